@@ -1,0 +1,1 @@
+"""saldobot: spending limits for mobile subscriptions."""

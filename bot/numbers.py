@@ -1,0 +1,62 @@
+"""Phone numbers: any spelling in, E.164 out."""
+
+import re
+
+import phonenumbers
+
+_SEPARATORS = re.compile(r"[\s()./\-\u2010-\u2015]")
+_DIGITS = re.compile(r"\+?[0-9]{7,17}")
+_NUMBER_IN_TEXT = re.compile(r"(?<![0-9])([0-9]{3})[0-9]{3,12}([0-9]{2})(?![0-9])")
+_SHORTEST_NATIONAL = 6
+
+
+class NumberError(ValueError):
+    """The text is not a subscriber's number: a short code, a name or a slip."""
+
+
+class Numbers:
+    """Reads numbers as people in one country write them."""
+
+    def __init__(self, region: str = "FI") -> None:
+        metadata = phonenumbers.PhoneMetadata.metadata_for_region(region)
+        if metadata is None or metadata.general_desc is None:
+            raise NumberError("not a two-letter country code such as FI")
+        self._region = region
+        # Feeds and SMSCs nearly always send this form, and the library is too slow to see them all.
+        national = "|".join(
+            f"[0-9]{{{length - 1}}}"
+            for length in metadata.general_desc.possible_length
+            if length >= _SHORTEST_NATIONAL
+        )
+        trunk = f"(?!{metadata.national_prefix})" if metadata.national_prefix else ""
+        self._at_home = re.compile(rf"\+?({metadata.country_code}{trunk}[1-9](?:{national}))")
+
+    def parse(self, text: str) -> str:
+        """Return E.164 for 358401234567, +358…, 00358…, 040 123 4567 or 401234567."""
+        if at_home := self._at_home.fullmatch(text):
+            return "+" + at_home[1]
+        digits = _SEPARATORS.sub("", text)
+        if at_home := self._at_home.fullmatch(digits):
+            return "+" + at_home[1]
+        if _DIGITS.fullmatch(digits):
+            try:
+                number = phonenumbers.parse(digits, self._region)
+            except phonenumbers.NumberParseException:
+                pass
+            else:
+                long_enough = len(str(number.national_number)) >= _SHORTEST_NATIONAL
+                if long_enough and phonenumbers.is_possible_number(number):
+                    return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
+        raise NumberError("not a phone number such as +358401234567 or 040 123 4567")
+
+    def display(self, msisdn: str) -> str:
+        """Write a number for people: 040 1234567 at home, E.164 from elsewhere."""
+        number = phonenumbers.parse(msisdn)
+        if number.country_code != phonenumbers.country_code_for_region(self._region):
+            return msisdn
+        return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.NATIONAL)
+
+
+def mask_numbers(text: str) -> str:
+    """Hide the middle of everything that could be a phone number, for logs."""
+    return _NUMBER_IN_TEXT.sub(r"\1*****\2", text)

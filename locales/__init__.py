@@ -1,0 +1,1 @@
+"""Wording and keywords, one folder a language."""

@@ -1,0 +1,1 @@
+"""Plain records, tables, queries and migrations. Internal."""

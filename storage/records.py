@@ -1,0 +1,124 @@
+"""The plain records that the rules work on and the tables hold."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+Instant: TypeAlias = int
+"""Microseconds since 1970-01-01T00:00 UTC."""
+
+CATEGORIES = ("call", "sms", "mms", "data", "premium", "content", "care_call", "fee", "credit")
+KINDS = ("postpaid", "prepaid", "m2m")
+CUSTOMERS = ("consumer", "company")
+SERVICES = ("call_charge_transfer", "data_service", "package")
+OPTIONS = ("roaming_bar", "content_bar")
+
+
+class ClosedPeriod(NamedTuple):
+    start: Instant
+    end: Instant
+    spent_micros: int
+    limit_micros: int
+
+
+class BarSpan(NamedTuple):
+    set_at: Instant
+    lifted_at: Instant
+
+
+class Past(NamedTuple):
+    """What late records still need to know, oldest first. Empty on plans that need neither."""
+
+    periods: tuple[ClosedPeriod, ...] = ()
+    bars: tuple[BarSpan, ...] = ()
+
+
+@dataclass(slots=True)
+class Line:
+    """A subscription and the state of its service. Values are immutable, so a copy is shallow."""
+
+    msisdn: str
+    language: str = "fi"
+    cycle_day: int = 1
+    owner: str | None = None  # None when the line owns itself
+    kind: str = "postpaid"
+    customer: str = "consumer"
+    marketing: bool = False
+    own_language: bool = False  # the subscriber chose it, so a file may not undo it
+    own_limit: bool = False  # likewise for the limit, and for having the service at all
+    imported: int | None = None  # digest of the file row last loaded
+
+    plan: str | None = None  # outlives a removal, since activating again returns to it
+    active: bool = False
+    activation: int = 0  # counts activations, to tell which one a record was counted under
+    activated_at: Instant = 0
+    limit_micros: int = 0
+    next_limit_micros: int | None = None
+    raise_used_until: Instant = 0
+    roaming_bar: bool = False
+    content_bar: bool = False
+
+    period_start: Instant = 0
+    period_end: Instant = 0
+    spent_micros: int = 0  # carry included
+    carried_micros: int = 0
+    deferred_micros: int = 0  # calls made while barred, which join the next carry
+    early_micros: int = 0  # usage stamped just past the period's end
+    monitoring: bool = False
+    alerted_percent: int = 0  # the highest alert since alerts were last armed
+
+    barred_at: Instant | None = None  # set while either bar below holds
+    limit_bar: bool = False  # the bar of the active service
+    kept_bar_plan: str | None = None  # a bar left behind by a removed service
+    kept_bar_until: Instant | None = None
+
+    services: tuple[str, ...] = ()
+    past: Past = field(default=Past())
+
+    @property
+    def barred(self) -> bool:
+        return self.barred_at is not None
+
+    @property
+    def owner_number(self) -> str:
+        return self.owner or self.msisdn
+
+    @property
+    def due_at(self) -> Instant | None:
+        """When time alone next changes this line."""
+        if not self.active:
+            return self.kept_bar_until
+        return min(self.period_end, self.kept_bar_until or self.period_end)
+
+
+class Usage(NamedTuple):
+    """One rated usage record, as the operator sent it."""
+
+    id: str
+    msisdn: str
+    amount_micros: int
+    category: str
+    occurred_at: Instant
+    roaming: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """What the operator tells of a subscription. None keeps the stored value."""
+
+    language: str | None = None
+    cycle_day: int | None = None
+    owner: str | None = None
+    kind: str | None = None
+    customer: str | None = None
+    services: tuple[str, ...] | None = None
+    marketing: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Subscriber:
+    """One row of a subscriber file."""
+
+    msisdn: str
+    profile: Profile = Profile()
+    plan: str | None = None
+    limit_micros: int | None = None
