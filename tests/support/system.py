@@ -1,0 +1,14 @@
+"""System packages that some tests need."""
+
+import os
+
+import pytest
+
+
+def require(found, missing):
+    """Skip where a system package is absent. CI installs them all, so there it is a failure."""
+    if found:
+        return found
+    if os.environ.get("CI"):
+        pytest.fail(f"{missing}, and CI never skips")
+    pytest.skip(missing)
