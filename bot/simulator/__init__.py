@@ -1,0 +1,1 @@
+"""A simulated SMSC and its phones, for the demo and the tests. Internal."""
