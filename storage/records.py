@@ -19,6 +19,10 @@ class ClosedPeriod(NamedTuple):
     spent_micros: int
     limit_micros: int
 
+    @property
+    def excess_micros(self) -> int:
+        return max(0, self.spent_micros - self.limit_micros)
+
 
 class BarSpan(NamedTuple):
     set_at: Instant

@@ -1,0 +1,1 @@
+"""The rules of the plans: no I/O, no clock and no wording. Internal."""

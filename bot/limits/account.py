@@ -1,0 +1,99 @@
+"""A line with everything that the rules need to act on it, and the events they leave."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Literal, NamedTuple
+
+from bot.instants import format_instant
+from bot.limits.plan import Fee, Plan
+from bot.money import format_amount
+from storage.records import Instant, Line
+
+EventType = Literal[
+    "service.activated",
+    "service.removed",
+    "limit.changed",
+    "limit.scheduled",
+    "monitoring.stopped",
+    "options.changed",
+    "alert.raised",
+    "bar.set",
+    "bar.lifted",
+    "fee.charged",
+    "owner.changed",
+]
+EventData = dict[str, str | int | bool | None]
+
+
+class Refused(Exception):
+    """A rule forbids the change. Rules refuse before they alter anything."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+        self.detail = detail
+
+
+class Event(NamedTuple):
+    type: EventType
+    at: Instant
+    actor: str
+    reason: str
+    data: EventData
+    line: Line  # a copy as it stood then, so that a notice tells the figures of that moment
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    plans: Mapping[str, Plan]
+    default_plan: str
+    zone: tzinfo
+
+    def plan_for(self, line: Line) -> Plan:
+        """The line's plan, or the one it would get by activating."""
+        if line.active:
+            return self.plans[line.plan or self.default_plan]
+        return self.plans.get(line.plan or self.default_plan) or self.plans[self.default_plan]
+
+
+@dataclass(slots=True)
+class Account:
+    """Rules change `line` in place and append to `events`. `actor` is who or what is acting."""
+
+    line: Line
+    rules: Rules
+    now: Instant
+    actor: str
+    events: list[Event] = field(default_factory=list)
+
+    @property
+    def plan(self) -> Plan:
+        return self.rules.plan_for(self.line)
+
+    def draft(self) -> "Account":
+        """A copy to try a change on."""
+        return Account(copy(self.line), self.rules, self.now, self.actor)
+
+    def emit(self, kind: EventType, reason: str, /, **data: str | int | bool | None) -> None:
+        self.events.append(Event(kind, self.now, self.actor, reason, data, copy(self.line)))
+
+    def charge(self, fee: Fee, plan: Plan) -> None:
+        if amount_micros := plan.fees.get(fee):
+            self.emit("fee.charged", fee, amount=format_amount(amount_micros), plan=plan.name)
+
+    def standing(self) -> EventData:
+        """The figures behind an alert or a bar."""
+        line = self.line
+        return {
+            "plan": line.plan,
+            "spent": format_amount(line.spent_micros),
+            "carried": format_amount(line.carried_micros),
+            "limit": format_amount(line.limit_micros),
+            "period_end": format_instant(line.period_end, self.rules.zone),
+        }
+
+    def require_service(self) -> None:
+        if not self.line.active:
+            raise Refused("no_service", "the line has no spending-limit service")

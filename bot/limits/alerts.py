@@ -1,0 +1,70 @@
+"""Alerts and the bar."""
+
+from bot.instants import DAY
+from bot.limits.account import Account, EventData, Refused
+from storage.records import BarSpan
+
+MEMORY = 400 * DAY
+"""How far back a line remembers its periods and bars. No record older than this is taken."""
+
+
+def check_alerts(account: Account, reason: str, **cause: str) -> None:
+    """Raise the highest alert that is due and armed, and with 100 % the bar."""
+    line = account.line
+    if not line.monitoring:
+        return
+    plan = account.plan
+    percent = plan.percent_reached(line.spent_micros, line.limit_micros)
+    if percent <= line.alerted_percent:
+        return
+    line.alerted_percent = percent
+    was_barred = line.barred
+    if percent == 100 and plan.bars:
+        line.limit_bar = True
+        if not was_barred:
+            line.barred_at = account.now
+    data: EventData = account.standing() | cause
+    account.emit("alert.raised", reason, percent=percent, already_barred=was_barred, **data)
+    if line.barred and not was_barred:
+        account.emit("bar.set", reason, **data)
+
+
+def lift_bar(account: Account, note: str | None = None) -> None:
+    """Customer service lifts the bar. It stays off until the 100 % alert is armed again."""
+    line = account.line
+    if not line.barred:
+        raise Refused("not_barred", "the line is not barred")
+    plan = account.rules.plans[bar_plan(account)]
+    end_bars(account, "customer_service", limit_bar=True, kept_bar=True, note=note)
+    account.charge("lift_bar", plan)
+
+
+def bar_plan(account: Account) -> str:
+    """The plan whose bar is on the line."""
+    return account.line.kept_bar_plan or account.plan.name
+
+
+def end_bars(
+    account: Account,
+    reason: str,
+    *,
+    limit_bar: bool = False,
+    kept_bar: bool = False,
+    note: str | None = None,
+) -> None:
+    """End the named bars. The line is free once neither holds."""
+    line = account.line
+    if line.barred_at is None:
+        return
+    plan_name = bar_plan(account)
+    if limit_bar:
+        line.limit_bar = False
+    if kept_bar:
+        line.kept_bar_plan = line.kept_bar_until = None
+    if line.limit_bar or line.kept_bar_plan:
+        return
+    if line.active and account.plan.defers_barred_care_calls:
+        recent = (span for span in line.past.bars if span.lifted_at > account.now - MEMORY)
+        line.past = line.past._replace(bars=(*recent, BarSpan(line.barred_at, account.now)))
+    line.barred_at = None
+    account.emit("bar.lifted", reason, plan=plan_name, note=note)

@@ -1,0 +1,113 @@
+"""Changing the limit and the options of an active service."""
+
+from collections.abc import Mapping
+
+from bot.instants import format_instant
+from bot.limits.account import Account, Refused
+from bot.limits.alerts import check_alerts, end_bars
+from bot.limits.plan import Plan
+from bot.money import format_amount
+from storage.records import Line
+
+
+def change_limit(account: Account, limit_micros: int) -> None:
+    account.require_service()
+    line, plan = account.line, account.plan
+    if limit_micros == line.limit_micros:
+        _schedule(account, None, "cancelled")
+        return
+
+    require_offered(plan, limit_micros)
+    before = line.limit_micros, line.next_limit_micros
+    if not line.monitoring:
+        _schedule(account, limit_micros, "monitoring_stopped")
+    elif limit_micros > line.limit_micros:
+        _raise(account, limit_micros)
+    else:
+        _lower(account, limit_micros)
+    if (line.limit_micros, line.next_limit_micros) != before:
+        account.charge("change_limit", plan)
+
+
+def _raise(account: Account, limit_micros: int) -> None:
+    line, plan = account.line, account.plan
+    if plan.raising == "next_period":
+        _schedule(account, limit_micros, "raised")
+        return
+    if plan.raising == "once_a_period":
+        if account.now < line.raise_used_until:
+            raise Refused("raise_used", "the limit has already been raised once in this period")
+        line.raise_used_until = line.period_end
+    put_in_force(account, limit_micros, "raised")
+    if plan.percent_reached(line.spent_micros, limit_micros) < 100:
+        end_bars(account, "limit_raised", limit_bar=True)
+    check_alerts(account, "limit_changed")
+
+
+def _lower(account: Account, limit_micros: int) -> None:
+    line, plan = account.line, account.plan
+    if line.spent_micros < limit_micros or plan.lowering_below_spend == "at_once":
+        put_in_force(account, limit_micros, "lowered")
+        check_alerts(account, "limit_changed")
+        return
+    _schedule(account, limit_micros, "lowered")
+    if plan.lowering_below_spend == "stop_monitoring":
+        line.monitoring = False
+        account.emit("monitoring.stopped", "lowered_below_spend", **account.standing())
+
+
+def put_in_force(account: Account, limit_micros: int, reason: str) -> None:
+    line = account.line
+    previous = format_amount(line.limit_micros)
+    line.limit_micros, line.next_limit_micros, line.alerted_percent = limit_micros, None, 0
+    account.emit("limit.changed", reason, limit=format_amount(limit_micros), previous=previous)
+
+
+def _schedule(account: Account, limit_micros: int | None, reason: str) -> None:
+    line = account.line
+    if limit_micros == line.next_limit_micros:
+        return
+    line.next_limit_micros = limit_micros
+    account.emit(
+        "limit.scheduled",
+        reason,
+        limit=format_amount(line.limit_micros),
+        next_limit=None if limit_micros is None else format_amount(limit_micros),
+        effective_at=format_instant(line.period_end, account.rules.zone),
+    )
+
+
+def change_options(account: Account, options: Mapping[str, bool]) -> None:
+    """Switch the named options, and keep the rest."""
+    account.require_service()
+    line, plan = account.line, account.plan
+    require_options(plan, options)
+    before = options_of(line)
+    set_options(line, {**before, **options})
+    if options_of(line) != before:
+        account.emit("options.changed", "requested", **options_of(line))
+    if line.roaming_bar != before["roaming_bar"]:
+        account.charge("roaming_bar_on" if line.roaming_bar else "roaming_bar_off", plan)
+
+
+def options_of(line: Line) -> dict[str, bool]:
+    return {"roaming_bar": line.roaming_bar, "content_bar": line.content_bar}
+
+
+def set_options(line: Line, options: Mapping[str, bool]) -> None:
+    line.roaming_bar = options.get("roaming_bar", False)
+    line.content_bar = options.get("content_bar", False)
+
+
+def require_offered(plan: Plan, limit_micros: int) -> None:
+    if not plan.offers(limit_micros):
+        choices = ", ".join(map(str, plan.limits))
+        if plan.limit_range:
+            choices = "whole euros from {} to {}".format(*plan.limit_range)
+        raise Refused("limit_not_offered", f"{plan.name} offers these limits: {choices}")
+
+
+def require_options(plan: Plan, options: Mapping[str, bool]) -> None:
+    for option, wanted in options.items():
+        if wanted and option not in plan.options:
+            raise Refused("option_not_offered", f"{plan.name} has no option {option}")

@@ -1,0 +1,50 @@
+"""What time alone does to a line."""
+
+from bot.limits.account import Account
+from bot.limits.alerts import MEMORY, check_alerts, end_bars
+from bot.limits.changes import put_in_force
+from bot.limits.periods import next_boundary
+from storage.records import ClosedPeriod
+
+CLOCK = "clock"
+NEW_PERIOD = "new_period"
+
+
+def catch_up(account: Account) -> None:
+    """Close every period that has ended, in order, each at its own instant."""
+    line = account.line
+    while (due_at := line.due_at) is not None and due_at <= account.now:
+        then = Account(line, account.rules, due_at, CLOCK, account.events)
+        closes = line.active and line.period_end == due_at
+        if closes:
+            _start_next_period(then)
+        stays = closes and then.plan.percent_reached(line.spent_micros, line.limit_micros) == 100
+        if stays and line.barred and then.plan.bars:
+            line.limit_bar = True  # takes over from a kept bar, so that the network sees no gap
+        end_bars(
+            then,
+            NEW_PERIOD,
+            limit_bar=closes and not (stays and then.plan.bars),
+            kept_bar=line.kept_bar_until == due_at,
+        )
+        if closes:
+            check_alerts(then, NEW_PERIOD)
+
+
+def _start_next_period(account: Account) -> None:
+    line = account.line
+    line.carried_micros = line.deferred_micros
+    if account.plan.carries:
+        ended = ClosedPeriod(
+            line.period_start, line.period_end, line.spent_micros, line.limit_micros
+        )
+        recent = (period for period in line.past.periods if period.end > account.now - MEMORY)
+        line.past = line.past._replace(periods=(*recent, ended))
+        line.carried_micros += ended.excess_micros
+    line.spent_micros = line.carried_micros + line.early_micros
+    line.deferred_micros = line.early_micros = line.alerted_percent = 0
+    line.monitoring = True
+    line.period_start = line.period_end
+    line.period_end = next_boundary(line.period_start, line.cycle_day, account.rules.zone)
+    if line.next_limit_micros is not None:
+        put_in_force(account, line.next_limit_micros, NEW_PERIOD)

@@ -1,0 +1,111 @@
+"""Which usage counts, and in which period."""
+
+from typing import Literal, NamedTuple
+
+from bot.limits.account import Account
+from bot.limits.alerts import check_alerts
+from storage.records import Instant, Line, Usage
+
+Outcome = Literal[
+    "counted",
+    "counted_on_arrival",
+    "counted_next_period",
+    "counted_late",
+    "deferred",
+    "no_service",
+    "before_activation",
+    "not_usage",
+    "roaming_not_counted",
+    "period_closed",
+]
+_NEVER_COUNTED = frozenset({"fee", "credit"})
+
+
+class Counting(NamedTuple):
+    outcome: Outcome
+    period_start: Instant | None = None  # of the period it counts in, if any
+
+
+def count(account: Account, usage: Usage) -> Counting:
+    """Take one record as a step. The caller has closed every period that is due."""
+    counting = _place(account, usage)
+    if counting.period_start is not None:
+        _add(account.line, counting, usage.amount_micros)
+        check_alerts(account, "usage", record=usage.id)
+    return counting
+
+
+def void(account: Account, usage: Usage, counting: Counting, activation: int) -> None:
+    """Take a record back. No bar lifts and no alert is armed again."""
+    line = account.line
+    if line.active and line.activation == activation and counting.period_start is not None:
+        _add(line, counting, -usage.amount_micros)
+
+
+def _place(account: Account, usage: Usage) -> Counting:
+    line = account.line
+    if not line.active:
+        return Counting("no_service")
+    if usage.category in _NEVER_COUNTED:
+        return Counting("not_usage")
+    if usage.occurred_at < line.activated_at:
+        return Counting("before_activation")
+    plan = account.plan
+    if usage.roaming and not plan.roaming_counted:
+        return Counting("roaming_not_counted")
+    if usage.occurred_at >= line.period_end:  # a feed's clock may run a little ahead of ours
+        return Counting("counted_next_period", line.period_end)
+
+    deferred = (
+        usage.category == "care_call"
+        and plan.defers_barred_care_calls
+        and _was_barred(line, usage.occurred_at)
+    )
+    if usage.occurred_at >= line.period_start:
+        if deferred:
+            return Counting("deferred", line.period_end)
+        return Counting("counted", line.period_start)
+    if usage.roaming and plan.late_roaming_counts_on_arrival:
+        return Counting("counted_on_arrival", line.period_start)
+    for period in line.past.periods:
+        if period.start <= usage.occurred_at < period.end:
+            if deferred:
+                return Counting("deferred", period.end)
+            return Counting("counted_late", period.start)
+    return Counting("period_closed")
+
+
+def _was_barred(line: Line, at: Instant) -> bool:
+    if line.barred_at is not None and line.barred_at <= at:
+        return True
+    return any(span.set_at <= at < span.lifted_at for span in line.past.bars)
+
+
+def _add(line: Line, counting: Counting, change_micros: int) -> None:
+    as_carry = counting.outcome == "deferred"
+    if counting.period_start == line.period_start:
+        line.spent_micros += change_micros
+        if as_carry:
+            line.carried_micros += change_micros
+    elif counting.period_start != line.period_end:
+        carry_change_micros = _rework_past(line, counting.period_start, change_micros)
+        line.spent_micros += carry_change_micros
+        line.carried_micros += carry_change_micros
+    elif as_carry:
+        line.deferred_micros += change_micros
+    else:
+        line.early_micros += change_micros
+
+
+def _rework_past(line: Line, period_start: Instant | None, change_micros: int) -> int:
+    """Change a closed period's spend, and return how much of that reaches the present carry."""
+    periods = list(line.past.periods)
+    starts = [period.start for period in periods]
+    if period_start not in starts:
+        return 0
+    for index in range(starts.index(period_start), len(periods)):
+        before = periods[index]
+        after = periods[index] = before._replace(spent_micros=before.spent_micros + change_micros)
+        change_micros = after.excess_micros - before.excess_micros
+    line.past = line.past._replace(periods=tuple(periods))
+    return change_micros

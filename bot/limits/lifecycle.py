@@ -1,0 +1,139 @@
+"""A service's beginning and end, and changes to the subscription under it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from bot.limits.account import Account, Refused
+from bot.limits.alerts import end_bars
+from bot.limits.changes import (
+    change_limit,
+    change_options,
+    options_of,
+    require_offered,
+    require_options,
+    set_options,
+)
+from bot.limits.periods import local_day, next_boundary
+from bot.limits.plan import Plan
+from storage.records import Instant, Line, Past, Profile
+
+
+def set_service(
+    account: Account,
+    limit_micros: int,
+    plan_name: str | None = None,
+    *,
+    first_period_end: Instant | None = None,
+    options: Mapping[str, bool] | None = None,
+) -> None:
+    """Activate, or apply the differences. Without a name: the line's last plan, or the default."""
+    line, plans = account.line, account.rules.plans
+    plan = account.plan if plan_name is None else plans.get(plan_name)
+    if plan is None:
+        raise Refused("unknown_plan", f"no such plan; the plans are {', '.join(sorted(plans))}")
+    require_options(plan, options or {})
+    if not line.active:
+        _activate(account, plan, limit_micros, first_period_end, options or {})
+        return
+    if plan.name != line.plan:
+        raise Refused("other_plan_active", f"the line has {line.plan}; remove that service first")
+    # A boundary that has passed is an old request repeated, and asks for nothing.
+    if first_period_end not in (None, line.period_end) and (first_period_end or 0) > account.now:
+        raise Refused("first_period_fixed", "the first period's end is named only at activation")
+    change_limit(account, limit_micros)
+    change_options(account, options or {})
+
+
+def _activate(
+    account: Account,
+    plan: Plan,
+    limit_micros: int,
+    first_period_end: Instant | None,
+    options: Mapping[str, bool],
+) -> None:
+    line = account.line
+    require_eligible(line, plan)
+    require_offered(plan, limit_micros)
+    line.period_end = _first_period_end(account, plan, first_period_end)
+    line.activated_at = line.period_start = account.now
+    line.plan, line.limit_micros = plan.name, limit_micros
+    line.active = line.monitoring = True
+    line.activation += 1
+    set_options(line, {str(name): on for name, on in plan.options.items()} | dict(options))
+    account.emit("service.activated", "requested", **account.standing(), **options_of(line))
+
+
+def _first_period_end(account: Account, plan: Plan, named: Instant | None) -> Instant:
+    zone, cycle_day = account.rules.zone, account.line.cycle_day
+    usual = next_boundary(account.now, cycle_day, zone)
+    if named is None or named == usual:
+        return usual
+    if not plan.first_period_max_days:
+        raise Refused("first_period_not_allowed", f"{plan.name} has no longer first period")
+    if (local_day(named, zone) - local_day(account.now, zone)).days > plan.first_period_max_days:
+        longest = f"a first period lasts at most {plan.first_period_max_days} days"
+        raise Refused("first_period_not_allowed", longest)
+    if named < usual or next_boundary(named - 1, cycle_day, zone) != named:
+        boundary = f"a first period ends at a coming local midnight on cycle day {cycle_day}"
+        raise Refused("first_period_not_allowed", boundary)
+    return named
+
+
+def remove_service(account: Account) -> None:
+    """Remove the service. A bar stays until its period ends."""
+    account.require_service()
+    plan = account.plan
+    _end_service(account, "requested")
+    account.charge("remove_service", plan)
+
+
+def _end_service(account: Account, reason: str) -> None:
+    line = account.line
+    if line.limit_bar:
+        line.kept_bar_plan = line.kept_bar_plan or line.plan
+        line.kept_bar_until = max(line.kept_bar_until or 0, line.period_end)
+    line.active = line.monitoring = line.limit_bar = False
+    line.limit_micros = line.spent_micros = line.carried_micros = 0
+    line.deferred_micros = line.early_micros = line.alerted_percent = 0
+    line.next_limit_micros, line.past = None, Past()
+    set_options(line, {})
+    account.emit("service.removed", reason, plan=line.plan, barred=line.barred)
+
+
+def transfer(account: Account, owner: str) -> None:
+    """A change of owner removes the service and the bar, free of charge."""
+    line = account.line
+    previous = line.owner_number
+    _set_owner(line, owner)
+    line.own_limit, line.raise_used_until = False, 0
+    account.emit("owner.changed", "transfer", owner=owner, previous=previous)
+    if line.active:
+        _end_service(account, "owner_changed")
+    end_bars(account, "owner_changed", kept_bar=True)
+
+
+def update_profile(account: Account, profile: Profile) -> None:
+    """Store what the operator tells of a line. A new cycle day leaves this period's end alone."""
+    line = account.line
+    kind, customer = profile.kind or line.kind, profile.customer or line.customer
+    services = line.services if profile.services is None else tuple(sorted(set(profile.services)))
+    if line.active and (kind, customer, services) != (line.kind, line.customer, line.services):
+        changed = replace(line, kind=kind, customer=customer, services=services)
+        require_eligible(changed, account.plan)
+    line.kind, line.customer, line.services = kind, customer, services
+    line.language = profile.language or line.language
+    line.cycle_day = profile.cycle_day or line.cycle_day
+    if profile.owner is not None:
+        _set_owner(line, profile.owner)
+    if profile.marketing is not None:
+        line.marketing = profile.marketing
+
+
+def _set_owner(line: Line, owner: str) -> None:
+    line.owner = None if owner == line.msisdn else owner
+
+
+def require_eligible(line: Line, plan: Plan) -> None:
+    for trait in (line.kind, line.customer, *line.services):
+        if trait in plan.refused_for:
+            raise Refused("not_eligible", f"{plan.name} is not available for {trait} lines")

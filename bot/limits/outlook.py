@@ -1,0 +1,33 @@
+"""Looking ahead: when the limit will be reached, and when a bar will end."""
+
+from bot.instants import DAY
+from bot.limits.account import Account
+from bot.limits.closing import catch_up
+from storage.records import Instant, Line
+
+_SHORTEST_SAMPLE = 3 * DAY
+_LONGEST_SEARCH_PERIODS = 24
+
+
+def limit_reached_at(line: Line, now: Instant) -> Instant | None:
+    """When the pace so far reaches the limit, if that can be told and falls in this period."""
+    elapsed = now - line.period_start
+    own_micros = line.spent_micros - line.carried_micros
+    left_micros = line.limit_micros - line.spent_micros
+    if not line.monitoring or elapsed < _SHORTEST_SAMPLE or own_micros <= 0 or left_micros <= 0:
+        return None
+    reached_at = now + left_micros * elapsed // own_micros
+    return reached_at if reached_at < line.period_end else None
+
+
+def bar_ends_at(account: Account) -> Instant | None:
+    """When the bar lifts by itself if no more usage comes. None if unbarred, or years away."""
+    if not account.line.barred:
+        return None
+    future = account.draft()
+    for _ in range(_LONGEST_SEARCH_PERIODS):
+        future.now = future.line.due_at or future.now
+        catch_up(future)
+        if not future.line.barred:
+            return future.now
+    return None

@@ -1,0 +1,34 @@
+"""Where billing periods begin and end."""
+
+from calendar import monthrange
+from datetime import date, datetime, time, tzinfo
+from functools import lru_cache
+
+from bot.instants import from_datetime, to_datetime
+from storage.records import Instant
+
+
+def start_of_day(day: date, zone: tzinfo) -> Instant:
+    return from_datetime(datetime.combine(day, time(), zone))
+
+
+def local_day(instant: Instant, zone: tzinfo) -> date:
+    return to_datetime(instant, zone).date()
+
+
+def last_day(period_end: Instant, zone: tzinfo) -> date:
+    return local_day(period_end - 1, zone)
+
+
+@lru_cache(maxsize=256)  # every line of a cycle day asks the same at midnight
+def next_boundary(after: Instant, cycle_day: int, zone: tzinfo) -> Instant:
+    """The first local midnight after `after` on the cycle day, or on a short month's last day."""
+    today = local_day(after, zone)
+    boundary = _boundary_in(today.year, today.month, cycle_day, zone)
+    if boundary > after:
+        return boundary
+    return _boundary_in(today.year + today.month // 12, today.month % 12 + 1, cycle_day, zone)
+
+
+def _boundary_in(year: int, month: int, cycle_day: int, zone: tzinfo) -> Instant:
+    return start_of_day(date(year, month, min(cycle_day, monthrange(year, month)[1])), zone)

@@ -1,0 +1,102 @@
+"""What a plan file may say. Plans differ in these values and in nothing else."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
+
+from bot.money import EURO, parse_amount
+
+Traffic = Literal[
+    "self_service",
+    "call",
+    "sms",
+    "mms",
+    "data",
+    "free_call",
+    "content",
+    "mobile_payment",
+    "included",
+    "care_call",
+    "incoming_call",
+    "incoming_sms",
+    "incoming_mms",
+    "incoming_paid",
+    "internet_content",
+    "forwarding",
+    "voicemail_forwarding",
+]
+# No plan has a say in emergency calls, so they are not among the kinds that a file lists.
+TRAFFIC_KINDS: tuple[str, ...] = ("emergency", *get_args(Traffic))
+
+Trait = Literal["prepaid", "m2m", "company", "call_charge_transfer", "data_service", "package"]
+Fee = Literal["remove_service", "lift_bar", "change_limit", "roaming_bar_on", "roaming_bar_off"]
+WholeEuros = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
+Percent = Annotated[int, Field(strict=True, ge=1, le=100)]
+FeeMicros = Annotated[int, BeforeValidator(parse_amount), Field(ge=0)]
+
+
+class Plan(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str = Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,39}$")
+    title: str = Field(min_length=1, max_length=60)
+    term: Literal["usage_limit", "balance_limit", "reminder"]  # what subscribers read
+
+    limits: tuple[WholeEuros, ...] = Field(default=(), max_length=6)
+    limit_range: tuple[WholeEuros, WholeEuros] | None = None
+    alerts: tuple[Percent, ...]
+    alert_when: Literal["reached", "exceeded"]
+    bars: StrictBool
+
+    roaming_counted: StrictBool
+    late_roaming_counts_on_arrival: StrictBool
+    carries: StrictBool
+    carry_invoiced: StrictBool
+    defers_barred_care_calls: StrictBool
+
+    raising: Literal["next_period", "once_a_period", "at_once"]
+    lowering_below_spend: Literal["stop_monitoring", "next_period", "at_once"]
+    refused_for: tuple[Trait, ...]
+    first_period_max_days: int = Field(default=0, strict=True, ge=0, le=56)
+    restart_after_bar: StrictBool = False
+    usable_abroad: StrictBool = True
+
+    options: dict[Literal["roaming_bar", "content_bar"], StrictBool] = {}  # with their defaults
+    fees: dict[Fee, FeeMicros] = {}
+    when_barred: dict[Traffic, Literal["yes", "no", "at_home", "with_package"]] = {}
+    ours: dict[str, str] = {}  # keys that are our decision rather than the published terms
+
+    @model_validator(mode="after")
+    def _agrees_with_itself(self) -> Self:
+        unlisted = [kind for kind in get_args(Traffic) if kind not in self.when_barred]
+        faults = {
+            "limits: give either limits or limit_range": bool(self.limits)
+            == bool(self.limit_range),
+            "limits: must rise": list(self.limits) != sorted(set(self.limits)),
+            "limit_range: the lowest comes first": list(self.limit_range or ())
+            != sorted(self.limit_range or ()),
+            "alerts: must rise and end with 100": list(self.alerts) != sorted({*self.alerts, 100}),
+            "refused_for: must hold prepaid, which has no invoice": "prepaid"
+            not in self.refused_for,
+            "carry_invoiced: needs carries": self.carry_invoiced and not self.carries,
+            "defers_barred_care_calls: needs carries": self.defers_barred_care_calls
+            and not self.carries,
+            f"when_barred: lacks {', '.join(unlisted)}": self.bars and bool(unlisted),
+        }
+        if found := [fault for fault, present in faults.items() if present]:
+            raise ValueError("; ".join(found))
+        return self
+
+    def offers(self, limit_micros: int) -> bool:
+        euros, fraction = divmod(limit_micros, EURO)
+        if self.limit_range:
+            return not fraction and self.limit_range[0] <= euros <= self.limit_range[1]
+        return not fraction and euros in self.limits
+
+    def percent_reached(self, spent_micros: int, limit_micros: int) -> int:
+        """The highest alert threshold that this spend has reached, or 0."""
+        margin = self.alert_when == "exceeded"
+        for percent in reversed(self.alerts):
+            if spent_micros * 100 >= limit_micros * percent + margin:
+                return percent
+        return 0

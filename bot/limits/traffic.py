@@ -1,0 +1,43 @@
+"""What a line may do. We decide; the network enforces."""
+
+from typing import NamedTuple, cast
+
+from bot.limits.account import Rules
+from bot.limits.plan import Plan, Traffic
+from storage.records import Line
+
+_CONTENT = frozenset({"content", "internet_content", "mobile_payment"})
+
+
+class Decision(NamedTuple):
+    allowed: bool
+    reason: str
+
+
+def decide(line: Line, rules: Rules, kind: str, *, abroad: bool = False) -> Decision:
+    if kind == "emergency":
+        return Decision(True, "emergency")
+    service = [rules.plan_for(line)] if line.active else []
+    kept = [rules.plans[line.kept_bar_plan]] if line.kept_bar_plan else []
+    if abroad and not all(plan.usable_abroad for plan in service + kept):
+        return Decision(False, "not_usable_abroad")
+    if abroad and line.roaming_bar:
+        return Decision(False, "roaming_bar")
+    if line.content_bar and kind in _CONTENT:
+        return Decision(False, "content_bar")
+    if not line.barred:
+        return Decision(True, "not_barred")
+    barring = kept + (service if line.limit_bar else [])
+    if all(_allows_barred(plan, line, kind, abroad) for plan in barring):
+        return Decision(True, "allowed_while_barred")
+    return Decision(False, "barred")
+
+
+def _allows_barred(plan: Plan, line: Line, kind: str, abroad: bool) -> bool:
+    match plan.when_barred.get(cast(Traffic, kind)):
+        case "at_home":
+            return not abroad
+        case "with_package":
+            return "package" in line.services
+        case answer:
+            return answer == "yes"
