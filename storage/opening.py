@@ -1,0 +1,38 @@
+"""From a database URL to an open, migrated database."""
+
+import asyncio
+from importlib.util import find_spec
+from pathlib import Path
+
+from storage.database import Database, StorageError
+from storage.migrate import migrate_postgres, migrate_sqlite
+from storage.sqlite import SqliteDatabase
+
+_SQLITE = "sqlite:///"
+_POSTGRES = ("postgresql://", "postgres://")
+
+
+def sqlite_path(url: str) -> Path | None:
+    """The file of a SQLite URL, or None for PostgreSQL. Anything else is a ValueError."""
+    if url.startswith(_POSTGRES):
+        return None
+    path = url.removeprefix(_SQLITE)
+    if path in (url, "", ":memory:"):
+        raise ValueError("must be sqlite:///path/to/file.db or postgresql://user@host/database")
+    return Path(path)
+
+
+async def open_database(url: str, *, create: bool = True) -> Database:
+    """Open and migrate. Without `create`, a mistyped path is an error and not a new database."""
+    if path := sqlite_path(url):
+        if not create and not path.exists():
+            raise StorageError(f"{path}: no such database; check SALDOBOT_DATABASE_URL")
+        await asyncio.to_thread(migrate_sqlite, path)
+        return await SqliteDatabase.connect(path)
+
+    if find_spec("asyncpg") is None:
+        raise StorageError("PostgreSQL needs the postgres extra: pip install '.[postgres]'")
+    from storage.postgres import PostgresDatabase
+
+    await migrate_postgres(url)
+    return await PostgresDatabase.connect(url)
