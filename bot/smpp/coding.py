@@ -1,4 +1,4 @@
-"""Text to octets and back (3GPP TS 23.038): the GSM alphabet, UCS-2, and where a long text is cut."""
+"""Text to octets and back (3GPP TS 23.038): the GSM alphabet, UCS-2, and long texts."""
 
 import codecs
 import re
@@ -32,7 +32,7 @@ _SMPP_CODINGS = {1: "ascii", 3: LATIN1, 6: "iso8859-5", 7: "iso8859-8", 8: UCS2}
 def to_septets(text: str) -> bytes | None:
     """One septet a byte, or None if the GSM alphabet lacks a character."""
     try:
-        return codecs.charmap_encode(text, "strict", _TO_SEPTETS)[0]  # type: ignore[arg-type]
+        return codecs.charmap_encode(text, "strict", _TO_SEPTETS)[0]
     except UnicodeEncodeError:
         return None
 
@@ -56,7 +56,7 @@ def decode(content: bytes, coding: str) -> str:
     """Never fails: an impossible byte becomes U+FFFD."""
     if coding != GSM:
         return content.decode(coding, "replace")
-    text = codecs.charmap_decode(content, "replace", _BASIC)[0]  # type: ignore[arg-type]
+    text = codecs.charmap_decode(content, "replace", _BASIC)[0]
     if "\x1b" in text:
         # §6.2.1.1: an unknown extension shows as the basic character, a lone escape as a space.
         return _ESCAPED.sub(lambda pair: _EXTENSION.get(pair[1], pair[1] or " "), text)

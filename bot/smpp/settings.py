@@ -142,6 +142,9 @@ class LinkSettings(BaseModel):
     ussd_abort_on_end_bit: bool = Field(
         default=False, description="Whether the end bit of its_session_info aborts a dialogue."
     )
+    ussd_screen_timeout_s: _Seconds = Field(
+        default=10, description="A screen not sent this many seconds after its step is dropped."
+    )
 
     @property
     def endpoints(self) -> list[Endpoint]:
