@@ -1,0 +1,1 @@
+"""Files in, records out: readers, the loader and the watched folder. Internal."""

@@ -1,0 +1,24 @@
+"""Rejected rows as a CSV file that is safe to open in a spreadsheet."""
+
+import csv
+import re
+from typing import IO
+
+from bot.imports.problems import Rejected, printable
+
+# Also after separators: a spreadsheet that expects semicolons cuts the row at other places.
+_FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")
+_LONGEST_CAUSE_CHARS = 500
+
+
+class RejectsWriter:
+    """Writes to a UTF-8 text stream opened with `newline=""`."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        stream.write("\ufeff")  # without it Excel assumes a legacy code page
+        self._csv = csv.writer(stream)
+        self._csv.writerow(Rejected._fields)
+
+    def write(self, row: Rejected) -> None:
+        texts = (row.column, printable(row.value), printable(row.cause, _LONGEST_CAUSE_CHARS))
+        self._csv.writerow((row.line, *(_FORMULA_START.sub(r"\1'", text) for text in texts)))
