@@ -13,7 +13,7 @@ SMS_OCTETS, PART_OCTETS = 140, 134
 SMS_SEPTETS, PART_SEPTETS = 160, 153
 
 _ESCAPE = 0x1B
-_CARRIAGE_RETURN = 0x0D
+_PADDING = (b"\0", b"\r")
 _BASIC = (
     "@£$¥èéùìòÇ\nØø\rÅåΔ_ΦΓΛΩΠΨΣΘΞ\x1bÆæßÉ !\"#¤%&'()*+,-./0123456789:;<=>?"
     "¡ABCDEFGHIJKLMNOPQRSTUVWXYZÄÖÑÜ§¿abcdefghijklmnopqrstuvwxyzäöñüà"
@@ -89,8 +89,17 @@ def encode(text: str, alphabet: Alphabet) -> tuple[str, bytes]:
 def split(text: str, alphabet: Alphabet) -> tuple[str, list[bytes]]:
     """Encode a text and cut it into SMS parts, never inside a character."""
     coding, content = encode(text, alphabet)
+    parts = _cut(content, coding, alphabet)
+    if alphabet == "gsm-packed" and coding == GSM and content.endswith(_PADDING):
+        header_octets = 0 if len(parts) == 1 else SMS_OCTETS - PART_OCTETS
+        if unpack(pack(parts[-1], header_octets), header_octets) != parts[-1]:
+            return UCS2, _cut(text.encode(UCS2), UCS2, alphabet)  # its end would pass for padding
+    return coding, parts
+
+
+def _cut(content: bytes, coding: str, alphabet: Alphabet) -> list[bytes]:
     if len(content) <= (SMS_SEPTETS if coding == GSM else SMS_OCTETS):
-        return coding, [content]
+        return [content]
     size = PART_SEPTETS if coding == GSM else PART_OCTETS
     parts, start = [], 0
     while len(content) - start > size:
@@ -103,7 +112,7 @@ def split(text: str, alphabet: Alphabet) -> tuple[str, list[bytes]]:
                 end -= 2 if content[end - 2] == _ESCAPE else 1
         parts.append(content[start:end])
         start = end
-    return coding, [*parts, content[start:]]
+    return [*parts, content[start:]]
 
 
 def to_wire(content: bytes, coding: str, alphabet: Alphabet, header_octets: int = 0) -> bytes:
@@ -119,7 +128,7 @@ def pack(septets: bytes, header_octets: int = 0) -> bytes:
     """Pack septets (§6.1.2.1), starting on the first septet boundary after a header."""
     fill_bits = -header_octets * 8 % 7
     if (fill_bits + len(septets) * 7) % 8 == 1:
-        septets += bytes([_CARRIAGE_RETURN])  # §6.1.2.3.1: seven zero bits would read as @
+        septets += b"\r"  # §6.1.2.3.1: seven zero bits would read as @
     bits = sum(septet << 7 * index for index, septet in enumerate(septets)) << fill_bits
     return bits.to_bytes((fill_bits + len(septets) * 7 + 7) // 8, "little")
 
@@ -133,4 +142,4 @@ def unpack(octets: bytes, header_octets: int = 0, *, ends_text: bool = True) -> 
         for bit in starts
     )
     could_be_padding = ends_text and (len(octets) * 8 - fill_bits) % 7 == 0
-    return septets[:-1] if could_be_padding and septets.endswith((b"\0", b"\r")) else septets
+    return septets[:-1] if could_be_padding and septets.endswith(_PADDING) else septets

@@ -33,7 +33,7 @@ class InboundReader:
     def read(self, message: Message, now_s: float) -> Inbound | None:
         """None for whatever must never be answered, lest two machines text each other for ever."""
         message_type = message.esm_class & _MESSAGE_TYPE
-        if message_type in (RECEIPT, _INTERMEDIATE_RECEIPT) or RECEIPTED_MESSAGE_ID in message.tlvs:
+        if message_type in (RECEIPT, _INTERMEDIATE_RECEIPT) or _is_unflagged_receipt(message):
             return self._read_receipt(message)
         sender = self._subscriber(message.source)
         if sender is None:
@@ -70,3 +70,10 @@ class InboundReader:
         except NumberError:
             return None
         return None if number == self._own_number else number
+
+
+def _is_unflagged_receipt(message: Message) -> bool:
+    """The id alone proves nothing: an SMSC may put one on a subscriber's text as well."""
+    if RECEIPTED_MESSAGE_ID not in message.tlvs or ussd.SERVICE_OP in message.tlvs:
+        return False
+    return not message.content or bool(_RECEIPT_TEXT.match(message.content.decode(LATIN1)))

@@ -140,7 +140,7 @@ class Link:
                     failures = 0
                 if session.has_worked or clock() - bound_at_s > settings.smpp_rebind_max_s:
                     delay_s = settings.smpp_rebind_min_s
-            await asyncio.sleep(delay_s * random.uniform(0.5, 1))
+            await asyncio.sleep(random.uniform(delay_s / 2, delay_s))
             delay_s = min(delay_s * 2, settings.smpp_rebind_max_s)
 
     async def _use(self, session: Session, role: Role, endpoint: Endpoint) -> None:

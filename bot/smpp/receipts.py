@@ -37,7 +37,7 @@ def read_receipt(
     in_text = read_id(fields.get("id", "").encode("ascii", "replace"))
     in_tlv = read_id(tlvs.get(RECEIPTED_MESSAGE_ID, b""))
     # The TLV repeats the response's id whole; it is the text that SMSCs cut or convert.
-    smsc_id = (in_tlv or in_text) if base == "same" or not in_text else _convert(in_text, base)
+    smsc_id = (in_tlv or in_text) if base == "same" else _convert(in_text or in_tlv, base)
     if not smsc_id:
         return None
     state_in_tlv = _STATE_NAMES.get(int.from_bytes(tlvs.get(TAGS["message_state"], b"")))

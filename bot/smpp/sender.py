@@ -30,7 +30,7 @@ class Job:
     smsc_ids: tuple[str, ...] = ()
 
     def finish(self, status: int) -> None:
-        if self.result.done():  # the caller cancelled it
+        if self.result.cancelled():
             return
         if status == 0:
             self.result.set_result(SubmitResult("sent", self.smsc_ids, ""))
@@ -86,6 +86,8 @@ class Sender:
                 self._timer = self._timer or session.loop.call_at(self._not_before_s, self._wake)
                 return
             _, arrival, job = heapq.heappop(self._waiting)
+            if job.result.cancelled():
+                continue
             if now_s > job.deadline_s:
                 job.result.set_result(SubmitResult("failed", (), "too late"))
                 continue
@@ -111,7 +113,9 @@ class Sender:
             resume_at_s = session.loop.time() + self._settings.smpp_throttle_pause_s
             self._not_before_s = max(self._not_before_s, resume_at_s)
             self._window = 1
-        if status == 0 and len(job.smsc_ids) < len(job.bodies):
+        has_more_parts = status == 0 and len(job.smsc_ids) < len(job.bodies)
+        # A screen has no outbox to try it again, and a throttled one was surely not shown.
+        if has_more_parts or (status in SLOW_DOWN and job.deadline_s < math.inf):
             heapq.heappush(self._waiting, (job.priority, arrival, job))
         else:
             job.finish(status)

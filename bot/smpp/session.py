@@ -30,6 +30,7 @@ class Session(PduStream):
         self._early: list[tuple[int, int, bytes]] = []
         self._requests: dict[int, tuple[float, int, OnResponse]] = {}  # oldest first
         self._heard_at_s = self.loop.time()
+        self._answered_at_s = 0.0
 
     def listen(self, on_message: OnMessage) -> None:
         """Start handing over messages, first those that came on the heels of the bind response."""
@@ -108,6 +109,7 @@ class Session(PduStream):
         elif command != asked | pdu.RESPONSE:
             return
         del self._requests[sequence]
+        self._answered_at_s = self._heard_at_s
         if asked in (pdu.SUBMIT_SM, pdu.ENQUIRE_LINK):
             if status == consts.SMPP_ESME_RINVBNDSTS:
                 self.close("the SMSC has forgotten the bind")
@@ -125,10 +127,10 @@ class Session(PduStream):
         now_s = self.loop.time()
         overdue = takewhile(lambda item: now_s - item[1][0] > timeout_s, self._requests.items())
         for sequence, (sent_at_s, _, on_response) in list(overdue):
-            if self._heard_at_s <= sent_at_s:
+            if self._answered_at_s <= sent_at_s:
                 self.close(f"no answer from the SMSC in {timeout_s:g} s")
                 return
-            # The SMSC has spoken since, so only this request is given up.
+            # The SMSC has answered others since, so only this request is given up.
             del self._requests[sequence]
             on_response(TIMED_OUT, b"")
         if not self._requests and now_s - self._heard_at_s >= idle_s:

@@ -7,6 +7,7 @@ from typing import cast
 from bot.smpp.pdu import GENERIC_NACK, LAST_SEQUENCE, Framer, ProtocolError, frame
 
 _LINGER_S = 1.0
+_MAX_UNSENT_OCTETS = 4 << 20  # more than the largest window, so that a window never stops reading
 
 
 class PduStream(asyncio.Protocol, ABC):
@@ -50,6 +51,7 @@ class PduStream(asyncio.Protocol, ABC):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self.transport.set_write_buffer_limits(_MAX_UNSENT_OCTETS)
         self.is_open = True
 
     def connection_lost(self, exc: Exception | None) -> None:
