@@ -7,6 +7,7 @@ from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from io import StringIO
+from pathlib import Path
 
 from babel.messages.pofile import PoFileError, read_po
 from pydantic import ValidationError
@@ -14,7 +15,7 @@ from pydantic import ValidationError
 from bot.dialogue.language import Conventions, Language, letters
 from bot.validation import describe
 
-SHORTER_FORMS = (".short", ".shortest")
+SHORT, SHORTEST = ".short", ".shortest"
 
 _REFERENCE = "en"
 _CATALOG, _CONVENTIONS = "messages.po", "language.toml"
@@ -31,20 +32,20 @@ def available_languages() -> tuple[str, ...]:
     return tuple(_read(None)[0])
 
 
-def check_catalogs(root: Traversable | None = None) -> list[str]:
-    return list(_read(root)[1])
+def check_catalogs(folder: Path | None = None) -> list[str]:
+    return list(_read(folder)[1])
 
 
-def load_languages(root: Traversable | None = None) -> Mapping[str, Language]:
-    languages, faults = _read(root)
+def load_languages(folder: Path | None = None) -> Mapping[str, Language]:
+    languages, faults = _read(folder)
     if faults:
         raise CatalogError("\n".join(faults))
     return languages
 
 
 @cache
-def _read(root: Traversable | None) -> tuple[dict[str, Language], list[str]]:
-    root = root or files("locales")
+def _read(own: Path | None) -> tuple[dict[str, Language], list[str]]:
+    root = own or files("locales")
     found: dict[str, Language] = {}
     faults: list[str] = []
     for folder in sorted(root.iterdir(), key=lambda entry: entry.name):
@@ -89,7 +90,7 @@ def _cause(error: Exception) -> str:
 
 
 def full_form(key: str) -> str:
-    return key.rpartition(".")[0] if key.endswith(SHORTER_FORMS) else key
+    return key.rpartition(".")[0] if key.endswith((SHORT, SHORTEST)) else key
 
 
 def _wording_faults(messages: Mapping[str, str], reference: Mapping[str, str]) -> Iterator[str]:

@@ -1,9 +1,17 @@
 """Making a text fit one SMS or one USSD screen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
+from typing import NamedTuple
 
 from bot.smpp.coding import septet_count
+
+
+class Form(NamedTuple):
+    """One way to put a sentence."""
+
+    text: str
+    last_resort: bool  # it leaves out a fact
 
 
 def fits(text: str, septets: int) -> bool:
@@ -14,11 +22,20 @@ def fits(text: str, septets: int) -> bool:
     return needed <= septets
 
 
-def fullest(sentences: Sequence[Sequence[str]], head: str, tail: str, septets: int) -> str:
-    """Take one form of each sentence, as full as there is room for. Failing that, the shortest."""
-    texts = sorted((head + " ".join(forms) + tail for forms in product(*sentences)), key=len)
-    fitting = (text for text in reversed(texts) if len(text) <= septets and fits(text, septets))
-    return next(fitting, texts[0])
+def fullest(
+    sentences: Sequence[Sequence[Form]], join: Callable[[list[str]], str], septets: int
+) -> str:
+    """Take one form of each sentence: the most facts that fit, then the most words."""
+    choices = sorted(product(*sentences), key=_loss)
+    texts = [join([form.text for form in forms]) for forms in choices]
+    fitting = (text for text in texts if len(text) <= septets and fits(text, septets))
+    return next(fitting, None) or min(texts, key=len)
+
+
+def _loss(forms: Sequence[Form]) -> tuple[int, int, int]:
+    # Of two facts, the opening one is given up: what follows says what happens next.
+    lost = [position for position, form in enumerate(forms) if form.last_resort]
+    return len(lost), sum(lost), -sum([len(form.text) for form in forms])
 
 
 def cut(text: str, tail: str, septets: int) -> tuple[str, str]:

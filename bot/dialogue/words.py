@@ -1,13 +1,14 @@
 """Puts the catalogs' sentences together for one reader."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bot.dialogue.catalogs import SHORTER_FORMS, full_form, load_languages
-from bot.dialogue.fitting import fits, fullest
+from bot.dialogue.catalogs import SHORTEST, full_form, load_languages
+from bot.dialogue.fitting import Form, fits, fullest
 from bot.dialogue.formats import Formats
 from bot.dialogue.language import Language
 from bot.limits.account import Rules
+from bot.limits.consequence import Consequence
 from bot.numbers import Numbers
 from bot.smpp.coding import PART_SEPTETS, SMS_SEPTETS
 from storage.records import Instant, Line
@@ -19,11 +20,10 @@ class Phrasebook:
     def __init__(self, language: Language, rules: Rules) -> None:
         self.formats = Formats(language.conventions, rules.zone)
         self.messages = messages = language.messages
-        self.forms = {
-            key: [messages[key + end] for end in ("", *SHORTER_FORMS) if key + end in messages]
-            for key in messages
-            if key == full_form(key)
-        }
+        self.forms: dict[str, list[Form]] = {}
+        for key in sorted(messages):
+            form = Form(messages[key], last_resort=key.endswith(SHORTEST))
+            self.forms.setdefault(full_form(key), []).append(form)
 
 
 class Words:
@@ -66,15 +66,19 @@ class Words:
         *,
         for_owner: bool = False,
         signed: bool = False,
+        screen_septets: int | None = None,
     ) -> "Voice":
-        """Speak by SMS about a line: to itself, or to its owner at another number."""
-        voice = Voice(self, self.book(language), f"{self.operator_name}: " if signed else "")
+        """Speak of a line to itself, or to its owner at another number. By SMS, or on a screen."""
+        book = self.book(language)
+        voice = Voice(self, book, signed, screen_septets is not None, screen_septets or SMS_SEPTETS)
+        if signed:
+            voice.head = f"{self.operator_name}: "
         if line is not None:
-            voice.term = voice.book.messages["term." + self.rules.plan_for(line).term]
+            voice.term = book.messages["term." + self.rules.plan_for(line).term]
             voice.may_change = for_owner or line.owner is None
             if for_owner:
                 number = self.numbers.display(line.msisdn)
-                voice.head += voice.book.messages["about"].format(number=number) + " "
+                voice.head += book.messages["about"].format(number=number) + " "
                 voice.line_suffix, voice.septets = f" {number}", 2 * PART_SEPTETS
         return voice
 
@@ -85,21 +89,71 @@ class Voice:
 
     words: Words
     book: Phrasebook
+    signed: bool
+    on_screen: bool
+    septets: int
     head: str = ""
     term: str = ""
     line_suffix: str = ""  # what the reader must add to a command for it to mean this line
     may_change: bool = False
-    septets: int = SMS_SEPTETS
-    on_screen: bool = False
 
-    def say(self, *keys: str, tail: str = "", **values: object) -> str:
-        values.update(term=self.term, line=self.line_suffix, care=self.words.care_number)
-        forms = self.book.forms
-        text = self.head + " ".join([_fill(forms[key][0], values) for key in keys]) + tail
+    def in_language(self, language: str, line: Line) -> "Voice":
+        return self.words.voice(
+            language,
+            line,
+            for_owner=bool(self.line_suffix),
+            signed=self.signed,
+            screen_septets=self.septets if self.on_screen else None,
+        )
+
+    def say(self, *keys: str, **values: object) -> str:
+        return self.compose(keys, values)
+
+    def ask(self, *keys: str, **values: object) -> str:
+        """Say it, and then how to answer yes or no."""
+        if not self.on_screen:
+            return self.compose((*keys, "confirm"), values)
+        answers = self.options([self.book.messages["menu.yes"], self.book.messages["menu.no"]])
+        return self.compose((*keys, "menu.confirm"), values, tail=answers)
+
+    def compose(
+        self, keys: Sequence[str], values: Mapping[str, object], between: str = " ", tail: str = ""
+    ) -> str:
+        """Join the sentences, in shorter forms if the whole would not fit."""
+        values = {
+            "term": self.term,
+            "line": self.line_suffix,
+            "care": self.words.care_number,
+            **values,
+        }
+        messages = self.book.messages
+
+        def join(sentences: list[str]) -> str:
+            return self.head + between.join(sentences) + tail
+
+        text = join([_fill(messages[key], values) for key in keys])
         if fits(text, self.septets):
             return text
-        sentences = [[_fill(form, values) for form in forms[key]] for key in keys]
-        return fullest(sentences, self.head, tail, self.septets)
+        sentences = [
+            [Form(_fill(form.text, values), form.last_resort) for form in self.book.forms[key]]
+            for key in keys
+        ]
+        return fullest(sentences, join, self.septets)
+
+    def options(self, labels: Sequence[str], *, back: bool = True) -> str:
+        """A menu's rows. The bracket keeps "1) 500 €" from being read as 1 500 €."""
+        rows = [*enumerate(labels, 1), *([(0, self.book.messages["menu.back"])] if back else [])]
+        return "".join(f"\n{number}) {label}" for number, label in rows)
+
+    def standing(self, state: Line | Consequence) -> dict[str, str]:
+        """The placeholders that tell of limits and the period."""
+        formats = self.book.formats
+        return {
+            "limit": formats.limit(state.limit_micros),
+            "next_limit": formats.limit(state.next_limit_micros or 0),
+            "last_day": formats.day(state.period_end - 1),
+            "first_day": formats.day(state.period_end),
+        }
 
 
 def _fill(form: str, values: Mapping[str, object]) -> str:

@@ -1,0 +1,21 @@
+"""What a subscriber asks for, by SMS or through a menu."""
+
+from typing import NamedTuple
+
+from bot.dialogue.language import Action
+from bot.limits.consequence import Consequence
+
+
+class Command(NamedTuple):
+    action: Action
+    language: str | None = None  # of the keyword; None if several languages share it
+    limit_micros: int | None = None
+    new_language: str | None = None
+    number: str | None = None  # the line that it names
+    sure: bool = True  # False if read through a typo or inside a sentence
+    agreed: Consequence | None = None  # what the subscriber was told before saying yes
+
+    @property
+    def changes(self) -> bool:
+        has_value = self.limit_micros is not None or self.new_language is not None
+        return has_value or self.action in ("remove", "stop", "start")

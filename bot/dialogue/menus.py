@@ -1,0 +1,133 @@
+"""The USSD menus. They only choose a command; responses.py runs it as it runs a text."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from bot.dialogue import answers
+from bot.dialogue.commands import Command
+from bot.dialogue.fitting import cut, fits
+from bot.dialogue.parser import Parser
+from bot.dialogue.responses import Response
+from bot.dialogue.words import Voice
+from bot.limits.account import Account
+from bot.money import EURO
+
+Menu = Literal["main", "limit", "language", "confirm"]
+
+_BACK, _MORE = "0", "00"
+_MAIN = ("balance", "limit", "details", "language", "remove")
+
+
+class Place(NamedTuple):
+    """Where a dialogue stands."""
+
+    menu: Menu | None  # None when all that remains is to read `unread`
+    limits: tuple[int, ...] = ()  # as they were listed, should the plan change meanwhile
+    question: Command | None = None
+    unread: str = ""  # what did not fit the screen
+
+
+class Screen(NamedTuple):
+    text: str
+    place: Place | None = None  # None ends the dialogue
+
+
+def pre_entered(dialled: str, service_code: str) -> list[str]:
+    """The choices in a dial string such as *100*2*2#."""
+    prefix, dialled = service_code.removesuffix("#") + "*", dialled.removesuffix("#")
+    return dialled.removeprefix(prefix).split("*") if dialled.startswith(prefix) else []
+
+
+class Menus:
+    def __init__(self, parser: Parser, voice: Voice, account: Account) -> None:
+        self._parser, self._voice, self._account = parser, voice, account
+
+    def dial(self, choices: Sequence[str]) -> Screen | Command:
+        """Follow choices up to the first command or mistake, so that none can confirm anything."""
+        move: Screen | Command = self._show("main")
+        for choice in choices:
+            if isinstance(move, Command) or move.place is None:
+                break
+            followed = self._follow(move.place, choice)
+            if followed is None:
+                return self._again(move.place)
+            move = followed
+        return move
+
+    def answer(self, place: Place, choice: str) -> Screen | Command:
+        return self._follow(place, choice.strip()) or self._again(place)
+
+    def tell(self, response: Response) -> Screen:
+        """The screen for what a command gave."""
+        question = response.question
+        return self._paged(response.text, question and Place("confirm", question=question))
+
+    def _follow(self, place: Place, choice: str) -> Screen | Command | None:
+        if choice == _MORE and place.unread:
+            return self._paged(place.unread, place.menu and place)
+        if choice == _BACK:
+            about_limit = place.question and place.question.action == "limit"
+            return self._show("limit" if about_limit else "main")
+        if place.menu == "limit" and not place.limits:
+            amount_micros = self._parser.parse_amount(choice)
+            offered = amount_micros is not None and self._account.plan.offers(amount_micros)
+            return Command("limit", limit_micros=amount_micros) if offered else None
+        options = {str(number): option for number, option in enumerate(self._options(place), 1)}
+        chosen = options.get(choice)
+        return self._show(chosen) if isinstance(chosen, str) else chosen
+
+    def _options(self, place: Place) -> Sequence[Menu | Screen | Command]:
+        match place.menu:
+            case "main":
+                return (
+                    Command("balance"),
+                    "limit",
+                    Command("details"),
+                    "language",
+                    Command("remove"),
+                )
+            case "limit":
+                return [Command("limit", limit_micros=euros * EURO) for euros in place.limits]
+            case "language":
+                languages = self._voice.words.languages
+                return [Command("language", new_language=code) for code in languages]
+            case "confirm" if place.question and not place.unread:
+                return place.question, Screen(self._voice.say("declined"))
+        return ()
+
+    def _again(self, place: Place) -> Screen | Command:
+        if place.question:  # without its yes, the command asks once more
+            return place.question._replace(sure=False, agreed=None)
+        return self._show(place.menu or "main", "menu.wrong")
+
+    def _show(self, menu: Menu, *opening: str) -> Screen:
+        voice = self._voice
+        if menu == "limit":
+            return self._limit_menu(*opening)
+        if menu == "language":
+            names = [name.capitalize() for name in voice.words.language_names()]
+            text = voice.compose([*opening, "menu.choose_language"], {}, tail=voice.options(names))
+        else:
+            labels = [voice.book.messages[f"menu.{name}"] for name in _MAIN]
+            heading = voice.say(*opening) if opening else voice.words.operator_name
+            text = heading + voice.options(labels, back=False)
+        return self._paged(text, Place(menu))
+
+    def _limit_menu(self, *opening: str) -> Screen:
+        voice, account, plan = self._voice, self._account, self._account.plan
+        if answers.obstacle(voice, account):
+            return self._paged(answers.limit_and_choices(voice, account), None)
+        keys = [*opening] or answers.limit_status(account.line)
+        keys += ["menu.choose_limit"] if plan.limits else ["range", "menu.enter_limit"]
+        values = voice.standing(account.line) | answers.choices(voice, plan)
+        limits = [voice.book.formats.limit(euros * EURO) for euros in plan.limits]
+        text = voice.compose(keys, values, tail=voice.options(limits))
+        return self._paged(text, Place("limit", plan.limits))
+
+    def _paged(self, text: str, place: Place | None) -> Screen:
+        """Our own wording always fits. A small screen or a UCS-2 language gets pages."""
+        voice = self._voice
+        if fits(text, voice.septets):
+            return Screen(text, place and place._replace(unread=""))
+        page, unread = cut(text, f"\n{_MORE}) {voice.book.messages['menu.more']}", voice.septets)
+        return Screen(page, (place or Place(None))._replace(unread=unread))

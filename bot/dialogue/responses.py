@@ -1,0 +1,93 @@
+"""What a command does to a line and what is said back, alike by SMS and by USSD."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from bot.dialogue import answers, consequences
+from bot.dialogue.bars import unbar_advice
+from bot.dialogue.commands import Command
+from bot.dialogue.words import Voice
+from bot.limits.account import Account, Refused
+from bot.limits.consequence import foresee
+from bot.limits.lifecycle import remove_service, set_service
+
+
+class Response(NamedTuple):
+    text: str
+    question: Command | None = None  # what a yes to `text` would run
+    report: Callable[..., str] | None = None  # if the line changed: tells that in another voice
+
+
+def respond(
+    voice: Voice, account: Account, command: Command, spend: answers.Spend = ()
+) -> Response:
+    """Answer a command about a line, and apply it to the account unless it must be asked first."""
+    match command.action:
+        case "balance":
+            return Response(answers.balance(voice, account))
+        case "details":
+            return Response(answers.details(voice, account, spend))
+        case "unbar":
+            return Response(unbar_advice(voice, account))
+        case "language":
+            return _change_language(voice, account, command)
+        case "limit" if command.limit_micros is None:
+            return Response(answers.limit_and_choices(voice, account))
+    return _change_service(voice, account, command)
+
+
+def respond_to_marketing(voice: Voice, command: Command) -> Response:
+    """STOP and START belong to a number, which need not be a line."""
+    if not command.sure:
+        return Response(voice.ask(f"ask.{command.action}"), command._replace(sure=True))
+    return Response(voice.say(f"done.{command.action}"))
+
+
+def _change_language(voice: Voice, account: Account, command: Command) -> Response:
+    line, language = account.line, command.new_language
+    if language is None or language not in voice.words.languages:
+        return Response(answers.languages(voice))
+    name = voice.words.book(language).messages["language.name"]
+    if not command.sure:
+        return Response(voice.ask("ask.language", name=name), command._replace(sure=True))
+    line.language, line.own_language = language, True
+
+    def report(reader: Voice, *opening: str) -> str:
+        return reader.in_language(language, line).say(*opening, "done.language")
+
+    return Response(report(voice), report=report)
+
+
+def _change_service(voice: Voice, account: Account, command: Command) -> Response:
+    if not voice.may_change:
+        return Response(voice.say("refused.not_owner"))
+    change: Callable[[Account], None] = remove_service
+    if command.limit_micros is not None:
+        change = partial(set_service, limit_micros=command.limit_micros)
+    try:
+        consequence = foresee(account, change)
+    except Refused as refusal:
+        return Response(_refuse(voice, account, refusal))
+
+    report = partial(consequences.report, consequence)
+    if consequence.effect == "unchanged" and not consequence.stings:
+        account.line.own_limit |= command.sure
+        return Response(report(voice))
+    needs_a_yes = consequence.stings or not command.sure or command.agreed is not None
+    if needs_a_yes and consequence != command.agreed:
+        opening = () if command.agreed is None else ("ask.again",)
+        text = consequences.question(consequence, voice, *opening)
+        return Response(text, command._replace(sure=True, agreed=consequence))
+    change(account)
+    account.line.own_limit = True
+    return Response(report(voice), report=report)
+
+
+def _refuse(voice: Voice, account: Account, refusal: Refused) -> str:
+    if refusal.code == "no_service":
+        return answers.no_service(voice, account)
+    if refusal.code == "limit_not_offered":
+        return answers.limit_and_choices(voice, account, "refused.limit_not_offered")
+    free_day = voice.book.formats.day(account.line.raise_used_until)
+    return voice.say(f"refused.{refusal.code}", "care", first_day=free_day)

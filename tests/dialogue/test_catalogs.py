@@ -1,0 +1,118 @@
+import re
+import shutil
+from importlib.resources import files
+
+import pytest
+from babel.numbers import format_currency
+
+from bot.dialogue.catalogs import CatalogError, available_languages, check_catalogs, load_languages
+from bot.dialogue.menus import Menus
+from bot.dialogue.parser import Parser
+from bot.dialogue.responses import respond
+from bot.instants import parse_instant
+from bot.smpp.coding import first_non_gsm
+from tests.dialogue.speakers import NUMBERS, account_on, words_for
+
+WORDS = words_for()
+
+
+@pytest.fixture
+def locales(tmp_path):
+    return shutil.copytree(str(files("locales")), tmp_path / "locales")
+
+
+def edit(file, old, new):
+    text = file.read_text("utf-8")
+    assert old in text
+    file.write_text(text.replace(old, new, 1), "utf-8")
+
+
+def test_the_catalogs_are_complete_with_matching_placeholders():
+    assert available_languages() == ("fi", "sv", "en")
+    assert check_catalogs() == []
+
+
+@pytest.mark.parametrize("language", WORDS.languages)
+def test_wording_is_gsm_and_names_only_its_own_keywords(language):
+    parser = Parser(WORDS.catalogs, NUMBERS)
+    for key, text in WORDS.catalogs[language].messages.items():
+        assert first_non_gsm(text) is None, key
+        for keyword in set(re.findall(r"\b[A-ZÅÄÖ]{2,}\b", text)) - {"MMS"}:
+            command = parser.parse(keyword)
+            assert command.sure and command.language in (language, None), key
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "fault"),
+    [
+        ("fi/messages.po", '"Takaisin"', '""', "menu.back: not translated"),
+        ("fi/messages.po", 'msgid "menu.back"', '#, fuzzy\nmsgid "menu.back"', "menu.back: not tr"),
+        ("fi/messages.po", '"delay.short"', '"dealy.short"', "dealy.short: no such key"),
+        ("sv/messages.po", "Avgiften är {fee}", "Avgiften", "fee: lacks {fee}"),
+        (
+            "sv/messages.po",
+            "Avgift {fee}",
+            "Avgift {pris}",
+            "fee.short: unknown placeholder {pris}",
+        ),
+        ("sv/messages.po", "Avgift {fee}", "Avgift {fee.real}", "fee.short: a brace"),
+        ("sv/messages.po", 'msgid "fee"', 'msgd "fee"', "misformatted"),
+        ("sv/language.toml", '"sv_FI"', '"xx_YY"', "locale: "),
+        ("sv/language.toml", '"Md"', '"dd.mm"', "day_skeleton: "),
+        ("sv/language.toml", 'help = ["HJÄLP"]', "", "no keyword for help"),
+        ("sv/language.toml", '"HJÄLP"', '"?"', "must hold a letter"),
+        ("sv/language.toml", '"HJÄLP"', '"POISTA"', "commands.help: POISTA means remove in fi"),
+        ("sv/language.toml", "position = 2", "position = ", "line 5"),
+    ],
+)
+def test_a_fault_names_its_file_and_key(locales, file, old, new, fault):
+    edit(locales / file, old, new)
+    [found] = check_catalogs(locales)
+    assert found.startswith(f"{locales / file}: ") and fault in found
+    with pytest.raises(CatalogError, match=re.escape(fault)):
+        load_languages(locales)
+
+
+def test_a_missing_or_misencoded_file_is_a_fault(locales):
+    (locales / "fi/language.toml").unlink()
+    catalog = locales / "sv/messages.po"
+    catalog.write_bytes(catalog.read_text("utf-8").encode("cp1252"))
+    assert check_catalogs(locales) == [
+        f"{locales / 'fi/language.toml'}: No such file or directory",
+        f"{catalog}: not UTF-8; save it as UTF-8",
+    ]
+
+
+def test_a_fourth_language_is_a_folder_and_no_code(locales):
+    folder = shutil.copytree(locales / "en", locales / "et")
+    edit(folder / "language.toml", '"en_GB"', '"et_EE"')
+    edit(folder / "language.toml", "position = 3", "position = 4")
+    edit(folder / "language.toml", '["LIMIT"', '["LIMIIT"')
+    edit(folder / "messages.po", 'msgstr "English"', 'msgstr "eesti"')
+    edit(folder / "messages.po", "The {term} is now {limit}.", "Uus {term} on {limit}.")
+    words = words_for(catalogs=load_languages(locales))
+    parser, account = Parser(words.catalogs, NUMBERS), account_on(words, euros=1000)
+
+    command = parser.parse("limiit 500")
+    voice = words.voice(command.language, account.line)
+    assert respond(voice, account, command).text == "Uus usage limit on 500 €."
+    assert parser.parse("KIELI eesti").new_language == "et"
+    assert "4) Eesti" in Menus(parser, voice, account).dial(["4"]).text
+
+
+def test_a_language_that_is_gone_falls_back_to_the_first():
+    assert WORDS.opt_out("de") == WORDS.opt_out("fi") == "Kielto: LOPETA numeroon 12345"
+
+
+@pytest.mark.parametrize("language", WORDS.languages)
+@pytest.mark.parametrize("cents", [0, 5, 99_999, 100_000, 123_456_789])
+def test_amounts_are_those_of_babel_rounded_down_and_with_plain_spaces(language, cents):
+    locale = WORDS.catalogs[language].conventions.locale
+    expected = format_currency(f"{cents}e-2", "EUR", locale=locale).replace("\u00a0", " ")
+    assert WORDS.amount(cents * 10_000 + 9_999, language) == expected
+
+
+def test_days_are_local():
+    just_after_midnight = parse_instant("2027-03-31T21:30:00Z")
+    days = [WORDS.day(just_after_midnight, language) for language in WORDS.languages]
+    assert days == ["1.4.", "1.4", "1 Apr"]
