@@ -11,7 +11,8 @@ RECEIPTED_MESSAGE_ID = TAGS["receipted_message_id"]
 
 _FIELD = re.compile(r"(?<![a-z_])(id|stat|err): ?(?![a-z]+:)([!-~]*)", re.IGNORECASE)
 _QUOTED_TEXT = re.compile(r"\btext:", re.IGNORECASE)
-_PRINTABLE = re.compile(rb"[ -~]{0,64}")
+_MAX_ID = 64  # §5.2.23
+_PRINTABLE = re.compile(rb"[ -~]{0,%d}" % _MAX_ID)
 _HEX = re.compile(r"[0-9a-fA-F]+")
 _STATE_NAMES = dict(
     enumerate(
@@ -38,7 +39,7 @@ def read_receipt(
     in_tlv = read_id(tlvs.get(RECEIPTED_MESSAGE_ID, b""))
     # The TLV repeats the response's id whole; it is the text that SMSCs cut or convert.
     smsc_id = (in_tlv or in_text) if base == "same" else _convert(in_text or in_tlv, base)
-    if not smsc_id:
+    if not 0 < len(smsc_id) <= _MAX_ID:
         return None
     state_in_tlv = _STATE_NAMES.get(int.from_bytes(tlvs.get(TAGS["message_state"], b"")))
     name = state_in_tlv or fields.get("stat", "").upper() or "UNKNOWN"

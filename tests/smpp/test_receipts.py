@@ -82,3 +82,7 @@ def test_the_recipient_is_found_when_the_smsc_does_not_swap_the_addresses():
 )
 def test_only_a_final_word_is_a_final_state(words, state):
     assert {receipt(b"id:1 stat:" + word).state for word in words.encode().split()} == {state}
+
+
+def test_an_id_that_no_response_could_have_carried_names_no_message():
+    assert receipt(APPENDIX_B % (b"f" * 64), base="hex") is None
