@@ -11,6 +11,7 @@ from bot.numbers import Numbers
 
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,2})")
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2,3}")
+_WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]00?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 _FORMATTED_AS_NUMBER = re.compile(r"([0-9]{7,}|[0-9]{1,3}(?:[,.\s][0-9]{3}){2,})(?:[.,]00?)?")
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
@@ -27,6 +28,8 @@ def read_id(cell: str) -> str:
         raise CellError("holds bytes that are not text; save the file as UTF-8")
     if _ROUNDED_ID.fullmatch(cell):
         raise CellError(_ROUNDED)
+    if whole := _WHOLE_WITH_DECIMALS.fullmatch(cell):
+        return whole[1]  # or the record would count again once a spreadsheet had saved it
     return unicodedata.normalize("NFC", _unwrap(cell))
 
 

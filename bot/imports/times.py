@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone, tzinfo
 
+from bot.imports.datewords import in_digits
 from bot.imports.problems import CellError
 from bot.instants import from_datetime
 from storage.records import Instant
@@ -42,9 +43,7 @@ def read_time(cell: str, zone: tzinfo, settled_order: Callable[[], str | None]) 
         raise CellError(_NOT_A_TIME)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)  # fold 0: the first of a repeated hour
-        if (moment.utcoffset() or timedelta()) < (
-            moment.replace(fold=1).utcoffset() or timedelta()
-        ):
+        if moment.timestamp() > moment.replace(fold=1).timestamp():
             raise CellError("no such local time, as the clocks skip it; add the zone, as in +02:00")
     return from_datetime(moment)
 
@@ -56,7 +55,7 @@ def date_order_shown(cell: str) -> str | None:
 
 
 def _parts(cell: str) -> re.Match[str] | None:
-    text = " ".join(cell.upper().split())
+    text = in_digits(" ".join(cell.upper().split()))
     if _COMPACT.match(text):
         text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text, count=1)
     return _WRITTEN.fullmatch(text)

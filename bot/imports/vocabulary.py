@@ -15,14 +15,17 @@ def fold(text: str) -> str:
     return _NOISE.sub("", unicodedata.normalize("NFKD", text).casefold())
 
 
+def languages() -> list[str]:
+    folders = files("locales").iterdir()
+    return sorted(folder.name for folder in folders if (folder / "columns.toml").is_file())
+
+
 @cache
 def words(topic: str) -> dict[str, str]:
     """Map each folded spelling under a topic, such as `category`, to the name it stands for."""
     meanings: dict[str, str] = {}
-    for folder in sorted(files("locales").iterdir(), key=lambda folder: folder.name):
-        file = folder / "columns.toml"
-        if not file.is_file():
-            continue
+    for language in languages():
+        file = files("locales") / language / "columns.toml"
         for name, spellings in tomllib.loads(file.read_text("utf-8")).get(topic, {}).items():
             for spelling in (name, *spellings):
                 if meanings.setdefault(fold(spelling), name) != name:

@@ -15,8 +15,8 @@ CELLS = {"id": "a", "msisdn": NUMBER, "amount": "1", "category": "call", "occurr
 
 
 def column(name, *values):
-    rows = [CELLS, *(CELLS | {name: value} for value in values)]
-    return read(";".join(CELLS) + "\n" + "".join(";".join(r.values()) + "\n" for r in rows[1:]))
+    rows = (";".join((CELLS | {name: value}).values()) for value in values)
+    return read(usage_csv(*rows, header=";".join(CELLS)))
 
 
 @pytest.mark.parametrize(
@@ -105,6 +105,14 @@ def test_any_amount_survives_any_locale(micros, locale):
         ("20270309140506", "2027-03-09T14:05:06+02:00"),
         ("9.3.2027 klo 4.05", "2027-03-09T04:05:00+02:00"),
         ("09.03.27 14:05", "2027-03-09T14:05:00+02:00"),
+        ("9 Mar 2027 14:05", "2027-03-09T14:05:00+02:00"),
+        ("09-MAR-27 02.05.06 PM", "2027-03-09T14:05:06+02:00"),
+        ("March 9, 2027, 2:05 PM", "2027-03-09T14:05:00+02:00"),
+        ("9. kesäkuuta 2027 klo 14.05", "2027-06-09T14:05:00+03:00"),
+        ("9 maj 2027 kl. 14:05", "2027-05-09T14:05:00+03:00"),
+        ("46455,3958333333", "2027-03-09T09:30:00+02:00"),
+        ("1804593600", "2027-03-09T12:00:00Z"),
+        ("1804593600250", "2027-03-09T12:00:00.25Z"),
         ("9.3.2027", "2027-03-09T00:00:00+02:00"),
         ("3/19/2027 12:05 AM", "2027-03-19T00:05:00+02:00"),
         ("19/3/2027 2:05 pm", "2027-03-19T14:05:00+02:00"),
@@ -126,7 +134,8 @@ def test_a_time_is_read_as_written(written, instant):
         ("0001-01-01 00:00:00", "out of range"),
         ("27-03-09 10:00", "four digits"),
         ("14:05", "not a date"),
-        ("46455,5", "not a date"),
+        ("464,5", "not a date"),
+        ("9 Foo 2027", "not a date"),
         ("05/06/2027 10:00", "ambiguous"),
     ],
 )
@@ -166,6 +175,11 @@ def test_digits_that_a_spreadsheet_lost_are_not_made_up(name, written):
     [rejected] = column(name, written)[1]
     assert rejected.column == name
     assert "rounded" in rejected.cause
+
+
+def test_an_id_that_a_spreadsheet_gave_decimals_is_still_the_same_id():
+    records, _ = column("id", "71.0", "72,00", "73.1", '="007"')
+    assert [usage.id for usage in records] == ["71", "72", "73.1", "007"]
 
 
 def test_a_subscriber_row_may_mix_the_languages():

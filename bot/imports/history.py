@@ -1,0 +1,53 @@
+"""A usage file sorted by line in a temporary database, so that memory stays constant."""
+
+import sqlite3
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, TypeAlias
+
+from storage.records import Instant, Usage
+
+Order: TypeAlias = Literal["rowid", "arrived_at", "occurred_at"]
+
+_FIELDS = ", ".join(Usage._fields)
+
+
+class LineTotal(NamedTuple):
+    msisdn: str
+    cycle_day: int | None
+    first_at: Instant
+    gross_micros: int  # no less than any period's spend, under any plan
+
+
+class History:
+    def __init__(self) -> None:
+        self._db = sqlite3.connect("")  # on disk, and deleted when closed
+        self._db.execute(f"CREATE TABLE usage ({_FIELDS}, arrived_at, UNIQUE (id))")
+        self._db.execute("CREATE TABLE lines (msisdn PRIMARY KEY, cycle_day)")
+
+    def close(self) -> None:
+        self._db.close()
+
+    def set_cycle_day(self, msisdn: str, cycle_day: int) -> None:
+        self._db.execute("REPLACE INTO lines VALUES (?, ?)", (msisdn, cycle_day))
+
+    def add(self, usage: Usage, arrived_at: Instant) -> Usage | None:
+        """Keep the record, or return the earlier one that has its id."""
+        insert = "INSERT OR IGNORE INTO usage VALUES (?, ?, ?, ?, ?, ?, ?)"
+        if self._db.execute(insert, (*usage, arrived_at)).rowcount:
+            return None
+        earlier = self._db.execute(f"SELECT {_FIELDS} FROM usage WHERE id = ?", (usage.id,))
+        return Usage._make(earlier.fetchone())
+
+    def lines(self) -> Iterator[LineTotal]:
+        self._db.execute("CREATE INDEX IF NOT EXISTS by_line ON usage (msisdn)")
+        totals = self._db.execute(
+            "SELECT msisdn, cycle_day, min(occurred_at), sum(max(amount_micros, 0)) "
+            "FROM usage LEFT JOIN lines USING (msisdn) GROUP BY msisdn"
+        )
+        return map(LineTotal._make, totals)
+
+    def arrivals(self, msisdn: str, order: Order) -> Iterator[tuple[Instant, Usage]]:
+        """A line's records as they arrived. In order of occurrence, none of them is late."""
+        instant = "occurred_at" if order == "occurred_at" else "arrived_at"
+        query = f"SELECT {instant}, {_FIELDS} FROM usage WHERE msisdn = ? ORDER BY {order}, rowid"
+        return ((row[0], Usage._make(row[1:])) for row in self._db.execute(query, (msisdn,)))

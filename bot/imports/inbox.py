@@ -1,0 +1,75 @@
+"""The watched folder on disk. A file's place is its whole state, so a crash loses nothing."""
+
+import fcntl
+import heapq
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+_UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
+_MOST_FILES_IN_VIEW = 1000
+_LONGEST_NAME_BYTES = 180  # leaves room for the stamp and for the reports' endings
+
+
+class Inbox:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._loading = folder / "loading"
+        self._done = folder / "done"
+        self._failed = folder / "failed"
+
+    def prepare(self) -> None:
+        for folder in (self._loading, self._done, self._failed):
+            folder.mkdir(exist_ok=True)
+
+    @contextmanager
+    def turn(self) -> Iterator[bool]:
+        """Whether it is our turn. One instance works at a time, and its death ends its turn."""
+        with (self._folder / ".saldobot.lock").open("ab") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                yield False
+            else:
+                yield True
+
+    def waiting(self) -> list[Path]:
+        """Loads that were cut off, then new files, each oldest first."""
+        return [
+            path
+            for folder in (self._loading, self._folder)
+            for _, path in heapq.nsmallest(_MOST_FILES_IN_VIEW, _files_in(folder))
+        ]
+
+    def take(self, path: Path) -> Path:
+        """Move a file out of the sender's way, who may use its name again at any moment."""
+        if path.parent == self._loading:
+            return path
+        name = os.fsencode(path.name)[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
+        stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
+        return path.rename(self._loading / f"{stamp}-{name}")
+
+    def rejects_of(self, path: Path) -> Path:
+        return self._done / f"{path.name}.rejects.csv"
+
+    def finish(self, path: Path) -> None:
+        path.rename(self._done / path.name)
+
+    def fail(self, path: Path, cause: str) -> None:
+        with suppress(FileNotFoundError):
+            self.rejects_of(path).rename(self._failed / self.rejects_of(path).name)
+        (self._failed / f"{path.name}.error.txt").write_text(cause + "\n", "utf-8")
+        path.rename(self._failed / path.name)
+
+
+def _files_in(folder: Path) -> Iterator[tuple[int, Path]]:
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.startswith((".", "~")) or entry.name.lower().endswith(_UNFINISHED):
+                continue
+            with suppress(FileNotFoundError):
+                if entry.is_file(follow_symlinks=False):
+                    yield entry.stat().st_mtime_ns, Path(entry.path)
