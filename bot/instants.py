@@ -4,6 +4,7 @@ Integers compare and subtract rightly across daylight saving, which two datetime
 not. Every way in demands a zone, and every way out takes one.
 """
 
+import re
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from storage.records import Instant
@@ -15,6 +16,11 @@ DAY = 24 * HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+# fromisoformat alone would read 08.15 as 08:00:00.15, and the offset +02:99 as +03:39.
+_SHAPE = re.compile(
+    r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)? ?"
+    r"(?:Z|[+-]\d\d(?::?[0-5]\d)?)?)?"
+)
 
 
 class InstantError(ValueError):
@@ -35,8 +41,9 @@ def to_datetime(instant: Instant, zone: tzinfo) -> datetime:
 
 def parse_instant(value: object) -> Instant:
     """Read an RFC 3339 instant."""
+    text = value.upper() if isinstance(value, str) else ""
     try:
-        moment = datetime.fromisoformat(value.upper() if isinstance(value, str) else "")
+        moment = datetime.fromisoformat(text if _SHAPE.fullmatch(text) else "")
     except ValueError:
         raise InstantError("not an RFC 3339 instant such as 2027-03-10T08:15:00+02:00") from None
     return from_datetime(moment)

@@ -21,7 +21,9 @@ def parse_amount(value: object) -> int:
     """Read euros, given as a decimal string, an int or a Decimal, into micros."""
     if isinstance(value, str) and (plain := _PLAIN.fullmatch(value)):
         return int(plain[1] + (plain[2] or "").ljust(6, "0"))
-    if not isinstance(value, str | int | Decimal) or not _DECIMAL.fullmatch(str(value).strip()):
+    if type(value) is int:
+        value = Decimal(value)  # str() of a very long int raises
+    if not isinstance(value, str | Decimal) or not _DECIMAL.fullmatch(str(value).strip()):
         raise AmountError("not a finite decimal amount such as 12.50")
     # A ratio of integers, because Decimal arithmetic rounds at 28 digits.
     numerator, denominator = Decimal(value).as_integer_ratio()

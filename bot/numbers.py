@@ -4,9 +4,11 @@ import re
 
 import phonenumbers
 
-_SEPARATORS = re.compile(r"[\s()./\-\u2010-\u2015]")
+# With dashes of every length, and the unseen marks around a number copied from a phone's contacts.
+_SEPARATORS = re.compile(r"[\s()./\-\u200b-\u2015\u202a-\u202e\u2066-\u2069\u2212\ufeff]")
 _DIGITS = re.compile(r"\+?[0-9]{7,17}")
 _NUMBER_IN_TEXT = re.compile(r"(?<![0-9])([0-9]{3})[0-9]{3,12}([0-9]{2})(?![0-9])")
+_GROUPED_IN_TEXT = re.compile(r"(?<![\w:.,-])(?:\+|(?=0))[0-9](?:[ \u00a0-]?[0-9]){7,16}(?![0-9:])")
 _SHORTEST_NATIONAL = 6
 
 
@@ -59,4 +61,5 @@ class Numbers:
 
 def mask_numbers(text: str) -> str:
     """Hide the middle of everything that could be a phone number, for logs."""
-    return _NUMBER_IN_TEXT.sub(r"\1*****\2", text)
+    joined = _GROUPED_IN_TEXT.sub(lambda number: _SEPARATORS.sub("", number[0]), text)
+    return _NUMBER_IN_TEXT.sub(r"\1*****\2", joined)

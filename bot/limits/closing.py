@@ -34,15 +34,17 @@ def catch_up(account: Account) -> None:
 def _start_next_period(account: Account) -> None:
     line = account.line
     line.carried_micros = line.deferred_micros
+    periods: tuple[ClosedPeriod, ...] = ()  # a plan that has stopped carrying breaks the chain
     if account.plan.carries:
         ended = ClosedPeriod(
             line.period_start, line.period_end, line.spent_micros, line.limit_micros
         )
         recent = (period for period in line.past.periods if period.end > account.now - MEMORY)
-        line.past = line.past._replace(periods=(*recent, ended))
+        periods = (*recent, ended)
         line.carried_micros += ended.excess_micros
+    line.past = line.past._replace(periods=periods)
     line.spent_micros = line.carried_micros + line.early_micros
-    line.deferred_micros = line.early_micros = line.alerted_percent = 0
+    line.deferred_micros = line.early_micros = line.alerted_percent = line.raise_used_until = 0
     line.monitoring = True
     line.period_start = line.period_end
     line.period_end = next_boundary(line.period_start, line.cycle_day, account.rules.zone)

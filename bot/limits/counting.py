@@ -68,7 +68,7 @@ def _place(account: Account, usage: Usage) -> Counting:
     if usage.roaming and plan.late_roaming_counts_on_arrival:
         return Counting("counted_on_arrival", line.period_start)
     for period in line.past.periods:
-        if period.start <= usage.occurred_at < period.end:
+        if plan.carries and period.start <= usage.occurred_at < period.end:
             if deferred:
                 return Counting("deferred", period.end)
             return Counting("counted_late", period.start)

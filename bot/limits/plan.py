@@ -28,6 +28,8 @@ Traffic = Literal[
 # No plan has a say in emergency calls, so they are not among the kinds that a file lists.
 TRAFFIC_KINDS: tuple[str, ...] = ("emergency", *get_args(Traffic))
 
+PLAN_NAME = r"^[a-z0-9][a-z0-9_-]{0,39}$"
+
 Trait = Literal["prepaid", "m2m", "company", "call_charge_transfer", "data_service", "package"]
 Fee = Literal["remove_service", "lift_bar", "change_limit", "roaming_bar_on", "roaming_bar_off"]
 WholeEuros = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
@@ -38,7 +40,7 @@ FeeMicros = Annotated[int, BeforeValidator(parse_amount), Field(ge=0)]
 class Plan(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    name: str = Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,39}$")
+    name: str = Field(pattern=PLAN_NAME)
     title: str = Field(min_length=1, max_length=60)
     term: Literal["usage_limit", "balance_limit", "reminder"]  # what subscribers read
 
@@ -69,6 +71,7 @@ class Plan(BaseModel):
     @model_validator(mode="after")
     def _agrees_with_itself(self) -> Self:
         unlisted = [kind for kind in get_args(Traffic) if kind not in self.when_barred]
+        unknown = self.ours.keys() - _MARKABLE
         faults = {
             "limits: give either limits or limit_range": bool(self.limits)
             == bool(self.limit_range),
@@ -82,6 +85,7 @@ class Plan(BaseModel):
             "defers_barred_care_calls: needs carries": self.defers_barred_care_calls
             and not self.carries,
             f"when_barred: lacks {', '.join(unlisted)}": self.bars and bool(unlisted),
+            f"ours: no such key: {', '.join(sorted(unknown))}": bool(unknown),
         }
         if found := [fault for fault, present in faults.items() if present]:
             raise ValueError("; ".join(found))
@@ -100,3 +104,7 @@ class Plan(BaseModel):
             if spent_micros * 100 >= limit_micros * percent + margin:
                 return percent
         return 0
+
+
+# Two cells of the tables are the same on every plan, and yet ours on only some.
+_MARKABLE = {*Plan.model_fields, "lowering", *(f"when_barred.{kind}" for kind in TRAFFIC_KINDS)}

@@ -34,7 +34,8 @@ def decide(line: Line, rules: Rules, kind: str, *, abroad: bool = False) -> Deci
 
 
 def _allows_barred(plan: Plan, line: Line, kind: str, abroad: bool) -> bool:
-    match plan.when_barred.get(cast(Traffic, kind)):
+    unlisted = "no" if plan.bars else "yes"  # a plan may be edited to bar no more while bars last
+    match plan.when_barred.get(cast(Traffic, kind), unlisted):
         case "at_home":
             return not abroad
         case "with_package":

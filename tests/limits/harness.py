@@ -1,0 +1,154 @@
+"""One line under the rules, driven as the ledger drives it."""
+
+from datetime import datetime
+from decimal import Decimal
+from itertools import count as numbered
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from bot.instants import from_datetime
+from bot.limits import alerts, changes, counting, lifecycle, traffic
+from bot.limits.account import Account, Refused, Rules
+from bot.limits.closing import catch_up
+from bot.money import EURO, parse_amount
+from bot.plan_files import DEFAULT_PLAN, load_plans
+from storage.records import Line, Profile, Usage
+
+HELSINKI = ZoneInfo("Europe/Helsinki")
+PLANS = load_plans()
+
+KAYTTORAJA = "telia-kayttoraja"
+TELIA = "telia-saldosopimus"
+SONERA = "sonera-saldosopimus"
+ELISA = "elisa-saldosopimus"
+REMINDER = "elisa-saldomuistutus"
+CARRYING = (TELIA, SONERA, ELISA)
+BARRING = (KAYTTORAJA, *CARRYING)
+ALL = (*BARRING, REMINDER)
+
+NUMBER = "+358401234567"
+OTHER_NUMBER = "+358507654321"
+BARRED = ["alert 100", "bar.set"]
+
+
+def on(*plans):
+    return pytest.mark.parametrize("plan", plans)
+
+
+def at(when):
+    """An instant from Helsinki's wall clock. '04-01' is midnight on 1 April 2027."""
+    if isinstance(when, int):
+        return when
+    text = when if when[:4].isdigit() else f"2027-{when}"
+    return from_datetime(datetime.fromisoformat(text).replace(tzinfo=HELSINKI))
+
+
+def label(event):
+    if event.type == "alert.raised":
+        return f"alert {event.data['percent']}"
+    if event.type == "fee.charged":
+        return f"fee {event.reason} {event.data['amount']}"
+    return event.type
+
+
+class Subscription:
+    """Each action returns the labels of the events that it caused. Amounts are in euros."""
+
+    def __init__(self, plan=None, limit=500, *, now="03-05 12:00", plans=PLANS, **line):
+        rules = Rules(plans, DEFAULT_PLAN, HELSINKI)
+        self.account = Account(Line(NUMBER, **line), rules, at(now), "test")
+        self.line, self.events = self.account.line, self.account.events
+        self.records = []
+        self._ids = numbered(1)
+        if plan:
+            self.activate(plan, limit)
+
+    def do(self, rule, *arguments, **named):
+        seen = len(self.events)
+        rule(self.account, *arguments, **named)
+        return [label(event) for event in self.events[seen:]]
+
+    def refusal(self, action, *arguments, **named):
+        """The code with which an action is refused. It must leave no trace."""
+        before = repr(self.line), len(self.events)
+        with pytest.raises(Refused) as refused:
+            action(*arguments, **named)
+        assert (repr(self.line), len(self.events)) == before
+        return refused.value.code
+
+    def activate(self, plan=None, limit=500, *, until=None, **options):
+        end = until and at(until)
+        micros = parse_amount(limit)
+        return self.do(lifecycle.set_service, micros, plan, first_period_end=end, options=options)
+
+    def go_to(self, when):
+        self.account.now = at(when)
+        return self.do(catch_up)
+
+    def use(self, euros, category="call", *, occurred=None, roaming=False):
+        when = self.account.now if occurred is None else at(occurred)
+        usage = Usage(f"r{next(self._ids)}", NUMBER, parse_amount(euros), category, when, roaming)
+
+        def take(account):
+            self.records.append((usage, counting.count(account, usage), self.line.activation))
+
+        return self.do(take)
+
+    def void(self, index=-1):
+        return self.do(counting.void, *self.records[index])
+
+    def set_limit(self, euros):
+        return self.do(changes.change_limit, parse_amount(euros))
+
+    def set_options(self, **options):
+        return self.do(changes.change_options, options)
+
+    def lift(self, note=None):
+        return self.do(alerts.lift_bar, note)
+
+    def remove(self):
+        return self.do(lifecycle.remove_service)
+
+    def transfer(self, owner=OTHER_NUMBER):
+        return self.do(lifecycle.transfer, owner)
+
+    def update(self, **profile):
+        return self.do(lifecycle.update_profile, Profile(**profile))
+
+    def may(self, kind, abroad=False):
+        return traffic.decide(self.line, self.account.rules, kind, abroad=abroad).allowed
+
+    def edit_plan(self, name, **values):
+        """As after a restart with a changed plan file."""
+        plans = self.account.rules.plans
+        edited = {**plans, name: plans[name].model_copy(update=values)}
+        self.account.rules = Rules(edited, DEFAULT_PLAN, HELSINKI)
+
+    @property
+    def outcome(self):
+        return self.records[-1][1].outcome
+
+    @property
+    def barred(self):
+        return self.line.barred
+
+    @property
+    def spent(self):
+        return Decimal(self.line.spent_micros) / EURO
+
+    @property
+    def carried(self):
+        return Decimal(self.line.carried_micros) / EURO
+
+    @property
+    def limits(self):
+        """The limit in force, and the one that waits."""
+        waiting = self.line.next_limit_micros
+        return self.line.limit_micros // EURO, waiting and waiting // EURO
+
+
+def having_spent(euros, plan, limit=500, **line):
+    subscription = Subscription(plan, limit, **line)
+    subscription.use(euros)
+    return subscription
