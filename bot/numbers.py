@@ -8,7 +8,10 @@ import phonenumbers
 _SEPARATORS = re.compile(r"[\s()./\-\u200b-\u2015\u202a-\u202e\u2066-\u2069\u2212\ufeff]")
 _DIGITS = re.compile(r"\+?[0-9]{7,17}")
 _NUMBER_IN_TEXT = re.compile(r"(?<![0-9])([0-9]{3})[0-9]{3,12}([0-9]{2})(?![0-9])")
-_GROUPED_IN_TEXT = re.compile(r"(?<![\w:.,-])(?:\+|(?=0))[0-9](?:[ \u00a0-]?[0-9]){7,16}(?![0-9:])")
+# A number written in groups, but no date or time.
+_GROUPED_IN_TEXT = re.compile(
+    r"(?<![\w:.,-])(?:\+|(?=0)(?!0[0-9]-[0-9]{2}-))[0-9](?:[ \u00a0-]?[0-9]){7,16}(?![0-9:])"
+)
 _SHORTEST_NATIONAL = 6
 
 

@@ -41,7 +41,7 @@ class Plan(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: str = Field(pattern=PLAN_NAME)
-    title: str = Field(min_length=1, max_length=60)
+    title: str = Field(max_length=60)
     term: Literal["usage_limit", "balance_limit", "reminder"]  # what subscribers read
 
     limits: tuple[WholeEuros, ...] = Field(default=(), max_length=6)
@@ -73,6 +73,7 @@ class Plan(BaseModel):
         unlisted = [kind for kind in get_args(Traffic) if kind not in self.when_barred]
         unknown = self.ours.keys() - _MARKABLE
         faults = {
+            "title: must be one line of text": len(self.title.strip().splitlines()) != 1,
             "limits: give either limits or limit_range": bool(self.limits)
             == bool(self.limit_range),
             "limits: must rise": list(self.limits) != sorted(set(self.limits)),
@@ -88,7 +89,7 @@ class Plan(BaseModel):
             f"ours: no such key: {', '.join(sorted(unknown))}": bool(unknown),
         }
         if found := [fault for fault, present in faults.items() if present]:
-            raise ValueError("; ".join(found))
+            raise ValueError("\n".join(found))
         return self
 
     def offers(self, limit_micros: int) -> bool:

@@ -119,7 +119,7 @@ class Subscription:
     def may(self, kind, abroad=False):
         return traffic.decide(self.line, self.account.rules, kind, abroad=abroad).allowed
 
-    def edit_plan(self, name, **values):
+    def edit_plan(self, name, /, **values):
         """As after a restart with a changed plan file."""
         plans = self.account.rules.plans
         edited = {**plans, name: plans[name].model_copy(update=values)}

@@ -1,0 +1,139 @@
+"""The rules told a second time, slowly: it keeps every record and adds up from the start.
+
+It shares no code with the engine and reads no plan file. Amounts are whole euros.
+"""
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+from bot.instants import to_datetime
+from tests.limits.harness import CARRYING, ELISA, HELSINKI, KAYTTORAJA, REMINDER, SONERA, TELIA, at
+
+
+class No(Exception):
+    """The rules refuse."""
+
+
+@dataclass
+class Period:
+    start: int
+    end: int
+    limit: int
+    amounts: dict = field(default_factory=dict)  # by record
+    care_calls: dict = field(default_factory=dict)  # made while barred
+
+
+def boundary_after(instant, cycle_day):
+    day = to_datetime(instant, HELSINKI).date() + timedelta(1)
+    while day.day != cycle_day and not (day.day < cycle_day and (day + timedelta(1)).day == 1):
+        day += timedelta(1)
+    return at(day.isoformat())
+
+
+class Oracle:
+    def __init__(self, now, cycle_day):
+        self.now, self.cycle_day = now, cycle_day
+        self.plan = self.waiting = self.kept_until = self.raised_period = None
+        self.periods, self.bar_history, self.alerts = [], [], []
+        self.watching = self.own_bar = False
+        self.told = 0
+
+    @property
+    def barred(self):
+        return self.own_bar or self.kept_until is not None
+
+    def totals(self):
+        """The present period's spend and carry."""
+        spent = carried = carry = 0
+        for period in self.periods:
+            carried, spent = carry, carry + sum(period.amounts.values())
+            excess = max(0, spent - period.limit) if self.plan in CARRYING else 0
+            carry = excess + sum(period.care_calls.values())
+        return spent, carried
+
+    def settle(self):
+        """After every step: raise what is due, and note whether the line is barred."""
+        if self.watching:
+            spent, limit = self.totals()[0], self.periods[-1].limit
+            if self.plan == REMINDER:
+                due = 100 if spent > limit else 0
+            else:
+                due = 100 if spent >= limit else 80 if spent * 5 >= limit * 4 else 0
+            if due > self.told:
+                self.told = due
+                self.alerts.append(due)
+                self.own_bar |= due == 100 and self.plan != REMINDER
+        self.bar_history.append((self.now, self.barred))
+
+    def go_to(self, then):
+        while True:
+            ends = [self.kept_until, self.periods[-1].end if self.periods else None]
+            self.now = min(end for end in (*ends, then) if end)
+            if self.now not in ends:
+                return
+            if self.now == ends[0]:
+                self.kept_until = None
+            if self.now == ends[1]:
+                self._open(self.waiting or self.periods[-1].limit)
+                self.own_bar, self.raised_period = False, None
+            self.settle()
+
+    def _open(self, limit):
+        self.periods.append(Period(self.now, boundary_after(self.now, self.cycle_day), limit))
+        self.waiting, self.watching, self.told = None, True, 0
+
+    def activate(self, plan, limit):
+        self.plan = plan
+        self._open(limit)
+
+    def use(self, record, euros, category, occurred, roaming):
+        period = next((p for p in self.periods if p.start <= occurred < p.end), None)
+        saldosopimus = self.plan in (TELIA, SONERA)
+        if period is None or category in ("fee", "credit") or (roaming and saldosopimus):
+            return
+        if roaming and self.plan == KAYTTORAJA:
+            period = self.periods[-1]
+        states = [barred for since, barred in self.bar_history if since <= occurred]
+        moves_on = saldosopimus and category == "care_call" and states[-1]
+        (period.care_calls if moves_on else period.amounts)[record] = euros
+
+    def void(self, record):
+        for period in self.periods:
+            period.amounts.pop(record, None)
+            period.care_calls.pop(record, None)
+
+    def set_limit(self, limit):
+        if not self.periods:
+            raise No
+        period, spent = self.periods[-1], self.totals()[0]
+        raising = limit > period.limit
+        if limit == period.limit:
+            self.waiting = None
+        elif not self.watching or (raising and self.plan == KAYTTORAJA):
+            self.waiting = limit
+        elif not raising and spent >= limit and self.plan not in (ELISA, REMINDER):
+            self.waiting, self.watching = limit, self.plan != KAYTTORAJA
+        else:
+            if raising and self.plan in (TELIA, SONERA):
+                if self.raised_period and self.now < self.raised_period.end:
+                    raise No
+                self.raised_period = period
+            period.limit, self.waiting, self.told = limit, None, 0
+            self.own_bar &= not (raising and limit > spent)
+
+    def lift(self):
+        if not self.barred:
+            raise No
+        self.own_bar, self.kept_until = False, None
+
+    def remove(self):
+        if not self.periods:
+            raise No
+        if self.own_bar:
+            self.kept_until = max(self.kept_until or 0, self.periods[-1].end)
+        self.periods, self.waiting, self.watching, self.own_bar = [], None, False, False
+
+    def transfer(self):
+        if self.periods:
+            self.remove()
+        self.kept_until = self.raised_period = None
