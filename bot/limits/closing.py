@@ -18,17 +18,18 @@ def catch_up(account: Account) -> None:
         closes = line.active and line.period_end == due_at
         if closes:
             _start_next_period(then)
-        stays = closes and then.plan.percent_reached(line.spent_micros, line.limit_micros) == 100
-        if stays and line.barred and then.plan.bars:
+        stays = closes and _starts_barred(then)
+        if stays:
             line.limit_bar = True  # takes over from a kept bar, so that the network sees no gap
-        end_bars(
-            then,
-            NEW_PERIOD,
-            limit_bar=closes and not (stays and then.plan.bars),
-            kept_bar=line.kept_bar_until == due_at,
-        )
+        kept_ends = line.kept_bar_until == due_at
+        end_bars(then, NEW_PERIOD, limit_bar=closes and not stays, kept_bar=kept_ends)
         if closes:
             check_alerts(then, NEW_PERIOD)
+
+
+def _starts_barred(account: Account) -> bool:
+    line, plan = account.line, account.plan
+    return plan.bars and plan.percent_reached(line.spent_micros, line.limit_micros) == 100
 
 
 def _start_next_period(account: Account) -> None:

@@ -75,11 +75,11 @@ def test_a_plan_refuses_exactly_its_ineligible_lines_before_and_after_activation
 def test_a_profile_keeps_what_it_does_not_name():
     line = Subscription()
     line.update(language="sv", cycle_day=9, owner=OTHER_NUMBER, marketing=True, kind="m2m")
-    line.update(services=("package", "data_service", "package"))
+    line.update(services=("package", "data_service", "package"), customer="company")
     line.update()
     stored = line.line
     assert (stored.language, stored.cycle_day, stored.owner) == ("sv", 9, OTHER_NUMBER)
-    assert (stored.marketing, stored.kind) == (True, "m2m")
+    assert (stored.marketing, stored.kind, stored.customer) == (True, "m2m", "company")
     assert stored.services == ("data_service", "package")
     line.update(owner=NUMBER, marketing=False, services=())
     assert (stored.owner, stored.marketing, stored.services) == (None, False, ())
@@ -118,11 +118,11 @@ def test_a_first_period_ends_only_at_a_coming_boundary(until):
     assert line.refusal(line.activate, TELIA, until=until) == "first_period_not_allowed"
 
 
-def test_repeating_an_activation_changes_nothing_even_months_later():
+def test_repeating_an_activation_changes_nothing_even_after_the_first_period():
     line = Subscription(now="03-20")
     line.activate(TELIA, until="05-01")
     assert line.activate(TELIA, until="05-01") == []
-    line.go_to("06-02")
+    line.go_to("05-01")
     assert line.activate(TELIA, until="05-01") == []
     assert line.refusal(line.activate, TELIA, 1000, until="08-01") == "first_period_fixed"
 

@@ -141,3 +141,17 @@ def test_a_barred_care_call_two_periods_late_joins_the_period_after_its_own():
     line.go_to("05-02")
     line.use(7, "care_call", occurred="03-20")
     assert line.spent == 5
+
+
+@pytest.mark.parametrize(("occurred", "spent"), [(at("04-01") - 1, 0), (at("04-01"), 30)])
+def test_a_late_record_finds_its_own_among_the_closed_periods(occurred, spent):
+    line = Subscription(TELIA)
+    line.go_to("05-02")
+    line.use(530, occurred=occurred)
+    assert line.spent == spent
+
+
+def test_a_plan_without_carry_stores_no_past():
+    line = having_spent(600, KAYTTORAJA)
+    line.go_to("05-02")
+    assert line.line.past == ((), ())

@@ -21,6 +21,7 @@ def test_removal_leaves_the_bar_until_its_period_ends_whatever_the_excess(plan):
     line = having_spent(5000, plan)
     assert line.remove() == ["service.removed"]
     assert line.events[-1].data == {"plan": plan, "barred": True}
+    assert (line.line.monitoring, line.limits) == (False, (0, None))
     assert line.go_to(at("04-01") - 1) == []
     assert not line.may("call")
     assert line.go_to("06-01") == ["bar.lifted"]
@@ -97,13 +98,17 @@ def test_the_new_services_bar_outlasts_a_kept_one_also_after_a_second_removal():
         assert line.go_to("05-01") == ["bar.lifted"]
 
 
-def test_a_kept_bar_outlasts_a_shorter_period_of_the_new_service():
+@pytest.mark.parametrize("removed", [False, True])
+def test_a_kept_bar_outlasts_a_shorter_period_of_the_new_service(removed):
     line = having_spent(500, KAYTTORAJA)
     line.remove()
     line.update(cycle_day=15)
-    line.activate()
+    line.activate(TELIA)
     line.use(500)
+    if removed:
+        line.remove()
     assert line.go_to("03-15") == []
+    assert not line.may("care_call")
     assert line.go_to("04-01") == ["bar.lifted"]
 
 
@@ -122,6 +127,10 @@ def test_a_used_raise_stays_used_after_activating_again():
     line.remove()
     line.activate()
     assert line.refusal(line.set_limit, 1000) == "raise_used"
+    line.remove()
+    line.go_to("04-01")
+    line.activate()
+    assert line.set_limit(1000) == ["limit.changed"]
 
 
 def test_a_new_period_gives_a_new_raise_even_inside_a_removed_long_first_period():
