@@ -1,5 +1,7 @@
 """Removing the service, taking it again, and a change of owner."""
 
+import pytest
+
 from tests.limits.harness import (
     ALL,
     BARRING,
