@@ -66,6 +66,29 @@ def upgrade() -> None:
     )
 
     op.create_table(
+        "confirmations",
+        sa.Column("sender", KEY),
+        sa.Column("msisdn", KEY, nullable=False),
+        sa.Column("command", sa.Text, nullable=False),
+        sa.Column("expires_at", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("sender", name="confirmations_pkey"),
+    )
+
+    op.create_table(
+        "dialogues",
+        sa.Column("sender", KEY),
+        sa.Column("session", KEY),
+        sa.Column("place", sa.Text),
+        sa.Column("heard", sa.Text, nullable=False),
+        sa.Column("screen", sa.Text, nullable=False),
+        sa.Column("expires_at", sa.BigInteger, nullable=False),
+        sa.Column("stamp", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("sender", "session", name="dialogues_pkey"),
+    )
+    _index("dialogues_open", "dialogues", ["expires_at"], "place IS NOT NULL")
+    _index("dialogues_stamp", "dialogues", ["stamp"])
+
+    op.create_table(
         "early_receipts",
         sa.Column("id", SERIAL),
         sa.Column("smsc_id", KEY, nullable=False),
@@ -138,6 +161,18 @@ def upgrade() -> None:
     )
     _index("lines_due", "lines", ["due_at"], "due_at IS NOT NULL")
     _index("lines_owner", "lines", ["owner"], "owner IS NOT NULL")
+
+    op.create_table(
+        "long_texts",
+        sa.Column("sender", KEY),
+        sa.Column("reference", sa.Integer, autoincrement=False),
+        sa.Column("total", sa.Integer, autoincrement=False),
+        sa.Column("fragments", sa.Text, nullable=False),
+        sa.Column("joined", sa.Text),
+        sa.Column("expires_at", sa.BigInteger, nullable=False),
+        sa.Column("stamp", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("sender", "reference", "total", name="long_texts_pkey"),
+    )
 
     op.create_table(
         "meta",
