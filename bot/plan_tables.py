@@ -12,7 +12,7 @@ _WORDS = {
     "next_period": "from the next period",
     "stop_monitoring": "from the next period; monitoring stops until then",
     "at_home": "at home only",
-    "with_package": "with the service package",
+    "with_package": "with a package",
     "m2m": "M2M",
 }
 
@@ -22,19 +22,27 @@ class Table(NamedTuple):
     columns: list[str]  # the plans' names
     rows: dict[str, list[str]]  # the cells by the row's label
 
+    def column(self, name: str) -> dict[str, str]:
+        """One plan's cells by label. Empty if the plan is not in this table."""
+        if name not in self.columns:
+            return {}
+        return {label: cells[self.columns.index(name)] for label, cells in self.rows.items()}
 
-def tables(plans: Sequence[Plan]) -> list[Table]:
+
+def tables(plans: Iterable[Plan], default_plan: str) -> list[Table]:
     """What each plan does, and what a barred line may do on those that bar."""
+    plans = sorted(plans, key=lambda plan: (plan.name != default_plan, not plan.bars, plan.name))
     barring = [plan for plan in plans if plan.bars]
     terms = {
         label: [_marked(tell(plan), plan, keys.split()) for plan in plans]
         for label, keys, tell in _ROWS
     }
     traffic = {kind: [_traffic(plan, kind) for plan in barring] for kind in TRAFFIC_KINDS}
-    return [
+    both = (
         Table("Plan", [plan.name for plan in plans], terms),
         Table("While barred", [plan.name for plan in barring], traffic),
-    ]
+    )
+    return [table for table in both if table.columns]
 
 
 def markdown(table: Table) -> str:
