@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Table, Text
+from sqlalchemy import BigInteger, Column, Index, Table, Text, select
 
 from storage.database import Connection
+from storage.query import Query, among, param
 from storage.records import Instant
 from storage.schema import Key, metadata, serial
 
@@ -20,6 +21,7 @@ audit = Table(
     Column("detail", Text, nullable=False),
     Column("stamp", BigInteger, nullable=False),
     Index("audit_subject", "subject"),
+    Index("audit_stamp", "stamp"),
     sqlite_autoincrement=True,
 )
 
@@ -33,5 +35,26 @@ class AuditEntry(NamedTuple):
     stamp: int
 
 
+_latest = (
+    select(*(audit.c[name] for name in AuditEntry._fields))
+    .where(audit.c.stamp < param("before"))
+    .order_by(audit.c.stamp.desc())
+    .limit(param("most"))
+)
+_LATEST = Query(_latest)
+_about = _latest.where(audit.c.subject == param("subject"))
+_ABOUT = Query(_about)
+_CHOSEN = Query(_about.where(among(audit.c.action, "actions")))
+
+
 async def append(db: Connection, entries: Sequence[AuditEntry]) -> None:
     await db.insert(audit, AuditEntry._fields, entries)
+
+
+async def latest(
+    db: Connection, subject: str | None, before: int, most: int, actions: list[str] | None = None
+) -> list[AuditEntry]:
+    """The newest entries stamped before `before`, about one subject (and its `actions`) or all."""
+    query = _CHOSEN if actions else _ABOUT if subject else _LATEST
+    rows = await db.rows(query, subject=subject, actions=actions, before=before, most=most)
+    return list(map(AuditEntry._make, rows))

@@ -53,10 +53,18 @@ class Connection(ABC):
             rows = [order(row) for row in rows]
         await self._run_many(compiled.sql, rows)
 
-    async def insert(self, table: Table, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    async def insert(
+        self,
+        table: Table,
+        columns: Sequence[str],
+        rows: Sequence[Row],
+        *,
+        skip_repeats: bool = False,
+    ) -> None:
         """Add rows in bulk. Serial keys are assigned in the order given."""
         if rows:
-            await self._insert(table, tuple(columns), rows)
+            ending = " ON CONFLICT DO NOTHING" if skip_repeats else ""
+            await self._insert(table, tuple(columns), rows, ending)
 
     @abstractmethod
     async def lock(self, keys: Collection[int]) -> None:
@@ -69,7 +77,9 @@ class Connection(ABC):
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None: ...
 
     @abstractmethod
-    async def _insert(self, table: Table, columns: tuple[str, ...], rows: Sequence[Row]) -> None: ...
+    async def _insert(
+        self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
+    ) -> None: ...
 
 
 class Database(ABC):

@@ -95,12 +95,19 @@ _PUSHABLE = Query(
 )
 _still_due = select(events.c.id).where(among(events.c.id, "ids"), events.c.push_due <= param("now"))
 _STILL_DUE = Query(_still_due.with_for_update(skip_locked=True))
-_SET_DUE = Query(update(events).where(among(events.c.id, "ids"), _unpushed).values(push_due=param("due")))
+_SET_DUE = Query(
+    update(events).where(among(events.c.id, "ids"), _unpushed).values(push_due=param("due"))
+)
 _RETRY = Query(
     update(events)
     .where(events.c.id == param("event"), _unpushed)
     .values(push_due=param("due"), push_attempts=param("attempts"))
 )
+_waiting_on_line = update(events).where(_unpushed, events.c.push_due <= param("now"))
+_POSTPONE = Query(
+    _waiting_on_line.where(events.c.msisdn == param("number")).values(push_due=param("due"))
+)
+_HURRY = Query(_waiting_on_line.where(among(events.c.msisdn, "numbers")).values(push_due=0))
 _BACKLOG = Query(select(func.count()).where(_unpushed))
 
 
@@ -120,9 +127,15 @@ async def mark_pushed(db: Connection, ids: list[int]) -> None:
     await db.run(_SET_DUE, ids=ids, due=None)
 
 
-async def push_later(db: Connection, retries: Sequence[tuple[int, int, int]]) -> None:
-    """Each is (due, attempts, event id)."""
-    await db.run_many(_RETRY, ["due", "attempts", "event"], retries)
+async def push_later(db: Connection, event: StoredEvent, now: int, due: int) -> None:
+    """The line's later events wait too, so that looking for work need not wade through them."""
+    await db.run(_RETRY, event=event.id, due=due, attempts=event.push_attempts + 1)
+    await db.run(_POSTPONE, number=event.msisdn, now=now, due=due)
+
+
+async def hurry(db: Connection, numbers: list[str], now: int) -> None:
+    """Move these lines' events to the head of the webhook's queue."""
+    await db.run(_HURRY, numbers=numbers, now=now)
 
 
 async def push_backlog(db: Connection) -> int:

@@ -6,7 +6,18 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, Column, Integer, Table, Text, delete, select, union, update
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Integer,
+    Table,
+    Text,
+    case,
+    delete,
+    select,
+    update,
+)
 
 from storage.database import Connection, Row
 from storage.query import Query, among, param, upsert
@@ -25,7 +36,8 @@ lines = Table(
     Column("marketing", Boolean, nullable=False),
     Column("own_language", Boolean, nullable=False),
     Column("own_limit", Boolean, nullable=False),
-    Column("imported", BigInteger),
+    Column("imported_profile", BigInteger),
+    Column("imported_service", BigInteger),
     Column("plan", Text),
     Column("active", Boolean, nullable=False),
     Column("activation", Integer, nullable=False),
@@ -74,14 +86,19 @@ _READ = Query(_chosen)
 # Every instance locks in the same order, so that none can wait for another in a circle.
 _LOCK = Query(_chosen.order_by(lines.c.msisdn).with_for_update())
 _OWNED = Query(
-    select_lines.where(lines.c.owner == param("owner")).order_by(lines.c.msisdn).limit(param("most"))
+    select_lines.where(lines.c.owner == param("owner"))
+    .order_by(lines.c.msisdn)
+    .limit(param("most"))
 )
 _due = select(lines.c.msisdn).where(lines.c.due_at <= param("now"))
-_DUE = Query(_due.order_by(lines.c.due_at).limit(param("most")))
+_ANY_DUE = Query(_due.limit(1))
+_LOCK_DUE = Query(
+    _due.order_by(lines.c.due_at).limit(param("most")).with_for_update(skip_locked=True)
+)
 _by_number = update(lines).where(lines.c.msisdn == param("number"))
 _UPDATE = Query(_by_number.values({name: param(name) for name in _STORED[1:]}))
 _UPDATE_SPEND = Query(_by_number.values(spent_micros=param("spent_micros")))
-_PLANS = Query(union(select(lines.c.plan).where(lines.c.active).distinct(), select(lines.c.kept_bar_plan).distinct()))
+_PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
 _OPT_OUT = upsert(opt_outs)
 _OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
@@ -115,18 +132,15 @@ class LockedLines(dict[str, Line]):
         self._stored: dict[str, Row] = {}
         self._asked: set[str] = set()
 
-    async def load(self, numbers: Iterable[str]) -> list[Line]:
-        """Lock those not yet asked for, and return the ones that exist."""
+    async def load(self, numbers: Iterable[str]) -> None:
+        """Lock those not yet asked for. A number that is no line stays absent."""
         wanted = set(numbers) - self._asked
         if not wanted:
-            return []
+            return
         self._asked |= wanted
-        loaded = []
         for row in await self._db.rows(_LOCK, numbers=list(wanted)):
-            self._stored[row[0]] = row
-            line = self[row[0]] = from_row(row)
-            loaded.append(line)
-        return loaded
+            self._stored[row[0]] = tuple(row)
+            self[row[0]] = from_row(row)
 
     async def save(self) -> None:
         new, changed, spending = [], [], []
@@ -155,12 +169,17 @@ async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
     return [from_row(row) for row in await db.rows(_OWNED, owner=owner, most=most)]
 
 
-async def due(db: Connection, now: Instant, most: int) -> Sequence[str]:
-    return [row[0] for row in await db.rows(_DUE, now=now, most=most)]
+async def any_due(db: Connection, now: Instant) -> bool:
+    return await db.row(_ANY_DUE, now=now) is not None
+
+
+async def lock_due(db: Connection, now: Instant, most: int) -> Sequence[str]:
+    """Lines that time has caught up with, leaving out those that another instance holds."""
+    return [row[0] for row in await db.rows(_LOCK_DUE, now=now, most=most)]
 
 
 async def plans_in_use(db: Connection) -> set[str]:
-    return {row[0] for row in await db.rows(_PLANS) if row[0]}
+    return {name for row in await db.rows(_PLANS) for name in row if name}
 
 
 async def opted_out(db: Connection, numbers: Collection[str]) -> set[str]:

@@ -29,7 +29,9 @@ def _is_current(connection: Connection) -> bool:
             f"({REVISIONS[-1]}), and was left untouched; upgrade saldobot"
         )
     if tables and not found:
-        raise StorageError("the database holds tables that are not saldobot's; give it an empty one")
+        raise StorageError(
+            "the database holds tables that are not saldobot's; give it an empty one"
+        )
     return list(found) == REVISIONS[-1:]
 
 

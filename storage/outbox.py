@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import exists, func, literal_column, select, update
+from sqlalchemy import exists, func, null, or_, select, update
 
+from storage.broadcasts import broadcasts
 from storage.database import Connection
-from storage.query import Query, among, param
+from storage.query import Query, among, flag, param
 from storage.records import Instant
 from storage.schema import constant
-from storage.texts import queued, texts
+from storage.texts import DIALOGUE, queued, texts
 
 
 class QueuedText(NamedTuple):
     id: int
     recipient: str
-    kind: str
     priority: int
     body: str
+    kind: str
     broadcast_id: int | None
     created_at: Instant
     stamp: int
@@ -34,6 +35,7 @@ class Retry(NamedTuple):
     instance: int
 
 
+_personal = texts.c.broadcast_id.is_(None)
 _earlier = texts.alias("earlier")
 # One text a recipient at a time, oldest first, so that no retry can overtake. Broadcasts hold
 # nothing back.
@@ -43,21 +45,47 @@ _held_back = exists().where(
     _earlier.c.state == constant("queued"),
     _earlier.c.broadcast_id.is_(None),
 )
-_READY = Query(
+_on_air = exists().where(
+    broadcasts.c.id == texts.c.broadcast_id,
+    broadcasts.c.state == constant("sending"),
+    or_(broadcasts.c.kind == constant("service"), ~flag("quiet")),
+)
+_ready = (
     select(*(texts.c[name] for name in QueuedText._fields))
-    .where(queued, texts.c.due <= param("now"), ~_held_back)
+    .where(
+        queued,
+        texts.c.priority <= param("least_urgent"),
+        texts.c.due <= param("now"),
+        or_(_personal, _on_air),
+        ~_held_back,
+    )
     .order_by(texts.c.priority, texts.c.id)
     .limit(param("most"))
-    .with_for_update(skip_locked=True)
 )
+_PEEK = Query(_ready)
+_LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts))
 _chosen = update(texts).where(among(texts.c.id, "ids"), queued)
 _LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance")))
 _RENEW = Query(_chosen.where(texts.c.claimed_by == param("instance")).values(due=param("until")))
-_FINISH = Query(_chosen.values(state=param("fate"), detail=param("why")).returning(texts.c.broadcast_id))
+_REWORD = Query(update(texts).where(texts.c.id == param("text")).values(body=param("body")))
+_finish = _chosen.values(state=param("fate"), detail=param("why"))
+_FINISH = Query(_finish.returning(texts.c.broadcast_id))
 _RETRY = Query(
     update(texts)
     .where(texts.c.id == param("text"), texts.c.claimed_by == param("instance"), queued)
-    .values({"claimed_by": literal_column("NULL")} | {name: param(name) for name in Retry._fields[:4]})
+    .values({"claimed_by": null()} | {name: param(name) for name in Retry._fields[:4]})
+)
+_PROMOTE = Query(
+    update(texts)
+    .where(among(texts.c.recipient, "numbers"), queued, _personal, texts.c.priority != DIALOGUE)
+    .values(priority=DIALOGUE)
+)
+_UNCLAIMED = Query(
+    select(texts.c.id).where(
+        queued,
+        texts.c.broadcast_id == param("broadcast"),
+        or_(texts.c.claimed_by.is_(None), texts.c.due <= param("now")),
+    )
 )
 _RELEASE = Query(
     update(texts).where(queued, texts.c.claimed_by.is_not(None)).values(due=0, claimed_by=None)
@@ -69,12 +97,19 @@ _DEPTH = Query(
 )
 
 
-async def ready(db: Connection, now: int, most: int) -> list[QueuedText]:
-    """The most urgent texts that may go now, locked against other instances."""
-    return [QueuedText._make(row) for row in await db.rows(_READY, now=now, most=most)]
+async def any_ready(db: Connection, now: int, *, least_urgent: int, quiet: bool) -> bool:
+    return bool(await db.rows(_PEEK, now=now, least_urgent=least_urgent, quiet=quiet, most=1))
 
 
-async def lease(db: Connection, ids: list[int], instance: int | None, until: int) -> None:
+async def lock_ready(
+    db: Connection, now: int, most: int, *, least_urgent: int, quiet: bool
+) -> list[QueuedText]:
+    """The most urgent texts that may go now. When `quiet`, marketing may not."""
+    rows = await db.rows(_LOCK_READY, now=now, least_urgent=least_urgent, quiet=quiet, most=most)
+    return list(map(QueuedText._make, rows))
+
+
+async def lease(db: Connection, ids: list[int], instance: int, until: int) -> None:
     """Keep every instance off these texts until then."""
     if ids:
         await db.run(_LEASE, ids=ids, instance=instance, until=until)
@@ -85,14 +120,27 @@ async def renew(db: Connection, ids: list[int], instance: int, until: int) -> No
         await db.run(_RENEW, ids=ids, instance=instance, until=until)
 
 
+async def reword(db: Connection, text_id: int, body: str) -> None:
+    await db.run(_REWORD, text=text_id, body=body)
+
+
 async def finish(db: Connection, ids: list[int], fate: str, why: str | None) -> list[int]:
     """Take texts out of the outbox. Returns the broadcast of each that belongs to one."""
-    rows = await db.rows(_FINISH, ids=ids, fate=fate, why=why)
+    rows = await db.rows(_FINISH, ids=ids, fate=fate, why=why) if ids else ()
     return [row[0] for row in rows if row[0] is not None]
 
 
 async def retry(db: Connection, retries: Sequence[Retry]) -> None:
     await db.run_many(_RETRY, Retry._fields, retries)
+
+
+async def promote(db: Connection, recipients: list[str]) -> None:
+    """Make what waits for these recipients as urgent as the replies behind it."""
+    await db.run(_PROMOTE, numbers=recipients)
+
+
+async def unclaimed(db: Connection, broadcast_id: int, now: int) -> list[int]:
+    return [row[0] for row in await db.rows(_UNCLAIMED, broadcast=broadcast_id, now=now)]
 
 
 async def release_all(db: Connection) -> None:

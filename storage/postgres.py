@@ -68,13 +68,15 @@ class _Connection(Connection):
         with translated_errors():
             await self._driver.executemany(sql, rows)
 
-    async def _insert(self, table: Table, columns: tuple[str, ...], rows: Sequence[Row]) -> None:
+    async def _insert(
+        self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
+    ) -> None:
         names = ", ".join(f'"{column}"' for column in columns)
         arrays = ", ".join(
             f"${number}::{table.c[column].type.compile(self.dialect).split()[0]}[]"
             for number, column in enumerate(columns, 1)
         )
-        sql = f'INSERT INTO "{table.name}" ({names}) SELECT * FROM unnest({arrays})'
+        sql = f'INSERT INTO "{table.name}" ({names}) SELECT * FROM unnest({arrays}){ending}'
         await self._fetch(sql, list(zip(*rows, strict=True)))
 
     async def control(self, sql: str) -> None:
@@ -135,7 +137,9 @@ class PostgresDatabase(Database):
         return self._session("BEGIN ISOLATION LEVEL READ COMMITTED")
 
     def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:
-        return self._session("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" if snapshot else None)
+        return self._session(
+            "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" if snapshot else None
+        )
 
     async def close(self) -> None:
         self._pool.terminate()

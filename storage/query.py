@@ -3,8 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import BindParameter, Boolean, ClauseElement, ColumnElement, Dialect, Table
-from sqlalchemy import bindparam
+from sqlalchemy import (
+    BindParameter,
+    Boolean,
+    ClauseElement,
+    ColumnElement,
+    Dialect,
+    Table,
+    bindparam,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
@@ -39,12 +46,19 @@ class Query:
                 for parameter, name in compiler.bind_names.items()
                 if not parameter.required
             }
-            self._compiled[dialect.name] = Compiled(str(compiler), compiler.positiontup or (), fixed)
+            self._compiled[dialect.name] = Compiled(
+                str(compiler), compiler.positiontup or (), fixed
+            )
         return self._compiled[dialect.name]
 
 
 def param(name: str) -> BindParameter[Any]:
     return bindparam(name)
+
+
+def flag(name: str) -> BindParameter[bool]:
+    """A parameter that is a condition by itself."""
+    return bindparam(name, type_=Boolean)
 
 
 def upsert(table: Table) -> Query:

@@ -49,7 +49,8 @@ class Line:
     marketing: bool = False
     own_language: bool = False  # the subscriber chose it, so a file may not undo it
     own_limit: bool = False  # likewise for the limit, and for having the service at all
-    imported: int | None = None  # digest of the file row last loaded
+    imported_profile: int | None = None  # digests of the file row last loaded
+    imported_service: int | None = None
 
     plan: str | None = None  # outlives a removal, since activating again returns to it
     active: bool = False

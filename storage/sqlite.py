@@ -73,11 +73,13 @@ class _Connection(Connection):
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
         await self.driver.executemany(sql, rows)
 
-    async def _insert(self, table: Table, columns: tuple[str, ...], rows: Sequence[Row]) -> None:
+    async def _insert(
+        self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
+    ) -> None:
         # Many rows a statement, because each statement has to win the interpreter lock back.
         for start in range(0, len(rows), _ROWS_A_STATEMENT):
             chunk = rows[start : start + _ROWS_A_STATEMENT]
-            sql = _insert_sql(table.name, columns, len(chunk))
+            sql = _insert_sql(table.name, columns, len(chunk)) + ending
             await self.driver.execute_fetchall(sql, list(chain.from_iterable(chunk)))
 
 

@@ -10,13 +10,15 @@ from storage.query import Query, among, param
 from storage.records import Instant
 from storage.schema import Key, constant, metadata, partial_index, serial
 
-Kind = Literal["reply", "unrecognised", "notice", "broadcast"]
+Kind = Literal["reply", "unrecognised", "notice", "broadcast", "test"]
+REPLIES = frozenset({"reply", "unrecognised"})
 DIALOGUE, NOTICE, BROADCAST = range(3)
 PRIORITY: dict[Kind, int] = {
     "reply": DIALOGUE,
     "unrecognised": DIALOGUE,
     "notice": NOTICE,
     "broadcast": BROADCAST,
+    "test": NOTICE,
 }
 
 texts = Table(
@@ -44,6 +46,7 @@ texts = Table(
 )
 queued = texts.c.state == constant("queued")
 partial_index("texts_outbox", "priority", "id", table=texts, where=queued)
+partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
 
 

@@ -3,7 +3,19 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, Table, Text, cast, func, select, update
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Index,
+    Integer,
+    Table,
+    Text,
+    cast,
+    func,
+    select,
+    update,
+)
 
 from storage.database import Connection
 from storage.query import Query, among, param
@@ -84,7 +96,9 @@ _BY_CATEGORY = Query(
     .where(*_in_period)
     .group_by(usage.c.category, usage.c.roaming)
 )
-_LATEST = Query(select(usage.c.received_at, usage.c.stamp).order_by(usage.c.arrival.desc()).limit(1))
+_LATEST = Query(
+    select(usage.c.received_at, usage.c.stamp).order_by(usage.c.arrival.desc()).limit(1)
+)
 
 
 async def find(db: Connection, ids: Collection[str]) -> dict[str, StoredUsage]:

@@ -1,0 +1,55 @@
+"""Puts the routes together."""
+
+from functools import cache
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from bot.api import broadcasts, clock, events, health, openapi, subscriptions, usage
+from bot.api.bodies import MAX_BODY_BYTES
+from bot.api.problems import Problem
+from bot.api.routing import LEDGER, LINK, Call, Route, Routes
+from bot.ledger.ledger import Ledger
+from bot.smpp.link import Link
+
+_own = Routes()
+
+
+@_own.add("GET", "/openapi.json")
+async def get_openapi(call: Call) -> web.Response:
+    """This document."""
+    return web.json_response(_document())
+
+
+ROUTES: list[Route] = [
+    *subscriptions.routes.declared,
+    *usage.routes.declared,
+    *events.routes.declared,
+    *broadcasts.routes.declared,
+    *clock.routes.declared,
+    *health.routes.declared,
+    *_own.declared,
+]
+
+
+@cache
+def _document() -> dict[str, object]:
+    return openapi.document(ROUTES)
+
+
+@web.middleware
+async def _problems(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPRedirection:
+        raise
+    except Exception as error:
+        return Problem.of(error).response()
+
+
+def make_app(ledger: Ledger, link: Link) -> web.Application:
+    app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
+    app[LEDGER], app[LINK] = ledger, link
+    for route in ROUTES:
+        app.router.add_route(route.method, route.path, route.handle)
+    return app

@@ -1,0 +1,62 @@
+"""Reading request bodies within stated limits."""
+
+import asyncio
+import json
+from decimal import Decimal
+from typing import Any
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from bot.api.problems import Problem, malformed
+
+MAX_BODY_BYTES = 4 * 1024 * 1024
+MAX_JSON_DEPTH = 8
+BODY_TIMEOUT_S = 15
+
+
+async def read_body(request: web.Request, most_bytes: int = MAX_BODY_BYTES) -> bytes:
+    too_large = Problem(413, "too_large", f"this route takes a body of up to {most_bytes} bytes")
+    if (request.content_length or 0) > most_bytes:
+        raise too_large
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT_S):
+            while chunk := await request.content.readany():
+                body += chunk
+                if len(body) > most_bytes:
+                    raise too_large
+    except TimeoutError:
+        raise Problem(408, "too_slow", f"the body did not arrive in {BODY_TIMEOUT_S} s") from None
+    except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
+        raise malformed("the body is cut short or wrongly encoded") from None
+    return bytes(body)
+
+
+async def read_json(request: web.Request) -> object:
+    """Numbers are read exactly. An empty body is an empty object."""
+    too_deep = malformed(f"the JSON is nested more than {MAX_JSON_DEPTH} levels deep")
+    body = await read_body(request)
+    try:
+        document = json.loads(body or b"{}", parse_float=Decimal, parse_constant=Decimal)
+    except RecursionError:
+        raise too_deep from None
+    except json.JSONDecodeError as error:
+        raise malformed(f"the body is not JSON: {error}") from None
+    except UnicodeDecodeError:
+        raise malformed("the body is not UTF-8") from None
+    except (ValueError, ArithmeticError):
+        raise malformed("the body holds a number too large to read") from None
+    if not isinstance(document, dict):
+        raise malformed("the body must be a JSON object")
+    level: list[Any] = [document]
+    for _ in range(MAX_JSON_DEPTH):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if type(parent) is dict else parent)
+            if type(child) is dict or type(child) is list
+        ]
+    if level:
+        raise too_deep
+    return document

@@ -1,0 +1,76 @@
+"""The OpenAPI document, made from the routes' own models."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
+
+from bot.api.problems import ProblemDocument
+from bot.api.routing import Route
+
+_Json = dict[str, Any]
+_SCHEMAS = "#/components/schemas/{model}"
+
+
+def document(routes: Sequence[Route]) -> _Json:
+    models: list[tuple[type[BaseModel], JsonSchemaMode]] = [(ProblemDocument, "serialization")]
+    for route in routes:
+        models += [(answer, "serialization") for answer in _answers(route)]
+        models += [(route.inputs["body"], "validation")] if "body" in route.inputs else []
+    _, schemas = models_json_schema(models, ref_template=_SCHEMAS)
+    paths: dict[str, _Json] = {}
+    for route in routes:
+        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route)
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "saldobot", "version": version("saldobot")},
+        "paths": paths,
+        "components": {
+            "schemas": schemas["$defs"],
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _answers(route: Route) -> list[type[BaseModel]]:
+    return [
+        each for each in get_args(route.answer) or [route.answer] if issubclass(each, BaseModel)
+    ]
+
+
+def _reference(model: type[BaseModel]) -> _Json:
+    return {"$ref": _SCHEMAS.format(model=model.__name__)}
+
+
+def _operation(route: Route) -> _Json:
+    success: _Json = {"description": "Done"}
+    if answers := [_reference(answer) for answer in _answers(route)]:
+        schema = answers[0] if len(answers) == 1 else {"anyOf": answers}
+        success["content"] = {"application/json": {"schema": schema}}
+    problem = {"application/problem+json": {"schema": _reference(ProblemDocument)}}
+    operation: _Json = {
+        "operationId": route.handler.__name__,
+        "summary": route.description,
+        "security": [{"token": [scope]} for scope in route.scopes],
+        "parameters": [*_parameters(route, "path"), *_parameters(route, "query")],
+        "responses": {
+            str(route.status): success,
+            "default": {"description": "An error, with a stable code", "content": problem},
+        },
+    }
+    if body := route.inputs.get("body"):
+        operation["requestBody"] = {
+            "required": any(field.is_required() for field in body.model_fields.values()),
+            "content": {"application/json": {"schema": _reference(body)}},
+        }
+    return operation
+
+
+def _parameters(route: Route, place: str) -> list[_Json]:
+    schema = route.inputs[place].model_json_schema() if place in route.inputs else {}
+    return [
+        {"name": name, "in": place, "required": name in schema.get("required", ()), "schema": each}
+        for name, each in schema.get("properties", {}).items()
+    ]

@@ -1,0 +1,90 @@
+"""A line as the API gives it."""
+
+from pydantic import BaseModel, Field
+
+from bot.instants import format_instant
+from bot.limits.account import Account
+from bot.limits.changes import options_of
+from bot.limits.consequence import Consequence, Effect
+from bot.money import format_amount
+
+
+def _amount(micros: int | None) -> str | None:
+    return format_amount(micros) if micros else None
+
+
+class Subscription(BaseModel):
+    msisdn: str
+    language: str
+    cycle_day: int
+    owner: str
+    kind: str
+    customer: str
+    services: list[str]
+    marketing: bool
+    plan: str | None = Field(description="Null without a service")
+    limit: str | None
+    next_limit: str | None = Field(description="A limit that waits for the next period")
+    options: dict[str, bool]
+    spent: str = Field(description="This period's counted spend, carry included")
+    carried: str = Field(description="The part of `spent` that came from earlier periods")
+    carry_invoiced: bool = Field(description="Whether the plan also invoices the carry later")
+    barred: bool
+    monitoring: bool
+    period_start: str | None
+    period_end: str | None
+
+    @classmethod
+    def of(cls, account: Account) -> "Subscription":
+        line, zone = account.line, account.rules.zone
+        return cls(
+            msisdn=line.msisdn,
+            language=line.language,
+            cycle_day=line.cycle_day,
+            owner=line.owner_number,
+            kind=line.kind,
+            customer=line.customer,
+            services=list(line.services),
+            marketing=line.marketing,
+            plan=line.plan if line.active else None,
+            limit=_amount(line.limit_micros),
+            next_limit=_amount(line.next_limit_micros),
+            options=options_of(line),
+            spent=format_amount(line.spent_micros),
+            carried=format_amount(line.carried_micros),
+            carry_invoiced=line.active and account.plan.carry_invoiced,
+            barred=line.barred,
+            monitoring=line.monitoring,
+            period_start=format_instant(line.period_start, zone) if line.active else None,
+            period_end=format_instant(line.period_end, zone) if line.active else None,
+        )
+
+
+class ConsequenceView(BaseModel):
+    effect: Effect
+    effective_at: str
+    sets_bar: bool
+    lifts_bar: bool
+    stops_monitoring: bool
+    uses_raise: bool
+    fee: str
+
+    @classmethod
+    def of(cls, consequence: Consequence, account: Account) -> "ConsequenceView":
+        at = consequence.period_end if consequence.effect == "scheduled" else account.now
+        return cls(
+            effect=consequence.effect,
+            effective_at=format_instant(at, account.rules.zone),
+            sets_bar=consequence.sets_bar,
+            lifts_bar=consequence.lifts_bar,
+            stops_monitoring=consequence.stops_monitoring,
+            uses_raise=consequence.uses_raise,
+            fee=format_amount(consequence.fee_micros),
+        )
+
+
+class ForeseenSubscription(Subscription):
+    """The line as it would be."""
+
+    dry_run: bool = True
+    consequence: ConsequenceView

@@ -1,0 +1,63 @@
+"""What the commands share: a ledger to work on, and errors as plain words."""
+
+import asyncio
+import getpass
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import click
+from pydantic import ValidationError
+
+from bot.ledger.ledger import Ledger
+from bot.ledger.opening import open_ledger
+from bot.limits.account import Refused
+from bot.logs import start_logging
+from bot.numbers import NumberError
+from bot.plan_files import PlanError
+from bot.settings import SettingsError, load_settings
+from bot.validation import describe
+from storage.database import StorageError
+
+Result = TypeVar("Result")
+
+
+class WrongCall(click.ClickException):
+    exit_code = 2
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Exit with 1 for what failed and 2 for a wrong call or setting, and show no traceback."""
+    try:
+        yield
+    except (SettingsError, PlanError, NumberError) as error:
+        raise WrongCall(str(error)) from None
+    except ValidationError as error:
+        raise WrongCall("\n".join(describe(error))) from None
+    except (Refused, StorageError) as error:
+        raise click.ClickException(str(error)) from None
+
+
+def with_ledger(work: Callable[[Ledger], Awaitable[Result]], *, create: bool = False) -> Result:
+    """Run `work` on the configured database. Without `create`, a missing one is an error."""
+    settings = load_settings()
+    start_logging(settings)
+
+    async def run() -> Result:
+        async with open_ledger(settings, create=create) as ledger:
+            return await work(ledger)
+
+    return asyncio.run(run())
+
+
+def actor() -> str:
+    try:
+        return f"cli:{getpass.getuser()}"
+    except (KeyError, OSError):  # a container's user may have no name
+        return "cli"
+
+
+def printable(text: str) -> str:
+    """Others' text must not steer the terminal."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,35 @@
+"""The entry point, and the list of commands."""
+
+from typing import Any
+
+import click
+
+from bot.cli.demo import demo
+from bot.cli.frame import plain_errors
+from bot.cli.lines import explain, show
+from bot.cli.plans import plans
+from bot.cli.serve import serve
+from bot.cli.tokens import token
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        with plain_errors():
+            return super().invoke(ctx)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="saldobot")
+def main() -> None:
+    """A spending-limit service for mobile operators, over SMS and USSD.
+
+    Settings come from SALDOBOT_* environment variables. To try it out, run: saldobot demo
+    """
+
+
+main.add_command(demo)
+main.add_command(serve)
+main.add_command(show)
+main.add_command(explain)
+main.add_command(token)
+main.add_command(plans)

@@ -1,0 +1,44 @@
+"""saldobot serve"""
+
+import asyncio
+import gc
+import logging
+import signal
+
+import click
+
+from bot.logs import start_logging
+from bot.service import run_service
+from bot.settings import Settings, load_settings, unknown_variables
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+def serve() -> None:
+    """Run the service.
+
+    Migrates the database on start. On SIGTERM or Ctrl-C it finishes what it has taken, and unbinds.
+    """
+    settings = load_settings()
+    start_logging(settings)
+    for name in unknown_variables():
+        log.warning("%s is not a setting, and is ignored", name)
+    if not settings.endpoints:
+        log.warning("SALDOBOT_SMPP_URL is not set, so texts wait in the outbox")
+    asyncio.run(_serve(settings))
+
+
+def stop_on_signals() -> asyncio.Event:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    return stopping
+
+
+async def _serve(settings: Settings) -> None:
+    stopping = stop_on_signals()
+    async with run_service(settings):
+        gc.freeze()  # or each full collection stalls everyone while it walks the loaded modules
+        await stopping.wait()
+        log.info("Stopping")

@@ -1,0 +1,140 @@
+"""Keeps the link's window filled from the outbox."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from bot.ledger.clock import real_time
+from bot.ledger.dispatch import LEASE, Dispatch, Round
+from bot.ledger.ledger import Ledger
+from bot.smpp.link import Link
+from bot.smpp.messages import OutboundText, SubmitResult
+from storage import outbox
+from storage.outbox import QueuedText
+from storage.texts import BROADCAST, NOTICE, REPLIES
+
+POLL_S = 0.05  # for texts that another process queued, and retries that fall due
+_DRAIN_S, _DRAIN_POLL_S = 3.0, 0.01
+
+log = logging.getLogger(__name__)
+
+
+class TextSender:
+    """A text's slot is freed in the transaction that records its result.
+
+    So at most one window of texts is ever sent and unrecorded, and no crash can repeat more.
+    """
+
+    def __init__(self, ledger: Ledger, link: Link) -> None:
+        self.on_result: Callable[[QueuedText, SubmitResult], None] | None = None
+        self._ledger = ledger
+        self._link = link
+        self._instance = secrets.randbits(62)
+        settings = ledger.context.settings
+        self._window = settings.smpp_window
+        self._reply_validity_s = settings.reply_validity_s
+        # Broadcasts leave a fifth of the window free, so a reply or an alert never waits for one.
+        self._broadcast_window = max(1, self._window - max(1, self._window // 5))
+        self._in_flight: set[int] = set()
+        self._broadcasts_in_flight = 0
+        self._results: list[tuple[QueuedText, SubmitResult]] = []
+        self._renew_at = 0
+        self._should_look = True
+        self._is_in_round = False
+        ledger.before_batch = self._join_batch
+
+    def look(self) -> None:
+        """Something may have become ready to send."""
+        self._should_look = True
+        self._ledger.wake()
+
+    async def poll(self) -> None:
+        if self._results or (self._in_flight and real_time() > self._renew_at):
+            self._ledger.wake()
+        elif self._room and await self._any_ready(BROADCAST if self._broadcast_room else NOTICE):
+            self.look()
+
+    async def drain(self) -> None:
+        """Send the replies and notices that are waiting, for a few seconds at most."""
+        self._broadcast_window = 0
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DRAIN_S):
+                while self._link.can_send and await self._any_ready(NOTICE):
+                    self.look()
+                    await asyncio.sleep(_DRAIN_POLL_S)
+                await self._settled()
+
+    async def finish(self) -> None:
+        """Once the link has closed: record the last results, so that no text is sent again."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DRAIN_S):
+                await self._settled()
+
+    async def _settled(self) -> None:
+        while self._in_flight or self._results or self._is_in_round:
+            if self._results:
+                self._ledger.wake()
+            await asyncio.sleep(_DRAIN_POLL_S)
+
+    @property
+    def _room(self) -> int:
+        return self._window - len(self._in_flight) if self._link.can_send else 0
+
+    @property
+    def _broadcast_room(self) -> int:
+        return max(0, self._broadcast_window - self._broadcasts_in_flight)
+
+    async def _any_ready(self, least_urgent: int) -> bool:
+        async with self._ledger.database.read() as db:
+            quiet = self._ledger.context.is_quiet(await self._ledger.now(db))
+            return await outbox.any_ready(db, real_time(), least_urgent=least_urgent, quiet=quiet)
+
+    def _join_batch(self) -> None:
+        if self._is_in_round:
+            return
+        renew = []
+        if (now := real_time()) > self._renew_at:
+            renew, self._renew_at = list(self._in_flight), now + LEASE // 3
+        room = self._room
+        if not (room or renew or self._results):
+            return
+        look = self._should_look or bool(self._results)
+        request = Dispatch(self._instance, self._results, renew, room, self._broadcast_room, look)
+        self._ledger.submit(request).add_done_callback(partial(self._end_round, request))
+        self._results, self._should_look, self._is_in_round = [], False, True
+
+    def _end_round(self, request: Dispatch, answer: asyncio.Future[Round]) -> None:
+        self._is_in_round = False
+        if answer.exception():  # the next poll tries again
+            self._results += request.results
+            self._renew_at = 0
+            return
+        claimed, has_more = answer.result()
+        for text in claimed:
+            if text.id not in self._in_flight:
+                self._send(text)
+        if has_more:
+            self.look()
+
+    def _send(self, text: QueuedText) -> None:
+        self._in_flight.add(text.id)
+        self._broadcasts_in_flight += text.broadcast_id is not None
+        valid_for_s = self._reply_validity_s if text.kind in REPLIES else None
+        outbound = OutboundText(
+            text.recipient, text.body, text.id, text.priority, valid_for_s, text.parts_sent
+        )
+        self._link.submit(outbound).add_done_callback(partial(self._take_result, text))
+
+    def _take_result(self, text: QueuedText, answer: asyncio.Future[SubmitResult]) -> None:
+        result = answer.result()
+        self._in_flight.discard(text.id)
+        self._broadcasts_in_flight -= text.broadcast_id is not None
+        self._results.append((text, result))
+        self._ledger.wake()
+        if result.outcome == "failed":
+            log.warning("A %s to %s failed: %s", text.kind, text.recipient, result.detail)
+        if self.on_result:
+            self.on_result(text, result)

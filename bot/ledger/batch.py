@@ -1,0 +1,183 @@
+"""One transaction: the lines it holds, and the events and texts that it will write."""
+
+import json
+from collections.abc import Iterable
+from typing import TypeVar, cast
+
+from bot.dialogue.notices import notice
+from bot.ledger.clock import business_time, real_time
+from bot.ledger.context import Context
+from bot.ledger.refusals import unknown_line
+from bot.limits.account import Account, Event
+from bot.limits.closing import catch_up
+from storage import audit, events, lines, texts
+from storage.database import Connection, Row
+from storage.records import Instant
+from storage.texts import PRIORITY, Kind, NewText
+
+_LONGEST_QUOTE = 320
+
+
+class Sheet:
+    """What the requests of one kind share within a batch, loaded and saved for all at once."""
+
+    def __init__(self, batch: "Batch") -> None:
+        self.batch = batch
+
+    async def load(self) -> None:
+        """Called once, when the declared senders and lines are locked."""
+
+    async def save(self) -> None:
+        """Write what has changed since the last call."""
+
+    async def close(self) -> None:
+        """Called once, after the last request."""
+
+
+AnySheet = TypeVar("AnySheet", bound=Sheet)
+
+
+class Batch:
+    """Locks are taken in one order everywhere: senders, lines, other rows, the event log."""
+
+    now: Instant
+
+    def __init__(self, db: Connection, context: Context, last_stamp: int) -> None:
+        self.db = db
+        self.context = context
+        self.lines = lines.LockedLines(db)
+        self.wanted_lines: set[str] = set()
+        self.wanted_senders: set[str] = set()
+        self.last_stamp = last_stamp
+        self.queued: list[NewText] = []
+        self.events: list[Event] = []  # decided, and not yet stamped
+        self._texts_saved = 0
+        self._unannounced: list[Event] = []
+        self._event_rows: list[Row] = []
+        self._audit: list[audit.AuditEntry] = []
+        self._sheets: dict[type[Sheet], Sheet] = {}
+
+    def sheet(self, kind: type[AnySheet]) -> AnySheet:
+        if kind not in self._sheets:
+            self._sheets[kind] = kind(self)
+        return cast(AnySheet, self._sheets[kind])
+
+    async def open(self) -> None:
+        if self.wanted_senders:
+            await self.db.lock([int(number) for number in self.wanted_senders])
+        await self.lines.load(self.wanted_lines)
+        # Only now, so that time never runs backwards on a line that another instance just left.
+        self.now = await business_time(self.db, self.context.settings)
+        self.last_stamp = max(self.last_stamp, real_time())
+        for sheet in list(self._sheets.values()):
+            await sheet.load()
+
+    def stamp(self) -> int:
+        """Real time, made to rise strictly. It orders a line's timeline across tables."""
+        self.last_stamp += 1
+        return self.last_stamp
+
+    def find(self, msisdn: str, actor: str) -> Account | None:
+        """A loaded line, brought up to now. Whatever the rules do to it is saved."""
+        line = self.lines.get(msisdn)
+        if line is None:
+            return None
+        account = Account(line, self.context.rules, self.now, actor, self.events)
+        if line.period_end <= self.now or line.kept_bar_until is not None:
+            catch_up(account)
+            self.stamp_events()
+        return account
+
+    def account(self, msisdn: str, actor: str) -> Account:
+        if account := self.find(msisdn, actor):
+            return account
+        raise unknown_line()
+
+    def say(
+        self,
+        recipient: str,
+        body: str,
+        kind: Kind,
+        *,
+        about: str | None = None,
+        asked: str | None = None,
+        broadcast_id: int | None = None,
+    ) -> None:
+        """Queue a text. `about` is the line it tells of; `asked` is what it answers."""
+        if asked:
+            asked = asked[:_LONGEST_QUOTE].replace("\0", " ")  # PostgreSQL cannot store a NUL
+        about = None if about == recipient else about
+        self.queued.append(
+            NewText(
+                recipient,
+                about,
+                kind,
+                PRIORITY[kind],
+                body,
+                asked,
+                broadcast_id,
+                self.now,
+                self.stamp(),
+            )
+        )
+
+    def audit(self, actor: str, action: str, subject: str, detail: str = "") -> None:
+        self._audit.append(audit.AuditEntry(self.now, actor, action, subject, detail, self.stamp()))
+
+    def stamp_events(self) -> None:
+        """Give the events decided so far their place in the timeline."""
+        for event in self.events:
+            data, stamp = json.dumps(event.data, separators=(",", ":")), self.stamp()
+            cause = (event.at, event.actor, event.reason)
+            self._event_rows.append((event.type, event.line.msisdn, *cause, data, stamp, stamp))
+        self._unannounced += self.events
+        self.events.clear()
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.events or self._unannounced)
+
+    async def announce(self) -> None:
+        """Queue the notices of the events decided so far, to their lines and owners."""
+        self.stamp_events()
+        words, news, self._unannounced = self.context.words, self._unannounced, []
+        told = [
+            (event, body)
+            for event in news
+            if (body := notice(words, event, event.line.language, for_owner=False))
+        ]
+        languages = await self._languages(e.line.owner for e, _ in told if e.line.owner)
+        for event, body in told:
+            line = event.line
+            self.say(line.msisdn, body, "notice")
+            if line.owner:
+                language = languages.get(line.owner, line.language)
+                if copy := notice(words, event, language, for_owner=True):
+                    self.say(line.owner, copy, "notice", about=line.msisdn)
+
+    async def _languages(self, numbers: Iterable[str]) -> dict[str, str]:
+        wanted = set(numbers)
+        stored = await lines.read(self.db, wanted) if wanted else {}
+        known = stored | {number: self.lines[number] for number in wanted & self.lines.keys()}
+        return {number: line.language for number, line in known.items()}
+
+    async def save_texts(self) -> None:
+        unsaved, self._texts_saved = self.queued[self._texts_saved :], len(self.queued)
+        await texts.append(self.db, unsaved)
+
+    async def flush(self) -> None:
+        """Write what is pending, for a request whose own queries must see it."""
+        await self.lines.save()
+        for sheet in list(self._sheets.values()):
+            await sheet.save()
+        await self.save_texts()
+
+    async def close(self) -> None:
+        for sheet in list(self._sheets.values()):
+            await sheet.close()
+        await self.flush()
+        await audit.append(self.db, self._audit)
+        await events.append(self.db, self._event_rows)
+        # The network must not hear of a bar late because an import left a million events first.
+        if barring := [row[1] for row in self._event_rows if row[0].startswith("bar.")]:
+            await events.hurry(self.db, barring, self.last_stamp)

@@ -1,0 +1,1 @@
+"""Broadcasts: ordering, previewing, steering and sending them."""

@@ -1,0 +1,33 @@
+"""What every use case works with, fixed at start."""
+
+from dataclasses import dataclass
+
+from bot.dialogue.words import Words
+from bot.limits.account import Rules
+from bot.numbers import Numbers
+from bot.plan_files import load_plans
+from bot.settings import Settings, SettingsError
+from storage.records import Instant
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    settings: Settings
+    rules: Rules
+    numbers: Numbers
+    words: Words
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Context":
+        plans = load_plans(settings.plans_dir)
+        if settings.default_plan not in plans:
+            raise SettingsError(f"SALDOBOT_DEFAULT_PLAN: must be one of {', '.join(plans)}")
+        rules = Rules(plans, settings.default_plan, settings.zone)
+        numbers = Numbers(settings.region)
+        words = Words(
+            rules, numbers, settings.operator_name, settings.care_number, settings.short_code
+        )
+        return cls(settings, rules, numbers, words)
+
+    def is_quiet(self, now: Instant) -> bool:
+        return self.settings.quiet_hours.hold_at(now, self.rules.zone)

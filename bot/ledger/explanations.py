@@ -1,0 +1,76 @@
+"""The rules behind a line's history, in words for customer service."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+_COUNTING = {
+    "counted": "Counted.",
+    "counted_on_arrival": "Counted in the period of its arrival, as late roaming is on this plan.",
+    "counted_next_period": "Counted in the next period, in which it is stamped.",
+    "counted_late": "Counted in its own, closed period, so it reaches this one only as carry.",
+    "deferred": "A call to customer service while barred, so it counts in the following period.",
+    "no_service": "Not counted: the line had no service.",
+    "before_activation": "Not counted: it occurred before the service was activated.",
+    "not_usage": "Not counted: fees and credits never are.",
+    "roaming_not_counted": "Not counted: this plan leaves roaming out.",
+    "period_closed": "Not counted: its period had closed, and this plan carries nothing on.",
+}
+
+_SUMMARIES = {
+    "service.activated": "Service {plan} activated with a limit of {limit} €",
+    "service.removed": "Service {plan} removed",
+    "limit.changed": "Limit changed from {previous} € to {limit} €",
+    "limit.scheduled": "Limit of {next_limit} € set to start on {effective_at:.10}",
+    "limit.scheduled cancelled": "Waiting limit cancelled; {limit} € stays",
+    "monitoring.stopped": "Monitoring stopped until {period_end:.10}",
+    "options.changed": "Options changed: roaming bar {roaming_bar}, content bar {content_bar}",
+    "alert.raised": "{percent} % alert at {spent} € of {limit} €",
+    "bar.set": "Barred at {spent} € of {limit} €",
+    "bar.lifted": "Bar lifted",
+    "fee.charged": "Fee of {amount} € charged",
+    "owner.changed": "Owner changed from {previous} to {owner}",
+}
+
+_WHY = {
+    "service.activated": "Every activation starts from zero.",
+    "service.removed": "Removal acts at once, and lifts no bar.",
+    "service.removed owner_changed": "A change of owner removes the service.",
+    "limit.changed raised": "On this plan a raise acts at once.",
+    "limit.changed lowered": "Lowering acted at once, and armed the alerts again.",
+    "limit.changed new_period": "A waiting limit takes effect when a period starts.",
+    "limit.scheduled raised": "On this plan a raise waits for the next period, and a bar stays.",
+    "limit.scheduled lowered": "Spend was already at or above the new limit, so it waits.",
+    "limit.scheduled monitoring_stopped": "While monitoring is stopped, a change waits.",
+    "limit.scheduled cancelled": "Asking for the limit in force cancels a waiting one.",
+    "monitoring.stopped": "The limit was lowered to the spend or below, which on this plan stops "
+    "alerts and bars for the rest of the period.",
+    "alert.raised usage": "Record {record} took the spend to the threshold. Each alert fires once.",
+    "alert.raised limit_changed": "The spend was already at the threshold of the new limit.",
+    "alert.raised new_period": "The period began at the threshold, with {carried} € carried over.",
+    "bar.set usage": "Record {record} took the spend to the limit, where {plan} bars.",
+    "bar.set limit_changed": "The new limit is at or below the spend, where {plan} bars.",
+    "bar.set new_period": "The period began at or above the limit, with {carried} € carried over.",
+    "bar.lifted new_period": "A bar ends with its period, unless the carry reaches the limit.",
+    "bar.lifted limit_raised": "The limit was raised above the spend.",
+    "bar.lifted customer_service": "Customer service lifted it. It stays off until a new period "
+    "or another limit arms the alerts again.",
+    "bar.lifted owner_changed": "A change of owner ends the bar.",
+    "fee.charged": "{plan} has a fee for this ({reason}).",
+    "owner.changed": "The new owner is shown nothing from before.",
+}
+
+
+def explain_counting(outcome: str) -> str:
+    return _COUNTING[outcome]
+
+
+def explain_event(kind: str, reason: str, data: Mapping[str, Any]) -> tuple[str, str]:
+    """What happened, and the rule behind it."""
+    values: dict[str, Any] = defaultdict(str, data, reason=reason.replace("_", " "))
+    values.update({name: "on" if on else "off" for name, on in data.items() if type(on) is bool})
+    summary, why = (
+        table.get(f"{kind} {reason}", table.get(kind, "")).format_map(values)
+        for table in (_SUMMARIES, _WHY)
+    )
+    return (f"{summary}: {data['note']}" if data.get("note") else summary), why

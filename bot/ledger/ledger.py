@@ -1,0 +1,181 @@
+"""Group commit: all that is waiting goes into one transaction, and is answered once durable."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, cast
+
+from bot.ledger.batch import Batch
+from bot.ledger.clock import business_time
+from bot.ledger.context import Context
+from bot.ledger.refusals import unknown_line
+from bot.ledger.request import Lane, Request, Result
+from bot.limits.account import Account, Refused
+from bot.limits.closing import CLOCK, catch_up
+from storage import lines
+from storage.database import Conflict, Connection, Database, StorageError, Unavailable
+from storage.records import Instant, Line
+
+MAX_WAITING = 5000  # in each lane
+_PROMPT_A_BATCH = 500
+_ATTEMPTS = 5
+_BACKGROUND_TURN = 4  # background work gets every fourth slice while bulk work waits
+
+log = logging.getLogger(__name__)
+
+
+class Busy(Unavailable):
+    """The ledger takes no more for now."""
+
+
+class _Rehearsed(Exception):
+    """Carries a rehearsal's results out through the rollback."""
+
+
+class _Entry(NamedTuple):
+    request: Request[Any]
+    answer: asyncio.Future[Any]
+
+
+class Ledger:
+    def __init__(self, database: Database, context: Context) -> None:
+        self.database = database
+        self.context = context
+        self.before_batch: Callable[[], None] | None = None  # may submit a request to ride along
+        self._lanes = [deque[_Entry]() for _ in Lane]
+        self._loop = asyncio.get_running_loop()
+        self._work = asyncio.Event()
+        self._slices = 0
+        self._last_stamp = 0
+        self._is_closing = False
+        self._is_failing = False
+
+    def submit(self, request: Request[Result]) -> asyncio.Future[Result]:
+        """The answer comes once the change is durable. `Unavailable` means: try again."""
+        lane = self._lanes[request.lane]
+        if self._is_closing or len(lane) >= MAX_WAITING:
+            raise Busy("the service is stopping" if self._is_closing else "the queue is full")
+        answer: asyncio.Future[Result] = self._loop.create_future()
+        lane.append(_Entry(request, answer))
+        self._work.set()
+        return answer
+
+    async def rehearse(self, request: Request[Result]) -> Result:
+        """Run a request in a transaction of its own, and roll it back."""
+        outcome = None
+        try:
+            await self._transact([request], keep=False)
+        except _Rehearsed as rehearsed:
+            (outcome,) = rehearsed.args
+        if isinstance(outcome, Refused):
+            raise outcome
+        return cast(Result, outcome)
+
+    def wake(self) -> None:
+        """Start a batch for the sake of `before_batch`."""
+        self._work.set()
+
+    async def now(self, db: Connection) -> Instant:
+        return await business_time(db, self.context.settings)
+
+    def view(self, line: Line, now: Instant) -> Account:
+        """A line that was read, as it stands now, even if its period is yet to be closed."""
+        account = Account(line, self.context.rules, now, CLOCK)
+        catch_up(account)
+        account.events.clear()
+        return account
+
+    async def read(self, msisdn: str) -> Account:
+        """A copy of one line. Waits for no writer, and nothing done to it is saved."""
+        async with self.database.read() as db:
+            line = (await lines.read(db, [msisdn])).get(msisdn)
+            if line is None:
+                raise unknown_line()
+            return self.view(line, await self.now(db))
+
+    async def run(self) -> None:
+        """Work until `stop`, and then until nothing waits."""
+        while not self._is_closing or any(self._lanes):
+            await self._work.wait()
+            if self.before_batch and not self._is_closing:
+                with suppress(Busy):
+                    self.before_batch()
+            entries = self._take()
+            if not any(self._lanes) and not self._is_closing:
+                self._work.clear()
+            if entries:
+                await self._commit(entries)
+                await asyncio.sleep(0)  # the answered may have more for the next batch
+
+    def stop(self) -> None:
+        self._is_closing = True
+        self._work.set()
+
+    def _take(self) -> list[_Entry]:
+        prompt, bulk, background, last = self._lanes
+        entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_A_BATCH))]
+        if bulk or background:
+            self._slices += 1
+            first, second = (
+                (bulk, background) if self._slices % _BACKGROUND_TURN else (background, bulk)
+            )
+            entries.append((first or second).popleft())
+        entries += last
+        last.clear()
+        return entries
+
+    async def _commit(self, entries: Sequence[_Entry]) -> None:
+        outcomes: Sequence[object]
+        try:
+            outcomes = await self._transact_with_retries([entry.request for entry in entries])
+        except StorageError as error:
+            if not self._is_failing:
+                log.error("The database takes no writes: %s", error)
+            self._is_failing = True
+            outcomes = [error] * len(entries)
+        except Exception as error:
+            if len(entries) > 1:  # find the one at fault, and let the rest through
+                for entry in entries:
+                    await self._commit([entry])
+                return
+            log.exception("%s failed", type(entries[0].request).__name__)
+            outcomes = [error]
+        else:
+            if self._is_failing:
+                log.info("The database takes writes again")
+            self._is_failing = False
+        for (_, answer), outcome in zip(entries, outcomes, strict=True):
+            if answer.done():
+                continue
+            if isinstance(outcome, Exception):
+                answer.set_exception(outcome)
+            else:
+                answer.set_result(outcome)
+
+    async def _transact_with_retries(self, requests: Sequence[Request[Any]]) -> list[object]:
+        for _ in range(_ATTEMPTS - 1):
+            with suppress(Conflict):
+                return await self._transact(requests)
+        return await self._transact(requests)
+
+    async def _transact(self, requests: Sequence[Request[Any]], keep: bool = True) -> list[object]:
+        outcomes: list[object] = []
+        async with self.database.transaction() as db:
+            batch = Batch(db, self.context, self._last_stamp)
+            for request in requests:
+                request.declare(batch)
+            await batch.open()
+            for request in requests:
+                try:
+                    outcomes.append(await request.apply(batch))
+                except Refused as refusal:
+                    outcomes.append(refusal)
+                if batch.has_news:
+                    await batch.announce()
+            if not keep:
+                raise _Rehearsed(*outcomes)
+            await batch.close()
+            self._last_stamp = batch.last_stamp
+        return outcomes

@@ -1,0 +1,92 @@
+"""Fixtures for every test folder."""
+
+import logging
+import os
+import shutil
+from contextlib import AsyncExitStack
+
+import pytest
+
+from bot.ledger.opening import open_ledger
+from bot.settings import Settings
+from bot.simulator.smsc import SimulatedSmsc
+from storage.migrate import migrate_sqlite
+from tests.support.postgres import Postgres
+from tests.support.service import base_settings, in_process
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch):
+    """A developer's real settings must never reach a test, nor a command's logging the next one."""
+    for name in [name for name in os.environ if name.startswith("SALDOBOT_") or name == "PORT"]:
+        monkeypatch.delenv(name)
+    handlers = logging.root.handlers[:]
+    yield
+    logging.root.handlers[:] = handlers
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(scope="session")
+def _empty_sqlite(tmp_path_factory):
+    path = tmp_path_factory.mktemp("schema") / "empty.db"
+    migrate_sqlite(path)
+    return path
+
+
+@pytest.fixture
+def database_url(request, tmp_path):
+    """SQLite. Under the mark `both_databases`, SQLite and then PostgreSQL."""
+    if getattr(request, "param", "sqlite") == "postgresql":
+        return request.getfixturevalue("postgres").new_database()
+    return (
+        f"sqlite:///{shutil.copy(request.getfixturevalue('_empty_sqlite'), tmp_path / 'test.db')}"
+    )
+
+
+def pytest_generate_tests(metafunc):
+    marked = metafunc.definition.get_closest_marker("both_databases")
+    if marked and "database_url" in metafunc.fixturenames:
+        metafunc.parametrize("database_url", ["sqlite", "postgresql"], indirect=True)
+
+
+@pytest.fixture
+def settings(database_url):
+    return base_settings(database_url)
+
+
+@pytest.fixture
+async def ledger(settings):
+    """A running ledger alone: no link, no HTTP and no background work."""
+    async with open_ledger(Settings(**settings)) as ledger:
+        yield ledger
+
+
+@pytest.fixture
+async def smsc():
+    smsc = SimulatedSmsc()
+    await smsc.start()
+    yield smsc
+    await smsc.stop()
+
+
+@pytest.fixture
+async def start(settings, smsc):
+    """`await start(**more_settings)` runs the service in this process, bound to `smsc`."""
+    async with AsyncExitStack() as stack:
+
+        async def start(**more):
+            chosen = base_settings(**settings | {"smpp_url": smsc.url} | more)
+            return await stack.enter_async_context(in_process(chosen))
+
+        yield start
+
+
+@pytest.fixture
+async def api(start):
+    return await start()
