@@ -1,16 +1,32 @@
 """Hands what arrives over SMPP to its use case."""
 
 import asyncio
+from functools import partial
 from typing import Any
 
+from bot.ledger.conversation.fragments import ReceiveFragment
+from bot.ledger.conversation.sms import ReceiveText
+from bot.ledger.conversation.ussd import Shown, UssdStep
 from bot.ledger.ledger import Ledger
 from bot.ledger.receipts import RecordReceipt
 from bot.smpp.link import Link
-from bot.smpp.messages import Inbound, Receipt
+from bot.smpp.messages import Inbound, InboundUssd, Receipt
 
 
 def take_inbound(ledger: Ledger, link: Link, inbound: Inbound) -> asyncio.Future[Any]:
     """The link acknowledges the message when the future is done, and defers it if that fails."""
     if isinstance(inbound, Receipt):
         return ledger.submit(RecordReceipt(inbound))
-    raise NotImplementedError
+    if isinstance(inbound, InboundUssd):
+        shown = ledger.submit(UssdStep(inbound.sender, inbound.session, inbound.text, inbound.step))
+        if inbound.step != "abort":
+            shown.add_done_callback(partial(_send_screen, link, inbound))
+        return shown
+    if inbound.fragment:
+        return ledger.submit(ReceiveFragment(inbound.sender, inbound.fragment))
+    return ledger.submit(ReceiveText(inbound.sender, inbound.text))
+
+
+def _send_screen(link: Link, step: InboundUssd, shown: asyncio.Future[Shown]) -> None:
+    if not shown.cancelled() and shown.exception() is None:
+        link.send_screen(step, *shown.result())

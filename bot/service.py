@@ -16,6 +16,7 @@ from bot.delivery.texts import POLL_S, TextSender
 from bot.delivery.webhooks import WebhookSender
 from bot.inbound import take_inbound
 from bot.ledger.broadcasts.feeding import feed_broadcasts
+from bot.ledger.conversation.pruning import PruneConversations
 from bot.ledger.dispatch import ReleaseClaims
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
@@ -84,6 +85,7 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
+        ("Pruning conversations", lambda: ledger.submit(PruneConversations()), 60),
     ]
     if settings.webhook_url:
         chores.append(("Posting webhooks", WebhookSender(ledger).run, 0))

@@ -3,9 +3,21 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, or_, select, update
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Index,
+    Integer,
+    Table,
+    Text,
+    func,
+    or_,
+    select,
+    update,
+)
 
-from storage.database import Connection
+from storage.database import Connection, Row
 from storage.query import Query, among, param
 from storage.records import Instant
 from storage.schema import Key, constant, metadata, partial_index, serial
@@ -73,13 +85,6 @@ class StoredText(NamedTuple):
     detail: str | None
 
 
-class RecentReply(NamedTuple):
-    recipient: str
-    kind: Kind
-    created_at: Instant
-    stamp: int
-
-
 _of_line = or_(
     texts.c.about == param("msisdn"),
     (texts.c.recipient == param("msisdn")) & texts.c.about.is_(None),
@@ -90,12 +95,25 @@ _OF_LINE = Query(
     .order_by(texts.c.stamp.desc())
     .limit(param("most"))
 )
+
+
+def _within(window: str) -> ColumnElement[bool]:
+    """By both clocks, so that a window passes whether a test clock is moved or stands."""
+    by_business_time = texts.c.created_at > param(f"{window}_at")
+    return by_business_time & (texts.c.stamp > param(f"{window}_stamp"))
+
+
+_unrecognised = texts.c.kind == constant("unrecognised")
 _RECENT_REPLIES = Query(
-    select(*(texts.c[name] for name in RecentReply._fields)).where(
-        among(texts.c.recipient, "numbers"),
-        texts.c.stamp > param("since"),
-        or_(texts.c.kind == constant("reply"), texts.c.kind == constant("unrecognised")),
+    select(
+        texts.c.recipient, func.count().filter(_within("short")), func.count().filter(_unrecognised)
     )
+    .where(
+        among(texts.c.recipient, "numbers"),
+        _within("long"),
+        _unrecognised | (texts.c.kind == constant("reply")),
+    )
+    .group_by(texts.c.recipient)
 )
 _CANCEL = Query(
     update(texts)
@@ -118,9 +136,18 @@ async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[S
     return [StoredText._make(row) for row in rows]
 
 
-async def recent_replies(db: Connection, numbers: Collection[str], since: int) -> list[RecentReply]:
-    rows = await db.rows(_RECENT_REPLIES, numbers=list(numbers), since=since)
-    return [RecentReply._make(row) for row in rows]
+async def recent_replies(
+    db: Connection, numbers: Collection[str], now: Instant, stamp: int, short: int, long: int
+) -> Sequence[Row]:
+    """Rows of a number, its replies in the short window, and its unrecognised in the long one."""
+    return await db.rows(
+        _RECENT_REPLIES,
+        numbers=list(numbers),
+        short_at=now - short,
+        short_stamp=stamp - short,
+        long_at=now - long,
+        long_stamp=stamp - long,
+    )
 
 
 async def cancel_personal(db: Connection, msisdn: str, why: str) -> None:

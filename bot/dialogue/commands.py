@@ -19,3 +19,7 @@ class Command(NamedTuple):
     def changes(self) -> bool:
         has_value = self.limit_micros is not None or self.new_language is not None
         return has_value or self.action in ("remove", "stop", "start")
+
+    def unconfirmed(self) -> "Command":
+        """The same wish, which will be asked about once more."""
+        return self._replace(sure=False, agreed=None)

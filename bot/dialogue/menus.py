@@ -96,8 +96,8 @@ class Menus:
         return ()
 
     def _again(self, place: Place) -> Screen | Command:
-        if place.question:  # without its yes, the command asks once more
-            return place.question._replace(sure=False, agreed=None)
+        if place.question:
+            return place.question.unconfirmed()
         return self._show(place.menu or "main", "menu.wrong")
 
     def _show(self, menu: Menu, *opening: str) -> Screen:

@@ -9,7 +9,7 @@ from bot.dialogue.tokens import Tokenizer
 from bot.dialogue.vocabulary import Keyword, Vocabulary, merge
 from bot.numbers import Numbers
 
-LONGEST_TEXT = 480
+LONGEST_TEXT = 1530  # ten SMS parts
 
 _ANSWERS = ("yes", "no")
 _LONGEST_KEYWORD_WORDS = 3

@@ -11,7 +11,7 @@ from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit
 from bot.limits.lifecycle import remove_service, set_service, transfer
 from bot.money import format_amount
-from storage import texts
+from storage import conversations, texts
 from storage.records import Instant
 
 
@@ -87,6 +87,7 @@ class Transfer(LineChange):
         await batch.announce()
         await batch.flush()
         await texts.cancel_personal(batch.db, self.msisdn, "the line changed owner")
+        await conversations.forget(batch.db, self.msisdn)
         return await super().apply(batch)
 
     def change(self, account: Account) -> tuple[str, str]:

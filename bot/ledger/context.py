@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from bot.dialogue.parser import Parser
 from bot.dialogue.words import Words
 from bot.limits.account import Rules
 from bot.numbers import Numbers
@@ -16,6 +17,7 @@ class Context:
     rules: Rules
     numbers: Numbers
     words: Words
+    parser: Parser
 
     @classmethod
     def of(cls, settings: Settings) -> "Context":
@@ -27,7 +29,7 @@ class Context:
         words = Words(
             rules, numbers, settings.operator_name, settings.care_number, settings.short_code
         )
-        return cls(settings, rules, numbers, words)
+        return cls(settings, rules, numbers, words, Parser(words.catalogs, numbers))
 
     def is_quiet(self, now: Instant) -> bool:
         return self.settings.quiet_hours.hold_at(now, self.rules.zone)

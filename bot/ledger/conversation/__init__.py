@@ -1,0 +1,1 @@
+"""What subscribers do themselves, by SMS and by USSD."""
