@@ -5,7 +5,7 @@ from functools import cache
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from bot.api import broadcasts, clock, events, health, openapi, subscriptions, usage
+from bot.api import broadcasts, clock, events, health, openapi, subscriptions, usage, ussd
 from bot.api.bodies import MAX_BODY_BYTES
 from bot.api.problems import Problem
 from bot.api.routing import LEDGER, LINK, Call, Route, Routes
@@ -26,6 +26,7 @@ ROUTES: list[Route] = [
     *usage.routes.declared,
     *events.routes.declared,
     *broadcasts.routes.declared,
+    *ussd.routes.declared,
     *clock.routes.declared,
     *health.routes.declared,
     *_own.declared,

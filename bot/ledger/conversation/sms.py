@@ -23,7 +23,7 @@ _STORED = TypeAdapter(Command)
 
 @dataclass(slots=True)
 class ReceiveText(Request[None]):
-    """Past the loop guard a command still acts, since it is acknowledged; it only goes unanswered."""
+    """Past the loop guard a command goes unanswered, but still acts: it has been acknowledged."""
 
     sender: str
     text: str
