@@ -113,7 +113,8 @@ class Link:
         result: asyncio.Future[SubmitResult] = asyncio.get_running_loop().create_future()
         result.add_done_callback(_log_lost_screen)
         deadline_s = request.echo.received_at_s + self._settings.ussd_screen_timeout_s
-        self._sender.add(Job([body], -math.inf, result, deadline_s))
+        # On the next turn, so that the gateway has its step acknowledged before it is answered.
+        result.get_loop().call_soon(self._sender.add, Job([body], -math.inf, result, deadline_s))
 
     async def _drain(self) -> None:
         while self._sessions and (self._receiver.unanswered or not self._sender.is_idle):

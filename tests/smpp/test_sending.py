@@ -12,6 +12,7 @@ from tests.smpp.wire import (
     DELIVER_SM,
     GENERIC_NACK,
     QUEUE_FULL,
+    RESPONSE,
     SUBMIT_SM,
     THROTTLED,
     pdu,
@@ -160,3 +161,13 @@ async def test_a_screen_is_never_sent_late(bound, caplog):
     service.link.send_screen(step, "menu", final=False)
     await peer.assert_nothing_sent()
     await until(lambda: "A USSD screen was not sent: too late" in caplog.messages)
+
+
+async def test_a_step_is_acknowledged_before_its_screen_is_sent(bound):
+    service, peer = await bound()
+    service.is_holding = True
+    peer.write(pdu(DELIVER_SM, 1, ussd(1)))
+    step = await service.receive()
+    service.held[0].set_result(None)
+    service.link.send_screen(step, "menu", final=False)
+    assert [(await peer.read()).command for _ in range(2)] == [DELIVER_SM | RESPONSE, SUBMIT_SM]
