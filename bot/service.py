@@ -14,6 +14,7 @@ from bot.api.server import listen
 from bot.chores import repeat
 from bot.delivery.texts import POLL_S, TextSender
 from bot.delivery.webhooks import WebhookSender
+from bot.imports.watch import watch_folder
 from bot.inbound import take_inbound
 from bot.ledger.broadcasts.feeding import feed_broadcasts
 from bot.ledger.conversation.pruning import PruneConversations
@@ -89,4 +90,7 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
     ]
     if settings.webhook_url:
         chores.append(("Posting webhooks", WebhookSender(ledger).run, 0))
+    if settings.watch_dir:
+        watch = partial(watch_folder, ledger, settings.watch_dir, settings.watch_quiet_s)
+        chores.append(("Watching the folder", watch, 0))
     return chores

@@ -3,7 +3,6 @@
 import os
 import re
 from base64 import b64decode
-from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -85,7 +84,15 @@ class Settings(BaseSettings, LinkSettings):
     default_plan: str = Field(
         default=DEFAULT_PLAN, description="The plan that a first LIMIT activates."
     )
-    watch_dir: Path | None = Field(default=None, description="A folder watched for usage files.")
+    watch_dir: DirectoryPath | None = Field(
+        default=None, description="A folder watched for usage files."
+    )
+    watch_quiet_s: float = Field(
+        default=5,
+        ge=0.01,
+        le=3600,
+        description="A watched file is taken once it has not changed for this many seconds.",
+    )
     # Two of the longest periods at least, and no more than a line remembers of its past.
     retention_days: int = Field(
         default=180, ge=62, le=400, description="How long records and texts are kept; 62 to 400."

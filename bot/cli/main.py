@@ -6,9 +6,11 @@ import click
 
 from bot.cli.demo import demo
 from bot.cli.frame import plain_errors
+from bot.cli.imports import import_group
 from bot.cli.lines import explain, show
 from bot.cli.plans import plans
 from bot.cli.serve import serve
+from bot.cli.simulate import simulate
 from bot.cli.tokens import token
 
 
@@ -29,6 +31,8 @@ def main() -> None:
 
 main.add_command(demo)
 main.add_command(serve)
+main.add_command(import_group)
+main.add_command(simulate)
 main.add_command(show)
 main.add_command(explain)
 main.add_command(token)

@@ -53,16 +53,21 @@ class Inbox:
         return path.rename(self._loading / f"{stamp}-{name}")
 
     def rejects_of(self, path: Path) -> Path:
-        return self._done / f"{path.name}.rejects.csv"
+        """Where a file's rejected rows are written while it loads."""
+        return self._loading / f".{path.name}.rejects.csv"
 
-    def finish(self, path: Path) -> None:
-        path.rename(self._done / path.name)
-
-    def fail(self, path: Path, cause: str) -> None:
-        with suppress(FileNotFoundError):
-            self.rejects_of(path).rename(self._failed / self.rejects_of(path).name)
-        (self._failed / f"{path.name}.error.txt").write_text(cause + "\n", "utf-8")
-        path.rename(self._failed / path.name)
+    def put_away(self, path: Path, has_rejects: bool, failure: str | None) -> None:
+        """The file moves last, so that it is never seen in its place without its reports."""
+        folder, rejects = self._failed if failure else self._done, self.rejects_of(path)
+        if has_rejects:
+            with rejects.open("ab") as written:
+                os.fsync(written.fileno())
+            rejects.rename(folder / rejects.name.removeprefix("."))
+        else:
+            rejects.unlink()
+        if failure:
+            (folder / f"{path.name}.error.txt").write_text(failure + "\n", "utf-8")
+        path.rename(folder / path.name)
 
 
 def _files_in(folder: Path) -> Iterator[tuple[int, Path]]:

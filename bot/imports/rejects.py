@@ -2,6 +2,9 @@
 
 import csv
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import IO
 
 from bot.imports.problems import Rejected, printable
@@ -22,3 +25,9 @@ class RejectsWriter:
     def write(self, row: Rejected) -> None:
         texts = (row.column, printable(row.value), printable(row.cause, _LONGEST_CAUSE_CHARS))
         self._csv.writerow((row.line, *(_FORMULA_START.sub(r"\1'", text) for text in texts)))
+
+
+@contextmanager
+def write_rejects(path: Path) -> Iterator[Callable[[Rejected], None]]:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        yield RejectsWriter(stream).write

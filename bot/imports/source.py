@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
 
-from bot.imports.problems import FileError
+from bot.imports.problems import FileError, ReadError
 
 MIB = 1 << 20
 MAX_UNPACKED_BYTES = 4096 * MIB
@@ -51,6 +51,8 @@ class Source:
         self._file = rewindable(stream, cleanup)
         self.size_bytes = self._file.seek(0, io.SEEK_END)
         self.position_bytes = 0
+        self._is_closed = False
+        cleanup.callback(setattr, self, "_is_closed", True)
         check_size(self.size_bytes, self.size_bytes)
         if self.head().startswith(_GZIP):
             self._file = self._gunzip(cleanup)
@@ -69,6 +71,8 @@ class Source:
         return self.read_at(0, 4096)
 
     def read_at(self, offset: int, count: int) -> bytes:
+        if self._is_closed:  # ends a long pass in a thread whose task has been cancelled
+            raise ReadError("the reading was interrupted")
         self._file.seek(offset)
         data = self._file.read(max(0, min(count, self.size_bytes - offset)))
         self.position_bytes = offset + len(data)

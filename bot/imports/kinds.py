@@ -1,0 +1,67 @@
+"""What differs between loading usage and loading subscribers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import tzinfo
+from typing import Any, Generic, Literal, TypeAlias
+
+from bot.imports.reader import SUBSCRIBERS, USAGE, Form, Record
+from bot.instants import format_instant
+from bot.ledger.imports import IMPORT
+from bot.ledger.request import Request
+from bot.ledger.subscriptions import Loaded, LoadSubscribers
+from bot.ledger.usage import RecordUsage, Tally
+from bot.money import format_amount
+from storage.records import Subscriber, Usage
+
+KindName: TypeAlias = Literal["usage", "subscribers"]
+Send: TypeAlias = Callable[[Request[Any]], Awaitable[Any]]
+
+
+class Kind(ABC, Generic[Record]):
+    form: Form[Record]
+    key: str  # the column that tells one row from another
+    ledger_knows_repeats: bool
+
+    @abstractmethod
+    async def write(self, send: Send, records: Sequence[Record]) -> Tally: ...
+
+    @abstractmethod
+    def value(self, record: Record, column: str, zone: tzinfo) -> str:
+        """A value that the ledger refused, for showing."""
+
+
+class _Usage(Kind[Usage]):
+    form = USAGE
+    key = "id"
+    ledger_knows_repeats = True
+
+    async def write(self, send: Send, records: Sequence[Usage]) -> Tally:
+        tally: Tally = await send(RecordUsage(records, IMPORT))
+        return tally
+
+    def value(self, record: Usage, column: str, zone: tzinfo) -> str:
+        if column == "amount":
+            return format_amount(record.amount_micros)
+        if column == "occurred_at":
+            return format_instant(record.occurred_at, zone)
+        return str(getattr(record, column))
+
+
+class _Subscribers(Kind[Subscriber]):
+    form = SUBSCRIBERS
+    key = "msisdn"
+    # Two rows for one line would undo each other, with texts and fees, at every load.
+    ledger_knows_repeats = False
+
+    async def write(self, send: Send, records: Sequence[Subscriber]) -> Tally:
+        loaded: Loaded = await send(LoadSubscribers(records, IMPORT))
+        return Tally(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
+
+    def value(self, record: Subscriber, column: str, zone: tzinfo) -> str:
+        if column == "limit":
+            return "" if record.limit_micros is None else format_amount(record.limit_micros)
+        return str(getattr(record.profile, column, None) or getattr(record, column, None) or "")
+
+
+KINDS: dict[KindName, Kind[Any]] = {"usage": _Usage(), "subscribers": _Subscribers()}
