@@ -1,13 +1,15 @@
 """What the commands that read a file share: opening it, showing progress, telling the result."""
 
+import os
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 import click
 
+from bot.cli.frame import WrongCall
 from bot.imports.problems import FileError, Rejected, printable
 from bot.imports.rejects import write_rejects
 from bot.imports.source import rewindable
@@ -28,14 +30,12 @@ def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summa
     """Open a file, or standard input for `-`, with a summary that the progress bar follows."""
     from_stdin = str(file) == "-"
     name = "standard input" if from_stdin else printable(str(file), 300)
-    if rejects and rejects.exists() and not from_stdin and rejects.samefile(file):
-        raise click.BadParameter("it would overwrite the file being read", param_hint="--rejects")
     summary = Summary()
     try:
         with ExitStack() as cleanup:
-            if rejects:
-                summary.on_reject = cleanup.enter_context(write_rejects(rejects))
             stream = sys.stdin.buffer if from_stdin else cleanup.enter_context(file.open("rb"))
+            if rejects:
+                summary.on_reject = _open_rejects(rejects, stream, cleanup)
             stream = rewindable(stream, cleanup)  # here, where Ctrl-C can end a wait on a pipe
             if sys.stderr.isatty():
                 from bot.cli.progress import progress_bar  # slow to import
@@ -46,6 +46,16 @@ def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summa
         raise click.ClickException(f"{name}: {error}") from None
     except OSError as error:
         raise click.ClickException(f"{error.filename or name}: {error.strerror}") from None
+
+
+def _open_rejects(path: Path, source: IO[bytes], cleanup: ExitStack) -> Callable[[Rejected], None]:
+    with suppress(OSError):  # no such file yet, or a source that is no file
+        if os.path.samestat(path.stat(), os.fstat(source.fileno())):
+            raise WrongCall("--rejects would overwrite the file being read")
+    try:
+        return cleanup.enter_context(write_rejects(path))
+    except OSError as error:
+        raise WrongCall(f"--rejects {path}: {error.strerror}") from None
 
 
 def tell_problems(summary: Summary, rejects: Path | None) -> None:
