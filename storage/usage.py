@@ -13,6 +13,7 @@ from sqlalchemy import (
     Text,
     cast,
     func,
+    literal_column,
     select,
     update,
 )
@@ -96,6 +97,10 @@ _BY_CATEGORY = Query(
     .where(*_in_period)
     .group_by(usage.c.category, usage.c.roaming)
 )
+_hour = usage.c.occurred_at - usage.c.occurred_at % literal_column("3600000000")
+_BY_HOUR = Query(
+    select(func.max(usage.c.occurred_at), _total).where(*_in_period).group_by(_hour).order_by(_hour)
+)
 _LATEST = Query(
     select(usage.c.received_at, usage.c.stamp).order_by(usage.c.arrival.desc()).limit(1)
 )
@@ -121,6 +126,14 @@ async def spend_by_category(db: Connection, line: Line) -> list[CategorySpend]:
         _BY_CATEGORY, msisdn=line.msisdn, activation=line.activation, period_start=line.period_start
     )
     return [CategorySpend._make(row) for row in rows]
+
+
+async def spend_by_hour(db: Connection, line: Line) -> list[tuple[Instant, int]]:
+    """The same, for each hour that has any: when its last record occurred, and its sum."""
+    rows = await db.rows(
+        _BY_HOUR, msisdn=line.msisdn, activation=line.activation, period_start=line.period_start
+    )
+    return [(row[0], row[1]) for row in rows]
 
 
 async def last_received(db: Connection) -> tuple[Instant, int] | None:

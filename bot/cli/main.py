@@ -12,6 +12,7 @@ from bot.cli.plans import plans
 from bot.cli.serve import serve
 from bot.cli.simulate import simulate
 from bot.cli.tokens import token
+from bot.cli.users import user
 
 
 class _Commands(click.Group):
@@ -35,5 +36,6 @@ main.add_command(import_group)
 main.add_command(simulate)
 main.add_command(show)
 main.add_command(explain)
+main.add_command(user)
 main.add_command(token)
 main.add_command(plans)

@@ -20,6 +20,15 @@ def limit_reached_at(line: Line, now: Instant) -> Instant | None:
     return reached_at if reached_at < line.period_end else None
 
 
+def spend_at_period_end(line: Line, now: Instant) -> int | None:
+    """Where the pace so far leads if nothing stops it. None while it is too early to tell."""
+    elapsed = now - line.period_start
+    own_micros = line.spent_micros - line.carried_micros
+    if not line.active or elapsed < _SHORTEST_SAMPLE or own_micros <= 0:
+        return None
+    return line.spent_micros + own_micros * (line.period_end - now) // elapsed
+
+
 def bar_ends_at(account: Account) -> Instant | None:
     """When the bar lifts by itself if no more usage comes. None if unbarred, or years away."""
     if not account.line.barred:
