@@ -189,6 +189,22 @@ def upgrade() -> None:
     )
 
     op.create_table(
+        "sessions",
+        sa.Column("digest", KEY),
+        sa.Column("user_name", KEY, nullable=False),
+        sa.Column("expires_at", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="sessions_pkey"),
+    )
+
+    op.create_table(
+        "sign_in_attempts",
+        sa.Column("digest", KEY),
+        sa.Column("tries", sa.Integer, nullable=False),
+        sa.Column("expires_at", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="sign_in_attempts_pkey"),
+    )
+
+    op.create_table(
         "submits",
         sa.Column("text_id", sa.BigInteger, autoincrement=False),
         sa.Column("smsc_id", KEY),
@@ -236,6 +252,26 @@ def upgrade() -> None:
     )
 
     op.create_table(
+        "uploads",
+        sa.Column("id", SERIAL),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("dry_run", sa.Boolean, nullable=False),
+        sa.Column("actor", sa.Text, nullable=False),
+        sa.Column("created_at", sa.BigInteger, nullable=False),
+        sa.Column("stamp", sa.BigInteger, nullable=False),
+        sa.Column("state", sa.Text, nullable=False, server_default="loading"),
+        sa.Column("percent", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("accepted", sa.BigInteger, nullable=False, server_default="0"),
+        sa.Column("duplicates", sa.BigInteger, nullable=False, server_default="0"),
+        sa.Column("rejected", sa.BigInteger, nullable=False, server_default="0"),
+        sa.Column("note", sa.Text, nullable=False, server_default=""),
+        sa.Column("rejects", sa.Text, nullable=False, server_default="[]"),
+        sa.PrimaryKeyConstraint("id", name="uploads_pkey"),
+        sqlite_autoincrement=True,
+    )
+
+    op.create_table(
         "usage",
         sa.Column("arrival", SERIAL),
         sa.Column("id", KEY, nullable=False),
@@ -255,3 +291,12 @@ def upgrade() -> None:
         sa.UniqueConstraint("id", name="usage_id_key"),
     )
     _index("usage_line", "usage", ["msisdn"])
+
+    op.create_table(
+        "users",
+        sa.Column("name", KEY),
+        sa.Column("role", sa.Text, nullable=False),
+        sa.Column("password_hash", sa.Text, nullable=False),
+        sa.Column("created_at", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("name", name="users_pkey"),
+    )
