@@ -114,7 +114,7 @@ class Voice:
         if not self.on_screen:
             return self.compose((*keys, "confirm"), values)
         answers = self.options([self.book.messages["menu.yes"], self.book.messages["menu.no"]])
-        return self.compose((*keys, "menu.confirm"), values, tail=answers)
+        return self.compose(keys, values, tail=answers)
 
     def compose(
         self, keys: Sequence[str], values: Mapping[str, object], between: str = " ", tail: str = ""

@@ -1,0 +1,113 @@
+"""Plays a transcript against the ledger, and writes down what really happens.
+
+    = line plan=… limit=…     something that the operator or time does
+    phone > SALDO             a text from `phone`, its `owner` or a `stranger`
+    phone dials *100#         a USSD dialogue begins
+    phone picks 2             and goes on
+
+Indented rows are the outcome: texts (<), screens (| and, on a last one, ||) and events (*).
+"""
+
+from itertools import count
+
+from sqlalchemy import select
+
+from bot.instants import MINUTE, parse_instant
+from bot.ledger.care import LiftBar, SetService, Transfer
+from bot.ledger.conversation.sms import ReceiveText
+from bot.ledger.conversation.ussd import UssdCallback, UssdStep
+from bot.ledger.periods import move_clock
+from bot.ledger.subscriptions import PutSubscription
+from bot.ledger.usage import RecordUsage
+from bot.money import parse_amount
+from storage import events
+from storage.query import Query
+from storage.records import Profile, Usage
+from storage.texts import texts
+
+NUMBERS = {"phone": "+358401234567", "owner": "+358509876543", "stranger": "+358441112233"}
+PHONE = NUMBERS["phone"]
+
+_NAMES = {number: name for name, number in NUMBERS.items()}
+_TEXTS = Query(select(texts.c.recipient, texts.c.body).order_by(texts.c.id))
+
+
+async def queued_texts(ledger):
+    async with ledger.database.read() as db:
+        return [tuple(row) for row in await db.rows(_TEXTS)]
+
+
+class Player:
+    def __init__(self, ledger, transport="smpp"):
+        self.ledger, self.transport = ledger, transport
+        self.now = ledger.context.settings.test_clock
+        self._ids = count()
+        self._texts_seen = self._last_event = 0
+        self._session, self._dialled, self._inputs = "", "", []
+
+    async def play(self, transcript):
+        played = []
+        for row in transcript.splitlines():
+            if not row.startswith(" "):
+                played += [row, *(await self.act(row) if row and row[0] != "#" else ())]
+        return "\n".join(played) + "\n"
+
+    async def act(self, row):
+        who, verb, rest = [*row.split(" ", 2), ""][:3]
+        screen = []
+        if who == "=":
+            values = rest.split()
+            named = dict(value.split("=") for value in values if "=" in value)
+            await getattr(self, verb)(*(value for value in values if "=" not in value), **named)
+        elif verb == ">":
+            await self.ledger.submit(ReceiveText(NUMBERS[who], rest))
+        else:
+            text, final = await self.ledger.submit(self._ussd(NUMBERS[who], verb == "dials", rest))
+            screen = [f"{'||' if final else '|'} {line}" for line in text.split("\n")]
+        return [f"    {outcome}" for outcome in (*screen, *await self.news())]
+
+    def _ussd(self, number, dials, text):
+        if dials:
+            self._session, self._dialled, self._inputs = str(next(self._ids)), text, []
+        else:
+            self._inputs.append(text)
+        if self.transport == "smpp":
+            return UssdStep(number, self._session, text, "dial" if dials else "answer")
+        return UssdCallback(number, self._session, "*".join(self._inputs), self._dialled)
+
+    async def news(self):
+        async with self.ledger.database.read() as db:
+            happened = await events.after(db, self._last_event, None, 100)
+        self._last_event = happened[-1].id if happened else self._last_event
+        news = ["* " + ", ".join(event.type for event in happened)] if happened else []
+        for recipient, body in (await queued_texts(self.ledger))[self._texts_seen :]:
+            self._texts_seen += 1
+            news += (f"{_NAMES[recipient]} < {line}" for line in body.split("\n"))
+        return news
+
+    async def line(self, who="phone", plan=None, limit=None, owner=None, **profile):
+        profile = Profile(owner=NUMBERS.get(owner), **profile)
+        await self.ledger.submit(PutSubscription(NUMBERS[who], "api", profile))
+        if limit:
+            await self.ledger.submit(SetService(NUMBERS[who], "api", parse_amount(limit), plan))
+
+    async def spend(self, amount, category="call", where=None):
+        micros, abroad = parse_amount(amount), where == "abroad"
+        record = Usage(str(next(self._ids)), PHONE, micros, category, self.now, abroad)
+        await self.ledger.submit(RecordUsage([record], "api"))
+
+    async def day(self, date):
+        await self._move_to(parse_instant(f"{date}T09:00:00Z"))
+
+    async def wait(self, minutes, _unit):
+        await self._move_to(self.now + int(minutes) * MINUTE)
+
+    async def _move_to(self, now):
+        self.now = now
+        await move_clock(self.ledger, now)
+
+    async def lift(self):
+        await self.ledger.submit(LiftBar(PHONE, "api"))
+
+    async def transfer(self, who):
+        await self.ledger.submit(Transfer(PHONE, "api", NUMBERS[who]))
