@@ -35,18 +35,21 @@ def _is_current(connection: Connection) -> bool:
     return list(found) == REVISIONS[-1:]
 
 
-def _upgrade(connection: Connection) -> None:
+def _upgrade(connection: Connection) -> bool:
     """The caller holds the lock. Another instance may have done the work while we waited."""
     if _is_current(connection):
-        return
+        return True
     from alembic import command, config  # slow to import, and seldom needed
 
     settings = config.Config(attributes={"connection": connection})
     settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     command.upgrade(settings, "head")
+    return False
 
 
-def migrate_sqlite(path: Path) -> None:
+def migrate_sqlite(path: Path, *, only_look: bool = False) -> bool:
+    """Tells whether the database was current already."""
+
     def connect() -> sqlite3.Connection:
         return sqlite3.connect(path, timeout=_WAIT_FOR_OTHER_S, isolation_level=None)
 
@@ -56,6 +59,8 @@ def migrate_sqlite(path: Path) -> None:
             with engine.begin() as connection:
                 connection.exec_driver_sql("BEGIN")
                 current = _is_current(connection)
+            if only_look:
+                return current
             with closing(connect()) as driver:
                 _use_write_ahead_log(driver)
             if not current:
@@ -64,6 +69,7 @@ def migrate_sqlite(path: Path) -> None:
                     _upgrade(connection)
         except exc.DBAPIError as error:
             raise error.orig or error from None
+    return current
 
 
 def _use_write_ahead_log(driver: sqlite3.Connection) -> None:
@@ -80,7 +86,7 @@ def _use_write_ahead_log(driver: sqlite3.Connection) -> None:
             return
 
 
-async def migrate_postgres(url: str) -> None:
+async def migrate_postgres(url: str, *, only_look: bool = False) -> bool:
     import asyncpg
 
     from storage import postgres
@@ -95,7 +101,7 @@ async def migrate_postgres(url: str) -> None:
             async with engine.begin() as connection:
                 await connection.execute(text(f"SET LOCAL lock_timeout = '{_WAIT_FOR_OTHER_S}s'"))
                 await connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
-                await connection.run_sync(_upgrade)
+                return await connection.run_sync(_is_current if only_look else _upgrade)
     except exc.DBAPIError as error:
         raise StorageError(f"PostgreSQL: {error.orig}") from None
     except ValueError:

@@ -30,9 +30,21 @@ async def open_database(url: str, *, create: bool = True) -> Database:
         await asyncio.to_thread(migrate_sqlite, path)
         return await SqliteDatabase.connect(path)
 
-    if find_spec("asyncpg") is None:
-        raise StorageError("PostgreSQL needs the postgres extra: pip install '.[postgres]'")
+    _require_driver()
     from storage.postgres import PostgresDatabase
 
     await migrate_postgres(url)
     return await PostgresDatabase.connect(url)
+
+
+async def is_current(url: str) -> bool:
+    """Whether an existing database needs no migration. Changes nothing."""
+    if path := sqlite_path(url):
+        return await asyncio.to_thread(migrate_sqlite, path, only_look=True)
+    _require_driver()
+    return await migrate_postgres(url, only_look=True)
+
+
+def _require_driver() -> None:
+    if find_spec("asyncpg") is None:
+        raise StorageError("PostgreSQL needs the postgres extra: pip install '.[postgres]'")

@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 
+from bot.cli.broadcasts import broadcast
+from bot.cli.check import check
 from bot.cli.demo import demo
 from bot.cli.frame import plain_errors
 from bot.cli.imports import import_group
@@ -34,6 +36,8 @@ main.add_command(demo)
 main.add_command(serve)
 main.add_command(import_group)
 main.add_command(simulate)
+main.add_command(check)
+main.add_command(broadcast)
 main.add_command(show)
 main.add_command(explain)
 main.add_command(user)

@@ -18,21 +18,27 @@ async def business_time(db: Connection, settings: Settings) -> Instant:
     return await meta.get(db, meta.TEST_CLOCK) or settings.test_clock
 
 
-async def adopt_clock(database: Database, settings: Settings) -> None:
-    """A database keeps the kind of clock it was made with, so a test cannot close live periods."""
-    wanted = settings.test_clock is not None
+async def require_clock(database: Database, settings: Settings) -> bool:
+    """A database keeps the kind of clock it was made with, so a test cannot close live periods.
+
+    Returns False for a new database, which has neither kind yet.
+    """
     async with database.read() as db:
         made_with = await meta.get(db, meta.HAS_TEST_CLOCK)
-    if made_with is None:
-        async with database.transaction() as db:
-            if (made_with := await meta.get_locked(db, meta.HAS_TEST_CLOCK)) is None:
-                await meta.advance(db, meta.HAS_TEST_CLOCK, made_with := int(wanted))
-    if made_with != wanted:
+    if made_with not in (None, settings.test_clock is not None):
         made, cure = ("with", "set it") if made_with else ("without", "unset it")
         raise SettingsError(
             f"SALDOBOT_TEST_CLOCK: this database was made {made} a test clock; "
             f"{cure}, or use another database"
         )
+    return made_with is not None
+
+
+async def adopt_clock(database: Database, settings: Settings) -> None:
+    while not await require_clock(database, settings):
+        async with database.transaction() as db:
+            if await meta.get_locked(db, meta.HAS_TEST_CLOCK) is None:
+                await meta.advance(db, meta.HAS_TEST_CLOCK, int(settings.test_clock is not None))
     if settings.test_clock is not None:
         async with database.transaction() as db:
             await meta.advance(db, meta.TEST_CLOCK, settings.test_clock)

@@ -19,7 +19,7 @@ async def open_ledger(settings: Settings, *, create: bool = True) -> AsyncIterat
     context = Context.of(settings)
     database = await open_database(settings.database_url.get_secret_value(), create=create)
     try:
-        await _require_plans(database, context)
+        await require_plans(database, context)
         await adopt_clock(database, settings)
         ledger = Ledger(database, context)
         working = asyncio.create_task(ledger.run())
@@ -32,7 +32,7 @@ async def open_ledger(settings: Settings, *, create: bool = True) -> AsyncIterat
         await database.close()
 
 
-async def _require_plans(database: Database, context: Context) -> None:
+async def require_plans(database: Database, context: Context) -> None:
     async with database.read() as db:
         missing = await lines.plans_in_use(db) - context.rules.plans.keys()
     if missing:
