@@ -9,6 +9,7 @@ from typing import TypeVar
 import click
 from pydantic import ValidationError
 
+from bot.dialogue.catalogs import CatalogError
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.limits.account import Refused
@@ -31,7 +32,7 @@ def plain_errors() -> Iterator[None]:
     """Exit with 1 for what failed and 2 for a wrong call or setting, and show no traceback."""
     try:
         yield
-    except (SettingsError, PlanError, NumberError) as error:
+    except (SettingsError, PlanError, CatalogError, NumberError) as error:
         raise WrongCall(str(error)) from None
     except ValidationError as error:
         raise WrongCall("\n".join(describe(error))) from None
