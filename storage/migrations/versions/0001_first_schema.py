@@ -101,6 +101,17 @@ def upgrade() -> None:
     _index("early_receipts_stamp", "early_receipts", ["stamp"])
 
     op.create_table(
+        "erasures",
+        sa.Column("msisdn", KEY),
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sa.Column("stamp", sa.BigInteger, nullable=False),
+        sa.Column("due", sa.BigInteger, nullable=False),
+        sa.Column("searched", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("msisdn", name="erasures_pkey"),
+    )
+    _index("erasures_due", "erasures", ["due"])
+
+    op.create_table(
         "events",
         sa.Column("id", SERIAL),
         sa.Column("type", sa.Text, nullable=False),
@@ -117,6 +128,9 @@ def upgrade() -> None:
     )
     _index("events_alerts", "events", ["at"], "type = 'alert.raised'")
     _index("events_line", "events", ["msisdn", "id"])
+    _index(
+        "events_naming", "events", ["id"], "type = 'owner.changed' OR reason = 'customer_service'"
+    )
     _index("events_unpushed", "events", ["push_due", "id"], "push_due IS NOT NULL")
 
     op.create_table(
