@@ -10,6 +10,7 @@ from functools import partial
 from aiohttp import web
 
 from bot.api.app import make_app
+from bot.api.metrics import add_metrics
 from bot.api.server import listen
 from bot.chores import repeat
 from bot.delivery.texts import POLL_S, TextSender
@@ -22,7 +23,10 @@ from bot.ledger.dispatch import ReleaseClaims
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.ledger.periods import close_due_periods
+from bot.ledger.privacy.erasure import finish_erasures
 from bot.ledger.receipts import match_early_receipts
+from bot.ledger.retention import prune
+from bot.metrics import Metrics
 from bot.settings import Settings
 from bot.smpp.link import Link
 from storage.database import StorageError
@@ -56,6 +60,9 @@ async def run_service(
         if extend:
             extend(app)
         sender = TextSender(ledger, link)
+        metrics = Metrics(ledger, link)
+        sender.on_result = metrics.count_result
+        add_metrics(app, metrics)
         # The port comes first: if it is taken, this must not disturb the instance that has it.
         url, stop_listening = await listen(app, settings)
         stack.push_async_callback(stop_listening)
@@ -86,6 +93,8 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
+        ("Pruning old rows", partial(prune, ledger), 60),
+        ("Finishing erasures", partial(finish_erasures, ledger), 5),
         ("Pruning conversations", lambda: ledger.submit(PruneConversations()), 60),
     ]
     if settings.webhook_url:

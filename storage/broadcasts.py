@@ -1,5 +1,6 @@
 """Broadcasts: what was ordered, and how far the sending has come."""
 
+import json
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -71,6 +72,8 @@ class Broadcast(NamedTuple):
 _ORDERED = (*Broadcast._fields[1:11], "all_queued")
 _PROGRESS = ("state", "total", "cursor", "all_queued", "next_slot", "queued")
 
+_SEVERAL_LOCK = -4
+
 _c = broadcasts.c
 _all = select(broadcasts)
 _FIND = Query(_all.where(among(_c.id, "ids")))
@@ -93,6 +96,11 @@ _COUNT = Query(_one.values({name: _c[name] + param(f"more_{name}") for name in C
 _AUDIENCE = Query(
     select(audiences.c.audience).where(audiences.c.broadcast_id == param("broadcast"))
 )
+_SET_AUDIENCE = Query(
+    update(audiences)
+    .where(audiences.c.broadcast_id == param("broadcast"))
+    .values(audience=param("audience"))
+)
 
 
 async def add(db: Connection, audience: str, **ordered: object) -> int:
@@ -105,7 +113,13 @@ async def find(db: Connection, ids: Collection[int]) -> dict[int, Broadcast]:
     return {row[0]: Broadcast._make(row) for row in await db.rows(_FIND, ids=list(ids))}
 
 
+async def lock_several(db: Connection) -> None:
+    """For a transaction that may come to hold more than one broadcast, in whatever order."""
+    await db.lock([_SEVERAL_LOCK])
+
+
 async def lock(db: Connection, broadcast_id: int) -> Broadcast | None:
+    await lock_several(db)  # the same batch may go on to count another broadcast's texts
     row = await db.row(_LOCK, broadcast=broadcast_id)
     return None if row is None else Broadcast._make(row)
 
@@ -125,6 +139,14 @@ async def under_way(db: Connection, now: Instant) -> list[Broadcast]:
 
 async def audience_of(db: Connection, broadcast_id: int) -> str:
     return str(await db.value(_AUDIENCE, broadcast=broadcast_id))
+
+
+async def strike_off(db: Connection, broadcast_id: int, msisdn: str | None) -> None:
+    """Take a number, or with None every number, off a list. An empty list reaches nobody."""
+    await lock(db, broadcast_id)
+    audience = json.loads(await audience_of(db, broadcast_id))
+    audience["numbers"] = [each for each in audience["numbers"] if msisdn not in (None, each)]
+    await db.run(_SET_AUDIENCE, broadcast=broadcast_id, audience=json.dumps(audience))
 
 
 async def save_progress(db: Connection, broadcast: Broadcast) -> None:

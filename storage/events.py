@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, exists, func, select, update
 
 from storage.database import Connection, Row
-from storage.query import Query, among, param
+from storage.query import Query, among, flag, param, update_unheld
 from storage.records import Instant
 from storage.schema import Key, constant, metadata, partial_index, serial
 
@@ -29,6 +29,12 @@ events = Table(
 _unpushed = events.c.push_due.is_not(None)
 partial_index("events_unpushed", "push_due", "id", table=events, where=_unpushed)
 partial_index("events_alerts", "at", table=events, where=events.c.type == constant("alert.raised"))
+# Only these can name another number: as an owner, or in customer service's note.
+may_name_others = (events.c.type == constant("owner.changed")) | (
+    events.c.reason == constant("customer_service")
+)
+partial_index("events_naming", "id", table=events, where=may_name_others)
+is_handed_over = ~(flag("webhook") & _unpushed)
 
 
 class StoredEvent(NamedTuple):
@@ -103,11 +109,20 @@ _RETRY = Query(
     .where(events.c.id == param("event"), _unpushed)
     .values(push_due=param("due"), push_attempts=param("attempts"))
 )
-_waiting_on_line = update(events).where(_unpushed, events.c.push_due <= param("now"))
+_waiting = (_unpushed, events.c.push_due <= param("now"))
 _POSTPONE = Query(
-    _waiting_on_line.where(events.c.msisdn == param("number")).values(push_due=param("due"))
+    update_unheld(events, *_waiting, events.c.msisdn == param("number")).values(
+        push_due=param("due")
+    )
 )
-_HURRY = Query(_waiting_on_line.where(among(events.c.msisdn, "numbers")).values(push_due=0))
+_HURRY = Query(
+    update_unheld(events, *_waiting, among(events.c.msisdn, "numbers")).values(push_due=0)
+)
+_RELEASE = Query(
+    update(events)
+    .where(_unpushed, events.c.push_due.between(param("now"), param("until")))
+    .values(push_due=param("now"))
+)
 _BACKLOG = Query(select(func.count()).where(_unpushed))
 
 
@@ -121,6 +136,11 @@ async def lease(db: Connection, ids: list[int], now: int, until: int) -> set[int
     taken = [row[0] for row in await db.rows(_STILL_DUE, ids=ids, now=now)]
     await db.run(_SET_DUE, ids=taken, due=until)
     return set(taken)
+
+
+async def release_all(db: Connection, now: int, until: int) -> None:
+    """End every lease, none of which runs past `until`. Retries due by then come early too."""
+    await db.run(_RELEASE, now=now, until=until)
 
 
 async def mark_pushed(db: Connection, ids: list[int]) -> None:

@@ -98,6 +98,7 @@ _LOCK_DUE = Query(
 _by_number = update(lines).where(lines.c.msisdn == param("number"))
 _UPDATE = Query(_by_number.values({name: param(name) for name in _STORED[1:]}))
 _UPDATE_SPEND = Query(_by_number.values(spent_micros=param("spent_micros")))
+_DELETE = Query(delete(lines).where(lines.c.msisdn == param("number")))
 _PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
 _OPT_OUT = upsert(opt_outs)
@@ -141,6 +142,12 @@ class LockedLines(dict[str, Line]):
         for row in await self._db.rows(_LOCK, numbers=list(wanted)):
             self._stored[row[0]] = tuple(row)
             self[row[0]] = from_row(row)
+
+    async def remove(self, msisdn: str) -> None:
+        """Delete a loaded line. A later request of the same transaction may create it anew."""
+        del self[msisdn]
+        self._stored.pop(msisdn, None)
+        await self._db.run(_DELETE, number=msisdn)
 
     async def save(self) -> None:
         new, changed, spending = [], [], []

@@ -9,17 +9,22 @@ from storage.migrate import migrate_postgres, migrate_sqlite
 from storage.sqlite import SqliteDatabase
 
 _SQLITE = "sqlite:///"
-_POSTGRES = ("postgresql://", "postgres://")
+POSTGRES_SCHEMES = ("postgresql://", "postgres://")
 
 
 def sqlite_path(url: str) -> Path | None:
     """The file of a SQLite URL, or None for PostgreSQL. Anything else is a ValueError."""
-    if url.startswith(_POSTGRES):
+    if url.startswith(POSTGRES_SCHEMES):
         return None
     path = url.removeprefix(_SQLITE)
     if path in (url, "", ":memory:"):
         raise ValueError("must be sqlite:///path/to/file.db or postgresql://user@host/database")
     return Path(path)
+
+
+def require_postgres_extra() -> None:
+    if find_spec("asyncpg") is None:
+        raise StorageError("PostgreSQL needs the postgres extra: pip install '.[postgres]'")
 
 
 async def open_database(url: str, *, create: bool = True) -> Database:
@@ -46,5 +51,4 @@ async def is_current(url: str) -> bool:
 
 
 def _require_driver() -> None:
-    if find_spec("asyncpg") is None:
-        raise StorageError("PostgreSQL needs the postgres extra: pip install '.[postgres]'")
+    require_postgres_extra()

@@ -8,7 +8,7 @@ from sqlalchemy import Table
 import storage
 from storage.schema import metadata
 
-_NEEDS_AN_EXTRA = {"postgres"}
+_NEEDS_AN_EXTRA = {"copying", "postgres"}
 
 
 def all_tables() -> list[Table]:

@@ -5,7 +5,18 @@ from functools import cache
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from bot.api import broadcasts, clock, events, health, openapi, subscriptions, usage, ussd
+from bot.api import (
+    broadcasts,
+    clock,
+    events,
+    health,
+    metrics,
+    openapi,
+    privacy,
+    subscriptions,
+    usage,
+    ussd,
+)
 from bot.api.bodies import MAX_BODY_BYTES
 from bot.api.problems import Problem
 from bot.api.routing import LEDGER, LINK, Call, Route, Routes
@@ -23,12 +34,14 @@ async def get_openapi(call: Call) -> web.Response:
 
 ROUTES: list[Route] = [
     *subscriptions.routes.declared,
+    *privacy.routes.declared,
     *usage.routes.declared,
     *events.routes.declared,
     *broadcasts.routes.declared,
     *ussd.routes.declared,
     *clock.routes.declared,
     *health.routes.declared,
+    metrics.route,
     *_own.declared,
 ]
 

@@ -8,7 +8,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.timeline import Timeline, read_timeline
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print it as the API gives it.")
-_number = click.argument(
+number_argument = click.argument(
     "number",
     nargs=-1,
     required=True,
@@ -18,7 +18,7 @@ _number = click.argument(
 
 
 @click.command()
-@_number
+@number_argument
 @as_json
 def show(number: str, as_json: bool) -> None:
     """Show one line's state. NUMBER may be in any spelling."""
@@ -45,7 +45,7 @@ def _plain(value: object) -> str:
 
 
 @click.command()
-@_number
+@number_argument
 @click.option(
     "--last",
     type=click.IntRange(1, 100_000),

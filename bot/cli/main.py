@@ -6,11 +6,13 @@ import click
 
 from bot.cli.broadcasts import broadcast
 from bot.cli.check import check
+from bot.cli.database import backup, copy
 from bot.cli.demo import demo
 from bot.cli.frame import plain_errors
 from bot.cli.imports import import_group
 from bot.cli.lines import explain, show
 from bot.cli.plans import plans
+from bot.cli.privacy import erase, export
 from bot.cli.serve import serve
 from bot.cli.simulate import simulate
 from bot.cli.tokens import token
@@ -43,3 +45,7 @@ main.add_command(explain)
 main.add_command(user)
 main.add_command(token)
 main.add_command(plans)
+main.add_command(backup)
+main.add_command(copy)
+main.add_command(export)
+main.add_command(erase)

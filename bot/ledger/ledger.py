@@ -50,7 +50,7 @@ class Ledger:
         self._slices = 0
         self._last_stamp = 0
         self._is_closing = False
-        self._is_failing = False
+        self.is_failing = False
 
     def submit(self, request: Request[Result]) -> asyncio.Future[Result]:
         """The answer comes once the change is durable. `Unavailable` means: try again."""
@@ -131,9 +131,9 @@ class Ledger:
         try:
             outcomes = await self._transact_with_retries([entry.request for entry in entries])
         except StorageError as error:
-            if not self._is_failing:
+            if not self.is_failing:
                 log.error("The database takes no writes: %s", error)
-            self._is_failing = True
+            self.is_failing = True
             outcomes = [error] * len(entries)
         except Exception as error:
             if len(entries) > 1:  # find the one at fault, and let the rest through
@@ -143,9 +143,9 @@ class Ledger:
             log.exception("%s failed", type(entries[0].request).__name__)
             outcomes = [error]
         else:
-            if self._is_failing:
+            if self.is_failing:
                 log.info("The database takes writes again")
-            self._is_failing = False
+            self.is_failing = False
         for (_, answer), outcome in zip(entries, outcomes, strict=True):
             if answer.done():
                 continue

@@ -15,7 +15,7 @@ from bot.ledger.request import Request
 from bot.limits.account import Refused
 from storage import tokens
 
-Scope = Literal["usage", "read", "care", "broadcast", "admin"]
+Scope = Literal["usage", "read", "care", "broadcast", "metrics", "admin"]
 SCOPES: tuple[Scope, ...] = get_args(Scope)
 _INCLUDES = {"care": ("read",), "admin": SCOPES}
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")

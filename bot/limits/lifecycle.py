@@ -112,6 +112,13 @@ def transfer(account: Account, owner: str) -> None:
     end_bars(account, "owner_changed", kept_bar=True)
 
 
+def close_line(account: Account) -> None:
+    """A line that is to be erased loses its service and its bar, free of charge."""
+    if account.line.active:
+        _end_service(account, "erased")
+    end_bars(account, "erased", kept_bar=True)
+
+
 def update_profile(account: Account, profile: Profile) -> None:
     """Store what the operator tells of a line. A new cycle day leaves this period's end alone."""
     line = account.line

@@ -1,0 +1,1 @@
+"""Export and erasure of what is stored about one number."""

@@ -1,0 +1,122 @@
+"""Prometheus metrics. A text costs two counts; all else is read when someone asks."""
+
+import asyncio
+from collections.abc import Iterator
+from itertools import product
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, exposition
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from bot.instants import SECOND
+from bot.ledger.clock import real_time
+from bot.ledger.ledger import Ledger
+from bot.smpp.link import Link
+from bot.smpp.messages import SubmitResult
+from storage import backlogs, outbox
+from storage.database import Connection, StorageError
+from storage.outbox import QueuedText
+from storage.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES, Kind
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+DATABASE_TIMEOUT_S = 4
+_QUEUES = {DIALOGUE: "reply", NOTICE: "notice", BROADCAST: "broadcast"}
+_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+
+
+class Metrics(Collector):
+    def __init__(self, ledger: Ledger, link: Link) -> None:
+        self._ledger = ledger
+        self._link = link
+        self._stored: list[Metric] = []
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        attempts = Counter(
+            "saldobot_text_attempts",
+            "Attempts to send a text, by how they ended.",
+            ["kind", "outcome"],
+            registry=registry,
+        )
+        self._attempts = {
+            labels: attempts.labels(*labels)
+            for labels in product(get_args(Kind), ("sent", "retry", "failed"))
+        }
+        reply, notice = (
+            Histogram(
+                f"saldobot_{name}_latency_seconds",
+                f"From deciding a {name} until the SMSC has accepted it.",
+                buckets=_BUCKETS_S,
+                registry=registry,
+            )
+            for name in ("reply", "notice")
+        )
+        self._latencies = dict.fromkeys(REPLIES, reply) | {"notice": notice}
+        registry.register(self)
+
+    def count_result(self, text: QueuedText, result: SubmitResult) -> None:
+        self._attempts[text.kind, result.outcome].inc()
+        if result.outcome == "sent" and (latency := self._latencies.get(text.kind)):
+            latency.observe(_seconds(real_time(), text.stamp))
+
+    async def render(self) -> bytes:
+        try:
+            async with asyncio.timeout(DATABASE_TIMEOUT_S), self._ledger.database.read() as db:
+                self._stored = await self._read(db)
+        except (StorageError, TimeoutError):
+            self._stored = []  # absent, since a stale or zero figure would say that all is well
+        return exposition.generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        ledger = self._ledger
+        yield _gauge("database_up", "Whether the database answers.", bool(self._stored))
+        yield _gauge("writes_failing", "Whether the last transaction failed.", ledger.is_failing)
+        yield _gauge("smpp_bound", "Whether every configured bind is up.", self._link.bound)
+        yield from self._stored
+
+    async def _read(self, db: Connection) -> list[Metric]:
+        now, real_now = await self._ledger.now(db), real_time()
+        depth = _gauge("outbox_texts", "Texts that wait to be sent.", None, "queue")
+        age = _gauge("outbox_oldest_seconds", "How long the oldest has waited.", None, "queue")
+        waiting = await outbox.depth(db)
+        for priority, queue in _QUEUES.items():
+            count, stamp = waiting.get(priority, (0, None))
+            depth.add_metric([queue], count)
+            age.add_metric([queue], _seconds(real_now, stamp))
+        overdue, due_at = await backlogs.overdue(db, now)
+        # Without a webhook no event is ever marked as taken, and none is waited for.
+        has_webhook = self._ledger.context.settings.webhook_url
+        unpushed, stamp = await backlogs.webhook(db) if has_webhook else (0, None)
+        feed = await backlogs.feed(db)
+        return [
+            depth,
+            age,
+            _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),
+            _gauge(
+                "overdue_oldest_seconds", "How long the oldest has waited.", _seconds(now, due_at)
+            ),
+            _gauge("webhook_backlog_events", "Events that the webhook has yet to take.", unpushed),
+            _gauge(
+                "webhook_oldest_seconds",
+                "How long the oldest has waited.",
+                _seconds(real_now, stamp),
+            ),
+            _gauge(
+                "feed_silence_seconds",
+                "Time since the last new usage record arrived.",
+                feed and _seconds(real_now, feed[0]),
+            ),
+            _gauge(
+                "feed_lag_seconds",
+                "How old the last usage records were on arrival; a median.",
+                feed and feed[1] / SECOND,
+            ),
+        ]
+
+
+def _gauge(name: str, about: str, value: float | None, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"saldobot_{name}", about, value, labels or None)
+
+
+def _seconds(now: int, since: int | None) -> float:
+    return 0 if since is None else max(0, now - since) / SECOND
