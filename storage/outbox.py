@@ -7,7 +7,7 @@ from sqlalchemy import exists, func, null, or_, select, update
 
 from storage.broadcasts import broadcasts
 from storage.database import Connection
-from storage.query import Query, among, flag, param
+from storage.query import Query, among, flag, param, update_unheld
 from storage.records import Instant
 from storage.schema import constant
 from storage.texts import DIALOGUE, queued, texts
@@ -66,26 +66,30 @@ _PEEK = Query(_ready)
 _LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts))
 _chosen = update(texts).where(among(texts.c.id, "ids"), queued)
 _LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance")))
-_RENEW = Query(_chosen.where(texts.c.claimed_by == param("instance")).values(due=param("until")))
+_still_ours = texts.c.claimed_by == param("instance")
+_RENEW = Query(_chosen.where(_still_ours).values(due=param("until")).returning(texts.c.id))
 _REWORD = Query(update(texts).where(texts.c.id == param("text")).values(body=param("body")))
-_finish = _chosen.values(state=param("fate"), detail=param("why"))
-_FINISH = Query(_finish.returning(texts.c.broadcast_id))
+_finish = _chosen.values(state=param("fate"), detail=param("why")).returning(texts.c.broadcast_id)
+_FINISH = Query(_finish)
+_FINISH_CLAIMED = Query(_finish.where(_still_ours))
 _RETRY = Query(
     update(texts)
-    .where(texts.c.id == param("text"), texts.c.claimed_by == param("instance"), queued)
+    .where(texts.c.id == param("text"), _still_ours, queued)
     .values({"claimed_by": null()} | {name: param(name) for name in Retry._fields[:4]})
 )
 _PROMOTE = Query(
-    update(texts)
-    .where(among(texts.c.recipient, "numbers"), queued, _personal, texts.c.priority != DIALOGUE)
-    .values(priority=DIALOGUE)
+    update_unheld(
+        texts, among(texts.c.recipient, "numbers"), queued, _personal, texts.c.priority != DIALOGUE
+    ).values(priority=DIALOGUE)
 )
 _UNCLAIMED = Query(
-    select(texts.c.id).where(
+    select(texts.c.id)
+    .where(
         queued,
         texts.c.broadcast_id == param("broadcast"),
         or_(texts.c.claimed_by.is_(None), texts.c.due <= param("now")),
     )
+    .with_for_update(skip_locked=True)
 )
 _RELEASE = Query(
     update(texts).where(queued, texts.c.claimed_by.is_not(None)).values(due=0, claimed_by=None)
@@ -115,18 +119,26 @@ async def lease(db: Connection, ids: list[int], instance: int, until: int) -> No
         await db.run(_LEASE, ids=ids, instance=instance, until=until)
 
 
-async def renew(db: Connection, ids: list[int], instance: int, until: int) -> None:
-    if ids:
-        await db.run(_RENEW, ids=ids, instance=instance, until=until)
+async def renew(db: Connection, ids: list[int], instance: int, until: int) -> list[int]:
+    """Returns those that no other instance has taken over."""
+    rows = await db.rows(_RENEW, ids=ids, instance=instance, until=until) if ids else ()
+    return [row[0] for row in rows]
 
 
 async def reword(db: Connection, text_id: int, body: str) -> None:
     await db.run(_REWORD, text=text_id, body=body)
 
 
-async def finish(db: Connection, ids: list[int], fate: str, why: str | None) -> list[int]:
-    """Take texts out of the outbox. Returns the broadcast of each that belongs to one."""
-    rows = await db.rows(_FINISH, ids=ids, fate=fate, why=why) if ids else ()
+async def finish(
+    db: Connection, ids: list[int], fate: str, why: str | None, instance: int | None = None
+) -> list[int]:
+    """Take texts out of the outbox. Returns the broadcast of each that belongs to one.
+
+    With `instance`, a text that another has taken over stays: its copy may be on the way, and
+    the recipient's next text must not pass it.
+    """
+    query = _FINISH if instance is None else _FINISH_CLAIMED
+    rows = await db.rows(query, ids=ids, fate=fate, why=why, instance=instance) if ids else ()
     return [row[0] for row in rows if row[0] is not None]
 
 

@@ -17,6 +17,10 @@ _SESSION = {
     # An instance that freezes or is cut off must not keep its locks from the others.
     "idle_in_transaction_session_timeout": "10s",
     "lock_timeout": "8s",
+    # The same for a machine that vanishes in the middle of a statement, which is not idle.
+    "tcp_keepalives_idle": "5",
+    "tcp_keepalives_interval": "2",
+    "tcp_keepalives_count": "3",
     # Queue tables swing between empty and huge, so their statistics mislead. Every query on a
     # hot path has an index, and none runs long enough to repay compiling.
     "enable_seqscan": "off",

@@ -10,7 +10,10 @@ from sqlalchemy import (
     ColumnElement,
     Dialect,
     Table,
+    Update,
     bindparam,
+    select,
+    update,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
@@ -74,6 +77,12 @@ def upsert(table: Table) -> Query:
         return upserting
 
     return Query(build)
+
+
+def update_unheld(table: Table, *where: ColumnElement[bool]) -> Update:
+    """An update that passes over rows which another transaction holds, and so cannot deadlock."""
+    unheld = select(table.c.id).where(*where).with_for_update(skip_locked=True)
+    return update(table).where(table.c.id.in_(unheld.correlate(None)))
 
 
 class _Among(FunctionElement[bool]):

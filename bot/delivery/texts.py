@@ -38,7 +38,7 @@ class TextSender:
         self._reply_validity_s = settings.reply_validity_s
         # Broadcasts leave a fifth of the window free, so a reply or an alert never waits for one.
         self._broadcast_window = max(1, self._window - max(1, self._window // 5))
-        self._in_flight: set[int] = set()
+        self._in_flight: dict[int, int] = {}  # when each text's lease ends
         self._broadcasts_in_flight = 0
         self._results: list[tuple[QueuedText, SubmitResult]] = []
         self._renew_at = 0
@@ -112,25 +112,34 @@ class TextSender:
             self._results += request.results
             self._renew_at = 0
             return
-        claimed, has_more = answer.result()
+        claimed, has_more, leased, until = answer.result()
+        # A slow round may claim again what we have sent, if its lease ran out meanwhile.
+        answered = {text.id for text, _ in self._results}
+        for text_id in self._in_flight.keys() & leased:
+            self._in_flight[text_id] = until
         for text in claimed:
-            if text.id not in self._in_flight:
-                self._send(text)
+            if text.id not in self._in_flight and text.id not in answered:
+                self._send(text, until)
         if has_more:
             self.look()
 
-    def _send(self, text: QueuedText) -> None:
-        self._in_flight.add(text.id)
+    def _send(self, text: QueuedText, until: int) -> None:
+        self._in_flight[text.id] = until
         self._broadcasts_in_flight += text.broadcast_id is not None
         valid_for_s = self._reply_validity_s if text.kind in REPLIES else None
         outbound = OutboundText(
             text.recipient, text.body, text.id, text.priority, valid_for_s, text.parts_sent
         )
-        self._link.submit(outbound).add_done_callback(partial(self._take_result, text))
+        result = self._link.submit(outbound, partial(self._is_still_ours, text.id))
+        result.add_done_callback(partial(self._take_result, text))
+
+    def _is_still_ours(self, text_id: int) -> bool:
+        """Past the lease, another instance may have sent this text and the ones after it."""
+        return real_time() < self._in_flight[text_id] - LEASE // 10
 
     def _take_result(self, text: QueuedText, answer: asyncio.Future[SubmitResult]) -> None:
         result = answer.result()
-        self._in_flight.discard(text.id)
+        del self._in_flight[text.id]
         self._broadcasts_in_flight -= text.broadcast_id is not None
         self._results.append((text, result))
         self._ledger.wake()

@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 import aiohttp
 from standardwebhooks import Webhook
 
+from bot.instants import SECOND
 from bot.ledger.clock import real_time
-from bot.ledger.events import LeaseEvents, PublishedEvent, RecordPush
+from bot.ledger.events import PUSH_LEASE, LeaseEvents, PublishedEvent, RecordPush
 from bot.ledger.ledger import Ledger
 from bot.settings import webhook_key
 from storage import events
@@ -35,10 +36,7 @@ class WebhookSender:
         self._failures_in_a_row = 0
 
     async def run(self) -> None:
-        timeout = aiohttp.ClientTimeout(total=TIMEOUT_S, ceil_threshold=2 * TIMEOUT_S)
-        async with aiohttp.ClientSession(
-            timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()
-        ) as http:
+        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as http:
             try:
                 while True:
                     await self._start_posts(http)
@@ -49,10 +47,11 @@ class WebhookSender:
     async def _start_posts(self, http: aiohttp.ClientSession) -> None:
         async with self._ledger.database.read() as db:
             due = await events.pushable(db, real_time(), _AT_ONCE - len(self._posting))
+        give_up_at = real_time() + PUSH_LEASE * 9 // 10
         leased = await self._ledger.submit(LeaseEvents([event.id for event in due])) if due else ()
         for event in due:
             if event.id in leased:
-                task = asyncio.create_task(self._push(http, event))
+                task = asyncio.create_task(self._push(http, event, give_up_at))
                 self._posting.add(task)
                 task.add_done_callback(self._posting.discard)
 
@@ -70,15 +69,21 @@ class WebhookSender:
             for task in unfinished:
                 task.cancel()
 
-    async def _push(self, http: aiohttp.ClientSession, event: StoredEvent) -> None:
-        failure = await self._post(http, event)
+    async def _push(self, http: aiohttp.ClientSession, event: StoredEvent, give_up_at: int) -> None:
+        # Past the lease, another instance may have posted this event and the ones after it.
+        left_s = (give_up_at - real_time()) / SECOND
+        if left_s <= 0:
+            return
+        failure = await self._post(http, event, min(left_s, TIMEOUT_S))
         if failure and not self._failures_in_a_row:
             log.warning("The webhook did not take event %d (%s); it is retried", event.id, failure)
         self._failures_in_a_row = self._failures_in_a_row + 1 if failure else 0
         with suppress(StorageError):  # the lease then lapses, and the event is posted again
             await self._ledger.submit(RecordPush(event, taken=failure is None))
 
-    async def _post(self, http: aiohttp.ClientSession, event: StoredEvent) -> str | None:
+    async def _post(
+        self, http: aiohttp.ClientSession, event: StoredEvent, timeout_s: float
+    ) -> str | None:
         """Returns why it failed, in words that cannot hold the URL, which may be a secret."""
         body = PublishedEvent.of(event, self._ledger.context.rules.zone).model_dump_json()
         message_id, now = f"evt_{event.id}", datetime.now(UTC)
@@ -88,9 +93,10 @@ class WebhookSender:
             "webhook-timestamp": str(int(now.timestamp())),
             "webhook-signature": self._signer.sign(message_id, now, body),
         }
+        timeout = aiohttp.ClientTimeout(total=timeout_s, ceil_threshold=2 * TIMEOUT_S)
         try:
             async with http.post(
-                self._url, data=body, headers=headers, allow_redirects=False
+                self._url, data=body, headers=headers, allow_redirects=False, timeout=timeout
             ) as answer:
                 return None if 200 <= answer.status < 300 else f"status {answer.status}"
         except (aiohttp.ClientError, OSError, ValueError) as error:

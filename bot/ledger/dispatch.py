@@ -8,9 +8,10 @@ from typing import NamedTuple
 from bot.instants import SECOND
 from bot.ledger.batch import Batch
 from bot.ledger.broadcasts.sending import Counters, vet
+from bot.ledger.events import PUSH_LEASE
 from bot.ledger.request import Lane, Request
 from bot.smpp.messages import SubmitResult
-from storage import outbox, receipts
+from storage import events, outbox, receipts
 from storage.outbox import QueuedText, Retry
 from storage.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES
 
@@ -23,6 +24,8 @@ _STALE_A_ROUND = 500
 class Round(NamedTuple):
     claimed: list[QueuedText]
     has_more: bool  # texts were withdrawn instead of claimed, so look again at once
+    leased: list[int]  # the claimed and the renewed
+    until: int
 
 
 @dataclass(slots=True)
@@ -43,10 +46,13 @@ class Dispatch(Request[Round]):
     async def apply(self, batch: Batch) -> Round:
         await batch.save_texts()
         await self._record(batch)
-        await outbox.renew(batch.db, self.renew, self.instance, batch.last_stamp + LEASE)
-        if not (self.room and (self.look or batch.queued)):
-            return Round([], False)
-        return await self._claim(batch)
+        until = batch.last_stamp + LEASE
+        renewed = await outbox.renew(batch.db, self.renew, self.instance, until)
+        should_claim = self.room and (self.look or batch.queued)
+        claimed, has_more = await self._choose(batch) if should_claim else ([], False)
+        ids = [text.id for text in claimed]
+        await outbox.lease(batch.db, ids, self.instance, until)
+        return Round(claimed, has_more, renewed + ids, until)
 
     async def _record(self, batch: Batch) -> None:
         finished: dict[tuple[str, str | None], list[int]] = defaultdict(list)
@@ -66,18 +72,18 @@ class Dispatch(Request[Round]):
                 progress = (text.attempts + 1, text.parts_sent + len(result.smsc_ids))
                 retries.append(Retry(due, *progress, result.detail, text.id, self.instance))
         for (fate, why), ids in finished.items():
-            if of_broadcasts := await outbox.finish(batch.db, ids, fate, why):
+            if of_broadcasts := await outbox.finish(batch.db, ids, fate, why, self.instance):
                 batch.sheet(Counters).left_outbox(of_broadcasts, fate)
         await outbox.retry(batch.db, retries)
         if batch.context.settings.smpp_receipts:
             await receipts.remember(batch.db, parts)
 
-    async def _claim(self, batch: Batch) -> Round:
+    async def _choose(self, batch: Batch) -> tuple[list[QueuedText], bool]:
         ready = await self._ready(batch, self.room)
         if any(_is_stale(text, batch) for text in ready):
             stale = [t.id for t in await self._ready(batch, _STALE_A_ROUND) if _is_stale(t, batch)]
             await outbox.finish(batch.db, stale, "expired", "not sent in time")
-            return Round([], True)
+            return [], True
 
         claimed = [text for text in ready if text.broadcast_id is None]
         is_backed_up = len(claimed) == self.room and claimed[-1].priority > DIALOGUE
@@ -89,9 +95,7 @@ class Dispatch(Request[Round]):
             vetted = await vet(batch, offered)
             claimed += vetted
             has_more = len(vetted) < len(offered)
-        ids = [text.id for text in claimed]
-        await outbox.lease(batch.db, ids, self.instance, batch.last_stamp + LEASE)
-        return Round(claimed, has_more)
+        return claimed, has_more
 
     async def _ready(self, batch: Batch, most: int) -> list[QueuedText]:
         return await outbox.lock_ready(
@@ -115,3 +119,4 @@ class ReleaseClaims(Request[None]):
 
     async def apply(self, batch: Batch) -> None:
         await outbox.release_all(batch.db)
+        await events.release_all(batch.db, batch.last_stamp, batch.last_stamp + PUSH_LEASE)

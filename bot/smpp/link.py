@@ -87,11 +87,16 @@ class Link:
             self._closed.set()
         await asyncio.gather(*self._keepers, return_exceptions=True)
 
-    def submit(self, text: OutboundText) -> asyncio.Future[SubmitResult]:
-        """Make one attempt to send a text. Never raises, and the future always gets a result."""
+    def submit(
+        self, text: OutboundText, may_go: Callable[[], bool] | None = None
+    ) -> asyncio.Future[SubmitResult]:
+        """Make one attempt to send a text. Never raises, and the future always gets a result.
+
+        `may_go` is asked just before each part is written.
+        """
         result: asyncio.Future[SubmitResult] = asyncio.get_running_loop().create_future()
         try:
-            job = Job(self._writer.bodies(text), text.priority, result)
+            job = Job(self._writer.bodies(text), text.priority, result, may_go=may_go)
         except ValueError as error:
             result.set_result(SubmitResult("failed", (), str(error)))
             return result

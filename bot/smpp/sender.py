@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -28,6 +29,7 @@ class Job:
     result: asyncio.Future[SubmitResult]
     deadline_s: float = math.inf
     smsc_ids: tuple[str, ...] = ()
+    may_go: Callable[[], bool] | None = None
 
     def finish(self, status: int) -> None:
         if self.result.cancelled():
@@ -90,6 +92,9 @@ class Sender:
                 continue
             if now_s > job.deadline_s:
                 job.result.set_result(SubmitResult("failed", (), "too late"))
+                continue
+            if job.may_go and not job.may_go():
+                job.result.set_result(SubmitResult("retry", job.smsc_ids, "held up for too long"))
                 continue
             if self._interval_s:
                 slot_s = max(self._not_before_s, now_s - _TIMER_SLACK_S)

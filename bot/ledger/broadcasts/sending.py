@@ -25,6 +25,8 @@ class Counters(Sheet):
         self.add(broadcast_ids, "waiting", -1)
 
     async def save(self) -> None:
+        if len(self._changes) > 1:
+            await broadcasts.lock_several(self.batch.db)
         for broadcast_id in sorted(self._changes):
             await broadcasts.count(self.batch.db, broadcast_id, self._changes.pop(broadcast_id))
 
