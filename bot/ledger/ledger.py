@@ -126,14 +126,21 @@ class Ledger:
         last.clear()
         return entries
 
+    def _take_oldest(self, counts: Sequence[int]) -> list[_Entry]:
+        lanes = zip(self._lanes, counts, strict=True)
+        return [lane.popleft() for lane, count in lanes for _ in range(count)]
+
     async def _commit(self, entries: Sequence[_Entry]) -> None:
         outcomes: Sequence[object]
+        left_waiting = [len(lane) for lane in self._lanes]
         try:
             outcomes = await self._transact_with_retries([entry.request for entry in entries])
         except StorageError as error:
             if not self.is_failing:
                 log.error("The database takes no writes: %s", error)
             self.is_failing = True
+            if not isinstance(error, Conflict):  # or each in the queue would wait out a timeout
+                entries = [*entries, *self._take_oldest(left_waiting)]
             outcomes = [error] * len(entries)
         except Exception as error:
             if len(entries) > 1:  # find the one at fault, and let the rest through
