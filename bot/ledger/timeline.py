@@ -1,6 +1,7 @@
 """Why was I barred? A line's records, events, texts and operators' actions, in one order."""
 
 import json
+from collections.abc import Collection
 from datetime import tzinfo
 from typing import Any, Literal
 
@@ -36,7 +37,9 @@ class Timeline(BaseModel):
     earlier: int | None = Field(description="The cursor for `before`, if there are earlier entries")
 
 
-async def read_timeline(ledger: Ledger, msisdn: str, before: int | None, most: int) -> Timeline:
+async def read_timeline(
+    ledger: Ledger, msisdn: str, before: int | None, most: int, kinds: Collection[str] | None = None
+) -> Timeline:
     await ledger.read(msisdn)  # refuses an unknown number
     zone, page = ledger.context.rules.zone, (msisdn, before or _LATEST, most + 1)
     async with ledger.database.read(snapshot=True) as db:
@@ -47,6 +50,7 @@ async def read_timeline(ledger: Ledger, msisdn: str, before: int | None, most: i
             *(_text(each, zone) for each in await texts.of_line(db, *page)),
             *(_action(each, zone) for each in actions),
         ]
+    entries = [entry for entry in entries if kinds is None or entry.kind in kinds]
     entries.sort(key=lambda entry: entry.stamp)
     shown = entries[-most:]
     return Timeline(entries=shown, earlier=shown[0].stamp if len(entries) > most else None)

@@ -1,8 +1,9 @@
 """The demo's world: the real service on a throwaway database, and the levers that move it."""
 
+import asyncio
 import secrets
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from tempfile import TemporaryDirectory
@@ -19,9 +20,12 @@ from bot.limits.periods import next_boundary
 from bot.service import Service, run_service
 from bot.settings import Settings, SettingsError
 from bot.simulator.smsc import SimulatedSmsc
+from storage import outbox
 from storage.records import Instant, Usage
+from storage.texts import BROADCAST
 
 ACTOR = "demo"
+_SETTLE_S, _POLL_S = 10, 0.02
 
 
 class _OwnSettings(Settings):
@@ -60,6 +64,16 @@ class Demo:
         line = account.line
         usual = next_boundary(account.now, line.cycle_day, account.rules.zone)
         await move_clock(self.ledger, line.period_end if line.active else usual)
+
+    async def settle(self) -> None:
+        """Wait until the texts that a step caused have reached their phones."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SETTLE_S):
+                while True:
+                    async with self.ledger.database.read() as db:
+                        if set(await outbox.depth(db)) <= {BROADCAST}:
+                            return
+                    await asyncio.sleep(_POLL_S)
 
 
 @asynccontextmanager

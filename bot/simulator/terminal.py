@@ -3,7 +3,6 @@
 import asyncio
 import sys
 import threading
-from contextlib import suppress
 
 import click
 
@@ -14,9 +13,7 @@ from bot.numbers import NumberError
 from bot.simulator.demo import Demo
 from bot.simulator.phone import Screen, UssdError
 from bot.simulator.samples import OWN_NUMBER, SAMPLES
-from storage import outbox
 from storage.records import CATEGORIES
-from storage.texts import BROADCAST
 
 HELP = """\
 Type a text to send it: SALDO, GRÄNS 1000, ERITTELY, HELP. Dial *100# for the menu.
@@ -34,7 +31,6 @@ _TOUR = (
     ("The new period lifts the bar, and the raise takes effect.", "/next"),
     ("The same service by USSD.", "*100*1#"),
 )
-_SETTLE_S, _POLL_S = 10, 0.02
 
 
 class Terminal:
@@ -75,7 +71,7 @@ class Terminal:
         return f"{'menu' if self._in_menu else self._numbers.display(self._phone.number)}> "
 
     async def _listen(self) -> None:
-        await self._settle()  # the sample lines' earlier alerts
+        await self._demo.settle()  # the sample lines' earlier alerts
         self._demo.smsc.on_text = self._show_text
 
     async def _do(self, typed: str) -> None:
@@ -88,7 +84,7 @@ class Terminal:
             self._show_screen(await self._phone.answer(typed))
         elif typed:
             await self._phone.text(typed)
-        await self._settle()
+        await self._demo.settle()
 
     async def _command(self, name: str, *words: str) -> None:
         number = self._phone.number
@@ -109,18 +105,8 @@ class Terminal:
         else:
             click.echo(HELP)
             return
-        await self._settle()
+        await self._demo.settle()
         await self._show_line()
-
-    async def _settle(self) -> None:
-        """Wait until the texts that a step caused have reached their phones."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_SETTLE_S):
-                while True:
-                    async with self._demo.ledger.database.read() as db:
-                        if set(await outbox.depth(db)) <= {BROADCAST}:
-                            return
-                    await asyncio.sleep(_POLL_S)
 
     async def _show_line(self) -> None:
         account = await self._demo.ledger.read(self._phone.number)
