@@ -2,26 +2,31 @@
 
 import json
 import logging
+import re
 import sys
 import traceback
 from datetime import UTC, datetime
+from urllib.parse import unquote
 
+from aiohttp.http import HttpProcessingError
 from pydantic import SecretStr
 
 from bot.numbers import mask_numbers
 from bot.settings import Settings
+
+_PASSWORD = re.compile(r"\w+://[^:/@]*:(.+)@")
+_SHORTEST_SECRET = 6  # a shorter one would blot out ordinary words
 
 
 class _Formatter(logging.Formatter):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._as_json = settings.log_format == "json"
-        secrets = (value for _, value in settings if isinstance(value, SecretStr))
-        self._secrets = [secret.get_secret_value() for secret in secrets]
+        self._secrets = sorted(_secrets(settings), key=len, reverse=True)
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        level, message = record.levelname.lower(), self._clean(record.getMessage())
+        level, message = record.levelname.lower(), self._clean(_message(record))
         trace = _trace(record.exc_info[1]) if record.exc_info and record.exc_info[1] else ""
         if self._as_json:
             fields = {"time": time, "level": level, "logger": record.name, "message": message}
@@ -30,10 +35,27 @@ class _Formatter(logging.Formatter):
 
     def _clean(self, message: str) -> str:
         for secret in self._secrets:
-            if len(secret) >= 6:  # a shorter one would blot out ordinary words
-                message = message.replace(secret, "[secret]")
+            message = message.replace(secret, "[secret]")
         escaped = (char if char.isprintable() else ascii(char)[1:-1] for char in message)
         return mask_numbers("".join(escaped))
+
+
+def _secrets(settings: Settings) -> set[str]:
+    whole = {value.get_secret_value() for _, value in settings if isinstance(value, SecretStr)}
+    passwords = {found[1] for secret in whole if (found := _PASSWORD.match(secret))}
+    every = whole | passwords | set(map(unquote, passwords))
+    return {secret for secret in every if len(secret) >= _SHORTEST_SECRET}
+
+
+def _message(record: logging.LogRecord) -> str:
+    message = record.getMessage()
+    # After its first words asyncio quotes a task's or a callback's arguments, such as a text.
+    return re.split(r"[(<\n]", message)[0].strip() if record.name == "asyncio" else message
+
+
+def _is_our_concern(record: logging.LogRecord) -> bool:
+    """A malformed request has had its 400, and must not let anyone fill the log with traces."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
 def _trace(error: BaseException) -> str:
@@ -44,6 +66,8 @@ def _trace(error: BaseException) -> str:
 def start_logging(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(settings))
+    handler.addFilter(_is_our_concern)
+    logging.captureWarnings(True)
     # Libraries stay at warnings: below that, aiosqlite logs every statement with its values.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for package in ("bot", "storage"):

@@ -17,7 +17,7 @@ from bot.api import (
     usage,
     ussd,
 )
-from bot.api.bodies import MAX_BODY_BYTES
+from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, HeldBodies
 from bot.api.problems import Problem
 from bot.api.routing import LEDGER, LINK, Call, Route, Routes
 from bot.ledger.ledger import Ledger
@@ -64,6 +64,7 @@ async def _problems(request: web.Request, handler: Handler) -> web.StreamRespons
 def make_app(ledger: Ledger, link: Link) -> web.Application:
     app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
     app[LEDGER], app[LINK] = ledger, link
+    app[HELD_BODIES] = HeldBodies()
     for route in ROUTES:
         app.router.add_route(route.method, route.path, route.handle)
     return app

@@ -13,19 +13,46 @@ from bot.api.problems import Problem, malformed
 MAX_BODY_BYTES = 4 * 1024 * 1024
 MAX_JSON_DEPTH = 8
 BODY_TIMEOUT_S = 15
+MAX_HELD_BYTES = 32 * 1024 * 1024
+_SMALL_BYTES = 64 * 1024
+
+
+class HeldBodies:
+    """The large bodies in memory. Small ones always pass, so a flood of usage stops no USSD."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[asyncio.Task[Any], int] = {}
+
+    def hold(self, size: int) -> None:
+        """Count the running request's body, until the request has been answered."""
+        if size <= _SMALL_BYTES:
+            return
+        task = asyncio.current_task()
+        assert task is not None
+        if task not in self._sizes:
+            task.add_done_callback(self._sizes.pop)
+        self._sizes[task] = 0
+        if (others := sum(self._sizes.values())) and others + size > MAX_HELD_BYTES:
+            detail = "too many large requests are under way; send the same request again"
+            raise Problem(503, "busy", detail, {"Retry-After": "1"})
+        self._sizes[task] = size
+
+
+HELD_BODIES = web.AppKey("held_bodies", HeldBodies)
 
 
 async def read_body(request: web.Request, most_bytes: int = MAX_BODY_BYTES) -> bytes:
     too_large = Problem(413, "too_large", f"this route takes a body of up to {most_bytes} bytes")
     if (request.content_length or 0) > most_bytes:
         raise too_large
-    body = bytearray()
+    body, held = bytearray(), request.config_dict[HELD_BODIES]
     try:
         async with asyncio.timeout(BODY_TIMEOUT_S):
             while chunk := await request.content.readany():
                 body += chunk
                 if len(body) > most_bytes:
                     raise too_large
+                held.hold(max(len(body), request.content_length or 0))
     except TimeoutError:
         raise Problem(408, "too_slow", f"the body did not arrive in {BODY_TIMEOUT_S} s") from None
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError):

@@ -22,7 +22,8 @@ class Export(BaseModel):
 
 async def read_export(ledger: Ledger, msisdn: str, actor: str) -> Export:
     account, sections = await read_holdings(ledger, msisdn, actor)
-    return Export(msisdn=msisdn, subscription=account and Subscription.of(account), data=sections)
+    subscription = Subscription.of(account) if account else None
+    return Export(msisdn=msisdn, subscription=subscription, data=sections)
 
 
 @routes.add("GET", f"{LINE}/export", "care")

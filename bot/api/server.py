@@ -1,12 +1,15 @@
 """Listening for HTTP."""
 
+import asyncio
 import os
 from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
+from bot.api import connections
 from bot.settings import Settings, SettingsError
 
+MAX_HEADER_BYTES = 8190
 _DRAIN_S = 5
 
 
@@ -14,11 +17,21 @@ async def listen(
     app: web.Application, settings: Settings
 ) -> tuple[str, Callable[[], Awaitable[None]]]:
     """Returns the address, and what stops listening and lets open requests finish."""
-    # No access log: paths hold subscribers' numbers and the USSD callback's secret.
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_DRAIN_S)
+    app.middlewares.insert(0, connections.mark_requests)
+    runner = web.AppRunner(
+        app,
+        access_log=None,  # paths hold subscribers' numbers and the USSD callback's secret
+        shutdown_timeout=_DRAIN_S,
+        keepalive_timeout=connections.IDLE_TIMEOUT_S,
+        max_line_size=MAX_HEADER_BYTES,
+        max_field_size=MAX_HEADER_BYTES,
+    )
     await runner.setup()
+    assert runner.server is not None
     try:
-        await web.TCPSite(runner, settings.host, settings.port).start()
+        server = await asyncio.get_running_loop().create_server(
+            connections.Connections(runner.server), settings.host, settings.port, backlog=128
+        )
     except (OSError, UnicodeError) as error:
         await runner.cleanup()
         number = getattr(error, "errno", None) or 0
@@ -27,8 +40,9 @@ async def listen(
         raise SettingsError(f"SALDOBOT_HOST, PORT: cannot listen on {where}: {cause}") from None
 
     async def stop() -> None:
-        if runner.sites:
+        if server.is_serving():
+            server.close()
             await runner.cleanup()
 
-    host, port = runner.addresses[0][:2]
+    host, port = server.sockets[0].getsockname()[:2]
     return f"http://{f'[{host}]' if ':' in host else host}:{port}", stop

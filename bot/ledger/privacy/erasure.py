@@ -83,7 +83,7 @@ class _Drop(Request[Counter[str]]):
     async def apply(self, batch: Batch) -> Counter[str]:
         texts, of_broadcasts = await erasures.drop_texts(batch.db, self.reach, SLICE)
         batch.sheet(Counters).left_outbox(of_broadcasts, "skipped")
-        return +Counter(await erasures.drop_rows(batch.db, self.reach, SLICE), texts=texts)
+        return Counter(texts=texts) + Counter(await erasures.drop_rows(batch.db, self.reach, SLICE))
 
 
 @dataclass(slots=True)

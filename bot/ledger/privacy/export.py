@@ -27,7 +27,7 @@ async def read_holdings(ledger: Ledger, msisdn: str, actor: str) -> Holdings:
     """The number need not be a line: owners and strangers leave texts too."""
     async with ledger.database.read(snapshot=True) as db:
         line = (await lines.read(db, [msisdn])).get(msisdn)
-        account = line and ledger.view(line, await ledger.now(db))
+        account = ledger.view(line, await ledger.now(db)) if line else None
         stored = await exports.sections(db, msisdn)
         listing = await mentions.broadcasts_listing(db, msisdn)
         # These rows are about someone else, so the export tells only that they exist.

@@ -1,0 +1,145 @@
+"""Limits on HTTP connections, which aiohttp leaves to a proxy: how many, and how slow."""
+
+import asyncio
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import cast
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from bot.api.problems import Problem
+
+MAX_CONNECTIONS = 512  # half the usual limit on open files, so that the database still gets some
+HEADERS_TIMEOUT_S = 10
+IDLE_TIMEOUT_S = 75  # longer than proxies' usual 60, so that they are the ones to hang up
+ANSWER_TIMEOUT_S = 30
+IDLE_BEFORE_OUSTED_S = 2
+_LINGER_S = 1
+
+
+class Connections:
+    """A protocol factory. When it is full, a client that has long asked nothing makes way."""
+
+    def __init__(self, make_handler: Callable[[], asyncio.Protocol]) -> None:
+        self._make_handler = make_handler
+        self.open: set[_Connection] = set()
+        self.idle_since: dict[_Connection, float] = {}  # oldest first
+
+    def __call__(self) -> asyncio.Protocol:
+        if len(self.open) >= MAX_CONNECTIONS and not self._oust_one():
+            return _TurnedAway()
+        connection = _Connection(self, self._make_handler())
+        self.open.add(connection)
+        return connection
+
+    def _oust_one(self) -> bool:
+        long_ago = asyncio.get_running_loop().time() - IDLE_BEFORE_OUSTED_S
+        for connection, since in self.idle_since.items():
+            if since <= long_ago and not connection.is_answering:
+                connection.drop()
+                return True
+        return False
+
+
+class _Connection(asyncio.Protocol):
+    """Stands between the socket and aiohttp's protocol, and keeps the deadlines."""
+
+    def __init__(self, connections: Connections, handler: asyncio.Protocol) -> None:
+        self._connections = connections
+        self._handler = handler
+        self._loop = asyncio.get_running_loop()
+        self._headers_due: asyncio.TimerHandle | None = None
+        self._answer_due: asyncio.TimerHandle | None = None
+
+    @property
+    def is_answering(self) -> bool:
+        return self._answer_due is not None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._transport.set_write_buffer_limits(0)  # so that any unread answer pauses writing
+        self._handler.connection_made(transport)
+        self.end_request()
+        self._expect_headers()
+
+    def data_received(self, data: bytes) -> None:
+        self._expect_headers()
+        self._handler.data_received(data)
+
+    def pause_writing(self) -> None:
+        self._answer_due = self._loop.call_later(ANSWER_TIMEOUT_S, self.drop)
+        self._handler.pause_writing()
+
+    def resume_writing(self) -> None:
+        self._stop_answer_timer()
+        self._handler.resume_writing()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._leave()
+        self._handler.connection_lost(error)
+
+    def begin_request(self) -> None:
+        if self._headers_due:
+            self._headers_due.cancel()
+            self._headers_due = None
+        self._connections.idle_since.pop(self, None)
+
+    def end_request(self) -> None:
+        if self in self._connections.open:
+            self._connections.idle_since[self] = self._loop.time()
+
+    def drop(self) -> None:
+        self._leave()
+        self._transport.abort()
+
+    def _leave(self) -> None:
+        self.begin_request()
+        self._stop_answer_timer()
+        self._connections.open.discard(self)
+
+    def _stop_answer_timer(self) -> None:
+        if self._answer_due:
+            self._answer_due.cancel()
+            self._answer_due = None
+
+    def _expect_headers(self) -> None:
+        if self._headers_due is None and self in self._connections.idle_since:
+            self._headers_due = self._loop.call_later(HEADERS_TIMEOUT_S, self._time_out)
+
+    def _time_out(self) -> None:
+        if not self.is_answering:
+            detail = f"the request's headers did not arrive in {HEADERS_TIMEOUT_S} s"
+            self._transport.write(_last_words(Problem(408, "too_slow", detail)))
+        self._transport.close()
+
+
+class _TurnedAway(asyncio.Protocol):
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        detail = f"the service has {MAX_CONNECTIONS} connections open; try again"
+        problem = Problem(503, "too_many_connections", detail, {"Retry-After": "1"})
+        cast(asyncio.Transport, transport).write(_last_words(problem))
+        # Closing with the request unread would reset the connection, and lose the answer.
+        asyncio.get_running_loop().call_later(_LINGER_S, transport.close)
+
+
+def _last_words(problem: Problem) -> bytes:
+    response = problem.response()
+    body = cast(bytes, response.body)
+    headers = {**response.headers, "Content-Length": len(body), "Connection": "close"}
+    lines = [f"HTTP/1.1 {problem.status} {HTTPStatus(problem.status).phrase}"]
+    lines += [f"{name}: {value}" for name, value in headers.items()]
+    return "\r\n".join([*lines, "", ""]).encode() + body
+
+
+@web.middleware
+async def mark_requests(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Tells a connection when its silence is ours and not the client's."""
+    if request.transport is None:  # the client has gone, but what it asked still counts
+        return await handler(request)
+    connection = cast(_Connection, request.transport.get_protocol())
+    connection.begin_request()
+    try:
+        return await handler(request)
+    finally:
+        connection.end_request()
