@@ -49,7 +49,8 @@ class Inbox:
         if path.parent == self._loading:
             return path
         name = os.fsencode(path.name)[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
-        stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
+        # With hyphens, or the log would mask the date as a phone number.
+        stamp = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{secrets.token_hex(3)}"
         return path.rename(self._loading / f"{stamp}-{name}")
 
     def rejects_of(self, path: Path) -> Path:

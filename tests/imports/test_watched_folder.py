@@ -30,7 +30,7 @@ class Folder:
         await asyncio.gather(*(watcher.look() for watcher in self.watchers))
 
     def names(self, place):
-        return sorted(path.name.split("-", 2)[2] for path in (self.path / place).glob("[!.]*"))
+        return sorted(path.name.split("-", 4)[4] for path in (self.path / place).glob("[!.]*"))
 
     async def spent(self):
         return (await self.api.line(NUMBER))["spent"]
