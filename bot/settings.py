@@ -226,7 +226,8 @@ def load_settings() -> Settings:
 
 def _variable(key: str) -> str:
     name = key.partition(".")[0].upper()
-    return name if name == "PORT" or name.startswith(PREFIX) else PREFIX + name
+    name = PREFIX + name.removeprefix(PREFIX)
+    return "PORT" if name == f"{PREFIX}PORT" and not os.environ.get(name) else name
 
 
 def unknown_variables() -> list[str]:

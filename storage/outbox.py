@@ -148,7 +148,8 @@ async def retry(db: Connection, retries: Sequence[Retry]) -> None:
 
 async def promote(db: Connection, recipients: list[str]) -> None:
     """Make what waits for these recipients as urgent as the replies behind it."""
-    await db.run(_PROMOTE, numbers=recipients)
+    if recipients:
+        await db.run(_PROMOTE, numbers=recipients)
 
 
 async def unclaimed(db: Connection, broadcast_id: int, now: int) -> list[int]:

@@ -1,6 +1,6 @@
 """The event feed, for operators who would rather pull than be posted to."""
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from bot.api.routing import Call, Routes
 from bot.ledger.events import PublishedEvent
@@ -14,6 +14,11 @@ class EventsQuery(Model):
     after: int = Field(default=0, ge=0, lt=2**63, description="The `next` of the page before")
     msisdn: Msisdn | None = None
     limit: int = Field(default=1000, ge=1, le=1000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, given: dict[str, str]) -> dict[str, str]:
+        return {name: value for name, value in given.items() if value}
 
 
 class EventsPage(BaseModel):

@@ -52,7 +52,6 @@ class Route:
                 given = await read_json(request)
             else:
                 given = dict(request.match_info if name == "path" else request.query)
-                given = {key: value for key, value in given.items() if value}
             arguments[name] = model.model_validate(given, context=ledger.context)
         answer = await self.handler(call, **arguments)
         if isinstance(answer, web.Response):

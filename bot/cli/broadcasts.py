@@ -177,7 +177,8 @@ def _show(view: BroadcastView, as_json: bool) -> None:
 def _summary(view: BroadcastView) -> str:
     return (
         f"Broadcast {view.id} ({view.kind}, {view.send_at[:16]}) is {view.state}: {view.sent} of "
-        f"{view.total} sent, {view.delivered} delivered, {view.failed} failed, {view.skipped} skipped"
+        f"{view.total} sent, {view.delivered} delivered, {view.failed} failed, "
+        f"{view.skipped} skipped"
     )
 
 

@@ -99,7 +99,7 @@ class TextSender:
         if (now := real_time()) > self._renew_at:
             renew, self._renew_at = list(self._in_flight), now + LEASE // 3
         room = self._room
-        if not (room or renew or self._results):
+        if not (self._link.can_send or renew or self._results):
             return
         look = self._should_look or bool(self._results)
         request = Dispatch(self._instance, self._results, renew, room, self._broadcast_room, look)

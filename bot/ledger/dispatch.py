@@ -50,6 +50,9 @@ class Dispatch(Request[Round]):
         renewed = await outbox.renew(batch.db, self.renew, self.instance, until)
         should_claim = self.room and (self.look or batch.queued)
         claimed, has_more = await self._choose(batch) if should_claim else ([], False)
+        if len(claimed) == self.room and (not claimed or claimed[-1].priority > DIALOGUE):
+            # There may be a backlog of notices, and a reply cannot overtake its phone's own.
+            await outbox.promote(batch.db, [t.recipient for t in batch.queued if t.kind in REPLIES])
         ids = [text.id for text in claimed]
         await outbox.lease(batch.db, ids, self.instance, until)
         return Round(claimed, has_more, renewed + ids, until)
@@ -86,9 +89,6 @@ class Dispatch(Request[Round]):
             return [], True
 
         claimed = [text for text in ready if text.broadcast_id is None]
-        is_backed_up = len(claimed) == self.room and claimed[-1].priority > DIALOGUE
-        if is_backed_up and (asking := [t.recipient for t in batch.queued if t.kind in REPLIES]):
-            await outbox.promote(batch.db, asking)  # a reply may not overtake its phone's notice
         has_more = False
         if len(claimed) < len(ready):
             offered = [text for text in ready if text.broadcast_id][: self.broadcast_room]

@@ -1,0 +1,110 @@
+import asyncio
+from dataclasses import dataclass
+
+import pytest
+
+from bot.ledger import ledger as ledger_module
+from bot.ledger.care import ChangeLimit, SetService
+from bot.ledger.ledger import Busy
+from bot.ledger.request import Lane, Request
+from bot.ledger.subscriptions import PutSubscription
+from bot.limits.account import Refused
+from bot.money import EURO
+from storage import events, outbox
+from storage.database import Conflict
+from storage.records import Profile
+from tests.support.service import LINE
+
+pytestmark = pytest.mark.both_databases
+
+
+@dataclass
+class WhichBatch(Request):
+    lane: Lane = Lane.PROMPT
+
+    async def apply(self, batch):
+        return batch
+
+
+class FailsHalfway(Request):
+    async def apply(self, batch):
+        await batch.lines.load([LINE])
+        batch.account(LINE, "test").line.spent_micros = 123
+        batch.say(LINE, "never sent", "notice")
+        await batch.flush()
+        raise ZeroDivisionError
+
+
+async def activate(ledger):
+    await ledger.submit(PutSubscription(LINE, "test", Profile()))
+    await ledger.submit(SetService(LINE, "test", 1000 * EURO))
+
+
+async def test_requests_that_wait_together_share_one_transaction(ledger):
+    batches = await asyncio.gather(*(ledger.submit(WhichBatch()) for _ in range(50)))
+    assert len(set(batches)) == 1
+
+
+async def test_a_subscriber_waits_behind_at_most_one_slice_of_bulk_work(ledger):
+    slices = [ledger.submit(WhichBatch(Lane.BULK)) for _ in range(10)]
+    prompt = await ledger.submit(WhichBatch())
+    batches = await asyncio.gather(*slices)
+    assert prompt is batches[0]
+    assert len(set(batches)) == 10
+
+
+async def test_background_work_is_not_starved_by_bulk_work(ledger):
+    slices = [ledger.submit(WhichBatch(Lane.BULK)) for _ in range(20)]
+    await ledger.submit(WhichBatch(Lane.BACKGROUND))
+    assert not slices[-1].done()
+
+
+async def test_a_refused_request_fails_alone(ledger):
+    await activate(ledger)
+    refused = ledger.submit(ChangeLimit(LINE, "test", 700 * EURO))
+    await ledger.submit(ChangeLimit(LINE, "test", 500 * EURO))
+    with pytest.raises(Refused):
+        await refused
+    assert (await ledger.read(LINE)).line.limit_micros == 500 * EURO
+
+
+async def test_a_crashing_request_leaves_nothing_behind_and_its_neighbours_act_once(ledger):
+    await activate(ledger)
+    requests = [ChangeLimit(LINE, "test", 500 * EURO), FailsHalfway(), WhichBatch()]
+    outcomes = await asyncio.gather(*map(ledger.submit, requests), return_exceptions=True)
+
+    assert [isinstance(outcome, Exception) for outcome in outcomes] == [False, True, False]
+    line = (await ledger.read(LINE)).line
+    assert (line.limit_micros, line.spent_micros) == (500 * EURO, 0)
+    async with ledger.database.read() as db:
+        assert await outbox.depth(db) == {}
+        types = [event.type for event in await events.after(db, 0, None, 10)]
+    assert types == ["service.activated", "limit.changed"]
+
+
+async def test_a_lost_race_is_run_again(ledger):
+    class LosesOnce(Request):
+        runs = 0
+
+        async def apply(self, batch):
+            self.runs += 1
+            if self.runs == 1:
+                raise Conflict("lost")
+            return self.runs
+
+    assert await ledger.submit(LosesOnce()) == 2
+
+
+async def test_a_full_queue_refuses_at_once_and_keeps_what_it_took(ledger, monkeypatch):
+    monkeypatch.setattr(ledger_module, "MAX_WAITING", 3)
+    taken = [ledger.submit(WhichBatch()) for _ in range(3)]
+    with pytest.raises(Busy):
+        ledger.submit(WhichBatch())
+    assert len(await asyncio.gather(*taken)) == 3
+
+
+async def test_a_rehearsal_tells_the_result_and_keeps_nothing(ledger):
+    await activate(ledger)
+    foreseen = await ledger.rehearse(ChangeLimit(LINE, "test", 500 * EURO))
+    assert foreseen.line.limit_micros == 500 * EURO
+    assert (await ledger.read(LINE)).line.limit_micros == 1000 * EURO
