@@ -18,6 +18,14 @@ from sqlalchemy.dialects import sqlite
 from storage.database import Connection, Database, Row, StorageError, Unavailable
 
 LOCK_TIMEOUT_S = 5.0
+WRITER_PRAGMAS = """
+    PRAGMA synchronous = FULL;
+    PRAGMA cache_size = -131072;
+    PRAGMA wal_autocheckpoint = 4000;
+    PRAGMA journal_size_limit = 134217728;
+    PRAGMA temp_store = MEMORY;
+    PRAGMA busy_timeout = 1;
+"""
 _READERS = 3
 _ROWS_A_STATEMENT = 256
 _PASSING_FAULTS = {
@@ -98,13 +106,9 @@ class SqliteDatabase(Database):
     @classmethod
     async def connect(cls, path: Path) -> "SqliteDatabase":
         opened: list[_Connection] = []
-        writing = (
-            "PRAGMA synchronous=FULL; PRAGMA cache_size=-131072; PRAGMA wal_autocheckpoint=4000;"
-            "PRAGMA journal_size_limit=134217728; PRAGMA temp_store=MEMORY; PRAGMA busy_timeout=1;"
-        )
         try:
             with translated_errors(path):
-                for pragmas in (writing, *["PRAGMA query_only=ON;"] * _READERS):
+                for pragmas in (WRITER_PRAGMAS, *["PRAGMA query_only=ON;"] * _READERS):
                     driver = await aiosqlite.connect(
                         path,
                         timeout=LOCK_TIMEOUT_S,

@@ -12,46 +12,34 @@ from pathlib import Path
 from tests.support.system import require
 
 
-def _find_programs():
-    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    found = shutil.which("initdb") or (debian and debian[-1])
+def find_programs() -> Path | None:
+    debian = Path("/usr/lib/postgresql").glob("*/bin/initdb")
+    found = shutil.which("initdb") or max(debian, default=None)
     return Path(found).resolve().parent if found else None
 
 
-def free_port():
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+        return int(listener.getsockname()[1])
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self) -> None:
         self._programs = require(
-            _find_programs(), "PostgreSQL is not installed (package postgresql)"
+            find_programs(), "PostgreSQL is not installed (package postgresql)"
         )
         self._folder = Path(tempfile.mkdtemp(prefix="saldobot-pg-"))
-        self._user = None
+        self._user: int | None = None
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             self._user = pwd.getpwnam("nobody").pw_uid
             os.chown(self._folder, self._user, -1)
         self._names = itertools.count()
         self.port = free_port()
-        self._run(
-            "initdb",
-            "-D",
-            "data",
-            "-U",
-            "test",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--no-locale",
-            "--no-sync",
-        )
+        self._run("initdb", "-Utest", "-Atrust", "-EUTF8", "--no-locale", "--no-sync", "data")
         self.start()
 
-    def _run(self, program, *arguments):
-        command = [self._programs / program, *arguments]
+    def _run(self, program: str, *arguments: str) -> None:
+        command = [str(self._programs / program), *arguments]
         subprocess.run(
             command,
             cwd=self._folder,
@@ -61,20 +49,20 @@ class Postgres:
             timeout=120,
         )
 
-    def start(self):
+    def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories="
         self._run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
 
-    def stop(self, mode="immediate"):
+    def stop(self, mode: str = "immediate") -> None:
         self._run("pg_ctl", "-D", "data", "-m", mode, "-w", "stop")
 
-    def new_database(self):
+    def new_database(self) -> str:
         """The URL of a new, empty database."""
         name = f"test_{next(self._names)}"
         self._run("createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "test", name)
         return f"postgresql://test@127.0.0.1:{self.port}/{name}"
 
-    def remove(self):
+    def remove(self) -> None:
         if (self._folder / "data/postmaster.pid").exists():
             self.stop()
         shutil.rmtree(self._folder)

@@ -1,0 +1,1 @@
+"""Benchmarks of the real service on loopback. Run them with `make bench`."""

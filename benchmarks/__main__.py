@@ -1,0 +1,59 @@
+"""Runs the benchmarks and prints a Markdown table."""
+
+import asyncio
+import os
+import platform
+import sqlite3
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from benchmarks import latency, throughput
+from benchmarks.rig import Rig
+from benchmarks.timing import WrongAnswer
+
+_BENCHMARKS = {
+    "saldo": throughput.saldo,
+    "usage": throughput.usage,
+    "alerts": latency.alerts,
+    "broadcast": latency.broadcast,
+    "import": latency.importing,
+    "periods": latency.periods,
+    "scale": throughput.scale,
+    "postgresql": throughput.postgresql,
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(_BENCHMARKS)))
+@click.option(
+    "--lines", type=click.IntRange(50_000, 5_000_000), default=1_000_000, show_default=True
+)
+@click.option("--rounds", type=click.IntRange(1, 15), default=5, show_default=True)
+@click.option(
+    "--keep",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Work in this folder, and reuse the databases that an earlier run left there.",
+)
+def main(names: tuple[str, ...], lines: int, rounds: int, keep: Path | None) -> None:
+    """Run the named benchmarks, or all. Exits with 1 on a wrong answer, but not on a slow one."""
+    versions = f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}"
+    click.echo(f"{os.cpu_count()} cores, {versions}, {lines} lines, {rounds} rounds\n")
+    click.echo("| work | result | target | |\n|---|---|---|---|")
+    # Beside the code, since the system's temporary folder may be in memory, where fsync is free.
+    with TemporaryDirectory(prefix=".bench-", dir=".") as scratch:
+        try:
+            asyncio.run(_run(names, Rig((keep or Path(scratch)).resolve(), lines, rounds)))
+        except WrongAnswer as error:
+            raise click.ClickException(str(error)) from None
+
+
+async def _run(names: tuple[str, ...], rig: Rig) -> None:
+    for name in names or _BENCHMARKS:
+        async for finding in _BENCHMARKS[name](rig):
+            click.echo(finding)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""How long a subscriber waits while the service is busy with something else."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from itertools import islice
+from time import perf_counter
+
+from benchmarks import population
+from benchmarks.loads import post_batch, saldo_during, tells_own_spend, usage_flood
+from benchmarks.rig import Rig, Served, saldobot, serve
+from benchmarks.timing import LONGEST_RUN_S, Finding, Timings, require, under_100_ms
+
+_BATCHES_FOR_TOP_RATE, _BATCHES_UNDER_LOAD = 50, 300
+_BROADCAST = "Huoltokatko tiistaina klo 2-4."
+
+
+async def alerts(rig: Rig) -> AsyncIterator[Finding]:
+    """The crossing record has a random place inside a batch of the load itself."""
+    async with serve(await rig.fresh_sqlite(rig.lines)) as served:
+        top = await usage_flood(
+            served, population.usage_batches("u", rig.lines, _BATCHES_FOR_TOP_RATE)
+        )
+        batches = population.usage_batches("v", rig.lines, _BATCHES_UNDER_LOAD)
+        crossing = list(islice(population.scattered(rig.lines), len(batches)))
+        for batch, number in zip(batches, crossing, strict=True):
+            place = number % population.BATCH
+            batch[place] = population.record(batch[place]["id"], number, "500")
+        bodies = dict(zip(crossing, map(population.body_of, batches), strict=True))
+        timings = await _time_alerts(served, bodies, population.BATCH / (top / 2))
+    work = "A record that crosses 100 % to its submit_sm, at half the top load"
+    yield under_100_ms(work, timings, f"under {top / 2:.0f} records a second")
+
+
+async def _time_alerts(served: Served, bodies: dict[int, bytes], interval_s: float) -> Timings:
+    posted_at: dict[int, float] = {}
+    heard: list[tuple[int, bytes, float]] = []
+    served.smsc.on_text = lambda *text: heard.append(text)
+    started = perf_counter()
+    async with asyncio.timeout(LONGEST_RUN_S), asyncio.TaskGroup() as posts:
+        for number, body in bodies.items():
+            await asyncio.sleep(started + len(posted_at) * interval_s - perf_counter())
+            posted_at[number] = perf_counter()
+            posts.create_task(post_batch(served, body, population.BATCH))
+        while len(heard) < len(bodies):
+            await asyncio.sleep(0.01)
+    barred = sorted(number for number, text, _ in heard if b"112" in text)
+    require(barred == sorted(bodies), "each crossing line must hear of its bar once")
+    return Timings([now - posted_at[number] for number, _, now in heard], perf_counter() - started)
+
+
+def _busy(work: str, timings: Timings, served: Served, rig: Rig) -> Finding:
+    pace = f"{rig.lines / timings.elapsed_s:.0f} a second, peak {served.peak_memory_mb:.0f} MB"
+    return under_100_ms(f"SALDO during {work}", timings, pace)
+
+
+async def broadcast(rig: Rig) -> AsyncIterator[Finding]:
+    async with serve(await rig.fresh_sqlite(rig.lines)) as served:
+
+        async def send() -> None:
+            order = {"kind": "service", "texts": {"fi": _BROADCAST}}
+            state = await served.call("POST", "/v1/broadcasts", json=order)
+            while state["state"] != "done":
+                await asyncio.sleep(0.5)
+                state = await served.call("GET", f"/v1/broadcasts/{state['id']}")
+            require(state["sent"] == rig.lines, "the broadcast must reach every line")
+
+        timings = await saldo_during(
+            served.smsc, rig.lines, send(), tells_own_spend, _BROADCAST.encode()
+        )
+        require(served.smsc.submits == rig.lines + len(timings.latencies_s), "a text was repeated")
+        yield _busy("a broadcast to every line", timings, served, rig)
+
+
+async def importing(rig: Rig) -> AsyncIterator[Finding]:
+    file, database = rig.folder / "usage.csv", await rig.fresh_sqlite(rig.lines)
+    numbers = islice(population.scattered(rig.lines), rig.lines)
+    population.write_usage(file, "i", ((number, "0.01") for number in numbers))
+    async with serve(database) as served:
+        load = saldobot(f"sqlite:///{database}", "import", "usage", file)
+        timings = await saldo_during(served.smsc, rig.lines, load, tells_own_spend)
+        last = await served.call("GET", f"/v1/subscriptions/+{population.FIRST + rig.lines - 1}")
+        require(last["spent"].endswith(".01"), "the import must reach every line")
+        yield _busy("an import of a record for every line", timings, served, rig)
+
+
+async def periods(rig: Rig) -> AsyncIterator[Finding]:
+    def is_right(number: int, text: bytes) -> bool:
+        is_april = b"30.4." in text
+        return tells_own_spend(number, text) != is_april
+
+    async with serve(await rig.fresh_sqlite(rig.lines)) as served:
+        close = served.call("PUT", "/v1/test-clock", json={"now": population.NEXT_PERIOD})
+        timings = await saldo_during(served.smsc, rig.lines, close, is_right)
+        yield _busy("every line's change of period", timings, served, rig)

@@ -1,0 +1,125 @@
+"""The real `saldobot` processes under test, and their databases."""
+
+import asyncio
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import aiohttp
+
+from benchmarks import population
+from benchmarks.smsc import LoadSmsc, load_smsc
+from benchmarks.timing import LONGEST_RUN_S, require
+
+WINDOW = 100
+_TOKEN = secrets.token_hex(16)
+
+
+def _environment(database_url: str, **more: str) -> dict[str, str]:
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("SALDOBOT_")}
+    own = {"database_url": database_url, "test_clock": population.NOW} | more
+    return inherited | {f"SALDOBOT_{name.upper()}": value for name, value in own.items()}
+
+
+@asynccontextmanager
+async def running(
+    *command: str | Path, **options: Any
+) -> AsyncIterator[asyncio.subprocess.Process]:
+    process = await asyncio.create_subprocess_exec(*command, **options)
+    try:
+        yield process
+    finally:
+        if process.returncode is None:
+            process.kill()
+        await process.wait()
+
+
+async def saldobot(database_url: str, *arguments: str | Path, **settings: str) -> None:
+    environment, pipe = _environment(database_url, **settings), asyncio.subprocess.PIPE
+    command = (sys.executable, "-m", "bot", *arguments)
+    async with running(*command, env=environment, stdout=pipe, stderr=pipe) as process:
+        output = await asyncio.wait_for(process.communicate(), LONGEST_RUN_S)
+    require(process.returncode == 0, f"saldobot {arguments[0]} failed: {b''.join(output).decode()}")
+
+
+@dataclass(frozen=True, slots=True)
+class Rig:
+    folder: Path
+    lines: int  # of the large database; the small one has a tenth
+    rounds: int
+
+    async def populate(self, database_url: str, lines: int) -> None:
+        file = self.folder / "population.csv"
+        population.write_subscribers(file, lines)
+        await saldobot(database_url, "import", "subscribers", file, test_clock=population.ACTIVATED)
+        numbers = range(population.FIRST, population.FIRST + lines)
+        population.write_usage(file, "a", ((n, str(population.spent_euros(n))) for n in numbers))
+        await saldobot(database_url, "import", "usage", file)
+
+    async def fresh_sqlite(self, lines: int, name: str = "run") -> Path:
+        """A copy of the database with this many lines, which the real import makes once."""
+        original, copy = self.folder / f"{lines}.db", self.folder / f"{name}.db"
+        if not original.exists():
+            await self.populate(f"sqlite:///{original}", lines)
+        for leftover in self.folder.glob(f"{copy.name}*"):
+            leftover.unlink()
+        shutil.copy(original, copy)
+        with copy.open("rb") as file:
+            os.fsync(file.fileno())  # or the run's first fsync would pay for the copying
+        return copy
+
+
+@dataclass(frozen=True, slots=True)
+class Served:
+    smsc: LoadSmsc
+    http: aiohttp.ClientSession
+    urls: list[str]
+    pids: list[int]
+
+    async def call(self, method: str, path: str, instance: int = 0, **options: Any) -> Any:
+        url = self.urls[instance % len(self.urls)] + path
+        async with self.http.request(method, url, **options) as answer:
+            require(answer.ok, f"{method} {path}: {await answer.text()}")
+            return await answer.json()
+
+    @property
+    def peak_memory_mb(self) -> float:
+        status = Path(f"/proc/{self.pids[0]}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+@asynccontextmanager
+async def serve(database: Path | str, instances: int = 1) -> AsyncIterator[Served]:
+    """Every setting but the window is the default, so fsync and all guards are on."""
+    async with AsyncExitStack() as stack:
+        smsc = await stack.enter_async_context(load_smsc())
+        environment = _environment(
+            f"sqlite:///{database}" if isinstance(database, Path) else database,
+            smpp_url=f"smpp://bench:bench@127.0.0.1:{smsc.port}",
+            smpp_window=str(WINDOW),
+            api_token=_TOKEN,
+            port="0",
+        )
+        urls, pids = [], []
+        for _ in range(instances):
+            command = (sys.executable, "-m", "bot", "serve")
+            process = await stack.enter_async_context(
+                running(*command, env=environment, stderr=asyncio.subprocess.PIPE)
+            )
+            assert process.stderr
+            log = (await asyncio.wait_for(process.stderr.readline(), 120)).decode()
+            require("Listening on" in log, f"saldobot serve failed: {log}")
+            urls.append(log.split()[-1])
+            pids.append(process.pid)
+        await smsc.wait_bound(instances)
+        http = aiohttp.ClientSession(
+            headers={"Authorization": f"Bearer {_TOKEN}"},
+            timeout=aiohttp.ClientTimeout(total=LONGEST_RUN_S),
+        )
+        yield Served(smsc, await stack.enter_async_context(http), urls, pids)

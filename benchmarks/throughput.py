@@ -1,0 +1,106 @@
+"""How much the service does, against its peers and against itself."""
+
+from collections.abc import AsyncIterator
+
+from benchmarks import population
+from benchmarks.loads import saldo_flood, usage_flood
+from benchmarks.peers import kannel
+from benchmarks.peers.bare_sqlite import bare_loop
+from benchmarks.rig import WINDOW, Rig, Served, saldobot, serve
+from benchmarks.smsc import LoadSmsc
+from benchmarks.timing import Finding, Pairs
+from tests.support.postgres import Postgres, find_programs
+
+_FLOOD, _PEER_FLOOD, _ONE_BY_ONE = 30_000, 10_000, 2000
+_BATCHES = 100
+
+
+async def saldo(rig: Rig) -> AsyncIterator[Finding]:
+    if not kannel.is_installed():
+        yield Finding("SALDO against Kannel", "not measured: install kannel and gcc")
+        return
+    lines = rig.lines // 10
+
+    async def measure(smsc: LoadSmsc, count: int) -> tuple[float, float]:
+        numbers = population.scattered(lines)
+        single = await saldo_flood(smsc, numbers, _ONE_BY_ONE, 1)
+        return (await saldo_flood(smsc, numbers, count, WINDOW)).per_second, single.percentile_ms(
+            50
+        )
+
+    rates, medians = Pairs(), Pairs()
+    for _ in range(rig.rounds):
+        database = await rig.fresh_sqlite(lines)
+        async with kannel.kannel(database) as smsc:
+            peer = await measure(smsc, _PEER_FLOOD)
+        async with serve(database) as served:
+            ours = await measure(served.smsc, _FLOOD)
+        rates.append((ours[0], peer[0]))
+        medians.append((ours[1], peer[1]))
+    work = f"SALDO round trips, window {WINDOW}, against Kannel"
+    yield Finding(work, rates.describe("a second"), "at least 4×", rates.ratio >= 4)
+    work = "One SALDO at a time, median, against Kannel"
+    yield Finding(work, medians.describe("ms", 2), "at most 2×", medians.ratio <= 2)
+
+
+async def usage(rig: Rig) -> AsyncIterator[Finding]:
+    rates = Pairs()
+    for turn in range(rig.rounds):
+        batches = population.usage_batches(f"u{turn}", rig.lines, _BATCHES)
+        bare = bare_loop(await rig.fresh_sqlite(rig.lines), batches)
+        async with serve(await rig.fresh_sqlite(rig.lines)) as served:
+            rates.append((await usage_flood(served, batches), bare))
+    work = "`POST /v1/usage` against a bare SQLite loop"
+    yield Finding(work, rates.describe("records a second"), "at least 0.4×", rates.ratio >= 0.4)
+
+
+async def _both_floods(served: Served, lines: int, name: str) -> tuple[float, float]:
+    texts = await saldo_flood(served.smsc, population.scattered(lines), _FLOOD, WINDOW)
+    return texts.per_second, await usage_flood(
+        served, population.usage_batches(name, lines, _BATCHES)
+    )
+
+
+async def scale(rig: Rig) -> AsyncIterator[Finding]:
+    texts, records, peaks_mb = Pairs(), Pairs(), []
+    for _ in range(rig.rounds):
+        rates = []
+        for lines in (rig.lines, rig.lines // 10):
+            async with serve(await rig.fresh_sqlite(lines)) as served:
+                rates.append(await _both_floods(served, lines, "u"))
+                peaks_mb.append(served.peak_memory_mb)
+        texts.append((rates[0][0], rates[1][0]))
+        records.append((rates[0][1], rates[1][1]))
+    for work, pairs in (("SALDO", texts), ("Usage", records)):
+        result = pairs.describe("a second")
+        yield Finding(
+            f"{work} with all lines against a tenth", result, "over 0.75×", pairs.ratio > 0.75
+        )
+    peak_mb = max(peaks_mb)
+    yield Finding("Peak resident memory", f"**{peak_mb:.0f} MB**", "under 400 MB", peak_mb < 400)
+
+
+async def postgresql(rig: Rig) -> AsyncIterator[Finding]:
+    if not find_programs():
+        yield Finding("PostgreSQL", "not measured: install postgresql")
+        return
+    lines, server = rig.lines // 10, Postgres()
+    texts, records = {1: Pairs(), 2: Pairs()}, {1: Pairs(), 2: Pairs()}
+    try:
+        for _ in range(min(rig.rounds, 3)):
+            async with serve(await rig.fresh_sqlite(lines)) as served:
+                sqlite = await _both_floods(served, lines, "u")
+            for instances in texts:
+                url = server.new_database()
+                await saldobot(f"sqlite:///{await rig.fresh_sqlite(lines)}", "copy", url)
+                async with serve(url, instances) as served:
+                    rates = await _both_floods(served, lines, "u")
+                texts[instances].append((rates[0], sqlite[0]))
+                records[instances].append((rates[1], sqlite[1]))
+    finally:
+        server.remove()
+    for instances, title in ((1, "one instance"), (2, "two instances")):
+        for work, pairs in (("SALDO", texts[instances]), ("Usage", records[instances])):
+            yield Finding(
+                f"{work} on PostgreSQL, {title}, against SQLite", pairs.describe("a second")
+            )
