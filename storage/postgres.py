@@ -103,7 +103,7 @@ class PostgresDatabase(Database):
         with translated_errors():
             pool = await asyncpg.create_pool(
                 url,
-                min_size=1,
+                min_size=0,  # or the pool logs a trace for each attempt to refill in an outage
                 max_size=_CONNECTIONS,
                 timeout=TIMEOUT_S,
                 command_timeout=3 * TIMEOUT_S,

@@ -58,6 +58,12 @@ def check_broadcasts(load, havoc):
         assert heard == set(load.broadcasts.values()), f"{number} missed a broadcast"
 
 
+def check_log(log):
+    """An outage is told in plain words. A trace means an error that nobody foresaw."""
+    start = log.find('  File "')
+    assert start < 0, log[max(0, start - 200) : start + 4000]
+
+
 def check_repeats(havoc, window):
     """Each repeat is laid on the fault that followed the copy before it. Returns how many."""
     repeats = Counter(

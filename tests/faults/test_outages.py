@@ -12,6 +12,7 @@ from bot.ledger.usage import RecordUsage
 from storage.database import Unavailable
 from storage.opening import sqlite_path
 from storage.records import Usage
+from tests.faults.checks import check_log
 from tests.support.service import LINE, USSD_TOKEN, as_process, in_process, until
 from tests.support.system import require
 
@@ -88,7 +89,7 @@ async def _live_through(outage, api, smsc, answers):
 async def test_a_full_disk_is_a_temporary_error(bound, smsc, answers):
     async with as_process(bound) as api:
         await _live_through(_full_disk(api.process), api, smsc, answers)
-    assert "Traceback" not in "".join(api.log)
+    check_log("".join(api.log))
 
 
 async def test_a_locked_database_is_a_temporary_error(impatient, api, database_url, smsc, answers):

@@ -11,6 +11,7 @@ from bot.ledger.events import LeaseEvents
 from bot.simulator.connection import Connection
 from storage import events, outbox
 from storage.texts import NOTICE
+from tests.faults.checks import check_log
 from tests.instances.steps import until_all_is_out
 from tests.support.endpoint import run_endpoint
 from tests.support.service import PATIENCE_S, as_process, in_process, until
@@ -45,7 +46,7 @@ async def test_sigterm_drains_unbinds_and_repeats_nothing(settings, smsc, start,
             questions = [asyncio.create_task(smsc.phone(n).text("SALDO")) for n in NUMBERS]
             assert await asyncio.wait_for(api.process.wait(), PATIENCE_S) == 0
         assert endings == ["unbound"]
-        assert "Traceback" not in "".join(api.log)
+        check_log("".join(api.log))
 
         heir = await start(**endpoint.settings)
         await asyncio.gather(*questions)

@@ -86,7 +86,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(request
             for broadcast in load.broadcasts:
                 counts = await fleet.call("GET", f"/v1/broadcasts/{broadcast}")
                 assert (counts["state"], counts["sent"]) == ("done", len(EVERYONE))
-            assert "Traceback" not in fleet.log
+            checks.check_log(fleet.log)
 
     summary = Counter(fault.kind for fault in havoc.faults) + load.counts
     summary["periods"], summary["events"] = len(load.broadcasts), len(feed.events)

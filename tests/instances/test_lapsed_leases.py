@@ -8,7 +8,9 @@ from bot.instants import SECOND
 from bot.ledger.dispatch import Dispatch
 from bot.ledger.events import LeaseEvents
 from bot.smpp.messages import SubmitResult
-from tests.instances.steps import add_lines, count_rows, until_all_is_out
+from storage import postgres
+from storage.database import Unavailable
+from tests.instances.steps import add_lines, count_rows, holding, until_all_is_out
 from tests.support.service import LINE, until
 
 
@@ -92,3 +94,32 @@ async def test_a_text_that_waits_longer_than_a_lease_goes_once(short_leases, end
     await pair[0].post_usage(*(pair[0].record(400, number) for number in numbers))
     await until_all_is_out(pair[0])
     assert [len(smsc.phone(number).inbox) for number in numbers] == [1] * 8
+
+
+async def test_a_slow_round_does_not_send_again_what_was_answered_meanwhile(
+    short_leases, endpoint, start, smsc
+):
+    api = await start(smpp_rate=2, **endpoint.settings)
+    numbers, transact = await add_lines([api], 2), api.ledger._transact
+
+    async def outlast_the_lease(requests):
+        if isinstance(round_ := requests[-1], Dispatch) and round_.results:
+            api.ledger._transact, round_.renew = transact, []
+            await asyncio.sleep(2.1)
+        return await transact(requests)
+
+    api.ledger._transact = outlast_the_lease
+    await api.post_usage(*(api.record(400, number) for number in numbers))
+    await until_all_is_out(api)
+    await api.service.link.close()
+    assert smsc.submits == 2
+
+
+async def test_an_instance_frozen_in_a_transaction_loses_its_locks(start, monkeypatch):
+    monkeypatch.setitem(postgres._SESSION, "idle_in_transaction_session_timeout", "2s")
+    frozen, other = await start(), await start()
+    await other.add_line()
+    with pytest.raises(Unavailable):
+        async with holding(frozen, "lines"):
+            await other.spend(500)
+    assert (await frozen.line())["barred"]
