@@ -13,6 +13,7 @@ from bot.api.app import make_app
 from bot.api.metrics import add_metrics
 from bot.api.server import listen
 from bot.chores import repeat
+from bot.console.app import mount_console
 from bot.delivery.texts import POLL_S, TextSender
 from bot.delivery.webhooks import WebhookSender
 from bot.imports.watch import watch_folder
@@ -26,6 +27,7 @@ from bot.ledger.periods import close_due_periods
 from bot.ledger.privacy.erasure import finish_erasures
 from bot.ledger.receipts import match_early_receipts
 from bot.ledger.retention import prune
+from bot.ledger.uploads import forget_old_uploads
 from bot.metrics import Metrics
 from bot.settings import Settings
 from bot.smpp.link import Link
@@ -57,6 +59,7 @@ async def run_service(
             on_change=lambda: sender.look(),
         )
         app = make_app(ledger, link)
+        mount_console(app)
         if extend:
             extend(app)
         sender = TextSender(ledger, link)
@@ -92,6 +95,7 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
         ("Sending texts", sender.poll, POLL_S),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
+        ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
         ("Pruning old rows", partial(prune, ledger), 60),
         ("Finishing erasures", partial(finish_erasures, ledger), 5),

@@ -6,6 +6,8 @@ import sys
 import click
 
 from bot.cli.serve import stop_on_signals
+from bot.console.demo import USER, DemoConsole
+from bot.console.visit import url
 from bot.simulator.demo import run_demo
 from bot.simulator.samples import load_samples
 from bot.simulator.terminal import Terminal
@@ -34,11 +36,14 @@ def demo(port: int, wait: bool) -> None:
 
 async def _run(port: int, wait: bool) -> None:
     stopping = stop_on_signals()
-    async with run_demo(port) as (world, service):
-        await load_samples(world)
+    console = DemoConsole()
+    async with run_demo(port, console.mount) as (world, service):
+        await asyncio.gather(load_samples(world), console.add_user())
         api_token = service.ledger.context.settings.api_token
         assert api_token
         click.secho("saldobot demo: the real service, bound to a simulated SMSC", bold=True)
+        click.echo(f"Console  {service.url}{url('/')}, as {USER}, password {console.password}")
+        click.echo(f"Sign in  {click.style(service.url + console.link, bold=True)} (works once)")
         click.echo(f"API      {service.url}/openapi.json, token {api_token.get_secret_value()}")
 
         terminal = Terminal(world)

@@ -11,10 +11,6 @@ from bot.limits.account import Account, Refused
 from bot.limits.consequence import Consequence, foresee
 
 
-class Outdated(Refused):
-    """The line has changed since the review, and the change would now do something else."""
-
-
 class Review(NamedTuple):
     consequence: Consequence
     fingerprint: str
@@ -42,5 +38,5 @@ class Reviewed(Request[Account]):
     async def apply(self, batch: Batch) -> Account:
         account = batch.account(self.change.msisdn, self.change.actor)
         if review(account, self.change).fingerprint != self.fingerprint:
-            raise Outdated("outdated", "the line changed while you were looking")
+            raise Refused("outdated", "the line changed while you were looking")
         return await self.change.apply(batch)

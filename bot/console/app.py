@@ -1,0 +1,82 @@
+"""Puts the console together: its pages, its headers and its error page."""
+
+from contextlib import suppress
+from http import HTTPStatus
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from bot.api.problems import Problem
+from bot.api.routing import LEDGER
+from bot.console import access, assets, audit, broadcasts, care, composing, lines, overview, uploads
+from bot.console.census import SURVEYS, Surveys
+from bot.console.cookies import ROOT
+from bot.console.loading import LOADER, Loader
+from bot.console.routing import VISIT, add_pages, recognise
+from bot.console.visit import Visit, redirect, url
+from bot.ledger.sessions import Door
+from storage.database import StorageError
+
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    "frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",  # addresses hold subscribers' numbers
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_IN_OTHER_WORDS = {
+    "not_found": "there is no such page",
+    "method_not_allowed": "this address belongs to a form, and cannot be opened by itself",
+    "unavailable": "the service is busy, or its database is unreachable. Try again in a moment",
+}
+
+PAGES = [
+    page
+    for module in (access, overview, lines, care, composing, broadcasts, uploads, audit, assets)
+    for page in module.pages.declared
+]
+
+
+@web.middleware
+async def _as_console(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if not request.path.startswith(ROOT + "/"):
+        return await handler(request)
+    visit = request[VISIT] = Visit(request)
+    try:
+        response = await handler(request)
+    except Exception as error:
+        response = await _error_page(visit, Problem.of(error))
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)
+    return response
+
+
+async def _error_page(visit: Visit, problem: Problem) -> web.Response:
+    if visit.user is None and problem.status != HTTPStatus.SERVICE_UNAVAILABLE:
+        with suppress(StorageError):
+            await recognise(visit)  # for the navigation
+    response = visit.render(
+        "error.html",
+        problem.status,
+        status=HTTPStatus(problem.status),
+        detail=_IN_OTHER_WORDS.get(problem.code, problem.detail),
+    )
+    response.headers.update(problem.headers)
+    return response
+
+
+async def _to_overview(request: web.Request) -> web.Response:
+    return redirect(url("/"))
+
+
+def mount_console(app: web.Application) -> None:
+    ledger = app[LEDGER]
+    app[access.DOOR], app[SURVEYS], app[LOADER] = Door(ledger), Surveys(ledger), Loader(ledger)
+    app.middlewares.append(_as_console)
+    app.on_cleanup.extend([lambda _: app[SURVEYS].close(), lambda _: app[LOADER].close()])
+    add_pages(app, PAGES)
+    for path in ("/", ROOT):
+        app.router.add_get(path, _to_overview)

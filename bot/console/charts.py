@@ -1,0 +1,82 @@
+"""Where things stand in the charts, in per cent from the left and from the top."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from bot.limits.account import Account
+from bot.limits.outlook import spend_at_period_end
+from storage.records import Instant
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+
+
+class Threshold(NamedTuple):
+    percent: int
+    micros: int
+    y: float
+
+
+class SpendChart(NamedTuple):
+    steps: str  # SVG path data
+    now: Point
+    forecast: Point | None
+    thresholds: list[Threshold]
+
+
+class Column(NamedTuple):
+    day: Instant
+    alerts: int
+    x: float
+    height: float
+
+
+class AlertChart(NamedTuple):
+    columns: list[Column]
+    width: float  # of one column
+    top: int
+
+
+def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> SpendChart:
+    line, now = account.line, account.now
+    forecast = None if line.barred else spend_at_period_end(line, now)
+    # A steep forecast leaves through the top, so that it cannot flatten the rest.
+    highest = max(line.limit_micros, line.spent_micros)
+    top = max(highest, min(forecast or 0, highest * 3 // 2)) * 112 // 100
+
+    def place(at: Instant, micros: int) -> Point:
+        across = (at - line.period_start) / (line.period_end - line.period_start)
+        return Point(round(100 * max(0, across), 2), round(100 - 100 * micros / top, 2))
+
+    totals = accumulate(micros for _, micros in spending)
+    points = [
+        place(min(at, now), line.carried_micros + total)
+        for (at, _), total in zip(spending, totals, strict=True)
+    ]
+    first, last = place(line.period_start, line.carried_micros), place(now, line.spent_micros)
+    steps = f"M0 {first.y}" + "".join(f"H{x}V{y}" for x, y in [*points, last])
+    levels = [(percent, line.limit_micros * percent // 100) for percent in account.plan.alerts]
+    return SpendChart(
+        steps,
+        last,
+        None if forecast is None else place(line.period_end, forecast),
+        [Threshold(percent, micros, place(now, micros).y) for percent, micros in levels],
+    )
+
+
+def alert_chart(days: Sequence[tuple[Instant, int]]) -> AlertChart:
+    top, slot = _round_up(max(count for _, count in days)), 100 / len(days)
+    columns = [
+        Column(day, count, round(slot * (index + 0.15), 2), round(100 * count / top, 2))
+        for index, (day, count) in enumerate(days)
+    ]
+    return AlertChart(columns, round(slot * 0.7, 2), top)
+
+
+def _round_up(count: int) -> int:
+    """To a round number that has a round half."""
+    step = 2 * 10 ** max(0, len(str(count)) - 1 - (str(count)[0] == "1"))
+    return int(max(1, -(-count // step)) * step)

@@ -1,0 +1,79 @@
+// Conveniences only: every page works without this script.
+//
+//   data-live="N"    a part that is fetched again every N seconds
+//   data-answer      a part that changes only with the answer to a form
+//   data-quick       a form that is sent without leaving the page
+//   data-clears      a field that is emptied once sent
+//   data-most-bytes  the largest file that the server would take
+
+const offline = document.getElementById("offline");
+const served = new Map(); // each part's HTML as the server last sent it
+let sending = Promise.resolve(); // one request at a time, so that an old answer never wins
+
+for (const part of document.querySelectorAll("[data-live], [data-answer]")) {
+  served.set(part.id, part.innerHTML);
+}
+
+async function load(address, options, parts) {
+  let page;
+  try {
+    const answer = await fetch(address, { ...options, signal: AbortSignal.timeout(30_000) });
+    if (new URL(answer.url).pathname !== location.pathname) return location.reload(); // signed out
+    page = new DOMParser().parseFromString(await answer.text(), "text/html");
+  } catch {
+    page = null;
+  }
+  offline.hidden = Boolean(page?.querySelector([...served.keys()].map((id) => `#${id}`).join()));
+  if (offline.hidden) {
+    for (const part of document.querySelectorAll(parts)) replace(part, page.getElementById(part.id));
+  }
+}
+
+function replace(part, fresh) {
+  if (!fresh) return;
+  if (!fresh.dataset.live) delete part.dataset.live;
+  if (served.get(part.id) === fresh.innerHTML) return;
+  served.set(part.id, fresh.innerHTML);
+  const focused = part.contains(document.activeElement) ? document.activeElement.outerHTML : null;
+  part.replaceChildren(...fresh.childNodes);
+  // Only the very same control gets the focus back, so that Enter never does something else.
+  const controls = [...part.querySelectorAll("a, button, summary")];
+  controls.find((control) => control.outerHTML === focused)?.focus({ preventScroll: true });
+}
+
+async function keepLive() {
+  for (let part; (part = document.querySelector("[data-live]")); ) {
+    await new Promise((resolve) => setTimeout(resolve, 1000 * part.dataset.live));
+    if (!document.hidden) await (sending = sending.then(() => load(location.href, {}, "[data-live]")));
+  }
+}
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (!("quick" in form.dataset)) return;
+  event.preventDefault();
+  const options = { method: "POST", body: new URLSearchParams(new FormData(form, event.submitter)) };
+  for (const field of form.querySelectorAll("[data-clears]")) field.value = "";
+  form.setAttribute("aria-busy", "true");
+  sending = sending.then(async () => {
+    await load(form.action, options, "[data-live], [data-answer]");
+    form.removeAttribute("aria-busy");
+  });
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (!target.dataset.mostBytes) return;
+  const fits = (target.files[0]?.size ?? 0) <= target.dataset.mostBytes;
+  target.setCustomValidity(fits ? "" : `This file is over ${target.dataset.mostBytes / 2 ** 20} MiB.`);
+  target.reportValidity();
+});
+
+document.addEventListener("keydown", (event) => {
+  const search = document.getElementById("find");
+  if (event.key !== "/" || !search || event.target.matches("input, textarea, select")) return;
+  event.preventDefault();
+  search.focus();
+  search.select();
+});
+
+keepLive();
