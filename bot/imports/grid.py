@@ -68,6 +68,8 @@ def data_rows(
             if known.issuperset(columns.required) and len(known) >= min(2, len(header.known)):
                 layout = Layout(cells, columns)  # files joined end to end may differ in order
                 continue
+            if is_blank(picked) and len(cells) <= layout.width and len(layout.places) > 1:
+                continue  # a blank row but for a running number or a note
         if misfit and len(cells) != layout.named_width:
             yield misfit(line, cells, layout) or (line, picked)
         else:

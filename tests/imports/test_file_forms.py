@@ -64,6 +64,7 @@ FORMS = {
     "sep line": "sep=^\n" + text("^"),
     "titles": 'Raportti, "maaliskuu\nAika;maaliskuu\n\n' + text() + ";;;\n \n\x1a",
     "quoted": text(rows=[[f'"{cell}"' for cell in cells] for cells in ROWS]),
+    "numbered": text(rows=[[str(n), *r] for n, r in enumerate([*ROWS, [""] * 6])]),
     "reversed": text(rows=[cells[::-1] for cells in ROWS]),
     "joined": text(rows=ROWS[:2]) + "\ufeff" + text(rows=[ROWS[0][::-1], ROWS[2][::-1]]),
     "short last cell": text(rows=[*ROWS[:2], ROWS[2][:-1]]),
