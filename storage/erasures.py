@@ -130,12 +130,12 @@ async def drop_texts(db: Connection, reach: Reach, most: int) -> tuple[int, list
     """Returns how many, and the broadcast of each that was still queued for one."""
     rows = await db.rows(_DROP_TEXTS, most=most, **reach._asdict())
     await db.run(_DROP_SUBMITS, ids=[row[0] for row in rows])
-    await db.run(_DROP_RECEIPTS, number=reach.number)
     return len(rows), [row[1] for row in rows if row[1] and row[2] == "queued"]
 
 
 async def settle(db: Connection, reach: Reach, later: Instant) -> dict[str, int]:
     """Count what had to stay. If anything did, the erasure falls due again `later`."""
     left = {name: await db.value(query, **reach._asdict()) for name, query in _LEFT.items()}
-    await db.run(_POSTPONE if any(left.values()) else _FINISH, later=later, **reach._asdict())
+    for query in (_POSTPONE,) if any(left.values()) else (_DROP_RECEIPTS, _FINISH):
+        await db.run(query, later=later, **reach._asdict())
     return left

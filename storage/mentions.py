@@ -11,6 +11,7 @@ from storage.database import Connection
 from storage.events import events, may_name_others
 from storage.query import Query, param
 from storage.texts import texts
+from storage.uploads import uploads
 
 _ROWS_A_STEP = 10_000
 
@@ -23,7 +24,10 @@ class Mention(NamedTuple):
 class Place:
     """A column, in the rows where `among` holds."""
 
-    def __init__(self, column: Column[str], *among: ColumnElement[bool]) -> None:
+    def __init__(
+        self, column: Column[str], *among: ColumnElement[bool], is_json: bool = False
+    ) -> None:
+        self.is_json = is_json
         table = column.table
         (key,) = table.primary_key
         later = (*among, key > param("after"))
@@ -55,8 +59,13 @@ class Place:
 
 _to_owner = (texts.c.recipient == param("owner"), texts.c.about.is_(None))
 
-EVENT_DATA = Place(events.c.data, may_name_others, events.c.msisdn != param("number"))
-AUDIT_DETAILS = Place(audit.c.detail, audit.c.subject != param("number"))
+ELSEWHERE = {
+    "event": Place(
+        events.c.data, may_name_others, events.c.msisdn != param("number"), is_json=True
+    ),
+    "audit_entry": Place(audit.c.detail, audit.c.subject != param("number")),
+    "upload": Place(uploads.c.rejects, is_json=True),
+}
 OWNERS_TEXTS = (Place(texts.c.body, *_to_owner), Place(texts.c.asked, *_to_owner))
 
 _LISTS = Query(

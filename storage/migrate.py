@@ -1,5 +1,6 @@
 """Brings a database to this release's schema, one instance at a time, all or nothing."""
 
+import re
 import sqlite3
 import time
 from collections.abc import Sequence
@@ -23,14 +24,15 @@ def _is_current(connection: Connection) -> bool:
     found: Sequence[str] = ()
     if "alembic_version" in tables:
         found = connection.scalars(text("SELECT version_num FROM alembic_version")).all()
+    # Another program's Alembic names its revisions in another way.
+    if tables and not (found and re.fullmatch("[0-9]{4}", found[0])):
+        raise StorageError(
+            "the database holds tables that are not saldobot's; give it an empty one"
+        )
     if not set(found) <= set(REVISIONS):
         raise StorageError(
             f"the database has schema {found[0]}, from a newer release than this one "
             f"({REVISIONS[-1]}), and was left untouched; upgrade saldobot"
-        )
-    if tables and not found:
-        raise StorageError(
-            "the database holds tables that are not saldobot's; give it an empty one"
         )
     return list(found) == REVISIONS[-1:]
 

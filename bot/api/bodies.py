@@ -23,6 +23,10 @@ class HeldBodies:
     def __init__(self) -> None:
         self._sizes: dict[asyncio.Task[Any], int] = {}
 
+    @property
+    def total(self) -> int:
+        return sum(self._sizes.values())
+
     def hold(self, size: int) -> None:
         """Count the running request's body, until the request has been answered."""
         if size <= _SMALL_BYTES:
@@ -32,7 +36,7 @@ class HeldBodies:
         if task not in self._sizes:
             task.add_done_callback(self._sizes.pop)
         self._sizes[task] = 0
-        if (others := sum(self._sizes.values())) and others + size > MAX_HELD_BYTES:
+        if self.total and self.total + size > MAX_HELD_BYTES:
             detail = "too many large requests are under way; send the same request again"
             raise Problem(503, "busy", detail, {"Retry-After": "1"})
         self._sizes[task] = size

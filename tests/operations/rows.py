@@ -1,6 +1,7 @@
 """Looking at a database whole, and giving it something of everything."""
 
-from sqlalchemy import select
+from sqlalchemy import NullPool, select
+from sqlalchemy.ext.asyncio import create_async_engine
 
 from storage.query import Query
 from storage.tables import all_tables
@@ -50,3 +51,10 @@ async def populate(api, smsc):
 
     await until(is_done)
     await outbox_settles(api)
+
+
+async def on_engine(url, work):
+    """Run `work(connection)` in a transaction through plain SQLAlchemy, with no migration."""
+    url = url.replace("sqlite:", "sqlite+aiosqlite:").replace("postgresql:", "postgresql+asyncpg:")
+    async with create_async_engine(url, poolclass=NullPool).begin() as connection:
+        return await connection.run_sync(work)

@@ -10,6 +10,7 @@ from bot.ledger.privacy.closing import BeginErasure
 from bot.ledger.privacy.erasure import finish_erasures
 from bot.ledger.subscriptions import PutSubscription
 from bot.ledger.tokens import IssueToken
+from bot.ledger.uploads import BeginUpload, SaveUpload
 from storage import events
 from storage.records import Profile
 from tests.operations.rows import (
@@ -52,6 +53,10 @@ async def spread_everywhere(api, smsc):
     await api.ok("DELETE", path(CARRYING, "/bar"), {"reason": "Äiti 040 123-4567 maksoi"})
     await smsc.phone(OWNER).text("SALDO")
     await smsc.phone(OWNER).text("POISTA 040 1234567")
+    upload = await api.ledger.submit(BeginUpload("march.csv", "usage", False, "user:anna"))
+    await api.ledger.submit(
+        SaveUpload(upload, json.dumps([[2, "msisdn", "0401234567", "unknown"]]))
+    )
     await phone.text("STOP")
     await phone.text("x" * 200)
     await phone.dial("*100#")
@@ -63,7 +68,7 @@ async def test_after_an_erasure_no_table_holds_the_number(api, smsc, monkeypatch
     await spread_everywhere(api, smsc)
     assert await tables_holding(api) >= {
         *("audiences", "audit", "broadcasts", "confirmations", "dialogues", "events", "lines"),
-        *("long_texts", "opt_outs", "texts", "usage"),
+        *("long_texts", "opt_outs", "texts", "uploads", "usage"),
     }
     others = [await api.line(CARRYING), await api.line(REMINDED)]
 

@@ -59,7 +59,7 @@ async def _sweep(ledger: Ledger, erasure: Erasure, counts: Counter[str]) -> Eras
 
 async def _remove_mentions(ledger: Ledger, msisdn: str) -> Counter[str]:
     counts = Counter[str]()
-    for place in (mentions.EVENT_DATA, mentions.AUDIT_DETAILS):
+    for place in mentions.ELSEWHERE.values():
         async with ledger.database.read() as db:
             found = await find_mentions(db, place, msisdn)
         for start in range(0, len(found), SLICE):

@@ -31,14 +31,12 @@ async def read_holdings(ledger: Ledger, msisdn: str, actor: str) -> Holdings:
         stored = await exports.sections(db, msisdn)
         listing = await mentions.broadcasts_listing(db, msisdn)
         # These rows are about someone else, so the export tells only that they exist.
-        named_in = {
-            "event": await find_mentions(db, mentions.EVENT_DATA, msisdn),
-            "audit_entry": await find_mentions(db, mentions.AUDIT_DETAILS, msisdn),
-        }
+        stored["mentions"] = [
+            {"in": kind, "id": mention.key}
+            for kind, place in mentions.ELSEWHERE.items()
+            for mention in await find_mentions(db, place, msisdn)
+        ]
     stored["broadcast_lists"] = [{"broadcast": each} for each in listing]
-    stored["mentions"] = [
-        {"in": kind, "id": each.key} for kind, found in named_in.items() for each in found
-    ]
     stored["closed_periods"] = [
         {"start_at": start, "end_at": end, "spent_micros": spent, "limit_micros": limit}
         for start, end, spent, limit in (line.past.periods if line else ())

@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import phonenumbers
 
@@ -27,16 +27,17 @@ async def find_mentions(
     prefix = rf"(?:(?:\+|00)?{number.country_code}{_GAP})?(?:0{_GAP})?"
     spelling = re.compile(rf"(?<![0-9]){prefix}{_GAP.join(digits)}(?![0-9])")
 
-    def redact(value: object) -> object:
-        return spelling.sub(ERASED, value) if isinstance(value, str) else value
-
     found = []
     for key, text in await place.search(db, f"%{'%'.join(digits)}%", number=msisdn, **given):
-        if place is mentions.EVENT_DATA:
-            data = {name: redact(value) for name, value in json.loads(text).items()}
-            redacted = json.dumps(data, separators=(",", ":"))
-        else:
-            redacted = str(redact(text))
-        if redacted != text:
-            found.append(Redaction(key, text, redacted))
+        value = json.loads(text) if place.is_json else text
+        if (redacted := _redact(value, spelling)) != value:
+            found.append(Redaction(key, text, json.dumps(redacted) if place.is_json else redacted))
     return found
+
+
+def _redact(value: Any, spelling: re.Pattern[str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _redact(each, spelling) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_redact(each, spelling) for each in value]
+    return spelling.sub(ERASED, value) if isinstance(value, str) else value

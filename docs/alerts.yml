@@ -1,0 +1,73 @@
+# Example alert rules for Prometheus. They expect a scrape job named saldobot.
+# Fit the feed's thresholds to how often yours delivers.
+groups:
+  - name: saldobot
+    rules:
+      - alert: SaldobotDown
+        expr: up{job="saldobot"} == 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: SaldobotDatabaseFailing
+        expr: saldobot_database_up == 0 or saldobot_writes_failing == 1
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: The database is down, locked or full. No usage is counted and nobody is alerted.
+
+      - alert: SaldobotLinkDown
+        expr: saldobot_smpp_bound == 0
+        for: 2m
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.instance }} is not bound to the SMSC. Its log tells why."
+
+      - alert: SaldobotAlertsWaiting
+        expr: max(saldobot_outbox_oldest_seconds{queue="notice"}) > 300
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: A subscriber's alert has waited over five minutes to be sent.
+
+      - alert: SaldobotWebhookBehind
+        expr: max(saldobot_webhook_oldest_seconds) > 300
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: The webhook is five minutes behind, so bars may not reach the network.
+
+      - alert: SaldobotPeriodsOverdue
+        expr: max(saldobot_overdue_oldest_seconds) > 900
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: Periods that ended 15 minutes ago are not closed, so their bars are still on.
+
+      - alert: SaldobotFeedSilent
+        expr: max(saldobot_feed_silence_seconds) > 3600
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: No usage has arrived for an hour. Spending is not being watched.
+
+      - alert: SaldobotFeedLate
+        expr: max(saldobot_feed_lag_seconds) > 4 * 3600
+        for: 1h
+        labels: { severity: ticket }
+        annotations:
+          summary: Usage arrives over four hours late, so alerts come late too.
+
+      - alert: SaldobotTextsFailing
+        expr: sum(increase(saldobot_text_attempts_total{kind="notice", outcome="failed"}[15m])) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: The SMSC refused an alert for good. The log has the status.
+
+      - alert: SaldobotRepliesSlow
+        expr: histogram_quantile(0.99, sum by (le) (rate(saldobot_reply_latency_seconds_bucket[5m]))) > 5
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: One reply in a hundred takes over five seconds.
