@@ -14,7 +14,7 @@ from bot.ledger.throttle import Throttled
 from bot.limits.account import Refused
 
 DOOR = web.AppKey("door", Door)
-_OWN_PAGE = re.compile(re.escape(cookies.ROOT) + r"/[\w+/-]*(\?[\w%+=&.:@-]*)?", re.ASCII)
+_OWN_PAGE = re.compile(re.escape(cookies.ROOT) + r"/[\w%+/-]*(\?[\w%+=&.:@-]*)?", re.ASCII)
 
 pages = Pages()
 

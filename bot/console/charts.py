@@ -45,7 +45,7 @@ def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> Sp
     forecast = None if line.barred else spend_at_period_end(line, now)
     # A steep forecast leaves through the top, so that it cannot flatten the rest.
     highest = max(line.limit_micros, line.spent_micros)
-    top = max(highest, min(forecast or 0, highest * 3 // 2)) * 112 // 100
+    top = max(highest, min(forecast or 0, highest * 5 // 4)) * 112 // 100
 
     def place(at: Instant, micros: int) -> Point:
         across = (at - line.period_start) / (line.period_end - line.period_start)

@@ -4,6 +4,7 @@
 //   data-answer      a part that changes only with the answer to a form
 //   data-quick       a form that is sent without leaving the page
 //   data-clears      a field that is emptied once sent
+//   data-focuses     names the field to go to when this appears
 //   data-most-bytes  the largest file that the server would take
 
 const offline = document.getElementById("offline");
@@ -39,6 +40,7 @@ function replace(part, fresh) {
   // Only the very same control gets the focus back, so that Enter never does something else.
   const controls = [...part.querySelectorAll("a, button, summary")];
   controls.find((control) => control.outerHTML === focused)?.focus({ preventScroll: true });
+  document.getElementById(part.querySelector("[data-focuses]")?.dataset.focuses)?.focus();
 }
 
 async function keepLive() {

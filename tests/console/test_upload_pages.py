@@ -1,0 +1,127 @@
+import asyncio
+import csv
+import gzip
+import io
+
+import aiohttp
+import pytest
+
+from bot.console import loading, uploads
+from bot.instants import DAY, MINUTE
+from bot.ledger import uploads as kept
+from bot.ledger.clock import real_time
+from tests.support.service import until
+
+USAGE = (
+    b"id,msisdn,amount,category,occurred_at,colour\n"
+    b"a,0401234567,400,call,2027-03-05 12:00,red\n"
+    b"b,0401234567,=cmd|<b>,call,2027-03-05 12:00,red\n"
+    b"c,0409999999,1,call,2027-03-05 12:00,red\n"
+)
+
+
+@pytest.fixture(autouse=True)
+async def _line(api):
+    await api.add_line()
+
+
+async def upload(admin, content, name="march.csv", **fields):
+    form = aiohttp.FormData({"csrf": admin.csrf, "kind": "usage"} | fields, quote_fields=False)
+    form.add_field("file", io.BytesIO(content), filename=name)
+    return await admin.request("POST", "/uploads", data=form)
+
+
+async def loaded(admin, content, **fields):
+    path = (await upload(admin, content, **fields)).url.path.removeprefix("/console")
+
+    async def look():
+        page = await admin.get(path)
+        return "Loading goes on" not in page.text and page
+
+    return await until(look)
+
+
+@pytest.mark.both_databases
+async def test_good_rows_count_and_rejected_ones_are_shown_and_download_safely(api, admin):
+    page = await loaded(admin, gzip.compress(USAGE), name="<b>mars.csv.gz")
+    assert "Accepted 1 Already counted 0 Rejected 2" in page.text
+    assert "3 =cmd|<b> amount" in page.text and "<b>" not in page.html
+    assert "These columns were ignored: colour" in page.text
+    assert (await api.line())["spent"] == "400.00"
+
+    download = await admin.get("/uploads/1/rejected.csv")
+    assert download.headers["Content-Disposition"] == 'attachment; filename="rejected-1.csv"'
+    rows = list(csv.reader(io.StringIO(download.html)))
+    assert [row[:3] for row in rows[1:]] == [
+        ["3", "amount", "'=cmd|<b>"],
+        ["4", "msisdn", "'+358409999999"],
+    ]
+    assert "Accepted 0 Already counted 1" in (await loaded(admin, USAGE)).text
+    assert "user:admin Uploaded a file" in (await admin.get("/audit")).text
+
+
+async def test_a_file_can_be_checked_without_loading_it(api, admin):
+    assert "Would be accepted 1" in (await loaded(admin, USAGE, dry_run="on")).text
+    assert (await api.line())["spent"] == "0.00"
+
+
+async def test_a_subscriber_file_adds_lines(api, admin):
+    await loaded(admin, b"numero;kieli;raja\n0501112222;sv;1000\n", kind="subscribers")
+    assert (await api.line("+358501112222"))["limit"] == "1000.00"
+
+
+async def test_a_file_that_cannot_be_read_fails_with_its_cause(admin):
+    page = await loaded(admin, b"id,msisdn\na,0401234567\n")
+    assert "Failed" in page.text and "amount" in page.text
+
+
+async def test_only_so_many_rejected_rows_are_kept_and_the_page_says_so(admin, monkeypatch):
+    monkeypatch.setattr(loading, "MOST_REJECTS", 1)
+    page = await loaded(admin, USAGE)
+    assert "Rejected 2" in page.text and "Download the first 1 as CSV" in page.text
+
+
+async def test_a_file_that_is_too_large_missing_or_cut_short_loads_nothing(api, admin, monkeypatch):
+    cut_short = (
+        f'--x\r\nContent-Disposition: form-data; name="csrf"\r\n\r\n{admin.csrf}\r\n'
+        '--x\r\nContent-Disposition: form-data; name="kind"\r\n\r\nusage\r\n'
+        '--x\r\nContent-Disposition: form-data; name="file"; filename="a.csv"\r\n\r\n'
+    ).encode() + USAGE
+    headers = {"Content-Type": "multipart/form-data; boundary=x"}
+    for body in (cut_short, cut_short[:30], b"", cut_short.replace(b'"a.csv"', b'""')):
+        assert (await admin.request("POST", "/uploads", data=body, headers=headers)).status == 422
+    monkeypatch.setattr(uploads, "MAX_UPLOAD_BYTES", len(USAGE) - 1)
+    page = await upload(admin, USAGE)
+    assert page.status == 413 and "The file is over" in page.text and "No uploads" in page.text
+    assert (await api.line())["spent"] == "0.00"
+
+
+async def test_only_so_many_files_are_loaded_at_once(admin, monkeypatch):
+    go_on, load_file = asyncio.Event(), loading.load_file
+
+    async def held_up(*arguments, **options):
+        await go_on.wait()
+        return await load_file(*arguments, **options)
+
+    monkeypatch.setattr(loading, "load_file", held_up)
+    assert [(await upload(admin, USAGE)).status for _ in range(3)] == [200, 200, 503]
+    go_on.set()
+
+    async def is_taken():
+        return (await upload(admin, USAGE)).status == 200
+
+    await until(is_taken)
+
+
+@pytest.mark.both_databases
+async def test_an_upload_whose_instance_died_is_shown_as_such_and_later_forgotten(
+    api, admin, monkeypatch
+):
+    await api.ledger.submit(kept.BeginUpload("march.csv", "usage", False, "user:admin"))
+    await kept.forget_old_uploads(api.ledger)
+    assert "Loading goes on" in (await admin.get("/uploads/1")).text
+    monkeypatch.setattr(uploads, "real_time", lambda: real_time() + 2 * MINUTE)
+    assert "Loading was interrupted" in (await admin.get("/uploads/1")).text
+    monkeypatch.setattr(kept, "real_time", lambda: real_time() + (kept.KEPT_DAYS + 1) * DAY)
+    await kept.forget_old_uploads(api.ledger)
+    assert (await admin.get("/uploads/1")).status == 404
