@@ -6,9 +6,9 @@ import sys
 import click
 
 from bot.cli.serve import stop_on_signals
-from bot.console.demo import USER, DemoConsole
 from bot.console.visit import url
 from bot.simulator.demo import run_demo
+from bot.simulator.phone_page import USER, DemoConsole
 from bot.simulator.samples import load_samples
 from bot.simulator.terminal import Terminal
 

@@ -3,9 +3,9 @@ from contextlib import AsyncExitStack
 import aiohttp
 import pytest
 
-from bot.console.demo import DemoConsole
 from bot.ledger.users import ROLES, AddUser
 from bot.simulator.demo import run_demo
+from bot.simulator.phone_page import DemoConsole
 from bot.simulator.samples import load_samples
 from tests.console.client import CHEAP_HASH, Person
 

@@ -5,8 +5,8 @@ import pytest
 
 from bot.api.app import make_app
 from bot.console.app import mount_console
-from bot.console.demo import DemoConsole
 from bot.ledger.users import ROLES
+from bot.simulator.phone_page import DemoConsole
 from storage import audit
 
 LINE = "/lines/+358401234568"

@@ -10,7 +10,6 @@ from bot.console.access import let_in
 from bot.console.charts import spend_chart
 from bot.console.cookies import client_address
 from bot.console.forms import typed_euros
-from bot.console.handset import Handset
 from bot.console.routing import Pages, add_pages
 from bot.console.visit import IS_DEMO, Visit, redirect, url
 from bot.instants import DAY
@@ -21,6 +20,7 @@ from bot.ledger.tokens import digest_of
 from bot.ledger.users import AddUser, require_user
 from bot.limits.account import Refused
 from bot.simulator.demo import ACTOR, Demo
+from bot.simulator.handset import Handset
 from bot.simulator.samples import OWN_NUMBER, SAMPLES
 from storage import lines, usage
 from storage.records import CATEGORIES
