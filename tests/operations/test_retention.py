@@ -3,7 +3,7 @@ import pytest
 from bot.ledger import retention
 from bot.ledger.events import RecordPush
 from bot.ledger.retention import prune
-from storage import events
+from storage import events, pruning
 from tests.operations.rows import CARRYING, column, contents, populate
 from tests.support.postgres import free_port
 from tests.support.service import START, in_process, until
@@ -123,3 +123,21 @@ async def test_a_broadcast_that_is_not_over_keeps_its_list(api):
     await api.move_clock(A_YEAR_ON)
     await prune(api.ledger)
     assert CARRYING in (await column(api.ledger.database, "audiences", "audience"))[0]
+
+
+async def test_a_pass_goes_in_steps_and_stops_where_the_young_rows_begin(api, monkeypatch):
+    await api.add_line()
+    await api.post_usage(*(api.record(1) for _ in range(5)))
+    await api.move_clock(A_YEAR_ON)
+    await api.post_usage(*(api.record(1) for _ in range(50)))
+    looked_after, look = [], pruning.USAGE.step_after
+
+    def watched(db, after, *more):
+        looked_after.append(after)
+        return look(db, after, *more)
+
+    monkeypatch.setattr(retention, "SLICE", 2)
+    monkeypatch.setattr(pruning.USAGE, "step_after", watched)
+    await prune(api.ledger)
+    assert looked_after == [0, 2, 4, 6]
+    assert len(await column(api.ledger.database, "usage", "id")) == 50
