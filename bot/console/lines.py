@@ -71,7 +71,9 @@ async def _search(visit: Visit, typed: str) -> web.Response:
         if await lines.read(db, [msisdn]):
             return redirect(url(f"/lines/{msisdn}"))
         owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
-    return visit.render("search.html", 200 if owned else 404, msisdn=msisdn, owned=owned)
+    return visit.render(
+        "search.html", 200 if owned else 404, msisdn=msisdn, owned=owned, most_owned=LINES_A_PAGE
+    )
 
 
 async def _page_of(ledger: Ledger, criteria: Criteria, after: str) -> tuple[list[Line], str]:
@@ -112,6 +114,7 @@ async def show_line(visit: Visit) -> web.Response:
         reached_at=limit_reached_at(line, now),
         categories=sorted(categories, key=lambda each: -each.amount_micros) if line.active else [],
         owned=owned,
+        most_owned=LINES_A_PAGE,
         timeline=timeline,
         tab=tab,
     )

@@ -9,14 +9,14 @@ from bot.console.census import SURVEYS
 from bot.console.charts import alert_chart
 from bot.console.routing import Pages
 from bot.console.visit import Visit
-from bot.instants import HOUR, MINUTE
+from bot.instants import HOUR, MINUTE, SECOND
 from bot.ledger.clock import real_time
 from storage import usage
 from storage.overview import NEAR_PERCENT
 
 _QUIET_FEED = HOUR
 _STUCK_TEXT = 5 * MINUTE
-_OLD_CENSUS = MINUTE // 6
+_OLD_CENSUS = 10 * SECOND
 
 pages = Pages()
 

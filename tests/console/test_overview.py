@@ -22,7 +22,8 @@ async def test_a_new_installation_says_what_is_missing(start, arrive):
     assert "SMSC link Not set up" in page.text and "Usage feed No records" in page.text
 
 
-async def test_a_dead_link_a_quiet_feed_and_waiting_texts_are_shown(api, smsc, care):
+async def test_a_dead_link_a_quiet_feed_and_waiting_texts_are_shown(api, smsc, care, monkeypatch):
+    monkeypatch.setattr(cached, "_REST_FACTOR", 0)
     await overview_with(care, "SMSC link Bound")
     await smsc.stop()
     await overview_with(care, "SMSC link Down")
