@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Coroutine
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -21,6 +22,7 @@ TIMEOUT_S = 8  # well inside the lease, so that no other instance repeats an ope
 _AT_ONCE = 32
 _POLL_S = 0.05
 _PAUSE_WHEN_DOWN_S = 1.0
+_DRAIN_S = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -39,21 +41,27 @@ class WebhookSender:
         async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as http:
             try:
                 while True:
-                    await self._start_posts(http)
+                    room = _AT_ONCE - len(self._posting)
+                    # Shielded, so that stopping leaves no event leased and unposted.
+                    await asyncio.shield(self._spawn(self._start_posts(http, room)))
                     await self._wait()
             finally:
                 await self._finish_posts()
 
-    async def _start_posts(self, http: aiohttp.ClientSession) -> None:
+    async def _start_posts(self, http: aiohttp.ClientSession, room: int) -> None:
         async with self._ledger.database.read() as db:
-            due = await events.pushable(db, real_time(), _AT_ONCE - len(self._posting))
+            due = await events.pushable(db, real_time(), room)
         give_up_at = real_time() + PUSH_LEASE * 9 // 10
         leased = await self._ledger.submit(LeaseEvents([event.id for event in due])) if due else ()
         for event in due:
             if event.id in leased:
-                task = asyncio.create_task(self._push(http, event, give_up_at))
-                self._posting.add(task)
-                task.add_done_callback(self._posting.discard)
+                self._spawn(self._push(http, event, give_up_at))
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._posting.add(task)
+        task.add_done_callback(self._posting.discard)
+        return task
 
     async def _wait(self) -> None:
         if self._failures_in_a_row >= _AT_ONCE:  # a backlog must not hammer a dead endpoint
@@ -64,10 +72,12 @@ class WebhookSender:
             await asyncio.sleep(_POLL_S)
 
     async def _finish_posts(self) -> None:
-        if self._posting:
-            _, unfinished = await asyncio.wait(self._posting, timeout=1)
-            for task in unfinished:
-                task.cancel()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DRAIN_S):
+                while self._posting:
+                    await asyncio.wait(self._posting)
+        for task in self._posting:
+            task.cancel()
 
     async def _push(self, http: aiohttp.ClientSession, event: StoredEvent, give_up_at: int) -> None:
         # Past the lease, another instance may have posted this event and the ones after it.

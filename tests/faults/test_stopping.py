@@ -5,9 +5,12 @@ from collections import Counter
 
 import pytest
 
+from bot.delivery.webhooks import WebhookSender
 from bot.ledger.clock import real_time
+from bot.ledger.context import Context
 from bot.ledger.dispatch import Dispatch
 from bot.ledger.events import LeaseEvents
+from bot.settings import Settings
 from bot.simulator.connection import Connection
 from storage import events, outbox
 from storage.texts import NOTICE
@@ -66,3 +69,14 @@ async def test_the_only_instance_does_not_wait_out_its_own_old_leases(settings, 
     async with api.ledger.database.read() as db:
         assert [event.id for event in await events.pushable(db, real_time(), 10)] == [1]
         assert await outbox.any_ready(db, real_time(), least_urgent=NOTICE, quiet=False)
+
+
+async def test_an_event_leased_at_the_moment_of_stopping_is_still_posted(ledger, settings):
+    """Or its line's events, a bar among them, would wait for the lease to lapse."""
+    async with run_endpoint() as endpoint, in_process(settings) as api:
+        await api.add_line()
+        ledger.context = Context.of(Settings(**settings | endpoint.settings))
+        posting = asyncio.create_task(WebhookSender(ledger).run())
+        ledger.before_batch = lambda: posting.cancelling() or posting.cancel()
+        await asyncio.wait([posting], timeout=PATIENCE_S)
+    assert [event["type"] for event in endpoint.taken] == ["service.activated"]
