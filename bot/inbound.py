@@ -18,13 +18,16 @@ def take_inbound(ledger: Ledger, link: Link, inbound: Inbound) -> asyncio.Future
     if isinstance(inbound, Receipt):
         return ledger.submit(RecordReceipt(inbound))
     if isinstance(inbound, InboundUssd):
-        shown = ledger.submit(UssdStep(inbound.sender, inbound.session, inbound.text, inbound.step))
+        step = UssdStep(
+            inbound.sender, inbound.session, inbound.text, inbound.step, inbound.echo.sequence
+        )
+        shown = ledger.submit(step)
         if inbound.step != "abort":
             shown.add_done_callback(partial(_send_screen, link, inbound))
         return shown
     if inbound.fragment:
         return ledger.submit(ReceiveFragment(inbound.sender, inbound.fragment))
-    return ledger.submit(ReceiveText(inbound.sender, inbound.text))
+    return ledger.submit(ReceiveText(inbound.sender, inbound.text, link.bind_id))
 
 
 def _send_screen(link: Link, step: InboundUssd, shown: asyncio.Future[Shown]) -> None:

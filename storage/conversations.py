@@ -24,7 +24,7 @@ dialogues = Table(
     Column("sender", Key, primary_key=True),
     Column("session", Key, primary_key=True),
     Column("place", Text),  # JSON; null once the dialogue has ended
-    Column("heard", Text, nullable=False),  # the last callback's text, to know a repeat by
+    Column("heard", Text, nullable=False),  # of the last step, to know a repeat by
     Column("screen", Text, nullable=False),  # and what it was answered
     Column("expires_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False),

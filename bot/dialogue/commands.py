@@ -14,6 +14,7 @@ class Command(NamedTuple):
     number: str | None = None  # the line that it names
     sure: bool = True  # False if read through a typo or inside a sentence
     agreed: Consequence | None = None  # what the subscriber was told before saying yes
+    yes_bind_id: str | None = None  # the SMPP bind on which that yes came
 
     @property
     def changes(self) -> bool:
@@ -22,4 +23,4 @@ class Command(NamedTuple):
 
     def unconfirmed(self) -> "Command":
         """The same wish, which will be asked about once more."""
-        return self._replace(sure=False, agreed=None)
+        return self._replace(sure=False, agreed=None, yes_bind_id=None)

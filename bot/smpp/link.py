@@ -5,6 +5,7 @@ import contextlib
 import logging
 import math
 import random
+import secrets
 from collections.abc import Callable
 
 from bot.numbers import Numbers
@@ -32,6 +33,7 @@ class Link:
         on_inbound: OnInbound,
         on_change: Callable[[], None],
     ) -> None:
+        self.bind_id = ""  # new with each bind that receives
         self._settings = settings
         self._on_change = on_change
         self._writer = OutboundWriter(settings, numbers)
@@ -151,6 +153,8 @@ class Link:
 
     async def _use(self, session: Session, role: Role, endpoint: Endpoint) -> None:
         self._sessions[role] = session
+        if role != "transmitter":
+            self.bind_id = secrets.token_hex(8)
         if role != "receiver":
             self._sender.attach(session)
         try:

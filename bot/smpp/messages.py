@@ -46,6 +46,11 @@ class UssdEcho(NamedTuple):
     message_reference: bytes | None
     received_at_s: float
 
+    @property
+    def sequence(self) -> int:
+        """The step's number in its dialogue. Some gateways never raise it."""
+        return self.session_info[1] >> 1 if self.session_info else 0
+
 
 @dataclass(slots=True)
 class InboundUssd:

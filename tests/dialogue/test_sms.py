@@ -169,3 +169,37 @@ async def test_what_one_sender_can_store_is_bounded(player, ledger):
 
     await ledger.submit(part(2, "not", reference=19))
     assert "did not understand" in (await queued_texts(ledger))[0][1]
+
+
+async def test_an_ok_after_stop_does_not_answer_an_older_question(player):
+    await player.play("phone > smart\nphone > STOP\nphone > OK")
+    assert not (await line_of(player.ledger)).marketing
+    await player.play("phone > REMOVE\nphone > STOP\nphone > OK")
+    assert (await line_of(player.ledger)).active
+
+
+async def test_a_change_in_a_menu_drops_a_question_asked_by_text(player):
+    await player.play("phone > limti 1000\nphone dials *100*2*3#")
+    assert "Nothing is waiting" in (await player.act("phone > OK"))[0]
+
+
+async def test_a_polite_no_declines(player):
+    await player.act("phone > POISTA")
+    assert "mitään ei muutettu" in (await player.act("phone > ei kiitos"))[0]
+    await player.act("phone > KYLLÄ")
+    assert (await line_of(player.ledger)).active
+
+
+async def test_a_yes_redelivered_after_a_cut_does_not_confirm_the_new_question(api, smsc):
+    await api.add_line(plan="elisa-saldosopimus", limit=1000, language="en")
+    phone = smsc.phone(PHONE)
+    await phone.text("limti 500")
+    await api.spend("600")
+    await phone.text("YES")
+    smsc.cut_connections()
+    await phone.text("YES")
+    assert not (await api.line())["barred"]
+
+    smsc.cut_connections()  # the doubt is raised once, or several binds could never agree
+    await phone.text("YES")
+    assert (await api.line())["barred"]

@@ -5,6 +5,7 @@ import pytest
 from bot.ledger.conversation import ussd
 from bot.ledger.conversation.ussd import UssdStep
 from bot.ledger.opening import open_ledger
+from bot.money import EURO
 from bot.settings import Settings
 from tests.dialogue.player import NUMBERS, PHONE, Player
 from tests.support.service import USSD_TOKEN
@@ -122,3 +123,21 @@ async def test_open_dialogues_are_bounded_until_some_lapse(ledger, monkeypatch):
     assert "busy" in (await player.act("phone dials *100#"))[0]
     await player.wait(3, "minutes")
     assert "    | 1) Balance" in await player.act("phone dials *100#")
+
+
+@both_databases
+async def test_a_redelivered_answer_gets_the_same_screen_and_acts_once(ledger):
+    await Player(ledger).line(limit="500")
+    await ledger.submit(UssdStep(PHONE, "1", "*100#", "dial", 0))
+    for sequence, next_limit in [(1, None), (2, 1000 * EURO)]:
+        step = UssdStep(PHONE, "1", "2", "answer", sequence)
+        assert await ledger.submit(step) == await ledger.submit(step)
+        assert (await ledger.read(PHONE)).line.next_limit_micros == next_limit
+
+
+@pytest.mark.parametrize("sequence", [0, 1])
+async def test_a_gateway_that_does_not_count_steps_can_give_one_answer_twice(ledger, sequence):
+    await Player(ledger).line(limit="500")
+    for text, step in [("*100#", "dial"), ("2", "answer"), ("2", "answer")]:
+        await ledger.submit(UssdStep(PHONE, "1", text, step, sequence))
+    assert (await ledger.read(PHONE)).line.next_limit_micros == 1000 * EURO

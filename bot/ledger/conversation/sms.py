@@ -27,6 +27,7 @@ class ReceiveText(Request[None]):
 
     sender: str
     text: str
+    bind_id: str = ""
 
     def declare(self, batch: Batch) -> None:
         declare_sender(batch, self.sender)
@@ -56,19 +57,19 @@ class ReceiveText(Request[None]):
             return
         await conversations.drop_confirmation(batch.db, self.sender)
         command = _STORED.validate_json(waiting.command)._replace(language=answer.language)
-        if not answer.sure:
-            await self._run(batch, command.unconfirmed())
-        elif answer.action == "yes":
-            await self._run(batch, command)
-        else:
+        if answer.action == "no":  # declining is harmless, so "ei kiitos" will do
             self._reply(batch, (await self._plain_voice(batch, answer.language)).say("declined"))
+        elif answer.sure and command.yes_bind_id in (None, self.bind_id):
+            await self._run(batch, command._replace(yes_bind_id=self.bind_id))
+        else:  # on another bind it may be the very yes that made us ask again, redelivered
+            await self._run(batch, command.unconfirmed())
 
     async def _run(self, batch: Batch, command: Command) -> None:
+        if command.changes:  # a later yes must not confirm an earlier wish
+            await conversations.drop_confirmation(batch.db, self.sender)
         if command.action in ("stop", "start"):
             await self._answer(batch, await self._set_marketing(batch, command), self.sender)
             return
-        if command.changes:  # a later yes must not confirm an earlier wish
-            await conversations.drop_confirmation(batch.db, self.sender)
         msisdn = command.number or self.sender
         for_owner = msisdn != self.sender
         if for_owner:

@@ -57,6 +57,8 @@ class _Step(Request[Shown]):
         if isinstance(move, Screen):
             return move
         response = await run_command(batch, voice, account, move)
+        if response.report:  # an OK to the text that reports it must not confirm an older wish
+            await conversations.drop_confirmation(batch.db, self.sender)
         tell_line(batch, account, response)
         return menus.tell(response)
 
@@ -79,18 +81,24 @@ class UssdStep(_Step):
     """Over SMPP, where a step says what it is. An abort's screen is for nobody."""
 
     step: Literal["dial", "answer", "abort"]
+    sequence: int = 0
 
     async def apply(self, batch: Batch) -> Shown:
-        session = f"smpp:{self.session}"
+        session, heard = f"smpp:{self.session}", str(self.sequence)
         if self.step == "dial":
             choices = pre_entered(self.text, batch.context.settings.ussd_code)
             screen = await self._dial(batch, choices)
         elif self.step == "answer":
             dialogue = await conversations.dialogue(batch.db, self.sender, session)
+            # Only where the sequence has moved does the same one again mean a redelivery.
+            if dialogue and dialogue.heard != heard:
+                heard = f"{self.sequence} {self.text!r}"
+                if dialogue.heard == heard and dialogue.expires_at > batch.now:
+                    return Shown(dialogue.screen, dialogue.place is None)
             screen = await self._answer(batch, dialogue, self.text)
         else:
             screen = Screen("")
-        return await self._keep(batch, session, screen)
+        return await self._keep(batch, session, screen, heard)
 
 
 @dataclass(slots=True)
