@@ -52,7 +52,8 @@ class Pairs(list[tuple[float, float]]):
             f"{median(side):,.{digits}f}".replace(",", " ") for side in zip(*self, strict=True)
         )
         ratios = sorted(a / b for a, b in self)
-        return f"**{self.ratio:.2f}×** ({ratios[0]:.2f}–{ratios[-1]:.2f}): {ours} against {peer} {unit}"
+        spread = f"{ratios[0]:.2f}–{ratios[-1]:.2f}"
+        return f"**{self.ratio:.2f}×** ({spread}): {ours} against {peer} {unit}"
 
 
 def under_100_ms(work: str, timings: Timings, more: str) -> Finding:

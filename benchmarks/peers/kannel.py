@@ -76,6 +76,7 @@ async def kannel(database: Path) -> AsyncIterator[LoadSmsc]:
         subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, source], check=True)
         smsc = await stack.enter_async_context(load_smsc())
         box_port, application_port = free_port(), free_port()
+        (folder / "store").touch()
         (folder / "kannel.conf").write_text(_configuration(smsc.port, box_port, application_port))
 
         application = ("-m", "benchmarks.peers.kannel_application", database, str(application_port))

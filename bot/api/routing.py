@@ -16,6 +16,7 @@ from bot.smpp.link import Link
 
 LEDGER = web.AppKey("ledger", Ledger)
 LINK = web.AppKey("link", Link)
+_INPUTS = {"path", "query", "body"}
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[BaseModel | web.Response]])
 
@@ -83,7 +84,7 @@ class Routes:
     ) -> Callable[[Handler], Handler]:
         def declare(handler: Handler) -> Handler:
             hints = get_type_hints(handler)
-            inputs = {name: hints[name] for name in ("path", "query", "body") if name in hints}
+            inputs = {name: model for name, model in hints.items() if name in _INPUTS}
             self.declared.append(
                 Route(method, path, scopes, handler, status, inputs, hints["return"])
             )

@@ -37,7 +37,7 @@ class Preview(BaseModel):
 async def count_recipients(ledger: Ledger, order: Order) -> tuple[Counter[str], dict[str, str]]:
     """By language: how many lines would get it now, and the number of one."""
     chosen = order.audience or Audience()
-    counts, samples, after = Counter[str](), {}, ""
+    counts, samples, after = Counter[str](), dict[str, str](), ""
     while True:
         async with ledger.database.read() as db:
             stretch = await chosen.stretch_after(db, after, _LINES_A_QUERY)
