@@ -7,6 +7,7 @@ from bot.dialogue.words import Words
 from bot.ledger.context import Context
 from bot.limits.account import Account
 from bot.limits.closing import CLOCK, catch_up
+from bot.money import CENT
 from storage.records import Instant, Line
 
 _Figure = Callable[[Words, Line, str], str]
@@ -23,7 +24,7 @@ _NO_FIGURE = "-"
 
 
 def _left_micros(line: Line) -> int:
-    return max(0, line.limit_micros - line.spent_micros)
+    return max(0, line.limit_micros - line.spent_micros // CENT * CENT)  # as SALDO tells it
 
 
 def unknown_placeholders(text: str) -> list[str]:
