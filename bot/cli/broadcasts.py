@@ -42,7 +42,7 @@ _ORDER_OPTIONS = (
     click.option(
         "--numbers-file",
         type=click.File("rb"),
-        help="Only the lines in this file, one number a row.",
+        help="Only the lines in this file: one number a row, or a table with an msisdn column.",
     ),
 )
 _broadcast_id = click.argument("broadcast_id", metavar="ID", type=click.IntRange(1, 2**62))

@@ -73,7 +73,9 @@ class Layout:
             for text in headings
             if text.strip() and not columns.name_of(text)
         ]
-        self._pick = itemgetter(*(self.places.get(name, -1) for name in columns.names))
+        wanted = [self.places.get(name, -1) for name in columns.names]
+        # Given one place, itemgetter would return the cell bare.
+        self._pick = itemgetter(*wanted) if len(wanted) > 1 else lambda cells: (cells[wanted[0]],)
 
     def pick(self, cells: list[str]) -> tuple[str, ...]:
         """A row's cells in the order of `Columns.names`, empty where the file has none."""
