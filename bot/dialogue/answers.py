@@ -59,7 +59,8 @@ def obstacle(voice: Voice, account: Account) -> str | None:
 def limit_status(line: Line) -> list[str]:
     if not line.active:
         return ["no_service"]
-    return ["limit"] if line.next_limit_micros is None else ["limit", "waiting"]
+    keys = ["limit"] if line.monitoring else ["limit", "unmonitored"]
+    return keys if line.next_limit_micros is None else [*keys, "waiting"]
 
 
 def limit_and_choices(voice: Voice, account: Account, *opening: str) -> str:

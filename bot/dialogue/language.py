@@ -57,7 +57,9 @@ class Conventions(BaseModel):
     negations: WordList
     signatures: WordList
     bar_words: WordList
+    marketing_words: WordList = ()
     commands: dict[Action, WordList]
+    inflections: dict[Action, WordList] = {}
     languages: dict[str, WordList]
 
     @field_validator("locale")

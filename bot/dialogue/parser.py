@@ -75,17 +75,19 @@ class Parser:
         found = [keyword for keyword in self._keywords_in(words) if keyword.action not in _ANSWERS]
         actions = {keyword.action for keyword in found}
         if "remove" in actions:
-            if not vocabulary.bar_words.isdisjoint(words):
-                return merge(keyword._replace(action="unbar") for keyword in found)
+            if meant := vocabulary.meant_by_remove(words):
+                return merge(keyword._replace(action=meant) for keyword in found)
             if actions == {"remove", "limit"} and figures.amount_micros is None:
                 return merge(keyword._replace(action="remove") for keyword in found)
         return merge(found)
 
     def _keywords_in(self, words: Sequence[str]) -> list[Keyword]:
+        keywords, inflections = self._vocabulary.keywords, self._vocabulary.inflections
         found, start = [], 0
         while start < len(words):
             for length in range(_LONGEST_KEYWORD_WORDS, 0, -1):
-                if keyword := self._vocabulary.keywords.get("".join(words[start : start + length])):
+                phrase = "".join(words[start : start + length])
+                if keyword := keywords.get(phrase) or inflections.get(phrase):
                     found.append(keyword)
                     break
             start += length

@@ -1,6 +1,6 @@
 """The words of all languages together, since a text may come in any of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from bot.dialogue.language import Action, Language, letters
@@ -23,16 +23,16 @@ class Vocabulary:
 
     def __init__(self, languages: Mapping[str, Language]) -> None:
         self.keywords: dict[str, Keyword] = {}
+        self.inflections: dict[str, Keyword] = {}
         self.language_names = {letters(code): code for code in languages}
         self.negations: dict[str, set[str]] = {}
         self.polite: set[str] = set()
         self.currency: set[str] = set()
-        self.bar_words: set[str] = set()
+        self.bar_words: tuple[str, ...] = ()
+        self.marketing_words: tuple[str, ...] = ()
         for code, (conventions, messages) in languages.items():
-            for action, keywords in conventions.commands.items():
-                for word in map(letters, keywords):
-                    others = self.keywords.get(word, Keyword(action, frozenset())).languages
-                    self.keywords[word] = Keyword(action, others | {code})
+            _learn(self.keywords, conventions.commands, code)
+            _learn(self.inflections, conventions.inflections, code)
             self.language_names[letters(messages["language.name"])] = code
             for named in conventions.languages.keys() & languages.keys():
                 names = map(letters, conventions.languages[named])
@@ -40,7 +40,8 @@ class Vocabulary:
             self.negations[code] = set(map(letters, conventions.negations))
             self.polite.update(map(letters, conventions.polite))
             self.currency.update(map(letters, conventions.currency))
-            self.bar_words.update(map(letters, conventions.bar_words))
+            self.bar_words += tuple(map(letters, conventions.bar_words))
+            self.marketing_words += tuple(map(letters, conventions.marketing_words))
 
     def mistyped(self, word: str) -> Keyword | None:
         """The keyword that is one slip of the finger away, if all such mean the same."""
@@ -55,9 +56,22 @@ class Vocabulary:
         """Only in the keyword's language, as "en" is Finnish for "I don't" and Swedish for "a"."""
         return any(word in self.negations[code] for word in words for code in keyword.languages)
 
+    def meant_by_remove(self, words: Sequence[str]) -> Action | None:
+        """What REMOVE means beside these words, if not the service. They may end a compound."""
+        if any(word.endswith(self.bar_words) for word in words):
+            return "unbar"
+        return "stop" if any(word.endswith(self.marketing_words) for word in words) else None
+
     def knows(self, word: str) -> bool:
         named = word in self.keywords or word in self.language_names or word in self.bar_words
         return named or any(word in negations for negations in self.negations.values())
+
+
+def _learn(known: dict[str, Keyword], words: Mapping[Action, Sequence[str]], code: str) -> None:
+    for action, spellings in words.items():
+        for word in map(letters, spellings):
+            others = known.get(word, Keyword(action, frozenset())).languages
+            known[word] = Keyword(action, others | {code})
 
 
 def merge(keywords: Iterable[Keyword]) -> Keyword | None:

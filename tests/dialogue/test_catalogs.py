@@ -101,7 +101,7 @@ def test_a_fourth_language_is_a_folder_and_no_code(locales):
 
 
 def test_a_language_that_is_gone_falls_back_to_the_first():
-    assert WORDS.opt_out("de") == WORDS.opt_out("fi") == "Kielto: LOPETA numeroon 12345"
+    assert WORDS.opt_out("de") == WORDS.opt_out("fi") == "Markkinointikielto: LOPETA numeroon 12345"
 
 
 @pytest.mark.parametrize("language", WORDS.languages)

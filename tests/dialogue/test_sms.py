@@ -203,3 +203,9 @@ async def test_a_yes_redelivered_after_a_cut_does_not_confirm_the_new_question(a
     smsc.cut_connections()  # the doubt is raised once, or several binds could never agree
     await phone.text("YES")
     assert (await api.line())["barred"]
+
+
+async def test_the_limit_is_not_told_without_saying_that_monitoring_has_stopped(ledger):
+    player = Player(ledger)
+    await player.play("= line limit=1000\n= spend 600\nphone > LIMIT 500\nphone > YES")
+    assert "Monitoring" in (await player.act("phone > LIMIT"))[0]
