@@ -10,9 +10,9 @@ def notice(words: Words, event: Event, language: str, *, for_owner: bool) -> str
     """The text that an event sends, if any."""
     if event.type not in ("alert.raised", "bar.lifted"):
         return None
-    if for_owner and event.reason == "owner_changed":  # a new owner is told nothing from before
-        return None
     voice = words.voice(language, event.line, for_owner=for_owner, signed=True)
+    if event.reason == "owner_changed" and voice.may_change:  # a new owner learns nothing of before
+        return voice.say("restart") if not for_owner and _needs_restart(voice, event) else None
     return _alert(voice, event) if event.type == "alert.raised" else _lifted(voice, event)
 
 
@@ -43,6 +43,10 @@ def _lifted(voice: Voice, event: Event) -> str:
         keys.append("no_second_bar")
     elif line.active:
         keys.append("limit")
-    if voice.words.rules.plans[str(event.data["plan"])].restart_after_bar:
+    if _needs_restart(voice, event):
         keys.append("restart")
     return voice.say(*keys, limit=voice.book.formats.limit(line.limit_micros))
+
+
+def _needs_restart(voice: Voice, lifting: Event) -> bool:
+    return voice.words.rules.plans[str(lifting.data["plan"])].restart_after_bar

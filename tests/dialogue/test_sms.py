@@ -209,3 +209,16 @@ async def test_the_limit_is_not_told_without_saying_that_monitoring_has_stopped(
     player = Player(ledger)
     await player.play("= line limit=1000\n= spend 600\nphone > LIMIT 500\nphone > YES")
     assert "Monitoring" in (await player.act("phone > LIMIT"))[0]
+
+
+@pytest.mark.parametrize(
+    ("plan", "texts"),
+    [
+        ("telia-kayttoraja", []),
+        ("elisa-saldosopimus", ["    phone < Saldobot: Restart the phone to get data back."]),
+    ],
+)
+async def test_a_new_owner_who_holds_the_phone_is_not_told_of_the_old_bar(ledger, plan, texts):
+    player = Player(ledger)
+    await player.play(f"= line language=en plan={plan} limit=500\n= spend 500")
+    assert (await player.act("= transfer phone"))[1:] == texts
