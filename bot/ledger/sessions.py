@@ -16,6 +16,7 @@ from bot.ledger.tokens import digest_of
 from bot.ledger.users import SetPassword, find_user, usual_spelling
 from bot.limits.account import Refused
 from storage import sessions, users
+from storage.database import Connection
 from storage.users import User
 
 LIFETIME = 12 * HOUR
@@ -51,9 +52,11 @@ class Door:
         attempt = Attempt(name, address)
         with self._place_in_queue():
             user = await self._verify(attempt, old)
-            user = user._replace(password_hash=await hash_password(new))
-        await self._ledger.submit(SetPassword(name, actor_of(user), user.password_hash))
-        return await self._ledger.submit(OpenSession(user, attempt))
+            new_hash = await hash_password(new)
+        await self._ledger.submit(_SetOwnPassword(name, actor_of(user), new_hash, user))
+        return await self._ledger.submit(
+            OpenSession(user._replace(password_hash=new_hash), attempt)
+        )
 
     @contextmanager
     def _place_in_queue(self) -> Iterator[None]:
@@ -74,6 +77,16 @@ class Door:
             return user
         await self._ledger.submit(_NoteFailure(user, attempt.address))
         raise _wrong()
+
+
+@dataclass
+class _SetOwnPassword(SetPassword):
+    verified: User
+
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        if user != self.verified:  # or whoever knew the old password could undo a reset
+            raise _wrong()
+        return await super().change(db, user)
 
 
 @dataclass(slots=True)

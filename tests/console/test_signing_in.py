@@ -166,3 +166,16 @@ async def test_users_change_their_own_password_and_stay_signed_in_only_here(api,
     assert await care.is_signed_in() and not await elsewhere.is_signed_in()
     await elsewhere.sign_in("care", new.replace("ä", "a\u0308"))
     assert await elsewhere.is_signed_in()
+
+
+async def test_a_change_of_password_under_way_does_not_undo_a_reset(ledger, monkeypatch):
+    async def reset_meanwhile(password):
+        await ledger.submit(SetPassword("anna", "test", "the reset one"))
+        return "the changed one"
+
+    await ledger.submit(AddUser("anna", "test", "care", CHEAP_HASH))
+    monkeypatch.setattr(sessions, "hash_password", reset_meanwhile)
+    with pytest.raises(Refused):
+        await Door(ledger).change_password("anna", PASSWORD, "another long password", "127.0.0.1")
+    async with ledger.database.read() as db:
+        assert (await find_user(db, "anna")).password_hash == "the reset one"
