@@ -106,7 +106,9 @@ async def migrate_postgres(url: str, *, only_look: bool = False) -> bool:
                 return await connection.run_sync(_is_current if only_look else _upgrade)
     except exc.DBAPIError as error:
         raise StorageError(f"PostgreSQL: {error.orig}") from None
-    except ValueError:
-        raise StorageError("SALDOBOT_DATABASE_URL is not a valid PostgreSQL URL") from None
+    except (ValueError, OverflowError):  # the second is a port past 65535
+        raise StorageError(
+            "the PostgreSQL URL is not valid; write postgresql://user@host:port/database"
+        ) from None
     finally:
         await engine.dispose()

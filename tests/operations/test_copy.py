@@ -93,6 +93,8 @@ async def test_wrong_calls_are_told_plainly_and_show_no_password(settings):
         (settings, "sqlite:///other.db", (2, "URL must be postgresql://")),
         (base_settings(dead), dead, (2, "SQLite database to copy from")),
         (settings, dead, (1, "PostgreSQL: ")),
+        (settings, "postgresql://user:hunter22@127.0.0.1:x/db", (1, "URL is not valid")),
+        (settings, "postgresql://user:hunter22@127.0.0.1:99999/db", (1, "URL is not valid")),
     ]:
         status, _, errors = await call_command(given, "copy", url)
         assert (status, expected[1] in errors, "hunter22" in errors) == (expected[0], True, False)
