@@ -162,3 +162,14 @@ async def test_a_change_of_owner_is_recorded_once_however_often_it_is_submitted(
     assert (await care.post(f"{HERE}/transfer", **review.hidden)).status == 409
     assert (await api.line())["owner"] == "+358501112222"
     assert (await api.event_types()).count("owner.changed") == 1
+
+
+async def test_a_freed_line_says_that_its_limit_no_longer_bars_it(api, care):
+    warning = "will not bar the line again before 1 Apr 2027"
+    await api.add_line()
+    await api.spend(500)
+    assert warning not in (await care.get(HERE)).text
+    _, freed = await confirm(care, "lift", reason="Paid")
+    assert warning in freed.text
+    await api.move_clock("2027-04-01T00:00:00+03:00")
+    assert "will not bar" not in (await care.get(HERE)).text

@@ -46,6 +46,7 @@ async def test_good_rows_count_and_rejected_ones_are_shown_and_download_safely(a
     page = await loaded(admin, gzip.compress(USAGE), name="<b>mars.csv.gz")
     assert "Accepted 1 Already counted 0 Rejected 2" in page.text
     assert "3 =cmd|<b> amount" in page.text and "<b>" not in page.html
+    assert "Rows rejected" in page.text and "Done" not in (await admin.get("/uploads")).text
     assert "These columns were ignored: colour" in page.text
     assert (await api.line())["spent"] == "400.00"
 
