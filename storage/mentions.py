@@ -57,7 +57,11 @@ class Place:
         await db.run_many(self._rewrite, ["key", "old", "new"], changes)
 
 
-_to_owner = (texts.c.recipient == param("owner"), texts.c.about.is_(None))
+_to_owner = (
+    texts.c.recipient == param("owner"),
+    texts.c.stamp > param("since"),
+    texts.c.about.is_(None),
+)
 
 ELSEWHERE = {
     "event": Place(
@@ -65,6 +69,7 @@ ELSEWHERE = {
     ),
     "audit_entry": Place(audit.c.detail, audit.c.subject != param("number")),
     "upload": Place(uploads.c.rejects, is_json=True),
+    "upload_name": Place(uploads.c.name),
 }
 OWNERS_TEXTS = (Place(texts.c.body, *_to_owner), Place(texts.c.asked, *_to_owner))
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from bot.ledger.events import RecordPush
-from bot.ledger.privacy import erasure
+from bot.ledger.privacy import closing, erasure, mentions
 from bot.ledger.privacy.closing import BeginErasure
 from bot.ledger.privacy.erasure import finish_erasures
 from bot.ledger.subscriptions import PutSubscription
@@ -53,7 +53,7 @@ async def spread_everywhere(api, smsc):
     await api.ok("DELETE", path(CARRYING, "/bar"), {"reason": "Äiti 040 123-4567 maksoi"})
     await smsc.phone(OWNER).text("SALDO")
     await smsc.phone(OWNER).text("POISTA 040 1234567")
-    upload = await api.ledger.submit(BeginUpload("march.csv", "usage", False, "user:anna"))
+    upload = await api.ledger.submit(BeginUpload("0401234567.csv", "usage", False, "user:anna"))
     await api.ledger.submit(
         SaveUpload(upload, json.dumps([[2, "msisdn", "0401234567", "unknown"]]))
     )
@@ -85,6 +85,26 @@ async def test_after_an_erasure_no_table_holds_the_number(api, smsc, monkeypatch
     assert {row["text_id"] for row in rows["submits"]} == {row["id"] for row in rows["texts"]}
     actions = {row["action"] for row in rows["audit"] if row["subject"] == "[erased]"}
     assert actions >= {"service.set", "line.erase"}
+
+
+async def test_an_owners_old_texts_are_searched_before_the_write_transaction(
+    api, smsc, monkeypatch
+):
+    await api.add_line(owner=OWNER)
+    await smsc.phone(OWNER).text("Kuka soitti numerosta 040 1234567")
+    found_while_writing = []
+
+    async def watched(*arguments):
+        searched = await mentions.search_owners_texts(*arguments)
+        found_while_writing.extend(searched.found.values())
+        return searched
+
+    monkeypatch.setattr(mentions, "_LONGEST_TRANSACTION", 0)
+    monkeypatch.setattr(closing, "search_owners_texts", watched)
+    await api.ok("POST", path(more="/erase"))
+    assert found_while_writing == [[], []]
+    asked = await column(api.ledger.database, "texts", "asked")
+    assert "Kuka soitti numerosta [erased]" in asked
 
 
 async def test_the_network_the_line_and_its_owner_learn_that_bar_and_service_ended(api, smsc):

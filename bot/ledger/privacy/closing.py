@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from bot.instants import MINUTE
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
-from bot.ledger.privacy.mentions import find_mentions
+from bot.ledger.privacy.mentions import OwnersTexts, search_owners_texts
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle import close_line
-from storage import broadcasts, conversations, erasures, lines, mentions
+from storage import broadcasts, conversations, erasures, lines
+from storage.database import Connection
 from storage.erasures import ERASED, Erasure
 
 _TAKEOVER = MINUTE  # if whoever began an erasure has not finished by then, the service does
@@ -21,6 +22,7 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
 
     msisdn: str
     actor: str
+    searched: OwnersTexts | None = None  # beforehand, since a firm has too many for a transaction
 
     def declare(self, batch: Batch) -> None:
         batch.wanted_senders.add(self.msisdn)
@@ -38,6 +40,8 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
             )
         if account := batch.find(msisdn, self.actor):
             await _close(batch, account)
+            if account.line.owner:
+                await self._redact_owners_texts(db, account.line.owner)
         await conversations.forget(db, msisdn)
         await lines.set_opted_out(db, msisdn, None)
         # Another instance may be queuing a broadcast's text for the line. Ours is the later stamp.
@@ -48,6 +52,13 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
         erasure = Erasure(msisdn, batch.now, batch.stamp(), batch.now + _TAKEOVER, searched=False)
         await erasures.begin(db, erasure)
         return erasure, account is not None
+
+    async def _redact_owners_texts(self, db: Connection, owner: str) -> None:
+        older = self.searched if self.searched and self.searched.owner == owner else None
+        newer = await search_owners_texts(db, self.msisdn, owner, older.until if older else 0)
+        for searched in filter(None, (older, newer)):
+            for place, found in searched.found.items():
+                await place.rewrite(db, found)
 
 
 async def _close(batch: Batch, account: Account) -> None:
@@ -62,8 +73,4 @@ async def _close(batch: Batch, account: Account) -> None:
                 reader.language, line, for_owner=for_owner, signed=True
             )
             batch.say(recipient, voice.say("done.removed"), "notice", about=line.msisdn)
-    if line.owner:
-        for place in mentions.OWNERS_TEXTS:
-            found = await find_mentions(batch.db, place, line.msisdn, owner=line.owner)
-            await place.rewrite(batch.db, found)
     await batch.lines.remove(line.msisdn)

@@ -14,10 +14,10 @@ from bot.ledger.batch import Batch
 from bot.ledger.broadcasts.sending import Counters
 from bot.ledger.ledger import Ledger
 from bot.ledger.privacy.closing import BeginErasure
-from bot.ledger.privacy.mentions import Redaction, find_mentions
+from bot.ledger.privacy.mentions import Redaction, find_mentions, search_owners_texts
 from bot.ledger.request import SLICE, Lane, Request
 from bot.ledger.retention import has_webhook
-from storage import broadcasts, erasures, mentions
+from storage import broadcasts, erasures, lines, mentions
 from storage.erasures import Erasure, Reach
 
 HANDOVER = DAY
@@ -31,7 +31,11 @@ class Erased(BaseModel):
 
 
 async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
-    erasure, was_line = await ledger.submit(BeginErasure(msisdn, actor))
+    async with ledger.database.read() as db:
+        line = (await lines.read(db, [msisdn])).get(msisdn)
+        owner = line.owner if line else None
+        searched = await search_owners_texts(db, msisdn, owner, since=0) if owner else None
+    erasure, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
     return await _sweep(ledger, erasure, Counter(subscriptions=int(was_line)))
 
 

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import phonenumbers
 
+from bot.instants import MINUTE
+from bot.ledger.clock import real_time
 from storage import mentions
 from storage.database import Connection
 from storage.erasures import ERASED
 
 _GAP = r"[\s()./\-\u2010-\u2015]{0,2}"
+_LONGEST_TRANSACTION = MINUTE  # a text stamped since may not have been committed yet
 
 
 class Redaction(NamedTuple):
@@ -33,6 +36,23 @@ async def find_mentions(
         if (redacted := _redact(value, spelling)) != value:
             found.append(Redaction(key, text, json.dumps(redacted) if place.is_json else redacted))
     return found
+
+
+class OwnersTexts(NamedTuple):
+    """Mentions of a line in those of its owner's texts that were stamped up to `until`."""
+
+    owner: str
+    until: int
+    found: dict[mentions.Place, list[Redaction]]
+
+
+async def search_owners_texts(db: Connection, msisdn: str, owner: str, since: int) -> OwnersTexts:
+    until = real_time() - _LONGEST_TRANSACTION
+    found = {
+        place: await find_mentions(db, place, msisdn, owner=owner, since=since)
+        for place in mentions.OWNERS_TEXTS
+    }
+    return OwnersTexts(owner, until, found)
 
 
 def _redact(value: Any, spelling: re.Pattern[str]) -> Any:
