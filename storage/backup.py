@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from storage.database import StorageError
-from storage.sqlite import LOCK_TIMEOUT_S
+from storage.sqlite_connections import LOCK_TIMEOUT_S
 
 _SIDE_FILES = ("-wal", "-shm", "-journal")
 

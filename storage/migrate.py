@@ -12,6 +12,7 @@ from sqlalchemy.ext.asyncio import create_async_engine
 
 from storage import sqlite
 from storage.database import StorageError
+from storage.sqlite_connections import LOCK_TIMEOUT_S
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 REVISIONS = sorted(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
@@ -76,7 +77,7 @@ def migrate_sqlite(path: Path, *, only_look: bool = False) -> bool:
 
 def _use_write_ahead_log(driver: sqlite3.Connection) -> None:
     # SQLite does not wait for its lock here, so processes that start together have to.
-    deadline = time.monotonic() + sqlite.LOCK_TIMEOUT_S
+    deadline = time.monotonic() + LOCK_TIMEOUT_S
     while True:
         try:
             driver.execute("PRAGMA journal_mode=WAL")

@@ -10,7 +10,7 @@ from storage.database import Connection
 from storage.query import Query, among, flag, param, update_unheld
 from storage.records import Instant
 from storage.schema import constant
-from storage.texts import DIALOGUE, queued, texts
+from storage.texts import BROADCAST, DIALOGUE, queued, texts
 
 
 class QueuedText(NamedTuple):
@@ -86,6 +86,7 @@ _UNCLAIMED = Query(
     select(texts.c.id)
     .where(
         queued,
+        texts.c.priority == BROADCAST,  # so that the index passes over any backlog of notices
         texts.c.broadcast_id == param("broadcast"),
         or_(texts.c.claimed_by.is_(None), texts.c.due <= param("now")),
     )

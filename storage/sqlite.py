@@ -1,33 +1,27 @@
-"""SQLite through aiosqlite: one writer and a few readers on a write-ahead log."""
+"""SQLite on a write-ahead log: one writer, a few readers, and checkpoints beside them."""
 
 import asyncio
-import json
 import sqlite3
-import time
-from collections.abc import AsyncIterator, Collection, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
-from functools import cache
-from itertools import chain
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
-from typing import cast
 
-import aiosqlite
-from sqlalchemy import Table
-from sqlalchemy.dialects import sqlite
+from storage.database import Connection, Database, StorageError, Unavailable
+from storage.sqlite_connections import LOCK_TIMEOUT_S, ThreadConnection, Writer, primary_code
 
-from storage.database import Connection, Database, Row, StorageError, Unavailable
-
-LOCK_TIMEOUT_S = 5.0
 WRITER_PRAGMAS = """
     PRAGMA synchronous = FULL;
     PRAGMA cache_size = -131072;
-    PRAGMA wal_autocheckpoint = 4000;
-    PRAGMA journal_size_limit = 134217728;
+    PRAGMA wal_autocheckpoint = 40000;
+    PRAGMA journal_size_limit = 201326592;
     PRAGMA temp_store = MEMORY;
-    PRAGMA busy_timeout = 1;
+    PRAGMA busy_timeout = 0;
 """
+_READER_PRAGMAS = "PRAGMA query_only = ON"
+_CHECKPOINTER_PRAGMAS = "PRAGMA synchronous = FULL; PRAGMA busy_timeout = 20"
 _READERS = 3
-_ROWS_A_STATEMENT = 256
+_CHANGES_A_CHECKPOINT = 2000
+_LONGEST_LOG_PAGES = 16_000
 _PASSING_FAULTS = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
@@ -39,115 +33,83 @@ _PASSING_FAULTS = {
     sqlite3.SQLITE_PROTOCOL,
 }
 
-sqlite3.register_converter("BOOLEAN", {b"0": False, b"1": True}.__getitem__)
-
-
-def _primary_code(error: sqlite3.Error) -> int:
-    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
-
 
 @contextmanager
 def translated_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        if _primary_code(error) in _PASSING_FAULTS:
+        if primary_code(error) in _PASSING_FAULTS:
             raise Unavailable(f"{path}: {error}") from error
-        if _primary_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+        if primary_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             raise StorageError(f"{path}: {error}") from error
         raise
-
-
-@cache
-def _insert_sql(table: str, columns: tuple[str, ...], count: int) -> str:
-    names = ", ".join(f'"{column}"' for column in columns)
-    row = f"({','.join('?' * len(columns))})"
-    return f'INSERT INTO "{table}" ({names}) VALUES {",".join([row] * count)}'
-
-
-class _Connection(Connection):
-    dialect = sqlite.dialect()
-
-    def __init__(self, driver: aiosqlite.Connection) -> None:
-        self.driver = driver
-
-    async def lock(self, keys: Collection[int]) -> None:
-        """The one writer already holds the whole database."""
-
-    async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]:
-        values = [json.dumps(value) if type(value) is list else value for value in arguments]
-        return cast(Sequence[Row], await self.driver.execute_fetchall(sql, values))
-
-    async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
-        await self.driver.executemany(sql, rows)
-
-    async def _insert(
-        self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
-    ) -> None:
-        # Many rows a statement, because each statement has to win the interpreter lock back.
-        for start in range(0, len(rows), _ROWS_A_STATEMENT):
-            chunk = rows[start : start + _ROWS_A_STATEMENT]
-            sql = _insert_sql(table.name, columns, len(chunk)) + ending
-            await self.driver.execute_fetchall(sql, list(chain.from_iterable(chunk)))
 
 
 class SqliteDatabase(Database):
     shared = False
 
-    def __init__(self, path: Path, writer: _Connection, readers: list[_Connection]) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
-        self._writer = writer
+        self._writer = Writer(path)
+        self._checkpointer = ThreadConnection(path)
+        self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
+        self._opened = AsyncExitStack()
         self._writing = asyncio.Lock()
-        self._readers = readers
-        self._idle: asyncio.Queue[_Connection] = asyncio.Queue()
-        for reader in readers:
-            self._idle.put_nowait(reader)
+        self._checkpoint: asyncio.Task[None] | None = None
+        self._changes_at_checkpoint = 0
 
     @classmethod
     async def connect(cls, path: Path) -> "SqliteDatabase":
-        opened: list[_Connection] = []
-        try:
-            with translated_errors(path):
-                for pragmas in (WRITER_PRAGMAS, *["PRAGMA query_only=ON;"] * _READERS):
-                    driver = await aiosqlite.connect(
-                        path,
-                        timeout=LOCK_TIMEOUT_S,
-                        isolation_level=None,
-                        detect_types=sqlite3.PARSE_DECLTYPES,
-                        cached_statements=256,
-                    )
-                    opened.append(_Connection(driver))
-                    await driver.executescript(pragmas)
-        except BaseException:
-            for connection in opened:
-                await connection.driver.close()
-            raise
-        return cls(path, opened[0], opened[1:])
+        with translated_errors(path):
+            database = cls(path)
+            try:
+                await database._open(database._writer, WRITER_PRAGMAS)
+                await database._open(database._checkpointer, _CHECKPOINTER_PRAGMAS)
+                for _ in range(_READERS):
+                    await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
+                    database._idle.put_nowait(reader)
+            except BaseException:
+                await database.close()
+                raise
+        return database
+
+    async def _open(self, connection: ThreadConnection, pragmas: str) -> None:
+        driver = await self._opened.enter_async_context(connection.driver)
+        await driver.executescript(pragmas)
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Connection]:
-        driver = self._writer.driver
+        writer = self._writer
         async with self._writing:
             with translated_errors(self.path):
                 try:
-                    await self._begin()
-                    yield self._writer
-                    await driver.commit()
+                    await writer.begin()
+                    yield writer
+                    await writer.driver.commit()
                 except BaseException:
-                    await driver.rollback()
+                    await writer.driver.rollback()
                     raise
+            changes = writer.direct.total_changes
+        is_due = changes >= self._changes_at_checkpoint + _CHANGES_A_CHECKPOINT
+        if is_due and (self._checkpoint is None or self._checkpoint.done()):
+            self._changes_at_checkpoint = changes
+            self._checkpoint = asyncio.create_task(self._empty_log())
 
-    async def _begin(self) -> None:
-        # SQLite's own wait backs off to 100 ms, and would miss the gaps that an import leaves.
-        deadline = time.monotonic() + LOCK_TIMEOUT_S
-        while True:
-            try:
-                await self._writer.driver.execute_fetchall("BEGIN IMMEDIATE")
-            except sqlite3.OperationalError as error:
-                if _primary_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                    raise
-            else:
-                return
+    async def _empty_log(self) -> None:
+        """Copy the log into the file while writing goes on, so that no commit has to.
+
+        Whatever fails here loses nothing: the log stays, and SQLite's own checkpoint takes over.
+        """
+        run = self._checkpointer.driver.execute_fetchall
+        with suppress(sqlite3.Error):
+            ((_, pages, copied),) = await run("PRAGMA wal_checkpoint(PASSIVE)")
+            is_held_by_a_reader = pages - copied > _LONGEST_LOG_PAGES // 4
+            if pages > _LONGEST_LOG_PAGES and not is_held_by_a_reader:
+                # The log starts over only when all of it is copied, so writers must pause.
+                await run("PRAGMA wal_checkpoint(PASSIVE)")
+                async with self._writing:
+                    await run("PRAGMA wal_checkpoint(RESTART)")
 
     @asynccontextmanager
     async def read(self, *, snapshot: bool = False) -> AsyncIterator[Connection]:
@@ -169,5 +131,6 @@ class SqliteDatabase(Database):
             self._idle.put_nowait(reader)
 
     async def close(self) -> None:
-        for connection in (*self._readers, self._writer):
-            await connection.driver.close()
+        if self._checkpoint:
+            await self._checkpoint
+        await self._opened.aclose()

@@ -34,7 +34,7 @@ def bound(settings, smsc):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("storage.sqlite.LOCK_TIMEOUT_S", 0.3)
+    monkeypatch.setattr("storage.sqlite_connections.LOCK_TIMEOUT_S", 0.3)
 
 
 @asynccontextmanager
