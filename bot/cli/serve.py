@@ -11,6 +11,8 @@ from bot.logs import start_logging
 from bot.service import run_service
 from bot.settings import Settings, load_settings, unknown_variables
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # more than a batch holds, so its objects die unvisited
+
 log = logging.getLogger(__name__)
 
 
@@ -40,5 +42,6 @@ async def _serve(settings: Settings) -> None:
     stopping = stop_on_signals()
     async with run_service(settings):
         gc.freeze()  # or each full collection stalls everyone while it walks the loaded modules
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         await stopping.wait()
         log.info("Stopping")

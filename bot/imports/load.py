@@ -16,13 +16,10 @@ from bot.imports.seen import Seen, Sighting
 from bot.imports.summary import Summary
 from bot.ledger.imports import NoteImport
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import Request
+from bot.ledger.request import SLICE, Request
 from storage.database import Unavailable
 
 Row: TypeAlias = tuple[int, Any]
-
-SLICE_ROWS = 100
-"""Fewer than the ledger allows: another process cannot ride along, and waits for a whole slice."""
 
 _GAP_S = 0.003  # between slices, for another process to take SQLite's one write lock
 _RETRIES = 2
@@ -64,7 +61,7 @@ async def load_file(
 
 
 def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
-    return list(islice(rows, SLICE_ROWS))
+    return list(islice(rows, SLICE))
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from bot.instants import SECOND, format_instant
-from bot.ledger.batch import Batch
+from bot.ledger.batch import Batch, Sheet
 from bot.ledger.request import Request
 from storage import events
 from storage.events import StoredEvent
@@ -46,6 +46,15 @@ class LeaseEvents(Request[set[int]]):
         )
 
 
+class _Pushed(Sheet):
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.ids: list[int] = []
+
+    async def close(self) -> None:
+        await events.mark_pushed(self.batch.db, self.ids)
+
+
 @dataclass(slots=True)
 class RecordPush(Request[None]):
     event: StoredEvent
@@ -53,7 +62,7 @@ class RecordPush(Request[None]):
 
     async def apply(self, batch: Batch) -> None:
         if self.taken:
-            await events.mark_pushed(batch.db, [self.event.id])
+            batch.sheet(_Pushed).ids.append(self.event.id)
             return
         wait = min(_FIRST_RETRY << min(self.event.push_attempts, 10), _SLOWEST_RETRY)
         due = batch.last_stamp + random.randint(wait * 3 // 4, wait)

@@ -48,15 +48,15 @@ _WHY = {
     "alert.raised usage": "Record {record} took the spend to the threshold. Each alert fires once.",
     "alert.raised limit_changed": "The spend was already at the threshold of the new limit.",
     "alert.raised new_period": "The period began at the threshold, with {carried} € carried over.",
-    "bar.set usage": "Record {record} took the spend to the limit, where {plan} bars.",
-    "bar.set limit_changed": "The new limit is at or below the spend, where {plan} bars.",
+    "bar.set usage": "Record {record} took the spend to the limit, where this plan bars.",
+    "bar.set limit_changed": "The new limit is at or below the spend, where this plan bars.",
     "bar.set new_period": "The period began at or above the limit, with {carried} € carried over.",
     "bar.lifted new_period": "A bar ends with its period, unless the carry reaches the limit.",
     "bar.lifted limit_raised": "The limit was raised above the spend.",
     "bar.lifted customer_service": "Customer service lifted it. It stays off until a new period "
     "or another limit arms the alerts again.",
     "bar.lifted owner_changed": "A change of owner ends the bar.",
-    "fee.charged": "{plan} has a fee for this ({reason}).",
+    "fee.charged": "This plan has a fee for this ({reason}).",
     "owner.changed": "The new owner is shown nothing from before.",
 }
 

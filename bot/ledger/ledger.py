@@ -21,6 +21,8 @@ from storage.records import Instant, Line
 MAX_WAITING = 5000  # in each lane
 _PROMPT_A_BATCH = 500
 _ATTEMPTS = 5
+# After a crowded batch more is on its way, and one large transaction is cheaper than two small.
+_CROWD, _GATHER_S = 16, 0.001
 _BACKGROUND_TURN = 4  # background work gets every fourth slice while bulk work waits
 
 log = logging.getLogger(__name__)
@@ -108,6 +110,9 @@ class Ledger:
             if entries:
                 await self._commit(entries)
                 await asyncio.sleep(0)  # the answered may have more for the next batch
+                if len(entries) >= _CROWD:
+                    await asyncio.sleep(0)  # their texts go out
+                    await asyncio.sleep(_GATHER_S)
 
     def stop(self) -> None:
         self._is_closing = True

@@ -22,6 +22,12 @@ _EXTENSION = dict(zip("\nΛ()/<=>¡e", "\f^{}\\[~]|€", strict=True))
 _TO_SEPTETS = {ord(char): bytes([code]) for code, char in enumerate(_BASIC) if code != _ESCAPE} | {
     ord(char): bytes([_ESCAPE, _BASIC.index(plain)]) for plain, char in _EXTENSION.items()
 }
+_EURO, _UNMAPPED = b"\x80", 0xFF  # neither is a septet
+_ONE_OCTET = {char: code[0] for char, code in _TO_SEPTETS.items() if len(code) == 1}
+_ONE_OCTET[ord("€")] = _EURO[0]
+_FROM_CP1252 = bytes(
+    _ONE_OCTET.get(ord(char), _UNMAPPED) for char in bytes(range(256)).decode("cp1252", "replace")
+)
 _ESCAPED = re.compile("\x1b([^\x1b]?)")
 _NON_GSM = re.compile(f"[^{re.escape(''.join(map(chr, _TO_SEPTETS)))}]")
 
@@ -31,6 +37,10 @@ _SMPP_CODINGS = {1: "ascii", 3: LATIN1, 6: "iso8859-5", 7: "iso8859-8", 8: UCS2}
 
 def to_septets(text: str) -> bytes | None:
     """One septet a byte, or None if the GSM alphabet lacks a character."""
+    # Nearly every text is Western European, for which a table of bytes is several times as fast.
+    western = text.encode("cp1252", "ignore").translate(_FROM_CP1252)
+    if len(western) == len(text) and _UNMAPPED not in western:
+        return western.replace(_EURO, _TO_SEPTETS[ord("€")])
     try:
         return codecs.charmap_encode(text, "strict", _TO_SEPTETS)[0]
     except UnicodeEncodeError:

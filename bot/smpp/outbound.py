@@ -1,5 +1,7 @@
 """A text as the submit_sm bodies that carry it."""
 
+from functools import lru_cache
+
 import phonenumbers
 from smpplib import consts
 
@@ -53,6 +55,7 @@ class OutboundWriter:
         return Address(ton, self._settings.smpp_destination_npi, digits.encode())
 
 
+@lru_cache(maxsize=8)
 def _relative_time(duration_s: int) -> bytes:
     """§7.1.1.2. Being relative, it does not depend on the SMSC's clock agreeing with ours."""
     minutes, seconds = divmod(min(max(duration_s, 1), _LONGEST_VALIDITY_S), 60)

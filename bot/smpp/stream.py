@@ -7,11 +7,12 @@ from typing import cast
 from bot.smpp.pdu import GENERIC_NACK, LAST_SEQUENCE, Framer, ProtocolError, frame
 
 _LINGER_S = 1.0
+_PDUS_A_WRITE = 64
 _MAX_UNSENT_OCTETS = 4 << 20  # more than the largest window, so that a window never stops reading
 
 
 class PduStream(asyncio.Protocol, ABC):
-    """Writes once a loop turn. Nothing waits for Nagle: asyncio sets TCP_NODELAY itself."""
+    """Writes many PDUs at once. Nothing waits for Nagle: asyncio sets TCP_NODELAY itself."""
 
     transport: asyncio.Transport
 
@@ -35,6 +36,8 @@ class PduStream(asyncio.Protocol, ABC):
             if not self._unwritten:
                 self.loop.call_soon(self._flush)
             self._unwritten.append(frame(command, status, sequence, body))
+            if len(self._unwritten) >= _PDUS_A_WRITE:  # the peer can start while we go on
+                self._flush()
 
     def send_request(self, command: int, body: bytes = b"") -> int:
         self.sequence = self.sequence % LAST_SEQUENCE + 1

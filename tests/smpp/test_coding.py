@@ -41,6 +41,12 @@ def test_gsm_characters_have_the_codes_of_ts_23_038(text, octets):
     assert read(deliver(bytes.fromhex(octets))).text == text
 
 
+def test_a_character_has_one_code_beside_western_and_greek_letters_alike():
+    for char in bytes(range(256)).decode("cp1252", "ignore"):
+        alone, after_greek = coding.to_septets(char), coding.to_septets("Δ" + char)
+        assert after_greek == (alone and b"\x10" + alone), char
+
+
 def test_the_alphabet_has_127_basic_and_10_extended_characters():
     sizes = [coding.septet_count(char) for char in GSM_CHARACTERS]
     assert (sizes.count(1), sizes.count(2)) == (127, 10)
