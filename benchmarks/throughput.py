@@ -1,5 +1,6 @@
 """How much the service does, against its peers and against itself."""
 
+import itertools
 from collections.abc import AsyncIterator
 
 from benchmarks import population
@@ -11,8 +12,8 @@ from benchmarks.smsc import LoadSmsc
 from benchmarks.timing import Finding, Pairs
 from tests.support.postgres import Postgres, find_programs
 
-_FLOOD, _PEER_FLOOD, _ONE_BY_ONE = 30_000, 10_000, 2000
-_BATCHES = 100
+_FLOOD, _ONE_BY_ONE = 30_000, 2000
+_BATCHES = 60
 
 
 async def saldo(rig: Rig) -> AsyncIterator[Finding]:
@@ -21,26 +22,29 @@ async def saldo(rig: Rig) -> AsyncIterator[Finding]:
         return
     lines = rig.lines // 10
 
-    async def measure(smsc: LoadSmsc, count: int) -> tuple[float, float]:
-        numbers = population.scattered(lines)
-        single = await saldo_flood(smsc, numbers, _ONE_BY_ONE, 1)
-        return (await saldo_flood(smsc, numbers, count, WINDOW)).per_second, single.percentile_ms(
-            50
-        )
+    async def measure(smsc: LoadSmsc, count: int) -> tuple[float, float, float]:
+        in_turn = itertools.count(population.FIRST)
+        single = await saldo_flood(smsc, in_turn, _ONE_BY_ONE, 1)
+        consecutive = await saldo_flood(smsc, in_turn, count, WINDOW)
+        scattered = await saldo_flood(smsc, population.scattered(lines), count, WINDOW)
+        return consecutive.per_second, scattered.per_second, single.percentile_ms(50)
 
-    rates, medians = Pairs(), Pairs()
+    consecutive, scattered, single = Pairs(), Pairs(), Pairs()
     for _ in range(rig.rounds):
         database = await rig.fresh_sqlite(lines)
         async with kannel.kannel(database) as smsc:
-            peer = await measure(smsc, _PEER_FLOOD)
+            peer = await measure(smsc, lines // 10)
         async with serve(database) as served:
-            ours = await measure(served.smsc, _FLOOD)
-        rates.append((ours[0], peer[0]))
-        medians.append((ours[1], peer[1]))
-    work = f"SALDO round trips, window {WINDOW}, against Kannel"
-    yield Finding(work, rates.describe("a second"), "at least 4×", rates.ratio >= 4)
-    work = "One SALDO at a time, median, against Kannel"
-    yield Finding(work, medians.describe("ms", 2), "at most 2×", medians.ratio <= 2)
+            ours = await measure(served.smsc, 3 * lines // 10)
+        for pairs, our_figure, their_figure in zip(
+            (consecutive, scattered, single), ours, peer, strict=True
+        ):
+            pairs.append((our_figure, their_figure))
+    for numbers, rates in (("consecutive", consecutive), ("scattered", scattered)):
+        work = f"SALDO round trips against Kannel, window {WINDOW}, {numbers} numbers"
+        yield Finding(work, rates.describe("a second"), "at least 4×", rates.ratio >= 4)
+    work = "One SALDO at a time against Kannel, median"
+    yield Finding(work, single.describe("ms", 2), "at most 2×", single.ratio <= 2)
 
 
 async def usage(rig: Rig) -> AsyncIterator[Finding]:
@@ -84,7 +88,7 @@ async def postgresql(rig: Rig) -> AsyncIterator[Finding]:
     if not find_programs():
         yield Finding("PostgreSQL", "not measured: install postgresql")
         return
-    lines, server = rig.lines // 10, Postgres()
+    lines, server = rig.lines // 10, Postgres(fsync=True)
     texts, records = {1: Pairs(), 2: Pairs()}, {1: Pairs(), 2: Pairs()}
     try:
         for _ in range(min(rig.rounds, 3)):

@@ -23,6 +23,8 @@ def _own_environment(monkeypatch):
     handlers = logging.root.handlers[:]
     yield
     logging.root.handlers[:] = handlers
+    for package in ("bot", "storage"):
+        logging.getLogger(package).setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

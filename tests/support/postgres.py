@@ -24,7 +24,9 @@ def free_port() -> int:
 
 
 class Postgres:
-    def __init__(self) -> None:
+    def __init__(self, *, fsync: bool = False) -> None:
+        """Only a crash of the machine tells the difference, so the tests go without fsync."""
+        self._fsync = "on" if fsync else "off"
         self._programs = require(
             find_programs(), "PostgreSQL is not installed (package postgresql)"
         )
@@ -51,6 +53,7 @@ class Postgres:
 
     def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories="
+        options += f" -c fsync={self._fsync}"
         self._run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
 
     def stop(self, mode: str = "immediate") -> None:
