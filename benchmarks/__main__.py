@@ -28,7 +28,7 @@ _BENCHMARKS = {
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(_BENCHMARKS)))
 @click.option(
-    "--lines", type=click.IntRange(50_000, 5_000_000), default=1_000_000, show_default=True
+    "--lines", type=click.IntRange(100_000, 5_000_000), default=1_000_000, show_default=True
 )
 @click.option("--rounds", type=click.IntRange(1, 15), default=5, show_default=True)
 @click.option(

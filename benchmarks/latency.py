@@ -1,9 +1,11 @@
 """How long a subscriber waits while the service is busy with something else."""
 
 import asyncio
+import random
 from collections.abc import AsyncIterator
 from itertools import islice
 from time import perf_counter
+from typing import NamedTuple
 
 from benchmarks import population
 from benchmarks.loads import post_batch, saldo_during, tells_own_spend, usage_flood
@@ -15,37 +17,48 @@ _BROADCAST = "Huoltokatko tiistaina klo 2-4."
 
 
 async def alerts(rig: Rig) -> AsyncIterator[Finding]:
-    """The crossing record has a random place inside a batch of the load itself."""
+    """One crossing record rides anywhere in each batch, and another comes by itself meanwhile."""
     async with serve(await rig.fresh_sqlite(rig.lines)) as served:
-        top = await usage_flood(
-            served, population.usage_batches("u", rig.lines, _BATCHES_FOR_TOP_RATE)
-        )
-        batches = population.usage_batches("v", rig.lines, _BATCHES_UNDER_LOAD)
-        crossing = list(islice(population.scattered(rig.lines), len(batches)))
-        for batch, number in zip(batches, crossing, strict=True):
-            place = number % population.BATCH
+        warm_up = population.usage_batches("u", rig.lines, _BATCHES_FOR_TOP_RATE)
+        half = await usage_flood(served, warm_up) / 2
+        interval_s, chance = population.BATCH / half, random.Random(1)
+        numbers, riding, alone = population.scattered(rig.lines), [], []
+        for turn, batch in enumerate(population.usage_batches("v", rig.lines, _BATCHES_UNDER_LOAD)):
+            number, place = next(numbers), chance.randrange(len(batch))
             batch[place] = population.record(batch[place]["id"], number, "500")
-        bodies = dict(zip(crossing, map(population.body_of, batches), strict=True))
-        timings = await _time_alerts(served, bodies, population.BATCH / (top / 2))
-    work = "A record that crosses 100 % to its submit_sm, at half the top load"
-    yield under_100_ms(work, timings, f"under {top / 2:.0f} records a second")
+            riding.append(_Post(turn * interval_s, number, population.body_of(batch), len(batch)))
+            number = next(numbers)
+            body = population.body_of([population.record(f"w-{turn}", number, "500")])
+            alone.append(_Post((turn + chance.random()) * interval_s, number, body, 1))
+        waits_s = await _time_alerts(served, sorted(riding + alone))
+    for how, posts in (("posted by itself", alone), ("inside a batch of 1 000", riding)):
+        timings = Timings([waits_s[post.number] for post in posts], len(posts) * interval_s)
+        work = f"A record that crosses 100 % to its submit_sm, {how}"
+        yield under_100_ms(work, timings, f"at half the top load, {half:.0f} records a second")
 
 
-async def _time_alerts(served: Served, bodies: dict[int, bytes], interval_s: float) -> Timings:
+class _Post(NamedTuple):
+    due_s: float
+    number: int  # of the line that it bars
+    body: bytes
+    records: int
+
+
+async def _time_alerts(served: Served, posts: list[_Post]) -> dict[int, float]:
     posted_at: dict[int, float] = {}
     heard: list[tuple[int, bytes, float]] = []
     served.smsc.on_text = lambda *text: heard.append(text)
     started = perf_counter()
-    async with asyncio.timeout(LONGEST_RUN_S), asyncio.TaskGroup() as posts:
-        for number, body in bodies.items():
-            await asyncio.sleep(started + len(posted_at) * interval_s - perf_counter())
-            posted_at[number] = perf_counter()
-            posts.create_task(post_batch(served, body, population.BATCH))
-        while len(heard) < len(bodies):
+    async with asyncio.timeout(LONGEST_RUN_S), asyncio.TaskGroup() as requests:
+        for post in posts:
+            await asyncio.sleep(started + post.due_s - perf_counter())
+            posted_at[post.number] = perf_counter()
+            requests.create_task(post_batch(served, post.body, post.records))
+        while len(heard) < len(posts):
             await asyncio.sleep(0.01)
     barred = sorted(number for number, text, _ in heard if b"112" in text)
-    require(barred == sorted(bodies), "each crossing line must hear of its bar once")
-    return Timings([now - posted_at[number] for number, _, now in heard], perf_counter() - started)
+    require(barred == sorted(posted_at), "each crossing line must hear of its bar once")
+    return {number: now - posted_at[number] for number, _, now in heard}
 
 
 def _busy(work: str, timings: Timings, served: Served, rig: Rig) -> Finding:
