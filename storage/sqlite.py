@@ -3,10 +3,11 @@
 import asyncio
 import sqlite3
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
 from storage.database import Connection, Database, StorageError, Unavailable
+from storage.sqlite_checkpoints import CHECKPOINTER_PRAGMAS, Checkpointer
 from storage.sqlite_connections import LOCK_TIMEOUT_S, ThreadConnection, Writer, primary_code
 
 WRITER_PRAGMAS = """
@@ -18,10 +19,7 @@ WRITER_PRAGMAS = """
     PRAGMA busy_timeout = 0;
 """
 _READER_PRAGMAS = "PRAGMA query_only = ON"
-_CHECKPOINTER_PRAGMAS = "PRAGMA synchronous = FULL; PRAGMA busy_timeout = 20"
 _READERS = 3
-_CHANGES_A_CHECKPOINT = 2000
-_LONGEST_LOG_PAGES = 16_000
 _PASSING_FAULTS = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
@@ -52,12 +50,10 @@ class SqliteDatabase(Database):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._writer = Writer(path)
-        self._checkpointer = ThreadConnection(path)
         self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
         self._opened = AsyncExitStack()
         self._writing = asyncio.Lock()
-        self._checkpoint: asyncio.Task[None] | None = None
-        self._changes_at_checkpoint = 0
+        self.checkpointer = Checkpointer(path, self._writing)
 
     @classmethod
     async def connect(cls, path: Path) -> "SqliteDatabase":
@@ -65,7 +61,7 @@ class SqliteDatabase(Database):
             database = cls(path)
             try:
                 await database._open(database._writer, WRITER_PRAGMAS)
-                await database._open(database._checkpointer, _CHECKPOINTER_PRAGMAS)
+                await database._open(database.checkpointer.connection, CHECKPOINTER_PRAGMAS)
                 for _ in range(_READERS):
                     await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
                     database._idle.put_nowait(reader)
@@ -90,26 +86,7 @@ class SqliteDatabase(Database):
                 except BaseException:
                     await writer.driver.rollback()
                     raise
-            changes = writer.direct.total_changes
-        is_due = changes >= self._changes_at_checkpoint + _CHANGES_A_CHECKPOINT
-        if is_due and (self._checkpoint is None or self._checkpoint.done()):
-            self._changes_at_checkpoint = changes
-            self._checkpoint = asyncio.create_task(self._empty_log())
-
-    async def _empty_log(self) -> None:
-        """Copy the log into the file while writing goes on, so that no commit has to.
-
-        Whatever fails here loses nothing: the log stays, and SQLite's own checkpoint takes over.
-        """
-        run = self._checkpointer.driver.execute_fetchall
-        with suppress(sqlite3.Error):
-            ((_, pages, copied),) = await run("PRAGMA wal_checkpoint(PASSIVE)")
-            is_held_by_a_reader = pages - copied > _LONGEST_LOG_PAGES // 4
-            if pages > _LONGEST_LOG_PAGES and not is_held_by_a_reader:
-                # The log starts over only when all of it is copied, so writers must pause.
-                await run("PRAGMA wal_checkpoint(PASSIVE)")
-                async with self._writing:
-                    await run("PRAGMA wal_checkpoint(RESTART)")
+            self.checkpointer.start_if_due(writer.direct.total_changes)
 
     @asynccontextmanager
     async def read(self, *, snapshot: bool = False) -> AsyncIterator[Connection]:
@@ -131,6 +108,5 @@ class SqliteDatabase(Database):
             self._idle.put_nowait(reader)
 
     async def close(self) -> None:
-        if self._checkpoint:
-            await self._checkpoint
+        await self.checkpointer.finished()
         await self._opened.aclose()

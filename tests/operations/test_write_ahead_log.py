@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from storage import meta, sqlite
+from storage import meta, sqlite_checkpoints
 from storage.opening import open_database, sqlite_path
 
 PAGE = 4096
@@ -13,8 +13,8 @@ PAGE = 4096
 @pytest.fixture
 async def fill(database_url, monkeypatch):
     """`await fill(commits)` gives the log's size in pages after so many commits of 20 rows."""
-    monkeypatch.setattr(sqlite, "_CHANGES_A_CHECKPOINT", 20)
-    monkeypatch.setattr(sqlite, "_LONGEST_LOG_PAGES", 100)
+    monkeypatch.setattr(sqlite_checkpoints, "_CHANGES_A_CHECKPOINT", 20)
+    monkeypatch.setattr(sqlite_checkpoints, "_LONGEST_LOG_PAGES", 100)
     database, keys = await open_database(database_url), itertools.count()
 
     async def fill(commits):
@@ -22,10 +22,9 @@ async def fill(database_url, monkeypatch):
             async with database.transaction() as db:
                 for key in itertools.islice(keys, 20):
                     await meta.advance(db, f"row {key:0900}", key)
-            if database._checkpoint:
-                async with database.transaction() as db:  # writing goes on meanwhile
-                    await meta.advance(db, "turn", next(keys))
-                await database._checkpoint
+            async with database.transaction() as db:  # writing goes on meanwhile
+                await meta.advance(db, "turn", next(keys))
+            await database.checkpointer.finished()
         return database.path.with_suffix(".db-wal").stat().st_size // PAGE
 
     yield fill
