@@ -50,6 +50,7 @@ class Ledger:
         self._loop = asyncio.get_running_loop()
         self._work = asyncio.Event()
         self._slices = 0
+        self._passed_a_slice = False
         self._last_stamp = 0
         self._is_closing = False
         self.is_failing = False
@@ -110,8 +111,8 @@ class Ledger:
             if entries:
                 await self._commit(entries)
                 await asyncio.sleep(0)  # the answered may have more for the next batch
+                await asyncio.sleep(0)  # their texts go out before it starts
                 if len(entries) >= _CROWD:
-                    await asyncio.sleep(0)  # their texts go out
                     await asyncio.sleep(_GATHER_S)
 
     def stop(self) -> None:
@@ -122,11 +123,12 @@ class Ledger:
         prompt, bulk, background, last = self._lanes
         entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_A_BATCH))]
         if bulk or background:
-            self._slices += 1
-            first, second = (
-                (bulk, background) if self._slices % _BACKGROUND_TURN else (background, bulk)
-            )
-            entries.append((first or second).popleft())
+            # Prompt requests go without a slice, but never twice running, lest slices starve.
+            self._passed_a_slice = bool(entries) and not self._passed_a_slice
+            if not self._passed_a_slice:
+                self._slices += 1
+                is_background_turn = background and self._slices % _BACKGROUND_TURN == 0
+                entries.append((background if is_background_turn or not bulk else bulk).popleft())
         entries += last
         last.clear()
         return entries

@@ -14,7 +14,7 @@ SLICE = 250
 
 
 class Lane(IntEnum):
-    """A batch takes every prompt request, then one slice of other work, then what goes last."""
+    """A batch takes the prompt requests, at most one slice of other work, then what goes last."""
 
     PROMPT = 0
     BULK = 1

@@ -45,12 +45,17 @@ async def test_requests_that_wait_together_share_one_transaction(ledger):
     assert len(set(batches)) == 1
 
 
-async def test_a_subscriber_waits_behind_at_most_one_slice_of_bulk_work(ledger):
+async def test_a_subscriber_goes_ahead_of_waiting_bulk_work(ledger):
     slices = [ledger.submit(WhichBatch(Lane.BULK)) for _ in range(10)]
     prompt = await ledger.submit(WhichBatch())
-    batches = await asyncio.gather(*slices)
-    assert prompt is batches[0]
-    assert len(set(batches)) == 10
+    assert not slices[0].done()
+    assert len({prompt, *await asyncio.gather(*slices)}) == 11
+
+
+async def test_bulk_work_is_not_starved_by_subscribers(ledger):
+    slices = [ledger.submit(WhichBatch(Lane.BULK)) for _ in range(5)]
+    prompts = [await ledger.submit(WhichBatch()) for _ in range(10)]
+    assert await asyncio.gather(*slices) == prompts[1::2]
 
 
 async def test_background_work_is_not_starved_by_bulk_work(ledger):
