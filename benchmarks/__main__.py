@@ -40,7 +40,7 @@ def main(names: tuple[str, ...], lines: int, rounds: int, keep: Path | None) -> 
     """Run the named benchmarks, or all. Exits with 1 on a wrong answer, but not on a slow one."""
     versions = f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}"
     click.echo(f"{os.cpu_count()} cores, {versions}, {lines} lines, {rounds} rounds\n")
-    click.echo("| work | result | target | |\n|---|---|---|---|")
+    click.echo("| work | result | target | | stolen |\n|---|---|---|---|---|")
     # Beside the code, since the system's temporary folder may be in memory, where fsync is free.
     with TemporaryDirectory(prefix=".bench-", dir=".") as scratch:
         try:
@@ -51,8 +51,15 @@ def main(names: tuple[str, ...], lines: int, rounds: int, keep: Path | None) -> 
 
 async def _run(names: tuple[str, ...], rig: Rig) -> None:
     for name in names or _BENCHMARKS:
+        before = _processor_ticks()
         async for finding in _BENCHMARKS[name](rig):
-            click.echo(finding)
+            ticks = [now - then for now, then in zip(_processor_ticks(), before, strict=True)]
+            click.echo(f"{finding} {100 * ticks[-1] / max(1, sum(ticks)):.0f} % |")
+
+
+def _processor_ticks() -> list[int]:
+    """Ends with those that a virtual machine's host gave to others, which spoil any latency."""
+    return [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
 
 
 if __name__ == "__main__":
