@@ -16,10 +16,13 @@ from bot.imports.seen import Seen, Sighting
 from bot.imports.summary import Summary
 from bot.ledger.imports import NoteImport
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE, Request
+from bot.ledger.request import Request
 from storage.database import Unavailable
 
 Row: TypeAlias = tuple[int, Any]
+
+SLICE_ROWS = 100
+"""Fewer than the ledger allows, since `serve` waits out a whole slice for each write it makes."""
 
 _GAP_S = 0.003  # between slices, for another process to take SQLite's one write lock
 _RETRIES = 2
@@ -61,7 +64,7 @@ async def load_file(
 
 
 def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
-    return list(islice(rows, SLICE))
+    return list(islice(rows, SLICE_ROWS))
 
 
 @dataclass

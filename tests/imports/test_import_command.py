@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from bot.ledger.request import SLICE
+from bot.imports.load import SLICE_ROWS
 from tests.support.files import NUMBER, row, usage_csv
 from tests.support.service import call_command, environment, run_command, until
 
@@ -77,13 +77,13 @@ async def test_only_the_first_rejections_are_printed(api, settings):
 
 async def test_a_dry_run_foretells_the_real_load_and_stores_nothing(api, settings):
     repeats = [row("0"), row("1", "9"), row("x", "-1"), row("x"), row("x"), row("x", "9")]
-    content = usage_csv(*(row(str(n)) for n in range(SLICE + 30)), *repeats)
+    content = usage_csv(*(row(str(n)) for n in range(SLICE_ROWS + 30)), *repeats)
     events = await api.events()
     status, output, errors = await load(settings, "usage", content, "--dry-run")
     assert ((await api.line(NUMBER))["spent"], await api.events()) == ("0.00", events)
     assert (status, errors.count("column")) == (1, 3)
     real = (await load(settings, "usage", content))[1]
-    assert real == f"Usage: {SLICE + 31} accepted, 2 duplicates, 3 rejected.\n"
+    assert real == f"Usage: {SLICE_ROWS + 31} accepted, 2 duplicates, 3 rejected.\n"
     assert output == real.strip() + " Dry run: nothing was stored.\n"
 
 
