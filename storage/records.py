@@ -1,15 +1,15 @@
 """The plain records that the rules work on and the tables hold."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 Instant: TypeAlias = int
 """Microseconds since 1970-01-01T00:00 UTC."""
 
 CATEGORIES = ("call", "sms", "mms", "data", "premium", "content", "care_call", "fee", "credit")
-KINDS = ("postpaid", "prepaid", "m2m")
-CUSTOMERS = ("consumer", "company")
-SERVICES = ("call_charge_transfer", "data_service", "package")
+LineKind: TypeAlias = Literal["postpaid", "prepaid", "m2m"]
+Customer: TypeAlias = Literal["consumer", "company"]
+OtherService: TypeAlias = Literal["call_charge_transfer", "data_service", "package"]
 OPTIONS = ("roaming_bar", "content_bar")
 
 

@@ -23,7 +23,7 @@ from bot.limits.changes import change_limit
 from bot.limits.consequence import foresee
 from bot.limits.plan import Traffic
 from bot.limits.traffic import decide
-from storage.records import OPTIONS, Profile
+from storage.records import OPTIONS, Customer, LineKind, OtherService, Profile
 
 LINE = "/v1/subscriptions/{number}"
 routes = Routes()
@@ -37,9 +37,9 @@ class ProfileBody(Model):
     language: Language | None = None
     cycle_day: int | None = Field(default=None, strict=True, ge=1, le=31)
     owner: Msisdn | None = Field(default=None, description="Null: the line itself")
-    kind: Literal["postpaid", "prepaid", "m2m"] | None = None
-    customer: Literal["consumer", "company"] | None = None
-    services: tuple[Literal["call_charge_transfer", "data_service", "package"], ...] | None = None
+    kind: LineKind | None = None
+    customer: Customer | None = None
+    services: tuple[OtherService, ...] | None = None
     marketing: StrictBool | None = None
 
 

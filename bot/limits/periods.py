@@ -16,10 +16,6 @@ def local_day(instant: Instant, zone: tzinfo) -> date:
     return to_datetime(instant, zone).date()
 
 
-def last_day(period_end: Instant, zone: tzinfo) -> date:
-    return local_day(period_end - 1, zone)
-
-
 @lru_cache(maxsize=256)  # every line of a cycle day asks the same at midnight
 def next_boundary(after: Instant, cycle_day: int, zone: tzinfo) -> Instant:
     """The first local midnight after `after` on the cycle day, or on a short month's last day."""

@@ -63,7 +63,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(request
     postgres = request.getfixturevalue("postgres") if is_shared else None
     async with run_endpoint() as endpoint:
         refusals = Random(SEED)
-        endpoint.takes = lambda event: refusals.random() > 0.02
+        endpoint.status_for = lambda event: 204 if refusals.random() > 0.02 else 500
         settings |= endpoint.settings | {"smpp_url": smsc.url, "smpp_window": WINDOW}
         async with run_fleet(settings, 2 if is_shared else 1, Random(SEED)) as fleet:
             load, feed = Load(fleet, smsc, SEED), Feed(fleet)

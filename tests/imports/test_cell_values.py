@@ -1,4 +1,5 @@
 from decimal import Decimal
+from typing import get_args
 
 import pytest
 from babel.numbers import format_decimal
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from bot.imports.reader import SUBSCRIBERS
 from bot.imports.vocabulary import words
 from bot.instants import parse_instant
-from storage.records import CATEGORIES, CUSTOMERS, KINDS, SERVICES, Profile, Subscriber
+from storage.records import CATEGORIES, Customer, LineKind, OtherService, Profile, Subscriber
 from tests.support.files import NOON, NUMBER, read, row, usage_csv
 
 CELLS = {"id": "a", "msisdn": NUMBER, "amount": "1", "category": "call", "occurred_at": NOON}
@@ -198,9 +199,9 @@ def test_a_subscriber_row_may_mix_the_languages():
     ("topic", "names"),
     [
         ("category", CATEGORIES),
-        ("kind", KINDS),
-        ("customer", CUSTOMERS),
-        ("service", (*SERVICES, "none")),
+        ("kind", get_args(LineKind)),
+        ("customer", get_args(Customer)),
+        ("service", (*get_args(OtherService), "none")),
     ],
 )
 def test_the_vocabulary_names_exactly_what_the_records_hold(topic, names):

@@ -37,7 +37,7 @@ async def test_a_line_created_at_both_is_activated_once(pair):
 
 async def test_alerts_bars_and_new_periods_are_told_once_and_in_order(pair, smsc, endpoint):
     refusals = Random(1)
-    endpoint.takes = lambda event: refusals.random() > 0.05
+    endpoint.status_for = lambda event: 204 if refusals.random() > 0.05 else 500
     numbers = await add_lines(pair, 40)
     smsc.refuse_submits(15, 0x08)  # a system error: the first warnings have to be tried again
     for amount in (200, 50):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bot.instants import HOUR, format_instant, to_datetime
-from bot.limits.periods import last_day, local_day, next_boundary
+from bot.limits.periods import local_day, next_boundary
 from tests.limits.harness import (
     HELSINKI,
     KAYTTORAJA,
@@ -50,7 +50,7 @@ def test_in_any_zone_the_next_boundary_is_the_first_moment_of_a_day(after, cycle
     day = local_day(end, zone)
     assert 0 < end - after <= (31 * 24 + 1) * HOUR
     assert day.day == min(cycle_day, monthrange(day.year, day.month)[1])
-    assert (day - last_day(end, zone)).days == 1
+    assert (day - local_day(end - 1, zone)).days == 1
     assert next_boundary(end - 1, cycle_day, zone) == end
 
 

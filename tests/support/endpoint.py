@@ -1,40 +1,51 @@
 """An operator's webhook endpoint on loopback."""
 
 import asyncio
+from base64 import b64encode
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from standardwebhooks import Webhook
+
+SECRET = "whsec_" + b64encode(b"a key for these tests alone").decode()
 
 
 class Endpoint:
+    """Verifies each post with the standardwebhooks library, and answers as `status_for` says."""
+
     def __init__(self):
         self.settings = {}  # what makes the service post here
         self.posted = []  # every event, as it arrives
         self.taken = []  # those answered with success
-        self.takes = lambda event: True
+        self.webhook_ids, self.paths = set(), set()
+        self.status_for = lambda event: 204
         self.is_answering = asyncio.Event()
         self.is_answering.set()
 
     async def handle(self, request):
-        event = await request.json()
+        event = Webhook(SECRET).verify(await request.read(), dict(request.headers))
         self.posted.append(event)
+        self.webhook_ids.add(request.headers["webhook-id"])
+        self.paths.add(request.path)
         await self.is_answering.wait()
-        if not self.takes(event):
-            return web.Response(status=500)
-        self.taken.append(event)
-        return web.Response(status=204)
+        if (status := self.status_for(event)) < 300:
+            self.taken.append(event)
+        return web.Response(status=status, headers={"Location": "/elsewhere"})
+
+    def of_line(self, number):
+        return [event for event in self.taken if event["msisdn"] == number]
 
 
 @asynccontextmanager
 async def run_endpoint():
     endpoint, app = Endpoint(), web.Application()
-    app.router.add_post("/", endpoint.handle)
+    app.router.add_route("*", "/{path}", endpoint.handle)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True)
     await runner.setup()
     try:
         await web.TCPSite(runner, "127.0.0.1", 0).start()
-        url = f"http://127.0.0.1:{runner.addresses[0][1]}/"
-        endpoint.settings = {"webhook_url": url, "webhook_secret": "whsec_dGVzdC1rZXk="}
+        url = f"http://127.0.0.1:{runner.addresses[0][1]}/hook"
+        endpoint.settings = {"webhook_url": url, "webhook_secret": SECRET}
         yield endpoint
     finally:
         await runner.cleanup()
