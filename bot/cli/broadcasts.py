@@ -15,6 +15,7 @@ from bot.ledger.broadcasts.order import MAX_NUMBERS, Order
 from bot.ledger.broadcasts.preview import Preview, preview
 from bot.ledger.broadcasts.steering import Action, SendTest, Steer, order_broadcast, read_broadcast
 from bot.ledger.ledger import Ledger
+from bot.plurals import counted
 from storage import broadcasts
 
 _Command = Callable[..., None]
@@ -183,11 +184,11 @@ def _summary(view: BroadcastView) -> str:
 
 
 def _describe(shown: Preview) -> str:
-    rows = [f"{shown.recipients} recipients, {shown.sms_count} SMS in all"]
+    rows = [f"{counted(shown.recipients, 'recipient')}, {shown.sms_count} SMS in all"]
     if shown.left_out:
         rows.append(f"{shown.left_out} listed numbers are no line, or do not match")
     for each in shown.languages:
-        notes = [f"{each.recipients} recipients", f"{each.parts} SMS each"]
+        notes = [counted(each.recipients, "recipient"), f"{each.parts} SMS each"]
         if each.falls_back_to:
             notes.append(f"no text, so they get {each.falls_back_to}")
         if each.forces_ucs2:

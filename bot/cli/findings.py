@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bot.imports.simulation import Finding, Simulation
 from bot.imports.summary import Summary
 from bot.money import CENT, format_amount
+from bot.plurals import counted
 
 _HEADINGS = ("Plan", "Limit", "Alerted", "Barred", "Overshoot", "From late", "Worst line")
 _ARRIVAL = {
@@ -56,7 +57,7 @@ def as_text(simulation: Simulation, summary: Summary, findings: Sequence[Finding
     )
     counts = (
         f"Lines: {simulation.lines}. Records: {summary.accepted} replayed, "
-        f"{summary.duplicates} duplicates, {summary.rejected} rejected."
+        f"{counted(summary.duplicates, 'duplicate')}, {summary.rejected} rejected."
     )
     return f"{counts}\n{_ARRIVAL[simulation.basis]}\n\n{table}\n\n{_KEY}"
 

@@ -17,12 +17,13 @@ from bot.imports.load import load_file
 from bot.imports.problems import FileError
 from bot.imports.summary import Summary
 from bot.ledger.opening import open_ledger
+from bot.plurals import counted
 from bot.settings import Settings, load_settings
 from storage.database import StorageError
 from storage.opening import sqlite_path
 
 _COUNTS = {
-    "usage": "Usage: {0.accepted} accepted, {0.duplicates} duplicates, {0.rejected} rejected.",
+    "usage": "Usage: {0.accepted} accepted, {duplicates}, {0.rejected} rejected.",
     "subscribers": "Subscribers: {0.accepted} added or changed, {0.duplicates} unchanged, "
     "{0.rejected} rejected.",
 }
@@ -68,11 +69,14 @@ def _import(kind: KindName, file: Path, rejects: Path | None, dry_run: bool) -> 
             _load(settings, kind, stream, dry_run, summary)
         except (KeyboardInterrupt, FileError, StorageError, OSError):
             if summary.rows and not dry_run:
-                stopped = f"Stopped after {summary.rows} rows."
+                stopped = f"Stopped after {counted(summary.rows, 'row')}."
                 click.echo(f"{stopped} Loading the file again counts nothing twice.", err=True)
             raise
     tell_problems(summary, rejects)
-    click.echo(_COUNTS[kind].format(summary) + " Dry run: nothing was stored." * dry_run)
+    click.echo(
+        _COUNTS[kind].format(summary, duplicates=counted(summary.duplicates, "duplicate"))
+        + " Dry run: nothing was stored." * dry_run
+    )
     sys.exit(1 if summary.rejected else 0)
 
 

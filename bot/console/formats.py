@@ -6,6 +6,7 @@ from datetime import datetime
 from bot.instants import DAY, HOUR, MINUTE, SECOND, parse_instant, to_datetime
 from bot.ledger.context import Context
 from bot.money import CENT
+from bot.plurals import plural
 from storage.records import Instant, Line
 
 _SPACE = "\u00a0"
@@ -19,7 +20,7 @@ class Show:
 
     def count(self, number: int, noun: str = "") -> str:
         digits = f"{number:,}".replace(",", _SPACE)
-        return f"{digits} {noun}{'' if number == 1 else 's'}" if noun else digits
+        return f"{digits} {plural(noun, number)}" if noun else digits
 
     def euros(self, micros: int, cents: bool = False) -> str:
         """Rounded down like the texts, so that a limit never looks reached before it is."""

@@ -17,6 +17,7 @@ from bot.imports.summary import Summary
 from bot.ledger.imports import NoteImport
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
+from bot.plurals import counted
 from storage.database import Unavailable
 
 Row: TypeAlias = tuple[int, Any]
@@ -58,7 +59,8 @@ async def load_file(
             summary.share_read = reader.share_read
         summary.unknown_columns = reader.unknown_columns
     if actor and summary.accepted and not dry_run:
-        detail = f"{summary.accepted} of {summary.rows} rows accepted, {summary.rejected} rejected"
+        rows_read = counted(summary.rows, "row")
+        detail = f"{summary.accepted} of {rows_read} accepted, {summary.rejected} rejected"
         await load.send(NoteImport(actor, kind, detail))
     return summary
 

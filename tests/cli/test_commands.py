@@ -88,7 +88,7 @@ async def test_a_broadcast_ordered_on_the_command_line_is_sent_once_by_the_servi
     order = ("--kind", "service", "--text", "fi=Hei = moi", "--numbers-file", tmp_path / "list.txt")
 
     _, shown, _ = await call_command(settings, "broadcast", "preview", *order)
-    assert "1 recipients, 1 SMS in all" in shown and "no text, so they get fi" in shown
+    assert "1 recipient, 1 SMS in all" in shown and "no text, so they get fi" in shown
     for _ in range(2):
         await call_command(settings, "broadcast", "send", *order, "--key", "once")
     assert await smsc.phone(LINE).receive() == "Hei = moi"

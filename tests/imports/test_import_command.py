@@ -65,7 +65,7 @@ async def test_rejected_rows_are_told_in_order_and_the_corrected_file_counts_the
         ["7", "occurred_at", "2027-03-11T12:00:00+02:00"],
     ]
     corrected = await load(settings, "usage", usage_csv(*map(row, "abcde")))
-    assert corrected == (0, "Usage: 4 accepted, 1 duplicates, 0 rejected.\n", "")
+    assert corrected == (0, "Usage: 4 accepted, 1 duplicate, 0 rejected.\n", "")
     assert (await api.line(NUMBER))["spent"] == "7.50"
 
 

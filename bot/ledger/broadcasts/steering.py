@@ -15,6 +15,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
 from bot.ledger.request import Request
 from bot.limits.account import Refused
+from bot.plurals import counted
 from storage import broadcasts, lines
 from storage.broadcasts import Broadcast
 
@@ -68,7 +69,7 @@ class _Place(Request[int]):
             request_key=self.key,
             request_digest=digest,
         )
-        detail = f"{order.kind}, {self.total} recipients"
+        detail = f"{order.kind}, {counted(self.total, 'recipient')}"
         batch.audit(self.actor, "broadcast.create", f"broadcast {broadcast_id}", detail)
         return broadcast_id
 
