@@ -84,7 +84,7 @@ async def kannel(database: Path) -> AsyncIterator[LoadSmsc]:
         await _wait_for_port(application_port)
         options = {"cwd": folder, "env": {"PATH": _SEARCH_PATH, "LD_PRELOAD": str(library)}}
         for program in ("bearerbox", "smsbox"):
-            await stack.enter_async_context(running(program, "-v", "3", "kannel.conf", **options))
+            await stack.enter_async_context(running(program, "-v", "4", "kannel.conf", **options))
             await smsc.wait_bound()
             await asyncio.sleep(_SETTLE_S)
         yield smsc
