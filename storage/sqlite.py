@@ -13,8 +13,8 @@ from storage.sqlite_connections import LOCK_TIMEOUT_S, ThreadConnection, Writer,
 WRITER_PRAGMAS = """
     PRAGMA synchronous = FULL;
     PRAGMA cache_size = -131072;
-    PRAGMA wal_autocheckpoint = 40000;
-    PRAGMA journal_size_limit = 201326592;
+    PRAGMA wal_autocheckpoint = 0;
+    PRAGMA journal_size_limit = 134217728;
     PRAGMA temp_store = MEMORY;
     PRAGMA busy_timeout = 0;
 """
@@ -53,7 +53,7 @@ class SqliteDatabase(Database):
         self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
         self._opened = AsyncExitStack()
         self._writing = asyncio.Lock()
-        self.checkpointer = Checkpointer(path, self._writing)
+        self.checkpointer = Checkpointer(path, self.transaction)
 
     @classmethod
     async def connect(cls, path: Path) -> "SqliteDatabase":
@@ -61,7 +61,8 @@ class SqliteDatabase(Database):
             database = cls(path)
             try:
                 await database._open(database._writer, WRITER_PRAGMAS)
-                await database._open(database.checkpointer.connection, CHECKPOINTER_PRAGMAS)
+                await database._open(database.checkpointer.copier, CHECKPOINTER_PRAGMAS)
+                await database._open(database.checkpointer.guard, _READER_PRAGMAS)
                 for _ in range(_READERS):
                     await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
                     database._idle.put_nowait(reader)
@@ -82,9 +83,9 @@ class SqliteDatabase(Database):
                 try:
                     await writer.begin()
                     yield writer
-                    await writer.driver.commit()
+                    await writer.commit()
                 except BaseException:
-                    await writer.driver.rollback()
+                    writer.direct.rollback()
                     raise
             self.checkpointer.start_if_due(writer.direct.total_changes)
 

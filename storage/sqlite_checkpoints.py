@@ -1,16 +1,25 @@
-"""Copies SQLite's write-ahead log into the file while writing goes on, so no commit has to."""
+"""Copies SQLite's write-ahead log into the file while writing goes on, so no commit has to.
+
+Up to 3.51.2, SQLite can lose commits if one restarts the log just as a checkpoint begins
+(sqlite.org/wal.html#walresetbug). So automatic checkpoints are off, and each one here runs under
+either the write lock or a snapshot. A snapshot holds back the restart, or else the copying.
+"""
 
 import asyncio
 import os
 import sqlite3
-from contextlib import suppress
+import time
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, suppress
 from functools import cache
 from pathlib import Path
 
+from storage.database import StorageError
 from storage.sqlite_connections import ThreadConnection
 
-CHECKPOINTER_PRAGMAS = "PRAGMA synchronous = FULL; PRAGMA busy_timeout = 20"
+CHECKPOINTER_PRAGMAS = "PRAGMA synchronous = FULL"
 _CHANGES_A_CHECKPOINT = 1000
+_LONGEST_INTERVAL_S = 30.0  # for what other processes write, a little each
 _LONGEST_LOG_PAGES = 16_000
 _CATCH_UP_PASSES = 2
 
@@ -21,24 +30,26 @@ def _descriptor(path: Path, inode: int) -> int:
     return os.open(path, os.O_RDONLY)
 
 
-def _sync(path: Path) -> None:
-    os.fsync(_descriptor(path, path.stat().st_ino))
-
-
 class Checkpointer:
-    """Whatever fails here loses nothing: the log stays, and SQLite's own checkpoint takes over."""
+    """Whatever fails here loses nothing: the log stays for the next checkpoint."""
 
-    def __init__(self, path: Path, writing: asyncio.Lock) -> None:
-        self.connection = ThreadConnection(path)
+    def __init__(
+        self, path: Path, write_lock: Callable[[], AbstractAsyncContextManager[object]]
+    ) -> None:
+        self.copier, self.guard = ThreadConnection(path), ThreadConnection(path)
         self._path = path
-        self._writing = writing
+        self._write_lock = write_lock
         self._running: asyncio.Task[None] | None = None
-        self._changes_at_start = 0
+        self._changes_at_start, self._started_at_s = 0, time.monotonic()
 
     def start_if_due(self, total_changes: int) -> None:
-        is_due = total_changes >= self._changes_at_start + _CHANGES_A_CHECKPOINT
+        now_s = time.monotonic()
+        is_due = (
+            total_changes >= self._changes_at_start + _CHANGES_A_CHECKPOINT
+            or now_s > self._started_at_s + _LONGEST_INTERVAL_S
+        )
         if is_due and (self._running is None or self._running.done()):
-            self._changes_at_start = total_changes
+            self._changes_at_start, self._started_at_s = total_changes, now_s
             self._running = asyncio.create_task(self._checkpoint())
 
     async def finished(self) -> None:
@@ -46,18 +57,28 @@ class Checkpointer:
             await self._running
 
     async def _checkpoint(self) -> None:
-        with suppress(sqlite3.Error, OSError):
-            pages, copied = await self._copy()
+        with suppress(sqlite3.Error, StorageError, OSError):
+            pages, copied = await asyncio.to_thread(self._copy_beside_writers)
             is_held_by_a_reader = pages - copied > _LONGEST_LOG_PAGES // 4
             if pages > _LONGEST_LOG_PAGES and not is_held_by_a_reader:
                 for _ in range(_CATCH_UP_PASSES):
-                    await self._copy()
-                async with self._writing:  # the log starts over only when all of it is copied
-                    await self.connection.driver.execute_fetchall("PRAGMA wal_checkpoint(RESTART)")
+                    await asyncio.to_thread(self._copy_beside_writers)
+                async with self._write_lock():  # the log starts over only once all is copied
+                    await asyncio.to_thread(self._copy)
 
-    async def _copy(self) -> tuple[int, int]:
-        run = self.connection.driver.execute_fetchall
-        ((_, pages, copied),) = await run("PRAGMA wal_checkpoint(PASSIVE)")
+    def _copy_beside_writers(self) -> tuple[int, int]:
+        guard = self.guard.direct
+        try:
+            guard.execute("BEGIN")
+            guard.execute("SELECT 1 FROM sqlite_master LIMIT 1").fetchall()
+            progress = self._copy()
+        finally:
+            guard.rollback()
         # Beside a writer SQLite leaves this to the last pass, for which all writers would wait.
-        await asyncio.to_thread(_sync, self._path)
+        os.fsync(_descriptor(self._path, self._path.stat().st_ino))
+        return progress
+
+    def _copy(self) -> tuple[int, int]:
+        """How many pages the log has, and how many of them are now copied."""
+        ((_, pages, copied),) = self.copier.direct.execute("PRAGMA wal_checkpoint(PASSIVE)")
         return pages, copied

@@ -5,6 +5,7 @@ import json
 import sqlite3
 import time
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import cast
@@ -78,6 +79,17 @@ class Writer(ThreadConnection):
 
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
         self.direct.executemany(sql, rows)
+
+    async def commit(self) -> None:
+        """Never returns while the thread has the connection, not even if cancelled."""
+        try:
+            await self.driver.commit()
+        except asyncio.CancelledError:
+            next_in_line = asyncio.create_task(self.driver.rollback())
+            while not next_in_line.done():
+                with suppress(asyncio.CancelledError):
+                    await asyncio.shield(next_in_line)
+            raise
 
     async def begin(self) -> None:
         # SQLite's own wait would block, and back off past the gaps that an import leaves.

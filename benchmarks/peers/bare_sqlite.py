@@ -24,7 +24,7 @@ def bare_loop(database: Path, batches: Sequence[list[dict[str, str]]]) -> float:
         for batch in batches
     ]
     with closing(sqlite3.connect(database)) as db:
-        db.executescript(WRITER_PRAGMAS)
+        db.executescript(f"{WRITER_PRAGMAS} PRAGMA wal_autocheckpoint = 40000")
         started = perf_counter()
         for records, numbers in prepared:
             db.executemany(_INSERT, records)
