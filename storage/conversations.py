@@ -3,7 +3,19 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, delete, func, select
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Index,
+    Integer,
+    Table,
+    Text,
+    delete,
+    func,
+    select,
+    tuple_,
+)
 
 from storage.database import Connection
 from storage.query import Query, among, param, upsert
@@ -94,10 +106,19 @@ _FORGET_LINE = [
     Query(delete(dialogues).where(_dialled)),
     Query(delete(long_texts).where(_written)),
 ]
+
+
+def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query:
+    some = select(*table.primary_key).where(lapsed).limit(param("most")).correlate(None)
+    # Asked twice, since another instance may have renewed the row in between.
+    doomed = delete(table).where(tuple_(*table.primary_key).in_(some), lapsed)
+    return Query(doomed.returning(table.c.sender))
+
+
 _PRUNE = [
-    Query(delete(confirmations).where(confirmations.c.expires_at <= param("now"))),
-    Query(delete(dialogues).where(dialogues.c.stamp < param("stamped_before"))),
-    Query(delete(long_texts).where(long_texts.c.expires_at <= param("now"))),
+    _delete_some(confirmations, confirmations.c.expires_at <= param("now")),
+    _delete_some(dialogues, dialogues.c.stamp < param("stamped_before")),
+    _delete_some(long_texts, long_texts.c.expires_at <= param("now")),
 ]
 
 
@@ -144,6 +165,7 @@ async def forget(db: Connection, msisdn: str) -> None:
         await db.run(query, number=msisdn)
 
 
-async def prune(db: Connection, now: Instant, dialogues_stamped_before: int) -> None:
-    for query in _PRUNE:
-        await db.run(query, now=now, stamped_before=dialogues_stamped_before)
+async def prune(db: Connection, now: Instant, dialogues_stamped_before: int, most: int) -> int:
+    """Delete up to `most` rows of each kind, and tell how many went."""
+    values = {"now": now, "stamped_before": dialogues_stamped_before, "most": most}
+    return sum([len(await db.rows(query, **values)) for query in _PRUNE])

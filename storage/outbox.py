@@ -10,7 +10,7 @@ from storage.database import Connection
 from storage.query import Query, among, flag, param, update_unheld
 from storage.records import Instant
 from storage.schema import constant
-from storage.texts import BROADCAST, DIALOGUE, queued, texts
+from storage.texts import BROADCAST, DIALOGUE, in_line, queued, texts
 
 
 class QueuedText(NamedTuple):
@@ -79,7 +79,7 @@ _RETRY = Query(
 )
 _PROMOTE = Query(
     update_unheld(
-        texts, among(texts.c.recipient, "numbers"), queued, _personal, texts.c.priority != DIALOGUE
+        texts, among(texts.c.recipient, "numbers"), in_line, texts.c.priority != DIALOGUE
     ).values(priority=DIALOGUE)
 )
 _UNCLAIMED = Query(

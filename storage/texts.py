@@ -12,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     func,
+    literal_column,
     or_,
     select,
     update,
@@ -59,6 +60,8 @@ texts = Table(
 queued = texts.c.state == constant("queued")
 partial_index("texts_outbox", "priority", "id", table=texts, where=queued)
 partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
+# The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
+in_line = queued & (texts.c.id > literal_column("0")) & texts.c.broadcast_id.is_(None)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
 
 
@@ -117,11 +120,7 @@ _RECENT_REPLIES = Query(
 )
 _CANCEL = Query(
     update(texts)
-    .where(
-        texts.c.recipient == param("msisdn"),
-        queued,
-        texts.c.broadcast_id.is_(None),
-    )
+    .where(texts.c.recipient == param("msisdn"), in_line)
     .values(state="cancelled", detail=param("why"))
 )
 

@@ -40,7 +40,7 @@ usage = Table(
     Column("stamp", BigInteger, nullable=False),
     Column("voided_at", BigInteger),
     Column("voided_by", Text),
-    Index("usage_line", "msisdn"),
+    Index("usage_line", "msisdn", "period_start"),
 )
 
 

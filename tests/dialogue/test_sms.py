@@ -159,6 +159,18 @@ async def test_an_incomplete_text_expires_and_is_pruned(player, ledger):
         assert await conversations.long_texts_of(db, PHONE) == []
 
 
+async def test_lapsed_conversations_are_pruned_a_slice_at_a_time(player, ledger, monkeypatch):
+    monkeypatch.setattr("bot.ledger.conversation.pruning.SLICE", 2)
+    for reference in range(4):
+        if reference == 3:
+            await player.wait(40, "minutes")
+        await ledger.submit(part(1, "LIMIT 1", reference=reference))
+    await player.wait(40, "minutes")
+    assert [await ledger.submit(PruneConversations()) for _ in range(2)] == [True, False]
+    async with ledger.database.read() as db:
+        assert [text.reference for text in await conversations.long_texts_of(db, PHONE)] == [3]
+
+
 async def test_what_one_sender_can_store_is_bounded(player, ledger):
     for reference in range(20):
         await ledger.submit(part(1, "LIMIT 1000" + " " * 30_000, reference=reference))

@@ -125,6 +125,13 @@ async def test_open_dialogues_are_bounded_until_some_lapse(ledger, monkeypatch):
     assert "    | 1) Balance" in await player.act("phone dials *100#")
 
 
+async def test_the_bound_holds_among_the_dials_of_one_batch(ledger, monkeypatch):
+    monkeypatch.setattr(ussd, "MAX_OPEN_DIALOGUES", 2)
+    await Player(ledger).line(limit="500")
+    dials = [ledger.submit(UssdStep(PHONE, str(n), "*100#", "dial")) for n in range(4)]
+    assert [shown.final for shown in await asyncio.gather(*dials)] == [False, False, True, True]
+
+
 @both_databases
 async def test_a_redelivered_answer_gets_the_same_screen_and_acts_once(ledger):
     await Player(ledger).line(limit="500")

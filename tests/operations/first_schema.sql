@@ -341,7 +341,7 @@ CREATE INDEX texts_about ON texts (about) WHERE about IS NOT NULL;
 CREATE INDEX texts_in_line ON texts (recipient, id) WHERE state = 'queued';
 CREATE INDEX texts_outbox ON texts (priority, id) WHERE state = 'queued';
 CREATE INDEX texts_recipient ON texts (recipient, stamp);
-CREATE INDEX usage_line ON usage (msisdn);
+CREATE INDEX usage_line ON usage (msisdn, period_start);
 DELETE FROM "sqlite_sequence";
 INSERT INTO "sqlite_sequence" VALUES('audit',22);
 INSERT INTO "sqlite_sequence" VALUES('events',14);

@@ -2,17 +2,20 @@
 
 from bot.instants import HOUR
 from bot.ledger.batch import Batch
-from bot.ledger.request import Lane, Request
+from bot.ledger.request import SLICE, Lane, Request
 from storage import conversations
 
 # Longer than any gateway's session, so that a late callback is never taken for a new dial.
 _DIALOGUE_MEMORY = HOUR
 
 
-class PruneConversations(Request[None]):
+class PruneConversations(Request[bool]):
+    """Takes one slice, and tells whether more may be left."""
+
     @property
     def lane(self) -> Lane:
         return Lane.BACKGROUND
 
-    async def apply(self, batch: Batch) -> None:
-        await conversations.prune(batch.db, batch.now, batch.last_stamp - _DIALOGUE_MEMORY)
+    async def apply(self, batch: Batch) -> bool:
+        stamped_before = batch.last_stamp - _DIALOGUE_MEMORY
+        return await conversations.prune(batch.db, batch.now, stamped_before, SLICE) >= SLICE

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from bot.dialogue.menus import Menus, Place, Screen, pre_entered
 from bot.instants import SECOND
-from bot.ledger.batch import Batch
+from bot.ledger.batch import Batch, Sheet
 from bot.ledger.conversation.running import SUBSCRIBER, run_command, tell_line
 from bot.ledger.request import Request
 from storage import conversations
@@ -25,6 +25,18 @@ class Shown(NamedTuple):
     final: bool
 
 
+class _Openings(Sheet):
+    """Counts the open dialogues once a batch, and takes each dial after that for one more."""
+
+    _open: int | None = None
+
+    async def admit(self) -> bool:
+        if self._open is None:
+            self._open = await conversations.open_dialogues(self.batch.db, self.batch.now)
+        self._open += 1
+        return self._open <= MAX_OPEN_DIALOGUES
+
+
 @dataclass(slots=True)
 class _Step(Request[Shown]):
     sender: str
@@ -36,7 +48,7 @@ class _Step(Request[Shown]):
         batch.wanted_lines.add(self.sender)
 
     async def _dial(self, batch: Batch, choices: Sequence[str]) -> Screen:
-        if await conversations.open_dialogues(batch.db, batch.now) >= MAX_OPEN_DIALOGUES:
+        if not await batch.sheet(_Openings).admit():
             return self._ending(batch, "menu.busy")
         return await self._move(batch, None, choices)
 

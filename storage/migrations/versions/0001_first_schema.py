@@ -304,7 +304,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("arrival", name="usage_pkey"),
         sa.UniqueConstraint("id", name="usage_id_key"),
     )
-    _index("usage_line", "usage", ["msisdn"])
+    _index("usage_line", "usage", ["msisdn", "period_start"])
 
     op.create_table(
         "users",
