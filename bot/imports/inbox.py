@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from bot.imports.summary import Summary
+
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 _MOST_FILES_IN_VIEW = 1000
 _LONGEST_NAME_BYTES = 180  # leaves room for the stamp and for the reports' endings
@@ -57,15 +59,18 @@ class Inbox:
         """Where a file's rejected rows are written while it loads."""
         return self._loading / f".{path.name}.rejects.csv"
 
-    def put_away(self, path: Path, has_rejects: bool, failure: str | None) -> None:
+    def put_away(self, path: Path, summary: Summary, failure: str | None) -> None:
         """The file moves last, so that it is never seen in its place without its reports."""
         folder, rejects = self._failed if failure else self._done, self.rejects_of(path)
-        if has_rejects:
+        if summary.rejected:
             with rejects.open("ab") as written:
                 os.fsync(written.fileno())
             rejects.rename(folder / rejects.name.removeprefix("."))
         else:
             rejects.unlink()
+        if summary.unknown_columns:
+            names = "".join(f"{name}\n" for name in summary.unknown_columns)
+            (folder / f"{path.name}.ignored-columns.txt").write_text(names, "utf-8", "replace")
         if failure:
             (folder / f"{path.name}.error.txt").write_text(failure + "\n", "utf-8")
         path.rename(folder / path.name)

@@ -12,6 +12,7 @@ from bot.imports.problems import FileError, ReadError, printable
 from bot.imports.rejects import write_rejects
 from bot.imports.summary import Summary
 from bot.ledger.ledger import Ledger
+from bot.plurals import counted
 from storage.database import StorageError
 
 _LOOKS_WHILE_QUIET = 10
@@ -79,14 +80,17 @@ class Watcher:
         if await asyncio.to_thread(Version.of, path) != version:
             log.warning("%s changed while it was loaded, and will be loaded again", _name(path))
             return
-        await asyncio.to_thread(self._inbox.put_away, path, bool(summary.rejected), cause)
+        await asyncio.to_thread(self._inbox.put_away, path, summary, cause)
+        if summary.unknown_columns:
+            log.warning("%s has columns that were ignored; they are named in done/", _name(path))
         if cause:  # not logged, since it may quote the file
             log.error("%s is not readable as usage; the cause is in failed/", _name(path))
         else:
             log.log(
                 logging.WARNING if summary.rejected else logging.INFO,
-                "%s: %d accepted, %d duplicates, %d rejected",
-                *(_name(path), summary.accepted, summary.duplicates, summary.rejected),
+                "%s: %d accepted, %s, %d rejected",
+                *(_name(path), summary.accepted, counted(summary.duplicates, "duplicate")),
+                summary.rejected,
             )
 
 

@@ -176,3 +176,12 @@ async def test_instances_take_turns(folder, path):
     assert await folder.spent() == "0.00"
     await folder.wait()
     assert (await folder.spent(), folder.names("done")) == ("4.50", list("abc"))
+
+
+async def test_an_unknown_column_is_named_beside_the_file_and_warned_of(folder, caplog):
+    header, record = usage_csv(row("a")).splitlines()
+    (folder.path / "a.csv").write_text(f"{header},visited\n{record},true\n")
+    await folder.wait()
+    (report,) = (folder.path / "done").glob("*a.csv.ignored-columns.txt")
+    assert report.read_text() == "visited\n"
+    assert "columns that were ignored" in caplog.text and "visited" not in caplog.text
