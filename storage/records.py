@@ -49,8 +49,8 @@ class Line:
     marketing: bool = False
     own_language: bool = False  # the subscriber chose it, so a file may not undo it
     own_limit: bool = False  # likewise for the limit, and for having the service at all
-    imported_profile: int | None = None  # digests of the file row last loaded
-    imported_service: int | None = None
+    imported: str | None = None  # a digest of each value that files last gave
+    transferred: bool = False  # and no file has named a new owner since
 
     plan: str | None = None  # outlives a removal, since activating again returns to it
     active: bool = False

@@ -120,7 +120,7 @@ _RECENT_REPLIES = Query(
 )
 _CANCEL = Query(
     update(texts)
-    .where(texts.c.recipient == param("msisdn"), in_line)
+    .where(texts.c.recipient == param("msisdn"), texts.c.about.is_(None), in_line)
     .values(state="cancelled", detail=param("why"))
 )
 
@@ -150,5 +150,5 @@ async def recent_replies(
 
 
 async def cancel_personal(db: Connection, msisdn: str, why: str) -> None:
-    """Withdraw the replies and notices that still wait for this number."""
+    """Withdraw the replies and notices about this line that still wait for it."""
     await db.run(_CANCEL, msisdn=msisdn, why=why)

@@ -1,11 +1,12 @@
 """Creating and updating subscriptions, one by one or from a file."""
 
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from hashlib import blake2b
 
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
+from bot.ledger.row_memory import take_news
 from bot.ledger.usage import Rejection
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle import set_service, update_profile
@@ -51,8 +52,8 @@ class Loaded:
 class LoadSubscribers(Request[Loaded]):
     """Up to `SLICE` rows of a file. Each is taken whole or rejected whole.
 
-    A row's profile and its service each act only when they differ from the row last loaded, so
-    the same file undoes nothing that has happened since.
+    A value acts only when it differs from the one last loaded, so the same file undoes nothing
+    that has happened since.
     """
 
     rows: Sequence[Subscriber]
@@ -70,38 +71,34 @@ class LoadSubscribers(Request[Loaded]):
         loaded = Loaded()
         for position, row in enumerate(self.rows):
             account = _draft(batch, row.msisdn, self.actor)
+            news = take_news(account.line, row)
+            before = copy(account.line)
             try:
-                digests = _load_row(batch, account, row, opted_out)
+                _load_row(batch, account, news, opted_out)
             except Refused as refusal:
                 at_fault = _FIELD_AT_FAULT.get(refusal.code, "plan")
                 loaded.rejected.append(Rejection(position, at_fault, refusal.code, refusal.detail))
                 continue
             if row.msisdn not in batch.lines:
                 loaded.created += 1
-            elif account.line == batch.lines[row.msisdn]:
+            elif account.line == before:
                 loaded.unchanged += 1
             else:
                 loaded.updated += 1
-            account.line.imported_profile, account.line.imported_service = digests
             _keep(batch, account)
         return loaded
 
 
-def _load_row(
-    batch: Batch, account: Account, row: Subscriber, opted_out: Collection[str]
-) -> tuple[int, int]:
+def _load_row(batch: Batch, account: Account, row: Subscriber, opted_out: Collection[str]) -> None:
     line = account.line
-    profile_digest = _digest(_given(row.profile))
-    service_digest = _digest(f"{row.plan} {row.limit_micros}")
-    if profile_digest != line.imported_profile:
-        profile = replace(row.profile, language=None) if line.own_language else row.profile
-        _update(batch, account, profile, opted_out)
-    if service_digest != line.imported_service and not line.own_limit:
-        if row.limit_micros is not None:
-            set_service(account, row.limit_micros, row.plan)
-        elif row.plan and not (line.active and line.plan == row.plan):
-            raise Refused("limit_missing", "a plan needs a limit")
-    return profile_digest, service_digest
+    profile = replace(row.profile, language=None) if line.own_language else row.profile
+    _update(batch, account, profile, opted_out)
+    if line.own_limit:
+        return
+    if row.limit_micros is not None:
+        set_service(account, row.limit_micros, row.plan)
+    elif row.plan:
+        raise Refused("limit_missing", "a plan needs a limit")
 
 
 def _draft(batch: Batch, msisdn: str, actor: str) -> Account:
@@ -131,7 +128,3 @@ def _given(profile: Profile) -> str:
 
 def _plain(value: object) -> str:
     return " ".join(value) or "none" if isinstance(value, tuple) else str(value).lower()
-
-
-def _digest(text: str) -> int:
-    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True)

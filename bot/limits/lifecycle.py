@@ -40,7 +40,9 @@ def set_service(
     # A boundary that has passed is an old request repeated, and asks for nothing.
     if first_period_end not in (None, line.period_end) and (first_period_end or 0) > account.now:
         raise Refused("first_period_fixed", "the first period's end is named only at activation")
-    change_limit(account, limit_micros)
+    # Beside options, the limit in force is only the required field, and cancels no waiting one.
+    if not (options and limit_micros == line.limit_micros):
+        change_limit(account, limit_micros)
     change_options(account, options or {})
 
 
@@ -105,7 +107,8 @@ def transfer(account: Account, owner: str) -> None:
     line = account.line
     previous = line.owner_number
     _set_owner(line, owner)
-    line.own_limit, line.raise_used_until = False, 0
+    line.own_limit = line.own_language = line.marketing = False  # the previous owner's choices
+    line.raise_used_until, line.transferred = 0, True
     account.emit("owner.changed", "transfer", owner=owner, previous=previous)
     if line.active:
         _end_service(account, "owner_changed")

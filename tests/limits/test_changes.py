@@ -1,5 +1,6 @@
 """Raising and lowering the limit."""
 
+from bot.money import EURO
 from tests.limits.harness import (
     ALL,
     BARRED,
@@ -93,3 +94,12 @@ def test_while_monitoring_is_stopped_a_change_only_sets_the_next_limit():
     assert line.limits == (1500, None)
     assert line.use(1000) == []
     assert (line.spent, line.line.monitoring) == (1600, False)
+
+
+def test_switching_an_option_cancels_no_waiting_limit():
+    line = having_spent(700, TELIA, limit=1000)
+    line.set_limit(500)
+    assert line.activate(TELIA, 1000, content_bar=True) == ["options.changed"]
+    assert line.line.next_limit_micros == 500 * EURO
+    line.activate(TELIA, 1000)
+    assert line.line.next_limit_micros is None

@@ -147,13 +147,14 @@ def test_a_new_period_gives_a_new_raise_even_inside_a_removed_long_first_period(
 
 @on(*BARRING)
 def test_a_change_of_owner_removes_the_service_and_the_bar(plan):
-    line = having_spent(1200, plan, own_limit=True)
+    line = having_spent(1200, plan, own_limit=True, own_language=True, marketing=True)
     line.go_to("04-02")
     line.use(500)
     assert line.transfer() == ["owner.changed", "service.removed", "bar.lifted"]
     assert line.events[-3].data == {"owner": OTHER_NUMBER, "previous": NUMBER}
     left = line.line
     assert (left.owner, left.active, left.own_limit) == (OTHER_NUMBER, False, False)
+    assert (left.own_language, left.marketing) == (False, False)
     assert (line.barred, line.spent, line.carried, left.past) == (False, 0, 0, ((), ()))
 
 
