@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
 from storage.database import Connection, Database, StorageError, Unavailable
-from storage.sqlite_checkpoints import CHECKPOINTER_PRAGMAS, Checkpointer
+from storage.sqlite_checkpoints import Checkpointer
 from storage.sqlite_connections import LOCK_TIMEOUT_S, ThreadConnection, Writer, primary_code
 
 WRITER_PRAGMAS = """
@@ -61,8 +61,7 @@ class SqliteDatabase(Database):
             database = cls(path)
             try:
                 await database._open(database._writer, WRITER_PRAGMAS)
-                await database._open(database.checkpointer.copier, CHECKPOINTER_PRAGMAS)
-                await database._open(database.checkpointer.guard, _READER_PRAGMAS)
+                await database.checkpointer.open()
                 for _ in range(_READERS):
                     await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
                     database._idle.put_nowait(reader)
@@ -110,4 +109,5 @@ class SqliteDatabase(Database):
 
     async def close(self) -> None:
         await self.checkpointer.finished()
+        self.checkpointer.close()
         await self._opened.aclose()

@@ -15,9 +15,8 @@ from functools import cache
 from pathlib import Path
 
 from storage.database import StorageError
-from storage.sqlite_connections import ThreadConnection
+from storage.sqlite_connections import connect
 
-CHECKPOINTER_PRAGMAS = "PRAGMA synchronous = FULL"
 _CHANGES_A_CHECKPOINT = 1000
 _LONGEST_INTERVAL_S = 30.0  # for what other processes write, a little each
 _LONGEST_LOG_PAGES = 16_000
@@ -26,7 +25,10 @@ _CATCH_UP_PASSES = 2
 
 @cache
 def _descriptor(path: Path, inode: int) -> int:
-    """Never closed: closing any descriptor of a file drops all of a process's locks on it."""
+    """Never closed: closing any descriptor of a file drops all of a process's locks on it.
+
+    `inode` keys the cache, since another file may take the path.
+    """
     return os.open(path, os.O_RDONLY)
 
 
@@ -36,11 +38,19 @@ class Checkpointer:
     def __init__(
         self, path: Path, write_lock: Callable[[], AbstractAsyncContextManager[object]]
     ) -> None:
-        self.copier, self.guard = ThreadConnection(path), ThreadConnection(path)
+        self._copier, self._guard = connect(path), connect(path)
         self._path = path
         self._write_lock = write_lock
         self._running: asyncio.Task[None] | None = None
         self._changes_at_start, self._started_at_s = 0, time.monotonic()
+
+    async def open(self) -> None:
+        await asyncio.to_thread(self._copier.executescript, "PRAGMA synchronous = FULL")
+        self._guard.execute("PRAGMA query_only = ON")
+
+    def close(self) -> None:
+        self._copier.close()
+        self._guard.close()
 
     def start_if_due(self, total_changes: int) -> None:
         now_s = time.monotonic()
@@ -67,7 +77,7 @@ class Checkpointer:
                     await asyncio.to_thread(self._copy)
 
     def _copy_beside_writers(self) -> tuple[int, int]:
-        guard = self.guard.direct
+        guard = self._guard
         try:
             guard.execute("BEGIN")
             guard.execute("SELECT 1 FROM sqlite_master LIMIT 1").fetchall()
@@ -80,5 +90,5 @@ class Checkpointer:
 
     def _copy(self) -> tuple[int, int]:
         """How many pages the log has, and how many of them are now copied."""
-        ((_, pages, copied),) = self.copier.direct.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        ((_, pages, copied),) = self._copier.execute("PRAGMA wal_checkpoint(PASSIVE)")
         return pages, copied

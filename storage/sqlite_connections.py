@@ -26,6 +26,18 @@ def primary_code(error: sqlite3.Error) -> int:
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 
+def connect(path: Path) -> sqlite3.Connection:
+    """For use from one thread at a time."""
+    return sqlite3.connect(
+        path,
+        timeout=LOCK_TIMEOUT_S,
+        isolation_level=None,
+        detect_types=sqlite3.PARSE_DECLTYPES,
+        cached_statements=256,
+        check_same_thread=False,
+    )
+
+
 @cache
 def _insert_sql(table: str, columns: tuple[str, ...], ending: str) -> str:
     names = ", ".join(f'"{column}"' for column in columns)
@@ -42,14 +54,7 @@ class ThreadConnection(Connection):
     dialect = sqlite.dialect()
 
     def __init__(self, path: Path) -> None:
-        self.direct = sqlite3.connect(
-            path,
-            timeout=LOCK_TIMEOUT_S,
-            isolation_level=None,
-            detect_types=sqlite3.PARSE_DECLTYPES,
-            cached_statements=256,
-            check_same_thread=False,
-        )
+        self.direct = connect(path)
         self.driver = aiosqlite.Connection(lambda: self.direct, iter_chunk_size=1)
 
     async def lock(self, keys: Collection[int]) -> None:

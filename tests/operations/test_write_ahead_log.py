@@ -77,7 +77,7 @@ async def test_no_commit_can_restart_the_log_as_a_checkpoint_begins(database, fi
             outcomes.append("locked out")
 
     with closing(other):
-        database.checkpointer.copier.direct.set_trace_callback(try_to_restart)
+        database.checkpointer._copier.set_trace_callback(try_to_restart)
         await fill(20, write_meanwhile=False)
     assert set(outcomes) == {"appended", "locked out"}
 
