@@ -33,7 +33,7 @@ async def test_every_event_arrives_signed_and_in_order_after_the_receiver_has_fa
     await until(lambda: len(receiver.taken) == 8)
     for number in (LINE, OTHER):
         assert receiver.of_line(number) == await api.events(msisdn=number)
-    assert len(receiver.webhook_ids) == 8 < len(receiver.posted)  # a retry keeps its id
+    assert len(receiver.id_pairs) == 8 < len(receiver.posted)  # a retry keeps its id
 
 
 async def test_one_lines_failing_event_holds_back_that_line_alone(receiver, start):

@@ -17,7 +17,8 @@ class Endpoint:
         self.settings = {}  # what makes the service post here
         self.posted = []  # every event, as it arrives
         self.taken = []  # those answered with success
-        self.webhook_ids, self.paths = set(), set()
+        self.id_pairs = set()  # each post's webhook-id with its event's id
+        self.paths = set()
         self.status_for = lambda event: 204
         self.is_answering = asyncio.Event()
         self.is_answering.set()
@@ -25,7 +26,7 @@ class Endpoint:
     async def handle(self, request):
         event = Webhook(SECRET).verify(await request.read(), dict(request.headers))
         self.posted.append(event)
-        self.webhook_ids.add(request.headers["webhook-id"])
+        self.id_pairs.add((request.headers["webhook-id"], event["id"]))
         self.paths.add(request.path)
         await self.is_answering.wait()
         if (status := self.status_for(event)) < 300:
