@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
 from bot.money import EURO, parse_amount
+from storage.records import OtherService
 
 Traffic = Literal[
     "self_service",
@@ -30,7 +31,7 @@ TRAFFIC_KINDS: tuple[str, ...] = ("emergency", *get_args(Traffic))
 
 PLAN_NAME = r"^[a-z0-9][a-z0-9_-]{0,39}$"
 
-Trait = Literal["prepaid", "m2m", "company", "call_charge_transfer", "data_service", "package"]
+Trait = Literal["prepaid", "m2m", "company", OtherService]
 Fee = Literal["remove_service", "lift_bar", "change_limit", "roaming_bar_on", "roaming_bar_off"]
 WholeEuros = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
 Percent = Annotated[int, Field(strict=True, ge=1, le=100)]
