@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from time import perf_counter
 
-from storage.sqlite import WRITER_PRAGMAS
+from storage.engine.sqlite import WRITER_PRAGMAS
 
 _INSERT = (
     "INSERT INTO usage (id, msisdn, amount_micros, category, occurred_at, roaming, outcome,"

@@ -5,21 +5,21 @@ from functools import cache
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from bot.api import (
+from bot.api import openapi
+from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, HeldBodies
+from bot.api.problems import Problem
+from bot.api.route import LEDGER, LINK, Call, Route, Routes
+from bot.api.routes import (
     broadcasts,
     clock,
     events,
     health,
-    metrics,
-    openapi,
     privacy,
+    prometheus,
     subscriptions,
     usage,
     ussd,
 )
-from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, HeldBodies
-from bot.api.problems import Problem
-from bot.api.routing import LEDGER, LINK, Call, Route, Routes
 from bot.ledger.ledger import Ledger
 from bot.smpp.link import Link
 
@@ -41,7 +41,7 @@ ROUTES: list[Route] = [
     *ussd.routes.declared,
     *clock.routes.declared,
     *health.routes.declared,
-    metrics.route,
+    prometheus.route,
     *_own.declared,
 ]
 

@@ -1,49 +1,130 @@
-"""The route that Prometheus scrapes."""
+"""Prometheus metrics. A text costs two counts; all else is read when someone asks."""
 
 import asyncio
+from collections.abc import Iterator
+from itertools import product
+from typing import get_args
 
-from aiohttp import web
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    exposition,
+)
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
 
-from bot.api.routing import Call, Route
+from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
-from bot.ledger.tokens import digest_of
-from bot.metrics import CONTENT_TYPE, DATABASE_TIMEOUT_S, Metrics
-from storage.database import StorageError, Unavailable
+from bot.smpp.codec.messages import SubmitResult
+from bot.smpp.link import Link
+from bot.values.instants import SECOND
+from storage.engine.database import Connection, StorageError
+from storage.tables.outbox import backlogs, outbox
+from storage.tables.outbox.outbox import QueuedText
+from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES, Kind
 
-METRICS = web.AppKey("metrics", Metrics)
-_SCRAPERS = web.AppKey("scrapers", dict[str, str])
-_SCRAPERS_REMEMBERED = 32
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+DATABASE_TIMEOUT_S = 4
+_QUEUES = {DIALOGUE: "reply", NOTICE: "notice", BROADCAST: "broadcast"}
+_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 
-def add_metrics(app: web.Application, metrics: Metrics) -> None:
-    app[METRICS], app[_SCRAPERS] = metrics, {}
+class Metrics(Collector):
+    def __init__(self, ledger: Ledger, link: Link) -> None:
+        self._ledger = ledger
+        self._link = link
+        self._stored: list[Metric] = []
+        self._registry = registry = CollectorRegistry()
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        ProcessCollector(registry=registry)
+        attempts = Counter(
+            "saldobot_text_attempts",
+            "Attempts to send a text, by how they ended.",
+            ["kind", "outcome"],
+            registry=registry,
+        )
+        self._attempts = {
+            labels: attempts.labels(*labels)
+            for labels in product(get_args(Kind), ("sent", "retry", "failed"))
+        }
+        reply, notice = (
+            Histogram(
+                f"saldobot_{name}_latency_seconds",
+                f"From deciding a {name} until the SMSC has accepted it.",
+                buckets=_BUCKETS_S,
+                registry=registry,
+            )
+            for name in ("reply", "notice")
+        )
+        self._latencies = dict.fromkeys(REPLIES, reply) | {"notice": notice}
+        registry.register(self)
 
+    def count_result(self, text: QueuedText, result: SubmitResult) -> None:
+        self._attempts[text.kind, result.outcome].inc()
+        if result.outcome == "sent" and (latency := self._latencies.get(text.kind)):
+            latency.observe(_seconds(real_time(), text.stamp))
 
-class _ScrapedRoute(Route):
-    """Tokens are kept in the database. While it is down, those that last worked here still do."""
-
-    async def _authorize(self, request: web.Request, ledger: Ledger) -> str:
-        scrapers = request.app[_SCRAPERS]
-        digest = digest_of(request.headers.get("Authorization", ""))
+    async def render(self) -> bytes:
         try:
-            async with asyncio.timeout(DATABASE_TIMEOUT_S):
-                scrapers[digest] = await super()._authorize(request, ledger)
+            async with asyncio.timeout(DATABASE_TIMEOUT_S), self._ledger.database.read() as db:
+                self._stored = await self._read(db)
         except (StorageError, TimeoutError):
-            if digest not in scrapers:
-                raise Unavailable("the token cannot be checked") from None
-        except Exception:
-            scrapers.pop(digest, None)
-            raise
-        actor = scrapers[digest]
-        if len(scrapers) > _SCRAPERS_REMEMBERED:
-            del scrapers[next(iter(scrapers))]
-        return actor
+            self._stored = []  # absent, since a stale or zero figure would say that all is well
+        return exposition.generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        ledger = self._ledger
+        yield _gauge("database_up", "Whether the database answers.", bool(self._stored))
+        yield _gauge("writes_failing", "Whether the last transaction failed.", ledger.is_failing)
+        yield _gauge("smpp_bound", "Whether every configured bind is up.", self._link.bound)
+        yield from self._stored
+
+    async def _read(self, db: Connection) -> list[Metric]:
+        now, real_now = await self._ledger.now(db), real_time()
+        depth = _gauge("outbox_texts", "Texts that wait to be sent.", None, "queue")
+        age = _gauge("outbox_oldest_seconds", "How long the oldest has waited.", None, "queue")
+        waiting = await outbox.depth(db)
+        for priority, queue in _QUEUES.items():
+            count, stamp = waiting.get(priority, (0, None))
+            depth.add_metric([queue], count)
+            age.add_metric([queue], _seconds(real_now, stamp))
+        overdue, due_at = await backlogs.overdue(db, now)
+        # Without a webhook no event is ever marked as taken, and none is waited for.
+        has_webhook = self._ledger.context.settings.webhook_url
+        unpushed, stamp = await backlogs.webhook(db) if has_webhook else (0, None)
+        feed = await backlogs.feed(db)
+        return [
+            depth,
+            age,
+            _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),
+            _gauge(
+                "overdue_oldest_seconds", "How long the oldest has waited.", _seconds(now, due_at)
+            ),
+            _gauge("webhook_backlog_events", "Events that the webhook has yet to take.", unpushed),
+            _gauge(
+                "webhook_oldest_seconds",
+                "How long the oldest has waited.",
+                _seconds(real_now, stamp),
+            ),
+            _gauge(
+                "feed_silence_seconds",
+                "Time since the last new usage record arrived.",
+                feed and _seconds(real_now, feed[0]),
+            ),
+            _gauge(
+                "feed_lag_seconds",
+                "How old the last usage records were on arrival; a median.",
+                feed and feed[1] / SECOND,
+            ),
+        ]
 
 
-async def get_metrics(call: Call) -> web.Response:
-    """Metrics in the text format of Prometheus."""
-    body = await call.request.app[METRICS].render()
-    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+def _gauge(name: str, about: str, value: float | None, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"saldobot_{name}", about, value, labels or None)
 
 
-route = _ScrapedRoute("GET", "/metrics", ("metrics", "read"), get_metrics, 200, {}, web.Response)
+def _seconds(now: int, since: int | None) -> float:
+    return 0 if since is None else max(0, now - since) / SECOND

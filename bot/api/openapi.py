@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from bot.api.problems import ProblemDocument
-from bot.api.routing import Route
+from bot.api.route import Route
 
 _Json = dict[str, Any]
 _SCHEMAS = "#/components/schemas/{model}"

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ValidationError
 
 from bot.ledger.refusals import NotFound
 from bot.limits.account import Refused
-from bot.validation import describe
-from storage.database import StorageError
+from bot.values.validation import describe
+from storage.engine.database import StorageError
 
 _FAULTS_SHOWN = 5
 _LONGEST_DETAIL = 1000

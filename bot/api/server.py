@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from bot.api import connections
-from bot.settings import Settings, SettingsError
+from bot.config.settings import Settings, SettingsError
 
 MAX_HEADER_BYTES = 8190
 _DRAIN_S = 5

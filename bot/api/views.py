@@ -2,11 +2,11 @@
 
 from pydantic import BaseModel, Field
 
-from bot.instants import format_instant
 from bot.limits.account import Account
 from bot.limits.changes import options_of
 from bot.limits.consequence import Consequence, Effect
-from bot.money import format_amount
+from bot.values.instants import format_instant
+from bot.values.money import format_amount
 
 
 def _amount(micros: int | None) -> str | None:

@@ -6,17 +6,17 @@ from typing import Any
 
 import click
 
-from bot.api.broadcasts import BroadcastView
+from bot.actions.broadcasts.order import MAX_NUMBERS, Order
+from bot.actions.broadcasts.preview import Preview, preview
+from bot.actions.broadcasts.steering import Action, SendTest, Steer, order_broadcast, read_broadcast
+from bot.api.routes.broadcasts import BroadcastView
 from bot.cli.frame import WrongCall, actor, printable, with_ledger
-from bot.cli.lines import as_json
+from bot.cli.lines.show import as_json
 from bot.imports.number_list import read_number_list
 from bot.imports.problems import FileError
-from bot.ledger.broadcasts.order import MAX_NUMBERS, Order
-from bot.ledger.broadcasts.preview import Preview, preview
-from bot.ledger.broadcasts.steering import Action, SendTest, Steer, order_broadcast, read_broadcast
 from bot.ledger.ledger import Ledger
-from bot.plurals import counted
-from storage import broadcasts
+from bot.values.plurals import counted
+from storage.tables.broadcasts import broadcasts
 
 _Command = Callable[..., None]
 _ORDER_OPTIONS = (

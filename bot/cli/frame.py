@@ -9,16 +9,16 @@ from typing import TypeVar
 import click
 from pydantic import ValidationError
 
+from bot.config.logs import start_logging
+from bot.config.plan_files import PlanError
+from bot.config.settings import SettingsError, load_settings
 from bot.dialogue.catalogs import CatalogError
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.limits.account import Refused
-from bot.logs import start_logging
-from bot.numbers import NumberError
-from bot.plan_files import PlanError
-from bot.settings import SettingsError, load_settings
-from bot.validation import describe
-from storage.database import StorageError
+from bot.values.numbers import NumberError
+from bot.values.validation import describe
+from storage.engine.database import StorageError
 
 Result = TypeVar("Result")
 

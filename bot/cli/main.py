@@ -5,18 +5,18 @@ from typing import Any
 import click
 
 from bot.cli.broadcasts import broadcast
-from bot.cli.check import check
-from bot.cli.database import backup, copy
-from bot.cli.demo import demo
+from bot.cli.files.imports import import_group
+from bot.cli.files.simulate import simulate
 from bot.cli.frame import plain_errors
-from bot.cli.imports import import_group
-from bot.cli.lines import explain, show
-from bot.cli.plans import plans
-from bot.cli.privacy import erase, export
-from bot.cli.serve import serve
-from bot.cli.simulate import simulate
-from bot.cli.tokens import token
-from bot.cli.users import user
+from bot.cli.lines.plans import plans
+from bot.cli.lines.privacy import erase, export
+from bot.cli.lines.show import explain, show
+from bot.cli.running.check import check
+from bot.cli.running.database import backup, copy
+from bot.cli.running.demo import demo
+from bot.cli.running.serve import serve
+from bot.cli.staff.api_tokens import token
+from bot.cli.staff.users import user
 
 
 class _Commands(click.Group):

@@ -6,16 +6,21 @@ from http import HTTPStatus
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from bot.actions.staff.sessions import Door
 from bot.api.problems import Problem
-from bot.api.routing import LEDGER
-from bot.console import access, assets, audit, broadcasts, care, composing, lines, overview, uploads
-from bot.console.census import SURVEYS, Surveys
-from bot.console.cookies import ROOT
-from bot.console.loading import LOADER, Loader
-from bot.console.routing import VISIT, add_pages, recognise
-from bot.console.visit import Visit, redirect, url
-from bot.ledger.sessions import Door
-from storage.database import StorageError
+from bot.api.route import LEDGER
+from bot.console.broadcasts import composing, following
+from bot.console.frame import assets
+from bot.console.frame.cookies import ROOT
+from bot.console.frame.page import VISIT, add_pages, recognise
+from bot.console.frame.visit import Visit, redirect, url
+from bot.console.lines import care, line_page
+from bot.console.overview import front_page
+from bot.console.overview.census import SURVEYS, Surveys
+from bot.console.staff import access, audit
+from bot.console.uploads import uploading
+from bot.console.uploads.loading import LOADER, Loader
+from storage.engine.database import StorageError
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
@@ -35,7 +40,17 @@ _IN_OTHER_WORDS = {
 
 PAGES = [
     page
-    for module in (access, overview, lines, care, composing, broadcasts, uploads, audit, assets)
+    for module in (
+        access,
+        front_page,
+        line_page,
+        care,
+        composing,
+        following,
+        uploading,
+        audit,
+        assets,
+    )
     for page in module.pages.declared
 ]
 

@@ -1,1 +1,1 @@
-"""Empties the outbox: texts, broadcasts and webhooks."""
+"""Between the ledger and the outside: texts both ways, and webhooks."""

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from bot.actions.outbox.dispatch import LEASE, Dispatch, Round
 from bot.ledger.clock import real_time
-from bot.ledger.dispatch import LEASE, Dispatch, Round
 from bot.ledger.ledger import Ledger
+from bot.smpp.codec.messages import OutboundText, SubmitResult
 from bot.smpp.link import Link
-from bot.smpp.messages import OutboundText, SubmitResult
-from storage import outbox
-from storage.outbox import QueuedText
-from storage.texts import BROADCAST, NOTICE, REPLIES
+from storage.tables.outbox import outbox
+from storage.tables.outbox.outbox import QueuedText
+from storage.tables.outbox.texts import BROADCAST, NOTICE, REPLIES
 
 POLL_S = 0.05  # for texts that another process queued, and retries that fall due
 _DRAIN_S, _DRAIN_POLL_S = 3.0, 0.01

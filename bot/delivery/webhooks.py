@@ -9,14 +9,14 @@ from datetime import UTC, datetime
 import aiohttp
 from standardwebhooks import Webhook
 
-from bot.instants import SECOND
+from bot.actions.outbox.events import PUSH_LEASE, LeaseEvents, PublishedEvent, RecordPush
+from bot.config.settings import webhook_key
 from bot.ledger.clock import real_time
-from bot.ledger.events import PUSH_LEASE, LeaseEvents, PublishedEvent, RecordPush
 from bot.ledger.ledger import Ledger
-from bot.settings import webhook_key
-from storage import events
-from storage.database import StorageError
-from storage.events import StoredEvent
+from bot.values.instants import SECOND
+from storage.engine.database import StorageError
+from storage.tables.outbox import events
+from storage.tables.outbox.events import StoredEvent
 
 TIMEOUT_S = 8  # well inside the lease, so that no other instance repeats an open request
 _AT_ONCE = 32

@@ -13,7 +13,7 @@ from babel.messages.pofile import PoFileError, read_po
 from pydantic import ValidationError
 
 from bot.dialogue.language import Conventions, Language, letters
-from bot.validation import describe
+from bot.values.validation import describe
 
 SHORT, SHORTEST = ".short", ".shortest"
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from bot.dialogue import answers
 from bot.dialogue.commands import Command
-from bot.dialogue.fitting import cut, fits
-from bot.dialogue.parser import Parser
+from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import Response
-from bot.dialogue.words import Voice
+from bot.dialogue.wording import answers
+from bot.dialogue.wording.fitting import cut, fits
+from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account
-from bot.money import EURO
+from bot.values.money import EURO
 
 Menu = Literal["main", "limit", "language", "confirm"]
 

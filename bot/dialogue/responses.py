@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bot.dialogue import answers, consequences
-from bot.dialogue.bars import unbar_advice
 from bot.dialogue.commands import Command
-from bot.dialogue.words import Voice
+from bot.dialogue.wording import answers, consequences
+from bot.dialogue.wording.bars import unbar_advice
+from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.consequence import foresee
 from bot.limits.lifecycle import remove_service, set_service

@@ -5,13 +5,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from datetime import tzinfo
 from typing import Any, Generic, Literal, TypeAlias
 
+from bot.actions.lines.file_audit import IMPORT
+from bot.actions.lines.subscriptions import Loaded, LoadSubscribers
+from bot.actions.lines.usage import RecordUsage, Tally
 from bot.imports.reader import SUBSCRIBERS, USAGE, Form, Record
-from bot.instants import format_instant
-from bot.ledger.imports import IMPORT
 from bot.ledger.request import Request
-from bot.ledger.subscriptions import Loaded, LoadSubscribers
-from bot.ledger.usage import RecordUsage, Tally
-from bot.money import format_amount
+from bot.values.instants import format_instant
+from bot.values.money import format_amount
 from storage.records import Subscriber, Usage
 
 KindName: TypeAlias = Literal["usage", "subscribers"]

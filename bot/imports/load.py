@@ -9,16 +9,16 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from bot.actions.lines.file_audit import NoteImport
 from bot.imports.kinds import KINDS, Kind, KindName
 from bot.imports.problems import Rejected
 from bot.imports.reader import Reader
 from bot.imports.seen import Seen, Sighting
 from bot.imports.summary import Summary
-from bot.ledger.imports import NoteImport
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
-from bot.plurals import counted
-from storage.database import Unavailable
+from bot.values.plurals import counted
+from storage.engine.database import Unavailable
 
 Row: TypeAlias = tuple[int, Any]
 

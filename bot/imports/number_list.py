@@ -7,13 +7,13 @@ from itertools import islice
 from operator import itemgetter
 from typing import IO
 
-from bot.imports.cells import read_number
-from bot.imports.header import SUBSCRIBER_COLUMNS, HeaderError
+from bot.imports.cells.plain import read_number
+from bot.imports.formats.header import SUBSCRIBER_COLUMNS, HeaderError
+from bot.imports.formats.source import Source, rewindable
+from bot.imports.formats.text import read_lines
 from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.imports.reader import Form, Reader
-from bot.imports.source import Source, rewindable
-from bot.imports.text import read_lines
-from bot.numbers import NumberError, Numbers
+from bot.values.numbers import NumberError, Numbers
 
 _PADDING = ' \t\r\n\xa0\x1a\u200b",;'
 _TABLE: Form[str] = Form(SUBSCRIBER_COLUMNS._replace(optional=()), itemgetter(0))

@@ -7,17 +7,17 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
-from bot.imports import cells
-from bot.imports.amounts import decimal_mark_shown, read_amount
-from bot.imports.formats import open_table
-from bot.imports.grid import Number, Table
-from bot.imports.header import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, Columns
+from bot.imports.cells import plain
+from bot.imports.cells.amounts import decimal_mark_shown, read_amount
+from bot.imports.cells.times import date_order_shown, read_time
+from bot.imports.formats.detection import open_table
+from bot.imports.formats.grid import Number, Table
+from bot.imports.formats.header import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, Columns
+from bot.imports.formats.source import Source
 from bot.imports.problems import CellError, ReadError, Rejected
-from bot.imports.source import Source
-from bot.imports.times import date_order_shown, read_time
-from bot.instants import InstantError
-from bot.money import AmountError
-from bot.numbers import NumberError, Numbers
+from bot.values.instants import InstantError
+from bot.values.money import AmountError
+from bot.values.numbers import NumberError, Numbers
 from storage.records import Instant, Profile, Subscriber, Usage
 
 Record = TypeVar("Record")
@@ -130,7 +130,7 @@ class Reader(Generic[Record]):
         settle = partial(_settle, table, self._form.columns.names.index(name))
         match name:
             case "msisdn" | "owner":
-                return lambda cell: cells.read_number(cell, numbers)
+                return lambda cell: plain.read_number(cell, numbers)
             case "amount" | "limit":
                 # The format may vouch for its own decimal mark, but never for thousands.
                 usual = table.usual_decimal_mark
@@ -142,17 +142,17 @@ class Reader(Generic[Record]):
                 order = cache(lambda: settle(date_order_shown, None))
                 return lambda cell: read_time(cell, zone, order)
             case "category" | "kind" | "customer":
-                return cells.word_reader(name)
+                return plain.word_reader(name)
         return _PLAIN_READERS[name]
 
 
 _PLAIN_READERS: dict[str, Callable[[str], object]] = {
-    "id": cells.read_id,
-    "roaming": cells.read_flag,
-    "marketing": cells.read_flag,
-    "language": cells.read_language,
-    "cycle_day": cells.read_cycle_day,
-    "services": cells.read_services,
+    "id": plain.read_id,
+    "roaming": plain.read_flag,
+    "marketing": plain.read_flag,
+    "language": plain.read_language,
+    "cycle_day": plain.read_cycle_day,
+    "services": plain.read_services,
     "plan": str,
 }
 

@@ -1,1 +1,1 @@
-"""The use cases: load, decide, save and queue in one transaction. The only writer."""
+"""Group commit: many requests, one transaction. The only writer."""

@@ -4,16 +4,18 @@ import json
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
-from bot.dialogue.notices import notice
+from bot.dialogue.wording.notices import notice
 from bot.ledger.clock import business_time, real_time
 from bot.ledger.context import Context
 from bot.ledger.refusals import unknown_line
 from bot.limits.account import Account, Event
 from bot.limits.closing import catch_up
-from storage import audit, events, lines, texts
-from storage.database import Connection, Row
+from storage.engine.database import Connection, Row
 from storage.records import Instant
-from storage.texts import PRIORITY, Kind, NewText
+from storage.tables.lines import lines
+from storage.tables.outbox import events, texts
+from storage.tables.outbox.texts import PRIORITY, Kind, NewText
+from storage.tables.staff import audit
 
 _LONGEST_QUOTE = 320
 

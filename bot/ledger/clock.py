@@ -2,10 +2,10 @@
 
 import time
 
-from bot.settings import Settings, SettingsError
-from storage import meta
-from storage.database import Connection, Database
+from bot.config.settings import Settings, SettingsError
+from storage.engine.database import Connection, Database
 from storage.records import Instant
+from storage.tables import meta
 
 
 def real_time() -> Instant:

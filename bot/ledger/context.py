@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from bot.dialogue.parser import Parser
-from bot.dialogue.words import Words
+from bot.config.plan_files import load_plans
+from bot.config.settings import Settings, SettingsError
+from bot.dialogue.reading.parser import Parser
+from bot.dialogue.wording.words import Words
 from bot.limits.account import Rules
-from bot.numbers import Numbers
-from bot.plan_files import load_plans
-from bot.settings import Settings, SettingsError
+from bot.values.numbers import Numbers
 from storage.records import Instant
 
 

@@ -14,9 +14,9 @@ from bot.ledger.refusals import unknown_line
 from bot.ledger.request import Lane, Request, Result
 from bot.limits.account import Account, Refused
 from bot.limits.closing import CLOCK, catch_up
-from storage import lines
-from storage.database import Conflict, Connection, Database, StorageError, Unavailable
+from storage.engine.database import Conflict, Connection, Database, StorageError, Unavailable
 from storage.records import Instant, Line
+from storage.tables.lines import lines
 
 MAX_WAITING = 5000  # in each lane
 _PROMPT_A_BATCH = 500

@@ -4,14 +4,14 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from bot.config.plan_files import PlanError
+from bot.config.settings import Settings
 from bot.ledger.clock import adopt_clock
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
-from bot.plan_files import PlanError
-from bot.settings import Settings
-from storage import lines
-from storage.database import Database
-from storage.opening import open_database
+from storage.engine.database import Database
+from storage.tables.lines import lines
+from storage.upkeep.opening import open_database
 
 
 @asynccontextmanager

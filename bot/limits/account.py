@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal, NamedTuple
 
-from bot.instants import format_instant
 from bot.limits.plan import Fee, Plan
-from bot.money import format_amount
+from bot.values.instants import format_instant
+from bot.values.money import format_amount
 from storage.records import Instant, Line
 
 EventType = Literal[

@@ -1,7 +1,7 @@
 """Alerts and the bar."""
 
-from bot.instants import DAY
 from bot.limits.account import Account, EventData, Refused
+from bot.values.instants import DAY
 from storage.records import BarSpan
 
 MEMORY = 400 * DAY

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from bot.instants import format_instant
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import check_alerts, end_bars
 from bot.limits.plan import Plan
-from bot.money import format_amount
+from bot.values.instants import format_instant
+from bot.values.money import format_amount
 from storage.records import Line
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from bot.limits.account import Account
-from bot.money import parse_amount
+from bot.values.money import parse_amount
 from storage.records import Instant
 
 Effect = Literal["activated", "removed", "changed", "scheduled", "cancelled", "unchanged"]

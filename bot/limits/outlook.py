@@ -1,8 +1,8 @@
 """Looking ahead: when the limit will be reached, and when a bar will end."""
 
-from bot.instants import DAY
 from bot.limits.account import Account
 from bot.limits.closing import catch_up
+from bot.values.instants import DAY
 from storage.records import Instant, Line
 
 _SHORTEST_SAMPLE = 3 * DAY

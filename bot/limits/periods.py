@@ -4,7 +4,7 @@ from calendar import monthrange
 from datetime import date, datetime, time, tzinfo
 from functools import lru_cache
 
-from bot.instants import from_datetime, to_datetime
+from bot.values.instants import from_datetime, to_datetime
 from storage.records import Instant
 
 

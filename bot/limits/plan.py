@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
-from bot.money import EURO, parse_amount
+from bot.values.money import EURO, parse_amount
 from storage.records import OtherService
 
 Traffic = Literal[

@@ -1,1 +1,1 @@
-"""SMPP 3.4: PDUs and text coding (pure), and the link to the SMSC (asyncio). Internal."""
+"""SMPP 3.4: the link to the SMSC, above its dialect and its codec."""

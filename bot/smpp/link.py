@@ -8,17 +8,17 @@ import random
 import secrets
 from collections.abc import Callable
 
-from bot.numbers import Numbers
 from bot.smpp.binding import BindError, bind, roles
+from bot.smpp.codec.messages import InboundUssd, OutboundText, SubmitResult
 from bot.smpp.control import LINK_DOWN, Role
-from bot.smpp.inbound import InboundReader
-from bot.smpp.messages import InboundUssd, OutboundText, SubmitResult
-from bot.smpp.outbound import OutboundWriter
+from bot.smpp.dialect.inbound import InboundReader
+from bot.smpp.dialect.outbound import OutboundWriter
+from bot.smpp.dialect.ussd import screen_body
 from bot.smpp.receiver import OnInbound, Receiver
 from bot.smpp.sender import Job, Sender
 from bot.smpp.session import Session
 from bot.smpp.settings import Endpoint, LinkSettings
-from bot.smpp.ussd import screen_body
+from bot.values.numbers import Numbers
 
 _DRAIN_S, _DRAIN_POLL_S, _UNBIND_S = 5.0, 0.01, 2.0
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from bot.smpp.inbound import InboundReader
-from bot.smpp.messages import Inbound
-from bot.smpp.pdu import ProtocolError, parse_message
+from bot.smpp.codec.messages import Inbound
+from bot.smpp.codec.pdu import ProtocolError, parse_message
+from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.session import Session
 
 OnInbound = Callable[[Inbound], asyncio.Future[Any]]

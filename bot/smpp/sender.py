@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
+from bot.smpp.codec.messages import SubmitResult
+from bot.smpp.codec.pdu import SUBMIT_SM
 from bot.smpp.control import LINK_DOWN, SLOW_DOWN, TEMPORARY, describe_status
-from bot.smpp.messages import SubmitResult
-from bot.smpp.pdu import SUBMIT_SM
-from bot.smpp.receipts import read_id
+from bot.smpp.dialect.receipts import read_id
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 

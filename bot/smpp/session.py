@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from smpplib import consts
 
-from bot.smpp import pdu
+from bot.smpp.codec import pdu
 from bot.smpp.control import LINK_DOWN, TIMED_OUT
 from bot.smpp.settings import LinkSettings
 from bot.smpp.stream import PduStream

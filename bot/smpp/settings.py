@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
 from pydantic_settings import NoDecode
 
-from bot.smpp.coding import Alphabet
+from bot.smpp.codec.coding import Alphabet
 
 ReceiptIdBase = Literal["same", "decimal", "hex"]
 

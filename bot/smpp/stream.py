@@ -4,7 +4,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from typing import cast
 
-from bot.smpp.pdu import GENERIC_NACK, LAST_SEQUENCE, Framer, ProtocolError, frame
+from bot.smpp.codec.pdu import GENERIC_NACK, LAST_SEQUENCE, Framer, ProtocolError, frame
 
 _LINGER_S = 1.0
 _PDUS_A_WRITE = 64

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from bot.actions.staff.api_tokens import SCOPES, IssueToken, RevokeToken
 from bot.api.app import ROUTES, make_app
-from bot.ledger.tokens import SCOPES, IssueToken, RevokeToken
 from tests.support.service import LINE, TOKEN, until
 
 S = "/v1/subscriptions/{number}"

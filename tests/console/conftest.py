@@ -3,10 +3,10 @@ from contextlib import AsyncExitStack
 import aiohttp
 import pytest
 
-from bot.ledger.users import ROLES, AddUser
-from bot.simulator.demo import run_demo
-from bot.simulator.phone_page import DemoConsole
-from bot.simulator.samples import load_samples
+from bot.actions.staff.users import ROLES, AddUser
+from bot.demo.phone_page import DemoConsole
+from bot.demo.samples import load_samples
+from bot.demo.world import run_demo
 from tests.console.client import CHEAP_HASH, Person
 
 

@@ -3,11 +3,11 @@
 import aiohttp
 import pytest
 
+from bot.actions.staff.users import ROLES
 from bot.api.app import make_app
 from bot.console.app import mount_console
-from bot.ledger.users import ROLES
-from bot.simulator.phone_page import DemoConsole
-from storage import audit
+from bot.demo.phone_page import DemoConsole
+from storage.tables.staff import audit
 
 LINE = "/lines/+358401234568"
 CHANGES = ("limit", "activate", "lift", "remove", "transfer")

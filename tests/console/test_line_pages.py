@@ -1,6 +1,6 @@
 import pytest
 
-from bot.console import lines
+from bot.console.lines import line_page
 from tests.support.service import LINE
 
 HERE = f"/lines/{LINE}"
@@ -78,7 +78,7 @@ async def test_a_viewer_is_offered_no_changes(api, arrive):
 @pytest.mark.both_databases
 async def test_the_lists_go_through_every_matching_line_once(api, care, monkeypatch):
     for name, most in (("LINES_A_PAGE", 2), ("LINES_A_QUERY", 2), ("_QUERIES_A_PAGE", 2)):
-        monkeypatch.setattr(lines, name, most)
+        monkeypatch.setattr(line_page, name, most)
     spends = [500, 400, 0, 0, 0, 0, 399, 500, 500, 500]
     for index, spent in enumerate(spends):
         await api.add_line(f"+35840100000{index}")

@@ -2,10 +2,12 @@ import asyncio
 
 import pytest
 
-from bot.console import audit, cached, census
-from bot.console.cached import Cached
-from bot.console.charts import alert_chart
-from storage.database import Unavailable
+from bot.console.frame import cached
+from bot.console.frame.cached import Cached
+from bot.console.frame.charts import alert_chart
+from bot.console.overview import census
+from bot.console.staff import audit
+from storage.engine.database import Unavailable
 from tests.support.service import until
 
 

@@ -2,14 +2,14 @@ import asyncio
 
 import pytest
 
-from bot.instants import SECOND
-from bot.ledger import sessions, throttle
+from bot.actions.staff import sessions, throttle
+from bot.actions.staff.sessions import Door, OpenSession, signed_in_user
+from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.users import AddUser, RemoveUser, SetPassword, SetRole, find_user
 from bot.ledger.clock import real_time
-from bot.ledger.sessions import Door, OpenSession, signed_in_user
-from bot.ledger.throttle import Attempt
-from bot.ledger.users import AddUser, RemoveUser, SetPassword, SetRole, find_user
 from bot.limits.account import Refused
-from storage.database import Unavailable
+from bot.values.instants import SECOND
+from storage.engine.database import Unavailable
 from tests.console.client import CHEAP_HASH, PASSWORD, Person
 from tests.support.service import in_process
 

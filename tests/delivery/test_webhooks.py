@@ -1,7 +1,7 @@
 import pytest
 
-from bot.ledger.subscriptions import LoadSubscribers
-from bot.money import EURO
+from bot.actions.lines.subscriptions import LoadSubscribers
+from bot.values.money import EURO
 from storage.records import Subscriber
 from tests.support.endpoint import run_endpoint
 from tests.support.service import LINE, in_process, until

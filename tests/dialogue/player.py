@@ -12,18 +12,18 @@ from itertools import count
 
 from sqlalchemy import select
 
-from bot.instants import MINUTE, parse_instant
-from bot.ledger.care import LiftBar, SetService, Transfer
-from bot.ledger.conversation.sms import ReceiveText
-from bot.ledger.conversation.ussd import UssdCallback, UssdStep
-from bot.ledger.periods import move_clock
-from bot.ledger.subscriptions import PutSubscription
-from bot.ledger.usage import RecordUsage
-from bot.money import parse_amount
-from storage import events
-from storage.query import Query
+from bot.actions.conversation.sms import ReceiveText
+from bot.actions.conversation.ussd import UssdCallback, UssdStep
+from bot.actions.lines.care import LiftBar, SetService, Transfer
+from bot.actions.lines.periods import move_clock
+from bot.actions.lines.subscriptions import PutSubscription
+from bot.actions.lines.usage import RecordUsage
+from bot.values.instants import MINUTE, parse_instant
+from bot.values.money import parse_amount
+from storage.engine.query import Query
 from storage.records import Profile, Usage
-from storage.texts import texts
+from storage.tables.outbox import events
+from storage.tables.outbox.texts import texts
 
 NUMBERS = {"phone": "+358401234567", "owner": "+358509876543", "stranger": "+358441112233"}
 PHONE = NUMBERS["phone"]

@@ -2,14 +2,14 @@
 
 from zoneinfo import ZoneInfo
 
-from bot.dialogue.words import Words
-from bot.instants import parse_instant
+from bot.config.plan_files import DEFAULT_PLAN, load_plans
+from bot.dialogue.wording.words import Words
 from bot.limits.account import Account, Rules
 from bot.limits.counting import count
 from bot.limits.lifecycle import set_service
-from bot.money import EURO, parse_amount
-from bot.numbers import Numbers
-from bot.plan_files import DEFAULT_PLAN, load_plans
+from bot.values.instants import parse_instant
+from bot.values.money import EURO, parse_amount
+from bot.values.numbers import Numbers
 from storage.records import Line, Usage
 
 NUMBER = "+358401234567"

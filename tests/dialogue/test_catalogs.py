@@ -7,10 +7,10 @@ from babel.numbers import format_currency
 
 from bot.dialogue.catalogs import CatalogError, available_languages, check_catalogs, load_languages
 from bot.dialogue.menus import Menus
-from bot.dialogue.parser import Parser
+from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
-from bot.instants import parse_instant
-from bot.smpp.coding import first_non_gsm
+from bot.smpp.codec.coding import first_non_gsm
+from bot.values.instants import parse_instant
 from tests.dialogue.speakers import NUMBERS, account_on, words_for
 
 WORDS = words_for()

@@ -4,7 +4,7 @@ import pytest
 
 from bot.imports.number_list import read_number_list
 from bot.imports.problems import FileError
-from bot.numbers import Numbers
+from bot.values.numbers import Numbers
 from tests.support.files import xlsx
 
 

@@ -6,13 +6,13 @@ import random
 
 import pytest
 
-from bot.instants import DAY, parse_instant
-from bot.ledger.periods import move_clock
-from bot.ledger.subscriptions import LoadSubscribers
-from bot.ledger.usage import RecordUsage
-from bot.money import EURO
-from storage import events, texts
+from bot.actions.lines.periods import move_clock
+from bot.actions.lines.subscriptions import LoadSubscribers
+from bot.actions.lines.usage import RecordUsage
+from bot.values.instants import DAY, parse_instant
+from bot.values.money import EURO
 from storage.records import CATEGORIES, Subscriber, Usage
+from storage.tables.outbox import events, texts
 from tests.support.service import START
 
 pytestmark = pytest.mark.both_databases

@@ -3,16 +3,16 @@ from dataclasses import dataclass
 
 import pytest
 
+from bot.actions.lines.care import ChangeLimit, SetService
+from bot.actions.lines.subscriptions import PutSubscription
 from bot.ledger import ledger as ledger_module
-from bot.ledger.care import ChangeLimit, SetService
 from bot.ledger.ledger import Busy
 from bot.ledger.request import Lane, Request
-from bot.ledger.subscriptions import PutSubscription
 from bot.limits.account import Refused
-from bot.money import EURO
-from storage import events, outbox
-from storage.database import Conflict
+from bot.values.money import EURO
+from storage.engine.database import Conflict
 from storage.records import Profile
+from storage.tables.outbox import events, outbox
 from tests.support.service import LINE
 
 pytestmark = pytest.mark.both_databases

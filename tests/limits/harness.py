@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from bot.instants import from_datetime
+from bot.config.plan_files import DEFAULT_PLAN, load_plans
 from bot.limits import alerts, changes, counting, lifecycle, traffic
 from bot.limits.account import Account, Refused, Rules
 from bot.limits.closing import catch_up
-from bot.money import EURO, parse_amount
-from bot.plan_files import DEFAULT_PLAN, load_plans
+from bot.values.instants import from_datetime
+from bot.values.money import EURO, parse_amount
 from storage.records import Line, Profile, Usage
 
 HELSINKI = ZoneInfo("Europe/Helsinki")

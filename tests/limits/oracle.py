@@ -6,7 +6,7 @@ It shares no code with the engine and reads no plan file. Amounts are whole euro
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from bot.instants import to_datetime
+from bot.values.instants import to_datetime
 from tests.limits.harness import CARRYING, ELISA, HELSINKI, KAYTTORAJA, REMINDER, SONERA, TELIA, at
 
 

@@ -1,6 +1,6 @@
 """Raising and lowering the limit."""
 
-from bot.money import EURO
+from bot.values.money import EURO
 from tests.limits.harness import (
     ALL,
     BARRED,

@@ -8,7 +8,7 @@ from bot.limits.changes import change_limit, change_options
 from bot.limits.consequence import foresee
 from bot.limits.lifecycle import remove_service, set_service
 from bot.limits.outlook import bar_ends_at, limit_reached_at
-from bot.money import EURO
+from bot.values.money import EURO
 from tests.limits.harness import (
     ELISA,
     KAYTTORAJA,

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.instants import HOUR, format_instant, to_datetime
 from bot.limits.periods import local_day, next_boundary
+from bot.values.instants import HOUR, format_instant, to_datetime
 from tests.limits.harness import (
     HELSINKI,
     KAYTTORAJA,

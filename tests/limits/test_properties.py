@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from bot.instants import DAY
 from bot.limits.account import Refused
 from bot.limits.closing import catch_up
 from bot.limits.outlook import bar_ends_at
+from bot.values.instants import DAY
 from storage.records import CATEGORIES
 from tests.limits.harness import ALL, CARRYING, PLANS, Subscription, at, on
 from tests.limits.oracle import No, Oracle

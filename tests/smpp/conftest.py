@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from bot.simulator.smsc import SimulatedSmsc
+from bot.demo.smsc import SimulatedSmsc
 from tests.smpp.rig import ScriptedSmsc, Service
 
 

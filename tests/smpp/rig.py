@@ -4,8 +4,8 @@ import asyncio
 import struct
 from typing import NamedTuple
 
+from bot.smpp.codec.pdu import parse_message
 from bot.smpp.link import Link
-from bot.smpp.pdu import parse_message
 from bot.smpp.settings import LinkSettings
 from tests.smpp.wire import ENQUIRE_LINK, NUMBERS, RESPONSE, SUBMIT_SM, pdu
 

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from bot.smpp.messages import Receipt, join_fragments
+from bot.smpp.codec.messages import Receipt, join_fragments
 from bot.smpp.probe import probe
 from bot.smpp.settings import LinkSettings
 from tests.smpp.rig import soon

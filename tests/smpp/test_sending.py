@@ -6,7 +6,7 @@ import time
 import pytest
 
 from bot.smpp import sender
-from bot.smpp.messages import SubmitResult
+from bot.smpp.codec.messages import SubmitResult
 from tests.smpp.rig import soon, until
 from tests.smpp.wire import (
     DELIVER_SM,

@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from bot.simulator.phone import UssdError
-from bot.simulator.smsc import SimulatedSmsc, SmscFullError
-from bot.smpp.messages import join_fragments
+from bot.demo.phone import UssdError
+from bot.demo.smsc import SimulatedSmsc, SmscFullError
+from bot.smpp.codec.messages import join_fragments
 from tests.smpp.rig import soon, until
 from tests.smpp.wire import NUMBER, THROTTLED, text
 

@@ -2,11 +2,11 @@
 
 import struct
 
-from bot.numbers import Numbers
-from bot.smpp.inbound import InboundReader
-from bot.smpp.messages import OutboundText
-from bot.smpp.pdu import parse_message
+from bot.smpp.codec.messages import OutboundText
+from bot.smpp.codec.pdu import parse_message
+from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.settings import LinkSettings
+from bot.values.numbers import Numbers
 
 NUMBER = "+358401234567"
 RESPONSE = GENERIC_NACK = 0x80000000

@@ -9,7 +9,7 @@ import openpyxl
 
 from bot.imports.problems import Rejected
 from bot.imports.reader import USAGE, Form, Reader
-from bot.numbers import Numbers
+from bot.values.numbers import Numbers
 
 HELSINKI = ZoneInfo("Europe/Helsinki")
 HEADER = "id,msisdn,amount,category,occurred_at"

@@ -7,10 +7,10 @@ from contextlib import AsyncExitStack
 
 import pytest
 
+from bot.config.settings import Settings
+from bot.demo.smsc import SimulatedSmsc
 from bot.ledger.opening import open_ledger
-from bot.settings import Settings
-from bot.simulator.smsc import SimulatedSmsc
-from storage.migrate import migrate_sqlite
+from storage.upkeep.migrate import migrate_sqlite
 from tests.support.postgres import Postgres
 from tests.support.service import base_settings, in_process
 

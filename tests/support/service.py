@@ -12,8 +12,8 @@ import aiohttp
 from click.testing import CliRunner
 
 from bot.cli.main import main
-from bot.service import run_service
-from bot.settings import Settings
+from bot.config.settings import Settings
+from bot.service.running import run_service
 
 TOKEN = "test-api-token"
 USSD_TOKEN = "test-ussd-token"

@@ -1,0 +1,1 @@
+"""What can be asked of the ledger, a folder for each subject."""

@@ -1,0 +1,103 @@
+"""Keeps a small stock of each broadcast in the outbox, so that its size costs no memory."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bot.actions.broadcasts.order import Audience
+from bot.actions.broadcasts.sending import Counters, withdraw
+from bot.actions.broadcasts.wording import render
+from bot.ledger.batch import Batch
+from bot.ledger.clock import real_time
+from bot.ledger.context import Context
+from bot.ledger.ledger import Ledger
+from bot.ledger.request import SLICE, Lane, Request
+from bot.values.instants import SECOND
+from storage.records import Instant
+from storage.tables.broadcasts import audience, broadcasts
+from storage.tables.broadcasts.broadcasts import Broadcast
+from storage.tables.lines import lines
+
+_STOCK = 2 * SLICE
+_LINES_A_STEP = 2000
+_BURST = SECOND // 4  # how much of a rate's allowance may be saved up
+
+
+async def feed_broadcasts(ledger: Ledger) -> bool:
+    """Move every broadcast that is due on by a step. Tells whether any moved."""
+    async with ledger.database.read() as db:
+        now = await ledger.now(db)
+        under_way = await broadcasts.under_way(db, now)
+    moved = False
+    for broadcast in under_way:
+        is_over = broadcast.all_queued and not broadcast.waiting
+        if broadcast.state != "sending" or is_over or _room(ledger.context, broadcast, now):
+            moved |= await ledger.submit(_Feed(broadcast.id))
+    return moved
+
+
+def _room(context: Context, broadcast: Broadcast, now: Instant) -> int:
+    if broadcast.all_queued or (broadcast.kind == "marketing" and context.is_quiet(now)):
+        return 0
+    room = SLICE if broadcast.waiting + SLICE <= _STOCK else 0
+    if interval := broadcast.interval_micros:
+        burst = _BURST // interval + 1
+        slots = (real_time() - broadcast.next_slot) // interval + 1
+        room = min(room, slots, burst - broadcast.waiting)
+    return max(0, room)
+
+
+@lru_cache(maxsize=8)
+def _audience(stored: str) -> Audience:
+    return Audience.model_construct(**json.loads(stored))
+
+
+@dataclass(slots=True)
+class _Feed(Request[bool]):
+    broadcast_id: int
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BACKGROUND
+
+    async def apply(self, batch: Batch) -> bool:
+        broadcast = before = await broadcasts.lock(batch.db, self.broadcast_id)
+        if broadcast is None:
+            return False
+        if broadcast.state == "cancelled":
+            await withdraw(batch, broadcast.id)
+        if broadcast.state == "scheduled" and broadcast.send_at <= batch.now:
+            broadcast = broadcast._replace(state="sending")
+        if broadcast.state != "sending":
+            return False
+        if broadcast.all_queued and not broadcast.waiting:
+            broadcast = broadcast._replace(state="done")
+        elif room := _room(batch.context, broadcast, batch.now):
+            broadcast = await _queue_more(batch, broadcast, room)
+        if broadcast != before:
+            await broadcasts.save_progress(batch.db, broadcast)
+        return broadcast != before
+
+
+async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcast:
+    db = batch.db
+    chosen = _audience(await broadcasts.audience_of(db, broadcast.id))
+    if chosen.depends_on_period and await lines.any_due(db, batch.now):
+        return broadcast  # or it would choose by last period's spend and bars
+    stretch = await chosen.stretch_after(db, broadcast.cursor, _LINES_A_STEP)
+    if stretch is None:
+        return broadcast._replace(all_queued=True, total=broadcast.queued)
+    found = await audience.matching(db, chosen.criteria(broadcast.kind), stretch, room)
+    wording = json.loads(broadcast.texts)
+    for line in found:
+        body = render(batch.context, broadcast.kind, wording, line, batch.now)
+        batch.say(line.msisdn, body, "broadcast", broadcast_id=broadcast.id)
+    batch.sheet(Counters).add([broadcast.id], "waiting", len(found))
+    queued = broadcast.queued + len(found)
+    first_slot = max(broadcast.next_slot, batch.last_stamp - _BURST)
+    return broadcast._replace(
+        cursor=found[-1].msisdn if len(found) == room else stretch.last,
+        queued=queued,
+        total=max(broadcast.total, queued),
+        next_slot=first_slot + len(found) * broadcast.interval_micros,
+    )

@@ -1,0 +1,73 @@
+"""What an operator may order: the one model behind the API, the command and the console."""
+
+from bisect import bisect_right
+from typing import Annotated, Literal, Self
+from unicodedata import normalize
+
+from pydantic import AfterValidator, Field, StrictBool, model_validator
+
+from bot.actions.broadcasts.wording import PLACEHOLDERS, unknown_placeholders
+from bot.actions.fields import InstantField, Language, Model, Msisdn, PlanName, plain_text
+from storage.engine.database import Connection
+from storage.tables.broadcasts import audience
+
+MAX_NUMBERS = 50_000
+MAX_TEXT_CHARS = 1000
+_Percent = Annotated[int, Field(strict=True, ge=0, le=1000)]
+
+
+def _check_text(text: str) -> str:
+    # Composed, because a pasted "ä" in two code points would force UCS-2.
+    text = normalize("NFC", plain_text(text.replace("\r\n", "\n"))).strip()
+    if not text:
+        raise ValueError("the text is empty")
+    if unknown := unknown_placeholders(text):
+        known = ", ".join(f"{{{name}}}" for name in PLACEHOLDERS)
+        raise ValueError(f"{{{unknown[0][:40]}}} is no placeholder; there are {known}")
+    return text
+
+
+class Audience(Model):
+    """Everything given must hold. With nothing given, everyone."""
+
+    plans: list[PlanName] | None = Field(default=None, min_length=1, max_length=100)
+    languages: list[Language] | None = Field(default=None, min_length=1, max_length=100)
+    barred: StrictBool | None = None
+    min_percent: _Percent | None = Field(default=None, description="Has used at least this share")
+    max_percent: _Percent | None = Field(default=None, description="Has used less than this share")
+    numbers: list[Msisdn] | None = Field(default=None, min_length=1, max_length=MAX_NUMBERS)
+
+    @model_validator(mode="after")
+    def _sort_numbers(self) -> Self:
+        self.numbers = self.numbers and sorted(set(self.numbers))
+        return self
+
+    @property
+    def depends_on_period(self) -> bool:
+        return (self.barred, self.min_percent, self.max_percent) != (None, None, None)
+
+    def criteria(self, kind: str) -> audience.Criteria:
+        shares = (self.min_percent, self.max_percent)
+        lists = (self.plans or [], self.languages or [])
+        return audience.Criteria(*lists, self.barred, *shares, consenting=kind == "marketing")
+
+    async def stretch_after(self, db: Connection, after: str, most: int) -> audience.Stretch | None:
+        if self.numbers is None:
+            return await audience.stretch_after(db, after, most)
+        start = bisect_right(self.numbers, after)
+        listed = self.numbers[start : start + most]
+        return audience.Stretch(after, listed[-1], listed) if listed else None
+
+
+class Order(Model):
+    kind: Literal["service", "marketing"]
+    texts: dict[
+        Language, Annotated[str, Field(max_length=MAX_TEXT_CHARS), AfterValidator(_check_text)]
+    ] = Field(
+        min_length=1, description="By language. May hold {limit}, {spent}, {left}, {period_end}"
+    )
+    audience: Audience | None = None
+    send_at: InstantField | None = Field(default=None, description="Now, unless given")
+    rate: float | None = Field(
+        default=None, ge=0.001, le=1_000_000, description="Recipients a second"
+    )

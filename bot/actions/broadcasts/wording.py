@@ -1,0 +1,52 @@
+"""A broadcast's text for one line. Placeholders are looked up; nothing is ever evaluated."""
+
+import re
+from collections.abc import Callable, Mapping
+
+from bot.dialogue.wording.words import Words
+from bot.ledger.context import Context
+from bot.limits.account import Account
+from bot.limits.closing import CLOCK, catch_up
+from bot.values.money import CENT
+from storage.records import Instant, Line
+
+_Figure = Callable[[Words, Line, str], str]
+
+PLACEHOLDERS: dict[str, _Figure] = {
+    "limit": lambda words, line, language: words.book(language).formats.limit(line.limit_micros),
+    "spent": lambda words, line, language: words.amount(line.spent_micros, language),
+    "left": lambda words, line, language: words.amount(_left_micros(line), language),
+    "period_end": lambda words, line, language: words.day(line.period_end - 1, language),
+}
+_PLACEHOLDER = re.compile(r"\{(" + "|".join(PLACEHOLDERS) + r")\}")
+_LIKE_A_PLACEHOLDER = re.compile(r"(?<!\{)\{([A-Za-z_]+)\}")
+_NO_FIGURE = "-"
+
+
+def _left_micros(line: Line) -> int:
+    return max(0, line.limit_micros - line.spent_micros // CENT * CENT)  # as SALDO tells it
+
+
+def unknown_placeholders(text: str) -> list[str]:
+    return [name for name in _LIKE_A_PLACEHOLDER.findall(text) if name not in PLACEHOLDERS]
+
+
+def language_used(texts: Mapping[str, str], language: str) -> str:
+    """A missing language falls back to Finnish, then English, then the first one given."""
+    return next(each for each in (language, "fi", "en", *texts) if each in texts)
+
+
+def render(context: Context, kind: str, texts: Mapping[str, str], line: Line, now: Instant) -> str:
+    language = language_used(texts, line.language)
+    text = texts[language]
+    if "{" in text:
+        account = Account(line, context.rules, now, CLOCK).draft()
+        catch_up(account)
+
+        def figure(found: re.Match[str]) -> str:
+            if not account.line.active:
+                return _NO_FIGURE
+            return PLACEHOLDERS[found[1]](context.words, account.line, language)
+
+        text = _PLACEHOLDER.sub(figure, text)
+    return f"{text} {context.words.opt_out(language)}" if kind == "marketing" else text

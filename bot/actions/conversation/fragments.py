@@ -1,0 +1,65 @@
+"""The parts of a long text, kept until the last one comes."""
+
+import json
+from dataclasses import dataclass, replace
+from hashlib import blake2b
+
+from bot.actions.conversation.sms import ReceiveText, declare_sender
+from bot.dialogue.reading.parser import LONGEST_TEXT
+from bot.ledger.batch import Batch
+from bot.ledger.request import Request
+from bot.smpp.codec.messages import Fragment, join_fragments
+from bot.values.instants import HOUR
+from storage.tables.conversation import conversations
+from storage.tables.conversation.conversations import LongText
+
+FRAGMENT_WAIT = HOUR
+LONG_TEXTS_A_SENDER = 8
+
+# No coding takes more than four octets a character, so a text cut here is too long either way.
+_MOST_OCTETS = 4 * (LONGEST_TEXT + 1)
+
+
+@dataclass(slots=True)
+class ReceiveFragment(Request[None]):
+    sender: str
+    fragment: Fragment
+
+    def declare(self, batch: Batch) -> None:
+        declare_sender(batch, self.sender)
+
+    async def apply(self, batch: Batch) -> None:
+        key = (self.sender, self.fragment.reference, self.fragment.total)
+        stored = await conversations.long_texts_of(batch.db, self.sender)
+        earlier = next(
+            (old for old in stored if old[:3] == key and old.expires_at > batch.now), None
+        )
+        fragments = self._added_to(_decode(earlier) if earlier else [])
+        joined = earlier.joined if earlier else None
+        if len(fragments) == self.fragment.total:
+            text = join_fragments(fragments)
+            digest = blake2b(text.encode(), digest_size=16).hexdigest()
+            if digest != joined:  # or else the SMSC has repeated every part
+                await ReceiveText(self.sender, text).apply(batch)
+            fragments, joined = [], digest
+        latest = LongText(
+            *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.stamp()
+        )
+        others = [old for old in stored if old[:3] != key]
+        await conversations.put_long_text(batch.db, latest, others[LONG_TEXTS_A_SENDER - 1 :])
+
+    def _added_to(self, fragments: list[Fragment]) -> list[Fragment]:
+        others = [fragment for fragment in fragments if fragment.index != self.fragment.index]
+        room = _MOST_OCTETS - sum(len(fragment.content) for fragment in others)
+        return [*others, replace(self.fragment, content=self.fragment.content[:room])]
+
+
+def _encode(fragments: list[Fragment]) -> str:
+    return json.dumps([(part.index, part.coding, part.content.hex()) for part in fragments])
+
+
+def _decode(text: LongText) -> list[Fragment]:
+    return [
+        Fragment(text.reference, text.total, index, coding, bytes.fromhex(content))
+        for index, coding, content in json.loads(text.fragments)
+    ]

@@ -1,0 +1,44 @@
+"""Keeps the bot from talking for ever with another machine."""
+
+from collections import Counter
+
+from bot.ledger.batch import Batch, Sheet
+from bot.values.instants import MINUTE
+from storage.tables.outbox import texts
+from storage.tables.outbox.texts import Kind
+
+_UNRECOGNISED_MOST, _UNRECOGNISED_WINDOW = 3, 10 * MINUTE
+
+
+class LoopGuard(Sheet):
+    """Counts the replies in the outbox, so it writes nothing and holds across instances."""
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self._replies = Counter[str]()
+        self._unrecognised = Counter[str]()
+
+    async def load(self) -> None:
+        batch = self.batch
+        recent = await texts.recent_replies(
+            batch.db,
+            batch.wanted_senders,
+            batch.now,
+            batch.last_stamp,
+            MINUTE,
+            _UNRECOGNISED_WINDOW,
+        )
+        for number, replies, unrecognised in recent:
+            self._replies[number], self._unrecognised[number] = replies, unrecognised
+
+    def admit(self, number: str, kind: Kind) -> bool:
+        """Count one more reply to this number, if it may have one."""
+        replies = self._replies.get(number, 0)
+        if replies >= self.batch.context.settings.replies_per_minute:
+            return False
+        if kind == "unrecognised":
+            if self._unrecognised[number] >= _UNRECOGNISED_MOST:
+                return False
+            self._unrecognised[number] += 1
+        self._replies[number] = replies + 1
+        return True

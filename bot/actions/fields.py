@@ -1,0 +1,71 @@
+"""Field types for what operators send. Those that depend on the set-up get the `Context`."""
+
+import re
+from typing import Annotated
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from bot.ledger.context import Context
+from bot.values.instants import parse_instant
+from bot.values.money import parse_amount
+from bot.values.numbers import NumberError
+
+_UNSTORABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+
+
+class Model(BaseModel):
+    """Validate with `model_validate(values, context=ledger.context)`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+def plain_text(text: str) -> str:
+    if found := _UNSTORABLE.search(text):
+        raise ValueError(f"holds the control or broken character U+{ord(found[0]):04X}")
+    return text
+
+
+def _context(info: ValidationInfo) -> Context:
+    assert isinstance(info.context, Context)
+    return info.context
+
+
+def _number(value: object, info: ValidationInfo) -> str:
+    if type(value) not in (str, int):
+        raise NumberError("not a phone number; give it as a string")
+    return _context(info).numbers.parse(str(value))
+
+
+def _language(value: str, info: ValidationInfo) -> str:
+    if value not in (languages := _context(info).words.languages):
+        raise ValueError(f"the languages are {', '.join(languages)}")
+    return value
+
+
+def _plan(value: str, info: ValidationInfo) -> str:
+    if value not in (plans := _context(info).rules.plans):
+        raise ValueError(f"the plans are {', '.join(plans)}")
+    return value
+
+
+Msisdn = Annotated[
+    str, PlainValidator(_number), WithJsonSchema({"type": "string", "examples": ["+358401234567"]})
+]
+AmountField = Annotated[
+    int,
+    PlainValidator(parse_amount),
+    WithJsonSchema({"type": ["string", "number"], "description": "Euros", "examples": ["12.50"]}),
+]
+InstantField = Annotated[
+    int, PlainValidator(parse_instant), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+Language = Annotated[str, AfterValidator(_language)]
+PlanName = Annotated[str, AfterValidator(_plan)]
+PlainText = Annotated[str, AfterValidator(plain_text)]

@@ -1,0 +1,130 @@
+"""Creating and updating subscriptions, one by one or from a file."""
+
+from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+
+from bot.actions.lines.row_memory import take_news
+from bot.actions.lines.usage import Rejection
+from bot.ledger.batch import Batch
+from bot.ledger.request import Lane, Request
+from bot.limits.account import Account, Refused
+from bot.limits.lifecycle import set_service, update_profile
+from storage.records import Line, Profile, Subscriber
+from storage.tables.lines import lines
+
+_FIELD_AT_FAULT = {
+    "limit_not_offered": "limit",
+    "limit_missing": "limit",
+    "unknown_language": "language",
+}
+
+
+@dataclass(slots=True)
+class PutSubscription(Request[Account]):
+    msisdn: str
+    actor: str
+    profile: Profile
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.add(self.msisdn)
+
+    async def apply(self, batch: Batch) -> Account:
+        opted_out = await lines.opted_out(batch.db, [self.msisdn])
+        account = _draft(batch, self.msisdn, self.actor)
+        _update(batch, account, self.profile, opted_out)
+        if account.line != batch.lines.get(self.msisdn):
+            action = "line.update" if self.msisdn in batch.lines else "line.create"
+            batch.audit(self.actor, action, self.msisdn, _given(self.profile))
+        _keep(batch, account)
+        return account.draft()
+
+
+@dataclass(slots=True)
+class Loaded:
+    created: int = 0
+    updated: int = 0
+    unchanged: int = 0
+    rejected: list[Rejection] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class LoadSubscribers(Request[Loaded]):
+    """Up to `SLICE` rows of a file. Each is taken whole or rejected whole.
+
+    A value acts only when it differs from the one last loaded, so the same file undoes nothing
+    that has happened since.
+    """
+
+    rows: Sequence[Subscriber]
+    actor: str
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BULK
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.update([row.msisdn for row in self.rows])
+
+    async def apply(self, batch: Batch) -> Loaded:
+        opted_out = await lines.opted_out(batch.db, [row.msisdn for row in self.rows])
+        loaded = Loaded()
+        for position, row in enumerate(self.rows):
+            account = _draft(batch, row.msisdn, self.actor)
+            news = take_news(account.line, row)
+            before = copy(account.line)
+            try:
+                _load_row(batch, account, news, opted_out)
+            except Refused as refusal:
+                at_fault = _FIELD_AT_FAULT.get(refusal.code, "plan")
+                loaded.rejected.append(Rejection(position, at_fault, refusal.code, refusal.detail))
+                continue
+            if row.msisdn not in batch.lines:
+                loaded.created += 1
+            elif account.line == before:
+                loaded.unchanged += 1
+            else:
+                loaded.updated += 1
+            _keep(batch, account)
+        return loaded
+
+
+def _load_row(batch: Batch, account: Account, row: Subscriber, opted_out: Collection[str]) -> None:
+    line = account.line
+    profile = replace(row.profile, language=None) if line.own_language else row.profile
+    _update(batch, account, profile, opted_out)
+    if line.own_limit:
+        return
+    if row.limit_micros is not None:
+        set_service(account, row.limit_micros, row.plan)
+    elif row.plan:
+        raise Refused("limit_missing", "a plan needs a limit")
+
+
+def _draft(batch: Batch, msisdn: str, actor: str) -> Account:
+    if account := batch.find(msisdn, actor):
+        return account.draft()
+    return Account(Line(msisdn), batch.context.rules, batch.now, actor)
+
+
+def _keep(batch: Batch, draft: Account) -> None:
+    batch.lines[draft.line.msisdn] = draft.line
+    batch.events += draft.events
+
+
+def _update(batch: Batch, account: Account, profile: Profile, opted_out: Collection[str]) -> None:
+    languages = batch.context.words.languages
+    if profile.language and profile.language not in languages:
+        raise Refused("unknown_language", f"the languages are {', '.join(languages)}")
+    update_profile(account, profile)
+    if account.line.msisdn in opted_out:
+        account.line.marketing = False
+
+
+def _given(profile: Profile) -> str:
+    values = ((name, getattr(profile, name)) for name in Profile.__slots__)
+    return ", ".join(f"{name}: {_plain(value)}" for name, value in values if value is not None)
+
+
+def _plain(value: object) -> str:
+    return " ".join(value) or "none" if isinstance(value, tuple) else str(value).lower()

@@ -1,0 +1,125 @@
+"""Why was I barred? A line's records, events, texts and operators' actions, in one order."""
+
+import json
+from collections.abc import Collection
+from datetime import tzinfo
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from bot.actions.lines.explanations import explain_counting, explain_event
+from bot.ledger.ledger import Ledger
+from bot.values.instants import format_instant
+from bot.values.money import format_amount
+from storage.tables.lines import usage
+from storage.tables.outbox import events, texts
+from storage.tables.staff import audit
+
+_LATEST = 2**62
+# The operator's other actions are in the timeline through their events.
+_EVENTLESS = {
+    "line.create": "Subscription created",
+    "line.update": "Subscription updated",
+    "usage.void": "Record voided",
+}
+
+
+class Entry(BaseModel):
+    kind: Literal["record", "event", "text", "action"]
+    at: str = Field(description="When the service learnt or decided it")
+    actor: str | None
+    summary: str
+    why: str = Field(description="The rule behind it, or a text's fate")
+    data: dict[str, Any]
+    stamp: int = Field(exclude=True)
+
+
+class Timeline(BaseModel):
+    entries: list[Entry]
+    earlier: int | None = Field(description="The cursor for `before`, if there are earlier entries")
+
+
+async def read_timeline(
+    ledger: Ledger, msisdn: str, before: int | None, most: int, kinds: Collection[str] | None = None
+) -> Timeline:
+    await ledger.read(msisdn)  # refuses an unknown number
+    zone, page = ledger.context.rules.zone, (msisdn, before or _LATEST, most + 1)
+    async with ledger.database.read(snapshot=True) as db:
+        actions = await audit.latest(db, *page, actions=list(_EVENTLESS))
+        entries = [
+            *(_record(each, zone) for each in await usage.of_line(db, *page)),
+            *(_event(each, zone) for each in await events.of_line(db, *page)),
+            *(_text(each, zone) for each in await texts.of_line(db, *page)),
+            *(_action(each, zone) for each in actions),
+        ]
+    entries = [entry for entry in entries if kinds is None or entry.kind in kinds]
+    entries.sort(key=lambda entry: entry.stamp)
+    shown = entries[-most:]
+    return Timeline(entries=shown, earlier=shown[0].stamp if len(entries) > most else None)
+
+
+def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
+    amount, occurred_at = (
+        format_amount(record.amount_micros),
+        format_instant(record.occurred_at, zone),
+    )
+    why = explain_counting(record.outcome)
+    if record.voided_at is not None:
+        why = f"Voided by {record.voided_by}, so it no longer counts."
+    what = f"{'roaming ' if record.roaming else ''}{record.category.replace('_', ' ')}"
+    return Entry(
+        kind="record",
+        at=format_instant(record.received_at, zone),
+        actor=None,
+        summary=f"{amount} € {what} on {occurred_at[:16].replace('T', ' ')} (record {record.id})",
+        why=why,
+        data={
+            "id": record.id,
+            "amount": amount,
+            "category": record.category,
+            "roaming": record.roaming,
+            "occurred_at": occurred_at,
+            "outcome": record.outcome,
+            "counted": record.period_start is not None and record.voided_at is None,
+            "voided": record.voided_at is not None,
+        },
+        stamp=record.stamp,
+    )
+
+
+def _event(event: events.StoredEvent, zone: tzinfo) -> Entry:
+    data = json.loads(event.data)
+    summary, why = explain_event(event.type, event.reason, data)
+    return Entry(
+        kind="event",
+        at=format_instant(event.at, zone),
+        actor=event.actor,
+        summary=summary,
+        why=why,
+        data={"id": event.id, "type": event.type, "reason": event.reason} | data,
+        stamp=event.stamp,
+    )
+
+
+def _text(text: texts.StoredText, zone: tzinfo) -> Entry:
+    return Entry(
+        kind="text",
+        at=format_instant(text.created_at, zone),
+        actor=None,
+        summary=text.body,
+        why=f"Text to {text.recipient}: {text.state}{f' ({text.detail})' if text.detail else ''}.",
+        data={"to": text.recipient, "kind": text.kind, "asked": text.asked, "state": text.state},
+        stamp=text.stamp,
+    )
+
+
+def _action(entry: audit.AuditEntry, zone: tzinfo) -> Entry:
+    return Entry(
+        kind="action",
+        at=format_instant(entry.at, zone),
+        actor=entry.actor,
+        summary=_EVENTLESS[entry.action] + (f" ({entry.detail})" if entry.detail else ""),
+        why="",
+        data={"action": entry.action, "detail": entry.detail},
+        stamp=entry.stamp,
+    )

@@ -1,0 +1,1 @@
+"""The bookkeeping of what goes out: texts, their receipts, and events."""

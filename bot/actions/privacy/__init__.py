@@ -1,0 +1,1 @@
+"""What is kept about a number: export, erasure and retention."""

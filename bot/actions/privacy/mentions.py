@@ -1,0 +1,63 @@
+"""A number in other people's rows: as their owner, or in someone's own words and spelling."""
+
+import json
+import re
+from typing import Any, NamedTuple
+
+import phonenumbers
+
+from bot.ledger.clock import real_time
+from bot.values.instants import MINUTE
+from storage.engine.database import Connection
+from storage.tables.privacy import mentions
+from storage.tables.privacy.erasures import ERASED
+
+_GAP = r"[\s()./\-\u2010-\u2015]{0,2}"
+_LONGEST_TRANSACTION = MINUTE  # a text stamped since may not have been committed yet
+
+
+class Redaction(NamedTuple):
+    key: int
+    text: str
+    redacted: str
+
+
+async def find_mentions(
+    db: Connection, place: mentions.Place, msisdn: str, **given: object
+) -> list[Redaction]:
+    number = phonenumbers.parse(msisdn)
+    digits = str(number.national_number)
+    prefix = rf"(?:(?:\+|00)?{number.country_code}{_GAP})?(?:0{_GAP})?"
+    spelling = re.compile(rf"(?<![0-9]){prefix}{_GAP.join(digits)}(?![0-9])")
+
+    found = []
+    for key, text in await place.search(db, f"%{'%'.join(digits)}%", number=msisdn, **given):
+        value = json.loads(text) if place.is_json else text
+        if (redacted := _redact(value, spelling)) != value:
+            found.append(Redaction(key, text, json.dumps(redacted) if place.is_json else redacted))
+    return found
+
+
+class OwnersTexts(NamedTuple):
+    """Mentions of a line in those of its owner's texts that were stamped up to `until`."""
+
+    owner: str
+    until: int
+    found: dict[mentions.Place, list[Redaction]]
+
+
+async def search_owners_texts(db: Connection, msisdn: str, owner: str, since: int) -> OwnersTexts:
+    until = real_time() - _LONGEST_TRANSACTION
+    found = {
+        place: await find_mentions(db, place, msisdn, owner=owner, since=since)
+        for place in mentions.OWNERS_TEXTS
+    }
+    return OwnersTexts(owner, until, found)
+
+
+def _redact(value: Any, spelling: re.Pattern[str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _redact(each, spelling) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_redact(each, spelling) for each in value]
+    return spelling.sub(ERASED, value) if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""The operator's people and programs: users, sessions, API tokens and uploads."""

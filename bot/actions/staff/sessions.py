@@ -1,0 +1,135 @@
+"""Signing in to the console and out of it."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from bot.actions.staff.api_tokens import digest_of
+from bot.actions.staff.passwords import hash_password, matches, require_strong
+from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.users import SetPassword, find_user, usual_spelling
+from bot.ledger.batch import Batch
+from bot.ledger.clock import real_time
+from bot.ledger.ledger import Busy, Ledger
+from bot.ledger.request import Request
+from bot.limits.account import Refused
+from bot.values.instants import HOUR
+from storage.engine.database import Connection
+from storage.tables.staff import sessions, users
+from storage.tables.staff.users import User
+
+LIFETIME = 12 * HOUR
+SESSIONS_A_USER = 10
+MOST_WAITING = 8  # for the one thread that hashes
+
+
+def actor_of(user: User) -> str:
+    return f"user:{user.name}"
+
+
+def _wrong() -> Refused:
+    return Refused("wrong_password", "the name or the password is wrong")
+
+
+class Door:
+    """Checks passwords, with throttling, for a bounded number of people at a time."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._waiting = 0
+
+    async def sign_in(self, name: str, password: str, address: str) -> str:
+        """Returns the new session's secret."""
+        attempt = Attempt(usual_spelling(name), address)
+        with self._place_in_queue():
+            user = await self._verify(attempt, password)
+        return await self._ledger.submit(OpenSession(user, attempt))
+
+    async def change_password(self, name: str, old: str, new: str, address: str) -> str:
+        """Ends all the user's sessions, and returns the secret of a new one."""
+        require_strong(new)
+        attempt = Attempt(name, address)
+        with self._place_in_queue():
+            user = await self._verify(attempt, old)
+            new_hash = await hash_password(new)
+        await self._ledger.submit(_SetOwnPassword(name, actor_of(user), new_hash, user))
+        return await self._ledger.submit(
+            OpenSession(user._replace(password_hash=new_hash), attempt)
+        )
+
+    @contextmanager
+    def _place_in_queue(self) -> Iterator[None]:
+        if self._waiting >= MOST_WAITING:
+            raise Busy("too many are signing in at once")
+        self._waiting += 1
+        try:
+            yield
+        finally:
+            self._waiting -= 1
+
+    async def _verify(self, attempt: Attempt, password: str) -> User:
+        async with self._ledger.database.read() as db:
+            await attempt.check(db)  # so that a throttled flood never reaches the writer
+            user = await find_user(db, attempt.name)
+        await self._ledger.submit(attempt)
+        if await matches(user.password_hash if user else None, password) and user:
+            return user
+        await self._ledger.submit(_NoteFailure(user, attempt.address))
+        raise _wrong()
+
+
+@dataclass
+class _SetOwnPassword(SetPassword):
+    verified: User
+
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        if user != self.verified:  # or whoever knew the old password could undo a reset
+            raise _wrong()
+        return await super().change(db, user)
+
+
+@dataclass(slots=True)
+class _NoteFailure(Request[None]):
+    user: User | None
+    address: str
+
+    async def apply(self, batch: Batch) -> None:
+        subject = f"user {self.user.name}" if self.user else "unknown user"
+        batch.audit("anonymous", "user.sign_in_failed", subject, f"from {self.address}")
+
+
+@dataclass(slots=True)
+class OpenSession(Request[str]):
+    """Answers with the session's secret, which is kept nowhere."""
+
+    user: User
+    attempt: Attempt
+
+    async def apply(self, batch: Batch) -> str:
+        db, name, now = batch.db, self.user.name, real_time()
+        await users.lock_access(db)
+        if await users.find(db, name) != self.user:  # changed while the password was checked
+            raise _wrong()
+        secret = secrets.token_urlsafe(32)
+        await sessions.add(db, digest_of(secret), name, now + LIFETIME)
+        await sessions.prune(db, now, name, SESSIONS_A_USER)
+        await self.attempt.forgive(db)
+        detail = f"from {self.attempt.address}"
+        batch.audit(actor_of(self.user), "user.sign_in", f"user {name}", detail)
+        return secret
+
+
+@dataclass(slots=True)
+class CloseSession(Request[None]):
+    user: User
+    secret: str
+
+    async def apply(self, batch: Batch) -> None:
+        await sessions.end(batch.db, digest_of(self.secret))
+        batch.audit(actor_of(self.user), "user.sign_out", f"user {self.user.name}")
+
+
+async def signed_in_user(ledger: Ledger, secret: str) -> User | None:
+    async with ledger.database.read() as db:
+        return await sessions.user_of(db, digest_of(secret), real_time())

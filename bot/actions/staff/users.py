@@ -1,0 +1,104 @@
+"""Adding, changing and removing the console's users."""
+
+import re
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from bot.actions.staff.throttle import name_key
+from bot.ledger.batch import Batch
+from bot.ledger.refusals import NotFound
+from bot.ledger.request import Request
+from bot.limits.account import Refused
+from storage.engine.database import Connection
+from storage.tables.staff import attempts, sessions, users
+from storage.tables.staff.users import User
+
+Role = Literal["viewer", "care", "admin"]
+ROLES: tuple[Role, ...] = get_args(Role)
+"""Each may do all that those before it may."""
+
+_NAME = re.compile(r"[a-z0-9][a-z0-9._@-]{0,63}")
+
+
+def has_role(user: User, role: Role) -> bool:
+    return user.role in ROLES[ROLES.index(role) :]
+
+
+def usual_spelling(name: str) -> str:
+    return name.strip().lower()
+
+
+async def find_user(db: Connection, name: str) -> User | None:
+    return await users.find(db, name) if _NAME.fullmatch(name) else None
+
+
+async def require_user(db: Connection, name: str) -> User:
+    if user := await find_user(db, name):
+        return user
+    raise NotFound("unknown_user", "no user has this name")
+
+
+async def require_free_name(db: Connection, name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise Refused("bad_name", "a name takes up to 64 of a-z, 0-9, dots, dashes and @")
+    if await users.find(db, name):
+        raise Refused("name_taken", f"there is already a user named {name}")
+
+
+@dataclass
+class AddUser(Request[None]):
+    name: str
+    actor: str
+    role: Role
+    password_hash: str
+
+    async def apply(self, batch: Batch) -> None:
+        await users.lock_access(batch.db)
+        await require_free_name(batch.db, self.name)
+        await users.put(batch.db, User(self.name, self.role, self.password_hash, batch.now))
+        await attempts.forget(batch.db, name_key(self.name))
+        batch.audit(self.actor, "user.add", f"user {self.name}", self.role)
+
+
+@dataclass
+class _UserChange(Request[None]):
+    """Signs the user out everywhere."""
+
+    name: str
+    actor: str
+
+    async def apply(self, batch: Batch) -> None:
+        await users.lock_access(batch.db)
+        action, detail = await self.change(batch.db, await require_user(batch.db, self.name))
+        await sessions.end_all(batch.db, self.name)
+        batch.audit(self.actor, action, f"user {self.name}", detail)
+
+    @abstractmethod
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        """Store the change, and return the audit log's action and detail."""
+
+
+@dataclass
+class SetPassword(_UserChange):
+    password_hash: str
+
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        await users.put(db, user._replace(password_hash=self.password_hash))
+        await attempts.forget(db, name_key(user.name))
+        return "user.password", ""
+
+
+@dataclass
+class SetRole(_UserChange):
+    role: Role
+
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        await users.put(db, user._replace(role=self.role))
+        return "user.role", f"from {user.role} to {self.role}"
+
+
+class RemoveUser(_UserChange):
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        await users.remove(db, user.name)
+        return "user.remove", user.role

@@ -1,0 +1,93 @@
+"""Each route is declared once: its right, and the models that both validate and document it."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from inspect import getdoc
+from typing import Any, TypeVar, get_type_hints
+
+from aiohttp import web
+from pydantic import BaseModel
+
+from bot.actions.staff.api_tokens import Scope, identify
+from bot.api.bodies import read_json
+from bot.api.problems import Problem
+from bot.ledger.ledger import Ledger
+from bot.smpp.link import Link
+
+LEDGER = web.AppKey("ledger", Ledger)
+LINK = web.AppKey("link", Link)
+_INPUTS = {"path", "query", "body"}
+
+Handler = TypeVar("Handler", bound=Callable[..., Awaitable[BaseModel | web.Response]])
+
+
+@dataclass(slots=True)
+class Call:
+    request: web.Request
+    ledger: Ledger
+    actor: str
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """A handler takes the `Call`, and as it needs `path`, `query` and `body`, each a model."""
+
+    method: str
+    path: str
+    scopes: tuple[Scope, ...]  # any one will do; none for a route that needs no token
+    handler: Callable[..., Awaitable[BaseModel | web.Response]]
+    status: int
+    inputs: dict[str, type[BaseModel]]
+    answer: Any
+
+    @property
+    def description(self) -> str:
+        return getdoc(self.handler) or ""
+
+    async def handle(self, request: web.Request) -> web.Response:
+        ledger = request.app[LEDGER]
+        call = Call(request, ledger, await self._authorize(request, ledger) if self.scopes else "")
+        arguments = {}
+        for name, model in self.inputs.items():
+            if name == "body":
+                given = await read_json(request)
+            else:
+                given = dict(request.match_info if name == "path" else request.query)
+            arguments[name] = model.model_validate(given, context=ledger.context)
+        answer = await self.handler(call, **arguments)
+        if isinstance(answer, web.Response):
+            return answer
+        return json_response(answer, self.status)
+
+    async def _authorize(self, request: web.Request, ledger: Ledger) -> str:
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        caller = await identify(ledger, secret.strip()) if scheme.lower() == "bearer" else None
+        if caller is None:
+            detail = "send a valid token as Authorization: Bearer"
+            raise Problem(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
+        if caller.scopes.isdisjoint(self.scopes):
+            raise Problem(403, "forbidden", f"this needs the scope {' or '.join(self.scopes)}")
+        return caller.actor
+
+
+def json_response(answer: BaseModel, status: int = 200) -> web.Response:
+    body = answer.model_dump_json().encode()
+    return web.Response(body=body, status=status, content_type="application/json")
+
+
+@dataclass(slots=True)
+class Routes:
+    declared: list[Route] = field(default_factory=list)
+
+    def add(
+        self, method: str, path: str, *scopes: Scope, status: int = 200
+    ) -> Callable[[Handler], Handler]:
+        def declare(handler: Handler) -> Handler:
+            hints = get_type_hints(handler)
+            inputs = {name: model for name, model in hints.items() if name in _INPUTS}
+            self.declared.append(
+                Route(method, path, scopes, handler, status, inputs, hints["return"])
+            )
+            return handler
+
+        return declare

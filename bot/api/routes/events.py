@@ -1,0 +1,36 @@
+"""The event feed, for operators who would rather pull than be posted to."""
+
+from pydantic import BaseModel, Field, model_validator
+
+from bot.actions.fields import Model, Msisdn
+from bot.actions.outbox.events import PublishedEvent
+from bot.api.route import Call, Routes
+from storage.tables.outbox import events
+
+routes = Routes()
+
+
+class EventsQuery(Model):
+    after: int = Field(default=0, ge=0, lt=2**63, description="The `next` of the page before")
+    msisdn: Msisdn | None = None
+    limit: int = Field(default=1000, ge=1, le=1000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, given: dict[str, str]) -> dict[str, str]:
+        return {name: value for name, value in given.items() if value}
+
+
+class EventsPage(BaseModel):
+    events: list[PublishedEvent]
+    next: int = Field(description="The cursor for `after`; unchanged while there is nothing new")
+
+
+@routes.add("GET", "/v1/events", "read")
+async def get_events(call: Call, query: EventsQuery) -> EventsPage:
+    """Events, oldest first. The cursor never skips one."""
+    async with call.ledger.database.read() as db:
+        found = await events.after(db, query.after, query.msisdn, query.limit)
+    zone = call.ledger.context.rules.zone
+    published = [PublishedEvent.of(event, zone) for event in found]
+    return EventsPage(events=published, next=found[-1].id if found else query.after)

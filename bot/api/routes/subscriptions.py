@@ -1,0 +1,166 @@
+"""Routes for one line."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field, StrictBool
+
+from bot.actions.fields import (
+    AmountField,
+    InstantField,
+    Language,
+    Model,
+    Msisdn,
+    PlainText,
+    PlanName,
+)
+from bot.actions.lines.care import ChangeLimit, LiftBar, RemoveService, SetService, Transfer
+from bot.actions.lines.subscriptions import PutSubscription
+from bot.actions.lines.timeline import Timeline, read_timeline
+from bot.api.route import Call, Routes
+from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
+from bot.limits.changes import change_limit
+from bot.limits.consequence import foresee
+from bot.limits.plan import Traffic
+from bot.limits.traffic import decide
+from storage.records import OPTIONS, Customer, LineKind, OtherService, Profile
+
+LINE = "/v1/subscriptions/{number}"
+routes = Routes()
+
+
+class LinePath(Model):
+    number: Msisdn
+
+
+class ProfileBody(Model):
+    language: Language | None = None
+    cycle_day: int | None = Field(default=None, strict=True, ge=1, le=31)
+    owner: Msisdn | None = Field(default=None, description="Null: the line itself")
+    kind: LineKind | None = None
+    customer: Customer | None = None
+    services: tuple[OtherService, ...] | None = None
+    marketing: StrictBool | None = None
+
+
+def _options(value: object) -> object:
+    """A list names the options that are on."""
+    if isinstance(value, list):
+        return dict.fromkeys(OPTIONS, False) | dict.fromkeys(map(str, value), True)
+    return value
+
+
+class ServiceBody(Model):
+    plan: PlanName | None = Field(default=None, description="The line's last plan, or the default")
+    limit: AmountField
+    first_period_end: InstantField | None = None
+    options: Annotated[
+        dict[Literal["roaming_bar", "content_bar"], StrictBool] | None, BeforeValidator(_options)
+    ] = None
+
+
+class LimitBody(Model):
+    limit: AmountField
+
+
+class DryRun(Model):
+    dry_run: bool = False
+
+
+class LiftBody(Model):
+    reason: PlainText | None = Field(default=None, max_length=200)
+
+
+class TransferBody(Model):
+    owner: Msisdn
+
+
+class TrafficPath(LinePath):
+    kind: Literal["emergency", Traffic]
+
+
+class Whereabouts(Model):
+    abroad: bool = False
+
+
+class TrafficDecision(BaseModel):
+    allowed: bool
+    reason: str
+
+
+class TimelinePage(Model):
+    before: int | None = Field(default=None, ge=0, lt=2**63, description="A page's `earlier`")
+    limit: int = Field(default=200, ge=1, le=1000)
+
+
+@routes.add("PUT", LINE, "care")
+async def put_subscription(call: Call, path: LinePath, body: ProfileBody) -> Subscription:
+    """Create or update a subscription. Omitted fields are kept."""
+    given = dict(body)
+    if "owner" in body.model_fields_set:
+        given["owner"] = body.owner or path.number
+    request = PutSubscription(path.number, call.actor, Profile(**given))
+    return Subscription.of(await call.ledger.submit(request))
+
+
+@routes.add("GET", LINE, "read")
+async def get_subscription(call: Call, path: LinePath) -> Subscription:
+    """A line's state."""
+    return Subscription.of(await call.ledger.read(path.number))
+
+
+@routes.add("PUT", f"{LINE}/service", "care")
+async def put_service(call: Call, path: LinePath, body: ServiceBody) -> Subscription:
+    """Activate the service, or apply the differences to an active one."""
+    options = {str(name): on for name, on in (body.options or {}).items()}
+    request = SetService(
+        path.number, call.actor, body.limit, body.plan, body.first_period_end, options
+    )
+    return Subscription.of(await call.ledger.submit(request))
+
+
+@routes.add("DELETE", f"{LINE}/service", "care")
+async def remove_service(call: Call, path: LinePath) -> Subscription:
+    """Remove the service. A bar stays until its period ends."""
+    return Subscription.of(await call.ledger.submit(RemoveService(path.number, call.actor)))
+
+
+@routes.add("PUT", f"{LINE}/limit", "care")
+async def put_limit(
+    call: Call, path: LinePath, query: DryRun, body: LimitBody
+) -> Subscription | ForeseenSubscription:
+    """Change the limit by the plan's rules, or with dry_run only tell the consequence."""
+    if not query.dry_run:
+        request = ChangeLimit(path.number, call.actor, body.limit)
+        return Subscription.of(await call.ledger.submit(request))
+    account = await call.ledger.read(path.number)
+    change = partial(change_limit, limit_micros=body.limit)
+    consequence = ConsequenceView.of(foresee(account, change), account)
+    change(account)
+    return ForeseenSubscription(**dict(Subscription.of(account)), consequence=consequence)
+
+
+@routes.add("DELETE", f"{LINE}/bar", "care")
+async def lift_bar(call: Call, path: LinePath, body: LiftBody) -> Subscription:
+    """Customer service lifts the bar."""
+    return Subscription.of(await call.ledger.submit(LiftBar(path.number, call.actor, body.reason)))
+
+
+@routes.add("POST", f"{LINE}/transfer", "care")
+async def transfer(call: Call, path: LinePath, body: TransferBody) -> Subscription:
+    """A change of owner, which removes the service and the bar."""
+    return Subscription.of(await call.ledger.submit(Transfer(path.number, call.actor, body.owner)))
+
+
+@routes.add("GET", f"{LINE}/traffic/{{kind}}", "read")
+async def decide_traffic(call: Call, path: TrafficPath, query: Whereabouts) -> TrafficDecision:
+    """Whether the line may have this kind of traffic now."""
+    account = await call.ledger.read(path.number)
+    allowed, reason = decide(account.line, account.rules, path.kind, abroad=query.abroad)
+    return TrafficDecision(allowed=allowed, reason=reason)
+
+
+@routes.add("GET", f"{LINE}/timeline", "read")
+async def get_timeline(call: Call, path: LinePath, query: TimelinePage) -> Timeline:
+    """The line's latest records, changes, alerts, bars and texts, each explained, oldest first."""
+    return await read_timeline(call.ledger, path.number, query.before, query.limit)

@@ -1,0 +1,150 @@
+"""Routes for the usage feed."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    SkipValidation,
+    StrictBool,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+    with_config,
+)
+from typing_extensions import TypedDict
+
+from bot.actions.fields import AmountField, InstantField, Model, Msisdn
+from bot.actions.lines.usage import RecordUsage, VoidUsage
+from bot.api.problems import Problem
+from bot.api.route import Call, Routes
+from bot.ledger.context import Context
+from bot.ledger.request import SLICE
+from bot.values.validation import describe
+from storage.records import Usage
+
+MAX_RECORDS = 10_000
+_MAX_ID_CHARS = 256
+_CODES = {
+    "id": "invalid_id",
+    "msisdn": "invalid_number",
+    "amount": "invalid_amount",
+    "category": "invalid_category",
+    "occurred_at": "invalid_time",
+}
+routes = Routes()
+
+
+def _record_id(value: object) -> str:
+    text = str(value) if type(value) is int else value
+    if type(text) is not str or not 0 < len(text) <= _MAX_ID_CHARS or not text.isprintable():
+        raise ValueError(f"must be 1 to {_MAX_ID_CHARS} printable characters")
+    return text
+
+
+RecordId = Annotated[
+    str, PlainValidator(_record_id), WithJsonSchema({"type": "string", "maxLength": _MAX_ID_CHARS})
+]
+
+
+@with_config(ConfigDict(extra="forbid"))
+class UsageRecord(TypedDict):
+    id: RecordId
+    msisdn: Msisdn
+    amount: AmountField
+    category: Literal[
+        "call", "sms", "mms", "data", "premium", "content", "care_call", "fee", "credit"
+    ]
+    occurred_at: InstantField
+    roaming: NotRequired[StrictBool | None]
+
+
+class UsageBody(Model):
+    # Validated one by one, so that a bad record is rejected alone.
+    records: list[SkipValidation[UsageRecord]] = Field(json_schema_extra={"maxItems": MAX_RECORDS})
+
+
+class RejectedRecord(BaseModel):
+    index: int
+    code: str
+    detail: str
+
+
+class UsageAnswer(BaseModel):
+    accepted: int
+    duplicates: int
+    rejected: list[RejectedRecord]
+
+
+class RecordPath(Model):
+    id: RecordId
+
+
+class VoidedRecord(BaseModel):
+    id: str
+    voided: bool = True
+
+
+_validate = TypeAdapter(UsageRecord).validator.validate_python
+
+
+@routes.add("POST", "/v1/usage", "usage")
+async def post_usage(call: Call, body: UsageBody) -> UsageAnswer:
+    """Take rated usage, in the order given. Answered once durable, and safe to repeat."""
+    if len(body.records) > MAX_RECORDS:
+        raise Problem(413, "too_many_records", f"a batch takes up to {MAX_RECORDS} records")
+    answer = UsageAnswer(accepted=0, duplicates=0, rejected=[])
+    for start in range(0, len(body.records), SLICE):
+        given = body.records[start : start + SLICE]
+        indexes, records = _read(given, start, call.ledger.context, answer.rejected)
+        if not records:
+            await asyncio.sleep(0)
+            continue
+        tally = await call.ledger.submit(RecordUsage(records, call.actor))
+        answer.accepted += tally.accepted
+        answer.duplicates += tally.duplicates
+        answer.rejected += (
+            RejectedRecord(index=indexes[position], code=code, detail=f"{field}: {detail}")
+            for position, field, code, detail in tally.rejected
+        )
+    answer.rejected.sort(key=lambda rejected: rejected.index)
+    return answer
+
+
+def _read(
+    given: Sequence[object], start: int, context: Context, rejected: list[RejectedRecord]
+) -> tuple[list[int], list[Usage]]:
+    indexes, records = [], []
+    for index, fields in enumerate(given, start):
+        try:
+            valid = _validate(fields, context=context)
+        except ValidationError as error:
+            field = "".join(map(str, error.errors()[0]["loc"][:1]))
+            detail = "; ".join(describe(error)[:3])[:300]
+            rejected.append(
+                RejectedRecord(index=index, code=_CODES.get(field, "malformed"), detail=detail)
+            )
+        else:
+            indexes.append(index)
+            records.append(
+                Usage(
+                    valid["id"],
+                    valid["msisdn"],
+                    valid["amount"],
+                    valid["category"],
+                    valid["occurred_at"],
+                    valid.get("roaming") or False,
+                )
+            )
+    return indexes, records
+
+
+@routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
+async def void_usage(call: Call, path: RecordPath) -> VoidedRecord:
+    """Void a mis-rated record. Spend falls, but no bar lifts and the id stays used."""
+    await call.ledger.submit(VoidUsage(path.id, call.actor))
+    return VoidedRecord(id=path.id)

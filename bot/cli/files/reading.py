@@ -1,0 +1,74 @@
+"""What the commands that read a file share: opening it, showing progress, telling the result."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+import click
+
+from bot.cli.frame import WrongCall
+from bot.imports.formats.source import rewindable
+from bot.imports.problems import FileError, Rejected, printable
+from bot.imports.rejects import write_rejects
+from bot.imports.summary import Summary
+
+_MOST_REJECTS_SHOWN = 20
+
+INPUT = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+rejects_option = click.option(
+    "--rejects",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write every rejected row's line, column, value and cause to this CSV file.",
+)
+
+
+@contextmanager
+def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summary]]:
+    """Open a file, or standard input for `-`, with a summary that the progress bar follows."""
+    from_stdin = str(file) == "-"
+    name = "standard input" if from_stdin else printable(str(file), 300)
+    summary = Summary()
+    try:
+        with ExitStack() as cleanup:
+            stream = sys.stdin.buffer if from_stdin else cleanup.enter_context(file.open("rb"))
+            if rejects:
+                summary.on_reject = _open_rejects(rejects, stream, cleanup)
+            stream = rewindable(stream, cleanup)  # here, where Ctrl-C can end a wait on a pipe
+            if sys.stderr.isatty():
+                from bot.cli.files.progress import progress_bar
+
+                cleanup.enter_context(progress_bar(summary))
+            yield stream, summary
+    except FileError as error:
+        raise click.ClickException(f"{name}: {error}") from None
+    except OSError as error:
+        raise click.ClickException(f"{error.filename or name}: {error.strerror}") from None
+
+
+def _open_rejects(path: Path, source: IO[bytes], cleanup: ExitStack) -> Callable[[Rejected], None]:
+    with suppress(OSError):  # no such file yet, or a source that is no file
+        if os.path.samestat(path.stat(), os.fstat(source.fileno())):
+            raise WrongCall("--rejects would overwrite the file being read")
+    try:
+        return cleanup.enter_context(write_rejects(path))
+    except OSError as error:
+        raise WrongCall(f"--rejects {path}: {error.strerror}") from None
+
+
+def tell_problems(summary: Summary, rejects: Path | None) -> None:
+    if summary.unknown_columns:
+        click.echo(f"Ignored columns: {', '.join(summary.unknown_columns)}", err=True)
+    for row in summary.first_rejects[:_MOST_REJECTS_SHOWN]:
+        click.echo(describe_row(row), err=True)
+    if (more := summary.rejected - _MOST_REJECTS_SHOWN) > 0:
+        where = f"all are in {rejects}" if rejects else "--rejects FILE lists them all"
+        click.echo(f"... and {more} more; {where}", err=True)
+
+
+def describe_row(row: Rejected) -> str:
+    column = f", column {row.column}" if row.column else ""
+    value = f' "{row.value}"' if row.value and row.column else ""
+    return f"line {row.line}{column}{value}: {row.cause}"

@@ -1,0 +1,68 @@
+"""saldobot export, saldobot erase"""
+
+import click
+
+from bot.actions.privacy import erasure
+from bot.api.routes.privacy import Export, read_export
+from bot.cli.frame import WrongCall, actor, with_ledger
+from bot.cli.lines.show import number_argument
+from bot.ledger.ledger import Ledger
+from bot.ledger.refusals import NotFound
+
+
+@click.command()
+@number_argument
+def export(number: str) -> None:
+    """Print everything stored about NUMBER, as JSON."""
+
+    async def read(ledger: Ledger) -> Export:
+        return await read_export(ledger, ledger.context.numbers.parse(number), actor())
+
+    click.echo(with_ledger(read).model_dump_json(indent=2).encode())
+
+
+@click.command()
+@number_argument
+@click.option("--yes", is_flag=True, help="Do not ask.")
+def erase(number: str, yes: bool) -> None:
+    """Erase everything stored about NUMBER, for good.
+
+    Its service and its bar end free of charge, and the network, the line and its owner are told.
+    A number that owns other lines is refused.
+    """
+    msisdn, consequences = with_ledger(lambda ledger: _foresee(ledger, number))
+    if not yes:
+        click.echo("\n".join(consequences), err=True)
+        try:
+            is_sure = click.confirm(f"Erase {msisdn}? This cannot be undone.", err=True)
+        except click.Abort:
+            raise WrongCall("nothing was erased; answer the question, or give --yes") from None
+        if not is_sure:
+            raise click.ClickException("nothing was erased")
+    done = with_ledger(lambda ledger: erasure.erase(ledger, msisdn, actor()))
+    if done.erased:
+        click.echo(f"Erased: {_listed(done.erased)}.")
+    if done.pending:
+        click.echo(
+            f"Still on their way: {_listed(done.pending)}. The service erases these after a day."
+        )
+    if not (done.erased or done.pending):
+        click.echo("Nothing is stored about this number.")
+
+
+async def _foresee(ledger: Ledger, number: str) -> tuple[str, list[str]]:
+    msisdn = ledger.context.numbers.parse(number)
+    try:
+        line = (await ledger.read(msisdn)).line
+    except NotFound:
+        return msisdn, ["The number has no subscription, but may have texts or be in lists."]
+    applies = {
+        "The subscription, its records, events and texts are deleted.": True,
+        f"Its service {line.plan} ends, and its spending is no longer monitored.": line.active,
+        "Its bar is lifted.": line.barred,
+    }
+    return msisdn, [sentence for sentence, true in applies.items() if true]
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {count}" for name, count in counts.items())

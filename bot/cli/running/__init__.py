@@ -1,0 +1,1 @@
+"""Commands that start the service, check its set-up and look after its database."""

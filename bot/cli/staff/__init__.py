@@ -1,0 +1,1 @@
+"""Commands that give people and programs access."""

@@ -1,0 +1,1 @@
+"""What the operator sets up: settings, plan files and logs."""

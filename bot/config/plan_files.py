@@ -1,0 +1,120 @@
+"""Reads the built-in plans and an operator's own from TOML files."""
+
+import re
+import tomllib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from decimal import Decimal
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from bot.limits.plan import PLAN_NAME, Plan
+from bot.values.validation import describe
+
+DEFAULT_PLAN = "telia-kayttoraja"
+_MAX_FILE_BYTES = 64 * 1024
+_CHANGED = "set by the operator"
+
+_Values = dict[str, object]
+
+
+class PlanError(Exception):
+    """Plan files are at fault. Each line of the message names a file and the key."""
+
+
+def load_plans(folder: Path | None = None) -> dict[str, Plan]:
+    """A file's name is its plan's name. A file in `folder` may start from a plan it `extends`."""
+    entries = _list_folder(files("bot.limits") / "plans")
+    built_in = {_name_of(entry): _read_file(entry) for entry in entries}
+    plans, faults = {}, []
+    for entry in (*entries, *(_list_folder(folder) if folder else ())):
+        try:
+            name = _name_of(entry)
+            plans[name] = _build(name, _read_file(entry), built_in)
+        except PlanError as error:
+            faults += [f"{entry}: {fault}" for fault in str(error).splitlines()]
+    if faults:
+        raise PlanError("\n".join(faults))
+    return plans
+
+
+def _list_folder(folder: Traversable) -> list[Traversable]:
+    """Also the near misses that Windows makes, since passing over one would leave a plan as is."""
+    try:
+        entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
+    except OSError as error:
+        raise PlanError(f"{folder}: {error.strerror}") from None
+    return [
+        entry
+        for entry in entries
+        if entry.name.lower().endswith((".toml", ".toml.txt")) and not entry.name.startswith(".")
+    ]
+
+
+def _name_of(entry: Traversable) -> str:
+    name = entry.name.removesuffix(".toml")
+    if not re.fullmatch(PLAN_NAME, name):
+        raise PlanError("name: call the file NAME.toml, NAME being up to 40 of a-z, 0-9, - and _")
+    return name
+
+
+def _read_file(entry: Traversable) -> _Values:
+    try:
+        with entry.open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise PlanError(f"larger than {_MAX_FILE_BYTES // 1024} KiB")
+        encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
+        return tomllib.loads(content.decode(encoding), parse_float=Decimal)
+    except OSError as error:
+        raise PlanError(error.strerror) from None
+    except UnicodeDecodeError:
+        raise PlanError("not UTF-8, which TOML requires; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise PlanError(f"not valid TOML: {error}") from None
+    except (ValueError, ArithmeticError, RecursionError):
+        raise PlanError("a number is too long, or a value is nested too deeply") from None
+
+
+def _build(name: str, values: _Values, built_in: dict[str, _Values]) -> Plan:
+    if values.pop("name", name) != name:
+        raise PlanError("name: a plan is named by its file, so leave this key out")
+    # A file named after a built-in plan overrides only the keys that it gives.
+    base = values.pop("extends", name if name in built_in else None)
+    if base is not None:
+        if not isinstance(base, str) or base not in built_in:
+            raise PlanError(f"extends: must be one of {', '.join(built_in)}")
+        values = _merge(built_in[base], values)
+    elif not values:
+        raise PlanError("the file is empty; give every key of a plan, or name one that it extends")
+    try:
+        return Plan.model_validate({**values, "name": name})
+    except ValidationError as error:
+        raise PlanError("\n".join(describe(error))) from None
+
+
+def _merge(base: _Values, own: _Values) -> _Values:
+    """Tables are merged key by key. What differs is marked, as it is no longer the terms."""
+    merged = dict(base)
+    if own.keys() & {"limits", "limit_range"}:  # either replaces both
+        merged = {key: base[key] for key in base.keys() - {"limits", "limit_range"}}
+    for key, value in own.items():
+        inherited = merged.get(key)
+        if isinstance(value, dict) and isinstance(inherited, dict):
+            value = inherited | value
+        merged[key] = value
+    before, marks = _cells(base), merged.get("ours", {})
+    if isinstance(marks, dict):
+        changed = (key for key, value in _cells(merged).items() if value != before.get(key))
+        merged["ours"] = marks | dict.fromkeys(changed, _CHANGED)
+    return merged
+
+
+def _cells(values: _Values) -> _Values:
+    """The values by the keys that `ours` uses."""
+    cells = {key: value for key, value in values.items() if key not in ("ours", "when_barred")}
+    if isinstance(traffic := values.get("when_barred"), dict):
+        cells |= {f"when_barred.{kind}": answer for kind, answer in traffic.items()}
+    return cells

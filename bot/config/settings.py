@@ -1,0 +1,236 @@
+"""Every setting, read from the environment and checked at start."""
+
+import os
+import re
+from base64 import b64decode
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AliasChoices,
+    BeforeValidator,
+    DirectoryPath,
+    Field,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from yarl import URL
+
+from bot.config.plan_files import DEFAULT_PLAN
+from bot.smpp.codec.coding import first_non_gsm, septet_count
+from bot.smpp.settings import LinkSettings
+from bot.values.instants import parse_instant
+from bot.values.numbers import Numbers
+from bot.values.quiet_hours import QuietHours
+from bot.values.validation import describe
+from storage.records import Instant
+from storage.upkeep.opening import sqlite_path
+
+PREFIX = "SALDOBOT_"
+
+
+class SettingsError(Exception):
+    """A setting is wrong. The message names it, and never shows its value."""
+
+
+class Settings(BaseSettings, LinkSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_ignore_empty=True,
+        frozen=True,
+        hide_input_in_errors=True,
+        populate_by_name=True,
+    )
+
+    database_url: SecretStr = Field(
+        default=SecretStr("sqlite:///saldobot.db"),
+        description="sqlite:///file.db, or postgresql://user:password@host/database.",
+    )
+    host: str = Field(default="127.0.0.1", description="The address that HTTP listens on.")
+    port: int = Field(
+        default=8080,
+        ge=0,
+        le=65535,
+        validation_alias=AliasChoices(f"{PREFIX}PORT", "PORT"),
+        description="The HTTP port; 0 takes a free one. Plain PORT is read too.",
+    )
+    api_token: SecretStr | None = Field(
+        default=None, description="A bearer token with every right."
+    )
+    ussd_token: SecretStr | None = Field(
+        default=None, description="The secret in the USSD callback's path. Without it, no callback."
+    )
+    webhook_url: SecretStr | None = Field(default=None, description="Where events are posted.")
+    webhook_secret: SecretStr | None = Field(
+        default=None, description="Signs webhooks: whsec_ and a key in base64."
+    )
+    operator_name: str = Field(
+        default="Saldobot", description="Signs the texts; up to 12 characters."
+    )
+    care_number: str = Field(
+        default="020 123 4567",
+        description="Customer service's number in the texts; up to 16 characters.",
+    )
+    time_zone: str = Field(
+        default="Europe/Helsinki", description="Where midnight, quiet hours and local times are."
+    )
+    region: str = Field(default="FI", description="The country of numbers without a country code.")
+    plans_dir: DirectoryPath | None = Field(
+        default=None, description="A folder of TOML files that add or override plans."
+    )
+    default_plan: str = Field(
+        default=DEFAULT_PLAN, description="The plan that a first LIMIT activates."
+    )
+    watch_dir: DirectoryPath | None = Field(
+        default=None, description="A folder watched for usage files."
+    )
+    watch_quiet_s: float = Field(
+        default=5,
+        ge=0.01,
+        le=3600,
+        description="A watched file is taken once it has not changed for this many seconds.",
+    )
+    # Two of the longest periods at least, and no more than a line remembers of its past.
+    retention_days: int = Field(
+        default=180, ge=62, le=400, description="How long records and texts are kept; 62 to 400."
+    )
+    replies_per_minute: int = Field(
+        default=20, ge=1, description="How often one number is answered at most."
+    )
+    reply_validity_s: int = Field(
+        default=600,
+        ge=1,
+        le=86_400,
+        description="A reply not sent within this many seconds expires.",
+    )
+    ussd_screen_septets: int = Field(
+        default=160, ge=160, le=182, description="How much a USSD screen holds; 160 to 182."
+    )
+    quiet_hours: Annotated[QuietHours, NoDecode, BeforeValidator(QuietHours.parse)] = Field(
+        default="21-08",  # type: ignore[assignment]
+        description="Local hours without marketing, such as 21-08 or 20:30-09:00; or none.",
+    )
+    log_format: Literal["text", "json"] = Field(default="text", description="text or json.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="debug, info, warning or error."
+    )
+    test_clock: Instant | None = Field(
+        default=None,
+        description="An instant at which business time stands until moved. A database is made "
+        "either with a test clock or without, and refuses the other use.",
+    )
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @field_validator("database_url")
+    @classmethod
+    def _check_database_url(cls, url: SecretStr) -> SecretStr:
+        sqlite_path(url.get_secret_value())
+        return url
+
+    @field_validator("api_token", "ussd_token")
+    @classmethod
+    def _check_token(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not re.fullmatch(r"[!-~]{1,256}", token.get_secret_value()):
+            raise ValueError("takes up to 256 ASCII characters, and no spaces")
+        return token
+
+    @field_validator("webhook_url")
+    @classmethod
+    def _check_webhook_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not _is_http_url(url.get_secret_value()):
+            raise ValueError("must be an http:// or https:// address")
+        return url
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _check_webhook_secret(cls, secret: SecretStr | None) -> SecretStr | None:
+        if secret:
+            webhook_key(secret)
+        return secret
+
+    @field_validator("operator_name")
+    @classmethod
+    def _check_operator_name(cls, name: str) -> str:
+        return _fit_for_sms(name, 12)
+
+    @field_validator("care_number")
+    @classmethod
+    def _check_care_number(cls, number: str) -> str:
+        return _fit_for_sms(number, 16)
+
+    @field_validator("time_zone")
+    @classmethod
+    def _check_time_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("not a time zone such as Europe/Helsinki") from None
+        return name
+
+    @field_validator("region")
+    @classmethod
+    def _check_region(cls, region: str) -> str:
+        Numbers(region.upper())
+        return region.upper()
+
+    @field_validator("test_clock", mode="before")
+    @classmethod
+    def _read_test_clock(cls, value: object) -> Instant | None:
+        return None if value is None else parse_instant(value)
+
+    @model_validator(mode="after")
+    def _webhooks_are_signed(self) -> Self:
+        if self.webhook_url and not self.webhook_secret:
+            raise ValueError(f"{PREFIX}WEBHOOK_SECRET: needed with {PREFIX}WEBHOOK_URL")
+        return self
+
+
+def webhook_key(secret: SecretStr) -> bytes:
+    encoded = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
+    try:
+        if key := b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
+            return key
+    except ValueError:
+        pass
+    raise ValueError("must be whsec_ and a key in base64, as from: openssl rand -base64 32")
+
+
+def _is_http_url(text: str) -> bool:
+    try:
+        url = URL(text)
+    except ValueError:
+        return False
+    return url.scheme in ("http", "https") and bool(url.host)
+
+
+def _fit_for_sms(text: str, most: int) -> str:
+    if first_non_gsm(text) or not text.isprintable():
+        raise ValueError("has a character outside the GSM alphabet, which would triple every text")
+    if not text.strip() or (septet_count(text) or 0) > most:
+        raise ValueError(f"takes 1 to {most} characters, so that an alert fits one SMS")
+    return text
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        raise SettingsError("\n".join(describe(error, _variable))) from None
+
+
+def _variable(key: str) -> str:
+    name = key.partition(".")[0].upper()
+    name = PREFIX + name.removeprefix(PREFIX)
+    return "PORT" if name == f"{PREFIX}PORT" and not os.environ.get(name) else name
+
+
+def unknown_variables() -> list[str]:
+    """Variables that look like ours but are not, which is usually a slip."""
+    known = {PREFIX + name.upper() for name in Settings.model_fields}
+    return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known)

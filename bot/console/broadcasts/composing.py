@@ -1,0 +1,81 @@
+"""Writing a broadcast: preview, test, send. Only what was previewed can be sent."""
+
+import secrets
+
+from aiohttp import web
+
+from bot.actions.broadcasts.order import MAX_TEXT_CHARS
+from bot.actions.broadcasts.preview import preview
+from bot.actions.broadcasts.steering import SendTest, order_broadcast
+from bot.actions.broadcasts.wording import PLACEHOLDERS
+from bot.actions.staff.api_tokens import digest_of
+from bot.console.broadcasts.orders import Faults, fingerprint, read_order
+from bot.console.frame.page import Pages
+from bot.console.frame.visit import Visit, redirect, url
+from bot.limits.account import Refused
+from bot.values.numbers import NumberError
+
+_FORM_BYTES = 2 * 1024 * 1024  # room for the longest list of numbers
+
+pages = Pages()
+
+
+@pages.add("GET", "/broadcasts/new", "admin")
+async def new_broadcast(visit: Visit) -> web.Response:
+    return _form(visit, 200)
+
+
+@pages.add("POST", "/broadcasts/new", "admin", most_bytes=_FORM_BYTES)
+async def submit_broadcast(visit: Visit) -> web.Response:
+    ledger, step = visit.ledger, visit.field("step")
+    try:
+        order = read_order(visit)
+    except Faults as faults:
+        return _form(visit, 422, faults=faults.by_field)
+    seen = fingerprint(order)
+    if step == "send" and visit.field("seen") == seen:
+        # The same order from the same form is sent once, however often it is submitted.
+        key = digest_of(f"{visit.actor} {visit.field('draft')} {seen}")
+        broadcast = await order_broadcast(ledger, order, visit.actor, key)
+        return redirect(url(f"/broadcasts/{broadcast.id}"))
+
+    status, shown = 200, dict[str, object]()
+    if step == "send":
+        status, shown = 409, {"is_outdated": True}
+    elif step == "test":
+        try:
+            msisdn = ledger.context.numbers.parse(visit.field("to"))
+            await ledger.submit(SendTest(order, msisdn, visit.actor))
+            shown = {"tested": msisdn}
+        except (NumberError, Refused) as error:
+            status, shown = 422, {"faults": {"to": str(error)}}
+    async with ledger.database.read() as db:
+        now = await ledger.now(db)
+    starts_at = max(order.send_at or now, now)
+    return _form(
+        visit,
+        status,
+        **shown,
+        order=order,
+        seen=seen,
+        preview=await preview(ledger, order),
+        is_scheduled=starts_at > now,
+        starts_quiet=order.kind == "marketing" and ledger.context.is_quiet(starts_at),
+    )
+
+
+def _form(visit: Visit, status: int, **shown: object) -> web.Response:
+    context = visit.ledger.context
+    usual = {
+        "draft": visit.field("draft") or secrets.token_hex(16),
+        "filled": {name for name, value in visit.form.items() if value.strip()},
+        "languages": context.words.languages,
+        "plans": context.rules.plans,
+        "placeholders": PLACEHOLDERS,
+        "longest_text": MAX_TEXT_CHARS,
+        "faults": {},
+        "preview": None,
+        "tested": None,
+        "is_outdated": False,
+    }
+    return visit.render("compose.html", status, **usual | shown)

@@ -1,0 +1,50 @@
+"""Following broadcasts, and pausing, resuming or cancelling one."""
+
+import json
+from typing import cast
+
+from aiohttp import web
+
+from bot.actions.broadcasts.steering import Action, Steer, read_broadcast
+from bot.api.routes.broadcasts import BroadcastView
+from bot.console.frame.forms import LATEST, whole_number
+from bot.console.frame.page import Pages
+from bot.console.frame.visit import Visit, redirect, url
+from storage.tables.broadcasts import broadcasts
+
+_A_PAGE = 25
+_ONE = "/broadcasts/{id:[0-9]+}"
+
+pages = Pages()
+
+
+@pages.add("GET", "/broadcasts", "viewer")
+async def list_broadcasts(visit: Visit) -> web.Response:
+    ledger, before = visit.ledger, whole_number(visit.field("before"), LATEST)
+    async with ledger.database.read() as db:
+        found = await broadcasts.latest(db, before, _A_PAGE + 1)
+    views = [BroadcastView.of(each, ledger.context) for each in found[:_A_PAGE]]
+    cursor = views[-1].id if len(found) > _A_PAGE else None
+    return visit.render("broadcasts.html", broadcasts=views, cursor=cursor)
+
+
+@pages.add("GET", _ONE, "viewer")
+async def show_broadcast(visit: Visit) -> web.Response:
+    ledger = visit.ledger
+    broadcast = await read_broadcast(ledger, whole_number(visit.request.match_info["id"]))
+    async with ledger.database.read() as db:
+        now, audience = await ledger.now(db), await broadcasts.audience_of(db, broadcast.id)
+    return visit.render(
+        "broadcast.html",
+        broadcast=BroadcastView.of(broadcast, ledger.context),
+        audience=json.loads(audience),
+        is_quiet=broadcast.kind == "marketing" and ledger.context.is_quiet(now),
+    )
+
+
+@pages.add("POST", _ONE + "/{action:pause|resume|cancel}", "admin")
+async def steer_broadcast(visit: Visit) -> web.Response:
+    named = visit.request.match_info
+    broadcast_id = whole_number(named["id"])
+    await visit.ledger.submit(Steer(broadcast_id, cast(Action, named["action"]), visit.actor))
+    return redirect(url(f"/broadcasts/{broadcast_id}"))

@@ -1,0 +1,1 @@
+"""What every page shares: access checks, forms, cookies, charts and assets."""

@@ -1,0 +1,89 @@
+"""Each page is declared with the role it needs. Role and CSRF are checked before its handler."""
+
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
+
+from aiohttp import web
+from multidict import MultiDict
+
+from bot.actions.staff.sessions import signed_in_user
+from bot.actions.staff.users import Role
+from bot.api.problems import Problem
+from bot.console.frame import cookies
+from bot.console.frame.forms import SMALL_FORM_BYTES, read_form, read_up_to_file
+from bot.console.frame.visit import Visit, redirect, url
+
+Handler = Callable[[Visit], Awaitable[web.Response]]
+
+VISIT = web.RequestKey("visit", Visit)
+
+
+@dataclass(frozen=True, slots=True)
+class Page:
+    method: str
+    path: str
+    role: Role | None  # None for what is open to everyone
+    handler: Handler
+    most_bytes: int
+    takes_file: bool
+
+    async def handle(self, request: web.Request) -> web.Response:
+        visit = request[VISIT]
+        if self.role is None:
+            visit.secret = request.cookies.get(cookies.VISITOR, "")
+        else:
+            await recognise(visit)
+            if visit.user is None:
+                wanted = request.raw_path if self.method == "GET" else None
+                return redirect(url("/sign-in", next=None if wanted == url("/") else wanted))
+            if not visit.may(self.role):
+                detail = f"this needs the role {self.role}, and yours is {visit.user.role}"
+                raise Problem(403, "forbidden", detail)
+        await self._read(visit)
+        return await self.handler(visit)
+
+    async def _read(self, visit: Visit) -> None:
+        request = visit.request
+        if self.method == "GET":
+            visit.form = MultiDict(request.query)
+            return
+        if self.takes_file:
+            visit.form, visit.file = await read_up_to_file(request)
+        else:
+            visit.form = await read_form(request, self.most_bytes)
+        if not cookies.is_own_form(request, visit.secret, visit.field("csrf")):
+            detail = (
+                "this form is out of date, or came from another site, so nothing was changed. "
+                "Go back, reload the page and try again. The console needs cookies"
+            )
+            raise Problem(403, "bad_csrf", detail)
+
+
+async def recognise(visit: Visit) -> None:
+    if secret := visit.request.cookies.get(cookies.SESSION):
+        visit.user, visit.secret = await signed_in_user(visit.ledger, secret), secret
+
+
+@dataclass(slots=True)
+class Pages:
+    declared: list[Page] = field(default_factory=list)
+
+    def add(
+        self,
+        method: str,
+        path: str,
+        role: Role | None,
+        *,
+        most_bytes: int = SMALL_FORM_BYTES,
+        takes_file: bool = False,
+    ) -> Callable[[Handler], Handler]:
+        def declare(handler: Handler) -> Handler:
+            self.declared.append(Page(method, path, role, handler, most_bytes, takes_file))
+            return handler
+
+        return declare
+
+
+def add_pages(app: web.Application, pages: Iterable[Page]) -> None:
+    for page in pages:
+        app.router.add_route(page.method, cookies.ROOT + page.path, page.handle)

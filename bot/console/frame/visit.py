@@ -1,0 +1,75 @@
+"""One request to the console, and the ways to answer it."""
+
+from dataclasses import dataclass, field
+
+from aiohttp import BodyPartReader, web
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from multidict import MultiDict
+from yarl import URL
+
+from bot.actions.staff.sessions import actor_of
+from bot.actions.staff.users import Role, has_role
+from bot.api.route import LEDGER
+from bot.console.frame.cookies import ROOT, csrf_token
+from bot.console.frame.display import Show
+from bot.ledger.ledger import Ledger
+from storage.tables.staff.users import User
+
+IS_DEMO = web.AppKey("is_demo", bool)
+
+_templates = Environment(
+    loader=PackageLoader("bot.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+
+
+def url(path: str, **query: str | int | None) -> str:
+    """The address of a page. Empty values are left out."""
+    return str(URL(ROOT + path).update_query({k: v for k, v in query.items() if v}))
+
+
+def redirect(address: str) -> web.Response:
+    return web.Response(status=303, headers={"Location": address})
+
+
+@dataclass(slots=True)
+class Visit:
+    request: web.Request
+    user: User | None = None
+    secret: str = ""  # the session's, or before signing in the visitor's
+    form: MultiDict[str] = field(default_factory=MultiDict)  # a GET's query, or a POST's body
+    file: BodyPartReader | None = None
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.request.app[LEDGER]
+
+    @property
+    def actor(self) -> str:
+        assert self.user
+        return actor_of(self.user)
+
+    def may(self, role: Role) -> bool:
+        return self.user is not None and has_role(self.user, role)
+
+    def field(self, name: str) -> str:
+        return self.form.get(name, "").strip()
+
+    def render(self, template: str, status: int = 200, /, **values: object) -> web.Response:
+        context = self.ledger.context
+        common = {
+            "visit": self,
+            "csrf": csrf_token(self.secret),
+            "is_demo": self.request.app.get(IS_DEMO, False),
+            "settings": context.settings,
+            "show": Show(context),
+            "url": url,
+            "error": None,
+        }
+        page = _templates.get_template(template).render(common | values)
+        body = page.encode(errors="replace")
+        return web.Response(body=body, status=status, content_type="text/html", charset="utf-8")

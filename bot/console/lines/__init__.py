@@ -1,0 +1,1 @@
+"""Finding a line, its page, and what an agent does to it."""

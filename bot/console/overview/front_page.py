@@ -1,0 +1,46 @@
+"""The first page: is the service well, and which lines need a look."""
+
+import asyncio
+
+from aiohttp import web
+
+from bot.api.route import LINK
+from bot.console.frame.charts import alert_chart
+from bot.console.frame.page import Pages
+from bot.console.frame.visit import Visit
+from bot.console.overview.census import SURVEYS
+from bot.ledger.clock import real_time
+from bot.values.instants import HOUR, MINUTE, SECOND
+from storage.tables.lines import usage
+from storage.tables.lines.overview import NEAR_PERCENT
+
+_QUIET_FEED = HOUR
+_STUCK_TEXT = 5 * MINUTE
+_OLD_CENSUS = 10 * SECOND
+
+pages = Pages()
+
+
+@pages.add("GET", "/", "viewer")
+async def show_overview(visit: Visit) -> web.Response:
+    ledger, surveys = visit.ledger, visit.request.app[SURVEYS]
+    census, queues = await asyncio.gather(surveys.census.get(), surveys.queues.get())
+    async with ledger.database.read() as db:
+        now, received = await ledger.now(db), await usage.last_received(db)
+    feed_age = now - received[0] if received else None
+    text_age = real_time() - queues.oldest_stamp if queues and queues.oldest_stamp else 0
+    census_age = real_time() - census.stamp if census else 0
+    return visit.render(
+        "overview.html",
+        now=now,
+        link=visit.request.app[LINK],
+        feed_age=feed_age,
+        is_feed_quiet=feed_age is None or feed_age > _QUIET_FEED,
+        queues=queues,
+        text_age=text_age,
+        is_outbox_stuck=text_age > _STUCK_TEXT,
+        census=census,
+        census_age=census_age if census_age > _OLD_CENSUS else 0,
+        chart=alert_chart(census.alerts) if census else None,
+        near_percent=NEAR_PERCENT,
+    )

@@ -1,0 +1,113 @@
+"""Loading an uploaded file in the background, with its progress kept in the database."""
+
+import asyncio
+import json
+import logging
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, suppress
+from typing import IO, cast
+
+from aiohttp import web
+
+from bot.actions.staff.uploads import BeginUpload, SaveUpload
+from bot.imports.kinds import KindName
+from bot.imports.load import load_file
+from bot.imports.problems import FileError, Rejected, printable
+from bot.imports.summary import Summary
+from bot.ledger.ledger import Ledger
+from bot.limits.account import Refused
+from storage.engine.database import StorageError
+from storage.tables.staff.uploads import Upload
+
+MOST_AT_ONCE = 2
+MOST_REJECTS = 10_000
+_REPORT_EVERY_S = 1.0
+_LONGEST_TRANSFER_S = 30 * 60
+_LONGEST_CAUSE = 300
+_REPEAT = "What was loaded stays; upload the file again to load the rest"
+
+log = logging.getLogger(__name__)
+
+
+class Loader:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._places = asyncio.Semaphore(MOST_AT_ONCE)
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def take(self, begin: BeginUpload, content: AsyncIterator[bytes]) -> Upload:
+        """Returns once the file is on disk and its loading has begun."""
+        if self._places.locked():
+            raise Refused("busy", f"{MOST_AT_ONCE} files are being loaded; wait for one to finish")
+        await self._places.acquire()
+        with ExitStack() as held:
+            held.callback(self._places.release)
+            try:
+                file = held.enter_context(tempfile.TemporaryFile(prefix="saldobot-upload-"))
+                async with asyncio.timeout(_LONGEST_TRANSFER_S):
+                    async for chunk in content:
+                        await asyncio.to_thread(file.write, chunk)
+                file.seek(0)
+            except OSError as error:  # a timeout is one too
+                cause = error.strerror or "it took too long to arrive"
+                raise Refused("not_stored", f"the file could not be stored: {cause}") from None
+            upload = await self._ledger.submit(begin)
+            task = asyncio.create_task(self._load(upload, file, held.pop_all()))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return upload
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _load(self, upload: Upload, file: IO[bytes], held: ExitStack) -> None:
+        rejects: list[Rejected] = []
+
+        def keep(row: Rejected) -> None:
+            if len(rejects) < MOST_REJECTS:
+                value, cause = printable(row.value), printable(row.cause, _LONGEST_CAUSE)
+                rejects.append(row._replace(value=value, cause=cause))
+
+        summary = Summary(on_reject=keep)
+        reporting = asyncio.create_task(self._keep_reporting(upload, summary))
+        state, note = "failed", f"the service was stopped. {_REPEAT}"
+        kind = cast(KindName, upload.kind)
+        try:
+            with held:
+                await load_file(
+                    self._ledger, kind, file, upload.actor, dry_run=upload.dry_run, summary=summary
+                )
+            ignored = ", ".join(summary.unknown_columns)
+            state, note = "done", ignored and f"these columns were ignored: {ignored}"
+        except FileError as error:
+            note = str(error)
+        except StorageError:
+            note = f"the database was unavailable. {_REPEAT}"
+        except Exception:
+            log.exception("Loading an uploaded file failed")
+            note = f"loading failed, and the service's log tells why. {_REPEAT}"
+        finally:
+            reporting.cancel()
+            ended = upload._replace(state=state, note=printable(note, 1000))
+            await self._report(ended, summary, json.dumps(rejects))
+
+    async def _keep_reporting(self, upload: Upload, summary: Summary) -> None:
+        while True:
+            await asyncio.sleep(_REPORT_EVERY_S)
+            await self._report(upload, summary, "[]")
+
+    async def _report(self, upload: Upload, summary: Summary, rejects: str) -> None:
+        progress = upload._replace(
+            percent=int(summary.share_read * 100),
+            accepted=summary.accepted,
+            duplicates=summary.duplicates,
+            rejected=summary.rejected,
+        )
+        with suppress(StorageError):  # if no report gets through, the page says interrupted
+            await self._ledger.submit(SaveUpload(progress, rejects))
+
+
+LOADER = web.AppKey("loader", Loader)

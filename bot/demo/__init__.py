@@ -1,0 +1,1 @@
+"""`saldobot demo`: a simulated SMSC and its phones, which the tests use too."""

@@ -1,0 +1,139 @@
+"""In the demo only: a phone on a page, the levers that move its world, and a way in."""
+
+import hmac
+import secrets
+
+from aiohttp import web
+
+from bot.actions.staff.api_tokens import digest_of
+from bot.actions.staff.passwords import hash_password
+from bot.actions.staff.sessions import OpenSession
+from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.users import AddUser, require_user
+from bot.api.problems import Problem
+from bot.console.frame.charts import spend_chart
+from bot.console.frame.cookies import client_address
+from bot.console.frame.forms import typed_euros
+from bot.console.frame.page import Pages, add_pages
+from bot.console.frame.visit import IS_DEMO, Visit, redirect, url
+from bot.console.staff.access import let_in
+from bot.demo.handset import Handset
+from bot.demo.samples import OWN_NUMBER, SAMPLES
+from bot.demo.world import ACTOR, Demo
+from bot.limits.account import Refused
+from bot.values.instants import DAY
+from storage.records import CATEGORIES
+from storage.tables.lines import lines, usage
+
+USER = "demo"
+_LONGEST_TEXT = 480
+
+pages = Pages()
+
+
+class DemoConsole:
+    """Pass `mount` to `run_demo`, and call `add_user` once it runs."""
+
+    world: Demo
+    handsets: dict[str, Handset]
+
+    def __init__(self) -> None:
+        self.password = secrets.token_urlsafe(12)
+        self._ticket = secrets.token_urlsafe(24)
+
+    @property
+    def link(self) -> str:
+        """A path that signs one browser in, once."""
+        return url("/welcome", ticket=self._ticket)
+
+    def mount(self, app: web.Application, world: Demo) -> None:
+        self.world = world
+        self.handsets = {each.msisdn: Handset(world.smsc.phone(each.msisdn)) for each in SAMPLES}
+        app[IS_DEMO], app[_CONSOLE] = True, self
+        add_pages(app, pages.declared)
+
+    async def add_user(self) -> None:
+        password_hash = await hash_password(self.password)
+        await self.world.ledger.submit(AddUser(USER, ACTOR, "admin", password_hash))
+
+    def redeem(self, ticket: str) -> bool:
+        if is_valid := hmac.compare_digest(digest_of(ticket), digest_of(self._ticket)):
+            self._ticket = secrets.token_urlsafe(24)
+        return is_valid
+
+
+_CONSOLE = web.AppKey("demo_console", DemoConsole)
+
+
+@pages.add("GET", "/welcome", None)
+async def welcome(visit: Visit) -> web.Response:
+    if not visit.request.app[_CONSOLE].redeem(visit.field("ticket")):
+        return redirect(url("/phone"))  # which asks for the password, unless already signed in
+    async with visit.ledger.database.read() as db:
+        user = await require_user(db, USER)
+    attempt = Attempt(USER, client_address(visit.request))
+    return let_in(visit, await visit.ledger.submit(OpenSession(user, attempt)), url("/phone"))
+
+
+def _handset(visit: Visit) -> Handset:
+    handsets = visit.request.app[_CONSOLE].handsets
+    return handsets.get("+" + visit.field("line")) or handsets[OWN_NUMBER]
+
+
+@pages.add("GET", "/phone", "admin")
+async def show_phone(visit: Visit) -> web.Response:
+    return await _page(visit, 200, None)
+
+
+@pages.add("POST", "/phone", "admin")
+async def use_phone(visit: Visit) -> web.Response:
+    world, handset = visit.request.app[_CONSOLE].world, _handset(visit)
+    try:
+        await _act(visit, world, handset)
+    except Refused as refusal:
+        return await _page(visit, 422, refusal.detail)
+    await world.settle()
+    return redirect(url("/phone", line=handset.phone.number.lstrip("+")))
+
+
+async def _act(visit: Visit, world: Demo, handset: Handset) -> None:
+    number = handset.phone.number
+    match visit.field("do"):
+        case "send" | "suggest" as how:
+            if len(typed := visit.field("text")) > _LONGEST_TEXT:
+                raise Refused("too_long", f"this phone sends up to {_LONGEST_TEXT} characters")
+            if how == "suggest":
+                handset.screen = None
+            if typed:
+                await handset.enter(typed)
+        case "hang-up":
+            handset.screen = None
+        case "use" if (category := visit.field("category")) in CATEGORIES:
+            amount_micros = typed_euros(visit.field("amount"))
+            await world.add_usage(number, amount_micros, category, bool(visit.field("roaming")))
+        case "day":
+            await world.advance(DAY)
+        case "period":
+            await world.next_period(number)
+        case _:
+            raise Problem(422, "malformed", "the demo has no such lever")
+
+
+async def _page(visit: Visit, status: int, error: str | None) -> web.Response:
+    handset = _handset(visit)
+    account = await visit.ledger.read(handset.phone.number)
+    async with visit.ledger.database.read() as db:
+        spending = await usage.spend_by_hour(db, account.line)
+        stored = await lines.read(db, [sample.msisdn for sample in SAMPLES])
+    return visit.render(
+        "phone.html",
+        status,
+        error=error,
+        handset=handset,
+        account=account,
+        line=account.line,
+        chart=spend_chart(account, spending) if account.line.active else None,
+        samples=[stored[sample.msisdn] for sample in SAMPLES if sample.msisdn in stored],
+        categories=CATEGORIES,
+        longest_text=_LONGEST_TEXT,
+    )

@@ -1,0 +1,78 @@
+"""Made-up lines with two weeks behind them, so that the demo has something to show."""
+
+import random
+from typing import NamedTuple
+
+from bot.actions.lines.subscriptions import LoadSubscribers
+from bot.actions.lines.usage import RecordUsage
+from bot.demo.world import ACTOR, Demo
+from bot.values.instants import DAY, HOUR
+from bot.values.money import CENT, EURO
+from storage.records import Profile, Subscriber, Usage
+
+_DAYS = 14
+_OTHERS = 40
+_CATEGORIES = ("call", "call", "data", "data", "data", "sms", "premium", "content")
+
+
+class Sample(NamedTuple):
+    msisdn: str
+    language: str
+    plan: str | None
+    limit_euros: int
+    spent_euros: int
+    note: str
+    owner: str | None = None
+
+
+OWN_NUMBER = "+358401234567"
+SAMPLES = (
+    Sample(OWN_NUMBER, "en", "telia-kayttoraja", 500, 300, "Käyttöraja, English"),
+    Sample("+358401234568", "fi", "telia-kayttoraja", 500, 540, "Käyttöraja, Finnish, barred"),
+    Sample("+358401234569", "sv", "telia-saldosopimus", 500, 430, "Saldosopimus, Swedish"),
+    Sample("+358401234570", "fi", "elisa-saldosopimus", 500, 90, "owned by the first", OWN_NUMBER),
+    Sample("+358401234571", "fi", "elisa-saldomuistutus", 75, 60, "a reminder at 75 €"),
+    Sample("+358401234572", "en", None, 0, 0, "no service yet"),
+)
+
+
+async def load_samples(demo: Demo) -> None:
+    chance = random.Random(1)
+    samples = [*SAMPLES, *(_other(index, chance) for index in range(_OTHERS))]
+    await demo.ledger.submit(LoadSubscribers([_subscriber(each) for each in samples], ACTOR))
+    daily = {sample.msisdn: _daily_cents(sample.spent_euros, chance) for sample in samples}
+    for day in range(_DAYS):
+        await demo.advance(DAY)
+        now = await demo.now()
+        records = [
+            Usage(
+                f"cdr-{day + 1:02}{index:03}",
+                msisdn,
+                cents[day] * CENT,
+                chance.choice(_CATEGORIES),
+                now - HOUR - chance.randrange(HOUR),
+            )
+            for index, (msisdn, cents) in enumerate(daily.items())
+            if cents[day]
+        ]
+        await demo.ledger.submit(RecordUsage(records, ACTOR))
+
+
+def _other(index: int, chance: random.Random) -> Sample:
+    plan = chance.choice(("telia-kayttoraja", "telia-saldosopimus", "sonera-saldosopimus"))
+    language = chance.choice(("fi", "fi", "fi", "sv", "en"))
+    limit = chance.choice((500, 500, 1000, 1500))
+    spent = limit * chance.randrange(10, 125) // 100
+    return Sample(f"+3585012345{index:02}", language, plan, limit, spent, "")
+
+
+def _subscriber(sample: Sample) -> Subscriber:
+    profile = Profile(sample.language, owner=sample.owner, marketing=int(sample.msisdn) % 3 > 0)
+    return Subscriber(sample.msisdn, profile, sample.plan, sample.limit_euros * EURO or None)
+
+
+def _daily_cents(euros: int, chance: random.Random) -> list[int]:
+    weights = [chance.randint(1, 6) ** 3 for _ in range(_DAYS)]
+    cents = [euros * 100 * weight // sum(weights) for weight in weights]
+    cents[-1] += euros * 100 - sum(cents)
+    return cents

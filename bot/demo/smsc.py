@@ -1,0 +1,188 @@
+"""An SMSC and USSD gateway on loopback, speaking real SMPP in the default dialect."""
+
+import asyncio
+import secrets
+from collections import OrderedDict, deque
+from collections.abc import Callable
+from datetime import UTC, datetime
+from weakref import WeakValueDictionary
+
+from smpplib import consts
+
+from bot.demo.phone import Phone, Screen
+from bot.demo.smsc_connection import Connection, Delivery
+from bot.smpp.codec.messages import Address, join_fragments
+from bot.smpp.codec.parts import read_part
+from bot.smpp.codec.pdu import Message, message_body
+from bot.smpp.control import LINK_DOWN
+from bot.smpp.dialect import ussd
+from bot.smpp.dialect.inbound import RECEIPT
+from bot.values.numbers import NumberError, Numbers
+
+_HOST, _SYSTEM_ID = "127.0.0.1", "saldobot"
+_WINDOW = 100
+_REDELIVERY_S, _POLL_S = 0.1, 0.01
+
+
+class SmscFullError(Exception):
+    """The SMSC holds as many undelivered messages as it may."""
+
+
+class SimulatedSmsc:
+    """`capacity` bounds the messages held, and the phones remembered beyond those in use."""
+
+    def __init__(
+        self,
+        short_code: str = "12345",
+        numbers: Numbers | None = None,
+        *,
+        capacity: int = 10_000,
+        inbox_size: int = 1000,
+    ) -> None:
+        self.port = 0
+        self.on_text: Callable[[str, str], object] | None = None  # takes recipient and text
+        self.submits = 0  # how many were accepted
+        self.held = 0  # texts and receipts that the service has yet to acknowledge
+        self._service = Address(consts.SMPP_TON_NWSPEC, 0, short_code.encode())
+        self._numbers = numbers or Numbers()
+        self._capacity, self._inbox_size = capacity, inbox_size
+        self._password = secrets.token_hex(4)
+        self._server: asyncio.Server | None = None
+        self._connections: deque[Connection] = deque()
+        self._waiting: deque[Delivery] = deque()
+        self._phones: WeakValueDictionary[str, Phone] = WeakValueDictionary()
+        self._recent_phones: OrderedDict[str, Phone] = OrderedDict()
+        self._refusals_left = self._refusal_status = 0
+
+    @property
+    def url(self) -> str:
+        return f"smpp://{_SYSTEM_ID}:{self._password}@{_HOST}:{self.port}"
+
+    async def start(self) -> None:
+        """Listen on a free port, or after `stop` on the same one. Held messages are kept."""
+        loop = asyncio.get_running_loop()
+        self._server = await loop.create_server(lambda: Connection(self), _HOST, self.port)
+        self.port = self._server.sockets[0].getsockname()[1]
+
+    async def stop(self) -> None:
+        server, self._server = self._server, None
+        if server:
+            server.close()
+            self.cut_connections()
+            await asyncio.sleep(0)  # sockets close on the next turn
+
+    async def wait_bound(self, count: int = 1, timeout_s: float = 30) -> None:
+        """Wait until `count` binds can receive and as many can transmit."""
+        binds = self._connections
+        async with asyncio.timeout(timeout_s):
+            while min(sum(c.receives for c in binds), sum(c.transmits for c in binds)) < count:
+                await asyncio.sleep(_POLL_S)
+
+    def phone(self, number: str) -> Phone:
+        number = self._numbers.parse(number)
+        phone = self._phones.get(number) or Phone(
+            number, self._service, self._hold, self._inbox_size
+        )
+        self._phones[number] = self._recent_phones[number] = phone
+        self._recent_phones.move_to_end(number)
+        if len(self._recent_phones) > self._capacity:
+            self._recent_phones.popitem(last=False)
+        return phone
+
+    # Faults
+
+    def cut_connections(self) -> None:
+        for connection in self._connections:
+            connection.cut()
+
+    def go_silent(self) -> None:
+        """Leave the present connections open but deaf and mute. New ones work."""
+        for connection in self._connections:
+            connection.is_silent = True
+
+    def unbind(self) -> None:
+        for connection in self._connections:
+            connection.unbind()
+
+    def refuse_submits(self, count: int, status: int) -> None:
+        """Answer the next `count` submits with an error status."""
+        self._refusals_left, self._refusal_status = count, status
+
+    # For connections
+
+    def admit(self, connection: Connection) -> bool:
+        for ended in [each for each in self._connections if not each.is_open]:
+            self._connections.remove(ended)
+        self._connections.append(connection)
+        return self._server is not None
+
+    def check_account(self, system_id: bytes, password: bytes) -> int:
+        if system_id != _SYSTEM_ID.encode():
+            return int(consts.SMPP_ESME_RINVSYSID)
+        return 0 if password == self._password.encode() else int(consts.SMPP_ESME_RINVPASWD)
+
+    def accept(self, message: Message) -> tuple[int, bytes]:
+        """Take a submit. Returns the status and the message's id."""
+        if self._refusals_left:
+            self._refusals_left -= 1
+            return self._refusal_status, b""
+        plus = "+" if message.destination.ton == consts.SMPP_TON_INTL else ""
+        try:
+            phone = self.phone(plus + message.destination.digits.decode("ascii", "replace"))
+        except NumberError:
+            return consts.SMPP_ESME_RINVDSTADR, b""
+        part = read_part(message, "gsm")
+        self.submits += 1
+        message_id = b"%08x" % self.submits
+        if operation := message.tlvs.get(ussd.SERVICE_OP):
+            phone.show(Screen(join_fragments([part]), final=operation[0] != ussd.MENU))
+        elif (text := phone.take_part(part)) is not None and self.on_text:
+            self.on_text(phone.number, text)
+        if message.registered_delivery:
+            asyncio.get_running_loop().call_soon(self._send_receipt, message, message_id)
+        return 0, message_id
+
+    def settle(self, delivery: Delivery, status: int) -> None:
+        if status == 0 or not delivery.kept:
+            self.held -= 1
+            if not delivery.status.done():
+                delivery.status.set_result(status)
+        elif status == LINK_DOWN:
+            self._waiting.appendleft(delivery)
+        else:
+            asyncio.get_running_loop().call_later(_REDELIVERY_S, self._offer, delivery)
+
+    def dispatch(self) -> None:
+        """Deal what is waiting to the binds in turn."""
+        passed_over = 0
+        while self._waiting and passed_over < len(self._connections):
+            self._connections.rotate()
+            connection = self._connections[0]
+            passed_over += 1
+            if connection.receives and len(connection.unanswered) < _WINDOW:
+                passed_over = 0
+                delivery = self._waiting.popleft()
+                if delivery.kept or not delivery.status.cancelled():
+                    connection.deliver(delivery)
+                else:  # the caller has hung up
+                    self.held -= 1
+
+    def _hold(self, body: bytes, kept: bool) -> asyncio.Future[int]:
+        if self.held >= self._capacity:
+            raise SmscFullError(f"the simulated SMSC already holds {self.held} messages")
+        self.held += 1
+        delivery = Delivery(body, kept, asyncio.get_running_loop().create_future())
+        self._offer(delivery)
+        return delivery.status
+
+    def _offer(self, delivery: Delivery) -> None:
+        self._waiting.append(delivery)
+        self.dispatch()
+
+    def _send_receipt(self, message: Message, message_id: bytes) -> None:
+        if self.held < self._capacity:
+            now = f"{datetime.now(UTC):%y%m%d%H%M}".encode()
+            text = b"id:%b sub:001 dlvrd:001 submit date:%b done date:%b stat:DELIVRD err:000 text:"
+            report = text % (message_id, now, now)
+            body = message_body(message.destination, message.source, report, esm_class=RECEIPT)
+            self._hold(body, True)

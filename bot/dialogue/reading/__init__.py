@@ -1,0 +1,1 @@
+"""Pure: from a subscriber's text to a command."""

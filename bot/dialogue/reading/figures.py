@@ -1,0 +1,58 @@
+"""Reading the amount and the phone number in a text."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from bot.values.money import CENT, EURO
+from bot.values.numbers import NumberError, Numbers
+
+# A group of three digits is a thousand whatever stands before it; cents have one digit or two.
+_AMOUNT = re.compile(
+    r"(?P<euros>0|[1-9][0-9]{0,7}|[1-9][0-9]{0,2}(?P<group>[ .,'])[0-9]{3}(?:(?P=group)[0-9]{3})?)"
+    r"(?:(?!(?P=group))[.,](?P<cents>[0-9]{1,2}))?"
+)
+# Other digits are too easily the rest of an amount.
+_START_OF_NUMBER = re.compile(r"\(?(?:\+|00?[1-9])|[1-9][0-9]{8}")
+_SPLIT = re.compile(r",? ")
+
+
+class Figures(NamedTuple):
+    amount_micros: int | None = None
+    number: str | None = None
+
+
+def read_amount(text: str) -> int | None:
+    if found := _AMOUNT.fullmatch(text):
+        euros = int("".join(filter(str.isdigit, found["euros"])))
+        return euros * EURO + int((found["cents"] or "").ljust(2, "0")) * CENT
+    return None
+
+
+def read_figures(runs: Sequence[str], numbers: Numbers) -> Figures | None:
+    """An amount, a number, or the two in that order. None unless there is just one reading."""
+    if not runs:
+        return Figures()
+    if len(runs) > 2:
+        return None
+    readings = []
+    if len(runs) == 2:
+        pairs = [(runs[0], runs[1])]
+    else:
+        run = runs[0]
+        alone = Figures(read_amount(run), _read_number(run, numbers))
+        readings += [alone] if alone != Figures() else []
+        pairs = [(run[: gap.start()], run[gap.end() :]) for gap in _SPLIT.finditer(run)]
+    for first, second in pairs:
+        amount_micros = read_amount(first)
+        if amount_micros is not None and (number := _read_number(second, numbers)):
+            readings.append(Figures(amount_micros, number))
+    return readings[0] if len(readings) == 1 else None
+
+
+def _read_number(text: str, numbers: Numbers) -> str | None:
+    if _START_OF_NUMBER.match(text):
+        with suppress(NumberError):
+            return numbers.parse(text)
+    return None

@@ -1,0 +1,1 @@
+"""Pure: from an outcome to words."""

@@ -1,0 +1,119 @@
+"""Answers to the commands that change nothing."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from bot.dialogue.wording.words import Voice
+from bot.limits.account import Account, Refused
+from bot.limits.lifecycle import require_eligible
+from bot.limits.outlook import limit_reached_at
+from bot.limits.plan import Plan
+from bot.values.money import CENT, EURO
+from storage.records import Line
+
+Spend = Iterable[tuple[str, bool, int]]
+"""This period's own usage: a category, whether it was abroad, and micros."""
+
+_ITEMS_ON_SCREEN = 3
+_EXAMPLE_EUROS = (50, 100)
+
+
+def balance(voice: Voice, account: Account) -> str:
+    line, formats = account.line, voice.book.formats
+    if not line.active:
+        return no_service(voice, account)
+    spent_micros = line.spent_micros // CENT * CENT  # so that spent and left add up as shown
+    keys = ["balance"]
+    if line.barred:
+        keys.append("barred")
+    if not line.monitoring:
+        keys.append("unmonitored")
+    if line.next_limit_micros is not None:
+        keys.append("waiting")
+    return voice.say(
+        *keys,
+        "delay",
+        spent=formats.amount(spent_micros),
+        left=formats.amount(max(0, line.limit_micros - spent_micros)),
+        **voice.standing(line),
+    )
+
+
+def no_service(voice: Voice, account: Account) -> str:
+    keys = ["no_service", "barred"] if account.line.barred else ["no_service"]
+    if not obstacle(voice, account) and not voice.on_screen:
+        keys.append("how_to_activate")
+    return voice.say(*keys, example=_example(account))
+
+
+def obstacle(voice: Voice, account: Account) -> str | None:
+    """The key of what keeps this reader from choosing any limit."""
+    try:
+        require_eligible(account.line, account.plan)
+    except Refused:
+        if not account.line.active:
+            return "refused.not_eligible"
+    return None if voice.may_change else "refused.not_owner"
+
+
+def limit_status(line: Line) -> list[str]:
+    if not line.active:
+        return ["no_service"]
+    keys = ["limit"] if line.monitoring else ["limit", "unmonitored"]
+    return keys if line.next_limit_micros is None else [*keys, "waiting"]
+
+
+def limit_and_choices(voice: Voice, account: Account, *opening: str) -> str:
+    line = account.line
+    keys = [*opening] or limit_status(line)
+    if refusal := obstacle(voice, account):
+        keys.append(refusal)
+    else:
+        keys.append("choices" if account.plan.limits else "range")
+        if not voice.on_screen:
+            keys.append("how_to_change" if line.active else "how_to_activate")
+    values = voice.standing(line) | choices(voice, account.plan)
+    return voice.say(*keys, example=_example(account), **values)
+
+
+def choices(voice: Voice, plan: Plan) -> dict[str, str]:
+    formats = voice.book.formats
+    limits = tuple(formats.limit(euros * EURO) for euros in plan.limit_range or plan.limits)
+    return {"choices": formats.listed(limits, "or"), "lowest": limits[0], "highest": limits[-1]}
+
+
+def _example(account: Account) -> int:
+    plan, current = account.plan, account.line.limit_micros // EURO
+    candidates = plan.limits or (*_EXAMPLE_EUROS, *(plan.limit_range or ()))
+    offered = [euros for euros in candidates if plan.offers(euros * EURO)]
+    return next((euros for euros in offered if euros != current), current)
+
+
+def details(voice: Voice, account: Account, spend: Spend) -> str:
+    line, formats = account.line, voice.book.formats
+    if not line.active:
+        return no_service(voice, account)
+    totals = Counter({"carry": line.carried_micros})
+    for category, roaming, amount_micros in spend:
+        totals["roaming" if roaming else category] += amount_micros
+    items = sorted((+totals).items(), key=lambda item: (-item[1], item[0]))
+    if voice.on_screen:
+        del items[_ITEMS_ON_SCREEN:]
+    # Also what is left of records that were pruned while their period was still open.
+    if (rest_micros := line.spent_micros - sum(micros for _, micros in items)) > 0:
+        items.append(("rest", rest_micros))
+    if not items:
+        return voice.say("no_usage", "delay")
+    reached_at = limit_reached_at(line, account.now)
+    rows = (f"{voice.book.messages['item.' + name]} {formats.amount(sum_)}" for name, sum_ in items)
+    values = {
+        "spent": formats.amount(line.spent_micros),
+        "items": "\n".join(rows),
+        "day": reached_at and formats.day(reached_at),
+    }
+    return voice.compose(["details", "pace"] if reached_at else ["details"], values, between="\n")
+
+
+def languages(voice: Voice) -> str:
+    names = voice.words.language_names()
+    return voice.say("languages", choices=voice.book.formats.listed(names, "or"))

@@ -1,0 +1,52 @@
+"""The texts that a line and its owner get without asking."""
+
+from bot.dialogue.wording.bars import bar_notice
+from bot.dialogue.wording.words import Voice, Words
+from bot.limits.account import Account, Event
+from bot.limits.closing import NEW_PERIOD
+
+
+def notice(words: Words, event: Event, language: str, *, for_owner: bool) -> str | None:
+    """The text that an event sends, if any."""
+    if event.type not in ("alert.raised", "bar.lifted"):
+        return None
+    voice = words.voice(language, event.line, for_owner=for_owner, signed=True)
+    if event.reason == "owner_changed" and voice.may_change:  # a new owner learns nothing of before
+        return voice.say("restart") if not for_owner and _needs_restart(voice, event) else None
+    return _alert(voice, event) if event.type == "alert.raised" else _lifted(voice, event)
+
+
+def _alert(voice: Voice, event: Event) -> str:
+    line, formats, percent = event.line, voice.book.formats, event.data["percent"]
+    account = Account(line, voice.words.rules, event.at, event.actor)
+    plan = account.plan
+    spent, limit = formats.amount(line.spent_micros), formats.limit(line.limit_micros)
+    if percent == 100 and plan.bars:
+        outlived = event.reason == NEW_PERIOD and event.data["already_barred"]
+        opening = "still_barred" if outlived else "reached"
+        return bar_notice(voice, account, opening, spent=spent, limit=limit)
+    return voice.say(
+        f"reminder.{plan.alert_when}" if percent == 100 else "warning",
+        "barred" if line.barred else "will_bar" if plan.bars else "will_not_bar",
+        "period_ends",
+        percent=percent,
+        spent=spent,
+        limit=limit,
+        last_day=formats.day(line.period_end - 1),
+    )
+
+
+def _lifted(voice: Voice, event: Event) -> str:
+    line = event.line
+    keys = ["lifted.new_period" if event.reason == NEW_PERIOD else "lifted"]
+    if line.alerted_percent == 100:
+        keys.append("no_second_bar")
+    elif line.active:
+        keys.append("limit")
+    if _needs_restart(voice, event):
+        keys.append("restart")
+    return voice.say(*keys, limit=voice.book.formats.limit(line.limit_micros))
+
+
+def _needs_restart(voice: Voice, lifting: Event) -> bool:
+    return voice.words.rules.plans[str(lifting.data["plan"])].restart_after_bar

@@ -1,0 +1,163 @@
+"""Puts the catalogs' sentences together for one reader."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bot.dialogue.catalogs import SHORTEST, full_form, load_languages
+from bot.dialogue.language import Language
+from bot.dialogue.wording.fitting import Form, fits, fullest
+from bot.dialogue.wording.locale_style import Formats
+from bot.limits.account import Rules
+from bot.limits.consequence import Consequence
+from bot.smpp.codec.coding import PART_SEPTETS, SMS_SEPTETS
+from bot.values.numbers import Numbers
+from storage.records import Instant, Line
+
+
+class Phrasebook:
+    """One language's sentences, each from its fullest form to its shortest."""
+
+    def __init__(self, language: Language, rules: Rules) -> None:
+        self.formats = Formats(language.conventions, rules.zone)
+        self.messages = messages = language.messages
+        self.forms: dict[str, list[Form]] = {}
+        for key in sorted(messages):
+            form = Form(messages[key], last_resort=key.endswith(SHORTEST))
+            self.forms.setdefault(full_form(key), []).append(form)
+
+
+class Words:
+    def __init__(
+        self,
+        rules: Rules,
+        numbers: Numbers,
+        operator_name: str,
+        care_number: str,
+        short_code: str,
+        catalogs: Mapping[str, Language] | None = None,
+    ) -> None:
+        self.rules, self.numbers = rules, numbers
+        self.operator_name, self.care_number = operator_name, care_number
+        self._short_code = short_code
+        self.catalogs = catalogs or load_languages()
+        self.languages = tuple(self.catalogs)
+        self._books = {code: Phrasebook(found, rules) for code, found in self.catalogs.items()}
+
+    def book(self, language: str | None) -> Phrasebook:
+        """The first language stands in for none, and for one whose folder has been removed."""
+        return self._books.get(language or "") or self._books[self.languages[0]]
+
+    def amount(self, micros: int, language: str) -> str:
+        return self.book(language).formats.amount(micros)
+
+    def day(self, instant: Instant, language: str) -> str:
+        return self.book(language).formats.day(instant)
+
+    def opt_out(self, language: str) -> str:
+        return self.book(language).messages["opt_out"].format(short_code=self._short_code)
+
+    def language_names(self) -> tuple[str, ...]:
+        return tuple(book.messages["language.name"] for book in self._books.values())
+
+    def voice(
+        self,
+        language: str | None,
+        line: Line | None = None,
+        *,
+        for_owner: bool = False,
+        signed: bool = False,
+        screen_septets: int | None = None,
+    ) -> "Voice":
+        """Speak of a line to itself, or to its owner at another number. By SMS, or on a screen."""
+        book = self.book(language)
+        voice = Voice(self, book, signed, screen_septets is not None, screen_septets or SMS_SEPTETS)
+        if signed:
+            voice.head = f"{self.operator_name}: "
+        if line is not None:
+            voice.term = book.messages["term." + self.rules.plan_for(line).term]
+            voice.may_change = for_owner or line.owner is None
+            if for_owner:
+                number = self.numbers.display(line.msisdn)
+                voice.head += book.messages["about"].format(number=number) + " "
+                voice.line_suffix, voice.septets = f" {number}", 2 * PART_SEPTETS
+        return voice
+
+
+@dataclass(slots=True)
+class Voice:
+    """Who is being told, and how much room there is."""
+
+    words: Words
+    book: Phrasebook
+    signed: bool
+    on_screen: bool
+    septets: int
+    head: str = ""
+    term: str = ""
+    line_suffix: str = ""  # what the reader must add to a command for it to mean this line
+    may_change: bool = False
+
+    def in_language(self, language: str, line: Line) -> "Voice":
+        return self.words.voice(
+            language,
+            line,
+            for_owner=bool(self.line_suffix),
+            signed=self.signed,
+            screen_septets=self.septets if self.on_screen else None,
+        )
+
+    def say(self, *keys: str, **values: object) -> str:
+        return self.compose(keys, values)
+
+    def ask(self, *keys: str, **values: object) -> str:
+        """Say it, and then how to answer yes or no."""
+        if not self.on_screen:
+            return self.compose((*keys, "confirm"), values)
+        answers = self.options([self.book.messages["menu.yes"], self.book.messages["menu.no"]])
+        return self.compose(keys, values, tail=answers)
+
+    def compose(
+        self, keys: Sequence[str], values: Mapping[str, object], between: str = " ", tail: str = ""
+    ) -> str:
+        """Join the sentences, in shorter forms if the whole would not fit."""
+        values = {
+            "term": self.term,
+            "line": self.line_suffix,
+            "care": self.words.care_number,
+            **values,
+        }
+        messages = self.book.messages
+
+        def join(sentences: list[str]) -> str:
+            return self.head + between.join(sentences) + tail
+
+        text = join([_fill(messages[key], values) for key in keys])
+        if fits(text, self.septets):
+            return text
+        sentences = [
+            [Form(_fill(form.text, values), form.last_resort) for form in self.book.forms[key]]
+            for key in keys
+        ]
+        return fullest(sentences, join, self.septets)
+
+    def options(self, labels: Sequence[str], *, back: bool = True) -> str:
+        """A menu's rows. The bracket keeps "1) 500 €" from being read as 1 500 €."""
+        rows = [*enumerate(labels, 1), *([(0, self.book.messages["menu.back"])] if back else [])]
+        return "".join(f"\n{number}) {label}" for number, label in rows)
+
+    def standing(self, state: Line | Consequence) -> dict[str, str]:
+        """The placeholders that tell of limits and the period."""
+        formats = self.book.formats
+        return {
+            "limit": formats.limit(state.limit_micros),
+            "next_limit": formats.limit(state.next_limit_micros or 0),
+            "last_day": formats.day(state.period_end - 1),
+            "first_day": formats.day(state.period_end),
+        }
+
+
+def _fill(form: str, values: Mapping[str, object]) -> str:
+    sentence = form.format_map(values)
+    if form[0] == "{":
+        sentence = sentence[:1].upper() + sentence[1:]
+    return sentence.replace("..", ".")  # a Finnish date ends in a full stop of its own

@@ -1,0 +1,111 @@
+"""Times as people and spreadsheets write them."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime, timedelta, timezone, tzinfo
+
+from bot.imports.cells.datewords import in_digits
+from bot.imports.problems import CellError
+from bot.values.instants import from_datetime
+from storage.records import Instant
+
+DAY_FIRST = "day first"
+MONTH_FIRST = "month first"
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T ]?(\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
+_WRITTEN = re.compile(
+    r"""(?P<first>\d{4}|\d\d?) (?P<mark>[-./]) \ ?(?P<second>\d\d?) (?P=mark) \ ?
+        (?P<third>\d{4}|\d\d?) \.?
+        (?: (?:T|,?\ (?:(?:KLO|KL\.?|AT)\ ?)?)
+            (?P<hour>\d\d?) [:.] (?P<minute>\d\d)
+            (?: [:.] (?P<seconds>\d\d) (?:[.,](?P<fraction>\d+))? )?
+            \ ?(?P<half>AM|PM)?
+            \ ?(?P<zone>Z|UTC|GMT|[EC]ES?T|(?:UTC|GMT)?
+                (?P<sign>[+-]) (?P<zone_hours>\d\d?) (?::?(?P<zone_minutes>[0-5]\d))? )?
+        )?""",
+    re.VERBOSE | re.ASCII,
+)
+_HOURS_AHEAD = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+_NOT_A_TIME = "not a date and time such as 2027-03-10 08:15 or 10.3.2027 8.15"
+
+
+def read_time(cell: str, zone: tzinfo, settled_order: Callable[[], str | None]) -> Instant:
+    """`settled_order` is asked how the file writes slash dates, if it matters."""
+    if _ISO.fullmatch(cell):
+        try:
+            moment = datetime.fromisoformat(cell)
+        except ValueError:
+            raise CellError("no such date or time") from None
+    elif parts := _parts(cell):
+        moment = _moment(parts, *_date(parts, settled_order))
+    else:
+        raise CellError(_NOT_A_TIME)
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=zone)  # fold 0: the first of a repeated hour
+        if moment.timestamp() > moment.replace(fold=1).timestamp():
+            raise CellError("no such local time, as the clocks skip it; add the zone, as in +02:00")
+    return from_datetime(moment)
+
+
+def date_order_shown(cell: str) -> str | None:
+    """The order of day and month that this cell proves its file to use, if it proves one."""
+    parts = _parts(cell)
+    return _only_order(parts) if parts and _order_is_open(parts) else None
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    text = in_digits(" ".join(cell.upper().split()))
+    if _COMPACT.match(text):
+        text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text, count=1)
+    return _WRITTEN.fullmatch(text)
+
+
+def _order_is_open(parts: re.Match[str]) -> bool:
+    return len(parts["first"]) < 4 and parts["mark"] != "."
+
+
+def _only_order(parts: re.Match[str]) -> str | None:
+    first, second = int(parts["first"]), int(parts["second"])
+    if 1 <= second <= 12 < first <= 31:
+        return DAY_FIRST
+    return MONTH_FIRST if 1 <= first <= 12 < second <= 31 else None
+
+
+def _date(parts: re.Match[str], settled_order: Callable[[], str | None]) -> tuple[int, int, int]:
+    first, second, third = int(parts["first"]), int(parts["second"]), int(parts["third"])
+    if len(parts["first"]) == 4:
+        return first, second, third
+    # 27-03-10 may begin or end with its year, and nothing can tell which.
+    if len(parts["third"]) < (4 if parts["mark"] == "-" else 2):
+        raise CellError("write the year with four digits")
+    year = third if len(parts["third"]) == 4 else 2000 + third
+    order = _only_order(parts) if _order_is_open(parts) else DAY_FIRST
+    if order is None and first != second and max(first, second) <= 12:
+        order = settled_order()
+        if order is None:
+            raise CellError(
+                "ambiguous date: the day or the month could come first, and the file's other "
+                "dates do not settle which; write it as year-month-day"
+            )
+    return (year, first, second) if order == MONTH_FIRST else (year, second, first)
+
+
+def _moment(parts: re.Match[str], year: int, month: int, day: int) -> datetime:
+    hour, minute, seconds = (int(parts[name] or 0) for name in ("hour", "minute", "seconds"))
+    if parts["half"]:
+        if not 1 <= hour <= 12:
+            raise CellError("no such date or time")
+        hour = hour % 12 + (12 if parts["half"] == "PM" else 0)
+    micros = int((parts["fraction"] or "")[:6].ljust(6, "0"))
+    try:
+        return datetime(year, month, day, hour, minute, seconds, micros, _zone(parts))
+    except ValueError:
+        raise CellError("no such date or time") from None
+
+
+def _zone(parts: re.Match[str]) -> tzinfo | None:
+    if parts["sign"]:
+        ahead = timedelta(hours=int(parts["zone_hours"]), minutes=int(parts["zone_minutes"] or 0))
+        return timezone(-ahead if parts["sign"] == "-" else ahead)
+    return timezone(timedelta(hours=_HOURS_AHEAD[parts["zone"]])) if parts["zone"] else None

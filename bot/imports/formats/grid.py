@@ -1,0 +1,76 @@
+"""What CSV and spreadsheets share: rows of cells under a header."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol, TypeAlias
+
+from bot.imports.formats.header import Columns, Header, Layout
+from bot.imports.problems import Rejected
+
+GridRow: TypeAlias = tuple[int, list[str]] | Rejected
+TableRow: TypeAlias = tuple[int, tuple[str, ...]] | Rejected
+
+_NUMBER_LIKE = re.compile(r"[\s\"'=]*\+?(?:[\s()-]*[0-9]){7,}[\s\"]*")
+
+
+class Number(str):
+    """A cell that its format marks as a number, so its point is a decimal point for certain."""
+
+    __slots__ = ()
+
+
+class Table(Protocol):
+    """A file as lines of cells in the order of `Columns.names`. Each pass starts from the top."""
+
+    unknown_columns: list[str]
+    usual_decimal_mark: str | None  # what the format itself implies, if anything
+
+    def __iter__(self) -> Iterator[TableRow]: ...
+
+
+def holds_number(cells: list[str], layout: Layout) -> bool:
+    """Whether the cells look like a data row, having a phone number in its place."""
+    at = layout.places["msisdn"]
+    return at < len(cells) and bool(_NUMBER_LIKE.fullmatch(cells[at]))
+
+
+def is_blank(cells: Iterable[str]) -> bool:
+    return not "".join(cells).strip(" \t\xa0\x00\x1a")
+
+
+def data_rows(
+    rows: Iterable[GridRow],
+    header: Header,
+    columns: Columns,
+    misfit: Callable[[int, list[str], Layout], Rejected | None] | None = None,
+) -> Iterator[TableRow]:
+    """Pass over titles, blank rows and repeated headers, and put the cells in order.
+
+    `misfit` judges each row whose length is not the header's.
+    """
+    layout = Layout(header.headings, columns)
+    number_at = columns.names.index("msisdn")
+    for row in rows:
+        if isinstance(row, Rejected):
+            if row.line > header.line:
+                yield row
+            continue
+        line, cells = row
+        if line <= header.line:
+            if holds_number(cells, layout):
+                yield Rejected(line, "", "", "the row stands above the column names")
+            continue
+        picked = layout.pick(cells)
+        if not picked[number_at][-1:].isdigit():
+            if is_blank(cells):
+                continue
+            known = columns.found_in(cells)
+            if known.issuperset(columns.required) and len(known) >= min(2, len(header.known)):
+                layout = Layout(cells, columns)  # files joined end to end may differ in order
+                continue
+            if is_blank(picked) and len(cells) <= layout.width and len(layout.places) > 1:
+                continue  # a blank row but for a running number or a note
+        if misfit and len(cells) != layout.named_width:
+            yield misfit(line, cells, layout) or (line, picked)
+        else:
+            yield line, picked

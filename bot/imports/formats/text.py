@@ -1,0 +1,59 @@
+"""Bytes to numbered lines, whatever the encoding and the line ending."""
+
+import codecs
+import io
+from collections.abc import Iterator
+
+from bot.imports.formats.source import Source
+from bot.imports.problems import FileError
+
+MAX_ROW_CHARS = 65_536
+TOO_LONG = f"the row is over {MAX_ROW_CHARS} characters long, which is the limit"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_FALLBACK = "saldobot-windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Byte by byte, so that a file pieced together from both encodings reads rightly too.
+codecs.register_error(_FALLBACK, _as_windows_1252)
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) // 4:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def read_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Yield lines with their "\\n". One over the limit is cut just past it, for `too_long`."""
+    encoding = _encoding(source.head())
+    errors = _FALLBACK if encoding == "utf-8" else "replace"
+    with io.TextIOWrapper(source.open(), encoding, errors) as text:
+        number = 0
+        while line := text.readline(MAX_ROW_CHARS + 1):
+            number += 1
+            if number == 1 and too_long(line):
+                raise FileError(f"line 1: {TOO_LONG}")
+            # Files joined end to end have a byte-order mark at each seam.
+            yield number, line.lstrip("\ufeff") if len(line) <= MAX_ROW_CHARS else line
+            while line and line[-1] != "\n":
+                line = text.readline(MAX_ROW_CHARS)
+
+
+def too_long(line: str) -> bool:
+    return len(line) > MAX_ROW_CHARS and line[-1] != "\n"

@@ -1,0 +1,97 @@
+"""Telling whether a file's writer has finished, which no file system says outright."""
+
+import fcntl
+import signal
+import sys
+import time
+from collections.abc import Collection
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from bot.imports.formats.source import Source
+from bot.imports.problems import FileError
+
+DOUBT_FACTOR = 4
+"""A file that looks cut short must stay quiet this many times longer."""
+
+_ZIP_END_BYTES = 22
+
+
+class Version(NamedTuple):
+    inode: int
+    size_bytes: int
+    modified_ns: int
+
+    @classmethod
+    def of(cls, path: Path) -> "Version":
+        status = path.lstat()
+        return cls(status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+@dataclass
+class _Sighting:
+    version: Version
+    since_s: float  # by our own clock: a copy may keep an old file's times
+    looks_whole: bool | None = None
+
+
+class Completeness:
+    def __init__(self, quiet_s: float) -> None:
+        self._quiet_s = quiet_s
+        self._sightings: dict[Path, _Sighting] = {}
+
+    def observe(self, paths: Collection[Path]) -> None:
+        """Note which of these files have changed, and forget all others."""
+        earlier, self._sightings = self._sightings, {}
+        for path in paths:
+            try:
+                version = Version.of(path)
+            except FileNotFoundError:
+                continue
+            seen = earlier.get(path)
+            if seen is None or seen.version != version:
+                seen = _Sighting(version, time.monotonic())
+            self._sightings[path] = seen
+
+    def put_off(self, path: Path, wait_s: float) -> None:
+        self._sightings[path] = _Sighting(Version.of(path), time.monotonic() + wait_s)
+
+    def is_complete(self, path: Path) -> bool:
+        seen = self._sightings.get(path)
+        if seen is None or (quiet_s := time.monotonic() - seen.since_s) < self._quiet_s:
+            return False
+        try:
+            if _open_for_writing(path):
+                return False
+            if seen.looks_whole is None:
+                seen.looks_whole = _looks_whole(path)
+            settled = seen.looks_whole or quiet_s >= self._quiet_s * DOUBT_FACTOR
+            return settled and Version.of(path) == seen.version
+        except FileNotFoundError:
+            return False
+
+
+def _looks_whole(path: Path) -> bool:
+    with ExitStack() as cleanup:
+        try:
+            source = Source(cleanup.enter_context(path.open("rb")), cleanup)
+        except (FileError, OSError):
+            return False
+        tail = source.read_at(max(0, source.size_bytes - _ZIP_END_BYTES), _ZIP_END_BYTES)
+    return tail.startswith(b"PK\x05\x06") or tail.rstrip(b"\0").endswith((b"\n", b"\r"))
+
+
+def _open_for_writing(path: Path) -> bool:
+    """Linux refuses a read lease while any process writes. It answers only the file's owner."""
+    if sys.platform != "linux":
+        return False
+    try:
+        with path.open("rb") as file:
+            # A writer that came during the lease would otherwise end this process with SIGIO.
+            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

@@ -1,1 +1,0 @@
-"""Export and erasure of what is stored about one number."""

@@ -1,0 +1,1 @@
+"""`saldobot simulate`: past usage run through other plans and limits."""

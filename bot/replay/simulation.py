@@ -1,0 +1,112 @@
+"""What a usage file would have led to under other plans and limits. No live data is touched."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from bot.imports.problems import Rejected
+from bot.imports.reader import Arrival, Reader
+from bot.imports.summary import Summary
+from bot.limits.alerts import MEMORY
+from bot.replay.history import History, LineTotal, Order
+from bot.replay.one_line import Replayed, Scenario, replay
+from bot.values.money import format_amount
+from storage.records import Line, Subscriber
+
+ArrivalBasis = Literal["delay", "received_at", "file_order"]
+
+
+class Delays(NamedTuple):
+    """How long after its use a record arrives, in microseconds."""
+
+    at_home: int
+    abroad: int
+
+
+@dataclass
+class Finding:
+    scenario: Scenario
+    lines_by_alert: Counter[int] = field(default_factory=Counter)
+    lines_alerted: int = 0
+    lines_barred: int = 0
+    overshoot_micros: int = 0
+    late_overshoot_micros: int = 0
+    worst_overshoot_micros: int = 0
+    prevented_micros: int = 0
+
+    def add(self, as_arrived: Replayed, never_late: Replayed) -> None:
+        overshoot_micros = as_arrived.overshoot_micros
+        self.lines_by_alert.update(as_arrived.alerts)
+        self.lines_alerted += bool(as_arrived.alerts)
+        self.lines_barred += as_arrived.barred
+        self.overshoot_micros += overshoot_micros
+        self.late_overshoot_micros += max(0, overshoot_micros - never_late.overshoot_micros)
+        self.worst_overshoot_micros = max(self.worst_overshoot_micros, overshoot_micros)
+        self.prevented_micros += as_arrived.prevented_micros
+
+
+class Simulation:
+    def __init__(self, history: History, cycle_day: int, delays: Delays | None) -> None:
+        self._history = history
+        self._cycle_day = cycle_day
+        self._delays = delays
+        self.basis: ArrivalBasis = "delay" if delays else "file_order"
+        self.lines = 0
+
+    def read_subscribers(self, reader: Reader[Subscriber], summary: Summary) -> None:
+        for row in reader:
+            if isinstance(row, Rejected):
+                summary.reject(row)
+            elif cycle_day := row[1].profile.cycle_day:
+                self._history.set_cycle_day(row[1].msisdn, cycle_day)
+
+    def read_usage(self, reader: Reader[Arrival], summary: Summary) -> None:
+        for row in reader:
+            if rejected := row if isinstance(row, Rejected) else self._take(*row, summary):
+                summary.reject(rejected)
+            summary.share_read = reader.share_read
+        summary.unknown_columns = reader.unknown_columns
+
+    def _take(self, line: int, arrival: Arrival, summary: Summary) -> Rejected | None:
+        usage = arrival.usage
+        if usage.amount_micros < 0 and usage.category != "credit":
+            amount = format_amount(usage.amount_micros)
+            return Rejected(line, "amount", amount, "only a credit may be negative")
+        lateness = self._lateness(arrival)
+        if lateness > MEMORY:
+            return Rejected(line, "received_at", "", "more than 400 days after the use")
+        earlier = self._history.add(usage, usage.occurred_at + lateness)
+        if earlier is None:
+            summary.accepted += 1
+        elif earlier == usage:
+            summary.duplicates += 1
+        else:
+            return Rejected(line, "id", usage.id, "this id was already used for another record")
+        return None
+
+    def _lateness(self, arrival: Arrival) -> int:
+        if self._delays:
+            return self._delays.abroad if arrival.usage.roaming else self._delays.at_home
+        if arrival.received_at is None:
+            return 0
+        self.basis = "received_at"
+        return max(0, arrival.received_at - arrival.usage.occurred_at)
+
+    def run(self, scenarios: Sequence[Scenario]) -> list[Finding]:
+        findings = [Finding(scenario) for scenario in scenarios]
+        order: Order = "rowid" if self.basis == "file_order" else "arrived_at"
+        for total in self._history.lines():
+            self.lines += 1
+            for finding in findings:
+                scenario = finding.scenario
+                if scenario.plan.percent_reached(total.gross_micros, scenario.limit_micros):
+                    finding.add(
+                        self._replay(scenario, total, order),
+                        self._replay(scenario, total, "occurred_at"),
+                    )
+        return findings
+
+    def _replay(self, scenario: Scenario, total: LineTotal, order: Order) -> Replayed:
+        line = Line(total.msisdn, cycle_day=total.cycle_day or self._cycle_day)
+        return replay(scenario, line, total.first_at, self._history.arrivals(line.msisdn, order))

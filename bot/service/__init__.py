@@ -1,0 +1,1 @@
+"""Start-up and chores: the one place that wires the parts together."""

@@ -1,0 +1,109 @@
+"""Start-up and shutdown: the one place that wires the parts together."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+
+from aiohttp import web
+
+from bot.actions.broadcasts.feeding import feed_broadcasts
+from bot.actions.conversation.pruning import PruneConversations
+from bot.actions.lines.periods import close_due_periods
+from bot.actions.outbox.dispatch import ReleaseClaims
+from bot.actions.outbox.receipts import match_early_receipts
+from bot.actions.privacy.erasure import finish_erasures
+from bot.actions.privacy.retention import prune
+from bot.actions.staff.uploads import forget_old_uploads
+from bot.api.app import make_app
+from bot.api.metrics import Metrics
+from bot.api.routes.prometheus import add_metrics
+from bot.api.server import listen
+from bot.config.settings import Settings
+from bot.console.app import mount_console
+from bot.delivery.inbound import take_inbound
+from bot.delivery.texts import POLL_S, TextSender
+from bot.delivery.webhooks import WebhookSender
+from bot.imports.watch.watching import watch_folder
+from bot.ledger.ledger import Ledger
+from bot.ledger.opening import open_ledger
+from bot.service.chores import repeat
+from bot.smpp.link import Link
+from storage.engine.database import StorageError
+
+log = logging.getLogger(__name__)
+
+Chore = tuple[str, Callable[[], Awaitable[object]], float]
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    ledger: Ledger
+    link: Link
+    url: str
+
+
+@asynccontextmanager
+async def run_service(
+    settings: Settings, extend: Callable[[web.Application], None] | None = None
+) -> AsyncIterator[Service]:
+    """Run until the block is left; then drain and unbind. `extend` may add routes."""
+    async with AsyncExitStack() as stack:
+        ledger = await stack.enter_async_context(open_ledger(settings))
+        link: Link = Link(
+            settings,
+            ledger.context.numbers,
+            on_inbound=lambda inbound: take_inbound(ledger, link, inbound),
+            on_change=lambda: sender.look(),
+        )
+        app = make_app(ledger, link)
+        mount_console(app)
+        if extend:
+            extend(app)
+        sender = TextSender(ledger, link)
+        metrics = Metrics(ledger, link)
+        sender.on_result = metrics.count_result
+        add_metrics(app, metrics)
+        # The port comes first: if it is taken, this must not disturb the instance that has it.
+        url, stop_listening = await listen(app, settings)
+        stack.push_async_callback(stop_listening)
+        if not ledger.database.shared:
+            await ledger.submit(ReleaseClaims())
+
+        linked = asyncio.create_task(link.run())
+        chores = [asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender)]
+        log.info("Listening on %s", url)
+        try:
+            yield Service(ledger, link, url)
+        finally:
+            await stop_listening()
+            for chore in chores:
+                chore.cancel()
+            await asyncio.gather(*chores, return_exceptions=True)
+            with suppress(StorageError):
+                await sender.drain()
+            await link.close()
+            await linked
+            await sender.finish()
+
+
+def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
+    settings = ledger.context.settings
+    chores: list[Chore] = [
+        ("Sending texts", sender.poll, POLL_S),
+        ("Closing periods", partial(close_due_periods, ledger), 0.25),
+        ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
+        ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
+        ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
+        ("Pruning old rows", partial(prune, ledger), 60),
+        ("Finishing erasures", partial(finish_erasures, ledger), 5),
+        ("Pruning conversations", lambda: ledger.submit(PruneConversations()), 60),
+    ]
+    if settings.webhook_url:
+        chores.append(("Posting webhooks", WebhookSender(ledger).run, 0))
+    if settings.watch_dir:
+        watch = partial(watch_folder, ledger, settings.watch_dir, settings.watch_quiet_s)
+        chores.append(("Watching the folder", watch, 0))
+    return chores

@@ -1,1 +1,0 @@
-"""A simulated SMSC and its phones, for the demo and the tests. Internal."""

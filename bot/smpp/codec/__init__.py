@@ -1,0 +1,1 @@
+"""Pure: PDUs and text coding."""

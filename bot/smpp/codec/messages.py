@@ -1,0 +1,107 @@
+"""What the link and the rest of the service hand each other."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from bot.smpp.codec.coding import decode
+
+
+class Address(NamedTuple):
+    """An address as it is written on the wire."""
+
+    ton: int
+    npi: int
+    digits: bytes
+
+
+@dataclass(slots=True)
+class Fragment:
+    """One part of a long text. `index` runs from 1 to `total`; `reference` has up to 16 bits."""
+
+    reference: int
+    total: int
+    index: int
+    coding: str
+    content: bytes
+
+
+@dataclass(slots=True)
+class InboundText:
+    """A subscriber's text. With a `fragment`, `text` is empty: the parts are read once joined."""
+
+    sender: str
+    text: str
+    fragment: Fragment | None = None
+
+
+class UssdEcho(NamedTuple):
+    """What a gateway wants to see again on the screen that answers it."""
+
+    subscriber: Address
+    service: Address
+    data_coding: int
+    session_info: bytes | None
+    message_reference: bytes | None
+    received_at_s: float
+
+    @property
+    def sequence(self) -> int:
+        """The step's number in its dialogue. Some gateways never raise it."""
+        return self.session_info[1] >> 1 if self.session_info else 0
+
+
+@dataclass(slots=True)
+class InboundUssd:
+    """One step of a dialogue. A dial's `text` is the whole dial string, such as *100*2#."""
+
+    sender: str
+    step: Literal["dial", "answer", "abort"]
+    text: str
+    session: str
+    echo: UssdEcho
+
+
+@dataclass(slots=True)
+class Receipt:
+    """A delivery receipt. `smsc_id` equals the id in the `SubmitResult` that it reports on."""
+
+    smsc_id: str
+    recipient: str | None
+    state: Literal["pending", "delivered", "failed"]
+    detail: str
+
+
+Inbound = InboundText | InboundUssd | Receipt
+
+
+@dataclass(slots=True)
+class OutboundText:
+    """A text to send. Lower `priority` goes first; `first_part` counts parts already accepted."""
+
+    recipient: str
+    text: str
+    reference: int
+    priority: int
+    valid_for_s: int | None
+    first_part: int = 0
+
+
+@dataclass(slots=True)
+class SubmitResult:
+    """How one attempt ended, with an id for each part that the SMSC accepted during it."""
+
+    outcome: Literal["sent", "retry", "failed"]
+    smsc_ids: tuple[str, ...]
+    detail: str
+
+
+def join_fragments(fragments: Iterable[Fragment]) -> str:
+    """Read parts given in any order. Bytes are joined first, as phones cut inside characters."""
+    by_index = {fragment.index: fragment for fragment in fragments}
+    ordered = (by_index[index] for index in sorted(by_index))
+    return "".join(
+        decode(b"".join(fragment.content for fragment in run), coding)
+        for coding, run in groupby(ordered, key=lambda fragment: fragment.coding)
+    )

@@ -1,0 +1,61 @@
+"""How the parts of a long text are marked: a user data header (TS 23.040 §9.2.3.24), or sar_*."""
+
+from smpplib import consts
+
+from bot.smpp.codec import coding
+from bot.smpp.codec.messages import Fragment
+from bot.smpp.codec.pdu import HAS_HEADER, TAGS, Message, ProtocolError
+
+MAX_PARTS = 255
+
+_SAR_TAGS = (TAGS["sar_msg_ref_num"], TAGS["sar_total_segments"], TAGS["sar_segment_seqnum"])
+_CONCATENATION_SIZES = {consts.SMPP_UDHIEIE_CONCATENATED: 3, consts.SMPP_UDHIEIE_CONCATENATED16: 4}
+_WHOLE = (0, 1, 1)
+
+
+def write_parts(text: str, reference: int, alphabet: coding.Alphabet) -> tuple[int, list[bytes]]:
+    """The data_coding, and each part's short_message. Several parts each begin with a header."""
+    name, parts = coding.split(text, alphabet)
+    data_coding = consts.SMPP_ENCODING_ISO10646 if name == coding.UCS2 else 0
+    if len(parts) == 1:
+        return data_coding, [coding.to_wire(parts[0], name, alphabet)]
+    if len(parts) > MAX_PARTS:
+        raise ValueError(f"the text needs more than {MAX_PARTS} parts")
+    header = bytes([5, consts.SMPP_UDHIEIE_CONCATENATED, 3, reference & 0xFF, len(parts)])
+    return data_coding, [
+        header + bytes([index]) + coding.to_wire(part, name, alphabet, len(header) + 1)
+        for index, part in enumerate(parts, 1)
+    ]
+
+
+def read_part(message: Message, alphabet: coding.Alphabet) -> Fragment:
+    """The message's content without header or packing. A whole text is part 1 of 1."""
+    content, header_octets, place = message.content, 0, None
+    if message.esm_class & HAS_HEADER and content:
+        header_octets = content[0] + 1
+        if header_octets > len(content):
+            raise ProtocolError(consts.SMPP_ESME_RINVMSGLEN, "the header overruns the message")
+        place, content = _place_in_header(content[1:header_octets]), content[header_octets:]
+    if place is None and message.tlvs:
+        place = _checked(*(int.from_bytes(message.tlvs.get(tag, b"")) for tag in _SAR_TAGS))
+    reference, total, index = place or _WHOLE
+    name = coding.coding_of(message.data_coding, alphabet)
+    if alphabet == "gsm-packed" and name == coding.GSM:
+        content = coding.unpack(content, header_octets, ends_text=index == total)
+    return Fragment(reference, total, index, name, content)
+
+
+def _place_in_header(elements: bytes) -> tuple[int, int, int] | None:
+    place, at = None, 0
+    while at + 2 <= len(elements):
+        kind, size = elements[at : at + 2]
+        value = elements[at + 2 : at + 2 + size]
+        if len(value) == size == _CONCATENATION_SIZES.get(kind):
+            place = _checked(int.from_bytes(value[:-2]), value[-2], value[-1])
+        at += 2 + size
+    return place
+
+
+def _checked(reference: int, total: int, index: int) -> tuple[int, int, int] | None:
+    """§9.2.3.24.1: an impossible place is ignored, and the text is read by itself."""
+    return (reference & 0xFFFF, total, index) if 1 <= index <= total <= MAX_PARTS else None

@@ -1,0 +1,1 @@
+"""Pure: money, instants, phone numbers and other plain values."""

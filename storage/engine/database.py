@@ -1,0 +1,98 @@
+"""What SQLite and PostgreSQL both offer to the rest of the service."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from contextlib import AbstractAsyncContextManager
+from operator import itemgetter
+from typing import Any, TypeAlias
+
+from sqlalchemy import Dialect, Table
+
+from storage.engine.query import Query
+
+Row: TypeAlias = Sequence[Any]
+
+
+class StorageError(Exception):
+    """The database cannot be used, and the message says why."""
+
+
+class Unavailable(StorageError):
+    """Down, locked or full. The work is not acknowledged, and may be tried again."""
+
+
+class Conflict(Unavailable):
+    """Another transaction got there first. Running this one again will see its result."""
+
+
+class Connection(ABC):
+    dialect: Dialect
+
+    async def rows(self, query: Query, /, **parameters: object) -> Sequence[Row]:
+        compiled = query.compiled(self.dialect)
+        return await self._fetch(compiled.sql, compiled.arguments(parameters))
+
+    async def row(self, query: Query, /, **parameters: object) -> Row | None:
+        rows = await self.rows(query, **parameters)
+        return rows[0] if rows else None
+
+    async def value(self, query: Query, /, **parameters: object) -> Any:
+        row = await self.row(query, **parameters)
+        return None if row is None else row[0]
+
+    async def run(self, query: Query, /, **parameters: object) -> None:
+        await self.rows(query, **parameters)
+
+    async def run_many(self, query: Query, names: Sequence[str], rows: Sequence[Row]) -> None:
+        """Run once for each row, whose values are those of the parameters `names`."""
+        if not rows:
+            return
+        compiled = query.compiled(self.dialect)
+        if list(compiled.names) != list(names):
+            order = itemgetter(*(names.index(name) for name in compiled.names))
+            rows = [order(row) for row in rows]
+        await self._run_many(compiled.sql, rows)
+
+    async def insert(
+        self,
+        table: Table,
+        columns: Sequence[str],
+        rows: Sequence[Row],
+        *,
+        skip_repeats: bool = False,
+    ) -> None:
+        """Add rows in bulk. Serial keys are assigned in the order given."""
+        if rows:
+            ending = " ON CONFLICT DO NOTHING" if skip_repeats else ""
+            await self._insert(table, tuple(columns), rows, ending)
+
+    @abstractmethod
+    async def lock(self, keys: Collection[int]) -> None:
+        """Hold these keys until the transaction ends, for things that have no row to lock."""
+
+    @abstractmethod
+    async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]: ...
+
+    @abstractmethod
+    async def _run_many(self, sql: str, rows: Sequence[Row]) -> None: ...
+
+    @abstractmethod
+    async def _insert(
+        self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
+    ) -> None: ...
+
+
+class Database(ABC):
+    shared: bool
+    """Whether several instances of the service may run on it."""
+
+    @abstractmethod
+    def transaction(self) -> AbstractAsyncContextManager[Connection]:
+        """Everything written inside is durable once the block has been left, or none of it is."""
+
+    @abstractmethod
+    def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:
+        """A connection that waits for no writer. With `snapshot`, its queries see one moment."""
+
+    @abstractmethod
+    async def close(self) -> None: ...

@@ -1,0 +1,113 @@
+"""SQLite on a write-ahead log: one writer, a few readers, and checkpoints beside them."""
+
+import asyncio
+import sqlite3
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from pathlib import Path
+
+from storage.engine.database import Connection, Database, StorageError, Unavailable
+from storage.engine.sqlite_checkpoints import Checkpointer
+from storage.engine.sqlite_connections import LOCK_TIMEOUT_S, ThreadConnection, Writer, primary_code
+
+WRITER_PRAGMAS = """
+    PRAGMA synchronous = FULL;
+    PRAGMA cache_size = -131072;
+    PRAGMA wal_autocheckpoint = 0;
+    PRAGMA journal_size_limit = 134217728;
+    PRAGMA temp_store = MEMORY;
+    PRAGMA busy_timeout = 0;
+"""
+_READER_PRAGMAS = "PRAGMA query_only = ON"
+_READERS = 3
+_PASSING_FAULTS = {
+    sqlite3.SQLITE_BUSY,
+    sqlite3.SQLITE_LOCKED,
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_NOMEM,
+    sqlite3.SQLITE_PROTOCOL,
+}
+
+
+@contextmanager
+def translated_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        if primary_code(error) in _PASSING_FAULTS:
+            raise Unavailable(f"{path}: {error}") from error
+        if primary_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+            raise StorageError(f"{path}: {error}") from error
+        raise
+
+
+class SqliteDatabase(Database):
+    shared = False
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._writer = Writer(path)
+        self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
+        self._opened = AsyncExitStack()
+        self._writing = asyncio.Lock()
+        self.checkpointer = Checkpointer(path, self.transaction)
+
+    @classmethod
+    async def connect(cls, path: Path) -> "SqliteDatabase":
+        with translated_errors(path):
+            database = cls(path)
+            try:
+                await database._open(database._writer, WRITER_PRAGMAS)
+                await database.checkpointer.open()
+                for _ in range(_READERS):
+                    await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
+                    database._idle.put_nowait(reader)
+            except BaseException:
+                await database.close()
+                raise
+        return database
+
+    async def _open(self, connection: ThreadConnection, pragmas: str) -> None:
+        driver = await self._opened.enter_async_context(connection.driver)
+        await driver.executescript(pragmas)
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[Connection]:
+        writer = self._writer
+        async with self._writing:
+            with translated_errors(self.path):
+                try:
+                    await writer.begin()
+                    yield writer
+                    await writer.commit()
+                except BaseException:
+                    writer.direct.rollback()
+                    raise
+            self.checkpointer.start_if_due(writer.direct.total_changes)
+
+    @asynccontextmanager
+    async def read(self, *, snapshot: bool = False) -> AsyncIterator[Connection]:
+        try:
+            async with asyncio.timeout(LOCK_TIMEOUT_S):
+                reader = await self._idle.get()
+        except TimeoutError:
+            raise Unavailable("every database connection is busy") from None
+        try:
+            with translated_errors(self.path):
+                try:
+                    if snapshot:
+                        await reader.driver.execute_fetchall("BEGIN")
+                    yield reader
+                finally:
+                    if snapshot:
+                        await reader.driver.rollback()
+        finally:
+            self._idle.put_nowait(reader)
+
+    async def close(self) -> None:
+        await self.checkpointer.finished()
+        self.checkpointer.close()
+        await self._opened.aclose()

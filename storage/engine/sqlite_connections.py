@@ -1,0 +1,110 @@
+"""A connection to SQLite, and where its statements run."""
+
+import asyncio
+import json
+import sqlite3
+import time
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import cast
+
+import aiosqlite
+from sqlalchemy import Table
+from sqlalchemy.dialects import sqlite
+
+from storage.engine.database import Connection, Row
+
+LOCK_TIMEOUT_S = 5.0
+_LOCK_POLL_S = 0.001
+
+sqlite3.register_converter("BOOLEAN", {b"0": False, b"1": True}.__getitem__)
+
+
+def primary_code(error: sqlite3.Error) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """For use from one thread at a time."""
+    return sqlite3.connect(
+        path,
+        timeout=LOCK_TIMEOUT_S,
+        isolation_level=None,
+        detect_types=sqlite3.PARSE_DECLTYPES,
+        cached_statements=256,
+        check_same_thread=False,
+    )
+
+
+@cache
+def _insert_sql(table: str, columns: tuple[str, ...], ending: str) -> str:
+    names = ", ".join(f'"{column}"' for column in columns)
+    return f'INSERT INTO "{table}" ({names}) VALUES ({",".join("?" * len(columns))}){ending}'
+
+
+def _values(arguments: list[object]) -> list[object]:
+    return [json.dumps(value) if type(value) is list else value for value in arguments]
+
+
+class ThreadConnection(Connection):
+    """Runs its statements in aiosqlite's thread."""
+
+    dialect = sqlite.dialect()
+
+    def __init__(self, path: Path) -> None:
+        self.direct = connect(path)
+        self.driver = aiosqlite.Connection(lambda: self.direct, iter_chunk_size=1)
+
+    async def lock(self, keys: Collection[int]) -> None:
+        """The one writer already holds the whole database."""
+
+    async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]:
+        return cast(Sequence[Row], await self.driver.execute_fetchall(sql, _values(arguments)))
+
+    async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
+        await self.driver.executemany(sql, rows)
+
+    async def _insert(
+        self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
+    ) -> None:
+        await self._run_many(_insert_sql(table.name, columns, ending), rows)
+
+
+class Writer(ThreadConnection):
+    """Runs its statements on the event loop, and leaves only the commit to the thread.
+
+    They are short and indexed, and wait for no lock or sync. Handing each to the thread and back
+    would cost more than running it.
+    """
+
+    async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]:
+        return self.direct.execute(sql, _values(arguments)).fetchall()
+
+    async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
+        self.direct.executemany(sql, rows)
+
+    async def commit(self) -> None:
+        """Never returns while the thread has the connection, not even if cancelled."""
+        try:
+            await self.driver.commit()
+        except asyncio.CancelledError:
+            next_in_line = asyncio.create_task(self.driver.rollback())
+            while not next_in_line.done():
+                with suppress(asyncio.CancelledError):
+                    await asyncio.shield(next_in_line)
+            raise
+
+    async def begin(self) -> None:
+        # SQLite's own wait would block, and back off past the gaps that an import leaves.
+        deadline = time.monotonic() + LOCK_TIMEOUT_S
+        while True:
+            try:
+                self.direct.execute("BEGIN IMMEDIATE")
+            except sqlite3.OperationalError as error:
+                if primary_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                await asyncio.sleep(_LOCK_POLL_S)
+            else:
+                return

@@ -1,0 +1,1 @@
+"""Each table beside its queries, in the same subjects as bot/actions."""

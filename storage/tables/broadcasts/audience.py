@@ -1,0 +1,92 @@
+"""Finding the lines that a broadcast is for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import func, or_, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, flag, param
+from storage.records import Line
+from storage.tables.lines.lines import from_row, lines, select_lines
+
+
+class Criteria(NamedTuple):
+    """All must hold. An empty list asks nothing."""
+
+    plans: list[str]
+    languages: list[str]
+    barred: bool | None
+    min_percent: int | None
+    max_percent: int | None
+    consenting: bool
+
+    def parameters(self) -> dict[str, object]:
+        return {
+            "any_plan": not self.plans,
+            "plans": self.plans,
+            "any_language": not self.languages,
+            "languages": self.languages,
+            "barred": self.barred is not False,
+            "unbarred": self.barred is not True,
+            "any_share": self.min_percent is None and self.max_percent is None,
+            "min_percent": self.min_percent or 0,
+            "no_maximum": self.max_percent is None,
+            "max_percent": self.max_percent or 0,
+            "consenting": self.consenting,
+        }
+
+
+_c = lines.c
+_hundredfold = _c.spent_micros * 100
+_matches = (
+    or_(flag("any_plan"), _c.active & among(_c.plan, "plans")),
+    or_(flag("any_language"), among(_c.language, "languages")),
+    or_(flag("barred") & _c.barred_at.is_not(None), flag("unbarred") & _c.barred_at.is_(None)),
+    or_(flag("any_share"), _c.active & (_hundredfold >= _c.limit_micros * param("min_percent"))),
+    or_(flag("no_maximum"), _hundredfold < _c.limit_micros * param("max_percent")),
+    or_(~flag("consenting"), _c.marketing),
+)
+_later = _c.msisdn > param("after")
+_in_order = select_lines.where(*_matches).order_by(_c.msisdn).limit(param("most"))
+_stretch = select(_c.msisdn).where(_later).order_by(_c.msisdn).limit(param("most")).subquery()
+_STRETCH_END = Query(select(func.max(_stretch.c.msisdn)))
+_between = (_later, _c.msisdn <= param("last"))
+_listed = among(_c.msisdn, "numbers")
+_BETWEEN = Query(_in_order.where(*_between))
+_AMONG = Query(_in_order.where(_listed))
+_counts = (
+    select(_c.language, func.count(), func.min(_c.msisdn)).where(*_matches).group_by(_c.language)
+)
+_COUNT_BETWEEN = Query(_counts.where(*_between))
+_COUNT_AMONG = Query(_counts.where(_listed))
+
+
+class Stretch(NamedTuple):
+    """The numbers after `after` and up to `last`, or just those `listed`."""
+
+    after: str
+    last: str
+    listed: Sequence[str] | None = None
+
+    def parameters(self) -> dict[str, object]:
+        return {"after": self.after, "last": self.last, "numbers": list(self.listed or ())}
+
+
+async def stretch_after(db: Connection, after: str, most: int) -> Stretch | None:
+    """The next `most` lines, so that no query has to look at all of them. None at the end."""
+    last = await db.value(_STRETCH_END, after=after, most=most)
+    return None if last is None else Stretch(after, last)
+
+
+async def matching(db: Connection, criteria: Criteria, stretch: Stretch, most: int) -> list[Line]:
+    query = _AMONG if stretch.listed else _BETWEEN
+    rows = await db.rows(query, most=most, **criteria.parameters(), **stretch.parameters())
+    return list(map(from_row, rows))
+
+
+async def count(db: Connection, criteria: Criteria, stretch: Stretch) -> list[tuple[str, int, str]]:
+    """For each language: how many lines match, and the number of one."""
+    query = _COUNT_AMONG if stretch.listed else _COUNT_BETWEEN
+    rows = await db.rows(query, **criteria.parameters(), **stretch.parameters())
+    return [(row[0], row[1], row[2]) for row in rows]

@@ -1,0 +1,158 @@
+"""Broadcasts: what was ordered, and how far the sending has come."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Boolean, Column, Table, Text, insert, or_, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param
+from storage.engine.schema import Key, constant, metadata, serial
+from storage.records import Instant
+
+COUNTERS = ("waiting", "sent", "delivered", "failed", "skipped")
+
+broadcasts = Table(
+    "broadcasts",
+    metadata,
+    serial(),
+    Column("kind", Text, nullable=False),
+    Column("state", Text, nullable=False),  # scheduled, sending, paused, done or cancelled
+    Column("texts", Text, nullable=False),  # JSON
+    Column("send_at", BigInteger, nullable=False),
+    Column("interval_micros", BigInteger, nullable=False),  # between texts; 0 for no cap
+    Column("created_at", BigInteger, nullable=False),
+    Column("created_by", Text, nullable=False),
+    Column("total", BigInteger, nullable=False),
+    Column("request_key", Key, unique=True),
+    Column("request_digest", Text, nullable=False),
+    Column("cursor", Key, nullable=False, server_default=""),  # the last number looked at
+    Column("all_queued", Boolean, nullable=False),
+    Column("next_slot", BigInteger, nullable=False, server_default="0"),  # real time
+    *(
+        Column(name, BigInteger, nullable=False, server_default="0")
+        for name in ("queued", *COUNTERS)
+    ),
+    sqlite_autoincrement=True,
+)
+
+# Apart, because a list of numbers is large and the counters are rewritten all the time.
+audiences = Table(
+    "audiences",
+    metadata,
+    Column("broadcast_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("audience", Text, nullable=False),  # JSON
+)
+
+
+class Broadcast(NamedTuple):
+    id: int
+    kind: str
+    state: str
+    texts: str
+    send_at: Instant
+    interval_micros: int
+    created_at: Instant
+    created_by: str
+    total: int
+    request_key: str | None
+    request_digest: str
+    cursor: str
+    all_queued: bool
+    next_slot: int
+    queued: int
+    waiting: int
+    sent: int
+    delivered: int
+    failed: int
+    skipped: int
+
+
+_ORDERED = (*Broadcast._fields[1:11], "all_queued")
+_PROGRESS = ("state", "total", "cursor", "all_queued", "next_slot", "queued")
+
+_SEVERAL_LOCK = -4
+
+_c = broadcasts.c
+_all = select(broadcasts)
+_FIND = Query(_all.where(among(_c.id, "ids")))
+_LOCK = Query(_all.where(_c.id == param("broadcast")).with_for_update())
+_BY_KEY = Query(_all.where(_c.request_key == param("key")))
+_LATEST = Query(_all.where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most")))
+_UNDER_WAY = Query(
+    _all.where(
+        or_(
+            _c.state == constant("sending"),
+            (_c.state == constant("scheduled")) & (_c.send_at <= param("now")),
+            (_c.state == constant("cancelled")) & (_c.waiting > 0),
+        )
+    ).order_by(_c.id)
+)
+_ADD = Query(insert(broadcasts).values({name: param(name) for name in _ORDERED}).returning(_c.id))
+_one = update(broadcasts).where(_c.id == param("id_"))
+_SAVE = Query(_one.values({name: param(name) for name in _PROGRESS}))
+_COUNT = Query(_one.values({name: _c[name] + param(f"more_{name}") for name in COUNTERS}))
+_AUDIENCE = Query(
+    select(audiences.c.audience).where(audiences.c.broadcast_id == param("broadcast"))
+)
+_SET_AUDIENCE = Query(
+    update(audiences)
+    .where(audiences.c.broadcast_id == param("broadcast"))
+    .values(audience=param("audience"))
+)
+
+
+async def add(db: Connection, audience: str, **ordered: object) -> int:
+    broadcast_id: int = await db.value(_ADD, all_queued=False, **ordered)
+    await db.insert(audiences, ("broadcast_id", "audience"), [(broadcast_id, audience)])
+    return broadcast_id
+
+
+async def find(db: Connection, ids: Collection[int]) -> dict[int, Broadcast]:
+    return {row[0]: Broadcast._make(row) for row in await db.rows(_FIND, ids=list(ids))}
+
+
+async def lock_several(db: Connection) -> None:
+    """For a transaction that may come to hold more than one broadcast, in whatever order."""
+    await db.lock([_SEVERAL_LOCK])
+
+
+async def lock(db: Connection, broadcast_id: int) -> Broadcast | None:
+    await lock_several(db)  # the same batch may go on to count another broadcast's texts
+    row = await db.row(_LOCK, broadcast=broadcast_id)
+    return None if row is None else Broadcast._make(row)
+
+
+async def by_key(db: Connection, key: str) -> Broadcast | None:
+    row = await db.row(_BY_KEY, key=key)
+    return None if row is None else Broadcast._make(row)
+
+
+async def latest(db: Connection, before: int, most: int) -> list[Broadcast]:
+    return list(map(Broadcast._make, await db.rows(_LATEST, before=before, most=most)))
+
+
+async def under_way(db: Connection, now: Instant) -> list[Broadcast]:
+    return list(map(Broadcast._make, await db.rows(_UNDER_WAY, now=now)))
+
+
+async def audience_of(db: Connection, broadcast_id: int) -> str:
+    return str(await db.value(_AUDIENCE, broadcast=broadcast_id))
+
+
+async def strike_off(db: Connection, broadcast_id: int, msisdn: str | None) -> None:
+    """Take a number, or with None every number, off a list. An empty list reaches nobody."""
+    await lock(db, broadcast_id)
+    audience = json.loads(await audience_of(db, broadcast_id))
+    audience["numbers"] = [each for each in audience["numbers"] if msisdn not in (None, each)]
+    await db.run(_SET_AUDIENCE, broadcast=broadcast_id, audience=json.dumps(audience))
+
+
+async def save_progress(db: Connection, broadcast: Broadcast) -> None:
+    await db.run(_SAVE, id_=broadcast.id, **{name: getattr(broadcast, name) for name in _PROGRESS})
+
+
+async def count(db: Connection, broadcast_id: int, changes: Mapping[str, int]) -> None:
+    more = {f"more_{name}": changes.get(name, 0) for name in COUNTERS}
+    await db.run(_COUNT, id_=broadcast_id, **more)

@@ -1,0 +1,171 @@
+"""What a conversation must remember between two messages. All of it is short-lived."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Index,
+    Integer,
+    Table,
+    Text,
+    delete,
+    func,
+    select,
+    tuple_,
+)
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param, upsert
+from storage.engine.schema import Key, metadata, partial_index
+from storage.records import Instant
+
+confirmations = Table(
+    "confirmations",
+    metadata,
+    Column("sender", Key, primary_key=True),
+    Column("msisdn", Key, nullable=False),  # the line in question
+    Column("command", Text, nullable=False),  # JSON
+    Column("expires_at", BigInteger, nullable=False),
+)
+dialogues = Table(
+    "dialogues",
+    metadata,
+    Column("sender", Key, primary_key=True),
+    Column("session", Key, primary_key=True),
+    Column("place", Text),  # JSON; null once the dialogue has ended
+    Column("heard", Text, nullable=False),  # of the last step, to know a repeat by
+    Column("screen", Text, nullable=False),  # and what it was answered
+    Column("expires_at", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False),
+    Index("dialogues_stamp", "stamp"),
+)
+_unended = dialogues.c.place.is_not(None)
+partial_index("dialogues_open", "expires_at", table=dialogues, where=_unended)
+long_texts = Table(
+    "long_texts",
+    metadata,
+    Column("sender", Key, primary_key=True),
+    Column("reference", Integer, primary_key=True, autoincrement=False),
+    Column("total", Integer, primary_key=True, autoincrement=False),
+    Column("fragments", Text, nullable=False),  # JSON
+    Column("joined", Text),  # a digest of the text last joined under this reference
+    Column("expires_at", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False),
+)
+
+
+class Confirmation(NamedTuple):
+    sender: str
+    msisdn: str
+    command: str
+    expires_at: Instant
+
+
+class Dialogue(NamedTuple):
+    sender: str
+    session: str
+    place: str | None
+    heard: str
+    screen: str
+    expires_at: Instant
+    stamp: int
+
+
+class LongText(NamedTuple):
+    sender: str
+    reference: int
+    total: int
+    fragments: str
+    joined: str | None
+    expires_at: Instant
+    stamp: int
+
+
+_asked = confirmations.c.sender == param("number")
+_CONFIRMATION = Query(
+    select(confirmations).where(_asked, confirmations.c.expires_at > param("now"))
+)
+_PUT_CONFIRMATION = upsert(confirmations)
+_DROP_CONFIRMATION = Query(delete(confirmations).where(_asked))
+
+_dialled = dialogues.c.sender == param("number")
+_DIALOGUE = Query(select(dialogues).where(_dialled, dialogues.c.session == param("session")))
+_PUT_DIALOGUE = upsert(dialogues)
+_OPEN_DIALOGUES = Query(select(func.count()).where(_unended, dialogues.c.expires_at > param("now")))
+
+_written = long_texts.c.sender == param("number")
+_LONG_TEXTS = Query(select(long_texts).where(_written).order_by(long_texts.c.stamp.desc()))
+_PUT_LONG_TEXT = upsert(long_texts)
+_DROP_LONG_TEXTS = Query(delete(long_texts).where(_written, among(long_texts.c.stamp, "stamps")))
+
+_FORGET_LINE = [
+    Query(delete(confirmations).where(_asked | (confirmations.c.msisdn == param("number")))),
+    Query(delete(dialogues).where(_dialled)),
+    Query(delete(long_texts).where(_written)),
+]
+
+
+def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query:
+    some = select(*table.primary_key).where(lapsed).limit(param("most")).correlate(None)
+    # Asked twice, since another instance may have renewed the row in between.
+    doomed = delete(table).where(tuple_(*table.primary_key).in_(some), lapsed)
+    return Query(doomed.returning(table.c.sender))
+
+
+_PRUNE = [
+    _delete_some(confirmations, confirmations.c.expires_at <= param("now")),
+    _delete_some(dialogues, dialogues.c.stamp < param("stamped_before")),
+    _delete_some(long_texts, long_texts.c.expires_at <= param("now")),
+]
+
+
+async def confirmation(db: Connection, sender: str, now: Instant) -> Confirmation | None:
+    row = await db.row(_CONFIRMATION, number=sender, now=now)
+    return None if row is None else Confirmation._make(row)
+
+
+async def put_confirmation(db: Connection, waiting: Confirmation) -> None:
+    await db.run(_PUT_CONFIRMATION, **waiting._asdict())
+
+
+async def drop_confirmation(db: Connection, sender: str) -> None:
+    await db.run(_DROP_CONFIRMATION, number=sender)
+
+
+async def dialogue(db: Connection, sender: str, session: str) -> Dialogue | None:
+    row = await db.row(_DIALOGUE, number=sender, session=session)
+    return None if row is None else Dialogue._make(row)
+
+
+async def put_dialogue(db: Connection, latest: Dialogue) -> None:
+    await db.run(_PUT_DIALOGUE, **latest._asdict())
+
+
+async def open_dialogues(db: Connection, now: Instant) -> int:
+    return int(await db.value(_OPEN_DIALOGUES, now=now))
+
+
+async def long_texts_of(db: Connection, sender: str) -> list[LongText]:
+    """Newest first, and whether expired or not."""
+    return list(map(LongText._make, await db.rows(_LONG_TEXTS, number=sender)))
+
+
+async def put_long_text(db: Connection, text: LongText, ousted: Collection[LongText]) -> None:
+    if ousted:
+        await db.run(_DROP_LONG_TEXTS, number=text.sender, stamps=[old.stamp for old in ousted])
+    await db.run(_PUT_LONG_TEXT, **text._asdict())
+
+
+async def forget(db: Connection, msisdn: str) -> None:
+    """Drop everything that this number has left open, and every question about its line."""
+    for query in _FORGET_LINE:
+        await db.run(query, number=msisdn)
+
+
+async def prune(db: Connection, now: Instant, dialogues_stamped_before: int, most: int) -> int:
+    """Delete up to `most` rows of each kind, and tell how many went."""
+    values = {"now": now, "stamped_before": dialogues_stamped_before, "most": most}
+    return sum([len(await db.rows(query, **values)) for query in _PRUNE])

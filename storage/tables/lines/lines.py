@@ -1,0 +1,201 @@
+"""Lines, and the numbers that have said STOP."""
+
+import json
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import fields
+from operator import attrgetter
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Integer,
+    Table,
+    Text,
+    case,
+    delete,
+    select,
+    update,
+)
+
+from storage.engine.database import Connection, Row
+from storage.engine.query import Query, among, param, upsert
+from storage.engine.schema import Key, metadata, partial_index
+from storage.records import BarSpan, ClosedPeriod, Instant, Line, Past
+
+lines = Table(
+    "lines",
+    metadata,
+    Column("msisdn", Key, primary_key=True),
+    Column("language", Text, nullable=False),
+    Column("cycle_day", Integer, nullable=False),
+    Column("owner", Key),
+    Column("kind", Text, nullable=False),
+    Column("customer", Text, nullable=False),
+    Column("marketing", Boolean, nullable=False),
+    Column("own_language", Boolean, nullable=False),
+    Column("own_limit", Boolean, nullable=False),
+    Column("imported", Text),
+    Column("transferred", Boolean, nullable=False),
+    Column("plan", Text),
+    Column("active", Boolean, nullable=False),
+    Column("activation", Integer, nullable=False),
+    Column("activated_at", BigInteger, nullable=False),
+    Column("limit_micros", BigInteger, nullable=False),
+    Column("next_limit_micros", BigInteger),
+    Column("raise_used_until", BigInteger, nullable=False),
+    Column("roaming_bar", Boolean, nullable=False),
+    Column("content_bar", Boolean, nullable=False),
+    Column("period_start", BigInteger, nullable=False),
+    Column("period_end", BigInteger, nullable=False),
+    Column("spent_micros", BigInteger, nullable=False),
+    Column("carried_micros", BigInteger, nullable=False),
+    Column("deferred_micros", BigInteger, nullable=False),
+    Column("early_micros", BigInteger, nullable=False),
+    Column("monitoring", Boolean, nullable=False),
+    Column("alerted_percent", Integer, nullable=False),
+    Column("barred_at", BigInteger),
+    Column("limit_bar", Boolean, nullable=False),
+    Column("kept_bar_plan", Text),
+    Column("kept_bar_until", BigInteger),
+    Column("services", Text),  # space-separated
+    Column("past", Text),  # JSON: [closed periods, bar spans]
+    Column("due_at", BigInteger),
+    sqlite_with_rowid=False,
+)
+partial_index("lines_due", "due_at", table=lines, where=lines.c.due_at.is_not(None))
+partial_index("lines_owner", "owner", table=lines, where=lines.c.owner.is_not(None))
+
+opt_outs = Table(
+    "opt_outs",
+    metadata,
+    Column("msisdn", Key, primary_key=True),
+    Column("at", BigInteger, nullable=False),
+)
+
+_FIELDS = [field.name for field in fields(Line)]
+_STORED = [*_FIELDS, "due_at"]
+_SPENT = _FIELDS.index("spent_micros")
+_NO_PAST = Past()
+_plain_values = attrgetter(*_FIELDS[:-2])
+
+select_lines = select(*(lines.c[name] for name in _FIELDS))
+_chosen = select_lines.where(among(lines.c.msisdn, "numbers"))
+_READ = Query(_chosen)
+# Every instance locks in the same order, so that none can wait for another in a circle.
+_LOCK = Query(_chosen.order_by(lines.c.msisdn).with_for_update())
+_OWNED = Query(
+    select_lines.where(lines.c.owner == param("owner"))
+    .order_by(lines.c.msisdn)
+    .limit(param("most"))
+)
+_due = select(lines.c.msisdn).where(lines.c.due_at <= param("now"))
+_ANY_DUE = Query(_due.limit(1))
+_LOCK_DUE = Query(
+    _due.order_by(lines.c.due_at).limit(param("most")).with_for_update(skip_locked=True)
+)
+_by_number = update(lines).where(lines.c.msisdn == param("number"))
+_UPDATE = Query(_by_number.values({name: param(name) for name in _STORED[1:]}))
+_UPDATE_SPEND = Query(_by_number.values(spent_micros=param("spent_micros")))
+_DELETE = Query(delete(lines).where(lines.c.msisdn == param("number")))
+_PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
+_OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
+_OPT_OUT = upsert(opt_outs)
+_OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
+
+
+def from_row(row: Row) -> Line:
+    """Build a line from a row of `select_lines`."""
+    line = Line(*row)
+    services, past = row[-2], row[-1]
+    line.services = tuple(services.split()) if services else ()
+    line.past = _decode_past(past) if past else _NO_PAST
+    return line
+
+
+def _decode_past(stored: str) -> Past:
+    periods, bars = json.loads(stored)
+    return Past(tuple(map(ClosedPeriod._make, periods)), tuple(map(BarSpan._make, bars)))
+
+
+def _to_row(line: Line) -> tuple[Any, ...]:
+    past = None if line.past == _NO_PAST else json.dumps(line.past, separators=(",", ":"))
+    return (*_plain_values(line), " ".join(line.services) or None, past)
+
+
+class LockedLines(dict[str, Line]):
+    """Lines by number, locked for one transaction. `save` finds what changed by itself."""
+
+    def __init__(self, db: Connection) -> None:
+        super().__init__()
+        self._db = db
+        self._stored: dict[str, Row] = {}
+        self._asked: set[str] = set()
+
+    async def load(self, numbers: Iterable[str]) -> None:
+        """Lock those not yet asked for. A number that is no line stays absent."""
+        wanted = set(numbers) - self._asked
+        if not wanted:
+            return
+        self._asked |= wanted
+        for row in await self._db.rows(_LOCK, numbers=list(wanted)):
+            self._stored[row[0]] = tuple(row)
+            self[row[0]] = from_row(row)
+
+    async def remove(self, msisdn: str) -> None:
+        """Delete a loaded line. A later request of the same transaction may create it anew."""
+        del self[msisdn]
+        self._stored.pop(msisdn, None)
+        await self._db.run(_DELETE, number=msisdn)
+
+    async def save(self) -> None:
+        new, changed, spending = [], [], []
+        for msisdn, line in self.items():
+            row, stored = _to_row(line), self._stored.get(msisdn)
+            self._stored[msisdn] = row
+            if stored is None:
+                new.append((*row, line.due_at))
+            elif row == stored:
+                continue
+            elif row[:_SPENT] == stored[:_SPENT] and row[_SPENT + 1 :] == stored[_SPENT + 1 :]:
+                spending.append((line.spent_micros, msisdn))  # the usual case touches no index
+            else:
+                changed.append((*row[1:], line.due_at, msisdn))
+        await self._db.insert(lines, _STORED, new)
+        await self._db.run_many(_UPDATE, [*_STORED[1:], "number"], changed)
+        await self._db.run_many(_UPDATE_SPEND, ["spent_micros", "number"], spending)
+
+
+async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:
+    """Lines as stored, unlocked. A period that has just ended may not be closed yet."""
+    return {row[0]: from_row(row) for row in await db.rows(_READ, numbers=list(numbers))}
+
+
+async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
+    return [from_row(row) for row in await db.rows(_OWNED, owner=owner, most=most)]
+
+
+async def any_due(db: Connection, now: Instant) -> bool:
+    return await db.row(_ANY_DUE, now=now) is not None
+
+
+async def lock_due(db: Connection, now: Instant, most: int) -> Sequence[str]:
+    """Lines that time has caught up with, leaving out those that another instance holds."""
+    return [row[0] for row in await db.rows(_LOCK_DUE, now=now, most=most)]
+
+
+async def plans_in_use(db: Connection) -> set[str]:
+    return {name for row in await db.rows(_PLANS) for name in row if name}
+
+
+async def opted_out(db: Connection, numbers: Collection[str]) -> set[str]:
+    return {row[0] for row in await db.rows(_OPTED_OUT, numbers=list(numbers))}
+
+
+async def set_opted_out(db: Connection, msisdn: str, at: Instant | None) -> None:
+    """Record a STOP at an instant, or with None a START."""
+    if at is None:
+        await db.run(_OPT_IN, number=msisdn)
+    else:
+        await db.run(_OPT_OUT, msisdn=msisdn, at=at)

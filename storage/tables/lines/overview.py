@@ -1,0 +1,69 @@
+"""What the console asks of lines and events. Each query is short, and needs no index of its own."""
+
+from typing import NamedTuple
+
+from sqlalchemy import func, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.engine.schema import constant
+from storage.records import Instant, Line
+from storage.tables.broadcasts.audience import Stretch
+from storage.tables.lines.lines import from_row, lines, select_lines
+from storage.tables.outbox.events import StoredEvent, events
+
+NEAR_PERCENT = 80
+
+
+class LineCounts(NamedTuple):
+    lines: int = 0
+    active: int = 0
+    near: int = 0
+    barred: int = 0
+
+
+_c = lines.c
+_between = (_c.msisdn > param("after"), _c.msisdn <= param("last"))
+_barred = _c.barred_at.is_not(None)
+_near = _c.active & ~_barred & (_c.spent_micros * 100 >= _c.limit_micros * NEAR_PERCENT)
+_counted = (func.count().filter(condition) for condition in (_c.active, _near, _barred))
+_COUNT = Query(select(func.count(), *_counted).where(*_between))
+_some = select_lines.where(*_between).limit(param("most"))
+_per_mille = _c.spent_micros * 1000 // _c.limit_micros
+_NEAREST = Query(_some.where(_near).order_by(_per_mille.desc(), _c.msisdn))
+_LATEST_BARRED = Query(_some.where(_barred).order_by(_c.barred_at.desc(), _c.msisdn))
+_ALERTS = Query(
+    select(func.count()).where(
+        events.c.type == constant("alert.raised"),
+        events.c.at >= param("start"),
+        events.c.at < param("end"),
+    )
+)
+_LATEST_BAR = Query(
+    select(events)
+    .where(events.c.msisdn == param("msisdn"), events.c.type == constant("bar.set"))
+    .order_by(events.c.id.desc())
+    .limit(1)
+)
+
+
+async def count_lines(db: Connection, stretch: Stretch) -> LineCounts:
+    return LineCounts._make(await db.row(_COUNT, **stretch.parameters()) or LineCounts())
+
+
+async def nearest(db: Connection, stretch: Stretch, most: int) -> list[Line]:
+    """Unbarred lines that have used the largest share of their limit."""
+    return list(map(from_row, await db.rows(_NEAREST, most=most, **stretch.parameters())))
+
+
+async def latest_barred(db: Connection, stretch: Stretch, most: int) -> list[Line]:
+    return list(map(from_row, await db.rows(_LATEST_BARRED, most=most, **stretch.parameters())))
+
+
+async def count_alerts(db: Connection, start: Instant, end: Instant) -> int:
+    return int(await db.value(_ALERTS, start=start, end=end))
+
+
+async def latest_bar(db: Connection, msisdn: str) -> StoredEvent | None:
+    row = await db.row(_LATEST_BAR, msisdn=msisdn)
+    return None if row is None else StoredEvent._make(row)

@@ -1,0 +1,1 @@
+"""What goes out: texts, their receipts, and events."""

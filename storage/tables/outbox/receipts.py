@@ -1,0 +1,126 @@
+"""The SMSC's id for each part that it took, and receipts that have found no part yet."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Table, Text, delete, exists, or_, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param
+from storage.engine.schema import Key, constant, metadata, serial
+from storage.tables.outbox.texts import texts
+
+submits = Table(
+    "submits",
+    metadata,
+    Column("text_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("smsc_id", Key, primary_key=True, index=True),
+    Column("fate", Text),  # delivered or failed, once a final receipt has come
+    sqlite_with_rowid=False,
+)
+
+early_receipts = Table(
+    "early_receipts",
+    metadata,
+    serial(),
+    Column("smsc_id", Key, nullable=False),
+    Column("recipient", Key),
+    Column("fate", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+    Column("stamp", BigInteger, nullable=False, index=True),
+)
+
+
+class FinalReceipt(NamedTuple):
+    smsc_id: str
+    recipient: str | None
+    fate: str
+    detail: str
+    stamp: int
+
+
+class OpenSubmit(NamedTuple):
+    smsc_id: str
+    text_id: int
+    recipient: str
+    stamp: int
+
+
+_open = (submits.c.text_id == texts.c.id, submits.c.fate.is_(None))
+_LOCK_OPEN = Query(
+    select(submits.c.smsc_id, texts.c.id, texts.c.recipient, texts.c.stamp)
+    .where(among(submits.c.smsc_id, "ids"), *_open)
+    .order_by(texts.c.id)
+    .with_for_update(of=texts)
+)
+_SETTLE = Query(
+    update(submits)
+    .where(submits.c.text_id == param("text"), submits.c.smsc_id == param("part"))
+    .values(fate=param("fate"))
+)
+_EXPLAIN = Query(update(texts).where(texts.c.id == param("text")).values(detail=param("detail")))
+_sent = update(texts).where(among(texts.c.id, "ids"), texts.c.state == constant("sent"))
+_a_part = exists().where(submits.c.text_id == texts.c.id)
+_FAIL = Query(
+    _sent.where(_a_part.where(submits.c.fate == constant("failed")))
+    .values(state="failed")
+    .returning(texts.c.broadcast_id)
+)
+_DELIVER = Query(
+    _sent.where(~_a_part.where(submits.c.fate.is_(None)))
+    .values(state="delivered")
+    .returning(texts.c.broadcast_id)
+)
+
+_early = early_receipts.c
+_has_found_its_part = exists().where(
+    submits.c.smsc_id == _early.smsc_id,
+    *_open,
+    texts.c.stamp < _early.stamp,
+    or_(_early.recipient.is_(None), _early.recipient == texts.c.recipient),
+)
+_ripe = select(_early.id).where(or_(_early.stamp < param("before"), _has_found_its_part))
+_ANY_RIPE = Query(_ripe.limit(1))
+_TAKE_RIPE = Query(
+    delete(early_receipts)
+    .where(_early.id.in_(_ripe.correlate(None).limit(param("most"))))
+    .returning(*(_early[name] for name in FinalReceipt._fields))
+)
+
+
+async def remember(db: Connection, parts: Sequence[tuple[int, str]]) -> None:
+    """Each is a text's id and the SMSC's id for one of its parts."""
+    await db.insert(submits, ("text_id", "smsc_id"), parts, skip_repeats=True)
+
+
+async def lock_open(db: Connection, smsc_ids: Collection[str]) -> list[OpenSubmit]:
+    """Parts with these ids that still await a receipt, oldest first."""
+    return list(map(OpenSubmit._make, await db.rows(_LOCK_OPEN, ids=list(smsc_ids))))
+
+
+async def settle(
+    db: Connection, matches: Sequence[tuple[int, FinalReceipt]]
+) -> dict[str, list[int | None]]:
+    """Store receipts against their texts. Returns, by fate, the broadcasts of the texts decided."""
+    parts = [(receipt.fate, text, receipt.smsc_id) for text, receipt in matches]
+    causes = [(receipt.detail, text) for text, receipt in matches if receipt.fate == "failed"]
+    ids = [text for text, _ in matches]
+    await db.run_many(_SETTLE, ["fate", "text", "part"], parts)
+    await db.run_many(_EXPLAIN, ["detail", "text"], causes)
+    return {
+        "failed": [row[0] for row in await db.rows(_FAIL, ids=ids)],
+        "delivered": [row[0] for row in await db.rows(_DELIVER, ids=ids)],
+    }
+
+
+async def keep_early(db: Connection, unmatched: Sequence[FinalReceipt]) -> None:
+    await db.insert(early_receipts, FinalReceipt._fields, unmatched)
+
+
+async def any_ripe(db: Connection, before: int) -> bool:
+    return await db.row(_ANY_RIPE, before=before) is not None
+
+
+async def take_ripe(db: Connection, before: int, most: int) -> list[FinalReceipt]:
+    """Remove early receipts whose part is now known, or that were stamped before `before`."""
+    return list(map(FinalReceipt._make, await db.rows(_TAKE_RIPE, before=before, most=most)))

@@ -1,0 +1,154 @@
+"""Every text to a subscriber, from queued to its fate. The queued ones are the outbox."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal, NamedTuple
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Index,
+    Integer,
+    Table,
+    Text,
+    func,
+    literal_column,
+    or_,
+    select,
+    update,
+)
+
+from storage.engine.database import Connection, Row
+from storage.engine.query import Query, among, param
+from storage.engine.schema import Key, constant, metadata, partial_index, serial
+from storage.records import Instant
+
+Kind = Literal["reply", "unrecognised", "notice", "broadcast", "test"]
+REPLIES = frozenset({"reply", "unrecognised"})
+DIALOGUE, NOTICE, BROADCAST = range(3)
+PRIORITY: dict[Kind, int] = {
+    "reply": DIALOGUE,
+    "unrecognised": DIALOGUE,
+    "notice": NOTICE,
+    "broadcast": BROADCAST,
+    "test": NOTICE,
+}
+
+texts = Table(
+    "texts",
+    metadata,
+    serial(),
+    Column("recipient", Key, nullable=False),
+    Column("about", Key),  # the line it tells of, when that is not the recipient
+    Column("kind", Text, nullable=False),
+    Column("priority", Integer, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("asked", Text),  # what the subscriber wrote
+    Column("broadcast_id", BigInteger),
+    Column("created_at", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False),
+    # queued, then sent and delivered; or failed, expired or cancelled
+    Column("state", Text, nullable=False, server_default="queued"),
+    Column("detail", Text),
+    Column("due", BigInteger, nullable=False, server_default="0"),  # real time: a lease or a retry
+    Column("claimed_by", BigInteger),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("parts_sent", Integer, nullable=False, server_default="0"),
+    Index("texts_recipient", "recipient", "stamp"),
+    sqlite_autoincrement=True,
+)
+queued = texts.c.state == constant("queued")
+partial_index("texts_outbox", "priority", "id", table=texts, where=queued)
+partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
+# The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
+in_line = queued & (texts.c.id > literal_column("0")) & texts.c.broadcast_id.is_(None)
+partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
+
+
+class NewText(NamedTuple):
+    recipient: str
+    about: str | None
+    kind: Kind
+    priority: int
+    body: str
+    asked: str | None
+    broadcast_id: int | None
+    created_at: Instant
+    stamp: int
+
+
+class StoredText(NamedTuple):
+    recipient: str
+    kind: Kind
+    body: str
+    asked: str | None
+    created_at: Instant
+    stamp: int
+    state: str
+    detail: str | None
+
+
+_of_line = or_(
+    texts.c.about == param("msisdn"),
+    (texts.c.recipient == param("msisdn")) & texts.c.about.is_(None),
+)
+_OF_LINE = Query(
+    select(*(texts.c[name] for name in StoredText._fields))
+    .where(_of_line, texts.c.stamp < param("before"))
+    .order_by(texts.c.stamp.desc())
+    .limit(param("most"))
+)
+
+
+def _within(window: str) -> ColumnElement[bool]:
+    """By both clocks, so that a window passes whether a test clock is moved or stands."""
+    by_business_time = texts.c.created_at > param(f"{window}_at")
+    return by_business_time & (texts.c.stamp > param(f"{window}_stamp"))
+
+
+_unrecognised = texts.c.kind == constant("unrecognised")
+_RECENT_REPLIES = Query(
+    select(
+        texts.c.recipient, func.count().filter(_within("short")), func.count().filter(_unrecognised)
+    )
+    .where(
+        among(texts.c.recipient, "numbers"),
+        _within("long"),
+        _unrecognised | (texts.c.kind == constant("reply")),
+    )
+    .group_by(texts.c.recipient)
+)
+_CANCEL = Query(
+    update(texts)
+    .where(texts.c.recipient == param("msisdn"), texts.c.about.is_(None), in_line)
+    .values(state="cancelled", detail=param("why"))
+)
+
+
+async def append(db: Connection, rows: Sequence[NewText]) -> None:
+    await db.insert(texts, NewText._fields, rows)
+
+
+async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[StoredText]:
+    """The newest texts stamped before `before`, to the line or to its owner about it."""
+    rows = await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
+    return [StoredText._make(row) for row in rows]
+
+
+async def recent_replies(
+    db: Connection, numbers: Collection[str], now: Instant, stamp: int, short: int, long: int
+) -> Sequence[Row]:
+    """Rows of a number, its replies in the short window, and its unrecognised in the long one."""
+    return await db.rows(
+        _RECENT_REPLIES,
+        numbers=list(numbers),
+        short_at=now - short,
+        short_stamp=stamp - short,
+        long_at=now - long,
+        long_stamp=stamp - long,
+    )
+
+
+async def cancel_personal(db: Connection, msisdn: str, why: str) -> None:
+    """Withdraw the replies and notices about this line that still wait for it."""
+    await db.run(_CANCEL, msisdn=msisdn, why=why)

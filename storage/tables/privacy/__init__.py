@@ -1,0 +1,1 @@
+"""Finding, exporting and deleting a number's rows, and old ones."""

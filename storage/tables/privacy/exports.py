@@ -1,0 +1,53 @@
+"""Everything that is stored under one number, in the columns that tell of a person."""
+
+from typing import Any
+
+from sqlalchemy import Table, or_, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.tables.conversation.conversations import confirmations, dialogues, long_texts
+from storage.tables.lines.lines import lines, opt_outs
+from storage.tables.lines.usage import usage
+from storage.tables.outbox.events import events
+from storage.tables.outbox.texts import texts
+from storage.tables.privacy.erasures import erasures
+from storage.tables.staff.audit import audit
+
+_NUMBER = param("number")
+
+
+def _section(table: Table, columns: str, *holders: str) -> tuple[list[str], Query]:
+    names = columns.split()
+    is_its = or_(*(table.c[holder] == _NUMBER for holder in holders))
+    chosen = select(*(table.c[name] for name in names)).where(is_its)
+    return names, Query(chosen.order_by(*table.primary_key))
+
+
+_SECTIONS = {
+    "owned_lines": _section(lines, "msisdn", "owner"),
+    "opt_outs": _section(opt_outs, "at", "msisdn"),
+    "records": _section(
+        usage,
+        "id amount_micros category roaming occurred_at received_at outcome voided_at voided_by",
+        "msisdn",
+    ),
+    "events": _section(events, "id type at actor reason data", "msisdn"),
+    "texts": _section(
+        texts, "created_at recipient about kind asked body state detail", "recipient", "about"
+    ),
+    "audit_entries": _section(audit, "at actor action detail", "subject"),
+    "confirmations": _section(
+        confirmations, "sender msisdn command expires_at", "sender", "msisdn"
+    ),
+    "dialogues": _section(dialogues, "heard screen expires_at", "sender"),
+    "long_texts": _section(long_texts, "fragments expires_at", "sender"),
+    "erasures": _section(erasures, "at", "msisdn"),
+}
+
+
+async def sections(db: Connection, msisdn: str) -> dict[str, list[dict[str, Any]]]:
+    return {
+        name: [dict(zip(columns, row, strict=True)) for row in await db.rows(query, number=msisdn)]
+        for name, (columns, query) in _SECTIONS.items()
+    }

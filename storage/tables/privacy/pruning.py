@@ -1,0 +1,103 @@
+"""Deleting old rows. Keys rise with time, so the old ones are found at the start of each table."""
+
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Table, and_, delete, exists, func, or_, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.engine.schema import constant
+from storage.records import Instant
+from storage.tables import meta
+from storage.tables.broadcasts.broadcasts import audiences, broadcasts
+from storage.tables.lines.usage import usage
+from storage.tables.outbox.events import events, is_handed_over
+from storage.tables.outbox.receipts import submits
+from storage.tables.outbox.texts import queued, texts
+from storage.tables.staff.audit import audit
+
+_CUTOFF, _FIRST, _LAST = param("cutoff"), param("first"), param("last")
+
+
+class Step(NamedTuple):
+    """Rows that are neighbours by key, of which at least one is old."""
+
+    first: int
+    last: int
+    has_work: bool  # false if every old one is still needed
+
+
+class Log:
+    """A table that grows at its end. A row goes once it is old, and all of `done` hold."""
+
+    def __init__(self, table: Table, time: str, *done: ColumnElement[bool]) -> None:
+        (key,) = table.primary_key
+        is_old = table.c[time] < _CUTOFF
+        may_go = and_(is_old, *done)
+        self.doomed = key.between(_FIRST, _LAST) & may_go
+        self._look = Query(
+            select(key, is_old, may_go)
+            .where(key > param("after"))
+            .order_by(key)
+            .limit(param("most"))
+        )
+        self._drop = Query(delete(table).where(self.doomed))
+
+    async def step_after(
+        self, db: Connection, after: int, most: int, cutoff: Instant, webhook: bool
+    ) -> Step | None:
+        rows = await db.rows(self._look, after=after, most=most, cutoff=cutoff, webhook=webhook)
+        if not any(row[1] for row in rows):
+            return None
+        return Step(rows[0][0], rows[-1][0], any(row[2] for row in rows))
+
+    async def drop(self, db: Connection, step: Step, cutoff: Instant, webhook: bool) -> None:
+        await db.run(self._drop, **step._asdict(), cutoff=cutoff, webhook=webhook)
+
+
+class _Usage(Log):
+    async def drop(self, db: Connection, step: Step, cutoff: Instant, webhook: bool) -> None:
+        # A repeat of a pruned record would count again, so from now on it is refused by its age.
+        if newest := await db.value(_NEWEST_DOOMED, **step._asdict(), cutoff=cutoff):
+            await meta.advance(db, meta.PRUNED_BEFORE, newest + 1)
+        await super().drop(db, step, cutoff, webhook)
+
+
+class _Texts(Log):
+    async def drop(self, db: Connection, step: Step, cutoff: Instant, webhook: bool) -> None:
+        await super().drop(db, step, cutoff, webhook)
+        await db.run(_DROP_SUBMITS, **step._asdict())
+
+
+USAGE = _Usage(usage, "received_at", usage.c.occurred_at < _CUTOFF)
+TEXTS = _Texts(texts, "created_at", ~queued)
+EVENTS = Log(events, "at", is_handed_over)
+AUDIT = Log(audit, "at")
+
+_NEWEST_DOOMED = Query(select(func.max(usage.c.occurred_at)).where(USAGE.doomed))
+_DROP_SUBMITS = Query(
+    delete(submits).where(
+        submits.c.text_id.between(_FIRST, _LAST),
+        ~exists().where(texts.c.id == submits.c.text_id),
+    )
+)
+_OLD_LISTS = Query(
+    select(audiences.c.broadcast_id).where(
+        audiences.c.broadcast_id == broadcasts.c.id,
+        broadcasts.c.created_at < _CUTOFF,
+        or_(broadcasts.c.state == constant("done"), broadcasts.c.state == constant("cancelled")),
+        audiences.c.audience.like('%"+%'),
+    )
+)
+_CLEAR_CURSOR = Query(
+    update(broadcasts).where(broadcasts.c.id == param("broadcast")).values(cursor="")
+)
+
+
+async def old_lists(db: Connection, cutoff: Instant) -> list[int]:
+    """Finished broadcasts, ordered before the cutoff, that still have their list of numbers."""
+    return [row[0] for row in await db.rows(_OLD_LISTS, cutoff=cutoff)]
+
+
+async def clear_cursor(db: Connection, broadcast_id: int) -> None:
+    await db.run(_CLEAR_CURSOR, broadcast=broadcast_id)

@@ -1,0 +1,1 @@
+"""Users, sessions, API tokens, uploads and the audit log."""

@@ -1,0 +1,60 @@
+"""Who among the operator's people and programs did what."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Index, Table, Text, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param
+from storage.engine.schema import Key, metadata, serial
+from storage.records import Instant
+
+audit = Table(
+    "audit",
+    metadata,
+    serial(),
+    Column("at", BigInteger, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("subject", Key, nullable=False),  # a number, a broadcast, a user, a token or a file
+    Column("detail", Text, nullable=False),
+    Column("stamp", BigInteger, nullable=False),
+    Index("audit_subject", "subject"),
+    Index("audit_stamp", "stamp"),
+    sqlite_autoincrement=True,
+)
+
+
+class AuditEntry(NamedTuple):
+    at: Instant
+    actor: str
+    action: str
+    subject: str
+    detail: str
+    stamp: int
+
+
+_latest = (
+    select(*(audit.c[name] for name in AuditEntry._fields))
+    .where(audit.c.stamp < param("before"))
+    .order_by(audit.c.stamp.desc())
+    .limit(param("most"))
+)
+_LATEST = Query(_latest)
+_about = _latest.where(audit.c.subject == param("subject"))
+_ABOUT = Query(_about)
+_CHOSEN = Query(_about.where(among(audit.c.action, "actions")))
+
+
+async def append(db: Connection, entries: Sequence[AuditEntry]) -> None:
+    await db.insert(audit, AuditEntry._fields, entries)
+
+
+async def latest(
+    db: Connection, subject: str | None, before: int, most: int, actions: list[str] | None = None
+) -> list[AuditEntry]:
+    """The newest entries stamped before `before`, about one subject (and its `actions`) or all."""
+    query = _CHOSEN if actions else _ABOUT if subject else _LATEST
+    rows = await db.rows(query, subject=subject, actions=actions, before=before, most=most)
+    return list(map(AuditEntry._make, rows))

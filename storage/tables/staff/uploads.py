@@ -1,0 +1,106 @@
+"""Files uploaded through the console, so that any instance can tell how one went."""
+
+from typing import NamedTuple
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Integer,
+    Table,
+    Text,
+    delete,
+    insert,
+    select,
+    update,
+)
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.engine.schema import metadata, serial
+from storage.records import Instant
+
+uploads = Table(
+    "uploads",
+    metadata,
+    serial(),
+    Column("name", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("dry_run", Boolean, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False),  # real time of the latest progress
+    Column("state", Text, nullable=False, server_default="loading"),  # then done or failed
+    Column("percent", Integer, nullable=False, server_default="0"),
+    *(
+        Column(name, BigInteger, nullable=False, server_default="0")
+        for name in ("accepted", "duplicates", "rejected")
+    ),
+    Column("note", Text, nullable=False, server_default=""),
+    Column("rejects", Text, nullable=False, server_default="[]"),  # JSON
+    sqlite_autoincrement=True,
+)
+
+
+class Upload(NamedTuple):
+    id: int
+    name: str
+    kind: str
+    dry_run: bool
+    actor: str
+    created_at: Instant
+    stamp: int
+    state: str
+    percent: int
+    accepted: int
+    duplicates: int
+    rejected: int
+    note: str
+
+
+_c = uploads.c
+_one = _c.id == param("upload")
+_old = _c.stamp < param("before")
+_all = select(*(_c[name] for name in Upload._fields))
+_FIND = Query(_all.where(_one))
+_LATEST = Query(_all.order_by(_c.id.desc()).limit(param("most")))
+_REJECTS = Query(select(_c.rejects).where(_one))
+_ADD = Query(
+    insert(uploads).values({name: param(name) for name in Upload._fields[1:7]}).returning(_c.id)
+)
+_SAVE = Query(
+    update(uploads)
+    .where(_one)
+    .values({name: param(name) for name in (*Upload._fields[6:], "rejects")})
+)
+_ANY_OLD = Query(select(_c.id).where(_old).limit(1))
+_PRUNE = Query(delete(uploads).where(_old))
+
+
+async def add(db: Connection, **given: object) -> int:
+    return int(await db.value(_ADD, **given))
+
+
+async def find(db: Connection, upload_id: int) -> Upload | None:
+    row = await db.row(_FIND, upload=upload_id)
+    return None if row is None else Upload._make(row)
+
+
+async def latest(db: Connection, most: int) -> list[Upload]:
+    return list(map(Upload._make, await db.rows(_LATEST, most=most)))
+
+
+async def rejects_of(db: Connection, upload_id: int) -> str:
+    return str(await db.value(_REJECTS, upload=upload_id) or "[]")
+
+
+async def save_progress(db: Connection, upload: Upload, rejects: str) -> None:
+    await db.run(_SAVE, upload=upload.id, rejects=rejects, **upload._asdict())
+
+
+async def any_older(db: Connection, before: int) -> bool:
+    return await db.row(_ANY_OLD, before=before) is not None
+
+
+async def prune(db: Connection, before: int) -> None:
+    await db.run(_PRUNE, before=before)

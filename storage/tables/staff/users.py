@@ -1,0 +1,56 @@
+"""The people who may sign in to the console."""
+
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Table, Text, delete, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param, upsert
+from storage.engine.schema import Key, metadata
+from storage.records import Instant
+
+users = Table(
+    "users",
+    metadata,
+    Column("name", Key, primary_key=True),
+    Column("role", Text, nullable=False),
+    Column("password_hash", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+)
+
+
+class User(NamedTuple):
+    name: str
+    role: str
+    password_hash: str
+    created_at: Instant
+
+
+_ACCESS_LOCK = -20
+
+_ALL = Query(select(users).order_by(users.c.name))
+_NAMED = Query(select(users).where(users.c.name == param("name")))
+_PUT = upsert(users)
+_REMOVE = Query(delete(users).where(users.c.name == param("name")))
+
+
+async def lock_access(db: Connection) -> None:
+    """One lock for users, sessions and attempts: they change seldom, and often have no row yet."""
+    await db.lock([_ACCESS_LOCK])
+
+
+async def every(db: Connection) -> list[User]:
+    return list(map(User._make, await db.rows(_ALL)))
+
+
+async def find(db: Connection, name: str) -> User | None:
+    row = await db.row(_NAMED, name=name)
+    return None if row is None else User._make(row)
+
+
+async def put(db: Connection, user: User) -> None:
+    await db.run(_PUT, **user._asdict())
+
+
+async def remove(db: Connection, name: str) -> None:
+    await db.run(_REMOVE, name=name)

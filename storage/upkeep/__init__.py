@@ -1,0 +1,1 @@
+"""A database as a whole: opening, migrating, backing up and copying it."""

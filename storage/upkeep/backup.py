@@ -1,0 +1,68 @@
+"""A copy of a live SQLite database as it stood at one moment."""
+
+import os
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from storage.engine.database import StorageError
+from storage.engine.sqlite_connections import LOCK_TIMEOUT_S
+
+_SIDE_FILES = ("-wal", "-shm", "-journal")
+
+
+def back_up(live: Path, target: Path) -> None:
+    """Waits for no writer, holds none up and migrates nothing. An older `target` is replaced."""
+    target = Path(os.path.realpath(target))
+    try:
+        _check_paths(live, target)
+        # Only its owner can read a temporary file, which suits subscribers' data.
+        handle, name = tempfile.mkstemp(".partial", ".saldobot-", target.parent)
+        os.close(handle)
+        partial = Path(name)
+        try:
+            _write(live, partial)
+            _sync(partial)
+            partial.replace(target)
+            _sync(target.parent)
+        finally:
+            for ending in ("", *_SIDE_FILES):
+                Path(name + ending).unlink(missing_ok=True)
+    except OSError as error:
+        raise StorageError(f"cannot write {target}: {error.strerror}") from None
+    except sqlite3.Error as error:
+        raise StorageError(f"cannot back up {live} to {target}: {error}") from None
+
+
+def _check_paths(live: Path, target: Path) -> None:
+    if not live.is_file():
+        raise StorageError(f"{live}: no such database; check SALDOBOT_DATABASE_URL")
+    side_files = [Path(f"{live.resolve()}{ending}") for ending in _SIDE_FILES]
+    if target in side_files or (target.exists() and target.samefile(live)):
+        raise StorageError(f"{target} belongs to the live database; name another file")
+    if target.exists() and not target.is_file():
+        raise StorageError(f"{target} is not a plain file; name the file to write")
+    # SQLite would apply the other database's log to the backup, and so corrupt it.
+    if any(Path(f"{target}{ending}").exists() for ending in _SIDE_FILES):
+        raise StorageError(f"{target} is open as a database, or was left so; name another file")
+
+
+def _write(live: Path, partial: Path) -> None:
+    with closing(sqlite3.connect(live, timeout=LOCK_TIMEOUT_S, isolation_level=None)) as source:
+        # An empty or foreign file must not take the place of a good backup.
+        if not source.execute("PRAGMA table_info(alembic_version)").fetchall():
+            raise StorageError(f"{live} is not a saldobot database")
+        source.execute("VACUUM INTO ?", [str(partial)])
+    with closing(sqlite3.connect(partial)) as written:
+        (verdict,) = written.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise StorageError(f"the backup failed its check, and was not kept: {verdict}")
+
+
+def _sync(path: Path) -> None:
+    handle = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)

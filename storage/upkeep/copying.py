@@ -1,0 +1,92 @@
+"""Moving a SQLite database to an empty PostgreSQL one: all of it, or nothing."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import asyncpg
+from sqlalchemy import Table
+
+from storage.engine import postgres, sqlite
+from storage.engine.database import StorageError
+from storage.tables.meta import meta
+from storage.tables.registry import all_tables
+from storage.upkeep.migrate import migrate_postgres, migrate_sqlite
+
+
+async def copy_database(path: Path, url: str) -> dict[str, int]:
+    """Returns how many rows each table has. Rows are streamed, so size costs no memory."""
+    if not path.is_file():
+        raise StorageError(f"{path}: no such database; check SALDOBOT_DATABASE_URL")
+    migrate_sqlite(path)
+    with sqlite.translated_errors(path), _held_alone(path) as source:
+        await migrate_postgres(url)
+        with postgres.translated_errors():
+            target = await asyncpg.connect(url, timeout=postgres.TIMEOUT_S)
+            try:
+                async with target.transaction():
+                    await _claim(target)
+                    return {
+                        table.name: await _copy(table, source, target) for table in all_tables()
+                    }
+            finally:
+                target.terminate()
+
+
+@contextmanager
+def _held_alone(path: Path) -> Iterator[sqlite3.Connection]:
+    """Whatever a running service acknowledged during or after the copy would be left behind."""
+    source = sqlite3.connect(
+        path, timeout=1, isolation_level=None, detect_types=sqlite3.PARSE_DECLTYPES
+    )
+    with closing(source):
+        try:
+            source.execute("PRAGMA locking_mode=EXCLUSIVE")
+            source.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise StorageError(
+                f"{path} is in use; stop the service first, or rehearse on a backup"
+            ) from None
+        yield source
+
+
+async def _claim(target: asyncpg.Connection) -> None:
+    names = [f'"{table.name}"' for table in all_tables()]
+    await target.execute(f"SET LOCAL lock_timeout = '{postgres.TIMEOUT_S}s'")
+    await target.execute(f"LOCK TABLE {', '.join(names)} IN EXCLUSIVE MODE")
+    await target.execute(f"DELETE FROM {meta.name}")  # merely opening a database writes there
+    for name in names:
+        if await target.fetchval(f"SELECT EXISTS (SELECT FROM {name})"):
+            raise StorageError(f"the PostgreSQL database has rows in {name}; give it an empty one")
+
+
+async def _copy(table: Table, source: sqlite3.Connection, target: asyncpg.Connection) -> int:
+    columns = ", ".join(f'"{column.name}"' for column in table.c)
+    rows = source.execute(f'SELECT {columns} FROM "{table.name}"')
+    try:
+        await target.copy_records_to_table(table.name, records=rows, columns=table.c.keys())
+    except (asyncpg.DataError, TypeError, OverflowError) as error:
+        raise StorageError(f"PostgreSQL refused a row of {table.name}: {error}") from None
+    count = f'SELECT count(*) FROM "{table.name}"'
+    (expected,), copied = source.execute(count).fetchone(), await target.fetchval(count)
+    if copied != expected:
+        raise StorageError(f"{table.name} has {expected} rows, but {copied} arrived")
+    if (key := table.autoincrement_column) is not None:
+        await target.execute(
+            "SELECT setval(pg_get_serial_sequence($1, $2), $3 + 1::bigint, false)",
+            f'"{table.name}"',
+            key.name,
+            _last_key(source, table.name, key.name),
+        )
+    await target.execute(f'ANALYZE "{table.name}"')
+    return int(copied)
+
+
+def _last_key(source: sqlite3.Connection, table: str, key: str) -> int:
+    """The greatest ever given, even if its row is gone: cursors and webhook ids must not repeat."""
+    given = source.execute("SELECT max(seq) FROM sqlite_sequence WHERE name = ?", [table])
+    present = source.execute(f'SELECT max("{key}") FROM "{table}"')
+    return int(max(given.fetchone()[0] or 0, present.fetchone()[0] or 0))

@@ -1,0 +1,84 @@
+import pytest
+
+from bot.actions.outbox.dispatch import Dispatch
+from bot.actions.outbox.receipts import RecordReceipt, match_early_receipts
+from bot.ledger.request import Request
+from bot.smpp.codec.messages import Receipt, SubmitResult
+from storage.tables.outbox import receipts, texts
+from tests.support.service import LINE
+
+pytestmark = pytest.mark.both_databases
+
+OTHER = "+358501112223"
+
+
+async def claim(ledger, number=LINE):
+    class Say(Request):
+        async def apply(self, batch):
+            batch.say(number, "text", "notice")
+
+    await ledger.submit(Say())
+    (text,) = (await ledger.submit(Dispatch(1, [], [], 1, 0, True))).claimed
+    return text
+
+
+async def accepted(ledger, text, *smsc_ids):
+    await ledger.submit(Dispatch(1, [(text, SubmitResult("sent", smsc_ids, ""))], [], 0, 0, False))
+
+
+async def receipt(ledger, smsc_id, state, number=LINE):
+    await ledger.submit(RecordReceipt(Receipt(smsc_id, number, state, state.upper())))
+    await match_early_receipts(ledger)
+
+
+async def fates(ledger, number=LINE):
+    async with ledger.database.read() as db:
+        return [text.state for text in reversed(await texts.of_line(db, number, 2**62, 10))]
+
+
+async def test_the_final_state_is_kept_whatever_comes_before_or_after(ledger):
+    await accepted(ledger, await claim(ledger), "a")
+    seen = []
+    for state in ("pending", "delivered", "delivered", "pending", "failed"):
+        await receipt(ledger, "a", state)
+        seen += await fates(ledger)
+    assert seen == ["sent", *["delivered"] * 4]
+
+
+async def test_a_receipt_that_overtakes_its_response_is_matched_later(ledger):
+    text = await claim(ledger)
+    await receipt(ledger, "a", "delivered")
+    await accepted(ledger, text, "a")
+    await match_early_receipts(ledger)
+    assert await fates(ledger) == ["delivered"]
+
+
+async def test_a_reused_id_never_reaches_the_wrong_text(ledger):
+    await accepted(ledger, await claim(ledger), "a")
+    await accepted(ledger, await claim(ledger, OTHER), "a")
+    await receipt(ledger, "a", "failed")
+    await receipt(ledger, "a", "failed")  # a repeat, which now waits unmatched
+    await accepted(ledger, await claim(ledger), "a")
+    await match_early_receipts(ledger)
+    assert (await fates(ledger), await fates(ledger, OTHER)) == (["failed", "sent"], ["sent"])
+
+
+@pytest.mark.parametrize("last", ["delivered", "failed"])
+async def test_a_long_text_is_delivered_only_if_every_part_is(ledger, last):
+    await accepted(ledger, await claim(ledger), "a", "b")
+    await receipt(ledger, "b", "delivered", None)
+    assert await fates(ledger) == ["sent"]
+    await receipt(ledger, "a", last)
+    assert await fates(ledger) == [last]
+
+
+async def test_a_receipt_for_nothing_is_dropped_in_time(ledger, monkeypatch):
+    async def is_kept():
+        async with ledger.database.read() as db:
+            return await receipts.any_ripe(db, 2**62)
+
+    await receipt(ledger, "unknown", "delivered")
+    assert await is_kept()
+    monkeypatch.setattr("bot.actions.outbox.receipts._LONGEST_WAIT", -(10**6))
+    await match_early_receipts(ledger)
+    assert not await is_kept()

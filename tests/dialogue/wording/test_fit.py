@@ -1,0 +1,147 @@
+"""The one-SMS promise, and every screen, in every state that each plan can reach."""
+
+from dataclasses import replace
+from itertools import product
+
+import pytest
+
+from bot.dialogue.commands import Command
+from bot.dialogue.menus import Menus, Screen
+from bot.dialogue.reading.parser import Parser
+from bot.dialogue.responses import respond, respond_to_marketing
+from bot.dialogue.wording.fitting import fits
+from bot.dialogue.wording.notices import notice
+from bot.limits.account import Refused
+from bot.limits.alerts import lift_bar
+from bot.limits.changes import change_limit
+from bot.limits.closing import catch_up
+from bot.limits.lifecycle import remove_service
+from bot.smpp.codec.coding import count_parts, septet_count
+from bot.values.instants import DAY
+from bot.values.money import EURO
+from tests.dialogue.speakers import NUMBERS, PLANS, account_on, spend, words_for
+
+FEES = dict.fromkeys(("change_limit", "remove_service", "lift_bar"), 99_990_000)
+SIX_LIMITS = (1000, 2000, 3000, 4000, 5000, 10_000)
+COSTLY = {
+    f"costly-{name}": plan.model_copy(
+        update={"name": f"costly-{name}", "fees": FEES, "limits": plan.limits and SIX_LIMITS}
+    )
+    for name, plan in PLANS.items()
+}
+WORDS = words_for(PLANS | COSTLY, operator="Operaattorit", care="+358 20 123 4567")
+PARSER = Parser(WORDS.catalogs, NUMBERS)
+WIDEST_SPEND = [(name, False, 1111 * EURO) for name in ("premium", "content", "care_call", "sms")]
+
+every_plan = pytest.mark.parametrize("plan", WORDS.rules.plans)
+
+
+def some_limits(plan):
+    offered = WORDS.rules.plans[plan].limits or WORDS.rules.plans[plan].limit_range
+    return sorted({offered[0], offered[-2], offered[-1]})
+
+
+def states(plan):
+    """Periods end on 30 December, for the widest dates."""
+    limits = some_limits(plan)
+    for euros, share, new_euros in product(limits, (0.85, 1.05, None), limits):
+        account = account_on(WORDS, plan, euros, "2027-12-01T12:00:00+02:00", cycle_day=31)
+        account.now += 20 * DAY
+        spend(account, f"{euros * share:.2f}" if share else "99999.99")
+        try:
+            change_limit(account, new_euros * EURO)
+        except Refused:
+            continue
+        yield account
+        if euros == new_euros:
+            for then in (remove_service, next_period, *([lift_bar] if account.line.barred else [])):
+                later = account.draft()
+                then(later)
+                yield later
+
+
+def next_period(account):
+    account.now = account.line.period_end
+    catch_up(account)
+
+
+def responses(voice, account, plan):
+    asked = [Command(action) for action in ("balance", "limit", "unbar", "language")]
+    changes = [Command("limit", limit_micros=euros * EURO) for euros in (0, *some_limits(plan))]
+    changes += [Command("remove"), Command("language", new_language="sv")]
+    for command in (*asked, *(change._replace(sure=False) for change in changes)):
+        response = respond(voice, account.draft(), command)
+        yield response
+        if question := response.question:
+            yield respond(voice, account.draft(), question)
+            if question.agreed:
+                stale = question.agreed._replace(period_end=0)
+                yield respond(voice, account.draft(), question._replace(agreed=stale))
+
+
+def assert_fits(text):
+    assert (septet_count(text) or 999) <= 160, text
+
+
+@every_plan
+def test_every_notice_is_one_sms_and_an_owners_copy_at_most_two(plan):
+    events = [event for account in states(plan) for event in account.events]
+    told = [event for event in events if event.type in ("alert.raised", "bar.lifted")]
+    assert told
+    for event, language in product(told, WORDS.languages):
+        text = notice(WORDS, event, language, for_owner=False)
+        assert_fits(text)
+        assert count_parts(notice(WORDS, event, language, for_owner=True)) <= 2
+        if event.data.get("percent") == 100 and event.line.barred:
+            assert "112" in text and WORDS.care_number in text
+        owned = event._replace(line=replace(event.line, owner="+358509999999"))
+        assert_fits(notice(WORDS, owned, language, for_owner=False))
+
+
+@every_plan
+def test_every_reply_is_one_sms(plan):
+    for account, language in product(states(plan), WORDS.languages):
+        for response in responses(WORDS.voice(language, account.line), account, plan):
+            assert_fits(response.text)
+
+
+@every_plan
+def test_every_screen_fits_without_paging(plan):
+    for account, language in product(states(plan), WORDS.languages):
+        voice = WORDS.voice(language, account.line, screen_septets=160)
+        for response in responses(voice, account, plan):
+            assert_fits(response.text)
+        assert_fits(respond(voice, account, Command("details"), WIDEST_SPEND).text)
+        for choices in ([], ["x"], ["2"], ["2", "x"], ["4"], ["4", "x"]):
+            screen = Menus(PARSER, voice, account).dial(choices)
+            assert_fits(screen.text)
+            assert not screen.place.unread, screen.text
+
+
+@pytest.mark.parametrize("language", WORDS.languages)
+def test_texts_about_no_line_are_one_sms(language):
+    voice = WORDS.voice(language)
+    assert_fits(voice.say("unclear", "help", "care"))
+    for action, sure in product(("stop", "start"), (True, False)):
+        assert_fits(respond_to_marketing(voice, Command(action, sure=sure)).text)
+
+
+def test_a_small_screen_pages_a_question_and_takes_no_yes_until_it_is_read():
+    account = account_on(WORDS, euros=1000)
+    spend(account, "600")
+    voice = WORDS.voice("en", account.line, screen_septets=60)
+    menus = Menus(PARSER, voice, account)
+    response = respond(voice, account, menus.dial(["2", "1"]))
+    pages = [menus.tell(response)]
+    assert menus.answer(pages[0].place, "1").agreed is None
+    while pages[-1].place.unread:
+        pages.append(menus.answer(pages[-1].place, "00"))
+
+    assert all(isinstance(page, Screen) and fits(page.text, 60) for page in pages)
+    read = " ".join(page.text.removesuffix("\n00) More") for page in pages)
+    assert len(pages) > 1 and read.split() == response.text.split()
+    assert menus.answer(pages[-1].place, "1") == response.question
+
+
+def test_a_text_outside_the_gsm_alphabet_has_the_room_of_ucs2():
+    assert fits("õ" * 70, 160) and not fits("õ" * 71, 160) and not fits("€" * 81, 160)

@@ -1,0 +1,187 @@
+import asyncio
+import gzip
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from bot.imports.problems import ReadError
+from bot.imports.watch import completeness, watching
+from bot.imports.watch.folder import Inbox
+from bot.imports.watch.watching import Watcher
+from storage.engine.database import Unavailable
+from tests.support.files import NUMBER, row, usage_csv, xlsx
+from tests.support.service import until
+
+QUIET_S = 5
+WHOLE = usage_csv(row("a"), row("b")).encode()
+
+
+class Folder:
+    """A watched folder whose time moves only when a test says so."""
+
+    def __init__(self, path, api):
+        self.path, self.api, self.now_s = path, api, 0
+        self.watchers = [Watcher(api.ledger, path, QUIET_S)]
+
+    async def wait(self, seconds=QUIET_S):
+        await asyncio.gather(*(watcher.look() for watcher in self.watchers))
+        self.now_s += seconds
+        await asyncio.gather(*(watcher.look() for watcher in self.watchers))
+
+    def names(self, place):
+        return sorted(path.name.split("-", 4)[4] for path in (self.path / place).glob("[!.]*"))
+
+    async def spent(self):
+        return (await self.api.line(NUMBER))["spent"]
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "in").mkdir()
+    return tmp_path / "in"
+
+
+async def add_line(api):
+    await api.add_line(NUMBER)
+    await api.move_clock("2027-03-10T12:00:00+02:00")
+
+
+@pytest.fixture
+async def folder(path, api, monkeypatch):
+    await add_line(api)
+    folder = Folder(path, api)
+    monkeypatch.setattr(completeness, "time", SimpleNamespace(monotonic=lambda: folder.now_s))
+    return folder
+
+
+def after_next_load(monkeypatch, happen):
+    load_file = watching.load_file
+
+    async def once(*arguments, **options):
+        monkeypatch.setattr(watching, "load_file", load_file)
+        await load_file(*arguments, **options)
+        happen(arguments[2])
+
+    monkeypatch.setattr(watching, "load_file", once)
+
+
+def failing_with(error):
+    def fail(_):
+        raise error
+
+    return fail
+
+
+async def test_the_service_loads_a_file_and_moves_it_aside_with_its_rejects(start, path):
+    api = await start(watch_dir=path, watch_quiet_s=0.05)
+    await add_line(api)
+    (path / "day.tmp").write_text(usage_csv(row("a"), row("b", "?")))
+    (path / "day.tmp").rename(path / "day.csv")
+    [done] = await until(lambda: list(path.glob("done/*-day.csv")))
+    assert "3,amount,?," in done.with_suffix(".csv.rejects.csv").read_text()
+    assert (await api.line(NUMBER))["spent"] == "1.50"
+
+
+async def test_a_growing_file_waits_until_it_is_quiet(folder, path):
+    for length in (len(usage_csv(row("a"))), len(WHOLE)):
+        (path / "day.csv").write_bytes(WHOLE[:length])
+        await folder.wait(QUIET_S - 1)
+    assert await folder.spent() == "0.00"
+    await folder.wait(1)
+    assert (await folder.spent(), folder.names("done")) == ("3.00", ["day.csv"])
+
+
+@pytest.mark.parametrize(
+    ("content", "place"),
+    [
+        (WHOLE[:-1], "done"),
+        (b"", "failed"),
+        (gzip.compress(WHOLE)[:-4], "failed"),
+        (xlsx(Data=[["id"]])[:-4], "failed"),
+    ],
+    ids=["text", "empty", "gzip", "xlsx"],
+)
+async def test_a_file_that_looks_cut_short_waits_longer(folder, path, content, place):
+    (path / "day").write_bytes(content)
+    await folder.wait(3 * QUIET_S)
+    assert (path / "day").exists()
+    await folder.wait()
+    assert folder.names(place) == ["day", "day.error.txt"][: 1 + (place == "failed")]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells of open files")
+async def test_a_file_waits_for_as_long_as_its_writer_keeps_it_open(folder, path):
+    with (path / "day.csv").open("wb", buffering=0) as writer:
+        writer.write(WHOLE)
+        await folder.wait(3600)
+        assert await folder.spent() == "0.00"
+    await folder.wait()
+    assert await folder.spent() == "3.00"
+
+
+async def test_temporary_names_and_links_are_left_alone(folder, path):
+    for name in (".day.csv", "day.csv.PART", "~$day.xlsx"):
+        (path / name).write_bytes(WHOLE)
+    (path / "link.csv").symlink_to(path / ".day.csv")
+    await folder.wait(3600)
+    assert (await folder.spent(), folder.names("done")) == ("0.00", [])
+
+
+async def test_a_name_used_again_overwrites_nothing(folder, path, monkeypatch):
+    name = "ä" * 120 + ".csv"
+    (path / name).write_bytes(WHOLE)
+    after_next_load(monkeypatch, lambda _: (path / name).write_text(usage_csv(row("c"))))
+    await folder.wait()
+    await folder.wait()
+    assert (await folder.spent(), len(folder.names("done"))) == ("4.50", 2)
+
+
+async def test_rows_added_during_the_load_are_not_lost(folder, path, monkeypatch):
+    (path / "day.csv").write_bytes(WHOLE)
+    after_next_load(monkeypatch, lambda file: file.write_bytes(WHOLE + f"{row('c')}\n".encode()))
+    await folder.wait()
+    await folder.wait()
+    assert (await folder.spent(), folder.names("done")) == ("4.50", ["day.csv"])
+
+
+async def test_another_instance_finishes_a_load_that_was_cut_off(folder, path, monkeypatch):
+    (path / "day.csv").write_bytes(WHOLE)
+    after_next_load(monkeypatch, failing_with(Unavailable()))
+    with pytest.raises(Unavailable):
+        await folder.wait()
+    assert folder.names("loading") == ["day.csv"]
+    folder.watchers = [Watcher(folder.api.ledger, path, QUIET_S)]
+    await folder.wait()
+    assert (await folder.spent(), folder.names("done")) == ("3.00", ["day.csv"])
+    assert list((path / "loading").iterdir()) == []
+
+
+async def test_a_file_that_cannot_be_read_for_now_holds_up_no_other(folder, path, monkeypatch):
+    for name in "ab":
+        (path / name).write_text(usage_csv(row(name)))
+    after_next_load(monkeypatch, failing_with(ReadError("no space")))
+    await folder.wait()
+    assert (folder.names("loading"), folder.names("done")) == (["a"], ["b"])
+    await folder.wait(3600)
+    assert folder.names("done") == ["a", "b"]
+
+
+async def test_instances_take_turns(folder, path):
+    folder.watchers.append(Watcher(folder.api.ledger, path, QUIET_S))
+    for name in "abc":
+        (path / name).write_text(usage_csv(row(name)))
+    with Inbox(path).turn():
+        await folder.wait()
+    assert await folder.spent() == "0.00"
+    await folder.wait()
+    assert (await folder.spent(), folder.names("done")) == ("4.50", list("abc"))
+
+
+async def test_an_unknown_column_is_named_beside_the_file_and_warned_of(folder, caplog):
+    header, record = usage_csv(row("a")).splitlines()
+    (folder.path / "a.csv").write_text(f"{header},visited\n{record},true\n")
+    await folder.wait()
+    (report,) = (folder.path / "done").glob("*a.csv.ignored-columns.txt")
+    assert report.read_text() == "visited\n"
+    assert "columns that were ignored" in caplog.text and "visited" not in caplog.text

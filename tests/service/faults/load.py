@@ -1,0 +1,101 @@
+"""Billing period after billing period of usage, commands and broadcasts."""
+
+import asyncio
+from collections import Counter
+from decimal import Decimal
+from random import Random
+
+from tests.service.faults.expectation import Expectation
+from tests.service.faults.fleet import PATIENCE_S
+
+SPENDERS = [f"+35840100{index:04}" for index in range(16)]
+EVERYONE = SPENDERS + [f"+35840200{index:04}" for index in range(84)]
+
+
+async def together(steps):
+    async with asyncio.TaskGroup() as group:
+        for step in steps:
+            group.create_task(step)
+
+
+class Load:
+    """A line takes one step at a time, so its outcome is known whatever the faults do."""
+
+    def __init__(self, fleet, smsc, seed):
+        self.expected = {number: Expectation() for number in SPENDERS}
+        self.broadcasts = {}  # text by id
+        self.counts = Counter()
+        self._fleet = fleet
+        self._smsc = smsc
+        self._seed = seed
+        self._period = 0
+
+    @property
+    def _now(self):
+        years, month = divmod(2 + self._period, 12)
+        return f"{2027 + years}-{month + 1:02}-15T12:00:00Z"
+
+    async def add_lines(self):
+        call, service = self._fleet.call, {"plan": "telia-kayttoraja", "limit": 500}
+        await together(call("PUT", f"/v1/subscriptions/{n}", {"language": "en"}) for n in EVERYONE)
+        await together(call("PUT", f"/v1/subscriptions/{n}/service", service) for n in SPENDERS)
+
+    async def run_period(self):
+        await self._fleet.call("PUT", "/v1/test-clock", {"now": self._now})
+        if self._period:
+            for expected in self.expected.values():
+                expected.start_period()
+        await together([self._broadcast(), *map(self._live, SPENDERS)])
+        await together(map(self.compare, SPENDERS))
+        self._period += 1
+
+    async def compare(self, number):
+        line = await self._fleet.call("GET", f"/v1/subscriptions/{number}")
+        expected = self.expected[number].state
+        found = {name: line[name] for name in expected}
+        assert found == expected, f"{number} is {found}, but what was acknowledged is {expected}"
+
+    async def _broadcast(self):
+        text = f"News {self._period}"
+        order = {"kind": "service", "texts": {"en": text}, "rate": 100}
+        headers = {"Idempotency-Key": text}
+        answer = await self._fleet.call("POST", "/v1/broadcasts", order, headers=headers)
+        self.broadcasts[answer["id"]] = text
+
+    async def _live(self, number):
+        random = Random(f"{self._seed} {number} {self._period}")
+        # One command of a kind a period: an SMSC may repeat a text, even after the next one.
+        steps = [self._use] * 5 + [self._choose_limit, self._switch_marketing]
+        random.shuffle(steps)
+        for step in steps:
+            await asyncio.sleep(random.uniform(0, 0.2))
+            await step(number, random)
+            await self.compare(number)
+
+    async def _use(self, number, random):
+        expected, records = self.expected[number], []
+        for _ in range(random.choice((1, 2, 8))):
+            amount = Decimal(random.randint(1, expected.limit * 14)) / 100
+            expected.spend(amount)
+            self.counts["records"] += 1
+            usual = {"msisdn": number, "category": "call", "occurred_at": self._now}
+            records.append(usual | {"id": f"r{self.counts['records']}", "amount": str(amount)})
+        await together(self._post(records) for _ in range(random.choice((1, 1, 2))))
+
+    async def _post(self, records):
+        answer = await self._fleet.call("POST", "/v1/usage", {"records": records})
+        assert answer["accepted"] + answer["duplicates"] == len(records), answer
+
+    async def _choose_limit(self, number, random):
+        limit = random.choice(self.expected[number].harmless_limits)
+        self.expected[number].ask_for(limit)
+        await self._text(number, f"LIMIT {limit}")
+
+    async def _switch_marketing(self, number, _):
+        expected = self.expected[number]
+        expected.marketing = not expected.marketing
+        await self._text(number, "START" if expected.marketing else "STOP")
+
+    async def _text(self, number, command):
+        await asyncio.wait_for(self._smsc.phone(number).text(command), PATIENCE_S)
+        self.counts["commands"] += 1

@@ -1,0 +1,94 @@
+"""Real processes under load and faults. For a long run, with a summary of each database:
+
+    FAULTS=100 FAULT_SEED=7 pytest tests/service/faults/test_under_fire.py -s
+
+The seed fixes the load and the order of the faults. Their exact timing is the machine's.
+"""
+
+import asyncio
+import os
+from collections import Counter
+from contextlib import suppress
+from random import Random
+
+import pytest
+
+from tests.service.faults import checks
+from tests.service.faults.fleet import PATIENCE_S, run_fleet
+from tests.service.faults.havoc import Havoc
+from tests.service.faults.load import EVERYONE, Load
+from tests.support.endpoint import run_endpoint
+
+FAULTS = int(os.environ.get("FAULTS", "3"))
+SEED = int(os.environ.get("FAULT_SEED", "1"))
+WINDOW = 5
+
+
+class Feed:
+    """Follows the events cursor all along, as an operator's system would."""
+
+    def __init__(self, fleet):
+        self.events = []
+        self._fleet = fleet
+        self._cursor = 0
+
+    async def pull(self):
+        while (page := await self._fleet.call("GET", f"/v1/events?after={self._cursor}"))["events"]:
+            self.events += page["events"]
+            self._cursor = page["next"]
+
+    async def follow(self, havoc):
+        while not havoc.done():
+            await self.pull()
+            await asyncio.sleep(0.05)
+
+
+async def _wait_for_queues(fleet, load, havoc, endpoint, feed):
+    """Gives up quietly, since the checks tell better what is missing."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(PATIENCE_S / 2):
+            while {e["id"] for e in feed.events} - {e["id"] for e in endpoint.taken} or any(
+                len(checks.notices_heard(havoc.texts[number])) < len(expected.notices)
+                for number, expected in load.expected.items()
+            ):
+                await asyncio.sleep(0.2)
+            for broadcast in load.broadcasts:
+                while (await fleet.call("GET", f"/v1/broadcasts/{broadcast}"))["state"] != "done":
+                    await asyncio.sleep(0.2)
+
+
+@pytest.mark.both_databases
+async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(request, settings, smsc):
+    is_shared = settings["database_url"].startswith("postgresql")
+    postgres = request.getfixturevalue("postgres") if is_shared else None
+    async with run_endpoint() as endpoint:
+        refusals = Random(SEED)
+        endpoint.status_for = lambda event: 204 if refusals.random() > 0.02 else 500
+        settings |= endpoint.settings | {"smpp_url": smsc.url, "smpp_window": WINDOW}
+        async with run_fleet(settings, 2 if is_shared else 1, Random(SEED)) as fleet:
+            load, feed = Load(fleet, smsc, SEED), Feed(fleet)
+            havoc = Havoc(fleet, smsc, postgres, Random(SEED))
+            await load.add_lines()
+            async with asyncio.TaskGroup() as group:
+                wreaking = group.create_task(havoc.wreak(FAULTS))
+                group.create_task(feed.follow(wreaking))
+                while not wreaking.done():
+                    await load.run_period()
+            await load.run_period()
+            await feed.pull()
+            await _wait_for_queues(fleet, load, havoc, endpoint, feed)
+
+            checks.check_decisions(load, feed.events)
+            checks.check_notices(load, havoc)
+            checks.check_webhooks(endpoint.taken, feed.events)
+            checks.check_broadcasts(load, havoc)
+            repeats = checks.check_repeats(havoc, WINDOW)
+            for broadcast in load.broadcasts:
+                counts = await fleet.call("GET", f"/v1/broadcasts/{broadcast}")
+                assert (counts["state"], counts["sent"]) == ("done", len(EVERYONE))
+            checks.check_log(fleet.log)
+
+    summary = Counter(fault.kind for fault in havoc.faults) + load.counts
+    summary["periods"], summary["events"] = len(load.broadcasts), len(feed.events)
+    summary["texts"], summary["repeats"] = sum(map(len, havoc.texts.values())), repeats
+    print(f"seed {SEED}: {dict(summary)}, {fleet.retries} client retries")
