@@ -120,7 +120,7 @@ class Menus:
         keys = [*opening] or answers.limit_status(account.line)
         keys += ["menu.choose_limit"] if plan.limits else ["range", "menu.enter_limit"]
         values = voice.standing(account.line) | answers.choices(voice, plan)
-        limits = [voice.book.formats.limit(euros * EURO) for euros in plan.limits]
+        limits = [voice.book.style.limit(euros * EURO) for euros in plan.limits]
         text = voice.compose(keys, values, tail=voice.options(limits))
         return self._paged(text, Place("limit", plan.limits))
 

@@ -89,5 +89,5 @@ def _refuse(voice: Voice, account: Account, refusal: Refused) -> str:
         return answers.no_service(voice, account)
     if refusal.code == "limit_not_offered":
         return answers.limit_and_choices(voice, account, "refused.limit_not_offered")
-    free_day = voice.book.formats.day(account.line.raise_used_until)
+    free_day = voice.book.style.day(account.line.raise_used_until)
     return voice.say(f"refused.{refusal.code}", "care", first_day=free_day)

@@ -13,7 +13,7 @@ from storage.records import Instant, Line
 _Figure = Callable[[Words, Line, str], str]
 
 PLACEHOLDERS: dict[str, _Figure] = {
-    "limit": lambda words, line, language: words.book(language).formats.limit(line.limit_micros),
+    "limit": lambda words, line, language: words.book(language).style.limit(line.limit_micros),
     "spent": lambda words, line, language: words.amount(line.spent_micros, language),
     "left": lambda words, line, language: words.amount(_left_micros(line), language),
     "period_end": lambda words, line, language: words.day(line.period_end - 1, language),

@@ -19,7 +19,7 @@ _EXAMPLE_EUROS = (50, 100)
 
 
 def balance(voice: Voice, account: Account) -> str:
-    line, formats = account.line, voice.book.formats
+    line, style = account.line, voice.book.style
     if not line.active:
         return no_service(voice, account)
     spent_micros = line.spent_micros // CENT * CENT  # so that spent and left add up as shown
@@ -33,8 +33,8 @@ def balance(voice: Voice, account: Account) -> str:
     return voice.say(
         *keys,
         "delay",
-        spent=formats.amount(spent_micros),
-        left=formats.amount(max(0, line.limit_micros - spent_micros)),
+        spent=style.amount(spent_micros),
+        left=style.amount(max(0, line.limit_micros - spent_micros)),
         **voice.standing(line),
     )
 
@@ -77,9 +77,9 @@ def limit_and_choices(voice: Voice, account: Account, *opening: str) -> str:
 
 
 def choices(voice: Voice, plan: Plan) -> dict[str, str]:
-    formats = voice.book.formats
-    limits = tuple(formats.limit(euros * EURO) for euros in plan.limit_range or plan.limits)
-    return {"choices": formats.listed(limits, "or"), "lowest": limits[0], "highest": limits[-1]}
+    style = voice.book.style
+    limits = tuple(style.limit(euros * EURO) for euros in plan.limit_range or plan.limits)
+    return {"choices": style.listed(limits, "or"), "lowest": limits[0], "highest": limits[-1]}
 
 
 def _example(account: Account) -> int:
@@ -90,7 +90,7 @@ def _example(account: Account) -> int:
 
 
 def details(voice: Voice, account: Account, spend: Spend) -> str:
-    line, formats = account.line, voice.book.formats
+    line, style = account.line, voice.book.style
     if not line.active:
         return no_service(voice, account)
     totals = Counter({"carry": line.carried_micros})
@@ -105,15 +105,15 @@ def details(voice: Voice, account: Account, spend: Spend) -> str:
     if not items:
         return voice.say("no_usage", "delay")
     reached_at = limit_reached_at(line, account.now)
-    rows = (f"{voice.book.messages['item.' + name]} {formats.amount(sum_)}" for name, sum_ in items)
+    rows = (f"{voice.book.messages['item.' + name]} {style.amount(sum_)}" for name, sum_ in items)
     values = {
-        "spent": formats.amount(line.spent_micros),
+        "spent": style.amount(line.spent_micros),
         "items": "\n".join(rows),
-        "day": reached_at and formats.day(reached_at),
+        "day": reached_at and style.day(reached_at),
     }
     return voice.compose(["details", "pace"] if reached_at else ["details"], values, between="\n")
 
 
 def languages(voice: Voice) -> str:
     names = voice.words.language_names()
-    return voice.say("languages", choices=voice.book.formats.listed(names, "or"))
+    return voice.say("languages", choices=voice.book.style.listed(names, "or"))

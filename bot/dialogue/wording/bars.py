@@ -19,9 +19,9 @@ _FARTHEST_DAY = 330 * DAY  # dates are written without a year
 
 
 def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -> str:
-    formats, messages = voice.book.formats, voice.book.messages
+    style, messages = voice.book.style, voice.book.messages
     barred = [kind for kind in _NAMED_TRAFFIC if not _allows(account, kind)] or ["other"]
-    traffic = formats.listed(tuple(messages[f"traffic.{kind}"] for kind in barred), "standard")
+    traffic = style.listed(tuple(messages[f"traffic.{kind}"] for kind in barred), "standard")
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)
     return voice.say(
@@ -30,7 +30,7 @@ def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -
         "emergency",
         *_ways_out(voice, account, enough),
         traffic=traffic,
-        bar_day=ends_at and formats.day(ends_at - 1),
+        bar_day=ends_at and style.day(ends_at - 1),
         enough=enough,
         **values,
     )
@@ -39,7 +39,7 @@ def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -
 def unbar_advice(voice: Voice, account: Account) -> str:
     if not account.line.barred:
         return voice.say("not_barred")
-    formats = voice.book.formats
+    style = voice.book.style
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)
     fee_micros = account.rules.plans[bar_plan(account)].fees.get("lift_bar", 0)
@@ -49,8 +49,8 @@ def unbar_advice(voice: Voice, account: Account) -> str:
     keys += _ways_out(voice, account, enough)
     if fee_micros:
         keys.append("lift_fee")
-    free_day = ends_at and formats.day(ends_at)
-    return voice.say(*keys, free_day=free_day, enough=enough, fee=formats.amount(fee_micros))
+    free_day = ends_at and style.day(ends_at)
+    return voice.say(*keys, free_day=free_day, enough=enough, fee=style.amount(fee_micros))
 
 
 def _ways_out(voice: Voice, account: Account, enough: int | None) -> list[str]:

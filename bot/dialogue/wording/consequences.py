@@ -37,4 +37,4 @@ def _side_effects(tense: str, consequence: Consequence) -> list[str]:
 
 def _values(voice: Voice, consequence: Consequence) -> dict[str, str]:
     values = voice.standing(consequence)
-    return values | {"fee": voice.book.formats.amount(consequence.fee_micros)}
+    return values | {"fee": voice.book.style.amount(consequence.fee_micros)}

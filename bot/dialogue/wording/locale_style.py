@@ -20,7 +20,7 @@ from storage.records import Instant
 _PLAIN = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
 
 
-class Formats:
+class LocaleStyle:
     def __init__(self, conventions: Conventions, zone: tzinfo) -> None:
         self._locale = locale = Locale.parse(conventions.locale)
         self._skeleton, self._zone = conventions.day_skeleton, zone

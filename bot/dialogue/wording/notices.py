@@ -17,10 +17,10 @@ def notice(words: Words, event: Event, language: str, *, for_owner: bool) -> str
 
 
 def _alert(voice: Voice, event: Event) -> str:
-    line, formats, percent = event.line, voice.book.formats, event.data["percent"]
+    line, style, percent = event.line, voice.book.style, event.data["percent"]
     account = Account(line, voice.words.rules, event.at, event.actor)
     plan = account.plan
-    spent, limit = formats.amount(line.spent_micros), formats.limit(line.limit_micros)
+    spent, limit = style.amount(line.spent_micros), style.limit(line.limit_micros)
     if percent == 100 and plan.bars:
         outlived = event.reason == NEW_PERIOD and event.data["already_barred"]
         opening = "still_barred" if outlived else "reached"
@@ -32,7 +32,7 @@ def _alert(voice: Voice, event: Event) -> str:
         percent=percent,
         spent=spent,
         limit=limit,
-        last_day=formats.day(line.period_end - 1),
+        last_day=style.day(line.period_end - 1),
     )
 
 
@@ -45,7 +45,7 @@ def _lifted(voice: Voice, event: Event) -> str:
         keys.append("limit")
     if _needs_restart(voice, event):
         keys.append("restart")
-    return voice.say(*keys, limit=voice.book.formats.limit(line.limit_micros))
+    return voice.say(*keys, limit=voice.book.style.limit(line.limit_micros))
 
 
 def _needs_restart(voice: Voice, lifting: Event) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bot.dialogue.catalogs import SHORTEST, full_form, load_languages
 from bot.dialogue.language import Language
 from bot.dialogue.wording.fitting import Form, fits, fullest
-from bot.dialogue.wording.locale_style import Formats
+from bot.dialogue.wording.locale_style import LocaleStyle
 from bot.limits.account import Rules
 from bot.limits.consequence import Consequence
 from bot.smpp.codec.coding import PART_SEPTETS, SMS_SEPTETS
@@ -18,7 +18,7 @@ class Phrasebook:
     """One language's sentences, each from its fullest form to its shortest."""
 
     def __init__(self, language: Language, rules: Rules) -> None:
-        self.formats = Formats(language.conventions, rules.zone)
+        self.style = LocaleStyle(language.conventions, rules.zone)
         self.messages = messages = language.messages
         self.forms: dict[str, list[Form]] = {}
         for key in sorted(messages):
@@ -48,10 +48,10 @@ class Words:
         return self._books.get(language or "") or self._books[self.languages[0]]
 
     def amount(self, micros: int, language: str) -> str:
-        return self.book(language).formats.amount(micros)
+        return self.book(language).style.amount(micros)
 
     def day(self, instant: Instant, language: str) -> str:
-        return self.book(language).formats.day(instant)
+        return self.book(language).style.day(instant)
 
     def opt_out(self, language: str) -> str:
         return self.book(language).messages["opt_out"].format(short_code=self._short_code)
@@ -147,12 +147,12 @@ class Voice:
 
     def standing(self, state: Line | Consequence) -> dict[str, str]:
         """The placeholders that tell of limits and the period."""
-        formats = self.book.formats
+        style = self.book.style
         return {
-            "limit": formats.limit(state.limit_micros),
-            "next_limit": formats.limit(state.next_limit_micros or 0),
-            "last_day": formats.day(state.period_end - 1),
-            "first_day": formats.day(state.period_end),
+            "limit": style.limit(state.limit_micros),
+            "next_limit": style.limit(state.next_limit_micros or 0),
+            "last_day": style.day(state.period_end - 1),
+            "first_day": style.day(state.period_end),
         }
 
 

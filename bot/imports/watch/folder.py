@@ -16,7 +16,7 @@ _MOST_FILES_IN_VIEW = 1000
 _LONGEST_NAME_BYTES = 180  # leaves room for the stamp and for the reports' endings
 
 
-class Inbox:
+class WatchedFolder:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._loading = folder / "loading"

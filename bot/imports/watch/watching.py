@@ -10,7 +10,7 @@ from bot.imports.problems import FileError, ReadError, printable
 from bot.imports.rejects import write_rejects
 from bot.imports.summary import Summary
 from bot.imports.watch.completeness import Completeness, Version
-from bot.imports.watch.folder import Inbox
+from bot.imports.watch.folder import WatchedFolder
 from bot.ledger.ledger import Ledger
 from bot.values.plurals import counted
 from storage.engine.database import StorageError
@@ -37,27 +37,27 @@ class Watcher:
 
     def __init__(self, ledger: Ledger, folder: Path, quiet_s: float) -> None:
         self._ledger = ledger
-        self._inbox = Inbox(folder)
+        self._watched = WatchedFolder(folder)
         self._completeness = Completeness(quiet_s)
 
     async def look(self) -> None:
         paths = await asyncio.to_thread(self._observe)
         if not paths:
             return
-        with self._inbox.turn() as ours:
+        with self._watched.turn() as ours:
             for path in paths if ours else ():
                 if await asyncio.to_thread(self._completeness.is_complete, path):
                     await self._handle(path)
 
     def _observe(self) -> list[Path]:
-        self._inbox.prepare()
-        paths = self._inbox.waiting()
+        self._watched.prepare()
+        paths = self._watched.waiting()
         self._completeness.observe(paths)
         return paths
 
     async def _handle(self, path: Path) -> None:
         try:
-            path = await asyncio.to_thread(self._inbox.take, path)
+            path = await asyncio.to_thread(self._watched.take, path)
             await self._load(path)
         except StorageError:
             raise  # no other file would fare better
@@ -70,7 +70,7 @@ class Watcher:
     async def _load(self, path: Path) -> None:
         version = await asyncio.to_thread(Version.of, path)
         summary, cause = Summary(), None
-        with write_rejects(self._inbox.rejects_of(path)) as summary.on_reject:
+        with write_rejects(self._watched.rejects_of(path)) as summary.on_reject:
             try:
                 await load_file(self._ledger, "usage", path, None, summary=summary)
             except ReadError:
@@ -80,7 +80,7 @@ class Watcher:
         if await asyncio.to_thread(Version.of, path) != version:
             log.warning("%s changed while it was loaded, and will be loaded again", _name(path))
             return
-        await asyncio.to_thread(self._inbox.put_away, path, summary, cause)
+        await asyncio.to_thread(self._watched.put_away, path, summary, cause)
         if summary.unknown_columns:
             log.warning("%s has columns that were ignored; they are named in done/", _name(path))
         if cause:  # not logged, since it may quote the file

@@ -7,7 +7,7 @@ import pytest
 
 from bot.imports.problems import ReadError
 from bot.imports.watch import completeness, watching
-from bot.imports.watch.folder import Inbox
+from bot.imports.watch.folder import WatchedFolder
 from bot.imports.watch.watching import Watcher
 from storage.engine.database import Unavailable
 from tests.support.files import NUMBER, row, usage_csv, xlsx
@@ -171,7 +171,7 @@ async def test_instances_take_turns(folder, path):
     folder.watchers.append(Watcher(folder.api.ledger, path, QUIET_S))
     for name in "abc":
         (path / name).write_text(usage_csv(row(name)))
-    with Inbox(path).turn():
+    with WatchedFolder(path).turn():
         await folder.wait()
     assert await folder.spent() == "0.00"
     await folder.wait()
