@@ -23,6 +23,8 @@ FAULTS = int(os.environ.get("FAULTS", "3"))
 SEED = int(os.environ.get("FAULT_SEED", "1"))
 WINDOW = 5
 
+pytestmark = pytest.mark.timeout(180 + 10 * FAULTS)
+
 
 class Feed:
     """Follows the events cursor all along, as an operator's system would."""
