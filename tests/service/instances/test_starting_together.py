@@ -12,7 +12,7 @@ from tests.support.service import PATIENCE_S, base_settings, environment
 _OPEN_ON_SIGNAL = """
 import asyncio, alembic.command
 from bot.ledger.opening import open_ledger
-from bot.settings import load_settings
+from bot.config.settings import load_settings
 
 async def main():
     input("ready\\n")
