@@ -12,7 +12,9 @@ from bot.config.plan_tables import tables
 from bot.limits.plan import Plan
 from tests.limits.harness import ELISA, KAYTTORAJA, PLANS, REMINDER, SONERA, TELIA
 
-MANUAL = (Path(__file__).parents[2] / "docs/plans.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = (DOCS / "plans.md").read_text(encoding="utf-8")
+OWN_PLANS = (DOCS / "own-plans.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -32,12 +34,12 @@ def test_the_manuals_tables_are_current(run):
 
 
 def test_the_manual_explains_every_key_of_a_plan_file():
-    explained = re.findall(r"^\| `(\w+)` \|", MANUAL.partition("## Your own plans")[2], re.M)
+    explained = re.findall(r"^\| `(\w+)` \|", OWN_PLANS, re.M)
     assert set(explained) == Plan.model_fields.keys() - {"name"} | {"extends"}
 
 
 def test_the_manuals_example_files_work_and_their_changes_are_marked(run, tmp_path):
-    for name, content in re.findall(r"`([\w-]+\.toml)`[^`]*```toml\n(.*?)```", MANUAL, re.S):
+    for name, content in re.findall(r"`([\w-]+\.toml)`[^`]*```toml\n(.*?)```", OWN_PLANS, re.S):
         (tmp_path / name).write_text(content)
     printed = " ".join(run(SALDOBOT_DEFAULT_PLAN="junior").output.split())
     assert printed.startswith("junior (default) Title Junior Limits 20, 50, 100 € (ours: set by")

@@ -23,7 +23,7 @@ def backup(file: Path) -> None:
     """Back up the SQLite database to FILE, also while the service runs.
 
     An older FILE is replaced only once the new one is whole, checked and on disk. To restore, see
-    docs/operations.md: merely putting FILE in the database's place would reuse event ids.
+    docs/backup.md: merely putting FILE in the database's place would reuse event ids.
     """
     live = _sqlite_file("back it up with pg_dump --format=custom --file FILE")
     if str(file) == "-":
