@@ -1,0 +1,1 @@
+"""What `saldobot check` looks at, a module for each subject."""
