@@ -1,7 +1,7 @@
 """What SQLite and PostgreSQL both offer to the rest of the service."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncGenerator, Collection, Sequence
 from contextlib import AbstractAsyncContextManager
 from operator import itemgetter
 from typing import Any, TypeAlias
@@ -11,6 +11,7 @@ from sqlalchemy import Dialect, Table
 from storage.engine.query import Query
 
 Row: TypeAlias = Sequence[Any]
+ROWS_A_PAGE = 500
 
 
 class StorageError(Exception):
@@ -39,6 +40,11 @@ class Connection(ABC):
     async def value(self, query: Query, /, **parameters: object) -> Any:
         row = await self.row(query, **parameters)
         return None if row is None else row[0]
+
+    def pages(self, query: Query, /, **parameters: object) -> AsyncGenerator[Sequence[Row], None]:
+        """The rows a few at a time, for a result that need not fit in memory. Needs a snapshot."""
+        compiled = query.compiled(self.dialect)
+        return self._pages(compiled.sql, compiled.arguments(parameters))
 
     async def run(self, query: Query, /, **parameters: object) -> None:
         await self.rows(query, **parameters)
@@ -72,6 +78,9 @@ class Connection(ABC):
 
     @abstractmethod
     async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]: ...
+
+    @abstractmethod
+    def _pages(self, sql: str, arguments: list[object]) -> AsyncGenerator[Sequence[Row], None]: ...
 
     @abstractmethod
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None: ...

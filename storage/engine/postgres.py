@@ -1,6 +1,6 @@
 """PostgreSQL through asyncpg. Row locks and advisory locks keep instances apart."""
 
-from collections.abc import AsyncIterator, Collection, Iterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from typing import cast
 
@@ -8,7 +8,7 @@ import asyncpg
 from sqlalchemy import Table
 from sqlalchemy.dialects.postgresql.asyncpg import PGDialect_asyncpg
 
-from storage.engine.database import Conflict, Connection, Database, Row, Unavailable
+from storage.engine.database import ROWS_A_PAGE, Conflict, Connection, Database, Row, Unavailable
 
 TIMEOUT_S = 10.0
 _CONNECTIONS = 6
@@ -67,6 +67,17 @@ class _Connection(Connection):
     async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]:
         with translated_errors():
             return cast(Sequence[Row], await self._driver.fetch(sql, *arguments))
+
+    async def _pages(
+        self, sql: str, arguments: list[object]
+    ) -> AsyncGenerator[Sequence[Row], None]:
+        await self._fetch(f"DECLARE pages NO SCROLL CURSOR FOR {sql}", arguments)
+        with translated_errors():
+            # Prepared afresh, since the cached statement would remember another query's columns.
+            fetch = await self._driver.prepare(f"FETCH {ROWS_A_PAGE} FROM pages")
+            while page := await fetch.fetch():
+                yield page
+        await self.control("CLOSE pages")
 
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
         with translated_errors():

@@ -4,7 +4,7 @@ import asyncio
 import json
 import sqlite3
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncGenerator, Collection, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ import aiosqlite
 from sqlalchemy import Table
 from sqlalchemy.dialects import sqlite
 
-from storage.engine.database import Connection, Row
+from storage.engine.database import ROWS_A_PAGE, Connection, Row
 
 LOCK_TIMEOUT_S = 5.0
 _LOCK_POLL_S = 0.001
@@ -62,6 +62,13 @@ class ThreadConnection(Connection):
 
     async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]:
         return cast(Sequence[Row], await self.driver.execute_fetchall(sql, _values(arguments)))
+
+    async def _pages(
+        self, sql: str, arguments: list[object]
+    ) -> AsyncGenerator[Sequence[Row], None]:
+        async with self.driver.execute(sql, _values(arguments)) as cursor:
+            while page := await cursor.fetchmany(ROWS_A_PAGE):
+                yield cast(Sequence[Row], page)
 
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
         await self.driver.executemany(sql, rows)

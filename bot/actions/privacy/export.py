@@ -1,9 +1,12 @@
 """What is stored about one number, to hand to the person it belongs to."""
 
 import json
+from collections.abc import Callable
+from contextlib import aclosing
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
 from bot.actions.privacy.mentions import find_mentions
 from bot.ledger.batch import Batch
@@ -13,41 +16,97 @@ from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
+from storage.engine.database import Connection, Unavailable
+from storage.records import Line
 from storage.tables.lines import lines
 from storage.tables.privacy import exports, mentions
 
 _JSON_COLUMNS = frozenset({"data", "command", "fragments"})
+_BYTES_IN_MEMORY = 1 << 20
+
+Rows = list[dict[str, Any]]
 
 
-class Holdings(NamedTuple):
-    account: Account | None
-    sections: dict[str, list[dict[str, Any]]]
+async def export_number(
+    ledger: Ledger, msisdn: str, actor: str, as_json: Callable[[Account], str]
+) -> IO[bytes]:
+    """The JSON document, for the caller to read and close. Its size costs no memory.
+
+    It goes through a nameless file, so that a slow reader holds no database connection and a
+    fault is an error, not half a document. The number need not be a line: owners and strangers
+    leave texts too.
+    """
+    file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+    try:
+        async with ledger.database.read(snapshot=True) as db:
+            line = (await lines.read(db, [msisdn])).get(msisdn)
+            subscription = as_json(ledger.view(line, await ledger.now(db))) if line else "null"
+            document = _Document(file, ledger.context.rules.zone, msisdn, subscription)
+            for section in exports.SECTIONS:
+                document.begin(section)
+                async with aclosing(exports.pages(db, section, msisdn)) as pages:
+                    async for page in pages:
+                        document.add(page)
+            for section, rows in (await _derived_sections(db, msisdn, line)).items():
+                document.begin(section)
+                document.add(rows)
+        if not (line or document.has_rows):
+            raise NotFound("unknown_number", "nothing is stored about this number")
+        document.end()
+        await ledger.submit(_NoteExport(msisdn, actor))
+    except BaseException:
+        file.close()
+        raise
+    return file
 
 
-async def read_holdings(ledger: Ledger, msisdn: str, actor: str) -> Holdings:
-    """The number need not be a line: owners and strangers leave texts too."""
-    async with ledger.database.read(snapshot=True) as db:
-        line = (await lines.read(db, [msisdn])).get(msisdn)
-        account = ledger.view(line, await ledger.now(db)) if line else None
-        stored = await exports.sections(db, msisdn)
-        listing = await mentions.broadcasts_listing(db, msisdn)
+async def _derived_sections(db: Connection, msisdn: str, line: Line | None) -> dict[str, Rows]:
+    return {
         # These rows are about someone else, so the export tells only that they exist.
-        stored["mentions"] = [
+        "mentions": [
             {"in": kind, "id": mention.key}
             for kind, place in mentions.ELSEWHERE.items()
             for mention in await find_mentions(db, place, msisdn)
-        ]
-    stored["broadcast_lists"] = [{"broadcast": each} for each in listing]
-    stored["closed_periods"] = [
-        {"start_at": start, "end_at": end, "spent_micros": spent, "limit_micros": limit}
-        for start, end, spent, limit in (line.past.periods if line else ())
-    ]
-    if not (line or any(stored.values())):
-        raise NotFound("unknown_number", "nothing is stored about this number")
-    await ledger.submit(_NoteExport(msisdn, actor))
-    zone = ledger.context.rules.zone
-    readable = {name: [_readable(row, zone) for row in rows] for name, rows in stored.items()}
-    return Holdings(account, readable)
+        ],
+        "broadcast_lists": [
+            {"broadcast": each} for each in await mentions.broadcasts_listing(db, msisdn)
+        ],
+        "closed_periods": [
+            {"start_at": start, "end_at": end, "spent_micros": spent, "limit_micros": limit}
+            for start, end, spent, limit in (line.past.periods if line else ())
+        ],
+    }
+
+
+class _Document:
+    """Writes the JSON as it comes, a row on each line."""
+
+    def __init__(self, file: IO[bytes], zone: tzinfo, msisdn: str, subscription: str) -> None:
+        self.has_rows = False
+        self._file = file
+        self._zone = zone
+        self._before_section = self._before_row = ""
+        self._write(f'{{\n  "msisdn": "{msisdn}",\n  "subscription": {subscription},\n  "data": {{')
+
+    def begin(self, section: str) -> None:
+        self._write(f'{self._before_section}\n    "{section}": [')
+        self._before_section, self._before_row = "],", ""
+
+    def add(self, rows: Rows) -> None:
+        for row in rows:
+            shown = json.dumps(_readable(row, self._zone), ensure_ascii=False)
+            self._write(f"{self._before_row}\n      {shown}")
+            self._before_row, self.has_rows = ",", True
+
+    def end(self) -> None:
+        self._write("]\n  }\n}\n")
+        self._file.seek(0)
+
+    def _write(self, text: str) -> None:
+        try:
+            self._file.write(text.encode())
+        except OSError as error:
+            raise Unavailable(f"no room for the export in TMPDIR: {error.strerror}") from None
 
 
 def _readable(row: dict[str, Any], zone: tzinfo) -> dict[str, Any]:

@@ -1,15 +1,19 @@
 """Routes for a subscriber's rights to see their data, and to have it erased."""
 
-from typing import Any
+from collections.abc import AsyncIterator
+from typing import IO, Any
 
+from aiohttp import web
 from pydantic import BaseModel, Field
 
+from bot.actions.privacy import export
 from bot.actions.privacy.erasure import Erased, erase
-from bot.actions.privacy.export import read_holdings
 from bot.api.route import Call, Routes
 from bot.api.routes.subscriptions import LINE, LinePath
 from bot.api.views import Subscription
 from bot.ledger.ledger import Ledger
+
+_BYTES_A_CHUNK = 1 << 16
 
 routes = Routes()
 
@@ -20,16 +24,24 @@ class Export(BaseModel):
     data: dict[str, list[dict[str, Any]]] = Field(description="Rows by kind, oldest first")
 
 
-async def read_export(ledger: Ledger, msisdn: str, actor: str) -> Export:
-    account, sections = await read_holdings(ledger, msisdn, actor)
-    subscription = Subscription.of(account) if account else None
-    return Export(msisdn=msisdn, subscription=subscription, data=sections)
+async def open_export(ledger: Ledger, msisdn: str, actor: str) -> IO[bytes]:
+    """An `Export` as JSON."""
+    return await export.export_number(
+        ledger, msisdn, actor, lambda account: Subscription.of(account).model_dump_json()
+    )
+
+
+async def _chunks(document: IO[bytes]) -> AsyncIterator[bytes]:
+    with document:
+        while chunk := document.read(_BYTES_A_CHUNK):
+            yield chunk
 
 
 @routes.add("GET", f"{LINE}/export", "care")
-async def export_number(call: Call, path: LinePath) -> Export:
+async def export_number(call: Call, path: LinePath) -> Export | web.Response:
     """Everything stored about a number. The export is noted in the audit log."""
-    return await read_export(call.ledger, path.number, call.actor)
+    document = await open_export(call.ledger, path.number, call.actor)
+    return web.Response(body=_chunks(document), content_type="application/json")
 
 
 @routes.add("POST", f"{LINE}/erase", "admin")

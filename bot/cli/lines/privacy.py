@@ -1,9 +1,13 @@
 """saldobot export, saldobot erase"""
 
+import shutil
+import sys
+from typing import IO
+
 import click
 
 from bot.actions.privacy import erasure
-from bot.api.routes.privacy import Export, read_export
+from bot.api.routes.privacy import open_export
 from bot.cli.frame import WrongCall, actor, with_ledger
 from bot.cli.lines.show import number_argument
 from bot.ledger.ledger import Ledger
@@ -15,10 +19,12 @@ from bot.ledger.refusals import NotFound
 def export(number: str) -> None:
     """Print everything stored about NUMBER, as JSON."""
 
-    async def read(ledger: Ledger) -> Export:
-        return await read_export(ledger, ledger.context.numbers.parse(number), actor())
+    async def read(ledger: Ledger) -> IO[bytes]:
+        return await open_export(ledger, ledger.context.numbers.parse(number), actor())
 
-    click.echo(with_ledger(read).model_dump_json(indent=2).encode())
+    with with_ledger(read) as document:
+        shutil.copyfileobj(document, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
 
 
 @click.command()

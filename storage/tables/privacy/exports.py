@@ -1,5 +1,7 @@
 """Everything that is stored under one number, in the columns that tell of a person."""
 
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
 from typing import Any
 
 from sqlalchemy import Table, or_, select
@@ -24,7 +26,7 @@ def _section(table: Table, columns: str, *holders: str) -> tuple[list[str], Quer
     return names, Query(chosen.order_by(*table.primary_key))
 
 
-_SECTIONS = {
+SECTIONS = {
     "owned_lines": _section(lines, "msisdn", "owner"),
     "opt_outs": _section(opt_outs, "at", "msisdn"),
     "records": _section(
@@ -46,8 +48,10 @@ _SECTIONS = {
 }
 
 
-async def sections(db: Connection, msisdn: str) -> dict[str, list[dict[str, Any]]]:
-    return {
-        name: [dict(zip(columns, row, strict=True)) for row in await db.rows(query, number=msisdn)]
-        for name, (columns, query) in _SECTIONS.items()
-    }
+async def pages(
+    db: Connection, section: str, msisdn: str
+) -> AsyncGenerator[list[dict[str, Any]], None]:
+    columns, query = SECTIONS[section]
+    async with aclosing(db.pages(query, number=msisdn)) as stored:
+        async for page in stored:
+            yield [dict(zip(columns, row, strict=True)) for row in page]
