@@ -1,51 +1,63 @@
-"""The entry point, and the list of commands."""
+"""The entry point, and the list of commands. A command's code is loaded only when it is called."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from pkgutil import resolve_name
+from typing import Any, cast
 
 import click
 
-from bot.cli.broadcasts import broadcast
-from bot.cli.files.imports import import_group
-from bot.cli.files.simulate import simulate
-from bot.cli.frame import plain_errors
-from bot.cli.lines.plans import plans
-from bot.cli.lines.privacy import erase, export
-from bot.cli.lines.show import explain, show
-from bot.cli.running.check import check
-from bot.cli.running.database import backup, copy
-from bot.cli.running.demo import demo
-from bot.cli.running.serve import serve
-from bot.cli.staff.api_tokens import token
-from bot.cli.staff.users import user
+# Each command's place under bot.cli, and its line in the help.
+COMMANDS = {
+    "backup": ("running.database:backup", "Back up the SQLite database, also while it is in use."),
+    "broadcast": ("broadcasts:broadcast", "Send one text to many subscribers."),
+    "check": ("running.check:check", "Check the settings, files and database, and try a bind."),
+    "copy": ("running.database:copy", "Copy the SQLite database to PostgreSQL."),
+    "demo": ("running.demo:demo", "Try the service with a simulated SMSC and sample lines."),
+    "erase": ("lines.privacy:erase", "Erase everything stored about a number, for good."),
+    "explain": ("lines.show:explain", "Tell why a line was alerted or barred."),
+    "export": ("lines.privacy:export", "Print everything stored about a number, as JSON."),
+    "import": ("files.imports:import_group", "Load a file of subscribers or usage."),
+    "plans": ("lines.plans:plans", "List the plans: the built-in ones, and yours."),
+    "serve": ("running.serve:serve", "Run the service."),
+    "show": ("lines.show:show", "Show one line's state."),
+    "simulate": ("files.simulate:simulate", "Replay a usage file against other plans and limits."),
+    "token": ("staff.api_tokens:token", "Manage API tokens."),
+    "user": ("staff.users:user", "Manage the console's users."),
+}
+
+
+class _LoadedOnUse(Mapping[str, click.Command]):
+    def __getitem__(self, name: str) -> click.Command:
+        place, _ = COMMANDS[name]
+        return cast(click.Command, resolve_name(f"bot.cli.{place}"))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(COMMANDS)
+
+    def __len__(self) -> int:
+        return len(COMMANDS)
 
 
 class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, COMMANDS[name][1]) for name in self.list_commands(ctx)])
+
     def invoke(self, ctx: click.Context) -> Any:
+        from bot.cli.frame import plain_errors
+
         with plain_errors():
             return super().invoke(ctx)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=_LoadedOnUse(),
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="saldobot")
 def main() -> None:
     """A spending-limit service for mobile operators, over SMS and USSD.
 
     Settings come from SALDOBOT_* environment variables. To try it out, run: saldobot demo
     """
-
-
-main.add_command(demo)
-main.add_command(serve)
-main.add_command(import_group)
-main.add_command(simulate)
-main.add_command(check)
-main.add_command(broadcast)
-main.add_command(show)
-main.add_command(explain)
-main.add_command(user)
-main.add_command(token)
-main.add_command(plans)
-main.add_command(backup)
-main.add_command(copy)
-main.add_command(export)
-main.add_command(erase)

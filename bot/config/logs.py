@@ -8,7 +8,6 @@ import traceback
 from datetime import UTC, datetime
 from urllib.parse import unquote
 
-from aiohttp.http import HttpProcessingError
 from pydantic import SecretStr
 
 from bot.config.settings import Settings
@@ -55,7 +54,11 @@ def _message(record: logging.LogRecord) -> str:
 
 def _is_our_concern(record: logging.LogRecord) -> bool:
     """A malformed request has had its 400, and must not let anyone fill the log with traces."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+    if not record.exc_info:
+        return True
+    from aiohttp.http import HttpProcessingError  # slow to import, and most commands serve no HTTP
+
+    return not isinstance(record.exc_info[1], HttpProcessingError)
 
 
 def _trace(error: BaseException) -> str:

@@ -39,7 +39,9 @@ def base_settings(database_url, **more):
 
 
 def environment(settings):
-    return os.environ | {f"SALDOBOT_{name.upper()}": str(value) for name, value in settings.items()}
+    given = {f"SALDOBOT_{name.upper()}": str(value) for name, value in settings.items()}
+    # Without cached bytecode, every process that a test starts would compile the source anew.
+    return os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | given
 
 
 async def until(condition, timeout_s=PATIENCE_S):
