@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from bot.config.logs import start_logging
 from bot.config.plan_files import PlanError
 from bot.config.settings import SettingsError, load_settings
-from bot.dialogue.catalogs import CatalogError
+from bot.dialogue.locale_files import CatalogError
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.limits.account import Refused

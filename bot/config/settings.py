@@ -3,6 +3,7 @@
 import os
 import re
 from base64 import b64decode
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -80,6 +81,9 @@ class Settings(BaseSettings, LinkSettings):
     region: str = Field(default="FI", description="The country of numbers without a country code.")
     plans_dir: DirectoryPath | None = Field(
         default=None, description="A folder of TOML files that add or override plans."
+    )
+    locales_dir: DirectoryPath | None = Field(
+        default=None, description="A folder laid out like locales/ that changes or adds wording."
     )
     default_plan: str = Field(
         default=DEFAULT_PLAN, description="The plan that a first LIMIT activates."
@@ -222,6 +226,12 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         raise SettingsError("\n".join(describe(error, _variable))) from None
+
+
+def own_locales() -> Path | None:
+    """SALDOBOT_LOCALES_DIR by itself, for the readers of files, which are given no settings."""
+    folder = os.environ.get(f"{PREFIX}LOCALES_DIR")
+    return Path(folder) if folder else None
 
 
 def _variable(key: str) -> str:

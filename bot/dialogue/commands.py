@@ -19,7 +19,7 @@ class Command(NamedTuple):
     @property
     def changes(self) -> bool:
         has_value = self.limit_micros is not None or self.new_language is not None
-        return has_value or self.action in ("remove", "stop", "start")
+        return has_value or self.action in ("remove", "stop", "start", "continue")
 
     def unconfirmed(self) -> "Command":
         """The same wish, which will be asked about once more."""

@@ -15,11 +15,15 @@ Action = Literal[
     "unbar",
     "language",
     "help",
+    "care",
+    "continue",
     "yes",
     "no",
     "stop",
     "start",
 ]
+# A language that was written before these commands still loads; the English keywords serve it.
+_MAY_BE_UNNAMED = ("care", "continue")
 
 
 def fold(text: str) -> str:
@@ -82,7 +86,8 @@ class Conventions(BaseModel):
     @field_validator("commands")
     @classmethod
     def _are_all_named(cls, commands: dict[Action, WordList]) -> dict[Action, WordList]:
-        if missing := [action for action in get_args(Action) if not commands.get(action)]:
+        needed = (action for action in get_args(Action) if action not in _MAY_BE_UNNAMED)
+        if missing := [action for action in needed if not commands.get(action)]:
             raise ValueError(f"no keyword for {', '.join(missing)}")
         return commands
 
@@ -90,3 +95,4 @@ class Conventions(BaseModel):
 class Language(NamedTuple):
     conventions: Conventions
     messages: dict[str, str]
+    untranslated: tuple[str, ...] = ()  # keys whose message is the English one

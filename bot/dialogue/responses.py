@@ -30,6 +30,8 @@ def respond(
             return Response(answers.details(voice, account, spend))
         case "unbar":
             return Response(unbar_advice(voice, account))
+        case "continue":
+            return Response(voice.say("nothing_stopped"))
         case "language":
             return _change_language(voice, account, command)
         case "limit" if command.limit_micros is None:

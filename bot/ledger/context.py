@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bot.config.plan_files import load_plans
 from bot.config.settings import Settings, SettingsError
+from bot.dialogue.catalogs import load_languages
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.wording.words import Words
 from bot.limits.account import Rules
@@ -26,9 +27,8 @@ class Context:
             raise SettingsError(f"SALDOBOT_DEFAULT_PLAN: must be one of {', '.join(plans)}")
         rules = Rules(plans, settings.default_plan, settings.zone)
         numbers = Numbers(settings.region)
-        words = Words(
-            rules, numbers, settings.operator_name, settings.care_number, settings.short_code
-        )
+        signature = (settings.operator_name, settings.care_number, settings.short_code)
+        words = Words(rules, numbers, *signature, load_languages(settings.locales_dir))
         return cls(settings, rules, numbers, words, Parser(words.catalogs, numbers))
 
     def is_quiet(self, now: Instant) -> bool:

@@ -5,7 +5,8 @@ from importlib.resources import files
 import pytest
 from babel.numbers import format_currency
 
-from bot.dialogue.catalogs import CatalogError, available_languages, check_catalogs, load_languages
+from bot.dialogue.catalogs import available_languages, check_catalogs, load_languages
+from bot.dialogue.locale_files import CatalogError
 from bot.dialogue.menus import Menus
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
@@ -30,6 +31,7 @@ def edit(file, old, new):
 def test_the_catalogs_are_complete_with_matching_placeholders():
     assert available_languages() == ("fi", "sv", "en")
     assert check_catalogs() == []
+    assert [language.untranslated for language in load_languages().values()] == [()] * 3
 
 
 @pytest.mark.parametrize("language", WORDS.languages)
@@ -45,8 +47,6 @@ def test_wording_is_gsm_and_names_only_its_own_keywords(language):
 @pytest.mark.parametrize(
     ("file", "old", "new", "fault"),
     [
-        ("fi/messages.po", '"Takaisin"', '""', "menu.back: not translated"),
-        ("fi/messages.po", 'msgid "menu.back"', '#, fuzzy\nmsgid "menu.back"', "menu.back: not tr"),
         ("fi/messages.po", '"delay.short"', '"dealy.short"', "dealy.short: no such key"),
         ("sv/messages.po", "Avgiften är {fee}", "Avgiften", "fee: lacks {fee}"),
         (
@@ -59,7 +59,6 @@ def test_wording_is_gsm_and_names_only_its_own_keywords(language):
         ("sv/messages.po", 'msgid "fee"', 'msgd "fee"', "misformatted"),
         ("sv/language.toml", '"sv_FI"', '"xx_YY"', "locale: "),
         ("sv/language.toml", '"Md"', '"dd.mm"', "day_skeleton: "),
-        ("sv/language.toml", 'help = ["HJÄLP"]', "", "no keyword for help"),
         ("sv/language.toml", '"HJÄLP"', '"?"', "must hold a letter"),
         ("sv/language.toml", '"HJÄLP"', '"POISTA"', "commands.help: POISTA means remove in fi"),
         ("sv/language.toml", "position = 2", "position = ", "line 5"),
@@ -74,11 +73,13 @@ def test_a_fault_names_its_file_and_key(locales, file, old, new, fault):
 
 
 def test_a_missing_or_misencoded_file_is_a_fault(locales):
-    (locales / "fi/language.toml").unlink()
+    (shutil.copytree(locales / "en", locales / "et") / "language.toml").unlink()
+    edit(shutil.copytree(locales / "en", locales / "lv") / "language.toml", 'help = ["HELP"]', "")
     catalog = locales / "sv/messages.po"
     catalog.write_bytes(catalog.read_text("utf-8").encode("cp1252"))
     assert check_catalogs(locales) == [
-        f"{locales / 'fi/language.toml'}: No such file or directory",
+        f"{locales / 'et/language.toml'}: No such file or directory",
+        f"{locales / 'lv/language.toml'}: commands: no keyword for help",
         f"{catalog}: not UTF-8; save it as UTF-8",
     ]
 
@@ -98,6 +99,30 @@ def test_a_fourth_language_is_a_folder_and_no_code(locales):
     assert respond(voice, account, command).text == "Uus usage limit on 500 €."
     assert parser.parse("KIELI eesti").new_language == "et"
     assert "4) Eesti" in Menus(parser, voice, account).dial(["4"]).text
+
+
+def own_file(folder, name, text):
+    (folder / name).parent.mkdir(exist_ok=True)
+    (folder / name).write_text(text, "utf-8")
+
+
+def test_an_operators_file_holds_only_what_it_changes(tmp_path):
+    own_file(tmp_path, "fi/messages.po", 'msgid "delay"\nmsgstr "Tiedot voivat viipyä."\n')
+    own_file(tmp_path, "fi/language.toml", '[commands]\nbalance = ["PALJONKO"]\n')
+    languages, built_in = load_languages(tmp_path), load_languages()
+    ours = {key: text for key, text in built_in["fi"].messages.items() if key != "delay.short"}
+    assert languages["fi"].messages == ours | {"delay": "Tiedot voivat viipyä."}
+    assert languages["fi"].conventions.commands["balance"] == ("PALJONKO", "SALDO")
+    assert languages["sv"] == built_in["sv"]
+
+
+@pytest.mark.parametrize("untranslated", ['msgstr ""', 'msgstr "Tagasi"\n'])
+def test_english_stands_in_for_what_a_new_language_lacks(locales, untranslated):
+    catalog = shutil.copytree(locales / "en", locales / "et") / "messages.po"
+    fuzzy = "#, fuzzy\n" if "Tagasi" in untranslated else ""
+    edit(catalog, 'msgid "menu.back"\nmsgstr "Back"', f'{fuzzy}msgid "menu.back"\n{untranslated}')
+    estonian = load_languages(locales)["et"]
+    assert (estonian.untranslated, estonian.messages["menu.back"]) == (("menu.back",), "Back")
 
 
 def test_a_language_that_is_gone_falls_back_to_the_first():

@@ -44,6 +44,9 @@ class ReceiveText(Request[None]):
         elif command.action == "help":
             voice = await self._plain_voice(batch, command.language)
             self._reply(batch, voice.say("help", "care"))
+        elif command.action == "care":
+            voice = await self._plain_voice(batch, command.language)
+            self._reply(batch, voice.say("only_limits", "ask_care"))
         elif command.action in ("yes", "no"):
             await self._settle(batch, command)
         else:

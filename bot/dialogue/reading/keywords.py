@@ -30,7 +30,8 @@ class Vocabulary:
         self.currency: set[str] = set()
         self.bar_words: tuple[str, ...] = ()
         self.marketing_words: tuple[str, ...] = ()
-        for code, (conventions, messages) in languages.items():
+        for code, language in languages.items():
+            conventions, messages = language.conventions, language.messages
             _learn(self.keywords, conventions.commands, code)
             _learn(self.inflections, conventions.inflections, code)
             self.language_names[letters(messages["language.name"])] = code

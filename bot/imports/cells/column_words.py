@@ -1,11 +1,17 @@
 """The words of every language's `columns.toml`, as one table from spelling to meaning."""
 
 import re
-import tomllib
 import unicodedata
 from functools import cache, lru_cache
-from importlib.resources import files
 
+from pydantic import TypeAdapter, ValidationError
+
+from bot.config.settings import own_locales
+from bot.dialogue.locale_files import CatalogError, folders, layers, read_table
+from bot.values.validation import describe
+
+_FILE = "columns.toml"
+_SHAPE = TypeAdapter(dict[str, dict[str, list[str]]])
 _NOISE = re.compile(r"[\s_.:\-\u0300-\u036f\u200b-\u200f\ufeff\x00]")
 
 
@@ -16,18 +22,33 @@ def fold(text: str) -> str:
 
 
 def languages() -> list[str]:
-    folders = files("locales").iterdir()
-    return sorted(folder.name for folder in folders if (folder / "columns.toml").is_file())
+    own = own_locales()
+    return sorted({folder.name for folder in folders(own) if layers(folder.name, _FILE, own)})
+
+
+def words(topic: str) -> dict[str, str]:
+    """Map each folded spelling under a topic, such as `category`, to the name it stands for."""
+    return all_words().get(topic, {})
 
 
 @cache
-def words(topic: str) -> dict[str, str]:
-    """Map each folded spelling under a topic, such as `category`, to the name it stands for."""
-    meanings: dict[str, str] = {}
-    for language in languages():
-        file = files("locales") / language / "columns.toml"
-        for name, spellings in tomllib.loads(file.read_text("utf-8")).get(topic, {}).items():
-            for spelling in (name, *spellings):
-                if meanings.setdefault(fold(spelling), name) != name:
-                    raise ValueError(f"{file}: [{topic}] {spelling!r} has another meaning already")
-    return meanings
+def all_words() -> dict[str, dict[str, str]]:
+    own = own_locales()
+    topics: dict[str, dict[str, str]] = {}
+    built_in = [file for code in languages() for file in layers(code, _FILE, None)]
+    added = [file for code in languages() for file in layers(code, _FILE, own)]
+    for file in (*built_in, *(file for file in added if file not in built_in)):
+        try:
+            table = _SHAPE.validate_python(read_table(file))
+        except ValidationError as error:
+            raise CatalogError("\n".join(f"{file}: {fault}" for fault in describe(error))) from None
+        for topic, names in table.items():
+            meanings = topics.setdefault(topic, {})
+            for name, spellings in names.items():
+                if file not in built_in and name not in meanings.values():
+                    raise CatalogError(f"{file}: [{topic}] {name}: no such key")
+                for spelling in (name, *spellings):
+                    if meanings.setdefault(fold(spelling), name) != name:
+                        clash = f"[{topic}] {spelling!r} has another meaning already"
+                        raise CatalogError(f"{file}: {clash}")
+    return topics

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import cache
 
 from babel.dates import get_month_names
+from babel.localedata import exists
 
 from bot.imports.cells.column_words import languages
 
@@ -38,7 +39,7 @@ def in_digits(text: str) -> str:
 def _months() -> dict[str, int]:
     return {
         name.upper().rstrip("."): month
-        for language in languages()
+        for language in filter(exists, languages())  # an operator may name a folder anything
         for width in ("wide", "abbreviated")
         for context in ("format", "stand-alone")
         for month, name in get_month_names(width, context, language).items()

@@ -26,6 +26,8 @@ KEYWORDS = {
     "unbar": {"fi": "AVAA,POISTA ESTO", "sv": "ÖPPNA,HÄV SPÄRREN", "en": "UNBLOCK,REMOVE BAR"},
     "language": {"fi": "KIELI", "sv": "SPRÅK", "en": "LANGUAGE"},
     "help": {"fi": "APUA,OHJE", "sv": "HJÄLP", "en": "HELP"},
+    "care": {"fi": "ASIAKASPALVELU", "sv": "KUNDTJÄNST", "en": "SUPPORT"},
+    "continue": {"fi": "JATKA", "sv": "FORTSÄTT", "en": "CONTINUE"},
     "yes": {"fi": "KYLLÄ", "sv": "JA", "en": "YES", None: "OK"},
     "no": {"fi": "EI", "sv": "NEJ", "en": "NO"},
     "stop": {"fi": "LOPETA", "sv": "STOPP", None: "STOP"},
