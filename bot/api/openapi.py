@@ -12,6 +12,7 @@ from bot.api.route import Route
 
 _Json = dict[str, Any]
 _SCHEMAS = "#/components/schemas/{model}"
+_PLACES = {"path": "path", "query": "query", "headers": "header"}
 
 
 def document(routes: Sequence[Route]) -> _Json:
@@ -54,7 +55,7 @@ def _operation(route: Route) -> _Json:
         "operationId": route.handler.__name__,
         "summary": route.description,
         "security": [{"token": [scope]} for scope in route.scopes],
-        "parameters": [*_parameters(route, "path"), *_parameters(route, "query")],
+        "parameters": [each for name in _PLACES for each in _parameters(route, name)],
         "responses": {
             str(route.status): success,
             "default": {"description": "An error, with a stable code", "content": problem},
@@ -68,9 +69,17 @@ def _operation(route: Route) -> _Json:
     return operation
 
 
-def _parameters(route: Route, place: str) -> list[_Json]:
-    schema = route.inputs[place].model_json_schema() if place in route.inputs else {}
+def _parameters(route: Route, given_as: str) -> list[_Json]:
+    schema = route.inputs[given_as].model_json_schema() if given_as in route.inputs else {}
+    required = schema.get("required", ())
     return [
-        {"name": name, "in": place, "required": name in schema.get("required", ()), "schema": each}
+        {"name": name, "in": _PLACES[given_as], "required": name in required, "schema": _set(each)}
         for name, each in schema.get("properties", {}).items()
     ]
+
+
+def _set(schema: _Json) -> _Json:
+    """A parameter is given or left out, and never null."""
+    choices = [each for each in schema.get("anyOf", ()) if each != {"type": "null"}]
+    rest = {key: value for key, value in schema.items() if key != "anyOf" and value is not None}
+    return rest | ({"anyOf": choices} if len(choices) > 1 else choices[0] if choices else {})

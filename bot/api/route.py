@@ -6,7 +6,7 @@ from inspect import getdoc
 from typing import Any, TypeVar, get_type_hints
 
 from aiohttp import web
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from bot.actions.staff.api_tokens import Scope, identify
 from bot.api.bodies import read_json
@@ -16,9 +16,20 @@ from bot.smpp.link import Link
 
 LEDGER = web.AppKey("ledger", Ledger)
 LINK = web.AppKey("link", Link)
-_INPUTS = {"path", "query", "body"}
+_INPUTS = {"path", "query", "headers", "body"}
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[BaseModel | web.Response]])
+
+
+class Idempotent(BaseModel):
+    """The `headers` of a request that must take effect once, however often it is sent."""
+
+    key: str | None = Field(
+        default=None,
+        alias="Idempotency-Key",
+        pattern="^[ -~]{1,200}$",
+        description="Your own name for this request, which then takes effect only once",
+    )
 
 
 @dataclass(slots=True)
@@ -30,7 +41,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """A handler takes the `Call`, and as it needs `path`, `query` and `body`, each a model."""
+    """A handler takes the `Call`, and any of the models `path`, `query`, `headers` and `body`."""
 
     method: str
     path: str
@@ -51,6 +62,9 @@ class Route:
         for name, model in self.inputs.items():
             if name == "body":
                 given = await read_json(request)
+            elif name == "headers":
+                names = (each.alias for each in model.model_fields.values() if each.alias)
+                given = {each: request.headers[each] for each in names if each in request.headers}
             else:
                 given = dict(request.match_info if name == "path" else request.query)
             arguments[name] = model.model_validate(given, context=ledger.context)

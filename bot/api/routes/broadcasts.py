@@ -10,15 +10,13 @@ from bot.actions.broadcasts.preview import Preview, preview
 from bot.actions.broadcasts.steering import Action, SendTest, Steer, order_broadcast, read_broadcast
 from bot.actions.broadcasts.wording import language_used
 from bot.actions.fields import Model, Msisdn
-from bot.api.problems import malformed
-from bot.api.route import Call, Routes
+from bot.api.route import Call, Idempotent, Routes
 from bot.ledger.context import Context
 from bot.values.instants import SECOND, format_instant
 from storage.tables.broadcasts import broadcasts
 from storage.tables.broadcasts.broadcasts import Broadcast
 
 ONE = "/v1/broadcasts/{id}"
-_KEY = re.compile(r"[ -~]{1,200}")
 routes = Routes()
 
 
@@ -78,12 +76,9 @@ class TestAnswer(BaseModel):
 
 
 @routes.add("POST", "/v1/broadcasts", "broadcast", status=201)
-async def create_broadcast(call: Call, body: Order) -> BroadcastView:
+async def create_broadcast(call: Call, body: Order, headers: Idempotent) -> BroadcastView:
     """Order a broadcast. With an Idempotency-Key header, a repeated request sends once."""
-    key = call.request.headers.get("Idempotency-Key")
-    if key is not None and not _KEY.fullmatch(key):
-        raise malformed("Idempotency-Key: takes 1 to 200 ASCII characters")
-    broadcast = await order_broadcast(call.ledger, body, call.actor, key)
+    broadcast = await order_broadcast(call.ledger, body, call.actor, headers.key)
     return BroadcastView.of(broadcast, call.ledger.context)
 
 
