@@ -18,6 +18,7 @@ COMMANDS = {
     "export": ("lines.privacy:export", "Print everything stored about a number, as JSON."),
     "import": ("files.imports:import_group", "Load a file of subscribers or usage."),
     "plans": ("lines.plans:plans", "List the plans: the built-in ones, and yours."),
+    "report": ("lines.report:report", "Count alerts, bars and fees by day and plan, as CSV."),
     "serve": ("running.serve:serve", "Run the service."),
     "show": ("lines.show:show", "Show one line's state."),
     "simulate": ("files.simulate:simulate", "Replay a usage file against other plans and limits."),
