@@ -43,7 +43,8 @@ class Line:
     msisdn: str
     language: str = "fi"
     cycle_day: int = 1
-    owner: str | None = None  # None when the line owns itself
+    owner: str | None = None  # None when the line owns itself, or has no owner
+    ownerless: bool = False  # its owner's number changed hands, and no other has been named
     kind: str = "postpaid"
     customer: str = "consumer"
     marketing: bool = False
@@ -51,6 +52,8 @@ class Line:
     own_limit: bool = False  # likewise for the limit, and for having the service at all
     imported: str | None = None  # a digest of each value that files last gave
     transferred: bool = False  # and no file has named a new owner since
+    held_since: Instant = 0  # usage under its number from before this is not the line's
+    held_stamp: int = 0  # what is stamped up to this under its number is an earlier holder's
 
     plan: str | None = None  # outlives a removal, since activating again returns to it
     active: bool = False
@@ -84,8 +87,12 @@ class Line:
         return self.barred_at is not None
 
     @property
-    def owner_number(self) -> str:
-        return self.owner or self.msisdn
+    def owns_itself(self) -> bool:
+        return self.owner is None and not self.ownerless
+
+    @property
+    def owner_number(self) -> str | None:
+        return self.msisdn if self.owns_itself else self.owner
 
     @property
     def due_at(self) -> Instant | None:
@@ -104,6 +111,7 @@ class Usage(NamedTuple):
     category: str
     occurred_at: Instant
     roaming: bool = False
+    replaces: str | None = None  # the id of the record that this one corrects
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +127,18 @@ class Profile:
     marketing: bool | None = None
 
 
+class Opening(NamedTuple):
+    """How a service stood in the system that it is moved from. None is a value not given."""
+
+    active_since: Instant | None = None
+    spent_micros: int | None = None
+    carried_micros: int | None = None  # the part of the spend that is carry
+    barred: bool | None = None  # False: customer service had lifted the bar
+
+
+NO_OPENING = Opening()
+
+
 @dataclass(frozen=True, slots=True)
 class Subscriber:
     """One row of a subscriber file."""
@@ -127,3 +147,4 @@ class Subscriber:
     profile: Profile = Profile()
     plan: str | None = None
     limit_micros: int | None = None
+    opening: Opening = NO_OPENING

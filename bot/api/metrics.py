@@ -13,9 +13,10 @@ from prometheus_client import (
     disable_created_metrics,
     exposition,
 )
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from bot.actions.lines.usage import not_counted_so_far
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import SubmitResult
@@ -96,7 +97,15 @@ class Metrics(Collector):
         has_webhook = self._ledger.context.settings.webhook_url
         unpushed, stamp = await backlogs.webhook(db) if has_webhook else (0, None)
         feed = await backlogs.feed(db)
+        not_counted = CounterMetricFamily(
+            "saldobot_usage_not_counted",
+            "Accepted usage records that added nothing to a limit.",
+            labels=["reason"],
+        )
+        for reason, total in (await not_counted_so_far(db)).items():
+            not_counted.add_metric([reason], total)
         return [
+            not_counted,
             depth,
             age,
             _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),

@@ -17,7 +17,7 @@ class Subscription(BaseModel):
     msisdn: str
     language: str
     cycle_day: int
-    owner: str
+    owner: str | None = Field(description="Null while the line has no owner")
     kind: str
     customer: str
     services: list[str]

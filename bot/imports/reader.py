@@ -41,7 +41,7 @@ class Arrival(NamedTuple):
 
 
 def _usage(values: list[Any]) -> Usage:
-    return Usage._make((*values[:5], bool(values[5])))
+    return Usage._make((*values[:5], bool(values[5]), None))
 
 
 def _subscriber(values: list[Any]) -> Subscriber:

@@ -1,6 +1,7 @@
 """One transaction: the lines it holds, and the events and texts that it will write."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
@@ -12,6 +13,7 @@ from bot.limits.account import Account, Event
 from bot.limits.closing import catch_up
 from storage.engine.database import Connection, Row
 from storage.records import Instant
+from storage.tables import meta
 from storage.tables.lines import lines
 from storage.tables.outbox import events, texts
 from storage.tables.outbox.texts import PRIORITY, Kind, NewText
@@ -53,6 +55,7 @@ class Batch:
         self.last_stamp = last_stamp
         self.queued: list[NewText] = []
         self.events: list[Event] = []  # decided, and not yet stamped
+        self.totals = Counter[str]()  # to add to the database's running counts
         self._texts_saved = 0
         self._unannounced: list[Event] = []
         self._event_rows: list[Row] = []
@@ -146,7 +149,8 @@ class Batch:
         told = [
             (event, body)
             for event in news
-            if (body := notice(words, event, event.line.language, for_owner=False))
+            if not event.is_quiet
+            and (body := notice(words, event, event.line.language, for_owner=False))
         ]
         languages = await self._languages(e.line.owner for e, _ in told if e.line.owner)
         for event, body in told:
@@ -179,6 +183,7 @@ class Batch:
             await sheet.close()
         await self.flush()
         await audit.append(self.db, self._audit)
+        await meta.add_to_totals(self.db, self.totals)
         await events.append(self.db, self._event_rows)
         # The network must not hear of a bar late because an import left a million events first.
         if barring := [row[1] for row in self._event_rows if row[0].startswith("bar.")]:

@@ -23,6 +23,9 @@ EventType = Literal[
     "bar.lifted",
     "fee.charged",
     "owner.changed",
+    "plan.changed",
+    "number.changed",
+    "subscription.ended",
 ]
 EventData = dict[str, str | int | bool | None]
 
@@ -43,6 +46,10 @@ class Event(NamedTuple):
     reason: str
     data: EventData
     line: Line  # a copy as it stood then, so that a notice tells the figures of that moment
+
+    @property
+    def is_quiet(self) -> bool:
+        return "quiet" in self.data
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +74,7 @@ class Account:
     now: Instant
     actor: str
     events: list[Event] = field(default_factory=list)
+    quiet: bool = False  # its events send no text, and say so
 
     @property
     def plan(self) -> Plan:
@@ -77,6 +85,8 @@ class Account:
         return Account(copy(self.line), self.rules, self.now, self.actor)
 
     def emit(self, kind: EventType, reason: str, /, **data: str | int | bool | None) -> None:
+        if self.quiet:
+            data["quiet"] = True
         self.events.append(Event(kind, self.now, self.actor, reason, data, copy(self.line)))
 
     def charge(self, fee: Fee, plan: Plan) -> None:

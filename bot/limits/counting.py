@@ -18,6 +18,14 @@ Outcome = Literal[
     "roaming_not_counted",
     "period_closed",
 ]
+NOT_COUNTED: dict[Outcome, str] = {
+    "before_activation": "before_activation",
+    "no_service": "no_service",
+    "not_usage": "category",
+    "roaming_not_counted": "roaming",
+    "period_closed": "closed_period",
+}
+"""The outcomes that add nothing to a limit, and the reason that operators are given for each."""
 _NEVER_COUNTED = frozenset({"fee", "credit"})
 
 

@@ -13,9 +13,11 @@ from bot.limits.changes import (
     require_options,
     set_options,
 )
+from bot.limits.opening import first_period_start, open_balance, open_bar, require_sound
 from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
-from storage.records import Instant, Line, Past, Profile
+from bot.values.instants import format_instant
+from storage.records import NO_OPENING, Instant, Line, Opening, Past, Profile
 
 
 def set_service(
@@ -25,6 +27,7 @@ def set_service(
     *,
     first_period_end: Instant | None = None,
     options: Mapping[str, bool] | None = None,
+    opening: Opening = NO_OPENING,
 ) -> None:
     """Activate, or apply the differences. Without a name: the line's last plan, or the default."""
     line, plans = account.line, account.rules.plans
@@ -33,7 +36,7 @@ def set_service(
         raise Refused("unknown_plan", f"no such plan; the plans are {', '.join(sorted(plans))}")
     require_options(plan, options or {})
     if not line.active:
-        _activate(account, plan, limit_micros, first_period_end, options or {})
+        _activate(account, plan, limit_micros, first_period_end, options or {}, opening)
         return
     if plan.name != line.plan:
         raise Refused("other_plan_active", f"the line has {line.plan}; remove that service first")
@@ -52,27 +55,37 @@ def _activate(
     limit_micros: int,
     first_period_end: Instant | None,
     options: Mapping[str, bool],
+    opening: Opening,
 ) -> None:
     line = account.line
     require_eligible(line, plan)
     require_offered(plan, limit_micros)
-    line.period_end = _first_period_end(account, plan, first_period_end)
-    line.activated_at = line.period_start = account.now
+    require_sound(opening, account.now)
+    start = first_period_start(account, plan, opening, first_period_end)
+    line.period_end = _first_period_end(account, plan, start, first_period_end)
+    line.activated_at = line.period_start = start
     line.plan, line.limit_micros = plan.name, limit_micros
     line.active = line.monitoring = True
     line.activation += 1
     set_options(line, {str(name): on for name, on in plan.options.items()} | dict(options))
-    account.emit("service.activated", "requested", **account.standing(), **options_of(line))
+    open_balance(account, opening)
+    reason = "opening" if start < account.now or line.spent_micros else "requested"
+    since = format_instant(start, account.rules.zone)
+    data = account.standing() | options_of(line)
+    account.emit("service.activated", reason, **data, active_since=since)
+    open_bar(account, opening)
 
 
-def _first_period_end(account: Account, plan: Plan, named: Instant | None) -> Instant:
+def _first_period_end(
+    account: Account, plan: Plan, start: Instant, named: Instant | None
+) -> Instant:
     zone, cycle_day = account.rules.zone, account.line.cycle_day
     usual = next_boundary(account.now, cycle_day, zone)
     if named is None or named == usual:
         return usual
     if not plan.first_period_max_days:
         raise Refused("first_period_not_allowed", f"{plan.name} has no longer first period")
-    if (local_day(named, zone) - local_day(account.now, zone)).days > plan.first_period_max_days:
+    if (local_day(named, zone) - local_day(start, zone)).days > plan.first_period_max_days:
         longest = f"a first period lasts at most {plan.first_period_max_days} days"
         raise Refused("first_period_not_allowed", longest)
     if named < usual or next_boundary(named - 1, cycle_day, zone) != named:
@@ -140,7 +153,7 @@ def update_profile(account: Account, profile: Profile) -> None:
 
 
 def _set_owner(line: Line, owner: str) -> None:
-    line.owner = None if owner == line.msisdn else owner
+    line.owner, line.ownerless = None if owner == line.msisdn else owner, False
 
 
 def require_eligible(line: Line, plan: Plan) -> None:

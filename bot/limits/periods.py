@@ -26,5 +26,15 @@ def next_boundary(after: Instant, cycle_day: int, zone: tzinfo) -> Instant:
     return _boundary_in(today.year + today.month // 12, today.month % 12 + 1, cycle_day, zone)
 
 
+def last_boundary(until: Instant, cycle_day: int, zone: tzinfo) -> Instant:
+    """The latest boundary that is not after `until`."""
+    today = local_day(until, zone)
+    boundary = _boundary_in(today.year, today.month, cycle_day, zone)
+    if boundary <= until:
+        return boundary
+    year, month = divmod(today.year * 12 + today.month - 2, 12)
+    return _boundary_in(year, month + 1, cycle_day, zone)
+
+
 def _boundary_in(year: int, month: int, cycle_day: int, zone: tzinfo) -> Instant:
     return start_of_day(date(year, month, min(cycle_day, monthrange(year, month)[1])), zone)

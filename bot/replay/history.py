@@ -32,7 +32,7 @@ class History:
 
     def add(self, usage: Usage, arrived_at: Instant) -> Usage | None:
         """Keep the record, or return the earlier one that has its id."""
-        insert = "INSERT OR IGNORE INTO usage VALUES (?, ?, ?, ?, ?, ?, ?)"
+        insert = f"INSERT OR IGNORE INTO usage VALUES ({'?, ' * len(usage)}?)"
         if self._db.execute(insert, (*usage, arrived_at)).rowcount:
             return None
         earlier = self._db.execute(f"SELECT {_FIELDS} FROM usage WHERE id = ?", (usage.id,))

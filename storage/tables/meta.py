@@ -1,9 +1,11 @@
 """Single values that belong to the database as a whole."""
 
-from sqlalchemy import BigInteger, Column, Table, select
+from collections.abc import Collection, Mapping
+
+from sqlalchemy import BigInteger, Column, Table, select, text
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, param, upsert
+from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata
 
 meta = Table(
@@ -21,6 +23,13 @@ _LOCK = -2
 
 _GET = Query(select(meta.c.value).where(meta.c.name == param("name")))
 _PUT = upsert(meta)
+_TOTALS = Query(select(meta).where(among(meta.c.name, "names")))
+_ADD = Query(
+    text(
+        "INSERT INTO meta (name, value) VALUES (:name, :value) "
+        "ON CONFLICT (name) DO UPDATE SET value = meta.value + excluded.value"
+    )
+)
 
 
 async def get(db: Connection, name: str) -> int | None:
@@ -38,3 +47,14 @@ async def advance(db: Connection, name: str, value: int) -> None:
     stored = await get_locked(db, name)
     if stored is None or value > stored:
         await db.run(_PUT, name=name, value=value)
+
+
+async def add_to_totals(db: Connection, counts: Mapping[str, int]) -> None:
+    """In one order, so that two instances cannot wait for each other."""
+    await db.run_many(_ADD, ["name", "value"], sorted(counts.items()))
+
+
+async def totals(db: Connection, names: Collection[str]) -> dict[str, int]:
+    return dict.fromkeys(names, 0) | {
+        row[0]: row[1] for row in await db.rows(_TOTALS, names=list(names))
+    }

@@ -11,7 +11,7 @@ from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit
 from bot.limits.lifecycle import remove_service, set_service, transfer
 from bot.values.money import format_amount
-from storage.records import Instant
+from storage.records import NO_OPENING, Instant, Opening
 from storage.tables.conversation import conversations
 from storage.tables.outbox import texts
 
@@ -41,6 +41,7 @@ class SetService(LineChange):
     plan: str | None = None
     first_period_end: Instant | None = None
     options: Mapping[str, bool] | None = None
+    opening: Opening = NO_OPENING
 
     def change(self, account: Account) -> tuple[str, str]:
         set_service(
@@ -49,6 +50,7 @@ class SetService(LineChange):
             self.plan,
             first_period_end=self.first_period_end,
             options=self.options,
+            opening=self.opening,
         )
         return "service.set", f"{account.line.plan}, {format_amount(self.limit_micros)} €"
 

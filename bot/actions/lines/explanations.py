@@ -34,6 +34,9 @@ _SUMMARIES = {
 
 _WHY = {
     "service.activated": "Every activation starts from zero.",
+    "service.activated opening": "Moved from another system with {spent} € spent, and counting "
+    "from {active_since:.10}. The alerts that this sum reaches were sent there.",
+    "bar.set opening": "The opening balance was at or above the limit, where this plan bars.",
     "service.removed": "Removal acts at once, and lifts no bar.",
     "service.removed owner_changed": "A change of owner removes the service.",
     "limit.changed raised": "On this plan a raise acts at once.",
@@ -73,4 +76,6 @@ def explain_event(kind: str, reason: str, data: Mapping[str, Any]) -> tuple[str,
         table.get(f"{kind} {reason}", table.get(kind, "")).format_map(values)
         for table in (_SUMMARIES, _WHY)
     )
+    if data.get("quiet"):
+        why += " No text was sent."
     return (f"{summary}: {data['note']}" if data.get("note") else summary), why

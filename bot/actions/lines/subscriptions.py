@@ -17,6 +17,9 @@ _FIELD_AT_FAULT = {
     "limit_not_offered": "limit",
     "limit_missing": "limit",
     "unknown_language": "language",
+    "active_since_in_future": "active_since",
+    "invalid_opening_spent": "opening_spent",
+    "invalid_opening_carried": "opening_carried",
 }
 
 
@@ -96,9 +99,11 @@ def _load_row(batch: Batch, account: Account, row: Subscriber, opted_out: Collec
     if line.own_limit:
         return
     if row.limit_micros is not None:
-        set_service(account, row.limit_micros, row.plan)
+        set_service(account, row.limit_micros, row.plan, opening=row.opening)
     elif row.plan:
         raise Refused("limit_missing", "a plan needs a limit")
+    elif row.opening.spent_micros and not line.activation:
+        raise Refused("limit_missing", "an opening balance needs a limit")
 
 
 def _draft(batch: Batch, msisdn: str, actor: str) -> Account:

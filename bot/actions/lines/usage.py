@@ -1,5 +1,6 @@
 """Taking in usage records, and voiding one."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
@@ -7,16 +8,17 @@ from typing import NamedTuple, cast
 from bot.ledger.batch import Batch
 from bot.ledger.refusals import NotFound, unknown_line
 from bot.ledger.request import Lane, Request
-from bot.limits.counting import Counting, Outcome, count, void
+from bot.limits.counting import NOT_COUNTED, Counting, Outcome, count, void
 from bot.values.instants import DAY, MINUTE
 from bot.values.money import format_amount
-from storage.engine.database import Row
+from storage.engine.database import Connection, Row
 from storage.records import Instant, Usage
 from storage.tables import meta
 from storage.tables.lines import usage
 
 _FURTHEST_AHEAD = 5 * MINUTE
 _FEW_RECORDS = 5
+_TOTAL = "not_counted."
 
 
 class Rejection(NamedTuple):
@@ -31,6 +33,7 @@ class Tally:
     accepted: int = 0
     duplicates: int = 0
     rejected: list[Rejection] = field(default_factory=list)
+    not_counted: Counter[str] = field(default_factory=Counter)  # of the accepted, by reason
 
 
 @dataclass(slots=True)
@@ -39,6 +42,7 @@ class RecordUsage(Request[Tally]):
 
     records: Sequence[Usage]
     actor: str
+    quiet: bool = False  # for history that has been told already
 
     @property
     def lane(self) -> Lane:
@@ -66,8 +70,11 @@ class RecordUsage(Request[Tally]):
                 tally.rejected.append(Rejection(position, *fault))
             elif account := batch.find(record.msisdn, self.actor):
                 known[record.id] = record
+                account.quiet = self.quiet
                 counting = count(account, record)
-                rows.append((*record, *counting, account.line.activation, now, batch.stamp()))
+                if counting.period_start is None:
+                    tally.not_counted[NOT_COUNTED[counting.outcome]] += 1
+                rows.append((*record[:6], *counting, account.line.activation, now, batch.stamp()))
                 if batch.events:
                     batch.stamp_events()
             else:
@@ -75,7 +82,14 @@ class RecordUsage(Request[Tally]):
                 tally.rejected.append(Rejection(position, "msisdn", unknown.code, unknown.detail))
         await db.insert(usage.usage, usage.NEW_COLUMNS, rows)
         tally.accepted = len(rows)
+        batch.totals.update({_TOTAL + reason: n for reason, n in tally.not_counted.items()})
         return tally
+
+
+async def not_counted_so_far(db: Connection) -> dict[str, int]:
+    """By reason, whichever instance or command took the records."""
+    totals = await meta.totals(db, [_TOTAL + reason for reason in NOT_COUNTED.values()])
+    return {name.removeprefix(_TOTAL): total for name, total in totals.items()}
 
 
 def _fault(

@@ -1,9 +1,9 @@
 """Routes for one line."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, Field, StrictBool
+from pydantic import BaseModel, BeforeValidator, Field, StrictBool, model_validator
 
 from bot.actions.fields import (
     AmountField,
@@ -21,9 +21,10 @@ from bot.api.route import Call, Routes
 from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
 from bot.limits.changes import change_limit
 from bot.limits.consequence import foresee
+from bot.limits.opening import balance_fault
 from bot.limits.plan import Traffic
 from bot.limits.traffic import decide
-from storage.records import OPTIONS, Customer, LineKind, OtherService, Profile
+from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
 
 LINE = "/v1/subscriptions/{number}"
 routes = Routes()
@@ -57,6 +58,29 @@ class ServiceBody(Model):
     options: Annotated[
         dict[Literal["roaming_bar", "content_bar"], StrictBool] | None, BeforeValidator(_options)
     ] = None
+    active_since: InstantField | None = Field(
+        default=None,
+        description="A past activation. Like the next three, only at activation",
+    )
+    opening_spent: AmountField | None = Field(
+        default=None, description="What the old system had counted in the present period"
+    )
+    opening_carried: AmountField | None = Field(
+        default=None, description="The part of `opening_spent` that is carry"
+    )
+    barred: StrictBool | None = Field(
+        default=None, description="False if customer service had lifted the opening balance's bar"
+    )
+
+    @property
+    def opening(self) -> Opening:
+        return Opening(self.active_since, self.opening_spent, self.opening_carried, self.barred)
+
+    @model_validator(mode="after")
+    def _balance_is_sound(self) -> Self:
+        if fault := balance_fault(self.opening):
+            raise ValueError(fault.detail)
+        return self
 
 
 class LimitBody(Model):
@@ -114,7 +138,7 @@ async def put_service(call: Call, path: LinePath, body: ServiceBody) -> Subscrip
     """Activate the service, or apply the differences to an active one."""
     options = {str(name): on for name, on in (body.options or {}).items()}
     request = SetService(
-        path.number, call.actor, body.limit, body.plan, body.first_period_end, options
+        path.number, call.actor, body.limit, body.plan, body.first_period_end, options, body.opening
     )
     return Subscription.of(await call.ledger.submit(request))
 

@@ -1,6 +1,7 @@
 """Routes for the usage feed."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Literal, NotRequired
 
@@ -24,6 +25,7 @@ from bot.api.problems import Problem
 from bot.api.route import Call, Routes
 from bot.ledger.context import Context
 from bot.ledger.request import SLICE
+from bot.limits.counting import NOT_COUNTED
 from bot.values.validation import describe
 from storage.records import Usage
 
@@ -78,6 +80,10 @@ class UsageAnswer(BaseModel):
     accepted: int
     duplicates: int
     rejected: list[RejectedRecord]
+    not_counted: dict[str, int] = Field(
+        description="Accepted records that added nothing to a limit, by reason: "
+        + ", ".join(NOT_COUNTED.values())
+    )
 
 
 class RecordPath(Model):
@@ -97,7 +103,7 @@ async def post_usage(call: Call, body: UsageBody) -> UsageAnswer:
     """Take rated usage, in the order given. Answered once durable, and safe to repeat."""
     if len(body.records) > MAX_RECORDS:
         raise Problem(413, "too_many_records", f"a batch takes up to {MAX_RECORDS} records")
-    answer = UsageAnswer(accepted=0, duplicates=0, rejected=[])
+    answer = UsageAnswer(accepted=0, duplicates=0, rejected=[], not_counted={})
     for start in range(0, len(body.records), SLICE):
         given = body.records[start : start + SLICE]
         indexes, records = _read(given, start, call.ledger.context, answer.rejected)
@@ -107,6 +113,7 @@ async def post_usage(call: Call, body: UsageBody) -> UsageAnswer:
         tally = await call.ledger.submit(RecordUsage(records, call.actor))
         answer.accepted += tally.accepted
         answer.duplicates += tally.duplicates
+        answer.not_counted = dict(tally.not_counted + Counter(answer.not_counted))
         answer.rejected += (
             RejectedRecord(index=indexes[position], code=code, detail=f"{field}: {detail}")
             for position, field, code, detail in tally.rejected

@@ -15,6 +15,7 @@ from sqlalchemy import (
     Text,
     case,
     delete,
+    false,
     select,
     update,
 )
@@ -62,6 +63,9 @@ lines = Table(
     Column("services", Text),  # space-separated
     Column("past", Text),  # JSON: [closed periods, bar spans]
     Column("due_at", BigInteger),
+    Column("ownerless", Boolean, nullable=False, server_default=false()),
+    Column("held_since", BigInteger, nullable=False, server_default="0"),
+    Column("held_stamp", BigInteger, nullable=False, server_default="0"),
     sqlite_with_rowid=False,
 )
 partial_index("lines_due", "due_at", table=lines, where=lines.c.due_at.is_not(None))

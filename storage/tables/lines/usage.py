@@ -40,6 +40,11 @@ usage = Table(
     Column("stamp", BigInteger, nullable=False),
     Column("voided_at", BigInteger),
     Column("voided_by", Text),
+    Column("replaces", Key),
+    Column("replaced_by", Key),
+    Column("first_received_at", BigInteger),  # of a correction: when the original arrived
+    Column("sent_as", Key),  # the number that it came with, if its line now has another
+    Column("ended", BigInteger),  # the stamp of its line's end; the number may be another's now
     Index("usage_line", "msisdn", "period_start"),
 )
 

@@ -1,0 +1,58 @@
+"""Going live: a service that is moved here from another system, in the middle of a period."""
+
+from bot.limits.account import Account, Refused
+from bot.limits.periods import last_boundary, local_day
+from bot.limits.plan import Plan
+from storage.records import Instant, Opening
+
+
+def balance_fault(opening: Opening) -> Refused | None:
+    spent_micros, carried_micros = opening.spent_micros or 0, opening.carried_micros or 0
+    if spent_micros < 0:
+        return Refused("invalid_opening_spent", "opening_spent cannot be negative")
+    if not 0 <= carried_micros <= spent_micros:
+        part = "opening_carried is a part of opening_spent, so it lies between 0 and that"
+        return Refused("invalid_opening_carried", part)
+    return None
+
+
+def require_sound(opening: Opening, now: Instant) -> None:
+    if opening.active_since is not None and opening.active_since > now:
+        raise Refused("active_since_in_future", "active_since names a past activation")
+    if fault := balance_fault(opening):
+        raise fault
+
+
+def first_period_start(
+    account: Account, plan: Plan, opening: Opening, named_end: Instant | None
+) -> Instant:
+    """Now or the past activation, but not before the present period's start."""
+    since, zone = opening.active_since, account.rules.zone
+    if since is None:
+        return account.now
+    boundary = last_boundary(account.now, account.line.cycle_day, zone)
+    if since >= boundary:
+        return since
+    if named_end is not None and plan.first_period_max_days:
+        days = local_day(named_end, zone) - local_day(max(since, 0), zone)
+        if days.days <= plan.first_period_max_days:
+            return since  # the present period is a long first one
+    return boundary
+
+
+def open_balance(account: Account, opening: Opening) -> None:
+    """Take the old system's spend. The thresholds that it reaches were told there."""
+    line = account.line
+    line.spent_micros = opening.spent_micros or 0
+    line.carried_micros = opening.carried_micros or 0
+    line.alerted_percent = account.plan.percent_reached(line.spent_micros, line.limit_micros)
+
+
+def open_bar(account: Account, opening: Opening) -> None:
+    line = account.line
+    if line.alerted_percent < 100 or not account.plan.bars or opening.barred is False:
+        return
+    line.limit_bar = True
+    if not line.barred:
+        line.barred_at = account.now
+        account.emit("bar.set", "opening", **account.standing())
