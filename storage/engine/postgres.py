@@ -1,22 +1,25 @@
 """PostgreSQL through asyncpg. Row locks and advisory locks keep instances apart."""
 
-from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterator, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
+import zlib
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from typing import cast
 
-import asyncpg
 from sqlalchemy import Table
 from sqlalchemy.dialects.postgresql.asyncpg import PGDialect_asyncpg
 
-from storage.engine.database import ROWS_A_PAGE, Conflict, Connection, Database, Row, Unavailable
+from storage.engine.database import ROWS_A_PAGE, Connection, Database, Row, Unavailable
+from storage.engine.postgres_errors import ServerLost, translated_errors
+from storage.engine.postgres_hosts import Driver, Hosts
+from storage.engine.postgres_pool import Pool
 
 TIMEOUT_S = 10.0
 _CONNECTIONS = 6
 _SESSION = {
-    "application_name": "saldobot",
     # An instance that freezes or is cut off must not keep its locks from the others.
     "idle_in_transaction_session_timeout": "10s",
     "lock_timeout": "8s",
+    "statement_timeout": "30s",
     # The same for a machine that vanishes in the middle of a statement, which is not idle.
     "tcp_keepalives_idle": "5",
     "tcp_keepalives_interval": "2",
@@ -26,37 +29,19 @@ _SESSION = {
     "enable_seqscan": "off",
     "jit": "off",
 }
-_LOST_RACE = (asyncpg.UniqueViolationError, asyncpg.TransactionRollbackError)
-_PASSING_FAULTS = (
-    OSError,
-    asyncpg.PostgresConnectionError,
-    asyncpg.OperatorInterventionError,
-    asyncpg.InsufficientResourcesError,
-    asyncpg.PostgresSystemError,
-    asyncpg.LockNotAvailableError,
-    asyncpg.InvalidTransactionStateError,
-    asyncpg.InvalidAuthorizationSpecificationError,
-    asyncpg.InvalidCatalogNameError,
-    asyncpg.InsufficientPrivilegeError,
-    asyncpg.InterfaceError,
-    asyncpg.InternalClientError,
-)
+_READ_COMMITTED = "BEGIN ISOLATION LEVEL READ COMMITTED"
 
 
-@contextmanager
-def translated_errors() -> Iterator[None]:
-    try:
-        yield
-    except _LOST_RACE as error:
-        raise Conflict(f"PostgreSQL: {error.message}") from error
-    except _PASSING_FAULTS as error:
-        raise Unavailable(f"PostgreSQL: {str(error) or 'no answer in time'}") from error
+def _set(scope: str, **instead: str) -> str:
+    return "".join(
+        f"; SET {scope} {name} = '{value}'" for name, value in (_SESSION | instead).items()
+    )
 
 
 class _Connection(Connection):
     dialect = PGDialect_asyncpg()  # type: ignore[no-untyped-call]
 
-    def __init__(self, driver: asyncpg.Connection) -> None:
+    def __init__(self, driver: Driver) -> None:
         self._driver = driver
 
     async def lock(self, keys: Collection[int]) -> None:
@@ -71,13 +56,11 @@ class _Connection(Connection):
     async def _pages(
         self, sql: str, arguments: list[object]
     ) -> AsyncGenerator[Sequence[Row], None]:
-        await self._fetch(f"DECLARE pages NO SCROLL CURSOR FOR {sql}", arguments)
-        with translated_errors():
-            # Prepared afresh, since the cached statement would remember another query's columns.
-            fetch = await self._driver.prepare(f"FETCH {ROWS_A_PAGE} FROM pages")
-            while page := await fetch.fetch():
-                yield page
-        await self.control("CLOSE pages")
+        cursor = f"pages_{zlib.crc32(sql.encode())}"  # a prepared FETCH remembers its columns
+        await self._fetch(f"DECLARE {cursor} NO SCROLL CURSOR FOR {sql}", arguments)
+        while page := await self._fetch(f"FETCH {ROWS_A_PAGE} FROM {cursor}", []):
+            yield page
+        await self.control(f"CLOSE {cursor}")
 
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
         with translated_errors():
@@ -99,57 +82,65 @@ class _Connection(Connection):
             await self._driver.execute(sql)
 
 
-async def _keep_session(driver: asyncpg.Connection) -> None:
-    """Nothing of ours outlives a transaction, so the pool's reset would be a wasted round trip."""
-
-
 class PostgresDatabase(Database):
     shared = True
 
-    def __init__(self, pool: asyncpg.Pool) -> None:
-        self._pool = pool
+    def __init__(self, hosts: Hosts) -> None:
+        self._hosts = hosts
+        self._pool = Pool(self._connect, _CONNECTIONS)
 
-    @classmethod
-    async def connect(cls, url: str) -> "PostgresDatabase":
-        with translated_errors():
-            pool = await asyncpg.create_pool(
-                url,
-                min_size=0,  # or the pool logs a trace for each attempt to refill in an outage
-                max_size=_CONNECTIONS,
-                timeout=TIMEOUT_S,
-                command_timeout=3 * TIMEOUT_S,
-                server_settings=_SESSION,
-                reset=_keep_session,
-            )
-        return cls(pool)
+    async def _connect(self) -> Driver:
+        driver = await self._hosts.connect(statement_timeout_s=3 * TIMEOUT_S)
+        try:
+            if not driver.is_pooled:
+                with translated_errors():
+                    await driver.execute(_set("SESSION"), timeout=TIMEOUT_S)
+        except BaseException:
+            driver.terminate()
+            raise
+        return driver
 
     @asynccontextmanager
     async def _session(self, begin: str | None) -> AsyncIterator[Connection]:
-        with translated_errors():
-            driver = await self._pool.acquire(timeout=TIMEOUT_S)
+        driver = await self._pool.borrow(TIMEOUT_S)
         connection = _Connection(driver)
+        if driver.is_pooled:  # only a transaction stays in one session, and it must leave no trace
+            patience = {} if begin else {"idle_in_transaction_session_timeout": "0"}
+            begin = (begin or _READ_COMMITTED) + _set("LOCAL", **patience)
         try:
             if begin:
                 await connection.control(begin)
             yield connection
             if begin:
                 await connection.control("COMMIT")
-        except BaseException:
+        except ServerLost:
+            driver.terminate()
+            self._pool.drop_idle()
+            raise
+        except Exception:
             if begin:
                 await self._abandon(driver)
             raise
+        except BaseException:
+            # Asking the server to cancel would wait on a silent host. It would also end a commit's
+            # wait for the standby, and show the others rows that a failover can still lose.
+            driver.terminate()
+            raise
         finally:
-            with translated_errors():
-                await self._pool.release(driver, timeout=TIMEOUT_S)
+            self._pool.give_back(driver)
 
     @staticmethod
-    async def _abandon(driver: asyncpg.Connection) -> None:
+    async def _abandon(driver: Driver) -> None:
         """Roll back if the connection still works. The pool replaces one that does not."""
-        with suppress(Unavailable), translated_errors():
-            await driver.execute("ROLLBACK", timeout=TIMEOUT_S)
+        try:
+            with suppress(Unavailable), translated_errors():
+                await driver.execute("ROLLBACK", timeout=TIMEOUT_S)
+        finally:
+            if driver.is_closed() or driver.is_in_transaction():
+                driver.terminate()
 
     def transaction(self) -> AbstractAsyncContextManager[Connection]:
-        return self._session("BEGIN ISOLATION LEVEL READ COMMITTED")
+        return self._session(_READ_COMMITTED)
 
     def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:
         return self._session(
@@ -157,4 +148,4 @@ class PostgresDatabase(Database):
         )
 
     async def close(self) -> None:
-        self._pool.terminate()
+        await self._pool.close()

@@ -1,6 +1,9 @@
-"""Alembic's entry point. storage.migrate hands over a connection that is in a transaction."""
+"""Alembic's entry point. storage.upkeep hands over a connection that is in a transaction."""
 
 from alembic import context
 
-context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
+given = context.config.attributes
+context.configure(
+    connection=given["connection"], transactional_ddl=True, on_version_apply=given.get("on_step")
+)
 context.run_migrations()

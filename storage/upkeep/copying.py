@@ -10,20 +10,24 @@ from sqlalchemy import Table
 
 from storage.engine import postgres, sqlite
 from storage.engine.database import StorageError
+from storage.engine.postgres_errors import translated_errors
+from storage.engine.postgres_hosts import Hosts
 from storage.tables.meta import meta
 from storage.tables.registry import all_tables
-from storage.upkeep.migrate import migrate_postgres, migrate_sqlite
+from storage.upkeep.migrate import migrate_sqlite_in_thread
+from storage.upkeep.migrate_postgres import migrate_postgres
 
 
 async def copy_database(path: Path, url: str) -> dict[str, int]:
     """Returns how many rows each table has. Rows are streamed, so size costs no memory."""
     if not path.is_file():
         raise StorageError(f"{path}: no such database; check SALDOBOT_DATABASE_URL")
-    migrate_sqlite(path)
+    hosts = Hosts(url)
+    await migrate_sqlite_in_thread(path)
     with sqlite.translated_errors(path), _held_alone(path) as source:
-        await migrate_postgres(url)
-        with postgres.translated_errors():
-            target = await asyncpg.connect(url, timeout=postgres.TIMEOUT_S)
+        await migrate_postgres(hosts)
+        with translated_errors():
+            target = await hosts.connect()
             try:
                 async with target.transaction():
                     await _claim(target)
@@ -56,6 +60,7 @@ def _held_alone(path: Path) -> Iterator[sqlite3.Connection]:
 async def _claim(target: asyncpg.Connection) -> None:
     names = [f'"{table.name}"' for table in all_tables()]
     await target.execute(f"SET LOCAL lock_timeout = '{postgres.TIMEOUT_S}s'")
+    await target.execute("SET LOCAL statement_timeout = 0")  # providers give roles one
     await target.execute(f"LOCK TABLE {', '.join(names)} IN EXCLUSIVE MODE")
     await target.execute(f"DELETE FROM {meta.name}")  # merely opening a database writes there
     for name in names:

@@ -1,12 +1,12 @@
 """From a database URL to an open, migrated database."""
 
-import asyncio
 from importlib.util import find_spec
 from pathlib import Path
 
 from storage.engine.database import Database, StorageError
+from storage.engine.postgres_url import PostgresUrl
 from storage.engine.sqlite import SqliteDatabase
-from storage.upkeep.migrate import migrate_postgres, migrate_sqlite
+from storage.upkeep.migrate import migrate_sqlite_in_thread
 
 _SQLITE = "sqlite:///"
 POSTGRES_SCHEMES = ("postgresql://", "postgres://")
@@ -15,6 +15,7 @@ POSTGRES_SCHEMES = ("postgresql://", "postgres://")
 def sqlite_path(url: str) -> Path | None:
     """The file of a SQLite URL, or None for PostgreSQL. Anything else is a ValueError."""
     if url.startswith(POSTGRES_SCHEMES):
+        PostgresUrl.parse(url)
         return None
     path = url.removeprefix(_SQLITE)
     if path in (url, "", ":memory:"):
@@ -32,23 +33,14 @@ async def open_database(url: str, *, create: bool = True) -> Database:
     if path := sqlite_path(url):
         if not create and not path.exists():
             raise StorageError(f"{path}: no such database; check SALDOBOT_DATABASE_URL")
-        await asyncio.to_thread(migrate_sqlite, path)
+        await migrate_sqlite_in_thread(path)
         return await SqliteDatabase.connect(path)
 
-    _require_driver()
-    from storage.engine.postgres import PostgresDatabase
-
-    await migrate_postgres(url)
-    return await PostgresDatabase.connect(url)
-
-
-async def is_current(url: str) -> bool:
-    """Whether an existing database needs no migration. Changes nothing."""
-    if path := sqlite_path(url):
-        return await asyncio.to_thread(migrate_sqlite, path, only_look=True)
-    _require_driver()
-    return await migrate_postgres(url, only_look=True)
-
-
-def _require_driver() -> None:
     require_postgres_extra()
+    from storage.engine.postgres import PostgresDatabase
+    from storage.engine.postgres_hosts import Hosts
+    from storage.upkeep.migrate_postgres import migrate_postgres
+
+    hosts = Hosts(url)
+    await migrate_postgres(hosts, to_write=create)
+    return PostgresDatabase(hosts)

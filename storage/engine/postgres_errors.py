@@ -1,0 +1,45 @@
+"""What asyncpg's errors mean to the rest of the service."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import asyncpg
+
+from storage.engine.database import Conflict, Unavailable
+
+_LOST_RACE = (asyncpg.UniqueViolationError, asyncpg.TransactionRollbackError)
+_WRONG_SERVER = (
+    OSError,  # a timeout too
+    asyncpg.PostgresConnectionError,
+    asyncpg.ReadOnlySQLTransactionError,
+    asyncpg.AdminShutdownError,
+    asyncpg.CrashShutdownError,
+)
+_PASSING_FAULTS = (
+    asyncpg.OperatorInterventionError,
+    asyncpg.InsufficientResourcesError,
+    asyncpg.PostgresSystemError,
+    asyncpg.LockNotAvailableError,
+    asyncpg.InvalidTransactionStateError,
+    asyncpg.InvalidAuthorizationSpecificationError,
+    asyncpg.InvalidCatalogNameError,
+    asyncpg.InsufficientPrivilegeError,
+    asyncpg.InterfaceError,
+    asyncpg.InternalClientError,
+)
+
+
+class ServerLost(Unavailable):
+    """It is gone, silent or no longer the primary, so its other connections are no better."""
+
+
+@contextmanager
+def translated_errors() -> Iterator[None]:
+    try:
+        yield
+    except _LOST_RACE as error:
+        raise Conflict(f"PostgreSQL: {error.message}") from error
+    except _WRONG_SERVER as error:
+        raise ServerLost(f"PostgreSQL: {str(error) or 'no answer in time'}") from error
+    except _PASSING_FAULTS as error:
+        raise Unavailable(f"PostgreSQL: {error}") from error

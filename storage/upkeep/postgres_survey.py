@@ -1,0 +1,102 @@
+"""Whether the service can run on a PostgreSQL database, found out without changing it."""
+
+from typing import NamedTuple
+
+from storage.engine.postgres import TIMEOUT_S
+from storage.engine.postgres_errors import translated_errors
+from storage.engine.postgres_hosts import Driver, Hosts
+from storage.upkeep.revisions import REVISIONS, VERSION_QUERY, WAIT_FOR_OTHER_S, known_revision
+
+_SERVER = """
+    SELECT quote_ident(current_user) AS role, quote_ident(current_schema()) AS schema,
+        has_schema_privilege(current_schema(), 'CREATE') AS may_create,
+        current_setting('server_encoding') AS encoding,
+        current_setting('fsync') AS fsync,
+        current_setting('synchronous_commit') AS synchronous_commit,
+        current_setting('synchronous_standby_names') AS standbys
+"""
+_RELATIONS = """
+    SELECT relname::text AS name, relkind = 'S' AS is_sequence,
+        pg_has_role(relowner, 'USAGE') AS is_owned,
+        CASE WHEN relkind = 'S' THEN has_sequence_privilege(oid, 'USAGE, UPDATE')
+        WHEN relname = 'alembic_version' THEN true
+        ELSE has_table_privilege(oid, 'SELECT') AND has_table_privilege(oid, 'INSERT')
+            AND has_table_privilege(oid, 'UPDATE') AND has_table_privilege(oid, 'DELETE')
+        END AS is_usable
+    FROM pg_class
+    WHERE relkind IN ('r', 'p', 'S') AND pg_table_is_visible(oid)
+        AND relnamespace <> 'pg_catalog'::regnamespace
+        AND NOT EXISTS (
+            SELECT FROM pg_depend
+            WHERE classid = 'pg_class'::regclass AND objid = pg_class.oid AND deptype = 'e'
+        )
+    ORDER BY is_sequence, name
+"""
+_WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII")  # the second stores whatever bytes it is given
+
+
+class Survey(NamedTuple):
+    revision: str | None
+    faults: list[str]
+    notes: list[str]
+
+    @property
+    def is_current(self) -> bool:
+        return self.revision == REVISIONS[-1]
+
+
+async def survey(hosts: Hosts) -> Survey:
+    driver = await hosts.connect()
+    try:
+        with translated_errors():
+            await driver.execute("BEGIN", timeout=TIMEOUT_S)
+            found = await _look(driver, has_standby=len(hosts) > 1)
+            await driver.execute("ROLLBACK", timeout=TIMEOUT_S)
+            return found
+    finally:
+        driver.terminate()
+
+
+async def _look(driver: Driver, has_standby: bool) -> Survey:
+    server = await driver.fetchrow(_SERVER, timeout=TIMEOUT_S)
+    relations = await driver.fetch(_RELATIONS, timeout=TIMEOUT_S)
+    tables = [each["name"] for each in relations if not each["is_sequence"]]
+    versions = []
+    if "alembic_version" in tables:
+        versions = [row[0] for row in await driver.fetch(VERSION_QUERY, timeout=WAIT_FOR_OTHER_S)]
+    found = Survey(known_revision(tables, versions), [], [])
+    fault, note, role = found.faults.append, found.notes.append, f"the role {server['role']}"
+
+    if driver.why_read_only:
+        fault(
+            f"{driver.address} {driver.why_read_only}; name the primary, or all hosts, in the URL"
+        )
+    if server["encoding"] not in _WHOLE_ENCODINGS:
+        fault(
+            f"the database's encoding is {server['encoding']}, which cannot hold every text; make "
+            "one with createdb --encoding UTF8 --template template0, and move any data with pg_dump"
+        )
+    if found.is_current:
+        if closed := [each["name"] for each in relations if not each["is_usable"]]:
+            fault(
+                f"{role} cannot write to {closed[0]}; grant it SELECT, INSERT, UPDATE and DELETE "
+                "on all tables, and USAGE on all sequences"
+            )
+    elif server["schema"] is None:
+        fault(f"{role} cannot create tables, since it may use no schema of its search_path")
+    elif not server["may_create"]:
+        fault(
+            f"{role} cannot create tables; run GRANT CREATE ON SCHEMA {server['schema']} TO "
+            f"{server['role']}, or saldobot migrate as a role that can"
+        )
+    elif not all(each["is_owned"] for each in relations):
+        fault(f"{role} cannot upgrade another's tables; run saldobot migrate as their owner")
+
+    if driver.is_pooled:
+        note("a pooler is in between, so statements are planned anew each time, which is slower")
+    for name in ("fsync", "synchronous_commit"):
+        if server[name] == "off":
+            note(f"{name} is off, so a crash can lose what was acknowledged")
+    if has_standby and (not server["standbys"] or server["synchronous_commit"] in ("local", "off")):
+        note("replication is asynchronous, so a failover can lose what was acknowledged")
+    return found

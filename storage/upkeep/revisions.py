@@ -1,0 +1,100 @@
+"""Which schema a database has, and the steps from there to this release's."""
+
+import asyncio
+import logging
+import re
+import time
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, event, inspect, text
+
+from storage.engine.database import StorageError
+
+_MIGRATIONS = Path(__file__).parents[1] / "migrations"
+REVISIONS = sorted(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+VERSION_QUERY = "SELECT version_num FROM alembic_version"
+WAIT_FOR_OTHER_S = 600
+HEARTBEAT_S = 5.0
+
+log = logging.getLogger(__name__)
+
+
+def known_revision(tables: Collection[str], found: Sequence[str]) -> str | None:
+    """None for an empty database. One that this release must not touch is an error."""
+    # Another program's Alembic names its revisions in another way.
+    if tables and not (found and re.fullmatch("[0-9]{4}", found[0])):
+        raise StorageError(
+            "the database holds tables that are not saldobot's; give it an empty one"
+        )
+    if not set(found) <= set(REVISIONS):
+        raise StorageError(
+            f"the database has schema {found[0]}, from a newer release than this one "
+            f"({REVISIONS[-1]}), and was left untouched; upgrade saldobot"
+        )
+    return found[0] if found else None
+
+
+def revision_of(connection: Connection) -> str | None:
+    tables = inspect(connection).get_table_names()
+    found = connection.scalars(text(VERSION_QUERY)).all() if "alembic_version" in tables else ()
+    return known_revision(tables, found)
+
+
+class Upgrade:
+    """Runs the migrations that a database lacks, and logs how far they are."""
+
+    def __init__(self, target: str = REVISIONS[-1]) -> None:
+        self._target = target
+        self._started = time.monotonic()
+        self._doing = "waiting for another process that has the database"
+        self._steps: list[str] = []
+
+    def run(self, connection: Connection) -> None:
+        """The caller holds the lock. Another instance may have done the work while we waited."""
+        if (found := revision_of(connection)) == self._target:
+            return
+        from alembic import command, config  # slow to import, and seldom needed
+
+        if found:
+            self._steps = [each for each in REVISIONS if found < each <= self._target]
+            log.info(
+                "Upgrading the database from schema %s to %s. Stopping now is safe, and undoes it",
+                found,
+                self._target,
+            )
+        event.listen(connection, "before_cursor_execute", self._note_statement, named=True)
+        settings = config.Config(attributes={"connection": connection, "on_step": self._note_step})
+        settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+        command.upgrade(settings, self._target)
+        self._doing = "committing"
+
+    @asynccontextmanager
+    async def reporting(self) -> AsyncIterator[None]:
+        """Around `run` and its commit."""
+        beating = asyncio.create_task(self._beat())
+        try:
+            yield
+        finally:
+            beating.cancel()
+        if self._steps:
+            log.info("Upgraded the database in %.1f s", self._elapsed_s)
+
+    @property
+    def _elapsed_s(self) -> float:
+        return time.monotonic() - self._started
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(HEARTBEAT_S)
+            log.info("Still upgrading after %.0f s: %s", self._elapsed_s, self._doing)
+
+    def _note_statement(self, statement: str, **_: object) -> None:
+        self._doing = " ".join(statement.split())[:80]
+
+    def _note_step(self, step: Any, **_: object) -> None:
+        if self._steps:
+            number, subject = self._steps.index(step.up_revision_id) + 1, step.up_revision.doc
+            log.info("Step %d of %d is done: %s", number, len(self._steps), subject)
