@@ -1,1 +1,1 @@
-web: saldobot serve
+web: env SALDOBOT_HOST=${SALDOBOT_HOST:-0.0.0.0} saldobot serve

@@ -65,6 +65,7 @@ def make_app(ledger: Ledger, link: Link) -> web.Application:
     app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
     app[LEDGER], app[LINK] = ledger, link
     app[HELD_BODIES] = HeldBodies()
+    health.add_probe(app)
     for route in ROUTES:
         app.router.add_route(route.method, route.path, route.handle)
     return app

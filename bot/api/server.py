@@ -1,6 +1,7 @@
 """Listening for HTTP."""
 
 import asyncio
+import errno
 import os
 from collections.abc import Awaitable, Callable
 
@@ -11,6 +12,10 @@ from bot.config.settings import Settings, SettingsError
 
 MAX_HEADER_BYTES = 8190
 _DRAIN_S = 5
+
+
+class PortBusy(SettingsError):
+    """The setting may be right: whatever has the port, such as the last instance, may yet go."""
 
 
 async def listen(
@@ -37,7 +42,8 @@ async def listen(
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else "no such host"
         where = f"{settings.host}:{settings.port}"
-        raise SettingsError(f"SALDOBOT_HOST, PORT: cannot listen on {where}: {cause}") from None
+        fault = PortBusy if number == errno.EADDRINUSE else SettingsError
+        raise fault(f"SALDOBOT_HOST, PORT: cannot listen on {where}: {cause}") from None
 
     async def stop() -> None:
         if server.is_serving():

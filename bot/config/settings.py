@@ -21,6 +21,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from yarl import URL
 
 from bot.config.plan_files import DEFAULT_PLAN
+from bot.config.platforms import is_service_link
 from bot.smpp.codec.coding import first_non_gsm, septet_count
 from bot.smpp.settings import LinkSettings
 from bot.values.instants import parse_instant
@@ -137,6 +138,13 @@ class Settings(BaseSettings, LinkSettings):
         sqlite_path(url.get_secret_value())
         return url
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _pass_over_service_link(cls, port: object) -> object:
+        if is_service_link(f"{PREFIX}PORT", port):
+            return os.environ.get("PORT") or cls.model_fields["port"].default
+        return port
+
     @field_validator("api_token", "ussd_token")
     @classmethod
     def _check_token(cls, token: SecretStr | None) -> SecretStr | None:
@@ -237,10 +245,18 @@ def own_locales() -> Path | None:
 def _variable(key: str) -> str:
     name = key.partition(".")[0].upper()
     name = PREFIX + name.removeprefix(PREFIX)
-    return "PORT" if name == f"{PREFIX}PORT" and not os.environ.get(name) else name
+    return "PORT" if name == f"{PREFIX}PORT" and not _our_variables().get(name) else name
+
+
+def _our_variables() -> dict[str, str]:
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name.startswith(PREFIX) and not is_service_link(name, value)
+    }
 
 
 def unknown_variables() -> list[str]:
     """Variables that look like ours but are not, which is usually a slip."""
     known = {PREFIX + name.upper() for name in Settings.model_fields}
-    return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known)
+    return sorted(_our_variables().keys() - known)

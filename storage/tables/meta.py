@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from sqlalchemy import BigInteger, Column, Table, select, text
+from sqlalchemy import BigInteger, Column, Table, delete, select, text
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, param, upsert
@@ -23,6 +23,7 @@ _LOCK = -2
 
 _GET = Query(select(meta.c.value).where(meta.c.name == param("name")))
 _PUT = upsert(meta)
+_DELETE = Query(delete(meta).where(meta.c.name == param("name")))
 _TOTALS = Query(select(meta).where(among(meta.c.name, "names")))
 _ADD = Query(
     text(
@@ -47,6 +48,12 @@ async def advance(db: Connection, name: str, value: int) -> None:
     stored = await get_locked(db, name)
     if stored is None or value > stored:
         await db.run(_PUT, name=name, value=value)
+
+
+async def write_and_take_back(db: Connection, name: str) -> None:
+    """Leaves nothing, but its commit needs the disk and any synchronous standby like another."""
+    await db.run(_PUT, name=name, value=0)
+    await db.run(_DELETE, name=name)
 
 
 async def add_to_totals(db: Connection, counts: Mapping[str, int]) -> None:

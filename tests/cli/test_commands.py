@@ -132,4 +132,4 @@ async def test_check_creates_no_database(tmp_path):
 async def test_serve_names_a_taken_port(settings):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         status, _, errors = await run_command(settings | {"port": taken.getsockname()[1]}, "serve")
-    assert status == 2 and "PORT" in errors and "Traceback" not in errors
+    assert status == 1 and "PORT" in errors and "Traceback" not in errors

@@ -1,16 +1,19 @@
 """Routes for whatever supervises the service."""
 
-import asyncio
-
+from aiohttp import web
 from pydantic import BaseModel
 
 from bot.api.problems import Problem
-from bot.api.route import LINK, Call, Routes
-from storage.engine.database import StorageError
-from storage.tables import meta
+from bot.api.readiness import WriteProbe
+from bot.api.route import LEDGER, LINK, Call, Routes
 
-_DATABASE_TIMEOUT_S = 3
+_PROBE = web.AppKey("write_probe", WriteProbe)
 routes = Routes()
+
+
+def add_probe(app: web.Application) -> None:
+    app[_PROBE] = WriteProbe(app[LEDGER].database)
+    app.on_cleanup.append(lambda _: app[_PROBE].close())
 
 
 class Health(BaseModel):
@@ -25,12 +28,9 @@ async def healthz(call: Call) -> Health:
 
 @routes.add("GET", "/readyz")
 async def readyz(call: Call) -> Health:
-    """The database is reachable and, if one is configured, the SMSC is bound. Otherwise 503."""
-    try:
-        async with asyncio.timeout(_DATABASE_TIMEOUT_S), call.ledger.database.read() as db:
-            await meta.get(db, meta.HAS_TEST_CLOCK)
-    except (StorageError, TimeoutError):
-        raise Problem(503, "not_ready", "the database is unreachable") from None
+    """The database takes writes and, if one is configured, the SMSC is bound. Otherwise 503."""
+    if not await call.request.app[_PROBE].passes():
+        raise Problem(503, "not_ready", "the database is unreachable, or takes no writes")
     if call.ledger.context.settings.endpoints and not call.request.app[LINK].bound:
         raise Problem(503, "not_ready", "the SMSC is not bound")
     return Health(status="ready")

@@ -4,10 +4,13 @@ import asyncio
 import gc
 import logging
 import signal
+from contextlib import AsyncExitStack
 
 import click
 
+from bot.api.server import PortBusy
 from bot.config.logs import start_logging
+from bot.config.platforms import platform_warnings
 from bot.config.settings import Settings, load_settings, unknown_variables
 from bot.service.running import run_service
 
@@ -24,11 +27,16 @@ def serve() -> None:
     """
     settings = load_settings()
     start_logging(settings)
+    for warning in platform_warnings():
+        log.warning("%s", warning)
     for name in unknown_variables():
         log.warning("%s is not a setting, and is ignored", name)
     if not settings.endpoints:
         log.warning("SALDOBOT_SMPP_URL is not set, so texts wait in the outbox")
-    asyncio.run(_serve(settings))
+    try:
+        asyncio.run(_serve(settings))
+    except PortBusy as error:
+        raise click.ClickException(str(error)) from None
 
 
 def stop_on_signals() -> asyncio.Event:
@@ -40,8 +48,17 @@ def stop_on_signals() -> asyncio.Event:
 
 async def _serve(settings: Settings) -> None:
     stopping = stop_on_signals()
-    async with run_service(settings):
+    async with AsyncExitStack() as stack:
+        starting = asyncio.create_task(stack.enter_async_context(run_service(settings)))
+        stopped = asyncio.create_task(stopping.wait())
+        await asyncio.wait([starting, stopped], return_when=asyncio.FIRST_COMPLETED)
+        if starting.cancel():  # an upgrade may be long, and is safe to give up
+            log.info("Stopping before the start was done")
+            await asyncio.wait([starting])
+        if starting.cancelled():
+            return
+        starting.result()
         gc.freeze()  # or each full collection stalls everyone while it walks the loaded modules
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        await stopping.wait()
+        await stopped
         log.info("Stopping")
