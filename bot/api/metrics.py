@@ -17,6 +17,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from bot.actions.lines.usage import not_counted_so_far
+from bot.api.webhook_metrics import webhook_metrics
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import SubmitResult
@@ -93,9 +94,6 @@ class Metrics(Collector):
             depth.add_metric([queue], count)
             age.add_metric([queue], _seconds(real_now, stamp))
         overdue, due_at = await backlogs.overdue(db, now)
-        # Without a webhook no event is ever marked as taken, and none is waited for.
-        has_webhook = self._ledger.context.settings.webhook_url
-        unpushed, stamp = await backlogs.webhook(db) if has_webhook else (0, None)
         feed = await backlogs.feed(db)
         not_counted = CounterMetricFamily(
             "saldobot_usage_not_counted",
@@ -112,12 +110,7 @@ class Metrics(Collector):
             _gauge(
                 "overdue_oldest_seconds", "How long the oldest has waited.", _seconds(now, due_at)
             ),
-            _gauge("webhook_backlog_events", "Events that the webhook has yet to take.", unpushed),
-            _gauge(
-                "webhook_oldest_seconds",
-                "How long the oldest has waited.",
-                _seconds(real_now, stamp),
-            ),
+            *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(
                 "feed_silence_seconds",
                 "Time since the last new usage record arrived.",

@@ -24,6 +24,7 @@ COMMANDS = {
     "simulate": ("files.simulate:simulate", "Replay a usage file against other plans and limits."),
     "token": ("staff.api_tokens:token", "Manage API tokens."),
     "user": ("staff.users:user", "Manage the console's users."),
+    "webhook": ("webhooks:webhook", "Manage the endpoints that events are posted to."),
 }
 
 

@@ -65,9 +65,15 @@ class Settings(BaseSettings, LinkSettings):
     ussd_token: SecretStr | None = Field(
         default=None, description="The secret in the USSD callback's path. Without it, no callback."
     )
-    webhook_url: SecretStr | None = Field(default=None, description="Where events are posted.")
+    webhook_url: SecretStr | None = Field(
+        default=None, description="The webhook endpoint named default, which takes every event."
+    )
     webhook_secret: SecretStr | None = Field(
-        default=None, description="Signs webhooks: whsec_ and a key in base64."
+        default=None, description="Signs its posts: whsec_ and a key of 24 bytes or more in base64."
+    )
+    webhook_proxy: SecretStr | None = Field(
+        default=None,
+        description="A proxy for every endpoint's posts: http://user:password@host:port.",
     )
     operator_name: str = Field(
         default="Saldobot", description="Signs the texts; up to 12 characters."
@@ -152,10 +158,10 @@ class Settings(BaseSettings, LinkSettings):
             raise ValueError("takes up to 256 ASCII characters, and no spaces")
         return token
 
-    @field_validator("webhook_url")
+    @field_validator("webhook_url", "webhook_proxy")
     @classmethod
     def _check_webhook_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not _is_http_url(url.get_secret_value()):
+        if url and not is_http_url(url.get_secret_value()):
             raise ValueError("must be an http:// or https:// address")
         return url
 
@@ -213,7 +219,7 @@ def webhook_key(secret: SecretStr) -> bytes:
     raise ValueError("must be whsec_ and a key in base64, as from: openssl rand -base64 32")
 
 
-def _is_http_url(text: str) -> bool:
+def is_http_url(text: str) -> bool:
     try:
         url = URL(text)
     except ValueError:

@@ -3,7 +3,7 @@
 from bot.limits.account import Account
 from bot.limits.alerts import MEMORY, check_alerts, end_bars
 from bot.limits.changes import put_in_force
-from bot.limits.periods import next_boundary
+from bot.limits.periods import following_boundary
 from storage.records import ClosedPeriod
 
 CLOCK = "clock"
@@ -48,6 +48,6 @@ def _start_next_period(account: Account) -> None:
     line.deferred_micros = line.early_micros = line.alerted_percent = line.raise_used_until = 0
     line.monitoring = True
     line.period_start = line.period_end
-    line.period_end = next_boundary(line.period_start, line.cycle_day, account.rules.zone)
+    line.period_end = following_boundary(line.period_start, line.cycle_day, account.rules.zone)
     if line.next_limit_micros is not None:
         put_in_force(account, line.next_limit_micros, NEW_PERIOD)

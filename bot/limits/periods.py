@@ -4,8 +4,10 @@ from calendar import monthrange
 from datetime import date, datetime, time, tzinfo
 from functools import lru_cache
 
-from bot.values.instants import from_datetime, to_datetime
+from bot.values.instants import HOUR, from_datetime, to_datetime
 from storage.records import Instant
+
+_WIDEST_ZONE_GAP = 26 * HOUR  # from UTC-12 to UTC+14
 
 
 def start_of_day(day: date, zone: tzinfo) -> Instant:
@@ -24,6 +26,20 @@ def next_boundary(after: Instant, cycle_day: int, zone: tzinfo) -> Instant:
     if boundary > after:
         return boundary
     return _boundary_in(today.year + today.month // 12, today.month % 12 + 1, cycle_day, zone)
+
+
+@lru_cache(maxsize=256)
+def following_boundary(period_end: Instant, cycle_day: int, zone: tzinfo) -> Instant:
+    """Where the period ends that follows one which ended at `period_end`.
+
+    An end that is no midnight here was set in another time zone. The same boundary may then come
+    round again some hours later, and must not make a period of its own.
+    """
+    boundary = next_boundary(period_end, cycle_day, zone)
+    is_foreign = start_of_day(local_day(period_end, zone), zone) != period_end
+    if is_foreign and boundary - period_end <= _WIDEST_ZONE_GAP:
+        return next_boundary(boundary, cycle_day, zone)
+    return boundary
 
 
 def last_boundary(until: Instant, cycle_day: int, zone: tzinfo) -> Instant:

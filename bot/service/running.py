@@ -17,6 +17,7 @@ from bot.actions.outbox.receipts import match_early_receipts
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.privacy.retention import prune
 from bot.actions.staff.uploads import forget_old_uploads
+from bot.actions.webhooks.leases import ReleaseLeases
 from bot.api.app import make_app
 from bot.api.metrics import Metrics
 from bot.api.routes.prometheus import add_metrics
@@ -25,11 +26,11 @@ from bot.config.settings import Settings
 from bot.console.app import mount_console
 from bot.delivery.inbound import take_inbound
 from bot.delivery.texts import POLL_S, TextSender
-from bot.delivery.webhooks import WebhookSender
 from bot.imports.watch.watching import watch_folder
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.service.chores import repeat
+from bot.service.webhooks import post_webhooks
 from bot.smpp.link import Link
 from storage.engine.database import StorageError
 
@@ -71,6 +72,7 @@ async def run_service(
         stack.push_async_callback(stop_listening)
         if not ledger.database.shared:
             await ledger.submit(ReleaseClaims())
+            await ledger.submit(ReleaseLeases())
 
         linked = asyncio.create_task(link.run())
         chores = [asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender)]
@@ -93,6 +95,7 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
     settings = ledger.context.settings
     chores: list[Chore] = [
         ("Sending texts", sender.poll, POLL_S),
+        ("Posting webhooks", partial(post_webhooks, ledger), 0),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
@@ -101,8 +104,6 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
         ("Finishing erasures", partial(finish_erasures, ledger), 5),
         ("Pruning conversations", lambda: ledger.submit(PruneConversations()), 60),
     ]
-    if settings.webhook_url:
-        chores.append(("Posting webhooks", WebhookSender(ledger).run, 0))
     if settings.watch_dir:
         watch = partial(watch_folder, ledger, settings.watch_dir, settings.watch_quiet_s)
         chores.append(("Watching the folder", watch, 0))

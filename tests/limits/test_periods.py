@@ -1,6 +1,7 @@
 """Where periods begin and end, and how they close."""
 
 from calendar import monthrange
+from dataclasses import replace
 from datetime import date, time
 from zoneinfo import ZoneInfo
 
@@ -8,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.limits.periods import local_day, next_boundary
+from bot.limits.periods import following_boundary, local_day, next_boundary
 from bot.values.instants import HOUR, format_instant, to_datetime
 from tests.limits.harness import (
     HELSINKI,
@@ -87,3 +88,23 @@ def test_after_downtime_every_missed_period_closes_in_order_at_its_own_instant()
     ]
     assert {(event.actor, event.reason) for event in line.events} == {("clock", "new_period")}
     assert (line.spent, line.line.period_start) == (0, at("08-01"))
+
+
+@pytest.mark.parametrize(
+    ("zone", "next_end"),
+    [
+        ("Europe/Stockholm", "2027-05-01T00:00:00+02:00"),
+        ("Pacific/Pago_Pago", "2027-05-01T00:00:00-11:00"),
+        ("Asia/Tokyo", "2027-05-01T00:00:00+09:00"),
+    ],
+)
+def test_a_changed_zone_keeps_the_periods_end_and_makes_no_short_period(zone, next_end):
+    line = Subscription(KAYTTORAJA)
+    line.account.rules = replace(line.account.rules, zone=ZoneInfo(zone))
+    line.go_to("04-02")
+    assert line.line.period_start == at("04-01")
+    assert format_instant(line.line.period_end, ZoneInfo(zone)) == next_end
+
+
+def test_a_cycle_day_one_later_still_makes_a_period_of_one_day():
+    assert following_boundary(at("04-01"), 2, HELSINKI) == at("04-02")

@@ -69,7 +69,9 @@ lines = Table(
     sqlite_with_rowid=False,
 )
 partial_index("lines_due", "due_at", table=lines, where=lines.c.due_at.is_not(None))
-partial_index("lines_owner", "owner", table=lines, where=lines.c.owner.is_not(None))
+partial_index("lines_owner", "owner", "msisdn", table=lines, where=lines.c.owner.is_not(None))
+partial_index("lines_barred", "msisdn", table=lines, where=lines.c.barred_at.is_not(None))
+partial_index("lines_plan", "plan", "msisdn", table=lines, where=lines.c.plan.is_not(None))
 
 opt_outs = Table(
     "opt_outs",

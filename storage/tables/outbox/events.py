@@ -1,4 +1,4 @@
-"""The event log, and the queue of events that the webhook has yet to take."""
+"""The event log. It is also the queue of the webhook endpoint `default`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +9,8 @@ from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, flag, param, update_unheld
 from storage.engine.schema import Key, constant, metadata, partial_index, serial
 from storage.records import Instant
+from storage.tables.webhooks import endpoints, posts
+from storage.tables.webhooks.posts import Heading
 
 events = Table(
     "events",
@@ -21,7 +23,7 @@ events = Table(
     Column("reason", Text, nullable=False),
     Column("data", Text, nullable=False),  # JSON
     Column("stamp", BigInteger, nullable=False),
-    Column("push_due", BigInteger),  # real time of the next attempt; null once the webhook took it
+    Column("push_due", BigInteger),  # real time of the next attempt; null once `default` took it
     Column("push_attempts", Integer, nullable=False, server_default="0"),
     Index("events_line", "msisdn", "id"),
     sqlite_autoincrement=True,
@@ -34,7 +36,8 @@ may_name_others = (events.c.type == constant("owner.changed")) | (
     events.c.reason == constant("customer_service")
 )
 partial_index("events_naming", "id", table=events, where=may_name_others)
-is_handed_over = ~(flag("webhook") & _unpushed)
+_is_posted = ~exists().where(posts.posts.c.id == events.c.id).correlate(events)
+is_handed_over = ~(flag("webhook") & _unpushed) & _is_posted
 
 
 class StoredEvent(NamedTuple):
@@ -62,15 +65,37 @@ _OF_LINE = Query(
     .order_by(events.c.stamp.desc())
     .limit(param("most"))
 )
+_BY_ID = Query(_all.where(among(events.c.id, "ids")))
+_headings = select(*(events.c[name] for name in Heading._fields)).limit(param("most"))
+_NEWEST = Query(_headings.order_by(events.c.id.desc()))
+_HEADINGS_AFTER = Query(_headings.where(events.c.id > param("after")).order_by(events.c.id))
+_RENUMBERINGS = Query(
+    _all.where(
+        among(events.c.msisdn, "numbers"), events.c.type == constant("number.changed")
+    ).order_by(events.c.msisdn, events.c.id)
+)
+_waiting = (_unpushed, events.c.push_due <= param("now"))
+_HURRY = Query(
+    update_unheld(events, *_waiting, among(events.c.msisdn, "numbers")).values(push_due=0)
+)
 
 
 async def append(db: Connection, rows: Sequence[Row]) -> None:
     """Add (type, msisdn, at, actor, reason, data, stamp, push_due) as a transaction's last act."""
-    if rows:
-        # Ids become visible in order only if transactions take them and commit one at a time.
-        # Otherwise a reader's cursor could pass an id whose transaction is still open.
-        await db.lock([_APPEND_LOCK])
-        await db.insert(events, StoredEvent._fields[1:-1], rows)
+    if not rows:
+        return
+    # Ids become visible in order only if transactions take them and commit one at a time.
+    # Otherwise a reader's cursor could pass an id whose transaction is still open.
+    await lock_log(db)
+    await db.insert(events, StoredEvent._fields[1:-1], rows)
+    if takers := [each for each in await endpoints.every(db) if each.url and not each.removed]:
+        newest = await db.rows(_NEWEST, most=len(rows))  # ours, since we hold the lock
+        await posts.fan_out(db, takers, list(map(Heading._make, reversed(newest))))
+
+
+async def lock_log(db: Connection) -> None:
+    """Nobody else appends until this transaction ends."""
+    await db.lock([_APPEND_LOCK])
 
 
 async def after(db: Connection, cursor: int, msisdn: str | None, most: int) -> list[StoredEvent]:
@@ -85,39 +110,28 @@ async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[S
     return [StoredEvent._make(row) for row in rows]
 
 
-_earlier = events.alias("earlier")
-_PUSHABLE = Query(
-    _all.where(
-        _unpushed,
-        events.c.push_due <= param("now"),
-        ~exists().where(
-            _earlier.c.msisdn == events.c.msisdn,
-            _earlier.c.id < events.c.id,
-            _earlier.c.push_due.is_not(None),
-        ),
-    )
-    .order_by(events.c.push_due, events.c.id)
-    .limit(param("most"))
-)
-_still_due = select(events.c.id).where(among(events.c.id, "ids"), events.c.push_due <= param("now"))
-_STILL_DUE = Query(_still_due.with_for_update(skip_locked=True))
-_SET_DUE = Query(
-    update(events).where(among(events.c.id, "ids"), _unpushed).values(push_due=param("due"))
-)
-_RETRY = Query(
-    update(events)
-    .where(events.c.id == param("event"), _unpushed)
-    .values(push_due=param("due"), push_attempts=param("attempts"))
-)
-_waiting = (_unpushed, events.c.push_due <= param("now"))
-_POSTPONE = Query(
-    update_unheld(events, *_waiting, events.c.msisdn == param("number")).values(
-        push_due=param("due")
-    )
-)
-_HURRY = Query(
-    update_unheld(events, *_waiting, among(events.c.msisdn, "numbers")).values(push_due=0)
-)
+async def by_id(db: Connection, ids: list[int]) -> dict[int, StoredEvent]:
+    return {row[0]: StoredEvent._make(row) for row in await db.rows(_BY_ID, ids=ids)}
+
+
+async def headings_after(db: Connection, cursor: int, most: int) -> list[Heading]:
+    return list(map(Heading._make, await db.rows(_HEADINGS_AFTER, after=cursor, most=most)))
+
+
+async def newest_id(db: Connection) -> int:
+    return int(await db.value(_NEWEST, most=1) or 0)
+
+
+async def renumberings(db: Connection, numbers: list[str]) -> list[StoredEvent]:
+    """The events by which lines came to these numbers; those of one number oldest first."""
+    return list(map(StoredEvent._make, await db.rows(_RENUMBERINGS, numbers=numbers)))
+
+
+async def hurry(db: Connection, numbers: list[str], now: int) -> None:
+    """Move these lines' events to the head of the queue of `default`."""
+    await db.run(_HURRY, numbers=numbers, now=now)
+
+
 _RELEASE = Query(
     update(events)
     .where(_unpushed, events.c.push_due.between(param("now"), param("until")))
@@ -126,36 +140,8 @@ _RELEASE = Query(
 _BACKLOG = Query(select(func.count()).where(_unpushed))
 
 
-async def pushable(db: Connection, now: int, most: int) -> list[StoredEvent]:
-    """Events whose attempt is due, and that no earlier event of their line holds back."""
-    return [StoredEvent._make(row) for row in await db.rows(_PUSHABLE, now=now, most=most)]
-
-
-async def lease(db: Connection, ids: list[int], now: int, until: int) -> set[int]:
-    """Take those of `ids` that no other instance has taken meanwhile."""
-    taken = [row[0] for row in await db.rows(_STILL_DUE, ids=ids, now=now)]
-    await db.run(_SET_DUE, ids=taken, due=until)
-    return set(taken)
-
-
 async def release_all(db: Connection, now: int, until: int) -> None:
-    """End every lease, none of which runs past `until`. Retries due by then come early too."""
     await db.run(_RELEASE, now=now, until=until)
-
-
-async def mark_pushed(db: Connection, ids: list[int]) -> None:
-    await db.run(_SET_DUE, ids=ids, due=None)
-
-
-async def push_later(db: Connection, event: StoredEvent, now: int, due: int) -> None:
-    """The line's later events wait too, so that looking for work need not wade through them."""
-    await db.run(_RETRY, event=event.id, due=due, attempts=event.push_attempts + 1)
-    await db.run(_POSTPONE, number=event.msisdn, now=now, due=due)
-
-
-async def hurry(db: Connection, numbers: list[str], now: int) -> None:
-    """Move these lines' events to the head of the webhook's queue."""
-    await db.run(_HURRY, numbers=numbers, now=now)
 
 
 async def push_backlog(db: Connection) -> int:

@@ -5,12 +5,12 @@ import re
 import pytest
 
 from bot.actions.lines.subscriptions import PutSubscription
-from bot.actions.outbox.events import RecordPush
 from bot.actions.privacy import closing, erasure, mentions
 from bot.actions.privacy.closing import BeginErasure
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.staff.api_tokens import IssueToken
 from bot.actions.staff.uploads import BeginUpload, SaveUpload
+from bot.actions.webhooks.managing import SkipEvent
 from storage.records import Profile
 from storage.tables.outbox import events
 from tests.support.postgres import free_port
@@ -126,7 +126,7 @@ async def test_events_outlast_the_day_until_the_webhook_has_them(start):
     async with api.ledger.database.read() as db:
         waiting = await events.after(db, 0, None, 100)
     for event in waiting:
-        await api.ledger.submit(RecordPush(event, taken=True))
+        await api.ledger.submit(SkipEvent("default", event.id, "test"))
     await api.move_clock("2027-03-06T13:00:00+02:00")
     await finish_erasures(api.ledger)
     assert await api.events() == []

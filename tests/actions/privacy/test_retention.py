@@ -1,8 +1,8 @@
 import pytest
 
-from bot.actions.outbox.events import RecordPush
 from bot.actions.privacy import retention
 from bot.actions.privacy.retention import prune
+from bot.actions.webhooks.managing import SkipEvent
 from storage.tables.outbox import events
 from storage.tables.privacy import pruning
 from tests.support.postgres import free_port
@@ -112,7 +112,7 @@ async def test_an_event_waits_for_the_webhook_even_on_an_instance_without_the_se
     async with in_process(settings | {"test_clock": A_YEAR_ON}) as api:
         async with api.ledger.database.read() as db:
             (first,) = await events.after(db, 0, None, 1)
-        await api.ledger.submit(RecordPush(first, taken=True))
+        await api.ledger.submit(SkipEvent("default", first.id, "test"))
         await prune(api.ledger)
         assert await api.event_types() == ["alert.raised"]
 

@@ -6,14 +6,15 @@ from collections import Counter
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
-from bot.actions.outbox.events import LeaseEvents
+from bot.actions.webhooks.leases import LeaseEvents
 from bot.config.settings import Settings
-from bot.delivery.webhooks import WebhookSender
+from bot.delivery.webhooks.sender import WebhookSender
 from bot.demo.smsc_connection import Connection
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
-from storage.tables.outbox import events, outbox
+from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import NOTICE
+from storage.tables.webhooks.queues import Queue
 from tests.service.faults.checks import check_log
 from tests.service.instances.steps import until_all_is_out
 from tests.support.endpoint import run_endpoint
@@ -63,11 +64,11 @@ async def test_the_only_instance_does_not_wait_out_its_own_old_leases(settings, 
     async with in_process(settings) as api:
         await api.add_line()
         await api.spend(400)
-        await api.ledger.submit(LeaseEvents([1]))
+        await api.ledger.submit(LeaseEvents("default", [1]))
         await api.ledger.submit(Dispatch(1, [], [], 10, 0, True))
     api = await start(smpp_url=None)
     async with api.ledger.database.read() as db:
-        assert [event.id for event in await events.pushable(db, real_time(), 10)] == [1]
+        assert [event.id for event in await Queue(db, "default").due(real_time(), 10)] == [1]
         assert await outbox.any_ready(db, real_time(), least_urgent=NOTICE, quiet=False)
 
 
@@ -76,7 +77,7 @@ async def test_an_event_leased_at_the_moment_of_stopping_is_still_posted(ledger,
     async with run_endpoint() as endpoint, in_process(settings) as api:
         await api.add_line()
         ledger.context = Context.of(Settings(**settings | endpoint.settings))
-        posting = asyncio.create_task(WebhookSender(ledger).run())
+        posting = asyncio.create_task(WebhookSender(ledger, "default").run())
         ledger.before_batch = lambda: posting.cancelling() or posting.cancel()
         await asyncio.wait([posting], timeout=PATIENCE_S)
     assert [event["type"] for event in endpoint.taken] == ["service.activated"]

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
-from bot.actions.outbox.events import LeaseEvents
+from bot.actions.webhooks.leases import LeaseEvents
 from bot.smpp.codec.messages import SubmitResult
 from bot.values.instants import SECOND
 from storage.engine import postgres
@@ -18,8 +18,7 @@ from tests.support.service import LINE, until
 def short_leases(monkeypatch):
     for name in ("bot.actions.outbox.dispatch.LEASE", "bot.delivery.texts.LEASE"):
         monkeypatch.setattr(name, 2 * SECOND)
-    for name in ("bot.actions.outbox.events.PUSH_LEASE", "bot.delivery.webhooks.PUSH_LEASE"):
-        monkeypatch.setattr(name, 2 * SECOND)
+    monkeypatch.setattr("bot.actions.webhooks.leases.PUSH_LEASE", 2 * SECOND)
 
 
 def _freeze_after(api, has_claimed):

@@ -4,7 +4,7 @@ import signal
 from contextlib import AsyncExitStack
 
 from bot.actions.outbox.dispatch import LEASE
-from bot.actions.outbox.events import PUSH_LEASE
+from bot.actions.webhooks.leases import PUSH_LEASE
 from bot.values.instants import SECOND
 from tests.service.instances.steps import until_all_is_out
 from tests.support.service import as_process, until

@@ -1,0 +1,1 @@
+"""Webhook endpoints: managing them, and the bookkeeping of their posts."""

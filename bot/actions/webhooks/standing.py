@@ -1,0 +1,56 @@
+"""How each endpoint is doing, with none of its secrets."""
+
+from pydantic import BaseModel
+from yarl import URL
+
+from bot.actions.privacy.retention import has_webhook
+from bot.config.settings import Settings
+from bot.ledger.clock import real_time
+from bot.ledger.ledger import Ledger
+from bot.values.instants import SECOND
+from storage.engine.database import Connection
+from storage.tables.webhooks import endpoints
+from storage.tables.webhooks.endpoints import DEFAULT, Endpoint
+from storage.tables.webhooks.queues import Queue
+
+
+class Standing(BaseModel):
+    name: str
+    origin: str | None  # scheme, host and port: the rest of a URL may be a secret
+    types: list[str] | None  # None for all
+    waiting: int
+    oldest_waiting_s: float
+    oldest_waiting_event: int | None
+    failing_event: int | None  # the oldest that has been tried in vain, and still waits
+    last_error: str | None  # None once every event that failed has gone
+
+
+async def list_endpoints(ledger: Ledger) -> list[Standing]:
+    """With `default` also if only another process has its setting."""
+    settings = ledger.context.settings
+    async with ledger.database.read() as db:
+        return await standings(db, settings, with_default=await has_webhook(db, settings))
+
+
+async def standings(db: Connection, settings: Settings, *, with_default: bool) -> list[Standing]:
+    stored = {each.name: each for each in await endpoints.every(db) if not each.removed}
+    default = stored.pop(DEFAULT, Endpoint(DEFAULT))
+    if settings.webhook_url:
+        default = default._replace(url=settings.webhook_url.get_secret_value())
+    return [await _standing(db, each) for each in [default] * with_default + [*stored.values()]]
+
+
+async def _standing(db: Connection, endpoint: Endpoint) -> Standing:
+    queue = Queue(db, endpoint.name)
+    waiting, oldest, stamp = await queue.backlog()
+    failing = await queue.oldest_failing() if waiting and endpoint.last_error else None
+    return Standing(
+        name=endpoint.name,
+        origin=endpoint.url and str(URL(endpoint.url).origin()),
+        types=endpoint.types.split() if endpoint.types else None,
+        waiting=waiting,
+        oldest_waiting_s=max(0, real_time() - stamp) / SECOND if stamp else 0,
+        oldest_waiting_event=oldest,
+        failing_event=failing,
+        last_error=endpoint.last_error if failing else None,
+    )

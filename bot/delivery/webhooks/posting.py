@@ -1,0 +1,78 @@
+"""One attempt to post an event, as Standard Webhooks describes it."""
+
+import os
+from contextlib import suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+
+import aiohttp
+from standardwebhooks import Webhook
+
+from bot.actions.outbox.events import PublishedEvent
+from bot.actions.webhooks.leases import Failure
+from bot.ledger.clock import real_time
+from bot.values.instants import SECOND, from_datetime, to_datetime
+
+TIMEOUT_S = 20  # the specification recommends 15 to 30
+_OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
+
+
+async def post_event(
+    http: aiohttp.ClientSession,
+    url: str,
+    proxy: str | None,
+    keys: list[bytes],
+    event: PublishedEvent,
+) -> Failure | None:
+    body, message_id = event.model_dump_json(), f"evt_{event.id}"
+    now = to_datetime(real_time(), UTC)
+    headers = {
+        "content-type": "application/json",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(Webhook(key).sign(message_id, now, body) for key in keys),
+    }
+    timeout = aiohttp.ClientTimeout(total=TIMEOUT_S)
+    try:
+        async with http.post(
+            url, data=body, headers=headers, allow_redirects=False, timeout=timeout, proxy=proxy
+        ) as answer:
+            if 200 <= answer.status < 300:
+                return None
+            wait = retry_after(answer.headers.get("Retry-After", ""), real_time())
+            return Failure(f"status {answer.status}", wait, answer.status in _OVERLOADED)
+    except (aiohttp.ClientError, OSError, ValueError) as error:
+        return Failure(_cause(error))
+
+
+def retry_after(header: str, now: int) -> int:
+    """Seconds or a date (RFC 9110, 10.2.3), as microseconds from now. 0 if it is neither."""
+    with suppress(ValueError, OverflowError):
+        if header.strip().isdecimal():
+            return int(header) * SECOND
+        moment = parsedate_to_datetime(header)
+        return max(0, from_datetime(moment.replace(tzinfo=moment.tzinfo or UTC)) - now)
+    return 0
+
+
+def _cause(error: Exception) -> str:
+    """Never the error's own words, which may quote the URL."""
+    match error:
+        case TimeoutError():
+            return f"timeout: no answer in {TIMEOUT_S} s"
+        case aiohttp.ClientHttpProxyError():
+            return f"the proxy answered with status {error.status}"
+        case aiohttp.ClientProxyConnectionError():
+            return "the proxy cannot be reached"
+        case aiohttp.ClientConnectorCertificateError():
+            return "its TLS certificate is not trusted"
+        case aiohttp.ClientSSLError():
+            return "the TLS handshake failed"
+        case aiohttp.ClientConnectorDNSError():
+            return "its host name is not found"
+        case aiohttp.ServerDisconnectedError():
+            return "it hung up without an answer"
+        case OSError(errno=int(number)):
+            return os.strerror(number).lower()
+    return type(error).__name__

@@ -1,0 +1,142 @@
+"""Works through one endpoint's queue, in order for each line."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine
+from contextlib import suppress
+
+import aiohttp
+
+from bot.actions.outbox.events import PublishedEvent
+from bot.actions.webhooks import leases
+from bot.actions.webhooks.leases import Failure, Grant, LeaseEvents, RecordPush, RenewLease
+from bot.actions.webhooks.order import held_back
+from bot.actions.webhooks.signing import signing_keys
+from bot.delivery.webhooks.posting import post_event
+from bot.ledger.clock import real_time
+from bot.ledger.ledger import Ledger
+from bot.values.instants import SECOND
+from storage.engine.database import StorageError
+from storage.tables.outbox import events
+from storage.tables.outbox.events import StoredEvent
+from storage.tables.webhooks import endpoints
+from storage.tables.webhooks.queues import Post, Queue
+
+_AT_ONCE = 32
+_POLL_S = 0.05
+_PAUSE_WHEN_DOWN_S = 1.0
+_DRAIN_S = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class WebhookSender:
+    """Has its own connections and its own room, so that a dead endpoint delays no other."""
+
+    def __init__(self, ledger: Ledger, name: str) -> None:
+        self._ledger = ledger
+        self._name = name
+        self._posting: set[asyncio.Task[None]] = set()
+        self._failures_in_a_row = 0
+
+    async def run(self) -> None:
+        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as http:
+            try:
+                while True:
+                    room = _AT_ONCE - len(self._posting)
+                    # Shielded, so that stopping leaves no event leased and unposted.
+                    await asyncio.shield(self._spawn(self._start_posts(http, room)))
+                    await self._wait()
+            finally:
+                await self._finish_posts()
+
+    async def _start_posts(self, http: aiohttp.ClientSession, room: int) -> None:
+        async with self._ledger.database.read() as db:
+            queue = Queue(db, self._name)
+            if not (due := await queue.due(real_time(), room)):
+                return
+            endpoint = await endpoints.get(db, self._name)
+            if endpoint is None or not leases.may_post(endpoint, real_time()):
+                return
+            held = await held_back(db, queue, due)
+            ids = [post.id for post in due if post.msisdn not in held]
+            stored = await events.by_id(db, ids)
+        grant = await self._ledger.submit(LeaseEvents(self._name, ids, held))
+        for post in due:
+            if grant and post.id in grant.ids:
+                self._spawn(self._push(http, grant, post, stored.get(post.id)))
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._posting.add(task)
+        task.add_done_callback(self._posting.discard)
+        return task
+
+    async def _wait(self) -> None:
+        if self._failures_in_a_row >= _AT_ONCE:  # a backlog must not hammer a dead endpoint
+            await asyncio.sleep(_PAUSE_WHEN_DOWN_S)
+        elif self._posting:
+            await asyncio.wait(self._posting, timeout=_POLL_S)
+        else:
+            await asyncio.sleep(_POLL_S)
+
+    async def _finish_posts(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DRAIN_S):
+                while self._posting:
+                    await asyncio.wait(self._posting)
+        for task in self._posting:
+            task.cancel()
+
+    async def _push(
+        self, http: aiohttp.ClientSession, grant: Grant, post: Post, event: StoredEvent | None
+    ) -> None:
+        # Past the lease, another instance may have posted this event and the ones after it.
+        if _left_s(grant.until) <= 0:
+            return
+        held = [grant.until]
+        try:
+            async with asyncio.timeout(_left_s(grant.until)) as deadline:
+                renewing = asyncio.create_task(self._renew(post, held, deadline))
+                try:
+                    # Retention may have deleted an event just as a replay queued it.
+                    failure = await self._post(http, grant, event) if event else None
+                finally:
+                    renewing.cancel()
+        except TimeoutError:
+            return
+        if failure and not self._failures_in_a_row:
+            told = "The webhook %s did not take event %d (%s); it is retried"
+            log.warning(told, self._name, post.id, failure.cause)
+        self._failures_in_a_row = self._failures_in_a_row + 1 if failure else 0
+        with suppress(StorageError):  # the lease then lapses, and the event is posted again
+            await self._ledger.submit(RecordPush(self._name, post, held, failure))
+
+    async def _renew(self, post: Post, held: list[int], deadline: asyncio.Timeout) -> None:
+        """An answer may take longer than a lease, which is short for the sake of a takeover."""
+        while True:
+            await asyncio.sleep(leases.PUSH_LEASE / SECOND / 3)
+            held.append(until := real_time() + leases.PUSH_LEASE)
+            with suppress(StorageError):
+                is_ours = await self._ledger.submit(RenewLease(self._name, post.id, held, until))
+                if not deadline.expired():
+                    left_s = _left_s(until) if is_ours else 0
+                    deadline.reschedule(asyncio.get_running_loop().time() + left_s)
+
+    async def _post(
+        self, http: aiohttp.ClientSession, grant: Grant, event: StoredEvent
+    ) -> Failure | None:
+        context = self._ledger.context
+        settings, url = context.settings, grant.endpoint.url
+        if url is None:
+            assert settings.webhook_url
+            url = settings.webhook_url.get_secret_value()
+        proxy = settings.webhook_proxy.get_secret_value() if settings.webhook_proxy else None
+        keys = signing_keys(grant.endpoint, settings, grant.now)
+        return await post_event(
+            http, url, proxy, keys, PublishedEvent.of(event, context.rules.zone)
+        )
+
+
+def _left_s(lease: int) -> float:
+    return (lease - leases.PUSH_LEASE // 10 - real_time()) / SECOND

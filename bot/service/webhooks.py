@@ -1,0 +1,49 @@
+"""Keeps a sender running for each webhook endpoint, as commands add and remove them."""
+
+import asyncio
+import logging
+from functools import partial
+
+from bot.actions.webhooks.refilling import finish_change
+from bot.actions.webhooks.signing import short_secret_warning
+from bot.delivery.webhooks.sender import WebhookSender
+from bot.ledger.ledger import Ledger
+from bot.service.chores import repeat
+from storage.tables.webhooks import endpoints
+from storage.tables.webhooks.endpoints import DEFAULT
+
+_LOOK_S = 0.25
+
+log = logging.getLogger(__name__)
+
+
+async def post_webhooks(ledger: Ledger) -> None:
+    """Runs until cancelled."""
+    if warning := short_secret_warning(ledger.context.settings):
+        log.warning(warning)
+    senders: dict[str, asyncio.Task[None]] = {}
+    async with asyncio.TaskGroup() as group:
+
+        async def follow() -> None:
+            async with ledger.database.read() as db:
+                names = {each.name for each in await endpoints.every(db) if each.url}
+            if ledger.context.settings.webhook_url:
+                names.add(DEFAULT)
+            for name in senders.keys() - names:
+                senders.pop(name).cancel()
+            for name in names - senders.keys():
+                sending = repeat(
+                    f"Posting to the webhook {name}", WebhookSender(ledger, name).run, 0
+                )
+                senders[name] = group.create_task(sending)
+
+        group.create_task(repeat("Following webhook endpoints", follow, _LOOK_S))
+        group.create_task(repeat("Refilling webhook queues", partial(_finish_changes, ledger), 1))
+
+
+async def _finish_changes(ledger: Ledger) -> None:
+    """In case the command that began a replay or a removal has died."""
+    async with ledger.database.read() as db:
+        changing = [each.name for each in await endpoints.every(db) if each.is_changing]
+    for name in changing:
+        await finish_change(ledger, name)

@@ -1,0 +1,1 @@
+"""Webhook endpoints, and the events that each has yet to take."""

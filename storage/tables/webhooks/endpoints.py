@@ -1,0 +1,110 @@
+"""Webhook endpoints. `default` is made by settings, and has a row only once there is news of it."""
+
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Boolean, Column, Table, Text, case, delete, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param, upsert
+from storage.engine.schema import Key, metadata
+
+DEFAULT = "default"
+
+endpoints = Table(
+    "webhook_endpoints",
+    metadata,
+    Column("name", Key, primary_key=True),
+    Column("url", Text),
+    Column("types", Text),  # space-separated; null for all
+    Column("secret", Text),
+    Column("old_secrets", Text),  # JSON: [[secret, until], ...]
+    Column("replaces", Text),  # a digest of the setting's secret, which `secret` stands in for
+    Column("last_error", Text),
+    Column("paused_until", BigInteger, nullable=False),  # real time
+    Column("replay_after", BigInteger),  # how far a replay under way has been queued
+    Column("removed", Boolean, nullable=False),  # and its queue is being emptied
+)
+
+
+class Endpoint(NamedTuple):
+    name: str
+    url: str | None = None
+    types: str | None = None
+    secret: str | None = None
+    old_secrets: str | None = None
+    replaces: str | None = None
+    last_error: str | None = None
+    paused_until: int = 0
+    replay_after: int | None = None
+    removed: bool = False
+
+    def __repr__(self) -> str:
+        return f"Endpoint({self.name})"  # the rest holds secrets
+
+    def takes(self, event_type: str) -> bool:
+        return self.types is None or event_type in self.types.split()
+
+    @property
+    def is_changing(self) -> bool:
+        """Its queue is being filled for a replay, or emptied, and nothing may be posted."""
+        return self.removed or self.replay_after is not None
+
+
+_c = endpoints.c
+_named = _c.name == param("endpoint")
+_EVERY = Query(select(endpoints).order_by(_c.name))
+_GET = Query(select(endpoints).where(_named))
+_LOCK = Query(select(endpoints).where(_named).with_for_update())
+_PUT = upsert(endpoints)
+_DELETE = Query(delete(endpoints).where(_named))
+# Whoever holds the row has news as fresh, and waiting for it could deadlock.
+_unheld = select(_c.name).where(_named).with_for_update(skip_locked=True).correlate(None)
+_NOTE_FAILURE = Query(
+    update(endpoints)
+    .where(_c.name.in_(_unheld))
+    .values(
+        last_error=param("error"),
+        paused_until=case(
+            (_c.paused_until < param("until"), param("until")), else_=_c.paused_until
+        ),
+    )
+)
+
+
+async def every(db: Connection) -> list[Endpoint]:
+    return list(map(Endpoint._make, await db.rows(_EVERY)))
+
+
+async def get(db: Connection, name: str) -> Endpoint | None:
+    row = await db.row(_GET, endpoint=name)
+    if row is None:
+        return Endpoint(DEFAULT) if name == DEFAULT else None
+    return Endpoint._make(row)
+
+
+async def lock(db: Connection, name: str) -> Endpoint | None:
+    await _make_if_default(db, name)
+    row = await db.row(_LOCK, endpoint=name)
+    return None if row is None else Endpoint._make(row)
+
+
+async def add(db: Connection, endpoint: Endpoint) -> None:
+    await db.insert(endpoints, Endpoint._fields, [endpoint])
+
+
+async def put(db: Connection, endpoint: Endpoint) -> None:
+    await db.run(_PUT, **endpoint._asdict())
+
+
+async def drop(db: Connection, name: str) -> None:
+    await db.run(_DELETE, endpoint=name)
+
+
+async def note_failure(db: Connection, name: str, error: str, paused_until: int) -> None:
+    await _make_if_default(db, name)
+    await db.run(_NOTE_FAILURE, endpoint=name, error=error, until=paused_until)
+
+
+async def _make_if_default(db: Connection, name: str) -> None:
+    if name == DEFAULT and await db.row(_GET, endpoint=name) is None:
+        await db.insert(endpoints, Endpoint._fields, [Endpoint(DEFAULT)], skip_repeats=True)

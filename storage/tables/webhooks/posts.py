@@ -1,0 +1,60 @@
+"""The events that wait for an added endpoint. Those of `default` are marked in the log itself."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Index, Integer, Table, delete, false, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param, update_unheld
+from storage.engine.schema import Key, metadata
+from storage.tables.webhooks.endpoints import Endpoint
+
+# The columns are named as in the event log, so that one set of queries serves both.
+posts = Table(
+    "webhook_posts",
+    metadata,
+    Column("id", BigInteger, primary_key=True, autoincrement=False),  # the event's
+    Column("endpoint", Key, primary_key=True),
+    Column("msisdn", Key, nullable=False),
+    Column("push_due", BigInteger, nullable=False),
+    Column("push_attempts", Integer, nullable=False),
+    Index("webhook_posts_due", "endpoint", "push_due", "id"),
+    Index("webhook_posts_line", "msisdn", "endpoint", "id"),
+    sqlite_with_rowid=False,
+)
+
+
+class Heading(NamedTuple):
+    """As much of an event as it takes to queue it."""
+
+    id: int
+    type: str
+    msisdn: str
+    stamp: int
+
+
+_c = posts.c
+_its = _c.endpoint == param("endpoint")
+_of_lines = (_its, among(_c.msisdn, "numbers"), _c.push_due + 0 <= param("now"))
+_HURRY = Query(update_unheld(posts, *_of_lines).where(_its).values(push_due=0))
+_some = select(_c.id).where(_its).limit(param("most")).correlate(None)
+_DROP_SOME = Query(delete(posts).where(_its, _c.id.in_(_some)).returning(false()))
+
+
+async def add(db: Connection, endpoint: str, events: Iterable[Heading]) -> None:
+    rows = [(event.id, endpoint, event.msisdn, event.stamp, 0) for event in events]
+    await db.insert(posts, _c.keys(), rows)
+
+
+async def fan_out(db: Connection, takers: list[Endpoint], events: list[Heading]) -> None:
+    """Queue new events for those that take them. A line with a bar among them goes first."""
+    for endpoint in takers:
+        taken = [event for event in events if endpoint.takes(event.type)]
+        await add(db, endpoint.name, taken)
+        if barring := [event.msisdn for event in taken if event.type.startswith("bar.")]:
+            await db.run(_HURRY, endpoint=endpoint.name, numbers=barring, now=taken[-1].stamp)
+
+
+async def drop_some(db: Connection, endpoint: str, most: int) -> int:
+    return len(await db.rows(_DROP_SOME, endpoint=endpoint, most=most))
