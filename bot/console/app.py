@@ -13,13 +13,15 @@ from bot.console.broadcasts import composing, following
 from bot.console.frame import assets
 from bot.console.frame.cookies import ROOT
 from bot.console.frame.page import VISIT, add_pages, recognise
-from bot.console.frame.visit import Visit, redirect, url
+from bot.console.frame.repeats import REPEATS, Repeats
+from bot.console.frame.visit import CATALOGS, Visit, redirect, url
 from bot.console.lines import care, line_page
 from bot.console.overview import front_page
 from bot.console.overview.census import SURVEYS, Surveys
-from bot.console.staff import access, audit
+from bot.console.staff import access, audit, users
 from bot.console.uploads import uploading
 from bot.console.uploads.loading import LOADER, Loader
+from bot.console.wording.catalogs import N_, load_catalogs
 from storage.engine.database import StorageError
 
 HEADERS = {
@@ -33,9 +35,9 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 _IN_OTHER_WORDS = {
-    "not_found": "there is no such page",
-    "method_not_allowed": "this address belongs to a form, and cannot be opened by itself",
-    "unavailable": "the service is busy, or its database is unreachable. Try again in a moment",
+    "not_found": N_("there is no such page"),
+    "method_not_allowed": N_("this address belongs to a form, and cannot be opened by itself"),
+    "unavailable": N_("the service is busy, or its database is unreachable. Try again in a moment"),
 }
 
 PAGES = [
@@ -49,6 +51,7 @@ PAGES = [
         following,
         uploading,
         audit,
+        users,
         assets,
     )
     for page in module.pages.declared
@@ -73,12 +76,8 @@ async def _error_page(visit: Visit, problem: Problem) -> web.Response:
     if visit.user is None and problem.status != HTTPStatus.SERVICE_UNAVAILABLE:
         with suppress(StorageError):
             await recognise(visit)  # for the navigation
-    response = visit.render(
-        "error.html",
-        problem.status,
-        status=HTTPStatus(problem.status),
-        detail=_IN_OTHER_WORDS.get(problem.code, problem.detail),
-    )
+    problem.detail = _IN_OTHER_WORDS.get(problem.code, problem.detail)
+    response = visit.render("frame/error.html", problem.status, problem=problem)
     response.headers.update(problem.headers)
     return response
 
@@ -90,6 +89,7 @@ async def _to_overview(request: web.Request) -> web.Response:
 def mount_console(app: web.Application) -> None:
     ledger = app[LEDGER]
     app[access.DOOR], app[SURVEYS], app[LOADER] = Door(ledger), Surveys(ledger), Loader(ledger)
+    app[CATALOGS], app[REPEATS] = load_catalogs(ledger.context.settings.locales_dir), Repeats()
     app.middlewares.append(_as_console)
     app.on_cleanup.extend([lambda _: app[SURVEYS].close(), lambda _: app[LOADER].close()])
     add_pages(app, PAGES)

@@ -91,7 +91,7 @@ async def use_phone(visit: Visit) -> web.Response:
     try:
         await _act(visit, world, handset)
     except Refused as refusal:
-        return await _page(visit, 422, refusal.detail)
+        return await _page(visit, 422, refusal)
     await world.settle()
     return redirect(url("/phone", line=handset.phone.number.lstrip("+")))
 
@@ -119,14 +119,14 @@ async def _act(visit: Visit, world: Demo, handset: Handset) -> None:
             raise Problem(422, "malformed", "the demo has no such lever")
 
 
-async def _page(visit: Visit, status: int, error: str | None) -> web.Response:
+async def _page(visit: Visit, status: int, error: Refused | None) -> web.Response:
     handset = _handset(visit)
     account = await visit.ledger.read(handset.phone.number)
     async with visit.ledger.database.read() as db:
         spending = await usage.spend_by_hour(db, account.line)
         stored = await lines.read(db, [sample.msisdn for sample in SAMPLES])
     return visit.render(
-        "phone.html",
+        "demo/phone.html",
         status,
         error=error,
         handset=handset,

@@ -106,4 +106,6 @@ async def test_a_broadcast_is_scheduled_in_local_time_paused_resumed_and_cancell
         assert f"Broadcast 1 {state}" in (await admin.post(f"/broadcasts/1/{action}")).text
     refused = await admin.post("/broadcasts/1/resume")
     assert refused.status == 409 and "already cancelled" in refused.text
-    assert "Raja on {limit} Service · user:admin Cancelled" in (await admin.get("/broadcasts")).text
+    assert (
+        "Raja on {limit} Service message · admin Cancelled" in (await admin.get("/broadcasts")).text
+    )

@@ -17,12 +17,18 @@ NEEDS = {
         *(("GET", path) for path in ("/", "/lines", LINE, "/broadcasts", "/broadcasts/1")),
         ("GET", "/account"),
         ("POST", "/account"),
+        ("POST", "/language"),
         ("POST", "/sign-out"),
     ],
     "care": [(method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGES],
-    "admin": [
-        *((m, p) for m in ("GET", "POST") for p in ("/broadcasts/new", "/uploads", "/phone")),
+    "broadcaster": [
+        *((method, "/broadcasts/new") for method in ("GET", "POST")),
         *(("POST", f"/broadcasts/1/{action}") for action in ("pause", "resume", "cancel")),
+    ],
+    "admin": [
+        *((m, p) for m in ("GET", "POST") for p in ("/users", "/uploads", "/phone")),
+        ("GET", "/users/demo"),
+        *(("POST", f"/users/x/{a}") for a in ("role", "password", "disable", "enable", "remove")),
         *(("GET", path) for path in ("/uploads/1", "/uploads/1/rejected.csv", "/audit")),
     ],
 }
@@ -81,14 +87,14 @@ async def test_the_anonymous_are_sent_to_sign_in_whatever_else_they_carry(servic
 
 
 async def test_each_role_is_let_in_where_it_suffices_and_nowhere_else(service, arrive):
-    for rank, role in enumerate(ROLES):
+    for role in ROLES:
         person = await arrive(service, role)
         for needed, routes in NEEDS.items():
             for method, path in routes:
                 if path == "/sign-out":
                     continue
                 page = await send(person, method, path, person.csrf)
-                if needed in ROLES[: rank + 1]:
+                if role == "admin" or needed in ("viewer", role):
                     assert page.status in (200, 404, 409, 422), (role, method, path)
                 else:
                     assert page.status == 403, (role, method, path)

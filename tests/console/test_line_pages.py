@@ -159,7 +159,9 @@ async def test_a_change_of_owner_is_recorded_once_however_often_it_is_submitted(
     await api.spend("500")
     review, _ = await confirm(care, "transfer", owner="050 111 2222")
     assert "050 1112222 becomes the owner" in review.text and "The bar is lifted" in review.text
-    assert (await care.post(f"{HERE}/transfer", **review.hidden)).status == 409
+    assert "is recorded" in (await care.post(f"{HERE}/transfer", **review.hidden)).text
+    on_another_instance = review.hidden | {"once": "unknown there"}
+    assert (await care.post(f"{HERE}/transfer", **on_another_instance)).status == 409
     assert (await api.line())["owner"] == "+358501112222"
     assert (await api.event_types()).count("owner.changed") == 1
 

@@ -15,7 +15,8 @@ from tests.support.service import in_process
 
 
 def session_cookie(page):
-    (cookie,) = page.history[0].headers.getall("Set-Cookie")
+    cookies = page.history[0].headers.getall("Set-Cookie")
+    (cookie,) = [each for each in cookies if each.startswith("saldobot_session=")]
     return cookie
 
 
@@ -98,6 +99,33 @@ async def test_one_address_cannot_try_many_names_nor_shut_out_another(
     assert await status("care", "192.0.2.2") == 200
 
 
+async def status_from(person, address, password=PASSWORD):
+    return (await person.sign_in("care", password, headers={"X-Forwarded-For": address})).status
+
+
+@pytest.mark.both_databases
+async def test_guesses_from_elsewhere_keep_nobody_out_and_get_ever_fewer_tries(
+    api, care, arrive, monkeypatch
+):
+    monkeypatch.setattr(throttle, "TRIES_A_NAME", 2)
+    monkeypatch.setattr(throttle, "TRIES_OF_A_SIEGE", 4)
+    guesser = await arrive(api)
+    tries = [[await status_from(guesser, f"192.0.2.{n}", "x") for _ in "abc"] for n in range(3)]
+    assert tries == [[422, 422, 429], [422, 422, 429], [422, 429, 429]]
+    assert await status_from(await arrive(api), "192.0.2.99") == 200
+    assert await status_from(guesser, "192.0.2.0") == 429  # which gave the guesser nothing back
+
+
+async def test_a_known_browser_is_let_in_past_guesses_from_its_own_address(
+    api, care, admin, arrive, monkeypatch
+):
+    monkeypatch.setattr(throttle, "TRIES_A_NAME", 2)
+    monkeypatch.setattr(throttle, "TRIES_AN_ADDRESS", 2)
+    assert [await status_from(admin, "192.0.2.1", "x") for _ in "abc"] == [422, 422, 429]
+    assert await status_from(care, "192.0.2.1") == 200
+    assert [await status_from(care, "192.0.2.1", "x") for _ in "abc"] == [422, 422, 429]
+
+
 @pytest.mark.both_databases
 async def test_removal_and_a_new_role_or_password_each_end_the_sessions(api, care, admin):
     for change in (
@@ -134,7 +162,7 @@ async def test_a_session_expires_by_real_time_and_not_by_the_test_clock(api, car
 async def test_only_a_users_newest_sessions_are_kept(api, care, admin):
     door = Door(api.ledger)
     newest = [await door.sign_in("care", PASSWORD, "::1") for _ in range(sessions.SESSIONS_A_USER)]
-    assert all([await signed_in_user(api.ledger, secret) for secret in newest])
+    assert all([await signed_in_user(api.ledger, keys.secret) for keys in newest])
     assert not await care.is_signed_in() and await admin.is_signed_in()
 
 

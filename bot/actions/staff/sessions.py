@@ -4,10 +4,11 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bot.actions.staff.api_tokens import digest_of
 from bot.actions.staff.passwords import hash_password, matches, require_strong
-from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.throttle import Attempt, known_browser, mark_browser
 from bot.actions.staff.users import SetPassword, find_user, usual_spelling
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
@@ -32,6 +33,11 @@ def _wrong() -> Refused:
     return Refused("wrong_password", "the name or the password is wrong")
 
 
+class Keys(NamedTuple):
+    secret: str  # the session's
+    mark: str  # by which this browser is known at the next sign-in
+
+
 class Door:
     """Checks passwords, with throttling, for a bounded number of people at a time."""
 
@@ -39,24 +45,23 @@ class Door:
         self._ledger = ledger
         self._waiting = 0
 
-    async def sign_in(self, name: str, password: str, address: str) -> str:
-        """Returns the new session's secret."""
-        attempt = Attempt(usual_spelling(name), address)
+    async def sign_in(self, name: str, password: str, address: str, mark: str = "") -> Keys:
+        """`mark` is what an earlier sign-in left in this browser."""
         with self._place_in_queue():
-            user = await self._verify(attempt, password)
-        return await self._ledger.submit(OpenSession(user, attempt))
+            user, attempt = await self._verify(usual_spelling(name), password, address, mark)
+        return Keys(await self._ledger.submit(OpenSession(user, attempt)), mark_browser(user))
 
-    async def change_password(self, name: str, old: str, new: str, address: str) -> str:
-        """Ends all the user's sessions, and returns the secret of a new one."""
+    async def change_password(
+        self, name: str, old: str, new: str, address: str, mark: str = ""
+    ) -> Keys:
+        """Ends all the user's sessions, and opens a new one."""
         require_strong(new)
-        attempt = Attempt(name, address)
         with self._place_in_queue():
-            user = await self._verify(attempt, old)
+            user, attempt = await self._verify(name, old, address, mark)
             new_hash = await hash_password(new)
         await self._ledger.submit(_SetOwnPassword(name, actor_of(user), new_hash, user))
-        return await self._ledger.submit(
-            OpenSession(user._replace(password_hash=new_hash), attempt)
-        )
+        user = user._replace(password_hash=new_hash)
+        return Keys(await self._ledger.submit(OpenSession(user, attempt)), mark_browser(user))
 
     @contextmanager
     def _place_in_queue(self) -> Iterator[None]:
@@ -68,13 +73,17 @@ class Door:
         finally:
             self._waiting -= 1
 
-    async def _verify(self, attempt: Attempt, password: str) -> User:
+    async def _verify(
+        self, name: str, password: str, address: str, mark: str
+    ) -> tuple[User, Attempt]:
         async with self._ledger.database.read() as db:
+            user = await find_user(db, name)
+            attempt = Attempt(name, address, known_browser(user, mark))
             await attempt.check(db)  # so that a throttled flood never reaches the writer
-            user = await find_user(db, attempt.name)
         await self._ledger.submit(attempt)
-        if await matches(user.password_hash if user else None, password) and user:
-            return user
+        password_hash = user.password_hash if user and not user.disabled else None
+        if await matches(password_hash or None, password) and user:
+            return user, attempt
         await self._ledger.submit(_NoteFailure(user, attempt.address))
         raise _wrong()
 
@@ -111,6 +120,8 @@ class OpenSession(Request[str]):
         await users.lock_access(db)
         if await users.find(db, name) != self.user:  # changed while the password was checked
             raise _wrong()
+        if self.user.disabled:
+            raise Refused("user_disabled", "this user is disabled; ask an admin")
         secret = secrets.token_urlsafe(32)
         await sessions.add(db, digest_of(secret), name, now + LIFETIME)
         await sessions.prune(db, now, name, SESSIONS_A_USER)

@@ -14,15 +14,15 @@ from storage.engine.database import Connection
 from storage.tables.staff import attempts, sessions, users
 from storage.tables.staff.users import User
 
-Role = Literal["viewer", "care", "admin"]
+Role = Literal["viewer", "care", "broadcaster", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)
-"""Each may do all that those before it may."""
 
 _NAME = re.compile(r"[a-z0-9][a-z0-9._@-]{0,63}")
 
 
 def has_role(user: User, role: Role) -> bool:
-    return user.role in ROLES[ROLES.index(role) :]
+    """Everyone may look, and an admin may do everything. The other two do not overlap."""
+    return user.role in (role, "admin") or (role == "viewer" and user.role in ROLES)
 
 
 def usual_spelling(name: str) -> str:
@@ -46,18 +46,26 @@ async def require_free_name(db: Connection, name: str) -> None:
         raise Refused("name_taken", f"there is already a user named {name}")
 
 
+async def _require_another_admin(db: Connection, user: User) -> None:
+    admins = [
+        each.name for each in await users.every(db) if each.role == "admin" and not each.disabled
+    ]
+    if admins == [user.name]:
+        raise Refused("last_admin", f"{user.name} is the last admin; make another one first")
+
+
 @dataclass
 class AddUser(Request[None]):
     name: str
     actor: str
     role: Role
-    password_hash: str
+    password_hash: str  # empty for one who has no password
 
     async def apply(self, batch: Batch) -> None:
         await users.lock_access(batch.db)
         await require_free_name(batch.db, self.name)
         await users.put(batch.db, User(self.name, self.role, self.password_hash, batch.now))
-        await attempts.forget(batch.db, name_key(self.name))
+        await attempts.forget_under(batch.db, name_key(self.name))
         batch.audit(self.actor, "user.add", f"user {self.name}", self.role)
 
 
@@ -85,7 +93,7 @@ class SetPassword(_UserChange):
 
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
         await users.put(db, user._replace(password_hash=self.password_hash))
-        await attempts.forget(db, name_key(user.name))
+        await attempts.forget_under(db, name_key(user.name))
         return "user.password", ""
 
 
@@ -94,11 +102,36 @@ class SetRole(_UserChange):
     role: Role
 
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        if self.role != "admin":
+            await _require_another_admin(db, user)
         await users.put(db, user._replace(role=self.role))
         return "user.role", f"from {user.role} to {self.role}"
 
 
+@dataclass
+class SetDisabled(_UserChange):
+    disabled: bool
+
+    async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        if self.disabled:
+            await _require_another_admin(db, user)
+        await users.put(db, user._replace(disabled=self.disabled))
+        return "user.disable" if self.disabled else "user.enable", ""
+
+
 class RemoveUser(_UserChange):
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        await _require_another_admin(db, user)
         await users.remove(db, user.name)
         return "user.remove", user.role
+
+
+@dataclass(slots=True)
+class ChooseLanguage(Request[None]):
+    name: str
+    language: str
+
+    async def apply(self, batch: Batch) -> None:
+        await users.lock_access(batch.db)
+        user = await require_user(batch.db, self.name)
+        await users.put(batch.db, user._replace(language=self.language))

@@ -10,6 +10,7 @@ from bot.actions.staff.users import (
     AddUser,
     RemoveUser,
     Role,
+    SetDisabled,
     SetPassword,
     SetRole,
     require_free_name,
@@ -31,8 +32,8 @@ _stdin_option = click.option(
 def user() -> None:
     """Manage the console's users.
 
-    A viewer only looks. Care also changes lines. An admin also broadcasts, uploads files and
-    reads the audit log.
+    A viewer only looks. Care also changes lines and answers the inbox. A broadcaster looks and
+    sends broadcasts. An admin does everything, and the last one cannot be taken away.
     """
 
 
@@ -94,6 +95,22 @@ def remove(name: str) -> None:
     click.echo(f"Removed {name}.")
 
 
+@user.command()
+@_name_argument
+def disable(name: str) -> None:
+    """Keep a user from signing in, and end the user's sessions."""
+    with_ledger(lambda ledger: ledger.submit(SetDisabled(name, actor(), True)))
+    click.echo(f"Disabled {name}.")
+
+
+@user.command()
+@_name_argument
+def enable(name: str) -> None:
+    """Let a disabled user sign in again."""
+    with_ledger(lambda ledger: ledger.submit(SetDisabled(name, actor(), False)))
+    click.echo(f"Enabled {name}.")
+
+
 @user.command("list")
 def list_users() -> None:
     """List the users by name."""
@@ -104,6 +121,7 @@ def list_users() -> None:
         zone = ledger.context.rules.zone
         return [
             f"{each.name:<24} {each.role:<8} added {format_instant(each.created_at, zone)[:10]}"
+            + (", disabled" if each.disabled else "")
             for each in found
         ]
 

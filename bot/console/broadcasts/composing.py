@@ -9,7 +9,8 @@ from bot.actions.broadcasts.preview import preview
 from bot.actions.broadcasts.steering import SendTest, order_broadcast
 from bot.actions.broadcasts.wording import PLACEHOLDERS
 from bot.actions.staff.api_tokens import digest_of
-from bot.console.broadcasts.orders import Faults, fingerprint, read_order
+from bot.console.broadcasts.orders import Faults, fingerprint, form_like, read_order
+from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit, redirect, url
 from bot.limits.account import Refused
@@ -20,12 +21,14 @@ _FORM_BYTES = 2 * 1024 * 1024  # room for the longest list of numbers
 pages = Pages()
 
 
-@pages.add("GET", "/broadcasts/new", "admin")
+@pages.add("GET", "/broadcasts/new", "broadcaster")
 async def new_broadcast(visit: Visit) -> web.Response:
+    if copied := visit.field("copy"):
+        visit.form = await form_like(visit.ledger, whole_number(copied))
     return _form(visit, 200)
 
 
-@pages.add("POST", "/broadcasts/new", "admin", most_bytes=_FORM_BYTES)
+@pages.add("POST", "/broadcasts/new", "broadcaster", most_bytes=_FORM_BYTES)
 async def submit_broadcast(visit: Visit) -> web.Response:
     ledger, step = visit.ledger, visit.field("step")
     try:
@@ -33,6 +36,8 @@ async def submit_broadcast(visit: Visit) -> web.Response:
     except Faults as faults:
         return _form(visit, 422, faults=faults.by_field)
     seen = fingerprint(order)
+    if step == "enter" and visit.field("to") and visit.field("seen") == seen:
+        step = "test"  # without the script: only the test's number is new since the preview
     if step == "send" and visit.field("seen") == seen:
         # The same order from the same form is sent once, however often it is submitted.
         key = digest_of(f"{visit.actor} {visit.field('draft')} {seen}")
@@ -48,7 +53,10 @@ async def submit_broadcast(visit: Visit) -> web.Response:
             await ledger.submit(SendTest(order, msisdn, visit.actor))
             shown = {"tested": msisdn}
         except (NumberError, Refused) as error:
-            status, shown = 422, {"faults": {"to": str(error)}}
+            status, shown = (
+                422,
+                {"faults": {"to": error if isinstance(error, Refused) else str(error)}},
+            )
     async with ledger.database.read() as db:
         now = await ledger.now(db)
     starts_at = max(order.send_at or now, now)
@@ -78,4 +86,4 @@ def _form(visit: Visit, status: int, **shown: object) -> web.Response:
         "tested": None,
         "is_outdated": False,
     }
-    return visit.render("compose.html", status, **usual | shown)
+    return visit.render("broadcasts/compose.html", status, **usual | shown)

@@ -25,7 +25,7 @@ async def list_broadcasts(visit: Visit) -> web.Response:
         found = await broadcasts.latest(db, before, _A_PAGE + 1)
     views = [BroadcastView.of(each, ledger.context) for each in found[:_A_PAGE]]
     cursor = views[-1].id if len(found) > _A_PAGE else None
-    return visit.render("broadcasts.html", broadcasts=views, cursor=cursor)
+    return visit.render("broadcasts/list.html", broadcasts=views, cursor=cursor)
 
 
 @pages.add("GET", _ONE, "viewer")
@@ -35,14 +35,14 @@ async def show_broadcast(visit: Visit) -> web.Response:
     async with ledger.database.read() as db:
         now, audience = await ledger.now(db), await broadcasts.audience_of(db, broadcast.id)
     return visit.render(
-        "broadcast.html",
+        "broadcasts/broadcast.html",
         broadcast=BroadcastView.of(broadcast, ledger.context),
         audience=json.loads(audience),
         is_quiet=broadcast.kind == "marketing" and ledger.context.is_quiet(now),
     )
 
 
-@pages.add("POST", _ONE + "/{action:pause|resume|cancel}", "admin")
+@pages.add("POST", _ONE + "/{action:pause|resume|cancel}", "broadcaster")
 async def steer_broadcast(visit: Visit) -> web.Response:
     named = visit.request.match_info
     broadcast_id = whole_number(named["id"])

@@ -1,15 +1,22 @@
 """The broadcast form, read into the same order that the API takes."""
 
+import json
 import re
 from datetime import datetime
 from hashlib import sha256
 
+from multidict import MultiDict
 from pydantic import ValidationError
 
 from bot.actions.broadcasts.order import Order
+from bot.actions.broadcasts.steering import read_broadcast
+from bot.api.routes.broadcasts import BroadcastView
 from bot.console.frame.visit import Visit
+from bot.console.wording.catalogs import N_
 from bot.ledger.context import Context
+from bot.ledger.ledger import Ledger
 from bot.values.instants import from_datetime
+from storage.tables.broadcasts import broadcasts
 
 _BARRED = {"yes": True, "no": False}
 
@@ -50,6 +57,23 @@ def read_order(visit: Visit) -> Order:
         raise Faults(_by_field(error, numbers)) from None
 
 
+async def form_like(ledger: Ledger, broadcast_id: int) -> MultiDict[str]:
+    """The form that would order this broadcast again, but for its time."""
+    broadcast = BroadcastView.of(await read_broadcast(ledger, broadcast_id), ledger.context)
+    async with ledger.database.read() as db:
+        audience = json.loads(await broadcasts.audience_of(db, broadcast_id))
+    form = MultiDict({f"text_{code}": text for code, text in broadcast.texts.items()})
+    form.extend(kind=broadcast.kind, rate=str(broadcast.rate or "").removesuffix(".0"))
+    for name in ("plans", "languages"):
+        form.extend([(name, value) for value in audience.get(name, [])])
+    for name in ("min_percent", "max_percent"):
+        form[name] = str(audience.get(name, ""))
+    form["barred"] = {True: "yes", False: "no", None: ""}[audience.get("barred")]
+    if "numbers" in audience:  # if all were erased since, the copy must not go to everyone
+        form["numbers"] = "\n".join(audience["numbers"]) or ","
+    return form
+
+
 def fingerprint(order: Order) -> str:
     return sha256(repr(order.model_dump()).encode(errors="replace")).hexdigest()[:32]
 
@@ -67,7 +91,7 @@ def _with_zone(typed: str, context: Context) -> str | None:
         moment = moment.replace(tzinfo=moment.tzinfo or context.rules.zone)
         from_datetime(moment)
     except ValueError:
-        raise Faults({"send_at": "give a date and time such as 2027-03-10 08:15"}) from None
+        raise Faults({"send_at": N_("give a date and time such as 2027-03-10 08:15")}) from None
     return moment.isoformat()
 
 
@@ -77,7 +101,7 @@ def _by_field(error: ValidationError, numbers: list[str]) -> dict[str, str]:
         message = fault["msg"].removeprefix("Value error, ")
         match fault["loc"]:
             case ("texts",):
-                name, message = "texts", "write the text in at least one language"
+                name, message = "texts", N_("write the text in at least one language")
             case ("texts", language, *_):
                 name = f"text_{language}"
             case ("audience", "numbers", int(index)):

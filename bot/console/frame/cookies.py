@@ -8,6 +8,8 @@ from aiohttp import web
 ROOT = "/console"
 SESSION = "saldobot_session"
 VISITOR = "saldobot_visitor"  # ties the sign-in form to one browser, before there is a session
+KNOWN = "saldobot_known"  # tells a browser that has signed in before from those that guess
+_KNOWN_FOR_S = 365 * 24 * 3600
 
 
 def is_https(request: web.Request) -> bool:
@@ -37,7 +39,7 @@ def set_cookie(request: web.Request, response: web.StreamResponse, name: str, va
         httponly=True,
         samesite="Lax",  # so that a link from a ticket system opens signed in
         secure=is_https(request),
-        max_age=None if value else 0,
+        max_age=0 if not value else _KNOWN_FOR_S if name == KNOWN else None,
     )
 
 

@@ -11,6 +11,7 @@ from bot.actions.staff.users import Role
 from bot.api.problems import Problem
 from bot.console.frame import cookies
 from bot.console.frame.forms import SMALL_FORM_BYTES, read_form, read_up_to_file
+from bot.console.frame.repeats import REPEATS
 from bot.console.frame.visit import Visit, redirect, url
 
 Handler = Callable[[Visit], Awaitable[web.Response]]
@@ -40,6 +41,8 @@ class Page:
                 detail = f"this needs the role {self.role}, and yours is {visit.user.role}"
                 raise Problem(403, "forbidden", detail)
         await self._read(visit)
+        if self.method == "POST" and visit.field("once"):
+            return await request.app[REPEATS].answer(visit, self.handler)
         return await self.handler(visit)
 
     async def _read(self, visit: Visit) -> None:

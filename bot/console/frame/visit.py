@@ -1,5 +1,7 @@
 """One request to the console, and the ways to answer it."""
 
+import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from aiohttp import BodyPartReader, web
@@ -11,11 +13,14 @@ from bot.actions.staff.sessions import actor_of
 from bot.actions.staff.users import Role, has_role
 from bot.api.route import LEDGER
 from bot.console.frame.cookies import ROOT, csrf_token
-from bot.console.frame.display import Show
+from bot.console.wording.catalogs import Catalog
+from bot.console.wording.choosing import choose_language
+from bot.console.wording.display import Show
 from bot.ledger.ledger import Ledger
 from storage.tables.staff.users import User
 
 IS_DEMO = web.AppKey("is_demo", bool)
+CATALOGS = web.AppKey("catalogs", Mapping[str, Catalog])
 
 _templates = Environment(
     loader=PackageLoader("bot.console"),
@@ -53,6 +58,16 @@ class Visit:
         assert self.user
         return actor_of(self.user)
 
+    @property
+    def catalogs(self) -> Mapping[str, Catalog]:
+        return self.request.app[CATALOGS]
+
+    @property
+    def show(self) -> Show:
+        accepted = self.request.headers.get("Accept-Language", "")
+        code = choose_language(self.catalogs, self.user.language if self.user else None, accepted)
+        return Show(self.ledger.context, self.catalogs[code])
+
     def may(self, role: Role) -> bool:
         return self.user is not None and has_role(self.user, role)
 
@@ -60,16 +75,23 @@ class Visit:
         return self.form.get(name, "").strip()
 
     def render(self, template: str, status: int = 200, /, **values: object) -> web.Response:
-        context = self.ledger.context
+        context, show = self.ledger.context, self.show
         common = {
             "visit": self,
             "csrf": csrf_token(self.secret),
             "is_demo": self.request.app.get(IS_DEMO, False),
             "settings": context.settings,
-            "show": Show(context),
+            "show": show,
+            "_": show.say,
+            "ngettext": show.ngettext,
+            "page_id": secrets.token_hex(8),
             "url": url,
             "error": None,
         }
         page = _templates.get_template(template).render(common | values)
         body = page.encode(errors="replace")
-        return web.Response(body=body, status=status, content_type="text/html", charset="utf-8")
+        headers = {
+            "Content-Type": "text/html; charset=utf-8",
+            "Content-Language": show.catalog.code,
+        }
+        return web.Response(body=body, status=status, headers=headers)

@@ -76,9 +76,9 @@ async def _review(visit: Visit, *, is_outdated: bool) -> web.Response:
         change = _CHANGES[action](visit, account.line)
         reviewed = review(account, change)
     except Refused as refusal:
-        return visit.render("review.html", 409, **shown, review=None, error=refusal.detail)
+        return visit.render("lines/review.html", 409, **shown, review=None, error=refusal)
     return visit.render(
-        "review.html",
+        "lines/review.html",
         409 if is_outdated else 200,
         **shown,
         change=change,

@@ -60,20 +60,24 @@ async def list_lines(visit: Visit) -> web.Response:
     chosen = visit.field("only") if visit.field("only") in _LISTS else ""
     after = whole_number(visit.field("after"))
     found, cursor = await _page_of(visit.ledger, _LISTS[chosen], f"+{after}" if after else "")
-    return visit.render("lines.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
+    return visit.render("lines/list.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
 
 
 async def _search(visit: Visit, typed: str) -> web.Response:
     try:
         msisdn = visit.ledger.context.numbers.parse(typed)
     except NumberError as error:
-        return visit.render("search.html", 422, error=str(error), msisdn=None, owned=[])
+        return visit.render("lines/search.html", 422, error=str(error), msisdn=None, owned=[])
     async with visit.ledger.database.read() as db:
         if await lines.read(db, [msisdn]):
             return redirect(url(f"/lines/{msisdn}"))
         owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
     return visit.render(
-        "search.html", 200 if owned else 404, msisdn=msisdn, owned=owned, most_owned=LINES_A_PAGE
+        "lines/search.html",
+        200 if owned else 404,
+        msisdn=msisdn,
+        owned=owned,
+        most_owned=LINES_A_PAGE,
     )
 
 
@@ -104,7 +108,7 @@ async def show_line(visit: Visit) -> web.Response:
         categories = await usage.spend_by_category(db, line)
         owned = await lines.owned_by(db, line.msisdn, LINES_A_PAGE)
     return visit.render(
-        "line.html",
+        "lines/line.html",
         account=account,
         line=line,
         plans=account.rules.plans,

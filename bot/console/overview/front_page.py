@@ -31,7 +31,7 @@ async def show_overview(visit: Visit) -> web.Response:
     text_age = real_time() - queues.oldest_stamp if queues and queues.oldest_stamp else 0
     census_age = real_time() - census.stamp if census else 0
     return visit.render(
-        "overview.html",
+        "overview/overview.html",
         now=now,
         link=visit.request.app[LINK],
         feed_age=feed_age,

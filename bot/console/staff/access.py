@@ -1,4 +1,4 @@
-"""Signing in and out, and changing one's own password."""
+"""Signing in and out, and one's own password and language."""
 
 import re
 import secrets
@@ -6,15 +6,19 @@ import secrets
 from aiohttp import web
 
 from bot.actions.staff.passwords import SHORTEST
-from bot.actions.staff.sessions import CloseSession, Door
+from bot.actions.staff.sessions import CloseSession, Door, Keys
 from bot.actions.staff.throttle import Throttled
+from bot.actions.staff.users import ChooseLanguage
 from bot.console.frame import cookies
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit, redirect, url
+from bot.console.wording.catalogs import N_
 from bot.limits.account import Refused
 
 DOOR = web.AppKey("door", Door)
-_OWN_PAGE = re.compile(re.escape(cookies.ROOT) + r"/[\w%+/-]*(\?[\w%+=&.:@-]*)?", re.ASCII)
+_OWN_PAGE = re.compile(
+    re.escape(cookies.ROOT) + r"/(?!.*\.\.)[\w%+/.@-]*(\?[\w%+=&.:@-]*)?", re.ASCII
+)
 
 pages = Pages()
 
@@ -25,6 +29,21 @@ def let_in(visit: Visit, secret: str, address: str) -> web.Response:
     return response
 
 
+def own_page(address: str) -> str:
+    """The address if it is the console's, so that no form can lead to another site."""
+    return address if _OWN_PAGE.fullmatch(address) else url("/")
+
+
+def _hand_over(visit: Visit, keys: Keys, address: str) -> web.Response:
+    response = let_in(visit, keys.secret, address)
+    cookies.set_cookie(visit.request, response, cookies.KNOWN, keys.mark)
+    return response
+
+
+def _whence(visit: Visit) -> tuple[str, str]:
+    return cookies.client_address(visit.request), visit.request.cookies.get(cookies.KNOWN, "")
+
+
 def _status(refusal: Refused) -> int:
     return 429 if isinstance(refusal, Throttled) else 422
 
@@ -33,7 +52,7 @@ def _status(refusal: Refused) -> int:
 async def sign_in_form(visit: Visit) -> web.Response:
     if not re.fullmatch("[0-9a-f]{64}", visit.secret):
         visit.secret = secrets.token_hex(32)
-    response = visit.render("sign_in.html")
+    response = visit.render("staff/sign_in.html")
     cookies.set_cookie(visit.request, response, cookies.VISITOR, visit.secret)
     return response
 
@@ -42,12 +61,12 @@ async def sign_in_form(visit: Visit) -> web.Response:
 async def sign_in(visit: Visit) -> web.Response:
     request, wanted = visit.request, visit.field("next")
     try:
-        secret = await request.app[DOOR].sign_in(
-            visit.field("name"), visit.form.get("password", ""), cookies.client_address(request)
+        keys = await request.app[DOOR].sign_in(
+            visit.field("name"), visit.form.get("password", ""), *_whence(visit)
         )
     except Refused as refusal:
-        return visit.render("sign_in.html", _status(refusal), error=refusal.detail)
-    return let_in(visit, secret, wanted if _OWN_PAGE.fullmatch(wanted) else url("/"))
+        return visit.render("staff/sign_in.html", _status(refusal), error=refusal)
+    return _hand_over(visit, keys, own_page(wanted))
 
 
 @pages.add("POST", "/sign-out", "viewer")
@@ -59,20 +78,29 @@ async def sign_out(visit: Visit) -> web.Response:
 
 @pages.add("GET", "/account", "viewer")
 async def account(visit: Visit) -> web.Response:
-    return visit.render("account.html", shortest=SHORTEST)
+    return visit.render("staff/account.html", shortest=SHORTEST)
 
 
 @pages.add("POST", "/account", "viewer")
 async def change_password(visit: Visit) -> web.Response:
     assert visit.user
     old, new, again = (visit.form.get(name, "") for name in ("old", "new", "again"))
-    address = cookies.client_address(visit.request)
+    door = visit.request.app[DOOR]
     try:
         if new != again:
             raise Refused("passwords_differ", "the two new passwords differ")
-        secret = await visit.request.app[DOOR].change_password(visit.user.name, old, new, address)
+        keys = await door.change_password(visit.user.name, old, new, *_whence(visit))
     except Refused as refusal:
         wrong = refusal.code == "wrong_password"
-        error = "the present password is wrong" if wrong else refusal.detail
-        return visit.render("account.html", _status(refusal), shortest=SHORTEST, error=error)
-    return let_in(visit, secret, url("/account", done="password"))
+        error = N_("the present password is wrong") if wrong else refusal
+        return visit.render("staff/account.html", _status(refusal), shortest=SHORTEST, error=error)
+    return _hand_over(visit, keys, url("/account", done="password"))
+
+
+@pages.add("POST", "/language", "viewer")
+async def choose_language(visit: Visit) -> web.Response:
+    assert visit.user
+    if (code := visit.field("console_language")) not in visit.catalogs:
+        raise Refused("unknown_language", f"the languages are {', '.join(visit.catalogs)}")
+    await visit.ledger.submit(ChooseLanguage(visit.user.name, code))
+    return redirect(own_page(visit.field("back")))

@@ -1,13 +1,18 @@
 """The audit log: who did what."""
 
+from functools import partial
+
 from aiohttp import web
 
+from bot.actions.staff.users import usual_spelling
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit
+from bot.console.wording.details import audit_detail
+from bot.console.wording.names import ACTORS
 from bot.imports.problems import printable
 from bot.values.numbers import NumberError
-from storage.tables.staff import audit
+from storage.tables.staff import audit, users
 
 A_PAGE = 50
 
@@ -20,8 +25,25 @@ async def show_audit(visit: Visit) -> web.Response:
         subject = visit.ledger.context.numbers.parse(visit.field("subject"))
     except NumberError:
         subject = printable(visit.field("subject"))
-    before = whole_number(visit.field("before"), LATEST)
+    user = printable(visit.field("user"))
+    page = (subject or None, whole_number(visit.field("before"), LATEST), A_PAGE + 1)
     async with visit.ledger.database.read() as db:
-        found = await audit.latest(db, subject or None, before, A_PAGE + 1)
-    cursor = found[A_PAGE - 1].stamp if len(found) > A_PAGE else None
-    return visit.render("audit.html", entries=found[:A_PAGE], subject=subject, cursor=cursor)
+        staff = await users.every(db)
+        actor = _actor(user, [each.name for each in staff])
+        found = await (audit.latest_by(db, actor, *page) if user else audit.latest(db, *page))
+    return visit.render(
+        "staff/audit.html",
+        entries=found[:A_PAGE],
+        subject=subject,
+        user=user,
+        users=staff,
+        cursor=found[A_PAGE - 1].stamp if len(found) > A_PAGE else None,
+        detail_of=partial(audit_detail, visit.show),
+    )
+
+
+def _actor(typed: str, names: list[str]) -> str:
+    """A user's name, also a removed one's; or an actor as it is stored, such as api:billing."""
+    name = usual_spelling(typed)
+    is_user = name in names or not (":" in name or name in ACTORS)
+    return f"user:{name}" if is_user else typed

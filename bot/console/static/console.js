@@ -5,7 +5,9 @@
 //   data-quick       a form that is sent without leaving the page
 //   data-clears      a field that is emptied once sent
 //   data-focuses     names the field to go to when this appears
-//   data-most-bytes  the largest file that the server would take
+//   data-most-bytes  the largest file that the server would take, and data-too-large the complaint
+//   data-enter       names the button that Enter in this field presses
+//   data-repeats     a button that is meant to be clicked many times over
 
 const offline = document.getElementById("offline");
 const served = new Map(); // each part's HTML as the server last sent it
@@ -66,7 +68,7 @@ document.addEventListener("submit", (event) => {
 document.addEventListener("change", ({ target }) => {
   if (!target.dataset.mostBytes) return;
   const fits = (target.files[0]?.size ?? 0) <= target.dataset.mostBytes;
-  target.setCustomValidity(fits ? "" : `This file is over ${target.dataset.mostBytes / 2 ** 20} MiB.`);
+  target.setCustomValidity(fits ? "" : target.dataset.tooLarge);
   target.reportValidity();
 });
 
@@ -76,6 +78,19 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
   search.focus();
   search.select();
+});
+
+// The second click of a double click does nothing, whatever has come under the pointer meanwhile.
+document.addEventListener("click", (event) => {
+  const control = event.target.closest("button, summary, a");
+  if (event.detail > 1 && control && !("repeats" in control.dataset)) event.preventDefault();
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.isComposing || event.target.matches("textarea")) return;
+  const button = document.getElementById(event.target.dataset.enter);
+  if (event.repeat || button) event.preventDefault(); // a held key must not act on the next page
+  if (button && !event.repeat) button.click();
 });
 
 keepLive();

@@ -11,6 +11,7 @@ from bot.console.frame.forms import chunks, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit, redirect, url
 from bot.console.uploads.loading import LOADER
+from bot.console.wording.catalogs import N_
 from bot.imports.kinds import KINDS
 from bot.imports.problems import Rejected, printable
 from bot.imports.rejects import RejectsWriter
@@ -38,14 +39,14 @@ async def list_uploads(visit: Visit) -> web.Response:
 async def upload_file(visit: Visit) -> web.Response:
     file, kind = visit.file, visit.field("kind")
     if file is None or not file.filename or kind not in KINDS:
-        return await _form(visit, 422, "choose a file, and say what it holds")
+        return await _form(visit, 422, N_("choose a file, and say what it holds"))
     begin = BeginUpload(printable(file.filename), kind, bool(visit.field("dry_run")), visit.actor)
     try:
         upload = await visit.request.app[LOADER].take(begin, chunks(file, MAX_UPLOAD_BYTES))
     except Refused as refusal:
-        return await _form(visit, 503, refusal.detail)
+        return await _form(visit, 503, refusal)
     except Problem as problem:
-        return await _form(visit, problem.status, problem.detail)
+        return await _form(visit, problem.status, problem)
     return redirect(url(f"/uploads/{upload.id}"))
 
 
@@ -53,7 +54,7 @@ async def upload_file(visit: Visit) -> web.Response:
 async def show_upload(visit: Visit) -> web.Response:
     upload, rejects = await _read(visit)
     shown = rejects[:_REJECTS_SHOWN]
-    return visit.render("upload.html", upload=upload, rejects=shown, kept=len(rejects))
+    return visit.render("uploads/upload.html", upload=upload, rejects=shown, kept=len(rejects))
 
 
 @pages.add("GET", _ONE + "/rejected.csv", "admin")
@@ -66,11 +67,11 @@ async def download_rejects(visit: Visit) -> web.Response:
     return web.Response(text=stream.getvalue(), content_type="text/csv", headers=attachment)
 
 
-async def _form(visit: Visit, status: int, error: str | None) -> web.Response:
+async def _form(visit: Visit, status: int, error: Exception | str | None) -> web.Response:
     async with visit.ledger.database.read() as db:
         found = await uploads.latest(db, _UPLOADS_SHOWN)
     return visit.render(
-        "uploads.html",
+        "uploads/list.html",
         status,
         uploads=list(map(_as_it_stands, found)),
         most_bytes=MAX_UPLOAD_BYTES,
@@ -92,6 +93,8 @@ async def _read(visit: Visit) -> tuple[Upload, list[Rejected]]:
 def _as_it_stands(upload: Upload) -> Upload:
     """An instance that was killed while loading could not say so."""
     if upload.state == "loading" and real_time() - upload.stamp > MINUTE:
-        note = "loading was interrupted. What was loaded stays; upload the file again for the rest"
+        note = N_(
+            "loading was interrupted. What was loaded stays; upload the file again for the rest"
+        )
         return upload._replace(state="failed", note=note)
     return upload

@@ -1,4 +1,4 @@
-"""Recent attempts to sign in, counted by name and by address."""
+"""Recent attempts to sign in, counted by name, by address and by both."""
 
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ _FIND = Query(select(attempts).where(among(_c.digest, "digests"), _c.expires_at 
 _PUT = upsert(attempts)
 _TAKE_BACK = Query(update(attempts).where(_named, _c.tries > 0).values(tries=_c.tries - 1))
 _FORGET = Query(delete(attempts).where(_named))
+_FORGET_UNDER = Query(delete(attempts).where(_c.digest.between(param("first"), param("last"))))
 _PRUNE = Query(delete(attempts).where(_c.expires_at <= param("now")))
 
 
@@ -46,6 +47,10 @@ async def take_one_back(db: Connection, digest: str) -> None:
 
 async def forget(db: Connection, digest: str) -> None:
     await db.run(_FORGET, key=digest)
+
+
+async def forget_under(db: Connection, prefix: str) -> None:
+    await db.run(_FORGET_UNDER, first=prefix, last=prefix + "~")
 
 
 async def prune(db: Connection, now: int) -> None:

@@ -22,6 +22,7 @@ audit = Table(
     Column("stamp", BigInteger, nullable=False),
     Index("audit_subject", "subject"),
     Index("audit_stamp", "stamp"),
+    Index("audit_actor", "actor", "stamp"),
     sqlite_autoincrement=True,
 )
 
@@ -44,6 +45,8 @@ _latest = (
 _LATEST = Query(_latest)
 _about = _latest.where(audit.c.subject == param("subject"))
 _ABOUT = Query(_about)
+_by = audit.c.actor == param("actor")
+_BY, _BY_ABOUT = Query(_latest.where(_by)), Query(_about.where(_by))
 _CHOSEN = Query(_about.where(among(audit.c.action, "actions")))
 
 
@@ -57,4 +60,12 @@ async def latest(
     """The newest entries stamped before `before`, about one subject (and its `actions`) or all."""
     query = _CHOSEN if actions else _ABOUT if subject else _LATEST
     rows = await db.rows(query, subject=subject, actions=actions, before=before, most=most)
+    return list(map(AuditEntry._make, rows))
+
+
+async def latest_by(
+    db: Connection, actor: str, subject: str | None, before: int, most: int
+) -> list[AuditEntry]:
+    query = _BY_ABOUT if subject else _BY
+    rows = await db.rows(query, actor=actor, subject=subject, before=before, most=most)
     return list(map(AuditEntry._make, rows))

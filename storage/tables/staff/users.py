@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Table, Text, delete, select
+from sqlalchemy import BigInteger, Boolean, Column, Table, Text, delete, false, select
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param, upsert
@@ -14,8 +14,10 @@ users = Table(
     metadata,
     Column("name", Key, primary_key=True),
     Column("role", Text, nullable=False),
-    Column("password_hash", Text, nullable=False),
+    Column("password_hash", Text, nullable=False),  # empty for one who has no password
     Column("created_at", BigInteger, nullable=False),
+    Column("language", Text),  # of the console, once the user has chosen one
+    Column("disabled", Boolean, nullable=False, server_default=false()),
 )
 
 
@@ -24,6 +26,8 @@ class User(NamedTuple):
     role: str
     password_hash: str
     created_at: Instant
+    language: str | None = None
+    disabled: bool = False
 
 
 _ACCESS_LOCK = -20

@@ -1,0 +1,86 @@
+"""The console's strings by language, from locales/<code>/console.po. English is the key."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from gettext import c2py
+from importlib.resources.abc import Traversable
+from io import StringIO
+from pathlib import Path
+
+from babel.messages.catalog import Catalog as PoCatalog
+from babel.messages.pofile import PoFileError, read_po
+from markupsafe import Markup, escape
+
+from bot.dialogue.locale_files import CatalogError, folders, read_text
+
+ENGLISH = "en"
+FILE = "console.po"
+PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
+
+_plural_rule = cache(c2py)
+
+
+def N_(text: str) -> str:
+    """Marks a string for the catalogs where it is written; it is translated where it is shown."""
+    return text
+
+
+@dataclass(frozen=True, slots=True)
+class Catalog:
+    """A key may begin with a hint for the translator, as in `lines|Barred`."""
+
+    code: str
+    forms: Mapping[str, tuple[str, ...]]  # one, or one for each plural form
+    plural_rule: str = "n != 1"
+
+    def say(self, key: str, /, **values: object) -> Markup:
+        return _fill(self.forms[key][0] if key in self.forms else key.rpartition("|")[2], values)
+
+    def say_counted(self, one: str, many: str, number: int, /, **values: object) -> Markup:
+        if forms := self.forms.get(one):
+            return _fill(forms[min(_plural_rule(self.plural_rule)(number), len(forms) - 1)], values)
+        return _fill(one if number == 1 else many, values)
+
+
+def _fill(text: str, values: Mapping[str, object]) -> Markup:
+    """A catalog holds no HTML, and a value is text unless a template made it."""
+    return Markup(PLACEHOLDER.sub(lambda name: escape(values.get(name[1], name[0])), escape(text)))
+
+
+@cache
+def load_catalogs(own: Path | None = None) -> Mapping[str, Catalog]:
+    """The operator's own file may hold only what it changes; a new folder is a new language."""
+    catalogs: dict[str, Catalog] = {}
+    for folder in folders(own):
+        if (file := folder / FILE).is_file():
+            read, code = _read(file), folder.name
+            below = catalogs.get(code) or Catalog(code, {}, read.plural_expr)
+            forms = {**below.forms, **dict(_usable(file, read))}
+            catalogs[code] = Catalog(code, forms, below.plural_rule)
+    return catalogs
+
+
+def _read(file: Traversable) -> PoCatalog:
+    try:
+        read = read_po(StringIO(read_text(file)), abort_invalid=True)
+        _plural_rule(read.plural_expr)
+    except (ValueError, PoFileError) as error:
+        raise CatalogError(f"{file}: {error}") from None
+    return read
+
+
+def _usable(file: Traversable, read: PoCatalog) -> Iterator[tuple[str, tuple[str, ...]]]:
+    for message in read:
+        keys, forms = _each(message.id), _each(message.string or "")
+        # As in gettext, an empty or fuzzy translation is no translation.
+        if keys[0] and all(forms) and not message.fuzzy:
+            known = set(PLACEHOLDER.findall(" ".join(keys)))
+            if unknown := set(PLACEHOLDER.findall(" ".join(forms))) - known:
+                raise CatalogError(f"{file}: {keys[0]}: unknown placeholder {{{min(unknown)}}}")
+            yield keys[0], forms
+
+
+def _each(value: str | tuple[str, ...] | list[str]) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(value)

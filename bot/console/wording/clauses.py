@@ -1,0 +1,51 @@
+"""English that is stored or raised without a code, recognised so that it can be translated."""
+
+import re
+from typing import TYPE_CHECKING
+
+from markupsafe import Markup
+
+from bot.console.wording.catalogs import N_, PLACEHOLDER
+
+if TYPE_CHECKING:
+    from bot.console.wording.display import Show
+
+# A {word} is translated as a name, and a {cause} as another clause. The first that fits is used.
+CLAUSES = (
+    N_("{plan} offers these limits: {choices}"),
+    N_("a password takes {least} to {most} characters"),
+    N_("a password takes at least {least} different characters"),
+    N_("too many attempts; try again in {minutes} min"),
+    N_("this needs the role {word}, and yours is {other_word}"),
+    N_("not a phone number such as +358401234567 or 040 123 4567"),
+)
+
+_LONGEST = 1000
+
+
+def _pattern(clause: str) -> re.Pattern[str]:
+    pieces = PLACEHOLDER.split(clause)
+    pieces[::2] = map(re.escape, pieces[::2])
+    pieces[1::2] = (f"(?P<{name}>.+?)" for name in pieces[1::2])
+    return re.compile("".join(pieces), re.DOTALL)
+
+
+_PATTERNS = {clause: _pattern(clause) for clause in CLAUSES}
+
+
+def translate_clause(show: "Show", detail: str) -> Markup | None:
+    if detail in show.catalog.forms:
+        return show.say(detail)
+    for clause, pattern in _PATTERNS.items() if len(detail) <= _LONGEST else ():
+        if found := pattern.fullmatch(detail):
+            values = {name: _value(show, name, text) for name, text in found.groupdict().items()}
+            return show.say(clause, **values)
+    return None
+
+
+def _value(show: "Show", name: str, text: str) -> str:
+    if name.endswith("word"):
+        return show.word(text).lower()
+    if name == "plan":
+        return show.plan(text)
+    return show.clause(text) if name.endswith("cause") else text

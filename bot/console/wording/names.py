@@ -1,0 +1,87 @@
+"""The words for names that are stored: categories, states, roles, actors and audited actions."""
+
+from bot.console.wording.catalogs import N_
+
+WORDS = {
+    # usage
+    "call": N_("Call"),
+    "sms": N_("SMS"),
+    "mms": N_("MMS"),
+    "data": N_("Data"),
+    "premium": N_("Premium-rate number"),
+    "content": N_("Content service"),
+    "care_call": N_("Call to customer service"),
+    "fee": N_("Fee"),
+    "credit": N_("Credit"),
+    # a line
+    "postpaid": N_("Postpaid"),
+    "prepaid": N_("Prepaid"),
+    "m2m": N_("M2M"),
+    "consumer": N_("Consumer"),
+    "company": N_("Company"),
+    "call_charge_transfer": N_("Call charge transfer"),
+    "data_service": N_("Data service"),
+    "package": N_("Package"),
+    "roaming_bar": N_("Roaming bar"),
+    "content_bar": N_("Content bar"),
+    "erased": N_("Erased"),
+    # broadcasts and files
+    "service": N_("Service message"),
+    "marketing": N_("Marketing"),
+    "scheduled": N_("Scheduled"),
+    "sending": N_("Sending"),
+    "paused": N_("Paused"),
+    "done": N_("Done"),
+    "cancelled": N_("Cancelled"),
+    "loading": N_("Loading"),
+    "failed": N_("Failed"),
+    "usage": N_("Usage"),
+    "subscribers": N_("Subscribers"),
+    # roles
+    "viewer": N_("Viewer"),
+    "care": N_("Care"),
+    "broadcaster": N_("Broadcaster"),
+    "admin": N_("Admin"),
+}
+
+ACTORS = {
+    "api": N_("the API"),
+    "cli": N_("the command line"),
+    "anonymous": N_("someone unknown"),
+    "clock": N_("the clock"),
+    "subscriber": N_("the subscriber"),
+}
+
+DEEDS = {
+    "bar.lift": N_("Lifted the bar"),
+    "broadcast.cancel": N_("Cancelled a broadcast"),
+    "broadcast.create": N_("Ordered a broadcast"),
+    "broadcast.pause": N_("Paused a broadcast"),
+    "broadcast.resume": N_("Resumed a broadcast"),
+    "broadcast.test": N_("Sent a test"),
+    "file.check": N_("Checked a file"),
+    "file.import": N_("Loaded a file"),
+    "file.upload": N_("Uploaded a file"),
+    "limit.change": N_("Changed the limit"),
+    "line.create": N_("Added the line"),
+    "line.erase": N_("Erased a subscriber's data"),
+    "line.export": N_("Exported a subscriber's data"),
+    "line.update": N_("Updated the line"),
+    "marketing.start": N_("Allowed marketing"),
+    "marketing.stop": N_("Refused marketing"),
+    "owner.transfer": N_("Changed the owner"),
+    "service.remove": N_("Removed the service"),
+    "service.set": N_("Set the service"),
+    "token.create": N_("Made a token"),
+    "token.revoke": N_("Revoked a token"),
+    "usage.void": N_("Voided a record"),
+    "user.add": N_("Added a user"),
+    "user.disable": N_("Disabled a user"),
+    "user.enable": N_("Enabled a user"),
+    "user.password": N_("Changed a password"),
+    "user.remove": N_("Removed a user"),
+    "user.role": N_("Changed a role"),
+    "user.sign_in": N_("Signed in"),
+    "user.sign_in_failed": N_("Failed to sign in"),
+    "user.sign_out": N_("Signed out"),
+}

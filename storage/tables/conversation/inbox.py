@@ -1,0 +1,109 @@
+"""Subscribers' texts that wait for a person: those not understood, and those that ask for one."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal, NamedTuple
+
+from sqlalchemy import BigInteger, Column, Index, Table, Text, func, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param
+from storage.engine.schema import Key, metadata, partial_index, serial
+from storage.records import Instant
+
+Why = Literal["not_understood", "care"]
+
+inbox = Table(
+    "inbox",
+    metadata,
+    serial(),
+    Column("sender", Key, nullable=False),
+    Column("text", Text, nullable=False),
+    Column("why", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False),
+    Column("answer", Text),  # the latest
+    Column("answered_at", BigInteger),
+    Column("answered_by", Text),
+    Column("done_at", BigInteger),
+    Column("done_by", Text),
+    Index("inbox_sender", "sender", "id"),
+    sqlite_autoincrement=True,
+)
+_c = inbox.c
+_is_open = _c.done_at.is_(None)
+partial_index("inbox_open", "id", table=inbox, where=_is_open)
+
+
+class NewItem(NamedTuple):
+    sender: str
+    text: str
+    why: Why
+    created_at: Instant
+    stamp: int
+
+
+class Item(NamedTuple):
+    id: int
+    sender: str
+    text: str
+    why: Why
+    created_at: Instant
+    stamp: int
+    answer: str | None
+    answered_at: Instant | None
+    answered_by: str | None
+    done_at: Instant | None
+    done_by: str | None
+
+
+_named = _c.id == param("item")
+_newest = select(inbox).where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most"))
+_OPEN, _DONE = Query(_newest.where(_is_open)), Query(_newest.where(~_is_open))
+_FROM = Query(_newest.where(_c.sender == param("sender")))
+_FIND = Query(select(inbox).where(_named))
+_BACKLOG = Query(select(func.count(), func.min(_c.created_at)).where(_is_open))
+_OPEN_BY_SENDER = Query(
+    select(_c.sender, func.count()).where(among(_c.sender, "senders"), _is_open).group_by(_c.sender)
+)
+_ANSWER = Query(
+    update(inbox)
+    .where(_named)
+    .values(answer=param("said"), answered_at=param("at"), answered_by=param("actor"))
+)
+_MARK = Query(update(inbox).where(_named).values(done_at=param("at"), done_by=param("actor")))
+
+
+async def append(db: Connection, items: Sequence[NewItem]) -> None:
+    await db.insert(inbox, NewItem._fields, items)
+
+
+async def find(db: Connection, item_id: int) -> Item | None:
+    row = await db.row(_FIND, item=item_id)
+    return None if row is None else Item._make(row)
+
+
+async def newest(db: Connection, done: bool, before: int, most: int) -> list[Item]:
+    return list(map(Item._make, await db.rows(_DONE if done else _OPEN, before=before, most=most)))
+
+
+async def from_sender(db: Connection, sender: str, before: int, most: int) -> list[Item]:
+    return list(map(Item._make, await db.rows(_FROM, sender=sender, before=before, most=most)))
+
+
+async def backlog(db: Connection) -> tuple[int, Instant | None]:
+    """How many are open, and when the oldest of them came."""
+    ((count, oldest),) = await db.rows(_BACKLOG)
+    return count, oldest
+
+
+async def open_by_sender(db: Connection, senders: Collection[str]) -> dict[str, int]:
+    return {row[0]: row[1] for row in await db.rows(_OPEN_BY_SENDER, senders=list(senders))}
+
+
+async def answer(db: Connection, item_id: int, said: str, at: Instant, actor: str) -> None:
+    await db.run(_ANSWER, item=item_id, said=said, at=at, actor=actor)
+
+
+async def mark(db: Connection, item_id: int, at: Instant | None, actor: str | None) -> None:
+    """Done, or with None open again."""
+    await db.run(_MARK, item=item_id, at=at, actor=actor)
