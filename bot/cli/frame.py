@@ -2,6 +2,7 @@
 
 import asyncio
 import getpass
+import os
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -19,8 +20,13 @@ from bot.limits.account import Refused
 from bot.values.numbers import NumberError
 from bot.values.validation import describe
 from storage.engine.database import StorageError
+from storage.upkeep.opening import sqlite_path
 
 Result = TypeVar("Result")
+
+_NEW_DATABASE = (
+    "Made a new database: {}\nIf you meant one that exists, set SALDOBOT_DATABASE_URL to it."
+)
 
 
 class WrongCall(click.ClickException):
@@ -44,9 +50,13 @@ def with_ledger(work: Callable[[Ledger], Awaitable[Result]], *, create: bool = F
     """Run `work` on the configured database. Without `create`, a missing one is an error."""
     settings = load_settings()
     start_logging(settings)
+    path = sqlite_path(settings.database_url.get_secret_value())
+    is_new = path is not None and not os.path.exists(path)  # noqa: PTH110 (never raises)
 
     async def run() -> Result:
         async with open_ledger(settings, create=create) as ledger:
+            if is_new:
+                click.echo(_NEW_DATABASE.format(path), err=True)
             return await work(ledger)
 
     return asyncio.run(run())

@@ -95,6 +95,9 @@ class Settings(BaseSettings, LinkSettings):
     default_plan: str = Field(
         default=DEFAULT_PLAN, description="The plan that a first LIMIT activates."
     )
+    feeds_dir: DirectoryPath | None = Field(
+        default=None, description="A folder of feed profiles, which read billing systems' exports."
+    )
     watch_dir: DirectoryPath | None = Field(
         default=None, description="A folder watched for usage files."
     )

@@ -20,7 +20,7 @@ def sqlite_path(url: str) -> Path | None:
     path = url.removeprefix(_SQLITE)
     if path in (url, "", ":memory:"):
         raise ValueError("must be sqlite:///path/to/file.db or postgresql://user@host/database")
-    return Path(path)
+    return Path(path).absolute()  # so that every message shows which folder was meant
 
 
 def require_postgres_extra() -> None:
