@@ -8,7 +8,13 @@ from pathlib import Path
 
 from storage.engine.database import Connection, Database, StorageError, Unavailable
 from storage.engine.sqlite_checkpoints import Checkpointer
-from storage.engine.sqlite_connections import LOCK_TIMEOUT_S, ThreadConnection, Writer, primary_code
+from storage.engine.sqlite_connections import (
+    LOCK_TIMEOUT_S,
+    LoopConnection,
+    ThreadConnection,
+    Writer,
+    primary_code,
+)
 
 WRITER_PRAGMAS = """
     PRAGMA synchronous = FULL;
@@ -19,6 +25,8 @@ WRITER_PRAGMAS = """
     PRAGMA busy_timeout = 0;
 """
 _READER_PRAGMAS = "PRAGMA query_only = ON"
+# Only the recovery of a crashed process's log makes a reader wait, and then the loop must not.
+_GLANCER_PRAGMAS = f"{_READER_PRAGMAS}; PRAGMA busy_timeout = 100"
 _READERS = 3
 _PASSING_FAULTS = {
     sqlite3.SQLITE_BUSY,
@@ -50,6 +58,7 @@ class SqliteDatabase(Database):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._writer = Writer(path)
+        self._glancer = LoopConnection(path)
         self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
         self._opened = AsyncExitStack()
         self._writing = asyncio.Lock()
@@ -61,6 +70,7 @@ class SqliteDatabase(Database):
             database = cls(path)
             try:
                 await database._open(database._writer, WRITER_PRAGMAS)
+                await database._open(database._glancer, _GLANCER_PRAGMAS)
                 await database.checkpointer.open()
                 for _ in range(_READERS):
                     await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
@@ -106,6 +116,11 @@ class SqliteDatabase(Database):
                         await reader.driver.rollback()
         finally:
             self._idle.put_nowait(reader)
+
+    @asynccontextmanager
+    async def glance(self) -> AsyncIterator[Connection]:
+        with translated_errors(self.path):
+            yield self._glancer
 
     async def close(self) -> None:
         await self.checkpointer.finished()

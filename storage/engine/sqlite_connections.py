@@ -79,8 +79,8 @@ class ThreadConnection(Connection):
         await self._run_many(_insert_sql(table.name, columns, ending), rows)
 
 
-class Writer(ThreadConnection):
-    """Runs its statements on the event loop, and leaves only the commit to the thread.
+class LoopConnection(ThreadConnection):
+    """Runs its statements on the event loop.
 
     They are short and indexed, and wait for no lock or sync. Handing each to the thread and back
     would cost more than running it.
@@ -91,6 +91,10 @@ class Writer(ThreadConnection):
 
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:
         self.direct.executemany(sql, rows)
+
+
+class Writer(LoopConnection):
+    """Leaves only the commit to the thread."""
 
     async def commit(self) -> None:
         """Never returns while the thread has the connection, not even if cancelled."""

@@ -35,7 +35,7 @@ async def identify(ledger: Ledger, secret: str) -> Caller | None:
     digest, master = digest_of(secret), ledger.context.settings.api_token
     if master and hmac.compare_digest(digest, digest_of(master.get_secret_value())):
         return Caller("api", frozenset(SCOPES))
-    async with ledger.database.read() as db:
+    async with ledger.database.glance() as db:
         token = await api_tokens.valid(db, digest)
     if token is None:
         return None
