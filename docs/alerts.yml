@@ -65,6 +65,12 @@ groups:
         annotations:
           summary: The SMSC refused an alert for good. The log has the status.
 
+      - alert: SaldobotNoticeUndelivered
+        expr: max(increase(saldobot_notices_undelivered_total[15m])) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: A subscriber was not warned. The notice.undelivered events say who, and why.
+
       - alert: SaldobotRepliesSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(saldobot_reply_latency_seconds_bucket[5m]))) > 5
         for: 10m

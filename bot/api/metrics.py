@@ -17,6 +17,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from bot.actions.lines.usage import not_counted_so_far
+from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.api.webhook_metrics import webhook_metrics
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
@@ -24,6 +25,7 @@ from bot.smpp.codec.messages import SubmitResult
 from bot.smpp.link import Link
 from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
+from storage.tables import meta
 from storage.tables.outbox import backlogs, outbox
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES, Kind
@@ -102,8 +104,14 @@ class Metrics(Collector):
         )
         for reason, total in (await not_counted_so_far(db)).items():
             not_counted.add_metric([reason], total)
+        undelivered = CounterMetricFamily(
+            "saldobot_notices_undelivered",
+            "Notices that did not arrive.",
+            (await meta.totals(db, [UNDELIVERED]))[UNDELIVERED],
+        )
         return [
             not_counted,
+            undelivered,
             depth,
             age,
             _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from bot.actions.outbox.dispatch import LEASE, Dispatch, Round
+from bot.actions.outbox.tidying import Tidier
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import OutboundText, SubmitResult
@@ -42,17 +43,22 @@ class TextSender:
         self._broadcasts_in_flight = 0
         self._results: list[tuple[QueuedText, SubmitResult]] = []
         self._renew_at = 0
+        self._tidier = Tidier(ledger)
+        self._link_up_at = 0  # while it is down
         self._should_look = True
         self._is_in_round = False
         ledger.before_batch = self._join_batch
 
     def look(self) -> None:
         """Something may have become ready to send."""
+        self._link_up_at = (self._link_up_at or real_time()) if self._link.can_send else 0
         self._should_look = True
         self._ledger.wake()
 
     async def poll(self) -> None:
-        if self._results or (self._in_flight and real_time() > self._renew_at):
+        if self._link.can_send and await self._tidier.tidy():
+            self.look()
+        elif self._results or (self._in_flight and real_time() > self._renew_at):
             self._ledger.wake()
         elif self._room and await self._any_ready(BROADCAST if self._broadcast_room else NOTICE):
             self.look()
@@ -62,7 +68,9 @@ class TextSender:
         self._broadcast_window = 0
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN_S):
-                while self._link.can_send and await self._any_ready(NOTICE):
+                while self._link.can_send and (
+                    await self._tidier.tidy() or await self._any_ready(NOTICE)
+                ):
                     self.look()
                     await asyncio.sleep(_DRAIN_POLL_S)
                 await self._settled()
@@ -102,7 +110,9 @@ class TextSender:
         if not (self._link.can_send or renew or self._results):
             return
         look = self._should_look or bool(self._results)
-        request = Dispatch(self._instance, self._results, renew, room, self._broadcast_room, look)
+        request = Dispatch(
+            self._instance, self._results, renew, room, self._broadcast_room, look, self._link_up_at
+        )
         self._ledger.submit(request).add_done_callback(partial(self._end_round, request))
         self._results, self._should_look, self._is_in_round = [], False, True
 

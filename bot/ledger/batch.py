@@ -11,6 +11,7 @@ from bot.ledger.context import Context
 from bot.ledger.refusals import unknown_line
 from bot.limits.account import Account, Event
 from bot.limits.closing import catch_up
+from bot.limits.tellings import telling_of
 from storage.engine.database import Connection, Row
 from storage.records import Instant
 from storage.tables import meta
@@ -107,8 +108,13 @@ class Batch:
         about: str | None = None,
         asked: str | None = None,
         broadcast_id: int | None = None,
+        tells: str | None = None,
+        source: str | None = None,
     ) -> None:
-        """Queue a text. `about` is the line it tells of; `asked` is what it answers."""
+        """Queue a text. `about` is the line it tells of; `asked` is what it answers.
+
+        `tells` is a notice's stored `Telling`; `source` stands in for the short code.
+        """
         if asked:
             asked = asked[:_LONGEST_QUOTE].replace("\0", " ")  # PostgreSQL cannot store a NUL
         about = None if about == recipient else about
@@ -123,6 +129,8 @@ class Batch:
                 broadcast_id,
                 self.now,
                 self.stamp(),
+                tells,
+                source,
             )
         )
 
@@ -154,12 +162,12 @@ class Batch:
         ]
         languages = await self._languages(e.line.owner for e, _ in told if e.line.owner)
         for event, body in told:
-            line = event.line
-            self.say(line.msisdn, body, "notice")
+            line, tells = event.line, telling_of(event, self.context.rules).stored()
+            self.say(line.msisdn, body, "notice", tells=tells)
             if line.owner:
                 language = languages.get(line.owner, line.language)
                 if copy := notice(words, event, language, for_owner=True):
-                    self.say(line.owner, copy, "notice", about=line.msisdn)
+                    self.say(line.owner, copy, "notice", about=line.msisdn, tells=tells)
 
     async def _languages(self, numbers: Iterable[str]) -> dict[str, str]:
         wanted = set(numbers)

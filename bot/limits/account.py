@@ -26,6 +26,7 @@ EventType = Literal[
     "plan.changed",
     "number.changed",
     "subscription.ended",
+    "notice.undelivered",
 ]
 EventData = dict[str, str | int | bool | None]
 

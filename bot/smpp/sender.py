@@ -10,10 +10,11 @@ from itertools import count
 
 from bot.smpp.codec.messages import SubmitResult
 from bot.smpp.codec.pdu import SUBMIT_SM
-from bot.smpp.control import LINK_DOWN, SLOW_DOWN, TEMPORARY, describe_status
+from bot.smpp.control import LINK_DOWN, SLOW_DOWN
 from bot.smpp.dialect.receipts import read_id
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
+from bot.smpp.statuses import blame_for, describe_status
 
 MAX_WAITING = 20_000
 
@@ -36,10 +37,16 @@ class Job:
             return
         if status == 0:
             self.result.set_result(SubmitResult("sent", self.smsc_ids, ""))
-        elif status in TEMPORARY:
-            self.result.set_result(SubmitResult("retry", self.smsc_ids, describe_status(status)))
         else:
-            self.result.set_result(SubmitResult("failed", self.smsc_ids, describe_status(status)))
+            blame = blame_for(status)
+            self.result.set_result(
+                SubmitResult(
+                    "failed" if blame == "text" else "retry",
+                    self.smsc_ids,
+                    describe_status(status),
+                    blame,
+                )
+            )
 
 
 class Sender:

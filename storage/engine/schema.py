@@ -34,6 +34,11 @@ def constant(word: str) -> ColumnElement[str]:
     return literal_column(f"'{word}'")
 
 
+def figure(value: int) -> ColumnElement[int]:
+    """A number of our own, written into the SQL like a `constant`."""
+    return literal_column(str(value))
+
+
 def partial_index(name: str, *columns: str, table: Table, where: ColumnElement[bool]) -> Index:
     indexed = (table.c[column] for column in columns)
     return Index(name, *indexed, sqlite_where=where, postgresql_where=where)

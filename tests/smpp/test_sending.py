@@ -55,7 +55,7 @@ async def test_screens_go_first_then_texts_by_priority_and_arrival(bound):
         (QUEUE_FULL, "retry", "0x14 Message Queue"),
         (0x08, "retry", "0x08 System Error"),
         (0x0B, "failed", "0x0B Invalid Dest"),
-        (0x401, "failed", "0x401 Vendor-specific"),
+        (0x401, "retry", "0x401 Vendor-specific"),
     ],
 )
 async def test_an_error_without_a_body_concerns_only_its_own_text(bound, status, outcome, detail):
@@ -137,7 +137,7 @@ async def test_a_cut_hands_back_both_the_unanswered_and_the_waiting(bound):
     results = asyncio.gather(service.link.submit(text()), service.link.submit(text()))
     await peer.expect(SUBMIT_SM)
     peer.close()
-    assert await soon(results) == [SubmitResult("retry", (), "the link is down")] * 2
+    assert await soon(results) == [SubmitResult("retry", (), "the link is down", "link")] * 2
     assert not service.link.can_send
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from bot.actions.broadcasts.order import Audience
+from bot.actions.broadcasts.refusals import ended
 from bot.actions.broadcasts.sending import Counters, withdraw
 from bot.actions.broadcasts.wording import render
 from bot.ledger.batch import Batch
@@ -13,10 +14,12 @@ from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.values.instants import SECOND
+from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables.broadcasts import audience, broadcasts
 from storage.tables.broadcasts.broadcasts import Broadcast
 from storage.tables.lines import lines
+from storage.tables.outbox import parking
 
 _STOCK = 2 * SLICE
 _LINES_A_STEP = 2000
@@ -28,22 +31,25 @@ async def feed_broadcasts(ledger: Ledger) -> bool:
     async with ledger.database.read() as db:
         now = await ledger.now(db)
         under_way = await broadcasts.under_way(db, now)
+        rooms = [await _room(db, ledger.context, broadcast, now) for broadcast in under_way]
     moved = False
-    for broadcast in under_way:
+    for broadcast, room in zip(under_way, rooms, strict=True):
         is_over = broadcast.all_queued and not broadcast.waiting
-        if broadcast.state != "sending" or is_over or _room(ledger.context, broadcast, now):
+        if broadcast.state != "sending" or is_over or room:
             moved |= await ledger.submit(_Feed(broadcast.id))
     return moved
 
 
-def _room(context: Context, broadcast: Broadcast, now: Instant) -> int:
+async def _room(db: Connection, context: Context, broadcast: Broadcast, now: Instant) -> int:
     if broadcast.all_queued or (broadcast.kind == "marketing" and context.is_quiet(now)):
         return 0
-    room = SLICE if broadcast.waiting + SLICE <= _STOCK else 0
+    # Texts that back off are no stock, or a few hundred phones that are off would stop the rest.
+    stock = broadcast.waiting and await parking.stock(db, broadcast.id)
+    room = SLICE if stock + SLICE <= _STOCK else 0
     if interval := broadcast.interval_micros:
         burst = _BURST // interval + 1
         slots = (real_time() - broadcast.next_slot) // interval + 1
-        room = min(room, slots, burst - broadcast.waiting)
+        room = min(room, slots, burst - stock)
     return max(0, room)
 
 
@@ -71,8 +77,8 @@ class _Feed(Request[bool]):
         if broadcast.state != "sending":
             return False
         if broadcast.all_queued and not broadcast.waiting:
-            broadcast = broadcast._replace(state="done")
-        elif room := _room(batch.context, broadcast, batch.now):
+            broadcast = ended(batch, broadcast)
+        elif room := await _room(batch.db, batch.context, broadcast, batch.now):
             broadcast = await _queue_more(batch, broadcast, room)
         if broadcast != before:
             await broadcasts.save_progress(batch.db, broadcast)

@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
+from bot.actions.broadcasts.refusals import Refusal, note_refusals
 from bot.actions.broadcasts.wording import render
 from bot.ledger.batch import Batch, Sheet
 from storage.tables.broadcasts import broadcasts
@@ -16,6 +17,7 @@ class Counters(Sheet):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self._changes: dict[int, Counter[str]] = defaultdict(Counter)
+        self._refusals: dict[int, list[Refusal]] = defaultdict(list)
 
     def add(self, broadcast_ids: Iterable[int], counter: str, step: int = 1) -> None:
         """Count once for each time that a broadcast is named."""
@@ -26,11 +28,21 @@ class Counters(Sheet):
         self.add(broadcast_ids, counter)
         self.add(broadcast_ids, "waiting", -1)
 
+    def refused(self, broadcast_id: int, refusal: Refusal) -> None:
+        self._refusals[broadcast_id].append(refusal)
+
     async def save(self) -> None:
-        if len(self._changes) > 1:
-            await broadcasts.lock_several(self.batch.db)
-        for broadcast_id in sorted(self._changes):
-            await broadcasts.count(self.batch.db, broadcast_id, self._changes.pop(broadcast_id))
+        db = self.batch.db
+        if len(self._changes) > 1 or self._refusals:
+            await broadcasts.lock_several(db)
+        for broadcast_id in sorted(self._changes.keys() | self._refusals.keys()):
+            changes = self._changes.pop(broadcast_id, Counter())
+            refusals = self._refusals.pop(broadcast_id, [])
+            await broadcasts.count(db, broadcast_id, changes)
+            if refusals:
+                await note_refusals(
+                    self.batch, broadcast_id, refusals, any_sent=changes["sent"] > 0
+                )
 
 
 async def vet(batch: Batch, texts: Sequence[QueuedText]) -> list[QueuedText]:
@@ -51,7 +63,7 @@ async def vet(batch: Batch, texts: Sequence[QueuedText]) -> list[QueuedText]:
             await outbox.reword(db, text.id, body)
             text = text._replace(body=body)
         passed.append(text)
-    await _skip(batch, refused, "no consent to marketing")
+    await finish(batch, refused, "cancelled", "no consent to marketing")
     return passed
 
 
@@ -59,10 +71,14 @@ async def withdraw(batch: Batch, broadcast_id: int) -> None:
     """Cancel a broadcast's texts, except those that an instance is sending at this moment."""
     await batch.save_texts()
     unclaimed = await outbox.unclaimed(batch.db, broadcast_id, batch.last_stamp)
-    await _skip(batch, unclaimed, "the broadcast was cancelled")
+    await finish(batch, unclaimed, "cancelled", "the broadcast was cancelled")
 
 
-async def _skip(batch: Batch, ids: list[int], why: str) -> None:
-    batch.sheet(Counters).left_outbox(
-        await outbox.finish(batch.db, ids, "cancelled", why), "skipped"
-    )
+async def finish(
+    batch: Batch, ids: list[int], fate: str, why: str | None, instance: int | None = None
+) -> dict[int, int | None]:
+    """As `outbox.finish`, and counts the texts that are a broadcast's."""
+    ended = await outbox.finish(batch.db, ids, fate, why, instance)
+    if of_broadcasts := list(filter(None, ended.values())):
+        batch.sheet(Counters).left_outbox(of_broadcasts, "skipped" if fate == "cancelled" else fate)
+    return ended

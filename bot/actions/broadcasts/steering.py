@@ -7,6 +7,7 @@ from typing import Literal
 
 from bot.actions.broadcasts.order import Audience, Order
 from bot.actions.broadcasts.preview import count_recipients, example_line
+from bot.actions.broadcasts.refusals import requeue_refused
 from bot.actions.broadcasts.sending import withdraw
 from bot.actions.broadcasts.wording import render
 from bot.ledger.batch import Batch
@@ -116,6 +117,10 @@ class Steer(Request[None]):
             return
         if broadcast.state in ("done", "cancelled"):
             raise Refused("broadcast_over", f"the broadcast is already {broadcast.state}")
+        if broadcast.pause_cause:
+            if self.action == "resume":
+                await requeue_refused(batch, broadcast)
+            broadcast = broadcast._replace(refused=None, pause_cause=None)
         await broadcasts.save_progress(batch.db, broadcast._replace(state=state))
         if state == "cancelled":
             await withdraw(batch, broadcast.id)

@@ -1,23 +1,21 @@
 """One round of the outbox: record how texts went, and claim the next ones."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bot.actions.broadcasts.sending import Counters, vet
-from bot.actions.outbox.events import PUSH_LEASE
+from bot.actions.broadcasts.sending import vet
+from bot.actions.outbox.owner_copies import ration_copies
+from bot.actions.outbox.results import Result, give_up_unanswered, record_results
+from bot.actions.outbox.withdrawal import withdraw_untrue
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
-from bot.smpp.codec.messages import SubmitResult
 from bot.values.instants import SECOND
-from storage.tables.outbox import events, outbox, receipts
-from storage.tables.outbox.outbox import QueuedText, Retry
+from storage.tables.outbox import outbox, parking
+from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES
 
 LEASE = 10 * SECOND
-_FIRST_RETRY, _SLOWEST_RETRY = SECOND // 10, 10 * SECOND
-_BROADCAST_ATTEMPTS = 30  # replies expire instead, and notices are never given up
 _STALE_A_ROUND = 500
 
 
@@ -33,11 +31,12 @@ class Dispatch(Request[Round]):
     """Goes last in a batch, so a reply is claimed by the transaction that queues it."""
 
     instance: int
-    results: Sequence[tuple[QueuedText, SubmitResult]]
+    results: Sequence[Result]
     renew: list[int]
     room: int
     broadcast_room: int
     look: bool  # whether texts may be ready even if this batch queues none
+    link_up_at: int = 0  # real time; a notice from before has waited out an outage
 
     @property
     def lane(self) -> Lane:
@@ -45,7 +44,8 @@ class Dispatch(Request[Round]):
 
     async def apply(self, batch: Batch) -> Round:
         await batch.save_texts()
-        await self._record(batch)
+        if self.results:
+            await record_results(batch, self.results, self.instance)
         until = batch.last_stamp + LEASE
         renewed = await outbox.renew(batch.db, self.renew, self.instance, until)
         should_claim = self.room and (self.look or batch.queued)
@@ -57,45 +57,35 @@ class Dispatch(Request[Round]):
         await outbox.lease(batch.db, ids, self.instance, until)
         return Round(claimed, has_more, renewed + ids, until)
 
-    async def _record(self, batch: Batch) -> None:
-        finished: dict[tuple[str, str | None], list[int]] = defaultdict(list)
-        retries, parts = [], []
-        for text, result in self.results:
-            for smsc_id in result.smsc_ids:
-                if smsc_id:
-                    parts.append((text.id, smsc_id))
-            if result.outcome == "sent":
-                finished["sent", None].append(text.id)
-            elif result.outcome == "failed" or (
-                text.broadcast_id and text.attempts >= _BROADCAST_ATTEMPTS
-            ):
-                finished["failed", result.detail].append(text.id)
-            else:
-                due = batch.last_stamp + min(_FIRST_RETRY << min(text.attempts, 10), _SLOWEST_RETRY)
-                progress = (text.attempts + 1, text.parts_sent + len(result.smsc_ids))
-                retries.append(Retry(due, *progress, result.detail, text.id, self.instance))
-        for (fate, why), ids in finished.items():
-            if of_broadcasts := await outbox.finish(batch.db, ids, fate, why, self.instance):
-                batch.sheet(Counters).left_outbox(of_broadcasts, fate)
-        await outbox.retry(batch.db, retries)
-        if batch.context.settings.smpp_receipts:
-            await receipts.remember(batch.db, parts)
-
     async def _choose(self, batch: Batch) -> tuple[list[QueuedText], bool]:
         ready = await self._ready(batch, self.room)
-        if any(_is_stale(text, batch) for text in ready):
-            stale = [t.id for t in await self._ready(batch, _STALE_A_ROUND) if _is_stale(t, batch)]
-            await outbox.finish(batch.db, stale, "expired", "not sent in time")
-            return [], True
-
+        # Nearly always these are fresh replies, which need no second look.
+        if all(_is_fresh_reply(text, batch) and not text.unanswered for text in ready):
+            return ready, False
+        if left := await self._weed(batch, ready):
+            await parking.unpark_next(batch.db, {t.recipient for t in ready if t.id in left})
+            if len(left) == len(ready):  # as after a long outage, so clear many at a time
+                many = await self._ready(batch, _STALE_A_ROUND)
+                gone = await self._drop_outdated(batch, many)
+                await parking.unpark_next(batch.db, {t.recipient for t in many if t.id in gone})
+            ready = [text for text in ready if text.id not in left]
         claimed = [text for text in ready if text.broadcast_id is None]
-        has_more = False
-        if len(claimed) < len(ready):
-            offered = [text for text in ready if text.broadcast_id][: self.broadcast_room]
-            vetted = await vet(batch, offered)
-            claimed += vetted
-            has_more = len(vetted) < len(offered)
-        return claimed, has_more
+        offered = [text for text in ready if text.broadcast_id][: self.broadcast_room]
+        vetted = await vet(batch, offered) if offered else []
+        return claimed + vetted, bool(left) or len(vetted) < len(offered)
+
+    async def _weed(self, batch: Batch, ready: list[QueuedText]) -> set[int]:
+        """Take out of the outbox those that should not go after all, and return them."""
+        left = await self._drop_outdated(batch, ready)
+        left |= await give_up_unanswered(batch, [text for text in ready if text.id not in left])
+        return left | await ration_copies(batch, [text for text in ready if text.id not in left])
+
+    async def _drop_outdated(self, batch: Batch, texts: list[QueuedText]) -> set[int]:
+        stale = [t for t in texts if t.kind in REPLIES and not _is_fresh_reply(t, batch)]
+        if stale:
+            recipients, validity = {text.recipient for text in stale}, _reply_validity(batch)
+            await outbox.expire_replies(batch.db, recipients, batch.now, batch.last_stamp, validity)
+        return {text.id for text in stale} | await withdraw_untrue(batch, texts, self.link_up_at)
 
     async def _ready(self, batch: Batch, most: int) -> list[QueuedText]:
         return await outbox.lock_ready(
@@ -107,11 +97,13 @@ class Dispatch(Request[Round]):
         )
 
 
-def _is_stale(text: QueuedText, batch: Batch) -> bool:
-    if text.kind not in REPLIES:
-        return False
+def _reply_validity(batch: Batch) -> int:
+    return batch.context.settings.reply_validity_s * SECOND
+
+
+def _is_fresh_reply(text: QueuedText, batch: Batch) -> bool:
     age = max(batch.now - text.created_at, batch.last_stamp - text.stamp)
-    return age > batch.context.settings.reply_validity_s * SECOND
+    return text.kind in REPLIES and age <= _reply_validity(batch)
 
 
 class ReleaseClaims(Request[None]):
@@ -119,4 +111,3 @@ class ReleaseClaims(Request[None]):
 
     async def apply(self, batch: Batch) -> None:
         await outbox.release_all(batch.db)
-        await events.release_all(batch.db, batch.last_stamp, batch.last_stamp + PUSH_LEASE)

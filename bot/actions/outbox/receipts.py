@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from bot.actions.broadcasts.sending import Counters
+from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch, Sheet
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
@@ -38,8 +39,18 @@ class _Receipts(Sheet):
                 early.append(receipt)
         await receipts.keep_early(db, early)
         if matches:
-            for fate, of_broadcasts in (await receipts.settle(db, matches)).items():
-                self.batch.sheet(Counters).add(filter(None, of_broadcasts), fate)
+            await self._settle(matches)
+
+    async def _settle(self, matches: list[tuple[int, FinalReceipt]]) -> None:
+        decided = await receipts.settle(self.batch.db, matches)
+        for fate, texts in decided.items():
+            self.batch.sheet(Counters).add(filter(None, texts.values()), fate)
+        causes = {
+            text_id: receipt.detail
+            for text_id, receipt in matches
+            if receipt.fate == "failed" and text_id in decided["failed"]
+        }
+        await report_undelivered(self.batch, "receipt", causes)
 
 
 def _take_match(candidates: list[OpenSubmit], receipt: FinalReceipt) -> OpenSubmit | None:

@@ -86,6 +86,11 @@ class OutboundText:
     priority: int
     valid_for_s: int | None
     first_part: int = 0
+    source: str | None = None  # another number or a name, in place of the short code
+
+
+Blame = Literal["text", "recipient", "link", "unclear", "silence", "cut"]
+"""Why an attempt failed. After the last two, the SMSC may have taken the text all the same."""
 
 
 @dataclass(slots=True)
@@ -95,6 +100,8 @@ class SubmitResult:
     outcome: Literal["sent", "retry", "failed"]
     smsc_ids: tuple[str, ...]
     detail: str
+    blame: Blame | None = None
+    is_late: bool = False  # the response to a submit that was already reported as unanswered
 
 
 def join_fragments(fragments: Iterable[Fragment]) -> str:

@@ -4,10 +4,10 @@ import json
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Boolean, Column, Table, Text, insert, or_, select, update
+from sqlalchemy import BigInteger, Boolean, Column, Table, Text, case, insert, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, param
+from storage.engine.query import Query, among, flag, param
 from storage.engine.schema import Key, constant, metadata, serial
 from storage.records import Instant
 
@@ -34,6 +34,8 @@ broadcasts = Table(
         Column(name, BigInteger, nullable=False, server_default="0")
         for name in ("queued", *COUNTERS)
     ),
+    Column("refused", Text),  # JSON: the ids of the texts refused since the SMSC last took one
+    Column("pause_cause", Text),  # set while it has paused itself
     sqlite_autoincrement=True,
 )
 
@@ -67,10 +69,21 @@ class Broadcast(NamedTuple):
     delivered: int
     failed: int
     skipped: int
+    refused: str | None
+    pause_cause: str | None
 
 
 _ORDERED = (*Broadcast._fields[1:11], "all_queued")
-_PROGRESS = ("state", "total", "cursor", "all_queued", "next_slot", "queued")
+_PROGRESS = (
+    "state",
+    "total",
+    "cursor",
+    "all_queued",
+    "next_slot",
+    "queued",
+    "refused",
+    "pause_cause",
+)
 
 _SEVERAL_LOCK = -4
 
@@ -92,7 +105,12 @@ _UNDER_WAY = Query(
 _ADD = Query(insert(broadcasts).values({name: param(name) for name in _ORDERED}).returning(_c.id))
 _one = update(broadcasts).where(_c.id == param("id_"))
 _SAVE = Query(_one.values({name: param(name) for name in _PROGRESS}))
-_COUNT = Query(_one.values({name: _c[name] + param(f"more_{name}") for name in COUNTERS}))
+_still_refused = case((~flag("any_sent") | _c.pause_cause.is_not(None), _c.refused))
+_COUNT = Query(
+    _one.values({name: _c[name] + param(f"more_{name}") for name in COUNTERS}).values(
+        refused=_still_refused
+    )
+)
 _AUDIENCE = Query(
     select(audiences.c.audience).where(audiences.c.broadcast_id == param("broadcast"))
 )
@@ -155,4 +173,4 @@ async def save_progress(db: Connection, broadcast: Broadcast) -> None:
 
 async def count(db: Connection, broadcast_id: int, changes: Mapping[str, int]) -> None:
     more = {f"more_{name}": changes.get(name, 0) for name in COUNTERS}
-    await db.run(_COUNT, id_=broadcast_id, **more)
+    await db.run(_COUNT, id_=broadcast_id, any_sent=more["more_sent"] > 0, **more)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     ColumnElement,
     Index,
@@ -12,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     delete,
+    false,
     func,
     select,
     tuple_,
@@ -40,6 +42,10 @@ dialogues = Table(
     Column("screen", Text, nullable=False),  # and what it was answered
     Column("expires_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False),
+    Column("bind_id", Text, nullable=False, server_default=""),  # that the last step came on
+    # Whether the gateway has been seen to raise its sequence, and whether it dialled with op 0.
+    Column("is_numbered", Boolean, nullable=False, server_default=false()),
+    Column("is_phase_1", Boolean, nullable=False, server_default=false()),
     Index("dialogues_stamp", "stamp"),
 )
 _unended = dialogues.c.place.is_not(None)
@@ -72,6 +78,9 @@ class Dialogue(NamedTuple):
     screen: str
     expires_at: Instant
     stamp: int
+    bind_id: str = ""
+    is_numbered: bool = False
+    is_phase_1: bool = False
 
 
 class LongText(NamedTuple):

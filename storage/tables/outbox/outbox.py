@@ -1,16 +1,17 @@
 """Taking queued texts under a lease, and recording how their sending went."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import exists, func, null, or_, select, update
+from sqlalchemy import exists, func, or_, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, flag, param, update_unheld
 from storage.engine.schema import constant
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
-from storage.tables.outbox.texts import BROADCAST, DIALOGUE, in_line, queued, texts
+from storage.tables.outbox import texts as stored
+from storage.tables.outbox.texts import BROADCAST, DIALOGUE, in_line, in_view, queued, texts
 
 
 class QueuedText(NamedTuple):
@@ -24,26 +25,33 @@ class QueuedText(NamedTuple):
     stamp: int
     attempts: int
     parts_sent: int
-
-
-class Retry(NamedTuple):
-    due: int
-    attempts: int
-    parts_sent: int
-    detail: str
-    text: int
-    instance: int
+    about: str | None
+    tells: str | None
+    source: str | None
+    detail: str | None  # None unless it has been tried or parked
+    strikes: int
+    unanswered: int
+    copied_at: Instant | None
 
 
 _personal = texts.c.broadcast_id.is_(None)
-_earlier = texts.alias("earlier")
+_other = texts.alias("other")
+_same_line = (
+    _other.c.recipient == texts.c.recipient,
+    _other.c.state == constant("queued"),
+    _other.c.broadcast_id.is_(None),
+)
+_is_resting = _other.c.claimed_by.is_(None) & (_other.c.due > param("now"))
 # One text a recipient at a time, oldest first, so that no retry can overtake. Broadcasts hold
-# nothing back.
-_held_back = exists().where(
-    _earlier.c.recipient == texts.c.recipient,
-    _earlier.c.id < texts.c.id,
-    _earlier.c.state == constant("queued"),
-    _earlier.c.broadcast_id.is_(None),
+# nothing back, and neither does a passable text between its tries.
+held_back = exists().where(
+    *_same_line, _other.c.id < texts.c.id, ~(_other.c.passable & _is_resting)
+)
+_is_being_passed = texts.c.passable & exists().where(
+    *_same_line,
+    _other.c.id > texts.c.id,
+    _other.c.claimed_by.is_not(None),
+    _other.c.due > param("now"),
 )
 _on_air = exists().where(
     broadcasts.c.id == texts.c.broadcast_id,
@@ -53,11 +61,12 @@ _on_air = exists().where(
 _ready = (
     select(*(texts.c[name] for name in QueuedText._fields))
     .where(
-        queued,
+        in_view,
         texts.c.priority <= param("least_urgent"),
         texts.c.due <= param("now"),
         or_(_personal, _on_air),
-        ~_held_back,
+        ~held_back,
+        ~_is_being_passed,
     )
     .order_by(texts.c.priority, texts.c.id)
     .limit(param("most"))
@@ -65,17 +74,30 @@ _ready = (
 _PEEK = Query(_ready)
 _LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts))
 _chosen = update(texts).where(among(texts.c.id, "ids"), queued)
-_LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance")))
+# Whoever held it before may have sent it.
+_doubt = {"unconfirmed": texts.c.unconfirmed | texts.c.claimed_by.is_not(None)}
+_LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance"), **_doubt))
 _still_ours = texts.c.claimed_by == param("instance")
 _RENEW = Query(_chosen.where(_still_ours).values(due=param("until")).returning(texts.c.id))
 _REWORD = Query(update(texts).where(texts.c.id == param("text")).values(body=param("body")))
-_finish = _chosen.values(state=param("fate"), detail=param("why")).returning(texts.c.broadcast_id)
+_ending = {"state": param("fate"), "detail": param("why")}
+_finish = _chosen.values(_ending).returning(texts.c.id, texts.c.broadcast_id)
 _FINISH = Query(_finish)
 _FINISH_CLAIMED = Query(_finish.where(_still_ours))
-_RETRY = Query(
-    update(texts)
-    .where(texts.c.id == param("text"), _still_ours, queued)
-    .values({"claimed_by": null()} | {name: param(name) for name in Retry._fields[:4]})
+_WITHDRAW = Query(
+    update_unheld(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
+    .values(state="cancelled", detail=param("why"), **_doubt)
+    .returning(texts.c.id)
+)
+_EXPIRE = Query(
+    update_unheld(
+        texts,
+        among(texts.c.recipient, "numbers"),
+        in_line,
+        stored.unclaimed,
+        texts.c.kind.in_([constant(kind) for kind in sorted(stored.REPLIES)]),
+        (texts.c.created_at < param("created_before")) | (texts.c.stamp < param("stamped_before")),
+    ).values(state="expired", detail="not sent in time")
 )
 _PROMOTE = Query(
     update_unheld(
@@ -86,14 +108,16 @@ _UNCLAIMED = Query(
     select(texts.c.id)
     .where(
         queued,
-        texts.c.priority == BROADCAST,  # so that the index passes over any backlog of notices
+        texts.c.priority == BROADCAST,
         texts.c.broadcast_id == param("broadcast"),
-        or_(texts.c.claimed_by.is_(None), texts.c.due <= param("now")),
+        stored.unclaimed,
     )
     .with_for_update(skip_locked=True)
 )
 _RELEASE = Query(
-    update(texts).where(queued, texts.c.claimed_by.is_not(None)).values(due=0, claimed_by=None)
+    update(texts)
+    .where(queued, texts.c.claimed_by.is_not(None))
+    .values(due=0, claimed_by=None, unconfirmed=True)
 )
 _DEPTH = Query(
     select(texts.c.priority, func.count(), func.min(texts.c.stamp))
@@ -132,19 +156,28 @@ async def reword(db: Connection, text_id: int, body: str) -> None:
 
 async def finish(
     db: Connection, ids: list[int], fate: str, why: str | None, instance: int | None = None
-) -> list[int]:
-    """Take texts out of the outbox. Returns the broadcast of each that belongs to one.
+) -> dict[int, int | None]:
+    """Take texts out of the outbox. Returns those taken, each with its broadcast if it has one.
 
     With `instance`, a text that another has taken over stays: its copy may be on the way, and
     the recipient's next text must not pass it.
     """
     query = _FINISH if instance is None else _FINISH_CLAIMED
     rows = await db.rows(query, ids=ids, fate=fate, why=why, instance=instance) if ids else ()
-    return [row[0] for row in rows if row[0] is not None]
+    return {row[0]: row[1] for row in rows}
 
 
-async def retry(db: Connection, retries: Sequence[Retry]) -> None:
-    await db.run_many(_RETRY, Retry._fields, retries)
+async def withdraw(db: Connection, ids: list[int], now: int, why: str) -> list[int]:
+    """Cancel those of these texts that no instance is sending, and return them."""
+    return [row[0] for row in await db.rows(_WITHDRAW, ids=ids, now=now, why=why)]
+
+
+async def expire_replies(
+    db: Connection, recipients: Collection[str], at: Instant, now: int, validity: int
+) -> None:
+    """Those that are too old by either clock."""
+    ages = {"created_before": at - validity, "stamped_before": now - validity}
+    await db.run(_EXPIRE, numbers=list(recipients), now=now, **ages)
 
 
 async def promote(db: Connection, recipients: list[str]) -> None:

@@ -28,6 +28,7 @@ early_receipts = Table(
     Column("fate", Text, nullable=False),
     Column("detail", Text, nullable=False),
     Column("stamp", BigInteger, nullable=False, index=True),
+    Column("other_id", Key),  # what the id is if the SMSC wrote it in its response's own base
 )
 
 
@@ -37,6 +38,7 @@ class FinalReceipt(NamedTuple):
     fate: str
     detail: str
     stamp: int
+    other_id: str | None = None
 
 
 class OpenSubmit(NamedTuple):
@@ -64,12 +66,12 @@ _a_part = exists().where(submits.c.text_id == texts.c.id)
 _FAIL = Query(
     _sent.where(_a_part.where(submits.c.fate == constant("failed")))
     .values(state="failed")
-    .returning(texts.c.broadcast_id)
+    .returning(texts.c.id, texts.c.broadcast_id)
 )
 _DELIVER = Query(
     _sent.where(~_a_part.where(submits.c.fate.is_(None)))
     .values(state="delivered")
-    .returning(texts.c.broadcast_id)
+    .returning(texts.c.id, texts.c.broadcast_id)
 )
 
 _early = early_receipts.c
@@ -100,16 +102,16 @@ async def lock_open(db: Connection, smsc_ids: Collection[str]) -> list[OpenSubmi
 
 async def settle(
     db: Connection, matches: Sequence[tuple[int, FinalReceipt]]
-) -> dict[str, list[int | None]]:
-    """Store receipts against their texts. Returns, by fate, the broadcasts of the texts decided."""
+) -> dict[str, dict[int, int | None]]:
+    """Store receipts against their texts. Returns, by fate, each text decided and its broadcast."""
     parts = [(receipt.fate, text, receipt.smsc_id) for text, receipt in matches]
     causes = [(receipt.detail, text) for text, receipt in matches if receipt.fate == "failed"]
     ids = [text for text, _ in matches]
     await db.run_many(_SETTLE, ["fate", "text", "part"], parts)
     await db.run_many(_EXPLAIN, ["detail", "text"], causes)
     return {
-        "failed": [row[0] for row in await db.rows(_FAIL, ids=ids)],
-        "delivered": [row[0] for row in await db.rows(_DELIVER, ids=ids)],
+        "failed": {row[0]: row[1] for row in await db.rows(_FAIL, ids=ids)},
+        "delivered": {row[0]: row[1] for row in await db.rows(_DELIVER, ids=ids)},
     }
 
 

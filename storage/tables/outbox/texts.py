@@ -5,14 +5,15 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     ColumnElement,
     Index,
     Integer,
     Table,
     Text,
+    false,
     func,
-    literal_column,
     or_,
     select,
     update,
@@ -20,7 +21,7 @@ from sqlalchemy import (
 
 from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, param
-from storage.engine.schema import Key, constant, metadata, partial_index, serial
+from storage.engine.schema import Key, constant, figure, metadata, partial_index, serial
 from storage.records import Instant
 
 Kind = Literal["reply", "unrecognised", "notice", "broadcast", "test"]
@@ -54,15 +55,29 @@ texts = Table(
     Column("claimed_by", BigInteger),
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("parts_sent", Integer, nullable=False, server_default="0"),
+    Column("tells", Text),  # JSON: what a notice tells of
+    Column("source", Text),  # the number or name that it comes from, if not the short code
+    # Real time: until then the search for texts to send does not see it. See parking.py.
+    Column("parked_until", BigInteger, nullable=False, server_default="0"),
+    Column("strikes", Integer, nullable=False, server_default="0"),  # refusals of unclear cause
+    Column("unanswered", Integer, nullable=False, server_default="0"),  # submits that timed out
+    Column("passable", Boolean, nullable=False, server_default=false()),  # by later texts
+    # Whether the SMSC may have taken a copy without our hearing of it.
+    Column("unconfirmed", Boolean, nullable=False, server_default=false()),
+    Column("copied_at", BigInteger),  # when an owner's copy or summary was let go
     Index("texts_recipient", "recipient", "stamp"),
     sqlite_autoincrement=True,
 )
 queued = texts.c.state == constant("queued")
-partial_index("texts_outbox", "priority", "id", table=texts, where=queued)
+partial_index("texts_outbox", "parked_until", "priority", "id", table=texts, where=queued)
+in_view = queued & (texts.c.parked_until == figure(0))
+unclaimed = texts.c.claimed_by.is_(None) | (texts.c.due <= param("now"))
 partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
 # The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
-in_line = queued & (texts.c.id > literal_column("0")) & texts.c.broadcast_id.is_(None)
+in_line = queued & (texts.c.id > figure(0)) & texts.c.broadcast_id.is_(None)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
+_copied = texts.c.copied_at.is_not(None)
+partial_index("texts_copies", "recipient", "copied_at", table=texts, where=_copied)
 
 
 class NewText(NamedTuple):
@@ -75,6 +90,8 @@ class NewText(NamedTuple):
     broadcast_id: int | None
     created_at: Instant
     stamp: int
+    tells: str | None = None
+    source: str | None = None
 
 
 class StoredText(NamedTuple):
@@ -86,6 +103,7 @@ class StoredText(NamedTuple):
     stamp: int
     state: str
     detail: str | None
+    tells: str | None
 
 
 _of_line = or_(

@@ -1,0 +1,131 @@
+"""Recording how each attempt went: sent, failed, or back in the outbox as smpp/retries.py says."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from bot.actions.broadcasts.refusals import Refusal
+from bot.actions.broadcasts.sending import Counters, finish
+from bot.actions.outbox.undelivered import report_undelivered
+from bot.ledger.batch import Batch
+from bot.smpp.codec.messages import SubmitResult
+from bot.smpp.retries import MOST_BROADCAST_ATTEMPTS, MOST_UNANSWERED, Tries, next_try
+from bot.values.instants import SECOND
+from storage.tables.outbox import parking, receipts, retries
+from storage.tables.outbox.outbox import QueuedText
+from storage.tables.outbox.retries import Retry
+
+Result = tuple[QueuedText, SubmitResult]
+
+_NO_RESPONSE = f"no response from the SMSC to {MOST_UNANSWERED} submits"
+_LASTING_STRIKES = 5
+
+
+async def record_results(batch: Batch, results: Sequence[Result], instance: int) -> None:
+    db = batch.db
+    sent: list[int] = []
+    failed: dict[str, list[int]] = defaultdict(list)
+    parts, again, late, moved_on = [], [], [], []
+    for text, result in results:
+        for smsc_id in result.smsc_ids:
+            if smsc_id:
+                parts.append((text.id, smsc_id))
+        if result.is_late:
+            late.append((text, result))
+            continue
+        if result.outcome == "sent":
+            sent.append(text.id)
+        elif _is_given_up(batch, text, result):
+            failed[result.detail].append(text.id)
+        else:
+            again.append((text, result))
+            continue
+        if text.detail is not None:  # only then can any be parked behind it
+            moved_on.append(text.recipient)
+    await finish(batch, sent, "sent", None, instance)
+    for cause, ids in failed.items():
+        await _fail(batch, ids, "refused", cause, instance)
+    if again:
+        moved_on += await _try_again(batch, again, instance)
+    for text, result in late:
+        await _take_late(batch, text, result, instance)
+        moved_on.append(text.recipient)
+    if moved_on:
+        await parking.unpark_next(db, moved_on)
+    if batch.context.settings.smpp_receipts:
+        await receipts.remember(db, parts)
+
+
+async def give_up_unanswered(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
+    """Those whose last wait for a late response is over."""
+    spent = [text for text in ready if text.unanswered >= MOST_UNANSWERED]
+    if spent:
+        await _fail(batch, [text.id for text in spent], "no_response", _NO_RESPONSE, None)
+    return {text.id for text in spent}
+
+
+def _is_given_up(batch: Batch, text: QueuedText, result: SubmitResult) -> bool:
+    is_final = result.outcome == "failed"
+    if text.broadcast_id:
+        is_final |= text.attempts >= MOST_BROADCAST_ATTEMPTS and result.blame != "link"
+        if is_final or result.blame == "unclear":
+            is_lasting = is_final or text.strikes + 1 >= _LASTING_STRIKES
+            refusal = Refusal(text.id, result.detail, not text.attempts, is_lasting)
+            batch.sheet(Counters).refused(text.broadcast_id, refusal)
+    return is_final
+
+
+async def _fail(
+    batch: Batch, ids: list[int], reason: str, cause: str, instance: int | None
+) -> None:
+    ended = await finish(batch, ids, "failed", cause, instance)
+    personal = (text_id for text_id, broadcast_id in ended.items() if broadcast_id is None)
+    await report_undelivered(batch, reason, dict.fromkeys(personal, cause))
+
+
+async def _try_again(batch: Batch, results: Sequence[Result], instance: int) -> list[str]:
+    """Returns the recipients whose next text may now pass."""
+    timeout_s = batch.context.settings.smpp_response_timeout_s
+    rows, heads, passable = [], [], []
+    for text, result in results:
+        before = Tries(text.attempts, text.strikes, text.unanswered)
+        tries, wait_s = next_try(before, result.blame, timeout_s)
+        rows.append(
+            Retry(
+                text.id,
+                instance,
+                due=batch.last_stamp + round(wait_s * SECOND),
+                attempts=tries.attempts,
+                strikes=tries.strikes,
+                more_unanswered=tries.unanswered - before.unanswered,
+                is_passable=tries.may_be_passed,
+                is_in_doubt=result.blame in ("silence", "cut"),
+                parts=text.parts_sent + len(result.smsc_ids),
+                why=result.detail,
+            )
+        )
+        if text.broadcast_id or tries.may_be_passed:
+            passable.append(text.recipient)
+        else:
+            heads.append((text.recipient, text.id))
+    await retries.retry(batch.db, rows)
+    await parking.park_followers(batch.db, heads)
+    return passable
+
+
+async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, instance: int) -> None:
+    db = batch.db
+    if result.outcome == "retry":
+        if result.blame:
+            await retries.take_late_refusal(db, text.id)
+        else:
+            await retries.take_late_part(db, text.id, text.parts_sent + len(result.smsc_ids))
+        return
+    before = await retries.end_late(
+        db, text.id, result.outcome, result.detail or None, instance=instance, given_up=_NO_RESPONSE
+    )
+    if before and text.broadcast_id:
+        counters = batch.sheet(Counters)
+        counters.add([text.broadcast_id], "waiting" if before == "queued" else "failed", -1)
+        counters.add([text.broadcast_id], result.outcome)
+    elif before == "queued" and result.outcome == "failed":
+        await report_undelivered(batch, "refused", {text.id: result.detail})

@@ -1,0 +1,38 @@
+"""Saying that a notice did not arrive."""
+
+from collections.abc import Mapping
+
+from bot.ledger.batch import Batch
+from bot.limits.account import Account
+from bot.limits.tellings import Telling
+from storage.tables.lines import lines
+from storage.tables.outbox import notices
+
+TOTAL = "notices_undelivered"
+
+_ACTOR = "smsc"
+
+
+async def report_undelivered(batch: Batch, reason: str, causes: Mapping[int, str]) -> None:
+    """Raise `notice.undelivered` for each notice among these texts, given by id."""
+    lost = await notices.by_id(batch.db, causes) if causes else []
+    if not lost:
+        return
+    found = await lines.read(batch.db, {notice.about or notice.recipient for notice in lost})
+    for notice in lost:
+        batch.totals[TOTAL] += 1
+        line = found.get(notice.about or notice.recipient)
+        if line is None or notice.stamp <= line.held_stamp:
+            continue  # an event would bring an erased number back, or reach its next holder
+        telling = Telling.read(notice.tells)
+        Account(line, batch.context.rules, batch.now, _ACTOR, batch.events).emit(
+            "notice.undelivered",
+            reason,
+            notice=telling.notice,
+            cause=causes[notice.id],
+            to="owner" if notice.about else "line",
+            percent=telling.percent,
+            cap=telling.cap,
+            plan=line.plan if line.active else None,
+        )
+    batch.stamp_events()

@@ -1,0 +1,70 @@
+"""The last look at a notice that has waited: is it still true?"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from bot.actions.outbox.undelivered import report_undelivered
+from bot.ledger.batch import Batch
+from bot.limits.tellings import LIFTINGS, Notice, Telling, to_withdraw
+from bot.smpp.retries import STRIKES_TO_PASS
+from bot.values.instants import SECOND
+from storage.tables.lines import lines
+from storage.tables.outbox import notices, outbox
+from storage.tables.outbox.notices import StoredNotice
+from storage.tables.outbox.outbox import QueuedText
+
+_FRESH = 2 * SECOND
+
+
+async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at: int) -> set[int]:
+    """Judge all that waits in the threads of these texts. Returns the ids withdrawn."""
+    fresh_after = max(link_up_at, batch.last_stamp - _FRESH)
+    readers = {
+        (text.recipient, text.about or text.recipient)
+        for text in ready
+        if text.tells and _is_in_doubt(text, Telling.read(text.tells), fresh_after, batch.now)
+    }
+    if not readers:
+        return set()
+    db, numbers = batch.db, {msisdn for _, msisdn in readers}
+    found = await lines.read(db, numbers) | {
+        n: batch.lines[n] for n in numbers & batch.lines.keys()
+    }
+    stored = {each.id: each for each in await notices.of_lines(db, numbers)}
+    threads: dict[tuple[str, str, str], list[Notice]] = defaultdict(list)
+    for each in stored.values():
+        msisdn = each.about or each.recipient
+        is_this_holders = msisdn not in found or each.stamp > found[msisdn].held_stamp
+        if each.tells and (each.recipient, msisdn) in readers and is_this_holders:
+            notice = _as_judged(each, Telling.read(each.tells), batch.last_stamp)
+            threads[msisdn, each.recipient, notice.telling.topic].append(notice)
+
+    by_cause = defaultdict(list)
+    for (msisdn, _, _), thread in threads.items():
+        for text_id, cause in to_withdraw(thread, found.get(msisdn), batch.now).items():
+            by_cause[cause].append(text_id)
+    withdrawn, missed = set(), {}
+    for cause, ids in by_cause.items():
+        for text_id in await outbox.withdraw(db, ids, batch.last_stamp, cause):
+            withdrawn.add(text_id)
+            if stored[text_id].attempts >= STRIKES_TO_PASS:  # it was true, and could not be told
+                missed[text_id] = f"{stored[text_id].detail}; then {cause}"
+    await report_undelivered(batch, "too_late", missed)
+    return withdrawn
+
+
+def _is_in_doubt(text: QueuedText, telling: Telling, fresh_after: int, now: int) -> bool:
+    """On a working link each notice goes as it was decided, and costs no query."""
+    has_waited = text.stamp <= fresh_after or text.detail is not None
+    return has_waited or telling.is_over(now) or telling.notice in LIFTINGS
+
+
+def _as_judged(stored: StoredNotice, telling: Telling, now: int) -> Notice:
+    is_queued, was_claimed = stored.state == "queued", stored.claimed_by is not None
+    may_have_gone = stored.unconfirmed or stored.parts_sent > 0 or (is_queued and was_claimed)
+    return Notice(
+        stored.id,
+        telling,
+        is_waiting=is_queued and not (was_claimed and stored.due > now),
+        may_be_known=may_have_gone or stored.state not in ("queued", "cancelled"),
+    )

@@ -1,0 +1,124 @@
+"""Putting a text back in the outbox, and what a late response changes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import case, false, func, null, or_, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, flag, param
+from storage.engine.schema import constant, figure
+from storage.tables.outbox.texts import queued, texts
+
+
+class Retry(NamedTuple):
+    text: int
+    instance: int
+    due: int
+    attempts: int
+    strikes: int
+    more_unanswered: int
+    is_passable: bool
+    is_in_doubt: bool
+    parts: int
+    why: str
+
+
+_c = texts.c
+_ZERO, _ONE = figure(0), figure(1)
+_one = update(texts).where(_c.id == param("text"))
+_earlier = texts.alias("earlier")
+# A text that has passed another and is refused too waits for it: the trouble may be everyone's,
+# and when it ends they should go in their order.
+_due = func.coalesce(
+    select(func.max(_earlier.c.due))
+    .where(
+        _earlier.c.recipient == _c.recipient,
+        _earlier.c.id < _c.id,
+        _earlier.c.state == constant("queued"),
+        _earlier.c.broadcast_id.is_(None),
+        _earlier.c.unanswered == _ZERO,
+        _earlier.c.due > param("due"),
+    )
+    .scalar_subquery(),
+    param("due"),
+)
+_RETRY = Query(
+    _one.where(_c.claimed_by == param("instance"), queued).values(
+        claimed_by=null(),
+        due=_due,
+        parked_until=_due,
+        attempts=param("attempts"),
+        strikes=param("strikes"),
+        unanswered=_c.unanswered + param("more_unanswered"),
+        passable=flag("is_passable"),
+        unconfirmed=_c.unconfirmed | flag("is_in_doubt"),
+        # A late response may have moved it on meanwhile.
+        parts_sent=case((_c.parts_sent > param("parts"), _c.parts_sent), else_=param("parts")),
+        detail=param("why"),
+    )
+)
+
+_is_free = _c.claimed_by.is_(None)
+_go_now = {"due": case((_is_free, _ZERO), else_=_c.due), "parked_until": _ZERO}
+_LATE_PART = Query(
+    _one.where(queued, _c.parts_sent < param("parts")).values(
+        parts_sent=param("parts"), unanswered=_ZERO, passable=false(), **_go_now
+    )
+)
+_LATE_REFUSAL = Query(
+    _one.where(queued, _c.unanswered > _ZERO).values(unanswered=_c.unanswered - _ONE, **_go_now)
+)
+_LOCK_STATE = Query(
+    select(_c.state)
+    .where(
+        _c.id == param("text"),
+        or_(
+            queued & (_is_free | (_c.claimed_by == param("instance"))),
+            (_c.state == constant("failed")) & (_c.detail == param("given_up")),
+            _c.state == constant("expired"),
+        ),
+    )
+    .with_for_update()
+)
+_END = Query(_one.values(state=param("fate"), detail=param("why")))
+_REQUEUE = Query(
+    update(texts)
+    .where(among(_c.id, "ids"), _c.state == constant("failed"))
+    .values(state="queued", claimed_by=None, due=param("due"), parked_until=param("due"))
+    .values(attempts=1, strikes=0, unanswered=0)
+    .returning(_c.id)
+)
+
+
+async def retry(db: Connection, retries: Sequence[Retry]) -> None:
+    await db.run_many(_RETRY, Retry._fields, retries)
+
+
+async def take_late_part(db: Connection, text_id: int, parts_sent: int) -> None:
+    await db.run(_LATE_PART, text=text_id, parts=parts_sent)
+
+
+async def take_late_refusal(db: Connection, text_id: int) -> None:
+    """That copy reached no phone, so another may go."""
+    await db.run(_LATE_REFUSAL, text=text_id)
+
+
+async def end_late(
+    db: Connection, text_id: int, fate: str, why: str | None, *, instance: int, given_up: str
+) -> str | None:
+    """Returns the state that the text had, or None if its fate is not ours to change.
+
+    It is ours while it waits, and after it has expired or failed with the cause `given_up`.
+    """
+    before: str | None = await db.value(
+        _LOCK_STATE, text=text_id, instance=instance, given_up=given_up
+    )
+    if before:
+        await db.run(_END, text=text_id, fate=fate, why=why)
+    return before
+
+
+async def requeue(db: Connection, ids: list[int], due: int) -> int:
+    """Give those that have failed a fresh start, and tell how many."""
+    return len(await db.rows(_REQUEUE, ids=ids, due=due))
