@@ -10,6 +10,7 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
+    model_validator,
 )
 
 from bot.ledger.context import Context
@@ -24,6 +25,15 @@ class Model(BaseModel):
     """Validate with `model_validate(values, context=ledger.context)`."""
 
     model_config = ConfigDict(extra="forbid")
+
+
+class PageQuery(Model):
+    """A parameter left blank counts as absent, so that a first page can have an empty cursor."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, given: dict[str, str]) -> dict[str, str]:
+        return {name: value for name, value in given.items() if value}
 
 
 def plain_text(text: str) -> str:

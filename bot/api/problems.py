@@ -7,6 +7,7 @@ from http import HTTPStatus
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
+from bot.ledger.clock_doubt import ClockInDoubt
 from bot.ledger.refusals import NotFound
 from bot.limits.account import Refused
 from bot.values.validation import describe
@@ -46,6 +47,8 @@ class Problem(Exception):
         match error:
             case Problem():
                 return error
+            case ClockInDoubt():
+                return cls(503, error.code, error.detail, {"Retry-After": "10"})
             case Refused():
                 return cls(404 if isinstance(error, NotFound) else 409, error.code, error.detail)
             case ValidationError():

@@ -1,15 +1,15 @@
 """Two kinds of time. Business time may stand on a test clock; leases and rates never do."""
 
-import time
-
 from bot.config.settings import Settings, SettingsError
+from bot.ledger.system_clock import SYSTEM_CLOCK
 from storage.engine.database import Connection, Database
 from storage.records import Instant
 from storage.tables import meta
 
 
 def real_time() -> Instant:
-    return time.time_ns() // 1000
+    """The system's time, unless that has jumped. All code asks here, and not the system."""
+    return SYSTEM_CLOCK.read()[0]
 
 
 async def business_time(db: Connection, settings: Settings) -> Instant:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 from bot.ledger.batch import Batch
 from bot.ledger.clock import business_time
+from bot.ledger.clock_doubt import ClockInDoubt, Doubt
 from bot.ledger.context import Context
 from bot.ledger.refusals import unknown_line
 from bot.ledger.request import Lane, Request, Result
@@ -54,9 +55,15 @@ class Ledger:
         self._last_stamp = 0
         self._is_closing = False
         self.is_failing = False
+        self.doubt: Doubt | None = None  # a command's, of its clock: it then only reads
+
+    @property
+    def has_written(self) -> bool:
+        return self._last_stamp > 0
 
     def submit(self, request: Request[Result]) -> asyncio.Future[Result]:
         """The answer comes once the change is durable. `Unavailable` means: try again."""
+        self._require_clock()
         lane = self._lanes[request.lane]
         if self._is_closing or len(lane) >= MAX_WAITING:
             raise Busy("the service is stopping" if self._is_closing else "the queue is full")
@@ -67,6 +74,7 @@ class Ledger:
 
     async def rehearse(self, request: Request[Result]) -> Result:
         """Run a request in a transaction of its own, and roll it back."""
+        self._require_clock()
         outcome = None
         try:
             await self._transact([request], keep=False)
@@ -76,11 +84,17 @@ class Ledger:
             raise outcome
         return cast(Result, outcome)
 
+    def _require_clock(self) -> None:
+        if self.doubt:
+            raise ClockInDoubt(f"nothing was changed, since {self.doubt.cause}")
+
     def wake(self) -> None:
         """Start a batch for the sake of `before_batch`."""
         self._work.set()
 
     async def now(self, db: Connection) -> Instant:
+        if self.doubt:
+            return self.doubt.likely_time
         return await business_time(db, self.context.settings)
 
     def view(self, line: Line, now: Instant) -> Account:

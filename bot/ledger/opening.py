@@ -2,32 +2,46 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from bot.config.plan_files import PlanError
 from bot.config.settings import Settings
-from bot.ledger.clock import adopt_clock
+from bot.ledger.clock import adopt_clock, real_time
+from bot.ledger.clock_doubt import doubt_of_command
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
-from storage.engine.database import Database
+from bot.ledger.system_clock import SYSTEM_CLOCK
+from storage.engine.database import Database, StorageError
+from storage.tables import clock
 from storage.tables.lines import lines
 from storage.upkeep.opening import open_database
 
 
 @asynccontextmanager
-async def open_ledger(settings: Settings, *, create: bool = True) -> AsyncIterator[Ledger]:
+async def open_ledger(
+    settings: Settings, *, create: bool = True, serving: bool = False
+) -> AsyncIterator[Ledger]:
     context = Context.of(settings)
     database = await open_database(settings.database_url.get_secret_value(), create=create)
     try:
         await require_plans(database, context)
         await adopt_clock(database, settings)
         ledger = Ledger(database, context)
+        if serving:
+            SYSTEM_CLOCK.believe()
+        else:
+            async with database.read() as db:
+                ledger.doubt = await doubt_of_command(db, settings)
         working = asyncio.create_task(ledger.run())
         try:
             yield ledger
         finally:
             ledger.stop()
             await working
+        if ledger.has_written and not serving and settings.test_clock is None:
+            with suppress(StorageError):  # the command's own work is done
+                async with database.transaction() as db:
+                    await clock.note_time(db, real_time())
     finally:
         await database.close()
 

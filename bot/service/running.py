@@ -30,6 +30,7 @@ from bot.imports.watch.watching import watch_folder
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.service.chores import repeat
+from bot.service.clock_watch import LOOK_S, ClockWatch
 from bot.service.webhooks import post_webhooks
 from bot.smpp.link import Link
 from storage.engine.database import StorageError
@@ -52,7 +53,7 @@ async def run_service(
 ) -> AsyncIterator[Service]:
     """Run until the block is left; then drain and unbind. `extend` may add routes."""
     async with AsyncExitStack() as stack:
-        ledger = await stack.enter_async_context(open_ledger(settings))
+        ledger = await stack.enter_async_context(open_ledger(settings, serving=True))
         link: Link = Link(
             settings,
             ledger.context.numbers,
@@ -73,9 +74,13 @@ async def run_service(
         if not ledger.database.shared:
             await ledger.submit(ReleaseClaims())
             await ledger.submit(ReleaseLeases())
+        clock_watch = ClockWatch(ledger)
+        await clock_watch.start()
 
         linked = asyncio.create_task(link.run())
-        chores = [asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender)]
+        chores = [
+            asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender, clock_watch)
+        ]
         log.info("Listening on %s", url)
         try:
             yield Service(ledger, link, url)
@@ -91,7 +96,7 @@ async def run_service(
             await sender.finish()
 
 
-def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
+def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list[Chore]:
     settings = ledger.context.settings
     chores: list[Chore] = [
         ("Sending texts", sender.poll, POLL_S),
@@ -104,6 +109,8 @@ def _chores(ledger: Ledger, sender: TextSender) -> list[Chore]:
         ("Finishing erasures", partial(finish_erasures, ledger), 5),
         ("Pruning conversations", lambda: ledger.submit(PruneConversations()), 60),
     ]
+    if settings.test_clock is None:
+        chores.append(("Watching the clock", clock_watch.look, LOOK_S))
     if settings.watch_dir:
         watch = partial(watch_folder, ledger, settings.watch_dir, settings.watch_quiet_s)
         chores.append(("Watching the folder", watch, 0))

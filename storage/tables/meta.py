@@ -43,6 +43,11 @@ async def get_locked(db: Connection, name: str) -> int | None:
     return await get(db, name)
 
 
+async def put(db: Connection, name: str, value: int) -> None:
+    await db.lock([_LOCK])
+    await db.run(_PUT, name=name, value=value)
+
+
 async def advance(db: Connection, name: str, value: int) -> None:
     """Store `value`, unless a greater one is stored."""
     stored = await get_locked(db, name)

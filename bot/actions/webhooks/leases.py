@@ -108,6 +108,10 @@ class RecordPush(Request[None]):
 class ReleaseLeases(Request[None]):
     """For the only instance of a database, which need not wait out its own old leases."""
 
+    within: int = PUSH_LEASE
+
     async def apply(self, batch: Batch) -> None:
         for name in {DEFAULT, *(each.name for each in await endpoints.every(batch.db))}:
-            await Queue(batch.db, name).release_all(batch.last_stamp, batch.last_stamp + PUSH_LEASE)
+            await Queue(batch.db, name).release_all(
+                batch.last_stamp, batch.last_stamp + self.within
+            )

@@ -57,7 +57,7 @@ class AddEndpoint(Request[str]):
             raise Refused("name_taken", f"there is an endpoint named {self.name}; remove it first")
         if len(added) >= MOST_ENDPOINTS:
             raise Refused("too_many", f"there can be {MOST_ENDPOINTS} endpoints; remove one first")
-        secret, types = new_secret(), self.types and " ".join(sorted(set(self.types)))
+        secret, types = new_secret(), " ".join(sorted(set(self.types or ())))
         await endpoints.add(batch.db, Endpoint(self.name, self.url, types or None, secret))
         batch.audit(self.actor, "webhook.add", f"webhook {self.name}", types or "every type")
         return secret

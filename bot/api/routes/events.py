@@ -1,8 +1,8 @@
 """The event feed, for operators who would rather pull than be posted to."""
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field
 
-from bot.actions.fields import Model, Msisdn
+from bot.actions.fields import Msisdn, PageQuery
 from bot.actions.outbox.events import PublishedEvent
 from bot.api.route import Call, Routes
 from storage.tables.outbox import events
@@ -10,15 +10,10 @@ from storage.tables.outbox import events
 routes = Routes()
 
 
-class EventsQuery(Model):
+class EventsQuery(PageQuery):
     after: int = Field(default=0, ge=0, lt=2**63, description="The `next` of the page before")
     msisdn: Msisdn | None = None
     limit: int = Field(default=1000, ge=1, le=1000)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _blank_is_absent(cls, given: dict[str, str]) -> dict[str, str]:
-        return {name: value for name, value in given.items() if value}
 
 
 class EventsPage(BaseModel):

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 from bot.api.problems import Problem
 from bot.api.readiness import WriteProbe
 from bot.api.route import LEDGER, LINK, Call, Routes
+from bot.ledger.clock_doubt import doubt_of_service
 
 _PROBE = web.AppKey("write_probe", WriteProbe)
 routes = Routes()
@@ -28,9 +29,12 @@ async def healthz(call: Call) -> Health:
 
 @routes.add("GET", "/readyz")
 async def readyz(call: Call) -> Health:
-    """The database takes writes and, if one is configured, the SMSC is bound. Otherwise 503."""
+    """The database takes writes, the clock is believed, and any SMSC is bound. Otherwise 503."""
     if not await call.request.app[_PROBE].passes():
         raise Problem(503, "not_ready", "the database is unreachable, or takes no writes")
+    async with call.ledger.database.read() as db:
+        if doubt := await doubt_of_service(db, call.ledger.context.settings):
+            raise Problem(503, "not_ready", doubt.cause)
     if call.ledger.context.settings.endpoints and not call.request.app[LINK].bound:
         raise Problem(503, "not_ready", "the SMSC is not bound")
     return Health(status="ready")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bot.cli.running.checks.verdicts import tell
 from bot.ledger.clock import require_clock
+from bot.ledger.clock_doubt import doubt_of_command
 from bot.ledger.context import Context
 from bot.ledger.opening import require_plans
 from storage.engine.database import StorageError
@@ -25,6 +26,9 @@ async def check_database(context: Context) -> bool:
         try:
             await require_plans(database, context)
             await require_clock(database, context.settings)
+            async with database.read() as db:
+                if doubt := await doubt_of_command(db, context.settings):
+                    return tell("FAULT", "clock", doubt.cause)
         finally:
             await database.close()
     except StorageError as error:

@@ -1,0 +1,1 @@
+"""Agreement with the network: listing lines, and reconciling its bars with ours."""

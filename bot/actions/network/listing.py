@@ -1,0 +1,50 @@
+"""Lines by number, each as it stands now: a bar that time has ended is no bar."""
+
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+
+from bot.ledger.ledger import Ledger
+from bot.limits.account import Account
+from storage.records import Line
+from storage.tables.lines import lines, listing
+from storage.tables.lines.listing import Filter
+
+_AT_A_TIME = 250  # few enough that building them holds up no subscriber
+
+
+async def matching(ledger: Ledger, by: Filter, after: str = "") -> AsyncGenerator[Account, None]:
+    """Holds no connection between reads, so it is no snapshot, and may be read at any pace."""
+    while True:
+        async with ledger.database.read(snapshot=True) as db:
+            now = await ledger.now(db)
+            found = await listing.candidates(db, by, after, now, _AT_A_TIME)
+            last = found[-1].msisdn if len(found) == _AT_A_TIME else None
+            if by.owner and after < by.owner <= (last or by.owner):
+                found += (await lines.read(db, [by.owner])).values()
+                found.sort(key=lambda line: line.msisdn)
+        for line in found:
+            account = ledger.view(line, now)
+            if _matches(account.line, by):
+                yield account
+        if last is None:
+            return
+        after = last
+
+
+async def page(ledger: Ledger, by: Filter, after: str, most: int) -> tuple[list[Account], bool]:
+    """Also tells whether more follow."""
+    found: list[Account] = []
+    async with aclosing(matching(ledger, by, after)) as accounts:
+        async for account in accounts:
+            if len(found) == most:
+                return found, True
+            found.append(account)
+    return found, False
+
+
+def _matches(line: Line, by: Filter) -> bool:
+    return (
+        by.barred in (None, line.barred)
+        and by.plan in (None, line.plan if line.active else None)
+        and by.owner in (None, line.owner_number)
+    )

@@ -1,0 +1,73 @@
+"""Comparing the network's bars with ours, and telling it again where they differ."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping, Set
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bot.actions.network.listing import matching
+from bot.ledger.batch import Batch
+from bot.ledger.ledger import Ledger
+from bot.ledger.request import SLICE, Lane, Request
+from bot.limits.account import Account
+from bot.limits.restating import restate_bar
+from storage.records import Line
+from storage.tables.lines import lines
+from storage.tables.lines.listing import Filter
+
+_GAP_S = 0.003  # for another process to take the one write lock of SQLite
+
+
+class Difference(NamedTuple):
+    msisdn: str
+    we_bar: bool  # the network does the opposite
+    is_line: bool
+
+
+async def reconcile(
+    ledger: Ledger, network_bars: Set[str], fixer: str | None
+) -> AsyncIterator[Difference]:
+    """The differences, by number. With `fixer`, each has had its event when it is yielded."""
+    ours = {account.line.msisdn async for account in matching(ledger, Filter(barred=True))}
+    differing = sorted(ours ^ set(network_bars))
+    for start in range(0, len(differing), SLICE):
+        wanted = {number: number not in ours for number in differing[start : start + SLICE]}
+        if fixer:
+            found = await ledger.submit(_Fix(wanted, fixer))
+            await asyncio.sleep(_GAP_S)
+        else:
+            async with ledger.database.read() as db:
+                known = await lines.read(db, wanted)
+            found = [Difference(number, number in ours, number in known) for number in wanted]
+        for difference in found:
+            yield difference
+
+
+@dataclass(slots=True)
+class _Fix(Request[list[Difference]]):
+    """Judges each line anew under its lock, lest a stale event undo a bar that was just set."""
+
+    network_bars: Mapping[str, bool]
+    actor: str
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BULK
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.update(self.network_bars)
+
+    async def apply(self, batch: Batch) -> list[Difference]:
+        found = []
+        for msisdn, network_bars in self.network_bars.items():
+            known = batch.find(msisdn, self.actor)
+            rules = batch.context.rules
+            account = known or Account(Line(msisdn), rules, batch.now, self.actor, batch.events)
+            if account.line.barred != network_bars:
+                restate_bar(account)
+                found.append(Difference(msisdn, account.line.barred, known is not None))
+        if found:
+            set_again = sum(difference.we_bar for difference in found)
+            detail = f"{set_again} set, {len(found) - set_again} lifted"
+            batch.audit(self.actor, "lines.reconcile", "bars", detail)
+        return found

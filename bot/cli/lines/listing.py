@@ -1,0 +1,51 @@
+"""saldobot lines"""
+
+import csv
+import json
+import sys
+
+import click
+
+from bot.actions.network.listing import matching
+from bot.api.views import Subscription
+from bot.cli.frame import WrongCall, with_ledger
+from bot.ledger.ledger import Ledger
+from bot.values.spreadsheets import disarm_formulas
+from storage.tables.lines.listing import Filter
+
+_NUMBERS = ("msisdn", "owner")  # a plus and digits, which no spreadsheet takes for a command
+
+
+@click.command()
+@click.option("--barred/--not-barred", default=None, help="Only lines with, or without, a bar.")
+@click.option("--plan", metavar="NAME", help="Only lines whose service is on this plan.")
+@click.option("--owner", metavar="NUMBER", help="Only lines that this number owns.")
+def lines(barred: bool | None, plan: str | None, owner: str | None) -> None:
+    """Print lines as CSV, by number, with the fields that the API gives."""
+
+    async def write(ledger: Ledger) -> None:
+        if plan is not None and plan not in (plans := ledger.context.rules.plans):
+            raise WrongCall(f"--plan: the plans are {', '.join(plans)}")
+        by = Filter(barred, plan, None if owner is None else ledger.context.numbers.parse(owner))
+        out = csv.writer(sys.stdout, lineterminator="\n")
+        out.writerow(Subscription.model_fields)
+        async for account in matching(ledger, by):
+            fields = Subscription.of(account).model_dump().items()
+            out.writerow(value if name in _NUMBERS else _cell(value) for name, value in fields)
+
+    with_ledger(write)
+
+
+def _cell(value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return "true" if value else "false"
+        case list():
+            value = ",".join(value)
+        case dict() if all(type(on) is bool for on in value.values()):
+            value = ",".join(name for name, on in value.items() if on)
+        case dict():
+            value = json.dumps(value, separators=(",", ":"))
+    return disarm_formulas(str(value))

@@ -1,0 +1,64 @@
+"""When the system's clock is not to be believed, and what is refused meanwhile."""
+
+from datetime import UTC
+from typing import NamedTuple
+
+from bot.config.settings import Settings
+from bot.ledger.system_clock import LONGEST_STEP, SYSTEM_CLOCK
+from bot.limits.account import Refused
+from bot.values.instants import DAY, HOUR, to_datetime
+from storage.engine.database import Connection
+from storage.records import Instant
+from storage.tables import clock
+
+CLOCK_IN_DOUBT = "clock_in_doubt"
+
+
+class ClockInDoubt(Refused):
+    """The same request may succeed once the clock is right."""
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(CLOCK_IN_DOUBT, detail)
+
+
+class Doubt(NamedTuple):
+    cause: str
+    likely_time: Instant
+
+
+async def doubt_of_service(db: Connection, settings: Settings) -> Doubt | None:
+    """This process has seen the clock jump, or the clock is behind what is stored."""
+    if settings.test_clock is not None:
+        return None
+    now, jump = SYSTEM_CLOCK.read()
+    if jump:
+        return Doubt(jump_cause(jump), now)
+    latest = await clock.latest_time(db)
+    if latest - now > LONGEST_STEP:
+        cause = (
+            f"the system clock is {_span(latest - now)} behind the latest time stored, "
+            f"{to_datetime(latest, UTC):%Y-%m-%dT%H:%MZ}; set it right, "
+            "or see saldobot clock --help"
+        )
+        return Doubt(cause, latest)
+    return None
+
+
+async def doubt_of_command(db: Connection, settings: Settings) -> Doubt | None:
+    """A command starts after the jump, and so must hear of it from the service."""
+    if settings.test_clock is None and await clock.has_jumped(db):
+        (now, _), kept = SYSTEM_CLOCK.read(), await clock.latest_time(db)
+        if abs(now - kept) > LONGEST_STEP:
+            return Doubt(jump_cause(now - kept), kept)
+    return await doubt_of_service(db, settings)
+
+
+def jump_cause(jump: int) -> str:
+    return (
+        f"the system clock has jumped {_span(abs(jump))} {'forward' if jump > 0 else 'back'}; "
+        "set it right, or restart the service if it is right"
+    )
+
+
+def _span(micros: int) -> str:
+    return f"{micros / DAY:.0f} days" if micros > 2 * DAY else f"{micros / HOUR:.1f} hours"

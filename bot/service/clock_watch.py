@@ -1,0 +1,47 @@
+"""Watches the system's clock, and tells the log and the database when it jumps or comes back."""
+
+import logging
+import time
+
+from bot.actions.clock import NoteClock
+from bot.ledger.clock_doubt import doubt_of_service, jump_cause
+from bot.ledger.ledger import Ledger
+from bot.ledger.system_clock import SYSTEM_CLOCK
+
+LOOK_S = 0.1  # less than a command takes to start
+_NOTE_S, _NOTE_IN_DOUBT_S = 60, 1
+
+log = logging.getLogger(__name__)
+
+
+class ClockWatch:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._has_jumped = False
+        self._is_told = True
+        self._noted_s = 0.0
+
+    async def start(self) -> None:
+        """A start believes the clock, whatever the service saw before."""
+        if self._ledger.context.settings.test_clock is None:
+            await self._note(False)
+            async with self._ledger.database.read() as db:
+                if doubt := await doubt_of_service(db, self._ledger.context.settings):
+                    log.error("Not ready: %s", doubt.cause)
+
+    async def look(self) -> None:
+        _, jump = SYSTEM_CLOCK.read()
+        if bool(jump) != self._has_jumped:
+            self._has_jumped, self._is_told = bool(jump), False
+            if jump:
+                log.error("Running on from the earlier time: %s", jump_cause(jump))
+            else:
+                log.info("The system clock has come back")
+        # A jump is told again and again, since another instance's start takes the word back.
+        interval_s = _NOTE_IN_DOUBT_S if jump else _NOTE_S
+        if not self._is_told or time.monotonic() - self._noted_s > interval_s:
+            await self._note(bool(jump) if jump or not self._is_told else None)
+
+    async def _note(self, has_jumped: bool | None) -> None:
+        await self._ledger.submit(NoteClock(has_jumped))
+        self._is_told, self._noted_s = True, time.monotonic()

@@ -1,0 +1,41 @@
+"""What the database knows of the real time."""
+
+from sqlalchemy import select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query
+from storage.records import Instant
+from storage.tables import meta
+from storage.tables.lines.usage import usage
+from storage.tables.outbox.events import events
+from storage.tables.outbox.texts import texts
+from storage.tables.staff.audit import audit
+
+_LATEST_TIME = "latest_time"
+_JUMPED = "clock_jumped"  # 1 from a service's seeing a jump until the clock is back, or a start
+_NEWEST_STAMPS = [
+    Query(select(log.c.stamp).order_by(*(key.desc() for key in log.primary_key)).limit(1))
+    for log in (usage, events, texts, audit)
+]
+
+
+async def latest_time(db: Connection) -> Instant:
+    """Where no process has noted it yet, the newest rows tell."""
+    noted = await meta.get(db, _LATEST_TIME)
+    return noted or max([await db.value(newest) or 0 for newest in _NEWEST_STAMPS])
+
+
+async def note_time(db: Connection, now: Instant) -> None:
+    await meta.advance(db, _LATEST_TIME, max(now, await latest_time(db)))
+
+
+async def reset_time(db: Connection, now: Instant) -> None:
+    await meta.put(db, _LATEST_TIME, now)
+
+
+async def has_jumped(db: Connection) -> bool:
+    return bool(await meta.get(db, _JUMPED))
+
+
+async def note_jump(db: Connection, has_jumped: bool) -> None:
+    await meta.put(db, _JUMPED, int(has_jumped))

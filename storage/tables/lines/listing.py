@@ -1,0 +1,55 @@
+"""Lines in the order of their numbers. Each filter has an index that gives them in that order."""
+
+from functools import cache
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, case, func
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.engine.schema import constant
+from storage.records import Instant, Line
+from storage.tables.lines.lines import any_due, from_row, lines, select_lines
+
+
+class Filter(NamedTuple):
+    barred: bool | None = None
+    plan: str | None = None
+    owner: str | None = None
+
+
+_c = lines.c
+_is_barred, _is_due = _c.barred_at.is_not(None), _c.due_at + 0 <= param("now")
+# More than can be carried on, against the lower of the two limits that could be in force.
+_lower_limit = case(
+    (_c.next_limit_micros < _c.limit_micros, _c.next_limit_micros), else_=_c.limit_micros
+)
+_may_start_barred = _c.spent_micros + _c.deferred_micros + _c.early_micros >= _lower_limit
+
+
+@cache
+def _query(barred: bool | None, by_plan: bool, by_owner: bool, some_are_due: bool) -> Query:
+    """Only the narrowest filter is written so that an index can serve it."""
+    where: list[ColumnElement[bool]] = [_c.msisdn > param("after")]
+    by_bar = barred and not some_are_due and not by_owner
+    if by_owner:
+        where.append(_c.owner == param("owner"))
+    if by_plan:
+        plan = func.coalesce(_c.plan, constant("")) if by_owner or by_bar else _c.plan
+        where += [plan == param("plan"), _c.active]
+    if barred:
+        where.append(_is_barred if by_bar else _is_barred | (_is_due & _may_start_barred))
+    elif barred is not None:
+        where.append(~_is_barred | _is_due)
+    return Query(select_lines.where(*where).order_by(_c.msisdn).limit(param("most")))
+
+
+async def candidates(db: Connection, by: Filter, after: str, now: Instant, most: int) -> list[Line]:
+    """Lines as stored that match, or may once their ended periods are closed.
+
+    A line that owns itself is not among its owner's.
+    """
+    some_are_due = bool(by.barred) and await any_due(db, now)
+    query = _query(by.barred, by.plan is not None, by.owner is not None, some_are_due)
+    rows = await db.rows(query, after=after, now=now, most=most, plan=by.plan, owner=by.owner)
+    return list(map(from_row, rows))
