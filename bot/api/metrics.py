@@ -26,6 +26,7 @@ from bot.smpp.link import Link
 from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
 from storage.tables import meta
+from storage.tables.conversation import inbox
 from storage.tables.outbox import backlogs, outbox
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES, Kind
@@ -96,6 +97,7 @@ class Metrics(Collector):
             depth.add_metric([queue], count)
             age.add_metric([queue], _seconds(real_now, stamp))
         overdue, due_at = await backlogs.overdue(db, now)
+        unanswered, asked_at = await inbox.backlog(db)
         feed = await backlogs.feed(db)
         not_counted = CounterMetricFamily(
             "saldobot_usage_not_counted",
@@ -117,6 +119,10 @@ class Metrics(Collector):
             _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),
             _gauge(
                 "overdue_oldest_seconds", "How long the oldest has waited.", _seconds(now, due_at)
+            ),
+            _gauge("inbox_texts", "Subscribers' texts that wait for an agent.", unanswered),
+            _gauge(
+                "inbox_oldest_seconds", "How long the oldest has waited.", _seconds(now, asked_at)
             ),
             *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(

@@ -37,7 +37,7 @@ async def prune(ledger: Ledger) -> None:
         lists = await pruning.old_lists(db, cutoff)
     if settings.webhook_url and seen_at < real_time() - HOUR:
         await ledger.submit(_NoteWebhook())
-    for log in (pruning.USAGE, pruning.TEXTS, pruning.EVENTS):
+    for log in (pruning.USAGE, pruning.TEXTS, pruning.INBOX, pruning.EVENTS):
         await _walk(ledger, log, cutoff, webhook)
     await _walk(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)
     for broadcast_id in lists:

@@ -3,12 +3,13 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Table, Text, func, select, update
+from sqlalchemy import BigInteger, Column, Index, Table, Text, delete, func, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, partial_index, serial
 from storage.records import Instant
+from storage.tables.outbox.events import events
 
 Why = Literal["not_understood", "care"]
 
@@ -65,6 +66,17 @@ _BACKLOG = Query(select(func.count(), func.min(_c.created_at)).where(_is_open))
 _OPEN_BY_SENDER = Query(
     select(_c.sender, func.count()).where(among(_c.sender, "senders"), _is_open).group_by(_c.sender)
 )
+_oldest_open = select(_c.id).where(_c.sender == param("sender"), _is_open).order_by(_c.id)
+_DROP_OLDEST = Query(
+    delete(inbox).where(_c.id.in_(_oldest_open.limit(param("most")).correlate(None)))
+)
+_HANDOVERS = Query(
+    select(func.count()).where(
+        events.c.msisdn == param("sender"),
+        events.c.stamp > param("since"),
+        among(events.c.type, "types"),
+    )
+)
 _ANSWER = Query(
     update(inbox)
     .where(_named)
@@ -98,6 +110,16 @@ async def backlog(db: Connection) -> tuple[int, Instant | None]:
 
 async def open_by_sender(db: Connection, senders: Collection[str]) -> dict[str, int]:
     return {row[0]: row[1] for row in await db.rows(_OPEN_BY_SENDER, senders=list(senders))}
+
+
+async def drop_oldest_open(db: Connection, sender: str, most: int) -> None:
+    await db.run(_DROP_OLDEST, sender=sender, most=most)
+
+
+async def has_changed_hands(db: Connection, item: Item) -> bool:
+    """Whether an answer might reach someone other than who wrote."""
+    types = ["owner.changed", "number.changed", "subscription.ended"]
+    return bool(await db.value(_HANDOVERS, sender=item.sender, since=item.stamp, types=types))
 
 
 async def answer(db: Connection, item_id: int, said: str, at: Instant, actor: str) -> None:

@@ -24,7 +24,7 @@ from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, constant, figure, metadata, partial_index, serial
 from storage.records import Instant
 
-Kind = Literal["reply", "unrecognised", "notice", "broadcast", "test"]
+Kind = Literal["reply", "unrecognised", "notice", "broadcast", "test", "answer"]
 REPLIES = frozenset({"reply", "unrecognised"})
 DIALOGUE, NOTICE, BROADCAST = range(3)
 PRIORITY: dict[Kind, int] = {
@@ -33,6 +33,7 @@ PRIORITY: dict[Kind, int] = {
     "notice": NOTICE,
     "broadcast": BROADCAST,
     "test": NOTICE,
+    "answer": NOTICE,  # an agent's, to a text in the inbox
 }
 
 texts = Table(

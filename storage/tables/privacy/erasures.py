@@ -20,6 +20,7 @@ from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, constant, metadata
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
+from storage.tables.conversation.inbox import inbox
 from storage.tables.lines.lines import lines
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.events import events, is_handed_over
@@ -86,6 +87,7 @@ _SLICES = {
     "events": delete(events).where(
         _slice(events, _its_events, is_handed_over, events.c.stamp <= _FRESH)
     ),
+    "inbox": delete(inbox).where(_slice(inbox, inbox.c.sender == _NUMBER)),
     # Who did what stays, or erasing a line would hide what had been done to it.
     "audit_entries": update(audit)
     .where(_slice(audit, audit.c.subject == _NUMBER))
@@ -121,7 +123,7 @@ async def due(db: Connection, now: Instant, most: int) -> list[Erasure]:
 
 
 async def drop_rows(db: Connection, reach: Reach, most: int) -> dict[str, int]:
-    """Up to `most` each of records, events and audit entries. Returns how many."""
+    """Up to `most` each of records, events, inbox texts and audit entries. Returns how many."""
     given = reach._asdict()
     return {name: len(await db.rows(query, most=most, **given)) for name, query in _DROP.items()}
 

@@ -9,6 +9,7 @@ from sqlalchemy import Table, or_, select
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.tables.conversation.conversations import confirmations, dialogues, long_texts
+from storage.tables.conversation.inbox import inbox
 from storage.tables.lines.lines import lines, opt_outs
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.events import events
@@ -37,6 +38,9 @@ SECTIONS = {
     "events": _section(events, "id type at actor reason data", "msisdn"),
     "texts": _section(
         texts, "created_at recipient about kind asked body state detail", "recipient", "about"
+    ),
+    "inbox": _section(
+        inbox, "created_at text why answer answered_at answered_by done_at done_by", "sender"
     ),
     "audit_entries": _section(audit, "at actor action detail", "subject"),
     "confirmations": _section(

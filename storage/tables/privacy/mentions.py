@@ -8,6 +8,7 @@ from sqlalchemy import Column, ColumnElement, func, select, update
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.tables.broadcasts.broadcasts import audiences
+from storage.tables.conversation.inbox import inbox
 from storage.tables.outbox.events import events, may_name_others
 from storage.tables.outbox.texts import texts
 from storage.tables.staff.audit import audit
@@ -68,6 +69,8 @@ ELSEWHERE = {
         events.c.data, may_name_others, events.c.msisdn != param("number"), is_json=True
     ),
     "audit_entry": Place(audit.c.detail, audit.c.subject != param("number")),
+    "inbox_text": Place(inbox.c.text, inbox.c.sender != param("number")),
+    "inbox_answer": Place(inbox.c.answer, inbox.c.sender != param("number")),
     "upload": Place(uploads.c.rejects, is_json=True),
     "upload_name": Place(uploads.c.name),
 }
