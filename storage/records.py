@@ -18,6 +18,7 @@ class ClosedPeriod(NamedTuple):
     end: Instant
     spent_micros: int
     limit_micros: int
+    other_plan: bool = False  # it ended under a plan that the line has since left
 
     @property
     def excess_micros(self) -> int:
@@ -30,7 +31,7 @@ class BarSpan(NamedTuple):
 
 
 class Past(NamedTuple):
-    """What late records still need to know, oldest first. Empty on plans that need neither."""
+    """What late records still need to know, oldest first. Only periods that carried on."""
 
     periods: tuple[ClosedPeriod, ...] = ()
     bars: tuple[BarSpan, ...] = ()

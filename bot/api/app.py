@@ -67,5 +67,6 @@ def make_app(ledger: Ledger, link: Link) -> web.Application:
     app[HELD_BODIES] = HeldBodies()
     health.add_probe(app)
     for route in ROUTES:
-        app.router.add_route(route.method, route.path, route.handle)
+        # By default a parameter takes no braces, which a record's id may hold.
+        app.router.add_route(route.method, route.path.replace("}", ":[^/]+}"), route.handle)
     return app

@@ -51,8 +51,9 @@ def end_bars(
     limit_bar: bool = False,
     kept_bar: bool = False,
     note: str | None = None,
+    **data: str,
 ) -> None:
-    """End the named bars. The line is free once neither holds."""
+    """End the named bars. The line is free once neither holds. `data` goes into the event."""
     line = account.line
     if line.barred_at is None:
         return
@@ -63,8 +64,8 @@ def end_bars(
         line.kept_bar_plan = line.kept_bar_until = None
     if line.limit_bar or line.kept_bar_plan:
         return
-    if line.active and account.plan.defers_barred_care_calls:
+    if line.active:  # on any plan, since the next one may ask when the line was barred
         recent = (span for span in line.past.bars if span.lifted_at > account.now - MEMORY)
         line.past = line.past._replace(bars=(*recent, BarSpan(line.barred_at, account.now)))
     line.barred_at = None
-    account.emit("bar.lifted", reason, plan=plan_name, note=note)
+    account.emit("bar.lifted", reason, **{"plan": plan_name, "note": note} | data)

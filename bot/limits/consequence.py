@@ -40,7 +40,7 @@ def foresee(account: Account, change: Callable[[Account], None]) -> Consequence:
     effect: Effect = "unchanged"
     if after.active != before.active:
         effect = "activated" if after.active else "removed"
-    elif after.limit_micros != before.limit_micros:
+    elif (after.plan, after.limit_micros) != (before.plan, before.limit_micros):
         effect = "changed"
     elif after.next_limit_micros != before.next_limit_micros:
         effect = "cancelled" if after.next_limit_micros is None else "scheduled"

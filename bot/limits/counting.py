@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from bot.limits.account import Account
 from bot.limits.alerts import check_alerts
+from bot.limits.periods import next_boundary
 from storage.records import Instant, Line, Usage
 
 Outcome = Literal[
@@ -36,21 +37,17 @@ class Counting(NamedTuple):
 
 def count(account: Account, usage: Usage) -> Counting:
     """Take one record as a step. The caller has closed every period that is due."""
-    counting = _place(account, usage)
+    counting = place(account, usage, account.now)
     if counting.period_start is not None:
-        _add(account.line, counting, usage.amount_micros)
+        add(account.line, counting, usage.amount_micros)
         check_alerts(account, "usage", record=usage.id)
     return counting
 
 
-def void(account: Account, usage: Usage, counting: Counting, activation: int) -> None:
-    """Take a record back. No bar lifts and no alert is armed again."""
-    line = account.line
-    if line.active and line.activation == activation and counting.period_start is not None:
-        _add(line, counting, -usage.amount_micros)
-
-
-def _place(account: Account, usage: Usage) -> Counting:
+def place(
+    account: Account, usage: Usage, arrived_at: Instant, while_barred: bool | None = None
+) -> Counting:
+    """Where a record counts. `while_barred` overrules what the line remembers of its bars."""
     line = account.line
     if not line.active:
         return Counting("no_service")
@@ -67,19 +64,30 @@ def _place(account: Account, usage: Usage) -> Counting:
     deferred = (
         usage.category == "care_call"
         and plan.defers_barred_care_calls
-        and _was_barred(line, usage.occurred_at)
+        and (_was_barred(line, usage.occurred_at) if while_barred is None else while_barred)
     )
     if usage.occurred_at >= line.period_start:
         if deferred:
             return Counting("deferred", line.period_end)
         return Counting("counted", line.period_start)
     if usage.roaming and plan.late_roaming_counts_on_arrival:
-        return Counting("counted_on_arrival", line.period_start)
+        if arrived_at >= line.period_start:
+            return Counting("counted_on_arrival", line.period_start)
+        return _place_in_the_past(account, max(arrived_at, usage.occurred_at), deferred=False)
+    return _place_in_the_past(account, usage.occurred_at, deferred=deferred)
+
+
+def _place_in_the_past(account: Account, at: Instant, *, deferred: bool) -> Counting:
+    line = account.line
     for period in line.past.periods:
-        if plan.carries and period.start <= usage.occurred_at < period.end:
+        if (account.plan.carries or period.other_plan) and period.start <= at < period.end:
             if deferred:
                 return Counting("deferred", period.end)
             return Counting("counted_late", period.start)
+    # A period that carried nothing is forgotten, but a call made while barred is the next one's.
+    earliest = line.past.periods[0].start if line.past.periods else line.period_start
+    if deferred and next_boundary(at, line.cycle_day, account.rules.zone) >= earliest:
+        return Counting("deferred", earliest)
     return Counting("period_closed")
 
 
@@ -89,7 +97,7 @@ def _was_barred(line: Line, at: Instant) -> bool:
     return any(span.set_at <= at < span.lifted_at for span in line.past.bars)
 
 
-def _add(line: Line, counting: Counting, change_micros: int) -> None:
+def add(line: Line, counting: Counting, change_micros: int) -> None:
     as_carry = counting.outcome == "deferred"
     if counting.period_start == line.period_start:
         line.spent_micros += change_micros

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from bot.limits.account import Account, Refused
-from bot.limits.alerts import end_bars
 from bot.limits.changes import (
     change_limit,
     change_options,
@@ -17,6 +16,7 @@ from bot.limits.opening import first_period_start, open_balance, open_bar, requi
 from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant
+from bot.values.money import format_amount
 from storage.records import NO_OPENING, Instant, Line, Opening, Past, Profile
 
 
@@ -30,16 +30,15 @@ def set_service(
     opening: Opening = NO_OPENING,
 ) -> None:
     """Activate, or apply the differences. Without a name: the line's last plan, or the default."""
-    line, plans = account.line, account.rules.plans
-    plan = account.plan if plan_name is None else plans.get(plan_name)
-    if plan is None:
-        raise Refused("unknown_plan", f"no such plan; the plans are {', '.join(sorted(plans))}")
+    line = account.line
+    plan = account.plan if plan_name is None else plan_named(account, plan_name)
     require_options(plan, options or {})
     if not line.active:
         _activate(account, plan, limit_micros, first_period_end, options or {}, opening)
         return
     if plan.name != line.plan:
-        raise Refused("other_plan_active", f"the line has {line.plan}; remove that service first")
+        detail = f"the line has {line.plan}; change its plan, or remove that service first"
+        raise Refused("other_plan_active", detail)
     # A boundary that has passed is an old request repeated, and asks for nothing.
     if first_period_end not in (None, line.period_end) and (first_period_end or 0) > account.now:
         raise Refused("first_period_fixed", "the first period's end is named only at activation")
@@ -47,6 +46,13 @@ def set_service(
     if not (options and limit_micros == line.limit_micros):
         change_limit(account, limit_micros)
     change_options(account, options or {})
+
+
+def plan_named(account: Account, name: str) -> Plan:
+    plans = account.rules.plans
+    if name not in plans:
+        raise Refused("unknown_plan", f"no such plan; the plans are {', '.join(sorted(plans))}")
+    return plans[name]
 
 
 def _activate(
@@ -98,12 +104,16 @@ def remove_service(account: Account) -> None:
     """Remove the service. A bar stays until its period ends."""
     account.require_service()
     plan = account.plan
-    _end_service(account, "requested")
+    end_service(account, "requested")
     account.charge("remove_service", plan)
 
 
-def _end_service(account: Account, reason: str) -> None:
+def end_service(account: Account, reason: str) -> None:
     line = account.line
+    if line.roaming_bar or line.content_bar:
+        set_options(line, {})
+        account.emit("options.changed", "service_removed", **options_of(line))
+    spent, carried = format_amount(line.spent_micros), format_amount(line.carried_micros)
     if line.limit_bar:
         line.kept_bar_plan = line.kept_bar_plan or line.plan
         line.kept_bar_until = max(line.kept_bar_until or 0, line.period_end)
@@ -111,28 +121,9 @@ def _end_service(account: Account, reason: str) -> None:
     line.limit_micros = line.spent_micros = line.carried_micros = 0
     line.deferred_micros = line.early_micros = line.alerted_percent = 0
     line.next_limit_micros, line.past = None, Past()
-    set_options(line, {})
-    account.emit("service.removed", reason, plan=line.plan, barred=line.barred)
-
-
-def transfer(account: Account, owner: str) -> None:
-    """A change of owner removes the service and the bar, free of charge."""
-    line = account.line
-    previous = line.owner_number
-    _set_owner(line, owner)
-    line.own_limit = line.own_language = line.marketing = False  # the previous owner's choices
-    line.raise_used_until, line.transferred = 0, True
-    account.emit("owner.changed", "transfer", owner=owner, previous=previous)
-    if line.active:
-        _end_service(account, "owner_changed")
-    end_bars(account, "owner_changed", kept_bar=True)
-
-
-def close_line(account: Account) -> None:
-    """A line that is to be erased loses its service and its bar, free of charge."""
-    if account.line.active:
-        _end_service(account, "erased")
-    end_bars(account, "erased", kept_bar=True)
+    account.emit(
+        "service.removed", reason, plan=line.plan, barred=line.barred, spent=spent, carried=carried
+    )
 
 
 def update_profile(account: Account, profile: Profile) -> None:
@@ -147,12 +138,12 @@ def update_profile(account: Account, profile: Profile) -> None:
     line.language = profile.language or line.language
     line.cycle_day = profile.cycle_day or line.cycle_day
     if profile.owner is not None:
-        _set_owner(line, profile.owner)
+        set_owner(line, profile.owner)
     if profile.marketing is not None:
         line.marketing = profile.marketing
 
 
-def _set_owner(line: Line, owner: str) -> None:
+def set_owner(line: Line, owner: str) -> None:
     line.owner, line.ownerless = None if owner == line.msisdn else owner, False
 
 

@@ -24,7 +24,8 @@ ALLOWED = {
     "read": READING,
     "care": READING
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}
-    | {f"POST {S}/transfer", f"GET {S}/export", "DELETE /v1/usage/{id}"},
+    | {f"POST {S}/transfer", f"GET {S}/export", "DELETE /v1/usage/{id}"}
+    | {f"PUT {S}/plan", f"POST {S}/renumber", f"DELETE {S}"},
     "metrics": {"GET /metrics"},
     "broadcast": {"GET /v1/broadcasts", "GET /v1/broadcasts/{id}", "POST /v1/broadcasts"}
     | {"POST /v1/broadcasts/preview", "POST /v1/broadcasts/test"}

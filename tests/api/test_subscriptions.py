@@ -132,13 +132,14 @@ async def test_a_new_owner_gets_no_text_that_was_written_for_the_old_one(start):
     assert not any("512" in text["summary"] for text in later)
 
 
-async def test_a_transfer_withdraws_no_alert_about_another_line(start):
+async def test_a_transfer_withdraws_the_copies_about_lines_that_the_number_owned(start):
     api = await start(smpp_url=None)
     await api.add_line(OWNER, plan=None)
     await api.add_line(owner=OWNER)
     await api.spend(400)
     await api.ok("POST", f"/v1/subscriptions/{OWNER}/transfer", {"owner": "+358501110009"})
-    assert [text["data"]["state"] for text in await api.timeline(kind="text")] == ["queued"] * 2
+    states = [text["data"]["state"] for text in await api.timeline(kind="text")]
+    assert states == ["queued", "cancelled"]
 
 
 async def test_an_owner_gets_a_copy_of_an_alert_in_the_owners_language(api, smsc):

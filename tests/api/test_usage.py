@@ -1,6 +1,9 @@
-import pytest
+from urllib.parse import quote
 
-from tests.support.service import LINE
+import pytest
+from yarl import URL
+
+from tests.support.service import LINE, TOKEN
 
 pytestmark = pytest.mark.both_databases
 
@@ -24,6 +27,8 @@ BAD_RECORDS = [
     ({"id": "a\0b"}, "invalid_id"),
     ({"id": "\ud800"}, "invalid_id"),
     ({"id": "x" * 257}, "invalid_id"),
+    ({"replaces": ""}, "invalid_id"),
+    ({"replaces": "nothing"}, "unknown_record"),
     ({"roaming": "no"}, "malformed"),
     ({"roming": True}, "malformed"),
     ({"\ud800": True}, "malformed"),
@@ -102,7 +107,7 @@ async def test_a_batch_over_the_limit_is_refused_whole(api):
     )
 
 
-async def test_voiding_lowers_spend_once_lifts_no_bar_and_keeps_the_id_used(api):
+async def test_voiding_lowers_spend_once_lifts_the_bar_and_keeps_the_id_used(api):
     await api.add_line()
     record = api.record("600", id="file 1/row 2")
     await api.post_usage(record, api.record("10"))
@@ -110,5 +115,29 @@ async def test_voiding_lowers_spend_once_lifts_no_bar_and_keeps_the_id_used(api)
         await api.ok("DELETE", "/v1/usage/file%201%2Frow%202")
     assert (await api.post_usage(record))["duplicates"] == 1
     line = await api.line(LINE)
-    assert (line["spent"], line["barred"]) == ("10.00", True)
+    assert (line["spent"], line["barred"]) == ("10.00", False)
     assert (await api.request("DELETE", "/v1/usage/other"))[0] == 404
+
+
+async def test_a_record_can_be_voided_whatever_its_id_holds(api):
+    await api.add_line()
+    ids = [
+        "{6F9619FF-8B86}",
+        "}{",
+        "a%2Fb",
+        "%",
+        "%25",
+        "/",
+        "a?b#c",
+        "+ ;ä€😀",
+        "\\",
+        ".",
+        "..",
+        " ",
+    ]
+    await api.post_usage(*(api.record(1, id=each) for each in ids))
+    for each in ids:
+        url = URL(f"{api.url}/v1/usage/{quote(each, safe='')}", encoded=True)
+        async with api.http.delete(url, headers={"Authorization": f"Bearer {TOKEN}"}) as answer:
+            assert (answer.status, (await answer.json())["id"]) == (200, each)
+    assert (await api.line())["spent"] == "0.00"

@@ -8,12 +8,21 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from bot.config.plan_files import DEFAULT_PLAN, load_plans
-from bot.limits import alerts, changes, counting, lifecycle, traffic
+from bot.limits import (
+    alerts,
+    changes,
+    corrections,
+    counting,
+    holding,
+    lifecycle,
+    plan_change,
+    traffic,
+)
 from bot.limits.account import Account, Refused, Rules
 from bot.limits.closing import catch_up
 from bot.values.instants import from_datetime
 from bot.values.money import EURO, parse_amount
-from storage.records import Line, Profile, Usage
+from storage.records import Line, Opening, Profile, Usage
 
 HELSINKI = ZoneInfo("Europe/Helsinki")
 PLANS = load_plans()
@@ -66,6 +75,7 @@ class Subscription:
 
     def do(self, rule, *arguments, **named):
         seen = len(self.events)
+        self.account.quiet = False
         rule(self.account, *arguments, **named)
         return [label(event) for event in self.events[seen:]]
 
@@ -82,6 +92,10 @@ class Subscription:
         micros = parse_amount(limit)
         return self.do(lifecycle.set_service, micros, plan, first_period_end=end, options=options)
 
+    def go_live(self, plan, limit, spent, barred):
+        opening = Opening(at("2019-06-01"), parse_amount(spent), barred=barred)
+        return self.do(lifecycle.set_service, parse_amount(limit), plan, opening=opening)
+
     def go_to(self, when):
         self.account.now = at(when)
         return self.do(catch_up)
@@ -91,12 +105,38 @@ class Subscription:
         usage = Usage(f"r{next(self._ids)}", NUMBER, parse_amount(euros), category, when, roaming)
 
         def take(account):
-            self.records.append((usage, counting.count(account, usage), self.line.activation))
+            self._keep(usage, counting.count(account, usage), account.now)
 
         return self.do(take)
 
     def void(self, index=-1):
-        return self.do(counting.void, *self.records[index])
+        original = self.records[index]
+        self.records[index] = original._replace(voided=True)
+        return self.do(corrections.void, original)
+
+    def replace(self, euros, index=-1, **content):
+        """The correction has the original's content, except as named."""
+        original = self.records[index]
+        self.records[index] = original._replace(voided=True)
+        content |= {"id": f"r{next(self._ids)}", "amount_micros": parse_amount(euros)}
+        usage = original.usage._replace(**content, replaces=original.usage.id)
+
+        def take(account):
+            self._keep(usage, corrections.replace(account, original, usage), original.arrived_at)
+
+        return self.do(take)
+
+    def _keep(self, usage, counted, arrived_at):
+        self.records.append(corrections.Counted(usage, counted, self.line.activation, arrived_at))
+
+    def set_plan(self, plan, limit=500):
+        return self.do(plan_change.change_plan, plan, parse_amount(limit))
+
+    def renumber(self, number="+358409999999"):
+        return self.do(holding.renumber, number)
+
+    def end(self):
+        return self.do(holding.end)
 
     def set_limit(self, euros):
         return self.do(changes.change_limit, parse_amount(euros))
@@ -111,7 +151,7 @@ class Subscription:
         return self.do(lifecycle.remove_service)
 
     def transfer(self, owner=OTHER_NUMBER):
-        return self.do(lifecycle.transfer, owner)
+        return self.do(holding.transfer, owner)
 
     def update(self, **profile):
         return self.do(lifecycle.update_profile, Profile(**profile))

@@ -6,7 +6,7 @@ It shares no code with the engine and reads no plan file. Amounts are whole euro
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from bot.values.instants import to_datetime
+from bot.values.instants import DAY, to_datetime
 from tests.limits.harness import CARRYING, ELISA, HELSINKI, KAYTTORAJA, REMINDER, SONERA, TELIA, at
 
 
@@ -19,6 +19,7 @@ class Period:
     start: int
     end: int
     limit: int
+    carries: bool = False  # by the plan that it ended under
     amounts: dict = field(default_factory=dict)  # by record
     care_calls: dict = field(default_factory=dict)  # made while barred
 
@@ -37,6 +38,7 @@ class Oracle:
         self.periods, self.bar_history, self.alerts = [], [], []
         self.watching = self.own_bar = False
         self.told = 0
+        self.arrivals = {}
 
     @property
     def barred(self):
@@ -47,18 +49,20 @@ class Oracle:
         spent = carried = carry = 0
         for period in self.periods:
             carried, spent = carry, carry + sum(period.amounts.values())
-            excess = max(0, spent - period.limit) if self.plan in CARRYING else 0
+            excess = max(0, spent - period.limit) if period.carries else 0
             carry = excess + sum(period.care_calls.values())
         return spent, carried
+
+    def reached(self):
+        spent, limit = self.totals()[0], self.periods[-1].limit
+        if self.plan == REMINDER:
+            return 100 if spent > limit else 0
+        return 100 if spent >= limit else 80 if spent * 5 >= limit * 4 else 0
 
     def settle(self):
         """After every step: raise what is due, and note whether the line is barred."""
         if self.watching:
-            spent, limit = self.totals()[0], self.periods[-1].limit
-            if self.plan == REMINDER:
-                due = 100 if spent > limit else 0
-            else:
-                due = 100 if spent >= limit else 80 if spent * 5 >= limit * 4 else 0
+            due = self.reached()
             if due > self.told:
                 self.told = due
                 self.alerts.append(due)
@@ -74,6 +78,7 @@ class Oracle:
             if self.now == ends[0]:
                 self.kept_until = None
             if self.now == ends[1]:
+                self.periods[-1].carries = self.plan in CARRYING
                 self._open(self.waiting or self.periods[-1].limit)
                 self.own_bar, self.raised_period = False, None
             self.settle()
@@ -86,21 +91,53 @@ class Oracle:
         self.plan = plan
         self._open(limit)
 
-    def use(self, record, euros, category, occurred, roaming):
-        period = next((p for p in self.periods if p.start <= occurred < p.end), None)
+    def go_live(self, plan, limit, spent, barred):
+        """With an activation long ago."""
+        self.activate(plan, limit)
+        period = self.periods[-1]
+        period.start = boundary_after(self.now - 62 * DAY, self.cycle_day)
+        while boundary_after(period.start, self.cycle_day) <= self.now:
+            period.start = boundary_after(period.start, self.cycle_day)
+        period.amounts["opening"] = spent
+        self.told = self.reached()
+        self.own_bar = self.told == 100 and plan != REMINDER and barred
+
+    def _period_at(self, instant):
+        return next((p for p in self.periods if p.start <= instant < p.end), None)
+
+    def use(self, record, euros, category, occurred, roaming, arrived=None):
+        self.arrivals[record] = arrived = arrived or self.now
+        period = self._period_at(occurred)
         saldosopimus = self.plan in (TELIA, SONERA)
         if period is None or category in ("fee", "credit") or (roaming and saldosopimus):
             return
         if roaming and self.plan == KAYTTORAJA:
-            period = self.periods[-1]
-        states = [barred for since, barred in self.bar_history if since <= occurred]
+            period = self._period_at(max(arrived, occurred))
+        states = [False, *(barred for since, barred in self.bar_history if since <= occurred)]
         moves_on = saldosopimus and category == "care_call" and states[-1]
         (period.care_calls if moves_on else period.amounts)[record] = euros
 
-    def void(self, record):
+    def void(self, record, *correction):
+        before = self.totals()[0]
         for period in self.periods:
             period.amounts.pop(record, None)
             period.care_calls.pop(record, None)
+        if correction:
+            self.use(*correction, self.arrivals[record])
+        if self.totals()[0] < before:
+            self.told = min(self.told, self.reached())
+            self.own_bar &= self.reached() == 100
+
+    def set_plan(self, plan, limit):
+        if plan == self.plan or not self.periods:
+            self.set_limit(limit)
+            return
+        self.plan, self.periods[-1].limit = plan, limit
+        self.waiting, self.watching, self.told = None, True, 0
+        self.own_bar &= plan != REMINDER and self.reached() == 100
+
+    def renumber(self, number):
+        """Changes nothing that the oracle knows of."""
 
     def set_limit(self, limit):
         if not self.periods:
@@ -133,7 +170,7 @@ class Oracle:
             self.kept_until = max(self.kept_until or 0, self.periods[-1].end)
         self.periods, self.waiting, self.watching, self.own_bar = [], None, False, False
 
-    def transfer(self):
+    def transfer(self, owner):
         if self.periods:
             self.remove()
         self.kept_until = self.raised_period = None

@@ -40,8 +40,8 @@ def test_the_reminder_needs_more_than_the_amount_by_however_little():
 def test_one_step_past_both_thresholds_gives_only_the_bar_and_no_warning_later(plan):
     line = Subscription(plan)
     assert line.use(500) == BARRED
-    line.void()
-    assert line.use(400) == []
+    line.replace(400)
+    assert line.use(1) == []
 
 
 @on(*ALL)
@@ -78,9 +78,8 @@ def test_no_change_of_limit_touches_the_bar_of_kayttoraja():
     line.set_limit(500)
     assert line.barred
     line = having_spent(1000, KAYTTORAJA, 1000)
-    line.void()
-    assert line.set_limit(500) == ["limit.changed"]
-    assert line.barred
+    line.set_limit(500)
+    assert (line.set_limit(1000), line.barred) == (["limit.scheduled"], True)
 
 
 @on(*BARRING)

@@ -151,7 +151,7 @@ def test_a_late_record_finds_its_own_among_the_closed_periods(occurred, spent):
     assert line.spent == spent
 
 
-def test_a_plan_without_carry_stores_no_past():
+def test_a_plan_without_carry_stores_no_closed_period():
     line = having_spent(600, KAYTTORAJA)
     line.go_to("05-02")
-    assert line.line.past == ((), ())
+    assert line.line.past.periods == ()

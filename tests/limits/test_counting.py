@@ -6,6 +6,7 @@ import pytest
 
 from tests.limits.harness import (
     ALL,
+    BARRED,
     BARRING,
     ELISA,
     KAYTTORAJA,
@@ -104,20 +105,20 @@ def test_a_record_stamped_just_past_the_periods_end_waits_for_its_period():
 
 
 @on(*BARRING)
-def test_voiding_lowers_the_spend_but_lifts_no_bar_and_arms_no_alert(plan):
+def test_voiding_lowers_the_spend_and_lifts_the_bar_and_arms_the_alerts(plan):
     line = having_spent(10, plan)
     line.use(490)
-    assert line.void() == []
-    assert (line.spent, line.barred) == (10, True)
-    assert line.use(400) + line.use(100) == []
+    assert line.void() == ["bar.lifted"]
+    assert (line.spent, line.barred) == (10, False)
+    assert line.use(400) + line.use(100) == ["alert 80", *BARRED]
 
 
 def test_voiding_lowers_the_carry_from_the_records_period_however_long_ago():
     line = having_spent(1100, TELIA)
     line.use(520)
     line.go_to("05-02")
-    assert line.void() == []
-    assert (line.spent, line.carried, line.barred) == (100, 100, True)
+    assert line.void() == ["bar.lifted"]
+    assert (line.spent, line.carried, line.barred) == (100, 100, False)
     line.void(0)
     assert (line.spent, line.carried) == (0, 0)
 
@@ -140,5 +141,6 @@ def test_voiding_a_record_of_an_earlier_activation_leaves_the_new_one_alone():
     assert line.spent == 0
     line.activate()
     line.use(10)
+    line.records[0] = line.records[0]._replace(voided=False)
     line.void(0)
     assert line.spent == 10

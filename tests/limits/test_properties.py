@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from copy import copy
+from itertools import count
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -24,12 +25,16 @@ waits = st.sampled_from([1, DAY, 9 * DAY, 31 * DAY, 95 * DAY])
 roaming = st.sampled_from([False, False, False, True])
 
 
-def check_events(events):
-    """No alert repeats or steps down until it is armed again, and bars alternate with liftings."""
+def check_events(events, falls=()):
+    """No alert repeats or steps down until it is armed again, and bars alternate with liftings.
+
+    `falls` has the place among the events of each correction, and the alert that it left standing.
+    """
     told, period, barred = 0, None, False
-    for event in events:
+    for position, event in enumerate(events):
+        told = min([told, *(reached for place, reached in falls if place == position)])
         now_in = event.line.activation, event.line.period_start
-        if event.type == "limit.changed" or now_in != period:
+        if event.type in ("limit.changed", "plan.changed") or now_in != period:
             told, period = 0, now_in
         if event.type == "alert.raised":
             assert event.data["percent"] > told
@@ -41,11 +46,40 @@ def check_events(events):
     return barred
 
 
+def check_limit_holds(subscription):
+    """What matters most, judged by the events alone."""
+    line, told, accounted_for = subscription.line, False, False
+    if not (line.monitoring and PLANS[line.plan].bars and line.spent_micros >= line.limit_micros):
+        return
+    for event in subscription.events:
+        is_this_period = (event.line.activation, event.line.period_start) == (
+            line.activation,
+            line.period_start,
+        )
+        opened_at_the_limit = (
+            event.type == "service.activated" and event.line.alerted_percent == 100
+        )
+        if not is_this_period:
+            continue
+        if event.type in ("limit.changed", "plan.changed") or (event.type, event.reason) == (
+            "bar.lifted",
+            "correction",
+        ):
+            told = accounted_for = False
+        if event.data.get("percent") == 100 or opened_at_the_limit:
+            told = True
+        if opened_at_the_limit or event.reason == "customer_service":
+            accounted_for = True
+    assert told and (line.barred or accounted_for)
+
+
 class EngineBesideOracle(RuleBasedStateMachine):
     @initialize(plan=st.sampled_from(ALL), limit=limits, cycle_day=st.sampled_from([1, 15, 31]))
     def begin(self, plan, limit, cycle_day):
         self.line = Subscription(cycle_day=cycle_day)
         self.oracle = Oracle(self.line.account.now, cycle_day)
+        self.falls = []
+        self.numbers = (f"+35850{serial:07}" for serial in count())
         self.both("activate", plan, limit)
 
     def both(self, action, *arguments):
@@ -60,18 +94,50 @@ class EngineBesideOracle(RuleBasedStateMachine):
     @rule(records=st.lists(st.tuples(euros, categories, lateness, roaming), min_size=1, max_size=4))
     def use(self, records):
         for amount, category, late, abroad in records:
+            self.tick()
             occurred = self.oracle.now - late
             self.oracle.use(len(self.line.records), amount, category, occurred, abroad)
             self.oracle.settle()
             self.line.use(amount, category, occurred=occurred, roaming=abroad)
 
-    @precondition(lambda self: any(self.line.records))
+    def tick(self):
+        """The oracle knows what came first by the instant alone."""
+        self.both("go_to", self.oracle.now + 1)
+
+    @precondition(lambda self: self.line.records)
     @rule(data=st.data())
     def void(self, data):
-        standing = [index for index, record in enumerate(self.line.records) if record]
+        self.both("void", data.draw(st.integers(0, len(self.line.records) - 1)))
+        self.falls.append((len(self.line.events), self.oracle.told))
+
+    @precondition(lambda self: self.line.records)
+    @rule(
+        data=st.data(), amount=euros, content=st.none() | st.tuples(categories, lateness, roaming)
+    )
+    def replace(self, data, amount, content):
+        self.tick()
+        records = self.line.records
+        replaced = {record.usage.replaces for record in records}
+        standing = [index for index, each in enumerate(records) if each.usage.id not in replaced]
         index = data.draw(st.sampled_from(standing))
-        self.both("void", index)
-        self.line.records[index] = None
+        category, occurred, abroad = records[index].usage[3:6]
+        if content:
+            category, occurred, abroad = content[0], self.oracle.now - content[1], content[2]
+        elif not self.is_plain(records[index]):
+            return
+        self.oracle.void(index, len(records), amount, category, occurred, abroad)
+        self.oracle.settle()
+        self.line.replace(amount, index, category=category, occurred_at=occurred, roaming=abroad)
+        self.falls.append((len(self.line.events), self.oracle.told))
+
+    def is_plain(self, record):
+        """Not one whose place only the order of arrival tells. Those have tests of their own."""
+        usage = record.usage
+        is_tied = usage.category == "care_call" and usage.occurred_at >= record.arrived_at
+        is_covered_again = usage.occurred_at >= self.line.line.activated_at
+        return not (
+            is_tied or (is_covered_again and record.activation != self.line.line.activation)
+        )
 
     @rule(wait=st.none() | waits)
     def pass_time(self, wait):
@@ -93,9 +159,22 @@ class EngineBesideOracle(RuleBasedStateMachine):
         self.line.update(cycle_day=cycle_day)
         self.oracle.cycle_day = cycle_day
 
-    @rule(action=st.sampled_from(["lift"] * 3 + ["remove"] * 2 + ["transfer"]))
+    @rule(action=st.sampled_from(["lift"] * 3 + ["remove"] * 2 + ["transfer", "renumber"]))
     def end_something(self, action):
-        self.both(action)
+        self.both(action, *([next(self.numbers)] if action in ("transfer", "renumber") else []))
+
+    @rule(plan=st.sampled_from(ALL), limit=limits)
+    def set_plan(self, plan, limit):
+        self.both("set_plan", plan, limit)
+
+    @precondition(lambda self: not self.oracle.periods)
+    @rule(plan=st.sampled_from(ALL), limit=limits, spent=euros, barred=st.booleans())
+    def go_live(self, plan, limit, spent, barred):
+        self.both("go_live", plan, limit, spent, barred)
+
+    @invariant()
+    def spend_at_the_limit_is_barred_or_lifted_and_told(self):
+        check_limit_holds(self.line)
 
     @precondition(lambda self: not self.oracle.periods)
     @rule(plan=st.sampled_from(ALL), limit=limits)
@@ -106,7 +185,7 @@ class EngineBesideOracle(RuleBasedStateMachine):
     def they_agree(self):
         line, oracle = self.line, self.oracle
         assert (line.spent, line.carried) == oracle.totals()
-        assert line.barred == oracle.barred == check_events(line.events)
+        assert line.barred == oracle.barred == check_events(line.events, self.falls)
         assert (line.line.active, line.line.monitoring) == (bool(oracle.periods), oracle.watching)
         raised = [event.data["percent"] for event in line.events if event.type == "alert.raised"]
         assert raised == oracle.alerts
@@ -149,6 +228,7 @@ steps = st.one_of(
     st.tuples(st.just("edit"), st.sampled_from(ALL)),
     st.tuples(st.just("void"), st.integers(0, 9)),
     st.tuples(st.just("set_limit"), limits),
+    st.tuples(st.just("set_plan"), st.sampled_from(ALL), limits),
     st.tuples(st.sampled_from(["lift", "remove", "activate"])),
 )
 
@@ -156,7 +236,7 @@ steps = st.one_of(
 @settings(max_examples=150)
 @given(st.sampled_from(ALL), st.lists(steps, min_size=25, max_size=40))
 def test_a_line_stays_sound_while_its_plan_is_rewritten_into_any_other(plan, script):
-    line = Subscription(plan)
+    line, falls = Subscription(plan), []
     for step in script:
         match step:
             case "use", amount, category, late:
@@ -168,7 +248,7 @@ def test_a_line_stays_sound_while_its_plan_is_rewritten_into_any_other(plan, scr
             case "void", index:
                 if index < len(line.records):
                     line.void(index)
-                    del line.records[index]
+                    falls.append((len(line.events), line.line.alerted_percent))
             case action, *arguments:
                 before = copy(line.line)
                 with suppress(Refused):
@@ -176,6 +256,6 @@ def test_a_line_stays_sound_while_its_plan_is_rewritten_into_any_other(plan, scr
                     before = line.line
                 assert line.line == before
         assert 0 <= line.carried <= line.spent
-        assert line.barred == check_events(line.events)
+        assert line.barred == check_events(line.events, falls)
         assert line.may("emergency") and line.may("self_service")
         assert (bar_ends_at(line.account) or at("2100-01-01")) > line.account.now

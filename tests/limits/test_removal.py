@@ -17,12 +17,15 @@ from tests.limits.harness import (
     on,
 )
 
+OPTIONS_OFF = {SONERA: ["options.changed"]}  # its roaming bar is on by default
+
 
 @on(*BARRING)
 def test_removal_leaves_the_bar_until_its_period_ends_whatever_the_excess(plan):
     line = having_spent(5000, plan)
-    assert line.remove() == ["service.removed"]
-    assert line.events[-1].data == {"plan": plan, "barred": True}
+    assert line.remove() == [*OPTIONS_OFF.get(plan, []), "service.removed"]
+    held = {"spent": "5000.00", "carried": "0.00"}
+    assert line.events[-1].data == {"plan": plan, "barred": True} | held
     assert (line.line.monitoring, line.limits) == (False, (0, None))
     assert line.go_to(at("04-01") - 1) == []
     assert not line.may("call")
@@ -150,8 +153,9 @@ def test_a_change_of_owner_removes_the_service_and_the_bar(plan):
     line = having_spent(1200, plan, own_limit=True, own_language=True, marketing=True)
     line.go_to("04-02")
     line.use(500)
-    assert line.transfer() == ["owner.changed", "service.removed", "bar.lifted"]
-    assert line.events[-3].data == {"owner": OTHER_NUMBER, "previous": NUMBER}
+    ending = [*OPTIONS_OFF.get(plan, []), "service.removed", "bar.lifted"]
+    assert line.transfer() == ["owner.changed", *ending]
+    assert line.events[-1 - len(ending)].data == {"owner": OTHER_NUMBER, "previous": NUMBER}
     left = line.line
     assert (left.owner, left.active, left.own_limit) == (OTHER_NUMBER, False, False)
     assert (left.own_language, left.marketing) == (False, False)

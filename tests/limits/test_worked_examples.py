@@ -70,3 +70,55 @@ def test_the_reminder_comes_once_above_the_amount_and_never_bars():
     assert line.use("0.01") == ["alert 100"]
     assert line.use(100_000) == []
     assert not line.barred
+
+
+def test_after_a_void_both_alerts_and_the_bar_come_again():
+    line = Subscription(KAYTTORAJA, 500)
+    assert line.use(600) == BARRED
+    assert line.void() == ["bar.lifted"]
+    assert line.use(420) == ["alert 80"]
+    assert line.use(100) == BARRED
+
+
+def test_a_correction_that_stays_over_the_limit_keeps_the_one_bar():
+    line = having_spent(600, KAYTTORAJA)
+    assert line.replace(550) == []
+    assert (line.spent, line.barred) == (550, True)
+
+
+def test_correcting_marchs_roaming_in_april_does_not_move_it_to_april():
+    line = Subscription(KAYTTORAJA, 500)
+    line.use(520, "data", roaming=True)
+    line.go_to("04-03")
+    assert line.replace(510) == []
+    assert (line.spent, line.barred) == (0, False)
+
+
+def test_voiding_marchs_excess_lifts_the_bar_that_the_carry_set():
+    line = having_spent(1120, TELIA)
+    line.go_to("04-02")
+    assert line.void() == ["bar.lifted"]
+    assert line.spent == 0
+
+
+def test_a_fall_arms_only_the_alerts_that_spend_no_longer_reaches():
+    line = Subscription(KAYTTORAJA, 500)
+    assert line.use(450) == ["alert 80"]
+    assert line.use(100) == BARRED
+    assert line.void() == ["bar.lifted"]
+    assert line.use(50) == BARRED
+
+
+def test_the_spend_follows_a_line_from_plan_to_plan():
+    line = Subscription(REMINDER, 500)
+    assert line.use(600) == ["alert 100"]
+    assert line.set_plan(KAYTTORAJA, 500) == ["plan.changed", *BARRED]
+    assert line.set_plan(TELIA, 1000) == ["plan.changed", "bar.lifted"]
+    assert line.spent == 600
+
+
+def test_going_live_repeats_no_alert_and_counts_usage_from_before_today():
+    line = Subscription()
+    assert line.go_live(KAYTTORAJA, 500, 410, None) == ["service.activated"]
+    assert line.use(5) == []
+    assert line.use(90, occurred="03-02 12:00") == BARRED

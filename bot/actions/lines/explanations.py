@@ -30,6 +30,13 @@ _SUMMARIES = {
     "bar.lifted": "Bar lifted",
     "fee.charged": "Fee of {amount} € charged",
     "owner.changed": "Owner changed from {previous} to {owner}",
+    "owner.changed owner_transferred": "No longer owned by {previous}",
+    "owner.changed owner_ended": "No longer owned by {previous}",
+    "plan.changed": "Plan changed from {previous} to {plan} with a limit of {limit} €",
+    "number.changed": "Number changed from {previous} to {msisdn}",
+    "bar.set number_changed": "Bar set on the new number",
+    "bar.lifted number_changed": "Bar lifted from the old number",
+    "subscription.ended": "Subscription ended",
 }
 
 _WHY = {
@@ -56,11 +63,31 @@ _WHY = {
     "bar.set new_period": "The period began at or above the limit, with {carried} € carried over.",
     "bar.lifted new_period": "A bar ends with its period, unless the carry reaches the limit.",
     "bar.lifted limit_raised": "The limit was raised above the spend.",
-    "bar.lifted customer_service": "Customer service lifted it. It stays off until a new period "
-    "or another limit arms the alerts again.",
+    "bar.lifted customer_service": "Customer service lifted it. It stays off until a new period, "
+    "another limit or plan, or a correction arms the alerts again.",
     "bar.lifted owner_changed": "A change of owner ends the bar.",
     "fee.charged": "This plan has a fee for this ({reason}).",
     "owner.changed": "The new owner is shown nothing from before.",
+    "owner.changed owner_transferred": "That number changed hands. Until an owner is named, only "
+    "the operator changes this line.",
+    "owner.changed owner_ended": "That subscription ended. Until an owner is named, only the "
+    "operator changes this line.",
+    "alert.raised correction": "A correction left the spend at the threshold.",
+    "bar.set correction": "A correction left the spend at the limit, where this plan bars.",
+    "bar.lifted correction": "A correction took the spend below the limit.",
+    "plan.changed": "The spend, the carry and the period stay. The alerts are armed again.",
+    "options.changed plan_changed": "Options that the new plan lacks go off, and new ones take its "
+    "defaults.",
+    "options.changed service_removed": "Options end with the service, free of charge.",
+    "alert.raised plan_changed": "The spend was already at the new plan's threshold.",
+    "bar.set plan_changed": "The spend was already at the new plan's limit, where it bars.",
+    "bar.lifted plan_changed": "The new plan does not bar at this spend.",
+    "number.changed": "Everything moves with the line. Usage goes by who had its number then.",
+    "bar.set number_changed": "The bar moves with the line.",
+    "bar.lifted number_changed": "The bar moves with the line.",
+    "service.removed ended": "The service ends with the subscription.",
+    "bar.lifted ended": "The bar ends with the subscription.",
+    "subscription.ended": "The number's next holder starts clean.",
 }
 
 
@@ -72,6 +99,8 @@ def explain_event(kind: str, reason: str, data: Mapping[str, Any]) -> tuple[str,
     """What happened, and the rule behind it."""
     values: dict[str, Any] = defaultdict(str, data, reason=reason.replace("_", " "))
     values.update({name: "on" if on else "off" for name, on in data.items() if type(on) is bool})
+    if kind == "owner.changed":
+        values["previous"] = values["previous"] or "nobody"
     summary, why = (
         table.get(f"{kind} {reason}", table.get(kind, "")).format_map(values)
         for table in (_SUMMARIES, _WHY)

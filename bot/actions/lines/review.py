@@ -23,7 +23,7 @@ def review(account: Account, change: LineChange) -> Review:
         change.change(draft)
 
     consequence, line = foresee(account, try_out), account.line
-    facts = (*consequence, line.owner, line.activation, line.barred_at)
+    facts = (*consequence, line.owner_number, line.plan, line.activation, line.barred_at)
     return Review(consequence, sha256(repr(facts).encode()).hexdigest()[:32])
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from hashlib import blake2b
-from typing import Any
 
 from storage.records import NO_OPENING, Line, Profile, Subscriber
 
@@ -11,14 +10,22 @@ _PROFILE = ("language", "cycle_day", "owner", "kind", "customer", "services", "m
 _COLUMNS = ("plan", "limit", *_PROFILE, "opening")
 
 
-def take_news(line: Line, row: Subscriber) -> Subscriber:
-    """Note the row on the line, and return it without the values that files gave before."""
-    given: dict[str, Any] = {name: getattr(row.profile, name) for name in _PROFILE}
+def remembered(imported: str | None) -> dict[str, str]:
+    """A line's memory, as a digest by column."""
+    return dict(zip(_COLUMNS, (imported or "").split(","), strict=False))
+
+
+def row_digests(row: Subscriber) -> dict[str, str]:
+    given = {name: getattr(row.profile, name) for name in _PROFILE}
     given |= {"plan": row.plan, "limit": row.limit_micros}
     if row.opening != NO_OPENING and row.limit_micros is not None:
         given["opening"] = repr(tuple(row.opening))
-    digests = {name: _digest(value) for name, value in given.items() if value is not None}
-    known = dict(zip(_COLUMNS, (line.imported or "").split(","), strict=False))
+    return {name: _digest(value) for name, value in given.items() if value is not None}
+
+
+def take_news(line: Line, row: Subscriber) -> Subscriber:
+    """Note the row on the line, and return it without the values that files gave before."""
+    digests, known = row_digests(row), remembered(line.imported)
     if line.transferred and "owner" in digests and digests["owner"] != known.get("owner"):
         # The new owner's first row acts whole, but brings no balance of the old owner's along.
         known, line.transferred = {"opening": known.get("opening", "")}, False
@@ -26,7 +33,7 @@ def take_news(line: Line, row: Subscriber) -> Subscriber:
     memory = ",".join(digests.get(name) or known.get(name, "") for name in _COLUMNS)
     line.imported = memory.removesuffix(",")  # as stored before there were openings
 
-    profile = Profile(**{name: given[name] for name in _PROFILE if name in news})
+    profile = Profile(**{name: getattr(row.profile, name) for name in _PROFILE if name in news})
     if "limit" in news or ("plan" in news and not (line.active and line.plan == row.plan)):
         return replace(
             row, profile=profile, opening=row.opening if "opening" in news else NO_OPENING

@@ -4,13 +4,14 @@ from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 
+from bot.actions.lines.life.retirement import RetiredNumbers
 from bot.actions.lines.row_memory import take_news
 from bot.actions.lines.usage import Rejection
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle import set_service, update_profile
-from storage.records import Line, Profile, Subscriber
+from storage.records import Profile, Subscriber
 from storage.tables.lines import lines
 
 _FIELD_AT_FAULT = {
@@ -34,7 +35,8 @@ class PutSubscription(Request[Account]):
 
     async def apply(self, batch: Batch) -> Account:
         opted_out = await lines.opted_out(batch.db, [self.msisdn])
-        account = _draft(batch, self.msisdn, self.actor)
+        await (retired := RetiredNumbers(batch)).load([self.msisdn])
+        account = _draft(batch, self.msisdn, self.actor, retired)
         _update(batch, account, self.profile, opted_out)
         if account.line != batch.lines.get(self.msisdn):
             action = "line.update" if self.msisdn in batch.lines else "line.create"
@@ -70,10 +72,15 @@ class LoadSubscribers(Request[Loaded]):
         batch.wanted_lines.update([row.msisdn for row in self.rows])
 
     async def apply(self, batch: Batch) -> Loaded:
-        opted_out = await lines.opted_out(batch.db, [row.msisdn for row in self.rows])
-        loaded = Loaded()
+        numbers = [row.msisdn for row in self.rows]
+        opted_out = await lines.opted_out(batch.db, numbers)
+        await (retired := RetiredNumbers(batch)).load(numbers)
+        loaded, taken = Loaded(), []
         for position, row in enumerate(self.rows):
-            account = _draft(batch, row.msisdn, self.actor)
+            if retired.is_stale(row):
+                loaded.unchanged += 1
+                continue
+            account = _draft(batch, row.msisdn, self.actor, retired)
             news = take_news(account.line, row)
             before = copy(account.line)
             try:
@@ -89,6 +96,8 @@ class LoadSubscribers(Request[Loaded]):
             else:
                 loaded.updated += 1
             _keep(batch, account)
+            taken.append(row.msisdn)
+        await retired.forget(taken)
         return loaded
 
 
@@ -106,10 +115,10 @@ def _load_row(batch: Batch, account: Account, row: Subscriber, opted_out: Collec
         raise Refused("limit_missing", "an opening balance needs a limit")
 
 
-def _draft(batch: Batch, msisdn: str, actor: str) -> Account:
+def _draft(batch: Batch, msisdn: str, actor: str, retired: RetiredNumbers) -> Account:
     if account := batch.find(msisdn, actor):
         return account.draft()
-    return Account(Line(msisdn), batch.context.rules, batch.now, actor)
+    return Account(retired.new_line(msisdn), batch.context.rules, batch.now, actor)
 
 
 def _keep(batch: Batch, draft: Account) -> None:

@@ -1,20 +1,26 @@
-"""Taking in usage records, and voiding one."""
+"""Taking in usage records, and corrections of earlier ones."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
+from bot.actions.lines.corrections import as_counted
+from bot.actions.lines.life.holders import Holder, Holders
 from bot.ledger.batch import Batch
-from bot.ledger.refusals import NotFound, unknown_line
+from bot.ledger.refusals import unknown_line
 from bot.ledger.request import Lane, Request
-from bot.limits.counting import NOT_COUNTED, Counting, Outcome, count, void
+from bot.limits.account import Account
+from bot.limits.corrections import replace
+from bot.limits.counting import NOT_COUNTED, Counting, count
 from bot.values.instants import DAY, MINUTE
-from bot.values.money import format_amount
 from storage.engine.database import Connection, Row
 from storage.records import Instant, Usage
 from storage.tables import meta
 from storage.tables.lines import usage
+from storage.tables.lines.usage import StoredUsage
+
+Fault = tuple[str, str, str]  # a rejection without its position
 
 _FURTHEST_AHEAD = 5 * MINUTE
 _FEW_RECORDS = 5
@@ -53,37 +59,132 @@ class RecordUsage(Request[Tally]):
 
     async def apply(self, batch: Batch) -> Tally:
         db, now = batch.db, batch.now
-        stored = await usage.find(db, [record.id for record in self.records])
-        known = {record_id: found.record for record_id, found in stored.items()}
+        intake = _Intake(batch, self)
+        await intake.load()
+        known = {record_id: found.record for record_id, found in intake.stored.items()}
         # What is older may have been pruned, and so could no longer be told from a repeat.
         oldest = max(
             now - batch.context.settings.retention_days * DAY,
             await meta.get(db, meta.PRUNED_BEFORE) or 0,
         )
-        tally = Tally()
-        rows: list[Row] = []
+        tally = intake.tally
         for position, record in enumerate(self.records):
             earlier = known.get(record.id)
             if earlier == record:
                 tally.duplicates += 1
-            elif fault := _fault(record, earlier, oldest, now):
+            elif fault := _fault(record, earlier, oldest, now) or intake.take(record):
                 tally.rejected.append(Rejection(position, *fault))
-            elif account := batch.find(record.msisdn, self.actor):
-                known[record.id] = record
-                account.quiet = self.quiet
-                counting = count(account, record)
-                if counting.period_start is None:
-                    tally.not_counted[NOT_COUNTED[counting.outcome]] += 1
-                rows.append((*record[:6], *counting, account.line.activation, now, batch.stamp()))
-                if batch.events:
-                    batch.stamp_events()
             else:
-                unknown = unknown_line()
-                tally.rejected.append(Rejection(position, "msisdn", unknown.code, unknown.detail))
-        await db.insert(usage.usage, usage.NEW_COLUMNS, rows)
-        tally.accepted = len(rows)
-        batch.totals.update({_TOTAL + reason: n for reason, n in tally.not_counted.items()})
+                known[record.id] = record
+        await intake.save()
         return tally
+
+
+class _Intake:
+    """One run of a `RecordUsage`: finds each record's line, and counts it there."""
+
+    def __init__(self, batch: Batch, request: RecordUsage) -> None:
+        self.tally = Tally()
+        self.stored: dict[str, StoredUsage] = {}
+        self._batch = batch
+        self._request = request
+        self._holders = Holders(batch)
+        self._rows: dict[str, Row] = {}
+        self._corrections: dict[str, str] = {}  # by the original's id
+        self._unusual: set[Usage] = set()
+
+    async def load(self) -> None:
+        lines, records = self._batch.lines, self._request.records
+        self._unusual = {
+            record
+            for record in records
+            if (line := lines.get(record.msisdn)) is None
+            or record.occurred_at < line.held_since
+            or record.replaces
+        }
+        await self._holders.load({record.msisdn for record in self._unusual})
+        ids = [record.id for record in records]
+        ids += [record.replaces for record in self._unusual if record.replaces]
+        self.stored = await usage.find(self._batch.db, ids)
+
+    def take(self, record: Usage) -> Fault | None:
+        if self._unusual and record in self._unusual:
+            return self._take_unusual(record)
+        account = self._account(record.msisdn)
+        self._keep(record, count(account, record), account.line.activation)
+        return None
+
+    def _take_unusual(self, record: Usage) -> Fault | None:
+        """A correction, or a record whose number's present line, if any, is not its own."""
+        original = self._find(record.replaces) if record.replaces else None
+        holder = self._holder(record, original)
+        if holder is None:
+            unknown = unknown_line()
+            is_taken = record.msisdn in self._batch.lines
+            detail = "its line did not have this number yet" if is_taken else unknown.detail
+            return "msisdn", unknown.code, detail
+        if record.replaces and (fault := self._correction_fault(original, holder)):
+            return fault
+        counted = as_counted(original) if original else None
+        counting, activation = Counting("no_service"), 0
+        if holder.ended is None:
+            account = self._account(holder.msisdn)
+            counting = replace(account, counted, record) if counted else count(account, record)
+            activation = account.line.activation
+        if original:
+            self._corrections[original.id] = record.id
+        first_received_at = counted.arrived_at if counted else None
+        sent_as = None if record.msisdn == holder.msisdn else record.msisdn
+        rest = (record.replaces, first_received_at, sent_as, holder.ended)
+        self._keep(record._replace(msisdn=holder.msisdn), counting, activation, *rest)
+        return None
+
+    def _find(self, record_id: str) -> StoredUsage | None:
+        row = self._rows.get(record_id)
+        return StoredUsage(*row) if row else self.stored.get(record_id)
+
+    def _holder(self, record: Usage, original: StoredUsage | None) -> Holder | None:
+        # An original stamped at or after a change of number may yet have arrived before it.
+        sent = (record.msisdn, record.occurred_at)
+        if original and (original.record.msisdn, original.occurred_at) == sent:
+            return Holder(original.msisdn, original.ended)
+        return self._holders.at(*sent)
+
+    def _correction_fault(self, original: StoredUsage | None, holder: Holder) -> Fault | None:
+        if original is None:
+            return "replaces", "unknown_record", "no usage record has this id"
+        if (original.msisdn, original.ended) != holder:
+            return "replaces", "other_line", "that record is another line's"
+        if other := original.replaced_by or self._corrections.get(original.id):
+            return "replaces", "already_replaced", f"that record was already replaced by {other}"
+        return None
+
+    def _account(self, msisdn: str) -> Account:
+        account = self._batch.account(msisdn, self._request.actor)
+        account.quiet = self._request.quiet
+        return account
+
+    def _keep(self, record: Usage, counting: Counting, activation: int, *rest: object) -> None:
+        batch = self._batch
+        self._rows[record.id] = (
+            *record[:6],
+            *counting,
+            activation,
+            batch.now,
+            batch.stamp(),
+            *rest,
+        )
+        if counting.period_start is None:
+            self.tally.not_counted[NOT_COUNTED[counting.outcome]] += 1
+        if batch.events:
+            batch.stamp_events()
+
+    async def save(self) -> None:
+        batch, tally = self._batch, self.tally
+        await usage.append(batch.db, list(self._rows.values()))
+        await usage.mark_replaced(batch.db, self._corrections, batch.now, self._request.actor)
+        tally.accepted = len(self._rows)
+        batch.totals.update({_TOTAL + reason: n for reason, n in tally.not_counted.items()})
 
 
 async def not_counted_so_far(db: Connection) -> dict[str, int]:
@@ -92,9 +193,7 @@ async def not_counted_so_far(db: Connection) -> dict[str, int]:
     return {name.removeprefix(_TOTAL): total for name, total in totals.items()}
 
 
-def _fault(
-    record: Usage, earlier: Usage | None, oldest: Instant, now: Instant
-) -> tuple[str, str, str] | None:
+def _fault(record: Usage, earlier: Usage | None, oldest: Instant, now: Instant) -> Fault | None:
     if earlier:
         differing = [
             name for name, a, b in zip(Usage._fields, earlier, record, strict=True) if a != b
@@ -108,28 +207,3 @@ def _fault(
     if record.occurred_at < oldest:
         return "occurred_at", "too_old", "before the retention limit"
     return None
-
-
-@dataclass(slots=True)
-class VoidUsage(Request[None]):
-    """Voiding a record twice is the same as once."""
-
-    record_id: str
-    actor: str
-
-    async def apply(self, batch: Batch) -> None:
-        msisdn = (await self._stored(batch)).msisdn
-        await batch.lines.load([msisdn])
-        stored = await self._stored(batch)  # again, now that its line is ours alone
-        account = batch.account(msisdn, self.actor)
-        if stored.voided_at is None:
-            counting = Counting(cast(Outcome, stored.outcome), stored.period_start)
-            void(account, stored.record, counting, stored.activation)
-            await usage.mark_void(batch.db, stored.id, batch.now, self.actor)
-            detail = f"{stored.id}, {format_amount(stored.amount_micros)} €"
-            batch.audit(self.actor, "usage.void", msisdn, detail)
-
-    async def _stored(self, batch: Batch) -> usage.StoredUsage:
-        if stored := (await usage.find(batch.db, [self.record_id])).get(self.record_id):
-            return stored
-        raise NotFound("unknown_record", "no usage record has this id")

@@ -7,7 +7,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
-from bot.limits.lifecycle import close_line
+from bot.limits.holding import close_line
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
 from storage.tables.broadcasts import broadcasts
@@ -66,7 +66,7 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
 
 async def _close(batch: Batch, account: Account) -> None:
     line, had_service = account.line, account.line.active
-    close_line(account)
+    close_line(account, "erased")
     await batch.announce()
     if had_service:
         for recipient in filter(None, (line.msisdn, line.owner)):

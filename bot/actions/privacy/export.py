@@ -73,7 +73,7 @@ async def _derived_sections(db: Connection, msisdn: str, line: Line | None) -> d
         ],
         "closed_periods": [
             {"start_at": start, "end_at": end, "spent_micros": spent, "limit_micros": limit}
-            for start, end, spent, limit in (line.past.periods if line else ())
+            for start, end, spent, limit, _ in (line.past.periods if line else ())
         ],
     }
 

@@ -1,6 +1,5 @@
 """Routes for one line."""
 
-from functools import partial
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, Field, StrictBool, model_validator
@@ -14,13 +13,22 @@ from bot.actions.fields import (
     PlainText,
     PlanName,
 )
-from bot.actions.lines.care import ChangeLimit, LiftBar, RemoveService, SetService, Transfer
+from bot.actions.lines.care import (
+    ChangeLimit,
+    ChangePlan,
+    LiftBar,
+    LineChange,
+    RemoveService,
+    SetService,
+    Transfer,
+)
+from bot.actions.lines.life.ending import EndSubscription
+from bot.actions.lines.life.renumbering import Renumber
+from bot.actions.lines.review import review
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
-from bot.api.route import Call, Routes
+from bot.api.route import Call, Idempotent, Routes
 from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
-from bot.limits.changes import change_limit
-from bot.limits.consequence import foresee
 from bot.limits.opening import balance_fault
 from bot.limits.plan import Traffic
 from bot.limits.traffic import decide
@@ -87,6 +95,10 @@ class LimitBody(Model):
     limit: AmountField
 
 
+class PlanBody(LimitBody):
+    plan: PlanName
+
+
 class DryRun(Model):
     dry_run: bool = False
 
@@ -97,6 +109,15 @@ class LiftBody(Model):
 
 class TransferBody(Model):
     owner: Msisdn
+
+
+class RenumberBody(Model):
+    msisdn: Msisdn
+
+
+class EndedSubscription(BaseModel):
+    msisdn: str
+    ended: bool = True
 
 
 class TrafficPath(LinePath):
@@ -133,6 +154,13 @@ async def get_subscription(call: Call, path: LinePath) -> Subscription:
     return Subscription.of(await call.ledger.read(path.number))
 
 
+@routes.add("DELETE", LINE, "care")
+async def end_subscription(call: Call, path: LinePath) -> EndedSubscription:
+    """End the subscription, with its service and bar. Its events and export stay."""
+    await call.ledger.submit(EndSubscription(path.number, call.actor))
+    return EndedSubscription(msisdn=path.number)
+
+
 @routes.add("PUT", f"{LINE}/service", "care")
 async def put_service(call: Call, path: LinePath, body: ServiceBody) -> Subscription:
     """Activate the service, or apply the differences to an active one."""
@@ -154,13 +182,24 @@ async def put_limit(
     call: Call, path: LinePath, query: DryRun, body: LimitBody
 ) -> Subscription | ForeseenSubscription:
     """Change the limit by the plan's rules, or with dry_run only tell the consequence."""
+    return await _make_or_foresee(call, ChangeLimit(path.number, call.actor, body.limit), query)
+
+
+@routes.add("PUT", f"{LINE}/plan", "care")
+async def put_plan(
+    call: Call, path: LinePath, query: DryRun, body: PlanBody
+) -> Subscription | ForeseenSubscription:
+    """Move the service and its spend to another plan. With dry_run, only tell the consequence."""
+    request = ChangePlan(path.number, call.actor, body.plan, body.limit)
+    return await _make_or_foresee(call, request, query)
+
+
+async def _make_or_foresee(call: Call, request: LineChange, query: DryRun) -> Subscription:
     if not query.dry_run:
-        request = ChangeLimit(path.number, call.actor, body.limit)
         return Subscription.of(await call.ledger.submit(request))
-    account = await call.ledger.read(path.number)
-    change = partial(change_limit, limit_micros=body.limit)
-    consequence = ConsequenceView.of(foresee(account, change), account)
-    change(account)
+    account = await call.ledger.read(request.msisdn)
+    consequence = ConsequenceView.of(review(account, request).consequence, account)
+    request.change(account)
     return ForeseenSubscription(**dict(Subscription.of(account)), consequence=consequence)
 
 
@@ -171,9 +210,18 @@ async def lift_bar(call: Call, path: LinePath, body: LiftBody) -> Subscription:
 
 
 @routes.add("POST", f"{LINE}/transfer", "care")
-async def transfer(call: Call, path: LinePath, body: TransferBody) -> Subscription:
+async def transfer(
+    call: Call, path: LinePath, headers: Idempotent, body: TransferBody
+) -> Subscription:
     """A change of owner, which removes the service and the bar."""
-    return Subscription.of(await call.ledger.submit(Transfer(path.number, call.actor, body.owner)))
+    request = Transfer(path.number, call.actor, body.owner, headers.key)
+    return Subscription.of(await call.ledger.submit(request))
+
+
+@routes.add("POST", f"{LINE}/renumber", "care")
+async def renumber(call: Call, path: LinePath, body: RenumberBody) -> Subscription:
+    """Give the line another number. Everything moves with it."""
+    return Subscription.of(await call.ledger.submit(Renumber(path.number, call.actor, body.msisdn)))
 
 
 @routes.add("GET", f"{LINE}/traffic/{{kind}}", "read")

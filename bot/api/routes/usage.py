@@ -20,7 +20,8 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from bot.actions.fields import AmountField, InstantField, Model, Msisdn
-from bot.actions.lines.usage import RecordUsage, VoidUsage
+from bot.actions.lines.corrections import VoidUsage
+from bot.actions.lines.usage import RecordUsage
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
 from bot.ledger.context import Context
@@ -33,6 +34,7 @@ MAX_RECORDS = 10_000
 _MAX_ID_CHARS = 256
 _CODES = {
     "id": "invalid_id",
+    "replaces": "invalid_id",
     "msisdn": "invalid_number",
     "amount": "invalid_amount",
     "category": "invalid_category",
@@ -63,6 +65,9 @@ class UsageRecord(TypedDict):
     ]
     occurred_at: InstantField
     roaming: NotRequired[StrictBool | None]
+    replaces: NotRequired[
+        Annotated[RecordId | None, Field(description="The id of the record that this one corrects")]
+    ]
 
 
 class UsageBody(Model):
@@ -93,6 +98,7 @@ class RecordPath(Model):
 class VoidedRecord(BaseModel):
     id: str
     voided: bool = True
+    replaced_by: str | None = Field(description="Its correction, which this call leaves alone")
 
 
 _validate = TypeAdapter(UsageRecord).validator.validate_python
@@ -145,6 +151,7 @@ def _read(
                     valid["category"],
                     valid["occurred_at"],
                     valid.get("roaming") or False,
+                    valid.get("replaces"),
                 )
             )
     return indexes, records
@@ -152,6 +159,6 @@ def _read(
 
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
 async def void_usage(call: Call, path: RecordPath) -> VoidedRecord:
-    """Void a mis-rated record. Spend falls, but no bar lifts and the id stays used."""
-    await call.ledger.submit(VoidUsage(path.id, call.actor))
-    return VoidedRecord(id=path.id)
+    """Void a mis-rated record. Below the limit the bar lifts. The id stays used."""
+    voided = await call.ledger.submit(VoidUsage(path.id, call.actor))
+    return VoidedRecord(id=path.id, replaced_by=voided.record.replaced_by)

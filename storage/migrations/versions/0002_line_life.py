@@ -7,6 +7,7 @@ revision = "0002"
 down_revision = "0001"
 
 KEY = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 
 def upgrade() -> None:
@@ -21,3 +22,42 @@ def upgrade() -> None:
     op.add_column("usage", sa.Column("first_received_at", sa.BigInteger))
     op.add_column("usage", sa.Column("sent_as", KEY))
     op.add_column("usage", sa.Column("ended", sa.BigInteger))
+
+    op.create_table(
+        "tenures",
+        sa.Column("id", SERIAL),
+        sa.Column("msisdn", KEY, nullable=False),
+        sa.Column("since_at", sa.BigInteger, nullable=False),
+        sa.Column("until_at", sa.BigInteger, nullable=False),
+        sa.Column("after_stamp", sa.BigInteger, nullable=False),
+        sa.Column("until_stamp", sa.BigInteger, nullable=False),
+        sa.Column("line", KEY, nullable=False),
+        sa.Column("ended", sa.BigInteger),
+        sa.PrimaryKeyConstraint("id", name="tenures_pkey"),
+    )
+    op.create_index("tenures_msisdn", "tenures", ["msisdn"])
+    op.create_index("tenures_line", "tenures", ["line"])
+
+    op.create_table(
+        "digest_keys",
+        sa.Column("name", KEY),
+        sa.Column("secret", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("name", name="digest_keys_pkey"),
+    )
+    op.create_table(
+        "retired_numbers",
+        sa.Column("digest", KEY),
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sa.Column("stamp", sa.BigInteger, nullable=False),
+        sa.Column("file_row", sa.Text),
+        sa.PrimaryKeyConstraint("digest", name="retired_numbers_pkey"),
+    )
+    op.create_index("retired_numbers_at", "retired_numbers", ["at"])
+    op.create_table(
+        "served_requests",
+        sa.Column("digest", KEY),
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sa.Column("request", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="served_requests_pkey"),
+    )
+    op.create_index("served_requests_at", "served_requests", ["at"])

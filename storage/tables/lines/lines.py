@@ -96,6 +96,7 @@ _OWNED = Query(
     .order_by(lines.c.msisdn)
     .limit(param("most"))
 )
+_OWNED_NUMBERS = Query(select(lines.c.msisdn).where(lines.c.owner == param("owner")))
 _due = select(lines.c.msisdn).where(lines.c.due_at <= param("now"))
 _ANY_DUE = Query(_due.limit(1))
 _LOCK_DUE = Query(
@@ -107,6 +108,9 @@ _UPDATE_SPEND = Query(_by_number.values(spent_micros=param("spent_micros")))
 _DELETE = Query(delete(lines).where(lines.c.msisdn == param("number")))
 _PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
+_MOVE_OPT_OUT = Query(
+    update(opt_outs).where(opt_outs.c.msisdn == param("number")).values(msisdn=param("new"))
+)
 _OPT_OUT = upsert(opt_outs)
 _OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
 
@@ -122,7 +126,7 @@ def from_row(row: Row) -> Line:
 
 def _decode_past(stored: str) -> Past:
     periods, bars = json.loads(stored)
-    return Past(tuple(map(ClosedPeriod._make, periods)), tuple(map(BarSpan._make, bars)))
+    return Past(tuple(ClosedPeriod(*each) for each in periods), tuple(map(BarSpan._make, bars)))
 
 
 def _to_row(line: Line) -> tuple[Any, ...]:
@@ -182,6 +186,10 @@ async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
     return [from_row(row) for row in await db.rows(_OWNED, owner=owner, most=most)]
 
 
+async def numbers_owned_by(db: Connection, owner: str) -> list[str]:
+    return [row[0] for row in await db.rows(_OWNED_NUMBERS, owner=owner)]
+
+
 async def any_due(db: Connection, now: Instant) -> bool:
     return await db.row(_ANY_DUE, now=now) is not None
 
@@ -205,3 +213,9 @@ async def set_opted_out(db: Connection, msisdn: str, at: Instant | None) -> None
         await db.run(_OPT_IN, number=msisdn)
     else:
         await db.run(_OPT_OUT, msisdn=msisdn, at=at)
+
+
+async def move_opt_out(db: Connection, msisdn: str, new: str) -> None:
+    """The new number has said STOP exactly if the old one had."""
+    await db.run(_OPT_IN, number=new)
+    await db.run(_MOVE_OPT_OUT, number=msisdn, new=new)

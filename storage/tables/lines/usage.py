@@ -1,6 +1,6 @@
 """Usage records, each with what the rules made of it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import (
@@ -18,7 +18,7 @@ from sqlalchemy import (
     update,
 )
 
-from storage.engine.database import Connection
+from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, constant, metadata, serial
 from storage.records import Instant, Line, Usage
@@ -61,12 +61,18 @@ class StoredUsage(NamedTuple):
     activation: int
     received_at: Instant
     stamp: int
-    voided_at: Instant | None
-    voided_by: str | None
+    replaces: str | None = None
+    first_received_at: Instant | None = None
+    sent_as: str | None = None
+    ended: int | None = None
+    voided_at: Instant | None = None  # a replaced record is voided too
+    voided_by: str | None = None
+    replaced_by: str | None = None
 
     @property
     def record(self) -> Usage:
-        return Usage(*self[:6])
+        """As it was sent."""
+        return Usage(self.id, self.sent_as or self.msisdn, *self[2:6], self.replaces)
 
 
 class CategorySpend(NamedTuple):
@@ -75,12 +81,16 @@ class CategorySpend(NamedTuple):
     amount_micros: int
 
 
-NEW_COLUMNS = StoredUsage._fields[:-2]
+_USUAL = StoredUsage._fields.index("replaces")  # most records have nothing from there on
 
 _stored = select(*(usage.c[name] for name in StoredUsage._fields))
 _FIND = Query(_stored.where(among(usage.c.id, "ids")))
 _OF_LINE = Query(
-    _stored.where(usage.c.msisdn == param("msisdn"), usage.c.stamp < param("before"))
+    _stored.where(
+        usage.c.msisdn == param("msisdn"),
+        func.coalesce(usage.c.ended, literal_column("0")) == param("ended"),
+        usage.c.stamp < param("before"),
+    )
     .order_by(usage.c.stamp.desc())
     .limit(param("most"))
 )
@@ -89,8 +99,25 @@ _VOID = Query(
     .where(usage.c.id == param("record"))
     .values(voided_at=param("at"), voided_by=param("actor"))
 )
+_REPLACE = Query(
+    update(usage)
+    .where(usage.c.id == param("record"))
+    .values(
+        replaced_by=param("correction"),
+        voided_at=func.coalesce(usage.c.voided_at, param("at")),
+        voided_by=func.coalesce(usage.c.voided_by, param("actor")),
+    )
+)
+_of_present_line = (usage.c.msisdn == param("number"), usage.c.ended.is_(None))
+_MOVE = Query(
+    update(usage)
+    .where(*_of_present_line)
+    .values(msisdn=param("new"), sent_as=func.coalesce(usage.c.sent_as, usage.c.msisdn))
+)
+_END = Query(update(usage).where(*_of_present_line).values(ended=param("end_stamp")))
 _in_period = (
     usage.c.msisdn == param("msisdn"),
+    usage.c.ended.is_(None),
     usage.c.activation == param("activation"),
     usage.c.period_start == param("period_start"),
     usage.c.voided_at.is_(None),
@@ -115,14 +142,40 @@ async def find(db: Connection, ids: Collection[str]) -> dict[str, StoredUsage]:
     return {row[0]: StoredUsage._make(row) for row in await db.rows(_FIND, ids=list(ids))}
 
 
-async def of_line(db: Connection, msisdn: str, before: int, most: int) -> Sequence[StoredUsage]:
-    """The newest records stamped before `before`."""
-    rows = await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
+async def append(db: Connection, rows: Sequence[Row]) -> None:
+    """Each row has the values of a `StoredUsage`, and may lack those that have a default."""
+    if max(map(len, rows), default=0) <= _USUAL:
+        await db.insert(usage, StoredUsage._fields[:_USUAL], rows)
+    else:
+        await db.insert(usage, StoredUsage._fields, [StoredUsage(*row) for row in rows])
+
+
+async def of_line(
+    db: Connection, msisdn: str, before: int, most: int, ended: int | None = None
+) -> Sequence[StoredUsage]:
+    """The newest records stamped before `before`, of the number's line or of one that ended."""
+    rows = await db.rows(_OF_LINE, msisdn=msisdn, ended=ended or 0, before=before, most=most)
     return [StoredUsage._make(row) for row in rows]
 
 
 async def mark_void(db: Connection, record_id: str, at: Instant, actor: str) -> None:
     await db.run(_VOID, record=record_id, at=at, actor=actor)
+
+
+async def mark_replaced(
+    db: Connection, corrections: Mapping[str, str], at: Instant, actor: str
+) -> None:
+    """`corrections` has the new record's id under each original's."""
+    rows = [(correction, at, actor, original) for original, correction in corrections.items()]
+    await db.run_many(_REPLACE, ["correction", "at", "actor", "record"], rows)
+
+
+async def move_to(db: Connection, msisdn: str, new: str) -> None:
+    await db.run(_MOVE, number=msisdn, new=new)
+
+
+async def mark_ended(db: Connection, msisdn: str, stamp: int) -> None:
+    await db.run(_END, number=msisdn, end_stamp=stamp)
 
 
 async def spend_by_category(db: Connection, line: Line) -> list[CategorySpend]:

@@ -1,0 +1,62 @@
+"""Numbers that were given up, so that yesterday's subscriber file revives nothing."""
+
+from collections.abc import Collection
+
+from bot.actions.lines.row_memory import remembered, row_digests
+from bot.ledger.batch import Batch
+from storage.records import Line, Subscriber
+from storage.tables.privacy import digests
+from storage.tables.privacy.digests import Digester, Retired
+
+
+async def retire(batch: Batch, msisdn: str, imported: str | None, stamp: int) -> None:
+    """`imported` is the leaving line's memory of files."""
+    digester = await digests.digester_for_writing(batch.db)
+    digest = digester.of(msisdn)
+    # An entry goes when a changed row is loaded, so one that is left has the number's last row.
+    earlier = (await digests.retired(batch.db, [digest])).get(digest)
+    file_row = earlier.file_row if earlier else None
+    if file_row is None and imported is not None:
+        file_row = ",".join(_keyed(digester, msisdn, remembered(imported)))
+    await digests.retire(batch.db, Retired(digest, batch.now, stamp, file_row))
+
+
+def _keyed(digester: Digester, msisdn: str, values: dict[str, str]) -> list[str]:
+    return [digester.of(msisdn, column, value) for column, value in values.items() if value]
+
+
+class RetiredNumbers:
+    """Those among some locked numbers that an earlier line has given up."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._digester: Digester | None = None
+        self._found: dict[str, Retired] = {}
+
+    async def load(self, numbers: Collection[str]) -> None:
+        db, lines = self._batch.db, self._batch.lines
+        wanted = [each for each in numbers if each not in lines or lines[each].held_since]
+        if wanted and (digester := await digests.digester(db)):
+            by_digest = {digester.of(number): number for number in wanted}
+            found = await digests.retired(db, by_digest)
+            self._found = {by_digest[digest]: each for digest, each in found.items()}
+            self._digester = digester
+
+    def new_line(self, msisdn: str) -> Line:
+        """A line that has nothing of the number's earlier holders."""
+        if retired := self._found.get(msisdn):
+            return Line(msisdn, held_since=retired.at, held_stamp=retired.stamp)
+        return Line(msisdn)
+
+    def is_stale(self, row: Subscriber) -> bool:
+        """Whether the row says only what files said of the line that gave the number up."""
+        retired = self._found.get(row.msisdn)
+        if retired is None or retired.file_row is None or self._digester is None:
+            return False
+        said = set(retired.file_row.split(","))
+        return said.issuperset(_keyed(self._digester, row.msisdn, row_digests(row)))
+
+    async def forget(self, numbers: Collection[str]) -> None:
+        """Files now speak of these numbers' new lines."""
+        if revived := [self._found[number].digest for number in self._found.keys() & numbers]:
+            await digests.revive(self._batch.db, revived)

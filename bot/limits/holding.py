@@ -1,0 +1,63 @@
+"""Who holds a line, and under which number: a change of owner, another number, the end."""
+
+from bot.limits.account import Account, EventData
+from bot.limits.alerts import bar_plan, end_bars
+from bot.limits.lifecycle import end_service, set_owner
+from storage.records import Line
+
+NUMBER_CHANGED, ENDED = "number_changed", "ended"
+
+
+def changes_hands(line: Line, owner: str) -> bool:
+    """Naming the present owner changes nothing, unless that is the line: a new person has it."""
+    return owner != line.owner
+
+
+def transfer(account: Account, owner: str) -> None:
+    """A change of owner removes the service and the bar, free of charge."""
+    line = account.line
+    if not changes_hands(line, owner):
+        return
+    previous = line.owner_number
+    set_owner(line, owner)
+    line.own_limit = line.own_language = line.marketing = False  # the previous owner's choices
+    line.raise_used_until, line.transferred = 0, True
+    account.emit("owner.changed", "transfer", owner=owner, previous=previous)
+    close_line(account, "owner_changed")
+
+
+def lose_owner(account: Account, reason: str) -> None:
+    """The owner's number is somebody else's now, or nobody's. The service and the bar stay."""
+    line = account.line
+    previous, line.owner, line.ownerless = line.owner, None, True
+    account.emit("owner.changed", reason, owner=None, previous=previous)
+
+
+def renumber(account: Account, msisdn: str) -> None:
+    """Everything stays with the line. Only the network has to move the bar."""
+    line, account.quiet = account.line, True
+    previous, owner = line.msisdn, line.owner
+    if line.barred:
+        account.emit("bar.lifted", NUMBER_CHANGED, plan=bar_plan(account), note=None)
+    line.msisdn, line.held_since = msisdn, account.now
+    if owner:
+        set_owner(line, owner)
+    account.emit("number.changed", "requested", previous=previous, msisdn=msisdn)
+    if line.barred:
+        standing: EventData = account.standing() if line.active else {}
+        account.emit("bar.set", NUMBER_CHANGED, **standing | {"plan": bar_plan(account)})
+
+
+def end(account: Account) -> None:
+    """The subscription is over, free of charge and with no text. The caller deletes the line."""
+    account.quiet = True
+    close_line(account, ENDED)
+    account.line.marketing = False
+    account.emit("subscription.ended", "requested")
+
+
+def close_line(account: Account, reason: str) -> None:
+    """The holder leaves, so the service and any bar end, free of charge."""
+    if account.line.active:
+        end_service(account, reason)
+    end_bars(account, reason, kept_bar=True)

@@ -1,0 +1,109 @@
+"""What is remembered only as a keyed digest: given-up numbers, and requests already served."""
+
+import secrets
+from collections.abc import Collection
+from hashlib import blake2b
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Table, Text, delete, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param, upsert
+from storage.engine.schema import Key, metadata
+from storage.records import Instant
+
+digest_keys = Table(
+    "digest_keys",
+    metadata,
+    Column("name", Key, primary_key=True),
+    Column("secret", Text, nullable=False),
+)
+retired_numbers = Table(
+    "retired_numbers",
+    metadata,
+    Column("digest", Key, primary_key=True),
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("stamp", BigInteger, nullable=False),
+    Column("file_row", Text),  # a digest of each value that files last gave for the number
+)
+served_requests = Table(
+    "served_requests",
+    metadata,
+    Column("digest", Key, primary_key=True),  # of the idempotency key
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("request", Text, nullable=False),  # a digest too
+)
+
+
+class Digester(NamedTuple):
+    secret: bytes
+
+    def of(self, *words: str) -> str:
+        return blake2b("\n".join(words).encode(), digest_size=12, key=self.secret).hexdigest()
+
+
+class Retired(NamedTuple):
+    digest: str
+    at: Instant
+    stamp: int
+    file_row: str | None
+
+
+_KEY = Query(select(digest_keys.c.secret))
+_retired = among(retired_numbers.c.digest, "digests")
+_RETIRED = Query(select(retired_numbers).where(_retired))
+_RETIRE = upsert(retired_numbers)
+_REVIVE = Query(delete(retired_numbers).where(_retired))
+_SERVED = Query(select(served_requests.c.request).where(served_requests.c.digest == param("key")))
+
+
+async def digester(db: Connection) -> Digester | None:
+    """None until the first digest is stored."""
+    secret = await db.value(_KEY)
+    return Digester(bytes.fromhex(secret)) if secret else None
+
+
+async def digester_for_writing(db: Connection) -> Digester:
+    while (found := await digester(db)) is None:
+        new = ("numbers", secrets.token_hex(32))
+        await db.insert(digest_keys, ("name", "secret"), [new], skip_repeats=True)
+    return found
+
+
+async def retired(db: Connection, digests: Collection[str]) -> dict[str, Retired]:
+    return {row[0]: Retired._make(row) for row in await db.rows(_RETIRED, digests=list(digests))}
+
+
+async def retire(db: Connection, number: Retired) -> None:
+    await db.run(_RETIRE, **number._asdict())
+
+
+async def revive(db: Connection, digests: Collection[str]) -> None:
+    await db.run(_REVIVE, digests=list(digests))
+
+
+async def served_request(db: Connection, key: str) -> str | None:
+    request: str | None = await db.value(_SERVED, key=key)
+    return request
+
+
+async def note_served(db: Connection, key: str, request: str, at: Instant) -> None:
+    await db.insert(served_requests, ("digest", "at", "request"), [(key, at, request)])
+
+
+def _lapsing(table: Table) -> tuple[Query, Query]:
+    is_old = table.c.at < param("cutoff")
+    some = select(table.c.digest).where(is_old).limit(param("most"))
+    return Query(some), Query(delete(table).where(table.c.digest.in_(some.correlate(None)), is_old))
+
+
+_LAPSING = [_lapsing(retired_numbers), _lapsing(served_requests)]
+
+
+async def any_older(db: Connection, cutoff: Instant) -> bool:
+    return any([await db.rows(look, cutoff=cutoff, most=1) for look, _ in _LAPSING])
+
+
+async def drop_older(db: Connection, cutoff: Instant, most: int) -> None:
+    for _, drop in _LAPSING:
+        await db.run(drop, cutoff=cutoff, most=most)
