@@ -75,7 +75,7 @@ class Words:
             voice.head = f"{self.operator_name}: "
         if line is not None:
             voice.term = book.messages["term." + self.rules.plan_for(line).term]
-            voice.may_change = for_owner or line.owner is None
+            voice.may_change = for_owner or line.owns_itself
             if for_owner:
                 number = self.numbers.display(line.msisdn)
                 voice.head += book.messages["about"].format(number=number) + " "
