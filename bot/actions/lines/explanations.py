@@ -37,6 +37,9 @@ _SUMMARIES = {
     "bar.set number_changed": "Bar set on the new number",
     "bar.lifted number_changed": "Bar lifted from the old number",
     "subscription.ended": "Subscription ended",
+    "bar.set reconciled": "The network was told again to bar the line",
+    "bar.lifted reconciled": "The network was told again to lift the bar",
+    "notice.undelivered": "A notice to the {to} did not arrive ({notice}): {cause}",
 }
 
 _WHY = {
@@ -85,6 +88,8 @@ _WHY = {
     "number.changed": "Everything moves with the line. Usage goes by who had its number then.",
     "bar.set number_changed": "The bar moves with the line.",
     "bar.lifted number_changed": "The bar moves with the line.",
+    "bar.set reconciled": "The network's list of bars lacked this line. Nothing changed here.",
+    "bar.lifted reconciled": "The network's list of bars had this line. Nothing changed here.",
     "service.removed ended": "The service ends with the subscription.",
     "bar.lifted ended": "The bar ends with the subscription.",
     "subscription.ended": "The number's next holder starts clean.",

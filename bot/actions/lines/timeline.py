@@ -8,14 +8,16 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from bot.actions.lines.explanations import explain_counting, explain_event
+from bot.actions.lines.life.history import history_of
 from bot.ledger.ledger import Ledger
+from bot.limits.tellings import Telling
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
-from storage.tables.lines import usage
+from storage.tables.lines import lines, usage
+from storage.tables.lines.tenures import LATEST
 from storage.tables.outbox import events, texts
 from storage.tables.staff import audit
 
-_LATEST = 2**62
 # The operator's other actions are in the timeline through their events.
 _EVENTLESS = {
     "line.create": "Subscription created",
@@ -42,16 +44,21 @@ class Timeline(BaseModel):
 async def read_timeline(
     ledger: Ledger, msisdn: str, before: int | None, most: int, kinds: Collection[str] | None = None
 ) -> Timeline:
-    await ledger.read(msisdn)  # refuses an unknown number
-    zone, page = ledger.context.rules.zone, (msisdn, before or _LATEST, most + 1)
+    """Also of a line that has ended, until the number has another."""
+    zone, before = ledger.context.rules.zone, before or LATEST
     async with ledger.database.read(snapshot=True) as db:
-        actions = await audit.latest(db, *page, actions=list(_EVENTLESS))
-        entries = [
-            *(_record(each, zone) for each in await usage.of_line(db, *page)),
-            *(_event(each, zone) for each in await events.of_line(db, *page)),
-            *(_text(each, zone) for each in await texts.of_line(db, *page)),
-            *(_action(each, zone) for each in actions),
-        ]
+        history = await history_of(db, msisdn, (await lines.read(db, [msisdn])).get(msisdn))
+        records = await usage.of_line(db, msisdn, before, most + 1, history.ended)
+        entries = [_record(each, zone) for each in records]
+        for spell in history.spells:
+            page = (spell.number, min(before, spell.until + 1), most + 1)
+            actions = await audit.latest(db, *page, actions=list(_EVENTLESS))
+            found = (
+                *(_event(each, zone) for each in await events.of_line(db, *page)),
+                *(_text(each, zone) for each in await texts.of_line(db, *page)),
+                *(_action(each, zone) for each in actions),
+            )
+            entries += (entry for entry in found if entry.stamp > spell.after)
     entries = [entry for entry in entries if kinds is None or entry.kind in kinds]
     entries.sort(key=lambda entry: entry.stamp)
     shown = entries[-most:]
@@ -64,8 +71,12 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
         format_instant(record.occurred_at, zone),
     )
     why = explain_counting(record.outcome)
-    if record.voided_at is not None:
+    if record.replaced_by:
+        why = f"Replaced by record {record.replaced_by}, so it no longer counts."
+    elif record.voided_at is not None:
         why = f"Voided by {record.voided_by}, so it no longer counts."
+    elif record.replaces:
+        why = f"Corrects record {record.replaces}, as if it had arrived with that. {why}"
     what = f"{'roaming ' if record.roaming else ''}{record.category.replace('_', ' ')}"
     return Entry(
         kind="record",
@@ -82,6 +93,9 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
             "outcome": record.outcome,
             "counted": record.period_start is not None and record.voided_at is None,
             "voided": record.voided_at is not None,
+            "replaces": record.replaces,
+            "replaced_by": record.replaced_by,
+            "sent_as": record.sent_as,
         },
         stamp=record.stamp,
     )
@@ -108,7 +122,14 @@ def _text(text: texts.StoredText, zone: tzinfo) -> Entry:
         actor=None,
         summary=text.body,
         why=f"Text to {text.recipient}: {text.state}{f' ({text.detail})' if text.detail else ''}.",
-        data={"to": text.recipient, "kind": text.kind, "asked": text.asked, "state": text.state},
+        data={
+            "to": text.recipient,
+            "kind": text.kind,
+            "asked": text.asked,
+            "state": text.state,
+            "notice": Telling.read(text.tells).notice if text.kind == "notice" else None,
+            "cause": text.detail,
+        },
         stamp=text.stamp,
     )
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from bot.actions.lines.life.retirement import retire
 from bot.actions.privacy.mentions import OwnersTexts, search_owners_texts
+from bot.actions.privacy.other_numbers import erase_tenures
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
@@ -12,7 +14,7 @@ from bot.values.instants import MINUTE
 from storage.engine.database import Connection
 from storage.tables.broadcasts import broadcasts
 from storage.tables.conversation import conversations
-from storage.tables.lines import lines
+from storage.tables.lines import lines, usage
 from storage.tables.privacy import erasures
 from storage.tables.privacy.erasures import ERASED, Erasure
 
@@ -20,8 +22,8 @@ _TAKEOVER = MINUTE  # if whoever began an erasure has not finished by then, the 
 
 
 @dataclass(slots=True)
-class BeginErasure(Request[tuple[Erasure, bool]]):
-    """Also tells whether the number was a line."""
+class BeginErasure(Request[tuple[list[Erasure], bool]]):
+    """Answers with the erasures of the number and its lines' earlier ones, and if it was a line."""
 
     msisdn: str
     actor: str
@@ -31,7 +33,7 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
         batch.wanted_senders.add(self.msisdn)
         batch.wanted_lines.add(self.msisdn)
 
-    async def apply(self, batch: Batch) -> tuple[Erasure, bool]:
+    async def apply(self, batch: Batch) -> tuple[list[Erasure], bool]:
         db, msisdn = batch.db, self.msisdn
         await batch.flush()
         # Left without an owner, a line's user could raise its limit, and the payer not be told.
@@ -41,10 +43,13 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
                 f"the number owns other lines, such as {owned[0].msisdn}; "
                 "first give each another owner, or erase it",
             )
-        if account := batch.find(msisdn, self.actor):
+        account = batch.find(msisdn, self.actor)
+        owner = account.line.owner if account else None
+        if account:
             await _close(batch, account)
-            if account.line.owner:
-                await self._redact_owners_texts(db, account.line.owner)
+        if owner:
+            await self._redact_owners_texts(db, owner)
+        of_earlier_numbers = await erase_tenures(batch, msisdn, owner, batch.now + _TAKEOVER)
         await conversations.forget(db, msisdn)
         await lines.set_opted_out(db, msisdn, None)
         # Another instance may be queuing a broadcast's text for the line. Ours is the later stamp.
@@ -53,8 +58,11 @@ class BeginErasure(Request[tuple[Erasure, bool]]):
         batch.last_stamp = max(batch.last_stamp, real_time())
         batch.audit(self.actor, "line.erase", ERASED)
         erasure = Erasure(msisdn, batch.now, batch.stamp(), batch.now + _TAKEOVER, searched=False)
-        await erasures.begin(db, erasure)
-        return erasure, account is not None
+        if account and account.line.held_since:
+            await usage.mark_ended(db, msisdn, erasure.stamp)
+        if account and account.line.imported is not None:
+            await retire(batch, msisdn, account.line.imported, erasure.stamp)
+        return [await erasures.begin(db, erasure), *of_earlier_numbers], account is not None
 
     async def _redact_owners_texts(self, db: Connection, owner: str) -> None:
         older = self.searched if self.searched and self.searched.owner == owner else None

@@ -37,24 +37,30 @@ async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
         line = (await lines.read(db, [msisdn])).get(msisdn)
         owner = line.owner if line else None
         searched = await search_owners_texts(db, msisdn, owner, since=0) if owner else None
-    erasure, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
-    return await _sweep(ledger, erasure, Counter(subscriptions=int(was_line)))
+    begun, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
+    erased, pending = Counter(subscriptions=int(was_line)), Counter[str]()
+    for erasure in begun:
+        swept = await _sweep(ledger, erasure)
+        erased.update(swept.erased)
+        pending.update(swept.pending)
+    return Erased(erased=+erased, pending=pending)
 
 
 async def finish_erasures(ledger: Ledger) -> bool:
     async with ledger.database.read() as db:
         due = await erasures.due(db, await ledger.now(db), SLICE)
     for erasure in due:
-        await _sweep(ledger, erasure, Counter())
+        await _sweep(ledger, erasure)
     return bool(due)
 
 
-async def _sweep(ledger: Ledger, erasure: Erasure, counts: Counter[str]) -> Erased:
+async def _sweep(ledger: Ledger, erasure: Erasure) -> Erased:
+    counts = Counter[str]()
     async with ledger.database.read() as db:
         now, webhook = await ledger.now(db), await has_webhook(db, ledger.context.settings)
     handed_over_at = erasure.at + HANDOVER
     fresh = erasure.stamp - (HANDOVER if now < handed_over_at else 0)
-    reach = Reach(erasure.msisdn, erasure.stamp, fresh, webhook)
+    reach = Reach(erasure.msisdn, erasure.stamp, fresh, webhook, erasure.after_stamp)
     while dropped := await ledger.submit(_Drop(reach)):
         counts += dropped
     if not erasure.searched:

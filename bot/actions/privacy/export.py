@@ -8,6 +8,7 @@ from datetime import tzinfo
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
+from bot.actions.lines.life.history import history_of, spells_of_every_holder
 from bot.actions.privacy.mentions import find_mentions
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
@@ -18,7 +19,7 @@ from bot.values.instants import format_instant
 from bot.values.money import format_amount
 from storage.engine.database import Connection, Unavailable
 from storage.records import Line
-from storage.tables.lines import lines
+from storage.tables.lines import lines, tenures
 from storage.tables.privacy import exports, mentions
 
 _JSON_COLUMNS = frozenset({"data", "command", "fragments"})
@@ -28,13 +29,18 @@ Rows = list[dict[str, Any]]
 
 
 async def export_number(
-    ledger: Ledger, msisdn: str, actor: str, as_json: Callable[[Account], str]
+    ledger: Ledger,
+    msisdn: str,
+    actor: str,
+    as_json: Callable[[Account], str],
+    *,
+    earlier_holders: bool = False,
 ) -> IO[bytes]:
     """The JSON document, for the caller to read and close. Its size costs no memory.
 
     It goes through a nameless file, so that a slow reader holds no database connection and a
     fault is an error, not half a document. The number need not be a line: owners and strangers
-    leave texts too.
+    leave texts too. If it is one, what its `earlier_holders` left is included only on request.
     """
     file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
     try:
@@ -42,11 +48,18 @@ async def export_number(
             line = (await lines.read(db, [msisdn])).get(msisdn)
             subscription = as_json(ledger.view(line, await ledger.now(db))) if line else "null"
             document = _Document(file, ledger.context.rules.zone, msisdn, subscription)
+            if every_holder := earlier_holders or line is None:
+                spells = await spells_of_every_holder(db, msisdn)
+            else:
+                spells = (await history_of(db, msisdn, line)).spells
             for section in exports.SECTIONS:
                 document.begin(section)
-                async with aclosing(exports.pages(db, section, msisdn)) as pages:
+                stored = exports.pages(db, section, spells, every_holder=every_holder)
+                async with aclosing(stored) as pages:
                     async for page in pages:
                         document.add(page)
+            document.begin("numbers")
+            document.add(await _numbers(db, msisdn, every_holder=every_holder))
             for section, rows in (await _derived_sections(db, msisdn, line)).items():
                 document.begin(section)
                 document.add(rows)
@@ -58,6 +71,18 @@ async def export_number(
         file.close()
         raise
     return file
+
+
+async def _numbers(db: Connection, msisdn: str, *, every_holder: bool) -> Rows:
+    """The numbers that its lines have given up, and when."""
+    found = await tenures.of_lines_at(db, msisdn)
+    if every_holder:
+        found += [each for each in await tenures.of_numbers(db, [msisdn]) if each.line != msisdn]
+    return [
+        {"msisdn": each.msisdn, "since_at": each.since_at or None, "until_at": each.until_at}
+        for each in sorted(found, key=lambda each: each.until_stamp)
+        if every_holder or each.ended is None
+    ]
 
 
 async def _derived_sections(db: Connection, msisdn: str, line: Line | None) -> dict[str, Rows]:

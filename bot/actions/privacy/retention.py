@@ -15,7 +15,7 @@ from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables import meta
 from storage.tables.broadcasts import broadcasts
-from storage.tables.privacy import pruning
+from storage.tables.privacy import digests, pruning
 
 AUDIT_DAYS = 730
 _WEBHOOK_MEMORY = 7 * DAY
@@ -37,11 +37,18 @@ async def prune(ledger: Ledger) -> None:
         lists = await pruning.old_lists(db, cutoff)
     if settings.webhook_url and seen_at < real_time() - HOUR:
         await ledger.submit(_NoteWebhook())
-    for log in (pruning.USAGE, pruning.TEXTS, pruning.INBOX, pruning.EVENTS):
+    for log in (pruning.USAGE, pruning.TEXTS, pruning.INBOX, pruning.EVENTS, pruning.TENURES):
         await _walk(ledger, log, cutoff, webhook)
     await _walk(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)
     for broadcast_id in lists:
         await ledger.submit(_EmptyList(broadcast_id))
+    while await _has_old_digests(ledger, cutoff):
+        await ledger.submit(_DropDigests(cutoff))
+
+
+async def _has_old_digests(ledger: Ledger, cutoff: Instant) -> bool:
+    async with ledger.database.read() as db:
+        return await digests.any_older(db, cutoff)
 
 
 async def _walk(ledger: Ledger, log: pruning.Log, cutoff: Instant, webhook: bool) -> None:
@@ -85,3 +92,11 @@ class _EmptyList(_Pruning):
     async def apply(self, batch: Batch) -> None:
         await pruning.clear_cursor(batch.db, self.broadcast_id)
         await broadcasts.strike_off(batch.db, self.broadcast_id, None)
+
+
+@dataclass
+class _DropDigests(_Pruning):
+    cutoff: Instant
+
+    async def apply(self, batch: Batch) -> None:
+        await digests.drop_older(batch.db, self.cutoff, SLICE)

@@ -24,10 +24,22 @@ class Export(BaseModel):
     data: dict[str, list[dict[str, Any]]] = Field(description="Rows by kind, oldest first")
 
 
-async def open_export(ledger: Ledger, msisdn: str, actor: str) -> IO[bytes]:
+class Holders(BaseModel):
+    earlier_holders: bool = Field(
+        default=False, description="Also what the number's earlier subscriptions left"
+    )
+
+
+async def open_export(
+    ledger: Ledger, msisdn: str, actor: str, *, earlier_holders: bool = False
+) -> IO[bytes]:
     """An `Export` as JSON."""
     return await export.export_number(
-        ledger, msisdn, actor, lambda account: Subscription.of(account).model_dump_json()
+        ledger,
+        msisdn,
+        actor,
+        lambda account: Subscription.of(account).model_dump_json(),
+        earlier_holders=earlier_holders,
     )
 
 
@@ -38,9 +50,11 @@ async def _chunks(document: IO[bytes]) -> AsyncIterator[bytes]:
 
 
 @routes.add("GET", f"{LINE}/export", "care")
-async def export_number(call: Call, path: LinePath) -> Export | web.Response:
+async def export_number(call: Call, path: LinePath, query: Holders) -> Export | web.Response:
     """Everything stored about a number. The export is noted in the audit log."""
-    document = await open_export(call.ledger, path.number, call.actor)
+    document = await open_export(
+        call.ledger, path.number, call.actor, earlier_holders=query.earlier_holders
+    )
     return web.Response(body=_chunks(document), content_type="application/json")
 
 

@@ -16,11 +16,15 @@ from bot.ledger.refusals import NotFound
 
 @click.command()
 @number_argument
-def export(number: str) -> None:
+@click.option(
+    "--earlier-holders", is_flag=True, help="Also what the number's earlier subscriptions left."
+)
+def export(number: str, earlier_holders: bool) -> None:
     """Print everything stored about NUMBER, as JSON."""
 
     async def read(ledger: Ledger) -> IO[bytes]:
-        return await open_export(ledger, ledger.context.numbers.parse(number), actor())
+        msisdn = ledger.context.numbers.parse(number)
+        return await open_export(ledger, msisdn, actor(), earlier_holders=earlier_holders)
 
     with with_ledger(read) as document:
         shutil.copyfileobj(document, sys.stdout.buffer)

@@ -61,3 +61,18 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("digest", name="served_requests_pkey"),
     )
     op.create_index("served_requests_at", "served_requests", ["at"])
+    op.add_column(
+        "erasures", sa.Column("after_stamp", sa.BigInteger, nullable=False, server_default="0")
+    )
+
+    # A void used to lift no bar and arm no alert. The rules, which are not here, judge these again.
+    op.create_table(
+        "rejudgements",
+        sa.Column("msisdn", KEY),
+        sa.PrimaryKeyConstraint("msisdn", name="rejudgements_pkey"),
+    )
+    op.execute(
+        "INSERT INTO rejudgements (msisdn) SELECT msisdn FROM lines "
+        "WHERE (alerted_percent > 0 OR barred_at IS NOT NULL) "
+        "AND msisdn IN (SELECT subject FROM audit WHERE action = 'usage.void')"
+    )

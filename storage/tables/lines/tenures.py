@@ -1,4 +1,4 @@
-"""The spells for which lines had numbers that they have given up, by moving on or by ending."""
+"""The numbers that lines have given up, and when they had them: by moving on or by ending."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -22,6 +22,15 @@ tenures = Table(
     Column("line", Key, nullable=False, index=True),
     Column("ended", BigInteger),
 )
+LATEST = 2**62  # a stamp past all others
+
+
+class Spell(NamedTuple):
+    """The rows under a number that are stamped after one stamp and up to another."""
+
+    number: str
+    after: int
+    until: int
 
 
 class Tenure(NamedTuple):
@@ -32,6 +41,10 @@ class Tenure(NamedTuple):
     until_stamp: int
     line: str  # the line's number now, or its last
     ended: int | None  # the stamp of the line's end, which tells it from the number's other lines
+
+    @property
+    def spell(self) -> Spell:
+        return Spell(self.msisdn, self.after_stamp, self.until_stamp)
 
 
 _all = select(*(tenures.c[name] for name in Tenure._fields)).order_by(tenures.c.id)

@@ -16,7 +16,6 @@ from sqlalchemy import (
     func,
     or_,
     select,
-    update,
 )
 
 from storage.engine.database import Connection, Row
@@ -137,11 +136,6 @@ _RECENT_REPLIES = Query(
     )
     .group_by(texts.c.recipient)
 )
-_CANCEL = Query(
-    update(texts)
-    .where(texts.c.recipient == param("msisdn"), texts.c.about.is_(None), in_line)
-    .values(state="cancelled", detail=param("why"))
-)
 
 
 async def append(db: Connection, rows: Sequence[NewText]) -> None:
@@ -166,8 +160,3 @@ async def recent_replies(
         long_at=now - long,
         long_stamp=stamp - long,
     )
-
-
-async def cancel_personal(db: Connection, msisdn: str, why: str) -> None:
-    """Withdraw the replies and notices about this line that still wait for it."""
-    await db.run(_CANCEL, msisdn=msisdn, why=why)

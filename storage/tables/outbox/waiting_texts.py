@@ -1,20 +1,22 @@
 """The texts that wait for a number, when it leaves its holder."""
 
-from sqlalchemy import literal_column, select, update
+from sqlalchemy import case, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
+from storage.engine.schema import figure
 from storage.tables.outbox.texts import in_line, queued, texts
 
 _to, _about = texts.c.recipient == param("number"), texts.c.about == param("number")
 # The bound on the id is for SQLite's choice of index, as in `in_line`.
-_TO = Query(
-    select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > literal_column("0"))
-)
+_TO = Query(select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > figure(0)))
 _ABOUT = Query(select(texts.c.id).where(_about, queued))
+_stamp = case((texts.c.stamp < param("first"), param("first")), else_=texts.c.stamp)
 _READDRESS = (
-    Query(update(texts).where(_to, in_line).values(recipient=param("new"), parts_sent=0)),
-    Query(update(texts).where(_about, queued).values(about=param("new"))),
+    Query(
+        update(texts).where(_to, in_line).values(recipient=param("new"), parts_sent=0, stamp=_stamp)
+    ),
+    Query(update(texts).where(_about, queued).values(about=param("new"), stamp=_stamp)),
 )
 
 
@@ -27,7 +29,10 @@ async def about(db: Connection, msisdn: str) -> list[int]:
     return [row[0] for row in await db.rows(_ABOUT, number=msisdn)]
 
 
-async def readdress(db: Connection, msisdn: str, new: str) -> None:
-    """Replies and notices follow the line. A broadcast finds its recipients by itself."""
+async def readdress(db: Connection, msisdn: str, new: str, held_stamp: int) -> None:
+    """Replies and notices follow the line. A broadcast finds its recipients by itself.
+
+    They are stamped after `held_stamp`, or they would pass for the new number's last holder's.
+    """
     for query in _READDRESS:
-        await db.run(query, number=msisdn, new=new)
+        await db.run(query, number=msisdn, new=new, first=held_stamp + 1)

@@ -1,5 +1,6 @@
 """Erasures under way, and the deleting of one number's rows."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import (
@@ -38,6 +39,7 @@ erasures = Table(
     Column("stamp", BigInteger, nullable=False),  # what is stamped later is a new subscriber's
     Column("due", BigInteger, nullable=False, index=True),
     Column("searched", Boolean, nullable=False),  # for mentions in others' rows
+    Column("after_stamp", BigInteger, nullable=False, server_default="0"),
 )
 
 
@@ -47,6 +49,7 @@ class Erasure(NamedTuple):
     stamp: int
     due: Instant
     searched: bool
+    after_stamp: int = 0  # of a line's earlier number: what is stamped up to this is not the line's
 
 
 class Reach(NamedTuple):
@@ -56,13 +59,14 @@ class Reach(NamedTuple):
     until: int
     fresh: int
     webhook: bool
+    after: int
 
 
 _NUMBER, _FRESH = param("number"), param("fresh")
 
 
 def _until(table: Table) -> ColumnElement[bool]:
-    return table.c.stamp <= param("until")
+    return (table.c.stamp > param("after")) & (table.c.stamp <= param("until"))
 
 
 def _slice(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
@@ -82,8 +86,10 @@ _DROP_TEXTS = Query(
 )
 _DROP_SUBMITS = Query(delete(submits).where(among(submits.c.text_id, "ids")))
 _DROP_RECEIPTS = Query(delete(early_receipts).where(early_receipts.c.recipient == _NUMBER))
+# A line that takes the number while the erasure is under way brings its older records along.
+_not_moved_here = usage.c.sent_as.is_(None) | (usage.c.ended <= param("until"))
 _SLICES = {
-    "records": delete(usage).where(_slice(usage, usage.c.msisdn == _NUMBER)),
+    "records": delete(usage).where(_slice(usage, usage.c.msisdn == _NUMBER, _not_moved_here)),
     "events": delete(events).where(
         _slice(events, _its_events, is_handed_over, events.c.stamp <= _FRESH)
     ),
@@ -105,17 +111,42 @@ _STEP_BACK = Query(
     .values(cursor=func.coalesce(_line_before, constant("")))
 )
 
+_of_lines = among(usage.c.msisdn, "numbers")
+_BLANK_RECORDS = Query(
+    update(usage).where(_of_lines, usage.c.sent_as == _NUMBER).values(sent_as=constant(ERASED))
+)
+_BLANK_EVENTS = Query(
+    update(events)
+    .where(among(events.c.msisdn, "numbers"), events.c.type == constant("number.changed"))
+    .values(data=func.replace(events.c.data, param("quoted"), constant(f'"{ERASED}"')))
+)
+
 _PUT = upsert(erasures)
+_UNDER_WAY = Query(select(erasures).where(erasures.c.msisdn == _NUMBER))
 _DUE = Query(select(erasures).where(erasures.c.due <= param("now")).limit(param("most")))
 _same = (erasures.c.msisdn == _NUMBER, _until(erasures))
 _POSTPONE = Query(update(erasures).where(*_same).values(due=param("later"), searched=True))
 _FINISH = Query(delete(erasures).where(*_same))
 
 
-async def begin(db: Connection, erasure: Erasure) -> None:
+async def begin(db: Connection, erasure: Erasure) -> Erasure:
+    """Returns it, widened to take over one of the same number that is under way."""
+    if row := await db.row(_UNDER_WAY, number=erasure.msisdn):
+        other = Erasure._make(row)
+        erasure = max(erasure, other, key=lambda each: each.stamp)._replace(
+            searched=erasure.searched and other.searched,
+            after_stamp=min(erasure.after_stamp, other.after_stamp),
+        )
     await db.run(_PUT, **erasure._asdict())
     # A broadcast carries on after the line before, which is the same place once this one is gone.
     await db.run(_STEP_BACK, number=erasure.msisdn)
+    return erasure
+
+
+async def blank_earlier_number(db: Connection, msisdn: str, later_numbers: Collection[str]) -> None:
+    """Take a number out of what the lines that left it have under their later numbers."""
+    for query in (_BLANK_RECORDS, _BLANK_EVENTS):
+        await db.run(query, number=msisdn, quoted=f'"{msisdn}"', numbers=list(later_numbers))
 
 
 async def due(db: Connection, now: Instant, most: int) -> list[Erasure]:

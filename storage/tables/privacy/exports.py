@@ -1,16 +1,17 @@
 """Everything that is stored under one number, in the columns that tell of a person."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Table, or_, select
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, param
+from storage.engine.query import Query, flag, param
 from storage.tables.conversation.conversations import confirmations, dialogues, long_texts
 from storage.tables.conversation.inbox import inbox
 from storage.tables.lines.lines import lines, opt_outs
+from storage.tables.lines.tenures import Spell
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.events import events
 from storage.tables.outbox.texts import texts
@@ -20,11 +21,22 @@ from storage.tables.staff.audit import audit
 _NUMBER = param("number")
 
 
-def _section(table: Table, columns: str, *holders: str) -> tuple[list[str], Query]:
+class _Section(NamedTuple):
+    columns: list[str]
+    query: Query
+    is_history: bool  # it stays under a number that its line has left
+
+
+def _section(table: Table, columns: str, *holders: str) -> _Section:
     names = columns.split()
-    is_its = or_(*(table.c[holder] == _NUMBER for holder in holders))
-    chosen = select(*(table.c[name] for name in names)).where(is_its)
-    return names, Query(chosen.order_by(*table.primary_key))
+    chosen = select(*(table.c[name] for name in names)).order_by(*table.primary_key)
+    chosen = chosen.where(or_(*(table.c[holder] == _NUMBER for holder in holders)))
+    if table is usage:
+        chosen = chosen.where(usage.c.ended.is_(None) | flag("every_holder"))
+    is_history = table in (events, texts, inbox, audit)
+    if is_history:
+        chosen = chosen.where(table.c.stamp > param("after"), table.c.stamp <= param("until"))
+    return _Section(names, Query(chosen), is_history)
 
 
 SECTIONS = {
@@ -32,7 +44,8 @@ SECTIONS = {
     "opt_outs": _section(opt_outs, "at", "msisdn"),
     "records": _section(
         usage,
-        "id amount_micros category roaming occurred_at received_at outcome voided_at voided_by",
+        "id amount_micros category roaming occurred_at received_at outcome voided_at voided_by "
+        "replaces replaced_by sent_as",
         "msisdn",
     ),
     "events": _section(events, "id type at actor reason data", "msisdn"),
@@ -53,9 +66,13 @@ SECTIONS = {
 
 
 async def pages(
-    db: Connection, section: str, msisdn: str
+    db: Connection, section: str, spells: Sequence[Spell], *, every_holder: bool
 ) -> AsyncGenerator[list[dict[str, Any]], None]:
-    columns, query = SECTIONS[section]
-    async with aclosing(db.pages(query, number=msisdn)) as stored:
-        async for page in stored:
-            yield [dict(zip(columns, row, strict=True)) for row in page]
+    """The last of the `spells` is that of the number itself."""
+    columns, query, is_history = SECTIONS[section]
+    for spell in spells if is_history else spells[-1:]:
+        async with aclosing(
+            db.pages(query, every_holder=every_holder, **spell._asdict())
+        ) as stored:
+            async for page in stored:
+                yield [dict(zip(columns, row, strict=True)) for row in page]

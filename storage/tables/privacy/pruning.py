@@ -11,6 +11,7 @@ from storage.records import Instant
 from storage.tables import meta
 from storage.tables.broadcasts.broadcasts import audiences, broadcasts
 from storage.tables.conversation.inbox import inbox
+from storage.tables.lines.tenures import tenures
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.events import events, is_handed_over
 from storage.tables.outbox.receipts import submits
@@ -74,6 +75,7 @@ USAGE = _Usage(usage, "received_at", usage.c.occurred_at < _CUTOFF)
 TEXTS = _Texts(texts, "created_at", ~queued)
 EVENTS = Log(events, "at", is_handed_over)
 INBOX = Log(inbox, "created_at")
+TENURES = Log(tenures, "until_at")
 AUDIT = Log(audit, "at")
 
 _NEWEST_DOOMED = Query(select(func.max(usage.c.occurred_at)).where(USAGE.doomed))

@@ -19,7 +19,8 @@ async def close_conversation(batch: Batch, msisdn: str) -> None:
 
 
 async def cancel_texts(batch: Batch, ids: list[int], why: str) -> None:
-    of_broadcasts = await outbox.finish(batch.db, ids, "cancelled", why)
+    cancelled = await outbox.finish(batch.db, ids, "cancelled", why)
+    of_broadcasts = [broadcast_id for broadcast_id in cancelled.values() if broadcast_id]
     batch.sheet(Counters).left_outbox(of_broadcasts, "skipped")
 
 

@@ -40,7 +40,7 @@ class Renumber(LineChange):
         for each in owned:
             each.line.owner = new
         await usage.move_to(db, old, new)
-        await waiting_texts.readdress(db, old, new)
+        await waiting_texts.readdress(db, old, new, line.held_stamp)
         # A STOP from the line's own owner is the same person's, and so stays.
         if new == before.owner and await lines.opted_out(db, [new]):
             line.marketing = False

@@ -1,0 +1,25 @@
+"""Lines that a void of the first release may have left wrongly barred or unarmed."""
+
+from sqlalchemy import Column, Table, delete, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.engine.schema import Key, metadata
+
+rejudgements = Table("rejudgements", metadata, Column("msisdn", Key, primary_key=True))
+
+_WAITING = Query(select(rejudgements).order_by(rejudgements.c.msisdn).limit(param("most")))
+_TAKE = Query(
+    delete(rejudgements)
+    .where(rejudgements.c.msisdn == param("number"))
+    .returning(rejudgements.c.msisdn)
+)
+
+
+async def waiting(db: Connection, most: int) -> list[str]:
+    return [row[0] for row in await db.rows(_WAITING, most=most)]
+
+
+async def take(db: Connection, msisdn: str) -> bool:
+    """False if another instance has taken it."""
+    return bool(await db.rows(_TAKE, number=msisdn))
