@@ -4,7 +4,8 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bot.actions.lines.life.leaving import cancel_texts, close_conversation, owned_lines
+from bot.actions.broadcasts.sending import finish
+from bot.actions.lines.life.leaving import close_conversation, owned_lines
 from bot.actions.lines.life.repeats import is_repeat
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
@@ -111,7 +112,7 @@ class Transfer(LineChange):
         # What was written for the old owner must not reach the new one.
         await close_conversation(batch, self.msisdn)
         waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
-        await cancel_texts(batch, waiting, "the line changed owner")
+        await finish(batch, waiting, "cancelled", "the line changed owner")
         changed = await super().apply(batch)
         for each in owned:
             lose_owner(each, "owner_transferred")

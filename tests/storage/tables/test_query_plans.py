@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy.dialects import sqlite
 
 from storage.tables.lines import usage
-from storage.tables.outbox import outbox, texts
+from storage.tables.outbox import outbox, texts, waiting_texts
 from storage.upkeep.opening import sqlite_path
 
 
@@ -15,7 +15,9 @@ from storage.upkeep.opening import sqlite_path
     ("query", "search"),
     [
         (outbox._PROMOTE, "texts_in_line (recipient=?"),
-        (texts._CANCEL, "texts_in_line (recipient=?"),
+        (waiting_texts._TO, "texts_in_line (recipient=?"),
+        (waiting_texts._READDRESS[0], "texts_in_line (recipient=?"),
+        (usage._MOVE, "usage_line (msisdn=?)"),
         (texts._RECENT_REPLIES, "texts_recipient (recipient=? AND stamp>?)"),
         (usage._BY_CATEGORY, "usage_line (msisdn=? AND period_start=?)"),
     ],

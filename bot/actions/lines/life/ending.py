@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.life.leaving import (
-    cancel_texts,
     close_conversation,
     give_up_number,
     owned_lines,
@@ -31,7 +31,7 @@ class EndSubscription(LineChange):
         await close_conversation(batch, msisdn)
         waiting = await waiting_texts.to(db, msisdn, with_broadcasts=True)
         waiting += await waiting_texts.about(db, msisdn)
-        await cancel_texts(batch, waiting, "the subscription ended")
+        await finish(batch, waiting, "cancelled", "the subscription ended")
         ended = await super().apply(batch)
         for each in owned:
             lose_owner(each, "owner_ended")

@@ -1,6 +1,5 @@
 """What a number leaves behind when it is no longer its holder's."""
 
-from bot.actions.broadcasts.sending import Counters
 from bot.actions.lines.life.retirement import retire
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
@@ -8,7 +7,6 @@ from storage.records import Line
 from storage.tables.conversation import conversations
 from storage.tables.lines import lines, tenures
 from storage.tables.lines.tenures import Tenure
-from storage.tables.outbox import outbox
 
 
 async def close_conversation(batch: Batch, msisdn: str) -> None:
@@ -16,12 +14,6 @@ async def close_conversation(batch: Batch, msisdn: str) -> None:
     await batch.announce()
     await batch.flush()
     await conversations.forget(batch.db, msisdn)
-
-
-async def cancel_texts(batch: Batch, ids: list[int], why: str) -> None:
-    cancelled = await outbox.finish(batch.db, ids, "cancelled", why)
-    of_broadcasts = [broadcast_id for broadcast_id in cancelled.values() if broadcast_id]
-    batch.sheet(Counters).left_outbox(of_broadcasts, "skipped")
 
 
 async def owned_lines(batch: Batch, owner: str, actor: str) -> list[Account]:
