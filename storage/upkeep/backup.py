@@ -3,13 +3,14 @@
 import os
 import sqlite3
 import tempfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from storage.engine.database import StorageError
 from storage.engine.sqlite_connections import LOCK_TIMEOUT_S
 
-_SIDE_FILES = ("-wal", "-shm", "-journal")
+SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
 def back_up(live: Path, target: Path) -> None:
@@ -17,38 +18,43 @@ def back_up(live: Path, target: Path) -> None:
     target = Path(os.path.realpath(target))
     try:
         _check_paths(live, target)
-        # Only its owner can read a temporary file, which suits subscribers' data.
-        handle, name = tempfile.mkstemp(".partial", ".saldobot-", target.parent)
-        os.close(handle)
-        partial = Path(name)
-        try:
-            _write(live, partial)
-            _sync(partial)
+        with partial_file(target.parent) as partial:
+            write_checked_copy(live, partial)
+            sync(partial)
             partial.replace(target)
-            _sync(target.parent)
-        finally:
-            for ending in ("", *_SIDE_FILES):
-                Path(name + ending).unlink(missing_ok=True)
+            sync(target.parent)
     except OSError as error:
         raise StorageError(f"cannot write {target}: {error.strerror}") from None
     except sqlite3.Error as error:
         raise StorageError(f"cannot back up {live} to {target}: {error}") from None
 
 
+@contextmanager
+def partial_file(folder: Path) -> Iterator[Path]:
+    """Gone afterwards unless renamed. Only its owner can read it, which suits subscribers' data."""
+    handle, name = tempfile.mkstemp(".partial", ".saldobot-", folder)
+    os.close(handle)
+    try:
+        yield Path(name)
+    finally:
+        for ending in ("", *SIDE_FILES):
+            Path(name + ending).unlink(missing_ok=True)
+
+
 def _check_paths(live: Path, target: Path) -> None:
     if not live.is_file():
         raise StorageError(f"{live}: no such database; check SALDOBOT_DATABASE_URL")
-    side_files = [Path(f"{live.resolve()}{ending}") for ending in _SIDE_FILES]
+    side_files = [Path(f"{live.resolve()}{ending}") for ending in SIDE_FILES]
     if target in side_files or (target.exists() and target.samefile(live)):
         raise StorageError(f"{target} belongs to the live database; name another file")
     if target.exists() and not target.is_file():
         raise StorageError(f"{target} is not a plain file; name the file to write")
     # SQLite would apply the other database's log to the backup, and so corrupt it.
-    if any(Path(f"{target}{ending}").exists() for ending in _SIDE_FILES):
+    if any(Path(f"{target}{ending}").exists() for ending in SIDE_FILES):
         raise StorageError(f"{target} is open as a database, or was left so; name another file")
 
 
-def _write(live: Path, partial: Path) -> None:
+def write_checked_copy(live: Path, partial: Path) -> None:
     with closing(sqlite3.connect(live, timeout=LOCK_TIMEOUT_S, isolation_level=None)) as source:
         # An empty or foreign file must not take the place of a good backup.
         if not source.execute("PRAGMA table_info(alembic_version)").fetchall():
@@ -60,7 +66,7 @@ def _write(live: Path, partial: Path) -> None:
         raise StorageError(f"the backup failed its check, and was not kept: {verdict}")
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     handle = os.open(path, os.O_RDONLY)
     try:
         os.fsync(handle)

@@ -1,6 +1,7 @@
 """System packages that some tests need."""
 
 import os
+import shutil
 from typing import TypeVar
 
 import pytest
@@ -15,3 +16,8 @@ def require(found: Found | None, missing: str) -> Found:
     if os.environ.get("CI"):
         pytest.fail(f"{missing}, and CI never skips")
     pytest.skip(missing)
+
+
+def require_program(name: str, package: str | None = None) -> str:
+    found = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+    return require(found, f"{name} is not installed (package {package or name})")

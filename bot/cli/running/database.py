@@ -1,4 +1,4 @@
-"""saldobot backup, saldobot copy"""
+"""saldobot backup, saldobot copy, saldobot migrate"""
 
 import asyncio
 from pathlib import Path
@@ -6,9 +6,16 @@ from pathlib import Path
 import click
 
 from bot.cli.frame import WrongCall
+from bot.config.logs import start_logging
 from bot.config.settings import load_settings
 from storage.upkeep.backup import back_up
-from storage.upkeep.opening import POSTGRES_SCHEMES, require_postgres_extra, sqlite_path
+from storage.upkeep.opening import (
+    POSTGRES_SCHEMES,
+    open_database,
+    require_postgres_extra,
+    sqlite_path,
+)
+from storage.upkeep.revisions import REVISIONS
 
 
 def _sqlite_file(otherwise: str) -> Path:
@@ -22,8 +29,8 @@ def _sqlite_file(otherwise: str) -> Path:
 def backup(file: Path) -> None:
     """Back up the SQLite database to FILE, also while the service runs.
 
-    An older FILE is replaced only once the new one is whole, checked and on disk. To restore, see
-    docs/backup.md: merely putting FILE in the database's place would reuse event ids.
+    An older FILE is replaced only once the new one is whole, checked and on disk. Bring it back
+    with saldobot restore: merely putting FILE in the database's place would reuse event ids.
     """
     live = _sqlite_file("back it up with pg_dump --format=custom --file FILE")
     if str(file) == "-":
@@ -49,3 +56,20 @@ def copy(url: str) -> None:
     for table, rows in asyncio.run(copy_database(source, url)).items():
         click.echo(f"{table:<16}{rows:>12}")
     click.echo("Copied and counted. Now set SALDOBOT_DATABASE_URL to the new database.")
+
+
+@click.command()
+def migrate() -> None:
+    """Create the database, or bring it to this release's schema, and do nothing else.
+
+    Every command does this when it has to. Run it by itself to time an upgrade, or as a role that
+    may change tables when the service's own may not. It is safe to interrupt.
+    """
+    settings = load_settings()
+    start_logging(settings)
+
+    async def open_and_close() -> None:
+        await (await open_database(settings.database_url.get_secret_value())).close()
+
+    asyncio.run(open_and_close())
+    click.echo(f"The database has schema {REVISIONS[-1]}.")

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.postgres import Postgres
+from tests.support.postgres import Pair, Postgres
 
 
 @pytest.fixture(scope="session")
@@ -9,3 +9,10 @@ def postgres():
     server = Postgres()
     yield server
     server.remove()
+
+
+@pytest.fixture(scope="session")
+def pair():
+    servers = Pair()
+    yield servers
+    servers.remove()

@@ -18,18 +18,20 @@ class Text(NamedTuple):
 
 
 class Havoc:
-    def __init__(self, fleet, smsc, postgres, random):
+    def __init__(self, fleet, smsc, pair, random):
         self.faults = []
         self.texts = defaultdict(list)  # by recipient
         self._fleet = fleet
         self._smsc = smsc
-        self._postgres = postgres
+        self._pair = pair
         self._random = random
         self._trap = None
         smsc.on_text = self._take_text
 
     async def wreak(self, count):
-        kinds = [self._kill, self._cut] + [self._restart_postgres] * bool(self._postgres)
+        kinds = [self._kill, self._cut]
+        if self._pair:
+            kinds += self._restart_postgres, self._switch_over
         deck = []
         for _ in range(count):
             deck = deck or self._random.sample(kinds, len(kinds))
@@ -65,6 +67,12 @@ class Havoc:
         return Fault("cut", len(self._fleet.instances))
 
     async def _restart_postgres(self):
-        await asyncio.to_thread(self._postgres.stop, self._random.choice(("immediate", "fast")))
-        await asyncio.to_thread(self._postgres.start)
+        await asyncio.to_thread(self._pair.primary.stop, self._random.choice(("immediate", "fast")))
+        await asyncio.to_thread(self._pair.primary.start)
         return Fault("restart", len(self._fleet.instances))
+
+    async def _switch_over(self):
+        # A primary that has lost its standby acknowledges nothing, so this tells that it has one.
+        await self._fleet.call("GET", "/readyz")
+        await asyncio.to_thread(self._pair.switch_over, self._random.choice(("immediate", "fast")))
+        return Fault("switchover", len(self._fleet.instances))

@@ -19,7 +19,7 @@ from tests.service.faults.havoc import Havoc
 from tests.service.faults.load import EVERYONE, Load
 from tests.support.endpoint import run_endpoint
 
-FAULTS = int(os.environ.get("FAULTS", "3"))
+FAULTS = int(os.environ.get("FAULTS", "4"))
 SEED = int(os.environ.get("FAULT_SEED", "1"))
 WINDOW = 5
 
@@ -59,17 +59,20 @@ async def _wait_for_queues(fleet, load, havoc, endpoint, feed):
                     await asyncio.sleep(0.2)
 
 
-@pytest.mark.both_databases
-async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(request, settings, smsc):
-    is_shared = settings["database_url"].startswith("postgresql")
-    postgres = request.getfixturevalue("postgres") if is_shared else None
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
+    request, kind, settings, smsc
+):
+    pair = request.getfixturevalue("pair") if kind == "postgresql" else None
+    if pair:
+        settings["database_url"] = pair.new_database()
     async with run_endpoint() as endpoint:
         refusals = Random(SEED)
         endpoint.status_for = lambda event: 204 if refusals.random() > 0.02 else 500
         settings |= endpoint.settings | {"smpp_url": smsc.url, "smpp_window": WINDOW}
-        async with run_fleet(settings, 2 if is_shared else 1, Random(SEED)) as fleet:
+        async with run_fleet(settings, 2 if pair else 1, Random(SEED)) as fleet:
             load, feed = Load(fleet, smsc, SEED), Feed(fleet)
-            havoc = Havoc(fleet, smsc, postgres, Random(SEED))
+            havoc = Havoc(fleet, smsc, pair, Random(SEED))
             await load.add_lines()
             async with asyncio.TaskGroup() as group:
                 wreaking = group.create_task(havoc.wreak(FAULTS))

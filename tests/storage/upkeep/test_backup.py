@@ -74,7 +74,7 @@ async def test_a_failed_backup_leaves_the_older_one_and_nothing_else(
     older.parent.mkdir()
     older.write_text("yesterday")
     with monkeypatch.context() as patch:
-        patch.setattr(backup, "_sync", fill_the_disk)
+        patch.setattr(backup, "sync", fill_the_disk)
         status, _, errors = await call_command(settings, "backup", older)
     assert (status, "No space left" in errors) == (1, True)
     assert (list(older.parent.iterdir()), older.read_text()) == ([older], "yesterday")

@@ -1,0 +1,46 @@
+"""The service works through PgBouncer, and leaves nothing in its sessions."""
+
+import asyncio
+
+import asyncpg
+import pytest
+from sqlalchemy import text
+
+from storage.engine.query import Query
+from tests.support.pgbouncer import pooled
+from tests.support.service import LINE, base_settings, call_command, in_process
+
+_LEFT = """
+    SELECT current_setting('enable_seqscan'), (SELECT count(*) FROM pg_prepared_statements)
+"""
+
+
+@pytest.mark.parametrize("mode", ["transaction", "session"])
+async def test_two_instances_share_a_pooler(postgres, settings, mode):
+    async with in_process(settings) as on_sqlite:
+        await on_sqlite.add_line()
+    async with pooled(postgres, postgres.new_database(), mode) as url:
+        assert (await call_command(settings, "copy", url))[0] == 0
+        status, output, _ = await call_command(base_settings(url), "check")
+        assert (status, "a pooler is in between" in output) == (0, True)
+
+        async with in_process(base_settings(url)) as one, in_process(base_settings(url)) as two:
+            await asyncio.gather(*(api.spend(25) for api in (one, two) * 10))
+            lines = await asyncio.gather(*(api.line() for api in (one, two) * 10))
+            assert {(line["spent"], line["barred"]) for line in lines} == {("500.00", True)}
+            export = await one.ok("GET", f"/v1/subscriptions/{LINE}/export")
+            assert len(export["data"]["records"]) == 20
+            async with one.ledger.database.transaction() as db:
+                assert await db.value(Query(text("SHOW lock_timeout"))) == "8s"
+
+        other = await asyncpg.connect(url, statement_cache_size=0)
+        for _ in range(3):
+            async with other.transaction():
+                assert tuple(await other.fetchrow(_LEFT)) == ("on", 0)
+        await other.close()
+
+
+async def test_a_pooler_that_allows_no_transactions_is_refused(postgres):
+    async with pooled(postgres, postgres.new_database(), "statement") as url:
+        status, output, _ = await call_command(base_settings(url), "check")
+    assert (status, "statement pooling" in output) == (1, True), output

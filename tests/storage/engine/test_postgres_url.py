@@ -1,0 +1,118 @@
+"""libpq's parameters are honoured, or refused by name."""
+
+import socket
+import ssl
+from urllib.parse import parse_qsl
+
+import pytest
+import trustme
+
+from storage.engine.database import Unavailable
+from storage.engine.postgres_hosts import Hosts
+from storage.engine.postgres_url import PostgresUrl, WrongUrl
+from tests.support.postgres import Postgres
+from tests.support.service import call_command
+
+BASE = "postgresql://user:hunter22@127.0.0.1/saldobot"
+
+
+@pytest.mark.parametrize(
+    ("url", "addresses"),
+    [
+        ("postgres://u@a,b:6432/d", ["a:5432", "b:6432"]),
+        ("postgresql://u@[::1]:5433,[::2]/d?port=7", ["[::1]:5433", "[::2]:7"]),
+        ("postgresql:///d?host=a,::1&port=1,2", ["a:1", "[::1]:2"]),
+        ("postgresql:///d?host=/run/postgresql", ["/run/postgresql:5432"]),
+        ("postgresql:///d?hostaddr=127.0.0.1", ["127.0.0.1:5432"]),
+    ],
+)
+def test_hosts_are_read_in_each_of_libpqs_forms(url, addresses):
+    assert list(PostgresUrl.parse(url).hosts) == addresses
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        "channel_binding=require",
+        "gssencmode=require",
+        "require_auth=scram-sha-256",
+        "requirepeer=postgres",
+        "sslcrldir=/etc/crl",
+        "sslcertmode=disable",
+        "sslmode=strict",
+        "target_session_attrs=standby",
+        "client_encoding=LATIN1",
+        "connect_timeout=soon",
+    ],
+)
+async def test_what_cannot_be_honoured_is_a_wrong_setting_that_is_named(demand):
+    status, _, errors = await call_command({"database_url": f"{BASE}?{demand}"}, "check")
+    assert (status, demand.split("=")[0] in errors, "hunter22" in errors) == (2, True, False)
+
+
+def test_a_demand_in_libpqs_environment_is_not_dropped_either(monkeypatch):
+    monkeypatch.setenv("PGCHANNELBINDING", "require")
+    with pytest.raises(WrongUrl, match="PGCHANNELBINDING=require"):
+        PostgresUrl.parse(BASE)
+
+
+@pytest.mark.parametrize("password", ["hun@ter22", "hun/ter22", "hun?ter22", "hun#ter22"])
+def test_an_unescaped_password_is_explained_and_not_shown(password):
+    with pytest.raises(WrongUrl, match="not valid") as caught:
+        PostgresUrl.parse(BASE.replace("hunter22", password))
+    assert "ter22" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("query", "mode"),
+    [
+        ("ssl=true", "require"),
+        ("requiressl=1&sslmode=prefer", "require"),
+        ("ssl=true&sslmode=verify-ca", "verify-ca"),
+        ("requiressl=0", None),
+    ],
+)
+def test_the_stricter_demand_for_tls_holds(query, mode):
+    (url,) = PostgresUrl.parse(f"{BASE}?{query}").hosts.values()
+    assert dict(parse_qsl(url.partition("?")[2])).get("sslmode") == mode
+
+
+async def test_a_providers_parameters_take_effect(postgres):
+    query = (
+        "connect_timeout=10&keepalives=1&keepalives_idle=31&keepalives_interval=7&keepalives_count=4"
+        "&channel_binding=prefer&gssencmode=disable&target_session_attrs=read-write"
+        "&application_name=east&options=-c%20work_mem%3D9MB"
+    )
+    driver = await Hosts(f"{postgres.new_database()}?{query}").connect()
+    try:
+        wire = driver._transport.get_extra_info("socket")
+        options = (socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT)
+        assert [wire.getsockopt(socket.IPPROTO_TCP, each) for each in options] == [7, 4]
+        assert await driver.fetchval("SHOW application_name") == "east"
+        assert await driver.fetchval("SHOW work_mem") == "9MB"
+    finally:
+        await driver.close()
+
+
+async def test_a_parameter_that_nobody_knows_is_named(postgres):
+    with pytest.raises(Unavailable, match=r"connection_limit.*take it out of the URL"):
+        await Hosts(f"{postgres.new_database()}?connection_limit=5").connect()
+
+
+async def test_the_systems_authorities_come_with_a_check_of_the_name(monkeypatch, tmp_path):
+    authority, server = trustme.CA(), Postgres()
+    try:
+        url = server.new_database()
+        with pytest.raises(Unavailable, match="rejected SSL"):
+            await Hosts(f"{url}?ssl=true").connect()
+        server.serve_tls(authority.issue_cert("localhost").private_key_and_cert_chain_pem.bytes())
+        authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+        monkeypatch.setenv(
+            ssl.get_default_verify_paths().openssl_cafile_env, str(tmp_path / "authority.pem")
+        )
+        url += "?sslmode=require&sslrootcert=system"
+        await (await Hosts(url.replace("127.0.0.1", "localhost")).connect()).close()
+        with pytest.raises(Unavailable, match="mismatch"):
+            await Hosts(url).connect()
+    finally:
+        server.remove()
