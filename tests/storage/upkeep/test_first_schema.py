@@ -11,12 +11,10 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from alembic import command, config
-from sqlalchemy import MetaData, text
 
-import storage
 from bot.actions.staff.sessions import Door
 from storage.upkeep.opening import open_database
+from tests.support.released.database import load_into_postgresql, rows_of
 from tests.support.rows import CARRYING, OWNER, REMINDED, contents, on_engine
 from tests.support.service import LINE, until
 
@@ -27,27 +25,7 @@ SAID = json.loads(Path(__file__).with_name("first_schema.json").read_text(encodi
 def dumped_rows():
     with closing(sqlite3.connect(":memory:", detect_types=sqlite3.PARSE_DECLTYPES)) as db:
         db.executescript(DUMP)
-        db.row_factory = sqlite3.Row
-        tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
-        return {
-            name: [dict(row) for row in db.execute(f'SELECT * FROM "{name}"')]
-            for (name,) in tables
-            if name != "alembic_version"
-        }
-
-
-def load_into_postgresql(rows, connection):
-    settings = config.Config(attributes={"connection": connection})
-    settings.set_main_option("script_location", str(Path(storage.__file__).with_name("migrations")))
-    command.upgrade(settings, "0001")
-    (first := MetaData()).reflect(connection)
-    last_keys = rows.pop("sqlite_sequence")
-    for name, found in rows.items():
-        connection.execute(first.tables[name].insert(), found)
-    connection.execute(text("SELECT setval('usage_arrival_seq', max(arrival)) FROM usage"))
-    connection.execute(text("SELECT setval('early_receipts_id_seq', max(id)) FROM early_receipts"))
-    for key in last_keys:
-        connection.execute(text(f"SELECT setval('{key['name']}_id_seq', {key['seq']})"))
+        return rows_of(db)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
