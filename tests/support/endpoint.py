@@ -15,6 +15,9 @@ class Endpoint:
 
     def __init__(self):
         self.settings = {}  # what makes the service post here
+        self.secret = SECRET
+        self.last_post = None  # its body and headers
+        self.headers = {"Location": "/elsewhere"}  # of every answer
         self.posted = []  # every event, as it arrives
         self.taken = []  # those answered with success
         self.id_pairs = set()  # each post's webhook-id with its event's id
@@ -24,14 +27,19 @@ class Endpoint:
         self.is_answering.set()
 
     async def handle(self, request):
-        event = Webhook(SECRET).verify(await request.read(), dict(request.headers))
+        self.last_post = await request.read(), dict(request.headers)
+        event = Webhook(self.secret).verify(*self.last_post)
         self.posted.append(event)
         self.id_pairs.add((request.headers["webhook-id"], event["id"]))
         self.paths.add(request.path)
         await self.is_answering.wait()
         if (status := self.status_for(event)) < 300:
             self.taken.append(event)
-        return web.Response(status=status, headers={"Location": "/elsewhere"})
+        return web.Response(status=status, headers=self.headers)
+
+    @property
+    def url(self):
+        return self.settings["webhook_url"]
 
     def of_line(self, number):
         return [event for event in self.taken if event["msisdn"] == number]

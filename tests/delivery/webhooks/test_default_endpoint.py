@@ -3,24 +3,10 @@ import pytest
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.values.money import EURO
 from storage.records import Subscriber
-from tests.support.endpoint import run_endpoint
+from tests.delivery.webhooks.steps import OTHER, bar
 from tests.support.service import LINE, in_process, until
 
 pytestmark = pytest.mark.both_databases
-
-OTHER = "+358501112223"
-
-
-@pytest.fixture
-async def receiver():
-    async with run_endpoint() as endpoint:
-        yield endpoint
-
-
-async def bar(api, number=LINE):
-    await api.add_line(number)
-    await api.spend(400, number)
-    await api.spend(100, number)
 
 
 async def test_every_event_arrives_signed_and_in_order_after_the_receiver_has_failed(
