@@ -15,12 +15,14 @@ from bot.console.frame.cookies import ROOT
 from bot.console.frame.page import VISIT, add_pages, recognise
 from bot.console.frame.repeats import REPEATS, Repeats
 from bot.console.frame.visit import CATALOGS, Visit, redirect, url
+from bot.console.inbox import answering
 from bot.console.lines import care, line_page
 from bot.console.overview import front_page
 from bot.console.overview.census import SURVEYS, Surveys
 from bot.console.staff import access, audit, users
 from bot.console.uploads import uploading
 from bot.console.uploads.loading import LOADER, Loader
+from bot.console.webhooks import endpoints
 from bot.console.wording.catalogs import N_, load_catalogs
 from storage.engine.database import StorageError
 
@@ -47,9 +49,11 @@ PAGES = [
         front_page,
         line_page,
         care,
+        answering,
         composing,
         following,
         uploading,
+        endpoints,
         audit,
         users,
         assets,

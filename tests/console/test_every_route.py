@@ -15,18 +15,22 @@ OPEN = [("GET", "/sign-in"), ("POST", "/sign-in"), ("GET", "/static/icon.svg"), 
 NEEDS = {
     "viewer": [
         *(("GET", path) for path in ("/", "/lines", LINE, "/broadcasts", "/broadcasts/1")),
-        ("GET", "/account"),
+        *(("GET", path) for path in ("/inbox", "/inbox/1", "/webhooks", "/account")),
         ("POST", "/account"),
         ("POST", "/language"),
         ("POST", "/sign-out"),
     ],
-    "care": [(method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGES],
+    "care": [
+        *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGES),
+        *(("POST", f"/inbox/99/{action}") for action in ("answer", "done", "reopen")),
+    ],
     "broadcaster": [
         *((method, "/broadcasts/new") for method in ("GET", "POST")),
         *(("POST", f"/broadcasts/1/{action}") for action in ("pause", "resume", "cancel")),
     ],
     "admin": [
         *((m, p) for m in ("GET", "POST") for p in ("/users", "/uploads", "/phone")),
+        *((m, f"/webhooks/x/{a}") for m in ("GET", "POST") for a in ("skip", "replay")),
         ("GET", "/users/demo"),
         *(("POST", f"/users/x/{a}") for a in ("role", "password", "disable", "enable", "remove")),
         *(("GET", path) for path in ("/uploads/1", "/uploads/1/rejected.csv", "/audit")),

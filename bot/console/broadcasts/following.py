@@ -25,7 +25,10 @@ async def list_broadcasts(visit: Visit) -> web.Response:
         found = await broadcasts.latest(db, before, _A_PAGE + 1)
     views = [BroadcastView.of(each, ledger.context) for each in found[:_A_PAGE]]
     cursor = views[-1].id if len(found) > _A_PAGE else None
-    return visit.render("broadcasts/list.html", broadcasts=views, cursor=cursor)
+    causes = {b.id: b.pause_cause for b in found if b.pause_cause and b.state == "paused"}
+    return visit.render(
+        "broadcasts/list.html", broadcasts=views, cursor=cursor, pause_causes=causes
+    )
 
 
 @pages.add("GET", _ONE, "viewer")
@@ -37,6 +40,7 @@ async def show_broadcast(visit: Visit) -> web.Response:
     return visit.render(
         "broadcasts/broadcast.html",
         broadcast=BroadcastView.of(broadcast, ledger.context),
+        pause_cause=broadcast.pause_cause,
         audience=json.loads(audience),
         is_quiet=broadcast.kind == "marketing" and ledger.context.is_quiet(now),
     )

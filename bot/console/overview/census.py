@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from bot.actions.webhooks.standing import Standing, list_endpoints
 from bot.console.frame.cached import Cached
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
@@ -16,9 +17,10 @@ from bot.limits.periods import local_day, start_of_day
 from storage.engine.database import Connection
 from storage.records import Instant, Line
 from storage.tables.broadcasts import audience
+from storage.tables.conversation import inbox
 from storage.tables.lines import overview
 from storage.tables.lines.overview import LineCounts
-from storage.tables.outbox import events, outbox
+from storage.tables.outbox import outbox
 
 LINES_A_QUERY = 10_000
 _LINES_LISTED = 8
@@ -36,7 +38,9 @@ class Census(NamedTuple):
 class Queues(NamedTuple):
     texts: int
     oldest_stamp: int | None
-    webhooks: int | None  # None when there is no webhook
+    webhooks: list[Standing]
+    inbox: int
+    oldest_in_inbox: Instant | None
 
 
 async def take_census(ledger: Ledger) -> Census:
@@ -74,9 +78,9 @@ async def _alerts_by_day(ledger: Ledger, db: Connection) -> list[tuple[Instant, 
 async def _measure_queues(ledger: Ledger) -> Queues:
     async with ledger.database.read() as db:
         depths = (await outbox.depth(db)).values()
-        backlog = await events.push_backlog(db) if ledger.context.settings.webhook_url else None
+        waiting = await inbox.backlog(db)
     oldest = min((stamp for _, stamp in depths), default=None)
-    return Queues(sum(count for count, _ in depths), oldest, backlog)
+    return Queues(sum(count for count, _ in depths), oldest, await list_endpoints(ledger), *waiting)
 
 
 class Surveys:

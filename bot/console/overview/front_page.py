@@ -9,7 +9,9 @@ from bot.console.frame.charts import alert_chart
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit
 from bot.console.overview.census import SURVEYS
+from bot.console.webhooks.endpoints import tone_of
 from bot.ledger.clock import real_time
+from bot.ledger.clock_doubt import doubt_of_service
 from bot.values.instants import HOUR, MINUTE, SECOND
 from storage.tables.lines import usage
 from storage.tables.lines.overview import NEAR_PERCENT
@@ -27,12 +29,15 @@ async def show_overview(visit: Visit) -> web.Response:
     census, queues = await asyncio.gather(surveys.census.get(), surveys.queues.get())
     async with ledger.database.read() as db:
         now, received = await ledger.now(db), await usage.last_received(db)
+        doubt = await doubt_of_service(db, ledger.context.settings)
     feed_age = now - received[0] if received else None
     text_age = real_time() - queues.oldest_stamp if queues and queues.oldest_stamp else 0
     census_age = real_time() - census.stamp if census else 0
     return visit.render(
         "overview/overview.html",
         now=now,
+        doubt=doubt,
+        tone_of=tone_of,
         link=visit.request.app[LINK],
         feed_age=feed_age,
         is_feed_quiet=feed_age is None or feed_age > _QUIET_FEED,

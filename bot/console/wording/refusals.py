@@ -42,6 +42,14 @@ REFUSALS = {
     "unknown_number": N_("No subscription has this number."),
     "unknown_plan": N_("There is no such plan."),
     "unknown_record": N_("There is no such usage record."),
+    # the inbox and webhooks
+    "bad_answer": N_("Write an answer of up to 600 plain characters."),
+    "bad_event": N_("Give an event's id, a whole number."),
+    "changed_hands": N_("The number may have another holder by now."),
+    "not_waiting": N_("The event is no longer waiting."),
+    "unknown_endpoint": N_("No endpoint has this name."),
+    "unknown_event": N_("There is no such event."),
+    "unknown_item": N_("The inbox has no such text."),
     # broadcasts and files
     "broadcast_over": N_("The broadcast is already over."),
     "key_reused": N_("This form has already sent another broadcast."),

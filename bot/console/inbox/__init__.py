@@ -1,0 +1,1 @@
+"""Texts that wait for a person, and answering them."""

@@ -1,0 +1,1 @@
+"""Webhook endpoints: how each is doing, skipping and replaying."""
