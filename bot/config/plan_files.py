@@ -3,12 +3,14 @@
 import re
 import tomllib
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from collections.abc import Callable
 from decimal import Decimal
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
+from typing import TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from bot.limits.plan import PLAN_NAME, Plan
 from bot.values.validation import describe
@@ -17,27 +19,38 @@ DEFAULT_PLAN = "telia-kayttoraja"
 _MAX_FILE_BYTES = 64 * 1024
 _CHANGED = "set by the operator"
 
-_Values = dict[str, object]
+Values = dict[str, object]
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class PlanError(Exception):
-    """Plan files are at fault. Each line of the message names a file and the key."""
+    """Plan or cap files are at fault. Each line of the message names a file and the key."""
 
 
 def load_plans(folder: Path | None = None) -> dict[str, Plan]:
     """A file's name is its plan's name. A file in `folder` may start from a plan it `extends`."""
-    entries = _list_folder(files("bot.limits") / "plans")
+    return load_files(Plan, files("bot.limits") / "plans", folder, _merge)
+
+
+def load_files(
+    model: type[_Model],
+    shipped: Traversable,
+    folder: Path | None,
+    merge: Callable[[Values, Values], Values],
+) -> dict[str, _Model]:
+    """The shipped files and the operator's, by name. `merge` lays a file over its base."""
+    entries = _list_folder(shipped)
     built_in = {_name_of(entry): _read_file(entry) for entry in entries}
-    plans, faults = {}, []
+    loaded, faults = {}, []
     for entry in (*entries, *(_list_folder(folder) if folder else ())):
         try:
             name = _name_of(entry)
-            plans[name] = _build(name, _read_file(entry), built_in)
+            loaded[name] = _build(model, name, _read_file(entry), built_in, merge)
         except PlanError as error:
             faults += [f"{entry}: {fault}" for fault in str(error).splitlines()]
     if faults:
         raise PlanError("\n".join(faults))
-    return plans
+    return loaded
 
 
 def _list_folder(folder: Traversable) -> list[Traversable]:
@@ -60,7 +73,7 @@ def _name_of(entry: Traversable) -> str:
     return name
 
 
-def _read_file(entry: Traversable) -> _Values:
+def _read_file(entry: Traversable) -> Values:
     try:
         with entry.open("rb") as file:
             content = file.read(_MAX_FILE_BYTES + 1)
@@ -78,24 +91,31 @@ def _read_file(entry: Traversable) -> _Values:
         raise PlanError("a number is too long, or a value is nested too deeply") from None
 
 
-def _build(name: str, values: _Values, built_in: dict[str, _Values]) -> Plan:
+def _build(
+    model: type[_Model],
+    name: str,
+    values: Values,
+    built_in: dict[str, Values],
+    merge: Callable[[Values, Values], Values],
+) -> _Model:
+    noun = model.__name__.lower()
     if values.pop("name", name) != name:
-        raise PlanError("name: a plan is named by its file, so leave this key out")
-    # A file named after a built-in plan overrides only the keys that it gives.
+        raise PlanError(f"name: a {noun} is named by its file, so leave this key out")
+    # A file named after a built-in one overrides only the keys that it gives.
     base = values.pop("extends", name if name in built_in else None)
     if base is not None:
         if not isinstance(base, str) or base not in built_in:
             raise PlanError(f"extends: must be one of {', '.join(built_in)}")
-        values = _merge(built_in[base], values)
+        values = merge(built_in[base], values)
     elif not values:
-        raise PlanError("the file is empty; give every key of a plan, or name one that it extends")
+        raise PlanError(f"the file is empty; give every key of a {noun}, or name one that it extends")
     try:
-        return Plan.model_validate({**values, "name": name})
+        return model.model_validate({**values, "name": name})
     except ValidationError as error:
         raise PlanError("\n".join(describe(error))) from None
 
 
-def _merge(base: _Values, own: _Values) -> _Values:
+def _merge(base: Values, own: Values) -> Values:
     """Tables are merged key by key. What differs is marked, as it is no longer the terms."""
     merged = dict(base)
     if own.keys() & {"limits", "limit_range"}:  # either replaces both
@@ -112,7 +132,7 @@ def _merge(base: _Values, own: _Values) -> _Values:
     return merged
 
 
-def _cells(values: _Values) -> _Values:
+def _cells(values: Values) -> Values:
     """The values by the keys that `ours` uses."""
     cells = {key: value for key, value in values.items() if key not in ("ours", "when_barred")}
     if isinstance(traffic := values.get("when_barred"), dict):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from bot.limits.plan import TRAFFIC_KINDS, Plan
+from bot.limits.plan import TRAFFIC_KINDS, Plan, barred_as
 from bot.values.money import format_amount
 
 _WORDS = {
@@ -65,7 +65,7 @@ def _marked(text: str, plan: Plan, keys: Sequence[str]) -> str:
 
 def _traffic(plan: Plan, kind: str) -> str:
     answers: dict[str, str] = {str(key): answer for key, answer in plan.when_barred.items()}
-    answer = "yes" if kind == "emergency" else answers[kind]
+    answer = "yes" if kind == "emergency" else answers[barred_as(kind)]
     return _marked(_say(answer), plan, [f"when_barred.{kind}"])
 
 

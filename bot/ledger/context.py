@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from bot.config.cap_files import caps_on
 from bot.config.plan_files import load_plans
 from bot.config.settings import Settings, SettingsError
 from bot.dialogue.catalogs import load_languages
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.wording.words import Words
 from bot.limits.account import Rules
+from bot.values.instants import DAY
 from bot.values.numbers import Numbers
 from storage.records import Instant
 
@@ -25,7 +27,8 @@ class Context:
         plans = load_plans(settings.plans_dir)
         if settings.default_plan not in plans:
             raise SettingsError(f"SALDOBOT_DEFAULT_PLAN: must be one of {', '.join(plans)}")
-        rules = Rules(plans, settings.default_plan, settings.zone)
+        retention = settings.retention_days * DAY
+        rules = Rules(plans, settings.default_plan, settings.zone, caps_on(settings), retention)
         numbers = Numbers(settings.region)
         signature = (settings.operator_name, settings.care_number, settings.short_code)
         words = Words(rules, numbers, *signature, load_languages(settings.locales_dir))

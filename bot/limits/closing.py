@@ -2,6 +2,7 @@
 
 from bot.limits.account import Account
 from bot.limits.alerts import MEMORY, check_alerts, end_bars
+from bot.limits.caps.closing import pass_time
 from bot.limits.changes import put_in_force
 from bot.limits.periods import following_boundary
 from storage.records import ClosedPeriod
@@ -25,6 +26,8 @@ def catch_up(account: Account) -> None:
         end_bars(then, NEW_PERIOD, limit_bar=closes and not stays, kept_bar=kept_ends)
         if closes:
             check_alerts(then, NEW_PERIOD)
+        if line.caps.due_at == due_at:
+            pass_time(then, NEW_PERIOD)
 
 
 def _starts_barred(account: Account) -> bool:

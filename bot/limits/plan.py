@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
+from bot.limits.thresholds import percent_reached
 from bot.values.money import EURO, parse_amount
 from storage.records import OtherService
 
@@ -26,8 +27,10 @@ Traffic = Literal[
     "forwarding",
     "voicemail_forwarding",
 ]
-# No plan has a say in emergency calls, so they are not among the kinds that a file lists.
-TRAFFIC_KINDS: tuple[str, ...] = ("emergency", *get_args(Traffic))
+# A plan's file lists neither of these two: no plan has a say in emergency calls, and a bar treats
+# a call or text to a premium-rate number as a call.
+TrafficKind = Literal["emergency", Traffic, "premium"]
+TRAFFIC_KINDS: tuple[str, ...] = get_args(TrafficKind)
 
 PLAN_NAME = r"^[a-z0-9][a-z0-9_-]{0,39}$"
 
@@ -101,11 +104,13 @@ class Plan(BaseModel):
 
     def percent_reached(self, spent_micros: int, limit_micros: int) -> int:
         """The highest alert threshold that this spend has reached, or 0."""
-        margin = self.alert_when == "exceeded"
-        for percent in reversed(self.alerts):
-            if spent_micros * 100 >= limit_micros * percent + margin:
-                return percent
-        return 0
+        only_above = self.alert_when == "exceeded"
+        return percent_reached(spent_micros, limit_micros, self.alerts, only_above=only_above)
+
+
+def barred_as(kind: str) -> str:
+    """The row of a plan's `when_barred` that decides this kind of traffic."""
+    return "call" if kind == "premium" else kind
 
 
 # Two cells of the tables are the same on every plan, and yet ours on only some.

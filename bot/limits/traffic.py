@@ -3,7 +3,8 @@
 from typing import NamedTuple, cast
 
 from bot.limits.account import Rules
-from bot.limits.plan import Plan, Traffic
+from bot.limits.caps.standing import stopping_caps
+from bot.limits.plan import Plan, Traffic, barred_as
 from storage.records import Line
 
 _CONTENT = frozenset({"content", "internet_content", "mobile_payment"})
@@ -15,6 +16,14 @@ class Decision(NamedTuple):
 
 
 def decide(line: Line, rules: Rules, kind: str, *, abroad: bool = False) -> Decision:
+    decision = _by_plan(line, rules, kind, abroad)
+    stops = stopping_caps(line, rules) if line.caps.meters and decision.allowed else ()
+    if any(cap.stops_traffic(kind, abroad) for cap in stops):
+        return Decision(False, "cap")
+    return decision
+
+
+def _by_plan(line: Line, rules: Rules, kind: str, abroad: bool) -> Decision:
     if kind == "emergency":
         return Decision(True, "emergency")
     service = [rules.plan_for(line)] if line.active else []
@@ -35,7 +44,7 @@ def decide(line: Line, rules: Rules, kind: str, *, abroad: bool = False) -> Deci
 
 def _allows_barred(plan: Plan, line: Line, kind: str, abroad: bool) -> bool:
     unlisted = "no" if plan.bars else "yes"  # a plan may be edited to bar no more while bars last
-    match plan.when_barred.get(cast(Traffic, kind), unlisted):
+    match plan.when_barred.get(cast(Traffic, barred_as(kind)), unlisted):
         case "at_home":
             return not abroad
         case "with_package":

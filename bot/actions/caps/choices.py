@@ -1,0 +1,52 @@
+"""What the operator does to one of a line's caps, on its owner's word."""
+
+from dataclasses import dataclass
+
+from bot.actions.lines.care import LineChange
+from bot.ledger.refusals import NotFound
+from bot.limits.account import Account
+from bot.limits.caps.cap import Cap
+from bot.limits.caps.choosing import go_on, opt_in, opt_out
+from bot.values.money import format_amount
+
+
+@dataclass
+class CapChange(LineChange):
+    cap: str
+
+    def named(self, account: Account) -> Cap:
+        caps = account.rules.caps
+        if self.cap not in caps:
+            raise NotFound("unknown_cap", f"the caps that are on: {', '.join(caps) or 'none'}")
+        return caps[self.cap]
+
+
+@dataclass
+class OptIn(CapChange):
+    """Also chooses another amount, or declines the early notice. None keeps a value."""
+
+    limit_micros: int | None = None
+    early_notice: bool | None = None
+
+    def change(self, account: Account) -> tuple[str, str]:
+        opt_in(account, self.named(account), self.limit_micros, self.early_notice)
+        details = [self.cap]
+        if self.limit_micros is not None:
+            details.append(f"{format_amount(self.limit_micros)} €")
+        if self.early_notice is not None:
+            details.append(f"early notice {'on' if self.early_notice else 'off'}")
+        return "cap.set", ", ".join(details)
+
+
+@dataclass
+class OptOut(CapChange):
+    def change(self, account: Account) -> tuple[str, str]:
+        opt_out(account, self.named(account))
+        return "cap.remove", self.cap
+
+
+@dataclass
+class Continue(CapChange):
+    def change(self, account: Account) -> tuple[str, str]:
+        go_on(account, self.named(account))
+        return "cap.continue", self.cap

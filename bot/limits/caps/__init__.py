@@ -1,0 +1,1 @@
+"""Caps: second meters beside the limit. Their files are data, and one engine runs them all."""

@@ -1,0 +1,97 @@
+"""What the owner chooses, and the subscriber's CONTINUE."""
+
+from bot.limits.account import Account, Refused
+from bot.limits.caps.cap import STEP, Cap
+from bot.limits.caps.judging import emit, judge
+from bot.limits.caps.meters import choice_at, meter_at, set_meters
+from bot.values.money import format_amount
+from storage.cap_records import EVERY_CAP, Choice
+
+
+def opt_in(
+    account: Account, cap: Cap, amount_micros: int | None = None, early_notice: bool | None = None
+) -> None:
+    """Start from zero, or on a line that has the cap apply the differences. None keeps a value."""
+    line, now = account.line, account.now
+    meter = meter_at(account, cap, now)
+    before = choice_at(line, cap.name, now) if meter else Choice(serial=next_serial(account))
+    if not cap.is_for(line):
+        raise Refused("not_eligible", f"{cap.name} is not for {', '.join(cap.refused_for)} lines")
+    if early_notice is False and not cap.early_notice_optional:
+        raise Refused("notice_required", f"the early notice of {cap.name} cannot be declined")
+    amount_micros = _amount(cap, amount_micros, before.amount_micros)
+    early_notice = before.early_notice if early_notice is None else early_notice
+    if meter and (amount_micros, early_notice) == (before.amount_micros, before.early_notice):
+        return
+
+    since = meter.start if meter else now
+    choose(account, Choice(cap.name, before.serial, since, True, amount_micros, early_notice))
+    reason = "notice_changed"
+    if meter is None:
+        reason, meter = "opted_in", meter_at(account, cap, now)
+        assert meter is not None
+    elif amount_micros != before.amount_micros:
+        reason = "amount_changed"
+        meter = meter._replace(limit_micros=amount_micros, told=0, answered=0)
+    emit(account, "cap.changed", reason, meter, on=True, early_notice=early_notice)
+    if reason == "amount_changed":
+        judge(account, cap, meter, reason)
+
+
+def _amount(cap: Cap, asked: int | None, chosen: int | None) -> int | None:
+    if cap.steps:
+        if asked not in (None, cap.steps[0]):
+            raise Refused("limit_not_offered", f"{cap.name} has fixed steps, so give no limit")
+        return chosen
+    offer = f"{cap.name} offers these limits: {', '.join(map(format_amount, cap.choices))}"
+    if asked is None and chosen is None:
+        raise Refused("limit_missing", offer)
+    if asked not in (None, chosen, *cap.choices):
+        raise Refused("limit_not_offered", offer)
+    return asked or chosen
+
+
+def opt_out(account: Account, cap: Cap) -> None:
+    """End the stop. All of this period may be charged, so its meter goes."""
+    meter = meter_at(account, cap, account.now)
+    if meter is None:
+        return
+    choose(account, Choice(cap.name, next_serial(account), meter.start, wanted=False))
+    meters = account.line.caps.meters
+    set_meters(account, [m for m in meters if m.cap != cap.name or m.end <= account.now])
+    gone = meter._replace(limit_micros=None)
+    emit(account, "cap.changed", "opted_out", gone, on=False)
+    if meter.stop == "held":
+        emit(account, "cap.resumed", "opted_out", gone)
+
+
+def go_on(account: Account, cap: Cap) -> None:
+    """Answer every step that has been reached."""
+    meter = meter_at(account, cap, account.now)
+    if meter is None or meter.stop != "held":
+        raise Refused("not_stopped", f"{cap.name} has not stopped this line")
+    if not cap.continues:
+        way = "an amount above the spend" if cap.choices else "the next period"
+        raise Refused("cannot_continue", f"{cap.name} goes on only with {way}, or by opting out")
+    steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
+    answered = max(cap.level_reached(meter.spent_micros, steps) // STEP, meter.answered)
+    judge(account, cap, meter._replace(answered=answered), "continued")
+
+
+def next_serial(account: Account) -> int:
+    return max((choice.serial for choice in account.line.caps.choices), default=0) + 1
+
+
+def choose(account: Account, new: Choice) -> None:
+    """Add a choice, and forget those that decide no usage which could still arrive."""
+    line, oldest = account.line, account.now - account.rules.retention
+    choices = [*line.caps.choices, new]
+    kept = [
+        choice
+        for position, choice in enumerate(choices, 1)
+        if not any(
+            later.cap in (choice.cap, EVERY_CAP) and later.since <= max(choice.since, oldest)
+            for later in choices[position:]
+        )
+    ]
+    line.caps = line.caps._replace(choices=tuple(kept))

@@ -1,0 +1,50 @@
+"""A cap's notices and its stop."""
+
+from bot.limits.account import Account, EventData, EventType
+from bot.limits.caps.cap import STEP, Cap
+from bot.limits.caps.meters import choice_at, put_meter
+from bot.values.instants import format_instant
+from bot.values.money import format_amount
+from storage.cap_records import Meter
+
+
+def judge(account: Account, cap: Cap, meter: Meter, reason: str, **cause: str) -> None:
+    """Store a running meter, with the stop and the notice that its spend calls for.
+
+    Only the highest level reached is told. One that is no longer reached is armed again, unless
+    CONTINUE has answered it.
+    """
+    choice = choice_at(account.line, cap.name, account.now)
+    steps = cap.steps_for(choice.amount_micros)
+    level = max(cap.level_reached(meter.spent_micros, steps), meter.answered * STEP)
+    stopped, was_stopped = level // STEP > meter.answered, meter.stop == "held"
+    is_news = level > meter.told
+    meter = meter._replace(
+        limit_micros=steps[meter.answered] if meter.answered < len(steps) else None,
+        told=level,
+        stop="held" if stopped else None,
+    )
+    put_meter(account, meter)
+    if was_stopped and not stopped:
+        emit(account, "cap.resumed", reason, meter, **cause)
+    if stopped and (is_news or not was_stopped):
+        kind: EventType = "cap.alert" if was_stopped else "cap.stopped"
+        step = format_amount(steps[level // STEP - 1])
+        emit(account, kind, reason, meter, percent=STEP, step=step, **cause)
+    elif is_news and level < STEP and choice.early_notice:
+        step = format_amount(steps[0])
+        emit(account, "cap.alert", reason, meter, percent=level, step=step, **cause)
+
+
+def emit(
+    account: Account, kind: EventType, reason: str, meter: Meter, **more: str | int | bool | None
+) -> None:
+    figures: EventData = {
+        "cap": meter.cap,
+        "spent": format_amount(meter.spent_micros),
+        "limit": None if meter.limit_micros is None else format_amount(meter.limit_micros),
+        "unchargeable": format_amount(meter.unchargeable_micros),
+        "period_start": format_instant(meter.start, account.rules.zone),
+        "period_end": format_instant(meter.end, account.rules.zone),
+    }
+    account.emit(kind, reason, **figures | more)

@@ -1,0 +1,58 @@
+"""Finding and storing a line's meters."""
+
+from collections.abc import Iterable
+
+from bot.limits.account import Account
+from bot.limits.caps.calendar import meter_period
+from bot.limits.caps.cap import Cap
+from bot.values.instants import DAY
+from storage.cap_records import EVERY_CAP, Caps, Choice, Meter
+from storage.records import Instant, Line
+
+_DEFAULT = Choice()
+
+
+def choice_at(line: Line, name: str, at: Instant) -> Choice:
+    for choice in reversed(line.caps.choices):
+        if choice.since <= at and choice.cap in (name, EVERY_CAP):
+            return choice
+    return _DEFAULT
+
+
+def has_cap(line: Line, cap: Cap, choice: Choice) -> bool:
+    return (cap.by_default if choice.wanted is None else choice.wanted) and cap.is_for(line)
+
+
+def meter_at(account: Account, cap: Cap, at: Instant) -> Meter | None:
+    """The meter that usage of that instant counts in, a new one if need be. None without the cap."""
+    line = account.line
+    choice = choice_at(line, cap.name, at)
+    if not has_cap(line, cap, choice):
+        return None
+    for meter in line.caps.meters:
+        if meter.start <= at < meter.end and meter[:2] == (cap.name, choice.serial):
+            return meter
+    start, end = meter_period(account, cap.name, choice, at)
+    # Once its period is over, a meter is needed only for what may not be charged.
+    kept_until = end + (account.rules.retention if cap.excess_unchargeable else DAY)
+    limit_micros = cap.steps_for(choice.amount_micros)[0]
+    return Meter(
+        cap.name, choice.serial, start, end, kept_until, cap.excess_unchargeable, limit_micros
+    )
+
+
+def running_meters(account: Account) -> list[Meter]:
+    """The stored meters of the present period, also of caps that are off."""
+    return [m for m in account.line.caps.meters if m.start <= account.now < m.end]
+
+
+def put_meter(account: Account, meter: Meter) -> None:
+    others = [other for other in account.line.caps.meters if other[:3] != meter[:3]]
+    set_meters(account, [*others, meter])
+
+
+def set_meters(account: Account, meters: Iterable[Meter]) -> None:
+    line, now = account.line, account.now
+    kept = tuple([meter for meter in meters if meter.kept_until > now])
+    dues = [m.start if m.start > now else m.end if m.stop else m.kept_until for m in kept]
+    line.caps = Caps(kept, line.caps.choices, line.caps.cycles, min(dues, default=None))
