@@ -7,6 +7,8 @@ from bot.limits.caps.meters import choice_at, meter_at, set_meters
 from bot.values.money import format_amount
 from storage.cap_records import EVERY_CAP, Choice
 
+CONTINUED = "continued"
+
 
 def opt_in(
     account: Account, cap: Cap, amount_micros: int | None = None, early_notice: bool | None = None
@@ -75,7 +77,7 @@ def go_on(account: Account, cap: Cap) -> None:
         raise Refused("cannot_continue", f"{cap.name} goes on only with {way}, or by opting out")
     steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
     answered = max(cap.level_reached(meter.spent_micros, steps) // STEP, meter.answered)
-    judge(account, cap, meter._replace(answered=answered), "continued")
+    judge(account, cap, meter._replace(answered=answered), CONTINUED)
 
 
 def next_serial(account: Account) -> int:

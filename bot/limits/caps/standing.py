@@ -44,3 +44,9 @@ def stopping_caps(line: Line, rules: Rules) -> list[Cap]:
     """The caps that hold a stop on a line which has been brought up to the present."""
     held = (meter.cap for meter in line.caps.meters if meter.stop == "held")
     return [rules.caps[name] for name in held if name in rules.caps]
+
+
+def continuable_caps(account: Account) -> list[Cap]:
+    """Those whose stop CONTINUE would end."""
+    stopping = stopping_caps(account.line, account.rules)
+    return [cap for cap in stopping if cap.continues and meter_at(account, cap, account.now)]

@@ -1,0 +1,129 @@
+"""Telling of caps: their notices, a stop in the balance, and the answers to CONTINUE."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from bot.dialogue.wording.words import Voice
+from bot.limits.account import Account, Event
+from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
+from bot.limits.caps.choosing import CONTINUED
+from bot.limits.caps.standing import Standing, standings, stopping_caps
+from bot.smpp.codec.coding import PART_SEPTETS
+from bot.values.money import EURO, parse_amount
+
+NOTICE_SEPTETS = 2 * PART_SEPTETS
+_IN_PERSON = ("subscriber", "owner")  # these actors read the answer to their CONTINUE
+_NEW_HOLDER = ("owner_changed", "erased")
+
+
+def cap_notice(voice: Voice, event: Event) -> str | None:
+    """The text that one of a cap's events sends, if any."""
+    rules = voice.words.rules
+    cap = rules.caps.get(str(event.data["cap"]))
+    if cap is None or not _is_told(voice, event):
+        return None
+    voice = replace(voice, septets=NOTICE_SEPTETS)
+    account = Account(event.line, rules, event.at, event.actor)
+    standing = standings(account).get(cap.name)
+    if event.type == "cap.resumed":
+        return _going_on(voice, account, "cap.resumed", [cap], standing)
+    assert standing is not None
+    if event.data["percent"] != STEP:
+        keys = ["cap.warning", "period_ends", "care"]
+    else:
+        opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
+        way = "cap.how_to_continue" if cap.continues else "cap.how_to_change"
+        keys = [opening, "cap.until", *_price_keys(voice, cap), way]
+    step = _sum(voice, parse_amount(event.data["step"]))
+    return voice.say(*keys, step=step, **_values(voice, standing))
+
+
+def _is_told(voice: Voice, event: Event) -> bool:
+    if event.type in ("cap.changed", "cap.closed") or event.reason in _NEW_HOLDER:
+        return False
+    if event.reason == CONTINUED and event.actor in _IN_PERSON:
+        return bool(voice.line_suffix) and event.actor == "subscriber"  # the owner pays
+    return True
+
+
+def stop_sentences(voice: Voice, account: Account) -> tuple[list[str], dict[str, str]]:
+    """The keys and values that tell, within another text, of each stop and how to go on."""
+    if not account.line.caps.meters:
+        return [], {}
+    stopping = stopping_caps(account.line, account.rules)
+    keys, values = [], {}
+    if caps := [cap for cap in stopping if cap.continues]:
+        keys.append("cap.halt.menu" if voice.on_screen else "cap.halt.text")
+        values["caps"] = _labels(voice, caps)
+    if caps := [cap for cap in stopping if not cap.continues]:
+        keys.append("cap.halt.care")
+        values["other_caps"] = _labels(voice, caps)
+    return keys, values
+
+
+def continue_question(voice: Voice, after: Sequence[Standing], *opening: str) -> str:
+    """`after` is how the stopped caps would stand on a yes."""
+    keys = [*opening, "cap.ask"]
+    if len(after) == 1:
+        keys += [_next_stop(after[0]), *_price_keys(voice, after[0].cap)]
+    labels = _labels(voice, [standing.cap for standing in after])
+    return voice.ask(*keys, **_values(voice, after[0]) | {"cap": labels})
+
+
+def continued(account: Account, after: Sequence[Standing], voice: Voice, *opening: str) -> str:
+    caps, only = [standing.cap for standing in after], after[0] if len(after) == 1 else None
+    return _going_on(voice, account, "cap.continued", caps, only, *opening)
+
+
+def _going_on(
+    voice: Voice,
+    account: Account,
+    key: str,
+    caps: Sequence[Cap],
+    standing: Standing | None,
+    *opening: str,
+) -> str:
+    keys = [*opening, key]
+    if standing:
+        keys.append(_next_stop(standing))
+    keys += ["barred", "care"] if account.line.barred else ["care"]
+    values = _values(voice, standing) if standing else {}
+    return voice.say(*keys, **values | {"cap": _labels(voice, caps)})
+
+
+def _next_stop(standing: Standing) -> str:
+    return "cap.no_next_stop" if standing.limit_micros is None else "cap.next_stop"
+
+
+def _price_keys(voice: Voice, cap: Cap) -> list[str]:
+    if in_language(cap.price, voice.book.code):
+        return ["cap.price"]
+    return ["cap.price_list"] if cap.continues else []
+
+
+def _values(voice: Voice, standing: Standing) -> dict[str, str]:
+    style = voice.book.style
+    return {
+        "cap": _labels(voice, [standing.cap]),
+        "spent": style.amount(standing.spent_micros),
+        "limit": _sum(voice, standing.limit_micros or 0),
+        "price": in_language(standing.cap.price, voice.book.code) or "",
+        "last_day": style.day(standing.period_end - 1),
+        "first_day": style.day(standing.period_end),
+    }
+
+
+def _sum(voice: Voice, micros: int) -> str:
+    style = voice.book.style
+    return style.amount(micros) if micros % EURO else style.limit(micros)
+
+
+def _labels(voice: Voice, caps: Sequence[Cap]) -> str:
+    return ", ".join(
+        in_language(cap.label, voice.book.code) or cap.label.get("en") or min(cap.label.values())
+        for cap in caps
+    )
+
+
+def in_language(wordings: Mapping[str, str], language: str) -> str | None:
+    return wordings.get(language) or wordings.get(ANY_LANGUAGE)
