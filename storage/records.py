@@ -3,8 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from storage.cap_records import NO_CAPS, Caps
+
 Instant: TypeAlias = int
 """Microseconds since 1970-01-01T00:00 UTC."""
+
+URGENT_TYPES = ("bar.", "cap.stopped", "cap.resumed")
+"""How the types of the events begin that the network must act on."""
 
 CATEGORIES = ("call", "sms", "mms", "data", "premium", "content", "care_call", "fee", "credit")
 LineKind: TypeAlias = Literal["postpaid", "prepaid", "m2m"]
@@ -80,6 +85,7 @@ class Line:
     kept_bar_plan: str | None = None  # a bar left behind by a removed service
     kept_bar_until: Instant | None = None
 
+    caps: Caps = NO_CAPS
     services: tuple[str, ...] = ()
     past: Past = field(default=Past())
 
@@ -98,9 +104,10 @@ class Line:
     @property
     def due_at(self) -> Instant | None:
         """When time alone next changes this line."""
-        if not self.active:
-            return self.kept_bar_until
-        return min(self.period_end, self.kept_bar_until or self.period_end)
+        due_at, caps_due_at = self.kept_bar_until, self.caps.due_at
+        if self.active:
+            due_at = min(self.period_end, due_at or self.period_end)
+        return min(due_at, caps_due_at) if due_at and caps_due_at else due_at or caps_due_at
 
 
 class Usage(NamedTuple):

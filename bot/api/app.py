@@ -11,6 +11,7 @@ from bot.api.problems import Problem
 from bot.api.route import LEDGER, LINK, Call, Route, Routes
 from bot.api.routes import (
     broadcasts,
+    caps,
     clock,
     events,
     health,
@@ -34,6 +35,7 @@ async def get_openapi(call: Call) -> web.Response:
 
 ROUTES: list[Route] = [
     *subscriptions.routes.declared,
+    *caps.routes.declared,
     *privacy.routes.declared,
     *usage.routes.declared,
     *events.routes.declared,

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field
 
 from bot.limits.account import Account
+from bot.limits.caps.standing import Standing, standings
 from bot.limits.changes import options_of
 from bot.limits.consequence import Consequence, Effect
 from bot.values.instants import format_instant
@@ -11,6 +12,22 @@ from bot.values.money import format_amount
 
 def _amount(micros: int | None) -> str | None:
     return format_amount(micros) if micros else None
+
+
+class CapView(BaseModel):
+    spent: str
+    limit: str | None = Field(description="The first unanswered step; null past the last")
+    stopped: bool
+    unchargeable: str = Field(description="What went over `limit`, where it may not be charged")
+
+    @classmethod
+    def of(cls, standing: Standing) -> "CapView":
+        return cls(
+            spent=format_amount(standing.spent_micros),
+            limit=_amount(standing.limit_micros),
+            stopped=standing.stopped,
+            unchargeable=format_amount(standing.unchargeable_micros),
+        )
 
 
 class Subscription(BaseModel):
@@ -33,6 +50,7 @@ class Subscription(BaseModel):
     monitoring: bool
     period_start: str | None
     period_end: str | None
+    caps: dict[str, CapView] = Field(description="By name, for each cap that the line has")
 
     @classmethod
     def of(cls, account: Account) -> "Subscription":
@@ -57,6 +75,7 @@ class Subscription(BaseModel):
             monitoring=line.monitoring,
             period_start=format_instant(line.period_start, zone) if line.active else None,
             period_end=format_instant(line.period_end, zone) if line.active else None,
+            caps={name: CapView.of(each) for name, each in standings(account).items()},
         )
 
 

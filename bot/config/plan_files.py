@@ -108,7 +108,9 @@ def _build(
             raise PlanError(f"extends: must be one of {', '.join(built_in)}")
         values = merge(built_in[base], values)
     elif not values:
-        raise PlanError(f"the file is empty; give every key of a {noun}, or name one that it extends")
+        raise PlanError(
+            f"the file is empty; give every key of a {noun}, or name one that it extends"
+        )
     try:
         return model.model_validate({**values, "name": name})
     except ValidationError as error:

@@ -38,6 +38,12 @@ class SettingsError(Exception):
     """A setting is wrong. The message names it, and never shows its value."""
 
 
+def _names(listed: object) -> object:
+    if not isinstance(listed, str):
+        return listed
+    return tuple(dict.fromkeys(filter(None, map(str.strip, listed.split(",")))))
+
+
 class Settings(BaseSettings, LinkSettings):
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
@@ -87,13 +93,18 @@ class Settings(BaseSettings, LinkSettings):
     )
     region: str = Field(default="FI", description="The country of numbers without a country code.")
     plans_dir: DirectoryPath | None = Field(
-        default=None, description="A folder of TOML files that add or override plans."
+        default=None,
+        description="A folder of TOML files that add or override plans and caps.",
     )
     locales_dir: DirectoryPath | None = Field(
         default=None, description="A folder laid out like locales/ that changes or adds wording."
     )
     default_plan: str = Field(
         default=DEFAULT_PLAN, description="The plan that a first LIMIT activates."
+    )
+    caps: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_names)] = Field(
+        default="",  # type: ignore[arg-type]
+        description="The caps that are on, separated by commas, such as eu-roaming-data,premium.",
     )
     feeds_dir: DirectoryPath | None = Field(
         default=None, description="A folder of feed profiles, which read billing systems' exports."

@@ -13,7 +13,7 @@ from bot.limits.account import Account, Event
 from bot.limits.closing import catch_up
 from bot.limits.tellings import telling_of
 from storage.engine.database import Connection, Row
-from storage.records import Instant
+from storage.records import URGENT_TYPES, Instant
 from storage.tables import meta
 from storage.tables.lines import lines
 from storage.tables.outbox import events, texts
@@ -89,7 +89,7 @@ class Batch:
         if line is None:
             return None
         account = Account(line, self.context.rules, self.now, actor, self.events)
-        if line.period_end <= self.now or line.kept_bar_until is not None:
+        if line.period_end <= self.now or line.kept_bar_until is not None or line.caps.due_at:
             catch_up(account)
             self.stamp_events()
         return account
@@ -158,12 +158,16 @@ class Batch:
             (event, body)
             for event in news
             if not event.is_quiet
-            and (body := notice(words, event, event.line.language, for_owner=False))
+            and (
+                (body := notice(words, event, event.line.language, for_owner=False))
+                or event.type == "cap.resumed"  # after its user's CONTINUE, only the owner is told
+            )
         ]
         languages = await self._languages(e.line.owner for e, _ in told if e.line.owner)
         for event, body in told:
             line, tells = event.line, telling_of(event, self.context.rules).stored()
-            self.say(line.msisdn, body, "notice", tells=tells)
+            if body:
+                self.say(line.msisdn, body, "notice", tells=tells)
             if line.owner:
                 language = languages.get(line.owner, line.language)
                 if copy := notice(words, event, language, for_owner=True):
@@ -194,5 +198,5 @@ class Batch:
         await meta.add_to_totals(self.db, self.totals)
         await events.append(self.db, self._event_rows)
         # The network must not hear of a bar late because an import left a million events first.
-        if barring := [row[1] for row in self._event_rows if row[0].startswith("bar.")]:
+        if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
             await events.hurry(self.db, barring, self.last_stamp)

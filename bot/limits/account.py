@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal, NamedTuple
 
+from bot.limits.caps.cap import Cap
 from bot.limits.plan import Fee, Plan
-from bot.values.instants import format_instant
+from bot.values.instants import DAY, format_instant
 from bot.values.money import format_amount
 from storage.records import Instant, Line
 
@@ -27,6 +28,11 @@ EventType = Literal[
     "number.changed",
     "subscription.ended",
     "notice.undelivered",
+    "cap.alert",
+    "cap.stopped",
+    "cap.resumed",
+    "cap.changed",
+    "cap.closed",
 ]
 EventData = dict[str, str | int | bool | None]
 
@@ -58,6 +64,8 @@ class Rules:
     plans: Mapping[str, Plan]
     default_plan: str
     zone: tzinfo
+    caps: Mapping[str, Cap] = field(default_factory=dict)  # those that are on
+    retention: int = 180 * DAY  # how late a record may come
 
     def plan_for(self, line: Line) -> Plan:
         """The line's plan, or the one it would get by activating."""

@@ -2,6 +2,8 @@
 
 from bot.limits.account import Account, EventData
 from bot.limits.alerts import bar_plan, end_bars
+from bot.limits.caps.closing import repeat_stops
+from bot.limits.caps.following import restart_caps
 from bot.limits.lifecycle import end_service, set_owner
 from storage.records import Line
 
@@ -34,11 +36,12 @@ def lose_owner(account: Account, reason: str) -> None:
 
 
 def renumber(account: Account, msisdn: str) -> None:
-    """Everything stays with the line. Only the network has to move the bar."""
+    """Everything stays with the line. Only the network has to move the bar and stops."""
     line, account.quiet = account.line, True
     previous, owner = line.msisdn, line.owner
     if line.barred:
         account.emit("bar.lifted", NUMBER_CHANGED, plan=bar_plan(account), note=None)
+    repeat_stops(account, NUMBER_CHANGED, stopped=False)
     line.msisdn, line.held_since = msisdn, account.now
     if owner:
         set_owner(line, owner)
@@ -46,6 +49,7 @@ def renumber(account: Account, msisdn: str) -> None:
     if line.barred:
         standing: EventData = account.standing() if line.active else {}
         account.emit("bar.set", NUMBER_CHANGED, **standing | {"plan": bar_plan(account)})
+    repeat_stops(account, NUMBER_CHANGED, stopped=True)
 
 
 def end(account: Account) -> None:
@@ -57,7 +61,8 @@ def end(account: Account) -> None:
 
 
 def close_line(account: Account, reason: str) -> None:
-    """The holder leaves, so the service and any bar end, free of charge."""
+    """The holder leaves, so the service, any bar and the caps' counts end, free of charge."""
     if account.line.active:
         end_service(account, reason)
     end_bars(account, reason, kept_bar=True)
+    restart_caps(account, reason)

@@ -3,6 +3,7 @@
 from bot.limits.account import Account
 from bot.limits.closing import catch_up
 from bot.values.instants import DAY
+from storage.cap_records import NO_CAPS
 from storage.records import Instant, Line
 
 _SHORTEST_SAMPLE = 3 * DAY
@@ -34,6 +35,7 @@ def bar_ends_at(account: Account) -> Instant | None:
     if not account.line.barred:
         return None
     future = account.draft()
+    future.line.caps = NO_CAPS  # so that each step below is a period
     for _ in range(_LONGEST_SEARCH_PERIODS):
         future.now = future.line.due_at or future.now
         catch_up(future)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bot.limits.account import Event, Rules
+from bot.values.instants import parse_instant
+from bot.values.money import parse_amount
 from storage.records import Instant, Line
 
 LIMIT = ""  # the topic that is no cap's
@@ -38,6 +40,11 @@ class Telling(NamedTuple):
     def cap(self) -> str | None:
         return None if self.topic == LIMIT else self.topic
 
+    @property
+    def tells_of_stop(self) -> bool:
+        """That the line is barred or stopped. A cap's further step says so too."""
+        return self.notice in STOPS or (self.goes_on and self.notice == "cap.alert")
+
     def is_over(self, now: Instant) -> bool:
         return self.until is not None and self.until <= now
 
@@ -45,6 +52,10 @@ class Telling(NamedTuple):
 def telling_of(event: Event, rules: Rules) -> Telling:
     """For an event that sends a notice."""
     line = event.line
+    if event.type in ("cap.alert", "cap.stopped"):
+        return _cap_telling(event)
+    if event.type == "cap.resumed":
+        return Telling(event.type, str(event.data["cap"]))
     if event.type != "alert.raised":
         return Telling(event.type)
     percent, goes_on = int(event.data["percent"] or 0), bool(event.data["already_barred"])
@@ -52,10 +63,33 @@ def telling_of(event: Event, rules: Rules) -> Telling:
     return Telling(notice, LIMIT, line.period_end, percent, line.limit_micros, goes_on)
 
 
+def _cap_telling(event: Event) -> Telling:
+    data = event.data
+    until, percent = parse_instant(data["period_end"]), int(data["percent"] or 0)
+    goes_on, step_micros = event.type == "cap.alert" and percent == 100, parse_amount(data["step"])
+    return Telling(event.type, str(data["cap"]), until, percent, step_micros, goes_on)
+
+
+def _is_true_of_cap(telling: Telling, line: Line | None, now: Instant) -> bool:
+    meters = line.caps.meters if line else ()
+    meter = next((m for m in meters if m.cap == telling.cap and m.start <= now < m.end), None)
+    is_stopped = meter is not None and meter.stop == "held"
+    if telling.notice == "cap.resumed":
+        return not is_stopped
+    if meter is None or meter.limit_micros is None:
+        return False
+    step_micros = telling.limit_micros or 0
+    if telling.percent == 100:
+        return is_stopped and meter.limit_micros <= step_micros <= meter.spent_micros
+    return meter.limit_micros == step_micros and meter.told >= (telling.percent or 0)
+
+
 def is_true(telling: Telling, line: Line | None, now: Instant) -> bool:
     """`line` is None once it has been erased."""
     if telling.is_over(now):
         return False
+    if telling.cap:
+        return _is_true_of_cap(telling, line, now)
     match telling.notice:
         case "bar.set":
             return line is not None and line.barred
@@ -85,7 +119,7 @@ def to_withdraw(thread: Sequence[Notice], line: Line | None, now: Instant) -> di
     has_later_state = has_later_gone = False
     for notice in reversed(thread):
         telling = notice.telling
-        tells_state = telling.notice in STOPS or telling.notice in LIFTINGS
+        tells_state = telling.tells_of_stop or telling.notice in LIFTINGS
         if notice.is_waiting:
             is_replaced = telling in later or (tells_state and has_later_state)
             if is_replaced or not is_true(telling, line, now):
@@ -104,7 +138,7 @@ def _needless_liftings(thread: Sequence[Notice], withdrawn: dict[int, str]) -> l
     knows_of_bar = has_own_notice = False
     for notice in thread:
         is_heard = notice.may_be_known or (notice.is_waiting and notice.id not in withdrawn)
-        if notice.telling.notice in STOPS:
+        if notice.telling.tells_of_stop:
             knows_of_bar |= is_heard
             has_own_notice |= not notice.telling.goes_on
         elif notice.telling.notice in LIFTINGS:

@@ -25,7 +25,8 @@ ALLOWED = {
     "care": READING
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}
     | {f"POST {S}/transfer", f"GET {S}/export", "DELETE /v1/usage/{id}"}
-    | {f"PUT {S}/plan", f"POST {S}/renumber", f"DELETE {S}"},
+    | {f"PUT {S}/plan", f"POST {S}/renumber", f"DELETE {S}"}
+    | {f"PUT {S}/caps/{{name}}", f"DELETE {S}/caps/{{name}}", f"POST {S}/caps/{{name}}/continue"},
     "metrics": {"GET /metrics"},
     "broadcast": {"GET /v1/broadcasts", "GET /v1/broadcasts/{id}", "POST /v1/broadcasts"}
     | {"POST /v1/broadcasts/preview", "POST /v1/broadcasts/test"}
@@ -38,7 +39,7 @@ GUARDED = NAMES - OPEN
 async def statuses(api, token):
     answers = {}
     for name in GUARDED:
-        method, path = name.format(number=LINE, kind="call", id="1").split()
+        method, path = name.format(number=LINE, kind="call", id="1", name="premium").split()
         headers = {"Authorization": f"Bearer {token}"} if token is not None else {}
         async with api.http.request(method, api.url + path, headers=headers) as answer:
             answers[name] = answer.status

@@ -34,6 +34,7 @@ async def test_a_new_subscription_has_the_defaults_and_no_service(api):
         "monitoring": False,
         "period_start": None,
         "period_end": None,
+        "caps": {},
     }
 
 

@@ -21,6 +21,7 @@ BARRED_LINE = {
     "emergency": "yes yes yes",
     "self_service": "yes yes yes",
     "call": "no no no",
+    "premium": "no no no",
     "sms": "no no no",
     "mms": "no no no",
     "data": "no no no",

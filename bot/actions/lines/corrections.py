@@ -7,6 +7,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.refusals import NotFound
 from bot.ledger.request import Request
 from bot.limits.account import Account
+from bot.limits.caps.counting import correct_in_caps
 from bot.limits.corrections import Counted, void
 from bot.limits.counting import Counting, Outcome
 from bot.values.money import format_amount
@@ -50,6 +51,7 @@ class VoidUsage(Request[Voided]):
             await usage.mark_void(batch.db, stored.id, batch.now, self.actor)
             if account:
                 void(account, as_counted(stored))
+                correct_in_caps(account, stored.record, stored.caps)
             # Not under an ended line's number, whose next holder would find it in their export.
             batch.audit(self.actor, VOID, msisdn if account else "ended line", void_detail(stored))
         return Voided(stored, account.draft() if account else None)

@@ -10,6 +10,7 @@ from bot.actions.lines.usage import Rejection
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
 from bot.limits.account import Account, Refused
+from bot.limits.caps.following import follow_profile
 from bot.limits.lifecycle import set_service, update_profile
 from storage.records import Profile, Subscriber
 from storage.tables.lines import lines
@@ -131,6 +132,8 @@ def _update(batch: Batch, account: Account, profile: Profile, opted_out: Collect
     if profile.language and profile.language not in languages:
         raise Refused("unknown_language", f"the languages are {', '.join(languages)}")
     update_profile(account, profile)
+    if before := batch.lines.get(account.line.msisdn):
+        follow_profile(account, before)
     if account.line.msisdn in opted_out:
         account.line.marketing = False
 

@@ -11,6 +11,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.refusals import unknown_line
 from bot.ledger.request import Lane, Request
 from bot.limits.account import Account
+from bot.limits.caps.counting import correct_in_caps, count_in_caps
 from bot.limits.corrections import replace
 from bot.limits.counting import NOT_COUNTED, Counting, count
 from bot.values.instants import DAY, MINUTE
@@ -111,7 +112,11 @@ class _Intake:
         if self._unusual and record in self._unusual:
             return self._take_unusual(record)
         account = self._account(record.msisdn)
-        self._keep(record, count(account, record), account.line.activation)
+        counting = count(account, record)
+        if account.rules.caps and (marks := count_in_caps(account, record)):
+            self._keep(record, counting, account.line.activation, marks)
+        else:
+            self._keep(record, counting, account.line.activation)
         return None
 
     def _take_unusual(self, record: Usage) -> Fault | None:
@@ -126,16 +131,17 @@ class _Intake:
         if record.replaces and (fault := self._correction_fault(original, holder)):
             return fault
         counted = as_counted(original) if original else None
-        counting, activation = Counting("no_service"), 0
+        counting, activation, marks = Counting("no_service"), 0, None
         if holder.ended is None:
             account = self._account(holder.msisdn)
             counting = replace(account, counted, record) if counted else count(account, record)
             activation = account.line.activation
+            marks = _count_in_caps(account, record, original)
         if original:
             self._corrections[original.id] = record.id
         first_received_at = counted.arrived_at if counted else None
         sent_as = None if record.msisdn == holder.msisdn else record.msisdn
-        rest = (record.replaces, first_received_at, sent_as, holder.ended)
+        rest = (marks, record.replaces, first_received_at, sent_as, holder.ended)
         self._keep(record._replace(msisdn=holder.msisdn), counting, activation, *rest)
         return None
 
@@ -185,6 +191,13 @@ class _Intake:
         await usage.mark_replaced(batch.db, self._corrections, batch.now, self._request.actor)
         tally.accepted = len(self._rows)
         batch.totals.update({_TOTAL + reason: n for reason, n in tally.not_counted.items()})
+
+
+def _count_in_caps(account: Account, record: Usage, original: StoredUsage | None) -> str | None:
+    if original is None:
+        return count_in_caps(account, record)
+    still_counted_in = original.caps if original.voided_at is None else None
+    return correct_in_caps(account, original.record, still_counted_in, record)
 
 
 async def not_counted_so_far(db: Connection) -> dict[str, int]:

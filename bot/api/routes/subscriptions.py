@@ -30,7 +30,7 @@ from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
 from bot.limits.opening import balance_fault
-from bot.limits.plan import Traffic
+from bot.limits.plan import TrafficKind
 from bot.limits.traffic import decide
 from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
 
@@ -121,7 +121,7 @@ class EndedSubscription(BaseModel):
 
 
 class TrafficPath(LinePath):
-    kind: Literal["emergency", Traffic]
+    kind: TrafficKind
 
 
 class Whereabouts(Model):

@@ -6,6 +6,7 @@ from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.views import Subscription
 from bot.cli.frame import printable, with_ledger
 from bot.ledger.ledger import Ledger
+from storage.records import URGENT_TYPES
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print it as the API gives it.")
 number_argument = click.argument(
@@ -31,7 +32,11 @@ def show(number: str, as_json: bool) -> None:
         click.echo(subscription.model_dump_json(indent=2))
         return
     for name, value in subscription:
-        click.echo(f"{name:<16}{_plain(value)}")
+        if name != "caps":
+            click.echo(f"{name:<16}{_plain(value)}")
+    for name, cap in subscription.caps.items():
+        figures = ", ".join(f"{key} {_plain(value)}" for key, value in cap)
+        click.echo(f"{'cap':<16}{name}: {figures}")
 
 
 def _plain(value: object) -> str:
@@ -76,7 +81,7 @@ def explain(number: str, last: int, as_json: bool) -> None:
         summary = entry.summary + (f" [{entry.actor}]" if entry.actor else "")
         if asked := entry.data.get("asked"):
             summary = f"“{asked}” → {summary}"
-        is_bar = str(entry.data.get("type")).startswith("bar.")
+        is_bar = str(entry.data.get("type")).startswith(URGENT_TYPES)
         when = f"{entry.at[:10]} {entry.at[11:16]}"
         click.secho(f"{when}  {entry.kind:<7}{printable(summary)}", bold=is_bar)
         if entry.why:

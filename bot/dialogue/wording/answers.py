@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from bot.dialogue.wording.caps import stop_sentences
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle import require_eligible
@@ -30,9 +31,12 @@ def balance(voice: Voice, account: Account) -> str:
         keys.append("unmonitored")
     if line.next_limit_micros is not None:
         keys.append("waiting")
+    stops, stop_values = stop_sentences(voice, account)
     return voice.say(
         *keys,
+        *stops,
         "delay",
+        **stop_values,
         spent=style.amount(spent_micros),
         left=style.amount(max(0, line.limit_micros - spent_micros)),
         **voice.standing(line),
@@ -41,9 +45,10 @@ def balance(voice: Voice, account: Account) -> str:
 
 def no_service(voice: Voice, account: Account) -> str:
     keys = ["no_service", "barred"] if account.line.barred else ["no_service"]
-    if not obstacle(voice, account) and not voice.on_screen:
+    stops, stop_values = stop_sentences(voice, account)
+    if not (stops or obstacle(voice, account) or voice.on_screen):
         keys.append("how_to_activate")
-    return voice.say(*keys, example=_example(account))
+    return voice.say(*keys, *stops, example=_example(account), **stop_values)
 
 
 def obstacle(voice: Voice, account: Account) -> str | None:

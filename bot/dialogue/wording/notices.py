@@ -1,6 +1,7 @@
 """The texts that a line and its owner get without asking."""
 
 from bot.dialogue.wording.bars import bar_notice
+from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.words import Voice, Words
 from bot.limits.account import Account, Event
 from bot.limits.closing import NEW_PERIOD
@@ -8,6 +9,9 @@ from bot.limits.closing import NEW_PERIOD
 
 def notice(words: Words, event: Event, language: str, *, for_owner: bool) -> str | None:
     """The text that an event sends, if any."""
+    if event.type.startswith("cap."):
+        voice = words.voice(language, event.line, for_owner=for_owner, signed=True)
+        return cap_notice(voice, event)
     if event.type not in ("alert.raised", "bar.lifted"):
         return None
     voice = words.voice(language, event.line, for_owner=for_owner, signed=True)

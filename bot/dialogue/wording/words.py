@@ -17,7 +17,8 @@ from storage.records import Instant, Line
 class Phrasebook:
     """One language's sentences, each from its fullest form to its shortest."""
 
-    def __init__(self, language: Language, rules: Rules) -> None:
+    def __init__(self, code: str, language: Language, rules: Rules) -> None:
+        self.code = code
         self.style = LocaleStyle(language.conventions, rules.zone)
         self.messages = messages = language.messages
         self.forms: dict[str, list[Form]] = {}
@@ -41,7 +42,7 @@ class Words:
         self._short_code = short_code
         self.catalogs = catalogs or load_languages()
         self.languages = tuple(self.catalogs)
-        self._books = {code: Phrasebook(found, rules) for code, found in self.catalogs.items()}
+        self._books = {code: Phrasebook(code, each, rules) for code, each in self.catalogs.items()}
 
     def book(self, language: str | None) -> Phrasebook:
         """The first language stands in for none, and for one whose folder has been removed."""

@@ -37,7 +37,12 @@ def close_meter(account: Account, meter: Meter, reason: str) -> None:
         # The figures are those from now on, so that a new owner's line tells nothing of before.
         cap = account.rules.caps.get(meter.cap)
         fresh = cap and meter_at(account, cap, account.now)
-        emit(account, "cap.resumed", reason, fresh or closed._replace(spent_micros=0, limit_micros=None))
+        emit(
+            account,
+            "cap.resumed",
+            reason,
+            fresh or closed._replace(spent_micros=0, limit_micros=None),
+        )
     if closed.unchargeable_micros:
         emit(account, "cap.closed", reason, closed)
 

@@ -41,4 +41,6 @@ def _close(account: Account, name: str, reason: str) -> None:
         if name in (meter.cap, EVERY_CAP):
             close_meter(account, meter, reason)
     meters = account.line.caps.meters
-    set_meters(account, [m for m in meters if m.end <= account.now or name not in (m.cap, EVERY_CAP)])
+    set_meters(
+        account, [m for m in meters if m.end <= account.now or name not in (m.cap, EVERY_CAP)]
+    )

@@ -24,7 +24,7 @@ def has_cap(line: Line, cap: Cap, choice: Choice) -> bool:
 
 
 def meter_at(account: Account, cap: Cap, at: Instant) -> Meter | None:
-    """The meter that usage of that instant counts in, a new one if need be. None without the cap."""
+    """The meter that usage of that instant counts in, perhaps a new one. None without the cap."""
     line = account.line
     choice = choice_at(line, cap.name, at)
     if not has_cap(line, cap, choice):

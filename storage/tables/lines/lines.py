@@ -20,10 +20,12 @@ from sqlalchemy import (
     update,
 )
 
+from storage.cap_records import NO_CAPS, Caps
 from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata, partial_index
 from storage.records import BarSpan, ClosedPeriod, Instant, Line, Past
+from storage.tables.lines.cap_state import decode_caps, encode_caps
 
 lines = Table(
     "lines",
@@ -66,10 +68,15 @@ lines = Table(
     Column("ownerless", Boolean, nullable=False, server_default=false()),
     Column("held_since", BigInteger, nullable=False, server_default="0"),
     Column("held_stamp", BigInteger, nullable=False, server_default="0"),
+    Column("caps", Text),  # JSON
+    Column("cap_stops", Text),  # space-separated names, for the index
     sqlite_with_rowid=False,
 )
 partial_index("lines_due", "due_at", table=lines, where=lines.c.due_at.is_not(None))
 partial_index("lines_owner", "owner", "msisdn", table=lines, where=lines.c.owner.is_not(None))
+partial_index(
+    "lines_cap_stops", "msisdn", "cap_stops", table=lines, where=lines.c.cap_stops.is_not(None)
+)
 partial_index("lines_barred", "msisdn", table=lines, where=lines.c.barred_at.is_not(None))
 partial_index("lines_plan", "plan", "msisdn", table=lines, where=lines.c.plan.is_not(None))
 
@@ -81,10 +88,10 @@ opt_outs = Table(
 )
 
 _FIELDS = [field.name for field in fields(Line)]
-_STORED = [*_FIELDS, "due_at"]
-_SPENT = _FIELDS.index("spent_micros")
+_STORED = [*_FIELDS, "due_at", "cap_stops"]
+_SPENT, _CAPS = _FIELDS.index("spent_micros"), _FIELDS.index("caps")
 _NO_PAST = Past()
-_plain_values = attrgetter(*_FIELDS[:-2])
+_plain_values = attrgetter(*_FIELDS[:_CAPS])
 
 select_lines = select(*(lines.c[name] for name in _FIELDS))
 _chosen = select_lines.where(among(lines.c.msisdn, "numbers"))
@@ -105,6 +112,7 @@ _LOCK_DUE = Query(
 _by_number = update(lines).where(lines.c.msisdn == param("number"))
 _UPDATE = Query(_by_number.values({name: param(name) for name in _STORED[1:]}))
 _UPDATE_SPEND = Query(_by_number.values(spent_micros=param("spent_micros")))
+_UPDATE_CAPS = Query(_by_number.values(spent_micros=param("spent_micros"), caps=param("caps")))
 _DELETE = Query(delete(lines).where(lines.c.msisdn == param("number")))
 _PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
@@ -118,7 +126,8 @@ _OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
 def from_row(row: Row) -> Line:
     """Build a line from a row of `select_lines`."""
     line = Line(*row)
-    services, past = row[-2], row[-1]
+    caps, services, past = row[-3], row[-2], row[-1]
+    line.caps = decode_caps(caps) if caps else NO_CAPS
     line.services = tuple(services.split()) if services else ()
     line.past = _decode_past(past) if past else _NO_PAST
     return line
@@ -129,9 +138,9 @@ def _decode_past(stored: str) -> Past:
     return Past(tuple(ClosedPeriod(*each) for each in periods), tuple(map(BarSpan._make, bars)))
 
 
-def _to_row(line: Line) -> tuple[Any, ...]:
+def _to_row(line: Line, caps: str | None) -> tuple[Any, ...]:
     past = None if line.past == _NO_PAST else json.dumps(line.past, separators=(",", ":"))
-    return (*_plain_values(line), " ".join(line.services) or None, past)
+    return (*_plain_values(line), caps, " ".join(line.services) or None, past)
 
 
 class LockedLines(dict[str, Line]):
@@ -142,6 +151,7 @@ class LockedLines(dict[str, Line]):
         self._db = db
         self._stored: dict[str, Row] = {}
         self._asked: set[str] = set()
+        self._stored_caps: dict[str, Caps] = {}  # so that those untouched are not encoded again
 
     async def load(self, numbers: Iterable[str]) -> None:
         """Lock those not yet asked for. A number that is no line stays absent."""
@@ -151,30 +161,58 @@ class LockedLines(dict[str, Line]):
         self._asked |= wanted
         for row in await self._db.rows(_LOCK, numbers=list(wanted)):
             self._stored[row[0]] = tuple(row)
-            self[row[0]] = from_row(row)
+            self[row[0]] = line = from_row(row)
+            if line.caps is not NO_CAPS:
+                self._stored_caps[line.msisdn] = line.caps
 
     async def remove(self, msisdn: str) -> None:
         """Delete a loaded line. A later request of the same transaction may create it anew."""
         del self[msisdn]
         self._stored.pop(msisdn, None)
+        self._stored_caps.pop(msisdn, None)
         await self._db.run(_DELETE, number=msisdn)
 
     async def save(self) -> None:
-        new, changed, spending = [], [], []
+        new, changed, spending, metering = [], [], [], []
         for msisdn, line in self.items():
-            row, stored = _to_row(line), self._stored.get(msisdn)
+            stored, caps = self._stored.get(msisdn), self._stored_caps.get(msisdn, NO_CAPS)
+            if line.caps is caps:
+                row = _to_row(line, stored[_CAPS] if stored else None)
+            else:
+                row = _to_row(line, encode_caps(line.caps))
+                self._stored_caps[msisdn] = line.caps
             self._stored[msisdn] = row
             if stored is None:
-                new.append((*row, line.due_at))
+                new.append((*row, line.due_at, line.caps.stops))
             elif row == stored:
                 continue
             elif row[:_SPENT] == stored[:_SPENT] and row[_SPENT + 1 :] == stored[_SPENT + 1 :]:
                 spending.append((line.spent_micros, msisdn))  # the usual case touches no index
+            elif _only_meters_moved(row, stored) and _is_indexed_alike(line, caps):
+                metering.append((line.spent_micros, row[_CAPS], msisdn))
             else:
-                changed.append((*row[1:], line.due_at, msisdn))
+                changed.append((*row[1:], line.due_at, line.caps.stops, msisdn))
         await self._db.insert(lines, _STORED, new)
         await self._db.run_many(_UPDATE, [*_STORED[1:], "number"], changed)
         await self._db.run_many(_UPDATE_SPEND, ["spent_micros", "number"], spending)
+        await self._db.run_many(_UPDATE_CAPS, ["spent_micros", "caps", "number"], metering)
+
+
+def _only_meters_moved(row: Row, stored: Row) -> bool:
+    return (
+        row[:_SPENT] == stored[:_SPENT]
+        and row[_SPENT + 1 : _CAPS] == stored[_SPENT + 1 : _CAPS]
+        and row[_CAPS + 1 :] == stored[_CAPS + 1 :]
+    )
+
+
+def _is_indexed_alike(line: Line, before: Caps) -> bool:
+    """Whether the row's `due_at` and `cap_stops` hold, though its caps have changed."""
+    dues = line.caps.due_at, before.due_at
+    is_due_alike = dues[0] == dues[1] or (
+        line.active and all(due is None or due >= line.period_end for due in dues)
+    )
+    return is_due_alike and line.caps.stops == before.stops
 
 
 async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:

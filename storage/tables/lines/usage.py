@@ -45,6 +45,7 @@ usage = Table(
     Column("first_received_at", BigInteger),  # of a correction: when the original arrived
     Column("sent_as", Key),  # the number that it came with, if its line now has another
     Column("ended", BigInteger),  # the stamp of its line's end; the number may be another's now
+    Column("caps", Text),  # the caps' meters that it counts in
     Index("usage_line", "msisdn", "period_start"),
 )
 
@@ -61,6 +62,7 @@ class StoredUsage(NamedTuple):
     activation: int
     received_at: Instant
     stamp: int
+    caps: str | None = None
     replaces: str | None = None
     first_received_at: Instant | None = None
     sent_as: str | None = None
@@ -81,7 +83,7 @@ class CategorySpend(NamedTuple):
     amount_micros: int
 
 
-_USUAL = StoredUsage._fields.index("replaces")  # most records have nothing from there on
+_USUAL = StoredUsage._fields.index("caps")  # most records have nothing from there on
 
 _stored = select(*(usage.c[name] for name in StoredUsage._fields))
 _FIND = Query(_stored.where(among(usage.c.id, "ids")))
@@ -144,8 +146,12 @@ async def find(db: Connection, ids: Collection[str]) -> dict[str, StoredUsage]:
 
 async def append(db: Connection, rows: Sequence[Row]) -> None:
     """Each row has the values of a `StoredUsage`, and may lack those that have a default."""
-    if max(map(len, rows), default=0) <= _USUAL:
+    width = max(map(len, rows), default=0)
+    if width <= _USUAL:
         await db.insert(usage, StoredUsage._fields[:_USUAL], rows)
+    elif width == _USUAL + 1:  # some count in a cap
+        padded = [row if len(row) == width else (*row, None) for row in rows]
+        await db.insert(usage, StoredUsage._fields[:width], padded)
     else:
         await db.insert(usage, StoredUsage._fields, [StoredUsage(*row) for row in rows])
 

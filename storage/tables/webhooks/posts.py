@@ -8,6 +8,7 @@ from sqlalchemy import BigInteger, Column, Index, Integer, Table, delete, false,
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, param, update_unheld
 from storage.engine.schema import Key, metadata
+from storage.records import URGENT_TYPES
 from storage.tables.webhooks.endpoints import Endpoint
 
 # The columns are named as in the event log, so that one set of queries serves both.
@@ -52,7 +53,7 @@ async def fan_out(db: Connection, takers: list[Endpoint], events: list[Heading])
     for endpoint in takers:
         taken = [event for event in events if endpoint.takes(event.type)]
         await add(db, endpoint.name, taken)
-        if barring := [event.msisdn for event in taken if event.type.startswith("bar.")]:
+        if barring := [event.msisdn for event in taken if event.type.startswith(URGENT_TYPES)]:
             await db.run(_HURRY, endpoint=endpoint.name, numbers=barring, now=taken[-1].stamp)
 
 
