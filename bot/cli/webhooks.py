@@ -10,6 +10,7 @@ from bot.actions.webhooks.managing import AddEndpoint, Malformed, RotateSecret, 
 from bot.actions.webhooks.standing import Standing, list_endpoints
 from bot.cli.frame import WrongCall, actor, with_ledger
 from bot.values.plurals import counted
+from storage.records import URGENT_TYPES
 from storage.tables.webhooks.endpoints import DEFAULT
 
 
@@ -75,6 +76,8 @@ def skip(name: str, event_id: int) -> None:
     click.echo(f"Skipped event {event.id}, a {event.type}, for {name}.")
     if event.type.startswith("bar."):
         click.echo("The network may now disagree about that bar; see saldobot reconcile.", err=True)
+    elif event.type.startswith(URGENT_TYPES):
+        click.echo("The network may now disagree about that stop; see saldobot show.", err=True)
 
 
 @webhook.command()

@@ -15,6 +15,7 @@ class Command(NamedTuple):
     sure: bool = True  # False if read through a typo or inside a sentence
     agreed: Consequence | None = None  # what the subscriber was told before saying yes
     yes_bind_id: str | None = None  # the SMPP bind on which that yes came
+    agreed_stops: tuple[int | None, ...] | None = None  # where the caps were to stop next
 
     @property
     def changes(self) -> bool:
@@ -23,4 +24,4 @@ class Command(NamedTuple):
 
     def unconfirmed(self) -> "Command":
         """The same wish, which will be asked about once more."""
-        return self._replace(sure=False, agreed=None, yes_bind_id=None)
+        return self._replace(sure=False, agreed=None, yes_bind_id=None, agreed_stops=None)

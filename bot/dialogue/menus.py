@@ -10,6 +10,7 @@ from bot.dialogue.wording import answers
 from bot.dialogue.wording.fitting import cut, fits
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account
+from bot.limits.caps.standing import continuable_caps
 from bot.values.money import EURO
 
 Menu = Literal["main", "limit", "language", "confirm"]
@@ -85,6 +86,7 @@ class Menus:
                     Command("details"),
                     "language",
                     Command("remove"),
+                    *map(Command, self._while_stopped()),
                 )
             case "limit":
                 return [Command("limit", limit_micros=euros * EURO) for euros in place.limits]
@@ -94,6 +96,10 @@ class Menus:
             case "confirm" if place.question and not place.unread:
                 return place.question, Screen(self._voice.say("declined"))
         return ()
+
+    def _while_stopped(self) -> list[Literal["continue"]]:
+        """It comes last in the main menu, so that the other choices keep their numbers."""
+        return ["continue"] if continuable_caps(self._account) else []
 
     def _again(self, place: Place) -> Screen | Command:
         if place.question:
@@ -108,7 +114,9 @@ class Menus:
             names = [name.capitalize() for name in voice.words.language_names()]
             text = voice.compose([*opening, "menu.choose_language"], {}, tail=voice.options(names))
         else:
-            labels = [voice.book.messages[f"menu.{name}"] for name in _MAIN]
+            labels = [
+                voice.book.messages[f"menu.{name}"] for name in (*_MAIN, *self._while_stopped())
+            ]
             heading = voice.say(*opening) if opening else voice.words.operator_name
             text = heading + voice.options(labels, back=False)
         return self._paged(text, Place(menu))

@@ -5,10 +5,11 @@ from functools import partial
 from typing import NamedTuple
 
 from bot.dialogue.commands import Command
-from bot.dialogue.wording import answers, consequences
+from bot.dialogue.wording import answers, caps, consequences
 from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
+from bot.limits.caps.choosing import go_on_past_stops
 from bot.limits.consequence import foresee
 from bot.limits.lifecycle import remove_service, set_service
 
@@ -31,7 +32,7 @@ def respond(
         case "unbar":
             return Response(unbar_advice(voice, account))
         case "continue":
-            return Response(voice.say("nothing_stopped"))
+            return _continue(voice, account, command)
         case "language":
             return _change_language(voice, account, command)
         case "limit" if command.limit_micros is None:
@@ -44,6 +45,20 @@ def respond_to_marketing(voice: Voice, command: Command) -> Response:
     if not command.sure:
         return Response(voice.ask(f"ask.{command.action}"), command._replace(sure=True))
     return Response(voice.say(f"done.{command.action}"))
+
+
+def _continue(voice: Voice, account: Account, command: Command) -> Response:
+    """The line's user may send this as well as its owner."""
+    after = go_on_past_stops(account.draft())
+    if not after:
+        return Response(caps.nothing_to_continue(voice, account))
+    next_stops = tuple(standing.limit_micros for standing in after)
+    has_changed = command.agreed_stops not in (None, next_stops)
+    if has_changed or not command.sure:
+        text = caps.continue_question(voice, after, *["ask.again"] * has_changed)
+        return Response(text, command._replace(sure=True, agreed_stops=next_stops))
+    report = partial(caps.continued, account, go_on_past_stops(account))
+    return Response(report(voice), report=report)
 
 
 def _change_language(voice: Voice, account: Account, command: Command) -> Response:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from functools import partial
 from aiohttp import web
 
 from bot.actions.broadcasts.feeding import feed_broadcasts
+from bot.actions.caps.switching import note_caps, review_stopped_lines
 from bot.actions.conversation.pruning import PruneConversations
 from bot.actions.lines.periods import close_due_periods
 from bot.actions.outbox.dispatch import ReleaseClaims
@@ -74,6 +76,7 @@ async def run_service(
         if not ledger.database.shared:
             await ledger.submit(ReleaseClaims())
             await ledger.submit(ReleaseLeases())
+        await note_caps(ledger)
         clock_watch = ClockWatch(ledger)
         await clock_watch.start()
 
@@ -102,6 +105,7 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Sending texts", sender.poll, POLL_S),
         ("Posting webhooks", partial(post_webhooks, ledger), 0),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
+        ("Reviewing the caps' stops", partial(review_stopped_lines, ledger), math.inf),  # once
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),

@@ -12,6 +12,7 @@ from itertools import count
 
 from sqlalchemy import select
 
+from bot.actions.caps.choices import OptIn
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import UssdCallback, UssdStep
 from bot.actions.lines.care import LiftBar, SetService, Transfer
@@ -105,6 +106,9 @@ class Player:
     async def _move_to(self, now):
         self.now = now
         await move_clock(self.ledger, now)
+
+    async def cap(self, name, limit=None):
+        await self.ledger.submit(OptIn(PHONE, "api", name, limit and parse_amount(limit)))
 
     async def lift(self):
         await self.ledger.submit(LiftBar(PHONE, "api"))

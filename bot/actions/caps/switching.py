@@ -35,12 +35,16 @@ class _Review(Request[None]):
                 review_stops(account)
 
 
-async def adopt_caps(ledger: Ledger) -> None:
-    """When the service has started: a cap that is off now stops nobody, and the network is told."""
+async def note_caps(ledger: Ledger) -> None:
+    """Store which caps the service starts with, for the commands that run beside it."""
     async with ledger.database.read() as db:
         served = await cap_stops.served_caps(db)
     if served != ledger.context.rules.caps.keys():
         await ledger.submit(_NoteCaps())
+
+
+async def review_stopped_lines(ledger: Ledger) -> None:
+    """When the service has started: a cap that is off now stops nobody, and the network is told."""
     after = ""
     while True:
         async with ledger.database.read() as db:

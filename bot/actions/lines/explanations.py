@@ -40,6 +40,17 @@ _SUMMARIES = {
     "bar.set reconciled": "The network was told again to bar the line",
     "bar.lifted reconciled": "The network was told again to lift the bar",
     "notice.undelivered": "A notice to the {to} did not arrive ({notice}): {cause}",
+    "cap.alert": "Cap {cap}: notice at {spent} €, for {percent} % of {step} €",
+    "cap.stopped": "Cap {cap}: stopped at {spent} € of {limit} €",
+    "cap.stopped number_changed": "Cap {cap}: stop set on the new number",
+    "cap.resumed": "Cap {cap}: stop ended",
+    "cap.resumed number_changed": "Cap {cap}: stop lifted from the old number",
+    "cap.changed opted_in": "Cap {cap}: opted in at {limit} €",
+    "cap.changed opted_out": "Cap {cap}: opted out",
+    "cap.changed amount_changed": "Cap {cap}: changed to {limit} €",
+    "cap.changed notice_changed": "Cap {cap}: early notice {early_notice}",
+    "cap.closed": "Cap {cap}: {unchargeable} € may not be charged for the period from "
+    "{period_start:.10}",
 }
 
 _WHY = {
@@ -93,6 +104,33 @@ _WHY = {
     "service.removed ended": "The service ends with the subscription.",
     "bar.lifted ended": "The bar ends with the subscription.",
     "subscription.ended": "The number's next holder starts clean.",
+    "cap.alert": "The cap's count was at this threshold. Each notice goes once.",
+    "cap.alert usage": "Record {record} took the cap's count to this threshold. Each notice goes "
+    "once.",
+    "cap.stopped usage": "Record {record} took the cap's count to its step of {step} €.",
+    "cap.stopped correction": "A correction left the cap's count at its step of {step} €.",
+    "cap.stopped amount_changed": "The cap's count was already at the new amount.",
+    "cap.stopped new_period": "Records stamped in the new period had already reached the step.",
+    "cap.stopped settings": "The cap was turned on again, or its file changed.",
+    "cap.stopped number_changed": "The stop moves with the line.",
+    "cap.resumed continued": "CONTINUE answers every step reached, until the period ends.",
+    "cap.resumed new_period": "A cap starts each period from zero.",
+    "cap.resumed correction": "A correction took the cap's count below its step.",
+    "cap.resumed usage": "The cap's file now has a higher step.",
+    "cap.resumed amount_changed": "The new amount is above the cap's count.",
+    "cap.resumed opted_out": "Opting out ends a stop.",
+    "cap.resumed owner_changed": "A new owner gets the default caps, from zero.",
+    "cap.resumed not_eligible": "This kind of line does not have the cap.",
+    "cap.resumed settings": "The cap was turned off, or its file changed.",
+    "cap.resumed number_changed": "The stop moves with the line.",
+    "cap.resumed ended": "The stop ends with the subscription.",
+    "cap.changed opted_in": "Opting in starts from zero.",
+    "cap.changed opted_out": "Nothing is counted or stopped, and this period's use may be charged.",
+    "cap.changed amount_changed": "The count stays, and the notices are armed again.",
+    "cap.changed notice_changed": "The notices at the steps go either way.",
+    "cap.closed": "The count ended above a step that nobody had answered with CONTINUE.",
+    "cap.closed usage": "Record {record} came late. This is the period's whole amount.",
+    "cap.closed correction": "A correction changed it. This is the period's whole amount.",
 }
 
 

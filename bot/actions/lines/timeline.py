@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from bot.actions.lines.explanations import explain_counting, explain_event
 from bot.actions.lines.life.history import history_of
 from bot.ledger.ledger import Ledger
+from bot.limits.caps.counting import caps_named
 from bot.limits.tellings import Telling
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
@@ -70,7 +71,9 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
         format_amount(record.amount_micros),
         format_instant(record.occurred_at, zone),
     )
-    why = explain_counting(record.outcome)
+    why, caps = explain_counting(record.outcome), caps_named(record.caps)
+    if caps:
+        why += f" Counted in the cap {' and '.join(caps)}."
     if record.replaced_by:
         why = f"Replaced by record {record.replaced_by}, so it no longer counts."
     elif record.voided_at is not None:
@@ -96,6 +99,7 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
             "replaces": record.replaces,
             "replaced_by": record.replaced_by,
             "sent_as": record.sent_as,
+            "caps": caps,
         },
         stamp=record.stamp,
     )

@@ -7,6 +7,8 @@ from textwrap import fill
 import click
 
 from bot.cli.frame import printable
+from bot.config.cap_files import load_caps
+from bot.config.cap_tables import cap_table
 from bot.config.plan_tables import Table, markdown, tables
 from bot.config.settings import load_settings
 from bot.ledger.context import Context
@@ -17,19 +19,26 @@ _INDENT = 34
 
 @click.command()
 @click.option("--markdown", "in_markdown", is_flag=True, help="Print tables, side by side.")
-def plans(in_markdown: bool) -> None:
-    """List the plans: the built-in ones, and yours from SALDOBOT_PLANS_DIR.
+@click.option("--caps", "only_caps", is_flag=True, help="List only the caps, also those off.")
+def plans(in_markdown: bool, only_caps: bool) -> None:
+    """List the plans and the caps that are on: built in, or yours from SALDOBOT_PLANS_DIR.
 
     "Ours" marks a value that does not come from the published terms.
     """
-    rules = Context.of(load_settings()).rules
+    settings = load_settings()
+    rules = Context.of(settings).rules
     terms, *traffic = tables(rules.plans.values(), rules.default_plan)
+    caps = cap_table((load_caps(settings.plans_dir) if only_caps else rules.caps).values())
     if in_markdown:
-        click.echo("\n".join(map(markdown, (terms, *traffic))), nl=False)
+        shown = [] if only_caps else [terms, *traffic]
+        click.echo("\n".join(map(markdown, [*shown, caps] if caps.columns else shown)), nl=False)
         return
-    for name in terms.columns:
+    for name in () if only_caps else terms.columns:
         click.secho(f"{name} (default)" if name == rules.default_plan else name, bold=True)
         click.echo("\n".join(_describe(name, terms, traffic)) + "\n")
+    for name in caps.columns:
+        click.secho(f"{name} (cap, {'on' if name in rules.caps else 'off'})", bold=True)
+        click.echo("\n".join(_describe(name, caps, ())) + "\n")
 
 
 def _describe(name: str, terms: Table, traffic: Sequence[Table]) -> Iterator[str]:

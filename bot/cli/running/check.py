@@ -4,6 +4,7 @@ import asyncio
 
 import click
 
+from bot.cli.running.checks.caps import check_caps
 from bot.cli.running.checks.database import check_database
 from bot.cli.running.checks.settings import check_settings
 from bot.cli.running.checks.smsc import check_smsc
@@ -22,7 +23,7 @@ _SUBJECTS = (
 
 @click.command()
 def check() -> None:
-    """Check the settings, plans, catalogs and database, and try a bind to the SMSC.
+    """Check the settings, plans, caps, catalogs and database, and try a bind to the SMSC.
 
     Changes nothing. Exits with 2 for a wrong setting or plan, and 1 for any other fault.
     """
@@ -32,6 +33,7 @@ def check() -> None:
         raise SystemExit(1)
     context = Context.of(settings)
     tell("ok", "plans", ", ".join(context.rules.plans))
+    check_caps(context)
     passed = [asyncio.run(subject(context)) for subject in _SUBJECTS]
     if not all(passed):
         raise SystemExit(1)

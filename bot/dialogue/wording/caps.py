@@ -61,6 +61,13 @@ def stop_sentences(voice: Voice, account: Account) -> tuple[list[str], dict[str,
     return keys, values
 
 
+def nothing_to_continue(voice: Voice, account: Account) -> str:
+    keys, values = stop_sentences(voice, account)
+    if account.line.barred:
+        keys += ["barred", "cap.not_a_bar"]
+    return voice.say(*keys or ["nothing_stopped"], **values)
+
+
 def continue_question(voice: Voice, after: Sequence[Standing], *opening: str) -> str:
     """`after` is how the stopped caps would stand on a yes."""
     keys = [*opening, "cap.ask"]

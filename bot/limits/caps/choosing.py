@@ -4,6 +4,7 @@ from bot.limits.account import Account, Refused
 from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.judging import emit, judge
 from bot.limits.caps.meters import choice_at, meter_at, set_meters
+from bot.limits.caps.standing import Standing, continuable_caps, standings
 from bot.values.money import format_amount
 from storage.cap_records import EVERY_CAP, Choice
 
@@ -78,6 +79,15 @@ def go_on(account: Account, cap: Cap) -> None:
     steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
     answered = max(cap.level_reached(meter.spent_micros, steps) // STEP, meter.answered)
     judge(account, cap, meter._replace(answered=answered), CONTINUED)
+
+
+def go_on_past_stops(account: Account) -> list[Standing]:
+    """A subscriber's CONTINUE names no cap. Returns how those that it answered stand now."""
+    caps = continuable_caps(account)
+    for cap in caps:
+        go_on(account, cap)
+    after = standings(account)
+    return [after[cap.name] for cap in caps]
 
 
 def next_serial(account: Account) -> int:
