@@ -16,7 +16,9 @@ RUNS = [
 
 
 @pytest.fixture
-def settings(settings):
+def settings(settings, file):
+    if "caps" in file.name:
+        settings = settings | {"caps": "eu-roaming-data,premium"}
     return settings | {"plans_dir": Path(__file__).parent / "plans", "replies_per_minute": 100}
 
 
