@@ -16,6 +16,7 @@ LineKind: TypeAlias = Literal["postpaid", "prepaid", "m2m"]
 Customer: TypeAlias = Literal["consumer", "company"]
 OtherService: TypeAlias = Literal["call_charge_transfer", "data_service", "package"]
 OPTIONS = ("roaming_bar", "content_bar")
+NO_BREAKDOWN = "{}"
 
 
 class ClosedPeriod(NamedTuple):
@@ -74,6 +75,7 @@ class Line:
     period_start: Instant = 0
     period_end: Instant = 0
     spent_micros: int = 0  # carry included
+    breakdown: str | None = NO_BREAKDOWN  # of the period's own spend; None if it is not known
     carried_micros: int = 0
     deferred_micros: int = 0  # calls made while barred, which join the next carry
     early_micros: int = 0  # usage stamped just past the period's end

@@ -5,7 +5,7 @@ from bot.limits.alerts import MEMORY, check_alerts, end_bars
 from bot.limits.caps.closing import pass_time
 from bot.limits.changes import put_in_force
 from bot.limits.periods import following_boundary
-from storage.records import ClosedPeriod
+from storage.records import NO_BREAKDOWN, ClosedPeriod
 
 CLOCK = "clock"
 NEW_PERIOD = "new_period"
@@ -48,6 +48,7 @@ def _start_next_period(account: Account) -> None:
         line.carried_micros += ended.excess_micros
     line.past = line.past._replace(periods=periods)
     line.spent_micros = line.carried_micros + line.early_micros
+    line.breakdown = None if line.early_micros else NO_BREAKDOWN
     line.deferred_micros = line.early_micros = line.alerted_percent = line.raise_used_until = 0
     line.monitoring = True
     line.period_start = line.period_end

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from bot.limits.account import Account
 from bot.limits.alerts import check_alerts
+from bot.limits.breakdown import add_to_breakdown
 from bot.limits.periods import next_boundary
 from storage.records import Instant, Line, Usage
 
@@ -39,7 +40,7 @@ def count(account: Account, usage: Usage) -> Counting:
     """Take one record as a step. The caller has closed every period that is due."""
     counting = place(account, usage, account.now)
     if counting.period_start is not None:
-        add(account.line, counting, usage.amount_micros)
+        add(account.line, usage, counting, usage.amount_micros)
         check_alerts(account, "usage", record=usage.id)
     return counting
 
@@ -97,12 +98,14 @@ def _was_barred(line: Line, at: Instant) -> bool:
     return any(span.set_at <= at < span.lifted_at for span in line.past.bars)
 
 
-def add(line: Line, counting: Counting, change_micros: int) -> None:
+def add(line: Line, usage: Usage, counting: Counting, change_micros: int) -> None:
     as_carry = counting.outcome == "deferred"
     if counting.period_start == line.period_start:
         line.spent_micros += change_micros
         if as_carry:
             line.carried_micros += change_micros
+        else:
+            add_to_breakdown(line, usage, change_micros)
     elif counting.period_start != line.period_end:
         carry_change_micros = _rework_past(line, counting.period_start, change_micros)
         line.spent_micros += carry_change_micros

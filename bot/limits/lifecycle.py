@@ -17,7 +17,7 @@ from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
-from storage.records import NO_OPENING, Instant, Line, Opening, Past, Profile
+from storage.records import NO_BREAKDOWN, NO_OPENING, Instant, Line, Opening, Past, Profile
 
 
 def set_service(
@@ -73,6 +73,7 @@ def _activate(
     line.plan, line.limit_micros = plan.name, limit_micros
     line.active = line.monitoring = True
     line.activation += 1
+    line.breakdown = NO_BREAKDOWN
     set_options(line, {str(name): on for name, on in plan.options.items()} | dict(options))
     open_balance(account, opening)
     reason = "opening" if start < account.now or line.spent_micros else "requested"
@@ -120,7 +121,7 @@ def end_service(account: Account, reason: str) -> None:
     line.active = line.monitoring = line.limit_bar = False
     line.limit_micros = line.spent_micros = line.carried_micros = 0
     line.deferred_micros = line.early_micros = line.alerted_percent = 0
-    line.next_limit_micros, line.past = None, Past()
+    line.next_limit_micros, line.past, line.breakdown = None, Past(), NO_BREAKDOWN
     account.emit(
         "service.removed", reason, plan=line.plan, barred=line.barred, spent=spent, carried=carried
     )

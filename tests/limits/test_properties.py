@@ -1,5 +1,6 @@
 """What holds for any history of a line."""
 
+from collections import Counter
 from contextlib import suppress
 from copy import copy
 from itertools import count
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from bot.limits.account import Refused
+from bot.limits.breakdown import breakdown_of
 from bot.limits.closing import catch_up
 from bot.limits.outlook import bar_ends_at
 from bot.values.instants import DAY
@@ -182,11 +184,22 @@ class EngineBesideOracle(RuleBasedStateMachine):
         self.both("activate", plan, limit)
 
     @invariant()
+    def the_breakdown_is_the_sum_of_the_periods_standing_records(self):
+        line, sums = self.line.line, Counter()
+        for usage, (outcome, period_start), activation, _, voided in self.line.records:
+            is_own = (period_start, activation) == (line.period_start, line.activation)
+            if line.active and is_own and not voided and outcome != "deferred":
+                sums[usage.category, usage.roaming] += usage.amount_micros
+        assert Counter({(name, abroad): n for name, abroad, n in breakdown_of(line)}) == sums
+
+    @invariant()
     def they_agree(self):
         line, oracle = self.line, self.oracle
         assert (line.spent, line.carried) == oracle.totals()
         assert line.barred == oracle.barred == check_events(line.events, self.falls)
         assert (line.line.active, line.line.monitoring) == (bool(oracle.periods), oracle.watching)
+        counted = ("service.", "alert.", "bar.", "fee.")  # by plan, in the report
+        assert all(e.data["plan"] in ALL for e in line.events if e.type.startswith(counted))
         raised = [event.data["percent"] for event in line.events if event.type == "alert.raised"]
         assert raised == oracle.alerts
         for period in oracle.periods[-1:]:

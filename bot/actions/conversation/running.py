@@ -5,6 +5,7 @@ from bot.dialogue.responses import Response, respond
 from bot.dialogue.wording.words import Voice
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
+from bot.limits.breakdown import breakdown_of, set_breakdown
 from storage.tables.lines import usage
 
 SUBSCRIBER, OWNER = "subscriber", "owner"
@@ -13,8 +14,10 @@ SUBSCRIBER, OWNER = "subscriber", "owner"
 async def run_command(batch: Batch, voice: Voice, account: Account, command: Command) -> Response:
     if command.action != "details":
         return respond(voice, account, command)
-    await batch.flush()  # records of this very batch are already in the line's spend
-    return respond(voice, account, command, await usage.spend_by_category(batch.db, account.line))
+    line = account.line
+    if line.active and line.breakdown is None:  # added up once, and kept up from then on
+        set_breakdown(line, await usage.spend_by_category(batch.db, line))
+    return respond(voice, account, command, breakdown_of(line) or ())
 
 
 def tell_line(batch: Batch, account: Account, response: Response, *opening: str) -> None:

@@ -15,6 +15,7 @@ def upgrade() -> None:
         sa.Column("ownerless", sa.Boolean, nullable=False, server_default=sa.false()),
         sa.Column("held_since", sa.BigInteger, nullable=False, server_default="0"),
         sa.Column("held_stamp", sa.BigInteger, nullable=False, server_default="0"),
+        sa.Column("breakdown", sa.Text),
     ):
         op.add_column("lines", column)
     op.add_column("usage", sa.Column("replaces", KEY))

@@ -68,6 +68,7 @@ lines = Table(
     Column("ownerless", Boolean, nullable=False, server_default=false()),
     Column("held_since", BigInteger, nullable=False, server_default="0"),
     Column("held_stamp", BigInteger, nullable=False, server_default="0"),
+    Column("breakdown", Text),  # JSON
     Column("caps", Text),  # JSON
     Column("cap_stops", Text),  # space-separated names, for the index
     sqlite_with_rowid=False,
@@ -90,6 +91,8 @@ opt_outs = Table(
 _FIELDS = [field.name for field in fields(Line)]
 _STORED = [*_FIELDS, "due_at", "cap_stops"]
 _SPENT, _CAPS = _FIELDS.index("spent_micros"), _FIELDS.index("caps")
+_SPEND = ["spent_micros", "breakdown"]  # neighbours, and all that most records change
+_AFTER_SPEND = _SPENT + len(_SPEND)
 _NO_PAST = Past()
 _plain_values = attrgetter(*_FIELDS[:_CAPS])
 
@@ -111,8 +114,8 @@ _LOCK_DUE = Query(
 )
 _by_number = update(lines).where(lines.c.msisdn == param("number"))
 _UPDATE = Query(_by_number.values({name: param(name) for name in _STORED[1:]}))
-_UPDATE_SPEND = Query(_by_number.values(spent_micros=param("spent_micros")))
-_UPDATE_CAPS = Query(_by_number.values(spent_micros=param("spent_micros"), caps=param("caps")))
+_UPDATE_SPEND = Query(_by_number.values({name: param(name) for name in _SPEND}))
+_UPDATE_CAPS = Query(_by_number.values({name: param(name) for name in (*_SPEND, "caps")}))
 _DELETE = Query(delete(lines).where(lines.c.msisdn == param("number")))
 _PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
@@ -186,22 +189,22 @@ class LockedLines(dict[str, Line]):
                 new.append((*row, line.due_at, line.caps.stops))
             elif row == stored:
                 continue
-            elif row[:_SPENT] == stored[:_SPENT] and row[_SPENT + 1 :] == stored[_SPENT + 1 :]:
-                spending.append((line.spent_micros, msisdn))  # the usual case touches no index
+            elif row[:_SPENT] == stored[:_SPENT] and row[_AFTER_SPEND:] == stored[_AFTER_SPEND:]:
+                spending.append((line.spent_micros, line.breakdown, msisdn))  # touches no index
             elif _only_meters_moved(row, stored) and _is_indexed_alike(line, caps):
-                metering.append((line.spent_micros, row[_CAPS], msisdn))
+                metering.append((line.spent_micros, line.breakdown, row[_CAPS], msisdn))
             else:
                 changed.append((*row[1:], line.due_at, line.caps.stops, msisdn))
         await self._db.insert(lines, _STORED, new)
         await self._db.run_many(_UPDATE, [*_STORED[1:], "number"], changed)
-        await self._db.run_many(_UPDATE_SPEND, ["spent_micros", "number"], spending)
-        await self._db.run_many(_UPDATE_CAPS, ["spent_micros", "caps", "number"], metering)
+        await self._db.run_many(_UPDATE_SPEND, [*_SPEND, "number"], spending)
+        await self._db.run_many(_UPDATE_CAPS, [*_SPEND, "caps", "number"], metering)
 
 
 def _only_meters_moved(row: Row, stored: Row) -> bool:
     return (
         row[:_SPENT] == stored[:_SPENT]
-        and row[_SPENT + 1 : _CAPS] == stored[_SPENT + 1 : _CAPS]
+        and row[_AFTER_SPEND:_CAPS] == stored[_AFTER_SPEND:_CAPS]
         and row[_CAPS + 1 :] == stored[_CAPS + 1 :]
     )
 

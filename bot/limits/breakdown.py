@@ -1,0 +1,35 @@
+"""This period's own spend by category, kept on the line so that telling it reads no record.
+
+It stays in its stored form, JSON, since most requests that load a line never look at it.
+"""
+
+from collections.abc import Iterable
+
+from pydantic_core import from_json, to_json
+
+from storage.records import Line, Usage
+
+Sum = tuple[str, bool, int]  # a category, whether abroad, and micros
+_ABROAD = " abroad"
+
+
+def add_to_breakdown(line: Line, usage: Usage, change_micros: int) -> None:
+    if line.breakdown is None:
+        return
+    sums = from_json(line.breakdown)
+    name = usage.category + _ABROAD if usage.roaming else usage.category
+    sums[name] = sums.get(name, 0) + change_micros
+    line.breakdown = to_json(sums).decode()
+
+
+def breakdown_of(line: Line) -> list[Sum] | None:
+    """None if only the records can tell."""
+    if line.breakdown is None:
+        return None
+    sums = from_json(line.breakdown).items()
+    return [(name.removesuffix(_ABROAD), name.endswith(_ABROAD), micros) for name, micros in sums]
+
+
+def set_breakdown(line: Line, sums: Iterable[Sum]) -> None:
+    named = {category + _ABROAD * abroad: micros for category, abroad, micros in sums}
+    line.breakdown = to_json(named).decode()
