@@ -1,10 +1,11 @@
 """Who holds a line, and under which number: a change of owner, another number, the end."""
 
-from bot.limits.account import Account, EventData
+from bot.limits.account import Account
 from bot.limits.alerts import bar_plan, end_bars
 from bot.limits.caps.closing import repeat_stops
 from bot.limits.caps.following import restart_caps
 from bot.limits.lifecycle import end_service, set_owner
+from bot.limits.restating import bar_standing
 from storage.records import Line
 
 NUMBER_CHANGED, ENDED = "number_changed", "ended"
@@ -47,8 +48,7 @@ def renumber(account: Account, msisdn: str) -> None:
         set_owner(line, owner)
     account.emit("number.changed", "requested", previous=previous, msisdn=msisdn)
     if line.barred:
-        standing: EventData = account.standing() if line.active else {}
-        account.emit("bar.set", NUMBER_CHANGED, **standing | {"plan": bar_plan(account)})
+        account.emit("bar.set", NUMBER_CHANGED, **bar_standing(account))
     repeat_stops(account, NUMBER_CHANGED, stopped=True)
 
 
