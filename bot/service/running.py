@@ -13,6 +13,7 @@ from aiohttp import web
 from bot.actions.broadcasts.feeding import feed_broadcasts
 from bot.actions.caps.switching import note_caps, review_stopped_lines
 from bot.actions.conversation.pruning import PruneConversations
+from bot.actions.lines.old_voids import judge_old_voids
 from bot.actions.lines.periods import close_due_periods
 from bot.actions.outbox.dispatch import ReleaseClaims
 from bot.actions.outbox.receipts import match_early_receipts
@@ -56,6 +57,7 @@ async def run_service(
     """Run until the block is left; then drain and unbind. `extend` may add routes."""
     async with AsyncExitStack() as stack:
         ledger = await stack.enter_async_context(open_ledger(settings, serving=True))
+        await judge_old_voids(ledger)
         link: Link = Link(
             settings,
             ledger.context.numbers,

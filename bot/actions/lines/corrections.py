@@ -16,6 +16,7 @@ from storage.tables.lines import usage
 from storage.tables.lines.usage import StoredUsage
 
 VOID = "usage.void"
+VOIDS, REPLACEMENTS = "corrections.void", "corrections.replacement"  # running totals
 
 
 def as_counted(stored: StoredUsage) -> Counted:
@@ -52,6 +53,7 @@ class VoidUsage(Request[Voided]):
             if account:
                 void(account, as_counted(stored))
                 correct_in_caps(account, stored.record, stored.caps)
+            batch.totals[VOIDS] += 1
             # Not under an ended line's number, whose next holder would find it in their export.
             batch.audit(self.actor, VOID, msisdn if account else "ended line", void_detail(stored))
         return Voided(stored, account.draft() if account else None)
@@ -64,3 +66,7 @@ class VoidUsage(Request[Voided]):
 
 def void_detail(stored: StoredUsage) -> str:
     return f"{stored.id}, {format_amount(stored.amount_micros)} €"
+
+
+def voided_id(detail: str) -> str:
+    return detail.rpartition(", ")[0]

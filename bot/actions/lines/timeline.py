@@ -24,6 +24,7 @@ _EVENTLESS = {
     "line.create": "Subscription created",
     "line.update": "Subscription updated",
     "usage.void": "Record voided",
+    "void.review": "A void from before the upgrade was judged",
 }
 
 

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from bot.actions.lines.old_voids import bars_in_doubt
 from bot.cli.running.checks.verdicts import tell
 from bot.ledger.clock import require_clock
 from bot.ledger.clock_doubt import doubt_of_command
@@ -27,6 +28,8 @@ async def check_database(context: Context) -> bool:
             await require_plans(database, context)
             await require_clock(database, context.settings)
             async with database.read() as db:
+                for msisdn in await bars_in_doubt(db):
+                    tell("note", "upgrade", f"{msisdn} may be barred only by a voided record")
                 if doubt := await doubt_of_command(db, context.settings):
                     return tell("FAULT", "clock", doubt.cause)
         finally:
