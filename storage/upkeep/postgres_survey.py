@@ -5,6 +5,7 @@ from typing import NamedTuple
 from storage.engine.postgres import TIMEOUT_S
 from storage.engine.postgres_errors import translated_errors
 from storage.engine.postgres_hosts import Driver, Hosts
+from storage.tables.registry import all_tables
 from storage.upkeep.revisions import REVISIONS, VERSION_QUERY, WAIT_FOR_OTHER_S, known_revision
 
 _SERVER = """
@@ -17,6 +18,13 @@ _SERVER = """
 """
 _RELATIONS = """
     SELECT relname::text AS name, relkind = 'S' AS is_sequence,
+        -- A sequence goes with the table that it numbers.
+        coalesce(
+            (SELECT owner.relname FROM pg_depend JOIN pg_class AS owner ON owner.oid = refobjid
+            WHERE classid = 'pg_class'::regclass AND refclassid = classid AND objid = pg_class.oid
+                AND pg_class.relkind = 'S' LIMIT 1),
+            relname
+        )::text AS of_table,
         pg_has_role(relowner, 'USAGE') AS is_owned,
         CASE WHEN relkind = 'S' THEN has_sequence_privilege(oid, 'USAGE, UPDATE')
         WHEN relname = 'alembic_version' THEN true
@@ -65,6 +73,9 @@ async def _look(driver: Driver, has_standby: bool) -> Survey:
     if "alembic_version" in tables:
         versions = [row[0] for row in await driver.fetch(VERSION_QUERY, timeout=WAIT_FOR_OTHER_S)]
     found = Survey(known_revision(tables, versions), [], [])
+    # The operator may keep tables of their own beside ours.
+    names = {"alembic_version", *(table.name for table in all_tables())}
+    ours = [each for each in relations if each["of_table"] in names]
     fault, note, role = found.faults.append, found.notes.append, f"the role {server['role']}"
 
     if driver.why_read_only:
@@ -77,7 +88,7 @@ async def _look(driver: Driver, has_standby: bool) -> Survey:
             "one with createdb --encoding UTF8 --template template0, and move any data with pg_dump"
         )
     if found.is_current:
-        if closed := [each["name"] for each in relations if not each["is_usable"]]:
+        if closed := [each["name"] for each in ours if not each["is_usable"]]:
             fault(
                 f"{role} cannot write to {closed[0]}; grant it SELECT, INSERT, UPDATE and DELETE "
                 "on all tables, and USAGE on all sequences"
@@ -89,7 +100,7 @@ async def _look(driver: Driver, has_standby: bool) -> Survey:
             f"{role} cannot create tables; run GRANT CREATE ON SCHEMA {server['schema']} TO "
             f"{server['role']}, or saldobot migrate as a role that can"
         )
-    elif not all(each["is_owned"] for each in relations):
+    elif not all(each["is_owned"] for each in ours):
         fault(f"{role} cannot upgrade another's tables; run saldobot migrate as their owner")
 
     if driver.is_pooled:

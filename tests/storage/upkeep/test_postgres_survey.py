@@ -43,6 +43,7 @@ async def test_a_role_needs_to_create_tables_only_if_the_schema_is_not_current(p
     await run(owner, "GRANT INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO modest")
     await assert_refused(url, "_seq; grant it")
     await run(owner, "GRANT USAGE ON ALL SEQUENCES IN SCHEMA public TO modest")
+    await run(owner, "CREATE TABLE the_operators_own (id serial)")
     async with in_process(base_settings(url)) as api:
         await api.add_line()
         await api.spend(500)
