@@ -8,13 +8,14 @@ from storage.engine.schema import constant
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.conversation.conversations import confirmations
+from storage.tables.conversation.inbox import inbox
 from storage.tables.outbox.events import events, lock_log
 from storage.tables.staff.sessions import sessions
 from storage.tables.staff.uploads import uploads
 
-# The tables whose ids others keep, each with a time in microseconds that is less than a row takes.
+# The tables whose ids others keep, each with fewer microseconds than it takes to make one row.
 # New ids follow the clock, as a fixed leap would repeat them if one backup were restored twice.
-_MICROS_AN_ID = {events: 10, broadcasts: 1_000_000, uploads: 1_000_000}
+_MICROS_AN_ID = {events: 10, broadcasts: 1_000, uploads: 1_000, inbox: 1_000}
 _LEAP = 1_000_000_000  # microseconds, for a clock that is behind the ids
 
 _FORGET = [Query(delete(table)) for table in (sessions, confirmations)]

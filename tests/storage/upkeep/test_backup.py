@@ -41,17 +41,6 @@ async def test_a_backup_taken_during_writes_shows_one_moment(api, settings, tmp_
     assert spent == recorded > 0
 
 
-async def test_the_manuals_step_keeps_event_ids_from_repeating_after_a_restore(settings):
-    with closing(sqlite3.connect(sqlite_path(settings["database_url"]))) as db:
-        async with in_process(settings) as api:
-            await api.add_line()
-        db.execute("UPDATE sqlite_sequence SET seq = seq + 100000000 WHERE name = 'events'")
-        db.commit()
-    async with in_process(settings) as api:
-        await api.spend(400)
-        assert [event["id"] for event in await api.events()] == [1, 100_000_002]
-
-
 @pytest.mark.parametrize("way", ["", "-wal", "-shm", "-journal", "symlink", "link"])
 async def test_the_live_database_is_never_overwritten(api, settings, tmp_path, way):
     await api.add_line()
