@@ -1,10 +1,7 @@
 """Reads the built-in plans and an operator's own from TOML files."""
 
 import re
-import tomllib
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable
-from decimal import Decimal
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -12,11 +9,11 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from bot.config.toml_files import TomlError, list_toml, read_toml
 from bot.limits.plan import PLAN_NAME, Plan
 from bot.values.validation import describe
 
 DEFAULT_PLAN = "telia-kayttoraja"
-_MAX_FILE_BYTES = 64 * 1024
 _CHANGED = "set by the operator"
 
 Values = dict[str, object]
@@ -40,13 +37,13 @@ def load_files(
 ) -> dict[str, _Model]:
     """The shipped files and the operator's, by name. `merge` lays a file over its base."""
     entries = _list_folder(shipped)
-    built_in = {_name_of(entry): _read_file(entry) for entry in entries}
+    built_in = {_name_of(entry): read_toml(entry) for entry in entries}
     loaded, faults = {}, []
     for entry in (*entries, *(_list_folder(folder) if folder else ())):
         try:
             name = _name_of(entry)
-            loaded[name] = _build(model, name, _read_file(entry), built_in, merge)
-        except PlanError as error:
+            loaded[name] = _build(model, name, read_toml(entry), built_in, merge)
+        except (PlanError, TomlError) as error:
             faults += [f"{entry}: {fault}" for fault in str(error).splitlines()]
     if faults:
         raise PlanError("\n".join(faults))
@@ -54,16 +51,10 @@ def load_files(
 
 
 def _list_folder(folder: Traversable) -> list[Traversable]:
-    """Also the near misses that Windows makes, since passing over one would leave a plan as is."""
     try:
-        entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
-    except OSError as error:
-        raise PlanError(f"{folder}: {error.strerror}") from None
-    return [
-        entry
-        for entry in entries
-        if entry.name.lower().endswith((".toml", ".toml.txt")) and not entry.name.startswith(".")
-    ]
+        return list_toml(folder)
+    except TomlError as error:
+        raise PlanError(str(error)) from None
 
 
 def _name_of(entry: Traversable) -> str:
@@ -71,24 +62,6 @@ def _name_of(entry: Traversable) -> str:
     if not re.fullmatch(PLAN_NAME, name):
         raise PlanError("name: call the file NAME.toml, NAME being up to 40 of a-z, 0-9, - and _")
     return name
-
-
-def _read_file(entry: Traversable) -> Values:
-    try:
-        with entry.open("rb") as file:
-            content = file.read(_MAX_FILE_BYTES + 1)
-        if len(content) > _MAX_FILE_BYTES:
-            raise PlanError(f"larger than {_MAX_FILE_BYTES // 1024} KiB")
-        encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
-        return tomllib.loads(content.decode(encoding), parse_float=Decimal)
-    except OSError as error:
-        raise PlanError(error.strerror) from None
-    except UnicodeDecodeError:
-        raise PlanError("not UTF-8, which TOML requires; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise PlanError(f"not valid TOML: {error}") from None
-    except (ValueError, ArithmeticError, RecursionError):
-        raise PlanError("a number is too long, or a value is nested too deeply") from None
 
 
 def _build(
