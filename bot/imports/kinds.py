@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import tzinfo
-from typing import Any, Generic, Literal, TypeAlias
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias
 
 from bot.actions.lines.file_audit import IMPORT
+from bot.actions.lines.file_usage import LoadUsage
 from bot.actions.lines.subscriptions import Loaded, LoadSubscribers
 from bot.actions.lines.usage import RecordUsage, Tally
+from bot.imports.feeds.feed import Feed
 from bot.imports.reader import SUBSCRIBERS, USAGE, Form, Record
 from bot.ledger.request import Request
 from bot.values.instants import format_instant
@@ -18,13 +20,20 @@ KindName: TypeAlias = Literal["usage", "subscribers"]
 Send: TypeAlias = Callable[[Request[Any]], Awaitable[Any]]
 
 
+class How(NamedTuple):
+    """How usage is to be loaded."""
+
+    feed: Feed | None = None
+    quiet: bool = False  # the file is history that has been told already
+
+
 class Kind(ABC, Generic[Record]):
     form: Form[Record]
     key: str  # the column that tells one row from another
     ledger_knows_repeats: bool
 
     @abstractmethod
-    async def write(self, send: Send, records: Sequence[Record]) -> Tally: ...
+    async def write(self, send: Send, records: Sequence[Record], how: How) -> Tally: ...
 
     @abstractmethod
     def value(self, record: Record, column: str, zone: tzinfo) -> str:
@@ -36,8 +45,9 @@ class _Usage(Kind[Usage]):
     key = "id"
     ledger_knows_repeats = True
 
-    async def write(self, send: Send, records: Sequence[Usage]) -> Tally:
-        tally: Tally = await send(RecordUsage(records, IMPORT))
+    async def write(self, send: Send, records: Sequence[Usage], how: How) -> Tally:
+        request = RecordUsage(records, IMPORT, quiet=how.quiet)
+        tally: Tally = await send(LoadUsage(request, how.feed.id_prefix if how.feed else ""))
         return tally
 
     def value(self, record: Usage, column: str, zone: tzinfo) -> str:
@@ -54,13 +64,21 @@ class _Subscribers(Kind[Subscriber]):
     # Two rows for one line would undo each other, with texts and fees, at every load.
     ledger_knows_repeats = False
 
-    async def write(self, send: Send, records: Sequence[Subscriber]) -> Tally:
+    async def write(self, send: Send, records: Sequence[Subscriber], how: How) -> Tally:
         loaded: Loaded = await send(LoadSubscribers(records, IMPORT))
         return Tally(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
 
     def value(self, record: Subscriber, column: str, zone: tzinfo) -> str:
-        if column == "limit":
-            return "" if record.limit_micros is None else format_amount(record.limit_micros)
+        opening = record.opening
+        amounts = {
+            "limit": record.limit_micros,
+            "opening_spent": opening.spent_micros,
+            "opening_carried": opening.carried_micros,
+        }
+        if column in amounts:
+            return "" if (micros := amounts[column]) is None else format_amount(micros)
+        if column == "active_since" and opening.active_since is not None:
+            return format_instant(opening.active_since, zone)
         return str(getattr(record.profile, column, None) or getattr(record, column, None) or "")
 
 

@@ -5,20 +5,23 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from bot.actions.lines.file_audit import NoteImport
-from bot.imports.kinds import KINDS, Kind, KindName
+from bot.actions.lines.usage import Tally
+from bot.imports.kinds import KINDS, How, Kind, KindName
 from bot.imports.problems import Rejected
 from bot.imports.reader import Reader
-from bot.imports.seen import Seen, Sighting
+from bot.imports.seen import Seen, digest
 from bot.imports.summary import Summary
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.plurals import counted
 from storage.engine.database import Unavailable
+from storage.records import Instant
 
 Row: TypeAlias = tuple[int, Any]
 
@@ -26,6 +29,7 @@ SLICE_ROWS = 100
 """Fewer than the ledger allows, since `serve` waits out a whole slice for each write it makes."""
 
 _GAP_S = 0.003  # between slices, for another process to take SQLite's one write lock
+_AS_USUAL = How()
 _RETRIES = 2
 _RETRY_AFTER_S = 1.0
 
@@ -36,6 +40,7 @@ async def load_file(
     file: Path | IO[bytes],
     actor: str | None,
     *,
+    how: How = _AS_USUAL,
     dry_run: bool = False,
     summary: Summary | None = None,
 ) -> Summary:
@@ -47,22 +52,29 @@ async def load_file(
     a cancellation, what was loaded stays, and loading the file again does the rest.
     """
     summary = summary or Summary()
-    context = ledger.context
+    context, (feed, quiet) = ledger.context, how
+    form, now = KINDS[kind].form, await time_of(ledger)
     with (
-        Reader(file, KINDS[kind].form, context.numbers, context.rules.zone) as reader,
+        Reader(file, form, context.numbers, context.rules.zone, feed=feed, now=now) as reader,
         closing(Seen()) as seen,
     ):
-        load = _Load(ledger, KINDS[kind], dry_run, summary, seen)
+        load = _Load(ledger, KINDS[kind], how, dry_run, summary, seen)
         rows = iter(reader)
         while taken := await asyncio.to_thread(_next_slice, rows):
             await load.take(taken)
             summary.share_read = reader.share_read
-        summary.unknown_columns = reader.unknown_columns
+        reader.describe(summary)
     if actor and summary.accepted and not dry_run:
         rows_read = counted(summary.rows, "row")
         detail = f"{summary.accepted} of {rows_read} accepted, {summary.rejected} rejected"
-        await load.send(NoteImport(actor, kind, detail))
+        detail += f", by the profile {feed.name}" if feed else ""
+        await load.send(NoteImport(actor, kind, detail + ", with no texts" * quiet))
     return summary
+
+
+async def time_of(ledger: Ledger) -> Instant:
+    async with ledger.database.read() as db:
+        return await ledger.now(db)
 
 
 def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
@@ -73,6 +85,7 @@ def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
 class _Load:
     ledger: Ledger
     kind: Kind[Any]
+    how: How
     dry_run: bool
     summary: Summary
     seen: Seen
@@ -102,7 +115,7 @@ class _Load:
                     repeats.append((line, record))
                 elif key not in earlier:
                     first[key] = line, record
-                elif earlier[key].digest == _digest(record):
+                elif earlier[key].digest == digest(record):
                     self.summary.duplicates += 1
                 else:
                     cause = f"line {earlier[key].line} has the same {column} with other values"
@@ -110,9 +123,7 @@ class _Load:
             rejected += await self._write(list(first.values()))
             failed = {row.line for row in rejected}
             self.seen.add(
-                Sighting(key, line, _digest(record))
-                for key, (line, record) in first.items()
-                if line not in failed
+                (key, line, record) for key, (line, record) in first.items() if line not in failed
             )
             rows = repeats
         return rejected
@@ -121,16 +132,34 @@ class _Load:
         if not rows:
             return []
         await asyncio.sleep(self.last_write_s + _GAP_S - time.monotonic())
-        tally = await self.kind.write(self.send, [record for _, record in rows])
+        tally = await self._tally([record for _, record in rows])
         self.last_write_s = time.monotonic()
         self.summary.accepted += tally.accepted
         self.summary.duplicates += tally.duplicates
+        self.summary.not_counted += tally.not_counted
         rejected = []
         for position, column, _, cause in tally.rejected:
             line, record = rows[position]
             value = self.kind.value(record, column, self.ledger.context.rules.zone)
             rejected.append(Rejected(line, column, value, cause))
         return rejected
+
+    async def _tally(self, records: list[Any]) -> Tally:
+        write = partial(self.kind.write, self.send, how=self.how)
+        corrected = {getattr(record, "replaces", None) or "" for record in records} - {""}
+        if not (self.dry_run and (earlier := self.seen.bearing_on(corrected))):
+            return await write(records)
+        # What these rows correct was rolled back with its slice, so it is rehearsed again.
+        before, both = await write(earlier), await write([*earlier, *records])
+        return Tally(
+            both.accepted - before.accepted,
+            both.duplicates - before.duplicates,
+            [
+                rejection._replace(position=rejection.position - len(earlier))
+                for rejection in both.rejected[len(before.rejected) :]
+            ],
+            both.not_counted - before.not_counted,
+        )
 
     async def send(self, request: Request[Any]) -> Any:
         send = self.ledger.rehearse if self.dry_run else self.ledger.submit
@@ -140,7 +169,3 @@ class _Load:
             except Unavailable:
                 await asyncio.sleep(_RETRY_AFTER_S)
         return await send(request)
-
-
-def _digest(record: object) -> int:
-    return hash(repr(record))

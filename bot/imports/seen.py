@@ -2,32 +2,69 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import starmap
 from typing import NamedTuple
 
 from bot.imports.problems import ReadError
+from storage.records import Usage
+
+_MOST_RELATED = 1000
+_AMONG = "IN (SELECT value FROM json_each(?1))"
 
 
 class Sighting(NamedTuple):
     key: str
     line: int
     digest: int
+    replaces: str | None = None
+    usage: str | None = None  # as JSON
 
 
 class Seen:
     def __init__(self) -> None:
         self._db = sqlite3.connect("")  # deleted when closed
-        self._db.execute("CREATE TABLE seen (key PRIMARY KEY, line, digest) WITHOUT ROWID")
+        columns = ", ".join(Sighting._fields)
+        self._db.execute(f"CREATE TABLE seen ({columns}, PRIMARY KEY (key)) WITHOUT ROWID")
+        self._db.execute("CREATE INDEX corrections ON seen (replaces) WHERE replaces IS NOT NULL")
 
     def close(self) -> None:
         self._db.close()
 
     def find(self, keys: list[str]) -> dict[str, Sighting]:
-        query = "SELECT * FROM seen WHERE key IN (SELECT value FROM json_each(?))"
-        return {row[0]: Sighting._make(row) for row in self._db.execute(query, [json.dumps(keys)])}
+        return self._select(f"key {_AMONG}", keys)
 
-    def add(self, sightings: Iterable[Sighting]) -> None:
+    def bearing_on(self, ids: Collection[str]) -> list[Usage]:
+        """In the file's order: these records, those that they replace, and their corrections."""
+        related: dict[str, Sighting] = {}
+        while ids and len(related) < _MOST_RELATED:
+            found = self.find([*ids]) | self._select(f"replaces {_AMONG}", [*ids])
+            ids = {
+                new.replaces for key, new in found.items() if new.replaces and key not in related
+            }
+            related |= found
+        in_order = sorted(related.values(), key=lambda sighting: sighting.line)
+        return [Usage._make(json.loads(each.usage)) for each in in_order if each.usage]
+
+    def add(self, rows: Iterable[tuple[str, int, object]]) -> None:
+        """Each row's key, line and record."""
         try:
-            self._db.executemany("INSERT INTO seen VALUES (?, ?, ?)", sightings)
+            self._db.executemany(
+                "INSERT INTO seen VALUES (?, ?, ?, ?, ?)", starmap(_sighting, rows)
+            )
         except sqlite3.OperationalError as error:
             raise ReadError(f"cannot write to the temporary folder: {error}") from None
+
+    def _select(self, condition: str, keys: list[str]) -> dict[str, Sighting]:
+        rows = self._db.execute(f"SELECT * FROM seen WHERE {condition}", [json.dumps(keys)])
+        return {row[0]: Sighting._make(row) for row in rows}
+
+
+def digest(record: object) -> int:
+    return hash(repr(record))
+
+
+def _sighting(key: str, line: int, record: object) -> Sighting:
+    if isinstance(record, Usage):
+        return Sighting(key, line, digest(record), record.replaces, json.dumps(record))
+    return Sighting(key, line, digest(record))

@@ -1,5 +1,6 @@
 """What became of a file's rows."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -18,6 +19,11 @@ class Summary:
     rejected: int = 0
     first_rejects: list[Rejected] = field(default_factory=list)
     unknown_columns: list[str] = field(default_factory=list)
+    not_counted: Counter[str] = field(default_factory=Counter)  # of the accepted, by reason
+    profile: str = ""  # the feed profile that the file was read by
+    left_out: int = 0  # by that profile
+    hidden_rows: int = 0
+    hidden_sheets: list[str] = field(default_factory=list)  # that hold rows, and were not read
     share_read: float = 0
 
     @property

@@ -18,10 +18,16 @@ class LineTotal(NamedTuple):
     gross_micros: int  # no less than any period's spend, under any plan
 
 
+class Kept(NamedTuple):
+    usage: Usage
+    arrived_at: Instant
+    replaced_by: str | None
+
+
 class History:
     def __init__(self) -> None:
         self._db = sqlite3.connect("")  # on disk, and deleted when closed
-        self._db.execute(f"CREATE TABLE usage ({_FIELDS}, arrived_at, UNIQUE (id))")
+        self._db.execute(f"CREATE TABLE usage ({_FIELDS}, arrived_at, replaced_by, UNIQUE (id))")
         self._db.execute("CREATE TABLE lines (msisdn PRIMARY KEY, cycle_day)")
 
     def close(self) -> None:
@@ -32,11 +38,19 @@ class History:
 
     def add(self, usage: Usage, arrived_at: Instant) -> Usage | None:
         """Keep the record, or return the earlier one that has its id."""
-        insert = f"INSERT OR IGNORE INTO usage VALUES ({'?, ' * len(usage)}?)"
-        if self._db.execute(insert, (*usage, arrived_at)).rowcount:
-            return None
-        earlier = self._db.execute(f"SELECT {_FIELDS} FROM usage WHERE id = ?", (usage.id,))
-        return Usage._make(earlier.fetchone())
+        insert = f"INSERT OR IGNORE INTO usage VALUES ({'?, ' * len(usage)}?, NULL)"
+        if not self._db.execute(insert, (*usage, arrived_at)).rowcount:
+            earlier = self.find(usage.id)
+            return earlier.usage if earlier else None
+        if usage.replaces:
+            replace = "UPDATE usage SET replaced_by = ? WHERE id = ?"
+            self._db.execute(replace, (usage.id, usage.replaces))
+        return None
+
+    def find(self, record_id: str) -> Kept | None:
+        query = f"SELECT arrived_at, replaced_by, {_FIELDS} FROM usage WHERE id = ?"
+        row = self._db.execute(query, (record_id,)).fetchone()
+        return Kept(Usage._make(row[2:]), row[0], row[1]) if row else None
 
     def lines(self) -> Iterator[LineTotal]:
         self._db.execute("CREATE INDEX IF NOT EXISTS by_line ON usage (msisdn)")
@@ -49,5 +63,8 @@ class History:
     def arrivals(self, msisdn: str, order: Order) -> Iterator[tuple[Instant, Usage]]:
         """A line's records as they arrived. In order of occurrence, none of them is late."""
         instant = "occurred_at" if order == "occurred_at" else "arrived_at"
-        query = f"SELECT {instant}, {_FIELDS} FROM usage WHERE msisdn = ? ORDER BY {order}, rowid"
+        query = (
+            f"SELECT {instant}, {_FIELDS} FROM usage WHERE msisdn = ? AND replaced_by IS NULL "
+            f"ORDER BY {order}, rowid"
+        )
         return ((row[0], Usage._make(row[1:])) for row in self._db.execute(query, (msisdn,)))

@@ -11,10 +11,11 @@ from bot.imports.summary import Summary
 from bot.limits.alerts import MEMORY
 from bot.replay.history import History, LineTotal, Order
 from bot.replay.one_line import Replayed, Scenario, replay
-from bot.values.money import format_amount
 from storage.records import Line, Subscriber
 
 ArrivalBasis = Literal["delay", "received_at", "file_order"]
+
+_NO_ORIGINAL = "no earlier row of this line has that id"
 
 
 class Delays(NamedTuple):
@@ -66,17 +67,26 @@ class Simulation:
             if rejected := row if isinstance(row, Rejected) else self._take(*row, summary):
                 summary.reject(rejected)
             summary.share_read = reader.share_read
-        summary.unknown_columns = reader.unknown_columns
+        reader.describe(summary)
 
     def _take(self, line: int, arrival: Arrival, summary: Summary) -> Rejected | None:
         usage = arrival.usage
-        if usage.amount_micros < 0 and usage.category != "credit":
-            amount = format_amount(usage.amount_micros)
-            return Rejected(line, "amount", amount, "only a credit may be negative")
+        if fault := arrival.fault(line):
+            return fault
         lateness = self._lateness(arrival)
         if lateness > MEMORY:
             return Rejected(line, "received_at", "", "more than 400 days after the use")
-        earlier = self._history.add(usage, usage.occurred_at + lateness)
+        arrived_at = usage.occurred_at + lateness
+        if usage.replaces:  # replayed in its original's stead, as if the feed had been right
+            original = self._history.find(usage.replaces)
+            if original is None or original.usage.msisdn != usage.msisdn:
+                return Rejected(line, "replaces", usage.replaces, _NO_ORIGINAL)
+            if original.replaced_by not in (None, usage.id):
+                return Rejected(line, "replaces", usage.replaces, "that record is replaced already")
+            arrived_at = max(
+                usage.occurred_at, min(original.arrived_at, usage.occurred_at + MEMORY)
+            )
+        earlier = self._history.add(usage, arrived_at)
         if earlier is None:
             summary.accepted += 1
         elif earlier == usage:

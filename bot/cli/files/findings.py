@@ -26,6 +26,7 @@ def as_json(simulation: Simulation, summary: Summary, findings: Sequence[Finding
         "records": summary.accepted,
         "duplicates": summary.duplicates,
         "rejected": summary.rejected,
+        **({"left_out": summary.left_out} if summary.profile else {}),
         "lines": simulation.lines,
         "arrival": simulation.basis,
         "results": [_result(finding) for finding in findings],
@@ -55,9 +56,10 @@ def as_text(simulation: Simulation, summary: Summary, findings: Sequence[Finding
         "  ".join((plan.ljust(widths[0]), *map(str.rjust, figures, widths[1:])))
         for plan, *figures in rows
     )
+    left_out = f", {summary.left_out} left out" * bool(summary.left_out)
     counts = (
         f"Lines: {simulation.lines}. Records: {summary.accepted} replayed, "
-        f"{counted(summary.duplicates, 'duplicate')}, {summary.rejected} rejected."
+        f"{counted(summary.duplicates, 'duplicate')}, {summary.rejected} rejected{left_out}."
     )
     return f"{counts}\n{_ARRIVAL[simulation.basis]}\n\n{table}\n\n{_KEY}"
 

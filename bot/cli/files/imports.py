@@ -2,7 +2,6 @@
 
 import asyncio
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -10,78 +9,102 @@ from typing import IO
 import click
 from pydantic import SecretStr
 
-from bot.cli.files.reading import INPUT, reading, rejects_option, tell_problems
+from bot.cli.files.reading import (
+    INPUT,
+    feed_of,
+    profile_option,
+    reading,
+    rejects_option,
+    tell_problems,
+)
 from bot.cli.frame import actor, with_ledger
 from bot.config.settings import Settings, load_settings
-from bot.imports.kinds import KindName
+from bot.imports.kinds import How, KindName
 from bot.imports.load import load_file
 from bot.imports.problems import FileError
+from bot.imports.remarks import remarks, usage_counts
 from bot.imports.summary import Summary
 from bot.ledger.opening import open_ledger
 from bot.values.plurals import counted
 from storage.engine.database import StorageError
 from storage.upkeep.opening import sqlite_path
 
-_COUNTS = {
-    "usage": "Usage: {0.accepted} accepted, {duplicates}, {0.rejected} rejected.",
-    "subscribers": "Subscribers: {0.accepted} added or changed, {0.duplicates} unchanged, "
-    "{0.rejected} rejected.",
-}
+_dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Check every row, and store nothing."
+)
 
 
 @click.group("import")
 def import_group() -> None:
-    """Load a file: CSV, TSV, xlsx or JSON Lines, plain or gzip.
+    """Load a file: CSV, TSV, xlsx or JSON Lines, plain, gzip or zip.
 
     It is safe to interrupt and repeat, and may be done while the service runs.
     """
 
 
-def _file_command(function: Callable[[Path, Path | None, bool], None]) -> click.Command:
-    dry_run = click.option("--dry-run", is_flag=True, help="Check every row, and store nothing.")
-    file = click.argument("file", type=INPUT)
-    return import_group.command()(file(rejects_option(dry_run(function))))
-
-
-@_file_command
+@import_group.command()
+@click.argument("file", type=INPUT)
+@rejects_option
+@_dry_run_option
 def subscribers(file: Path, rejects: Path | None, dry_run: bool) -> None:
     """Add and update lines. FILE may be - for standard input.
 
     Columns: msisdn, and any of language, cycle_day, plan, limit, owner, kind, customer, services
-    and marketing.
+    and marketing. For a service that is moved here in the middle of a period: active_since,
+    opening_spent, opening_carried and barred.
     """
-    _import("subscribers", file, rejects, dry_run)
+    _import("subscribers", file, rejects, dry_run, How())
 
 
-@_file_command
-def usage(file: Path, rejects: Path | None, dry_run: bool) -> None:
+@import_group.command()
+@click.argument("file", type=INPUT)
+@profile_option
+@click.option(
+    "--quiet",
+    is_flag=True,
+    help="Send no text, for history that another system has told. It still counts and bars.",
+)
+@rejects_option
+@_dry_run_option
+def usage(
+    file: Path, profile: str | None, quiet: bool, rejects: Path | None, dry_run: bool
+) -> None:
     """Count usage records. FILE may be - for standard input.
 
-    Columns: id, msisdn, amount, category, occurred_at, and optionally roaming.
+    Columns: id, msisdn, amount, category, occurred_at, and optionally roaming and replaces.
+    A feed profile reads any other layout.
     """
-    _import("usage", file, rejects, dry_run)
+    _import("usage", file, rejects, dry_run, How(feed_of(file, profile, load_settings()), quiet))
 
 
-def _import(kind: KindName, file: Path, rejects: Path | None, dry_run: bool) -> None:
+def _import(kind: KindName, file: Path, rejects: Path | None, dry_run: bool, how: How) -> None:
     settings = load_settings()
     with reading(file, rejects) as (stream, summary):
         try:
-            _load(settings, kind, stream, dry_run, summary)
+            _load(settings, kind, stream, dry_run, how, summary)
         except (KeyboardInterrupt, FileError, StorageError, OSError):
             if summary.rows and not dry_run:
                 stopped = f"Stopped after {counted(summary.rows, 'row')}."
                 click.echo(f"{stopped} Loading the file again counts nothing twice.", err=True)
             raise
     tell_problems(summary, rejects)
-    click.echo(
-        _COUNTS[kind].format(summary, duplicates=counted(summary.duplicates, "duplicate"))
-        + " Dry run: nothing was stored." * dry_run
-    )
+    click.echo(_counts(kind, summary) + " Dry run: nothing was stored." * dry_run)
+    for remark in remarks(summary):
+        click.echo(remark)
     sys.exit(1 if summary.rejected else 0)
 
 
+def _counts(kind: KindName, summary: Summary) -> str:
+    if kind == "usage":
+        return f"Usage: {usage_counts(summary)}."
+    return (
+        f"Subscribers: {summary.accepted} added or changed, {summary.duplicates} unchanged, "
+        f"{summary.rejected} rejected."
+    )
+
+
 def _load(
-    settings: Settings, kind: KindName, stream: IO[bytes], dry_run: bool, summary: Summary
+    settings: Settings, kind: KindName, stream: IO[bytes], dry_run: bool, how: How, summary: Summary
 ) -> None:
     path = sqlite_path(settings.database_url.get_secret_value())
     if dry_run and kind == "subscribers" and path and not path.exists():
@@ -89,7 +112,7 @@ def _load(
     else:
         with_ledger(
             lambda ledger: load_file(
-                ledger, kind, stream, actor(), dry_run=dry_run, summary=summary
+                ledger, kind, stream, actor(), how=how, dry_run=dry_run, summary=summary
             ),
             create=kind == "subscribers",
         )

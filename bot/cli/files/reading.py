@@ -10,6 +10,9 @@ from typing import IO
 import click
 
 from bot.cli.frame import WrongCall
+from bot.config.settings import Settings
+from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.folder import feed_for, find_feed
 from bot.imports.formats.source import rewindable
 from bot.imports.problems import FileError, Rejected, printable
 from bot.imports.rejects import write_rejects
@@ -23,6 +26,20 @@ rejects_option = click.option(
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Write every rejected row's line, column, value and cause to this CSV file.",
 )
+profile_option = click.option(
+    "--profile",
+    metavar="NAME_OR_PATH",
+    help="Read FILE by this feed profile. Default: the one whose files pattern fits its name.",
+)
+
+
+def feed_of(file: Path, profile: str | None, settings: Settings) -> Feed | None:
+    if profile is not None:
+        return find_feed(profile, settings.feeds_dir)
+    try:
+        return None if str(file) == "-" else feed_for(file.name, settings.feeds_dir)
+    except FileError as error:
+        raise click.ClickException(f"{printable(str(file), 300)}: {error}") from None
 
 
 @contextmanager

@@ -10,10 +10,20 @@ from pathlib import Path
 import click
 
 from bot.cli.files.findings import as_json, as_text
-from bot.cli.files.reading import INPUT, describe_row, reading, rejects_option, tell_problems
+from bot.cli.files.reading import (
+    INPUT,
+    describe_row,
+    feed_of,
+    profile_option,
+    reading,
+    rejects_option,
+    tell_problems,
+)
 from bot.config.settings import load_settings
 from bot.imports.problems import FileError
 from bot.imports.reader import ARRIVALS, SUBSCRIBERS, Reader
+from bot.imports.remarks import advice, reading_remarks
+from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from bot.limits.account import Rules
 from bot.limits.alerts import MEMORY
@@ -56,6 +66,7 @@ def _delay(text: str) -> int:
     "--delay", type=_delay, metavar="TIME", help="Assume that records arrive this late: 1h, 2d."
 )
 @click.option("--roaming-delay", type=_delay, metavar="TIME", help="The same for use abroad.")
+@profile_option
 @rejects_option
 @click.option("--json", "in_json", is_flag=True, help="Print JSON instead of a table.")
 def simulate(
@@ -66,6 +77,7 @@ def simulate(
     subscribers: Path | None,
     delay: int | None,
     roaming_delay: int | None,
+    profile: str | None,
     rejects: Path | None,
     in_json: bool,
 ) -> None:
@@ -77,6 +89,7 @@ def simulate(
     context = Context.of(load_settings())
     rules, numbers = context.rules, context.numbers
     scenarios = _scenarios(rules, plans, limits)
+    feed, now = feed_of(file, profile, context.settings), context.settings.test_clock or real_time()
     try:
         with closing(History()) as history:
             simulation = Simulation(history, cycle_day, _delays(delay, roaming_delay))
@@ -84,13 +97,15 @@ def simulate(
                 _read_cycle_days(simulation, subscribers, context)
             with (
                 reading(file, rejects) as (stream, summary),
-                Reader(stream, ARRIVALS, numbers, rules.zone) as records,
+                Reader(stream, ARRIVALS, numbers, rules.zone, feed=feed, now=now) as records,
             ):
                 simulation.read_usage(records, summary)
                 findings = simulation.run(scenarios)
     except sqlite3.OperationalError as error:
         raise click.ClickException(f"cannot work in the temporary folder: {error}") from None
     tell_problems(summary, rejects)
+    for remark in filter(None, (*reading_remarks(summary), advice(summary))):
+        click.echo(remark, err=True)
     click.echo((as_json if in_json else as_text)(simulation, summary, findings))
     sys.exit(1 if summary.rejected else 0)
 

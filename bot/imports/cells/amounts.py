@@ -3,12 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import ROUND_HALF_UP, Context, Decimal
 
-from bot.imports.formats.grid import Number
+from bot.imports.formats.marks import Number
 from bot.imports.problems import CellError
 from bot.values.money import parse_amount
 
-_PLAIN = re.compile(r"0\.[0-9]{1,6}|[0-9]{1,6}(?:\.[0-9]{1,2})?")
+AS_SHOWN = Context(prec=15)
+"""All that a spreadsheet shows. Further digits are noise from binary fractions."""
+
+_EXACT = Context(prec=1000, rounding=ROUND_HALF_UP)  # more digits than a cell and a scale have
+_MICRO = Decimal("0.000001")
+_LARGEST_EXPONENT = 400
+_NOT_AN_AMOUNT = "not an amount in euros such as 12.50"
+_PLAIN = re.compile(r"0\.[0-9]{1,6}|[0-9]{1,6}(?:\.(?:[0-9]{1,2}|[0-9]{4,6}))?")
 _EUROS = re.compile(r"€|eur(?:oa?|os)?\b|(?<![a-z])eur|(?<=[0-9 ])e$|[,:.]-$")
 _NEGATIVE = re.compile(r"-(.*)|(.*)-|\((.*)\)")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -23,12 +31,33 @@ _WRITTEN_WITH = {
 
 def read_amount(cell: str, settled_mark: Callable[[str], str | None]) -> int:
     """Return micros. Given the mark in doubt, `settled_mark` tells the file's decimal mark."""
-    if _PLAIN.fullmatch(cell) or isinstance(cell, Number):
+    if _PLAIN.fullmatch(cell):
         return parse_amount(cell)
+    return parse_amount(AS_SHOWN.plus(_decimal(cell, settled_mark)))
+
+
+def read_scaled(cell: str, settled_mark: Callable[[str], str | None], scale: Decimal) -> int:
+    """The same for an amount in other units, with any number of decimals."""
+    euros = _EXACT.multiply(_decimal(cell, settled_mark), scale)
+    if euros.adjusted() > AS_SHOWN.prec and euros:
+        raise CellError("over 1 000 000")
+    return parse_amount(_EXACT.quantize(euros, _MICRO))
+
+
+def _decimal(cell: str, settled_mark: Callable[[str], str | None]) -> Decimal:
+    text = (
+        cell if isinstance(cell, Number) or _PLAIN.fullmatch(cell) else _plain(cell, settled_mark)
+    )
+    if abs(int(text.lower().partition("e")[2] or 0)) > _LARGEST_EXPONENT:
+        raise CellError(_NOT_AN_AMOUNT)
+    return Decimal(text)
+
+
+def _plain(cell: str, settled_mark: Callable[[str], str | None]) -> str:
     sign, digits = _bare(cell)
     marks = _possible_marks(digits)
     if not marks:
-        raise CellError("not an amount in euros such as 12.50")
+        raise CellError(_NOT_AN_AMOUNT)
     doubtful = _EITHER_WAY.fullmatch(digits)
     mark = settled_mark(doubtful[1]) if doubtful else marks[0]
     if mark is None:
@@ -39,7 +68,9 @@ def read_amount(cell: str, settled_mark: Callable[[str], str | None]) -> int:
         )
     parts = _WRITTEN_WITH[mark].fullmatch(digits)
     assert parts
-    return parse_amount(f"{sign}{re.sub('[^0-9]', '', parts[1])}.{parts[2] or ''}{parts[3] or ''}")
+    if not parts[1] and not parts[2]:
+        raise CellError(_NOT_AN_AMOUNT)
+    return f"{sign}{re.sub('[^0-9]', '', parts[1])}.{parts[2] or ''}{parts[3] or ''}"
 
 
 def decimal_mark_shown(cell: str) -> str | None:

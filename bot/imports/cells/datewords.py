@@ -12,6 +12,8 @@ from bot.imports.cells.column_words import languages
 
 _DAY_FIRST = re.compile(r"([0-9]{1,2})\.?[ -]?([^\W\d]+)\.?,?[ -]?([0-9]{4}|[0-9]{2})\b")
 _MONTH_FIRST = re.compile(r"([^\W\d]+)\.? ([0-9]{1,2}),? ([0-9]{4})\b")
+_WEEKDAY = re.compile(r"(?:MON|TUES?|WED(?:NES)?|THU(?:RS)?|FRI|SAT(?:UR)?|SUN)(?:DAY)?(?:, ?| )")
+_YEAR_LAST = re.compile(r"([A-Z]{3} [0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})")  # as date(1)
 _SPREADSHEET_DAYS = re.compile(r"[4-6][0-9]{4}(?:[.,][0-9]+)?")  # the years 2009 to 2091
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _UNIX_TIME = re.compile(r"([12][0-9]{9})(?:([0-9]{3})|(\.[0-9]+))?")
@@ -25,6 +27,10 @@ def in_digits(text: str) -> str:
     if unix := _UNIX_TIME.fullmatch(text):
         fraction = f".{unix[2]}" if unix[2] else unix[3] or ""
         return f"{datetime.fromtimestamp(int(unix[1]), UTC):%Y-%m-%d %H:%M:%S}{fraction}Z"
+    if weekday := _WEEKDAY.match(text):
+        text = text[weekday.end() :]
+    if stamp := _YEAR_LAST.fullmatch(text):
+        text = stamp.expand(r"\1 \3 \2")
     if named := _DAY_FIRST.match(text):
         day, name, year = named.groups()
     elif named := _MONTH_FIRST.match(text):

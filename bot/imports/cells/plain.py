@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from bot.imports.cells.column_words import fold, words
-from bot.imports.problems import CellError
+from bot.imports.problems import CellError, printable
 from bot.values.numbers import Numbers
 
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,2})")
@@ -15,6 +15,7 @@ _WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]00?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 _FORMATTED_AS_NUMBER = re.compile(r"([0-9]{7,}|[0-9]{1,3}(?:[,.\s][0-9]{3}){2,})(?:[.,]00?)?")
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
+_NOT_TEXT = re.compile(r"[\x00\ud800-\udfff\ufffd]")
 _DAY = re.compile(r"([0-9]{1,2})(?:[.,]0*)?")
 _ROUNDED = (
     "a spreadsheet has rounded it and digits are lost; format the column as text and export again"
@@ -24,7 +25,7 @@ _ROUNDED = (
 def read_id(cell: str) -> str:
     if cell.isascii() and cell.isalnum():
         return cell
-    if "\ufffd" in cell:
+    if _NOT_TEXT.search(cell):
         raise CellError("holds bytes that are not text; save the file as UTF-8")
     if _ROUNDED_ID.fullmatch(cell):
         raise CellError(_ROUNDED)
@@ -80,6 +81,12 @@ _read_language = word_reader("language")
 
 def read_flag(cell: str) -> bool:
     return _read_answer(cell[0] if cell in ("0.0", "1.0") else cell) == "yes"
+
+
+def read_currency(cell: str) -> str:
+    if fold(cell.removesuffix(".0")) not in words("currency"):
+        raise CellError(f"the currency is {printable(cell, 20)}, and only euros are counted")
+    return "EUR"
 
 
 def read_language(cell: str) -> str:

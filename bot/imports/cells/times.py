@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import partial
 
 from bot.imports.cells.datewords import in_digits
 from bot.imports.problems import CellError
-from bot.values.instants import from_datetime
+from bot.values.instants import DAY, from_datetime
 from storage.records import Instant
 
 DAY_FIRST = "day first"
@@ -21,12 +22,18 @@ _WRITTEN = re.compile(
             (?P<hour>\d\d?) [:.] (?P<minute>\d\d)
             (?: [:.] (?P<seconds>\d\d) (?:[.,](?P<fraction>\d+))? )?
             \ ?(?P<half>AM|PM)?
-            \ ?(?P<zone>Z|UTC|GMT|[EC]ES?T|(?:UTC|GMT)?
+            \ ?(?P<zone>Z|UTC?|GMT|[EC]ES?T|[ECMP][SD]T|(?:UTC|GMT)?
                 (?P<sign>[+-]) (?P<zone_hours>\d\d?) (?::?(?P<zone_minutes>[0-5]\d))? )?
+            # After an offset, Go and Java name the zone again; and RFC 2822 allows a comment.
+            (?(sign) (?:\ (?:[A-Z]{1,5}|[+-]\d{2,4}))? (?:\ M=[+-][\d.]+)? )
+            (?(zone) (?:\ ?\([^()]*\) | \[[^\]]*\])? )
         )?""",
     re.VERBOSE | re.ASCII,
 )
-_HOURS_AHEAD = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+HOURS_AHEAD = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+# Elsewhere than in RFC 2822 these are ambiguous: CST is also China's.
+_AMERICAN = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_RFC_2822 = re.compile(r"(?:[A-Z]{3}, ?)?\d\d? [A-Z]{3} \d{2,4} \d\d:", re.ASCII)
 _NOT_A_TIME = "not a date and time such as 2027-03-10 08:15 or 10.3.2027 8.15"
 
 
@@ -41,6 +48,11 @@ def read_time(cell: str, zone: tzinfo, settled_order: Callable[[], str | None]) 
         moment = _moment(parts, *_date(parts, settled_order))
     else:
         raise CellError(_NOT_A_TIME)
+    return instant_of(moment, zone)
+
+
+def instant_of(moment: datetime, zone: tzinfo) -> Instant:
+    """`zone` is for a moment that has none."""
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)  # fold 0: the first of a repeated hour
         if moment.timestamp() > moment.replace(fold=1).timestamp():
@@ -54,11 +66,29 @@ def date_order_shown(cell: str) -> str | None:
     return _only_order(parts) if parts and _order_is_open(parts) else None
 
 
+def date_order_possible(cell: str, now: Instant) -> str | None:
+    """The order in which this cell's date has come, if in the other it is still days ahead."""
+    if not (parts := _parts(cell)) or not _order_is_open(parts):
+        return None
+    try:
+        dates = {order: _date(parts, partial(str, order)) for order in (DAY_FIRST, MONTH_FIRST)}
+        past = [
+            order
+            for order, date in dates.items()
+            if from_datetime(datetime(*date, tzinfo=UTC)) <= now + DAY  # in any zone
+        ]
+    except ValueError:
+        return None
+    return past[0] if len(past) == 1 else None
+
+
 def _parts(cell: str) -> re.Match[str] | None:
-    text = in_digits(" ".join(cell.upper().split()))
+    written = " ".join(cell.upper().split())
+    text = in_digits(written)
     if _COMPACT.match(text):
         text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text, count=1)
-    return _WRITTEN.fullmatch(text)
+    parts = _WRITTEN.fullmatch(text)
+    return None if parts and parts["zone"] in _AMERICAN and not _RFC_2822.match(written) else parts
 
 
 def _order_is_open(parts: re.Match[str]) -> bool:
@@ -108,4 +138,5 @@ def _zone(parts: re.Match[str]) -> tzinfo | None:
     if parts["sign"]:
         ahead = timedelta(hours=int(parts["zone_hours"]), minutes=int(parts["zone_minutes"] or 0))
         return timezone(-ahead if parts["sign"] == "-" else ahead)
-    return timezone(timedelta(hours=_HOURS_AHEAD[parts["zone"]])) if parts["zone"] else None
+    name = parts["zone"]
+    return timezone(timedelta(hours=_AMERICAN.get(name) or HOURS_AHEAD[name])) if name else None

@@ -9,7 +9,8 @@ from bot.imports.formats.grid import Table
 from bot.imports.formats.header import HEADER_WITHIN_ROWS, Columns
 from bot.imports.formats.jsonlines import JsonLinesTable
 from bot.imports.formats.source import Source
-from bot.imports.formats.text import read_lines
+from bot.imports.formats.text import MAX_ROW_CHARS, open_text, read_lines
+from bot.imports.formats.zips import ZIP
 from bot.imports.problems import FileError
 
 _NOT_READ = {
@@ -26,20 +27,37 @@ _JSON_OBJECT = re.compile(r'\s*\{\s*"')
 _JSON_DOCUMENT = re.compile(r"\s*(?:\[\s*(?:\{|$)|\{\s*$)")
 
 
-def open_table(source: Source, columns: Columns, cleanup: ExitStack) -> Table:
+def is_workbook(source: Source) -> bool:
+    """If not, it is text. Raises `FileError` for a form that is neither, or an empty file."""
     head = source.head()
-    if head.startswith(b"PK\x03\x04"):
-        from bot.imports.formats.xlsx_sheets import SheetTable
-
-        return SheetTable(source, columns, cleanup)
+    if head.startswith(ZIP):
+        return True
     for signature, what in _NOT_READ.items():
         if head.startswith(signature):
-            raise FileError(f"the file is {what}; use CSV, TSV, xlsx or JSON Lines, plain or gzip")
-    top = [line for _, line in islice(read_lines(source), HEADER_WITHIN_ROWS) if line.strip()]
-    if not top:
-        raise FileError("the file is empty")
-    if _JSON_DOCUMENT.match(top[0]):
-        raise FileError("the file is one JSON document; write JSON Lines, one object a line")
+            raise FileError(
+                f"the file is {what}; use CSV, TSV, xlsx or JSON Lines, plain, gzip or zip"
+            )
+    with open_text(source) as text:
+        if not text.read(MAX_ROW_CHARS).lstrip("\ufeff").strip():
+            raise FileError("the file is empty")
+    return False
+
+
+def top_lines(source: Source) -> list[str]:
+    return [line for _, line in islice(read_lines(source), HEADER_WITHIN_ROWS) if line.strip()]
+
+
+def open_table(source: Source, columns: Columns, cleanup: ExitStack) -> Table:
+    if is_workbook(source):
+        from bot.imports.formats.workbooks.sheets import SheetTable
+
+        return SheetTable(source, columns, cleanup)
+    top = top_lines(source)
+    if top and _JSON_DOCUMENT.match(top[0]):
+        raise FileError(
+            "the file is one JSON document; write JSON Lines, one object a line, "
+            "or read usage by a feed profile"
+        )
     # The second line too, so that a damaged first one does not hide the format.
     if any(map(_JSON_OBJECT.match, top[:2])):
         return JsonLinesTable(source, columns)

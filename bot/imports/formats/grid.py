@@ -1,8 +1,9 @@
 """What CSV and spreadsheets share: rows of cells under a header."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import Protocol, TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import TypeAlias
 
 from bot.imports.formats.header import Columns, Header, Layout
 from bot.imports.problems import Rejected
@@ -10,28 +11,31 @@ from bot.imports.problems import Rejected
 GridRow: TypeAlias = tuple[int, list[str]] | Rejected
 TableRow: TypeAlias = tuple[int, tuple[str, ...]] | Rejected
 
-_NUMBER_LIKE = re.compile(r"[\s\"'=]*\+?(?:[\s()-]*[0-9]){7,}[\s\"]*")
+NUMBER_LIKE = re.compile(r"[\s\"'=]*\+?(?:[\s()-]*[0-9]){7,}[\s\"]*")
 
 
-class Number(str):
-    """A cell that its format marks as a number, so its point is a decimal point for certain."""
-
-    __slots__ = ()
-
-
-class Table(Protocol):
+class Table(ABC):
     """A file as lines of cells in the order of `Columns.names`. Each pass starts from the top."""
 
-    unknown_columns: list[str]
-    usual_decimal_mark: str | None  # what the format itself implies, if anything
+    usual_decimal_mark: str | None = None  # what the format itself implies, if anything
+    has_typed_dates = False  # which come as year-month-day, however they were shown
 
+    def __init__(self) -> None:
+        self.known_columns: Collection[str] = ()
+        self.unknown_columns: list[str] = []
+        self.titles: list[str] = []
+        self.hidden_sheets: list[str] = []  # that hold rows, and are not read
+        self.hidden_rows = 0  # known once a pass has ended, as is the next
+        self.left_out = 0
+
+    @abstractmethod
     def __iter__(self) -> Iterator[TableRow]: ...
 
 
 def holds_number(cells: list[str], layout: Layout) -> bool:
     """Whether the cells look like a data row, having a phone number in its place."""
     at = layout.places["msisdn"]
-    return at < len(cells) and bool(_NUMBER_LIKE.fullmatch(cells[at]))
+    return at < len(cells) and bool(NUMBER_LIKE.fullmatch(cells[at]))
 
 
 def is_blank(cells: Iterable[str]) -> bool:
@@ -68,8 +72,9 @@ def data_rows(
             if known.issuperset(columns.required) and len(known) >= min(2, len(header.known)):
                 layout = Layout(cells, columns)  # files joined end to end may differ in order
                 continue
-            if is_blank(picked) and len(cells) <= layout.width and len(layout.places) > 1:
-                continue  # a blank row but for a running number or a note
+            told = picked[:-1] if "currency" in layout.places else picked
+            if is_blank(told) and len(cells) <= layout.width and len(layout.places) > 1:
+                continue  # a blank row but for a running number, a currency or a note
         if misfit and len(cells) != layout.named_width:
             yield misfit(line, cells, layout) or (line, picked)
         else:

@@ -3,17 +3,25 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from operator import itemgetter
 from typing import NamedTuple
 
 from bot.imports.cells.column_words import fold, words
+from bot.imports.cells.zones import ZONE_NAME, named_zone
+from bot.imports.formats.marks import Contested, Zoned
 from bot.imports.problems import FileError, printable
 
 HEADER_WITHIN_ROWS = 100
 
 # Only euros: "amount (cents)" must not pass for "amount".
 _EURO_UNIT = re.compile(r"[,/(\[]?(?:€|eur|euroa?|euros)[)\]]?$")
+_BRACKETS = re.compile(r"[()\[\],/]")
 _LONGEST_NAME_CHARS = 60
+_OWN_LAYOUT = ". Another layout needs a feed profile; begin one with: saldobot feeds draft FILE"
+
+TIME_COLUMNS = ("occurred_at", "received_at", "active_since")
+MONEY_COLUMNS = ("amount", "limit", "opening_spent", "opening_carried")
 
 
 class Columns(NamedTuple):
@@ -21,31 +29,44 @@ class Columns(NamedTuple):
 
     topic: str
     required: tuple[str, ...]
-    optional: tuple[str, ...]
+    optional: tuple[str, ...]  # with any `currency` last
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.required + self.optional
 
     def name_of(self, heading: str) -> str | None:
+        return self.read(heading)[0]
+
+    def read(self, heading: str) -> tuple[str | None, tzinfo | None]:
+        """The column that a heading names, and the zone that it gives to a column of times."""
         if len(heading) > _LONGEST_NAME_CHARS:
-            return None
-        name = words(self.topic).get(_EURO_UNIT.sub("", fold(heading)))
-        return name if name in self.names else None
+            return None, None
+        known = words(self.topic)
+        if (name := known.get(_EURO_UNIT.sub("", fold(heading)))) in self.names:
+            return name, None
+        if named := ZONE_NAME.search(heading):
+            name = known.get(fold(_BRACKETS.sub("", heading.replace(named[0], ""))))
+            if name in TIME_COLUMNS and name in self.names and (zone := named_zone(named)):
+                return name, zone
+        return None, None
 
     def found_in(self, headings: Iterable[str]) -> set[str]:
         return {name for heading in headings if (name := self.name_of(heading))}
 
 
 USAGE_COLUMNS = Columns(
-    "usage_columns", ("id", "msisdn", "amount", "category", "occurred_at"), ("roaming",)
+    "usage_columns",
+    ("id", "msisdn", "amount", "category", "occurred_at"),
+    ("roaming", "replaces", "currency"),
 )
 SUBSCRIBER_COLUMNS = Columns(
     "subscriber_columns",
     ("msisdn",),
     (
         *("language", "cycle_day", "owner", "kind", "customer", "services", "marketing"),
-        *("plan", "limit"),
+        *("plan", "limit", "active_since", "opening_spent", "opening_carried", "barred"),
+        "currency",
     ),
 )
 
@@ -60,18 +81,26 @@ class Layout:
     def __init__(self, headings: Sequence[str], columns: Columns) -> None:
         self.width = len(headings)
         self.places: dict[str, int] = {}
-        for name in columns.names:
-            places = [at for at, text in enumerate(headings) if columns.name_of(text) == name]
+        self._zones: dict[int, tzinfo] = {}  # by the place in a picked row
+        meant = [columns.read(text) for text in headings]
+        for picked_at, name in enumerate(columns.names):
+            places = [at for at, (column, _) in enumerate(meant) if column == name]
+            # "Time (UTC)" beside "Time" is the same time again.
+            places = [at for at in places if meant[at][1] is None] or places
             if len(places) > 1:
                 both = " and ".join(f'"{printable(headings[at].strip())}"' for at in places[:2])
                 raise FileError(f"the columns {both} both mean {name}; rename or remove one")
             if places:
                 self.places[name] = places[0]
+                if zone := meant[places[0]][1]:
+                    self._zones[picked_at] = zone
+        self._number_at = columns.names.index("msisdn")
+        self._number_heading, self._callers = _callers(headings, self.places, columns)
         self.named_width = max((at + 1 for at, text in enumerate(headings) if text), default=0)
         self.unknown = [
             printable(text.strip())
-            for text in headings
-            if text.strip() and not columns.name_of(text)
+            for at, text in enumerate(headings)
+            if text.strip() and at not in self.places.values()
         ]
         wanted = [self.places.get(name, -1) for name in columns.names]
         # Given one place, itemgetter would return the cell bare.
@@ -79,8 +108,33 @@ class Layout:
 
     def pick(self, cells: list[str]) -> tuple[str, ...]:
         """A row's cells in the order of `Columns.names`, empty where the file has none."""
-        picked: tuple[str, ...] = self._pick(cells + [""] * max(1, self.width + 1 - len(cells)))
-        return picked
+        cells = cells + [""] * max(1, self.width + 1 - len(cells))
+        picked: tuple[str, ...] = self._pick(cells)
+        return self._marked(list(picked), cells) if self._zones or self._callers else picked
+
+    def _marked(self, picked: list[str], cells: list[str]) -> tuple[str, ...]:
+        for at, zone in self._zones.items():
+            picked[at] = Zoned(picked[at], zone)
+        if self._callers:
+            callers = {heading: str(cells[at]) for at, heading in self._callers.items()}
+            at = self._number_at
+            picked[at] = Contested(picked[at], self._number_heading, callers)
+        return tuple(picked)
+
+
+def _callers(
+    headings: Sequence[str], places: dict[str, int], columns: Columns
+) -> tuple[str, dict[int, str]]:
+    """The heading of the line's number, and the callers' columns if that heading is in doubt."""
+    parties = words("party")
+    heading = headings[places["msisdn"]].strip() if "msisdn" in places else ""
+    if columns.topic != USAGE_COLUMNS.topic or parties.get(fold(heading)) != "number":
+        return heading, {}
+    return heading, {
+        at: text.strip()
+        for at, text in enumerate(headings)
+        if len(text) <= _LONGEST_NAME_CHARS and parties.get(fold(text)) == "caller"
+    }
 
 
 @dataclass(frozen=True)
@@ -98,11 +152,13 @@ def likeliest_header(rows: Iterable[tuple[int, list[str]]], columns: Columns) ->
 
 def check_header(header: Header, columns: Columns) -> None:
     missing = ", ".join(name for name in columns.required if name not in header.known)
+    cure = _OWN_LAYOUT * (columns.topic == USAGE_COLUMNS.topic)
     if not header.known:
-        raise HeaderError(f"no column names in the first {HEADER_WITHIN_ROWS} rows; need {missing}")
+        within = f"the first {HEADER_WITHIN_ROWS} rows"
+        raise HeaderError(f"no column names in {within}; need {missing}{cure}")
     if missing:
         found = printable(", ".join(filter(None, header.headings)), 200)
-        raise HeaderError(f"line {header.line}: no column for {missing}; found {found}")
+        raise HeaderError(f"line {header.line}: no column for {missing}; found {found}{cure}")
     check_kind(header.headings, columns)
 
 

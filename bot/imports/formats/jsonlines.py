@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator
 from functools import lru_cache
 
-from bot.imports.formats.grid import Number, TableRow, is_blank
+from bot.imports.formats.grid import Table, TableRow, is_blank
 from bot.imports.formats.header import Columns, Layout, check_kind
+from bot.imports.formats.marks import Number
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import TOO_LONG, read_lines, too_long
 from bot.imports.problems import FileError, Rejected
@@ -18,14 +19,14 @@ _decode = json.JSONDecoder(
 ).decode
 
 
-class JsonLinesTable:
-    usual_decimal_mark: str | None = "."
+class JsonLinesTable(Table):
+    usual_decimal_mark = "."
 
     def __init__(self, source: Source, columns: Columns) -> None:
+        super().__init__()
         self._source = source
         self._columns = columns
         self._layout_of = lru_cache(maxsize=32)(self._make_layout)
-        self.unknown_columns: list[str] = []
 
     def _make_layout(self, keys: tuple[str, ...]) -> Layout:
         layout = Layout(keys, self._columns)
@@ -67,7 +68,7 @@ class JsonLinesTable:
 def _as_text(column: str, value: object) -> str | None:
     if value is None:
         return ""
-    if isinstance(value, bool) and column != "id":
+    if isinstance(value, bool) and column not in ("id", "replaces"):
         return str(value).lower()
     if isinstance(value, list) and column == "services":
         return ",".join(map(str, value)) or "none"

@@ -8,23 +8,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
 
+from bot.imports.formats import zips
+from bot.imports.formats.sizes import MIB, check_size
 from bot.imports.problems import FileError, ReadError
 
-MIB = 1 << 20
-MAX_UNPACKED_BYTES = 4096 * MIB
-MAX_PACKING_RATIO = 250  # real files shrink 5 to 80 times, bombs about 1000
-RATIO_FREE_BYTES = 16 * MIB
-
 _GZIP = b"\x1f\x8b"
-
-
-def check_size(unpacked_bytes: int, packed_bytes: int) -> None:
-    if unpacked_bytes > MAX_UNPACKED_BYTES:
-        raise FileError(f"the file is over {MAX_UNPACKED_BYTES // MIB} MiB unpacked; split it")
-    if unpacked_bytes > max(RATIO_FREE_BYTES, packed_bytes * MAX_PACKING_RATIO):
-        raise FileError(
-            f"the file unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit"
-        )
 
 
 def rewindable(stream: IO[bytes], cleanup: ExitStack) -> IO[bytes]:
@@ -45,27 +33,50 @@ def _spool(
 
 
 class Source:
-    """The whole content of a stream. Gzip is unpacked first, so damage shows before any row."""
+    """The whole content of a stream. It is unpacked first, so damage shows before any row."""
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         self._file = rewindable(stream, cleanup)
-        self.size_bytes = self._file.seek(0, io.SEEK_END)
+        self.size_bytes = self._packed_bytes = self._file.seek(0, io.SEEK_END)
         self.position_bytes = 0
+        self.was_packed = False  # and so is known to be whole
         self._is_closed = False
         cleanup.callback(setattr, self, "_is_closed", True)
         check_size(self.size_bytes, self.size_bytes)
-        if self.head().startswith(_GZIP):
-            self._file = self._gunzip(cleanup)
-            self.size_bytes = self._file.tell()
+        self._gunzip(cleanup)
+        if self.head().startswith(zips.ZIP) and self._unzip(cleanup):
+            self._gunzip(cleanup)
 
-    def _gunzip(self, cleanup: ExitStack) -> IO[bytes]:
+    def _gunzip(self, cleanup: ExitStack) -> None:
+        if not self.head().startswith(_GZIP):
+            return
         packed = self.open()
         try:
-            return _spool(gzip.GzipFile(fileobj=packed), cleanup, lambda _: packed.tell())
+            copy = _spool(
+                gzip.GzipFile(fileobj=packed),
+                cleanup,
+                lambda _: min(packed.tell(), self._packed_bytes),
+            )
         except EOFError:
             raise FileError("the gzip file is cut short; copy or export it again") from None
         except (gzip.BadGzipFile, zlib.error):
             raise FileError("the gzip file is damaged; copy or export it again") from None
+        self._read_instead(copy)
+
+    def _unzip(self, cleanup: ExitStack) -> bool:
+        archive = zips.open_zip(self.open(), self.size_bytes)
+        if not (part := zips.packed_file(archive)):
+            return False
+        try:
+            with archive.open(part) as packed:
+                copy = _spool(packed, cleanup, lambda _: self._packed_bytes)
+        except (*zips.ZIP_ERRORS, ValueError):
+            raise FileError(zips.DAMAGED) from None
+        self._read_instead(copy)
+        return True
+
+    def _read_instead(self, unpacked: IO[bytes]) -> None:
+        self._file, self.size_bytes, self.was_packed = unpacked, unpacked.tell(), True
 
     def head(self) -> bytes:
         return self.read_at(0, 4096)

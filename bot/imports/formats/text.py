@@ -39,11 +39,16 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def open_text(source: Source) -> io.TextIOWrapper:
+    encoding = _encoding(source.head())
+    return io.TextIOWrapper(
+        source.open(), encoding, _FALLBACK if encoding == "utf-8" else "replace"
+    )
+
+
 def read_lines(source: Source) -> Iterator[tuple[int, str]]:
     """Yield lines with their "\\n". One over the limit is cut just past it, for `too_long`."""
-    encoding = _encoding(source.head())
-    errors = _FALLBACK if encoding == "utf-8" else "replace"
-    with io.TextIOWrapper(source.open(), encoding, errors) as text:
+    with open_text(source) as text:
         number = 0
         while line := text.readline(MAX_ROW_CHARS + 1):
             number += 1

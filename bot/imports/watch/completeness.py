@@ -79,8 +79,14 @@ def _looks_whole(path: Path) -> bool:
             source = Source(cleanup.enter_context(path.open("rb")), cleanup)
         except (FileError, OSError):
             return False
-        tail = source.read_at(max(0, source.size_bytes - _ZIP_END_BYTES), _ZIP_END_BYTES)
-    return tail.startswith(b"PK\x05\x06") or tail.rstrip(b"\0").endswith((b"\n", b"\r"))
+        return ends_whole(source)
+
+
+def ends_whole(source: Source) -> bool:
+    """Whether the last row is certain to be all there."""
+    tail = source.read_at(max(0, source.size_bytes - _ZIP_END_BYTES), _ZIP_END_BYTES)
+    has_line_break = tail.rstrip(b"\0").endswith((b"\n", b"\r"))
+    return source.was_packed or tail.startswith(b"PK\x05\x06") or has_line_break
 
 
 def _open_for_writing(path: Path) -> bool:

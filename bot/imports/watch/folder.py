@@ -1,8 +1,9 @@
-"""The watched folder on disk. A file's place is its whole state, so a crash loses nothing."""
+"""The watched folder on disk. A file's place is its state, so a crash loses nothing."""
 
 import fcntl
 import heapq
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,10 +11,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from bot.imports.summary import Summary
+from bot.imports.watch.completeness import Version
+from bot.imports.watch.notes import Note, Notes
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 _MOST_FILES_IN_VIEW = 1000
 _LONGEST_NAME_BYTES = 180  # leaves room for the stamp and for the reports' endings
+_STAMP = re.compile(r"^[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{6}-")
+_REPORTS = (".rejects.csv", ".ignored-columns.txt", ".error.txt")
+
+
+def sent_name(taken_name: str) -> str:
+    return _STAMP.sub("", taken_name)
 
 
 class WatchedFolder:
@@ -22,6 +31,7 @@ class WatchedFolder:
         self._loading = folder / "loading"
         self._done = folder / "done"
         self._failed = folder / "failed"
+        self.notes = Notes(folder / ".saldobot-recent")
 
     def prepare(self) -> None:
         for folder in (self._loading, self._done, self._failed):
@@ -39,17 +49,40 @@ class WatchedFolder:
                 yield True
 
     def waiting(self) -> list[Path]:
-        """Loads that were cut off, then new files, each oldest first."""
-        return [
-            path
+        """Loads that were cut off, files that have grown since, then new ones; oldest first."""
+        cut_off, new = (
+            [path for _, path in heapq.nsmallest(_MOST_FILES_IN_VIEW, _files_in(folder))]
             for folder in (self._loading, self._folder)
-            for _, path in heapq.nsmallest(_MOST_FILES_IN_VIEW, _files_in(folder))
-        ]
+        )
+        return [*cut_off, *self._grown(), *new]
+
+    def _grown(self) -> Iterator[Path]:
+        """A sender's open handle follows its file to wherever it was put away."""
+        for note in reversed(self.notes.latest()):
+            with suppress(FileNotFoundError):
+                path = self.place_of(note)
+                if (
+                    path
+                    and Version.of(path).size_bytes
+                    and Version.of(path)[1:] != note.version[1:]
+                ):
+                    yield path
+
+    def place_of(self, note: Note) -> Path | None:
+        places = (folder / note.name for folder in (self._done, self._failed))
+        return next(filter(Path.is_file, places), None)
+
+    def is_refused(self, path: Path) -> bool:
+        return path.parent == self._failed
 
     def take(self, path: Path) -> Path:
         """Move a file out of the sender's way, who may use its name again at any moment."""
         if path.parent == self._loading:
             return path
+        if path.parent != self._folder:
+            for ending in _REPORTS:
+                path.with_name(path.name + ending).unlink(missing_ok=True)
+            return path.rename(self._loading / path.name)
         name = os.fsencode(path.name)[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
         # With hyphens, or the log would mask the date as a phone number.
         stamp = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{secrets.token_hex(3)}"

@@ -2,21 +2,31 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 from pathlib import Path
 
-from bot.imports.load import load_file
+from bot.actions.lines.file_usage import MendCutRow
+from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.folder import FeedError, feed_for
+from bot.imports.kinds import How
+from bot.imports.load import load_file, time_of
 from bot.imports.problems import FileError, ReadError, printable
 from bot.imports.rejects import write_rejects
+from bot.imports.remarks import main_reason, remarks, usage_counts
 from bot.imports.summary import Summary
 from bot.imports.watch.completeness import Completeness, Version
-from bot.imports.watch.folder import WatchedFolder
+from bot.imports.watch.folder import WatchedFolder, sent_name
+from bot.imports.watch.notes import Note
+from bot.imports.watch.stalls import Stalls
 from bot.ledger.ledger import Ledger
-from bot.values.plurals import counted
 from storage.engine.database import StorageError
+from storage.tables.lines import usage
 
 _LOOKS_WHILE_QUIET = 10
 _AFTER_FAULT_S = 60.0
+_REST_WITHIN_S = 24 * 3600
+_MOST_ATTEMPTS = 3  # earlier files of the same name, in which to look for a cut row
 
 log = logging.getLogger(__name__)
 
@@ -62,22 +72,27 @@ class Watcher:
         except StorageError:
             raise  # no other file would fare better
         except Exception as error:
-            trace = None if isinstance(error, OSError | ReadError) else error
+            trace = None if isinstance(error, OSError | ReadError | FeedError) else error
             log.error("%s will be tried again: %s", _name(path), error, exc_info=trace)
             with suppress(FileNotFoundError):
                 self._completeness.put_off(path, _AFTER_FAULT_S)
 
     async def _load(self, path: Path) -> None:
-        version = await asyncio.to_thread(Version.of, path)
         summary, cause = Summary(), None
         with write_rejects(self._watched.rejects_of(path)) as summary.on_reject:
+            version = None
             try:
-                await load_file(self._ledger, "usage", path, None, summary=summary)
+                feeds_dir = self._ledger.context.settings.feeds_dir
+                feed = await asyncio.to_thread(feed_for, sent_name(path.name), feeds_dir)
+                version = await self._follow_up(path, feed)
+                await load_file(self._ledger, "usage", path, None, how=How(feed), summary=summary)
             except ReadError:
                 raise
             except FileError as error:
                 cause = str(error)
-        if await asyncio.to_thread(Version.of, path) != version:
+        if version is None:  # refused by its name, which no more rows would mend
+            await asyncio.to_thread(self._watched.notes.forget, path.name)
+        elif await asyncio.to_thread(Version.of, path) != version:
             log.warning("%s changed while it was loaded, and will be loaded again", _name(path))
             return
         await asyncio.to_thread(self._watched.put_away, path, summary, cause)
@@ -86,12 +101,41 @@ class Watcher:
         if cause:  # not logged, since it may quote the file
             log.error("%s is not readable as usage; the cause is in failed/", _name(path))
         else:
-            log.log(
-                logging.WARNING if summary.rejected else logging.INFO,
-                "%s: %d accepted, %s, %d rejected",
-                *(_name(path), summary.accepted, counted(summary.duplicates, "duplicate")),
-                summary.rejected,
-            )
+            level = logging.WARNING if summary.rejected or main_reason(summary) else logging.INFO
+            log.log(level, "%s: %s", _name(path), ". ".join(_told(summary)))
+
+    async def _follow_up(self, path: Path, feed: Feed | None) -> Version:
+        """Mend what a stall left of this file, and note what another would need."""
+        ledger, notes = self._ledger, self._watched.notes
+        stalls = Stalls(ledger.context, feed, await time_of(ledger))
+        latest = await asyncio.to_thread(notes.latest)
+        earlier = [note for note in latest if sent_name(note.name) == sent_name(path.name)]
+        if await asyncio.to_thread(self._join, stalls, earlier, path):
+            log.warning("%s held the rest of an earlier file, and is joined to it", _name(path))
+        version = await asyncio.to_thread(Version.of, path)
+        halves = [note.open_row for note in earlier[:_MOST_ATTEMPTS] if note.open_row]
+        for half in halves:
+            is_cut, whole = await asyncio.to_thread(stalls.completion, half, path)
+            if is_cut and await ledger.submit(MendCutRow(half.record, whole)):
+                log.warning("%s: line %d was cut short before; mended", _name(path), half.line)
+        row = await asyncio.to_thread(stalls.open_row, path)
+        if row and row not in halves:
+            async with ledger.database.read() as db:
+                if await usage.find(db, [row.record.id]):  # not this file's to take back
+                    row = None
+        await asyncio.to_thread(notes.write, path.name, version, row)
+        await asyncio.to_thread(notes.forget_old)
+        return version
+
+    def _join(self, stalls: Stalls, earlier: list[Note], path: Path) -> bool:
+        if not earlier or earlier[0].written_s < time.time() - _REST_WITHIN_S:
+            return False
+        start = self._watched.place_of(earlier[0])
+        return bool(start and stalls.join_if_rest(start, self._watched.is_refused(start), path))
+
+
+def _told(summary: Summary) -> list[str]:
+    return [usage_counts(summary), *(remark.removesuffix(".") for remark in remarks(summary))]
 
 
 def _name(path: Path) -> str:

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.imports.formats import source
+from bot.imports.formats import sizes
 from bot.imports.problems import FileError, Rejected
 from bot.imports.reader import SUBSCRIBERS, USAGE, Reader
 from bot.imports.rejects import RejectsWriter
@@ -179,7 +179,7 @@ def test_an_unreadable_file_is_refused_with_its_cause(cause):
 
 
 def test_a_file_over_the_size_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", source.MIB)
+    monkeypatch.setattr(sizes, "MAX_UNPACKED_BYTES", sizes.MIB)
     with pytest.raises(FileError, match="over 1 MiB unpacked"):
         read(gzip.compress(usage_csv(*[row("a")] * 30_000).encode()))
 
@@ -199,7 +199,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
         total_micros = sum(usage.amount_micros for _, usage in reader)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (total_micros, reader.unknown_columns) == (4000 * 1_005_000, ["note"])
+    assert total_micros == 4000 * 1_005_000
     assert peak_bytes < path.stat().st_size / 4
 
 

@@ -6,8 +6,6 @@ Spreadsheet libraries hold all shared strings in memory and turn numbers into fl
 import posixpath
 import struct
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import lru_cache
@@ -17,8 +15,10 @@ from xml.parsers import expat
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 
-from bot.imports.formats.source import MIB, Source, check_size
+from bot.imports.formats.sizes import MIB
+from bot.imports.formats.source import Source
 from bot.imports.formats.text import MAX_ROW_CHARS
+from bot.imports.formats.zips import ZIP_ERRORS, open_zip
 from bot.imports.problems import FileError
 
 MAX_WORKBOOK_BYTES = 256 * MIB
@@ -28,22 +28,24 @@ Event: TypeAlias = tuple[str, dict[str, str] | None, str]
 """A tag with its attributes when it opens, or with None and its text when it closes."""
 
 _CHUNK_BYTES = 64 * 1024
-_MOST_DIRECTORY_BYTES = MIB
 _MOST_TAG_BYTES = MIB
 _MOST_DEPTH = 64
 _MOST_SETTINGS = 200_000
 _SPAN = struct.Struct("<QI")
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 class Sheet(NamedTuple):
     name: str
     part: str
+    is_visible: bool
 
 
 class Workbook:
     def __init__(self, source: Source, cleanup: ExitStack) -> None:
-        self._zip = _open_zip(source)
+        if source.size_bytes > MAX_WORKBOOK_BYTES:
+            most = MAX_WORKBOOK_BYTES // MIB
+            raise FileError(f"the xlsx file is over {most} MiB; save it as CSV")
+        self._zip = open_zip(source.open(), source.size_bytes)
         main = next((p for kind, p in self._links("").values() if kind == "officeDocument"), "")
         if not main.endswith("workbook.xml"):
             raise FileError("a zip archive but not an xlsx workbook; unpack it, or save it as xlsx")
@@ -54,10 +56,11 @@ class Workbook:
         for tag, given in self._settings(main):
             if tag == "workbookPr":
                 self.counts_from_1904 = given.get("date1904") in ("1", "true")
-            elif tag == "sheet" and given.get("state", "visible") == "visible":
+            elif tag == "sheet":
                 link = next((value for key, value in given.items() if key.endswith(":id")), "")
                 if link in links:
-                    self.sheets.append(Sheet(given.get("name", ""), links[link][1]))
+                    is_visible = given.get("state", "visible") == "visible"
+                    self.sheets.append(Sheet(given.get("name", ""), links[link][1], is_visible))
         self.date_styles = self._date_styles(parts["styles"]) if "styles" in parts else set()
         self._texts = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._spans = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -77,7 +80,7 @@ class Workbook:
                     yield from collector.take()
                 parser.Parse(b"", True)
                 yield from collector.take()
-        except (*_ZIP_ERRORS, LookupError, ValueError, expat.ExpatError):
+        except (*ZIP_ERRORS, LookupError, ValueError, expat.ExpatError):
             raise FileError(DAMAGED) from None
 
     def _settings(self, part: str) -> Iterator[tuple[str, dict[str, str]]]:
@@ -131,26 +134,6 @@ class Workbook:
         offset, length = _SPAN.unpack(span)
         self._texts.seek(offset)
         return self._texts.read(length).decode()
-
-
-def _open_zip(source: Source) -> zipfile.ZipFile:
-    if source.size_bytes > MAX_WORKBOOK_BYTES:
-        raise FileError(f"the xlsx file is over {MAX_WORKBOOK_BYTES // MIB} MiB; save it as CSV")
-    # The directory of parts is the one thing that zipfile holds in memory.
-    tail = source.read_at(max(0, source.size_bytes - 2 * _CHUNK_BYTES), 2 * _CHUNK_BYTES)
-    directory_bytes = int.from_bytes(tail[tail.rfind(b"PK\x05\x06") :][12:16], "little")
-    if b"PK\x05\x06" not in tail or directory_bytes > _MOST_DIRECTORY_BYTES:
-        raise FileError(DAMAGED)
-    try:
-        archive = zipfile.ZipFile(source.open())
-    except (*_ZIP_ERRORS, ValueError):
-        raise FileError(DAMAGED) from None
-    for part in archive.infolist():  # zipfile never yields more than a part declares
-        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise FileError(DAMAGED)
-        check_size(part.file_size, part.compress_size)
-    check_size(sum(part.file_size for part in archive.infolist()), source.size_bytes)
-    return archive
 
 
 class _Collector:

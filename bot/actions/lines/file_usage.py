@@ -1,0 +1,102 @@
+"""What only files do to usage: spreadsheets drop an id's zeros, and senders stall in a row."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from bot.actions.lines.corrections import VoidUsage
+from bot.actions.lines.file_audit import IMPORT
+from bot.actions.lines.usage import RecordUsage, Tally
+from bot.ledger.batch import Batch
+from bot.ledger.request import Lane, Request
+from storage.engine.database import Connection
+from storage.records import Usage
+from storage.tables.lines import usage, usage_ids
+
+
+@dataclass(slots=True)
+class LoadUsage(Request[Tally]):
+    """A record that is known but for its id's leading zeros is a duplicate."""
+
+    request: RecordUsage
+    id_prefix: str = ""  # what a profile puts before the file's own ids
+
+    @property
+    def lane(self) -> Lane:
+        return self.request.lane
+
+    def declare(self, batch: Batch) -> None:
+        self.request.declare(batch)
+
+    async def apply(self, batch: Batch) -> Tally:
+        records = await _Spellings(self.id_prefix).restore(batch.db, self.request.records)
+        return await replace(self.request, records=records).apply(batch)
+
+
+class _Spellings:
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+        self._known: dict[str | None, list[Usage]] = defaultdict(list)  # by the bare id
+
+    async def restore(self, db: Connection, records: Sequence[Usage]) -> Sequence[Usage]:
+        """The records, with the ids under which they or their originals are known."""
+        ids = [each for record in records for each in (record.id, record.replaces)]
+        numbered = {each: bare for each in ids if (bare := self._bare(each))}
+        if not numbered:
+            return records
+        zeros = await usage_ids.most_leading_zeros(db, self._prefix)
+        if not zeros and all(each == self._prefix + bare for each, bare in numbered.items()):
+            return records
+        paddings = [self._prefix + "0" * count for count in range(zeros + 1)]
+        spellings = {padding + bare for bare in numbered.values() for padding in paddings}
+        for stored in (await usage.find(db, spellings)).values():
+            self._known[self._bare(stored.id)].append(stored.record)
+        return list(map(self._restore, records))
+
+    def _restore(self, record: Usage) -> Usage:
+        if bare := self._bare(record.replaces):
+            own = [each.id for each in self._known[bare] if each.msisdn == record.msisdn]
+            if len(own) == 1:
+                record = record._replace(replaces=own[0])
+        if not (bare := self._bare(record.id)):
+            return record
+        if twin := next((each for each in self._known[bare] if each[1:] == record[1:]), None):
+            return twin
+        self._known[bare].append(record)
+        return record
+
+    def _bare(self, record_id: str | None) -> str | None:
+        """The digits of an id that a spreadsheet would take for a number, without their zeros."""
+        if record_id is None or not record_id.startswith(self._prefix):
+            return None
+        digits = record_id[len(self._prefix) :]
+        return digits.lstrip("0") or "0" if digits.isdigit() else None
+
+
+@dataclass(slots=True)
+class MendCutRow(Request[bool]):
+    """Take back what was counted of half a row, and free its id. Tells whether there was any.
+
+    Where it can, the whole row takes its place in the same step, so no bar is lifted in between.
+    """
+
+    half: Usage
+    whole: Usage | None  # None if the row turned out to be no record
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.add(self.half.msisdn)
+
+    async def apply(self, batch: Batch) -> bool:
+        db, half, whole = batch.db, self.half, self.whole
+        stored = (await usage.find(db, [half.id])).get(half.id)
+        if stored is None or stored.record != half or stored.voided_at is not None:
+            return False
+        aside = f"{half.id} (cut short, {stored.stamp:x})"
+        await usage_ids.rename(db, half.id, aside)
+        if whole and (whole.msisdn, whole.replaces) == (half.msisdn, half.replaces):
+            correction = RecordUsage([whole._replace(replaces=aside)], IMPORT)
+            if (await correction.apply(batch)).accepted:
+                await usage_ids.set_replaces(db, whole.id, whole.replaces)  # as the file has it
+                return True
+        await VoidUsage(aside, IMPORT).apply(batch)
+        return True

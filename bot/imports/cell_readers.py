@@ -1,0 +1,168 @@
+"""Which reader each column of one file gets, and the habits that a whole column settles."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import tzinfo
+from functools import cache, partial
+from itertools import islice
+from typing import TypeAlias
+from zoneinfo import ZoneInfo
+
+from bot.imports.cells import plain
+from bot.imports.cells.amounts import decimal_mark_shown, read_amount, read_scaled
+from bot.imports.cells.time_formats import TimeFormat
+from bot.imports.cells.times import DAY_FIRST, date_order_possible, date_order_shown, read_time
+from bot.imports.feeds.feed import Feed
+from bot.imports.formats import titles
+from bot.imports.formats.grid import Table
+from bot.imports.formats.header import HEADER_WITHIN_ROWS, MONEY_COLUMNS, TIME_COLUMNS
+from bot.imports.formats.marks import PADDING, Contested, Zoned
+from bot.imports.problems import CellError, FileError, Rejected, printable
+from bot.values.numbers import NumberError, Numbers
+from storage.records import Instant
+
+CellReader: TypeAlias = Callable[[str], object]
+
+LONGEST_CELL_CHARS = 256
+
+_TYPED_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")  # as a workbook's date cell is given
+_NUMBER_IN_ADDRESS = re.compile(r"(?:<|sips?:|tel:)(\+?[0-9]{7,})")
+_PLAIN_READERS: dict[str, CellReader] = {
+    "id": plain.read_id,
+    "replaces": plain.read_id,
+    "roaming": plain.read_flag,
+    "marketing": plain.read_flag,
+    "barred": plain.read_flag,
+    "language": plain.read_language,
+    "cycle_day": plain.read_cycle_day,
+    "services": plain.read_services,
+    "currency": plain.read_currency,
+    "plan": str,
+}
+
+
+class CellReaders:
+    """Raises `FileError` for a file that could be read in two ways."""
+
+    def __init__(
+        self,
+        table: Table,
+        names: tuple[str, ...],
+        numbers: Numbers,
+        zone: tzinfo,
+        now: Instant | None,
+        feed: Feed | None,
+    ) -> None:
+        self._table, self._names, self._numbers = table, names, numbers
+        self._zone, self._now, self._feed = zone, now, feed
+        if feed:  # a profile says what the file means
+            self._zone = ZoneInfo(feed.zone) if feed.zone else zone
+            return
+        known = set(table.known_columns)
+        if known.intersection(MONEY_COLUMNS):
+            titles.require_euros(table.titles, "currency" in known)
+        if known.intersection(TIME_COLUMNS):
+            self._zone = titles.zone_told(table.titles, zone)
+        self._refuse_dialled_numbers()
+
+    def of(self, name: str) -> CellReader:
+        if name in MONEY_COLUMNS:
+            return self._amounts(name)
+        if name in TIME_COLUMNS:
+            return self._times(name)
+        if name in ("msisdn", "owner"):
+            return self._read_number
+        return _PLAIN_READERS.get(name) or plain.word_reader(name)
+
+    def _amounts(self, name: str) -> CellReader:
+        shown = cache(lambda: self._habits(name, decimal_mark_shown))
+
+        def mark(seen: str) -> str | None:
+            if shown():
+                return _only(shown())
+            # The format may vouch for its own decimal mark, but never for thousands.
+            return seen if seen == self._table.usual_decimal_mark else None
+
+        if self._feed:
+            return partial(read_scaled, settled_mark=mark, scale=self._feed.scale)
+        return partial(read_amount, settled_mark=mark)
+
+    def _times(self, name: str) -> CellReader:
+        zone, order = self._zone, cache(partial(self._date_order, name))
+
+        def read(cell: str) -> Instant:
+            return read_time(cell, cell.zone if type(cell) is Zoned else zone, order)
+
+        if not (self._feed and self._feed.time_format):
+            return read
+        form = TimeFormat(self._feed.time_format, zone)
+
+        def read_typed_too(cell: str) -> Instant:
+            try:
+                return form.read(cell)
+            except CellError:
+                if not _TYPED_DATE.match(cell):
+                    raise
+            return read(cell)
+
+        return read_typed_too if self._table.has_typed_dates else form.read
+
+    def _date_order(self, name: str) -> str | None:
+        if (shown := self._habits(name, date_order_shown)) or self._now is None:
+            return _only(shown)
+        # The clock settles only the order that is usual here. A date that would be past only if
+        # its month came first is likelier a slip.
+        possible = self._habits(name, partial(date_order_possible, now=self._now))
+        return DAY_FIRST if possible == {DAY_FIRST} else None
+
+    def _habits(self, name: str, shown_by: Callable[[str], str | None]) -> set[str]:
+        """Read one column through, for the habits that its values prove; two are enough."""
+        at = self._names.index(name)
+        habits: set[str] = set()
+        for row in self._table:
+            if isinstance(row, Rejected) or len(text := row[1][at]) > LONGEST_CELL_CHARS:
+                continue
+            if habit := shown_by(text):
+                habits.add(habit)
+                if len(habits) > 1:
+                    break
+        return habits
+
+    def _read_number(self, cell: str) -> str:
+        if type(cell) is Contested and (doubt := self._doubt(cell)):
+            raise CellError(doubt)  # under headings that come late in a joined file
+        return plain.read_number(cell, self._numbers)
+
+    def _refuse_dialled_numbers(self) -> None:
+        at = self._names.index("msisdn")
+        top = islice(self._table, HEADER_WITHIN_ROWS)
+        if not any(not isinstance(row, Rejected) and type(row[1][at]) is Contested for row in top):
+            return
+        for row in self._table:
+            cell = None if isinstance(row, Rejected) else row[1][at]
+            if type(cell) is Contested and (doubt := self._doubt(cell)):
+                raise FileError(f"line {row[0]}: {doubt}")
+
+    def _doubt(self, cell: Contested) -> str | None:
+        for heading, text in cell.callers.items():
+            caller = None if text == cell else self._number_in(text)
+            if caller and caller != self._number_in(cell):
+                return (
+                    f'"{printable(cell.heading)}" and "{printable(heading)}" hold different '
+                    "numbers, and either could be the line to charge; rename that one to msisdn "
+                    "and the other to called, or use a feed profile"
+                )
+        return None
+
+    def _number_in(self, text: str) -> str | None:
+        """Also from an address: Anna <0401234567>, or sip:358401234567@host."""
+        text = text[:LONGEST_CELL_CHARS].strip(PADDING)
+        for candidate in (text, *_NUMBER_IN_ADDRESS.findall(text)):
+            with suppress(CellError, NumberError):
+                return plain.read_number(candidate, self._numbers)
+        return None
+
+
+def _only(habits: set[str]) -> str | None:
+    return next(iter(habits)) if len(habits) == 1 else None

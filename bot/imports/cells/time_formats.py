@@ -1,0 +1,73 @@
+"""Times in a form that a feed profile spells out in `strptime` codes."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+from bot.imports.cells.times import HOURS_AHEAD, instant_of
+from bot.imports.problems import CellError
+from storage.records import Instant
+
+_SAMPLE = datetime(2027, 11, 23, 21, 45, 56, tzinfo=UTC)
+_CODE = re.compile(r"%.")
+_RUN_TOGETHER = re.compile(r"%[dmHIMSj]%[dmyYHIMSj]|%[yY]%[dmHIj]")
+_DIGITS = re.compile(r"[0-9]+")
+_ZONE_WORD = re.compile(r"(?<![A-Za-z])[A-Z]{1,5}(?![A-Za-z])")
+_NANOSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}(?![0-9])")
+
+
+def check_time_format(codes: str) -> str:
+    """Raises `ValueError` unless the codes read back the day and the hour that they write."""
+    if "%s" in _CODE.findall(codes):
+        raise ValueError("%s is no code; leave the key out, and Unix times are read by themselves")
+    try:
+        read = datetime.strptime(_SAMPLE.strftime(codes), codes)  # noqa: DTZ007
+    except (ValueError, re.error):
+        raise ValueError("not strptime codes, each once, such as %d/%m/%Y %H:%M:%S") from None
+    if read.date() != _SAMPLE.date():
+        raise ValueError("must give the year, the month (%m) and the day")
+    if read.hour not in (0, _SAMPLE.hour):
+        raise ValueError("%I needs %p; a 24-hour clock is %H")
+    return codes
+
+
+class TimeFormat:
+    def __init__(self, codes: str, zone: tzinfo) -> None:
+        self._codes, self._zone = codes, zone
+        used = _CODE.findall(codes)
+        self._names_zone, self._has_fraction = "%Z" in used, "%f" in used
+        # strptime would take 11500 for 11:50:0, where a spreadsheet has dropped the zero of 01:15.
+        whole_seconds = re.split("%[fz]", codes)[0]
+        runs = _run_lengths(_SAMPLE.strftime(whole_seconds)) if _RUN_TOGETHER.search(codes) else []
+        self._run_lengths = runs
+
+    def read(self, cell: str) -> Instant:
+        text = _NANOSECONDS.sub("", cell) if self._has_fraction else cell
+        moment = self._with_zone_name(text) if self._names_zone else self._parse(text, self._codes)
+        if moment is None or (self._run_lengths and self._has_lost_digits(text)):
+            raise CellError(f"not a time such as {_SAMPLE.strftime(self._codes)} (time_format)")
+        return instant_of(moment, self._zone)
+
+    def _has_lost_digits(self, text: str) -> bool:
+        pairs = zip(self._run_lengths, _run_lengths(text), strict=False)
+        return any(wanted > 2 and found < wanted for wanted, found in pairs)
+
+    def _with_zone_name(self, text: str) -> datetime | None:
+        """strptime passes over %Z, and the time would then be taken for a local one."""
+        for name in _ZONE_WORD.findall(text):
+            moment = self._parse(text, self._codes.replace("%Z", name))
+            if moment and moment.tzinfo:
+                return moment
+            if moment and name in HOURS_AHEAD:
+                return moment.replace(tzinfo=timezone(timedelta(hours=HOURS_AHEAD[name])))
+        return None
+
+    @staticmethod
+    def _parse(text: str, codes: str) -> datetime | None:
+        try:
+            return datetime.strptime(text, codes)  # noqa: DTZ007
+        except (ValueError, re.error):
+            return None
+
+
+def _run_lengths(text: str) -> list[int]:
+    return [len(run) for run in _DIGITS.findall(text)]

@@ -1,0 +1,40 @@
+"""Time zones as headings and titles name them."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+# Said of a whole column, a region's abbreviation covers its summer time too.
+_REGIONS = {
+    "CET": "Europe/Stockholm",
+    "CEST": "Europe/Stockholm",
+    "EET": "Europe/Helsinki",
+    "EEST": "Europe/Helsinki",
+    "BST": "Europe/London",
+    "EST": "America/New_York",
+    "EDT": "America/New_York",
+    "PST": "America/Los_Angeles",
+    "PDT": "America/Los_Angeles",
+}
+ZONE_NAME = re.compile(
+    rf"""(?<![A-Za-z])(?:
+        (?i:UTC|GMT|Zulu|(?:Coordinated\ )?Universal\ Time|Greenwich\ Mean\ Time)
+            (?:\ ?(?P<sign>[+-])\ ?(?P<hours>1[0-4]|0?[0-9])
+               (?::?(?P<minutes>[0-5][0-9]))?(?![0-9]))?
+        | (?P<region>{"|".join(_REGIONS)}|(?:Europe|America|Asia|Africa|Australia)/[A-Za-z_]+)
+    )(?![A-Za-z])""",
+    re.VERBOSE,
+)
+
+
+def named_zone(name: re.Match[str]) -> tzinfo | None:
+    """The zone of a match of `ZONE_NAME`, or None if there is no such zone."""
+    if region := name["region"]:
+        try:
+            return ZoneInfo(_REGIONS.get(region, region))
+        except (KeyError, OSError, ValueError):
+            return None
+    if not name["sign"]:
+        return UTC
+    ahead = timedelta(hours=int(name["hours"]), minutes=int(name["minutes"] or 0))
+    return timezone(-ahead if name["sign"] == "-" else ahead)

@@ -1,0 +1,1 @@
+"""Feed profiles: data that tells how to read a billing system's own export, and its one engine."""

@@ -1,0 +1,165 @@
+"""A feed profile's keys, and what each may hold."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import cached_property
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
+
+from bot.imports.cells.plain import word_reader
+from bot.imports.cells.time_formats import check_time_format
+from bot.imports.feeds.templates import Format, Template
+from bot.imports.problems import printable
+
+_SCALE = re.compile(r"[+-]?(?:[0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})(?:[eE][+-]?[0-9]{1,2})?")
+_MOST_LINES_SKIPPED = 10_000
+_read_category = word_reader("category")
+
+
+def _scale(text: object) -> Decimal:
+    if not isinstance(text, str) or not _SCALE.fullmatch(text) or not Decimal(text):
+        raise ValueError('must be a decimal other than zero, in quotes, such as "0.01"')
+    return Decimal(text)
+
+
+def _character(text: str) -> str:
+    if len(text) != 1 or text in "\r\n\0":
+        raise ValueError('must be one character; a tab is "\\t", in double quotes')
+    return text
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("not a time zone such as UTC or Europe/Helsinki") from None
+    return name
+
+
+def _glob(pattern: str) -> str:
+    if not pattern or "/" in pattern:
+        raise ValueError("must be a pattern for the name alone, such as calls_*.csv")
+    return pattern
+
+
+def _texts(values: object) -> frozenset[str]:
+    if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
+        raise ValueError('must be a list of texts in quotes, such as ["244", "FIN"]')
+    return frozenset(values)
+
+
+_Character = Annotated[str, AfterValidator(_character)]
+_Lines = Annotated[int, Field(ge=0, le=_MOST_LINES_SKIPPED)]
+_Texts = Annotated[frozenset[str], BeforeValidator(_texts)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class Fields(_Keys):
+    id: str
+    msisdn: str
+    amount: str
+    category: str
+    occurred_at: str
+    roaming: str = ""
+    replaces: str = ""
+    received_at: str = ""
+
+
+class Feed(_Keys):
+    files: Annotated[str, AfterValidator(_glob)] | None = None
+    format: Format = "table"
+    separator: _Character = ","
+    quote: _Character = '"'
+    headings: bool = True
+    skip_first: _Lines = 0
+    skip_last: _Lines = 0
+    count_in_first: str | None = None
+    count_in_last: str | None = None
+    records: str | None = None
+    scale: Annotated[Decimal, BeforeValidator(_scale)] = Decimal(1)
+    time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
+    zone: Annotated[str, AfterValidator(_zone)] | None = None
+    home: _Texts | None = None
+    fields: Fields
+    categories: dict[str, Annotated[str, AfterValidator(_read_category)]] | None = None
+    keep: dict[str, _Texts] = {}
+    drop: dict[str, _Texts] = {}
+    require: dict[str, _Texts] = {}
+
+    _name: str = PrivateAttr("")
+
+    @classmethod
+    def named(cls, name: str, keys: object) -> Self:
+        feed = cls.model_validate(keys)
+        feed._name = name
+        return feed
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def id_prefix(self) -> str:
+        """What the profile puts before a record's own id."""
+        return self.template(self.fields.id).literals[0].lstrip()
+
+    def template(self, text: str) -> Template:
+        return Template.parse(text, self.format, self.headings)
+
+    @cached_property
+    def row_templates(self) -> list[Template]:
+        texts = (*dict(self.fields).values(), *self.keep, *self.drop, *self.require)
+        return list(map(self.template, texts))
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if faults := list(self._faults()):
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _faults(self) -> Iterator[str]:
+        if self.separator == self.quote:
+            yield "quote: must differ from the separator"
+        if self.records is not None and self.format != "json":
+            yield 'records: needs format = "json"'
+        if self.categories == {}:
+            yield "categories: lists nothing, so every row would be rejected"
+        for name, text in self.fields:
+            if not text.strip() and Fields.model_fields[name].is_required():
+                yield f"fields.{name}: is empty; give a template"
+            yield from self._template_faults(f"fields.{name}", text, must_refer=False)
+        if self.categories is None and self.fields.category and "{" not in self.fields.category:
+            try:
+                _read_category(self.fields.category)
+            except ValueError as error:
+                yield f"fields.category: {error}"
+        for key in ("count_in_first", "count_in_last"):
+            if (count := getattr(self, key)) is not None:
+                yield from self._template_faults(key, count)
+        for table in ("keep", "drop", "require"):
+            for text, values in getattr(self, table).items():
+                key = f'{table}."{printable(text)}"'
+                yield from self._template_faults(key, text)
+                if not values and table != "drop":
+                    yield f"{key}: lists nothing, so no row would be loaded"
+
+    def _template_faults(self, key: str, text: str, must_refer: bool = True) -> Iterator[str]:
+        try:
+            if not self.template(text).references and must_refer:
+                yield f"{key}: has no {{reference}}, so it is the same for every row"
+        except ValueError as error:
+            yield f"{key}: {error}"

@@ -1,0 +1,149 @@
+"""The engine: a file's rows through a profile, into the cells of a usage file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from bot.imports.feeds.body import Body
+from bot.imports.feeds.cell_rows import DelimitedBody
+from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.fixed import FixedBody
+from bot.imports.feeds.json_rows import JsonDocumentBody, JsonLinesBody
+from bot.imports.feeds.templates import Getter
+from bot.imports.formats.detection import is_workbook
+from bot.imports.formats.grid import Table, TableRow
+from bot.imports.formats.header import Columns
+from bot.imports.formats.source import Source
+from bot.imports.problems import CellError, FileError, Rejected, printable
+from bot.values.plurals import counted
+
+_LONGEST_COUNT_DIGITS = 30
+
+
+class _Test(NamedTuple):
+    template: str
+    get: Getter
+    values: frozenset[str]
+
+
+class FeedTable(Table):
+    """Whatever refuses the whole file does so here, before the first row."""
+
+    def __init__(self, source: Source, columns: Columns, feed: Feed, cleanup: ExitStack) -> None:
+        super().__init__()
+        self._feed, self._names = feed, columns.names
+        self._body = body = _open_body(source, feed, cleanup)
+        self.usual_decimal_mark, self.hidden_sheets = body.usual_decimal_mark, [*body.hidden_sheets]
+        self.has_typed_dates = body.has_typed_dates
+        self._fields = [self._field(name) for name in columns.names]
+        self._filters = [(test, True) for test in self._tests(feed.keep)]
+        self._filters += [(test, False) for test in self._tests(feed.drop)]
+        self._required = self._tests(feed.require)
+        self._check_counts()
+
+    def __iter__(self) -> Iterator[TableRow]:
+        left_out = 0  # its own count, since one pass may begin during another
+        for row in self._body.rows():
+            if read := row if isinstance(row, Rejected) else self._read(*row):
+                self.left_out = left_out
+                yield read
+            else:
+                left_out += 1
+        self.left_out, self.hidden_rows = left_out, self._body.hidden_rows
+        yield from self._body.unread_rows()
+
+    def _read(self, line: int, row: Any) -> TableRow | None:
+        """None for a row that is left out."""
+        fault = None
+        for test, must_match in self._filters:
+            try:
+                if (test.get(row) in test.values) is not must_match:
+                    return None
+            except CellError as error:  # another filter may yet leave the row out
+                fault = fault or str(error)
+        if fault := self._body.misfit(row) or fault:
+            return Rejected(line, "", "", fault)
+        cells: list[str] = []
+        try:
+            for test in self._required:
+                if (value := test.get(row)) not in test.values:
+                    wanted = printable(" or ".join(f'"{text}"' for text in sorted(test.values)))
+                    cause = f"the profile requires {wanted}"
+                    return Rejected(line, printable(test.template), value, cause)
+        except CellError as error:
+            return Rejected(line, "", "", str(error))
+        try:
+            for get in self._fields:
+                cells.append(get(row))
+        except CellError as error:
+            value = error.value if isinstance(error, _Unlisted) else ""
+            return Rejected(line, self._names[len(cells)], value, str(error))
+        return line, tuple(cells)
+
+    def _field(self, name: str) -> Getter:
+        feed = self._feed
+        template = feed.template(getattr(feed.fields, name, ""))
+        get = template.bind(self._body.getter, may_be_empty=name != "category")
+        if name == "category" and feed.categories:
+            return _through(get, feed.categories)
+        if name == "roaming" and feed.home is not None:
+            home = feed.home | {""}
+            return lambda row: "" if get(row) in home else "yes"
+        return get
+
+    def _tests(self, table: dict[str, frozenset[str]]) -> list[_Test]:
+        return [_Test(text, self._bind(text), values) for text, values in table.items()]
+
+    def _bind(self, text: str) -> Getter:
+        return self._feed.template(text).bind(self._body.getter)
+
+    def _check_counts(self) -> None:
+        feed, body = self._feed, self._body
+        told = {}
+        for end, text in (("first", feed.count_in_first), ("last", feed.count_in_last)):
+            if text is None:
+                continue
+            try:
+                count = self._bind(text)(body.edge(end == "last")).strip()
+                if not (count.isdecimal() and len(count) <= _LONGEST_COUNT_DIGITS):
+                    raise CellError(f'"{printable(count)}" is not a whole number')
+            except CellError as error:
+                raise FileError(
+                    f"the count of rows in the {end} line is unreadable: {error}; "
+                    "the file may be cut short"
+                ) from None
+            told[end] = int(count)
+        rows = body.count_rows() if told else 0
+        for end, number in told.items():
+            if number != rows:
+                raise FileError(
+                    f"the count in the {end} line says {counted(number, 'row')}, but the file has "
+                    f"{rows}; copy or export it again"
+                )
+
+
+class _Unlisted(CellError):
+    def __init__(self, value: str) -> None:
+        super().__init__("not listed in the profile's [categories]")
+        self.value = value
+
+
+def _through(get: Getter, categories: dict[str, str]) -> Callable[[Any], str]:
+    def category(row: Any) -> str:
+        if (value := get(row)) not in categories:
+            raise _Unlisted(value)
+        return categories[value]
+
+    return category
+
+
+def _open_body(source: Source, feed: Feed, cleanup: ExitStack) -> Body:
+    if is_workbook(source):
+        if feed.format != "table":
+            raise FileError(f"the file is a workbook, but the profile's format is {feed.format}")
+        from bot.imports.feeds.sheet_rows import SheetBody
+
+        return SheetBody(source, feed, cleanup)
+    if feed.format == "json":
+        return (JsonLinesBody if feed.records is None else JsonDocumentBody)(source, feed)
+    return (FixedBody if feed.format == "fixed" else DelimitedBody)(source, feed)

@@ -1,0 +1,34 @@
+"""Cells of which the file says more than their text. They come trimmed."""
+
+from datetime import tzinfo
+
+PADDING = " \t\n\r\x00\xa0\u2007\u202f\u3000\u200b\ufeff"
+
+
+class Number(str):
+    """A cell that its format marks as a number, so its point is a decimal point for certain."""
+
+    __slots__ = ()
+
+
+class Zoned(str):
+    """A time under a heading that names its zone, such as "Time (UTC)"."""
+
+    zone: tzinfo
+
+    def __new__(cls, text: str, zone: tzinfo) -> "Zoned":
+        cell = super().__new__(cls, text.strip(PADDING))
+        cell.zone = zone
+        return cell
+
+
+class Contested(str):
+    """A bare "Number" in a row that also names a caller, so it may be the one dialled."""
+
+    heading: str
+    callers: dict[str, str]  # by their headings
+
+    def __new__(cls, text: str, heading: str, callers: dict[str, str]) -> "Contested":
+        cell = super().__new__(cls, text.strip(PADDING))
+        cell.heading, cell.callers = heading, callers
+        return cell

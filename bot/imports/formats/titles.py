@@ -1,0 +1,89 @@
+"""What the lines above a table say of its amounts and times."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, tzinfo
+
+from bot.imports.cells.column_words import fold, words
+from bot.imports.cells.zones import ZONE_NAME, named_zone
+from bot.imports.problems import FileError, printable
+
+_LONGEST_TITLE_CHARS = 1000
+_WORD = re.compile(r"[^\W\d_]+|€|1/100\b|[0-9][0-9.,]*")
+_CLAUSE_END = re.compile(r"[.!] +(?=[^\W\d])")
+_MOMENT = r"(?:\d[:.]\d\d(?: ?[AaPp][Mm])?|\d[-./]\d\d?[-./]\d+|\d(?:st|nd|th)?,? (?:\w+ )?\d{4})"
+_ENDS_IN_MOMENT = re.compile(rf"{_MOMENT}\W*$")
+_BEGINS_WITH_MOMENT = re.compile(rf"\W*\d*{_MOMENT}")
+
+
+def as_titles(rows: Iterable[list[str]]) -> list[str]:
+    joined = (" ".join(" ".join(cells)[:_LONGEST_TITLE_CHARS].split()) for cells in rows)
+    return list(filter(None, joined))
+
+
+def speaks_of_the_rows(title: str) -> bool:
+    """Whether a line from elsewhere, such as a cover sheet, is about amounts or times."""
+    return bool({"amounts", "times"} & {*_meanings(title)})
+
+
+def require_euros(titles: Iterable[str], has_currency_column: bool) -> None:
+    for title in titles:
+        meanings = _meanings(title)
+        # "5 cents a minute" is a price, and "euros and cents" or "per cent" no unit.
+        in_cents = any(
+            meaning == "fraction" and before not in ("figure", "euro", "per", "and")
+            for before, meaning in zip(["", *meanings], meanings, strict=False)
+        )
+        if in_cents:
+            raise FileError(
+                f'the title "{printable(title, 200)}" says that amounts are not in whole euros; '
+                "export euros, or read usage by a feed profile with a scale"
+            )
+        if "foreign" in meanings and "euro" not in meanings and not has_currency_column:
+            raise FileError(f'the title "{printable(title, 200)}" names another currency than euro')
+
+
+def zone_told(titles: Iterable[str], local: tzinfo) -> tzinfo:
+    """The zone of the times that carry none."""
+    told = {zone: title for title in titles for zone in _zones(title) if not _is_local(zone, local)}
+    if len(told) > 1:
+        both = " and ".join(f'"{printable(title)}"' for title in dict.fromkeys(told.values()))
+        raise FileError(f"{both}: the titles name several time zones; keep the one of the rows")
+    return next(iter(told), local)
+
+
+def _zones(title: str) -> Iterator[tzinfo]:
+    for clause in _CLAUSE_END.split(title):
+        for name in ZONE_NAME.finditer(clause):
+            before, after = clause[: name.start()], clause[name.end() :]
+            if _is_of_the_rows(before, after) and (zone := named_zone(name)):
+                yield zone
+                break  # any other is the same again: "Europe/London (UTC+1)"
+
+
+def _is_of_the_rows(before: str, after: str) -> bool:
+    """As against the zone of a moment in the title, such as when the report was made."""
+    earlier = _meanings(before)
+    near = _meanings(re.split(r"[0-9]", before)[-1]) + _meanings(after)[:1]
+    if "local" in near or "not" in earlier[-3:]:
+        return False
+    if "times" in near:
+        return True
+    if _ENDS_IN_MOMENT.search(before) or _BEGINS_WITH_MOMENT.match(after):
+        return False
+    return "made" not in earlier or "figure" not in earlier
+
+
+def _is_local(zone: tzinfo, local: tzinfo) -> bool:
+    """People write "UTC+2" for Finnish time, and mean its summer time too."""
+    seasons = (datetime(2027, month, 1, tzinfo=local).utcoffset() for month in (1, 7))
+    return zone is not UTC and zone.utcoffset(None) in seasons
+
+
+def _meanings(text: str) -> list[str]:
+    """For each word, what it stands for under `[title]`. Two words may make one."""
+    known, found = words("title"), [fold(word) for word in _WORD.findall(text)]
+    return [
+        known.get(word + following) or known.get(word) or "figure" * word[:1].isdigit()
+        for word, following in zip(found, [*found[1:], ""], strict=False)
+    ]

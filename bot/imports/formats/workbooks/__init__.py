@@ -1,0 +1,1 @@
+"""Excel workbooks: their parts, their cells, and the sheet that holds the rows."""

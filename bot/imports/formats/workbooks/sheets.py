@@ -1,0 +1,141 @@
+"""The one sheet of a workbook that holds the rows, and what the other sheets hold."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+
+from bot.imports.formats.grid import NUMBER_LIKE, GridRow, Table, TableRow, data_rows, is_blank
+from bot.imports.formats.header import (
+    HEADER_WITHIN_ROWS,
+    Columns,
+    Header,
+    HeaderError,
+    Layout,
+    check_header,
+    likeliest_header,
+)
+from bot.imports.formats.source import Source
+from bot.imports.formats.titles import as_titles, speaks_of_the_rows
+from bot.imports.formats.workbooks.cells import HiddenCells, SheetRows
+from bot.imports.formats.workbooks.xlsx import Sheet, Workbook
+from bot.imports.problems import FileError, Rejected, printable
+
+_SHAPES = {
+    "date": re.compile(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}\b.*"),
+    "phone": NUMBER_LIKE,
+    "figure": re.compile(r"[-€\s]*[0-9][0-9.,\s]*€?"),
+    "": re.compile(r"\s*"),
+}
+
+
+class Sheets:
+    def __init__(self, source: Source, cleanup: ExitStack) -> None:
+        self._book = Workbook(source, cleanup)
+        self.visible = [sheet for sheet in self._book.sheets if sheet.is_visible]
+        if not self.visible:
+            raise HeaderError("the workbook has no visible sheet")
+
+    def rows(self, sheet: Sheet) -> SheetRows:
+        return SheetRows(self._book, sheet)
+
+    def top(self, sheet: Sheet) -> list[tuple[int, list[str]]]:
+        rows = islice(self.rows(sheet), HEADER_WITHIN_ROWS)
+        return [row for row in rows if not isinstance(row, Rejected) and not is_blank(row[1])]
+
+    def refuse_several(self, fitting: list[Sheet]) -> None:
+        if len(fitting) > 1:
+            both = " and ".join(f'"{printable(sheet.name)}"' for sheet in fitting[:2])
+            raise FileError(f"the sheets {both} both fit; save each as a file of its own")
+
+    def going_on(self, read: Sheet, places: Collection[int]) -> list[Sheet]:
+        """The other sheets that hold rows like those of `read`, as a cover or summary does not.
+
+        `places` are the columns that every row fills.
+        """
+        others = [sheet for sheet in self._book.sheets if sheet != read]
+        shaped = (_shapes(cells, places) for _, cells in self.top(read)) if others else ()
+        samples = {shapes for shapes in shaped if "phone" in shapes and all(shapes)}
+        return [sheet for sheet in others if _is_like(self.top(sheet), samples, places)]
+
+    def unread_rows(self, sheets: Iterable[Sheet], read: Sheet) -> Iterator[Rejected]:
+        """Each row of the visible ones, rejected, so that none is dropped in silence."""
+        for sheet in filter(lambda sheet: sheet.is_visible, sheets):
+            cause = (
+                f'the sheet "{printable(sheet.name)}" was not read: it has rows, but not the '
+                f'columns of "{printable(read.name)}"; save it, with them, as a file of its own'
+            )
+            for row in self.rows(sheet):
+                if isinstance(row, Rejected) or not is_blank(row[1]):
+                    yield Rejected(row[0], "", "", cause)
+
+
+class SheetTable(Table):
+    def __init__(self, source: Source, columns: Columns, cleanup: ExitStack) -> None:
+        super().__init__()
+        self._sheets, self._columns = Sheets(source, cleanup), columns
+        self._sheet, self._header = self._choose()
+        layout = Layout(self._header.headings, columns)
+        self.unknown_columns, self.known_columns = layout.unknown, self._header.known
+        places = [layout.places[name] for name in columns.required]
+        self._going_on = self._sheets.going_on(self._sheet, places)
+        self.hidden_sheets = [printable(s.name) for s in self._going_on if not s.is_visible]
+        above = self._sheets.top(self._sheet)
+        self.titles = as_titles(cells for line, cells in above if line < self._header.line)
+        for sheet in self._sheets.visible:
+            if sheet != self._sheet and sheet not in self._going_on:
+                notes = as_titles(cells for _, cells in self._sheets.top(sheet))
+                self.titles += filter(speaks_of_the_rows, notes)
+
+    def __iter__(self) -> Iterator[TableRow]:
+        hidden, is_hidden = 0, False
+
+        def noting() -> Iterator[GridRow]:
+            nonlocal is_hidden
+            for row in self._sheets.rows(self._sheet):
+                is_hidden = isinstance(row[1], HiddenCells)
+                yield row
+
+        for row in data_rows(noting(), self._header, self._columns):
+            hidden += is_hidden
+            yield row
+        self.hidden_rows = hidden
+        yield from self._sheets.unread_rows(self._going_on, self._sheet)
+
+    def _choose(self) -> tuple[Sheet, Header]:
+        fitting: dict[Sheet, Header] = {}
+        misses: list[tuple[int, HeaderError]] = []
+        for sheet in self._sheets.visible:
+            header = likeliest_header(self._sheets.top(sheet), self._columns)
+            try:
+                check_header(header, self._columns)
+                fitting[sheet] = header
+            except HeaderError as error:
+                misses.append((len(header.known), error))
+        self._sheets.refuse_several(list(fitting))
+        if not fitting:
+            raise max(misses, key=lambda miss: miss[0])[1]
+        return fitting.popitem()
+
+
+def _is_like(
+    top: list[tuple[int, list[str]]], samples: set[tuple[str, ...]], places: Collection[int]
+) -> bool:
+    if not top:
+        return False
+    # With no headings at all, the columns may have moved as well.
+    first = Counter(_shapes(top[0][1], range(len(top[0][1]))))
+    if len(places) == 1:  # a number alone proves little: a summary lists them under its headings
+        return _shapes(top[0][1], places) in samples
+    return any(Counter(sample) <= first for sample in samples) or any(
+        _shapes(cells, places) in samples for _, cells in top
+    )
+
+
+def _shapes(cells: list[str], places: Iterable[int]) -> tuple[str, ...]:
+    texts = (cells[at][:100] if at < len(cells) else "" for at in places)
+    return tuple(
+        next((shape for shape, pattern in _SHAPES.items() if pattern.fullmatch(text)), "text")
+        for text in texts
+    )

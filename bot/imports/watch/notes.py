@@ -1,0 +1,71 @@
+"""Notes on the files that were taken lately, whose senders may only have stalled."""
+
+import json
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from bot.imports.watch.completeness import Version
+from storage.records import Usage
+
+KEPT_S = 7 * 24 * 3600
+MOST_NOTES = 100  # with an open row, and as many without
+
+
+class OpenRow(NamedTuple):
+    """A file's last row, which no line break ended."""
+
+    record: Usage
+    line: int  # where the row begins
+    last_line: int
+    text: str  # of that last line
+
+
+class Note(NamedTuple):
+    name: str  # the file's, with its stamp
+    version: Version  # that was loaded
+    open_row: OpenRow | None
+    written_s: float
+
+
+class Notes:
+    """They are on disk, for the other instances and for the next start."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def latest(self) -> list[Note]:
+        """Newest first."""
+        paths = self._folder.iterdir() if self._folder.exists() else ()
+        notes = (_read(path) for path in paths if not path.name.startswith("."))
+        return sorted(filter(None, notes), key=lambda note: note.written_s, reverse=True)
+
+    def write(self, name: str, version: Version, open_row: OpenRow | None) -> None:
+        self._folder.mkdir(exist_ok=True)
+        draft = self._folder / ".draft"
+        with draft.open("w") as file:
+            json.dump([version, open_row, time.time()], file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self._folder / name)
+
+    def forget(self, name: str) -> None:
+        (self._folder / name).unlink(missing_ok=True)
+
+    def forget_old(self) -> None:
+        notes = self.latest()
+        for is_open in (True, False):
+            alike = [note for note in notes if bool(note.open_row) is is_open]
+            for place, note in enumerate(alike):
+                if place >= MOST_NOTES or note.written_s < time.time() - KEPT_S:
+                    self.forget(note.name)
+
+
+def _read(path: Path) -> Note | None:
+    with suppress(FileNotFoundError, IsADirectoryError, ValueError, TypeError):
+        version, row, written_s = json.loads(path.read_bytes())
+        open_row = OpenRow(Usage(*row[0]), *row[1:]) if row else None
+        return Note(path.name, Version(*version), open_row, float(written_s))
+    return None
