@@ -17,6 +17,7 @@ COMMANDS = {
     "erase": ("lines.privacy:erase", "Erase everything stored about a number, for good."),
     "explain": ("lines.show:explain", "Tell why a line was alerted or barred."),
     "export": ("lines.privacy:export", "Print everything stored about a number, as JSON."),
+    "feeds": ("files.feeds:feeds", "Write and try profiles for a billing system's own export."),
     "import": ("files.imports:import_group", "Load a file of subscribers or usage."),
     "lines": ("lines.listing:lines", "Print lines as CSV: all, the barred, or those of a plan."),
     "migrate": ("running.database:migrate", "Bring the database to this release's schema."),

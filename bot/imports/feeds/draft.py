@@ -1,0 +1,206 @@
+"""A starting profile for a file: its form, its fields in comments, and what their names suggest."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from bot.imports.cells.column_words import fold, words
+from bot.imports.feeds.cell_rows import heading_key
+from bot.imports.feeds.feed import Fields
+from bot.imports.feeds.json_rows import decode, read_document
+from bot.imports.formats.detection import is_workbook, top_lines
+from bot.imports.formats.grid import is_blank
+from bot.imports.formats.header import USAGE_COLUMNS
+from bot.imports.formats.source import Source
+from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
+from bot.imports.problems import CellError, FileError, Rejected, printable
+
+_MOST_FIELDS = 200
+_DEEPEST_PATH = 6
+_SAMPLE_CHARS = 40
+_RULER_CHARS = 80
+_VALUE = re.compile(r"[-+\s]*[0-9][-0-9.,:/+TZ\s]*")
+_DATE_OR_SERIAL = re.compile(r"[0-9]+(?:[-_.T][0-9]+)*")
+_JSON = re.compile(r'\s*(?:\{\s*(?:"|$)|\[\s*(?:[{\["0-9]|$))')
+_WANTED = {
+    "id": "the feed's name, then the record's id or fields that tell it from all others",
+    "msisdn": "the line that pays",
+    "amount": "its price for the customer",
+    "category": "a field with [categories] below, or one of call, sms, data and the rest",
+    "occurred_at": "when it was used; may join fields, as in {Date} {Time}",
+}
+_OPTIONS = """\
+# scale = "0.01"                     # if amounts are in cents
+# time_format = "%d/%m/%Y %H:%M:%S"  # if times are in an unusual form
+# zone = "UTC"                       # if times carry no zone, and are not local
+# skip_last = 1                      # if the file ends in a total or a checksum"""
+_TABLES = """\
+# roaming = ""
+
+# [categories]
+# VOICE = "call"
+
+# [keep]
+# "{Status}" = ["rated"]
+
+# [require]
+# "{Currency}" = ["EUR"]"""
+
+
+@dataclass
+class _Form:
+    keys: dict[str, object] = field(default_factory=dict)
+    samples: dict[str, str] = field(default_factory=dict)  # by reference
+    picture: list[str] = field(default_factory=list)
+
+
+def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> str:
+    """Valid TOML. A field that no name suggests is left empty, so that nothing is guessed."""
+    form = _form_of(source, cleanup)
+    files = {"files": _pattern(file_name)} if file_name else {}
+    keys = [f"{key} = {_toml(value)}" for key, value in (files | form.keys).items()]
+    samples = dict(islice(form.samples.items(), _MOST_FIELDS))
+    references = {printable(f"{{{each}}}"): sample for each, sample in samples.items()}
+    width = min(_SAMPLE_CHARS, max(map(len, references), default=0))
+    shown = [f"{each:{width}}  {printable(v, _SAMPLE_CHARS)}" for each, v in references.items()]
+    return "\n".join(
+        (
+            "# A draft. Fill in [fields], then run: saldobot feeds try FILE --profile THIS.toml",
+            *keys,
+            _OPTIONS,
+            "\n# The file's fields, each with a value from it:",
+            *(f"#   {line}".rstrip() for line in shown + form.picture),
+            "\n[fields]",
+            *_fields(samples, file_name),
+            _TABLES,
+        )
+    )
+
+
+def _fields(samples: dict[str, str], file_name: str | None) -> Iterator[str]:
+    parties = {each: words("party").get(fold(each)) for each in samples}
+    feed_name = re.search("[a-z]+", (file_name or "").lower())
+    for name in filter(lambda name: Fields.model_fields[name].is_required(), Fields.model_fields):
+        fitting = [each for each in samples if USAGE_COLUMNS.name_of(each) == name]
+        if name == "msisdn" and "caller" in parties.values():  # a bare "number" may be dialled
+            fitting = [each for each in fitting if parties[each] != "number"]
+        template = f"{{{fitting[0]}}}" if len(fitting) == 1 else ""
+        if template and name == "id":
+            template = f"{feed_name[0] if feed_name else 'feed'}-{template}"
+        yield f"{name} = {_toml(template)}  # {_WANTED[name]}"
+
+
+def _pattern(file_name: str) -> str:
+    plain = "".join(c if c.isprintable() and c not in "[]*" else "?" for c in file_name)
+    return _DATE_OR_SERIAL.sub("*", plain)
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _form_of(source: Source, cleanup: ExitStack) -> _Form:
+    if is_workbook(source):
+        from bot.imports.formats.workbooks.sheets import Sheets
+
+        sheets = Sheets(source, cleanup)
+        tops = ([cells for _, cells in sheets.top(sheet)] for sheet in sheets.visible)
+        if not (rows := max(tops, key=lambda top: sum(map(len, top)))):
+            raise FileError("the workbook is empty")
+        widest = max(map(len, rows))
+        return _table({}, rows, next(at for at, row in enumerate(rows) if len(row) * 2 > widest))
+    if _JSON.match(source.head().decode("utf-8-sig", "ignore").replace("\0", "")):
+        return _json(source)
+    if not (lines := top_lines(source)):
+        raise FileError("the file begins with nothing but blank lines")
+    return _delimited(lines) or _fixed(lines)
+
+
+def _delimited(lines: list[str]) -> _Form | None:
+    numbered = [each for each in enumerate(lines) if not DECLARED_SEPARATOR.fullmatch(each[1])]
+    best: tuple[int, _Form | None] = (0, None)
+    for separator in SEPARATORS:
+        in_single_quotes = sum(f"'{separator}'" in line for line in lines) * 2 >= len(lines)
+        quote = "'" if in_single_quotes else '"'
+        split = Splitter(numbered, separator, quote)
+        rows = [row[1] for row in split if not isinstance(row, Rejected)]
+        widths = Counter(len(cells) for cells in rows)
+        width = max(widths, key=lambda each: each * widths[each], default=0)
+        if width < 3 or (score := (width - 1) * widths[width]) <= best[0]:
+            continue
+        first = next(
+            (at for at, row in enumerate(rows) if len(row) == width and _is_full(row)), None
+        )
+        if first is None:
+            continue
+        keys: dict[str, object] = {"separator": separator} if separator != "," else {}
+        keys |= {"quote": quote} if in_single_quotes else {}
+        best = score, _table(keys, rows, first)
+    return best[1]
+
+
+def _is_full(cells: list[str]) -> bool:
+    """A title fills a cell or two."""
+    return sum(1 for cell in cells if cell.strip()) > 2
+
+
+def _table(keys: dict[str, object], rows: list[list[str]], first: int) -> _Form:
+    keys |= {"skip_first": first} if first else {}
+    top, *rest = rows[first:]
+    headings = [""] * len(top)
+    if any(map(_VALUE.fullmatch, top)):
+        keys["headings"], rest = False, [top, *rest]
+    else:
+        headings = [" ".join(cell.split()) for cell in top]
+    uses, samples = Counter(map(heading_key, headings)), {}
+    for at, heading in enumerate(headings):
+        is_usable = heading and uses[heading_key(heading)] == 1 and heading.isprintable()
+        reference = heading if is_usable and not set("{}#") & set(heading) else f"#{at + 1}"
+        values = (row[at] for row in rest if not is_blank(row[at : at + 1]))
+        samples[reference] = next(values, "").strip()
+    return _Form(keys, samples)
+
+
+def _fixed(lines: list[str]) -> _Form:
+    row = printable(lines[len(lines) // 2].rstrip("\n").replace("\t", " "), 10 * _RULER_CHARS)
+    picture = ["Name characters by their places, as in {3-14}."]
+    for start in range(0, len(row), _RULER_CHARS):
+        part = row[start : start + _RULER_CHARS]
+        picture += ["".join(f"|{start + at + 1:<9}" for at in range(0, len(part), 10)), part]
+    return _Form({"format": "fixed"}, picture=picture)
+
+
+def _json(source: Source) -> _Form:
+    keys: dict[str, object] = {"format": "json"}
+    rows: list[Any] = []
+    with suppress(FileError, CellError):  # then it is no JSON Lines
+        lines = top_lines(source)
+        rows += map(decode, lines) if len(lines) > 1 else ()
+    if not rows:
+        document = read_document(source)[0]
+        lists = [(path, found) for path, found in _walk(document, into_lists=False) if found]
+        lists = [(p, v) for p, v in lists if isinstance(v, list) and isinstance(v[0], dict | list)]
+        rows = [document]
+        if lists:
+            keys["records"], rows = max(lists, key=lambda each: len(each[1]))
+    samples: dict[str, str] = {}
+    for row in rows[:100]:
+        for path, value in islice(_walk(row), _MOST_FIELDS):
+            text = "" if value is None else str(value).lower() if type(value) is bool else value
+            if isinstance(text, str) and path.isprintable() and not samples.get(path):
+                samples[path] = text
+    return _Form(keys, samples)
+
+
+def _walk(value: Any, path: tuple[str, ...] = (), into_lists: bool = True) -> Iterator[Any]:
+    """Each innermost value with its path."""
+    if len(path) < _DEEPEST_PATH and isinstance(value, (dict | list) if into_lists else dict):
+        for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _walk(inner, (*path, str(step)), into_lists)
+    else:
+        yield ".".join(path), value
