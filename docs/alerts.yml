@@ -32,11 +32,24 @@ groups:
           summary: A subscriber's alert has waited over five minutes to be sent.
 
       - alert: SaldobotWebhookBehind
-        expr: max(saldobot_webhook_oldest_seconds) > 300
+        expr: max by (endpoint) (saldobot_webhook_endpoint_oldest_seconds) > 300
         for: 1m
         labels: { severity: page }
         annotations:
-          summary: The webhook is five minutes behind, so bars may not reach the network.
+          summary: "The webhook {{ $labels.endpoint }} is five minutes behind, so bars or fees may not arrive."
+
+      - alert: SaldobotWebhookFailing
+        expr: max by (endpoint) (saldobot_webhook_endpoint_failing) == 1
+        for: 2m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The webhook {{ $labels.endpoint }} does not take an event. saldobot webhook list tells why."
+
+      - alert: SaldobotClockInDoubt
+        expr: saldobot_clock_in_doubt == 1
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.instance }} does not believe its system clock. /readyz tells why."
 
       - alert: SaldobotPeriodsOverdue
         expr: max(saldobot_overdue_oldest_seconds) > 900

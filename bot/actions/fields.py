@@ -18,6 +18,7 @@ from bot.values.instants import parse_instant
 from bot.values.money import parse_amount
 from bot.values.numbers import NumberError
 
+_LOST_PLUS = re.compile(r" (?=[1-9][0-9]{6,}\Z)")
 _UNSTORABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
@@ -28,12 +29,19 @@ class Model(BaseModel):
 
 
 class PageQuery(Model):
-    """A parameter left blank counts as absent, so that a first page can have an empty cursor."""
+    """A parameter left blank counts as absent, so that a first page can have an empty cursor.
+
+    A number's unescaped plus arrives as a space, and a foreign number would pass for a local one.
+    """
 
     @model_validator(mode="before")
     @classmethod
-    def _blank_is_absent(cls, given: dict[str, str]) -> dict[str, str]:
-        return {name: value for name, value in given.items() if value}
+    def _as_meant(cls, given: dict[str, str]) -> dict[str, str]:
+        return {
+            name: "+" + value[1:] if _LOST_PLUS.match(value) else value
+            for name, value in given.items()
+            if value
+        }
 
 
 def plain_text(text: str) -> str:

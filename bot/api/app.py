@@ -15,6 +15,7 @@ from bot.api.routes import (
     clock,
     events,
     health,
+    listing,
     privacy,
     prometheus,
     subscriptions,
@@ -34,6 +35,7 @@ async def get_openapi(call: Call) -> web.Response:
 
 
 ROUTES: list[Route] = [
+    *listing.routes.declared,
     *subscriptions.routes.declared,
     *caps.routes.declared,
     *privacy.routes.declared,

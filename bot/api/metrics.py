@@ -20,6 +20,7 @@ from bot.actions.lines.usage import not_counted_so_far
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.api.webhook_metrics import webhook_metrics
 from bot.ledger.clock import real_time
+from bot.ledger.clock_doubt import doubt_of_service
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import SubmitResult
 from bot.smpp.link import Link
@@ -123,6 +124,11 @@ class Metrics(Collector):
             _gauge("inbox_texts", "Subscribers' texts that wait for an agent.", unanswered),
             _gauge(
                 "inbox_oldest_seconds", "How long the oldest has waited.", _seconds(now, asked_at)
+            ),
+            _gauge(
+                "clock_in_doubt",
+                "Whether the system clock has jumped, or is behind the latest time stored.",
+                bool(await doubt_of_service(db, self._ledger.context.settings)),
             ),
             *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(

@@ -11,14 +11,12 @@ from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables import clock
 
-CLOCK_IN_DOUBT = "clock_in_doubt"
-
 
 class ClockInDoubt(Refused):
     """The same request may succeed once the clock is right."""
 
     def __init__(self, detail: str) -> None:
-        super().__init__(CLOCK_IN_DOUBT, detail)
+        super().__init__("clock_in_doubt", detail)
 
 
 class Doubt(NamedTuple):

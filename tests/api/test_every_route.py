@@ -11,6 +11,7 @@ from tests.support.service import LINE, TOKEN, until
 S = "/v1/subscriptions/{number}"
 OPEN = {"GET /healthz", "GET /readyz", "GET /openapi.json", "POST /ussd/{token}"}
 READING = {
+    "GET /v1/subscriptions",
     f"GET {S}",
     f"GET {S}/traffic/{{kind}}",
     f"GET {S}/timeline",

@@ -6,6 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from bot.actions.staff.api_tokens import IssueToken, RevokeToken
+from bot.actions.webhooks.managing import AddEndpoint
 from bot.service import running
 from bot.values.instants import HOUR
 from storage.engine.database import Unavailable
@@ -120,6 +121,8 @@ async def test_it_answers_when_postgresql_has_stopped(postgres):
 
 
 async def test_the_alert_rules_and_the_manual_name_metrics_that_exist(api):
+    nobody = f"http://127.0.0.1:{free_port()}/"
+    await api.ledger.submit(AddEndpoint("bars", nobody, ["bar.set"], "test"))
     await api.add_line()
     await api.spend(1)
     samples = [name.split() for name in await scrape(api)]

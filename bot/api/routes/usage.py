@@ -19,6 +19,7 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
+from bot.actions.clock import put_off_by_clock
 from bot.actions.fields import AmountField, InstantField, Model, Msisdn
 from bot.actions.lines.corrections import VoidUsage
 from bot.actions.lines.usage import RecordUsage
@@ -124,6 +125,8 @@ async def post_usage(call: Call, body: UsageBody) -> UsageAnswer:
             RejectedRecord(index=indexes[position], code=code, detail=f"{field}: {detail}")
             for position, field, code, detail in tally.rejected
         )
+    if put_off := await put_off_by_clock(call.ledger, (each.code for each in answer.rejected)):
+        raise put_off
     answer.rejected.sort(key=lambda rejected: rejected.index)
     return answer
 
