@@ -102,7 +102,8 @@ async def test_a_token_that_worked_still_does_while_the_database_is_down(api, mo
         raise Unavailable("down")
         yield
 
-    monkeypatch.setattr(api.ledger.database, "read", down)
+    for way in ("read", "glance"):
+        monkeypatch.setattr(api.ledger.database, way, down)
     found = await scrape(api, scraper)
     assert (found["database_up"], "outbox_texts notice" in found) == (0, False)
     assert [await scrape(api, token) for token in (revoked, feed, "guess")] == [503] * 3
