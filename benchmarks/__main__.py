@@ -9,19 +9,21 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from benchmarks import latency, throughput
+from benchmarks import decisions, latency, postgresql, starting, throughput
 from benchmarks.rig import Rig
 from benchmarks.timing import WrongAnswer
 
 _BENCHMARKS = {
     "saldo": throughput.saldo,
     "usage": throughput.usage,
+    "traffic": decisions.traffic,
+    "version": starting.version,
     "alerts": latency.alerts,
     "broadcast": latency.broadcast,
     "import": latency.importing,
     "periods": latency.periods,
     "scale": throughput.scale,
-    "postgresql": throughput.postgresql,
+    "postgresql": postgresql.against_sqlite,
 }
 
 

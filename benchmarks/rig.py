@@ -6,7 +6,7 @@ import secrets
 import shutil
 import sys
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,12 +40,22 @@ async def running(
         await process.wait()
 
 
-async def saldobot(database_url: str, *arguments: str | Path, **settings: str) -> None:
+async def wait_for_port(port: int) -> None:
+    async with asyncio.timeout(30):
+        while True:
+            with suppress(ConnectionError):
+                (await asyncio.open_connection("127.0.0.1", port))[1].close()
+                return
+            await asyncio.sleep(0.05)
+
+
+async def saldobot(database_url: str, *arguments: str | Path, **settings: str) -> str:
     environment, pipe = _environment(database_url, **settings), asyncio.subprocess.PIPE
     command = (sys.executable, "-m", "bot", *arguments)
     async with running(*command, env=environment, stdout=pipe, stderr=pipe) as process:
         output = await asyncio.wait_for(process.communicate(), LONGEST_RUN_S)
     require(process.returncode == 0, f"saldobot {arguments[0]} failed: {b''.join(output).decode()}")
+    return output[0].decode()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,16 +1,15 @@
 """How much the service does, against its peers and against itself."""
 
 import itertools
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Container
 
 from benchmarks import population
 from benchmarks.loads import saldo_flood, usage_flood
 from benchmarks.peers import kannel
 from benchmarks.peers.bare_sqlite import bare_loop
-from benchmarks.rig import WINDOW, Rig, Served, saldobot, serve
+from benchmarks.rig import WINDOW, Rig, Served, serve
 from benchmarks.smsc import LoadSmsc
 from benchmarks.timing import Finding, Pairs
-from tests.support.postgres import Postgres, find_programs
 
 _FLOOD, _ONE_BY_ONE = 30_000, 2000
 _BATCHES = 60
@@ -58,8 +57,11 @@ async def usage(rig: Rig) -> AsyncIterator[Finding]:
     yield Finding(work, rates.describe("records a second"), "at least 0.4×", rates.ratio >= 0.4)
 
 
-async def _both_floods(served: Served, lines: int, name: str) -> tuple[float, float]:
-    texts = await saldo_flood(served.smsc, population.scattered(lines), _FLOOD, WINDOW)
+async def both_floods(
+    served: Served, lines: int, name: str, silent: Container[int] = ()
+) -> tuple[float, float]:
+    asking = (number for number in population.scattered(lines) if number not in silent)
+    texts = await saldo_flood(served.smsc, asking, _FLOOD, WINDOW)
     return texts.per_second, await usage_flood(
         served, population.usage_batches(name, lines, _BATCHES)
     )
@@ -71,7 +73,7 @@ async def scale(rig: Rig) -> AsyncIterator[Finding]:
         rates = []
         for lines in (rig.lines, rig.lines // 10):
             async with serve(await rig.fresh_sqlite(lines)) as served:
-                rates.append(await _both_floods(served, lines, "u"))
+                rates.append(await both_floods(served, lines, "u"))
                 peaks_mb.append(served.peak_memory_mb)
         texts.append((rates[0][0], rates[1][0]))
         records.append((rates[0][1], rates[1][1]))
@@ -82,29 +84,3 @@ async def scale(rig: Rig) -> AsyncIterator[Finding]:
         )
     peak_mb = max(peaks_mb)
     yield Finding("Peak resident memory", f"**{peak_mb:.0f} MB**", "under 400 MB", peak_mb < 400)
-
-
-async def postgresql(rig: Rig) -> AsyncIterator[Finding]:
-    if not find_programs():
-        yield Finding("PostgreSQL", "not measured: install postgresql")
-        return
-    lines, server = rig.lines // 10, Postgres(fsync=True)
-    texts, records = {1: Pairs(), 2: Pairs()}, {1: Pairs(), 2: Pairs()}
-    try:
-        for _ in range(min(rig.rounds, 3)):
-            async with serve(await rig.fresh_sqlite(lines)) as served:
-                sqlite = await _both_floods(served, lines, "u")
-            for instances in texts:
-                url = server.new_database()
-                await saldobot(f"sqlite:///{await rig.fresh_sqlite(lines)}", "copy", url)
-                async with serve(url, instances) as served:
-                    rates = await _both_floods(served, lines, "u")
-                texts[instances].append((rates[0], sqlite[0]))
-                records[instances].append((rates[1], sqlite[1]))
-    finally:
-        server.remove()
-    for instances, title in ((1, "one instance"), (2, "two instances")):
-        for work, pairs in (("SALDO", texts[instances]), ("Usage", records[instances])):
-            yield Finding(
-                f"{work} on PostgreSQL, {title}, against SQLite", pairs.describe("a second")
-            )

@@ -7,11 +7,11 @@ import shutil
 import subprocess
 import sys
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.rig import running
+from benchmarks.rig import running, wait_for_port
 from benchmarks.smsc import LoadSmsc, load_smsc
 from tests.support.postgres import free_port
 
@@ -59,15 +59,6 @@ def _configuration(smsc_port: int, box_port: int, application_port: int) -> str:
     )
 
 
-async def _wait_for_port(port: int) -> None:
-    async with asyncio.timeout(30):
-        while True:
-            with suppress(ConnectionError):
-                (await asyncio.open_connection("127.0.0.1", port))[1].close()
-                return
-            await asyncio.sleep(0.05)
-
-
 @asynccontextmanager
 async def kannel(database: Path) -> AsyncIterator[LoadSmsc]:
     async with AsyncExitStack() as stack:
@@ -81,7 +72,7 @@ async def kannel(database: Path) -> AsyncIterator[LoadSmsc]:
 
         application = ("-m", "benchmarks.peers.kannel_application", database, str(application_port))
         await stack.enter_async_context(running(sys.executable, *application))
-        await _wait_for_port(application_port)
+        await wait_for_port(application_port)
         options = {"cwd": folder, "env": {"PATH": _SEARCH_PATH, "LD_PRELOAD": str(library)}}
         for program in ("bearerbox", "smsbox"):
             await stack.enter_async_context(running(program, "-v", "4", "kannel.conf", **options))

@@ -106,7 +106,7 @@ class Ledger:
 
     async def read(self, msisdn: str) -> Account:
         """A copy of one line. Waits for no writer, and nothing done to it is saved."""
-        async with self.database.read() as db:
+        async with self.database.glance() as db:
             line = (await lines.read(db, [msisdn])).get(msisdn)
             if line is None:
                 raise unknown_line()
