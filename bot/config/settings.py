@@ -22,6 +22,7 @@ from yarl import URL
 
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.config.platforms import is_service_link
+from bot.config.sign_on import SignOnSettings
 from bot.smpp.codec.coding import first_non_gsm, septet_count
 from bot.smpp.settings import LinkSettings
 from bot.values.instants import parse_instant
@@ -44,7 +45,7 @@ def _names(listed: object) -> object:
     return tuple(dict.fromkeys(filter(None, map(str.strip, listed.split(",")))))
 
 
-class Settings(BaseSettings, LinkSettings):
+class Settings(BaseSettings, SignOnSettings, LinkSettings):
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
         env_ignore_empty=True,

@@ -1,5 +1,6 @@
 """Puts the console together: its pages, its headers and its error page."""
 
+import asyncio
 from contextlib import suppress
 from http import HTTPStatus
 
@@ -19,6 +20,9 @@ from bot.console.inbox import answering
 from bot.console.lines import care, line_page
 from bot.console.overview import front_page
 from bot.console.overview.census import SURVEYS, Surveys
+from bot.console.reports import report_page
+from bot.console.sign_on import round_trip
+from bot.console.sign_on.provider import Provider
 from bot.console.staff import access, audit, users
 from bot.console.uploads import uploading
 from bot.console.uploads.loading import LOADER, Loader
@@ -46,6 +50,7 @@ PAGES = [
     page
     for module in (
         access,
+        round_trip,
         front_page,
         line_page,
         care,
@@ -54,6 +59,7 @@ PAGES = [
         following,
         uploading,
         endpoints,
+        report_page,
         audit,
         users,
         assets,
@@ -94,6 +100,9 @@ def mount_console(app: web.Application) -> None:
     ledger = app[LEDGER]
     app[access.DOOR], app[SURVEYS], app[LOADER] = Door(ledger), Surveys(ledger), Loader(ledger)
     app[CATALOGS], app[REPEATS] = load_catalogs(ledger.context.settings.locales_dir), Repeats()
+    app[report_page.TURN] = asyncio.Lock()
+    if ledger.context.settings.oidc_issuer:
+        app[round_trip.PROVIDER] = Provider(ledger.context.settings)
     app.middlewares.append(_as_console)
     app.on_cleanup.extend([lambda _: app[SURVEYS].close(), lambda _: app[LOADER].close()])
     add_pages(app, PAGES)

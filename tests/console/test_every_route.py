@@ -12,10 +12,12 @@ from storage.tables.staff import audit
 LINE = "/lines/+358401234568"
 CHANGES = ("limit", "activate", "lift", "remove", "transfer")
 OPEN = [("GET", "/sign-in"), ("POST", "/sign-in"), ("GET", "/static/icon.svg"), ("GET", "/welcome")]
+OPEN += [("GET", "/sign-on"), ("GET", "/sign-on/callback")]
 NEEDS = {
     "viewer": [
         *(("GET", path) for path in ("/", "/lines", LINE, "/broadcasts", "/broadcasts/1")),
         *(("GET", path) for path in ("/inbox", "/inbox/1", "/webhooks", "/account")),
+        *(("GET", path) for path in ("/reports", "/reports.csv")),
         ("POST", "/account"),
         ("POST", "/language"),
         ("POST", "/sign-out"),
@@ -131,7 +133,8 @@ async def test_every_page_is_under_the_strict_policy_and_needs_no_exception(serv
         policy = page.headers["Content-Security-Policy"]
         assert policy.startswith("default-src 'none'") and "unsafe" not in policy
         assert page.headers["Cache-Control"] == "no-store"
-        assert page.headers["Content-Type"] == "text/html; charset=utf-8"
+        kind = "csv" if path == "/reports.csv" else "html"
+        assert page.headers["Content-Type"] == f"text/{kind}; charset=utf-8"
         for tag, attributes in page.tags:
             assert tag != "style" and (tag != "script" or "src" in attributes)
             assert not [name for name in attributes if name == "style" or name.startswith("on")]

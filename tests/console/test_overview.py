@@ -4,7 +4,7 @@ import pytest
 
 from bot.console.frame import cached
 from bot.console.frame.cached import Cached
-from bot.console.frame.charts import alert_chart
+from bot.console.frame.charts import day_chart
 from bot.console.overview import census
 from bot.console.staff import audit
 from storage.engine.database import Unavailable
@@ -54,7 +54,7 @@ async def test_lines_and_alerts_are_counted_across_stretches(api, monkeypatch):
 
 @pytest.mark.parametrize(("most", "top"), [(0, 2), (7, 8), (11, 12), (21, 40), (1234, 1400)])
 def test_the_alert_chart_has_a_round_top(most, top):
-    assert alert_chart([(0, most)]).top == top
+    assert day_chart([(0, most)]).top == top
 
 
 async def test_a_slow_count_is_shared_is_not_waited_for_and_is_not_soon_repeated(monkeypatch):

@@ -54,6 +54,13 @@ async def _require_another_admin(db: Connection, user: User) -> None:
         raise Refused("last_admin", f"{user.name} is the last admin; make another one first")
 
 
+def _require_own(user: User) -> None:
+    """A password would go round the provider's second factor, and a role would not last."""
+    if user.identity:
+        detail = f"{user.name} signs on through the provider, which also gives the role"
+        raise Refused("provider_decides", detail)
+
+
 @dataclass
 class AddUser(Request[None]):
     name: str
@@ -92,6 +99,7 @@ class SetPassword(_UserChange):
     password_hash: str
 
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        _require_own(user)
         await users.put(db, user._replace(password_hash=self.password_hash))
         await attempts.forget_under(db, name_key(user.name))
         return "user.password", ""
@@ -102,6 +110,7 @@ class SetRole(_UserChange):
     role: Role
 
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
+        _require_own(user)
         if self.role != "admin":
             await _require_another_admin(db, user)
         await users.put(db, user._replace(role=self.role))

@@ -7,6 +7,7 @@ import click
 from bot.cli.running.checks.caps import check_caps
 from bot.cli.running.checks.database import check_database
 from bot.cli.running.checks.settings import check_settings
+from bot.cli.running.checks.sign_on import check_sign_on
 from bot.cli.running.checks.smsc import check_smsc
 from bot.cli.running.checks.verdicts import tell
 from bot.cli.running.checks.webhooks import check_webhooks
@@ -17,6 +18,7 @@ from bot.ledger.context import Context
 _SUBJECTS = (
     check_database,
     check_webhooks,
+    check_sign_on,
     check_smsc,
 )
 

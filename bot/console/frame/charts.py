@@ -29,12 +29,12 @@ class SpendChart(NamedTuple):
 
 class Column(NamedTuple):
     day: Instant
-    alerts: int
+    value: int
     x: float
     height: float
 
 
-class AlertChart(NamedTuple):
+class DayChart(NamedTuple):
     columns: list[Column]
     width: float  # of one column
     top: int
@@ -67,13 +67,15 @@ def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> Sp
     )
 
 
-def alert_chart(days: Sequence[tuple[Instant, int]]) -> AlertChart:
-    top, slot = _round_up(max(count for _, count in days)), 100 / len(days)
+def day_chart(days: Sequence[tuple[Instant, int]], unit: int = 1) -> DayChart:
+    """A column a day, under a top that is a round number of units."""
+    top = unit * _round_up(-(-max(0, *(value for _, value in days)) // unit))
+    slot = 100 / len(days)
     columns = [
-        Column(day, count, round(slot * (index + 0.15), 2), round(100 * count / top, 2))
-        for index, (day, count) in enumerate(days)
+        Column(day, value, round(slot * (index + 0.15), 2), round(100 * max(0, value) / top, 2))
+        for index, (day, value) in enumerate(days)
     ]
-    return AlertChart(columns, round(slot * 0.7, 2), top)
+    return DayChart(columns, round(slot * 0.7, 2), top)
 
 
 def _round_up(count: int) -> int:

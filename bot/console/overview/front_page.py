@@ -5,7 +5,7 @@ import asyncio
 from aiohttp import web
 
 from bot.api.route import LINK
-from bot.console.frame.charts import alert_chart
+from bot.console.frame.charts import day_chart
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit
 from bot.console.overview.census import SURVEYS
@@ -46,6 +46,6 @@ async def show_overview(visit: Visit) -> web.Response:
         is_outbox_stuck=text_age > _STUCK_TEXT,
         census=census,
         census_age=census_age if census_age > _OLD_CENSUS else 0,
-        chart=alert_chart(census.alerts) if census else None,
+        chart=day_chart(census.alerts) if census else None,
         near_percent=NEAR_PERCENT,
     )

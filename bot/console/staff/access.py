@@ -48,13 +48,17 @@ def _status(refusal: Refused) -> int:
     return 429 if isinstance(refusal, Throttled) else 422
 
 
-@pages.add("GET", "/sign-in", None)
-async def sign_in_form(visit: Visit) -> web.Response:
+def sign_in_page(visit: Visit, status: int = 200, error: Refused | None = None) -> web.Response:
     if not re.fullmatch("[0-9a-f]{64}", visit.secret):
         visit.secret = secrets.token_hex(32)
-    response = visit.render("staff/sign_in.html")
+    response = visit.render("staff/sign_in.html", status, error=error)
     cookies.set_cookie(visit.request, response, cookies.VISITOR, visit.secret)
     return response
+
+
+@pages.add("GET", "/sign-in", None)
+async def sign_in_form(visit: Visit) -> web.Response:
+    return sign_in_page(visit)
 
 
 @pages.add("POST", "/sign-in", None)

@@ -49,6 +49,7 @@ ACTORS = {
     "cli": N_("the command line"),
     "anonymous": N_("someone unknown"),
     "clock": N_("the clock"),
+    "provider": N_("the sign-on provider"),
     "subscriber": N_("the subscriber"),
 }
 

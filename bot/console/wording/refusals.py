@@ -26,6 +26,16 @@ REFUSALS = {
     "unknown_user": N_("No user has this name."),
     "weak_password": N_("The password is too weak."),
     "wrong_password": N_("The name or the password is wrong."),
+    # single sign-on
+    "no_group": N_("None of your groups gives a role here. Ask an admin."),
+    "provider_decides": N_("This user signs on through the provider, which also gives the role."),
+    "provider_failed": N_("Single sign-on is not working. The service's log tells why."),
+    "provider_refused": N_("The provider did not let you in."),
+    "stale_sign_on": N_("This sign-on is out of date, or began elsewhere. Try again."),
+    # reports
+    "bad_day": N_("Give the days as in 2027-03-01."),
+    "days_reversed": N_("The first day is after the last."),
+    "too_many_days": N_("That is too many days for one report."),
     # a line
     "bad_amount": N_("Give an amount in euros, such as 500."),
     "bad_number": N_("Give a phone number, such as 040 123 4567."),

@@ -1,4 +1,4 @@
-"""The inbox, a user's language and disabling, and the audit log by user."""
+"""The inbox, a user's language, disabling and identity, and indexes for audit and reports."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -15,7 +15,9 @@ def upgrade() -> None:
     op.add_column(
         "users", sa.Column("disabled", sa.Boolean, nullable=False, server_default=sa.false())
     )
+    op.add_column("users", sa.Column("identity", KEY))
     op.create_index("audit_actor", "audit", ["actor", "stamp"])
+    op.create_index("events_time", "events", ["at", "id"])
 
     op.create_table(
         "inbox",

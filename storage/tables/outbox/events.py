@@ -26,6 +26,7 @@ events = Table(
     Column("push_due", BigInteger),  # real time of the next attempt; null once `default` took it
     Column("push_attempts", Integer, nullable=False, server_default="0"),
     Index("events_line", "msisdn", "id"),
+    Index("events_time", "at", "id"),
     sqlite_autoincrement=True,
 )
 _unpushed = events.c.push_due.is_not(None)

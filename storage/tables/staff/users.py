@@ -18,6 +18,7 @@ users = Table(
     Column("created_at", BigInteger, nullable=False),
     Column("language", Text),  # of the console, once the user has chosen one
     Column("disabled", Boolean, nullable=False, server_default=false()),
+    Column("identity", Key),  # a digest of who the sign-on provider says this is
 )
 
 
@@ -28,12 +29,14 @@ class User(NamedTuple):
     created_at: Instant
     language: str | None = None
     disabled: bool = False
+    identity: str | None = None
 
 
 _ACCESS_LOCK = -20
 
 _ALL = Query(select(users).order_by(users.c.name))
 _NAMED = Query(select(users).where(users.c.name == param("name")))
+_IDENTIFIED = Query(select(users).where(users.c.identity == param("identity")))
 _PUT = upsert(users)
 _REMOVE = Query(delete(users).where(users.c.name == param("name")))
 
@@ -49,6 +52,11 @@ async def every(db: Connection) -> list[User]:
 
 async def find(db: Connection, name: str) -> User | None:
     row = await db.row(_NAMED, name=name)
+    return None if row is None else User._make(row)
+
+
+async def with_identity(db: Connection, identity: str) -> User | None:
+    row = await db.row(_IDENTIFIED, identity=identity)
     return None if row is None else User._make(row)
 
 

@@ -1,0 +1,64 @@
+"""Letting in a person whom the operator's identity provider vouches for."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bot.actions.staff.api_tokens import digest_of
+from bot.actions.staff.sessions import OpenSession
+from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.users import usual_spelling
+from bot.ledger.batch import Batch
+from bot.ledger.request import Request
+from storage.tables.staff import sessions, users
+from storage.tables.staff.users import User
+
+_WIDEST_FIRST = ("admin", "care", "broadcaster", "viewer")
+_ACTOR = "provider"
+
+
+class Person(NamedTuple):
+    issuer: str
+    subject: str  # with the issuer, the only claim that is stable and unique
+    name: str
+    roles: frozenset[str]
+
+    @property
+    def identity(self) -> str:
+        return digest_of(f"{self.issuer} {self.subject}")
+
+
+@dataclass(slots=True)
+class SignOn(Request[str | None]):
+    """Answers with a session's secret, or with None if none of the person's groups has a role."""
+
+    person: Person
+    address: str
+
+    async def apply(self, batch: Batch) -> str | None:
+        db = batch.db
+        await users.lock_access(db)
+        user = await users.with_identity(db, self.person.identity)
+        role = next((role for role in _WIDEST_FIRST if role in self.person.roles), None)
+        if user and role != user.role:
+            await sessions.end_all(db, user.name)
+        if role is None:
+            subject = f"user {user.name}" if user else "unknown user"
+            batch.audit("anonymous", "user.sign_in_failed", subject, f"from {self.address}")
+            return None
+        if user is None:
+            name = await self._free_name(batch)
+            user = User(name, role, "", batch.now, identity=self.person.identity)
+            batch.audit(_ACTOR, "user.add", f"user {name}", role)
+        elif role != user.role and not user.disabled:
+            batch.audit(_ACTOR, "user.role", f"user {user.name}", f"from {user.role} to {role}")
+            user = user._replace(role=role)
+        await users.put(db, user)
+        return await OpenSession(user, Attempt(user.name, self.address)).apply(batch)
+
+    async def _free_name(self, batch: Batch) -> str:
+        """People may choose their name at the provider, so a name never leads to an account."""
+        spelled = re.sub(r"[^a-z0-9._@-]+", "-", usual_spelling(self.person.name))
+        name = spelled.strip("._@-")[:47] or "user"
+        is_taken = await users.find(batch.db, name)
+        return f"{name}-{self.person.identity[:16]}" if is_taken else name

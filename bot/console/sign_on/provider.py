@@ -1,0 +1,143 @@
+"""The OpenID Connect provider: finding its addresses, and redeeming a code for a person."""
+
+import json
+from importlib.util import find_spec
+from typing import Any
+from urllib.parse import quote_plus
+
+import aiohttp
+from yarl import URL
+
+from bot.actions.staff.sign_on import Person
+from bot.actions.staff.users import ROLES
+from bot.config.settings import Settings, SettingsError
+from bot.config.sign_on import is_safe_for_secrets
+from bot.console.sign_on.flow import Flow
+
+TIMEOUT_S = 10
+_LONGEST_ANSWER_BYTES = 1 << 20
+_NAME_CLAIMS = ("preferred_username", "email", "sub")
+
+Document = dict[str, Any]
+
+
+class ProviderError(Exception):
+    """The provider cannot be reached, or its answer cannot be trusted. Holds no secret."""
+
+
+class Provider:
+    def __init__(self, settings: Settings) -> None:
+        assert settings.oidc_issuer and settings.oidc_client_id and settings.oidc_client_secret
+        self._roles = settings.oidc_roles or {}
+        if not set(self._roles.values()) <= set(ROLES):
+            raise SettingsError(f"SALDOBOT_OIDC_ROLES: the roles are {', '.join(ROLES)}")
+        if not find_spec("joserfc"):
+            raise SettingsError("SALDOBOT_OIDC_ISSUER: install saldobot with the extra [oidc]")
+        self._settings = settings
+        self._issuer = settings.oidc_issuer.rstrip("/")
+        self._client_id, self._secret = settings.oidc_client_id, settings.oidc_client_secret
+
+    async def discover(self) -> Document:
+        found = await _ask("GET", f"{self._issuer}/.well-known/openid-configuration")
+        if str(found.get("issuer")).rstrip("/") != self._issuer:
+            raise ProviderError(f"it calls itself {found.get('issuer')!r:.200}, not {self._issuer}")
+        for name in ("authorization_endpoint", "token_endpoint", "jwks_uri"):
+            if not is_safe_for_secrets(found.get(name)):
+                raise ProviderError(f"its {name} is missing, or is not https")
+        return found
+
+    async def address_of(self, flow: Flow) -> str:
+        """Where to send the person."""
+        found = await self.discover()
+        usual = "profile email" + " groups" * ("groups" in (found.get("scopes_supported") or ()))
+        scopes = ["openid", *(self._settings.oidc_scopes or usual).replace(",", " ").split()]
+        query = {
+            "response_type": "code",
+            "client_id": self._client_id,
+            "redirect_uri": flow.redirect_url,
+            "scope": " ".join(dict.fromkeys(scopes)),
+            "state": flow.state,
+            "nonce": flow.nonce,
+            "code_challenge": flow.challenge,
+            "code_challenge_method": "S256",
+        }
+        return str(URL(found["authorization_endpoint"]).update_query(query))
+
+    async def redeem(self, flow: Flow, code: str) -> Person:
+        from bot.console.sign_on.id_tokens import BadToken, verified_claims
+
+        found = await self.discover()
+        tokens = await self._tokens(found, flow, code)
+        keys = await _ask("GET", found["jwks_uri"])  # each time, so that new keys work at once
+        try:
+            claims = verified_claims(
+                tokens.get("id_token"), keys, found["issuer"], self._client_id, flow.nonce
+            )
+        except BadToken as error:
+            raise ProviderError(f"its ID token is not valid: {error}") from None
+        groups = self._groups(claims)
+        if groups is None and is_safe_for_secrets(found.get("userinfo_endpoint")):
+            claims = await _user_info(found, tokens, claims["sub"]) | claims
+            groups = self._groups(claims)
+        name = next(claims[key] for key in _NAME_CLAIMS if claims.get(key))
+        roles = frozenset(role for group, role in self._roles.items() if group in (groups or ()))
+        return Person(self._issuer, claims["sub"], str(name), roles)
+
+    async def _tokens(self, found: Document, flow: Flow, code: str) -> Document:
+        form = {
+            "grant_type": "authorization_code",
+            "code": code,
+            "redirect_uri": flow.redirect_url,
+            "code_verifier": flow.verifier,
+        }
+        client_id, secret = self._client_id, self._secret.get_secret_value()
+        methods = found.get("token_endpoint_auth_methods_supported") or ["client_secret_basic"]
+        if "client_secret_basic" not in methods:
+            form |= {"client_id": client_id, "client_secret": secret}
+            return await _ask("POST", found["token_endpoint"], data=form)
+        # Both are form-encoded first: RFC 6749 §2.3.1.
+        basic = aiohttp.encode_basic_auth(quote_plus(client_id), quote_plus(secret))
+        return await _ask(
+            "POST", found["token_endpoint"], data=form, headers={"Authorization": basic}
+        )
+
+    def _groups(self, claims: Document) -> list[object] | None:
+        name = self._settings.oidc_groups_claim
+        value: object = claims
+        for key in [name] if name in claims else name.split("."):
+            value = value.get(key) if isinstance(value, dict) else None
+        return value if value is None or isinstance(value, list) else [value]
+
+
+async def _user_info(found: Document, tokens: Document, subject: str) -> Document:
+    bearer = {"Authorization": f"Bearer {tokens.get('access_token')}"}
+    told = await _ask("GET", found["userinfo_endpoint"], headers=bearer)
+    if told.get("sub") != subject:  # OpenID Connect Core §5.3.2
+        raise ProviderError("its userinfo is about someone else")
+    return told
+
+
+async def _ask(method: str, address: str, **options: Any) -> Document:
+    try:
+        async with (
+            aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(TIMEOUT_S)) as http,
+            http.request(method, address, allow_redirects=False, **options) as answer,
+        ):
+            body = b""
+            async for chunk in answer.content.iter_any():
+                if len(body := body + chunk) > _LONGEST_ANSWER_BYTES:
+                    raise ProviderError(f"the answer of {address} is too long")
+    except TimeoutError:
+        raise ProviderError(f"{address} gave no answer in {TIMEOUT_S} s") from None
+    except (aiohttp.ClientError, ValueError) as error:
+        cause = error if isinstance(error, OSError) else type(error).__name__
+        raise ProviderError(f"{address} cannot be reached: {cause}") from None
+    try:
+        document = json.loads(body)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise ProviderError(f"{address} answered {answer.status}, without a JSON object")
+    if answer.status != 200:
+        raise ProviderError(f"{address} answered {answer.status}: {document.get('error')!r:.80}")
+    return document
