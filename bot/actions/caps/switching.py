@@ -55,12 +55,16 @@ async def review_stopped_lines(ledger: Ledger) -> None:
         after = numbers[-1]
 
 
-async def require_served_caps(ledger: Ledger) -> None:
-    """For a command that counts usage. A record that it kept out of a cap would stay out."""
+async def lacking_caps(ledger: Ledger) -> str | None:
+    """For a command beside the service: the fault, if its setting lacks a cap that is on there."""
     async with ledger.database.read() as db:
         lacking = await cap_stops.served_caps(db) - ledger.context.rules.caps.keys()
-    if lacking:
-        raise SettingsError(
-            f"SALDOBOT_CAPS: lacks {', '.join(sorted(lacking))}, which the service last started "
-            "with, so this usage would not count there; give this command the service's setting"
-        )
+    if not lacking:
+        return None
+    return f"SALDOBOT_CAPS: lacks {', '.join(sorted(lacking))}, which the service last started with"
+
+
+async def require_served_caps(ledger: Ledger) -> None:
+    """For a command that loads files. A record that it kept out of a cap would stay out."""
+    if fault := await lacking_caps(ledger):
+        raise SettingsError(f"{fault}; give this command the service's setting")

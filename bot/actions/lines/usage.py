@@ -196,8 +196,8 @@ class _Intake:
 def _count_in_caps(account: Account, record: Usage, original: StoredUsage | None) -> str | None:
     if original is None:
         return count_in_caps(account, record)
-    still_counted_in = original.caps if original.voided_at is None else None
-    return correct_in_caps(account, original.record, still_counted_in, record)
+    voided = original.voided_at is not None
+    return correct_in_caps(account, original.record, original.caps, record, voided=voided)
 
 
 async def not_counted_so_far(db: Connection) -> dict[str, int]:

@@ -15,8 +15,10 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
 from bot.ledger.request import Request
 from bot.limits.account import Account
+from bot.limits.caps.counting import caps_named
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
+from storage.cap_records import EVERY_CAP, NO_CAPS, Caps
 from storage.engine.database import Connection, Unavailable
 from storage.records import Line
 from storage.tables.lines import lines, tenures
@@ -100,6 +102,34 @@ async def _derived_sections(db: Connection, msisdn: str, line: Line | None) -> d
             {"start_at": start, "end_at": end, "spent_micros": spent, "limit_micros": limit}
             for start, end, spent, limit, _ in (line.past.periods if line else ())
         ],
+        **_cap_sections(line.caps if line else NO_CAPS),
+    }
+
+
+def _cap_sections(caps: Caps) -> dict[str, Rows]:
+    return {
+        "cap_periods": [
+            {
+                "cap": meter.cap,
+                "start_at": meter.start,
+                "end_at": meter.end,
+                "spent_micros": meter.spent_micros,
+                "steps_answered": meter.answered,
+                "unchargeable_micros": meter.unchargeable_micros,
+            }
+            for meter in caps.meters
+        ],
+        "cap_choices": [
+            {
+                "cap": choice.cap,
+                "since_at": choice.since or None,
+                "on": choice.wanted,
+                "limit": choice.amount_micros and format_amount(choice.amount_micros),
+                "early_notice": choice.early_notice,
+            }
+            for choice in caps.choices
+            if choice.cap != EVERY_CAP
+        ],
     }
 
 
@@ -139,6 +169,8 @@ def _readable(row: dict[str, Any], zone: tzinfo) -> dict[str, Any]:
     for name, value in row.items():
         if name.endswith("_micros"):
             name, value = name.removesuffix("_micros"), format_amount(value)
+        elif name == "caps":
+            value = caps_named(value)
         elif name in _JSON_COLUMNS:
             value = json.loads(value)
         elif (name == "at" or name.endswith("_at")) and value is not None:

@@ -70,6 +70,7 @@ async def _foresee(ledger: Ledger, number: str) -> tuple[str, list[str]]:
         "The subscription, its records, events and texts are deleted.": True,
         f"Its service {line.plan} ends, and its spending is no longer monitored.": line.active,
         "Its bar is lifted.": line.barred,
+        "Its cap's stop ends, and billing is told of what may not be charged.": line.caps.stops,
     }
     return msisdn, [sentence for sentence, true in applies.items() if true]
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from functools import partial
 
+from bot.dialogue.wording.caps import stop_sentences
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import bar_plan
@@ -38,7 +39,8 @@ def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -
 
 def unbar_advice(voice: Voice, account: Account) -> str:
     if not account.line.barred:
-        return voice.say("not_barred")
+        stops, values = stop_sentences(voice, account)  # what the reader takes for a bar
+        return voice.say(*stops or ["not_barred"], **values)
     style = voice.book.style
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)

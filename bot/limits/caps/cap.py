@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, 
 from bot.limits.plan import PLAN_NAME, Traffic, Trait, barred_as
 from bot.limits.thresholds import percent_reached
 from bot.values.money import CENT, parse_amount
-from storage.records import Line
+from storage.records import Line, Usage
 
 ANY_LANGUAGE = "*"
 STEP = 100
@@ -80,9 +80,12 @@ class Cap(BaseModel):
             return False
         return not (line.services and any(service in refused for service in line.services))
 
+    def counts_usage(self, usage: Usage) -> bool:
+        return usage.category in self.counts and _holds(self.counts_where, usage.roaming)
+
     def stops_traffic(self, kind: str, abroad: bool) -> bool:
         named = kind in self.stops or barred_as(kind) in self.stops
-        return named and holds(self.stops_where, abroad)
+        return named and _holds(self.stops_where, abroad)
 
     def steps_for(self, amount_micros: int | None) -> tuple[int, ...]:
         """An amount that was chosen stands, even if the file no longer offers it."""
@@ -95,5 +98,5 @@ class Cap(BaseModel):
         return sum(percent_reached(spent_micros, step, (STEP,)) for step in steps)
 
 
-def holds(where: Where, abroad: bool) -> bool:
+def _holds(where: Where, abroad: bool) -> bool:
     return where == "anywhere" or (where == "abroad") == abroad

@@ -3,10 +3,10 @@
 from bot.limits.account import Account, Refused
 from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.judging import emit, judge
-from bot.limits.caps.meters import choice_at, meter_at, set_meters
+from bot.limits.caps.meters import add_choice, choice_at, meter_at, set_meters
 from bot.limits.caps.standing import Standing, continuable_caps, standings
 from bot.values.money import format_amount
-from storage.cap_records import EVERY_CAP, Choice
+from storage.cap_records import Choice
 
 CONTINUED = "continued"
 
@@ -28,7 +28,7 @@ def opt_in(
         return
 
     since = meter.start if meter else now
-    choose(account, Choice(cap.name, before.serial, since, True, amount_micros, early_notice))
+    add_choice(account, Choice(cap.name, before.serial, since, True, amount_micros, early_notice))
     reason = "notice_changed"
     if meter is None:
         reason, meter = "opted_in", meter_at(account, cap, now)
@@ -59,7 +59,9 @@ def opt_out(account: Account, cap: Cap) -> None:
     meter = meter_at(account, cap, account.now)
     if meter is None:
         return
-    choose(account, Choice(cap.name, next_serial(account), meter.start, wanted=False))
+    earlier = choice_at(account.line, cap.name, meter.start - 1)
+    since = earlier.since if earlier.wanted is False else meter.start  # so that these never pile up
+    add_choice(account, Choice(cap.name, next_serial(account), since, wanted=False))
     meters = account.line.caps.meters
     set_meters(account, [m for m in meters if m.cap != cap.name or m.end <= account.now])
     gone = meter._replace(limit_micros=None)
@@ -92,18 +94,3 @@ def go_on_past_stops(account: Account) -> list[Standing]:
 
 def next_serial(account: Account) -> int:
     return max((choice.serial for choice in account.line.caps.choices), default=0) + 1
-
-
-def choose(account: Account, new: Choice) -> None:
-    """Add a choice, and forget those that decide no usage which could still arrive."""
-    line, oldest = account.line, account.now - account.rules.retention
-    choices = [*line.caps.choices, new]
-    kept = [
-        choice
-        for position, choice in enumerate(choices, 1)
-        if not any(
-            later.cap in (choice.cap, EVERY_CAP) and later.since <= max(choice.since, oldest)
-            for later in choices[position:]
-        )
-    ]
-    line.caps = line.caps._replace(choices=tuple(kept))

@@ -1,9 +1,8 @@
 """Counting usage into caps, and taking it back."""
 
 from bot.limits.account import Account
-from bot.limits.caps.cap import holds
 from bot.limits.caps.judging import emit, judge
-from bot.limits.caps.meters import meter_at, put_meter
+from bot.limits.caps.meters import choice_at, has_cap, meter_at, put_meter
 from storage.cap_records import Meter
 from storage.records import Usage
 
@@ -22,25 +21,45 @@ def count_in_caps(account: Account, usage: Usage) -> Marks:
 
 
 def correct_in_caps(
-    account: Account, original: Usage, marks: Marks, correction: Usage | None = None
+    account: Account,
+    original: Usage,
+    marks: Marks,
+    correction: Usage | None = None,
+    *,
+    voided: bool = False,
 ) -> Marks:
     """Take a record out of the marked meters, count its correction, and judge each meter once."""
     marked = (marks or "").split()
     meters = {_mark(meter): meter for meter in account.line.caps.meters if _mark(meter) in marked}
-    changes = dict.fromkeys(meters, -original.amount_micros)
+    changes = {} if voided else dict.fromkeys(meters, -original.amount_micros)
     counted = []
     if correction is not None:
-        # At the very instant of a change of owner, only the original tells whose usage it was.
-        same = meters.values() if correction.occurred_at == original.occurred_at else ()
-        originals = {meter.cap: meter for meter in same}
+        originals = {meter.cap: meter for meter in meters.values()}
         for found in _meters_for(account, correction):
-            meter = originals.get(found.cap, found)
-            counted.append(mark := _mark(meter))
-            meters[mark] = meter
-            changes[mark] = changes.get(mark, 0) + correction.amount_micros
-    for mark, meter in meters.items():
-        _move(account, meter, changes[mark], "correction", (correction or original).id)
+            is_earlier = _came_before(account, found, original, correction, marked)
+            if meter := originals.get(found.cap) if is_earlier else found:
+                counted.append(mark := _mark(meter))
+                meters[mark] = meter
+                changes[mark] = changes.get(mark, 0) + correction.amount_micros
+    for mark, change_micros in changes.items():
+        _move(account, meters[mark], change_micros, "correction", (correction or original).id)
     return " ".join(counted) or None
+
+
+def _came_before(
+    account: Account, meter: Meter, original: Usage, correction: Usage, marked: list[str]
+) -> bool:
+    """Whether the original came before this count began, though its instant does not say so.
+
+    That happens at the very instant of an opting in or a change of owner, and with a feed whose
+    clock runs ahead.
+    """
+    if correction.occurred_at != original.occurred_at or _mark(meter) in marked:
+        return False
+    if any(mark.startswith(f"{meter.cap}:") for mark in marked):
+        return True
+    since = choice_at(account.line, meter.cap, original.occurred_at).since
+    return since == original.occurred_at and account.rules.caps[meter.cap].counts_usage(original)
 
 
 def caps_named(marks: Marks) -> list[str]:
@@ -55,8 +74,7 @@ def _meters_for(account: Account, usage: Usage) -> list[Meter]:
     return [
         meter
         for cap in account.rules.caps.values()
-        if usage.category in cap.counts
-        and holds(cap.counts_where, usage.roaming)
+        if cap.counts_usage(usage)
         and (meter := meter_at(account, cap, usage.occurred_at))
         and (meter.end > account.now or meter.excess_unchargeable)
     ]
@@ -71,7 +89,12 @@ def _move(account: Account, before: Meter, change_micros: int, reason: str, reco
         put_meter(account, meter)
         if meter.unchargeable_micros != before.unchargeable_micros:
             emit(account, "cap.closed", reason, meter, record=record)
-    elif cap is None or meter.start > now:  # a feed's clock may run a little ahead of ours
+    elif (
+        cap is None
+        or meter.start > now
+        or not has_cap(account.line, cap, choice_at(account.line, cap.name, now))
+    ):
+        # The cap is off, a feed's clock runs a little ahead of ours, or the cap's file has changed.
         put_meter(account, meter)
     else:
         judge(account, cap, meter, reason, record=record)

@@ -2,16 +2,16 @@
 
 from bot.limits.account import Account
 from bot.limits.caps.calendar import billing_period, earlier_cycles
-from bot.limits.caps.choosing import choose, next_serial
+from bot.limits.caps.choosing import next_serial
 from bot.limits.caps.closing import close_meter
-from bot.limits.caps.meters import choice_at, running_meters, set_meters
+from bot.limits.caps.meters import add_choice, choice_at, running_meters, set_meters
 from storage.cap_records import EVERY_CAP, Choice
 from storage.records import Line
 
 
 def restart_caps(account: Account, reason: str) -> None:
     """Whoever holds the line from now on has the default caps, from zero."""
-    choose(account, Choice(EVERY_CAP, next_serial(account), account.now))
+    add_choice(account, Choice(EVERY_CAP, next_serial(account), account.now))
     _close(account, EVERY_CAP, reason)
 
 
@@ -30,8 +30,8 @@ def follow_profile(account: Account, before: Line) -> None:
             continue
         choice, serial = choice_at(line, name, account.now), next_serial(account)
         if cap.is_for(line):  # what it used while it could not have the cap never counts
-            choose(account, Choice(name, serial, wanted=False))
-            choose(account, choice._replace(cap=name, serial=serial + 1, since=account.now))
+            add_choice(account, Choice(name, serial, wanted=False))
+            add_choice(account, choice._replace(cap=name, serial=serial + 1, since=account.now))
         else:
             _close(account, name, "not_eligible")
 

@@ -1,6 +1,6 @@
 """Finding and storing a line's meters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from bot.limits.account import Account
 from bot.limits.caps.calendar import meter_period
@@ -27,11 +27,13 @@ def meter_at(account: Account, cap: Cap, at: Instant) -> Meter | None:
     """The meter that usage of that instant counts in, perhaps a new one. None without the cap."""
     line = account.line
     choice = choice_at(line, cap.name, at)
-    if not has_cap(line, cap, choice):
-        return None
+    has_it = has_cap(line, cap, choice)
     for meter in line.caps.meters:
         if meter.start <= at < meter.end and meter[:2] == (cap.name, choice.serial):
-            return meter
+            # One that has closed stands, though the line may have become of another kind.
+            return meter if has_it or meter.end <= account.now else None
+    if not has_it:
+        return None
     start, end = meter_period(account, cap.name, choice, at)
     # Once its period is over, a meter is needed only for what may not be charged.
     kept_until = end + (account.rules.retention if cap.excess_unchargeable else DAY)
@@ -52,7 +54,31 @@ def put_meter(account: Account, meter: Meter) -> None:
 
 
 def set_meters(account: Account, meters: Iterable[Meter]) -> None:
+    """Also forgets what no record that could still arrive has need of."""
     line, now = account.line, account.now
     kept = tuple([meter for meter in meters if meter.kept_until > now])
     dues = [m.start if m.start > now else m.end if m.stop else m.kept_until for m in kept]
-    line.caps = Caps(kept, line.caps.choices, line.caps.cycles, min(dues, default=None))
+    choices = line.caps.choices
+    if len(choices) > 1:
+        ends = _needed_until(choices, account.rules.retention)
+        choices = tuple(c for c, end in zip(choices, ends, strict=True) if end is None or end > now)
+        dues += [end for end in ends if end and end > now]
+    line.caps = Caps(kept, choices, line.caps.cycles, min(dues, default=None))
+
+
+def add_choice(account: Account, new: Choice) -> None:
+    caps = account.line.caps
+    account.line.caps = caps._replace(choices=(*caps.choices, new))
+    set_meters(account, caps.meters)
+
+
+def _needed_until(choices: Sequence[Choice], retention: int) -> list[Instant | None]:
+    """For each, until when usage could arrive that it decides. None while it is in force."""
+    ends: list[Instant | None] = []
+    for position, choice in enumerate(choices, 1):
+        later = [c.since for c in choices[position:] if c.cap in (choice.cap, EVERY_CAP)]
+        if later:
+            ends.append(min(later) + retention if min(later) > choice.since else 0)
+        else:
+            ends.append(None)
+    return ends

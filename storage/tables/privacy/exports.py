@@ -45,7 +45,7 @@ SECTIONS = {
     "records": _section(
         usage,
         "id amount_micros category roaming occurred_at received_at outcome voided_at voided_by "
-        "replaces replaced_by sent_as",
+        "replaces replaced_by sent_as caps",
         "msisdn",
     ),
     "events": _section(events, "id type at actor reason data", "msisdn"),
