@@ -9,7 +9,7 @@ from typing import cast
 
 _HEAD = struct.Struct("!4I")
 _SUBMIT, _DELIVER, _BIND_TRANSCEIVER, _RESPONSE = 4, 5, 9, 1 << 31
-_SALDO_TO_SHORT_CODE = b"\0\3\0" + b"12345" + b"\0" * 10 + b"\5SALDO"
+_TO_SHORT_CODE = b"\0\3\0" + b"12345" + b"\0" * 10
 
 OnText = Callable[[int, bytes, float], None]
 """Takes the recipient, the text's octets and the moment of arrival."""
@@ -79,8 +79,11 @@ class LoadSmsc:
         self.on_text: OnText = lambda recipient, text, now: None
 
     def queue_saldo(self, sender: int) -> None:
+        self.queue_text(sender, b"SALDO")
+
+    def queue_text(self, sender: int, text: bytes) -> None:
         bind = self.binds[sender % len(self.binds)]
-        bind.deliver(b"\0\1\1%d" % sender + _SALDO_TO_SHORT_CODE)
+        bind.deliver(b"\0\1\1%d%b%c%b" % (sender, _TO_SHORT_CODE, len(text), text))
 
     def flush(self) -> None:
         for bind in self.binds:

@@ -19,6 +19,8 @@ from storage.tables.privacy import digests, pruning
 
 AUDIT_DAYS = 730
 _WEBHOOK_MEMORY = 7 * DAY
+# Ingest gets three slices between two turns of pruning, which must take more than they bring.
+_SLICES_OF_RECORDS = 4
 
 
 async def has_webhook(db: Connection, settings: Settings) -> bool:
@@ -52,10 +54,10 @@ async def _has_old_digests(ledger: Ledger, cutoff: Instant) -> bool:
 
 
 async def _walk(ledger: Ledger, log: pruning.Log, cutoff: Instant, webhook: bool) -> None:
-    after = 0
+    after, most = 0, SLICE * (_SLICES_OF_RECORDS if log is pruning.USAGE else 1)
     while True:
         async with ledger.database.read() as db:
-            step = await log.step_after(db, after, SLICE, cutoff, webhook)
+            step = await log.step_after(db, after, most, cutoff, webhook)
         if step is None:
             return
         if step.has_work:
