@@ -9,6 +9,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, partial_index, serial
 from storage.records import Instant
+from storage.tables.lines.tenures import tenures
 from storage.tables.outbox.events import events
 
 Why = Literal["not_understood", "care"]
@@ -77,6 +78,11 @@ _HANDOVERS = Query(
         among(events.c.type, "types"),
     )
 )
+_MOVES = Query(
+    select(func.count()).where(
+        tenures.c.msisdn == param("sender"), tenures.c.until_stamp > param("since")
+    )
+)
 _ANSWER = Query(
     update(inbox)
     .where(_named)
@@ -119,7 +125,9 @@ async def drop_oldest_open(db: Connection, sender: str, most: int) -> None:
 async def has_changed_hands(db: Connection, item: Item) -> bool:
     """Whether an answer might reach someone other than who wrote."""
     types = ["owner.changed", "number.changed", "subscription.ended"]
-    return bool(await db.value(_HANDOVERS, sender=item.sender, since=item.stamp, types=types))
+    since = {"sender": item.sender, "since": item.stamp}
+    # A change of number is an event of the new one, so the old one has only the tenure to show.
+    return bool(await db.value(_HANDOVERS, types=types, **since) or await db.value(_MOVES, **since))
 
 
 async def answer(db: Connection, item_id: int, said: str, at: Instant, actor: str) -> None:

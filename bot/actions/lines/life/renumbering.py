@@ -3,6 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 
+from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.life.leaving import close_conversation, give_up_number, owned_lines
 from bot.actions.lines.life.retirement import RetiredNumbers
@@ -41,6 +42,8 @@ class Renumber(LineChange):
             each.line.owner = new
         await usage.move_to(db, old, new)
         await waiting_texts.readdress(db, old, new, line.held_stamp)
+        left = await waiting_texts.to(db, old, with_broadcasts=True)
+        await finish(batch, left, "cancelled", "the line changed its number")
         # A STOP from the line's own owner is the same person's, and so stays.
         if new == before.owner and await lines.opted_out(db, [new]):
             line.marketing = False

@@ -2,11 +2,14 @@
 
 import pytest
 
+from bot.actions.conversation.inbox import Answer
 from bot.actions.lines.life.ending import EndSubscription
 from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.subscriptions import LoadSubscribers
+from bot.limits.account import Refused
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber
+from storage.tables.conversation import inbox
 from tests.support.rows import OWNER, column, contents
 from tests.support.service import LINE, START, until
 
@@ -68,6 +71,21 @@ async def test_an_alert_that_still_waits_goes_to_the_new_number(start):
     await api.spend(400)
     await renumber(api)
     assert await column(api.ledger.database, "texts", "recipient") == [NEW]
+
+
+async def test_no_broadcast_and_no_agents_answer_goes_to_a_vacated_number(start):
+    api = await start(smpp_url=None)
+    database = api.ledger.database
+    await api.add_line()
+    await api.ok("POST", "/v1/broadcasts", {"kind": "service", "texts": {"fi": "Huolto"}})
+    await until(lambda: column(database, "texts", "id"))
+    async with database.transaction() as db:
+        await inbox.append(db, [inbox.NewItem(LINE, "Apua", "care", 0, 1)])
+        item = await inbox.find(db, 1)
+    await renumber(api)
+    assert await column(database, "texts", "state") == ["cancelled"]
+    with pytest.raises(Refused, match="another holder"):
+        await api.ledger.submit(Answer(item, "desk", "Hei"))
 
 
 async def test_a_number_in_use_is_refused(api):
