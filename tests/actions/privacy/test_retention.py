@@ -128,7 +128,7 @@ async def test_a_broadcast_that_is_not_over_keeps_its_list(api):
 
 async def test_a_pass_goes_in_steps_and_stops_where_the_young_rows_begin(api, monkeypatch):
     await api.add_line()
-    await api.post_usage(*(api.record(1) for _ in range(5)))
+    await api.post_usage(*(api.record(1) for _ in range(17)))
     await api.move_clock(A_YEAR_ON)
     await api.post_usage(*(api.record(1) for _ in range(50)))
     looked_after, look = [], pruning.USAGE.step_after
@@ -140,5 +140,5 @@ async def test_a_pass_goes_in_steps_and_stops_where_the_young_rows_begin(api, mo
     monkeypatch.setattr(retention, "SLICE", 2)
     monkeypatch.setattr(pruning.USAGE, "step_after", watched)
     await prune(api.ledger)
-    assert looked_after == [0, 2, 4, 6]
+    assert looked_after == [0, 8, 16, 24]
     assert len(await column(api.ledger.database, "usage", "id")) == 50
