@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is not bound to the SMSC. Its log tells why."
 
+      - alert: SaldobotBindDown
+        expr: saldobot_smpp_binds_down > 0 and saldobot_smpp_bound == 1
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.instance }} runs on fewer binds than it should. Its log tells why."
+
       - alert: SaldobotAlertsWaiting
         expr: max(saldobot_outbox_oldest_seconds{queue="notice"}) > 300
         for: 1m

@@ -65,9 +65,12 @@ async def read_body(request: web.Request, most_bytes: int = MAX_BODY_BYTES) -> b
 
 
 async def read_json(request: web.Request) -> object:
+    return parse_json(await read_body(request))
+
+
+def parse_json(body: bytes) -> dict[str, Any]:
     """Numbers are read exactly. An empty body is an empty object."""
     too_deep = malformed(f"the JSON is nested more than {MAX_JSON_DEPTH} levels deep")
-    body = await read_body(request)
     try:
         document = json.loads(body or b"{}", parse_float=Decimal, parse_constant=Decimal)
     except RecursionError:

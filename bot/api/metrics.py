@@ -85,7 +85,8 @@ class Metrics(Collector):
         ledger = self._ledger
         yield _gauge("database_up", "Whether the database answers.", bool(self._stored))
         yield _gauge("writes_failing", "Whether the last transaction failed.", ledger.is_failing)
-        yield _gauge("smpp_bound", "Whether every configured bind is up.", self._link.bound)
+        yield _gauge("smpp_bound", "Whether messages can pass both ways.", self._link.bound)
+        yield _gauge("smpp_binds_down", "Configured binds that are not up.", self._link.binds_down)
         yield from self._stored
 
     async def _read(self, db: Connection) -> list[Metric]:

@@ -176,10 +176,11 @@ def _show(view: BroadcastView, as_json: bool) -> None:
 
 
 def _summary(view: BroadcastView) -> str:
+    cause = f"; {view.pause_cause}" if view.pause_cause else ""
     return (
         f"Broadcast {view.id} ({view.kind}, {view.send_at[:16]}) is {view.state}: {view.sent} of "
         f"{view.total} sent, {view.delivered} delivered, {view.failed} failed, "
-        f"{view.skipped} skipped"
+        f"{view.skipped} skipped{cause}"
     )
 
 

@@ -7,29 +7,45 @@ from typing import Any
 from bot.actions.conversation.fragments import ReceiveFragment
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import Shown, UssdStep
-from bot.actions.outbox.receipts import RecordReceipt
+from bot.actions.outbox.receipts import ReceiptGatherer
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import Inbound, InboundUssd, Receipt
 from bot.smpp.link import Link
 
 
-def take_inbound(ledger: Ledger, link: Link, inbound: Inbound) -> asyncio.Future[Any]:
-    """The link acknowledges the message when the future is done, and defers it if that fails."""
-    if isinstance(inbound, Receipt):
-        return ledger.submit(RecordReceipt(inbound))
-    if isinstance(inbound, InboundUssd):
+class Intake:
+    def __init__(self, ledger: Ledger, link: Link) -> None:
+        self._ledger = ledger
+        self._link = link
+        self._receipts = ReceiptGatherer(ledger)
+
+    def take(self, inbound: Inbound) -> asyncio.Future[Any]:
+        """The link acknowledges a message when its future is done, and defers it if that fails."""
+        if isinstance(inbound, Receipt):
+            return self._receipts.add(inbound)
+        if isinstance(inbound, InboundUssd):
+            return self._take_step(inbound)
+        sender, arrival = inbound.sender, inbound.arrival
+        if inbound.fragment:
+            return self._ledger.submit(ReceiveFragment(sender, inbound.fragment))
+        return self._ledger.submit(ReceiveText(sender, inbound.text, arrival.bind_id))
+
+    def _take_step(self, inbound: InboundUssd) -> asyncio.Future[Shown]:
         step = UssdStep(
-            inbound.sender, inbound.session, inbound.text, inbound.step, inbound.echo.sequence
+            inbound.sender,
+            inbound.session,
+            inbound.text,
+            inbound.step,
+            inbound.echo.sequence,
+            inbound.arrival,
+            is_early=inbound.is_early,
+            is_phase_1=inbound.is_phase_1,
         )
-        shown = ledger.submit(step)
+        shown = self._ledger.submit(step)
         if inbound.step != "abort":
-            shown.add_done_callback(partial(_send_screen, link, inbound))
+            shown.add_done_callback(partial(self._send_screen, inbound))
         return shown
-    if inbound.fragment:
-        return ledger.submit(ReceiveFragment(inbound.sender, inbound.fragment))
-    return ledger.submit(ReceiveText(inbound.sender, inbound.text, link.bind_id))
 
-
-def _send_screen(link: Link, step: InboundUssd, shown: asyncio.Future[Shown]) -> None:
-    if not shown.cancelled() and shown.exception() is None:
-        link.send_screen(step, *shown.result())
+    def _send_screen(self, step: InboundUssd, shown: asyncio.Future[Shown]) -> None:
+        if not shown.cancelled() and shown.exception() is None:
+            self._link.send_screen(step, *shown.result())

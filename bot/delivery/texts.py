@@ -13,12 +13,14 @@ from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import OutboundText, SubmitResult
 from bot.smpp.link import Link
+from bot.values.instants import SECOND
 from storage.tables.outbox import outbox
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, NOTICE, REPLIES
 
 POLL_S = 0.05  # for texts that another process queued, and retries that fall due
 _DRAIN_S, _DRAIN_POLL_S = 3.0, 0.01
+_PROMPT_RESPONSE = SECOND // 4
 
 log = logging.getLogger(__name__)
 
@@ -34,11 +36,9 @@ class TextSender:
         self._ledger = ledger
         self._link = link
         self._instance = secrets.randbits(62)
-        settings = ledger.context.settings
-        self._window = settings.smpp_window
-        self._reply_validity_s = settings.reply_validity_s
-        # Broadcasts leave a fifth of the window free, so a reply or an alert never waits for one.
-        self._broadcast_window = max(1, self._window - max(1, self._window // 5))
+        self._reply_validity_s = ledger.context.settings.reply_validity_s
+        self._is_draining = False
+        self._is_smsc_prompt = False  # with its latest response to a broadcast's text
         self._in_flight: dict[int, int] = {}  # when each text's lease ends
         self._broadcasts_in_flight = 0
         self._results: list[tuple[QueuedText, SubmitResult]] = []
@@ -65,7 +65,7 @@ class TextSender:
 
     async def drain(self) -> None:
         """Send the replies and notices that are waiting, for a few seconds at most."""
-        self._broadcast_window = 0
+        self._is_draining = True
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN_S):
                 while self._link.can_send and (
@@ -89,11 +89,16 @@ class TextSender:
 
     @property
     def _room(self) -> int:
-        return self._window - len(self._in_flight) if self._link.can_send else 0
+        return max(0, self._link.window - len(self._in_flight))
 
     @property
     def _broadcast_room(self) -> int:
-        return max(0, self._broadcast_window - self._broadcasts_in_flight)
+        """A reply takes the next free slot. Where that may be long in coming, some are kept."""
+        if self._is_draining:
+            return 0
+        window = self._link.window
+        kept = window // 20 if self._is_smsc_prompt else max(1, window // 5)
+        return max(0, max(1, window - kept) - self._broadcasts_in_flight)
 
     async def _any_ready(self, least_urgent: int) -> bool:
         async with self._ledger.database.read() as db:
@@ -124,7 +129,11 @@ class TextSender:
             return
         claimed, has_more, leased, until = answer.result()
         # A slow round may claim again what we have sent, if its lease ran out meanwhile.
-        answered = {text.id for text, _ in self._results}
+        answered = {
+            text.id
+            for text, result in self._results
+            if not (result.is_late and result.outcome == "retry")
+        }
         for text_id in self._in_flight.keys() & leased:
             self._in_flight[text_id] = until
         for text in claimed:
@@ -138,19 +147,39 @@ class TextSender:
         self._broadcasts_in_flight += text.broadcast_id is not None
         valid_for_s = self._reply_validity_s if text.kind in REPLIES else None
         outbound = OutboundText(
-            text.recipient, text.body, text.id, text.priority, valid_for_s, text.parts_sent
+            text.recipient,
+            text.body,
+            text.id,
+            text.priority,
+            valid_for_s,
+            text.parts_sent,
+            text.source,
+            written_at=text.stamp,
+            was_refused=text.attempts > 0,
         )
-        result = self._link.submit(outbound, partial(self._is_still_ours, text.id))
-        result.add_done_callback(partial(self._take_result, text))
+        may_go, on_late = partial(self._is_still_ours, text.id), partial(self._take_late, text)
+        result = self._link.submit(outbound, may_go, on_late)
+        result.add_done_callback(partial(self._take_result, text, until - LEASE))
 
     def _is_still_ours(self, text_id: int) -> bool:
         """Past the lease, another instance may have sent this text and the ones after it."""
         return real_time() < self._in_flight[text_id] - LEASE // 10
 
-    def _take_result(self, text: QueuedText, answer: asyncio.Future[SubmitResult]) -> None:
-        result = answer.result()
+    def _take_result(
+        self, text: QueuedText, claimed_at: int, answer: asyncio.Future[SubmitResult]
+    ) -> None:
         del self._in_flight[text.id]
-        self._broadcasts_in_flight -= text.broadcast_id is not None
+        if text.broadcast_id is not None:
+            self._broadcasts_in_flight -= 1
+            self._is_smsc_prompt = real_time() - claimed_at < _PROMPT_RESPONSE
+        self._note(text, answer.result())
+
+    def _take_late(self, text: QueuedText, result: SubmitResult) -> None:
+        if result.outcome != "retry" and text.id in self._in_flight:
+            self._in_flight[text.id] = 0  # a further copy that is not yet written stays unwritten
+        self._note(text, result)
+
+    def _note(self, text: QueuedText, result: SubmitResult) -> None:
         self._results.append((text, result))
         self._ledger.wake()
         if result.outcome == "failed":

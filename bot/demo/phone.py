@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.smpp.codec.messages import Address, Fragment, join_fragments
 from bot.smpp.codec.parts import write_parts
-from bot.smpp.codec.pdu import HAS_HEADER, message_body, tlv
+from bot.smpp.codec.pdu import message_body, tlv
 from bot.smpp.dialect import ussd
 
 Deliver = Callable[[bytes, bool], asyncio.Future[int]]
@@ -40,9 +40,8 @@ class Phone:
         """Text the service, and return once it has acknowledged every part."""
         self._texts_sent += 1
         data_coding, parts = write_parts(body, self._texts_sent, "gsm")
-        esm_class = HAS_HEADER if len(parts) > 1 else 0
         for part in parts:
-            await self._deliver(self._body(part, data_coding, esm_class), True)
+            await self._deliver(self._body(part.short_message, data_coding, part.esm_class), True)
 
     async def receive(self, timeout_s: float = 10) -> str:
         """The oldest unread text. Raises TimeoutError if none comes."""
@@ -91,7 +90,7 @@ class Phone:
         data_coding, parts = write_parts(text, 0, "gsm")
         if len(parts) > 1:
             raise UssdError("too long for USSD")
-        body = self._body(parts[0], data_coding, service_type=b"USSD")
+        body = self._body(parts[0].short_message, data_coding, service_type=b"USSD")
         body += tlv(ussd.SERVICE_OP, bytes([operation]))
         body += tlv(ussd.SESSION_INFO, bytes([self._dials & 0xFF, self._step << 1 & 0xFF]))
         screen: asyncio.Future[Screen] = asyncio.get_running_loop().create_future()

@@ -14,9 +14,9 @@ from bot.demo.smsc_connection import Connection, Delivery
 from bot.smpp.codec.messages import Address, join_fragments
 from bot.smpp.codec.parts import read_part
 from bot.smpp.codec.pdu import Message, message_body
-from bot.smpp.control import LINK_DOWN
 from bot.smpp.dialect import ussd
 from bot.smpp.dialect.inbound import RECEIPT
+from bot.smpp.statuses import LINK_DOWN
 from bot.values.numbers import NumberError, Numbers
 
 _HOST, _SYSTEM_ID = "127.0.0.1", "saldobot"

@@ -8,7 +8,7 @@ from smpplib import consts
 from smpplib.command_codes import commands
 
 from bot.smpp.codec import pdu
-from bot.smpp.control import LINK_DOWN
+from bot.smpp.statuses import LINK_DOWN
 from bot.smpp.stream import PduStream
 
 _ROLES = {commands[f"bind_{role}"]: role for role in ("transceiver", "transmitter", "receiver")}

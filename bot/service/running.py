@@ -27,7 +27,7 @@ from bot.api.routes.prometheus import add_metrics
 from bot.api.server import listen
 from bot.config.settings import Settings
 from bot.console.app import mount_console
-from bot.delivery.inbound import take_inbound
+from bot.delivery.inbound import Intake
 from bot.delivery.texts import POLL_S, TextSender
 from bot.imports.watch.watching import watch_folder
 from bot.ledger.ledger import Ledger
@@ -61,9 +61,10 @@ async def run_service(
         link: Link = Link(
             settings,
             ledger.context.numbers,
-            on_inbound=lambda inbound: take_inbound(ledger, link, inbound),
+            on_inbound=lambda inbound: intake.take(inbound),
             on_change=lambda: sender.look(),
         )
+        intake = Intake(ledger, link)
         app = make_app(ledger, link)
         mount_console(app)
         if extend:

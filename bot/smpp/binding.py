@@ -4,12 +4,18 @@ import asyncio
 import os
 import socket
 import ssl
+from typing import Literal
 
-from smpplib import consts
+from smpplib import consts, smpp
+from smpplib.command import Param
+from smpplib.command_codes import commands
 
-from bot.smpp.control import LINK_DOWN, TIMED_OUT, Role, bind_request, describe_status
+from bot.smpp.endpoints import Endpoint
 from bot.smpp.session import Session
-from bot.smpp.settings import Endpoint, LinkSettings
+from bot.smpp.settings import LinkSettings
+from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT, describe_status
+
+Role = Literal["transceiver", "transmitter", "receiver"]
 
 _STANDARD_PASSWORD_LENGTH = 8
 _REFUSALS = {
@@ -19,11 +25,18 @@ _REFUSALS = {
     consts.SMPP_ESME_RALYBND: "the account is already bound as many times as it may be",
     consts.SMPP_ESME_RBINDFAIL: "check the system_id, the password and the allowed addresses",
     consts.SMPP_ESME_RINVCMDID: "it does not know this kind of bind; try the other bind mode",
+    consts.SMPP_ESME_RINVBNDSTS: "the account may not bind in this way; try the other bind mode",
+    consts.SMPP_ESME_RTHROTTLED: "too many binds in a short time; wait, and try again",
+    consts.SMPP_ESME_RSYSERR: "it has trouble of its own; try again, and then ask its operator",
 }
 
 
 class BindError(Exception):
     """Says why there is no bind. Holds no secret."""
+
+    def __init__(self, cause: str, status: int = 0) -> None:
+        super().__init__(cause)
+        self.is_wrong_account = status in (consts.SMPP_ESME_RINVPASWD, consts.SMPP_ESME_RINVSYSID)
 
 
 def roles(settings: LinkSettings) -> tuple[Role, ...]:
@@ -31,15 +44,27 @@ def roles(settings: LinkSettings) -> tuple[Role, ...]:
     return ("transmitter", "receiver") if separate else ("transceiver",)
 
 
+def bind_request(role: Role, endpoint: Endpoint, system_type: str) -> tuple[int, bytes]:
+    """The command and body of a bind."""
+    credentials = {"system_id": endpoint.system_id, "password": endpoint.password}
+    request = smpp.make_pdu(f"bind_{role}", sequence=0, system_type=system_type, **credentials)
+    # smpplib would cut these to the lengths of §4.1.1, but many SMSCs hand out longer ones.
+    uncut = {name: Param(type=str, max=len(value) + 1) for name, value in credentials.items()}
+    request.params = request.params | uncut
+    return commands[request.command], request.generate_params()
+
+
 async def bind(settings: LinkSettings, endpoint: Endpoint, role: Role) -> Session:
     session = await _connect(settings, endpoint)
     try:
         status = await session.ask(*bind_request(role, endpoint, settings.smpp_system_type))
-        if status == LINK_DOWN:
-            hint = "" if endpoint.tls else "; if the port expects TLS, use smpps://"
-            raise BindError(f"connected, but {session.ended.result()}{hint}")
+        if status in (LINK_DOWN, CUT_OFF):
+            hint = "if the port expects TLS, use smpps://"
+            if endpoint.tls:  # TLS 1.3 refuses a client only after the handshake
+                hint = _certificate_hint(settings)
+            raise BindError(f"connected, but {session.ended.result()}; {hint}")
         if status:
-            raise BindError(_describe_refusal(status, endpoint))
+            raise BindError(_describe_refusal(status, endpoint), status)
     except BaseException:
         session.close("not bound")
         raise
@@ -54,19 +79,34 @@ async def _connect(settings: LinkSettings, endpoint: Endpoint) -> Session:
                 lambda: Session(settings), endpoint.host, endpoint.port, ssl=tls
             )
     except OSError as error:
-        raise BindError(_describe_failure(error, endpoint)) from None
+        raise BindError(_describe_failure(error, endpoint, settings)) from None
     return session
 
 
 def _tls_context(settings: LinkSettings) -> ssl.SSLContext:
-    """Made for each attempt, so that a renewed CA file needs no restart."""
+    """Made for each attempt, so that a renewed certificate needs no restart."""
     try:
-        return ssl.create_default_context(cafile=settings.smpp_ca_file)
+        context = ssl.create_default_context(cafile=settings.smpp_ca_file)
     except OSError:
         raise BindError("the CA file is unreadable or holds no PEM certificate") from None
+    if certificate := settings.smpp_client_cert_file:
+        try:  # with no password given, OpenSSL would wait for one on the terminal
+            context.load_cert_chain(certificate, settings.smpp_client_key_file, password=b"")
+        except OSError:
+            raise BindError(
+                "the client certificate cannot be used: it and its key must be readable PEM, "
+                "belong together, and have no passphrase"
+            ) from None
+    return context
 
 
-def _describe_failure(error: OSError, endpoint: Endpoint) -> str:
+def _certificate_hint(settings: LinkSettings) -> str:
+    if settings.smpp_client_cert_file:
+        return "it may not trust our client certificate"
+    return "it may want a client certificate, in SALDOBOT_SMPP_CLIENT_CERT_FILE"
+
+
+def _describe_failure(error: OSError, endpoint: Endpoint, settings: LinkSettings) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the SMSC's certificate is not trusted: {error.verify_message}"
     if isinstance(error, TimeoutError):
@@ -76,7 +116,8 @@ def _describe_failure(error: OSError, endpoint: Endpoint) -> str:
     if isinstance(error, ConnectionRefusedError):
         return "connection refused: nothing listens on that port"
     if endpoint.tls and isinstance(error, ssl.SSLError | ConnectionError):
-        return "the TLS handshake failed; if the port is not for TLS, use smpp://"
+        hint = _certificate_hint(settings)
+        return f"the TLS handshake failed; if the port is not for TLS, use smpp://; or {hint}"
     # A name with several addresses fails with no errno.
     cause = os.strerror(error.errno) if error.errno else "every address refused or was unreachable"
     return f"cannot connect: {cause}"

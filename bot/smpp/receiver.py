@@ -6,33 +6,40 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from bot.smpp.codec.messages import Inbound
+from bot.smpp.codec.messages import Inbound, Receipt
 from bot.smpp.codec.pdu import ProtocolError, parse_message
 from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.session import Session
 
-OnInbound = Callable[[Inbound], asyncio.Future[Any]]
+Take = Callable[[Inbound, Session], asyncio.Future[Any]]
 
 MAX_UNANSWERED = 2000
+MAX_RECEIPTS = 20_000  # counted apart, so that a flood of them turns no subscriber away
 
 log = logging.getLogger(__name__)
 
 
 class Receiver:
-    def __init__(self, reader: InboundReader, on_inbound: OnInbound) -> None:
-        self.unanswered = 0
+    def __init__(self, reader: InboundReader, take: Take) -> None:
         self.is_accepting = True
         self._reader = reader
-        self._on_inbound = on_inbound
+        self._take = take
+        self._messages = self._receipts = 0  # that are unanswered
         self._is_failing = False
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self._messages or self._receipts)
+
     def receive(self, session: Session, command: int, sequence: int, body: bytes) -> None:
-        if not self.is_accepting or self.unanswered >= MAX_UNANSWERED:
-            session.defer(command, sequence)
-            return
         try:
             inbound = self._reader.read(parse_message(command, body), session.loop.time())
-            handled = None if inbound is None else self._on_inbound(inbound)
+            is_receipt = isinstance(inbound, Receipt)
+            room = MAX_RECEIPTS - self._receipts if is_receipt else MAX_UNANSWERED - self._messages
+            if not (self.is_accepting and room):
+                session.defer(command, sequence)
+                return
+            handled = None if inbound is None else self._take(inbound, session)
         except ProtocolError as error:
             log.warning("Refused a malformed message from the SMSC: %s", error)
             session.acknowledge(command, sequence, error.status)
@@ -43,13 +50,25 @@ class Receiver:
             if handled is None:
                 session.acknowledge(command, sequence, 0)
             else:
-                self.unanswered += 1
-                handled.add_done_callback(partial(self._answer, session, command, sequence))
+                self._count(is_receipt, 1)
+                answer = partial(self._answer, session, command, sequence, is_receipt)
+                handled.add_done_callback(answer)
+
+    def _count(self, is_receipt: bool, step: int) -> None:
+        if is_receipt:
+            self._receipts += step
+        else:
+            self._messages += step
 
     def _answer(
-        self, session: Session, command: int, sequence: int, handled: asyncio.Future[Any]
+        self,
+        session: Session,
+        command: int,
+        sequence: int,
+        is_receipt: bool,
+        handled: asyncio.Future[Any],
     ) -> None:
-        self.unanswered -= 1
+        self._count(is_receipt, -1)
         error = asyncio.CancelledError() if handled.cancelled() else handled.exception()
         if error is None:
             self._is_failing = False

@@ -2,13 +2,14 @@
 
 import asyncio
 from collections.abc import Callable
-from itertools import takewhile
+from itertools import count, takewhile
+from typing import NamedTuple
 
 from smpplib import consts
 
 from bot.smpp.codec import pdu
-from bot.smpp.control import LINK_DOWN, TIMED_OUT
 from bot.smpp.settings import LinkSettings
+from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT
 from bot.smpp.stream import PduStream
 
 OnResponse = Callable[[int, bytes], None]
@@ -18,19 +19,30 @@ OnMessage = Callable[["Session", int, int, bytes], None]
 
 _CHECKS_PER_DEADLINE = 10
 _MAX_EARLY = 1000
+_MAX_OVERDUE = 10_000
+
+_numbers = count()
+
+
+class _Asked(NamedTuple):
+    at_s: float
+    command: int
+    on_response: OnResponse
 
 
 class Session(PduStream):
     def __init__(self, settings: LinkSettings) -> None:
         super().__init__()
+        self.number = next(_numbers)
         self.ended: asyncio.Future[str] = self.loop.create_future()
         self.has_worked = False  # whether anything but the bind and an unbind came through
         self._settings = settings
         self._on_message: OnMessage | None = None
         self._early: list[tuple[int, int, bytes]] = []
-        self._requests: dict[int, tuple[float, int, OnResponse]] = {}  # oldest first
+        self._requests: dict[int, _Asked] = {}  # oldest first
+        self._overdue: dict[int, _Asked] = {}  # submits whose response may yet come
         self._heard_at_s = self.loop.time()
-        self._answered_at_s = 0.0
+        self._answered_at_s = self._enquired_at_s = 0.0
 
     def listen(self, on_message: OnMessage) -> None:
         """Start handing over messages, first those that came on the heels of the bind response."""
@@ -38,12 +50,16 @@ class Session(PduStream):
         early, self._early = self._early, []
         for message in early:
             on_message(self, *message)
+        self.loop.call_later(self._settings.smpp_enquire_link_s, self._keep_alive)
 
     def request(self, command: int, body: bytes, on_response: OnResponse) -> None:
-        """`on_response` is called exactly once, if need be with TIMED_OUT or LINK_DOWN."""
+        """`on_response` is called once, if need be with a status of our own.
+
+        For a submit that has TIMED_OUT it is called again if the response comes after all.
+        """
         if self.is_open:
             sequence = self.send_request(command, body)
-            self._requests[sequence] = (self.loop.time(), command, on_response)
+            self._requests[sequence] = _Asked(self.loop.time(), command, on_response)
         else:
             self.loop.call_soon(on_response, LINK_DOWN, b"")
 
@@ -98,17 +114,18 @@ class Session(PduStream):
         self.ended.set_result(cause)
         requests, self._requests = self._requests, {}
         for _, _, on_response in requests.values():
-            on_response(LINK_DOWN, b"")
+            on_response(CUT_OFF, b"")
 
     def _response_received(self, command: int, status: int, sequence: int, body: bytes) -> None:
-        if sequence not in self._requests:
-            return  # late or repeated
-        _, asked, on_response = self._requests[sequence]
+        holder = self._requests if sequence in self._requests else self._overdue
+        if sequence not in holder:
+            return  # stray or repeated
+        _, asked, on_response = holder[sequence]
         if command == pdu.GENERIC_NACK:
             status = status or consts.SMPP_ESME_RUNKNOWNERR
         elif command != asked | pdu.RESPONSE:
             return
-        del self._requests[sequence]
+        del holder[sequence]
         self._answered_at_s = self._heard_at_s
         if asked in (pdu.SUBMIT_SM, pdu.ENQUIRE_LINK):
             if status == consts.SMPP_ESME_RINVBNDSTS:
@@ -117,21 +134,52 @@ class Session(PduStream):
                 self.has_worked = True
         on_response(status, body)
 
+    def _keep_alive(self) -> None:
+        """However busy the bind is, since some SMSCs count nothing else as a sign of life."""
+        if self.is_open:
+            self.loop.call_later(self._settings.smpp_enquire_link_s, self._keep_alive)
+            self._enquire()
+
+    def _enquire(self) -> None:
+        self._enquired_at_s = self.loop.time()
+        self.request(pdu.ENQUIRE_LINK, b"", lambda status, body: None)
+
     def _watch(self) -> None:
-        """The connection's one timer."""
         if not self.is_open:
             return
         timeout_s = self._settings.smpp_response_timeout_s
-        idle_s = self._settings.smpp_enquire_link_s
-        self.loop.call_later(min(timeout_s, idle_s) / _CHECKS_PER_DEADLINE, self._watch)
+        self.loop.call_later(timeout_s / _CHECKS_PER_DEADLINE, self._watch)
         now_s = self.loop.time()
-        overdue = takewhile(lambda item: now_s - item[1][0] > timeout_s, self._requests.items())
-        for sequence, (sent_at_s, _, on_response) in list(overdue):
-            if self._answered_at_s <= sent_at_s:
-                self.close(f"no answer from the SMSC in {timeout_s:g} s")
+        slow = takewhile(lambda item: now_s - item[1].at_s > timeout_s / 2, self._requests.items())
+        for sequence, asked in list(slow):
+            is_overdue, is_submit = now_s - asked.at_s > timeout_s, asked.command == pdu.SUBMIT_SM
+            # A response just after a submit may have been the last that a dying link carried.
+            since_s = asked.at_s + timeout_s / 2 if is_submit else asked.at_s
+            if self._answered_at_s > since_s:
+                if is_overdue and self.is_open:  # the bind lives, so only this is given up
+                    self._time_out(sequence)
+            elif is_submit:
+                # Is the SMSC slow with submits, or gone? An enquire_link tells.
+                if self._enquired_at_s < since_s:
+                    self._enquire()
+            elif is_overdue:
+                self._give_up(f"no answer from the SMSC in {timeout_s:g} s", asked.at_s)
                 return
-            # The SMSC has answered others since, so only this request is given up.
-            del self._requests[sequence]
-            on_response(TIMED_OUT, b"")
-        if not self._requests and now_s - self._heard_at_s >= idle_s:
-            self.request(pdu.ENQUIRE_LINK, b"", lambda status, body: None)
+
+    def _give_up(self, cause: str, asked_at_s: float) -> None:
+        """An SMSC that still talks has probably taken the submits, so each counts as a copy."""
+        submits = []
+        if self._heard_at_s > asked_at_s:
+            sequences = [n for n, each in self._requests.items() if each.command == pdu.SUBMIT_SM]
+            submits = [self._requests.pop(sequence) for sequence in sequences]
+        self.close(cause)
+        for submit in submits:
+            submit.on_response(TIMED_OUT, b"")
+
+    def _time_out(self, sequence: int) -> None:
+        asked = self._requests.pop(sequence)
+        if asked.command == pdu.SUBMIT_SM:
+            self._overdue[sequence] = asked
+            if len(self._overdue) > _MAX_OVERDUE:
+                del self._overdue[next(iter(self._overdue))]
+        asked.on_response(TIMED_OUT, b"")

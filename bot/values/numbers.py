@@ -1,6 +1,7 @@
 """Phone numbers: any spelling in, E.164 out."""
 
 import re
+from contextlib import suppress
 
 import phonenumbers
 
@@ -54,12 +55,30 @@ class Numbers:
                     return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
         raise NumberError("not a phone number such as +358401234567 or 040 123 4567")
 
+    def parse_international(self, text: str) -> str:
+        """As `parse`, for a network's digits, which may be a foreign number without its plus."""
+        if text.startswith(("+", "0")) or not text.isdigit() or self._at_home.fullmatch(text):
+            return self.parse(text)
+        if _is_mobile("+" + text, None) or not _is_mobile(text, self._region):
+            with suppress(NumberError):
+                return self.parse("+" + text)
+        return self.parse(text)
+
     def display(self, msisdn: str) -> str:
         """Write a number for people: 040 1234567 at home, E.164 from elsewhere."""
         number = phonenumbers.parse(msisdn)
         if number.country_code != phonenumbers.country_code_for_region(self._region):
             return msisdn
         return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.NATIONAL)
+
+
+def _is_mobile(text: str, region: str | None) -> bool:
+    try:
+        kind = phonenumbers.number_type(phonenumbers.parse(text, region))
+    except phonenumbers.NumberParseException:
+        return False
+    types = phonenumbers.PhoneNumberType
+    return kind in (types.MOBILE, types.FIXED_LINE_OR_MOBILE)
 
 
 def mask_numbers(text: str) -> str:

@@ -9,7 +9,13 @@ from bot.api.app import ROUTES, make_app
 from tests.support.service import LINE, TOKEN, until
 
 S = "/v1/subscriptions/{number}"
-OPEN = {"GET /healthz", "GET /readyz", "GET /openapi.json", "POST /ussd/{token}"}
+OPEN = {
+    "GET /healthz",
+    "GET /readyz",
+    "GET /openapi.json",
+    "GET /ussd/{token}",
+    "POST /ussd/{token}",
+}
 READING = {
     "GET /v1/subscriptions",
     f"GET {S}",

@@ -63,7 +63,9 @@ class Player:
         elif verb == ">":
             await self.ledger.submit(ReceiveText(NUMBERS[who], rest))
         else:
-            text, final = await self.ledger.submit(self._ussd(NUMBERS[who], verb == "dials", rest))
+            text, final, _ = await self.ledger.submit(
+                self._ussd(NUMBERS[who], verb == "dials", rest)
+            )
             screen = [f"{'||' if final else '|'} {line}" for line in text.split("\n")]
         return [f"    {outcome}" for outcome in (*screen, *await self.news())]
 

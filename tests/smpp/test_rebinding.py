@@ -2,7 +2,7 @@
 
 import asyncio
 
-from bot.smpp import link
+from bot.smpp import rebinding
 from tests.smpp import wire
 from tests.smpp.rig import soon, until
 from tests.smpp.wire import DELIVER_SM, ENQUIRE_LINK, SUBMIT_SM, UNBIND, deliver, pdu, text
@@ -35,18 +35,21 @@ async def test_an_smsc_that_talks_but_answers_nothing_is_rebound(smsc, bound):
     service, peer = await bound(**IMPATIENT)
     result = service.link.submit(text())
     await until(lambda: result.done() or peer.write(pdu(ENQUIRE_LINK, 1)))
-    assert result.result().outcome == "retry"
+    assert result.result().blame == "silence"  # so it counts among the text's three copies
     await smsc.accept()
 
 
 async def test_one_lost_response_costs_a_retry_but_not_the_bind(bound):
     service, peer = await bound(**IMPATIENT)
-    lost, _ = service.link.submit(text()), service.link.submit(text())
+    late = []
+    lost, _ = service.link.submit(text(), on_late=late.append), service.link.submit(text())
     unanswered = await peer.expect(SUBMIT_SM)
     await peer.take_submit()
+    peer.respond(await peer.expect(ENQUIRE_LINK))
     assert (await soon(lost)).detail == "no response from the SMSC"
-    peer.respond(unanswered)
+    peer.respond(unanswered, body=b"a\0")
     await peer.assert_nothing_sent()
+    assert [(each.outcome, each.smsc_ids) for each in late] == [("sent", ("a",))]
 
 
 async def test_the_smscs_unbind_is_answered_and_followed_by_a_new_bind(smsc, bound, caplog):
@@ -70,13 +73,13 @@ async def test_refused_binds_back_off_with_jitter_and_log_the_cause_once(
     smsc, serve, caplog, monkeypatch
 ):
     waits = []
-    monkeypatch.setattr(link.random, "uniform", lambda *span: waits.append(span) or 0)
+    monkeypatch.setattr(rebinding.random, "uniform", lambda *span: waits.append(span) or 0)
     service = serve(smsc.url, smpp_rebind_min_s=100, smpp_rebind_max_s=500)
     for _ in range(5):
-        await smsc.accept(status=0x0E)
+        await smsc.accept(status=0x0D)
     peer = await smsc.accept()
     assert len(caplog.messages) == 1
-    assert "wrong password" in caplog.text
+    assert "refused the bind" in caplog.text
     assert "hunter2" not in caplog.text
     await peer.ask(DELIVER_SM, deliver())
     peer.close()

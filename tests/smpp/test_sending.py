@@ -74,11 +74,10 @@ async def test_a_generic_nack_is_never_taken_for_success(bound):
     assert (await soon(result)).outcome == "retry"
 
 
-@pytest.mark.parametrize("status", [THROTTLED, QUEUE_FULL])
-async def test_after_throttling_the_link_pauses_and_then_speeds_up_from_one(bound, status):
+async def test_after_throttling_the_link_pauses_and_then_speeds_up_from_one(bound):
     service, peer = await bound(smpp_throttle_pause_s=0.1)
     throttled = service.link.submit(text())
-    await peer.take_submit(status)
+    await peer.take_submit(THROTTLED)
     throttled_at_s = time.monotonic()
     await soon(throttled)
     for _ in range(3):
@@ -126,7 +125,7 @@ async def test_a_text_that_can_never_go_fails_with_its_cause(bound, unsendable, 
 
 async def test_sequence_1_follows_0x7fffffff(bound):
     service, peer = await bound()
-    service.link._sessions["transceiver"].sequence = 0x7FFFFFFE
+    service.link._sessions[0].sequence = 0x7FFFFFFE
     results = asyncio.gather(service.link.submit(text()), service.link.submit(text()))
     assert [(await peer.take_submit()).sequence for _ in range(2)] == [0x7FFFFFFF, 1]
     assert [result.outcome for result in await soon(results)] == ["sent", "sent"]
@@ -137,7 +136,10 @@ async def test_a_cut_hands_back_both_the_unanswered_and_the_waiting(bound):
     results = asyncio.gather(service.link.submit(text()), service.link.submit(text()))
     await peer.expect(SUBMIT_SM)
     peer.close()
-    assert await soon(results) == [SubmitResult("retry", (), "the link is down", "link")] * 2
+    assert [(each.outcome, each.blame) for each in await soon(results)] == [
+        ("retry", "cut"),
+        ("retry", "link"),
+    ]
     assert not service.link.can_send
 
 
@@ -145,7 +147,7 @@ async def test_the_queue_is_bounded(bound, monkeypatch):
     monkeypatch.setattr(sender, "MAX_WAITING", 1)
     service, _ = await bound(smpp_window=1)
     *_, third = [service.link.submit(text()) for _ in range(3)]
-    assert third.result() == SubmitResult("retry", (), "the link's queue is full")
+    assert third.result() == SubmitResult("retry", (), "the link's queue is full", "link")
 
 
 async def test_a_throttled_screen_is_sent_again_while_the_caller_waits(bound):

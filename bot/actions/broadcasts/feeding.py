@@ -7,7 +7,7 @@ from functools import lru_cache
 from bot.actions.broadcasts.order import Audience
 from bot.actions.broadcasts.refusals import ended
 from bot.actions.broadcasts.sending import Counters, withdraw
-from bot.actions.broadcasts.wording import render
+from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
@@ -95,9 +95,10 @@ async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcas
         return broadcast._replace(all_queued=True, total=broadcast.queued)
     found = await audience.matching(db, chosen.criteria(broadcast.kind), stretch, room)
     wording = json.loads(broadcast.texts)
+    source = sender_name(batch.context, broadcast.kind)
     for line in found:
         body = render(batch.context, broadcast.kind, wording, line, batch.now)
-        batch.say(line.msisdn, body, "broadcast", broadcast_id=broadcast.id)
+        batch.say(line.msisdn, body, "broadcast", broadcast_id=broadcast.id, source=source)
     batch.sheet(Counters).add([broadcast.id], "waiting", len(found))
     queued = broadcast.queued + len(found)
     first_slot = max(broadcast.next_slot, batch.last_stamp - _BURST)

@@ -9,7 +9,7 @@ from bot.actions.broadcasts.order import Audience, Order
 from bot.actions.broadcasts.preview import count_recipients, example_line
 from bot.actions.broadcasts.refusals import requeue_refused
 from bot.actions.broadcasts.sending import withdraw
-from bot.actions.broadcasts.wording import render
+from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
@@ -94,7 +94,7 @@ class SendTest(Request[list[str]]):
             for language in order.texts
         ]
         for body in bodies:
-            batch.say(self.msisdn, body, "test")
+            batch.say(self.msisdn, body, "test", source=sender_name(context, order.kind))
         batch.audit(self.actor, "broadcast.test", self.msisdn, ", ".join(order.texts))
         return bodies
 

@@ -50,3 +50,8 @@ def render(context: Context, kind: str, texts: Mapping[str, str], line: Line, no
 
         text = _PLACEHOLDER.sub(figure, text)
     return f"{text} {context.words.opt_out(language)}" if kind == "marketing" else text
+
+
+def sender_name(context: Context, kind: str) -> str | None:
+    """Nobody can text STOP to a name, so marketing always comes from the short code."""
+    return context.settings.smpp_sender_name if kind == "service" else None

@@ -10,12 +10,14 @@ from bot.actions.conversation.running import SUBSCRIBER, run_command, tell_line
 from bot.dialogue.menus import Menus, Place, Screen, pre_entered
 from bot.ledger.batch import Batch, Sheet
 from bot.ledger.request import Request
+from bot.smpp.codec.messages import NO_ARRIVAL, Arrival
 from bot.values.instants import SECOND
 from storage.tables.conversation import conversations
 from storage.tables.conversation.conversations import Dialogue
 
 DIALOGUE_WAIT = 180 * SECOND
 MAX_OPEN_DIALOGUES = 10_000
+REPEAT_WITHIN = SECOND  # where a gateway sends only the latest input, nothing else tells
 
 _STORED = TypeAdapter(Place)
 
@@ -23,6 +25,7 @@ _STORED = TypeAdapter(Place)
 class Shown(NamedTuple):
     text: str
     final: bool
+    is_phase_1: bool = False  # dialled with op 0, so closed with op 16
 
 
 class _Openings(Sheet):
@@ -78,14 +81,19 @@ class _Step(Request[Shown]):
         line = batch.lines.get(self.sender)
         return Screen(batch.context.words.voice(line.language if line else None).say(key))
 
-    async def _keep(self, batch: Batch, session: str, screen: Screen, heard: str = "") -> Shown:
+    def _after(self, batch: Batch, session: str, screen: Screen, heard: str) -> Dialogue:
         place = _STORED.dump_json(screen.place).decode() if screen.place else None
         expires_at = batch.now + DIALOGUE_WAIT
-        latest = Dialogue(
-            self.sender, session, place, heard, screen.text, expires_at, batch.stamp()
-        )
-        await conversations.put_dialogue(batch.db, latest)
-        return Shown(screen.text, place is None)
+        return Dialogue(self.sender, session, place, heard, screen.text, expires_at, batch.stamp())
+
+
+def _shown(dialogue: Dialogue) -> Shown:
+    return Shown(dialogue.screen, dialogue.place is None, bool(dialogue.is_phase_1))
+
+
+async def _keep(batch: Batch, dialogue: Dialogue) -> Shown:
+    await conversations.put_dialogue(batch.db, dialogue)
+    return _shown(dialogue)
 
 
 @dataclass(slots=True)
@@ -94,44 +102,88 @@ class UssdStep(_Step):
 
     step: Literal["dial", "answer", "abort"]
     sequence: int = 0
+    arrival: Arrival = NO_ARRIVAL
+    is_early: bool = False  # it came before the gateway had taken the latest screen
+    is_phase_1: bool = False
 
     async def apply(self, batch: Batch) -> Shown:
         session, heard = f"smpp:{self.session}", str(self.sequence)
+        is_numbered, is_phase_1 = False, self.is_phase_1
         if self.step == "dial":
             choices = pre_entered(self.text, batch.context.settings.ussd_code)
             screen = await self._dial(batch, choices)
         elif self.step == "answer":
-            dialogue = await conversations.dialogue(batch.db, self.sender, session)
-            # Only where the sequence has moved does the same one again mean a redelivery.
-            if dialogue and dialogue.heard != heard:
-                heard = f"{self.sequence} {self.text!r}"
-                if dialogue.heard == heard and dialogue.expires_at > batch.now:
-                    return Shown(dialogue.screen, dialogue.place is None)
+            heard = f"{self.sequence} {self.text!r}"
+            if dialogue := await conversations.dialogue(batch.db, self.sender, session):
+                if dialogue.heard == heard and (again := self._if_redelivered(batch, dialogue)):
+                    return await _keep(batch, again)
+                has_moved = dialogue.heard.partition(" ")[0] != str(self.sequence)
+                is_numbered = bool(dialogue.is_numbered) or has_moved
+                is_phase_1 = bool(dialogue.is_phase_1)
             screen = await self._answer(batch, dialogue, self.text)
         else:
             screen = Screen("")
-        return await self._keep(batch, session, screen, heard)
+        latest = self._after(batch, session, screen, heard)._replace(
+            bind_id=self.arrival.bind_id, is_numbered=is_numbered, is_phase_1=is_phase_1
+        )
+        return await _keep(batch, latest)
+
+    def _if_redelivered(self, batch: Batch, dialogue: Dialogue) -> Dialogue | None:
+        """For an answer like the last one, which may also be the same choice from the next menu."""
+        if dialogue.expires_at <= batch.now:
+            return None
+        if not self.arrival.follows(dialogue.bind_id):
+            return dialogue._replace(bind_id=self.arrival.after_doubting(dialogue.bind_id))
+        return dialogue if dialogue.is_numbered or self.is_early or not dialogue.place else None
 
 
 @dataclass(slots=True)
 class UssdCallback(_Step):
-    """Over HTTP, where `text` holds every input so far, joined by stars."""
+    """Over HTTP, where `text` holds every input so far, joined by stars, or only the latest."""
 
     service_code: str
 
     async def apply(self, batch: Batch) -> Shown:
         session = f"http:{self.session}"
         dialogue = await conversations.dialogue(batch.db, self.sender, session)
-        if dialogue is None or self._starts_over(dialogue, batch):
-            dialled = pre_entered(self.service_code, batch.context.settings.ussd_code)
-            screen = await self._dial(batch, self.text.split("*") if self.text else dialled)
+        if batch.context.settings.ussd_http_input == "latest":
+            outcome = await self._take_latest(batch, dialogue)
         else:
-            # People can type a star, so the new input is what follows the old ones.
-            before = f"{dialogue.heard}*" if dialogue.heard else ""
-            if self.text == dialogue.heard or not self.text.startswith(before):
-                return Shown(dialogue.screen, dialogue.place is None)  # a repeat
-            screen = await self._answer(batch, dialogue, self.text.removeprefix(before))
-        return await self._keep(batch, session, screen, self.text)
+            outcome = await self._take_all(batch, dialogue)
+        if isinstance(outcome, Dialogue):  # a repeat
+            return _shown(outcome)
+        return await _keep(batch, self._after(batch, session, outcome, self.text))
+
+    async def _take_all(self, batch: Batch, dialogue: Dialogue | None) -> Screen | Dialogue:
+        if dialogue is None or self._starts_over(dialogue, batch):
+            return await self._open(batch)
+        # People can type a star, so the new input is what follows the old ones.
+        before = f"{dialogue.heard}*" if dialogue.heard else ""
+        if self.text == dialogue.heard or not self.text.startswith(before):
+            return dialogue
+        return await self._answer(batch, dialogue, self.text.removeprefix(before))
+
+    async def _take_latest(self, batch: Batch, dialogue: Dialogue | None) -> Screen | Dialogue:
+        if dialogue is None:
+            return await self._open(batch)
+        if self.text == dialogue.heard and batch.last_stamp - dialogue.stamp < REPEAT_WITHIN:
+            return dialogue
+        is_over = dialogue.place is None or dialogue.expires_at <= batch.now
+        if self._is_dial_string(batch) or (is_over and not self.text):
+            return await self._open(batch)
+        return await self._answer(batch, dialogue, self.text)
+
+    async def _open(self, batch: Batch) -> Screen:
+        code = batch.context.settings.ussd_code
+        if self._is_dial_string(batch):
+            return await self._dial(batch, pre_entered(self.text, code))
+        choices = self.text.split("*") if self.text else pre_entered(self.service_code, code)
+        return await self._dial(batch, choices)
+
+    def _is_dial_string(self, batch: Batch) -> bool:
+        """Some gateways give what was dialled as the first input."""
+        code = batch.context.settings.ussd_code
+        return self.text == code or bool(pre_entered(self.text, code))
 
     def _starts_over(self, dialogue: Dialogue, batch: Batch) -> bool:
         """Whether the gateway has taken the id of a dialogue that is over for a new one."""

@@ -1,7 +1,8 @@
 """Storing delivery receipts against their texts."""
 
+import asyncio
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bot.actions.broadcasts.sending import Counters
 from bot.actions.outbox.undelivered import report_undelivered
@@ -15,6 +16,8 @@ from storage.tables.outbox import receipts
 from storage.tables.outbox.receipts import FinalReceipt, OpenSubmit
 
 _LONGEST_WAIT = 2 * MINUTE  # for the submit_sm_resp that a receipt has overtaken
+_MOST_EARLY = 5000
+_A_PART_FAILED = "a part was not delivered"
 
 
 class _Receipts(Sheet):
@@ -23,19 +26,27 @@ class _Receipts(Sheet):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.arrived: list[FinalReceipt] = []
+        self.fresh_after = batch.last_stamp  # those that have had their wait are not kept again
 
     async def close(self) -> None:
         if not self.arrived:
             return
         db = self.batch.db
+        # Only a text still in the outbox can lack its response. This is asked first, since another
+        # instance may record one at any moment.
+        expected = await receipts.with_texts_queued(db, {r.recipient or "" for r in self.arrived})
+        ids = {name for each in self.arrived for name in (each.smsc_id, each.other_id) if name}
         awaiting: dict[str, list[OpenSubmit]] = defaultdict(list)
-        for submit in await receipts.lock_open(db, {each.smsc_id for each in self.arrived}):
+        for submit in await receipts.lock_open(db, ids):
             awaiting[submit.smsc_id].append(submit)
         matches, early = [], []
         for receipt in self.arrived:
-            if found := _take_match(awaiting[receipt.smsc_id], receipt):
-                matches.append((found.text_id, receipt))
-            elif receipt.stamp > self.batch.last_stamp - _LONGEST_WAIT:
+            found = _take_match(awaiting[receipt.smsc_id], receipt)
+            if found := found or _take_match(awaiting[receipt.other_id or ""], receipt):
+                matches.append((found.text_id, receipt._replace(smsc_id=found.smsc_id)))
+            elif receipt.stamp > self.fresh_after and (
+                receipt.recipient is None or receipt.recipient in expected
+            ):
                 early.append(receipt)
         await receipts.keep_early(db, early)
         if matches:
@@ -45,11 +56,8 @@ class _Receipts(Sheet):
         decided = await receipts.settle(self.batch.db, matches)
         for fate, texts in decided.items():
             self.batch.sheet(Counters).add(filter(None, texts.values()), fate)
-        causes = {
-            text_id: receipt.detail
-            for text_id, receipt in matches
-            if receipt.fate == "failed" and text_id in decided["failed"]
-        }
+        details = {text_id: each.detail for text_id, each in matches if each.fate == "failed"}
+        causes = {text_id: details.get(text_id, _A_PART_FAILED) for text_id in decided["failed"]}
         await report_undelivered(self.batch, "receipt", causes)
 
 
@@ -63,14 +71,41 @@ def _take_match(candidates: list[OpenSubmit], receipt: FinalReceipt) -> OpenSubm
 
 
 @dataclass(slots=True)
-class RecordReceipt(Request[None]):
-    receipt: Receipt
+class _RecordReceipts(Request[None]):
+    """Bulk work, so that a flood of receipts keeps no subscriber waiting."""
+
+    gathered: list[Receipt] = field(default_factory=list)
+    has_begun: bool = False
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BULK
 
     async def apply(self, batch: Batch) -> None:
-        got = self.receipt
-        if got.state != "pending":
-            final = FinalReceipt(got.smsc_id, got.recipient, got.state, got.detail, batch.stamp())
-            batch.sheet(_Receipts).arrived.append(final)
+        self.has_begun = True
+        batch.sheet(_Receipts).arrived += [
+            FinalReceipt(r.smsc_id, r.recipient, r.state, r.detail, batch.stamp(), r.other_id)
+            for r in self.gathered
+            if r.state != "pending"
+        ]
+
+
+class ReceiptGatherer:
+    """Receipts that arrive while others wait for the ledger join their request."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._request = _RecordReceipts()
+        self._stored: asyncio.Future[None] | None = None
+
+    def add(self, receipt: Receipt) -> asyncio.Future[None]:
+        request, stored = self._request, self._stored
+        if not stored or stored.done() or request.has_begun or len(request.gathered) >= SLICE:
+            request = _RecordReceipts()
+            stored = self._ledger.submit(request)
+            self._request, self._stored = request, stored
+        request.gathered.append(receipt)
+        return stored
 
 
 class _MatchEarlyReceipts(Request[int]):
@@ -79,14 +114,15 @@ class _MatchEarlyReceipts(Request[int]):
         return Lane.BACKGROUND
 
     async def apply(self, batch: Batch) -> int:
-        ripe = await receipts.take_ripe(batch.db, batch.last_stamp - _LONGEST_WAIT, SLICE)
+        before = batch.last_stamp - _LONGEST_WAIT
+        ripe = await receipts.take_ripe(batch.db, before, _MOST_EARLY, SLICE)
         batch.sheet(_Receipts).arrived += sorted(ripe, key=lambda receipt: receipt.stamp)
         return len(ripe)
 
 
 async def match_early_receipts(ledger: Ledger) -> None:
     async with ledger.database.read() as db:
-        if not await receipts.any_ripe(db, real_time() - _LONGEST_WAIT):
+        if not await receipts.any_ripe(db, real_time() - _LONGEST_WAIT, _MOST_EARLY):
             return
     while await ledger.submit(_MatchEarlyReceipts()) == SLICE:
         pass

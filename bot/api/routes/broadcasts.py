@@ -24,6 +24,7 @@ class BroadcastView(BaseModel):
     id: int
     kind: str
     state: str = Field(description="scheduled, sending, paused, done or cancelled")
+    pause_cause: str | None = Field(description="Why it has paused itself, if it has")
     texts: dict[str, str]
     fallbacks: dict[str, str] = Field(description="Languages without a text, and what they get")
     send_at: str

@@ -1,16 +1,22 @@
-"""The form callback of USSD gateways that speak HTTP."""
+"""The callback of USSD gateways that speak HTTP."""
 
+from contextlib import suppress
+from decimal import Decimal
+from functools import cache
 from hmac import compare_digest
+from typing import Any
 from urllib.parse import parse_qsl
 
 from aiohttp import web
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, create_model
+from pydantic.alias_generators import to_camel
 
 from bot.actions.conversation.ussd import UssdCallback
 from bot.actions.fields import Msisdn, PlainText
-from bot.api.bodies import read_body
+from bot.api.bodies import parse_json, read_body
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
+from bot.values.numbers import NumberError
 
 _MAX_FORM_BYTES = 8 * 1024
 
@@ -24,23 +30,66 @@ class CallbackPath(BaseModel):
 class CallbackForm(BaseModel):
     """Gateways add fields of their own, which are ignored."""
 
-    session: PlainText = Field(alias="sessionId", min_length=1, max_length=128)
-    sender: Msisdn = Field(alias="phoneNumber")
-    service_code: PlainText = Field(default="", alias="serviceCode", max_length=182)
+    session_id: PlainText = Field(min_length=1, max_length=128)
+    phone_number: Msisdn
+    service_code: PlainText = Field(default="", max_length=182)
     text: PlainText = Field(default="", max_length=2000)
+
+
+@cache
+def _form_with(names: tuple[tuple[str, str], ...]) -> type[CallbackForm]:
+    """In the gateway's own names, so that an error speaks of what it sent."""
+
+    def alias(field: str) -> str:
+        return dict(names).get(to_camel(field), to_camel(field))
+
+    return create_model("Form", __base__=CallbackForm, __cls_kwargs__={"alias_generator": alias})
+
+
+@routes.add("GET", "/ussd/{token}")
+async def get_ussd(call: Call, path: CallbackPath) -> web.Response:
+    """One USSD step, as by POST, with its fields in the query."""
+    _check_token(call, path)
+    return await _take_step(call, dict(call.request.query))
 
 
 @routes.add("POST", "/ussd/{token}")
 async def post_ussd(call: Call, path: CallbackPath) -> web.Response:
-    """One USSD step: a form of sessionId, phoneNumber, serviceCode and text. Answers CON or END."""
-    context = call.ledger.context
-    secret = context.settings.ussd_token
+    """One USSD step: sessionId, phoneNumber, serviceCode and text, as a form or as JSON.
+
+    Answers CON or END, and then the screen.
+    """
+    _check_token(call, path)
+    body = await read_body(call.request, _MAX_FORM_BYTES)
+    fields: dict[str, Any] = dict(call.request.query)
+    if body.lstrip().startswith(b"{"):  # gateways' content types are not to be trusted
+        given = parse_json(body).items()
+        fields |= {name: _as_text(value) for name, value in given if value is not None}
+    else:
+        fields |= parse_qsl(body.decode(errors="replace"))
+    return await _take_step(call, fields)
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) in (int, Decimal) else value
+
+
+def _check_token(call: Call, path: CallbackPath) -> None:
+    secret = call.ledger.context.settings.ussd_token
     given = path.token.encode(errors="replace")
     if secret is None or not compare_digest(given, secret.get_secret_value().encode()):
         raise Problem(401, "unauthorized", "the path must end in SALDOBOT_USSD_TOKEN")
-    body = await read_body(call.request, _MAX_FORM_BYTES)
-    fields = dict(parse_qsl(body.decode(errors="replace")))
-    form = CallbackForm.model_validate(fields, context=context)
-    step = UssdCallback(form.sender, form.session, form.text, form.service_code)
+
+
+async def _take_step(call: Call, fields: dict[str, Any]) -> web.Response:
+    context = call.ledger.context
+    model = _form_with(context.settings.ussd_http_fields)
+    sender = model.model_fields["phone_number"].alias or ""
+    if isinstance(fields.get(sender), str):
+        with suppress(NumberError):  # the form says what is wrong with it
+            fields[sender] = context.numbers.parse_international(fields[sender].strip())
+    form = model.model_validate(fields, context=context)
+    step = UssdCallback(form.phone_number, form.session_id, form.text, form.service_code)
     shown = await call.ledger.submit(step)
-    return web.Response(text=f"{'END' if shown.final else 'CON'} {shown.text}")
+    screen = f"{'END' if shown.final else 'CON'} {shown.text}"
+    return web.Response(text=screen, headers={"Cache-Control": "no-store"})

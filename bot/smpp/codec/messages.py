@@ -1,7 +1,7 @@
 """What the link and the rest of the service hand each other."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Literal, NamedTuple
 
@@ -27,6 +27,30 @@ class Fragment:
     content: bytes
 
 
+class Arrival(NamedTuple):
+    """How things stood when a message came, which tells a redelivery from a new answer."""
+
+    bind_id: str = ""  # the process and its bind, with a colon between
+    live_binds: frozenset[str] = frozenset()
+    last_taken: int = 0  # the reference of the latest text to its sender that the SMSC had taken
+
+    def follows(self, bind_id: str) -> bool:
+        """Whether that bind still lives. The SMSC offers again what a lost one left unanswered."""
+        return bind_id in ("", self.bind_id) or bind_id in self.live_binds
+
+    def after_doubting(self, bind_id: str) -> str:
+        """The bind that the next answer must follow, when this one did not follow `bind_id`.
+
+        Another process's bind may well live, so it is doubted only once: or else two instances
+        that get a subscriber's answers in turn could never agree.
+        """
+        is_own = bind_id.partition(":")[0] == self.bind_id.partition(":")[0]
+        return self.bind_id if is_own else ""
+
+
+NO_ARRIVAL = Arrival()
+
+
 @dataclass(slots=True)
 class InboundText:
     """A subscriber's text. With a `fragment`, `text` is empty: the parts are read once joined."""
@@ -34,6 +58,8 @@ class InboundText:
     sender: str
     text: str
     fragment: Fragment | None = None
+    texted: str | None = None  # one of our other numbers; None for the short code
+    arrival: Arrival = field(default=NO_ARRIVAL, compare=False)
 
 
 class UssdEcho(NamedTuple):
@@ -61,6 +87,9 @@ class InboundUssd:
     text: str
     session: str
     echo: UssdEcho
+    is_phase_1: bool = False  # a dial with op 0
+    arrival: Arrival = NO_ARRIVAL
+    is_early: bool = False  # it repeats an answer whose screen the gateway has not yet taken
 
 
 @dataclass(slots=True)
@@ -71,6 +100,7 @@ class Receipt:
     recipient: str | None
     state: Literal["pending", "delivered", "failed"]
     detail: str
+    other_id: str | None = None  # to try next, where the id's base is in doubt
 
 
 Inbound = InboundText | InboundUssd | Receipt
@@ -87,6 +117,8 @@ class OutboundText:
     valid_for_s: int | None
     first_part: int = 0
     source: str | None = None  # another number or a name, in place of the short code
+    written_at: int = 0  # real time in microseconds, from which an absolute validity runs
+    was_refused: bool = False
 
 
 Blame = Literal["text", "recipient", "link", "unclear", "silence", "cut"]

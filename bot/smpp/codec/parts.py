@@ -1,10 +1,15 @@
-"""How the parts of a long text are marked: a user data header (TS 23.040 §9.2.3.24), or sar_*."""
+"""How a long text is carried: with user data headers (TS 23.040 §9.2.3.24), sar_*, or whole."""
+
+from typing import Literal, NamedTuple
 
 from smpplib import consts
 
 from bot.smpp.codec import coding
 from bot.smpp.codec.messages import Fragment
-from bot.smpp.codec.pdu import HAS_HEADER, TAGS, Message, ProtocolError
+from bot.smpp.codec.pdu import HAS_HEADER, TAGS, Message, ProtocolError, tlv
+
+LongTexts = Literal["udh", "sar", "payload"]
+Coding1 = Literal["gsm", "ascii"]
 
 MAX_PARTS = 255
 
@@ -13,22 +18,40 @@ _CONCATENATION_SIZES = {consts.SMPP_UDHIEIE_CONCATENATED: 3, consts.SMPP_UDHIEIE
 _WHOLE = (0, 1, 1)
 
 
-def write_parts(text: str, reference: int, alphabet: coding.Alphabet) -> tuple[int, list[bytes]]:
-    """The data_coding, and each part's short_message. Several parts each begin with a header."""
-    name, parts = coding.split(text, alphabet)
+class Part(NamedTuple):
+    short_message: bytes
+    esm_class: int = 0
+    tlvs: bytes = b""
+
+
+def write_parts(
+    text: str, reference: int, alphabet: coding.Alphabet, method: LongTexts = "udh"
+) -> tuple[int, list[Part]]:
+    """The data_coding, and what each submit carries."""
+    name, pieces = coding.split(text, alphabet)
     data_coding = consts.SMPP_ENCODING_ISO10646 if name == coding.UCS2 else 0
-    if len(parts) == 1:
-        return data_coding, [coding.to_wire(parts[0], name, alphabet)]
-    if len(parts) > MAX_PARTS:
+    total = len(pieces)
+    if total == 1:
+        return data_coding, [Part(coding.to_wire(pieces[0], name, alphabet))]
+    if total > MAX_PARTS:
         raise ValueError(f"the text needs more than {MAX_PARTS} parts")
-    header = bytes([5, consts.SMPP_UDHIEIE_CONCATENATED, 3, reference & 0xFF, len(parts)])
-    return data_coding, [
-        header + bytes([index]) + coding.to_wire(part, name, alphabet, len(header) + 1)
-        for index, part in enumerate(parts, 1)
-    ]
+    if method == "payload":
+        whole = coding.to_wire(b"".join(pieces), name, alphabet)
+        return data_coding, [Part(b"", tlvs=tlv(TAGS["message_payload"], whole))]
+    parts = []
+    for index, piece in enumerate(pieces, 1):
+        if method == "sar":
+            place = ((reference & 0xFFFF).to_bytes(2), bytes([total]), bytes([index]))
+            marks = b"".join(map(tlv, _SAR_TAGS, place))
+            parts.append(Part(coding.to_wire(piece, name, alphabet), tlvs=marks))
+        else:
+            header = bytes([5, consts.SMPP_UDHIEIE_CONCATENATED, 3, reference & 0xFF, total, index])
+            content = coding.to_wire(piece, name, alphabet, len(header))
+            parts.append(Part(header + content, HAS_HEADER))
+    return data_coding, parts
 
 
-def read_part(message: Message, alphabet: coding.Alphabet) -> Fragment:
+def read_part(message: Message, alphabet: coding.Alphabet, coding_1: Coding1 = "gsm") -> Fragment:
     """The message's content without header or packing. A whole text is part 1 of 1."""
     content, header_octets, place = message.content, 0, None
     if message.esm_class & HAS_HEADER and content:
@@ -40,7 +63,9 @@ def read_part(message: Message, alphabet: coding.Alphabet) -> Fragment:
         place = _checked(*(int.from_bytes(message.tlvs.get(tag, b"")) for tag in _SAR_TAGS))
     reference, total, index = place or _WHOLE
     name = coding.coding_of(message.data_coding, alphabet)
-    if alphabet == "gsm-packed" and name == coding.GSM:
+    if message.data_coding == 1 and coding_1 == "gsm":
+        name = coding.GSM  # as osmo-msc and node-smpp write it: never packed
+    elif alphabet == "gsm-packed" and name == coding.GSM:
         content = coding.unpack(content, header_octets, ends_text=index == total)
     return Fragment(reference, total, index, name, content)
 

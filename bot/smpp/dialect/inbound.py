@@ -1,75 +1,98 @@
 """What a deliver_sm or data_sm means: a text, a USSD step, a receipt, or nothing to act on."""
 
 import re
+from contextlib import suppress
 
 from smpplib import consts
 
 from bot.smpp.codec.coding import LATIN1, decode
-from bot.smpp.codec.messages import Address, Inbound, InboundText, Receipt
+from bot.smpp.codec.messages import Address, Fragment, Inbound, InboundText, Receipt
 from bot.smpp.codec.parts import read_part
 from bot.smpp.codec.pdu import Message
 from bot.smpp.dialect import ussd
 from bot.smpp.dialect.receipts import RECEIPTED_MESSAGE_ID, read_receipt
-from bot.smpp.settings import LinkSettings
+from bot.smpp.dialect.settings import DialectSettings
 from bot.values.numbers import NumberError, Numbers
 
 # esm_class (§5.2.12)
 RECEIPT = 0x04
+_DELIVERY_ACKNOWLEDGEMENT = 0x08  # a handset's by the standard, but some SMSCs mark receipts so
 _INTERMEDIATE_RECEIPT = 0x20
+_RECEIPTS = (RECEIPT, _DELIVERY_ACKNOWLEDGEMENT, _INTERMEDIATE_RECEIPT)
 _MESSAGE_TYPE = 0x3C
 
 _RECEIPT_TEXT = re.compile(r"id:\S+ .*\bstat:", re.IGNORECASE)
 
 
 class InboundReader:
-    def __init__(self, settings: LinkSettings, numbers: Numbers) -> None:
+    def __init__(self, settings: DialectSettings, numbers: Numbers) -> None:
         self._settings = settings
         self._numbers = numbers
-        try:
-            self._own_number: str | None = numbers.parse(settings.short_code)
-        except NumberError:
-            self._own_number = None
+        # Each of our numbers by its digits, and in E.164 if it has that form. None: the short code.
+        self._ours: dict[str, str | None] = {}
+        for number in (*settings.smpp_other_numbers, settings.short_code):
+            texted = None if number == settings.short_code else number
+            self._ours[number.removeprefix("+")] = texted
+            with suppress(NumberError):
+                self._ours[numbers.parse_international(number)] = texted
 
     def read(self, message: Message, now_s: float) -> Inbound | None:
         """None for whatever must never be answered, lest two machines text each other for ever."""
         message_type = message.esm_class & _MESSAGE_TYPE
-        if message_type in (RECEIPT, _INTERMEDIATE_RECEIPT) or _is_unflagged_receipt(message):
+        is_step = message_type == _DELIVERY_ACKNOWLEDGEMENT and ussd.SERVICE_OP in message.tlvs
+        if (message_type in _RECEIPTS and not is_step) or _is_unflagged_receipt(message):
             return self._read_receipt(message)
         sender = self._subscriber(message.source)
         if sender is None:
             return None
-        part = read_part(message, self._settings.smpp_alphabet)
+        part = self._part(message)
         if message.tlvs.get(ussd.SERVICE_OP):
             text = decode(part.content, part.coding)
             return ussd.read_step(message, sender, text, self._settings, now_s)
         if message_type:
             return None  # a handset's acknowledgement
+        texted = self._texted(message.destination) if self._settings.smpp_other_numbers else None
         if part.total > 1:
-            return InboundText(sender, "", part)
+            return InboundText(sender, "", part, texted)
         text = decode(part.content, part.coding)
         # A receipt without its flag is not believed either: any phone could have written it.
-        return None if _RECEIPT_TEXT.match(text) else InboundText(sender, text)
+        return None if _RECEIPT_TEXT.match(text) else InboundText(sender, text, None, texted)
+
+    def _part(self, message: Message) -> Fragment:
+        return read_part(message, self._settings.smpp_alphabet, self._settings.smpp_coding_1)
 
     def _read_receipt(self, message: Message) -> Receipt | None:
         # Receipts are mostly plain ASCII whatever data_coding says, since it is the original's.
         text = message.content.decode(LATIN1)
         if "id:" not in text.lower():
-            part = read_part(message, self._settings.smpp_alphabet)
+            part = self._part(message)
             text = decode(part.content, part.coding)
         recipient = self._subscriber(message.source) or self._subscriber(message.destination)
+        has_the_form = RECEIPTED_MESSAGE_ID in message.tlvs or _RECEIPT_TEXT.match(text)
+        if message.esm_class & _MESSAGE_TYPE == _DELIVERY_ACKNOWLEDGEMENT and not has_the_form:
+            return None
         return read_receipt(text, message.tlvs, recipient, self._settings.smpp_receipt_id_base)
 
+    def _texted(self, address: Address) -> str | None:
+        digits = address.digits.decode(LATIN1).removeprefix("+")
+        return self._ours.get(digits) or self._ours.get(self._number(address) or "")
+
     def _subscriber(self, address: Address) -> str | None:
+        number = self._number(address)
+        return None if number in self._ours else number
+
+    def _number(self, address: Address) -> str | None:
         if address.ton == consts.SMPP_TON_ALNUM:
             return None
         digits = address.digits.decode(LATIN1)
         if address.ton == consts.SMPP_TON_INTL and not digits.startswith(("+", "0")):
             digits = "+" + digits
         try:
-            number = self._numbers.parse(digits)
+            if address.ton == consts.SMPP_TON_UNK:
+                return self._numbers.parse_international(digits)
+            return self._numbers.parse(digits)
         except NumberError:
             return None
-        return None if number == self._own_number else number
 
 
 def _is_unflagged_receipt(message: Message) -> bool:

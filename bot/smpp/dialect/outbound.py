@@ -1,5 +1,6 @@
 """A text as the submit_sm bodies that carry it."""
 
+from datetime import UTC, datetime
 from functools import lru_cache
 
 import phonenumbers
@@ -7,37 +8,71 @@ from smpplib import consts
 
 from bot.smpp.codec.messages import Address, OutboundText
 from bot.smpp.codec.parts import write_parts
-from bot.smpp.codec.pdu import HAS_HEADER, message_body
-from bot.smpp.settings import LinkSettings
-from bot.values.numbers import Numbers
+from bot.smpp.codec.pdu import message_body, tlv
+from bot.smpp.dialect.settings import DialectSettings
+from bot.values.instants import SECOND
+from bot.values.numbers import NumberError, Numbers
 
 _LONGEST_VALIDITY_S = 30 * 86_400
 
 
 class OutboundWriter:
-    def __init__(self, settings: LinkSettings, numbers: Numbers) -> None:
+    def __init__(self, settings: DialectSettings, numbers: Numbers) -> None:
+        self.vendor_tlvs = b"".join(tlv(tag, value) for tag, value in settings.smpp_tlvs)
         self._settings = settings
         self._numbers = numbers
-        short_code = settings.short_code.removeprefix("+").encode()
-        self._source = Address(settings.smpp_source_ton, settings.smpp_source_npi, short_code)
+        self._service_type = settings.smpp_service_type.encode()
+        self._short_code = self._as_short_code(settings.short_code)
+        self._sources: dict[str | None, Address] = {
+            number: self._other_number(number) for number in settings.smpp_other_numbers
+        }
+        if name := settings.smpp_sender_name:
+            self._sources[name] = Address(consts.SMPP_TON_ALNUM, consts.SMPP_NPI_UNK, name.encode())
 
     def bodies(self, text: OutboundText) -> list[bytes]:
         """One for each part still to send. Raises ValueError for a text that can never be sent."""
-        data_coding, parts = write_parts(text.text, text.reference, self._settings.smpp_alphabet)
-        destination = self._destination(text.recipient)
-        validity = b"" if text.valid_for_s is None else _relative_time(text.valid_for_s)
+        settings, method = self._settings, self._settings.smpp_long_texts
+        data_coding, parts = write_parts(text.text, text.reference, settings.smpp_alphabet, method)
+        # A source that has been taken out of the settings gives way to the short code.
+        source = self._sources.get(text.source, self._short_code)
+        destination, validity = self._destination(text.recipient), self._validity(text)
         return [
             message_body(
-                self._source,
+                source,
                 destination,
-                part,
+                short_message,
                 data_coding=data_coding,
-                esm_class=HAS_HEADER if len(parts) > 1 else 0,
-                registered_delivery=self._settings.smpp_receipts,
+                esm_class=esm_class,
+                registered_delivery=settings.smpp_receipts,
                 validity_period=validity,
+                service_type=self._service_type,
             )
-            for part in parts[text.first_part :]
+            + tlvs
+            + self.vendor_tlvs
+            for short_message, esm_class, tlvs in (
+                parts if method == "payload" else parts[text.first_part :]
+            )
         ]
+
+    def _as_short_code(self, number: str) -> Address:
+        ton, npi = self._settings.smpp_source_ton, self._settings.smpp_source_npi
+        return Address(ton, npi, number.removeprefix("+").encode())
+
+    def _other_number(self, number: str) -> Address:
+        try:
+            digits = self._numbers.parse_international(number).removeprefix("+")
+        except NumberError:
+            return self._as_short_code(number)
+        return Address(consts.SMPP_TON_INTL, consts.SMPP_NPI_ISDN, digits.encode())
+
+    def _validity(self, text: OutboundText) -> bytes:
+        form = self._settings.smpp_validity
+        if text.valid_for_s is None or form == "off":
+            return b""
+        if form == "relative":
+            return _relative_time(text.valid_for_s)
+        end = datetime.fromtimestamp(text.written_at // SECOND + text.valid_for_s, UTC)
+        return f"{end:%y%m%d%H%M%S}000+".encode()  # §7.1.1: tenths, and quarter hours from UTC
 
     def _destination(self, recipient: str) -> Address:
         ton, digits = self._settings.smpp_destination_ton, recipient.removeprefix("+")

@@ -5,7 +5,7 @@ from typing import Literal
 
 from bot.smpp.codec.messages import Receipt
 from bot.smpp.codec.pdu import TAGS
-from bot.smpp.settings import ReceiptIdBase
+from bot.smpp.dialect.settings import ReceiptIdBase
 
 RECEIPTED_MESSAGE_ID = TAGS["receipted_message_id"]
 
@@ -38,14 +38,19 @@ def read_receipt(
     in_text = read_id(fields.get("id", "").encode("ascii", "replace"))
     in_tlv = read_id(tlvs.get(RECEIPTED_MESSAGE_ID, b""))
     # The TLV repeats the response's id whole; it is the text that SMSCs cut or convert.
-    smsc_id = (in_tlv or in_text) if base == "same" else _convert(in_text or in_tlv, base)
+    if base == "same":
+        smsc_id, other_id = in_tlv or in_text, None
+    else:  # so the TLV is in either base, and only a text beside it can tell which
+        smsc_id, other_id = _convert(in_text or in_tlv, base), in_tlv
+        if in_tlv in ("", in_text, smsc_id):
+            other_id = None
     if not 0 < len(smsc_id) <= _MAX_ID:
         return None
     state_in_tlv = _STATE_NAMES.get(int.from_bytes(tlvs.get(TAGS["message_state"], b"")))
     name = state_in_tlv or fields.get("stat", "").upper() or "UNKNOWN"
     error = fields.get("err") or tlvs.get(TAGS["network_error_code"], b"").hex()
     detail = f"{name[:_MAX_WORD]} {error[:_MAX_WORD]}".encode("ascii", "replace").decode()
-    return Receipt(smsc_id, recipient, _state(name), detail.strip())
+    return Receipt(smsc_id, recipient, _state(name), detail.strip(), other_id)
 
 
 def _convert(receipt_id: str, base: ReceiptIdBase) -> str:

@@ -3,13 +3,13 @@
 from bot.smpp.codec import coding
 from bot.smpp.codec.messages import InboundUssd, UssdEcho
 from bot.smpp.codec.pdu import TAGS, Message, message_body, tlv
-from bot.smpp.settings import LinkSettings
+from bot.smpp.dialect.settings import DialectSettings
 
 SERVICE_OP = TAGS["ussd_service_op"]
 SESSION_INFO = TAGS["its_session_info"]
 DIAL, MENU, ANSWER = 1, 2, 18  # PSSR indication, USSR request, USSR confirm
 
-_PHASE_1_DIAL = 0  # PSSD indication
+_PHASE_1_DIAL, _PHASE_1_CLOSE, _CLOSE = 0, 16, 17  # PSSD indication and response, PSSR response
 _MESSAGE_REFERENCE = TAGS["user_message_reference"]
 _END_BIT = 1
 _SCREEN_SEPTETS, _SCREEN_OCTETS = 182, 160
@@ -19,7 +19,7 @@ _RADIO_CODES = {coding.GSM: 0x0F, coding.UCS2: 0x48}
 
 
 def read_step(
-    message: Message, sender: str, text: str, settings: LinkSettings, now_s: float
+    message: Message, sender: str, text: str, settings: DialectSettings, now_s: float
 ) -> InboundUssd | None:
     """None for an operation that asks nothing of us."""
     operation = int.from_bytes(message.tlvs[SERVICE_OP])
@@ -35,7 +35,8 @@ def read_step(
     if operation in (DIAL, _PHASE_1_DIAL):
         if settings.ussd_dial_in == "destination":
             text = message.destination.digits.decode("ascii", "replace")
-        return InboundUssd(sender, "dial", _dial_string(text, settings), session, echo)
+        dialled = _dial_string(text, settings)
+        return InboundUssd(sender, "dial", dialled, session, echo, operation == _PHASE_1_DIAL)
     return InboundUssd(sender, "answer", text, session, echo) if operation == ANSWER else None
 
 
@@ -44,7 +45,7 @@ def _two_octets(message: Message, tag: int) -> bytes | None:
     return value if len(value) == 2 else None
 
 
-def _dial_string(dialled: str, settings: LinkSettings) -> str:
+def _dial_string(dialled: str, settings: DialectSettings) -> str:
     """Put back the * and # that some gateways take off."""
     dialled = dialled.strip(" \r\n\0") or settings.ussd_code
     if dialled[0] not in "*#":
@@ -52,13 +53,18 @@ def _dial_string(dialled: str, settings: LinkSettings) -> str:
     return dialled.removesuffix("#") + "#"
 
 
-def screen_body(echo: UssdEcho, text: str, final: bool, settings: LinkSettings) -> bytes:
+def screen_body(
+    echo: UssdEcho, text: str, final: bool, settings: DialectSettings, is_phase_1: bool = False
+) -> bytes:
     """The submit_sm of one screen. Raises ValueError if the text does not fit on one."""
     name, content = _fit(text, settings.smpp_alphabet)
     codes = _RADIO_CODES if echo.data_coding in _RADIO_CODES.values() else _SMPP_CODES
     operation = settings.ussd_close_op if final else MENU
+    if operation == _CLOSE and is_phase_1:
+        operation = _PHASE_1_CLOSE
     info = echo.session_info
-    if final and operation == MENU:  # only the end bit tells this screen from a menu
+    # With the menu's own op, only the end bit tells the last screen from a menu.
+    if final and (operation == MENU or settings.ussd_close_end_bit):
         number, sequence = info or b"\0\0"
         info = bytes([number, sequence | _END_BIT])
     body = message_body(

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Table, Text, delete, exists, or_, select, update
+from sqlalchemy import BigInteger, Column, Table, Text, delete, exists, func, or_, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, param
-from storage.engine.schema import Key, constant, metadata, serial
-from storage.tables.outbox.texts import texts
+from storage.engine.schema import Key, constant, figure, metadata, serial
+from storage.tables.outbox.texts import queued, texts
 
 submits = Table(
     "submits",
@@ -55,6 +55,11 @@ _LOCK_OPEN = Query(
     .order_by(texts.c.id)
     .with_for_update(of=texts)
 )
+_WITH_TEXTS_QUEUED = Query(
+    select(texts.c.recipient)
+    .where(among(texts.c.recipient, "numbers"), queued, texts.c.id > figure(0))
+    .distinct()
+)
 _SETTLE = Query(
     update(submits)
     .where(submits.c.text_id == param("text"), submits.c.smsc_id == param("part"))
@@ -76,12 +81,16 @@ _DELIVER = Query(
 
 _early = early_receipts.c
 _has_found_its_part = exists().where(
-    submits.c.smsc_id == _early.smsc_id,
+    submits.c.smsc_id.in_([_early.smsc_id, _early.other_id]),
     *_open,
     texts.c.stamp < _early.stamp,
     or_(_early.recipient.is_(None), _early.recipient == texts.c.recipient),
 )
-_ripe = select(_early.id).where(or_(_early.stamp < param("before"), _has_found_its_part))
+_newest = select(func.max(early_receipts.alias("newest").c.id)).scalar_subquery()
+_is_crowded_out = _early.id + param("room") <= _newest
+_ripe = select(_early.id).where(
+    or_(_early.stamp < param("before"), _is_crowded_out, _has_found_its_part)
+)
 _ANY_RIPE = Query(_ripe.limit(1))
 _TAKE_RIPE = Query(
     delete(early_receipts)
@@ -98,6 +107,10 @@ async def remember(db: Connection, parts: Sequence[tuple[int, str]]) -> None:
 async def lock_open(db: Connection, smsc_ids: Collection[str]) -> list[OpenSubmit]:
     """Parts with these ids that still await a receipt, oldest first."""
     return list(map(OpenSubmit._make, await db.rows(_LOCK_OPEN, ids=list(smsc_ids))))
+
+
+async def with_texts_queued(db: Connection, numbers: Collection[str]) -> set[str]:
+    return {row[0] for row in await db.rows(_WITH_TEXTS_QUEUED, numbers=list(numbers))}
 
 
 async def settle(
@@ -119,10 +132,11 @@ async def keep_early(db: Connection, unmatched: Sequence[FinalReceipt]) -> None:
     await db.insert(early_receipts, FinalReceipt._fields, unmatched)
 
 
-async def any_ripe(db: Connection, before: int) -> bool:
-    return await db.row(_ANY_RIPE, before=before) is not None
+async def any_ripe(db: Connection, before: int, room: int) -> bool:
+    return await db.row(_ANY_RIPE, before=before, room=room) is not None
 
 
-async def take_ripe(db: Connection, before: int, most: int) -> list[FinalReceipt]:
-    """Remove early receipts whose part is now known, or that were stamped before `before`."""
-    return list(map(FinalReceipt._make, await db.rows(_TAKE_RIPE, before=before, most=most)))
+async def take_ripe(db: Connection, before: int, room: int, most: int) -> list[FinalReceipt]:
+    """Remove early receipts whose part is now known, the old, and all but the newest `room`."""
+    rows = await db.rows(_TAKE_RIPE, before=before, room=room, most=most)
+    return list(map(FinalReceipt._make, rows))

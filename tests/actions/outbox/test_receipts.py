@@ -1,7 +1,7 @@
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
-from bot.actions.outbox.receipts import RecordReceipt, match_early_receipts
+from bot.actions.outbox.receipts import ReceiptGatherer, match_early_receipts
 from bot.ledger.request import Request
 from bot.smpp.codec.messages import Receipt, SubmitResult
 from storage.tables.outbox import receipts, texts
@@ -27,7 +27,7 @@ async def accepted(ledger, text, *smsc_ids):
 
 
 async def receipt(ledger, smsc_id, state, number=LINE):
-    await ledger.submit(RecordReceipt(Receipt(smsc_id, number, state, state.upper())))
+    await ReceiptGatherer(ledger).add(Receipt(smsc_id, number, state, state.upper()))
     await match_early_receipts(ledger)
 
 
@@ -57,7 +57,7 @@ async def test_a_reused_id_never_reaches_the_wrong_text(ledger):
     await accepted(ledger, await claim(ledger), "a")
     await accepted(ledger, await claim(ledger, OTHER), "a")
     await receipt(ledger, "a", "failed")
-    await receipt(ledger, "a", "failed")  # a repeat, which now waits unmatched
+    await receipt(ledger, "a", "failed")  # a repeat
     await accepted(ledger, await claim(ledger), "a")
     await match_early_receipts(ledger)
     assert (await fates(ledger), await fates(ledger, OTHER)) == (["failed", "sent"], ["sent"])
@@ -75,8 +75,11 @@ async def test_a_long_text_is_delivered_only_if_every_part_is(ledger, last):
 async def test_a_receipt_for_nothing_is_dropped_in_time(ledger, monkeypatch):
     async def is_kept():
         async with ledger.database.read() as db:
-            return await receipts.any_ripe(db, 2**62)
+            return await receipts.any_ripe(db, 2**62, 0)
 
+    await receipt(ledger, "unknown", "delivered")
+    assert not await is_kept()  # no text to that number awaits a response
+    await claim(ledger)
     await receipt(ledger, "unknown", "delivered")
     assert await is_kept()
     monkeypatch.setattr("bot.actions.outbox.receipts._LONGEST_WAIT", -(10**6))

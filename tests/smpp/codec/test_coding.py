@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from bot.smpp.codec import coding
 from bot.smpp.codec.messages import join_fragments
-from bot.smpp.codec.parts import write_parts
+from bot.smpp.codec.parts import Part, write_parts
 from tests.smpp.wire import deliver, read
 
 ALPHABETS = ["gsm", "gsm-packed", "latin1"]
@@ -56,7 +56,7 @@ def test_the_alphabet_has_127_basic_and_10_extended_characters():
 def test_one_character_outside_the_alphabet_forces_ucs2_and_is_named(char):
     assert coding.septet_count(f"1{char}€") is None
     assert coding.first_non_gsm(f"1{char}€ж") == char
-    assert write_parts(char, 0, "gsm") == (8, [char.encode("utf-16-be")])
+    assert write_parts(char, 0, "gsm") == (8, [Part(char.encode("utf-16-be"))])
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_one_character_outside_the_alphabet_forces_ucs2_and_is_named(char):
     [("hellohello", "e8329bfd4697d9ec37"), ("*100#", "aa180c3602"), ("1234567", "31d98c56b3dd1a")],
 )
 def test_septets_are_packed_and_seven_spare_bits_hold_a_carriage_return(text, packed):
-    assert write_parts(text, 0, "gsm-packed") == (0, [bytes.fromhex(packed)])
+    assert write_parts(text, 0, "gsm-packed") == (0, [Part(bytes.fromhex(packed))])
     assert read(deliver(bytes.fromhex(packed)), smpp_alphabet="gsm-packed").text == text
 
 
@@ -75,7 +75,7 @@ def test_seven_spare_zero_bits_are_not_read_as_an_at_sign():
 
 def test_packed_text_after_a_header_starts_on_a_septet_boundary():
     _, parts = write_parts("a" * 153 + "Hello world", 1, "gsm-packed")
-    assert parts[1].hex() == "050003010202" + "906536fb0dbabfe56c32"
+    assert parts[1].short_message.hex() == "050003010202" + "906536fb0dbabfe56c32"
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_a_text_is_read_by_its_data_coding_and_the_links_alphabet(data_coding, a
         (0, b"a\xffb", "a\ufffdb"),
         (0, b"a\x1b", "a "),
         (0, b"\x1bA", "A"),
-        (1, b"[@]\x80", "[@]\ufffd"),
+        (1, b"[@]\x80", "Ä¡Ñ\ufffd"),
         (8, b"\0a\0", "a\ufffd"),
         (8, b"\xd8\x3d\0a", "\ufffda"),
     ],
@@ -127,8 +127,8 @@ def test_a_long_text_is_cut_at_153_septets_or_67_units_but_not_inside_a_characte
 
 
 def test_a_latin1_link_gets_latin1_and_ucs2_for_the_euro_sign():
-    assert write_parts("Ö@§", 0, "latin1") == (0, [b"\xd6@\xa7"])
-    assert write_parts("€", 0, "latin1") == (8, [b"\x20\xac"])
+    assert write_parts("Ö@§", 0, "latin1") == (0, [Part(b"\xd6@\xa7")])
+    assert write_parts("€", 0, "latin1") == (8, [Part(b"\x20\xac")])
 
 
 @pytest.mark.parametrize("alphabet", ALPHABETS)
@@ -140,8 +140,7 @@ def test_a_latin1_link_gets_latin1_and_ucs2_for_the_euro_sign():
 @example(text="a" * 150 + "€€" + "a" * 10)
 def test_any_text_survives_encoding_splitting_and_joining(alphabet, text):
     data_coding, parts = write_parts(text, 9, alphabet)
-    esm = 0x40 if len(parts) > 1 else 0
-    bodies = [deliver(part, esm=esm, coding=data_coding) for part in parts]
+    bodies = [deliver(part.short_message, esm=part.esm_class, coding=data_coding) for part in parts]
     arrived = [read(body, smpp_alphabet=alphabet) for body in bodies]
     if len(parts) == 1:
         assert arrived[0].text == text
