@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from benchmarks import decisions, latency, postgresql, starting, throughput
+from benchmarks import decisions, latency, postgresql, starting, throughput, upgrade
 from benchmarks.rig import Rig
 from benchmarks.timing import WrongAnswer
 
@@ -24,6 +24,7 @@ _BENCHMARKS = {
     "periods": latency.periods,
     "scale": throughput.scale,
     "postgresql": postgresql.against_sqlite,
+    "upgrade": upgrade.upgrade,
 }
 
 

@@ -13,7 +13,7 @@ NEXT_PERIOD = "2027-04-01T00:00:00+03:00"
 OCCURRED = "2027-03-15T11:00:00+02:00"
 BATCH = 1000
 
-_STRIDE = 618_041  # a prime, so that striding by it visits every line once
+STRIDE = 618_041  # a prime, so that striding by it visits every line once
 
 
 def spent_euros(number: int) -> int:
@@ -22,7 +22,7 @@ def spent_euros(number: int) -> int:
 
 def scattered(lines: int) -> Iterator[int]:
     """Every line in turn, far from the one before, as real traffic comes."""
-    return (FIRST + step * _STRIDE % lines for step in count())
+    return (FIRST + step * STRIDE % lines for step in count())
 
 
 def write_subscribers(path: Path, lines: int) -> None:

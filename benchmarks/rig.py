@@ -21,7 +21,7 @@ WINDOW = 100
 _TOKEN = secrets.token_hex(16)
 
 
-def _environment(database_url: str, **more: str) -> dict[str, str]:
+def environment_for(database_url: str, **more: str) -> dict[str, str]:
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("SALDOBOT_")}
     own = {"database_url": database_url, "test_clock": population.NOW} | more
     return inherited | {f"SALDOBOT_{name.upper()}": value for name, value in own.items()}
@@ -50,7 +50,7 @@ async def wait_for_port(port: int) -> None:
 
 
 async def saldobot(database_url: str, *arguments: str | Path, **settings: str) -> str:
-    environment, pipe = _environment(database_url, **settings), asyncio.subprocess.PIPE
+    environment, pipe = environment_for(database_url, **settings), asyncio.subprocess.PIPE
     command = (sys.executable, "-m", "bot", *arguments)
     async with running(*command, env=environment, stdout=pipe, stderr=pipe) as process:
         output = await asyncio.wait_for(process.communicate(), LONGEST_RUN_S)
@@ -109,7 +109,7 @@ async def serve(database: Path | str, instances: int = 1) -> AsyncIterator[Serve
     """Every setting but the window is the default, so fsync and all guards are on."""
     async with AsyncExitStack() as stack:
         smsc = await stack.enter_async_context(load_smsc())
-        environment = _environment(
+        environment = environment_for(
             f"sqlite:///{database}" if isinstance(database, Path) else database,
             smpp_url=f"smpp://bench:bench@127.0.0.1:{smsc.port}",
             smpp_window=str(WINDOW),
