@@ -22,6 +22,7 @@ COMMANDS = {
     "lines": ("lines.listing:lines", "Print lines as CSV: all, the barred, or those of a plan."),
     "migrate": ("running.database:migrate", "Bring the database to this release's schema."),
     "plans": ("lines.plans:plans", "List the plans: the built-in ones, and yours."),
+    "reconcile": ("lines.reconciling:reconcile", "Compare the network's bars with ours."),
     "report": ("lines.report:report", "Count alerts, bars and fees by day and plan, as CSV."),
     "restore": ("running.restore:restore", "Bring back a backup, and make it safe to run on."),
     "serve": ("running.serve:serve", "Run the service."),

@@ -10,13 +10,15 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from bot.actions.clock import put_off_by_clock
 from bot.actions.lines.file_audit import NoteImport
 from bot.actions.lines.usage import Tally
 from bot.imports.kinds import KINDS, How, Kind, KindName
-from bot.imports.problems import Rejected
+from bot.imports.problems import ReadError, Rejected
 from bot.imports.reader import Reader
 from bot.imports.seen import Seen, digest
 from bot.imports.summary import Summary
+from bot.ledger.clock_doubt import ClockInDoubt
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.plurals import counted
@@ -69,6 +71,8 @@ async def load_file(
         detail = f"{summary.accepted} of {rows_read} accepted, {summary.rejected} rejected"
         detail += f", by the profile {feed.name}" if feed else ""
         await load.send(NoteImport(actor, kind, detail + ", with no texts" * quiet))
+    if load.put_off:
+        raise ReadError(str(load.put_off))
     return summary
 
 
@@ -90,6 +94,7 @@ class _Load:
     summary: Summary
     seen: Seen
     last_write_s: float = 0
+    put_off: ClockInDoubt | None = None
 
     async def take(self, taken: list[Row | Rejected]) -> None:
         rejected = [row for row in taken if isinstance(row, Rejected)]
@@ -137,6 +142,8 @@ class _Load:
         self.summary.accepted += tally.accepted
         self.summary.duplicates += tally.duplicates
         self.summary.not_counted += tally.not_counted
+        codes = (rejection.code for rejection in tally.rejected)
+        self.put_off = self.put_off or await put_off_by_clock(self.ledger, codes)
         rejected = []
         for position, column, _, cause in tally.rejected:
             line, record = rows[position]

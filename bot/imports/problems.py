@@ -10,7 +10,7 @@ class FileError(Exception):
 
 
 class ReadError(FileError):
-    """The system failed to read or spool the file, which may itself be sound."""
+    """The file may be sound, but the system failed to read or spool it, or doubts its clock."""
 
 
 class CellError(ValueError):

@@ -101,6 +101,10 @@ class Reader(Generic[Record]):
         """From 0 to 1, for showing progress."""
         return self._source.position_bytes / (self._source.size_bytes or 1) if self._source else 0
 
+    def has_column(self, name: str) -> bool:
+        """Known once the first row has been read."""
+        return self._table is not None and name in self._table.known_columns
+
     def describe(self, summary: Summary) -> None:
         """Note what only a whole pass tells."""
         summary.profile = self._feed.name if self._feed else ""

@@ -1,0 +1,152 @@
+"""Real processes whose system clock is set from outside, by libfaketime."""
+
+import json
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from bot.imports.watch import watching
+from bot.ledger import system_clock
+from bot.values.instants import HOUR, MINUTE
+from tests.api.test_metrics import scrape
+from tests.support.endpoint import run_endpoint
+from tests.support.service import LINE, as_process, call_command, in_process, run_command, until
+from tests.support.system import require
+
+
+@pytest.fixture
+def settings(settings):
+    return {name: value for name, value in settings.items() if name != "test_clock"}
+
+
+@pytest.fixture
+def set_clock(tmp_path, monkeypatch):
+    """Sets the clock of every process started from now on, by an offset such as +2h."""
+    found = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+    monkeypatch.setenv("LD_PRELOAD", str(require(found, "faketime is not installed")))
+    monkeypatch.setenv("FAKETIME_TIMESTAMP_FILE", str(tmp_path / "offset"))
+    monkeypatch.setenv("FAKETIME_NO_CACHE", "1")
+    monkeypatch.setenv("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+    monkeypatch.setenv("NO_FAKE_STAT", "1")  # or all cached bytecode would look stale
+
+    def set_clock(offset):
+        (tmp_path / "new").write_text(offset)
+        (tmp_path / "new").replace(tmp_path / "offset")
+
+    set_clock("+0")
+    return set_clock
+
+
+def from_now(**delta):
+    return (datetime.now(UTC) + timedelta(**delta)).isoformat()
+
+
+async def unready(api):
+    status, answer = await api.request("GET", "/readyz")
+    return answer["detail"] if status == 503 else None
+
+
+async def test_a_jump_of_a_year_closes_nothing_and_counting_goes_on(set_clock, settings):
+    async with run_endpoint() as endpoint, as_process(settings | endpoint.settings) as api:
+        cycle_day = (datetime.now(UTC) + timedelta(days=14)).day
+        before = await api.add_line(cycle_day=cycle_day)
+        await api.spend(400, occurred_at=from_now())
+        set_clock("+365d")
+        assert "jumped 365 days forward" in await unready(api)
+        assert (await scrape(api))["clock_in_doubt"] == 1
+
+        now = api.record(100, occurred_at=from_now())
+        future = api.record(1, occurred_at=from_now(days=365))
+        status, answer = await api.request("POST", "/v1/usage", {"records": [future, now]})
+        assert (status, answer["code"]) == (503, "clock_in_doubt")
+        await until(lambda: len(endpoint.taken) == 4)  # signed with a time that it accepts
+        assert endpoint.taken[-1]["type"] == "bar.set"
+
+        status, _, errors = await run_command(settings, "erase", LINE, "--yes")
+        assert (status, "nothing was changed" in errors, "jumped" in errors) == (1, True, True)
+        shown = json.loads((await run_command(settings, "show", LINE, "--json"))[1])
+        assert shown == await api.line() == before | {"spent": "500.00", "barred": True}
+
+        set_clock("+0")
+        assert await unready(api) is None
+        answer = await api.post_usage(future, now)
+        assert (answer["duplicates"], answer["rejected"][0]["code"]) == (1, "in_future")
+        assert (await call_command(settings, "token", "create", "a", "--scope", "read"))[0] == 0
+        assert "jumped" in "".join(api.log)
+
+
+@pytest.fixture
+def shift(monkeypatch):
+    """Moves this process's system clock by so many microseconds from the true one."""
+    readings = system_clock._readings
+
+    def shift(micros):
+        monkeypatch.setattr(
+            system_clock, "_readings", lambda: (readings()[0] + micros, readings()[1])
+        )
+
+    yield shift
+    monkeypatch.undo()
+    system_clock.SYSTEM_CLOCK.believe()
+
+
+def test_steps_of_up_to_an_hour_are_followed_and_a_greater_one_is_not(shift):
+    clock = system_clock.SystemClock()
+    start, _ = clock.read()
+    for minutes, followed in ((59, 59), (118, 118), (180, 118), (57, 118), (100, 100)):
+        shift(minutes * MINUTE)
+        now, jump = clock.read()
+        assert (round((now - start) / MINUTE), round(jump / MINUTE)) == (
+            followed,
+            minutes - followed,
+        )
+
+
+@pytest.mark.both_databases
+async def test_a_restart_believes_the_clock_unless_it_is_behind_what_is_stored(shift, settings):
+    async with in_process(settings) as api:
+        shift(3 * HOUR)
+        assert "jumped 3.0 hours forward" in await unready(api)
+    async with in_process(settings) as api:
+        assert await unready(api) is None
+        await api.add_line()
+        shift(0)
+        assert "jumped 3.0 hours back" in await unready(api)
+    async with run_endpoint() as endpoint, in_process(settings | endpoint.settings) as api:
+        assert "3.0 hours behind the latest time stored" in await unready(api)
+        for call in (["clock"], ["check"], ["webhook", "rotate", "default"]):
+            status, output, errors = await call_command(settings | endpoint.settings, *call)
+            assert (status, "behind" in output + errors) == (1, True)
+        assert (await call_command(settings, "clock", "--accept"))[0] == 0
+        assert await unready(api) is None
+        await until(lambda: endpoint.taken)
+
+
+async def test_a_file_with_a_record_from_the_future_is_kept_for_later(
+    shift, start, tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr(watching, "_AFTER_FAULT_S", 0.1)
+    (folder := tmp_path / "in").mkdir()
+    api = await start(watch_dir=folder, watch_quiet_s=0.01, smpp_url=None, test_clock=None)
+    await api.add_line()
+    shift(3 * HOUR)
+    rows = [f"{name},{LINE},1,call,{from_now(hours=hours)}" for name, hours in (("a", 3), ("b", 0))]
+    (folder / "usage.csv").write_text(
+        "\n".join(["id,msisdn,amount,category,occurred_at", *rows, ""])
+    )
+    await until(lambda: "will be tried again" in caplog.text)
+    assert ((await api.line())["spent"], "Traceback" in caplog.text) == ("1.00", False)
+    assert not [*folder.glob("done/*"), *folder.glob("failed/*")]
+
+    system_clock.SYSTEM_CLOCK.believe()  # as a restart does
+    await until(lambda: "1 accepted, 1 duplicate, 0 rejected" in caplog.text)
+
+
+async def test_a_test_clock_takes_no_notice(shift, start):
+    api = await start(test_clock="2027-03-05T12:00:00+02:00", smpp_url=None)
+    await api.add_line()
+    shift(3 * HOUR)
+    assert await unready(api) is None
+    answer = await api.post_usage(api.record(1, occurred_at="2027-03-06T12:00:00+02:00"))
+    assert answer["rejected"][0]["code"] == "in_future"
