@@ -26,7 +26,7 @@ def set_clock(tmp_path, monkeypatch):
     found = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
     monkeypatch.setenv("LD_PRELOAD", str(require(found, "faketime is not installed")))
     monkeypatch.setenv("FAKETIME_TIMESTAMP_FILE", str(tmp_path / "offset"))
-    monkeypatch.setenv("FAKETIME_NO_CACHE", "1")
+    monkeypatch.setenv("FAKETIME_CACHE_DURATION", "1")
     monkeypatch.setenv("FAKETIME_DONT_FAKE_MONOTONIC", "1")
     monkeypatch.setenv("NO_FAKE_STAT", "1")  # or all cached bytecode would look stale
 
@@ -53,7 +53,7 @@ async def test_a_jump_of_a_year_closes_nothing_and_counting_goes_on(set_clock, s
         before = await api.add_line(cycle_day=cycle_day)
         await api.spend(400, occurred_at=from_now())
         set_clock("+365d")
-        assert "jumped 365 days forward" in await unready(api)
+        assert "jumped 365 days forward" in await until(lambda: unready(api))
         assert (await scrape(api))["clock_in_doubt"] == 1
 
         now = api.record(100, occurred_at=from_now())
@@ -69,6 +69,7 @@ async def test_a_jump_of_a_year_closes_nothing_and_counting_goes_on(set_clock, s
         assert shown == await api.line() == before | {"spent": "500.00", "barred": True}
 
         set_clock("+0")
+        await until(lambda: "has come back" in "".join(api.log))
         assert await unready(api) is None
         answer = await api.post_usage(future, now)
         assert (answer["duplicates"], answer["rejected"][0]["code"]) == (1, "in_future")
