@@ -35,7 +35,7 @@ class Fleet:
         self.instances.remove(instance)
         await self._stacks.pop(instance).aclose()
 
-    async def call(self, method, path, body=None, **options):
+    async def call(self, method, path, body=None, *, also=200, **options):
         """What a careful client does: after a 503 or a broken connection, the same again."""
         async with asyncio.timeout(PATIENCE_S):
             while True:
@@ -44,7 +44,7 @@ class Fleet:
                     with suppress(aiohttp.ClientError):
                         status, answer = await api.request(method, path, body, **options)
                         if status != 503:
-                            assert status in (200, 201), (path, status, answer)
+                            assert status in (200, 201, also), (path, status, answer)
                             return answer
                     self.retries += 1
                 await asyncio.sleep(0.1)

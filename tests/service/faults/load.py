@@ -7,6 +7,7 @@ from random import Random
 
 from tests.service.faults.expectation import Expectation
 from tests.service.faults.fleet import PATIENCE_S
+from tests.service.faults.movers import Mover
 
 SPENDERS = [f"+35840100{index:04}" for index in range(16)]
 EVERYONE = SPENDERS + [f"+35840200{index:04}" for index in range(84)]
@@ -23,6 +24,7 @@ class Load:
 
     def __init__(self, fleet, smsc, seed):
         self.expected = {number: Expectation() for number in SPENDERS}
+        self.movers = [Mover(fleet, index, seed) for index in range(6)]
         self.broadcasts = {}  # text by id
         self.counts = Counter()
         self._fleet = fleet
@@ -39,13 +41,15 @@ class Load:
         call, service = self._fleet.call, {"plan": "telia-kayttoraja", "limit": 500}
         await together(call("PUT", f"/v1/subscriptions/{n}", {"language": "en"}) for n in EVERYONE)
         await together(call("PUT", f"/v1/subscriptions/{n}/service", service) for n in SPENDERS)
+        await together(mover.add() for mover in self.movers)
 
     async def run_period(self):
         await self._fleet.call("PUT", "/v1/test-clock", {"now": self._now})
         if self._period:
             for expected in self.expected.values():
                 expected.start_period()
-        await together([self._broadcast(), *map(self._live, SPENDERS)])
+        moving = (mover.live(self._now.replace("-15T", "-14T")) for mover in self.movers)
+        await together([self._broadcast(), *map(self._live, SPENDERS), *moving])
         await together(map(self.compare, SPENDERS))
         self._period += 1
 
@@ -58,6 +62,7 @@ class Load:
     async def _broadcast(self):
         text = f"News {self._period}"
         order = {"kind": "service", "texts": {"en": text}, "rate": 100}
+        order["audience"] = {"languages": ["en"]}
         headers = {"Idempotency-Key": text}
         answer = await self._fleet.call("POST", "/v1/broadcasts", order, headers=headers)
         self.broadcasts[answer["id"]] = text

@@ -54,6 +54,8 @@ async def _wait_for_queues(fleet, load, havoc, endpoint, feed):
                 for number, expected in load.expected.items()
             ):
                 await asyncio.sleep(0.2)
+            while not all(mover.knows_its_bar(havoc) for mover in load.movers):
+                await asyncio.sleep(0.2)
             for broadcast in load.broadcasts:
                 while (await fleet.call("GET", f"/v1/broadcasts/{broadcast}"))["state"] != "done":
                     await asyncio.sleep(0.2)
@@ -85,6 +87,8 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
 
             checks.check_decisions(load, feed.events)
             checks.check_notices(load, havoc)
+            for mover in load.movers:
+                mover.check(havoc, feed.events)
             checks.check_webhooks(endpoint.taken, feed.events)
             checks.check_broadcasts(load, havoc)
             repeats = checks.check_repeats(havoc, WINDOW)
@@ -94,6 +98,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
             checks.check_log(fleet.log)
 
     summary = Counter(fault.kind for fault in havoc.faults) + load.counts
+    summary = sum((mover.counts for mover in load.movers), summary)
     summary["periods"], summary["events"] = len(load.broadcasts), len(feed.events)
     summary["texts"], summary["repeats"] = sum(map(len, havoc.texts.values())), repeats
     print(f"seed {SEED}: {dict(summary)}, {fleet.retries} client retries")
