@@ -1,0 +1,145 @@
+"""The caps' rules in the plainest way: every sum is added up anew from the records."""
+
+from calendar import monthrange
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from functools import cache
+
+from tests.limits.harness import HELSINKI
+
+ROAMING, PREMIUM = "eu-roaming-data", "premium"
+ALWAYS, NEVER = (datetime(year, 1, 1, tzinfo=HELSINKI) for year in (2000, 3000))
+_ROAMING_STEPS = (Decimal("62.75"), Decimal("125.50"))
+
+
+@dataclass
+class Record:
+    id: str
+    amount: Decimal
+    category: str
+    roaming: bool
+    at: datetime
+    counts: bool = True
+    is_replaced: bool = False
+
+
+@dataclass
+class Spell:
+    """A time in which the line has a cap."""
+
+    cap: str
+    since: datetime
+    steps: tuple[Decimal, ...]
+    until: datetime = NEVER
+    answered: dict[datetime, int] = field(default_factory=dict)  # by period
+    told: dict[datetime, set] = field(default_factory=dict)
+    reported: dict[datetime, Decimal] = field(default_factory=dict)
+
+
+class Model:
+    """After each step, `news` gives the events that it should have caused."""
+
+    def __init__(self, now, cycle_day):
+        self.now, self.cycle_day = now, cycle_day
+        self.records, self.stopped, self._news = [], set(), []
+        self.spells = [Spell(ROAMING, ALWAYS, _ROAMING_STEPS)]
+
+    def period(self, at):
+        return _period_start(at, self.cycle_day)
+
+    def spell(self, cap):
+        return next((s for s in self.spells if s.cap == cap and s.until == NEVER), None)
+
+    def spent(self, spell, period):
+        return sum(
+            record.amount
+            for record in self.records
+            if record.counts
+            and _cap_of(record) == spell.cap
+            and spell.since <= record.at < spell.until
+            and self.period(record.at) == period
+        )
+
+    def figures(self, spell, period):
+        spent, unanswered = self.spent(spell, period), spell.steps[spell.answered.get(period, 0) :]
+        limit = unanswered[0] if unanswered else None
+        over = max(0, spent - limit) if limit and spell.cap == ROAMING else 0
+        return spent, limit, limit is not None and spent >= limit, over
+
+    def standings(self):
+        spells = filter(None, map(self.spell, (ROAMING, PREMIUM)))
+        return {spell.cap: self.figures(spell, self.period(self.now)) for spell in spells}
+
+    def opt_in(self, cap, amount):
+        steps, spell = (amount,) if amount else _ROAMING_STEPS, self.spell(cap)
+        if spell is None:
+            self.spells.append(Spell(cap, self.now, steps))
+        elif spell.steps != steps:
+            spell.steps, spell.told = steps, {}
+        else:
+            return
+        self._news.append(("cap.changed", cap))
+
+    def opt_out(self, cap):
+        if spell := self.spell(cap):
+            spell.until = max(spell.since, self.period(self.now))
+            self._news.append(("cap.changed", cap))
+
+    def go_on(self):
+        spell, period = self.spell(ROAMING), self.period(self.now)
+        spell.answered[period] = sum(step <= self.spent(spell, period) for step in spell.steps)
+
+    def transfer(self):
+        for spell in self.spells:
+            spell.until = min(spell.until, self.now)
+        self.spells.append(Spell(ROAMING, self.now, _ROAMING_STEPS))
+
+    def renumber(self):
+        self._news += [(kind, c) for c in self.stopped for kind in ("cap.resumed", "cap.stopped")]
+
+    def news(self):
+        for cap in (ROAMING, PREMIUM):
+            self._judge(cap)
+        periods = {self.period(record.at) for record in self.records}
+        for spell in (spell for spell in self.spells if spell.cap == ROAMING):
+            for period in periods - ({self.period(self.now)} if spell.until == NEVER else set()):
+                over = self.figures(spell, period)[3]
+                if over != spell.reported.get(period, 0):
+                    spell.reported[period] = over
+                    self._news.append(("cap.closed", spell.cap, max(period, spell.since), over))
+        news, self._news = self._news, []
+        return news
+
+    def _judge(self, cap):
+        spell, period = self.spell(cap), self.period(self.now)
+        spent, _, is_stopped, _ = self.figures(spell, period) if spell else (0, 0, False, 0)
+        was_stopped = cap in self.stopped
+        self.stopped = self.stopped | {cap} if is_stopped else self.stopped - {cap}
+        if was_stopped and not is_stopped:
+            self._news.append(("cap.resumed", cap))
+        if spell is None:
+            return
+        thresholds = (spell.steps[0] * Decimal("0.8"), *spell.steps)
+        answered = spell.answered.get(period, 0)
+        reached = {t for t in thresholds[answered and answered + 1 :] if spent >= t}
+        if reached - spell.told.get(period, set()):
+            is_new_stop = is_stopped and not was_stopped
+            self._news.append(("cap.stopped" if is_new_stop else "cap.alert", cap))
+        spell.told[period] = reached
+
+
+def _cap_of(record):
+    if record.category == "data" and record.roaming:
+        return ROAMING
+    return PREMIUM if record.category in ("premium", "content") else None
+
+
+@cache
+def _period_start(at, cycle_day):
+    before = (at.year, at.month - 1) if at.month > 1 else (at.year - 1, 12)
+    starts = [
+        datetime(year, month, min(cycle_day, monthrange(year, month)[1]), tzinfo=HELSINKI)
+        for year, month in ((at.year, at.month), before)
+    ]
+    return next(start for start in starts if start <= at)

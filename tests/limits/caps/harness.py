@@ -1,0 +1,102 @@
+"""One line under the caps' rules, driven as the ledger drives it."""
+
+from dataclasses import replace
+
+from bot.config.cap_files import load_caps
+from bot.limits import lifecycle, traffic
+from bot.limits.caps import choosing, closing, counting, following
+from bot.limits.caps.standing import standings
+from bot.values.money import format_amount, parse_amount
+from storage.records import Profile, Usage
+from tests.limits.harness import NUMBER, Subscription, at
+
+CAPS = load_caps()
+ROAMING, PREMIUM = "eu-roaming-data", "premium"
+
+
+def label(event):
+    if event.type == "cap.closed":
+        return f"closed {event.data['period_start'][5:10]} {event.data['unchargeable']}"
+    if event.type == "cap.alert":
+        return f"alert {event.data['percent']}"
+    return event.type.removeprefix("cap.")
+
+
+class Capped(Subscription):
+    """Each action returns the labels of the caps' events. The limit counts none of its usage."""
+
+    def __init__(self, *arguments, caps=CAPS, **named):
+        super().__init__(*arguments, **named)
+        self.account.rules = replace(self.account.rules, caps=caps)
+
+    def do(self, rule, *arguments, **named):
+        seen = len(self.events)
+        super().do(rule, *arguments, **named)
+        return [label(event) for event in self.events[seen:] if event.type.startswith("cap.")]
+
+    def use(self, euros, category="data", *, occurred=None, roaming=True):
+        when = self.account.now if occurred is None else at(occurred)
+        usage = Usage(f"r{next(self._ids)}", NUMBER, parse_amount(euros), category, when, roaming)
+        return self.do(lambda a: self._mark(usage, counting.count_in_caps(a, usage)))
+
+    def void(self, index=-1):
+        usage, marks, _ = self.records[index]
+        self.records[index] = usage, marks, True
+        return self.do(counting.correct_in_caps, usage, marks)
+
+    def replace(self, euros, index=-1, **content):
+        original, marks, voided = self.records[index]
+        self.records[index] = original, marks, True
+        content |= {"id": f"r{next(self._ids)}", "amount_micros": parse_amount(euros)}
+        usage = original._replace(**content)
+
+        def take(account):
+            now = counting.correct_in_caps(account, original, marks, usage, voided=voided)
+            self._mark(usage, now)
+
+        return self.do(take)
+
+    def _mark(self, usage, marks):
+        self.records.append((usage, marks, False))
+
+    def opt_in(self, name=ROAMING, euros=None, **named):
+        cap = self.account.rules.caps[name]
+        return self.do(choosing.opt_in, cap, euros and parse_amount(euros), **named)
+
+    def opt_out(self, name=ROAMING):
+        return self.do(choosing.opt_out, self.account.rules.caps[name])
+
+    def go_on(self, name=ROAMING):
+        return self.do(choosing.go_on, self.account.rules.caps[name])
+
+    def update(self, **profile):
+        def change(account):
+            before = account.draft().line
+            lifecycle.update_profile(account, Profile(**profile))
+            following.follow_profile(account, before)
+
+        return self.do(change)
+
+    def restart_with(self, caps):
+        self.account.rules = replace(self.account.rules, caps=caps)
+        return self.do(closing.review_stops)
+
+    def reason(self, kind, abroad=False):
+        """Why this traffic is refused, if it is."""
+        decision = traffic.decide(self.line, self.account.rules, kind, abroad=abroad)
+        return None if decision.allowed else decision.reason
+
+    def cap(self, name=ROAMING):
+        """The spend, the limit, whether it is stopped, and what may not be charged."""
+        if found := standings(self.account).get(name):
+            limit = found.limit_micros and format_amount(found.limit_micros)
+            spent, over = map(format_amount, (found.spent_micros, found.unchargeable_micros))
+            return spent, limit, found.stopped, over
+        return None
+
+
+def having_used(*amounts, **line):
+    subscription = Capped(**line)
+    for euros in amounts:
+        subscription.use(euros)
+    return subscription
