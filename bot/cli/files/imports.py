@@ -9,6 +9,7 @@ from typing import IO
 import click
 from pydantic import SecretStr
 
+from bot.actions.caps.switching import require_served_caps
 from bot.cli.files.reading import (
     INPUT,
     feed_of,
@@ -24,6 +25,7 @@ from bot.imports.load import load_file
 from bot.imports.problems import FileError
 from bot.imports.remarks import remarks, usage_counts
 from bot.imports.summary import Summary
+from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.values.plurals import counted
 from storage.engine.database import StorageError
@@ -106,16 +108,15 @@ def _counts(kind: KindName, summary: Summary) -> str:
 def _load(
     settings: Settings, kind: KindName, stream: IO[bytes], dry_run: bool, how: How, summary: Summary
 ) -> None:
+    async def load(ledger: Ledger) -> None:
+        await require_served_caps(ledger)
+        await load_file(ledger, kind, stream, actor(), how=how, dry_run=dry_run, summary=summary)
+
     path = sqlite_path(settings.database_url.get_secret_value())
     if dry_run and kind == "subscribers" and path and not path.exists():
         asyncio.run(_rehearse_first_load(settings, stream, summary))
     else:
-        with_ledger(
-            lambda ledger: load_file(
-                ledger, kind, stream, actor(), how=how, dry_run=dry_run, summary=summary
-            ),
-            create=kind == "subscribers",
-        )
+        with_ledger(load, create=kind == "subscribers")
 
 
 async def _rehearse_first_load(settings: Settings, stream: IO[bytes], summary: Summary) -> None:

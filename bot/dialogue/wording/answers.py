@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from bot.dialogue.wording.caps import stop_sentences
+from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle import require_eligible
@@ -32,15 +33,16 @@ def balance(voice: Voice, account: Account) -> str:
     if line.next_limit_micros is not None:
         keys.append("waiting")
     stops, stop_values = stop_sentences(voice, account)
-    return voice.say(
-        *keys,
-        *stops,
-        "delay",
-        **stop_values,
-        spent=style.amount(spent_micros),
-        left=style.amount(max(0, line.limit_micros - spent_micros)),
-        **voice.standing(line),
-    )
+    values = voice.standing(line) | stop_values
+    values["spent"] = style.amount(spent_micros)
+    values["left"] = style.amount(max(0, line.limit_micros - spent_micros))
+    keys += [*stops, "delay"]
+    text = voice.compose(keys, values)
+    for lesser in ("delay", "waiting") if stops else ():  # how to go on matters more than these
+        if not fits(text, voice.septets):
+            keys = [key for key in keys if key != lesser]
+            text = voice.compose(keys, values)
+    return text
 
 
 def no_service(voice: Voice, account: Account) -> str:

@@ -1,6 +1,7 @@
 """A cap's notices as they would be sent, found by running the rules on a made-up line."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 from bot.dialogue.wording.caps import cap_notice
@@ -18,6 +19,8 @@ _LARGEST_MICROS = 99_999_990_000
 def cap_samples(words: Words, cap: Cap, language: str, now: Instant) -> Iterator[tuple[str, str]]:
     """Each with a name. The owner's copies and the largest spend make the longest."""
     rules = replace(words.rules, caps={cap.name: cap.model_copy(update={"refused_for": ()})})
+    words = copy(words)
+    words.rules = rules  # the cap may be off
     account, cap = Account(Line(_LINE, owner=_OWNER), rules, now, "sample"), rules.caps[cap.name]
     opt_in(account, cap, cap.choices[-1] if cap.choices else None)
     first = cap.steps_for(cap.choices[-1] if cap.choices else None)[0]

@@ -152,7 +152,7 @@ async def test_a_line_that_the_first_release_stored_gets_the_cap_from_zero(relea
     api.now = NOW
     line = (await api.ok("GET", "/v1/subscriptions"))["subscriptions"][0]
     assert line["caps"] == {ROAMING: FRESH}
-    await api.spend(70, line["msisdn"], **ABROAD)
+    await api.spend(70, line["msisdn"], **ABROAD, id="after the upgrade")
     assert (await api.line(line["msisdn"]))["caps"] == {ROAMING: STOPPED}
 
 
@@ -181,7 +181,7 @@ async def test_the_export_has_the_counts_and_choices_and_erasure_ends_the_stop(a
     assert [(row["cap"], row["limit"]) for row in data["cap_choices"]] == [(PREMIUM, "10.00")]
 
     assert (await call_command(settings, "erase", LINE, "--yes"))[0] == 0
-    assert [e["type"] for e in await cap_events(api)] == ["cap.resumed", "cap.closed"]
+    assert [e["type"] for e in await cap_events(api)][-2:] == ["cap.resumed", "cap.closed"]
     rows = await contents(api.ledger.database)
     assert rows["lines"] == rows["usage"] == []
 

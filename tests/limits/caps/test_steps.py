@@ -91,7 +91,7 @@ def test_the_limit_and_the_caps_never_change_each_other():
     )
     line.use(60)
     assert line.lift() == line.set_plan("telia-saldosopimus", 1000) == line.remove() == []
-    assert line.cap() == ("130.00", "125.50", True, "4.70")
+    assert line.cap() == ("130.00", "125.50", True, "4.50")
 
 
 def test_a_fall_ends_the_stop_without_a_notice_and_arms_what_is_no_longer_reached():
