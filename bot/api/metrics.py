@@ -28,6 +28,7 @@ from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
 from storage.tables import meta
 from storage.tables.conversation import inbox
+from storage.tables.lines import cap_stops
 from storage.tables.outbox import backlogs, outbox
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES, Kind
@@ -113,7 +114,13 @@ class Metrics(Collector):
             "Notices that did not arrive.",
             (await meta.totals(db, [UNDELIVERED]))[UNDELIVERED],
         )
+        stopped = _gauge("cap_stopped_lines", "Lines that a cap has stopped.", None, "cap")
+        if caps := self._ledger.context.rules.caps:
+            stops = await cap_stops.count_by_cap(db)
+            for name in caps:
+                stopped.add_metric([name], stops[name])
         return [
+            stopped,
             not_counted,
             undelivered,
             depth,
