@@ -141,7 +141,8 @@ async def test_a_file_with_a_record_from_the_future_is_kept_for_later(
     assert not [*folder.glob("done/*"), *folder.glob("failed/*")]
 
     system_clock.SYSTEM_CLOCK.believe()  # as a restart does
-    await until(lambda: "1 accepted, 1 duplicate, 0 rejected" in caplog.text)
+    await until(lambda: [*folder.glob("done/*")])
+    assert (await api.line())["spent"] == "2.00"
 
 
 async def test_a_test_clock_takes_no_notice(shift, start):
