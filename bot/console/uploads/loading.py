@@ -11,7 +11,9 @@ from typing import IO, cast
 from aiohttp import web
 
 from bot.actions.staff.uploads import BeginUpload, SaveUpload
-from bot.imports.kinds import KindName
+from bot.console.uploads.notes import notes_on
+from bot.imports.feeds.folder import FeedError, feed_for
+from bot.imports.kinds import How, KindName
 from bot.imports.load import load_file
 from bot.imports.problems import FileError, Rejected, printable
 from bot.imports.summary import Summary
@@ -25,6 +27,7 @@ MOST_REJECTS = 10_000
 _REPORT_EVERY_S = 1.0
 _LONGEST_TRANSFER_S = 30 * 60
 _LONGEST_CAUSE = 300
+_LONGEST_NOTE = 990
 _REPEAT = "What was loaded stays; upload the file again to load the rest"
 
 log = logging.getLogger(__name__)
@@ -36,7 +39,7 @@ class Loader:
         self._places = asyncio.Semaphore(MOST_AT_ONCE)
         self._tasks: set[asyncio.Task[None]] = set()
 
-    async def take(self, begin: BeginUpload, content: AsyncIterator[bytes]) -> Upload:
+    async def take(self, begin: BeginUpload, file_name: str, content: AsyncIterator[bytes]) -> Upload:
         """Returns once the file is on disk and its loading has begun."""
         if self._places.locked():
             raise Refused("busy", f"{MOST_AT_ONCE} files are being loaded; wait for one to finish")
@@ -53,7 +56,7 @@ class Loader:
                 cause = error.strerror or "it took too long to arrive"
                 raise Refused("not_stored", f"the file could not be stored: {cause}") from None
             upload = await self._ledger.submit(begin)
-            task = asyncio.create_task(self._load(upload, file, held.pop_all()))
+            task = asyncio.create_task(self._load(upload, file_name, file, held.pop_all()))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return upload
@@ -63,7 +66,7 @@ class Loader:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _load(self, upload: Upload, file: IO[bytes], held: ExitStack) -> None:
+    async def _load(self, upload: Upload, file_name: str, file: IO[bytes], held: ExitStack) -> None:
         rejects: list[Rejected] = []
 
         def keep(row: Rejected) -> None:
@@ -73,25 +76,27 @@ class Loader:
 
         summary = Summary(on_reject=keep)
         reporting = asyncio.create_task(self._keep_reporting(upload, summary))
-        state, note = "failed", f"the service was stopped. {_REPEAT}"
-        kind = cast(KindName, upload.kind)
+        state, notes = "failed", [f"the service was stopped. {_REPEAT}"]
+        ledger, kind, actor = self._ledger, cast(KindName, upload.kind), upload.actor
         try:
             with held:
+                feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
+                how = How(await asyncio.to_thread(feed_for, file_name, feeds_dir))
                 await load_file(
-                    self._ledger, kind, file, upload.actor, dry_run=upload.dry_run, summary=summary
+                    ledger, kind, file, actor, how=how, dry_run=upload.dry_run, summary=summary
                 )
-            ignored = ", ".join(summary.unknown_columns)
-            state, note = "done", ignored and f"these columns were ignored: {ignored}"
-        except FileError as error:
-            note = str(error)
+            state, notes = "done", list(notes_on(summary))
+        except (FileError, FeedError) as error:
+            notes = ["; ".join(str(error).splitlines())]
         except StorageError:
-            note = f"the database was unavailable. {_REPEAT}"
+            notes = [f"the database was unavailable. {_REPEAT}"]
         except Exception:
             log.exception("Loading an uploaded file failed")
-            note = f"loading failed, and the service's log tells why. {_REPEAT}"
+            notes = [f"loading failed, and the service's log tells why. {_REPEAT}"]
         finally:
             reporting.cancel()
-            ended = upload._replace(state=state, note=printable(note, 1000))
+            note = "\n".join(printable(each, _LONGEST_NOTE) for each in notes)
+            ended = upload._replace(state=state, note=note)
             await self._report(ended, summary, json.dumps(rejects))
 
     async def _keep_reporting(self, upload: Upload, summary: Summary) -> None:

@@ -10,8 +10,16 @@ from bot.console.wording.catalogs import N_, PLACEHOLDER
 if TYPE_CHECKING:
     from bot.console.wording.display import Show
 
+ADDED_NOTHING = N_("most of this file added nothing to any limit: {cause}")
+NOT_COUNTED = N_("{count} accepted but not counted: {cause}")
+BY_PROFILE = N_("read by the profile {name}, with {count} left out")
+HIDDEN_ROWS = N_("hidden rows that were read like the others: {count}")
+HIDDEN_SHEETS = N_("these hidden sheets were not read: {names}")
+IGNORED_COLUMNS = N_("these columns were ignored: {names}")
+
 # A {word} is translated as a name, and a {cause} as another clause. The first that fits is used.
 CLAUSES = (
+    *(ADDED_NOTHING, NOT_COUNTED, BY_PROFILE, HIDDEN_ROWS, HIDDEN_SHEETS, IGNORED_COLUMNS),
     N_("{plan} offers these limits: {choices}"),
     N_("a password takes {least} to {most} characters"),
     N_("a password takes at least {least} different characters"),
