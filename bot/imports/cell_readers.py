@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from bot.imports.cells import plain
 from bot.imports.cells.amounts import decimal_mark_shown, read_amount, read_scaled
-from bot.imports.cells.time_formats import TimeFormat
+from bot.imports.cells.time_formats import UNIX_TIME, TimeFormat
 from bot.imports.cells.times import DAY_FIRST, date_order_possible, date_order_shown, read_time
 from bot.imports.feeds.feed import Feed
 from bot.imports.formats import titles
@@ -94,9 +94,10 @@ class CellReaders:
         def read(cell: str) -> Instant:
             return read_time(cell, cell.zone if type(cell) is Zoned else zone, order)
 
-        if not (self._feed and self._feed.time_format):
+        codes = self._feed.time_format if self._feed else None
+        if codes is None or codes == UNIX_TIME:
             return read
-        form = TimeFormat(self._feed.time_format, zone)
+        form = TimeFormat(codes, zone)
 
         def read_typed_too(cell: str) -> Instant:
             try:

@@ -6,6 +6,7 @@ import click
 
 from bot.cli.running.checks.caps import check_caps
 from bot.cli.running.checks.database import check_database
+from bot.cli.running.checks.feeds import check_feeds
 from bot.cli.running.checks.settings import check_settings
 from bot.cli.running.checks.sign_on import check_sign_on
 from bot.cli.running.checks.smsc import check_smsc
@@ -27,7 +28,7 @@ _SUBJECTS = (
 def check() -> None:
     """Check the settings, plans, caps, catalogs and database, and try a bind to the SMSC.
 
-    Changes nothing. Exits with 2 for a wrong setting or plan, and 1 for any other fault.
+    Changes nothing. Exits with 2 for a wrong setting, plan or profile, else 1 for a fault.
     """
     settings = load_settings()
     check_settings(settings)
@@ -36,6 +37,7 @@ def check() -> None:
     context = Context.of(settings)
     tell("ok", "plans", ", ".join(context.rules.plans))
     check_caps(context)
+    check_feeds(settings)
     passed = [asyncio.run(subject(context)) for subject in _SUBJECTS]
     if not all(passed):
         raise SystemExit(1)

@@ -7,8 +7,12 @@ from bot.imports.cells.times import HOURS_AHEAD, instant_of
 from bot.imports.problems import CellError
 from storage.records import Instant
 
+UNIX_TIME = "%s"  # as in C; such times are among the usual forms
+
 _SAMPLE = datetime(2027, 11, 23, 21, 45, 56, tzinfo=UTC)
 _CODE = re.compile(r"%.")
+# C's strptime has these, and Python's lacks them.
+_C_CODES = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%D": "%m/%d/%y", "%e": "%d"}
 _RUN_TOGETHER = re.compile(r"%[dmHIMSj]%[dmyYHIMSj]|%[yY]%[dmHIj]")
 _DIGITS = re.compile(r"[0-9]+")
 _ZONE_WORD = re.compile(r"(?<![A-Za-z])[A-Z]{1,5}(?![A-Za-z])")
@@ -17,10 +21,11 @@ _NANOSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}(?![0-9])")
 
 def check_time_format(codes: str) -> str:
     """Raises `ValueError` unless the codes read back the day and the hour that they write."""
-    if "%s" in _CODE.findall(codes):
-        raise ValueError("%s is no code; leave the key out, and Unix times are read by themselves")
+    if codes == UNIX_TIME:
+        return codes
     try:
-        read = datetime.strptime(_SAMPLE.strftime(codes), codes)  # noqa: DTZ007
+        full = _spelled_out(codes)
+        read = datetime.strptime(_SAMPLE.strftime(full), full)  # noqa: DTZ007
     except (ValueError, re.error):
         raise ValueError("not strptime codes, each once, such as %d/%m/%Y %H:%M:%S") from None
     if read.date() != _SAMPLE.date():
@@ -32,6 +37,7 @@ def check_time_format(codes: str) -> str:
 
 class TimeFormat:
     def __init__(self, codes: str, zone: tzinfo) -> None:
+        codes = _spelled_out(codes)
         self._codes, self._zone = codes, zone
         used = _CODE.findall(codes)
         self._names_zone, self._has_fraction = "%Z" in used, "%f" in used
@@ -67,6 +73,10 @@ class TimeFormat:
             return datetime.strptime(text, codes)  # noqa: DTZ007
         except (ValueError, re.error):
             return None
+
+
+def _spelled_out(codes: str) -> str:
+    return _CODE.sub(lambda code: _C_CODES.get(code[0], code[0]), codes)
 
 
 def _run_lengths(text: str) -> list[int]:

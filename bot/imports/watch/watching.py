@@ -114,15 +114,15 @@ class Watcher:
             log.warning("%s held the rest of an earlier file, and is joined to it", _name(path))
         version = await asyncio.to_thread(Version.of, path)
         halves = [note.open_row for note in earlier[:_MOST_ATTEMPTS] if note.open_row]
+        row = await asyncio.to_thread(stalls.open_row, path)
+        if row and all(half.record.id != row.record.id for half in halves):
+            async with ledger.database.read() as db:
+                if await usage.find(db, [row.record.id]):  # then not this file's to take back
+                    row = None
         for half in halves:
             is_cut, whole = await asyncio.to_thread(stalls.completion, half, path)
             if is_cut and await ledger.submit(MendCutRow(half.record, whole)):
                 log.warning("%s: line %d was cut short before; mended", _name(path), half.line)
-        row = await asyncio.to_thread(stalls.open_row, path)
-        if row and row not in halves:
-            async with ledger.database.read() as db:
-                if await usage.find(db, [row.record.id]):  # not this file's to take back
-                    row = None
         await asyncio.to_thread(notes.write, path.name, version, row)
         await asyncio.to_thread(notes.forget_old)
         return version
