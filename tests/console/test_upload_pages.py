@@ -126,3 +126,17 @@ async def test_an_upload_whose_instance_died_is_shown_as_such_and_later_forgotte
     monkeypatch.setattr(kept, "real_time", lambda: real_time() + (kept.KEPT_DAYS + 1) * DAY)
     await kept.forget_old_uploads(api.ledger)
     assert (await admin.get("/uploads/1")).status == 404
+
+
+async def test_a_file_is_read_by_its_profile_and_what_did_not_count_is_told(
+    api, admin, tmp_path, monkeypatch
+):
+    (tmp_path / "acme.toml").write_text(
+        'files = "m*.txt"\nheadings = false\n[drop]\n"{#1}" = ["END"]\n[fields]\nid = "acme-{#1}"\n'
+        'msisdn = "{#2}"\namount = "5"\ncategory = "call"\noccurred_at = "2027-03-01"\n'
+    )
+    monkeypatch.setitem(vars(api.ledger.context.settings), "feeds_dir", tmp_path)
+    page = await loaded(admin, b"1,0401234567\nEND\n", name="march.txt")
+    assert "Read by the profile acme, with 1 left out" in page.text
+    assert "1 accepted but not counted: the use came before" in page.text
+    assert "Most of this file added nothing" in page.text and "active_since" in page.text

@@ -52,6 +52,17 @@ def test_lines_are_counted_once_however_many_periods_bar_them():
     assert finding.lines_by_alert == {80: 2, 100: 1}
 
 
+def test_a_correction_is_replayed_instead_of_its_original():
+    rows = (f"a,{use(900, '2.3')},", f"b,{use(520, '2.3')},a", f"c,{use(1, '2.3')},a")
+    content = usage_csv(*rows, header=HEADER + ",roaming,received_at,replaces")
+    file, summary = io.BytesIO(content.encode()), Summary()
+    with closing(History()) as history, Reader(file, ARRIVALS, Numbers(), HELSINKI) as reader:
+        simulation = Simulation(history, 1, None)
+        simulation.read_usage(reader, summary)
+        [finding] = simulation.run([Scenario(PLANS[DEFAULT_PLAN], 500, HELSINKI)])
+    assert (euros(finding), summary.rejected) == ((20, 0, 0), 1)
+
+
 def test_a_prompt_feed_overshoots_only_by_the_record_that_crosses_the_limit():
     assert euros(simulate(use(450, "2.3"), use(70, "3.3"), use(100, "4.3"))) == (20, 0, 100)
 

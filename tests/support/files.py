@@ -1,6 +1,7 @@
 """Small files built in memory, and what the readers make of them."""
 
 import io
+import zipfile
 from collections.abc import Iterable, Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -9,6 +10,7 @@ import openpyxl
 
 from bot.imports.problems import Rejected
 from bot.imports.reader import USAGE, Form, Reader
+from bot.imports.summary import Summary
 from bot.values.numbers import Numbers
 
 HELSINKI = ZoneInfo("Europe/Helsinki")
@@ -25,12 +27,28 @@ def usage_csv(*rows: str, header: str = HEADER) -> str:
     return "\n".join((header, *rows)) + "\n"
 
 
-def read(content: str | bytes, form: Form[Any] = USAGE) -> tuple[list[Any], list[Rejected]]:
+def read(
+    content: str | bytes, form: Form[Any] = USAGE, **options: Any
+) -> tuple[list[Any], list[Rejected]]:
     data = content.encode() if isinstance(content, str) else content
-    with Reader(io.BytesIO(data), form, Numbers(), HELSINKI) as reader:
+    with Reader(io.BytesIO(data), form, Numbers(), HELSINKI, **options) as reader:
         rows = list(reader)
     rejected = [each for each in rows if isinstance(each, Rejected)]
     return [each[1] for each in rows if not isinstance(each, Rejected)], rejected
+
+
+def summary_of(content: bytes) -> Summary:
+    with Reader(io.BytesIO(content), USAGE, Numbers(), HELSINKI) as reader:
+        summary = Summary(accepted=len(list(reader)))
+        reader.describe(summary)
+    return summary
+
+
+def zipped(files: dict[str, str | bytes]) -> bytes:
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return saved.getvalue()
 
 
 def xlsx(**sheets: Iterable[Sequence[object]]) -> bytes:

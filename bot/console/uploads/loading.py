@@ -39,7 +39,9 @@ class Loader:
         self._places = asyncio.Semaphore(MOST_AT_ONCE)
         self._tasks: set[asyncio.Task[None]] = set()
 
-    async def take(self, begin: BeginUpload, file_name: str, content: AsyncIterator[bytes]) -> Upload:
+    async def take(
+        self, begin: BeginUpload, file_name: str, content: AsyncIterator[bytes]
+    ) -> Upload:
         """Returns once the file is on disk and its loading has begun."""
         if self._places.locked():
             raise Refused("busy", f"{MOST_AT_ONCE} files are being loaded; wait for one to finish")

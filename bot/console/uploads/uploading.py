@@ -42,7 +42,9 @@ async def upload_file(visit: Visit) -> web.Response:
         return await _form(visit, 422, N_("choose a file, and say what it holds"))
     begin = BeginUpload(printable(file.filename), kind, bool(visit.field("dry_run")), visit.actor)
     try:
-        upload = await visit.request.app[LOADER].take(begin, file.filename, chunks(file, MAX_UPLOAD_BYTES))
+        upload = await visit.request.app[LOADER].take(
+            begin, file.filename, chunks(file, MAX_UPLOAD_BYTES)
+        )
     except Refused as refusal:
         return await _form(visit, 503, refusal)
     except Problem as problem:

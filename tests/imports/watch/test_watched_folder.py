@@ -10,10 +10,11 @@ from bot.imports.watch import completeness, watching
 from bot.imports.watch.folder import WatchedFolder
 from bot.imports.watch.watching import Watcher
 from storage.engine.database import Unavailable
-from tests.support.files import NUMBER, row, usage_csv, xlsx
+from tests.support.files import NOON, NUMBER, row, usage_csv, xlsx
 from tests.support.service import until
 
 QUIET_S = 5
+AT_NOON = f'occurred_at="{NOON}"'
 WHOLE = usage_csv(row("a"), row("b")).encode()
 
 
@@ -185,3 +186,86 @@ async def test_an_unknown_column_is_named_beside_the_file_and_warned_of(folder, 
     (report,) = (folder.path / "done").glob("*a.csv.ignored-columns.txt")
     assert report.read_text() == "visited\n"
     assert "columns that were ignored" in caplog.text and "visited" not in caplog.text
+
+
+async def test_the_log_tells_what_did_not_count_and_why(folder, caplog):
+    (folder.path / "a.csv").write_text(usage_csv(row("a", at="2027-03-02 12:00")))
+    await folder.wait()
+    assert "not_counted: before_activation 1" in caplog.text and "active_since" in caplog.text
+
+
+async def test_a_file_is_read_by_the_one_profile_that_its_name_fits(start, path, tmp_path):
+    (feeds := tmp_path / "feeds").mkdir()
+    fields = f'{{id="x{{#1}}", msisdn="{NUMBER}", amount="{{#2}}", category="sms", {AT_NOON}}}'
+    for name in ("a", "*b"):
+        profile = f'files = "{name}*.dat"\nheadings = false\nfields = {fields}'
+        (feeds / f"{name[-1]}.toml").write_text(profile)
+    api = await start(watch_dir=path, watch_quiet_s=0.02, feeds_dir=feeds)
+    await add_line(api)
+    (path / "ab.dat").write_text("1,4\n")
+    (path / "a1.dat").write_text("2,3\n")
+    [error] = await until(lambda: list(path.glob("done/*")) and list(path.glob("failed/*.txt")))
+    assert "profiles a and b" in error.read_text()
+    assert (await api.line(NUMBER))["spent"] == "3.00"
+
+
+AMOUNT_LAST = "id,msisdn,category,occurred_at,amount\n" + "".join(
+    f"{id},{NUMBER},call,{NOON},{amount}\n" for id, amount in (("a", "12.75"), ("b", "1"))
+)
+ID_LAST = "msisdn,category,occurred_at,amount,id\n" + "".join(
+    f"{NUMBER},call,{NOON},{amount},{id}\n" for id, amount in (("a12.75", "12.75"), ("b", "1"))
+)
+
+
+def finish(way, path, first, rest):
+    if way == "same handle":
+        [taken] = path.glob("[df]*/*day.csv")
+        with taken.open("a") as file:
+            file.write(rest)
+    else:
+        (path / "day.csv").write_text(rest if way == "appended by name" else first + rest)
+
+
+@pytest.mark.parametrize("way", ["same handle", "sent again", "appended by name"])
+@pytest.mark.parametrize(
+    ("content", "stalls_before"),
+    [(AMOUNT_LAST, ".75"), (AMOUNT_LAST, "b,"), (AMOUNT_LAST, "egory"), (ID_LAST, ".75\n")],
+    ids=["amount", "between rows", "headings", "id"],
+)
+async def test_a_stalled_file_loads_once_the_rest_has_come(folder, way, content, stalls_before):
+    cut = content.index(stalls_before)
+    (folder.path / "day.csv").write_text(content[:cut])
+    await folder.wait(3600)
+    folder.watchers = [Watcher(folder.api.ledger, folder.path, QUIET_S)]  # as after a restart
+    finish(way, folder.path, content[:cut], content[cut:])
+    await folder.wait()
+    assert (await folder.spent(), set(folder.names("done"))) == ("13.75", {"day.csv"})
+    (folder.path / "again.csv").write_text(content)
+    await folder.wait()
+    assert (await folder.spent(), set(folder.names("done"))) == ("13.75", {"day.csv", "again.csv"})
+
+
+@pytest.mark.both_databases
+async def test_a_row_that_stalls_twice_is_mended_without_lifting_its_bar(folder):
+    content = AMOUNT_LAST.replace("12.75", "600.25")
+    for end in (content.index(".25"), content.index("5\n"), None):
+        (folder.path / "day.csv").write_text(content[:end])
+        await folder.wait(3600)
+    assert await folder.spent() == "601.25"
+    assert (await folder.api.event_types())[1:] == ["alert.raised", "bar.set"]
+    assert len(await folder.api.timeline(NUMBER, "usage")) == 4
+
+
+@pytest.mark.parametrize(
+    ("later", "report"),
+    [
+        (AMOUNT_LAST.replace(",1\n", ",2\n"), "done/*.rejects.csv"),
+        (f"id,msisdn,category,when,cents\nc,{NUMBER},call,{NOON},100\n", "failed/*.error.txt"),
+    ],
+    ids=["conflict", "other columns"],
+)
+async def test_another_file_of_the_same_name_changes_no_whole_row(folder, later, report):
+    for content in (AMOUNT_LAST.rstrip(), later):
+        (folder.path / "day.csv").write_text(content)
+        await folder.wait(3600)
+    assert (await folder.spent(), len(list(folder.path.glob(report)))) == ("13.75", 1)

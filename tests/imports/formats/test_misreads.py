@@ -1,0 +1,142 @@
+"""Ordinary files that could be read in another way than they were meant."""
+
+import io
+import zipfile
+
+import pytest
+
+from bot.imports.problems import FileError
+from bot.values.instants import parse_instant
+from tests.support.files import HEADER, NOON, NUMBER, read, row, summary_of, usage_csv, xlsx, zipped
+
+AT = parse_instant(NOON)
+OTHER = "+358457000002"
+CELLS = ["a", NUMBER, 1.5, "call", NOON]
+SHEET = [HEADER.split(","), CELLS]
+
+
+def edited(workbook, old, new):
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    assert any(old in part for part in parts.values())
+    return zipped({name: part.replace(old, new) for name, part in parts.items()})
+
+
+def with_column(heading, cell, header=HEADER):
+    return usage_csv(f"{row('a')},{cell}", header=f"{header},{heading}")
+
+
+@pytest.mark.parametrize(
+    ("number", "caller", "cell"),
+    [
+        ("Number", "Caller ID", f"Anna <{OTHER}>"),
+        ("phone number", "from", OTHER),
+        ("numero", "Soittaja", "045 700 0002"),
+        ("Nummer", "A-number", OTHER),
+    ],
+)
+def test_a_number_beside_another_caller_is_refused(number, caller, cell):
+    with pytest.raises(FileError, match=f'"{number}" and "{caller}"'):
+        read(with_column(caller, cell, HEADER.replace("msisdn", number)))
+
+
+@pytest.mark.parametrize(
+    ("number", "beside", "cell"),
+    [
+        ("msisdn", "Caller", OTHER),
+        ("Number", "Called", OTHER),
+        ("Number", "Caller", "0457000001"),
+        ("Number", "Source", "switch 7"),
+    ],
+)
+def test_a_number_that_is_in_no_doubt_loads(number, beside, cell):
+    [record], _ = read(with_column(beside, cell, HEADER.replace("msisdn", number)))
+    assert record.msisdn == NUMBER
+
+
+@pytest.mark.parametrize("heading", ["currency", "Valuutta", "VALUTA"])
+def test_only_rows_in_euros_count(heading):
+    currencies = ("EUR", "euro", "Euros", "€", "978", "", "SEK", "752")
+    rows = (f"{row(str(n))},{currency}" for n, currency in enumerate(currencies))
+    records, rejected = read(usage_csv(*rows, header=f"{HEADER},{heading}"))
+    assert (len(records), [each.value for each in rejected]) == (6, ["SEK", "752"])
+
+
+@pytest.mark.parametrize(
+    "title", ["Prices in cents", "Summat sentteinä", "Belopp i öre", "March (USD)", "Unit: 1/100"]
+)
+def test_a_title_that_names_another_unit_refuses_the_file(title):
+    for content in (f"{title}\n{usage_csv(row('a'))}", xlsx(Data=[[title], *SHEET])):
+        with pytest.raises(FileError) as refusal:
+            read(content)
+        assert title in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("title", "heading", "time"),
+    [
+        ("", "Time (UTC)", "10:00"),
+        ("", "aika GMT+1", "11:00"),
+        ("All times are in UTC", "time", "10:00"),
+        ("Luotu 10.3.2027. Ajat UTC", "time", "10:00"),
+        ("Generated 2027-03-10 04:00 UTC", "time", "12:00"),
+        ("Recent calls at 5 cents a minute, 24 per cent VAT", "time", "12:00"),
+    ],
+)
+def test_a_heading_or_title_gives_the_zone_only_if_it_speaks_of_the_rows(title, heading, time):
+    header = HEADER.replace("occurred_at", heading)
+    [record], _ = read(f"{title}\n" + usage_csv(row("a", at=f"2027-03-09 {time}"), header=header))
+    assert record.occurred_at == AT
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2027-03-09 10:00:00 +0000 UTC",
+        "2027-03-09 15:30:00.000000000 +0530 IST m=+0.01",
+        '"Tue, 09 Mar 2027 12:00:00 +0200 (EET)"',
+        "9 Mar 2027 05:00 EST",
+        "09/03/2027 12:00",  # September is yet to come
+    ],
+)
+def test_other_programs_times_load(time):
+    [record], _ = read(usage_csv(row("a", at=time)), now=AT)
+    assert record.occurred_at == AT
+
+
+@pytest.mark.parametrize("date", ["02/03/2027", "03/09/2027", "10/11/2027"])
+def test_the_clock_settles_no_other_date(date):
+    _, [rejected] = read(usage_csv(row("a", at=f"{date} 12:00")), now=AT)
+    assert "ambiguous" in rejected.cause
+
+
+def test_a_floats_noise_is_dropped_but_a_seventh_decimal_is_not():
+    amounts = ("0.7000000000000001", "4.099999999999999645", "0.1234567")
+    records, [rejected] = read(usage_csv(*(row(each, each) for each in amounts)))
+    assert ([each.amount_micros for each in records], rejected.line) == ([700_000, 4_100_000], 4)
+
+
+def test_rows_that_go_on_in_another_sheet_are_named_and_a_summary_is_no_fault():
+    totals = [["Line", "Total"], [NUMBER, 1.5]]
+    records, [rejected] = read(xlsx(Cover=[["March"]], One=SHEET, Two=[CELLS], Sums=totals))
+    assert (len(records), '"Two" was not read' in rejected.cause) == (1, True)
+
+
+def test_a_cell_with_two_values_is_read_once_or_refused_if_they_differ():
+    book = xlsx(Data=SHEET)
+    [record], _ = read(edited(book, "<v>1.5</v>", "<v>1.5</v><is><t>1.5</t></is>"))
+    assert record.amount_micros == 1_500_000
+    with pytest.raises(FileError, match=r"both 1\.5 and 15"):
+        read(edited(book, "<v>1.5</v>", "<v>1.5</v><is><t>15</t></is>"))
+
+
+def test_hidden_rows_count_and_are_told():
+    book = edited(xlsx(Data=[*SHEET, CELLS]), '<row r="2"', '<row hidden="1" r="2"')
+    assert (len(read(book)[0]), summary_of(book).hidden_rows) == (2, 1)
+
+
+def test_a_zip_is_read_if_it_holds_one_file():
+    one = {"march/": "", "march/a.csv": usage_csv(row("a")), "__MACOSX/march/._a.csv": "x"}
+    assert len(read(zipped(one))[0]) == len(read(zipped({"a.xlsx": xlsx(Data=SHEET)}))[0]) == 1
+    with pytest.raises(FileError, match="holds 2 files"):
+        read(zipped(one | {"b.csv": usage_csv(row("b"))}))
