@@ -253,7 +253,7 @@ async def test_a_row_that_stalls_twice_is_mended_without_lifting_its_bar(folder)
         await folder.wait(3600)
     assert await folder.spent() == "601.25"
     assert (await folder.api.event_types())[1:] == ["alert.raised", "bar.set"]
-    assert len(await folder.api.timeline(NUMBER, "usage")) == 4
+    assert len(await folder.api.timeline(NUMBER, "record")) == 4
 
 
 @pytest.mark.parametrize(
