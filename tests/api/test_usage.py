@@ -3,7 +3,10 @@ from urllib.parse import quote
 import pytest
 from yarl import URL
 
-from tests.support.service import LINE, TOKEN
+from bot.actions.lines.usage import RecordUsage
+from bot.values.instants import parse_instant
+from storage.records import Usage
+from tests.support.service import LINE, START, TOKEN
 
 pytestmark = pytest.mark.both_databases
 
@@ -136,6 +139,10 @@ async def test_a_record_can_be_voided_whatever_its_id_holds(api):
         " ",
     ]
     await api.post_usage(*(api.record(1, id=each) for each in ids))
+    ids.append("from\na\u00a0file")
+    await api.ledger.submit(RecordUsage([Usage(ids[-1], LINE, 1, "sms", parse_instant(START))], ""))
+    assert not (await api.ok("DELETE", "/v1/usage/%25?dry_run=true"))["voided"]
+    assert (await api.line())["spent"] == "12.000001"
     for each in ids:
         url = URL(f"{api.url}/v1/usage/{quote(each, safe='')}", encoded=True)
         async with api.http.delete(url, headers={"Authorization": f"Bearer {TOKEN}"}) as answer:

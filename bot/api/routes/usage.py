@@ -1,6 +1,7 @@
 """Routes for the usage feed."""
 
 import asyncio
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Literal, NotRequired
@@ -25,6 +26,7 @@ from bot.actions.lines.corrections import VoidUsage
 from bot.actions.lines.usage import RecordUsage
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
+from bot.api.routes.rehearsal import Rehearsal
 from bot.ledger.context import Context
 from bot.ledger.request import SLICE
 from bot.limits.counting import NOT_COUNTED
@@ -33,6 +35,7 @@ from storage.records import Usage
 
 MAX_RECORDS = 10_000
 _MAX_ID_CHARS = 256
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _CODES = {
     "id": "invalid_id",
     "replaces": "invalid_id",
@@ -51,9 +54,17 @@ def _record_id(value: object) -> str:
     return text
 
 
-RecordId = Annotated[
-    str, PlainValidator(_record_id), WithJsonSchema({"type": "string", "maxLength": _MAX_ID_CHARS})
-]
+def _stored_id(value: object) -> str:
+    """A file's ids may also hold what is not printable, such as a no-break space."""
+    text = str(value) if type(value) is int else value
+    if type(text) is not str or not 0 < len(text) <= _MAX_ID_CHARS or _UNSTORABLE.search(text):
+        raise ValueError(f"must be 1 to {_MAX_ID_CHARS} characters of text")
+    return text
+
+
+_ID_SCHEMA = WithJsonSchema({"type": "string", "maxLength": _MAX_ID_CHARS})
+RecordId = Annotated[str, PlainValidator(_record_id), _ID_SCHEMA]
+StoredId = Annotated[str, PlainValidator(_stored_id), _ID_SCHEMA]
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -67,7 +78,7 @@ class UsageRecord(TypedDict):
     occurred_at: InstantField
     roaming: NotRequired[StrictBool | None]
     replaces: NotRequired[
-        Annotated[RecordId | None, Field(description="The id of the record that this one corrects")]
+        Annotated[StoredId | None, Field(description="The id of the record that this one corrects")]
     ]
 
 
@@ -93,12 +104,12 @@ class UsageAnswer(BaseModel):
 
 
 class RecordPath(Model):
-    id: RecordId
+    id: StoredId
 
 
 class VoidedRecord(BaseModel):
     id: str
-    voided: bool = True
+    voided: bool = Field(description="False only in a dry run")
     replaced_by: str | None = Field(description="Its correction, which this call leaves alone")
 
 
@@ -161,7 +172,8 @@ def _read(
 
 
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
-async def void_usage(call: Call, path: RecordPath) -> VoidedRecord:
+async def void_usage(call: Call, path: RecordPath, query: Rehearsal) -> VoidedRecord:
     """Void a mis-rated record. Below the limit the bar lifts. The id stays used."""
-    voided = await call.ledger.submit(VoidUsage(path.id, call.actor))
-    return VoidedRecord(id=path.id, replaced_by=voided.record.replaced_by)
+    run = call.ledger.rehearse if query.dry_run else call.ledger.submit
+    record = (await run(VoidUsage(path.id, call.actor))).record
+    return VoidedRecord(id=path.id, voided=not query.dry_run, replaced_by=record.replaced_by)
