@@ -9,13 +9,14 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from benchmarks import decisions, latency, postgresql, starting, throughput, upgrade
+from benchmarks import caps, decisions, latency, postgresql, starting, throughput, upgrade
 from benchmarks.rig import Rig
 from benchmarks.timing import WrongAnswer
 
 _BENCHMARKS = {
     "saldo": throughput.saldo,
     "usage": throughput.usage,
+    "caps": caps.usage,
     "traffic": decisions.traffic,
     "version": starting.version,
     "alerts": latency.alerts,

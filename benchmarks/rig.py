@@ -105,8 +105,8 @@ class Served:
 
 
 @asynccontextmanager
-async def serve(database: Path | str, instances: int = 1) -> AsyncIterator[Served]:
-    """Every setting but the window is the default, so fsync and all guards are on."""
+async def serve(database: Path | str, instances: int = 1, **more: str) -> AsyncIterator[Served]:
+    """Every setting but the window and `more` is the default, so fsync and all guards are on."""
     async with AsyncExitStack() as stack:
         smsc = await stack.enter_async_context(load_smsc())
         environment = environment_for(
@@ -115,6 +115,7 @@ async def serve(database: Path | str, instances: int = 1) -> AsyncIterator[Serve
             smpp_window=str(WINDOW),
             api_token=_TOKEN,
             port="0",
+            **more,
         )
         urls, pids = [], []
         for _ in range(instances):
