@@ -18,7 +18,7 @@ from bot.console.frame.page import Pages, add_pages
 from bot.console.frame.visit import IS_DEMO, Visit, redirect, url
 from bot.console.staff.access import let_in
 from bot.demo.handset import Handset
-from bot.demo.samples import OWN_NUMBER, SAMPLES
+from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
 from bot.demo.world import ACTOR, Demo
 from bot.limits.account import Refused
 from bot.values.instants import DAY
@@ -134,6 +134,7 @@ async def _page(visit: Visit, status: int, error: Refused | None) -> web.Respons
         line=account.line,
         chart=spend_chart(account, spending) if account.line.active else None,
         samples=[stored[sample.msisdn] for sample in SAMPLES if sample.msisdn in stored],
+        abroad=ABROAD,
         categories=CATEGORIES,
         longest_text=_LONGEST_TEXT,
     )

@@ -23,9 +23,10 @@ class Sample(NamedTuple):
     spent_euros: int
     note: str
     owner: str | None = None
+    is_abroad: bool = False  # all of its usage is roaming data
 
 
-OWN_NUMBER = "+358401234567"
+OWN_NUMBER, ABROAD = "+358401234567", "+358401234573"
 SAMPLES = (
     Sample(OWN_NUMBER, "en", "telia-kayttoraja", 500, 300, "Käyttöraja, English"),
     Sample("+358401234568", "fi", "telia-kayttoraja", 500, 540, "Käyttöraja, Finnish, barred"),
@@ -33,6 +34,7 @@ SAMPLES = (
     Sample("+358401234570", "fi", "elisa-saldosopimus", 500, 90, "owned by the first", OWN_NUMBER),
     Sample("+358401234571", "fi", "elisa-saldomuistutus", 75, 60, "a reminder at 75 €"),
     Sample("+358401234572", "en", None, 0, 0, "no service yet"),
+    Sample(ABROAD, "en", "telia-kayttoraja", 500, 45, "abroad, near the data cap", is_abroad=True),
 )
 
 
@@ -41,6 +43,7 @@ async def load_samples(demo: Demo) -> None:
     samples = [*SAMPLES, *(_other(index, chance) for index in range(_OTHERS))]
     await demo.ledger.submit(LoadSubscribers([_subscriber(each) for each in samples], ACTOR))
     daily = {sample.msisdn: _daily_cents(sample.spent_euros, chance) for sample in samples}
+    abroad = {sample.msisdn for sample in samples if sample.is_abroad}
     for day in range(_DAYS):
         await demo.advance(DAY)
         now = await demo.now()
@@ -49,8 +52,9 @@ async def load_samples(demo: Demo) -> None:
                 f"cdr-{day + 1:02}{index:03}",
                 msisdn,
                 cents[day] * CENT,
-                chance.choice(_CATEGORIES),
+                "data" if msisdn in abroad else chance.choice(_CATEGORIES),
                 now - HOUR - chance.randrange(HOUR),
+                msisdn in abroad,
             )
             for index, (msisdn, cents) in enumerate(daily.items())
             if cents[day]

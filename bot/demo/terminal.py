@@ -7,9 +7,10 @@ import threading
 import click
 
 from bot.demo.phone import Screen, UssdError
-from bot.demo.samples import OWN_NUMBER, SAMPLES
+from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
 from bot.demo.world import Demo
 from bot.limits.account import Refused
+from bot.limits.caps.standing import standings
 from bot.values.instants import DAY, format_instant
 from bot.values.money import AmountError, format_amount, parse_amount
 from bot.values.numbers import NumberError
@@ -17,7 +18,7 @@ from storage.records import CATEGORIES
 
 HELP = """\
 Type a text to send it: SALDO, GRÄNS 1000, ERITTELY, HELP. Dial *100# for the menu.
-  /use 150 [data] [abroad]   add usage, in euros
+  /use 150 [data] [abroad]   add usage, in euros. Data abroad has a cap, which CONTINUE passes
   /next                      jump to the next period
   /day                       jump a day ahead
   /phone [NUMBER]            take another phone, or list the sample lines
@@ -30,6 +31,10 @@ _TOUR = (
     ("A raise, asked in Swedish. On this plan it waits for the next period.", "GRÄNS 1000"),
     ("The new period lifts the bar, and the raise takes effect.", "/next"),
     ("The same service by USSD.", "*100*1#"),
+    ("Another subscriber is abroad.", f"/phone {ABROAD}"),
+    ("Roaming data nears its cap.", "/use 55 data abroad"),
+    ("It reaches the cap, and is stopped.", "/use 15 data abroad"),
+    ("The subscriber chooses to go on.", "CONTINUE"),
 )
 
 
@@ -116,6 +121,11 @@ class Terminal:
             state = f"{format_amount(line.spent_micros)} of {format_amount(line.limit_micros)} €"
         today = format_instant(account.now, account.rules.zone)[:10]
         click.secho(f"  [{today}: {state}, {'barred' if line.barred else 'not barred'}]", dim=True)
+        for name, cap in standings(account).items():
+            if cap.spent_micros:
+                step = f" of {format_amount(cap.limit_micros)}" if cap.limit_micros else ""
+                state = f"{format_amount(cap.spent_micros)}{step} €{', stopped' * cap.stopped}"
+                click.secho(f"  [{name}: {state}]", dim=True)
 
     def _show_text(self, recipient: str, text: str) -> None:
         if recipient != self._phone.number:

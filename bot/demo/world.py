@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from aiohttp import web
@@ -25,6 +26,7 @@ from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import BROADCAST
 
 ACTOR = "demo"
+_PRICE = 'price = { fi = "0,01 €/Mt", sv = "0,01 €/MB", en = "€0.01/MB" }'
 _SETTLE_S, _POLL_S = 10, 0.02
 
 
@@ -86,7 +88,11 @@ async def run_demo(
         await smsc.start()
         stack.push_async_callback(smsc.stop)
         folder = stack.enter_context(TemporaryDirectory(prefix="saldobot-demo-"))
+        (caps := Path(folder, "plans", "caps")).mkdir(parents=True)
+        (caps / "eu-roaming-data.toml").write_text(_PRICE, "utf-8")
         values = {
+            "caps": "eu-roaming-data,premium",
+            "plans_dir": caps.parent,
             "database_url": f"sqlite:///{folder}/demo.db",
             "smpp_url": smsc.url,
             "api_token": secrets.token_urlsafe(18),

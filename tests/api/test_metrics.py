@@ -121,7 +121,8 @@ async def test_it_answers_when_postgresql_has_stopped(postgres):
         await reaches(api, "database_up", 1)
 
 
-async def test_the_alert_rules_and_the_manual_name_metrics_that_exist(api):
+async def test_the_alert_rules_and_the_manual_name_metrics_that_exist(start):
+    api = await start(caps="premium")
     nobody = f"http://127.0.0.1:{free_port()}/"
     await api.ledger.submit(AddEndpoint("bars", nobody, ["bar.set"], "test"))
     await api.add_line()
