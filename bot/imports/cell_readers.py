@@ -97,7 +97,7 @@ class CellReaders:
         codes = self._feed.time_format if self._feed else None
         if codes is None or codes == UNIX_TIME:
             return read
-        form = TimeFormat(codes, zone)
+        form = TimeFormat(codes, zone if self._feed and self._feed.zone else None, zone)
 
         def read_typed_too(cell: str) -> Instant:
             try:

@@ -16,7 +16,8 @@ _WEEKDAY = re.compile(r"(?:MON|TUES?|WED(?:NES)?|THU(?:RS)?|FRI|SAT(?:UR)?|SUN)(
 _YEAR_LAST = re.compile(r"([A-Z]{3} [0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})")  # as date(1)
 _SPREADSHEET_DAYS = re.compile(r"[4-6][0-9]{4}(?:[.,][0-9]+)?")  # the years 2009 to 2091
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-_UNIX_TIME = re.compile(r"([12][0-9]{9})(?:([0-9]{3})|(\.[0-9]+))?")
+# From seconds to nanoseconds. 2027030912000000 is a date run together instead.
+_UNIX_TIME = re.compile(r"(?!20[0-9]{14})([12][0-9]{9})(?:([0-9]{3}(?:[0-9]{3}){0,2})|(\.[0-9]+))?")
 
 
 def in_digits(text: str) -> str:

@@ -14,6 +14,7 @@ _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2,3}")
 _WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]00?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 _FORMATTED_AS_NUMBER = re.compile(r"([0-9]{7,}|[0-9]{1,3}(?:[,.\s][0-9]{3}){2,})(?:[.,]00?)?")
+_ADDRESS = re.compile(r"(?:tel|sips?):(\+?[0-9]{7,})(?:@[^\s@]+)?")
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _NOT_TEXT = re.compile(r"[\x00\ud800-\udfff\ufffd]")
 _DAY = re.compile(r"([0-9]{1,2})(?:[.,]0*)?")
@@ -36,7 +37,10 @@ def read_id(cell: str) -> str:
 
 def read_number(cell: str, numbers: Numbers) -> str:
     if cell.removeprefix("+").isdigit() and cell.isascii():
-        return numbers.parse(cell)
+        is_padded = cell.startswith("000")  # to a column's width
+        return numbers.parse(cell.lstrip("0") if is_padded else cell)
+    if address := _ADDRESS.fullmatch(cell):
+        return numbers.parse(address[1])
     text = _unwrap(unicodedata.normalize("NFKC", _INVISIBLE.sub("", cell))).removeprefix("'")
     if scientific := _SCIENTIFIC.fullmatch(text):
         digits, length = scientific[1] + (scientific[2] or ""), int(scientific[3]) + 1

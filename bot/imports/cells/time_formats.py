@@ -14,6 +14,8 @@ _CODE = re.compile(r"%.")
 # C's strptime has these, and Python's lacks them.
 _C_CODES = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%D": "%m/%d/%y", "%e": "%d"}
 _RUN_TOGETHER = re.compile(r"%[dmHIMSj]%[dmyYHIMSj]|%[yY]%[dmHIj]")
+_SAYS_UTC = re.compile(r"\b(?:Z|UTC|GMT)\b|\+00:?00")  # as text, which strptime only matches
+_HOURS_ALONE = re.compile(r"(?<=[0-9 ][+-][0-9]{2})$")
 _DIGITS = re.compile(r"[0-9]+")
 _ZONE_WORD = re.compile(r"(?<![A-Za-z])[A-Z]{1,5}(?![A-Za-z])")
 _NANOSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}(?![0-9])")
@@ -36,9 +38,10 @@ def check_time_format(codes: str) -> str:
 
 
 class TimeFormat:
-    def __init__(self, codes: str, zone: tzinfo) -> None:
-        codes = _spelled_out(codes)
-        self._codes, self._zone = codes, zone
+    def __init__(self, codes: str, zone: tzinfo | None, local: tzinfo) -> None:
+        """`zone` is the one that the profile names, if any."""
+        self._codes = codes = _spelled_out(codes)
+        self._zone = zone or (UTC if _SAYS_UTC.search(_CODE.sub(" ", codes)) else local)
         used = _CODE.findall(codes)
         self._names_zone, self._has_fraction = "%Z" in used, "%f" in used
         # strptime would take 11500 for 11:50:0, where a spreadsheet has dropped the zero of 01:15.
@@ -48,6 +51,7 @@ class TimeFormat:
 
     def read(self, cell: str) -> Instant:
         text = _NANOSECONDS.sub("", cell) if self._has_fraction else cell
+        text = _HOURS_ALONE.sub("00", text) if self._codes.endswith("%z") else text
         moment = self._with_zone_name(text) if self._names_zone else self._parse(text, self._codes)
         if moment is None or (self._run_lengths and self._has_lost_digits(text)):
             raise CellError(f"not a time such as {_SAMPLE.strftime(self._codes)} (time_format)")

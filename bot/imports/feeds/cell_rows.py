@@ -89,7 +89,7 @@ class DelimitedBody(CellBody):
     def _grid(self) -> Iterable[GridRow]:
         lines = self._margins.between()
         rest = (line for line in lines if line[0] > 1 or not DECLARED_SEPARATOR.fullmatch(line[1]))
-        return Splitter(rest, self._separator, self._quote, self._swallows_a_row)
+        return Splitter(rest, self._separator, self._quote, self._swallows_a_row, is_lenient=True)
 
     def _swallows_a_row(self, cells: list[str]) -> bool:
         separators = (len(self.headings) or len(cells)) - 1

@@ -26,11 +26,14 @@ class Splitter:
         separator: str,
         quote: str = '"',
         swallows_a_row: Callable[[list[str]], bool] = lambda _: False,
+        *,
+        is_lenient: bool = False,
     ) -> None:
         self._lines = iter(lines)
         self._ahead: deque[tuple[int, str]] = deque()
         self._separator, self._quote = separator, quote
         self._swallows_a_row = swallows_a_row
+        self._is_lenient = is_lenient
         self.unended_line = 0
         mark, q, pad = re.escape(separator), re.escape(quote), " *+" * (separator != " ")
         self._cell = re.compile(
@@ -50,10 +53,21 @@ class Splitter:
                 self.unended_line = number
             if quote not in line:
                 yield number, line.split(separator)
-            elif cells := self._split_quickly(line) or self._split(line) or self._continue(line):
+            elif cells := self._split_alone(line) or self._continue(line):
                 yield number, cells
             else:
                 yield Rejected(number, "", line, "a quote does not close at the end of its cell")
+
+    def _split_alone(self, line: str) -> list[str] | None:
+        cells = self._split_quickly(line) or self._split(line)
+        return cells or (self._split_unescaped(line) if self._is_lenient else None)
+
+    def _split_unescaped(self, line: str) -> list[str] | None:
+        """Switches write ""Anna" <123>". That has one reading, if no quotes hold a separator."""
+        quote, cells = self._quote, line.split(self._separator)
+        if any(cell.count(quote) % 2 for cell in cells):
+            return None
+        return [cell[1:-1] if cell[:1] == cell[-1:] == quote else cell for cell in cells]
 
     def _split_quickly(self, line: str) -> list[str] | None:
         """For a line with nothing odd in it, which nearly all are."""

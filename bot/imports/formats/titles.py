@@ -9,7 +9,8 @@ from bot.imports.cells.zones import ZONE_NAME, named_zone
 from bot.imports.problems import FileError, printable
 
 _LONGEST_TITLE_CHARS = 1000
-_WORD = re.compile(r"[^\W\d_]+|€|1/100\b|[0-9][0-9.,]*")
+_WORD = re.compile(r"[^\W\d_]+|€|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9][0-9.,]*")
+_YEAR = re.compile(r"\b20[0-9]{2}\b")
 _CLAUSE_END = re.compile(r"[.!] +(?=[^\W\d])")
 _MOMENT = r"(?:\d[:.]\d\d(?: ?[AaPp][Mm])?|\d[-./]\d\d?[-./]\d+|\d(?:st|nd|th)?,? (?:\w+ )?\d{4})"
 _ENDS_IN_MOMENT = re.compile(rf"{_MOMENT}\W*$")
@@ -29,12 +30,7 @@ def speaks_of_the_rows(title: str) -> bool:
 def require_euros(titles: Iterable[str], has_currency_column: bool) -> None:
     for title in titles:
         meanings = _meanings(title)
-        # "5 cents a minute" is a price, and "euros and cents" or "per cent" no unit.
-        in_cents = any(
-            meaning == "fraction" and before not in ("figure", "euro", "per", "and")
-            for before, meaning in zip(["", *meanings], meanings, strict=False)
-        )
-        if in_cents:
+        if _in_fractions(_meanings(_YEAR.sub(" ", title))):
             raise FileError(
                 f'the title "{printable(title, 200)}" says that amounts are not in whole euros; '
                 "export euros, or read usage by a feed profile with a scale"
@@ -43,8 +39,25 @@ def require_euros(titles: Iterable[str], has_currency_column: bool) -> None:
             raise FileError(f'the title "{printable(title, 200)}" names another currency than euro')
 
 
-def zone_told(titles: Iterable[str], local: tzinfo) -> tzinfo:
+def _in_fractions(meanings: list[str]) -> bool:
+    """A price such as "5 cents a minute" is no unit, nor "per cent" or "rounded to cents"."""
+    for at, meaning in enumerate(meanings):
+        before = meanings[:at]
+        if {"figure", "per", "and", "to"} & {*before[-1:]} or _denies(before):
+            continue
+        if meaning == "fraction" or (meaning == "cent" and {"amounts", "in"} & {*before[-2:]}):
+            return True
+    return False
+
+
+def zone_told(titles: list[str], local: tzinfo) -> tzinfo:
     """The zone of the times that carry none."""
+    for title in titles:
+        if "times" in (meanings := _meanings(title)) and "far_zone" in meanings:
+            raise FileError(
+                f'the title "{printable(title, 200)}" gives the times a zone that is unclear; '
+                "name it as in America/New_York, or read usage by a feed profile with a zone"
+            )
     told = {zone: title for title in titles for zone in _zones(title) if not _is_local(zone, local)}
     if len(told) > 1:
         both = " and ".join(f'"{printable(title)}"' for title in dict.fromkeys(told.values()))
@@ -65,13 +78,17 @@ def _is_of_the_rows(before: str, after: str) -> bool:
     """As against the zone of a moment in the title, such as when the report was made."""
     earlier = _meanings(before)
     near = _meanings(re.split(r"[0-9]", before)[-1]) + _meanings(after)[:1]
-    if "local" in near or "not" in earlier[-3:]:
+    if "local" in near or _denies(earlier):
         return False
     if "times" in near:
         return True
     if _ENDS_IN_MOMENT.search(before) or _BEGINS_WITH_MOMENT.match(after):
         return False
     return "made" not in earlier or "figure" not in earlier
+
+
+def _denies(before: list[str]) -> bool:
+    return before[-1:] == ["not"] or before[-2:] == ["not", "in"]
 
 
 def _is_local(zone: tzinfo, local: tzinfo) -> bool:

@@ -75,6 +75,23 @@ LAYOUTS = {
         "".join("'" + line.replace(",", "','") + "','a, ''b'''\n" for line in ROWS.split()),
         profile('headings = false\nquote = "\'"', BY_PLACE),
     ),
+    "quotes that are not escaped": (
+        "".join('"' + line.replace(",", '","') + '",""Anna" <7>"\n' for line in ROWS.split()),
+        profile("headings = false", BY_PLACE),
+    ),
+    "addresses and padded numbers": (
+        TABLE.replace(NUMBER, f"sip:{NUMBER}@host", 1).replace(f",{NUMBER}", f",000{NUMBER[1:]}"),
+        profile(),
+    ),
+    "a Z in the format": (
+        TABLE.replace(NOON, "2027-03-09T10:00:00Z"),
+        profile('time_format = "%FT%TZ"'),
+    ),
+    "an offset in hours": (
+        TABLE.replace(NOON, "2027-03-09 11:00+01"),
+        profile('time_format = "%Y-%m-%d %H:%M%z"'),
+    ),
+    "unix nanoseconds": (TABLE.replace(NOON, str(AT * 1000)), profile()),
     "negative cents": (
         TABLE.replace("1.50", "-149.99995").replace("0.25", "-25"),
         profile('scale = "-0.01"'),

@@ -63,7 +63,12 @@ def test_only_rows_in_euros_count(heading):
 
 
 @pytest.mark.parametrize(
-    "title", ["Prices in cents", "Summat sentteinä", "Belopp i öre", "March (USD)", "Unit: 1/100"]
+    "title",
+    [
+        *("Prices in EUR cents", "Summat sentteinä", "Belopp i cent", "March 2027 cents"),
+        *("March (USD)", "Amounts (EUR/100)", "Times in Pacific time"),
+        "Amounts (VAT not included) in cents",
+    ],
 )
 def test_a_title_that_names_another_unit_refuses_the_file(title):
     for content in (f"{title}\n{usage_csv(row('a'))}", xlsx(Data=[[title], *SHEET])):
@@ -77,9 +82,11 @@ def test_a_title_that_names_another_unit_refuses_the_file(title):
     [
         ("", "Time (UTC)", "10:00"),
         ("", "aika GMT+1", "11:00"),
-        ("All times are in UTC", "time", "10:00"),
+        ("VAT not included, times UTC", "time", "10:00"),
+        ("Times are not in UTC", "time", "12:00"),
         ("Luotu 10.3.2027. Ajat UTC", "time", "10:00"),
         ("Generated 2027-03-10 04:00 UTC", "time", "12:00"),
+        ("Cent Oy, annex C. Amounts in euros, rounded to the nearest cent", "time", "12:00"),
         ("Recent calls at 5 cents a minute, 24 per cent VAT", "time", "12:00"),
     ],
 )
