@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from benchmarks import caps, decisions, latency, postgresql, starting, throughput, upgrade
+from benchmarks import caps, decisions, feeds, latency, postgresql, starting, throughput, upgrade
 from benchmarks.rig import Rig
 from benchmarks.timing import WrongAnswer
 
@@ -22,6 +22,7 @@ _BENCHMARKS = {
     "alerts": latency.alerts,
     "broadcast": latency.broadcast,
     "import": latency.importing,
+    "feeds": feeds.profiles,
     "periods": latency.periods,
     "scale": throughput.scale,
     "postgresql": postgresql.against_sqlite,
