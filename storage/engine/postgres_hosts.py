@@ -160,9 +160,11 @@ def _cause(error: Exception) -> str:
             return f"failed in TLS: {getattr(error, 'verify_message', None) or error.reason}"
         case socket.gaierror():
             return "is not a known host"
-        case PermissionError() if error.filename:
+        case PermissionError():
+            # OpenSSL does not say which file it was.
+            file = error.filename or "its socket, or a TLS file such as ~/.postgresql/root.crt"
             return (
-                f"was not tried, since {error.filename} cannot be read; "
+                f"cannot be used without access to {file}; "
                 "mend its rights, or set HOME to a folder that the service can enter"
             )
         case FileNotFoundError():

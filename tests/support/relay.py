@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 
 class Relay:
     def __init__(self, port):
-        self._port = port
+        self.far_port = port
         self._writers = []
         self._silenced = []
         self.is_deaf = False  # to new connections
@@ -20,7 +20,11 @@ class Relay:
             writer.close()
 
     async def connect(self, reader, writer):
-        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self._port)
+        try:
+            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self.far_port)
+        except OSError:
+            writer.close()
+            return
         self._writers += writer, far_writer
         if self.is_deaf:
             self.silence()

@@ -11,6 +11,10 @@ async def readiness_is(api, status):
     return (await api.request("GET", "/readyz", token=None))[0] == status
 
 
+async def answers_reads(api):
+    return (await api.request("GET", f"/v1/subscriptions/{LINE}"))[0] == 200
+
+
 async def spend_when_it_can(api, amount):
     usage = {"records": [api.record(amount)]}
 
@@ -22,28 +26,32 @@ async def spend_when_it_can(api, amount):
     await until(is_taken, 20)  # sooner than a statement's own timeout
 
 
-async def test_an_instance_follows_a_switchover_if_its_url_names_both_hosts(pair):
+async def test_instances_follow_a_switchover_by_both_hosts_or_by_an_address_that_moves(pair):
     both = pair.new_database()
     only_first = both.replace(f"127.0.0.1:{pair.standby.port},", "")
     async with (
+        relayed(only_first) as address,
         in_process(base_settings(both)) as follows,
-        in_process(base_settings(only_first)) as stays,
+        in_process(base_settings(address.url)) as waits,
     ):
         await follows.add_line()
-        await stays.spend(1)
+        await waits.spend(1)
         await asyncio.to_thread(pair.switch_over)
 
         await spend_when_it_can(follows, 2)
         await until(lambda: readiness_is(follows, 200))
-        assert (await follows.line())["spent"] == "3.00"
-        assert await readiness_is(stays, 503)
-        assert (await stays.request("POST", "/v1/usage", {"records": [stays.record(4)]}))[0] == 503
+        await until(lambda: answers_reads(waits))
+        assert await readiness_is(waits, 503)
+        assert (await waits.request("POST", "/v1/usage", {"records": [waits.record(8)]}))[0] == 503
+
+        address.far_port = pair.primary.port  # its connections to the standby stay open
+        await spend_when_it_can(waits, 4)
+        await until(lambda: readiness_is(waits, 200))
+        assert (await follows.line())["spent"] == "7.00"
 
     status, output, _ = await call_command(base_settings(only_first), "check")
     assert (status, "is a standby" in output) == (1, True)
-    assert (await call_command({"database_url": both, "test_clock": follows.now}, "show", LINE))[
-        0
-    ] == 0
+    assert (await call_command(base_settings(both), "show", LINE))[0] == 0
 
 
 async def test_a_first_host_that_accepts_and_stays_silent_is_passed_over(postgres):

@@ -99,6 +99,15 @@ async def test_a_parameter_that_nobody_knows_is_named(postgres):
         await Hosts(f"{postgres.new_database()}?connection_limit=5").connect()
 
 
+async def test_a_closed_home_is_not_taken_for_a_server_that_is_down(monkeypatch, postgres):
+    def refuse(*_, **__):  # as OpenSSL does under ProtectHome; root would be let in
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(ssl.SSLContext, "load_verify_locations", refuse)
+    with pytest.raises(Unavailable, match=r"root\.crt.*set HOME"):
+        await Hosts(f"{postgres.new_database()}?sslmode=require").connect()
+
+
 async def test_the_systems_authorities_come_with_a_check_of_the_name(monkeypatch, tmp_path):
     authority, server = trustme.CA(), Postgres()
     try:
