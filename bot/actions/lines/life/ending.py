@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.care import LineChange
+from bot.actions.lines.life.history import ENDED
 from bot.actions.lines.life.leaving import (
     close_conversation,
     give_up_number,
@@ -41,4 +42,4 @@ class EndSubscription(LineChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         end(account)
-        return "line.end", ""
+        return ENDED, ""

@@ -7,6 +7,9 @@ from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.lines import tenures
 from storage.tables.lines.tenures import LATEST, Spell
+from storage.tables.staff import audit
+
+ENDED, VACATED = "line.end", "line.vacate"  # the audit log's last word on a number's holder
 
 
 class History(NamedTuple):
@@ -27,7 +30,9 @@ async def history_of(db: Connection, msisdn: str, line: Line | None) -> History:
         ended = had_it[-1].ended
     spells = [each.spell for each in await tenures.of_lines_at(db, msisdn) if each.ended == ended]
     if line:
-        spells.append(Spell(msisdn, line.held_stamp, LATEST))
+        # Audit entries outlive retention, and with it the memory of the number's last holder.
+        left = await audit.latest(db, msisdn, LATEST, 1, [ENDED, VACATED])
+        spells.append(Spell(msisdn, max([line.held_stamp, *(e.stamp for e in left)]), LATEST))
     return History(spells, ended)
 
 

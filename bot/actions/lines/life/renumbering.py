@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.care import LineChange
+from bot.actions.lines.life.history import VACATED
 from bot.actions.lines.life.leaving import close_conversation, give_up_number, owned_lines
 from bot.actions.lines.life.retirement import RetiredNumbers
 from bot.ledger.batch import Batch
@@ -35,6 +36,7 @@ class Renumber(LineChange):
         line.held_stamp = retired.new_line(new).held_stamp
 
         action, detail = self.change(account)
+        batch.audit(self.actor, VACATED, old, new)
         batch.audit(self.actor, action, new, detail)
         await give_up_number(batch, before, new)
         batch.lines[new] = line

@@ -93,6 +93,18 @@ async def test_an_ended_lines_history_stays_for_the_operator_alone(api):
 
 
 @pytest.mark.parametrize("ends", [False, True])
+async def test_a_holder_who_comes_after_retention_gets_no_earlier_audit_entries(api, ends):
+    await api.add_line(owner=THIRD)
+    await (api.ok("DELETE", at(LINE)) if ends else renumber(api))
+    await api.move_clock("2027-10-01T12:00:00+03:00")
+    await prune(api.ledger)
+    await api.add_line(plan=None)
+    export = await api.ok("GET", f"{at(LINE)}/export")
+    assert [each["action"] for each in export["data"]["audit_entries"]] == ["line.create"]
+    assert len(await api.timeline()) == 1
+
+
+@pytest.mark.parametrize("ends", [False, True])
 async def test_erasure_reaches_a_lines_earlier_numbers(api, ends):
     await load(api)
     await api.spend(1, id="own")
