@@ -16,6 +16,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from bot.actions.lines.corrections import corrections_so_far
 from bot.actions.lines.usage import not_counted_so_far
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.api.webhook_metrics import webhook_metrics
@@ -109,6 +110,11 @@ class Metrics(Collector):
         )
         for reason, total in (await not_counted_so_far(db)).items():
             not_counted.add_metric([reason], total)
+        corrections = CounterMetricFamily(
+            "saldobot_usage_corrections", "Records voided or replaced.", labels=["kind"]
+        )
+        for kind, total in (await corrections_so_far(db)).items():
+            corrections.add_metric([kind], total)
         undelivered = CounterMetricFamily(
             "saldobot_notices_undelivered",
             "Notices that did not arrive.",
@@ -122,6 +128,7 @@ class Metrics(Collector):
         return [
             stopped,
             not_counted,
+            corrections,
             undelivered,
             depth,
             age,

@@ -11,12 +11,14 @@ from bot.limits.caps.counting import correct_in_caps
 from bot.limits.corrections import Counted, void
 from bot.limits.counting import Counting, Outcome
 from bot.values.money import format_amount
-from storage.engine.database import Conflict
+from storage.engine.database import Conflict, Connection
+from storage.tables import meta
 from storage.tables.lines import usage
 from storage.tables.lines.usage import StoredUsage
 
 VOID = "usage.void"
-VOIDS, REPLACEMENTS = "corrections.void", "corrections.replacement"  # running totals
+_TOTAL = "corrections."
+VOIDS, REPLACEMENTS = f"{_TOTAL}void", f"{_TOTAL}replacement"
 
 
 def as_counted(stored: StoredUsage) -> Counted:
@@ -62,6 +64,12 @@ class VoidUsage(Request[Voided]):
         if stored := (await usage.find(batch.db, [self.record_id])).get(self.record_id):
             return stored
         raise NotFound("unknown_record", "no usage record has this id")
+
+
+async def corrections_so_far(db: Connection) -> dict[str, int]:
+    """By kind, whichever instance or command made them."""
+    totals = await meta.totals(db, [VOIDS, REPLACEMENTS])
+    return {name.removeprefix(_TOTAL): total for name, total in totals.items()}
 
 
 def void_detail(stored: StoredUsage) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bot.actions.lines.corrections import as_counted
+from bot.actions.lines.corrections import REPLACEMENTS, as_counted
 from bot.actions.lines.life.holders import Holder, Holders
 from bot.ledger.batch import Batch
 from bot.ledger.refusals import unknown_line
@@ -189,6 +189,8 @@ class _Intake:
         batch, tally = self._batch, self.tally
         await usage.append(batch.db, list(self._rows.values()))
         await usage.mark_replaced(batch.db, self._corrections, batch.now, self._request.actor)
+        if self._corrections:
+            batch.totals[REPLACEMENTS] += len(self._corrections)
         tally.accepted = len(self._rows)
         batch.totals.update({_TOTAL + reason: n for reason, n in tally.not_counted.items()})
 

@@ -1,9 +1,11 @@
 """Voids and replacements, through the API."""
 
+import re
+
 import pytest
 
 from tests.support.rows import OWNER
-from tests.support.service import LINE, START, until
+from tests.support.service import LINE, START, TOKEN, until
 
 pytestmark = pytest.mark.both_databases
 
@@ -19,6 +21,20 @@ async def test_after_a_void_the_subscriber_is_told_and_watched_again(api, smsc):
     inbox = smsc.phone(LINE).inbox
     await until(lambda: len(inbox) == 4)
     assert "lifted" in inbox[1]
+
+
+async def test_a_bar_lifted_by_hand_before_the_void_leaves_no_line_unwatched(api, smsc):
+    await api.add_line(language="en")
+    await api.spend(600, id="mis-rated")
+    await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
+    await api.ok("DELETE", "/v1/usage/mis-rated")
+    await api.post_usage(*(api.record(each) for each in (405, 1000, 1000)))
+    line, events = await api.line(), (await api.events())[4:]
+    assert (line["spent"], line["barred"]) == ("2405.00", True)
+    assert [each["data"].get("percent", each["type"]) for each in events] == [80, 100, "bar.set"]
+    inbox = smsc.phone(LINE).inbox
+    await until(lambda: len(inbox) == 4)
+    assert "80%" in inbox[2] and "112" in inbox[3]
 
 
 async def test_a_record_is_replaced_once_also_within_its_own_batch(api):
@@ -46,6 +62,11 @@ async def test_a_record_is_replaced_once_also_within_its_own_batch(api):
     assert (await api.line())["spent"] == "0.00"
     await api.spend(40, replaces="c")
     assert (await api.line())["spent"] == "40.00"
+    async with api.http.get(
+        f"{api.url}/metrics", headers={"Authorization": f"Bearer {TOKEN}"}
+    ) as got:
+        counts = re.findall(r'corrections_total{kind="(\w+)"} (\d+)', await got.text())
+    assert counts == [("void", "1"), ("replacement", "3")]
 
 
 async def test_a_chain_of_corrections_keeps_the_first_arrival(api):
