@@ -9,7 +9,17 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from benchmarks import caps, decisions, feeds, latency, postgresql, starting, throughput, upgrade
+from benchmarks import (
+    caps,
+    decisions,
+    feeds,
+    latency,
+    postgresql,
+    records,
+    starting,
+    throughput,
+    upgrade,
+)
 from benchmarks.rig import Rig
 from benchmarks.timing import WrongAnswer
 
@@ -24,6 +34,8 @@ _BENCHMARKS = {
     "import": latency.importing,
     "feeds": feeds.profiles,
     "periods": latency.periods,
+    "details": records.details,
+    "pruning": records.pruning,
     "scale": throughput.scale,
     "postgresql": postgresql.against_sqlite,
     "upgrade": upgrade.upgrade,
