@@ -29,7 +29,9 @@ _FIND = Query(select(attempts).where(among(_c.digest, "digests"), _c.expires_at 
 _PUT = upsert(attempts)
 _TAKE_BACK = Query(update(attempts).where(_named, _c.tries > 0).values(tries=_c.tries - 1))
 _FORGET = Query(delete(attempts).where(_named))
-_FORGET_UNDER = Query(delete(attempts).where(_c.digest.between(param("first"), param("last"))))
+_FORGET_UNDER = Query(
+    delete(attempts).where(_c.digest >= param("first"), _c.digest <= param("last"))
+)
 _PRUNE = Query(delete(attempts).where(_c.expires_at <= param("now")))
 
 
