@@ -7,16 +7,16 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 
 from bot.imports.formats.marks import Number
 from bot.imports.problems import CellError
-from bot.values.money import parse_amount
+from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
 
 AS_SHOWN = Context(prec=15)
 """All that a spreadsheet shows. Further digits are noise from binary fractions."""
 
 _EXACT = Context(prec=1000, rounding=ROUND_HALF_UP)  # more digits than a cell and a scale have
-_MICRO = Decimal("0.000001")
 _LARGEST_EXPONENT = 400
 _NOT_AN_AMOUNT = "not an amount in euros such as 12.50"
 _PLAIN = re.compile(r"0\.[0-9]{1,6}|[0-9]{1,6}(?:\.(?:[0-9]{1,2}|[0-9]{4,6}))?")
+_IN_NO_DOUBT = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(?:\.[0-9]+)?")
 _EUROS = re.compile(r"€|eur(?:oa?|os)?\b|(?<![a-z])eur|(?<=[0-9 ])e$|[,:.]-$")
 _NEGATIVE = re.compile(r"-(.*)|(.*)-|\((.*)\)")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -39,15 +39,16 @@ def read_amount(cell: str, settled_mark: Callable[[str], str | None]) -> int:
 def read_scaled(cell: str, settled_mark: Callable[[str], str | None], scale: Decimal) -> int:
     """The same for an amount in other units, with any number of decimals."""
     euros = _EXACT.multiply(_decimal(cell, settled_mark), scale)
-    if euros.adjusted() > AS_SHOWN.prec and euros:
+    micros = _EXACT.to_integral_value(_EXACT.multiply(euros, EURO))
+    if micros.copy_abs() > MAX_AMOUNT_MICROS:
         raise CellError("over 1 000 000")
-    return parse_amount(_EXACT.quantize(euros, _MICRO))
+    return int(micros)
 
 
 def _decimal(cell: str, settled_mark: Callable[[str], str | None]) -> Decimal:
-    text = (
-        cell if isinstance(cell, Number) or _PLAIN.fullmatch(cell) else _plain(cell, settled_mark)
-    )
+    if _IN_NO_DOUBT.fullmatch(cell):
+        return Decimal(cell)
+    text = cell if isinstance(cell, Number) else _plain(cell, settled_mark)
     if abs(int(text.lower().partition("e")[2] or 0)) > _LARGEST_EXPONENT:
         raise CellError(_NOT_AN_AMOUNT)
     return Decimal(text)

@@ -1,6 +1,7 @@
 """Times in a form that a feed profile spells out in `strptime` codes."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from bot.imports.cells.times import HOURS_AHEAD, instant_of
@@ -16,6 +17,7 @@ _C_CODES = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%D": "%m/%d/%y",
 _RUN_TOGETHER = re.compile(r"%[dmHIMSj]%[dmyYHIMSj]|%[yY]%[dmHIj]")
 _SAYS_UTC = re.compile(r"\b(?:Z|UTC|GMT)\b|\+00:?00")  # as text, which strptime only matches
 _HOURS_ALONE = re.compile(r"(?<=[0-9 ][+-][0-9]{2})$")
+_ISO = "{Y}-{m}-{d} {H}:{M}:{S}"
 _DIGITS = re.compile(r"[0-9]+")
 _ZONE_WORD = re.compile(r"(?<![A-Za-z])[A-Z]{1,5}(?![A-Za-z])")
 _NANOSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}(?![0-9])")
@@ -48,8 +50,16 @@ class TimeFormat:
         whole_seconds = re.split("%[fz]", codes)[0]
         runs = _run_lengths(_SAMPLE.strftime(whole_seconds)) if _RUN_TOGETHER.search(codes) else []
         self._run_lengths = runs
+        self._padded = _padded_pattern(codes)
 
     def read(self, cell: str) -> Instant:
+        if self._padded and (digits := self._padded.fullmatch(cell)):
+            with suppress(ValueError):  # then strptime refuses it too
+                moment = datetime.fromisoformat(_ISO.format_map(digits))
+                return instant_of(moment, self._zone)
+        return self._read_any(cell)
+
+    def _read_any(self, cell: str) -> Instant:
         text = _NANOSECONDS.sub("", cell) if self._has_fraction else cell
         text = _HOURS_ALONE.sub("00", text) if self._codes.endswith("%z") else text
         moment = self._with_zone_name(text) if self._names_zone else self._parse(text, self._codes)
@@ -77,6 +87,14 @@ class TimeFormat:
             return datetime.strptime(text, codes)  # noqa: DTZ007
         except (ValueError, re.error):
             return None
+
+
+def _padded_pattern(codes: str) -> re.Pattern[str] | None:
+    """For the commonest formats, which strptime would read four times slower."""
+    if sorted(_CODE.findall(codes)) != ["%H", "%M", "%S", "%Y", "%d", "%m"]:
+        return None
+    groups = re.sub("%(.)", r"(?P<\1>[0-9]{2})", re.escape(codes))
+    return re.compile(groups.replace("<Y>[0-9]{2}", "<Y>[0-9]{4}"))
 
 
 def _spelled_out(codes: str) -> str:

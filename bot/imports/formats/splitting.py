@@ -8,7 +8,7 @@ import csv
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, repeat
 
 from bot.imports.formats.grid import GridRow
 from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG, too_long
@@ -35,6 +35,14 @@ class Splitter:
         self._swallows_a_row = swallows_a_row
         self._is_lenient = is_lenient
         self.unended_line = 0
+        self._one_line: list[str] = []
+        self._csv = csv.reader(
+            map(list.pop, repeat(self._one_line)),
+            delimiter=separator,
+            quotechar=quote,
+            skipinitialspace=separator != " ",
+            strict=True,
+        )
         mark, q, pad = re.escape(separator), re.escape(quote), " *+" * (separator != " ")
         self._cell = re.compile(
             rf"{pad}(?:{q}((?:[^{q}]++|{q}{q})*+){q}{pad}|(?!{q})([^{mark}]*+))({mark}|\Z)"
@@ -71,16 +79,10 @@ class Splitter:
 
     def _split_quickly(self, line: str) -> list[str] | None:
         """For a line with nothing odd in it, which nearly all are."""
-        rows = csv.reader(
-            (line,),
-            delimiter=self._separator,
-            quotechar=self._quote,
-            skipinitialspace=self._separator != " ",
-            strict=True,
-        )
+        self._one_line.append(line)
         try:
-            return next(rows)
-        except csv.Error:
+            return next(self._csv)
+        except (csv.Error, IndexError):  # the latter if an open quote asks for another line
             return None
 
     def _split(self, row: str) -> list[str] | None:
