@@ -31,7 +31,7 @@ def bare_list(
             yield row
             continue
         line, text = row[0], _unquoted(row[1])
-        if not text or text[0] == "#" or not (has_begun := has_begun or not _is_title(text)):
+        if not text or text[:2] == "# " or not (has_begun := has_begun or not _is_title(text)):
             continue
         try:
             yield line, read_number(text, numbers)

@@ -45,7 +45,7 @@ def test_the_network_may_bar_nobody(content):
 
 @pytest.mark.parametrize("bad", ["04O1234567", "O40 123 4567", "3,58401E+11", "Bo,040 765 4321"])
 def test_a_bad_row_is_rejected_alone_and_never_taken_for_a_title(bad):
-    assert read(f"{bad}\n0401234567\nmum\n0501112223\n") == (BOTH, [1, 3])
+    assert read(f"{bad}\n0401234567\n#N/A\n0501112223\n") == (BOTH, [1, 3])
 
 
 @pytest.mark.parametrize(
