@@ -17,13 +17,17 @@ from bot.dialogue.locale_files import (
     read_catalog,
     read_table,
 )
+from bot.dialogue.reading.examples import read_examples
+from bot.dialogue.reading.roles import read_roles
 from bot.values.validation import describe
 
 SHORT, SHORTEST = ".short", ".shortest"
 
 _REFERENCE = "en"
 _CATALOG, _CONVENTIONS = "messages.po", "language.toml"
+_PHRASES, _WISHES = "phrases.txt", "wishes.toml"
 _PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
+_Files = tuple[Traversable, ...]
 
 
 def available_languages(own: Path | None = None) -> tuple[str, ...]:
@@ -56,11 +60,21 @@ def _read(own: Path | None) -> tuple[dict[str, Language], list[str]]:
             try:
                 conventions = _read_conventions(tables or [folder / _CONVENTIONS])
                 wording = _read_wording(catalogs or [folder / _CATALOG])
-                found[code] = Language(conventions, *wording)
+                found[code] = Language(conventions, *wording, *_sentence_files(code, own))
             except CatalogError as error:
                 faults += str(error).splitlines()
     faults += _keyword_clashes(found, own)
     return dict(sorted(found.items(), key=lambda item: item[1].conventions.position)), faults
+
+
+def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files]:
+    """The operator's are read here only to find their faults at start. Tests read ours."""
+    phrases, wishes = layers(code, _PHRASES, own), layers(code, _WISHES, own)
+    for file in set(phrases) - set(layers(code, _PHRASES, None)):
+        list(read_examples(code, file))
+    for file in set(wishes) - set(layers(code, _WISHES, None)):
+        list(read_roles(file))
+    return tuple(phrases), tuple(wishes)
 
 
 def _read_conventions(files: list[Traversable]) -> Conventions:

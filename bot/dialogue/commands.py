@@ -1,9 +1,14 @@
 """What a subscriber asks for, by SMS or through a menu."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from bot.dialogue.language import Action
 from bot.limits.consequence import Consequence
+
+MAIN_MENU: tuple[Action, ...] = ("balance", "limit", "details", "language", "remove")
+
+Prompt = Literal["question", "menu", "choices", "languages"]
+"""A message of ours that the next text may answer."""
 
 
 class Command(NamedTuple):

@@ -1,6 +1,9 @@
 """What a language's folder holds."""
 
+import re
 import unicodedata
+from decimal import Decimal
+from importlib.resources.abc import Traversable
 from typing import Annotated, Literal, NamedTuple, get_args
 
 from babel import Locale, UnknownLocaleError
@@ -24,6 +27,7 @@ Action = Literal[
 ]
 # A language that was written before these commands still loads; the English keywords serve it.
 _MAY_BE_UNNAMED = ("care", "continue")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
 def fold(text: str) -> str:
@@ -31,7 +35,11 @@ def fold(text: str) -> str:
     if text.isascii():
         return text.lower()
     decomposed = unicodedata.normalize("NFD", text.casefold())
-    return "".join(char for char in decomposed if unicodedata.category(char) not in ("Mn", "Cf"))
+    return _NOT_ASCII.sub(_visible, decomposed)
+
+
+def _visible(char: re.Match[str]) -> str:
+    return "" if unicodedata.category(char[0]) in ("Mn", "Cf") else char[0]
 
 
 def letters(text: str) -> str:
@@ -45,7 +53,8 @@ def _has_letters(word: str) -> str:
     return word
 
 
-WordList = tuple[Annotated[str, AfterValidator(_has_letters)], ...]
+Word = Annotated[str, AfterValidator(_has_letters)]
+WordList = tuple[Word, ...]
 
 
 class Conventions(BaseModel):
@@ -62,6 +71,14 @@ class Conventions(BaseModel):
     signatures: WordList
     bar_words: WordList
     marketing_words: WordList = ()
+    signature_words: WordList = ()
+    yes: WordList = ()
+    no: WordList = ()
+    acknowledgements: WordList = ()
+    opt_outs: WordList = ()
+    cancels: WordList = ()
+    not_amounts: WordList = ()
+    numerals: dict[Word, Annotated[Decimal, Field(gt=0, le=1000)]] = {}
     commands: dict[Action, WordList]
     inflections: dict[Action, WordList] = {}
     languages: dict[str, WordList]
@@ -96,3 +113,5 @@ class Language(NamedTuple):
     conventions: Conventions
     messages: dict[str, str]
     untranslated: tuple[str, ...] = ()  # keys whose message is the English one
+    phrase_files: tuple[Traversable, ...] = ()  # read only when a sentence comes
+    wish_files: tuple[Traversable, ...] = ()

@@ -10,13 +10,12 @@ from bot.dialogue.wording import answers
 from bot.dialogue.wording.fitting import cut, fits
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account
-from bot.limits.caps.standing import continuable_caps
 from bot.values.money import EURO
 
 Menu = Literal["main", "limit", "language", "confirm"]
 
 _BACK, _MORE = "0", "00"
-_MAIN = ("balance", "limit", "details", "language", "remove")
+_SUBMENUS: dict[str, Menu] = {"limit": "limit", "language": "language"}
 
 
 class Place(NamedTuple):
@@ -80,14 +79,8 @@ class Menus:
     def _options(self, place: Place) -> Sequence[Menu | Screen | Command]:
         match place.menu:
             case "main":
-                return (
-                    Command("balance"),
-                    "limit",
-                    Command("details"),
-                    "language",
-                    Command("remove"),
-                    *map(Command, self._while_stopped()),
-                )
+                actions = answers.main_menu(self._account)
+                return [_SUBMENUS.get(action) or Command(action) for action in actions]
             case "limit":
                 return [Command("limit", limit_micros=euros * EURO) for euros in place.limits]
             case "language":
@@ -96,10 +89,6 @@ class Menus:
             case "confirm" if place.question and not place.unread:
                 return place.question, Screen(self._voice.say("declined"))
         return ()
-
-    def _while_stopped(self) -> list[Literal["continue"]]:
-        """It comes last in the main menu, so that the other choices keep their numbers."""
-        return ["continue"] if continuable_caps(self._account) else []
 
     def _again(self, place: Place) -> Screen | Command:
         if place.question:
@@ -114,11 +103,8 @@ class Menus:
             names = [name.capitalize() for name in voice.words.language_names()]
             text = voice.compose([*opening, "menu.choose_language"], {}, tail=voice.options(names))
         else:
-            labels = [
-                voice.book.messages[f"menu.{name}"] for name in (*_MAIN, *self._while_stopped())
-            ]
             heading = voice.say(*opening) if opening else voice.words.operator_name
-            text = heading + voice.options(labels, back=False)
+            text = heading + answers.menu_rows(voice, self._account)
         return self._paged(text, Place(menu))
 
     def _limit_menu(self, *opening: str) -> Screen:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bot.dialogue.commands import Command
+from bot.dialogue.commands import Command, Prompt
 from bot.dialogue.wording import answers, caps, consequences
 from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.words import Voice
@@ -18,6 +18,7 @@ class Response(NamedTuple):
     text: str
     question: Command | None = None  # what a yes to `text` would run
     report: Callable[..., str] | None = None  # if the line changed: tells that in another voice
+    offers: Prompt | None = None  # what `text` lists, for a bare amount or name to pick from
 
 
 def respond(
@@ -36,7 +37,7 @@ def respond(
         case "language":
             return _change_language(voice, account, command)
         case "limit" if command.limit_micros is None:
-            return Response(answers.limit_and_choices(voice, account))
+            return Response(answers.limit_and_choices(voice, account), offers="choices")
     return _change_service(voice, account, command)
 
 
@@ -64,28 +65,30 @@ def _continue(voice: Voice, account: Account, command: Command) -> Response:
 def _change_language(voice: Voice, account: Account, command: Command) -> Response:
     line, language = account.line, command.new_language
     if language is None or language not in voice.words.languages:
-        return Response(answers.languages(voice))
+        return Response(answers.languages(voice), offers="languages")
     name = voice.words.book(language).messages["language.name"]
     if not command.sure:
         return Response(voice.ask("ask.language", name=name), command._replace(sure=True))
     line.language, line.own_language = language, True
 
     def report(reader: Voice, *opening: str) -> str:
-        return reader.in_language(language, line).say(*opening, "done.language")
+        hint = ["how_to_change_language"] if reader.signed else []
+        return reader.in_language(language, line).say(*opening, "done.language", *hint)
 
     return Response(report(voice), report=report)
 
 
 def _change_service(voice: Voice, account: Account, command: Command) -> Response:
     if not voice.may_change:
-        return Response(voice.say("refused.not_owner"))
+        return Response(voice.say("refused.not_owner", "ask_owner"))
     change: Callable[[Account], None] = remove_service
     if command.limit_micros is not None:
         change = partial(set_service, limit_micros=command.limit_micros)
     try:
         consequence = foresee(account, change)
     except Refused as refusal:
-        return Response(_refuse(voice, account, refusal))
+        offers: Prompt | None = "choices" if refusal.code == "limit_not_offered" else None
+        return Response(_refuse(voice, account, refusal), offers=offers)
 
     report = partial(consequences.report, consequence)
     if consequence.effect == "unchanged" and not consequence.stings:
@@ -94,7 +97,7 @@ def _change_service(voice: Voice, account: Account, command: Command) -> Respons
     needs_a_yes = consequence.stings or not command.sure or command.agreed is not None
     if needs_a_yes and consequence != command.agreed:
         opening = () if command.agreed is None else ("ask.again",)
-        text = consequences.question(consequence, voice, *opening)
+        text = consequences.question(consequence, account.line, voice, *opening)
         return Response(text, command._replace(sure=True, agreed=consequence))
     change(account)
     account.line.own_limit = True

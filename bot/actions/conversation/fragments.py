@@ -6,6 +6,7 @@ from hashlib import blake2b
 
 from bot.actions.conversation.sms import ReceiveText, declare_sender
 from bot.dialogue.reading.parser import LONGEST_TEXT
+from bot.dialogue.reading.reading import Tally
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.smpp.codec.messages import Fragment, join_fragments
@@ -21,14 +22,15 @@ _MOST_OCTETS = 4 * (LONGEST_TEXT + 1)
 
 
 @dataclass(slots=True)
-class ReceiveFragment(Request[None]):
+class ReceiveFragment(Request[Tally | None]):
     sender: str
     fragment: Fragment
 
     def declare(self, batch: Batch) -> None:
         declare_sender(batch, self.sender)
 
-    async def apply(self, batch: Batch) -> None:
+    async def apply(self, batch: Batch) -> Tally | None:
+        tally = None
         key = (self.sender, self.fragment.reference, self.fragment.total)
         stored = await conversations.long_texts_of(batch.db, self.sender)
         earlier = next(
@@ -40,13 +42,14 @@ class ReceiveFragment(Request[None]):
             text = join_fragments(fragments)
             digest = blake2b(text.encode(), digest_size=16).hexdigest()
             if digest != joined:  # or else the SMSC has repeated every part
-                await ReceiveText(self.sender, text).apply(batch)
+                tally = await ReceiveText(self.sender, text).apply(batch)
             fragments, joined = [], digest
         latest = LongText(
             *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.stamp()
         )
         others = [old for old in stored if old[:3] != key]
         await conversations.put_long_text(batch.db, latest, others[LONG_TEXTS_A_SENDER - 1 :])
+        return tally
 
     def _added_to(self, fragments: list[Fragment]) -> list[Fragment]:
         others = [fragment for fragment in fragments if fragment.index != self.fragment.index]

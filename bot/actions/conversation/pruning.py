@@ -2,11 +2,12 @@
 
 from bot.ledger.batch import Batch
 from bot.ledger.request import SLICE, Lane, Request
-from bot.values.instants import HOUR
+from bot.values.instants import DAY, HOUR
 from storage.tables.conversation import conversations
 
 # Longer than any gateway's session, so that a late callback is never taken for a new dial.
 _DIALOGUE_MEMORY = HOUR
+_QUESTION_MEMORY = DAY  # to tell a yes that it came too late
 
 
 class PruneConversations(Request[bool]):
@@ -18,4 +19,6 @@ class PruneConversations(Request[bool]):
 
     async def apply(self, batch: Batch) -> bool:
         stamped_before = batch.last_stamp - _DIALOGUE_MEMORY
-        return await conversations.prune(batch.db, batch.now, stamped_before, SLICE) >= SLICE
+        lapsed_before = batch.now - _QUESTION_MEMORY
+        gone = await conversations.prune(batch.db, batch.now, lapsed_before, stamped_before, SLICE)
+        return gone >= SLICE

@@ -1,66 +1,90 @@
-"""A subscriber's text: who is asking about which line, and what waits for a yes."""
+"""A subscriber's text: who is asking about which line, and what the text answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from pydantic import TypeAdapter
-
+from bot.actions.conversation import inbox
 from bot.actions.conversation.guard import LoopGuard
+from bot.actions.conversation.memory import Memory, Offer, Recalled
 from bot.actions.conversation.running import OWNER, SUBSCRIBER, run_command, tell_line
 from bot.dialogue.commands import Command
+from bot.dialogue.reading.reading import Reading, Tally
 from bot.dialogue.responses import Response, respond_to_marketing
+from bot.dialogue.wording.answers import balance_and_menu
 from bot.dialogue.wording.words import Voice
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
-from bot.values.instants import MINUTE
-from storage.tables.conversation import conversations
-from storage.tables.conversation.conversations import Confirmation
 from storage.tables.lines import lines
 from storage.tables.outbox.texts import Kind
 
-CONFIRMATION_WAIT = 10 * MINUTE
-
-_STORED = TypeAdapter(Command)
-
 
 @dataclass(slots=True)
-class ReceiveText(Request[None]):
+class ReceiveText(Request[Tally]):
     """Past the loop guard a command goes unanswered, but still acts: it has been acknowledged."""
 
     sender: str
     text: str
     bind_id: str = ""
+    _reading: Reading | None = field(default=None, init=False, repr=False)
 
     def declare(self, batch: Batch) -> None:
         declare_sender(batch, self.sender)
-        command = batch.context.parser.parse(self.text)
+        command = self._read(batch).command
         if command and command.number:
             batch.wanted_lines.add(command.number)
 
-    async def apply(self, batch: Batch) -> None:
-        command = batch.context.parser.parse(self.text)
-        if command is None:
-            voice = await self._plain_voice(batch, None)
-            self._reply(batch, voice.say("unclear", "help", "care"), "unrecognised")
-        elif command.action == "help":
+    async def apply(self, batch: Batch) -> Tally:
+        reading, memory, last = self._read(batch), batch.sheet(Memory), Recalled()
+        is_an_answer = reading.command and reading.command.action in ("yes", "no")
+        if is_an_answer or reading.after or reading.way == "unclear":
+            last = await memory.recall(self.sender)
+            if last.question:
+                reading = reading.following("question", last.question.language)
+            elif offer := last.offer:
+                reading = reading.following(offer.prompt, offer.language, offer.number)
+        if command := reading.command:
+            memory.forget(self.sender)  # a later yes must not confirm an earlier wish
+            await self._obey(batch, command, last, is_guessed=reading.way == "question")
+        elif reading.way == "unclear":
+            if not last.offer:  # which still stands if the guard withholds the menu
+                memory.forget(self.sender)
+            inbox.note(batch, self.sender, self.text, "not_understood")
+            await self._offer_menu(batch, reading.language)
+        return reading.tally
+
+    def _read(self, batch: Batch) -> Reading:
+        self._reading = self._reading or batch.context.parser.read(self.text)
+        return self._reading
+
+    async def _obey(self, batch: Batch, command: Command, last: Recalled, is_guessed: bool) -> None:
+        if command.action in ("yes", "no"):
+            await self._settle(batch, command, last)
+        elif command.action in ("help", "care"):
+            keys = ("help", "care") if command.action == "help" else ("only_limits", "ask_care")
             voice = await self._plain_voice(batch, command.language)
-            self._reply(batch, voice.say("help", "care"))
-        elif command.action == "care":
-            voice = await self._plain_voice(batch, command.language)
-            self._reply(batch, voice.say("only_limits", "ask_care"))
-        elif command.action in ("yes", "no"):
-            await self._settle(batch, command)
+            self._reply(batch, voice.say(*keys), "unrecognised" if is_guessed else "reply")
+            if command.action == "care":
+                inbox.note(batch, self.sender, self.text, "care")
         else:
             await self._run(batch, command)
 
-    async def _settle(self, batch: Batch, answer: Command) -> None:
-        waiting = await conversations.confirmation(batch.db, self.sender, batch.now)
-        if waiting is None:
+    async def _offer_menu(self, batch: Batch, language: str | None) -> None:
+        if account := batch.find(self.sender, SUBSCRIBER):
+            voice = batch.context.words.voice(language or account.line.language, account.line)
+            if self._reply(batch, balance_and_menu(voice, account), "unrecognised"):
+                offer = Offer("menu", language, None)
+                await batch.sheet(Memory).keep(self.sender, self.sender, offer)
+        else:
+            voice = await self._plain_voice(batch, language)
+            if self._reply(batch, voice.say("unclear", "help", "care"), "unrecognised"):
+                batch.sheet(Memory).forget(self.sender)
+
+    async def _settle(self, batch: Batch, answer: Command, last: Recalled) -> None:
+        if last.question is None:
             voice = await self._plain_voice(batch, answer.language)
-            kind: Kind = "reply" if answer.sure else "unrecognised"
-            self._reply(batch, voice.say("nothing_to_confirm"), kind)
+            key = "too_late" if last.is_too_late else "nothing_to_confirm"
+            self._reply(batch, voice.say(key), "reply" if answer.sure else "unrecognised")
             return
-        await conversations.drop_confirmation(batch.db, self.sender)
-        command = _STORED.validate_json(waiting.command)._replace(language=answer.language)
+        command = last.question._replace(language=answer.language)
         if answer.action == "no":  # declining is harmless, so "ei kiitos" will do
             self._reply(batch, (await self._plain_voice(batch, answer.language)).say("declined"))
         elif answer.sure and command.yes_bind_id in (None, self.bind_id):
@@ -69,10 +93,8 @@ class ReceiveText(Request[None]):
             await self._run(batch, command.unconfirmed())
 
     async def _run(self, batch: Batch, command: Command) -> None:
-        if command.changes:  # a later yes must not confirm an earlier wish
-            await conversations.drop_confirmation(batch.db, self.sender)
         if command.action in ("stop", "start"):
-            await self._answer(batch, await self._set_marketing(batch, command), self.sender)
+            await self._answer(batch, command, await self._set_marketing(batch, command))
             return
         msisdn = command.number or self.sender
         for_owner = msisdn != self.sender
@@ -86,7 +108,7 @@ class ReceiveText(Request[None]):
         language = command.language or batch.lines.get(self.sender, line).language
         voice = batch.context.words.voice(language, line, for_owner=for_owner)
         response = await run_command(batch, voice, account, command)
-        await self._answer(batch, response, msisdn)
+        await self._answer(batch, command, response)
         if for_owner:
             tell_line(batch, account, response, "by_owner")
 
@@ -105,7 +127,7 @@ class ReceiveText(Request[None]):
             return voice.say("refused.stranger", "care")
         if owned := await lines.owned_by(batch.db, self.sender, 1):
             return voice.say("name_the_line", number=batch.context.numbers.display(owned[0].msisdn))
-        return voice.say("refused.no_line", "care")
+        return voice.say("refused.no_line")
 
     async def _plain_voice(self, batch: Batch, language: str | None) -> Voice:
         """For texts about no line. An owner without a subscription gets a line's language."""
@@ -115,11 +137,12 @@ class ReceiveText(Request[None]):
             language = known[0].language if known else None
         return batch.context.words.voice(language)
 
-    async def _answer(self, batch: Batch, response: Response, msisdn: str) -> None:
-        if self._reply(batch, response.text, about=msisdn) and response.question:
-            command = _STORED.dump_json(response.question).decode()
-            waiting = Confirmation(self.sender, msisdn, command, batch.now + CONFIRMATION_WAIT)
-            await conversations.put_confirmation(batch.db, waiting)
+    async def _answer(self, batch: Batch, command: Command, response: Response) -> None:
+        msisdn = command.number or self.sender
+        offer = response.offers and Offer(response.offers, command.language, command.number)
+        said = response.question or offer
+        if self._reply(batch, response.text, about=msisdn) and said:
+            await batch.sheet(Memory).keep(self.sender, msisdn, said)
 
     def _reply(
         self, batch: Batch, body: str, kind: Kind = "reply", about: str | None = None

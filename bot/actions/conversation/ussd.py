@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import TypeAdapter
 
+from bot.actions.conversation.memory import Memory
 from bot.actions.conversation.running import SUBSCRIBER, run_command, tell_line
 from bot.dialogue.menus import Menus, Place, Screen, pre_entered
 from bot.ledger.batch import Batch, Sheet
@@ -72,8 +73,7 @@ class _Step(Request[Shown]):
         if isinstance(move, Screen):
             return move
         response = await run_command(batch, voice, account, move)
-        if response.report:  # an OK to the text that reports it must not confirm an older wish
-            await conversations.drop_confirmation(batch.db, self.sender)
+        batch.sheet(Memory).forget(self.sender)  # any command closes a question asked by text
         tell_line(batch, account, response)
         return menus.tell(response)
 

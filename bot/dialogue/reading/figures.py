@@ -51,6 +51,12 @@ def read_figures(runs: Sequence[str], numbers: Numbers) -> Figures | None:
     return readings[0] if len(readings) == 1 else None
 
 
+def find_number(runs: Sequence[str], numbers: Numbers) -> str | None:
+    """The phone number among a sentence's figures, if there is just one."""
+    found = {number for run in runs if (number := _read_number(run, numbers))}
+    return found.pop() if len(found) == 1 else None
+
+
 def _read_number(text: str, numbers: Numbers) -> str | None:
     if _START_OF_NUMBER.match(text):
         with suppress(NumberError):

@@ -1,9 +1,9 @@
 """The words of all languages together, since a text may come in any of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from bot.dialogue.language import Action, Language, letters
+from bot.dialogue.language import Action, Conventions, Language, letters
 
 _SHORTEST_MISTYPED = 5
 
@@ -24,48 +24,50 @@ class Vocabulary:
     def __init__(self, languages: Mapping[str, Language]) -> None:
         self.keywords: dict[str, Keyword] = {}
         self.inflections: dict[str, Keyword] = {}
-        self.language_names = {letters(code): code for code in languages}
-        self.negations: dict[str, set[str]] = {}
-        self.polite: set[str] = set()
-        self.currency: set[str] = set()
-        self.bar_words: tuple[str, ...] = ()
-        self.marketing_words: tuple[str, ...] = ()
+        self.answers: dict[str, Keyword] = {}  # whole messages, polite words and all
+        self.opt_outs: dict[str, Keyword] = {}
+        self.spoken_names: dict[str, str] = {}
         for code, language in languages.items():
-            conventions, messages = language.conventions, language.messages
-            _learn(self.keywords, conventions.commands, code)
+            conventions, commands = language.conventions, language.conventions.commands
+            _learn(self.keywords, commands, code)
             _learn(self.inflections, conventions.inflections, code)
-            self.language_names[letters(messages["language.name"])] = code
+            yes, no = (*commands["yes"], *conventions.yes), (*commands["no"], *conventions.no)
+            _learn(self.answers, {"yes": yes, "no": no}, code)
+            _learn(self.opt_outs, {"stop": (*conventions.opt_outs, *conventions.cancels)}, code)
+            self.spoken_names[letters(language.messages["language.name"])] = code
             for named in conventions.languages.keys() & languages.keys():
                 names = map(letters, conventions.languages[named])
-                self.language_names.update(dict.fromkeys(names, named))
-            self.negations[code] = set(map(letters, conventions.negations))
-            self.polite.update(map(letters, conventions.polite))
-            self.currency.update(map(letters, conventions.currency))
-            self.bar_words += tuple(map(letters, conventions.bar_words))
-            self.marketing_words += tuple(map(letters, conventions.marketing_words))
+                self.spoken_names.update(dict.fromkeys(names, named))
+        self.language_names = {letters(code): code for code in languages} | self.spoken_names
+        # An operator's keyword outranks the same word in another use.
+        for word, keyword in self.keywords.items():
+            self.opt_outs.pop(word, None)
+            if self.answers.get(word, keyword).action != keyword.action:
+                del self.answers[word]
+
+        def pooled(listed: Callable[[Conventions], Iterable[str]]) -> set[str]:
+            return {letters(word) for one in languages.values() for word in listed(one.conventions)}
+
+        self.polite = pooled(lambda language: language.polite)
+        self.currency = pooled(lambda language: language.currency)
+        self.negations = pooled(lambda language: language.negations)
+        self.cancels = pooled(lambda language: language.cancels)
+        self.acknowledgements = pooled(lambda language: language.acknowledgements)
+        self.signing = pooled(lambda language: language.signature_words) | self.polite
+        self._topics = pooled(lambda language: (*language.bar_words, *language.marketing_words))
 
     def mistyped(self, word: str) -> Keyword | None:
         """The keyword that is one slip of the finger away, if all such mean the same."""
         near = (
             keyword
             for spelling, keyword in self.keywords.items()
-            if len(spelling) >= _SHORTEST_MISTYPED and _one_slip_apart(word, spelling)
+            if len(spelling) >= _SHORTEST_MISTYPED and one_slip_apart(word, spelling)
         )
         return merge(near)
 
-    def negates(self, words: Iterable[str], keyword: Keyword) -> bool:
-        """Only in the keyword's language, as "en" is Finnish for "I don't" and Swedish for "a"."""
-        return any(word in self.negations[code] for word in words for code in keyword.languages)
-
-    def meant_by_remove(self, words: Sequence[str]) -> Action | None:
-        """What REMOVE means beside these words, if not the service. They may end a compound."""
-        if any(word.endswith(self.bar_words) for word in words):
-            return "unbar"
-        return "stop" if any(word.endswith(self.marketing_words) for word in words) else None
-
     def knows(self, word: str) -> bool:
-        named = word in self.keywords or word in self.language_names or word in self.bar_words
-        return named or any(word in negations for negations in self.negations.values())
+        known = (self.keywords, self.language_names, self._topics, self.negations)
+        return any(word in words for words in known)
 
 
 def _learn(known: dict[str, Keyword], words: Mapping[Action, Sequence[str]], code: str) -> None:
@@ -85,7 +87,7 @@ def merge(keywords: Iterable[Keyword]) -> Keyword | None:
     return Keyword(found[0].action, in_common or frozenset.union(*languages))
 
 
-def _one_slip_apart(typed: str, keyword: str) -> bool:
+def one_slip_apart(typed: str, keyword: str) -> bool:
     """One letter added, missed or replaced, or two neighbours swapped."""
     if abs(len(typed) - len(keyword)) > 1:
         return False

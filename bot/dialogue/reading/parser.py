@@ -1,94 +1,140 @@
-"""From a subscriber's text to a command. Forgiving, but never a guess at a change."""
+"""From a subscriber's text to a command. The less sure the reading, the less it may do."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 
-from bot.dialogue.commands import Command
-from bot.dialogue.language import Language
+from bot.dialogue.commands import MAIN_MENU, Command, Prompt
+from bot.dialogue.language import Action, Language, fold, letters
 from bot.dialogue.reading.figures import Figures, read_figures
-from bot.dialogue.reading.keywords import Keyword, Vocabulary, merge
-from bot.dialogue.reading.splitting import Tokenizer
+from bot.dialogue.reading.keywords import Vocabulary
+from bot.dialogue.reading.reading import Reading
+from bot.dialogue.reading.sentences import SentenceReader
+from bot.dialogue.reading.splitting import EMOTICON, Message, Tokenizer
+from bot.values.money import EURO
 from bot.values.numbers import Numbers
 
 LONGEST_TEXT = 1530  # ten SMS parts
 
 _ANSWERS = ("yes", "no")
-_LONGEST_KEYWORD_WORDS = 3
+_NOT_QUITE_YES = Command("yes", sure=False)  # puts the question again
+_MENU: tuple[Action, ...] = (*MAIN_MENU, "continue")
+_MENU_DIGITS = range(10)
 
 
 class Parser:
     def __init__(self, languages: Mapping[str, Language], numbers: Numbers) -> None:
         self._numbers = numbers
         self._vocabulary = vocabulary = Vocabulary(languages)
-        self._tokenizer = Tokenizer(languages, vocabulary)
+        self.sentences = SentenceReader(languages, vocabulary, numbers)
+        self._tokenizer = Tokenizer(languages, vocabulary, self.sentences.is_everyday)
         self._bare = {
-            word: Command(keyword.action, keyword.language)
+            word: Reading("keyword", "it is a keyword", Command(keyword.action, keyword.language))
             for word, keyword in vocabulary.keywords.items()
         }
 
     def parse(self, text: str) -> Command | None:
-        """None if the text is unclear."""
-        if bare := self._bare.get(text.lower()):
-            return bare
-        tokens = self._tokenizer.split(text) if len(text) <= LONGEST_TEXT else None
-        figures = tokens and read_figures(tokens.runs, self._numbers)
-        if not tokens or not figures:
-            return None
-        words, names = tokens.words, self._vocabulary.language_names
-        if len(words) > 1 and words[-1] in names:
-            command = self._read(words[:-1], figures, names[words[-1]])
-            if command and command.action == "language":
-                return command._replace(sure=command.sure and not tokens.doubtful)
-        command = self._read(words, figures, None)
-        if command and (tokens.doubtful or (tokens.polite and command.action in _ANSWERS)):
-            return command._replace(sure=False)
-        return command
+        """What the text asks for by itself. None if it is unclear, or only thanks."""
+        return self.read(text).command
+
+    def read(self, text: str) -> Reading:
+        reading = self._read_briefly(text)
+        return self.sentences.read(reading) if isinstance(reading, Message) else reading
 
     def parse_amount(self, text: str) -> int | None:
         """An amount with nothing but its currency around it."""
-        tokens = self._tokenizer.split(text) if len(text) <= LONGEST_TEXT else None
-        if not tokens or tokens.words or tokens.doubtful:
+        if len(text) > LONGEST_TEXT:
             return None
-        figures = read_figures(tokens.runs, self._numbers)
+        message = self._tokenizer.message(text)
+        if self._tokenizer.words(message) != [] or message.doubtful:
+            return None
+        figures = read_figures(message.runs, self._numbers)
         return figures.amount_micros if figures and figures.number is None else None
 
-    def _read(self, words: Sequence[str], figures: Figures, language: str | None) -> Command | None:
+    def _read_briefly(self, text: str) -> Reading | Message:
+        if bare := self._bare.get(text.lower()):
+            return bare
+        if len(text) > LONGEST_TEXT:
+            return Reading("unclear", f"it is longer than {LONGEST_TEXT} characters")
+        message = self._tokenizer.message(text)
+        if not any(map(str.isalnum, message.text)):
+            return _without_words(text, message)
+        words, figures = self._tokenizer.words(message), read_figures(message.runs, self._numbers)
+        if words is None or figures is None or message.is_denied:
+            return message
+        is_sure = not message.asks and not message.doubtful
+        reading = self._short_answer(message, words, figures, is_sure)
+        return reading or self._keyword(words, figures, is_sure) or message
+
+    def _short_answer(
+        self, message: Message, words: Sequence[str], figures: Figures, is_sure: bool
+    ) -> Reading | None:
         vocabulary, whole = self._vocabulary, "".join(words)
-        exact = vocabulary.keywords.get(whole)
-        keyword = exact or self._in_sentence(words, figures) or vocabulary.mistyped(whole)
+        if figures != Figures():
+            return None if words else _figure(figures, is_sure)
+        if answer := vocabulary.answers.get(letters(message.text)):
+            command = Command(answer.action, answer.language, sure=is_sure)
+            return Reading("keyword", f"it is a way to say {answer.action}", command)
+        if language := vocabulary.language_names.get(whole):
+            command = Command("language", language, new_language=language, sure=is_sure)
+            after: dict[Prompt, Command] = {"languages": command}
+            if whole in vocabulary.spoken_names:
+                return Reading("keyword", "it is a language's name", command, after)
+            return Reading("unclear", "it is a language's code", after=after)
+        if opt_out := vocabulary.opt_outs.get(whole):
+            no = Command("no", opt_out.language)
+            after = {"question": no} if whole in vocabulary.cancels else {}
+            command = Command("stop", opt_out.language, sure=is_sure)
+            return Reading("keyword", "it is a word for opting out", command, after)
+        if whole in vocabulary.acknowledgements and letters(message.text) != whole:
+            return Reading("thanks", "it only acknowledges", after={"question": _NOT_QUITE_YES})
+        if answer := vocabulary.answers.get(whole):  # among polite words
+            command = Command(answer.action, answer.language, sure=False)
+            return Reading("keyword", f"it is not quite a plain {answer.action}", command)
+        return None
+
+    def _keyword(self, words: Sequence[str], figures: Figures, is_sure: bool) -> Reading | None:
+        vocabulary, language = self._vocabulary, None
+        if len(words) > 1 and words[-1] in vocabulary.language_names:
+            words, language = words[:-1], vocabulary.language_names[words[-1]]
+        typed = words[0] if len(set(words)) == 1 else "".join(words)  # "stop stop stop"
+        exact = vocabulary.keywords.get(typed)
+        keyword = exact or vocabulary.mistyped(typed)
         if keyword is None:
             return None
         action, amount_micros, number = keyword.action, *figures
-        if amount_micros is not None and action != "limit":
+        if (amount_micros is not None and action != "limit") or (language and action != "language"):
             return None
         if number is not None and action in (*_ANSWERS, "stop", "start"):
             return None
-        command = Command(action, keyword.language, amount_micros, language, number, bool(exact))
-        if command.changes and not exact and vocabulary.negates(words, keyword):
-            return None
-        return command
+        is_sure = is_sure and exact is not None
+        command = Command(action, keyword.language, amount_micros, language, number, is_sure)
+        if exact:
+            return Reading("keyword", "it is a keyword", command)
+        if command.changes or action in _ANSWERS:
+            is_another_word = self.sentences.is_everyday(typed)  # "toista" is no slip of POISTA
+            says_more = any(len(word) == 1 or word in vocabulary.negations for word in words)
+            if is_another_word or (len(words) > 1 and says_more):
+                return None
+        return Reading("keyword", "it is one slip from a keyword", command)
 
-    def _in_sentence(self, words: Sequence[str], figures: Figures) -> Keyword | None:
-        vocabulary = self._vocabulary
-        if len(words) > 1 and (slip := vocabulary.mistyped("".join(words))):
-            # "poista estp" is one mistyped keyword, and not POISTA among other words.
-            return None if slip.action in _ANSWERS else slip
-        found = [keyword for keyword in self._keywords_in(words) if keyword.action not in _ANSWERS]
-        actions = {keyword.action for keyword in found}
-        if "remove" in actions:
-            if meant := vocabulary.meant_by_remove(words):
-                return merge(keyword._replace(action=meant) for keyword in found)
-            if actions == {"remove", "limit"} and figures.amount_micros is None:
-                return merge(keyword._replace(action="remove") for keyword in found)
-        return merge(found)
 
-    def _keywords_in(self, words: Sequence[str]) -> list[Keyword]:
-        keywords, inflections = self._vocabulary.keywords, self._vocabulary.inflections
-        found, start = [], 0
-        while start < len(words):
-            for length in range(_LONGEST_KEYWORD_WORDS, 0, -1):
-                phrase = "".join(words[start : start + length])
-                if keyword := keywords.get(phrase) or inflections.get(phrase):
-                    found.append(keyword)
-                    break
-            start += length
-        return found
+def _figure(figures: Figures, is_sure: bool) -> Reading | None:
+    if figures.amount_micros is None:
+        return None
+    euros, cents = divmod(figures.amount_micros, EURO)
+    after: dict[Prompt, Command] = {}
+    if cents or euros not in _MENU_DIGITS:
+        amount_micros, number = figures
+        after["choices"] = Command("limit", limit_micros=amount_micros, number=number, sure=is_sure)
+    elif figures.number is None:
+        after["question"] = _NOT_QUITE_YES
+        if 1 <= euros <= len(_MENU):
+            after["menu"] = Command(_MENU[euros - 1], sure=is_sure)
+    return Reading("unclear", "it is a figure alone", after=after)
+
+
+def _without_words(text: str, message: Message) -> Reading:
+    is_a_picture = any(unicodedata.category(char) == "So" and char != "\ufffd" for char in text)
+    if (is_a_picture or EMOTICON.search(fold(text))) and not message.asks:
+        return Reading("thanks", "it is an emoji alone")
+    return Reading("unclear", "it holds no word")

@@ -2,11 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 
+from bot.dialogue.commands import MAIN_MENU
+from bot.dialogue.language import Action
 from bot.dialogue.wording.caps import stop_sentences
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
+from bot.limits.caps.standing import continuable_caps
+from bot.limits.changes import change_limit
+from bot.limits.consequence import foresee
 from bot.limits.lifecycle import require_eligible
 from bot.limits.outlook import limit_reached_at
 from bot.limits.plan import Plan
@@ -48,8 +55,10 @@ def balance(voice: Voice, account: Account) -> str:
 def no_service(voice: Voice, account: Account) -> str:
     keys = ["no_service", "barred"] if account.line.barred else ["no_service"]
     stops, stop_values = stop_sentences(voice, account)
-    if not (stops or obstacle(voice, account) or voice.on_screen):
-        keys.append("how_to_activate")
+    if not stops and obstacle(voice, account):
+        keys.append("care")
+    elif not stops:
+        keys.append("how_to_activate_by_menu" if voice.on_screen else "how_to_activate")
     return voice.say(*keys, *stops, example=_example(account), **stop_values)
 
 
@@ -71,16 +80,17 @@ def limit_status(line: Line) -> list[str]:
 
 
 def limit_and_choices(voice: Voice, account: Account, *opening: str) -> str:
-    line = account.line
+    line, example = account.line, _example(account)
     keys = [*opening] or limit_status(line)
     if refusal := obstacle(voice, account):
-        keys.append(refusal)
+        keys += [refusal, "ask_owner" if refusal == "refused.not_owner" else "care"]
     else:
         keys.append("choices" if account.plan.limits else "range")
         if not voice.on_screen:
-            keys.append("how_to_change" if line.active else "how_to_activate")
+            how = "how_to_change" if example else "how_to_lower"
+            keys.append(how if line.active else "how_to_activate")
     values = voice.standing(line) | choices(voice, account.plan)
-    return voice.say(*keys, example=_example(account), **values)
+    return voice.say(*keys, example=example, **values)
 
 
 def choices(voice: Voice, plan: Plan) -> dict[str, str]:
@@ -89,11 +99,48 @@ def choices(voice: Voice, plan: Plan) -> dict[str, str]:
     return {"choices": style.listed(limits, "or"), "lowest": limits[0], "highest": limits[-1]}
 
 
-def _example(account: Account) -> int:
-    plan, current = account.plan, account.line.limit_micros // EURO
-    candidates = plan.limits or (*_EXAMPLE_EUROS, *(plan.limit_range or ()))
-    offered = [euros for euros in candidates if plan.offers(euros * EURO)]
-    return next((euros for euros in offered if euros != current), current)
+def _example(account: Account) -> int | None:
+    """People send the example as it stands, so it is never one that would cut the limit."""
+    plan, line = account.plan, account.line
+    current = max(line.limit_micros, line.next_limit_micros or 0) // EURO
+    candidates = plan.limits or (*_EXAMPLE_EUROS, 2 * current, *(plan.limit_range or ())[::-1])
+    higher = (euros for euros in candidates if euros > current and plan.offers(euros * EURO))
+    return next(higher, None)
+
+
+def next_step(voice: Voice, account: Account) -> tuple[str, int | None]:
+    """For a line that nears or passes its limit: a raise if that helps now, and its amount."""
+    if voice.may_change and (euros := _example(account)):
+        with suppress(Refused):
+            raised = foresee(account, partial(change_limit, limit_micros=euros * EURO))
+            if raised.effect == "changed" and raised.limit_micros > account.line.spent_micros:
+                return "how_to_raise", euros
+    return "see_details", None
+
+
+def main_menu(account: Account) -> tuple[Action, ...]:
+    """CONTINUE comes last, so that the other choices keep their numbers."""
+    return (*MAIN_MENU, "continue") if continuable_caps(account) else MAIN_MENU
+
+
+def menu_rows(voice: Voice, account: Account) -> str:
+    labels = [voice.book.messages[f"menu.{action}"] for action in main_menu(account)]
+    return voice.options(labels, back=False)
+
+
+def balance_and_menu(voice: Voice, account: Account) -> str:
+    """The answer to a text that was not understood."""
+    line, style = account.line, voice.book.style
+    keys = ["unclear", "brief" if line.active else "no_service"]
+    if line.barred:
+        keys.append("barred")
+    if line.active and not line.monitoring:
+        keys.append("unmonitored")
+    stops, values = stop_sentences(voice, account)
+    values |= {"spent": style.amount(line.spent_micros), "limit": style.limit(line.limit_micros)}
+    spare = ["unclear", *stops, "menu.reply", "unmonitored"]
+    rows = menu_rows(voice, account)
+    return voice.say_what_fits([*keys, *stops, "menu.reply"], spare, values, rows)
 
 
 def details(voice: Voice, account: Account, spend: Spend) -> str:

@@ -31,7 +31,7 @@ def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -
         "emergency",
         *_ways_out(voice, account, enough),
         traffic=traffic,
-        bar_day=ends_at and style.day(ends_at - 1),
+        free_day=ends_at and style.day(ends_at),
         enough=enough,
         **values,
     )
@@ -40,7 +40,7 @@ def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -
 def unbar_advice(voice: Voice, account: Account) -> str:
     if not account.line.barred:
         stops, values = stop_sentences(voice, account)  # what the reader takes for a bar
-        return voice.say(*stops or ["not_barred"], **values)
+        return voice.say(*stops or ["not_barred", "if_not_working"], **values)
     style = voice.book.style
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)

@@ -1,5 +1,6 @@
 """The texts that a line and its owner get without asking."""
 
+from bot.dialogue.wording.answers import next_step
 from bot.dialogue.wording.bars import bar_notice
 from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.words import Voice, Words
@@ -29,15 +30,21 @@ def _alert(voice: Voice, event: Event) -> str:
         outlived = event.reason == NEW_PERIOD and event.data["already_barred"]
         opening = "still_barred" if outlived else "reached"
         return bar_notice(voice, account, opening, spent=spent, limit=limit)
-    return voice.say(
+    step, example = next_step(voice, account)
+    keys = [
         f"reminder.{plan.alert_when}" if percent == 100 else "warning",
         "barred" if line.barred else "will_bar" if plan.bars else "will_not_bar",
         "period_ends",
-        percent=percent,
-        spent=spent,
-        limit=limit,
-        last_day=style.day(line.period_end - 1),
-    )
+        step,
+    ]
+    values = {
+        "percent": 100 * line.spent_micros // line.limit_micros,  # one record may jump far past 80
+        "spent": spent,
+        "limit": limit,
+        "last_day": style.day(line.period_end - 1),
+        "example": example,
+    }
+    return voice.say_what_fits(keys, ["period_ends"], values)
 
 
 def _lifted(voice: Voice, event: Event) -> str:
@@ -49,6 +56,8 @@ def _lifted(voice: Voice, event: Event) -> str:
         keys.append("limit")
     if _needs_restart(voice, event):
         keys.append("restart")
+    else:
+        keys.append("see_balance" if line.active else "care")
     return voice.say(*keys, limit=voice.book.style.limit(line.limit_micros))
 
 

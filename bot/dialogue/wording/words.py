@@ -110,6 +110,20 @@ class Voice:
     def say(self, *keys: str, **values: object) -> str:
         return self.compose(keys, values)
 
+    def say_what_fits(
+        self,
+        keys: Sequence[str],
+        spare: Sequence[str],
+        values: Mapping[str, object],
+        tail: str = "",
+    ) -> str:
+        """Leave out as many of the `spare` keys as it takes, the first ones first."""
+        for count in range(len(spare) + 1):
+            kept = [key for key in keys if key not in spare[:count]]
+            if fits(text := self.compose(kept, values, tail=tail), self.septets):
+                break
+        return text
+
     def ask(self, *keys: str, **values: object) -> str:
         """Say it, and then how to answer yes or no."""
         if not self.on_screen:

@@ -29,7 +29,7 @@ confirmations = Table(
     metadata,
     Column("sender", Key, primary_key=True),
     Column("msisdn", Key, nullable=False),  # the line in question
-    Column("command", Text, nullable=False),  # JSON
+    Column("command", Text, nullable=False),  # JSON: what a yes would run, or what was offered
     Column("expires_at", BigInteger, nullable=False),
 )
 dialogues = Table(
@@ -94,11 +94,9 @@ class LongText(NamedTuple):
 
 
 _asked = confirmations.c.sender == param("number")
-_CONFIRMATION = Query(
-    select(confirmations).where(_asked, confirmations.c.expires_at > param("now"))
-)
+_CONFIRMATION = Query(select(confirmations).where(_asked))
 _PUT_CONFIRMATION = upsert(confirmations)
-_DROP_CONFIRMATION = Query(delete(confirmations).where(_asked))
+_DROP_CONFIRMATION = Query(delete(confirmations).where(among(confirmations.c.sender, "numbers")))
 
 _dialled = dialogues.c.sender == param("number")
 _DIALOGUE = Query(select(dialogues).where(_dialled, dialogues.c.session == param("session")))
@@ -125,14 +123,15 @@ def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query:
 
 
 _PRUNE = [
-    _delete_some(confirmations, confirmations.c.expires_at <= param("now")),
+    _delete_some(confirmations, confirmations.c.expires_at <= param("lapsed_before")),
     _delete_some(dialogues, dialogues.c.stamp < param("stamped_before")),
     _delete_some(long_texts, long_texts.c.expires_at <= param("now")),
 ]
 
 
-async def confirmation(db: Connection, sender: str, now: Instant) -> Confirmation | None:
-    row = await db.row(_CONFIRMATION, number=sender, now=now)
+async def confirmation(db: Connection, sender: str) -> Confirmation | None:
+    """Whether expired or not."""
+    row = await db.row(_CONFIRMATION, number=sender)
     return None if row is None else Confirmation._make(row)
 
 
@@ -140,8 +139,8 @@ async def put_confirmation(db: Connection, waiting: Confirmation) -> None:
     await db.run(_PUT_CONFIRMATION, **waiting._asdict())
 
 
-async def drop_confirmation(db: Connection, sender: str) -> None:
-    await db.run(_DROP_CONFIRMATION, number=sender)
+async def drop_confirmation(db: Connection, *senders: str) -> None:
+    await db.run(_DROP_CONFIRMATION, numbers=list(senders))
 
 
 async def dialogue(db: Connection, sender: str, session: str) -> Dialogue | None:
@@ -174,7 +173,14 @@ async def forget(db: Connection, msisdn: str) -> None:
         await db.run(query, number=msisdn)
 
 
-async def prune(db: Connection, now: Instant, dialogues_stamped_before: int, most: int) -> int:
+async def prune(
+    db: Connection, now: Instant, lapsed_before: Instant, stamped_before: int, most: int
+) -> int:
     """Delete up to `most` rows of each kind, and tell how many went."""
-    values = {"now": now, "stamped_before": dialogues_stamped_before, "most": most}
+    values = {
+        "now": now,
+        "lapsed_before": lapsed_before,
+        "stamped_before": stamped_before,
+        "most": most,
+    }
     return sum([len(await db.rows(query, **values)) for query in _PRUNE])

@@ -64,10 +64,11 @@ async def test_a_question_and_its_yes_can_share_a_batch_and_act_once(player):
     assert (await player.news())[0] == "* service.removed"
 
 
-async def test_a_polite_yes_only_repeats_the_question(player):
+async def test_a_doubtful_yes_or_a_digit_only_repeats_the_question(player):
     question = await player.act("phone > REMOVE")
-    assert await player.act("phone > yes please") == question
-    assert "    * service.removed" in await player.act("phone > yes")
+    for text in ("yes?", "ok thanks", "1"):
+        assert await player.act(f"phone > {text}") == question
+    assert "    * service.removed" in await player.act("phone > yes please")
 
 
 async def test_a_former_owners_yes_is_refused(player):

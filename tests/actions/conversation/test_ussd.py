@@ -38,7 +38,7 @@ async def test_dialling_two_two_sets_a_thousand_over_smpp(api, smsc):
     screens = [await phone.dial("*100#"), await phone.answer("2"), await phone.answer("2")]
     assert [shown.final for shown in screens] == [False, False, True]
     assert (await api.line())["limit"] == "1000.00"
-    assert await phone.receive() == f"Saldobot: {screens[-1].text}"
+    assert await phone.receive() == f"Saldobot: {screens[-1].text} Näet käyttösi viestillä SALDO."
 
 
 @both_databases

@@ -85,6 +85,7 @@ def test_a_keyword_gives_its_command_and_language_however_it_is_typed(action):
             "raja 1000 <3",
         ),
         *("raja (1000)", "limit EUR 1000", "RAJA 1000 t. Matti", "raja  1  000"),
+        *("raja 1k", "raja tuhat", "raja tonni", "gräns tusen", "limit one thousand euros"),
     ],
 )
 def test_a_thousand_is_read_in_all_its_spellings(text):
@@ -120,18 +121,16 @@ def test_a_language_goes_by_any_of_its_names(code, names):
         *[(text, "balance") for text in ("slado", "sado", "salldo", "saldi", "balnace please")],
         *[(text, "balance") for text in ("mikä on saldo?", "ja saldo", "no, saldo")],
         *[(text, "limit") for text in ("limti 1000", "grns 1000", "nosta raja 1000 euroon")],
-        *[(text, "limit") for text in ("jag vill ha en gräns på 1000", "raja 1000 kr")],
+        *[(text, "limit") for text in ("jag vill ha en gräns på 1000",)],
         ("RAJA 1000 t. Matti 040 765 4321", "limit"),
         *[(text, "remove") for text in ("posita", "poista käyttöraja", "remove my limit")],
         *[(text, "unbar") for text in ("poista estp", "poista tämä esto", "remove the bar")],
         *[(text, "unbar") for text in ("poista käyttöesto", "avsluta saldospärren")],
-        *[(text, "stop") for text in ("poista markkinointi", "avsluta reklam")],
-        ("remove me from your list", "stop"),
         *[(text, "balance") for text in ("mikä on saldoni?", "vad är saldot")],
         *[(text, "limit") for text in ("nosta rajaa 1000 euroon", "höj bruksgränsen till 1000")],
         ("POISTA t. esto", "remove"),
-        *[(text, "stop") for text in ("lopta", "lopeta mainokset")],
-        *[(text, "yes") for text in ("kylä", "yes please", "ja kiitos", "ok thanks")],
+        *[(text, "stop") for text in ("lopta", "lopeta?", "stop texting me")],
+        *[(text, "yes") for text in ("kylä", "ja kiitos", "yes?")],
         ("vaihda kieli ruotsiksi", "language"),
     ],
 )
@@ -143,21 +142,28 @@ def test_a_typo_or_a_sentence_is_understood_but_not_trusted(text, action):
 @pytest.mark.parametrize(
     "text",
     [
-        *("", " ", "👍", "1000", "kiitos", "rja 1000", "raka 1000", "stip", "lmti 1000", "svenska"),
+        *("", " ", "👍", "1000", "kiitos", "rja 1000", "raka 1000", "stip", "lmti 1000", "sv"),
         *("älä poista", "en halua raja 500", "do not remove", "don’t stop", "inte gräns 500"),
-        *("raja 500 1000", "raja 500 tai 1000", "raja 10 00", "raja 1O00", "raja 5oo", "raja 1k"),
+        *(
+            "raja 500 1000",
+            "raja 500 tai 1000",
+            "raja 10 00",
+            "raja 1O00",
+            "raja 5oo",
+        ),
         *("raja -500", "raja +500", "raja 80 %", "limit $500", "raja 1e3", "raja 0500", "raja ,50"),
         *("raja 1.000.00", "raja 1,000.000", "raja 1000,000", "raja 500-1000", "raja 500/1000"),
         *("raja 1000 040 12", "raja 0401234567 1000", "poista 500", "stop 0401234567"),
-        *("poista raja 500", "lopeta käyttöraja", "saldo poista", "start stop", "yes no"),
+        *("poista raja 500", "raja 1000 kr", "saldo poista", "start stop", "yes no"),
         *("ja mitä se maksaa", "no niin", "Ja\nmitä se maksaa", "ok 1000", "kyllä mutta ei vielä"),
         *("raise my limit by 500", "nosta rajaa 500 eurolla", "höj gränsen med 500"),
         *("nosta rajaa 500:lla", "älä poista markkinointia"),
         *("toista sama viesti", "POISTA" + " " * LONGEST_TEXT),
     ],
 )
-def test_an_unclear_text_is_no_command(text):
-    assert parse(text) is None
+def test_an_unclear_text_neither_changes_nor_confirms(text):
+    command = parse(text)
+    assert command is None or not (command.changes or command.action == "yes")
 
 
 @pytest.mark.parametrize(

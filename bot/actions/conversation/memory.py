@@ -1,0 +1,66 @@
+"""What the bot last said to a number, where the next text may answer it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from bot.dialogue.commands import Command, Prompt
+from bot.ledger.batch import Batch, Sheet
+from bot.values.instants import MINUTE
+from storage.tables.conversation import conversations
+from storage.tables.conversation.conversations import Confirmation
+
+MEMORY = 10 * MINUTE
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A menu, or a list of limits or languages, and the language and line that it was for."""
+
+    prompt: Prompt
+    language: str | None
+    number: str | None
+
+
+_STORED: TypeAdapter[Command | Offer] = TypeAdapter(Command | Offer)
+
+
+class Recalled(NamedTuple):
+    question: Command | None = None  # what a yes would run
+    offer: Offer | None = None
+    is_too_late: bool = False  # a question has lapsed unanswered
+
+
+class Memory(Sheet):
+    """Nearly every reply ends what was open, so the whole batch forgets in one statement."""
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self._forgotten: set[str] = set()
+
+    async def recall(self, sender: str) -> Recalled:
+        if sender in self._forgotten:
+            return Recalled()
+        last = await conversations.confirmation(self.batch.db, sender)
+        if last is None:
+            return Recalled()
+        said = _STORED.validate_json(last.command)
+        if last.expires_at <= self.batch.now:
+            return Recalled(is_too_late=isinstance(said, Command))
+        return Recalled(question=said) if isinstance(said, Command) else Recalled(offer=said)
+
+    async def keep(self, sender: str, msisdn: str, said: Command | Offer) -> None:
+        self._forgotten.discard(sender)
+        stored, until = _STORED.dump_json(said).decode(), self.batch.now + MEMORY
+        await conversations.put_confirmation(
+            self.batch.db, Confirmation(sender, msisdn, stored, until)
+        )
+
+    def forget(self, sender: str) -> None:
+        self._forgotten.add(sender)
+
+    async def save(self) -> None:
+        if senders := self._forgotten:
+            self._forgotten = set()
+            await conversations.drop_confirmation(self.batch.db, *senders)

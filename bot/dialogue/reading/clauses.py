@@ -1,0 +1,117 @@
+"""A sentence as clauses, and each clause as the roles of its words."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from bot.dialogue.reading.keywords import one_slip_apart
+from bot.dialogue.reading.roles import Phrase, Role
+from bot.dialogue.reading.splitting import TOKEN
+
+_PIECE = re.compile(rf"{TOKEN.pattern}|(?P<pause>[.,;!?\n]|\s[-–—]\s)")
+_SHORTEST_MISTYPED = 5
+_MOST_WORDS = 80
+_LONGEST_COURTESY = 60
+_UNSPOKEN: tuple[Role, ...] = ("filler", "thanks", "fine", "currency")
+_ONCE_WANTED: dict[Role, Role] = {"set_done": "set", "remove_done": "remove"}
+
+
+class Part(NamedTuple):
+    role: Role
+    text: str  # an amount's digits, a name's language, or the words
+
+
+class Clause(NamedTuple):
+    parts: list[Part]
+    is_plain: bool  # no filler stood in it
+
+    @property
+    def roles(self) -> set[Role]:
+        return {part.role for part in self.parts}
+
+
+class Lexicon:
+    """The words of one language."""
+
+    def __init__(
+        self, roles: Mapping[Phrase, Role], names: Mapping[str, str], is_word: Callable[[str], bool]
+    ) -> None:
+        self._roles, self._names, self._is_word = roles, names, is_word
+        self._longest = max(map(len, roles))
+        self._words = {word for phrase in roles for word in phrase} | names.keys()
+        self._by_ends: dict[tuple[str, str], list[str]] = {}
+        for word in sorted(self._words):
+            if len(word) >= _SHORTEST_MISTYPED:
+                self._by_ends.setdefault((word[0], word[-1]), []).append(word)
+
+    def parts(self, message: str) -> list[Part] | None:
+        """None if it is too long to be one wish, or a word of it rules any wish out."""
+        words: list[str] = []
+        for piece in _PIECE.finditer(message):
+            if len(words) > _MOST_WORDS:
+                return None
+            word = piece["word"] and self._spelled(re.sub("['’]", "", piece["word"]))
+            words.append(word or piece["run"] or ",")
+        parts: list[Part] = []
+        while words:
+            part, length = self._first(words)
+            if part.role == "foreign":
+                return None
+            parts.append(part)
+            del words[:length]
+        return parts
+
+    def is_courtesy(self, clause: str) -> bool:
+        parts = self.parts(clause) if len(clause) <= _LONGEST_COURTESY else None
+        return parts is not None and not clauses(parts)
+
+    def _first(self, words: Sequence[str]) -> tuple[Part, int]:
+        phrase = tuple("0" if word[-1].isdecimal() else word for word in words[: self._longest])
+        for length in range(len(phrase), 0, -1):
+            if role := self._roles.get(phrase[:length]):
+                return Part(role, " ".join(words[:length])), length
+        if words[0] in self._names:
+            return Part("name", self._names[words[0]]), 1
+        if words[0][-1].isdecimal():
+            return Part("amount", words[0].lstrip("(")), 1
+        return Part("break" if words[0] == "," else "unknown", words[0]), 1
+
+    def _spelled(self, word: str) -> str:
+        """Mend one slip, but never in the last letter, which tells "remove" from "removed"."""
+        if word in self._words or len(word) < _SHORTEST_MISTYPED - 1 or self._is_word(word):
+            return word
+        candidates = self._by_ends.get((word[0], word[-1]), ())
+        near = [known for known in candidates if one_slip_apart(word, known)]
+        if (swapped := word[:-2] + word[:-3:-1]) in self._words and len(word) >= _SHORTEST_MISTYPED:
+            near.append(swapped)
+        meanings = {self._roles.get((known,)) or self._names.get(known) for known in near}
+        return near[0] if len(meanings) == 1 else word
+
+
+def clauses(parts: Sequence[Part]) -> list[Clause]:
+    """Without filler, and without what is changed from: "from 500", "500 eurosta"."""
+    found = [Clause([], is_plain=True)]
+    before: Role = "break"
+    for part in parts:
+        kept = found[-1].parts
+        if part.role == "break":
+            found.append(Clause([], is_plain=True))
+        elif part.role == "currency" and before != "amount" and len(part.text) == 1:
+            kept.append(Part("be", part.text))  # in Finland Swedish
+        elif part.role in _UNSPOKEN:
+            is_plain = found[-1].is_plain and part.role != "filler"
+            found[-1] = Clause(kept, is_plain)
+        elif part.role in ("amount", "name") and before == "from":
+            kept[-1] = Part("old", part.text)
+        elif part.role == "from_before" and before == "amount" and kept[-1].role == "amount":
+            kept[-1] = Part("old", kept[-1].text)
+        elif part.role in _ONCE_WANTED and "want" in found[-1].roles:
+            kept.append(part._replace(role=_ONCE_WANTED[part.role]))
+        elif part.role == "opt_in":
+            kept += [part._replace(role="allow"), part._replace(role="marketing")]
+        elif part.role == "unwant_more":
+            kept += [part._replace(role="unwant"), part._replace(role="more")]
+        else:
+            kept.append(part)
+        before = part.role
+    return [clause for clause in found if clause.parts]

@@ -1,0 +1,44 @@
+"""What a text was taken to mean, and how."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+from bot.dialogue.commands import Command, Prompt
+
+Way = Literal["keyword", "wish", "question", "thanks", "unclear"]
+"""A wish is read by rules. A question is read by the model, and never changes anything."""
+
+Tally = Literal["keyword", "sentence", "menu", "thanks"]
+"""How the metrics count a text. An unclear one gets the menu."""
+
+_TALLIES: dict[Way, Tally] = {
+    "keyword": "keyword",
+    "wish": "sentence",
+    "question": "sentence",
+    "thanks": "thanks",
+    "unclear": "menu",
+}
+
+
+class Reading(NamedTuple):
+    way: Way
+    why: str
+    command: Command | None = None
+    after: Mapping[Prompt, Command] = MappingProxyType({})  # what it means after such a message
+    language: str | None = None  # of an unclear text, where that shows
+
+    @property
+    def tally(self) -> Tally:
+        return _TALLIES[self.way]
+
+    def following(
+        self, prompt: Prompt, language: str | None = None, number: str | None = None
+    ) -> "Reading":
+        """What it means after a message of ours, which was in that language and about that line."""
+        if (command := self.after.get(prompt)) is None:
+            return self
+        command = command._replace(
+            language=command.language or language, number=command.number or number
+        )
+        return Reading("keyword", f"it answers the {prompt}", command)

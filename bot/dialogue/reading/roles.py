@@ -1,0 +1,75 @@
+"""What each word does in a wish, from every language's wishes.toml."""
+
+import re
+from collections.abc import Iterator
+from importlib.resources.abc import Traversable
+from itertools import islice, product
+from typing import Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from bot.dialogue.language import Action, Language, fold
+from bot.dialogue.locale_files import CatalogError, read_table
+from bot.dialogue.reading.examples import words_of
+from bot.values.validation import describe
+
+# locales/en/wishes.toml explains each.
+Role = Literal[
+    "filler", "thanks", "fine", "break", "aside", "foreign",
+    "limit", "service", "marketing", "messages", "ban", "language", "name", "traffic", "it",
+    "want", "unwant", "do", "set", "remove", "cease", "forbid", "opt_out", "opt_in", "allow",
+    "send", "receive", "speak", "go_on", "be",
+    "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
+    "amount", "unknown", "set_done", "remove_done", "unwant_more",
+]  # fmt: skip
+Phrase = tuple[str, ...]
+
+_FILE = TypeAdapter(dict[Role, str])
+_CHOICE = re.compile(r"\{([^{}]*)\}")
+_MOST_FORMS = 5000
+_OF_KEYWORD: dict[Action, Role] = {
+    "limit": "limit",
+    "remove": "remove",
+    "language": "language",
+    "stop": "cease",
+    "start": "allow",
+    "continue": "go_on",
+}
+
+
+def roles_of(language: Language) -> dict[Phrase, Role]:
+    """A language without a wishes.toml still has its keywords and polite words."""
+    conventions = language.conventions
+    listed: list[tuple[Role, tuple[str, ...]]] = [
+        ("filler", conventions.polite),
+        ("currency", conventions.currency),
+        ("marketing", conventions.marketing_words),
+    ]
+    for table in (conventions.commands, conventions.inflections):
+        listed += [(role, table.get(action, ())) for action, role in _OF_KEYWORD.items()]
+    roles = {words_of(fold(word)): role for role, words in listed for word in words}
+    for file in language.wish_files:
+        roles.update(read_roles(file))
+    return roles
+
+
+def read_roles(file: Traversable) -> Iterator[tuple[Phrase, Role]]:
+    try:
+        table = _FILE.validate_python(read_table(file))
+    except ValidationError as error:
+        raise CatalogError("\n".join(f"{file}: {fault}" for fault in describe(error))) from None
+    for role, listing in table.items():
+        for entry in filter(None, map(str.strip, re.split("[,\n]", listing))):
+            forms = _forms(fold(entry))
+            if role in ("name", "amount", "unknown") or not forms:
+                raise CatalogError(f"{file}: {role}: {entry}: not a word such as limit{{|s}}")
+            yield from ((form, role) for form in forms)
+
+
+def _forms(entry: str) -> list[Phrase]:
+    """raja{|n|a} stands for raja, rajan and rajaa. No forms means a fault."""
+    parts = [part.split("|") for part in _CHOICE.split(entry)]
+    forms = list(islice(map("".join, product(*parts)), _MOST_FORMS + 1))
+    phrases = [words_of(form) for form in forms]
+    is_sound = all(phrases) and len(forms) <= _MOST_FORMS and not set("{}") & set(forms[0])
+    return phrases if is_sound else []

@@ -1,0 +1,169 @@
+"""Reading what is not a keyword: first by rules, and then by the model."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property
+from typing import cast
+
+from bot.dialogue.commands import Command
+from bot.dialogue.language import Action, Language
+from bot.dialogue.reading.clauses import Lexicon, clauses
+from bot.dialogue.reading.examples import (
+    Example,
+    Examples,
+    PhraseFile,
+    PhraseFiles,
+    load_examples,
+    words_of,
+)
+from bot.dialogue.reading.figures import find_number
+from bot.dialogue.reading.keywords import Vocabulary, merge
+from bot.dialogue.reading.model import Model
+from bot.dialogue.reading.reading import Reading
+from bot.dialogue.reading.roles import roles_of
+from bot.dialogue.reading.splitting import Message
+from bot.dialogue.reading.wishes import read_wish
+from bot.values.numbers import Numbers
+
+# The only commands that the model may choose. Without an amount or a name they change nothing.
+_HARMLESS = ("balance", "limit", "details", "unbar", "language", "help", "care")
+_SURE_ENOUGH = 0.55
+_SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
+_SURE_OF_OTHER = 0.9
+_OWN_EXAMPLE_WEIGHT = 3
+_PAUSE = re.compile(r"[.,!?]\s|\n")
+_MOST_CLAUSES = 8
+
+
+class SentenceReader:
+    """Loads each part when it is first needed, so that keywords and other commands pay nothing."""
+
+    def __init__(
+        self, languages: Mapping[str, Language], vocabulary: Vocabulary, numbers: Numbers
+    ) -> None:
+        self._languages, self._vocabulary, self._numbers = languages, vocabulary, numbers
+        files = (
+            PhraseFile(code, file, is_own=layer > 0)
+            for code, found in languages.items()
+            for layer, file in enumerate(found.phrase_files)
+        )
+        self._files = tuple(sorted(files, key=lambda file: file.is_own))  # the last word is theirs
+        self._lexicons: dict[str, Lexicon] = {}
+
+    @cached_property
+    def examples(self) -> Examples:
+        return load_examples(self._files)
+
+    @cached_property
+    def model(self) -> Model:
+        return _model(self._files)
+
+    def is_everyday(self, word: str) -> bool:
+        return word in self.examples.everyday
+
+    def prepare(self) -> Iterator[None]:
+        """Do all the loading and learning, in steps."""
+        yield from self.model.steps
+        for code in self._languages:
+            self._lexicon(code)
+            yield
+
+    def read(self, message: Message) -> Reading:
+        words, known = words_of(message.text), self.examples.by_words
+        example = known.get(words_of(message.whole)) or known.get(words)
+        if example and example.topic in _HARMLESS:
+            return self._answer(message, example.topic, example.language, "it is an example")
+        if reading := self.by_rules(message):
+            return reading
+        if example and example.topic in ("remove", "stop", "start") and "0" not in words:
+            command = Command(example.topic, example.language, sure=False)
+            return Reading("wish", "it is an example", command)
+        return self._by_keyword(message, words) or self._by_model(message, words)
+
+    def by_rules(self, message: Message) -> Reading | None:
+        """A wish or thanks, if it is that in one language and nothing else in another."""
+        wishes: dict[str, Command] = {}
+        is_whole = False
+        for code in self._languages:
+            parts = None if message.is_denied else self._lexicon(code).parts(message.text)
+            if parts is None:
+                continue
+            found, roles = clauses(parts), {part.role for part in parts}
+            if not found and roles & {"thanks", "fine"} and not message.asks:
+                return Reading("thanks", "every word is one of thanks")
+            if message.in_euros and (wish := read_wish(found, message.asks, self._numbers)):
+                if "unknown" not in roles and not is_whole:
+                    wishes, is_whole = {}, True
+                if "unknown" not in roles or (not is_whole and self._is_ours(message, code, wish)):
+                    wishes[code] = wish._replace(sure=wish.sure and not message.doubtful)
+        if len(set(wishes.values())) != 1:
+            return None
+        code, wish = next(iter(wishes.items()))
+        command = wish._replace(language=code if len(wishes) == 1 else None)
+        why = "every word has its place in this wish" if is_whole else "one clause is this wish"
+        return Reading("wish", why, command)
+
+    def _is_ours(self, message: Message, code: str, wish: Command) -> bool:
+        """Where the rules pass over a clause, the model may forbid a wish, but never makes one."""
+        words = words_of(message.text)
+        if self.examples.language_of(words) not in (code, None):
+            return False
+        topic, chance = self.model.guess(words)
+        if topic == "other":  # which is what a reason for the wish looks like, too
+            return chance < _SURE_OF_OTHER
+        return topic != "care" and (topic, wish.action) != ("unbar", "remove")
+
+    def _by_keyword(self, message: Message, words: tuple[str, ...]) -> Reading | None:
+        """For a language that has no examples, and so means nothing to the model."""
+        taught = {file.language for file in self._files}
+        known = self._vocabulary.keywords | self._vocabulary.inflections
+        found = (known[word] for word in words if word in known)
+        keyword = merge(keyword for keyword in found if not keyword.languages & taught)
+        if keyword is None or keyword.action not in _HARMLESS:
+            return None
+        return self._answer(message, keyword.action, keyword.language, "it holds a keyword")
+
+    def _by_model(self, message: Message, words: tuple[str, ...]) -> Reading:
+        if example := self.examples.by_words.get(words):
+            topic, chance = example.topic, 1.0
+        else:
+            topic, chance = self.model.guess(self._without_courtesies(message) or words)
+        why = f"it is most like the examples under [{topic}], at {chance:.0%}"
+        if topic in _HARMLESS and chance >= _SURE_ENOUGH:
+            return self._answer(message, topic, self.examples.language_of(words), why)
+        if topic == "thanks" and chance >= _SURE_OF_THANKS and not message.asks:
+            return Reading("thanks", why)
+        if topic in ("remove", "stop", "start", "change"):
+            why += ", but only rules read a change, and none fits"
+        return Reading("unclear", why, language=self.examples.language_of(words, lead=2))
+
+    def _without_courtesies(self, message: Message) -> tuple[str, ...]:
+        """A greeting or closing thanks would outweigh a short question."""
+        lexicons = [self._lexicon(code) for code in self._languages]
+        pieces = _PAUSE.split(message.text, _MOST_CLAUSES)
+        kept = (piece for piece in pieces if not any(one.is_courtesy(piece) for one in lexicons))
+        return words_of(" ".join(kept))
+
+    def _answer(self, message: Message, action: str, language: str | None, why: str) -> Reading:
+        number = None if action in ("help", "care") else find_number(message.runs, self._numbers)
+        command = Command(cast(Action, action), language, number=number, sure=False)
+        return Reading("question", why, command)
+
+    def _lexicon(self, code: str) -> Lexicon:
+        if code not in self._lexicons:
+            roles, names = roles_of(self._languages[code]), self._vocabulary.spoken_names
+            self._lexicons[code] = Lexicon(roles, names, self.examples.has_word)
+        return self._lexicons[code]
+
+
+@cache
+def _model(files: PhraseFiles) -> Model:
+    """One for the process, since a model never changes once it has learned."""
+    return Model(_lessons(files))
+
+
+def _lessons(files: PhraseFiles) -> Iterator[Example]:
+    """An operator's few examples count several times, or ours would drown them."""
+    ours = load_examples(tuple(file for file in files if not file.is_own)).by_words
+    for example in load_examples(files).by_words.values():
+        yield from [example] * (1 if ours.get(example.words) == example else _OWN_EXAMPLE_WEIGHT)

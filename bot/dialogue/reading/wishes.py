@@ -1,0 +1,216 @@
+"""The rules that read a wish for a change in other words.
+
+A rule names the roles that its clause may hold, and every word must have one. So a negation, a
+price, another thing or another person leaves the clause with no reading, listed or not.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, get_args
+
+from bot.dialogue.commands import Command
+from bot.dialogue.reading.clauses import Clause
+from bot.dialogue.reading.figures import read_amount, read_figures
+from bot.dialogue.reading.roles import Role
+from bot.values.money import EURO
+from bot.values.numbers import Numbers
+
+
+def _roles(names: str) -> frozenset[str]:
+    assert set(names.split()) <= set(get_args(Role))
+    return frozenset(names.split())
+
+
+_ASKING = _roles("want do it")
+_ENDING = _roles("remove cease off opt_out")
+_MAY_SET = _ASKING | _roles("limit service set to on amount old later be")
+_MAY_REMOVE = _ASKING | _ENDING | _roles("limit service amount")
+_MAY_REFUSE = _roles("limit service unwant more")
+_MARKETING = _ASKING | _roles("marketing messages send receive from")
+_MAY_SPEAK = _ASKING | _roles("language name messages service set to old send receive speak be on")
+_MAY_GO_ON = _ASKING | _roles("go_on traffic amount")
+# A clause beside the wish may give a reason, but can neither ask for nor deny anything.
+_MAY_EXPLAIN = _ASKING | _roles(
+    "aside unknown limit marketing messages language traffic send receive speak"
+    " be to from from_before old later again more on"
+)
+_DENYING = _roles("not unwant")
+_MOST_DAYS = 31
+
+
+class Setting(NamedTuple):
+    """What a clause may take from the rest of its text."""
+
+    elsewhere: set[Role]
+    is_alone: bool
+    has_question_mark: bool
+    numbers: Numbers
+
+
+def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers) -> Command | None:
+    """The one change that the clauses ask for, if all the others only explain it."""
+    wishes: list[tuple[Command, Clause]] = []
+    others = []
+    for clause in found:
+        elsewhere = {role for other in found if other is not clause for role in other.roles}
+        setting = Setting(elsewhere, len(found) == 1, has_question_mark, numbers)
+        rules = (_set_limit, _remove, _marketing, _language, _go_on)
+        if wish := next(filter(None, (rule(clause, setting) for rule in rules)), None):
+            wishes.append((wish, clause))
+        else:
+            others.append(clause)
+    if not wishes:
+        return _set_limit_across(found, has_question_mark, numbers)
+    if len({wish._replace(sure=False) for wish, _ in wishes}) != 1:
+        return None
+    wish, clause = max(wishes, key=lambda pair: pair[0].sure)
+    if not all(_explains(other, wish) for other in others):
+        return None
+    if any("unknown" in other.roles for other in others) and not _stands_alone(clause):
+        return None
+    is_doubted = any(other.roles & _DENYING and "marketing" not in other.roles for other in others)
+    return wish._replace(sure=wish.sure and not is_doubted)
+
+
+def _explains(clause: Clause, wish: Command) -> bool:
+    """Whether a clause beside the wish neither asks for anything else nor takes it back."""
+    roles, allowed = clause.roles, _MAY_EXPLAIN
+    if wish.action == "remove" and roles - {"be", "more"} == {"limit", "unwant"}:
+        return True
+    if "unknown" in roles:  # "I'm off to Spain for 2 weeks"
+        allowed |= {"off", "name", "set", "service"}
+    if all(_is_incidental(text, wish) for text in _texts(clause, "amount")):
+        allowed |= {"amount"}
+    if wish.action == "language":  # "I don't read Finnish, so write in English"
+        allowed |= {"name", *(("not", "unwant") if roles & {"name", "speak"} else ())}
+    elif wish.action == "stop" and roles & {
+        "aside",
+        "unknown",
+        "speak",
+    }:  # "I never asked"
+        allowed |= _DENYING
+    elif wish.action == "limit" and "unknown" not in roles:  # "500 is too little"
+        allowed |= {"amount"}
+    return roles <= allowed and bool(roles & {"aside", "unknown", "be", "speak"})
+
+
+def _is_incidental(figure: str, wish: Command) -> bool:
+    amount_micros = read_amount(figure)
+    is_small = amount_micros is not None and amount_micros <= _MOST_DAYS * EURO
+    return is_small or (amount_micros is not None and amount_micros == wish.limit_micros)
+
+
+def _stands_alone(clause: Clause) -> bool:
+    """Beside words that we do not know, "in English" or "the service" may be about anything."""
+    roles = clause.roles
+    if "name" in roles:
+        return bool(roles & {"language", "messages", "set", "send", "speak", "want"})
+    return "service" not in roles and ("go_on" not in roles or "traffic" in roles)
+
+
+def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> Command | None:
+    """As in "I want to raise my limit. 1000 euros, please"."""
+    whole = Clause([part for clause in found for part in clause.parts], is_plain=False)
+    if not {"set", "limit"} <= whole.roles:
+        return None
+    return _set_limit(whole, Setting(set(), True, asks, numbers))
+
+
+def _set_limit(clause: Clause, setting: Setting) -> Command | None:
+    roles = clause.roles
+    if not roles <= _MAY_SET or not _is_wished(clause):
+        return None
+    if "limit" in roles:
+        is_terse = clause.is_plain and setting.is_alone
+        asks = bool(roles & {"want", "do", "set"}) or ("to" in roles and setting.is_alone)
+        asks = asks or is_terse
+    else:
+        is_meant = "limit" in setting.elsewhere or (setting.is_alone and {"set", "to"} <= roles)
+        asks = is_meant and "service" not in roles and bool(roles & {"set", "do"})
+    figures = read_figures(_texts(clause, "amount"), setting.numbers)
+    if not asks or not figures or figures.amount_micros is None:
+        return None
+    return Command("limit", limit_micros=figures.amount_micros, number=figures.number, sure=False)
+
+
+def _remove(clause: Clause, setting: Setting) -> Command | None:
+    roles = clause.roles
+    figures = read_figures(_texts(clause, "amount"), setting.numbers)
+    if not figures or figures.amount_micros is not None:
+        return None
+    is_named = bool(roles & {"limit", "service"})
+    if roles <= _MAY_REMOVE | {"from"} and roles & _ENDING and not _wonders(clause, setting):
+        # "The limit is full, remove it" is about the bar; "I don't need it, remove it" is not.
+        is_meant = {"limit", "unwant"} <= setting.elsewhere
+        asks = (is_named or is_meant) and ("from" not in roles or "opt_out" in roles)
+    else:
+        asks = is_named and roles <= _MAY_REFUSE and {"unwant", "more"} <= roles
+    return Command("remove", number=figures.number, sure=False) if asks else None
+
+
+def _marketing(clause: Clause, setting: Setting) -> Command | None:
+    roles = clause.roles
+    rest, has_mark = roles - _MARKETING, setting.has_question_mark
+    is_named = "marketing" in roles or ("it" in roles and "marketing" in setting.elsewhere)
+    if "marketing" not in roles and setting.elsewhere & {"limit", "service"}:
+        return None
+    if _wonders(clause, setting):
+        return None
+    if "ban" in roles:  # a ban on marketing, whose removal is a consent
+        if rest - {"ban"} <= {"set", "on", "to"}:
+            return Command("stop", sure=not has_mark)
+        return Command("start", sure=False) if rest - {"ban"} <= _ENDING - {"opt_out"} else None
+    # "Block ads", but not "remove the ad block".
+    ends = (bool(rest & _ENDING) and rest <= _ENDING | {"more"}) or rest - {"more"} == {"forbid"}
+    refuses = "unwant" in rest and rest <= {"unwant", "more"}
+    # "No ads" and "do not send ads", but not "I don't get ads" or "no ads?".
+    forbids = "not" in rest and rest <= {"not", "more"} and not roles & {"receive", "do", "want"}
+    forbids = forbids and (not has_mark or "send" in roles)
+    if is_named and (ends or refuses or forbids):
+        return Command("stop")
+    if is_named and rest <= {"allow", "on", "again", "to"}:
+        consents = rest & {"allow", "on"} or roles & {"want", "send"}
+        return Command("start", sure=False) if consents else None
+    if ends and "opt_out" in roles:
+        return Command("stop", sure=setting.is_alone and not has_mark and "it" not in roles)
+    # "Stop texting me" may mean the alerts, which go on, so it is asked about.
+    of_messages = bool(roles & {"messages", "send"})
+    is_bare = setting.is_alone and clause.is_plain and roles <= {"cease", "it"}
+    if (ends and "cease" in roles and (of_messages or is_bare)) or (
+        of_messages and (refuses or (forbids and roles & {"send", "more"}))
+    ):
+        return Command("stop", sure=False)
+    return None
+
+
+def _language(clause: Clause, setting: Setting) -> Command | None:
+    roles, names = clause.roles, set(_texts(clause, "name"))
+    if not roles <= _MAY_SPEAK or len(names) != 1 or not _is_wished(clause):
+        return None
+    if "receive" in roles and "want" not in roles:
+        return None
+    return Command("language", new_language=names.pop(), sure=False)
+
+
+def _go_on(clause: Clause, setting: Setting) -> Command | None:
+    figures = read_figures(_texts(clause, "amount"), setting.numbers)
+    if "go_on" not in clause.roles or not clause.roles <= _MAY_GO_ON:
+        return None
+    if not figures or figures.amount_micros is not None:
+        return None
+    return Command("continue", number=figures.number, sure=False)
+
+
+def _is_wished(clause: Clause) -> bool:
+    """ "My limit is 500" tells; "I want my limit to be 500" asks."""
+    order = [part.role for part in clause.parts]
+    return "be" not in order or "want" in order[: order.index("be")]
+
+
+def _wonders(clause: Clause, setting: Setting) -> bool:
+    """Whether it only asks how things stand: "limit off?", "ads on?"."""
+    states = clause.roles - {"limit", "service", "marketing", "messages", "ban", "it"}
+    return setting.has_question_mark and states <= {"on", "off", "again"}
+
+
+def _texts(clause: Clause, role: Role) -> list[str]:
+    return [part.text for part in clause.parts if part.role == role]
