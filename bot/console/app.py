@@ -17,7 +17,7 @@ from bot.console.frame.page import VISIT, add_pages, recognise
 from bot.console.frame.repeats import REPEATS, Repeats
 from bot.console.frame.visit import CATALOGS, Visit, redirect, url
 from bot.console.inbox import answering
-from bot.console.lines import care, line_page
+from bot.console.lines import care, finding, line_page
 from bot.console.overview import front_page
 from bot.console.overview.census import SURVEYS, Surveys
 from bot.console.reports import report_page
@@ -52,6 +52,7 @@ PAGES = [
         access,
         round_trip,
         front_page,
+        finding,
         line_page,
         care,
         answering,

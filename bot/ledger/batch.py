@@ -56,6 +56,7 @@ class Batch:
         self.last_stamp = last_stamp
         self.queued: list[NewText] = []
         self.events: list[Event] = []  # decided, and not yet stamped
+        self.stamped: list[Event] = []
         self.totals = Counter[str]()  # to add to the database's running counts
         self._texts_saved = 0
         self._unannounced: list[Event] = []
@@ -143,6 +144,7 @@ class Batch:
             data, stamp = json.dumps(event.data, separators=(",", ":")), self.stamp()
             cause = (event.at, event.actor, event.reason)
             self._event_rows.append((event.type, event.line.msisdn, *cause, data, stamp, stamp))
+        self.stamped += self.events
         self._unannounced += self.events
         self.events.clear()
 

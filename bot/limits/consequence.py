@@ -1,11 +1,11 @@
 """What a change does, found by running the rules on a copy of the line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
-from bot.limits.account import Account
+from bot.limits.account import Account, Event
 from bot.values.money import parse_amount
-from storage.records import Instant
+from storage.records import Instant, Line
 
 Effect = Literal["activated", "removed", "changed", "scheduled", "cancelled", "unchanged"]
 
@@ -32,11 +32,14 @@ class Consequence(NamedTuple):
         return costs or self.sets_bar or self.stops_monitoring or self.effect == "removed"
 
 
-def foresee(account: Account, change: Callable[[Account], None]) -> Consequence:
+def foresee(account: Account, change: Callable[[Account], object]) -> Consequence:
     """Tell what `change` would do, or raise its refusal. The account is left as it is."""
     draft = account.draft()
     change(draft)
-    before, after = account.line, draft.line
+    return compare(account.line, draft.line, draft.events)
+
+
+def compare(before: Line, after: Line, events: Iterable[Event]) -> Consequence:
     effect: Effect = "unchanged"
     if after.active != before.active:
         effect = "activated" if after.active else "removed"
@@ -44,7 +47,7 @@ def foresee(account: Account, change: Callable[[Account], None]) -> Consequence:
         effect = "changed"
     elif after.next_limit_micros != before.next_limit_micros:
         effect = "cancelled" if after.next_limit_micros is None else "scheduled"
-    fees = (event.data["amount"] for event in draft.events if event.type == "fee.charged")
+    fees = (event.data["amount"] for event in events if event.type == "fee.charged")
     return Consequence(
         effect=effect,
         limit_micros=after.limit_micros,

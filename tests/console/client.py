@@ -21,6 +21,7 @@ class Page(HTMLParser):
         self.hidden, self.tags, self.next, self._words = {}, [], None, []
         self.feed(html)
         self.text = re.sub(r"\s+", " ", " ".join(self._words))
+        self.text = re.sub(r" ([.:]) ", r"\1 ", self.text)  # no space comes with a tag
 
     def handle_starttag(self, tag, attrs):
         attributes = dict(attrs)

@@ -3,17 +3,22 @@
 import os
 import re
 from html.parser import HTMLParser
+from typing import get_args
 
 import pytest
 from jinja2 import Environment, nodes
 
 from bot.console.wording.catalogs import PLACEHOLDER, load_catalogs
 from bot.console.wording.choosing import choose_language
+from bot.console.wording.events import SUMMARIES
+from bot.console.wording.history import COUNTING
+from bot.console.wording.names import DEEDS
 from bot.dialogue.locale_files import CatalogError
+from bot.limits.account import EventType
+from bot.limits.counting import Outcome
 from tests.console.strings import LANGUAGES, ROOT, translations, used_strings, write_catalog
 
 TEMPLATES = sorted((ROOT / "bot/console/templates").rglob("*.html"))
-TEMPLATES = [each for each in TEMPLATES if each.parent.name != "lines"]
 READ_ALOUD = ("aria-label", "alt", "placeholder", "title")
 NOT_WORDS = {"saldobot", "SALDO", "LIMIT 1000", "GRÄNS", "ERITTELY", "HELP", "GET"}
 
@@ -33,6 +38,14 @@ def test_every_string_is_in_every_catalog_with_its_placeholders_and_no_other_is(
         for key, text in known.items():
             for english, form in zip(forms(key), forms(text), strict=True):
                 assert set(PLACEHOLDER.findall(form)) == set(PLACEHOLDER.findall(english)), form
+
+
+def test_every_event_outcome_and_audited_action_has_its_words():
+    assert set(get_args(EventType)) - SUMMARIES.keys() == set()
+    assert set(get_args(Outcome)) == COUNTING.keys()
+    source = "".join(path.read_text() for path in (ROOT / "bot/actions").rglob("*.py"))
+    audited = re.findall(r'(?:\.audit\([^,]+,|return) "([a-z]+\.[a-z_]+)",', source)
+    assert len(audited) > 20 and set(audited) - DEEDS.keys() == set()
 
 
 class Prose(HTMLParser):

@@ -6,24 +6,24 @@ import pytest
 from bot.actions.staff.users import ROLES
 from bot.api.app import make_app
 from bot.console.app import mount_console
+from bot.console.lines.orders import FIELDS, ORDERS
 from bot.demo.phone_page import DemoConsole
 from storage.tables.staff import audit
 
 LINE = "/lines/+358401234568"
-CHANGES = ("limit", "activate", "lift", "remove", "transfer")
 OPEN = [("GET", "/sign-in"), ("POST", "/sign-in"), ("GET", "/static/icon.svg"), ("GET", "/welcome")]
 OPEN += [("GET", "/sign-on"), ("GET", "/sign-on/callback")]
 NEEDS = {
     "viewer": [
         *(("GET", path) for path in ("/", "/lines", LINE, "/broadcasts", "/broadcasts/1")),
         *(("GET", path) for path in ("/inbox", "/inbox/1", "/webhooks", "/account")),
-        *(("GET", path) for path in ("/reports", "/reports.csv")),
+        *(("GET", path) for path in ("/reports", "/reports.csv", f"{LINE}/record")),
         ("POST", "/account"),
         ("POST", "/language"),
         ("POST", "/sign-out"),
     ],
     "care": [
-        *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGES),
+        *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in ORDERS),
         *(("POST", f"/inbox/99/{action}") for action in ("answer", "done", "reopen")),
     ],
     "broadcaster": [
@@ -164,10 +164,10 @@ async def test_assets_are_revalidated_and_nothing_beside_them_is_served(admin):
 @pytest.mark.both_databases
 async def test_nonsense_in_an_address_never_breaks_a_page(api, admin):
     await api.add_line("+358401234568")
-    names = ("q", "only", "after", "before", "tab", "subject", "limit", "plan", "owner", "reason")
+    names = ("q", "only", "after", "before", "tab", "subject", "user", "event", *FIELDS)
     for junk in ("\0", "9" * 40, "-1", "²", "<b>'\"", "%ff"):
         for path in [path for method, path in GUARDED if method == "GET"]:
-            for given in (names, names[1:]):
+            for given in (names, names[1:]) if path == "/lines" else (names,):
                 page = await admin.get(path, **dict.fromkeys(given, junk))
                 assert page.status < 500 and "<b>'" not in page.html, (path, junk)
     for path in ("/lines/%00", f"/broadcasts/{'9' * 30}", f"/uploads/{'9' * 30}"):

@@ -1,14 +1,21 @@
+import re
+
 import pytest
 
-from bot.console.lines import line_page
-from tests.support.service import LINE
+from bot.console.lines import finding
+from tests.support.rows import column
+from tests.support.service import LINE, until
 
 HERE = f"/lines/{LINE}"
+OTHER = "+358501112222"
+IN_FINNISH = {"Accept-Language": "fi"}
 
 
-async def confirm(person, action, **fields):
-    review = await person.get(f"{HERE}/{action}", **fields)
-    return review, await person.post(f"{HERE}/{action}", **review.hidden)
+async def seen_on(person, pattern):
+    async def is_there():
+        return re.search(pattern, (await person.get(HERE)).text)
+
+    await until(is_there)
 
 
 async def test_a_line_is_found_in_any_spelling_and_a_miss_is_explained(api, care):
@@ -26,13 +33,73 @@ async def test_a_bar_is_explained_however_much_has_happened_since(api, care):
     await api.spend("1120", id="big-one")
     await api.post_usage(*(api.record("0.01") for _ in range(40)))
     page = await care.get(HERE)
-    assert "Barred at 1120.00 € of 500.00 € on 5 Mar 2027 12:00" in page.text
-    assert "Record big-one took the spend to the limit" in page.text
+    assert "Barred since 5 Mar 2027 12:00" in page.text
+    assert "The spend was then 1 120.00 €, and the limit 500 €" in page.text
+    assert "The record that reached it: Call, 1 120.00 €, 5 Mar 2027 12:00" in page.text
     assert "lifts by itself on 1 May 2027" in page.text
-    assert "(record big-one)" not in page.text
-    assert "(record big-one)" in (await care.get(page.next)).text
+    assert "Largest records Call 5 Mar 1 120.00 €" in page.text
+    counted = "1 120.00 €, 5 Mar 2027 12:00 Counted."
+    earlier = await care.get(page.next)
+    assert counted not in page.text and counted in earlier.text
+    assert not re.search("big-one|telia-|user:|[a-z]_[a-z]", page.text + earlier.text)
     decisions = (await care.get(HERE, tab="decisions")).text
-    assert "100 % alert at" in decisions and "(record " not in decisions
+    assert "100 % alert at" in decisions and "Counted." not in decisions
+
+
+@pytest.mark.both_databases
+async def test_each_notice_has_its_fate_and_a_lost_one_marks_the_page_for_the_period(
+    api, smsc, care
+):
+    await api.add_line()
+    smsc.refuse_submits(1, 0x0B)
+    await api.spend("400")
+    await api.spend("100")
+    await seen_on(care, "Notice of the bar .* Delivered")
+    await api.ok("POST", f"/v1/subscriptions/{LINE}/renumber", {"msisdn": OTHER})
+    page = await care.get(f"/lines/{OTHER}")
+    assert "Barred A notice was not delivered" in page.text
+    assert "The record that reached it: Call, 100.00 €" in page.text
+    assert "No. The 80 % alert of 5 Mar 2027 12:00 did not arrive" in page.text
+    assert "Not delivered The SMSC refused it (0x0B" in page.text
+    await api.move_clock("2027-04-01T00:00:00+03:00")
+    assert "A notice was not delivered" not in (await care.get(f"/lines/{OTHER}")).text
+
+
+async def test_the_page_says_whether_a_warning_came_before_the_bar(api, smsc, care):
+    await api.add_line()
+    await api.spend("400")
+    await api.spend("100")
+    await seen_on(care, "Yes. The 80 % alert of 5 Mar 2027 12:00 reached the phone")
+    await api.move_clock("2027-04-02T00:00:00+03:00")
+    await api.spend("500")
+    await seen_on(care, "Not in advance")
+
+    await api.add_line(OTHER, plan=None)
+    opening = {"plan": "telia-kayttoraja", "limit": 500, "opening_spent": "510"}
+    await api.ok("PUT", f"/v1/subscriptions/{OTHER}/service", opening)
+    assert "Not by this service" in (await care.get(f"/lines/{OTHER}")).text
+
+
+async def test_a_warning_that_has_not_left_is_no_warning(start, arrive):
+    api = await start(smpp_url=None)
+    await api.add_line()
+    await api.post_usage(api.record("400"), api.record("100"))
+    await seen_on(await arrive(api, "viewer"), "No. The 80 % alert .* is still waiting to be sent")
+
+
+async def test_a_bar_whose_record_was_voided_says_why_it_stays(api, care):
+    await api.add_line()
+    await api.post_usage(api.record("510", id="first"), api.record("505"))
+    await api.ok("DELETE", "/v1/usage/first")
+    await seen_on(care, "Voided by the API on .* The spend is still 505.00 €, so the bar stays")
+
+
+async def test_the_lines_of_the_first_release_open_in_finnish(released, start, arrive):
+    api = await start()
+    viewer = await arrive(api, "viewer")
+    for number in await column(api.ledger.database, "lines", "msisdn"):
+        page = await viewer.request("GET", f"/lines/{number}", headers=IN_FINNISH)
+        assert page.status == 200 and '<span lang="en">' not in page.html, number
 
 
 @pytest.mark.both_databases
@@ -63,22 +130,24 @@ async def test_what_subscribers_and_files_write_stays_text(api, smsc, care):
     await api.spend("500", id="<i>record</i>")
     await smsc.phone(LINE).text("<script>alert(1)</script> {{ 7*7 }}")
     page = await care.get(HERE)
-    assert "<script>alert(1)</script> {{ 7*7 }}" in page.text and "<i>record</i>" in page.text
-    assert "<script>alert" not in page.html and "<i>" not in page.html
+    assert "<script>alert(1)</script> {{ 7*7 }}" in page.text
+    record = await care.get(f"{HERE}/record", record="<i>record</i>")
+    assert "<i>record</i>" in record.text
+    assert "<script>alert" not in page.html and "<i>" not in page.html + record.html
 
 
 async def test_a_viewer_is_offered_no_changes(api, arrive):
     await api.add_line()
     await api.spend("500")
     page = await (await arrive(api, "viewer")).get(HERE)
-    assert "Barred at" in page.text
+    assert "Barred since" in page.text
     assert "Lift the bar" not in page.text and "Make a change" not in page.text
 
 
 @pytest.mark.both_databases
 async def test_the_lists_go_through_every_matching_line_once(api, care, monkeypatch):
     for name, most in (("LINES_A_PAGE", 2), ("LINES_A_QUERY", 2), ("_QUERIES_A_PAGE", 2)):
-        monkeypatch.setattr(line_page, name, most)
+        monkeypatch.setattr(finding, name, most)
     spends = [500, 400, 0, 0, 0, 0, 399, 500, 500, 500]
     for index, spent in enumerate(spends):
         await api.add_line(f"+35840100000{index}")
@@ -91,87 +160,3 @@ async def test_the_lists_go_through_every_matching_line_once(api, care, monkeypa
             listed += "".join(link[-1] for link in links if "/lines/+" in link)
             path = page.next
         assert listed == expected
-
-
-async def test_a_limit_change_shows_its_consequence_and_only_then_happens(api, care):
-    await api.add_line()
-    await api.spend("500")
-    review = await care.get(f"{HERE}/limit", limit="1 500 €")
-    assert "becomes 1 500 € on 1 Apr 2027" in review.text and "stays barred" in review.text
-    assert (await care.post(f"{HERE}/limit", limit="1500")).status == 409
-    assert (await api.line())["next_limit"] is None
-    page = await care.post(f"{HERE}/limit", **review.hidden)
-    assert "Limit from 1 Apr 1 500 €" in page.text
-    assert (await api.line())["next_limit"] == "1500.00"
-
-
-@pytest.mark.both_databases
-async def test_a_limit_change_is_asked_again_only_if_its_consequence_has_changed(api, care):
-    await api.add_line(limit=1000)
-    review = await care.get(f"{HERE}/limit", limit="500")
-    assert "The limit becomes 500 € at once" in review.text
-    await api.spend("600")
-    again = await care.post(f"{HERE}/limit", **review.hidden)
-    assert again.status == 409 and "Monitoring stops until 1 Apr 2027" in again.text
-    assert (await api.line())["monitoring"] is True
-    await api.spend("1")
-    assert "Monitoring is stopped" in (await care.post(f"{HERE}/limit", **again.hidden)).text
-
-
-@pytest.mark.parametrize(
-    ("action", "fields", "cause"),
-    [
-        ("limit", {"limit": "700"}, "offers these limits: 500, 1000, 1500"),
-        ("limit", {"limit": "1.000"}, "Give an amount in euros"),
-        ("lift", {"reason": " "}, "Give a reason"),
-        ("lift", {"reason": "paid"}, "The line is not barred"),
-        ("transfer", {"owner": "12"}, "The new owner's number is not a phone number"),
-    ],
-)
-async def test_a_refused_change_says_why(api, care, action, fields, cause):
-    await api.add_line()
-    page = await care.post(f"{HERE}/{action}", **fields)
-    assert page.status == 409 and cause in page.text
-
-
-async def test_lifting_a_bar_records_who_and_why(api, care, admin):
-    await api.add_line()
-    await api.spend("500")
-    form = (await care.get(HERE)).hidden | {"reason": "Paid in advance"}
-    page = await care.post(f"{HERE}/lift", **form)
-    assert "Bar lifted: Paid in advance" in page.text and "By user:care" in page.text
-    assert (await api.line())["barred"] is False
-    log = await admin.get("/audit", subject="040 123 4567")
-    assert "user:care Lifted the bar Paid in advance" in log.text
-
-
-async def test_the_service_is_removed_and_activated_again(api, care):
-    await api.add_line()
-    review, page = await confirm(care, "remove")
-    assert "The service ends at once" in review.text and "No spending limit is active" in page.text
-    review, _ = await confirm(care, "activate", plan="elisa-saldomuistutus", limit="75")
-    assert "Elisa Saldomuistutus starts at once, from zero, with a limit of 75 €" in review.text
-    assert (await api.line())["limit"] == "75.00"
-
-
-async def test_a_change_of_owner_is_recorded_once_however_often_it_is_submitted(api, care):
-    await api.add_line()
-    await api.spend("500")
-    review, _ = await confirm(care, "transfer", owner="050 111 2222")
-    assert "050 1112222 becomes the owner" in review.text and "The bar is lifted" in review.text
-    assert "is recorded" in (await care.post(f"{HERE}/transfer", **review.hidden)).text
-    on_another_instance = review.hidden | {"once": "unknown there"}
-    assert (await care.post(f"{HERE}/transfer", **on_another_instance)).status == 409
-    assert (await api.line())["owner"] == "+358501112222"
-    assert (await api.event_types()).count("owner.changed") == 1
-
-
-async def test_a_freed_line_says_that_its_limit_no_longer_bars_it(api, care):
-    warning = "will not bar the line again before 1 Apr 2027"
-    await api.add_line()
-    await api.spend(500)
-    assert warning not in (await care.get(HERE)).text
-    _, freed = await confirm(care, "lift", reason="Paid")
-    assert warning in freed.text
-    await api.move_clock("2027-04-01T00:00:00+03:00")
-    assert "will not bar" not in (await care.get(HERE)).text

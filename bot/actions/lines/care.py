@@ -11,7 +11,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.alerts import lift_bar
-from bot.limits.changes import change_limit
+from bot.limits.changes import change_limit, change_options
 from bot.limits.holding import changes_hands, lose_owner, transfer
 from bot.limits.lifecycle import remove_service, set_service
 from bot.limits.plan_change import change_plan
@@ -73,6 +73,16 @@ class ChangeLimit(LineChange):
     def change(self, account: Account) -> tuple[str, str]:
         change_limit(account, self.limit_micros)
         return "limit.change", f"{format_amount(self.limit_micros)} €"
+
+
+@dataclass
+class ChangeOptions(LineChange):
+    options: Mapping[str, bool]
+
+    def change(self, account: Account) -> tuple[str, str]:
+        change_options(account, self.options)
+        named = (f"{name}: {str(on).lower()}" for name, on in self.options.items())
+        return "options.change", ", ".join(named)
 
 
 @dataclass

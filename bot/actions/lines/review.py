@@ -1,42 +1,87 @@
 """A change to a line that is made only if it still does what the operator was shown."""
 
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from bot.actions.lines.care import LineChange
 from bot.ledger.batch import Batch
+from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
-from bot.limits.account import Account, Refused
-from bot.limits.consequence import Consequence, foresee
+from bot.limits.account import Account, Event, Refused
+from bot.limits.consequence import Consequence, compare
+from storage.records import Line
+from storage.tables.outbox.texts import NewText
+
+_ATTEMPTS = 3
+_DECISIVE = ("percent", "cap", "limit", "msisdn", "owner")  # of an event's data; never the spend
+
+
+class Outdated(Refused):
+    def __init__(self) -> None:
+        super().__init__("outdated", "the line changed while you were looking")
 
 
 class Review(NamedTuple):
-    consequence: Consequence
-    fingerprint: str
+    """What a change did in a transaction that was rolled back."""
+
+    before: Account
+    after: Account
+    events: list[Event]  # also those of the lines that it owns
+    texts: list[NewText]
+
+    @property
+    def consequence(self) -> Consequence:
+        return compare(self.before.line, self.after.line, self.events)
+
+    @property
+    def changes_anything(self) -> bool:
+        return bool(self.events) or self.before.line != self.after.line
+
+    @property
+    def fingerprint(self) -> str:
+        """Stays the same while usage arrives without altering the outcome."""
+        line = self.before.line
+        events = [(e.type, e.line.msisdn, *map(e.data.get, _DECISIVE)) for e in self.events]
+        whose = (line.held_stamp, line.owner_number, line.plan, line.activation, line.barred_at)
+        return sha256(repr((*self.consequence, *whose, events)).encode()).hexdigest()[:32]
 
 
-def review(account: Account, change: LineChange) -> Review:
-    """Raises the change's refusal, if there is one."""
+async def review(ledger: Ledger, msisdn: str, change: Request[Any]) -> Review:
+    """Runs the change itself, so it raises the very refusal that the change would."""
+    return await ledger.rehearse(_Watched(msisdn, change))
 
-    def try_out(draft: Account) -> None:
-        change.change(draft)
 
-    consequence, line = foresee(account, try_out), account.line
-    facts = (*consequence, line.owner_number, line.plan, line.activation, line.barred_at)
-    return Review(consequence, sha256(repr(facts).encode()).hexdigest()[:32])
+async def make_if_as_shown(ledger: Ledger, msisdn: str, change: Request[Any], seen: str) -> Review:
+    for _ in range(_ATTEMPTS):
+        reviewed = await review(ledger, msisdn, change)
+        if reviewed.fingerprint != seen:
+            break
+        with suppress(Outdated):  # usage came in between, and may have altered nothing
+            return await ledger.submit(_Watched(msisdn, change, reviewed.before.line))
+    raise Outdated
 
 
 @dataclass(slots=True)
-class Reviewed(Request[Account]):
-    change: LineChange
-    fingerprint: str
+class _Watched(Request[Review]):
+    msisdn: str
+    change: Request[Any]
+    only_from: Line | None = None
 
     def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.add(self.msisdn)
         self.change.declare(batch)
 
-    async def apply(self, batch: Batch) -> Account:
-        account = batch.account(self.change.msisdn, self.change.actor)
-        if review(account, self.change).fingerprint != self.fingerprint:
-            raise Refused("outdated", "the line changed while you were looking")
-        return await self.change.apply(batch)
+    async def apply(self, batch: Batch) -> Review:
+        before = batch.account(self.msisdn, "").draft()
+        if self.only_from not in (None, before.line):
+            raise Outdated
+        await batch.announce()  # a period that has just closed is none of the change's doing
+        first_event, first_text = len(batch.stamped), len(batch.queued)
+        result = await self.change.apply(batch)
+        await batch.announce()
+        # After a change of number, or the end, only the result still has the line.
+        line = result.line if isinstance(result, Account) else batch.lines[self.msisdn]
+        after = Account(copy(line), before.rules, batch.now, "")
+        return Review(before, after, batch.stamped[first_event:], batch.queued[first_text:])

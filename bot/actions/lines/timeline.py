@@ -23,6 +23,7 @@ from storage.tables.staff import audit
 _EVENTLESS = {
     "line.create": "Subscription created",
     "line.update": "Subscription updated",
+    "usage.correct": "Record corrected",
     "usage.void": "Record voided",
     "void.review": "A void from before the upgrade was judged",
 }

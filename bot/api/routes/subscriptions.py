@@ -24,11 +24,11 @@ from bot.actions.lines.care import (
 )
 from bot.actions.lines.life.ending import EndSubscription
 from bot.actions.lines.life.renumbering import Renumber
-from bot.actions.lines.review import review
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
+from bot.limits.consequence import foresee
 from bot.limits.opening import balance_fault
 from bot.limits.plan import TrafficKind
 from bot.limits.traffic import decide
@@ -198,7 +198,7 @@ async def _make_or_foresee(call: Call, request: LineChange, query: DryRun) -> Su
     if not query.dry_run:
         return Subscription.of(await call.ledger.submit(request))
     account = await call.ledger.read(request.msisdn)
-    consequence = ConsequenceView.of(review(account, request).consequence, account)
+    consequence = ConsequenceView.of(foresee(account, request.change), account)
     request.change(account)
     return ForeseenSubscription(**dict(Subscription.of(account)), consequence=consequence)
 

@@ -1,67 +1,20 @@
 """What customer service does to a line. Nothing is changed before its consequence was shown."""
 
-from collections.abc import Callable
-
 from aiohttp import web
 
-from bot.actions.lines.care import (
-    ChangeLimit,
-    LiftBar,
-    LineChange,
-    RemoveService,
-    SetService,
-    Transfer,
-)
-from bot.actions.lines.review import Reviewed, review
-from bot.console.frame.forms import typed_euros
+from bot.actions.lines.amending import record_of_line
+from bot.actions.lines.review import make_if_as_shown, review
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit, redirect, url
 from bot.console.lines.line_page import read_line
+from bot.console.lines.orders import FIELDS, ORDERS, read_order
+from bot.console.wording.history import Tell
 from bot.limits.account import Refused
-from bot.values.numbers import NumberError
-from storage.records import Line
+from bot.limits.caps.standing import standings
 
-_LONGEST_REASON = 200
+_PATH = f"/lines/{{number}}/{{action:{'|'.join(ORDERS)}}}"
 
 pages = Pages()
-
-
-def _limit(visit: Visit, line: Line) -> LineChange:
-    return ChangeLimit(line.msisdn, visit.actor, typed_euros(visit.field("limit")))
-
-
-def _activate(visit: Visit, line: Line) -> LineChange:
-    limit_micros = typed_euros(visit.field("limit"))
-    return SetService(line.msisdn, visit.actor, limit_micros, visit.field("plan") or None)
-
-
-def _lift(visit: Visit, line: Line) -> LineChange:
-    reason = " ".join(visit.field("reason").split())
-    if not 0 < len(reason) <= _LONGEST_REASON or not reason.isprintable():
-        raise Refused("bad_reason", f"give a reason, in up to {_LONGEST_REASON} characters")
-    return LiftBar(line.msisdn, visit.actor, reason)
-
-
-def _remove(visit: Visit, line: Line) -> LineChange:
-    return RemoveService(line.msisdn, visit.actor)
-
-
-def _transfer(visit: Visit, line: Line) -> LineChange:
-    try:
-        owner = visit.ledger.context.numbers.parse(visit.field("owner"))
-    except NumberError as error:
-        raise Refused("bad_number", f"the new owner's number is {error}") from None
-    return Transfer(line.msisdn, visit.actor, owner)
-
-
-_CHANGES: dict[str, Callable[[Visit, Line], LineChange]] = {
-    "limit": _limit,
-    "activate": _activate,
-    "lift": _lift,
-    "remove": _remove,
-    "transfer": _transfer,
-}
-_PATH = f"/lines/{{number}}/{{action:{'|'.join(_CHANGES)}}}"
 
 
 @pages.add("GET", _PATH, "care")
@@ -70,11 +23,15 @@ async def show_consequence(visit: Visit) -> web.Response:
 
 
 async def _review(visit: Visit, *, is_outdated: bool) -> web.Response:
-    account, action = await read_line(visit), visit.request.match_info["action"]
-    shown = {"account": account, "line": account.line, "action": action}
+    ledger, account = visit.ledger, await read_line(visit)
+    line, action, record = account.line, visit.request.match_info["action"], None
+    shown = {"account": account, "line": line, "action": action}
     try:
-        change = _CHANGES[action](visit, account.line)
-        reviewed = review(account, change)
+        change = read_order(visit, account, action)
+        reviewed = await review(ledger, line.msisdn, change)
+        if action in ("void", "correct"):
+            async with ledger.database.read() as db:
+                record = await record_of_line(db, line.msisdn, visit.form["record"])
     except Refused as refusal:
         return visit.render("lines/review.html", 409, **shown, review=None, error=refusal)
     return visit.render(
@@ -83,15 +40,23 @@ async def _review(visit: Visit, *, is_outdated: bool) -> web.Response:
         **shown,
         change=change,
         review=reviewed,
+        record=record,
+        caps_before=standings(reviewed.before),
+        caps_after=standings(reviewed.after),
+        fields=FIELDS,
         is_outdated=is_outdated,
+        tell=Tell(visit.show),
     )
 
 
 @pages.add("POST", _PATH, "care")
 async def make_change(visit: Visit) -> web.Response:
-    line, action = (await read_line(visit)).line, visit.request.match_info["action"]
+    account, action = await read_line(visit), visit.request.match_info["action"]
     try:
-        await visit.ledger.submit(Reviewed(_CHANGES[action](visit, line), visit.field("seen")))
+        change = read_order(visit, account, action)
+        made = await make_if_as_shown(
+            visit.ledger, account.line.msisdn, change, visit.field("seen")
+        )
     except Refused:  # the review finds the same refusal, or else what would happen now
         return await _review(visit, is_outdated=True)
-    return redirect(url(f"/lines/{line.msisdn}", done=action))
+    return redirect(url(f"/lines/{made.after.line.msisdn}", done=action))

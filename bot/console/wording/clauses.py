@@ -21,6 +21,43 @@ IGNORED_COLUMNS = N_("these columns were ignored: {names}")
 CLAUSES = (
     *(ADDED_NOTHING, NOT_COUNTED, BY_PROFILE, HIDDEN_ROWS, HIDDEN_SHEETS, IGNORED_COLUMNS),
     N_("{plan} offers these limits: {choices}"),
+    N_("whole euros from {least} to {most}"),
+    N_("{plan} is not available for {word} lines"),
+    # what became of a text
+    N_("{cause}; then {other_cause}"),
+    N_("no longer true"),
+    N_("a later notice has passed it"),
+    N_("the bar that it lifts was never told"),
+    N_("left to the owner's summary"),
+    N_("the line changed owner"),
+    N_("the subscription ended"),
+    N_("no consent to marketing"),
+    N_("the broadcast was cancelled"),
+    N_("no response from the SMSC to {count} submits"),
+    N_("the SMSC refused {count} texts in a row: {cause}"),
+    N_("no response from the SMSC"),
+    N_("the link is down"),
+    N_("held up for too long"),
+    N_("the link's queue is full"),
+    # the audit log's details
+    N_("from {address}"),
+    N_("after event {id}"),
+    N_("event {id}, {type}"),
+    N_("every type"),
+    N_("bar lifted"),
+    N_("barred, as spend had reached the limit again"),
+    N_("alerts armed again"),
+    N_("the bar outlived its service, and may be wrong"),
+    N_("{word}, {count} recipients"),
+    N_("{word}, 1 recipient"),
+    N_("usage from {name}"),
+    N_("subscribers from {name}"),
+    N_("{count} set, {other_count} lifted"),
+    N_("{count} of {rows} rows accepted, {other_count} rejected"),
+    N_("{count} of 1 row accepted, {other_count} rejected"),
+    N_("early notice on"),
+    N_("early notice off"),
+    # users and numbers
     N_("a password takes {least} to {most} characters"),
     N_("a password takes at least {least} different characters"),
     N_("too many attempts; try again in {minutes} min"),
@@ -55,5 +92,7 @@ def _value(show: "Show", name: str, text: str) -> str:
     if name.endswith("word"):
         return show.word(text).lower()
     if name == "plan":
-        return show.plan(text)
+        return show.cap(show.plan(text))
+    if name == "choices":
+        return translate_clause(show, text) or text
     return show.clause(text) if name.endswith("cause") else text

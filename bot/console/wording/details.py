@@ -1,8 +1,38 @@
 """What an audit entry adds to its action, in the reader's language."""
 
+import re
+
+from markupsafe import Markup
+
 from bot.console.wording.display import Show
-from storage.tables.staff.audit import AuditEntry
+
+_AMOUNT = re.compile(r"-?[0-9]{1,7}\.[0-9]{2,6} €")
+_AS_TYPED = ("bar.lift",)
+_LISTS = ("cap.", "limit.", "line.", "options.", "owner.", "plan.", "service.", "usage.", "user.")
 
 
-def audit_detail(show: Show, entry: AuditEntry) -> str:
-    return entry.detail
+def audit_detail(show: Show, action: str, detail: str, *, with_ids: bool = True) -> str:
+    """Details are stored in English. What is not recognised is marked as English."""
+    if action in _AS_TYPED or not detail:
+        return detail
+    if not action.startswith(_LISTS):
+        return show.clause(detail)
+    if action.startswith("usage."):  # the record's id comes first, and is billing's own text
+        record_id, _, amounts = detail.rpartition(", ")
+        shown = Markup(" → ").join(_part(show, amount) for amount in amounts.split(" to "))
+        return Markup("{} ({})").format(shown, record_id) if with_ids else shown
+    return Markup(", ").join(_part(show, part) for part in detail.split(", "))
+
+
+def _part(show: Show, part: str) -> str:
+    name, colon, value = part.partition(": ")
+    if colon and name == "language":
+        return Markup("{}: {}").format(show.word(name), show.language(value))
+    if colon:
+        values = Markup(" ").join(_part(show, each) for each in value.split())
+        return Markup("{}: {}").format(show.word(name), values)
+    if _AMOUNT.fullmatch(part):
+        return show.exact_euros(part.removesuffix(" €"))
+    if " " in part:
+        return show.clause(part)
+    return show.cap(show.plan(show.number(part)))

@@ -1,6 +1,7 @@
 """How the pages write what is stored, in one language. Templates know it as `show`."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass
 
 from markupsafe import Markup
@@ -13,8 +14,9 @@ from bot.console.wording.formats import SPACE, Formats, formats_of
 from bot.console.wording.refusals import REFUSALS
 from bot.ledger.context import Context
 from bot.limits.account import Refused
+from bot.limits.caps.cap import ANY_LANGUAGE
 from bot.values.instants import DAY, HOUR, MINUTE, SECOND, parse_instant, to_datetime
-from bot.values.money import CENT, parse_amount
+from bot.values.money import CENT, format_amount, parse_amount
 from storage.records import Instant, Line
 
 Moment = Instant | str | dt.date
@@ -85,6 +87,21 @@ class Show:
         plan = self.context.rules.plans.get(name)
         return plan.title if plan else name
 
+    def cap(self, name: str) -> str:
+        """As its subscribers read it, if the cap's file has the language."""
+        cap = self.context.rules.caps.get(name)
+        if cap is None:
+            return name
+        return cap.label.get(self.catalog.code) or cap.label.get(ANY_LANGUAGE) or cap.title
+
+    def switch(self, is_on: bool) -> Markup:
+        return self.say("switch|On") if is_on else self.say("switch|Off")
+
+    def typed(self, micros: int) -> str:
+        """An amount for a field. Never with three decimals, which could be read as thousands."""
+        whole, _, decimals = format_amount(micros).partition(".")
+        return whole + self._formats.decimal + decimals + "0" * (len(decimals) == 3)
+
     def language(self, code: str) -> str:
         """In the language itself."""
         words = self.context.words
@@ -123,6 +140,13 @@ class Show:
         if self.catalog.code == ENGLISH or not detail:
             return detail
         return translate_clause(self, detail) or Markup('<span lang="en">{}</span>').format(detail)
+
+    def fate(self, detail: str) -> str:
+        """Why a text waits or failed. The SMSC's own code stays, for whoever must ask about it."""
+        code = re.match("[A-Z]{4,}|0x", detail)
+        if code and code[0] in names.SMSC_CODES and "; then " not in detail:
+            return Markup("{} ({}).").format(self.say(names.SMSC_CODES[code[0]]), detail)
+        return self.sentence(detail)
 
     def sentence(self, detail: str) -> str:
         said = self.clause(detail)

@@ -52,6 +52,23 @@ REFUSALS = {
     "unknown_number": N_("No subscription has this number."),
     "unknown_plan": N_("There is no such plan."),
     "unknown_record": N_("There is no such usage record."),
+    "already_active": N_("The line already has a service."),
+    "number_in_use": N_("That number is in use: it is a subscription, or it owns lines."),
+    # records and caps
+    "already_replaced": N_("The record has already been corrected."),
+    "already_void": N_("The record has already been voided."),
+    "bad_category": N_("Choose the kind of usage."),
+    "negative_amount": N_("Only a credit may be negative."),
+    "same_record": N_("The correction is the same as the record."),
+    "too_old": N_("The record is too old to correct."),
+    "unclear_amount": N_(
+        "That could be thousands or decimals. Leave out the mark, or add a zero at the end."
+    ),
+    "cannot_continue": N_("This cap goes on only with a higher amount, or when it is turned off."),
+    "limit_missing": N_("Choose an amount."),
+    "not_stopped": N_("The cap has not stopped this line."),
+    "notice_required": N_("This cap's early notice cannot be declined."),
+    "unknown_cap": N_("There is no such cap."),
     # the inbox and webhooks
     "bad_answer": N_("Write an answer of up to 600 plain characters."),
     "bad_event": N_("Give an event's id, a whole number."),

@@ -10,7 +10,7 @@ from storage.engine.schema import constant
 from storage.records import Instant, Line
 from storage.tables.broadcasts.audience import Stretch
 from storage.tables.lines.lines import from_row, lines, select_lines
-from storage.tables.outbox.events import StoredEvent, events
+from storage.tables.outbox.events import events
 
 NEAR_PERCENT = 80
 
@@ -39,12 +39,6 @@ _ALERTS = Query(
         events.c.at < param("end"),
     )
 )
-_LATEST_BAR = Query(
-    select(events)
-    .where(events.c.msisdn == param("msisdn"), events.c.type == constant("bar.set"))
-    .order_by(events.c.id.desc())
-    .limit(1)
-)
 
 
 async def count_lines(db: Connection, stretch: Stretch) -> LineCounts:
@@ -62,8 +56,3 @@ async def latest_barred(db: Connection, stretch: Stretch, most: int) -> list[Lin
 
 async def count_alerts(db: Connection, start: Instant, end: Instant) -> int:
     return int(await db.value(_ALERTS, start=start, end=end))
-
-
-async def latest_bar(db: Connection, msisdn: str) -> StoredEvent | None:
-    row = await db.row(_LATEST_BAR, msisdn=msisdn)
-    return None if row is None else StoredEvent._make(row)

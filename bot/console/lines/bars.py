@@ -1,0 +1,75 @@
+"""Why a line is barred, and whether its customer was warned."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from bot.actions.lines.life.history import history_of
+from bot.actions.outbox.notice_fates import NoticeFate
+from bot.limits.account import Account
+from bot.limits.outlook import bar_ends_at
+from storage.engine.database import Connection
+from storage.records import Instant
+from storage.tables.lines import causes, usage
+from storage.tables.lines.usage import StoredUsage
+from storage.tables.outbox.events import StoredEvent
+
+_EVENTS_READ = 50
+_REPEATS = ("number_changed", "reconciled")  # these only tell the network again
+
+
+class Warned(NamedTuple):
+    """By the last early alert before the bar.
+
+    `unknown` is an alert with no notice of its own: one from before notices said what they tell
+    of, or one that was told in the answer to the customer's own request.
+    """
+
+    how: Literal["notice", "unknown", "elsewhere", "not"]
+    at: Instant = 0
+    percent: int = 0
+    notice: NoticeFate | None = None
+
+
+class Bar(NamedTuple):
+    ends_at: Instant | None
+    reason: str = ""  # the rest is empty once its event has been pruned
+    data: dict[str, Any] | None = None
+    record: StoredUsage | None = None  # the one that set it
+    warned: Warned | None = None
+
+
+async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeFate]) -> Bar:
+    line, events = account.line, []
+    for spell in (await history_of(db, line.msisdn, line)).spells:
+        events += await causes.alerts_and_bars(db, spell, _EVENTS_READ)
+    events.sort(key=lambda event: -event.stamp)
+    bars = (e for e in events if e.type == "bar.set" and e.reason not in _REPEATS)
+    event = next(bars, None)
+    if event is None or event.at != line.barred_at:
+        return Bar(bar_ends_at(account))
+    data = json.loads(event.data)
+    record = (await usage.find(db, [data.get("record", "")])).get(data.get("record", ""))
+    warned = _warned(event, [e for e in events if e.stamp < event.stamp], notices)
+    return Bar(bar_ends_at(account), event.reason, data, record, warned)
+
+
+def _warned(
+    bar: StoredEvent, earlier: Sequence[StoredEvent], notices: Sequence[NoticeFate]
+) -> Warned:
+    barred = json.loads(bar.data)
+    for event in earlier:
+        data = json.loads(event.data)
+        is_same_limit = all(data.get(key) == barred.get(key) for key in ("period_end", "limit"))
+        if not is_same_limit or data.get("percent", 100) == 100:
+            continue
+        if data.get("quiet"):
+            return Warned("elsewhere")
+        notice = next((n for n in reversed(notices) if _tells_of(n, event)), None)
+        return Warned("notice" if notice else "unknown", event.at, data["percent"], notice)
+    return Warned("elsewhere" if bar.reason == "opening" or barred.get("quiet") else "not")
+
+
+def _tells_of(notice: NoticeFate, alert: StoredEvent) -> bool:
+    is_its_kind = notice.telling.notice == alert.type and not notice.to_owner
+    return is_its_kind and notice.at == alert.at and notice.stamp > alert.stamp

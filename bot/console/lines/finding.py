@@ -1,0 +1,70 @@
+"""Finding a line by its number, and the lists of lines."""
+
+from aiohttp import web
+
+from bot.console.frame.forms import whole_number
+from bot.console.frame.page import Pages
+from bot.console.frame.visit import Visit, redirect, url
+from bot.console.overview.census import LINES_A_QUERY
+from bot.ledger.ledger import Ledger
+from bot.values.numbers import NumberError
+from storage.records import Line
+from storage.tables.broadcasts import audience
+from storage.tables.broadcasts.audience import Criteria
+from storage.tables.lines import lines, tenures
+from storage.tables.lines.overview import NEAR_PERCENT
+
+LINES_A_PAGE = 50
+_QUERIES_A_PAGE = 50
+_LISTS = {
+    "": Criteria([], [], None, None, None, consenting=False),
+    "near": Criteria([], [], False, NEAR_PERCENT, None, consenting=False),
+    "barred": Criteria([], [], True, None, None, consenting=False),
+}
+
+pages = Pages()
+
+
+@pages.add("GET", "/lines", "viewer")
+async def list_lines(visit: Visit) -> web.Response:
+    if typed := visit.field("q"):
+        return await _search(visit, typed)
+    chosen = visit.field("only") if visit.field("only") in _LISTS else ""
+    after = whole_number(visit.field("after"))
+    found, cursor = await _page_of(visit.ledger, _LISTS[chosen], f"+{after}" if after else "")
+    return visit.render("lines/list.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
+
+
+async def _search(visit: Visit, typed: str) -> web.Response:
+    try:
+        msisdn = visit.ledger.context.numbers.parse(typed)
+    except NumberError as error:
+        return visit.render("lines/search.html", 422, error=str(error), msisdn=None, owned=[])
+    async with visit.ledger.database.read() as db:
+        if await lines.read(db, [msisdn]):
+            return redirect(url(f"/lines/{msisdn}"))
+        owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
+        if not owned and await tenures.of_numbers(db, [msisdn]):
+            return redirect(url(f"/lines/{msisdn}"))  # which tells what became of its line
+    return visit.render(
+        "lines/search.html",
+        200 if owned else 404,
+        msisdn=msisdn,
+        owned=owned,
+        most_owned=LINES_A_PAGE,
+    )
+
+
+async def _page_of(ledger: Ledger, criteria: Criteria, after: str) -> tuple[list[Line], str]:
+    """Also returns where to go on from, unless every line has been looked at."""
+    found: list[Line] = []
+    for _ in range(_QUERIES_A_PAGE):
+        async with ledger.database.read() as db:
+            stretch = await audience.stretch_after(db, after, LINES_A_QUERY)
+            if stretch is None:
+                return found, ""
+            found += await audience.matching(db, criteria, stretch, LINES_A_PAGE + 1)
+        if len(found) > LINES_A_PAGE:
+            return found[:LINES_A_PAGE], found[LINES_A_PAGE - 1].msisdn
+        after = stretch.last
+    return found, after

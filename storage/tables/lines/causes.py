@@ -1,0 +1,48 @@
+"""What lies behind a line's standing: its latest alerts and bars, and its largest records."""
+
+from sqlalchemy import or_, select
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, param
+from storage.engine.schema import constant
+from storage.records import Line
+from storage.tables.lines.tenures import Spell
+from storage.tables.lines.usage import StoredUsage, usage
+from storage.tables.outbox.events import StoredEvent, events
+
+_ALERTS_AND_BARS = Query(
+    select(*(events.c[name] for name in StoredEvent._fields))
+    .where(
+        events.c.msisdn == param("number"),
+        events.c.stamp > param("after"),
+        events.c.stamp <= param("until"),
+        or_(events.c.type == constant("alert.raised"), events.c.type == constant("bar.set")),
+    )
+    .order_by(events.c.stamp.desc())
+    .limit(param("most"))
+)
+_LARGEST = Query(
+    select(*(usage.c[name] for name in StoredUsage._fields))
+    .where(
+        usage.c.msisdn == param("msisdn"),
+        usage.c.period_start == param("period_start"),
+        usage.c.activation == param("activation"),
+        usage.c.ended.is_(None),
+        usage.c.voided_at.is_(None),
+    )
+    .order_by(usage.c.amount_micros.desc(), usage.c.stamp.desc())
+    .limit(param("most"))
+)
+
+
+async def alerts_and_bars(db: Connection, spell: Spell, most: int) -> list[StoredEvent]:
+    """Newest first."""
+    rows = await db.rows(_ALERTS_AND_BARS, **spell._asdict(), most=most)
+    return list(map(StoredEvent._make, rows))
+
+
+async def largest_records(db: Connection, line: Line, most: int) -> list[StoredUsage]:
+    """Of those that count in the present period."""
+    period = {"period_start": line.period_start, "activation": line.activation}
+    rows = await db.rows(_LARGEST, msisdn=line.msisdn, **period, most=most)
+    return list(map(StoredUsage._make, rows))
