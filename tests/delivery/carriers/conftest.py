@@ -1,0 +1,29 @@
+import pytest
+
+from tests.support.carrier import Carrier
+from tests.support.service import until
+
+
+@pytest.fixture
+async def carrier():
+    async with Carrier() as carrier:
+        yield carrier
+
+
+@pytest.fixture
+def connect(carrier, start):
+    """`await connect(**settings)` runs the service, bound to `carrier`."""
+
+    async def connect(**settings):
+        api = await start(**{"smpp_url": carrier.url} | settings)
+        await until(lambda: api.service.link.bound and not api.service.link.binds_down)
+        return api
+
+    return connect
+
+
+@pytest.fixture
+def quick_retries(monkeypatch):
+    monkeypatch.setattr("bot.smpp.retries.FIRST_BACK_OFF_S", 0.001)
+    monkeypatch.setattr("bot.smpp.retries.LONGEST_BACK_OFF_S", 0.002)
+    monkeypatch.setattr("bot.service.running.POLL_S", 0.002)
