@@ -112,10 +112,9 @@ async def serve(database: Path | str, instances: int = 1, **more: str) -> AsyncI
         environment = environment_for(
             f"sqlite:///{database}" if isinstance(database, Path) else database,
             smpp_url=f"smpp://bench:bench@127.0.0.1:{smsc.port}",
-            smpp_window=str(WINDOW),
             api_token=_TOKEN,
             port="0",
-            **more,
+            **{"smpp_window": str(WINDOW)} | more,
         )
         urls, pids = [], []
         for _ in range(instances):

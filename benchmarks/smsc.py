@@ -34,7 +34,11 @@ class _Bind(asyncio.Protocol):
                 break
             if command == _SUBMIT:
                 smsc.submits += 1
-                self._queue(command | _RESPONSE, sequence, b"%x\0" % smsc.submits)
+                response = (command | _RESPONSE, sequence, b"%x\0" % smsc.submits)
+                if smsc.delay_s:
+                    asyncio.get_running_loop().call_later(smsc.delay_s, self._late, now, response)
+                else:
+                    self._queue(*response)
                 smsc.on_text(*_recipient_and_text(data[start + _HEAD.size : start + size]), now)
             elif command & _RESPONSE:
                 smsc.refusals += bool(status)
@@ -47,6 +51,12 @@ class _Bind(asyncio.Protocol):
         self._unread = data[start:]
         self.flush()
         smsc.flush()
+
+    def _late(self, came_at: float, response: tuple[int, int, bytes]) -> None:
+        self._smsc.spans.append((came_at, perf_counter()))
+        if not self._outgoing:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._queue(*response)
 
     def deliver(self, body: bytes) -> None:
         self._sequence += 1
@@ -76,6 +86,8 @@ class LoadSmsc:
         self.port = 0
         self.binds: list[_Bind] = []
         self.submits = self.refusals = 0
+        self.delay_s = 0.0  # before each submit is answered
+        self.spans: list[tuple[float, float]] = []  # when each delayed one came and was answered
         self.on_text: OnText = lambda recipient, text, now: None
 
     def queue_saldo(self, sender: int) -> None:

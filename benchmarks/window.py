@@ -1,0 +1,87 @@
+"""How full the SMPP window is kept when the SMSC takes its time, as a real one does."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from statistics import median
+
+from benchmarks import population
+from benchmarks.loads import post_batch, saldo_during, saldo_flood, tells_own_spend
+from benchmarks.rig import Rig, Served, serve
+from benchmarks.timing import LONGEST_RUN_S, Finding, require
+
+_LINKS = ((10, 20), (50, 50))  # the window, and the SMSC's delay in milliseconds
+_WINDOWS_A_RUN = 100
+_NEWS = "Huoltokatko tiistaina klo 2-4."
+
+Load = Callable[[Served, range, int], Awaitable[str]]
+"""Takes the lines to use and the window, and returns a remark."""
+
+
+async def shares(rig: Rig) -> AsyncIterator[Finding]:
+    loads: list[tuple[str, Load, float]] = [
+        ("replies", _replies, 0.95),
+        ("alerts", _alerts, 0.95),
+        ("a broadcast", _broadcast, 0.85),
+    ]
+    for window, delay_ms in _LINKS:
+        found: dict[str, list[float]] = {name: [] for name, _, _ in loads}
+        remarks = {}
+        for _ in range(rig.rounds):
+            database = await rig.fresh_sqlite(rig.lines // 10)
+            async with serve(database, smpp_window=str(window)) as served:
+                served.smsc.delay_s, count = delay_ms / 1000, window * _WINDOWS_A_RUN
+                for index, (name, load, _) in enumerate(loads):
+                    first = population.FIRST + 2 * index * count
+                    served.smsc.spans.clear()
+                    remarks[name] = await load(served, range(first, first + count), window)
+                    await asyncio.sleep(2 * served.smsc.delay_s)
+                    found[name].append(_share(served.smsc.spans, window))
+        for name, _, target in loads:
+            share, spread = median(found[name]), f"{min(found[name]):.2f}–{max(found[name]):.2f}"
+            work = f"Share of a window of {window} kept full, responses in {delay_ms} ms: {name}"
+            result = f"**{share:.2f}** ({spread}){remarks[name]}"
+            yield Finding(work, result, f"at least {target}", share >= target)
+
+
+def _share(spans: list[tuple[float, float]], window: int) -> float:
+    """As the SMSC saw it, from each submit to its response, without the first and last tenth."""
+    start, end = spans[len(spans) // 10][0], spans[-len(spans) // 10][0]
+    unanswered_s = sum(max(0, min(end, left) - max(start, came)) for came, left in spans)
+    share = unanswered_s / (window * (end - start))
+    require(share <= 1, "more than a window of submits was unanswered")
+    return share
+
+
+async def _replies(served: Served, lines: range, window: int) -> str:
+    numbers = iter(range(lines.start, lines.start + 2 * len(lines)))
+    await saldo_flood(served.smsc, numbers, len(lines), 3 * window)
+    return ""
+
+
+async def _alerts(served: Served, lines: range, window: int) -> str:
+    heard: list[tuple[int, bool]] = []
+    served.smsc.on_text = lambda number, text, _: heard.append((number, b"112" in text))
+    for start in range(0, len(lines), population.BATCH):
+        crossing = lines[start : start + population.BATCH]
+        records = [population.record(f"w-{number}", number, "500") for number in crossing]
+        await post_batch(served, population.body_of(records), len(records))
+    async with asyncio.timeout(LONGEST_RUN_S):
+        while len(heard) < len(lines):
+            await asyncio.sleep(0.05)
+    require(sorted(heard) == [(n, True) for n in lines], "each line must hear of its bar once")
+    return ""
+
+
+async def _broadcast(served: Served, lines: range, window: int) -> str:
+    async def send() -> None:
+        audience = {"numbers": [f"+{number}" for number in lines]}
+        order = {"kind": "service", "texts": {"fi": _NEWS}, "audience": audience}
+        state = await served.call("POST", "/v1/broadcasts", json=order)
+        while state["state"] != "done":
+            await asyncio.sleep(0.2)
+            state = await served.call("GET", f"/v1/broadcasts/{state['id']}")
+        require(state["sent"] == len(lines), "the broadcast missed a line")
+
+    # The lines that ask are those of the first load, which no alert has touched.
+    waits = await saldo_during(served.smsc, len(lines), send(), tells_own_spend, _NEWS.encode())
+    return f"; SALDO meanwhile, median {waits.percentile_ms(50):.0f} ms"
