@@ -15,7 +15,6 @@ LIFTINGS = frozenset({"bar.lifted", "cap.resumed"})
 
 NO_LONGER_TRUE = "no longer true"
 NEVER_TOLD = "the bar that it lifts was never told"
-OVERTAKEN = "a later notice has passed it"
 
 
 class Telling(NamedTuple):
@@ -116,7 +115,7 @@ def to_withdraw(thread: Sequence[Notice], line: Line | None, now: Instant) -> di
     """Why each of them should not go, given one reader's notices on one topic, oldest first."""
     causes: dict[int, str] = {}
     later: set[Telling] = set()
-    has_later_state = has_later_gone = False
+    has_later_state = False
     for notice in reversed(thread):
         telling = notice.telling
         tells_state = telling.tells_of_stop or telling.notice in LIFTINGS
@@ -124,12 +123,9 @@ def to_withdraw(thread: Sequence[Notice], line: Line | None, now: Instant) -> di
             is_replaced = telling in later or (tells_state and has_later_state)
             if is_replaced or not is_true(telling, line, now):
                 causes[notice.id] = NO_LONGER_TRUE
-            elif has_later_gone:
-                causes[notice.id] = OVERTAKEN
         if notice.may_be_known or (notice.is_waiting and notice.id not in causes):
             later.add(telling)
             has_later_state |= tells_state
-            has_later_gone |= notice.may_be_known
     return dict.fromkeys(_needless_liftings(thread, causes), NEVER_TOLD) | causes
 
 
