@@ -41,6 +41,9 @@ class SimulatedSmsc:
     ) -> None:
         self.port = 0
         self.on_text: Callable[[str, str], object] | None = None  # takes recipient and text
+        # Faults: each takes a submit, and gives its status or the seconds until its response.
+        self.status_for: Callable[[Message], int] = lambda message: 0
+        self.delay_for: Callable[[Message], float] = lambda message: 0
         self.submits = 0  # how many were accepted
         self.held = 0  # texts and receipts that the service has yet to acknowledge
         self._service = Address(consts.SMPP_TON_NWSPEC, 0, short_code.encode())
@@ -126,6 +129,8 @@ class SimulatedSmsc:
         if self._refusals_left:
             self._refusals_left -= 1
             return self._refusal_status, b""
+        if status := self.status_for(message):
+            return status, b""
         plus = "+" if message.destination.ton == consts.SMPP_TON_INTL else ""
         try:
             phone = self.phone(plus + message.destination.digits.decode("ascii", "replace"))

@@ -1,6 +1,7 @@
 """The simulated SMSC's end of one connection."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -25,6 +26,8 @@ class Delivery:
 
 class Centre(Protocol):
     """What a connection needs of the SMSC."""
+
+    delay_for: Callable[[pdu.Message], float]
 
     def admit(self, connection: "Connection") -> bool: ...
     def check_account(self, system_id: bytes, password: bytes) -> int: ...
@@ -70,8 +73,12 @@ class Connection(PduStream):
         if self.is_silent:
             return
         if command == pdu.SUBMIT_SM:
-            status, message_id = self._submit(body)
-            self.send(response, status, sequence, b"" if status else message_id + b"\0")
+            status, message_id, delay_s = self._submit(body)
+            answer = (response, status, sequence, b"" if status else message_id + b"\0")
+            if delay_s:
+                self.loop.call_later(delay_s, self.send, *answer)
+            else:
+                self.send(*answer)
         elif command in _ROLES:
             system_id, password, *_ = (body + b"\0").split(b"\0", 2)
             status = self._centre.check_account(system_id, password)
@@ -95,10 +102,12 @@ class Connection(PduStream):
             self._centre.settle(self.unanswered.popitem()[1], LINK_DOWN)
         self.loop.call_soon(self._centre.dispatch)
 
-    def _submit(self, body: bytes) -> tuple[int, bytes]:
+    def _submit(self, body: bytes) -> tuple[int, bytes, float]:
         if not self.transmits:
-            return consts.SMPP_ESME_RINVBNDSTS, b""
+            return consts.SMPP_ESME_RINVBNDSTS, b"", 0
         try:
-            return self._centre.accept(pdu.parse_message(pdu.SUBMIT_SM, body))
+            message = pdu.parse_message(pdu.SUBMIT_SM, body)
+            status, message_id = self._centre.accept(message)
         except pdu.ProtocolError as error:
-            return error.status, b""
+            return error.status, b"", 0
+        return status, message_id, 0 if status else self._centre.delay_for(message)

@@ -1,7 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from bot.smpp.settings import Endpoint, LinkSettings
+from bot.smpp.endpoints import Endpoint
+from bot.smpp.settings import LinkSettings
 
 
 @pytest.mark.parametrize(
@@ -29,6 +30,14 @@ def test_a_url_gives_the_address_and_the_account(url, endpoint):
         ("smpp_rate", "nan", "Input should be"),
         ("smpp_window", 0, "greater than"),
         ("ussd_abort_ops", "abort", "separated by commas"),
+        ("ussd_smpp_url", "smpp://:hunter2@localhost", "system_id is missing"),
+        ("smpp_client_key_file", __file__, "needs SALDOBOT_SMPP_CLIENT_CERT_FILE"),
+        ("smpp_final_statuses", "0x45,0x58", "the link's trouble"),
+        ("smpp_final_statuses", "0", "from 0x01"),
+        ("smpp_tlvs", "0x1400=616", "pairs of hex digits"),
+        ("smpp_sender_name", "12345", "with a letter"),
+        ("smpp_other_numbers", "16100,Saldo", "pattern"),
+        ("ussd_http_fields", "session=sessionId", "write our name"),
         ("ussd_code", "100", "pattern"),
     ],
 )

@@ -1,6 +1,7 @@
 """The link against an SMSC that we did not write."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 
@@ -66,3 +67,20 @@ async def test_the_probe_tells_a_right_password_from_a_wrong_one(perl):
     good, bad = await probe(LinkSettings(smpp_url=perl.url, smpp_fallback_url=wrong))
     assert (good.ok, bad.ok) == (True, False)
     assert "wrong password" in bad.message
+
+
+@pytest.mark.parametrize(
+    ("method", "validity", "period"),
+    [("sar", "absolute", "700101001000000+"), ("payload", "off", "")],
+)
+async def test_other_dialects_are_understood(perl, serve, method, validity, period):
+    dialect = {"smpp_service_type": "CMT", "smpp_tlvs": "0x1400=6162", "smpp_sender_name": "Saldo"}
+    service = serve(
+        perl.url, smpp_long_texts=method, smpp_validity=validity, smpp_binds=2, **dialect
+    )
+    await service.wait_bound()
+    for body in LONG:
+        await soon(service.link.submit(replace(text(body, valid_for_s=600), source="Saldo")))
+        fields = await perl.receive_fields()
+        names = ("text", "service_type", "vendor", "source_addr", "validity_period")
+        assert [fields[name] for name in names] == [body, "CMT", "ab", "Saldo", period]

@@ -1,6 +1,7 @@
 """The trial bind's plain words, and TLS."""
 
 import asyncio
+import re
 import socket
 import ssl
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from bot.smpp.probe import probe
 from bot.smpp.settings import LinkSettings
 from tests.smpp.rig import soon
 from tests.smpp.wire import DELIVER_SM, RESPONSE, TRY_LATER, UNBIND, deliver, pdu
+from tests.support.service import call_command
 
 AUTHORITY = trustme.CA()
 
@@ -145,3 +147,48 @@ async def test_a_ca_file_without_certificates_is_explained(listen, ca_file):
     smsc = await listen(tls_server())
     ca_file.write_text("not a certificate")
     assert "no PEM certificate" in await failure(start_probe(smsc.url, smpp_ca_file=ca_file))
+
+
+async def test_all_binds_are_held_at_once_and_the_one_too_many_is_named(smsc):
+    probing = start_probe(smsc.url, smpp_binds=3)
+    held = [await smsc.accept(), await smsc.accept()]
+    await smsc.accept(0x05)
+    for peer in held:
+        peer.respond(await peer.expect(UNBIND))
+    assert "only 2 of SALDOBOT_SMPP_BINDS=3 came up" in await failure(probing)
+
+
+async def test_check_tries_the_smsc_and_the_ussd_gateway(settings, simulator):
+    wrong = simulator.url.replace("saldobot:", "saldobot:x")
+    urls = {"smpp_url": simulator.url, "smpp_binds": 2, "ussd_smpp_url": wrong}
+    status, output, _ = await call_command(settings | urls, "check")
+    assert status == 1
+    assert re.search(r"ok +SMSC .*: bound as transceiver, 2 at once", output)
+    assert re.search(r"FAULT +USSD gateway .*: wrong password", output)
+
+
+@pytest.mark.parametrize(
+    ("issuer", "words"),
+    [
+        (AUTHORITY, "bound as transceiver over TLS"),
+        (trustme.CA(), "may not trust our client certificate"),
+        (None, "may want a client certificate"),
+    ],
+)
+async def test_a_client_certificate_is_shown_and_its_refusal_explained(
+    listen, ca_file, tmp_path, issuer, words
+):
+    context, files = tls_server(), {}
+    context.verify_mode = ssl.CERT_REQUIRED
+    AUTHORITY.configure_trust(context)
+    if issuer:
+        files = {f"smpp_client_{name}_file": tmp_path / name for name in ("cert", "key")}
+        ours = issuer.issue_cert("saldobot.test")
+        ours.cert_chain_pems[0].write_to_path(tmp_path / "cert")
+        ours.private_key_pem.write_to_path(tmp_path / "key")
+    smsc = await listen(context)
+    probing = start_probe(smsc.url, smpp_ca_file=ca_file, **files)
+    if issuer is AUTHORITY:
+        peer = await smsc.accept()
+        peer.respond(await peer.expect(UNBIND))
+    assert words in (await probing).message

@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from bot.smpp import rebinding
 from tests.smpp import wire
 from tests.smpp.rig import soon, until
@@ -128,3 +130,16 @@ async def test_closing_does_not_wait_for_a_bind_that_is_never_answered(smsc, ser
     await peer.read()
     await soon(asyncio.gather(service.link.close(), peer.wait_closed()))
     assert service.statuses == ["closed"]
+
+
+@pytest.mark.parametrize("status", [0x0E, 0x0F])
+async def test_a_wrong_account_is_tried_once_for_all_binds_and_then_after_30_to_60_s(
+    smsc, serve, monkeypatch, status
+):
+    sleeps, sleep = [], asyncio.sleep
+    monkeypatch.setattr(asyncio, "sleep", lambda delay_s: sleeps.append(delay_s) or sleep(delay_s))
+    service = serve(smsc.url, smpp_binds=3)
+    await smsc.accept(status)
+    await until(lambda: sum(29 < delay_s <= 60 for delay_s in sleeps) == 3)
+    assert service.link.status.count("the SMSC refused the bind") == 3
+    assert len(smsc._peers) == 1

@@ -56,13 +56,16 @@ sub obey {
 
 sub take_submit {
     my ($peer, $pdu) = @_;
-    my ($number, $octets) = @$pdu{qw(destination_addr short_message)};
+    my $number = $pdu->{destination_addr};
+    my $octets = $pdu->{message_payload} // $pdu->{short_message};
     my $id = sprintf '%08X', ++$submits;
     $peer->submit_sm_resp(seq => $pdu->{seq}, message_id => $id);
     deliver($number, esm_class => 4, short_message => "id:$id stat:DELIVRD err:000 text:")
         if $pdu->{registered_delivery};
-    if ($pdu->{esm_class} & 0x40) {
-        my ($reference, $total, $index, $rest) = unpack 'x3 C C C a*', $octets;
+    my @sar = @$pdu{qw(sar_msg_ref_num sar_total_segments sar_segment_seqnum)};
+    if ($pdu->{esm_class} & 0x40 || defined $sar[0]) {
+        my ($reference, $total, $index, $rest) = defined $sar[0]
+            ? unpack('n C C a*', join '', @sar, $octets) : unpack('x3 C C C a*', $octets);
         my $held = $parts{"$number $reference"} //= {};
         $held->{$index} = $rest;
         return if keys %$held < $total;
@@ -71,7 +74,8 @@ sub take_submit {
     }
     my $text = decode($pdu->{data_coding} == 8 ? 'UTF-16BE' : 'gsm0338', $octets);
     my $op = $pdu->{ussd_service_op};
-    emit(number => $number, text => $text,
+    emit(number => $number, text => $text, vendor => $pdu->{0x1400},
+        (map { $_ => $pdu->{$_} } qw(service_type validity_period source_addr)),
         defined $op ? (event => 'screen', op => ord $op) : (event => 'text'));
 }
 

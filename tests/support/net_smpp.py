@@ -85,6 +85,10 @@ class NetSmpp:
         event = await self._next(event="text", **wanted)
         return Text("+" + event["number"], event["text"])
 
+    async def receive_fields(self):
+        """The oldest unread text, with some fields of its last submit."""
+        return await self._next(event="text")
+
     async def dial(self, number, code):
         return await self._take_step(number, code, _DIAL)
 

@@ -1,13 +1,15 @@
 """What these tests do to the service, and read from it."""
 
 import asyncio
+import re
 from dataclasses import dataclass
 
 from bot.ledger.request import Request
 from storage.tables.outbox import texts
-from tests.support.service import LINE, until
+from tests.support.service import LINE, TOKEN, until
 
 OTHER = "+358501112223"
+_BEARER = {"Authorization": f"Bearer {TOKEN}"}
 NEXT_PERIOD = "2027-04-02T12:00:00+03:00"
 
 
@@ -50,7 +52,16 @@ async def fates_become(api, expected, number=LINE):
 
 
 async def undelivered(api):
-    return [e for e in await api.events(limit=1000) if e["type"] == "notice.undelivered"]
+    """The data of each such event, and its number."""
+    events = (e for e in await api.events(limit=1000) if e["type"] == "notice.undelivered")
+    return [event["data"] | {"msisdn": event["msisdn"]} for event in events]
+
+
+async def counted_undelivered(api):
+    async with api.http.get(f"{api.url}/metrics", headers=_BEARER) as answer:
+        return float(
+            re.search(r"\nsaldobot_notices_undelivered_total (.*)", await answer.text())[1]
+        )
 
 
 async def broadcast(api, kind="service"):

@@ -26,7 +26,9 @@ async def test_the_defaults_send_the_bytes_of_the_first_release(connect, carrier
     ]
 
 
-@pytest.mark.parametrize(("coding", "written"), [("gsm", b"GR\x5bNS 1000"), ("ascii", b"LIMIT 1000")])
+@pytest.mark.parametrize(
+    ("coding", "written"), [("gsm", b"GR\x5bNS 1000"), ("ascii", b"LIMIT 1000")]
+)
 async def test_a_command_under_data_coding_1_is_obeyed(connect, carrier, coding, written):
     api = await connect(smpp_coding_1=coding)
     await api.add_line(plan=None)

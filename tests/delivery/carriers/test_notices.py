@@ -29,7 +29,7 @@ async def test_a_receipt_that_says_it_did_not_arrive_is_reported_once(connect, c
         await fates_become(api, ["sent"], number)
         for _ in range(2):
             await carrier.deliver(receipt(carrier.submits[-1].smsc_id, state, number=number))
-    told = [(e["reason"], e["data"]["notice"], e["data"]["cause"]) for e in await undelivered(api)]
+    told = [(each["reason"], each["notice"], each["cause"]) for each in await undelivered(api)]
     assert told == [("receipt", "bar.set", f"{s} 001") for s in ("UNDELIV", "EXPIRED", "REJECTD")]
 
 
@@ -37,9 +37,9 @@ async def test_a_caps_notice_that_does_not_arrive_names_the_cap_and_the_plan(con
     api = await connect(caps="eu-roaming-data")
     carrier.answer = lambda submit: 0x0B
     await add_lines(api, [LINE])
-    await api.spend(55, category="roaming_data")
+    await api.spend(55, category="data", roaming=True)
     (event,) = await until(lambda: undelivered(api))
-    told = [event["data"][name] for name in ("notice", "cap", "plan")]
+    told = [event[name] for name in ("notice", "cap", "plan")]
     assert told == ["cap.alert", "eu-roaming-data", "telia-kayttoraja"]
 
 
@@ -101,7 +101,7 @@ async def test_a_phone_that_was_off_all_period_is_reported(connect, carrier, qui
     await api.move_clock(NEXT_PERIOD)
     await fates_become(api, ["cancelled"])
     (event,) = await undelivered(api)
-    assert (event["reason"], event["data"]["cause"][:4]) == ("too_late", "0x14")
+    assert (event["reason"], event["cause"][:4]) == ("too_late", "0x14")
 
 
 @both_databases

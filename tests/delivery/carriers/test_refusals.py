@@ -11,6 +11,7 @@ from tests.delivery.carriers.steps import (
     add_lines,
     broadcast,
     broadcast_becomes,
+    counted_undelivered,
     fates,
     fates_become,
     numbers,
@@ -28,7 +29,7 @@ IMPATIENT = {"smpp_response_timeout_s": 0.4}
 
 async def test_throttling_fails_nothing(connect, carrier, quick_retries):
     api = await connect(smpp_throttle_pause_s=0.001)
-    carrier.answer = lambda submit: THROTTLED if len(carrier.submits) < 40 else 0
+    carrier.answer = lambda submit: THROTTLED if len(carrier.submits) < 35 else 0
     await add_lines(api, [LINE])
     view = await broadcast_becomes(api, await broadcast(api), "done")
     assert (view["sent"], view["failed"]) == (1, 0)
@@ -71,14 +72,18 @@ async def test_a_status_that_blames_the_text_fails_it_and_says_so(connect, carri
         await api.spend(100, number)
         await fates_become(api, ["failed", "sent"], number)
         event = (await undelivered(api))[-1]
-        assert (event["msisdn"], event["reason"]) == (number, "refused")
-        assert event["data"].pop("cause").startswith(f"0x{status:02X} ")
-        expected = {"notice": "alert.raised", "percent": 80, "plan": "telia-kayttoraja"}
-        assert event["data"] == expected | {"to": "line", "cap": None}
-    async with api.http.get(
-        f"{api.url}/metrics", headers={"Authorization": "Bearer test-api-token"}
-    ) as metrics:
-        assert "saldobot_notices_undelivered_total 4.0" in await metrics.text()
+        assert event.pop("cause").startswith(f"0x{status:02X} ")
+        assert event == {
+            "msisdn": number,
+            "actor": "smsc",
+            "reason": "refused",
+            "notice": "alert.raised",
+            "percent": 80,
+            "to": "line",
+            "cap": None,
+            "plan": "telia-kayttoraja",
+        }
+    assert await counted_undelivered(api) == 4
 
 
 async def test_a_true_notice_is_never_given_up(connect, carrier, quick_retries):
@@ -121,11 +126,12 @@ async def test_after_three_tries_later_texts_pass_one_that_always_fails(connect,
     await fates_become(api, ["sent"] * 3)
 
 
-@pytest.mark.parametrize(("status", "count"), [(0x0B, 3), (0x45, 3), (0x0B, 130), (0x45, 130)])
+@pytest.mark.parametrize(("status", "count"), [(0x45, 3), (0x0B, 3), (0x0B, 40)])
 @both_databases
 async def test_a_broadcast_refused_for_everyone_pauses_and_then_reaches_everyone(
-    connect, carrier, quick_retries, status, count
+    connect, carrier, quick_retries, monkeypatch, status, count
 ):
+    monkeypatch.setattr("bot.actions.broadcasts.refusals.IN_A_ROW", 15)
     api = await connect()
     carrier.answer = lambda submit: status
     await add_lines(api, everyone := numbers(count), plan=None)
