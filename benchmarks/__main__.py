@@ -19,6 +19,7 @@ from benchmarks import (
     starting,
     throughput,
     upgrade,
+    window,
 )
 from benchmarks.rig import Rig
 from benchmarks.timing import WrongAnswer
@@ -31,6 +32,7 @@ _BENCHMARKS = {
     "version": starting.version,
     "alerts": latency.alerts,
     "broadcast": latency.broadcast,
+    "window": window.shares,
     "import": latency.importing,
     "feeds": feeds.profiles,
     "periods": latency.periods,
