@@ -31,11 +31,19 @@ class Meter(NamedTuple):
     answered: int = 0  # how many steps CONTINUE has answered
     stop: Literal["held", "waived"] | None = None  # waived while the operator has the cap off
 
+    def plus(self, change_micros: int) -> "Meter":
+        """Faster than `_replace`, since every counted record comes here."""
+        spent = (self.spent_micros + change_micros,)
+        return tuple.__new__(Meter, self[:_SPENT] + spent + self[_SPENT + 1 :])
+
     @property
     def unchargeable_micros(self) -> int:
         if not self.excess_unchargeable or self.limit_micros is None:
             return 0
         return max(0, self.spent_micros - self.limit_micros)
+
+
+_SPENT = Meter._fields.index("spent_micros")
 
 
 class Cycle(NamedTuple):
@@ -56,7 +64,11 @@ class Caps(NamedTuple):
     @property
     def stops(self) -> str | None:
         """The names of the caps with a stop, as the index of stopped lines holds them."""
-        return " ".join([meter.cap for meter in self.meters if meter.stop]) or None
+        names = None
+        for meter in self.meters:
+            if meter.stop:
+                names = f"{names} {meter.cap}" if names else meter.cap
+        return names
 
 
 NO_CAPS = Caps()

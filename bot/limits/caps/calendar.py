@@ -32,6 +32,8 @@ def meter_period(
     """The part of that period in which the choice held, and which no other meter has."""
     caps = account.line.caps
     start, end = billing_period(account, at)
+    if not (caps.meters or caps.choices):
+        return start, end
     for meter in sorted(m for m in caps.meters if m[:2] == (cap, choice.serial)):
         if meter.start > at:
             end = min(end, meter.start)

@@ -1,8 +1,10 @@
 """Counting usage into caps, and taking it back."""
 
 from bot.limits.account import Account
+from bot.limits.caps.cap import Cap
 from bot.limits.caps.judging import emit, judge
 from bot.limits.caps.meters import choice_at, has_cap, meter_at, put_meter
+from bot.limits.thresholds import percent_reached
 from storage.cap_records import Meter
 from storage.records import Usage
 
@@ -13,11 +15,12 @@ exactly what was added, whichever caps are on by then."""
 
 def count_in_caps(account: Account, usage: Usage) -> Marks:
     """Take one record as a step. The caller has closed every period that is due."""
-    marks = []
-    for meter in _meters_for(account, usage):
-        marks.append(_mark(meter))
-        _move(account, meter, usage.amount_micros, "usage", usage.id)
-    return " ".join(marks) or None
+    marks = None
+    for cap in account.rules.caps.values():
+        if cap.counts_usage(usage) and (meter := _meter_for(account, cap, usage)):
+            marks = f"{marks} {_mark(meter)}" if marks else _mark(meter)
+            _move(account, meter, usage.amount_micros, "usage", usage.id)
+    return marks
 
 
 def correct_in_caps(
@@ -35,7 +38,8 @@ def correct_in_caps(
     counted = []
     if correction is not None:
         originals = {meter.cap: meter for meter in meters.values()}
-        for found in _meters_for(account, correction):
+        caps = [cap for cap in account.rules.caps.values() if cap.counts_usage(correction)]
+        for found in filter(None, (_meter_for(account, cap, correction) for cap in caps)):
             is_earlier = _came_before(account, found, original, correction, marked)
             if meter := originals.get(found.cap) if is_earlier else found:
                 counted.append(mark := _mark(meter))
@@ -70,31 +74,35 @@ def _mark(meter: Meter) -> str:
     return f"{meter.cap}:{meter.serial}:{meter.start}"
 
 
-def _meters_for(account: Account, usage: Usage) -> list[Meter]:
-    return [
-        meter
-        for cap in account.rules.caps.values()
-        if cap.counts_usage(usage)
-        and (meter := meter_at(account, cap, usage.occurred_at))
-        and (meter.end > account.now or meter.excess_unchargeable)
-    ]
+def _meter_for(account: Account, cap: Cap, usage: Usage) -> Meter | None:
+    meter = meter_at(account, cap, usage.occurred_at)
+    return meter if meter and (meter.end > account.now or meter.excess_unchargeable) else None
 
 
 def _move(account: Account, before: Meter, change_micros: int, reason: str, record: str) -> None:
     now, cap = account.now, account.rules.caps.get(before.cap)
-    meter = before._replace(spent_micros=before.spent_micros + change_micros)
+    meter = before.plus(change_micros)
     if meter.end <= now:
         if meter.excess_unchargeable:  # for as long as this record can be corrected
             meter = meter._replace(kept_until=now + account.rules.retention)
         put_meter(account, meter)
         if meter.unchargeable_micros != before.unchargeable_micros:
             emit(account, "cap.closed", reason, meter, record=record)
-    elif (
-        cap is None
-        or meter.start > now
-        or not has_cap(account.line, cap, choice_at(account.line, cap.name, now))
-    ):
-        # The cap is off, a feed's clock runs a little ahead of ours, or the cap's file has changed.
-        put_meter(account, meter)
-    else:
+    elif cap and not _is_short_of_notice(cap, meter) and _is_in_force(account, cap, meter):
         judge(account, cap, meter, reason, record=record)
+    else:
+        put_meter(account, meter)
+
+
+def _is_short_of_notice(cap: Cap, meter: Meter) -> bool:
+    """So with most records, which then need no judging."""
+    first = cap.steps[0] if cap.steps else meter.limit_micros
+    if meter.told or first is None or first != meter.limit_micros:
+        return False
+    return not percent_reached(meter.spent_micros, first, (cap.early_notice_percent,))
+
+
+def _is_in_force(account: Account, cap: Cap, meter: Meter) -> bool:
+    """A feed's clock may run a little ahead of ours, and the cap's file may have changed."""
+    line, now = account.line, account.now
+    return meter.start <= now and has_cap(line, cap, choice_at(line, cap.name, now))

@@ -49,21 +49,26 @@ def running_meters(account: Account) -> list[Meter]:
 
 
 def put_meter(account: Account, meter: Meter) -> None:
-    others = [other for other in account.line.caps.meters if other[:3] != meter[:3]]
-    set_meters(account, [*others, meter])
+    meters = [meter]
+    if stored := account.line.caps.meters:
+        meters[:0] = [other for other in stored if other[:3] != meter[:3]]
+    set_meters(account, meters)
 
 
 def set_meters(account: Account, meters: Iterable[Meter]) -> None:
     """Also forgets what no record that could still arrive has need of."""
     line, now = account.line, account.now
-    kept = tuple([meter for meter in meters if meter.kept_until > now])
-    dues = [m.start if m.start > now else m.end if m.stop else m.kept_until for m in kept]
+    kept, dues = [], []
+    for m in meters:
+        if m.kept_until > now:
+            kept.append(m)
+            dues.append(m.start if m.start > now else m.end if m.stop else m.kept_until)
     choices = line.caps.choices
     if len(choices) > 1:
         ends = _needed_until(choices, account.rules.retention)
         choices = tuple(c for c, end in zip(choices, ends, strict=True) if end is None or end > now)
         dues += [end for end in ends if end and end > now]
-    line.caps = Caps(kept, choices, line.caps.cycles, min(dues, default=None))
+    line.caps = Caps(tuple(kept), choices, line.caps.cycles, min(dues) if dues else None)
 
 
 def add_choice(account: Account, new: Choice) -> None:

@@ -211,10 +211,8 @@ def _only_meters_moved(row: Row, stored: Row) -> bool:
 
 def _is_indexed_alike(line: Line, before: Caps) -> bool:
     """Whether the row's `due_at` and `cap_stops` hold, though its caps have changed."""
-    dues = line.caps.due_at, before.due_at
-    is_due_alike = dues[0] == dues[1] or (
-        line.active and all(due is None or due >= line.period_end for due in dues)
-    )
+    due, was_due, end = line.caps.due_at, before.due_at, line.period_end
+    is_due_alike = due == was_due or (line.active and (due or end) >= end <= (was_due or end))
     return is_due_alike and line.caps.stops == before.stops
 
 
