@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
 from random import Random
 
@@ -22,7 +23,7 @@ async def together(steps):
 class Load:
     """A line takes one step at a time, so its outcome is known whatever the faults do."""
 
-    def __init__(self, fleet, smsc, seed):
+    def __init__(self, fleet, smsc, seed, heard_by):
         self.expected = {number: Expectation() for number in SPENDERS}
         self.movers = [Mover(fleet, index, seed) for index in range(6)]
         self.broadcasts = {}  # text by id
@@ -31,6 +32,7 @@ class Load:
         self._smsc = smsc
         self._seed = seed
         self._period = 0
+        self._heard_by = heard_by
 
     @property
     def _now(self):
@@ -72,10 +74,22 @@ class Load:
         # One command of a kind a period: an SMSC may repeat a text, even after the next one.
         steps = [self._use] * 5 + [self._choose_limit, self._switch_marketing]
         random.shuffle(steps)
+        await self._hear_all(number)
         for step in steps:
             await asyncio.sleep(random.uniform(0, 0.2))
             await step(number, random)
             await self.compare(number)
+        await self._hear_all(number)
+
+    async def _hear_all(self, number):
+        """Before what would outdate a waiting notice and withdraw it, so that each one is owed."""
+        expected = self.expected[number].notices
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE_S):
+                while len(self._heard_by(number)) < len(expected):
+                    await asyncio.sleep(0.1)
+        heard = self._heard_by(number)
+        assert heard == expected, f"{number}: {heard[-9:]} is not {expected[-9:]}"
 
     async def _use(self, number, random):
         expected, records = self.expected[number], []
@@ -93,6 +107,8 @@ class Load:
 
     async def _choose_limit(self, number, random):
         limit = random.choice(self.expected[number].harmless_limits)
+        if limit < self.expected[number].limit:
+            await self._hear_all(number)
         self.expected[number].ask_for(limit)
         await self._text(number, f"LIMIT {limit}")
 

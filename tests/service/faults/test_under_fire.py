@@ -49,10 +49,7 @@ async def _wait_for_queues(fleet, load, havoc, endpoint, feed):
     """Gives up quietly, since the checks tell better what is missing."""
     with suppress(TimeoutError):
         async with asyncio.timeout(PATIENCE_S / 2):
-            while {e["id"] for e in feed.events} - {e["id"] for e in endpoint.taken} or any(
-                len(checks.notices_heard(havoc.texts[number])) < len(expected.notices)
-                for number, expected in load.expected.items()
-            ):
+            while {e["id"] for e in feed.events} - {e["id"] for e in endpoint.taken}:
                 await asyncio.sleep(0.2)
             while not all(mover.knows_its_bar(havoc) for mover in load.movers):
                 await asyncio.sleep(0.2)
@@ -73,8 +70,8 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
         endpoint.status_for = lambda event: 204 if refusals.random() > 0.02 else 500
         settings |= endpoint.settings | {"smpp_url": smsc.url, "smpp_window": WINDOW}
         async with run_fleet(settings, 2 if pair else 1, Random(SEED)) as fleet:
-            load, feed = Load(fleet, smsc, SEED), Feed(fleet)
-            havoc = Havoc(fleet, smsc, pair, Random(SEED))
+            havoc, feed = Havoc(fleet, smsc, pair, Random(SEED)), Feed(fleet)
+            load = Load(fleet, smsc, SEED, lambda number: checks.notices_heard(havoc.texts[number]))
             await load.add_lines()
             async with asyncio.TaskGroup() as group:
                 wreaking = group.create_task(havoc.wreak(FAULTS))
