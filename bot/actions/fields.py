@@ -13,9 +13,10 @@ from pydantic import (
     model_validator,
 )
 
+from bot.config.plan_files import DEFAULT_PLAN
 from bot.ledger.context import Context
 from bot.values.instants import parse_instant
-from bot.values.money import parse_amount
+from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
 from bot.values.numbers import NumberError
 
 _LOST_PLUS = re.compile(r" (?=[1-9][0-9]{6,}\Z)")
@@ -73,17 +74,41 @@ def _plan(value: str, info: ValidationInfo) -> str:
     return value
 
 
+def _documented(description: str, example: str, **more: object) -> WithJsonSchema:
+    """What a schema cannot say, such as a numbering plan or this operator's plans, is in words."""
+    usual = {"type": "string", "minLength": 1, "description": description, "examples": [example]}
+    return WithJsonSchema(usual | more)
+
+
 Msisdn = Annotated[
-    str, PlainValidator(_number), WithJsonSchema({"type": "string", "examples": ["+358401234567"]})
+    str,
+    PlainValidator(_number),
+    _documented(
+        "A possible phone number, in E.164 or as it is written at home",
+        "+358401234567",
+        minLength=7,
+    ),
 ]
 AmountField = Annotated[
     int,
     PlainValidator(parse_amount),
-    WithJsonSchema({"type": ["string", "number"], "description": "Euros", "examples": ["12.50"]}),
+    _documented(
+        "Euros, with up to six decimals",
+        "12.50",
+        type=["string", "number"],
+        minimum=-MAX_AMOUNT_MICROS // EURO,
+        maximum=MAX_AMOUNT_MICROS // EURO,
+    ),
 ]
 InstantField = Annotated[
-    int, PlainValidator(parse_instant), WithJsonSchema({"type": "string", "format": "date-time"})
+    int,
+    PlainValidator(parse_instant),
+    _documented(
+        "With a zone, in the years 1970 to 9000", "2027-03-10T08:15:00+02:00", format="date-time"
+    ),
 ]
-Language = Annotated[str, AfterValidator(_language)]
-PlanName = Annotated[str, AfterValidator(_plan)]
+Language = Annotated[str, AfterValidator(_language), _documented("A language of the texts", "fi")]
+PlanName = Annotated[
+    str, AfterValidator(_plan), _documented("One that `saldobot plans` lists", DEFAULT_PLAN)
+]
 PlainText = Annotated[str, AfterValidator(plain_text)]

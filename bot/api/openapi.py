@@ -8,10 +8,11 @@ from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from bot.api.problems import ProblemDocument
-from bot.api.route import Route
+from bot.api.route import JSON, Route
 
 _Json = dict[str, Any]
 _SCHEMAS = "#/components/schemas/{model}"
+_FORM = "application/x-www-form-urlencoded"
 _PLACES = {"path": "path", "query": "query", "headers": "header"}
 
 
@@ -19,7 +20,7 @@ def document(routes: Sequence[Route]) -> _Json:
     models: list[tuple[type[BaseModel], JsonSchemaMode]] = [(ProblemDocument, "serialization")]
     for route in routes:
         models += [(answer, "serialization") for answer in _answers(route)]
-        models += [(route.inputs["body"], "validation")] if "body" in route.inputs else []
+        models += [(body, "validation") for body in _bodies(route).values()]
     _, schemas = models_json_schema(models, ref_template=_SCHEMAS)
     paths: dict[str, _Json] = {}
     for route in routes:
@@ -41,15 +42,21 @@ def _answers(route: Route) -> list[type[BaseModel]]:
     ]
 
 
+def _bodies(route: Route) -> dict[str, type[BaseModel]]:
+    if route.form and route.method != "GET":
+        return {_FORM: route.form, JSON: route.form}
+    return {JSON: route.inputs["body"]} if "body" in route.inputs else {}
+
+
 def _reference(model: type[BaseModel]) -> _Json:
     return {"$ref": _SCHEMAS.format(model=model.__name__)}
 
 
 def _operation(route: Route) -> _Json:
-    success: _Json = {"description": "Done"}
+    schema: _Json = {"type": "object" if route.media_type == JSON else "string"}
     if answers := [_reference(answer) for answer in _answers(route)]:
         schema = answers[0] if len(answers) == 1 else {"anyOf": answers}
-        success["content"] = {"application/json": {"schema": schema}}
+    success = {"description": "Done", "content": {route.media_type: {"schema": schema}}}
     problem = {"application/problem+json": {"schema": _reference(ProblemDocument)}}
     operation: _Json = {
         "operationId": route.handler.__name__,
@@ -61,16 +68,18 @@ def _operation(route: Route) -> _Json:
             "default": {"description": "An error, with a stable code", "content": problem},
         },
     }
-    if body := route.inputs.get("body"):
+    if bodies := _bodies(route):
+        fields = next(iter(bodies.values())).model_fields.values()
         operation["requestBody"] = {
-            "required": any(field.is_required() for field in body.model_fields.values()),
-            "content": {"application/json": {"schema": _reference(body)}},
+            "required": any(field.is_required() for field in fields),
+            "content": {kind: {"schema": _reference(body)} for kind, body in bodies.items()},
         }
     return operation
 
 
 def _parameters(route: Route, given_as: str) -> list[_Json]:
-    schema = route.inputs[given_as].model_json_schema() if given_as in route.inputs else {}
+    inputs = route.inputs | ({"query": route.form} if route.form and route.method == "GET" else {})
+    schema = inputs[given_as].model_json_schema() if given_as in inputs else {}
     required = schema.get("required", ())
     return [
         {"name": name, "in": _PLACES[given_as], "required": name in required, "schema": _set(each)}

@@ -16,6 +16,7 @@ from bot.smpp.link import Link
 
 LEDGER = web.AppKey("ledger", Ledger)
 LINK = web.AppKey("link", Link)
+JSON = "application/json"
 _INPUTS = {"path", "query", "headers", "body"}
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[BaseModel | web.Response]])
@@ -50,6 +51,8 @@ class Route:
     status: int
     inputs: dict[str, type[BaseModel]]
     answer: Any
+    form: type[BaseModel] | None = None  # a query, form or JSON that the handler reads itself
+    media_type: str = JSON
 
     @property
     def description(self) -> str:
@@ -86,7 +89,7 @@ class Route:
 
 def json_response(answer: BaseModel, status: int = 200) -> web.Response:
     body = answer.model_dump_json().encode()
-    return web.Response(body=body, status=status, content_type="application/json")
+    return web.Response(body=body, status=status, content_type=JSON)
 
 
 @dataclass(slots=True)
@@ -94,13 +97,21 @@ class Routes:
     declared: list[Route] = field(default_factory=list)
 
     def add(
-        self, method: str, path: str, *scopes: Scope, status: int = 200
+        self,
+        method: str,
+        path: str,
+        *scopes: Scope,
+        status: int = 200,
+        form: type[BaseModel] | None = None,
+        media_type: str = JSON,
     ) -> Callable[[Handler], Handler]:
         def declare(handler: Handler) -> Handler:
             hints = get_type_hints(handler)
             inputs = {name: model for name, model in hints.items() if name in _INPUTS}
             self.declared.append(
-                Route(method, path, scopes, handler, status, inputs, hints["return"])
+                Route(
+                    method, path, scopes, handler, status, inputs, hints["return"], form, media_type
+                )
             )
             return handler
 

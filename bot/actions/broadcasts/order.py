@@ -62,9 +62,16 @@ class Audience(Model):
 class Order(Model):
     kind: Literal["service", "marketing"]
     texts: dict[
-        Language, Annotated[str, Field(max_length=MAX_TEXT_CHARS), AfterValidator(_check_text)]
+        Language,
+        Annotated[
+            str,
+            Field(max_length=MAX_TEXT_CHARS, json_schema_extra={"minLength": 1}),
+            AfterValidator(_check_text),
+        ],
     ] = Field(
-        min_length=1, description="By language. May hold {limit}, {spent}, {left}, {period_end}"
+        min_length=1,
+        description="By language. May hold {limit}, {spent}, {left}, {period_end}",
+        examples=[{"en": "You have {left} left."}],
     )
     audience: Audience | None = None
     send_at: InstantField | None = Field(default=None, description="Now, unless given")

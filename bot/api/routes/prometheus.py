@@ -46,4 +46,13 @@ async def get_metrics(call: Call) -> web.Response:
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
 
-route = _ScrapedRoute("GET", "/metrics", ("metrics", "read"), get_metrics, 200, {}, web.Response)
+route = _ScrapedRoute(
+    "GET",
+    "/metrics",
+    ("metrics", "read"),
+    get_metrics,
+    200,
+    {},
+    web.Response,
+    media_type="text/plain",
+)

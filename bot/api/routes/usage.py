@@ -62,7 +62,9 @@ def _stored_id(value: object) -> str:
     return text
 
 
-_ID_SCHEMA = WithJsonSchema({"type": "string", "maxLength": _MAX_ID_CHARS})
+_ID_SCHEMA = WithJsonSchema(
+    {"type": "string", "minLength": 1, "maxLength": _MAX_ID_CHARS, "description": "Printable"}
+)
 RecordId = Annotated[str, PlainValidator(_record_id), _ID_SCHEMA]
 StoredId = Annotated[str, PlainValidator(_stored_id), _ID_SCHEMA]
 
@@ -84,7 +86,10 @@ class UsageRecord(TypedDict):
 
 class UsageBody(Model):
     # Validated one by one, so that a bad record is rejected alone.
-    records: list[SkipValidation[UsageRecord]] = Field(json_schema_extra={"maxItems": MAX_RECORDS})
+    records: list[SkipValidation[UsageRecord]] = Field(
+        description="A bad one is listed in `rejected`, and the rest are taken",
+        json_schema_extra={"maxItems": MAX_RECORDS},
+    )
 
 
 class RejectedRecord(BaseModel):

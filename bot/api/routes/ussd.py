@@ -24,7 +24,7 @@ routes = Routes()
 
 
 class CallbackPath(BaseModel):
-    token: str
+    token: str = Field(description="The value of SALDOBOT_USSD_TOKEN")
 
 
 class CallbackForm(BaseModel):
@@ -43,17 +43,19 @@ def _form_with(names: tuple[tuple[str, str], ...]) -> type[CallbackForm]:
     def alias(field: str) -> str:
         return dict(names).get(to_camel(field), to_camel(field))
 
-    return create_model("Form", __base__=CallbackForm, __cls_kwargs__={"alias_generator": alias})
+    return create_model(
+        "UssdStep", __base__=CallbackForm, __cls_kwargs__={"alias_generator": alias}
+    )
 
 
-@routes.add("GET", "/ussd/{token}")
+@routes.add("GET", "/ussd/{token}", form=_form_with(()), media_type="text/plain")
 async def get_ussd(call: Call, path: CallbackPath) -> web.Response:
     """One USSD step, as by POST, with its fields in the query."""
     _check_token(call, path)
     return await _take_step(call, dict(call.request.query))
 
 
-@routes.add("POST", "/ussd/{token}")
+@routes.add("POST", "/ussd/{token}", form=_form_with(()), media_type="text/plain")
 async def post_ussd(call: Call, path: CallbackPath) -> web.Response:
     """One USSD step: sessionId, phoneNumber, serviceCode and text, as a form or as JSON.
 
