@@ -25,10 +25,10 @@ class Intake:
             return self._receipts.add(inbound)
         if isinstance(inbound, InboundUssd):
             return self._take_step(inbound)
-        sender, arrival = inbound.sender, inbound.arrival
+        sender, arrival, texted = inbound.sender, inbound.arrival, inbound.texted
         if inbound.fragment:
-            return self._ledger.submit(ReceiveFragment(sender, inbound.fragment))
-        return self._ledger.submit(ReceiveText(sender, inbound.text, arrival.bind_id))
+            return self._ledger.submit(ReceiveFragment(sender, inbound.fragment, arrival, texted))
+        return self._ledger.submit(ReceiveText(sender, inbound.text, arrival, texted))
 
     def _take_step(self, inbound: InboundUssd) -> asyncio.Future[Shown]:
         step = UssdStep(

@@ -9,7 +9,7 @@ from bot.dialogue.reading.parser import LONGEST_TEXT
 from bot.dialogue.reading.reading import Tally
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
-from bot.smpp.codec.messages import Fragment, join_fragments
+from bot.smpp.codec.messages import NO_ARRIVAL, Arrival, Fragment, join_fragments
 from bot.values.instants import HOUR
 from storage.tables.conversation import conversations
 from storage.tables.conversation.conversations import LongText
@@ -25,6 +25,8 @@ _MOST_OCTETS = 4 * (LONGEST_TEXT + 1)
 class ReceiveFragment(Request[Tally | None]):
     sender: str
     fragment: Fragment
+    arrival: Arrival = NO_ARRIVAL
+    texted: str | None = None
 
     def declare(self, batch: Batch) -> None:
         declare_sender(batch, self.sender)
@@ -42,7 +44,7 @@ class ReceiveFragment(Request[Tally | None]):
             text = join_fragments(fragments)
             digest = blake2b(text.encode(), digest_size=16).hexdigest()
             if digest != joined:  # or else the SMSC has repeated every part
-                tally = await ReceiveText(self.sender, text).apply(batch)
+                tally = await ReceiveText(self.sender, text, self.arrival, self.texted).apply(batch)
             fragments, joined = [], digest
         latest = LongText(
             *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.stamp()

@@ -1,10 +1,11 @@
 """A subscriber's text: who is asking about which line, and what the text answers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bot.actions.conversation import inbox
 from bot.actions.conversation.guard import LoopGuard
 from bot.actions.conversation.memory import Memory, Offer, Recalled
+from bot.actions.conversation.redelivery import precedes_its_question
 from bot.actions.conversation.running import OWNER, SUBSCRIBER, run_command, tell_line
 from bot.dialogue.commands import Command
 from bot.dialogue.reading.reading import Reading, Tally
@@ -13,6 +14,7 @@ from bot.dialogue.wording.answers import balance_and_menu
 from bot.dialogue.wording.words import Voice
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
+from bot.smpp.codec.messages import NO_ARRIVAL, Arrival
 from storage.tables.lines import lines
 from storage.tables.outbox.texts import Kind
 
@@ -23,7 +25,8 @@ class ReceiveText(Request[Tally]):
 
     sender: str
     text: str
-    bind_id: str = ""
+    arrival: Arrival = NO_ARRIVAL
+    texted: str | None = None  # one of our other numbers, which the reply then comes from
     _reading: Reading | None = field(default=None, init=False, repr=False)
 
     def declare(self, batch: Batch) -> None:
@@ -87,10 +90,25 @@ class ReceiveText(Request[Tally]):
         command = last.question._replace(language=answer.language)
         if answer.action == "no":  # declining is harmless, so "ei kiitos" will do
             self._reply(batch, (await self._plain_voice(batch, answer.language)).say("declined"))
-        elif answer.sure and command.yes_bind_id in (None, self.bind_id):
-            await self._run(batch, command._replace(yes_bind_id=self.bind_id))
-        else:  # on another bind it may be the very yes that made us ask again, redelivered
+        elif answer.sure:
+            await self._confirm(batch, command)
+        else:
             await self._run(batch, command.unconfirmed())
+
+    async def _confirm(self, batch: Batch, command: Command) -> None:
+        """If a yes made us ask again, this may be the same one, and the question is put anew."""
+        arrival, bind_id = self.arrival, command.yes_bind_id
+        if bind_id and not arrival.follows(bind_id):
+            bind_id = arrival.after_doubting(bind_id)
+            await self._run(batch, command.unconfirmed()._replace(yes_bind_id=bind_id))
+        elif bind_id is not None and await precedes_its_question(
+            batch, self.sender, self.text, arrival
+        ):
+            # As the reply to no text, so that a real yes need only follow the first question.
+            again = command.unconfirmed()._replace(yes_bind_id=bind_id)
+            await replace(self, text="")._run(batch, again)
+        else:
+            await self._run(batch, command._replace(yes_bind_id=arrival.bind_id))
 
     async def _run(self, batch: Batch, command: Command) -> None:
         if command.action in ("stop", "start"):
@@ -149,7 +167,7 @@ class ReceiveText(Request[Tally]):
     ) -> bool:
         admitted = batch.sheet(LoopGuard).admit(self.sender, kind)
         if admitted:
-            batch.say(self.sender, body, kind, about=about, asked=self.text)
+            batch.say(self.sender, body, kind, about=about, asked=self.text, source=self.texted)
         return admitted
 
 

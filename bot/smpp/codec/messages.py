@@ -32,7 +32,8 @@ class Arrival(NamedTuple):
 
     bind_id: str = ""  # the process and its bind, with a colon between
     live_binds: frozenset[str] = frozenset()
-    last_taken: int = 0  # the reference of the latest text to its sender that the SMSC had taken
+    # The reference of the latest text to its sender that the SMSC had taken. None without a link.
+    last_taken: int | None = None
 
     def follows(self, bind_id: str) -> bool:
         """Whether that bind still lives. The SMSC offers again what a lost one left unanswered."""

@@ -104,6 +104,12 @@ _PROMOTE = Query(
         texts, among(texts.c.recipient, "numbers"), in_line, texts.c.priority != DIALOGUE
     ).values(priority=DIALOGUE)
 )
+_REPLY_TO = Query(
+    select(texts.c.id)
+    .where(texts.c.recipient == param("number"), in_line)
+    .where(texts.c.id > param("after"), texts.c.asked == param("asked"))
+    .limit(1)
+)
 _UNCLAIMED = Query(
     select(texts.c.id)
     .where(
@@ -184,6 +190,11 @@ async def promote(db: Connection, recipients: list[str]) -> None:
     """Make what waits for these recipients as urgent as the replies behind it."""
     if recipients:
         await db.run(_PROMOTE, numbers=recipients)
+
+
+async def has_reply_to(db: Connection, recipient: str, asked: str, *, after_id: int) -> bool:
+    values = {"number": recipient, "asked": asked.replace("\0", " "), "after": after_id}
+    return await db.row(_REPLY_TO, **values) is not None
 
 
 async def unclaimed(db: Connection, broadcast_id: int, now: int) -> list[int]:

@@ -203,21 +203,6 @@ async def test_a_polite_no_declines(player):
     assert (await line_of(player.ledger)).active
 
 
-async def test_a_yes_redelivered_after_a_cut_does_not_confirm_the_new_question(api, smsc):
-    await api.add_line(plan="elisa-saldosopimus", limit=1000, language="en")
-    phone = smsc.phone(PHONE)
-    await phone.text("limti 500")
-    await api.spend("600")
-    await phone.text("YES")
-    smsc.cut_connections()
-    await phone.text("YES")
-    assert not (await api.line())["barred"]
-
-    smsc.cut_connections()  # the doubt is raised once, or several binds could never agree
-    await phone.text("YES")
-    assert (await api.line())["barred"]
-
-
 async def test_the_limit_is_not_told_without_saying_that_monitoring_has_stopped(ledger):
     player = Player(ledger)
     await player.play("= line limit=1000\n= spend 600\nphone > LIMIT 500\nphone > YES")

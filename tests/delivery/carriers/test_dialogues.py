@@ -2,6 +2,7 @@
 
 import pytest
 
+from bot.smpp.codec.messages import Arrival
 from tests.delivery.carriers.steps import fates_become
 from tests.smpp.wire import SERVICE_OP, SESSION_INFO, deliver, tlv, ussd
 from tests.support.carrier import HOLD, Carrier
@@ -93,7 +94,7 @@ async def test_an_answer_on_another_bind_that_lives_is_believed(connect, carrier
 async def about_to_ask_again(connect, carrier):
     """A yes will find that the new limit now bars the line, and so be asked about again."""
     api = await connect()
-    await api.add_line(limit=1000, language="en")
+    await api.add_line(plan="elisa-saldosopimus", limit=1000, language="en")
     await carrier.deliver(deliver(b"limti 500"))
     await fates_become(api, ["sent"])
     await api.spend(600)
@@ -127,3 +128,9 @@ async def test_a_yes_on_a_new_bind_confirms_nothing_however_often(about_to_ask_a
     await fates_become(api, ["sent"] * 4)
     await carrier.deliver(deliver(b"YES"))
     assert (await api.line())["barred"]
+
+
+def test_the_bind_of_another_process_is_doubted_only_once():
+    here, there = Arrival("a:1"), Arrival("b:1")
+    assert not here.follows(there.bind_id)
+    assert there.follows(here.after_doubting(there.bind_id))
