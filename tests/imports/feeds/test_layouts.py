@@ -2,9 +2,11 @@
 
 import gzip
 import json
+import re
 import tomllib
 import tracemalloc
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -221,3 +223,16 @@ def test_memory_does_not_grow_with_the_file(tmp_path, name):
     tracemalloc.stop()
     assert (len(shares), peak_bytes < 1_000_000) == (1000, True)
     assert shares == sorted(shares) and shares[0] < 0.1 < 0.9 < shares[-1]
+
+
+def test_the_manuals_profiles_read_what_it_says_they_do():
+    page = (Path(__file__).parents[3] / "docs/feeds.md").read_text()
+    fixed, document = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    price, sim = {"value": -1.5, "currency": "EUR"}, {"numbers": [NUMBER]}
+    sessions = [{"id": 1, "sim": sim, "price": price, "started": NOON}, {}]
+    for text, content in (
+        (fixed, f"H\n20{1:10}{NUMBER:15}20270309120000000001500\n90{1:08}\n"),
+        (document, json.dumps({"result": {"sessions": sessions}})),
+    ):
+        [record], rejected = read(content, feed=Feed.named("x", tomllib.loads(text)))
+        assert (record.amount_micros, record.occurred_at, rejected) == (1_500_000, AT, [])
