@@ -5,7 +5,8 @@ from pydantic import Field, StrictBool
 from bot.actions.caps.choices import CapChange, Continue, OptIn, OptOut
 from bot.actions.fields import AmountField, Model
 from bot.api.route import Call, Routes
-from bot.api.routes.subscriptions import LINE, DryRun, LinePath
+from bot.api.routes.rehearsal import DryRun
+from bot.api.routes.subscriptions import LINE, LinePath
 from bot.api.views import Subscription
 
 CAP = f"{LINE}/caps/{{name}}"

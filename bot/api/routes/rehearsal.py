@@ -1,9 +1,42 @@
 """?dry_run=true: a change that is run, told and rolled back."""
 
-from pydantic import BaseModel, Field
+import re
+from typing import TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from bot.actions.lines.care import LineChange
+from bot.actions.lines.review import review
+from bot.api.route import Call
+from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
+
+Changed: TypeAlias = Subscription | ForeseenSubscription
 
 
 class Rehearsal(BaseModel):
-    """Other parameters are passed over, as on the routes that have no query."""
+    """For routes that have always passed over unknown parameters, and so must go on doing it."""
 
     dry_run: bool = Field(default=False, description="Change nothing, and tell what would happen")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_misspelt(cls, given: dict[str, str]) -> dict[str, str]:
+        if any(re.fullmatch("dry.?run", name, re.I) for name in given.keys() - {"dry_run"}):
+            raise ValueError("the parameter is spelt dry_run")
+        return given
+
+
+class DryRun(Rehearsal):
+    model_config = ConfigDict(extra="forbid")
+
+
+async def make_or_foresee(call: Call, change: LineChange, query: Rehearsal) -> Changed:
+    if query.dry_run:
+        return await foresee_change(call, change)
+    return Subscription.of(await call.ledger.submit(change))
+
+
+async def foresee_change(call: Call, change: LineChange) -> ForeseenSubscription:
+    reviewed = await review(call.ledger, change.msisdn, change)
+    consequence = ConsequenceView.of(reviewed.consequence, reviewed.after)
+    return ForeseenSubscription(**dict(Subscription.of(reviewed.after)), consequence=consequence)

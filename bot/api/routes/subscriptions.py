@@ -17,7 +17,6 @@ from bot.actions.lines.care import (
     ChangeLimit,
     ChangePlan,
     LiftBar,
-    LineChange,
     RemoveService,
     SetService,
     Transfer,
@@ -27,8 +26,8 @@ from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.route import Call, Idempotent, Routes
-from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
-from bot.limits.consequence import foresee
+from bot.api.routes.rehearsal import Changed, DryRun, Rehearsal, foresee_change, make_or_foresee
+from bot.api.views import ForeseenSubscription, Subscription
 from bot.limits.opening import balance_fault
 from bot.limits.plan import TrafficKind
 from bot.limits.traffic import decide
@@ -99,10 +98,6 @@ class PlanBody(LimitBody):
     plan: PlanName
 
 
-class DryRun(Model):
-    dry_run: bool = False
-
-
 class LiftBody(Model):
     reason: PlainText | None = Field(default=None, max_length=200)
 
@@ -139,13 +134,16 @@ class TimelinePage(Model):
 
 
 @routes.add("PUT", LINE, "care")
-async def put_subscription(call: Call, path: LinePath, body: ProfileBody) -> Subscription:
+async def put_subscription(
+    call: Call, path: LinePath, query: Rehearsal, body: ProfileBody
+) -> Subscription:
     """Create or update a subscription. Omitted fields are kept."""
     given = dict(body)
     if "owner" in body.model_fields_set:
         given["owner"] = body.owner or path.number
     request = PutSubscription(path.number, call.actor, Profile(**given))
-    return Subscription.of(await call.ledger.submit(request))
+    run = call.ledger.rehearse if query.dry_run else call.ledger.submit
+    return Subscription.of(await run(request))
 
 
 @routes.add("GET", LINE, "read")
@@ -155,73 +153,65 @@ async def get_subscription(call: Call, path: LinePath) -> Subscription:
 
 
 @routes.add("DELETE", LINE, "care")
-async def end_subscription(call: Call, path: LinePath) -> EndedSubscription:
+async def end_subscription(
+    call: Call, path: LinePath, query: DryRun
+) -> EndedSubscription | ForeseenSubscription:
     """End the subscription, with its service and bar. Its events and export stay."""
-    await call.ledger.submit(EndSubscription(path.number, call.actor))
+    request = EndSubscription(path.number, call.actor)
+    if query.dry_run:
+        return await foresee_change(call, request)
+    await call.ledger.submit(request)
     return EndedSubscription(msisdn=path.number)
 
 
 @routes.add("PUT", f"{LINE}/service", "care")
-async def put_service(call: Call, path: LinePath, body: ServiceBody) -> Subscription:
+async def put_service(call: Call, path: LinePath, query: Rehearsal, body: ServiceBody) -> Changed:
     """Activate the service, or apply the differences to an active one."""
     options = {str(name): on for name, on in (body.options or {}).items()}
     request = SetService(
         path.number, call.actor, body.limit, body.plan, body.first_period_end, options, body.opening
     )
-    return Subscription.of(await call.ledger.submit(request))
+    return await make_or_foresee(call, request, query)
 
 
 @routes.add("DELETE", f"{LINE}/service", "care")
-async def remove_service(call: Call, path: LinePath) -> Subscription:
+async def remove_service(call: Call, path: LinePath, query: Rehearsal) -> Changed:
     """Remove the service. A bar stays until its period ends."""
-    return Subscription.of(await call.ledger.submit(RemoveService(path.number, call.actor)))
+    return await make_or_foresee(call, RemoveService(path.number, call.actor), query)
 
 
 @routes.add("PUT", f"{LINE}/limit", "care")
-async def put_limit(
-    call: Call, path: LinePath, query: DryRun, body: LimitBody
-) -> Subscription | ForeseenSubscription:
+async def put_limit(call: Call, path: LinePath, query: DryRun, body: LimitBody) -> Changed:
     """Change the limit by the plan's rules, or with dry_run only tell the consequence."""
-    return await _make_or_foresee(call, ChangeLimit(path.number, call.actor, body.limit), query)
+    return await make_or_foresee(call, ChangeLimit(path.number, call.actor, body.limit), query)
 
 
 @routes.add("PUT", f"{LINE}/plan", "care")
-async def put_plan(
-    call: Call, path: LinePath, query: DryRun, body: PlanBody
-) -> Subscription | ForeseenSubscription:
+async def put_plan(call: Call, path: LinePath, query: DryRun, body: PlanBody) -> Changed:
     """Move the service and its spend to another plan. With dry_run, only tell the consequence."""
     request = ChangePlan(path.number, call.actor, body.plan, body.limit)
-    return await _make_or_foresee(call, request, query)
-
-
-async def _make_or_foresee(call: Call, request: LineChange, query: DryRun) -> Subscription:
-    if not query.dry_run:
-        return Subscription.of(await call.ledger.submit(request))
-    account = await call.ledger.read(request.msisdn)
-    consequence = ConsequenceView.of(foresee(account, request.change), account)
-    request.change(account)
-    return ForeseenSubscription(**dict(Subscription.of(account)), consequence=consequence)
+    return await make_or_foresee(call, request, query)
 
 
 @routes.add("DELETE", f"{LINE}/bar", "care")
-async def lift_bar(call: Call, path: LinePath, body: LiftBody) -> Subscription:
+async def lift_bar(call: Call, path: LinePath, query: Rehearsal, body: LiftBody) -> Changed:
     """Customer service lifts the bar."""
-    return Subscription.of(await call.ledger.submit(LiftBar(path.number, call.actor, body.reason)))
+    return await make_or_foresee(call, LiftBar(path.number, call.actor, body.reason), query)
 
 
 @routes.add("POST", f"{LINE}/transfer", "care")
 async def transfer(
-    call: Call, path: LinePath, headers: Idempotent, body: TransferBody
-) -> Subscription:
+    call: Call, path: LinePath, query: Rehearsal, headers: Idempotent, body: TransferBody
+) -> Changed:
     """A change of owner, which removes the service and the bar."""
     request = Transfer(path.number, call.actor, body.owner, headers.key)
-    return Subscription.of(await call.ledger.submit(request))
+    return await make_or_foresee(call, request, query)
 
 
 @routes.add("POST", f"{LINE}/renumber", "care")
-async def renumber(call: Call, path: LinePath, body: RenumberBody) -> Subscription:
+async def renumber(call: Call, path: LinePath, query: DryRun, body: RenumberBody) -> Changed:
     """Give the line another number. Everything moves with it."""
-    return Subscription.of(await call.ledger.submit(Renumber(path.number, call.actor, body.msisdn)))
+    return await make_or_foresee(call, Renumber(path.number, call.actor, body.msisdn), query)
 
 
 @routes.add("GET", f"{LINE}/traffic/{{kind}}", "read")

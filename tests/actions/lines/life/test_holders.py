@@ -3,8 +3,6 @@
 import pytest
 
 from bot.actions.conversation.inbox import Answer
-from bot.actions.lines.life.ending import EndSubscription
-from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.limits.account import Refused
 from bot.values.money import EURO
@@ -235,16 +233,30 @@ async def test_yesterdays_file_revives_nothing(api, leave):
     assert (await load()).updated == 1
 
 
-async def test_a_rehearsal_tells_the_result_and_changes_nothing(start):
+async def test_a_dry_run_tells_the_result_and_changes_nothing(start):
     api = await start(smpp_url=None)
     await api.add_line()
+    await api.add_line(OWNED, owner=LINE)
     await api.spend(600)
     before = await contents(api.ledger.database)
-    moved = await api.ledger.rehearse(Renumber(LINE, "care", NEW))
-    ended = await api.ledger.rehearse(EndSubscription(LINE, "care"))
-    assert (moved.line.msisdn, moved.line.barred, ended.line.barred) == (NEW, True, False)
+    for method, route, body, foreseen in (
+        ("POST", "/renumber", {"msisdn": NEW}, {"msisdn": NEW, "barred": True}),
+        ("POST", "/transfer", {"owner": NEW}, {"owner": NEW, "barred": False}),
+        ("DELETE", "", None, {"plan": None, "barred": False}),
+        ("DELETE", "/bar", None, {"spent": "600.00", "barred": False}),
+        ("DELETE", "/service", None, {"plan": None, "barred": True}),
+        ("PUT", "/service", {"limit": 1000}, {"next_limit": "1000.00"}),
+        ("PUT", "", {"language": "sv"}, {"language": "sv"}),
+    ):
+        url, key = at(LINE) + route, {"Idempotency-Key": "tried"}
+        answer = await api.ok(method, f"{url}?dry_run=true", body, headers=key)
+        assert foreseen.items() <= answer.items(), route
+        assert (await api.request(method, f"{url}?dryRun=true", body))[0] == 422
+    refused = await api.request("POST", f"{at(LINE)}/renumber?dry_run=true", {"msisdn": OWNED})
+    assert refused[1]["code"] == "number_in_use"
     after = await contents(api.ledger.database)
     assert all(after[name] == before[name] for name in before if name != "meta")
+    assert not (await api.ok("DELETE", f"{at(LINE)}/bar?trace=1"))["barred"]
 
 
 async def test_another_plan_by_api_with_its_dry_run(api, smsc):
