@@ -68,6 +68,16 @@ async def warn_of_lacking_caps(ledger: Ledger) -> None:
         click.echo(f"{fault}, so this leaves it out.", err=True)
 
 
+def require_yes(question: str, undone: str) -> None:
+    """Ask, and fail with `undone` unless the answer is yes."""
+    try:
+        is_sure = click.confirm(question, err=True)
+    except click.Abort:
+        raise WrongCall(f"{undone}; answer the question, or give --yes") from None
+    if not is_sure:
+        raise click.ClickException(undone)
+
+
 def actor() -> str:
     try:
         return f"cli:{getpass.getuser()}"

@@ -28,8 +28,13 @@ COMMANDS = {
     "serve": ("running.serve:serve", "Run the service."),
     "show": ("lines.show:show", "Show one line's state."),
     "simulate": ("files.simulate:simulate", "Replay a usage file against other plans and limits."),
+    "subscription": (
+        "lines.life:subscription",
+        "Change a line's plan, number or owner, or end it.",
+    ),
     "token": ("staff.api_tokens:token", "Manage API tokens."),
     "user": ("staff.users:user", "Manage the console's users."),
+    "void": ("lines.corrections:void", "Void mis-rated usage records."),
     "webhook": ("webhooks:webhook", "Manage the endpoints that events are posted to."),
 }
 

@@ -8,7 +8,7 @@ import click
 
 from bot.actions.privacy import erasure
 from bot.api.routes.privacy import open_export
-from bot.cli.frame import WrongCall, actor, with_ledger
+from bot.cli.frame import actor, require_yes, with_ledger
 from bot.cli.lines.show import number_argument
 from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
@@ -43,12 +43,7 @@ def erase(number: str, yes: bool) -> None:
     msisdn, consequences = with_ledger(lambda ledger: _foresee(ledger, number))
     if not yes:
         click.echo("\n".join(consequences), err=True)
-        try:
-            is_sure = click.confirm(f"Erase {msisdn}? This cannot be undone.", err=True)
-        except click.Abort:
-            raise WrongCall("nothing was erased; answer the question, or give --yes") from None
-        if not is_sure:
-            raise click.ClickException("nothing was erased")
+        require_yes(f"Erase {msisdn}? This cannot be undone.", "nothing was erased")
     done = with_ledger(lambda ledger: erasure.erase(ledger, msisdn, actor()))
     if done.erased:
         click.echo(f"Erased: {_listed(done.erased)}.")

@@ -1,0 +1,82 @@
+"""saldobot subscription"""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from bot.actions.lines.care import ChangePlan, LineChange, Transfer
+from bot.actions.lines.explanations import explain_event
+from bot.actions.lines.life.ending import EndSubscription
+from bot.actions.lines.life.renumbering import Renumber
+from bot.actions.lines.review import Review, make_if_as_shown, review
+from bot.cli.frame import WrongCall, actor, require_yes, with_ledger
+from bot.ledger.ledger import Ledger
+from bot.values.money import AmountError, parse_amount
+
+_Parse = Callable[[str], str]
+
+
+@click.group()
+def subscription() -> None:
+    """Change a line's plan, number or owner, or end it.
+
+    Each command prints the events that would follow, and asks before it acts.
+    """
+
+
+def _command(function: Callable[..., Any]) -> click.Command:
+    function = click.option("--yes", is_flag=True, help="Do not ask.")(function)
+    function = click.option("--dry-run", is_flag=True, help="Only print the events.")(function)
+    return subscription.command()(click.argument("number")(function))
+
+
+@_command
+@click.argument("plan")
+@click.argument("limit")
+def plan(number: str, plan: str, limit: str, **how: bool) -> None:
+    """Move the service and its spend to PLAN, with a LIMIT in euros."""
+    try:
+        limit_micros = parse_amount(limit)
+    except AmountError as error:
+        raise WrongCall(f"LIMIT: {error}") from None
+    _make(lambda parse: ChangePlan(parse(number), actor(), plan, limit_micros), **how)
+
+
+@_command
+@click.argument("new")
+def renumber(number: str, new: str, **how: bool) -> None:
+    """Give the line a NEW number. Everything moves with it."""
+    _make(lambda parse: Renumber(parse(number), actor(), parse(new)), **how)
+
+
+@_command
+@click.argument("owner")
+def transfer(number: str, owner: str, **how: bool) -> None:
+    """Hand the line to a new OWNER, which removes its service and bar."""
+    _make(lambda parse: Transfer(parse(number), actor(), parse(owner)), **how)
+
+
+@_command
+def end(number: str, **how: bool) -> None:
+    """End the subscription, with its service and bar. Its history stays."""
+    _make(lambda parse: EndSubscription(parse(number), actor()), **how)
+
+
+def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool) -> None:
+    async def foresee(ledger: Ledger) -> tuple[LineChange, Review]:
+        change = order(ledger.context.numbers.parse)
+        return change, await review(ledger, change.msisdn, change)
+
+    change, foreseen = with_ledger(foresee)
+    for event in foreseen.events:
+        click.echo(f"{event.line.msisdn}  {explain_event(event.type, event.reason, event.data)[0]}")
+    if dry_run or not foreseen.changes_anything:
+        click.echo("Nothing was changed.")
+        return
+    if not yes:
+        require_yes("Go ahead?", "nothing was changed")
+    with_ledger(
+        lambda ledger: make_if_as_shown(ledger, change.msisdn, change, foreseen.fingerprint)
+    )
+    click.echo("Done.")
