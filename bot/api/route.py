@@ -8,9 +8,9 @@ from typing import Any, TypeVar, get_type_hints
 from aiohttp import web
 from pydantic import BaseModel, Field
 
-from bot.actions.staff.api_tokens import Scope, identify
+from bot.actions.staff.api_tokens import Scope
 from bot.api.bodies import read_json
-from bot.api.problems import Problem
+from bot.api.callers import CALLERS
 from bot.ledger.ledger import Ledger
 from bot.smpp.link import Link
 
@@ -53,6 +53,7 @@ class Route:
     answer: Any
     form: type[BaseModel] | None = None  # a query, form or JSON that the handler reads itself
     media_type: str = JSON
+    remembers_tokens: bool = False
 
     @property
     def description(self) -> str:
@@ -60,7 +61,7 @@ class Route:
 
     async def handle(self, request: web.Request) -> web.Response:
         ledger = request.app[LEDGER]
-        call = Call(request, ledger, await self._authorize(request, ledger) if self.scopes else "")
+        call = Call(request, ledger, await self._authorize(request) if self.scopes else "")
         arguments = {}
         for name, model in self.inputs.items():
             if name == "body":
@@ -76,15 +77,8 @@ class Route:
             return answer
         return json_response(answer, self.status)
 
-    async def _authorize(self, request: web.Request, ledger: Ledger) -> str:
-        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
-        caller = await identify(ledger, secret.strip()) if scheme.lower() == "bearer" else None
-        if caller is None:
-            detail = "send a valid token as Authorization: Bearer"
-            raise Problem(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
-        if caller.scopes.isdisjoint(self.scopes):
-            raise Problem(403, "forbidden", f"this needs the scope {' or '.join(self.scopes)}")
-        return caller.actor
+    async def _authorize(self, request: web.Request) -> str:
+        return await request.app[CALLERS].admit(request, self.scopes, self.remembers_tokens)
 
 
 def json_response(answer: BaseModel, status: int = 200) -> web.Response:
@@ -104,13 +98,23 @@ class Routes:
         status: int = 200,
         form: type[BaseModel] | None = None,
         media_type: str = JSON,
+        remembers_tokens: bool = False,
     ) -> Callable[[Handler], Handler]:
         def declare(handler: Handler) -> Handler:
             hints = get_type_hints(handler)
             inputs = {name: model for name, model in hints.items() if name in _INPUTS}
             self.declared.append(
                 Route(
-                    method, path, scopes, handler, status, inputs, hints["return"], form, media_type
+                    method,
+                    path,
+                    scopes,
+                    handler,
+                    status,
+                    inputs,
+                    hints["return"],
+                    form,
+                    media_type,
+                    remembers_tokens,
                 )
             )
             return handler

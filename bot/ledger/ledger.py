@@ -107,7 +107,7 @@ class Ledger:
     async def read(self, msisdn: str) -> Account:
         """A copy of one line. Waits for no writer, and nothing done to it is saved."""
         async with self.database.glance() as db:
-            line = (await lines.read(db, [msisdn])).get(msisdn)
+            line = await lines.read_one(db, msisdn)
             if line is None:
                 raise unknown_line()
             return self.view(line, await self.now(db))

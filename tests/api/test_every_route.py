@@ -73,6 +73,21 @@ async def test_a_scope_opens_its_own_routes_and_no_others(api, scope):
     assert not {401, 500} & set(answers.values())
 
 
+async def test_traffic_decisions_remember_a_token_only_for_a_moment(api, monkeypatch):
+    await api.add_line("+358401234567")
+    token = await api.ledger.submit(IssueToken("network", ["read"], "test"))
+
+    async def statuses_at(now):
+        monkeypatch.setattr("bot.api.callers.monotonic", lambda: now)
+        paths = ("/v1/subscriptions/+358401234567/traffic/call", "/v1/events")
+        return [(await api.request("GET", path, token=token))[0] for path in paths]
+
+    assert await statuses_at(100) == [200, 200]
+    await api.ledger.submit(RevokeToken("network", "test"))
+    assert await statuses_at(100.2) == [200, 401]
+    assert await statuses_at(100.3) == [401, 401]
+
+
 @pytest.mark.both_databases
 async def test_a_revoked_token_stops_working_at_once(api):
     token = await api.ledger.submit(IssueToken("feed", ["read"], "test"))

@@ -7,7 +7,6 @@ from aiohttp import web
 from bot.actions.staff.api_tokens import digest_of
 from bot.api.metrics import CONTENT_TYPE, DATABASE_TIMEOUT_S, Metrics
 from bot.api.route import Call, Route
-from bot.ledger.ledger import Ledger
 from storage.engine.database import StorageError, Unavailable
 
 METRICS = web.AppKey("metrics", Metrics)
@@ -22,12 +21,12 @@ def add_metrics(app: web.Application, metrics: Metrics) -> None:
 class _ScrapedRoute(Route):
     """Tokens are kept in the database. While it is down, those that last worked here still do."""
 
-    async def _authorize(self, request: web.Request, ledger: Ledger) -> str:
+    async def _authorize(self, request: web.Request) -> str:
         scrapers = request.app[_SCRAPERS]
         digest = digest_of(request.headers.get("Authorization", ""))
         try:
             async with asyncio.timeout(DATABASE_TIMEOUT_S):
-                scrapers[digest] = await super()._authorize(request, ledger)
+                scrapers[digest] = await super()._authorize(request)
         except (StorageError, TimeoutError):
             if digest not in scrapers:
                 raise Unavailable("the token cannot be checked") from None

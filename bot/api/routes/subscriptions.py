@@ -29,8 +29,6 @@ from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.rehearsal import Changed, DryRun, Rehearsal, foresee_change, make_or_foresee
 from bot.api.views import ForeseenSubscription, Subscription
 from bot.limits.opening import balance_fault
-from bot.limits.plan import TrafficKind
-from bot.limits.traffic import decide
 from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
 
 LINE = "/v1/subscriptions/{number}"
@@ -113,19 +111,6 @@ class RenumberBody(Model):
 class EndedSubscription(BaseModel):
     msisdn: str
     ended: bool = True
-
-
-class TrafficPath(LinePath):
-    kind: TrafficKind
-
-
-class Whereabouts(Model):
-    abroad: bool = False
-
-
-class TrafficDecision(BaseModel):
-    allowed: bool
-    reason: str
 
 
 class TimelinePage(Model):
@@ -212,14 +197,6 @@ async def transfer(
 async def renumber(call: Call, path: LinePath, query: DryRun, body: RenumberBody) -> Changed:
     """Give the line another number. Everything moves with it."""
     return await make_or_foresee(call, Renumber(path.number, call.actor, body.msisdn), query)
-
-
-@routes.add("GET", f"{LINE}/traffic/{{kind}}", "read")
-async def decide_traffic(call: Call, path: TrafficPath, query: Whereabouts) -> TrafficDecision:
-    """Whether the line may have this kind of traffic now."""
-    account = await call.ledger.read(path.number)
-    allowed, reason = decide(account.line, account.rules, path.kind, abroad=query.abroad)
-    return TrafficDecision(allowed=allowed, reason=reason)
 
 
 @routes.add("GET", f"{LINE}/timeline", "read")

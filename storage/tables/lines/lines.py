@@ -99,6 +99,7 @@ _plain_values = attrgetter(*_FIELDS[:_CAPS])
 select_lines = select(*(lines.c[name] for name in _FIELDS))
 _chosen = select_lines.where(among(lines.c.msisdn, "numbers"))
 _READ = Query(_chosen)
+_READ_ONE = Query(select_lines.where(lines.c.msisdn == param("number")))
 # Every instance locks in the same order, so that none can wait for another in a circle.
 _LOCK = Query(_chosen.order_by(lines.c.msisdn).with_for_update())
 _OWNED = Query(
@@ -219,6 +220,11 @@ def _is_indexed_alike(line: Line, before: Caps) -> bool:
 async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:
     """Lines as stored, unlocked. A period that has just ended may not be closed yet."""
     return {row[0]: from_row(row) for row in await db.rows(_READ, numbers=list(numbers))}
+
+
+async def read_one(db: Connection, msisdn: str) -> Line | None:
+    rows = await db.rows(_READ_ONE, number=msisdn)
+    return from_row(rows[0]) if rows else None
 
 
 async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:

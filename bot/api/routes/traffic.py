@@ -1,0 +1,32 @@
+"""The network's question before a call, a text or a data session."""
+
+from pydantic import BaseModel
+
+from bot.actions.fields import Model
+from bot.api.route import Call, Routes
+from bot.api.routes.subscriptions import LINE, LinePath
+from bot.limits.plan import TrafficKind
+from bot.limits.traffic import decide
+
+routes = Routes()
+
+
+class TrafficPath(LinePath):
+    kind: TrafficKind
+
+
+class Whereabouts(Model):
+    abroad: bool = False
+
+
+class TrafficDecision(BaseModel):
+    allowed: bool
+    reason: str
+
+
+@routes.add("GET", f"{LINE}/traffic/{{kind}}", "read", remembers_tokens=True)
+async def decide_traffic(call: Call, path: TrafficPath, query: Whereabouts) -> TrafficDecision:
+    """Whether the line may have this kind of traffic now."""
+    account = await call.ledger.read(path.number)
+    allowed, reason = decide(account.line, account.rules, path.kind, abroad=query.abroad)
+    return TrafficDecision(allowed=allowed, reason=reason)
