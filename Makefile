@@ -3,13 +3,16 @@ unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint bench
 
 demo: .venv/.product
 	@$(BIN)/saldobot demo
 
 test: .venv/.test
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
+
+quick: .venv/.test
+	$(BIN)/pytest tests/limits tests/values tests/dialogue tests/smpp/codec $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -34,3 +34,9 @@ def test_every_link_leads_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_source_path_that_the_manual_names_exists():
+    pattern = r"`((?:bot|storage|tests|benchmarks)/[\w./-]*)`"
+    named = {path for page in (README, *PAGES) for path in re.findall(pattern, read(page))}
+    assert named and [path for path in named if not (ROOT / path).exists()] == []
