@@ -49,11 +49,13 @@ async def wait_for_port(port: int) -> None:
             await asyncio.sleep(0.05)
 
 
-async def saldobot(database_url: str, *arguments: str | Path, **settings: str) -> str:
+async def saldobot(
+    database_url: str, *arguments: str | Path, typed: str = "", **settings: str
+) -> str:
     environment, pipe = environment_for(database_url, **settings), asyncio.subprocess.PIPE
     command = (sys.executable, "-m", "bot", *arguments)
-    async with running(*command, env=environment, stdout=pipe, stderr=pipe) as process:
-        output = await asyncio.wait_for(process.communicate(), LONGEST_RUN_S)
+    async with running(*command, env=environment, stdin=pipe, stdout=pipe, stderr=pipe) as process:
+        output = await asyncio.wait_for(process.communicate(typed.encode()), LONGEST_RUN_S)
     require(process.returncode == 0, f"saldobot {arguments[0]} failed: {b''.join(output).decode()}")
     return output[0].decode()
 
