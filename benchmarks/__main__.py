@@ -16,6 +16,7 @@ from benchmarks import (
     latency,
     postgresql,
     records,
+    reporting,
     starting,
     throughput,
     upgrade,
@@ -38,6 +39,7 @@ _BENCHMARKS = {
     "periods": latency.periods,
     "details": records.details,
     "pruning": records.pruning,
+    "report": reporting.month,
     "scale": throughput.scale,
     "postgresql": postgresql.against_sqlite,
     "upgrade": upgrade.upgrade,
@@ -59,7 +61,7 @@ def main(names: tuple[str, ...], lines: int, rounds: int, keep: Path | None) -> 
     """Run the named benchmarks, or all. Exits with 1 on a wrong answer, but not on a slow one."""
     versions = f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}"
     click.echo(f"{os.cpu_count()} cores, {versions}, {lines} lines, {rounds} rounds\n")
-    click.echo("| work | result | target | | stolen |\n|---|---|---|---|---|")
+    click.echo("| work | result | stolen |\n|---|---|---|")
     # Beside the code, since the system's temporary folder may be in memory, where fsync is free.
     with TemporaryDirectory(prefix=".bench-", dir=".") as scratch:
         try:
@@ -71,9 +73,9 @@ def main(names: tuple[str, ...], lines: int, rounds: int, keep: Path | None) -> 
 async def _run(names: tuple[str, ...], rig: Rig) -> None:
     for name in names or _BENCHMARKS:
         before = _processor_ticks()
-        async for finding in _BENCHMARKS[name](rig):
+        async for work, result in _BENCHMARKS[name](rig):
             ticks = [now - then for now, then in zip(_processor_ticks(), before, strict=True)]
-            click.echo(f"{finding} {100 * ticks[-1] / max(1, sum(ticks)):.0f} % |")
+            click.echo(f"| {work} | {result} | {100 * ticks[-1] / max(1, sum(ticks)):.0f} % |")
 
 
 def _processor_ticks() -> list[int]:

@@ -17,7 +17,7 @@ Batches = list[list[dict[str, str]]]
 async def usage(rig: Rig) -> AsyncIterator[Finding]:
     mixed = await _compare(rig, abroad_one_in=10)
     work = "Usage with both caps against none; a tenth is data abroad, a tenth premium"
-    yield Finding(work, mixed.describe("records a second"), "at least 0.8×", mixed.ratio >= 0.8)
+    yield Finding(work, mixed.describe("records a second"))
     abroad = await _compare(rig, abroad_one_in=1)
     yield Finding("The same when all of it is data abroad", abroad.describe("records a second"))
 

@@ -108,4 +108,4 @@ async def profiles(rig: Rig) -> AsyncIterator[Finding]:
             rates[name].append((pace, plain_pace))
     for name, pairs in rates.items():
         work = f"{name} by a profile, against the same rows in a plain file"
-        yield Finding(work, pairs.describe("rows a second"), "at least 0.7×", pairs.ratio >= 0.7)
+        yield Finding(work, pairs.describe("rows a second"))

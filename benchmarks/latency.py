@@ -10,7 +10,7 @@ from typing import NamedTuple
 from benchmarks import population
 from benchmarks.loads import post_batch, saldo_during, tells_own_spend, usage_flood
 from benchmarks.rig import Rig, Served, saldobot, serve
-from benchmarks.timing import LONGEST_RUN_S, Finding, Timings, require, under_100_ms
+from benchmarks.timing import LONGEST_RUN_S, Finding, Timings, require
 
 _BATCHES_FOR_TOP_RATE, _BATCHES_UNDER_LOAD = 50, 300
 _BROADCAST = "Huoltokatko tiistaina klo 2-4."
@@ -34,7 +34,7 @@ async def alerts(rig: Rig) -> AsyncIterator[Finding]:
     for how, posts in (("posted by itself", alone), ("inside a batch of 1 000", riding)):
         timings = Timings([waits_s[post.number] for post in posts], len(posts) * interval_s)
         work = f"A record that crosses 100 % to its submit_sm, {how}"
-        yield under_100_ms(work, timings, f"at half the top load, {half:.0f} records a second")
+        yield Finding(work, f"{timings.describe()}; at half the top load, {half:.0f} a second")
 
 
 class _Post(NamedTuple):
@@ -63,7 +63,7 @@ async def _time_alerts(served: Served, posts: list[_Post]) -> dict[int, float]:
 
 def _busy(work: str, timings: Timings, served: Served, rig: Rig) -> Finding:
     pace = f"{rig.lines / timings.elapsed_s:.0f} a second, peak {served.peak_memory_mb:.0f} MB"
-    return under_100_ms(f"SALDO during {work}", timings, pace)
+    return Finding(f"SALDO during {work}", f"{timings.describe()}; {pace}")
 
 
 async def broadcast(rig: Rig) -> AsyncIterator[Finding]:

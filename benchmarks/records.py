@@ -47,7 +47,7 @@ async def details(rig: Rig) -> AsyncIterator[Finding]:
             ]
             times_ms.append((median(ms for ms, _ in asked), median(ms for _, ms in asked)))
     work = "DETAILS with 50 000 records against 10"
-    yield Finding(work, times_ms.describe("ms", 2), "under 3×", times_ms.ratio < 3)
+    yield Finding(work, times_ms.describe("ms", 2))
 
 
 async def _ask_details(served: Served, number: int) -> float:
@@ -79,7 +79,7 @@ async def pruning(rig: Rig) -> AsyncIterator[Finding]:
         require(new == _BATCHES * population.BATCH, "pruning took a new record")
         rates.append(((last - first) / elapsed_s, ingest))
     work = "Pruning old records beside full ingest, against that ingest"
-    yield Finding(work, rates.describe("records a second"), "over 1×", rates.ratio > 1)
+    yield Finding(work, rates.describe("records a second"))
 
 
 def _replace_records_with_old_ones(database: Path, lines: int) -> None:

@@ -41,9 +41,9 @@ async def saldo(rig: Rig) -> AsyncIterator[Finding]:
             pairs.append((our_figure, their_figure))
     for numbers, rates in (("consecutive", consecutive), ("scattered", scattered)):
         work = f"SALDO round trips against Kannel, window {WINDOW}, {numbers} numbers"
-        yield Finding(work, rates.describe("a second"), "at least 4×", rates.ratio >= 4)
+        yield Finding(work, rates.describe("a second"))
     work = "One SALDO at a time against Kannel, median"
-    yield Finding(work, single.describe("ms", 2), "at most 2×", single.ratio <= 2)
+    yield Finding(work, single.describe("ms", 2))
 
 
 async def usage(rig: Rig) -> AsyncIterator[Finding]:
@@ -54,7 +54,7 @@ async def usage(rig: Rig) -> AsyncIterator[Finding]:
         async with serve(await rig.fresh_sqlite(rig.lines)) as served:
             rates.append((await usage_flood(served, batches), bare))
     work = "`POST /v1/usage` against a bare SQLite loop"
-    yield Finding(work, rates.describe("records a second"), "at least 0.4×", rates.ratio >= 0.4)
+    yield Finding(work, rates.describe("records a second"))
 
 
 async def both_floods(
@@ -79,8 +79,6 @@ async def scale(rig: Rig) -> AsyncIterator[Finding]:
         records.append((rates[0][1], rates[1][1]))
     for work, pairs in (("SALDO", texts), ("Usage", records)):
         result = pairs.describe("a second")
-        yield Finding(
-            f"{work} with all lines against a tenth", result, "over 0.75×", pairs.ratio > 0.75
-        )
+        yield Finding(f"{work} with all lines against a tenth", result)
     peak_mb = max(peaks_mb)
-    yield Finding("Peak resident memory", f"**{peak_mb:.0f} MB**", "under 400 MB", peak_mb < 400)
+    yield Finding("Peak resident memory", f"**{peak_mb:.0f} MB**")

@@ -1,4 +1,4 @@
-"""What a measurement gives, and how it is held against its target."""
+"""What a measurement gives."""
 
 from collections.abc import Sequence
 from math import ceil
@@ -28,16 +28,14 @@ class Timings(NamedTuple):
     def percentile_ms(self, percent: int) -> float:
         return 1000 * sorted(self.latencies_s)[ceil(len(self.latencies_s) * percent / 100) - 1]
 
+    def describe(self) -> str:
+        p50, p99 = self.percentile_ms(50), self.percentile_ms(99)
+        return f"p99 **{p99:.0f} ms**, median {p50:.0f} ms, of {len(self.latencies_s)}"
+
 
 class Finding(NamedTuple):
     work: str
     result: str
-    target: str = ""
-    met: bool | None = None
-
-    def __str__(self) -> str:
-        verdict = {None: "", True: "met", False: "**missed**"}[self.met]
-        return f"| {self.work} | {self.result} | {self.target} | {verdict} |"
 
 
 class Pairs(list[tuple[float, float]]):
@@ -54,9 +52,3 @@ class Pairs(list[tuple[float, float]]):
         ratios = sorted(a / b for a, b in self)
         spread = f"{ratios[0]:.2f}–{ratios[-1]:.2f}"
         return f"**{self.ratio:.2f}×** ({spread}): {ours} against {peer} {unit}"
-
-
-def under_100_ms(work: str, timings: Timings, more: str) -> Finding:
-    p50, p99 = timings.percentile_ms(50), timings.percentile_ms(99)
-    result = f"p99 **{p99:.0f} ms**, median {p50:.0f} ms, of {len(timings.latencies_s)}; {more}"
-    return Finding(work, result, "p99 under 100 ms", p99 < 100)

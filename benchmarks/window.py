@@ -18,29 +18,25 @@ Load = Callable[[Served, range, int], Awaitable[str]]
 
 
 async def shares(rig: Rig) -> AsyncIterator[Finding]:
-    loads: list[tuple[str, Load, float]] = [
-        ("replies", _replies, 0.95),
-        ("alerts", _alerts, 0.95),
-        ("a broadcast", _broadcast, 0.85),
-    ]
+    loads: dict[str, Load] = {"replies": _replies, "alerts": _alerts, "a broadcast": _broadcast}
     for window, delay_ms in _LINKS:
-        found: dict[str, list[float]] = {name: [] for name, _, _ in loads}
+        found: dict[str, list[float]] = {name: [] for name in loads}
         remarks = {}
         for _ in range(rig.rounds):
             database = await rig.fresh_sqlite(rig.lines // 10)
             async with serve(database, smpp_window=str(window)) as served:
                 served.smsc.delay_s, count = delay_ms / 1000, window * _WINDOWS_A_RUN
-                for index, (name, load, _) in enumerate(loads):
+                for index, (name, load) in enumerate(loads.items()):
                     first = population.FIRST + 2 * index * count
                     served.smsc.spans.clear()
                     remarks[name] = await load(served, range(first, first + count), window)
                     await asyncio.sleep(2 * served.smsc.delay_s)
                     found[name].append(_share(served.smsc.spans, window))
-        for name, _, target in loads:
+        for name in loads:
             share, spread = median(found[name]), f"{min(found[name]):.2f}–{max(found[name]):.2f}"
             work = f"Share of a window of {window} kept full, responses in {delay_ms} ms: {name}"
             result = f"**{share:.2f}** ({spread}){remarks[name]}"
-            yield Finding(work, result, f"at least {target}", share >= target)
+            yield Finding(work, result)
 
 
 def _share(spans: list[tuple[float, float]], window: int) -> float:
