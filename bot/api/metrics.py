@@ -1,4 +1,4 @@
-"""Prometheus metrics. A text costs two counts; all else is read when someone asks."""
+"""Prometheus metrics. A text costs a few counts; all else is read when someone asks."""
 
 import asyncio
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ from bot.actions.lines.corrections import corrections_so_far
 from bot.actions.lines.usage import not_counted_so_far
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.api.webhook_metrics import webhook_metrics
+from bot.dialogue.reading.reading import Tally
 from bot.ledger.clock import real_time
 from bot.ledger.clock_doubt import doubt_of_service
 from bot.ledger.ledger import Ledger
@@ -58,6 +59,13 @@ class Metrics(Collector):
             labels: attempts.labels(*labels)
             for labels in product(get_args(Kind), ("sent", "retry", "failed"))
         }
+        read = Counter(
+            "saldobot_texts_read",
+            "Subscribers' texts, by how they were read.",
+            ["way"],
+            registry=registry,
+        )
+        self._read_as = {tally: read.labels(tally) for tally in get_args(Tally)}
         reply, notice = (
             Histogram(
                 f"saldobot_{name}_latency_seconds",
@@ -69,6 +77,9 @@ class Metrics(Collector):
         )
         self._latencies = dict.fromkeys(REPLIES, reply) | {"notice": notice}
         registry.register(self)
+
+    def count_reading(self, tally: Tally) -> None:
+        self._read_as[tally].inc()
 
     def count_result(self, text: QueuedText, result: SubmitResult) -> None:
         self._attempts[text.kind, result.outcome].inc()

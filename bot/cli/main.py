@@ -32,6 +32,7 @@ COMMANDS = {
         "lines.life:subscription",
         "Change a line's plan, number or owner, or end it.",
     ),
+    "texts": ("texts:texts", "Export, preview and try out the wording."),
     "token": ("staff.api_tokens:token", "Manage API tokens."),
     "user": ("staff.users:user", "Manage the console's users."),
     "void": ("lines.corrections:void", "Void mis-rated usage records."),

@@ -1,6 +1,7 @@
 """Hands what arrives over SMPP to its use case."""
 
 import asyncio
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from bot.actions.conversation.fragments import ReceiveFragment
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import Shown, UssdStep
 from bot.actions.outbox.receipts import ReceiptGatherer
+from bot.dialogue.reading.reading import Tally
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import Inbound, InboundUssd, Receipt
 from bot.smpp.link import Link
@@ -18,6 +20,7 @@ class Intake:
         self._ledger = ledger
         self._link = link
         self._receipts = ReceiptGatherer(ledger)
+        self.on_read: Callable[[Tally], None] = lambda tally: None
 
     def take(self, inbound: Inbound) -> asyncio.Future[Any]:
         """The link acknowledges a message when its future is done, and defers it if that fails."""
@@ -26,9 +29,17 @@ class Intake:
         if isinstance(inbound, InboundUssd):
             return self._take_step(inbound)
         sender, arrival, texted = inbound.sender, inbound.arrival, inbound.texted
+        read: asyncio.Future[Any]
         if inbound.fragment:
-            return self._ledger.submit(ReceiveFragment(sender, inbound.fragment, arrival, texted))
-        return self._ledger.submit(ReceiveText(sender, inbound.text, arrival, texted))
+            read = self._ledger.submit(ReceiveFragment(sender, inbound.fragment, arrival, texted))
+        else:
+            read = self._ledger.submit(ReceiveText(sender, inbound.text, arrival, texted))
+        read.add_done_callback(self._count)
+        return read
+
+    def _count(self, read: asyncio.Future[Tally | None]) -> None:
+        if not read.cancelled() and read.exception() is None and (tally := read.result()):
+            self.on_read(tally)
 
     def _take_step(self, inbound: InboundUssd) -> asyncio.Future[Shown]:
         step = UssdStep(

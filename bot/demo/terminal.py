@@ -18,6 +18,7 @@ from storage.records import CATEGORIES
 
 HELP = """\
 Type a text to send it: SALDO, GRÄNS 1000, ERITTELY, HELP. Dial *100# for the menu.
+Or try a sentence: How much have I got left?
   /use 150 [data] [abroad]   add usage, in euros. Data abroad has a cap, which CONTINUE passes
   /next                      jump to the next period
   /day                       jump a day ahead
@@ -25,7 +26,10 @@ Type a text to send it: SALDO, GRÄNS 1000, ERITTELY, HELP. Dial *100# for the m
   /quit"""
 
 _TOUR = (
-    ("A subscriber asks for the balance.", "SALDO"),
+    (
+        "A subscriber asks for the balance, with SALDO or in a sentence.",
+        "How much have I got left?",
+    ),
     ("Usage takes the line to 80 % of its limit.", "/use 100 data"),
     ("More usage reaches the limit, and the line is barred.", "/use 100"),
     ("A raise, asked in Swedish. On this plan it waits for the next period.", "GRÄNS 1000"),

@@ -35,6 +35,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.service.chores import repeat
 from bot.service.clock_watch import LOOK_S, ClockWatch
+from bot.service.learning import learn_sentences
 from bot.service.webhooks import post_webhooks
 from bot.smpp.link import Link
 from storage.engine.database import StorageError
@@ -74,6 +75,7 @@ async def run_service(
         sender = TextSender(ledger, link)
         metrics = Metrics(ledger, link)
         sender.on_result = metrics.count_result
+        intake.on_read = metrics.count_reading
         add_metrics(app, metrics)
         # The port comes first: if it is taken, this must not disturb the instance that has it.
         url, stop_listening = await listen(app, settings)
@@ -111,6 +113,7 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Posting webhooks", partial(post_webhooks, ledger), 0),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Reviewing the caps' stops", partial(review_stopped_lines, ledger), math.inf),  # once
+        ("Learning sentences", partial(learn_sentences, ledger.context.parser), math.inf),
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),

@@ -86,6 +86,19 @@ async def test_texts_are_counted_and_timed_for_each_service_apart(api, smsc, tmp
         assert (await scrape(other))["reply_latency_seconds_count"] == 0
 
 
+async def test_texts_are_counted_by_how_they_were_read(api, smsc):
+    await api.add_line()
+    for text in ("SALDO", "hur mycket har jag kvar", "qqq", "1", "kiitos" + " " * 200):
+        await smsc.phone(LINE).text(text)
+    await reaches(api, "texts_read_total thanks", 1)
+    found = await scrape(api)
+    assert [found[f"texts_read_total {way}"] for way in ("keyword", "sentence", "menu")] == [
+        2,
+        1,
+        1,
+    ]
+
+
 async def test_a_token_that_worked_still_does_while_the_database_is_down(api, monkeypatch):
     scraper, revoked, feed = [
         await api.ledger.submit(IssueToken(name, [scope], "api"))

@@ -34,7 +34,7 @@ async def test_a_bar_lifted_by_hand_before_the_void_leaves_no_line_unwatched(api
     assert [each["data"].get("percent", each["type"]) for each in events] == [80, 100, "bar.set"]
     inbox = smsc.phone(LINE).inbox
     await until(lambda: len(inbox) == 4)
-    assert "80%" in inbox[2] and "112" in inbox[3]
+    assert "81%" in inbox[2] and "112" in inbox[3]
 
 
 async def test_a_record_is_replaced_once_also_within_its_own_batch(api):

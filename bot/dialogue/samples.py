@@ -1,0 +1,137 @@
+"""Every text as it would be sent, found by running the rules on made-up lines."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from bot.dialogue.commands import MAIN_MENU, Command
+from bot.dialogue.menus import Menus, Screen
+from bot.dialogue.reading.parser import Parser
+from bot.dialogue.responses import respond, respond_to_marketing
+from bot.dialogue.wording.answers import balance_and_menu
+from bot.dialogue.wording.notices import notice
+from bot.dialogue.wording.words import Voice, Words
+from bot.limits.account import Account, Refused
+from bot.limits.alerts import lift_bar
+from bot.limits.closing import catch_up
+from bot.limits.counting import count
+from bot.limits.lifecycle import set_service
+from bot.limits.plan import Plan
+from bot.values.instants import DAY
+from bot.values.money import CENT, EURO
+from storage.records import Instant, Line, Usage
+
+_LINE, _OWNER = "+358401234567", "+358407654321"
+_LARGEST_MICROS = 99_999_990_000
+_ITEMS = (("call", False), ("sms", False), ("data", False), ("data", True))
+_PLAIN_TEXTS = (
+    ("help", "care"),
+    ("unclear", "help", "care"),
+    ("only_limits", "ask_care"),
+    ("declined",),
+    ("nothing_to_confirm",),
+    ("too_late",),
+    ("refused.stranger", "care"),
+    ("refused.no_line",),
+    ("name_the_line",),
+    ("owner.summary",),
+    ("menu.lapsed",),
+    ("menu.busy",),
+)
+
+
+class Sample(NamedTuple):
+    name: str
+    text: str
+    most_parts: int = 1
+
+
+def notice_samples(words: Words, language: str, now: Instant) -> Iterator[Sample]:
+    for plan in words.rules.plans.values():
+        for _, account in _states(words, plan, now):
+            for event in account.events:
+                name = f"{plan.name}: {event.type}"
+                for line in (event.line, replace(event.line, owner=_OWNER)):
+                    if text := notice(words, event._replace(line=line), language, for_owner=False):
+                        yield Sample(name, text)
+                if copy := notice(words, event, language, for_owner=True):
+                    yield Sample(f"{name}, to the owner", copy, most_parts=2)
+
+
+def reply_samples(words: Words, language: str, now: Instant) -> Iterator[Sample]:
+    voice = words.voice(language)
+    for keys in _PLAIN_TEXTS:
+        yield Sample(keys[0], voice.say(*keys, number=words.numbers.display(_LINE), count=10))
+    for command in (Command("stop"), Command("start")):
+        for asked in (command.unconfirmed(), command):
+            yield Sample(command.action, respond_to_marketing(voice, asked).text)
+    yield Sample("the end of a marketing broadcast", words.opt_out(language))
+    for plan in words.rules.plans.values():
+        for state, account in _states(words, plan, now):
+            for name, text in _replies(words.voice(language, account.line), account, plan):
+                yield Sample(f"{plan.name}, {state}: {name}", text)
+
+
+def screen_samples(
+    words: Words, parser: Parser, language: str, now: Instant, septets: int
+) -> Iterator[Sample]:
+    for plan in words.rules.plans.values():
+        for state, account in _states(words, plan, now):
+            voice = words.voice(language, account.line, screen_septets=septets)
+            menus = Menus(parser, voice, account)
+            for choices in ((), ("9",), ("1",), ("2",), ("4",), ("5",)):
+                move = menus.dial(choices)
+                if not isinstance(move, Screen):
+                    move = menus.tell(respond(voice, account.draft(), move))
+                yield Sample(f"{plan.name}, {state}: USSD {'*'.join(choices) or 'menu'}", move.text)
+
+
+def _replies(voice: Voice, account: Account, plan: Plan) -> Iterator[tuple[str, str]]:
+    yield "unclear", balance_and_menu(voice, account)
+    own_micros = account.line.spent_micros - account.line.carried_micros
+    spend = [(*item, own_micros // len(_ITEMS)) for item in _ITEMS]
+    commands = [
+        *map(Command, (*MAIN_MENU, "unbar", "continue")),
+        *(Command("limit", limit_micros=euros * EURO) for euros in (0, *_limits(plan))),
+        Command("language", new_language=voice.book.code),
+    ]
+    for command in commands:
+        response = respond(voice, account.draft(), command.unconfirmed(), spend)
+        yield command.action, response.text
+        if response.question:
+            response = respond(voice, account.draft(), response.question)
+            yield f"{command.action}, then yes", response.text
+        if response.report:
+            line_voice = voice.words.voice(voice.book.code, account.line, signed=True)
+            yield f"{command.action} by the owner", response.report(line_voice, "by_owner")
+
+
+def _limits(plan: Plan) -> tuple[int, int]:
+    offered = plan.limits or plan.limit_range or ()
+    return offered[0], offered[-1]
+
+
+def _states(words: Words, plan: Plan, now: Instant) -> Iterator[tuple[str, Account]]:
+    """The highest limit and the largest spend make the longest texts."""
+    yield "no service", Account(Line(_LINE), words.rules, now, "sample")
+    lowest, highest = (euros * EURO for euros in _limits(plan))
+    spends = (
+        ("near the limit", lowest, lowest * 98 // 100),
+        ("past the limit", lowest, lowest + 12 * EURO + 34 * CENT),
+        ("near the highest limit", highest, highest - CENT),
+        ("far past the highest limit", highest, _LARGEST_MICROS),
+    )
+    for state, limit_micros, spent_micros in spends:
+        account = Account(Line(_LINE), words.rules, now, "sample")
+        with suppress(Refused):  # a plan that is not for an ordinary line
+            set_service(account, limit_micros, plan.name)
+            account.now = min(now + 4 * DAY, account.line.period_end - 1)
+            count(account, Usage("sample", _LINE, spent_micros, "call", account.now))
+            yield state, account
+            if account.line.barred:
+                lifted, later = account.draft(), account.draft()
+                lift_bar(lifted)
+                later.now = later.line.period_end
+                catch_up(later)
+                yield from ((f"{state}, unbarred", lifted), (f"{state}, next period", later))
