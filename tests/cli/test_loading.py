@@ -7,6 +7,7 @@ import click
 import pytest
 
 from bot.cli.main import COMMANDS, main
+from tests.support.service import call_command, environment
 
 _LOADED = """
 import sys
@@ -29,6 +30,15 @@ def test_what_a_command_does_not_use_is_not_imported(arguments, unused):
     loaded = set(subprocess.check_output(command, text=True).splitlines()[-1].split())
     assert "click" in loaded
     assert unused & loaded == set()
+
+
+@pytest.mark.both_databases
+async def test_the_tools_of_an_upgrade_are_not_imported_for_a_current_database(settings):
+    assert (await call_command(settings, "migrate"))[0] == 0
+    command = [sys.executable, "-c", _LOADED, "token", "list"]
+    loaded = set(subprocess.check_output(command, text=True, env=environment(settings)).split())
+    assert "storage.upkeep.revisions" in loaded
+    assert {"alembic", "sqlalchemy.ext.asyncio"} & loaded == set()
 
 
 @pytest.mark.parametrize("name", COMMANDS)
