@@ -6,7 +6,7 @@ from datetime import UTC
 
 from bot.actions.webhooks.leases import ReleaseLeases
 from bot.ledger.batch import Batch
-from bot.ledger.clock import real_time
+from bot.ledger.clock import wall_time
 from bot.ledger.clock_doubt import ClockInDoubt, doubt_of_service
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
@@ -31,7 +31,7 @@ class NoteClock(Request[None]):
     has_jumped: bool | None  # None leaves alone what another instance has told
 
     async def apply(self, batch: Batch) -> None:
-        await clock.note_time(batch.db, real_time())
+        await clock.note_time(batch.db, wall_time())
         if self.has_jumped is not None:
             await clock.note_jump(batch.db, self.has_jumped)
 
@@ -45,7 +45,7 @@ class AcceptClock(Request[None]):
     async def apply(self, batch: Batch) -> None:
         if await clock.has_jumped(batch.db):
             raise ClockInDoubt("the service has seen the clock jump; restart it first")
-        now, stored = real_time(), await clock.latest_time(batch.db)
+        now, stored = wall_time(), await clock.latest_time(batch.db)
         await clock.reset_time(batch.db, now)
         await ReleaseLeases(within=stored - now + 2 * HOUR).apply(batch)
         detail = f"the latest time stored was {format_instant(stored, UTC)}"

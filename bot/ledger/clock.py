@@ -7,14 +7,19 @@ from storage.records import Instant
 from storage.tables import meta
 
 
-def real_time() -> Instant:
+def wall_time() -> Instant:
     """The system's time, unless that has jumped. All code asks here, and not the system."""
     return SYSTEM_CLOCK.read()[0]
 
 
+def real_time() -> Instant:
+    """For stamps, leases and retries, which would stall for as long as a clock stepped back."""
+    return SYSTEM_CLOCK.onward()
+
+
 async def business_time(db: Connection, settings: Settings) -> Instant:
     if settings.test_clock is None:
-        return real_time()
+        return wall_time()
     return await meta.get(db, meta.TEST_CLOCK) or settings.test_clock
 
 

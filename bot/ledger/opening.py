@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 
 from bot.config.plan_files import PlanError
 from bot.config.settings import Settings
-from bot.ledger.clock import adopt_clock, real_time
+from bot.ledger.clock import adopt_clock, wall_time
 from bot.ledger.clock_doubt import doubt_of_command
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
@@ -41,7 +41,7 @@ async def open_ledger(
         if ledger.has_written and not serving and settings.test_clock is None:
             with suppress(StorageError):  # the command's own work is done
                 async with database.transaction() as db:
-                    await clock.note_time(db, real_time())
+                    await clock.note_time(db, wall_time())
     finally:
         await database.close()
 

@@ -19,6 +19,7 @@ class SystemClock:
     def believe(self) -> None:
         system, steady = _readings()
         self._offset = system - steady
+        self._furthest = system, steady
 
     def read(self) -> tuple[Instant, int]:
         """The time, and how far from it the system's clock has jumped: 0 while that is believed."""
@@ -28,6 +29,15 @@ class SystemClock:
             return steady + self._offset, jump
         self._offset = system - steady
         return system, 0
+
+    def onward(self) -> Instant:
+        """The same time, but after a step back it runs on at half speed until that catches up."""
+        now, _ = self.read()
+        steady, (furthest, since) = now - self._offset, self._furthest
+        if now < (slowed := furthest + (steady - since) // 2):
+            return slowed
+        self._furthest = now, steady
+        return now
 
 
 def _readings() -> tuple[int, int]:

@@ -10,6 +10,7 @@ from bot.imports.watch import watching
 from bot.ledger import system_clock
 from bot.values.instants import HOUR, MINUTE
 from tests.api.test_metrics import scrape
+from tests.delivery.webhooks.steps import OTHER
 from tests.support.endpoint import run_endpoint
 from tests.support.service import LINE, as_process, call_command, in_process, run_command, until
 from tests.support.system import require
@@ -102,6 +103,21 @@ def test_steps_of_up_to_an_hour_are_followed_and_a_greater_one_is_not(shift):
             followed,
             minutes - followed,
         )
+
+
+async def test_a_step_back_is_followed_and_holds_up_no_retry(shift, start):
+    shift(30 * MINUTE)
+    async with run_endpoint() as endpoint:
+        endpoint.status_for = lambda _: 500 if len(endpoint.posted) == 2 else 200
+        api = await start(**endpoint.settings, test_clock=None, smpp_url=None)
+        await api.add_line(OTHER, None)
+        shift(0)
+        await api.add_line()
+        await api.spend(400, occurred_at=from_now())
+        await until(lambda: len(endpoint.taken) == 2)
+    assert (len(endpoint.posted), await unready(api)) == (3, None)
+    assert endpoint.taken[-1]["type"] == "alert.raised"
+    assert datetime.fromisoformat(endpoint.taken[-1]["at"]) < datetime.now(UTC)
 
 
 @pytest.mark.both_databases

@@ -11,7 +11,7 @@ from standardwebhooks import Webhook
 
 from bot.actions.outbox.events import PublishedEvent
 from bot.actions.webhooks.leases import Failure
-from bot.ledger.clock import real_time
+from bot.ledger.clock import wall_time
 from bot.values.instants import SECOND, from_datetime, to_datetime
 
 TIMEOUT_S = 20  # the specification recommends 15 to 30
@@ -26,7 +26,7 @@ async def post_event(
     event: PublishedEvent,
 ) -> Failure | None:
     body, message_id = event.model_dump_json(), f"evt_{event.id}"
-    now = to_datetime(real_time(), UTC)
+    now = to_datetime(wall_time(), UTC)
     headers = {
         "content-type": "application/json",
         "webhook-id": message_id,
@@ -40,7 +40,7 @@ async def post_event(
         ) as answer:
             if 200 <= answer.status < 300:
                 return None
-            wait = retry_after(answer.headers.get("Retry-After", ""), real_time())
+            wait = retry_after(answer.headers.get("Retry-After", ""), wall_time())
             return Failure(f"status {answer.status}", wait, answer.status in _OVERLOADED)
     except (aiohttp.ClientError, OSError, ValueError) as error:
         return Failure(_cause(error))

@@ -2,12 +2,13 @@
 
 import json
 import os
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from bot.imports.watch.completeness import Version
+from bot.ledger.clock import wall_time
+from bot.values.instants import SECOND
 from storage.records import Usage
 
 KEPT_S = 7 * 24 * 3600
@@ -46,7 +47,7 @@ class Notes:
         self._folder.mkdir(exist_ok=True)
         draft = self._folder / ".draft"
         with draft.open("w") as file:
-            json.dump([version, open_row, time.time()], file)
+            json.dump([version, open_row, wall_time() / SECOND], file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self._folder / name)
@@ -59,7 +60,7 @@ class Notes:
         for is_open in (True, False):
             alike = [note for note in notes if bool(note.open_row) is is_open]
             for place, note in enumerate(alike):
-                if place >= MOST_NOTES or note.written_s < time.time() - KEPT_S:
+                if place >= MOST_NOTES or note.written_s < wall_time() / SECOND - KEPT_S:
                     self.forget(note.name)
 
 

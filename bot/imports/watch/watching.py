@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,7 +18,9 @@ from bot.imports.watch.completeness import Completeness, Version
 from bot.imports.watch.folder import WatchedFolder, sent_name
 from bot.imports.watch.notes import Note
 from bot.imports.watch.stalls import Stalls
+from bot.ledger.clock import wall_time
 from bot.ledger.ledger import Ledger
+from bot.values.instants import SECOND
 from storage.engine.database import StorageError
 from storage.tables.lines import usage
 
@@ -128,7 +129,7 @@ class Watcher:
         return version
 
     def _join(self, stalls: Stalls, earlier: list[Note], path: Path) -> bool:
-        if not earlier or earlier[0].written_s < time.time() - _REST_WITHIN_S:
+        if not earlier or earlier[0].written_s < wall_time() / SECOND - _REST_WITHIN_S:
             return False
         start = self._watched.place_of(earlier[0])
         return bool(start and stalls.join_if_rest(start, self._watched.is_refused(start), path))

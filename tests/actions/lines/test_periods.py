@@ -10,8 +10,8 @@ pytestmark = pytest.mark.both_databases
 
 
 async def test_on_real_time_a_period_closes_by_itself_without_any_traffic(start, smsc, monkeypatch):
-    now = [clock.real_time()]
-    monkeypatch.setattr(clock, "real_time", lambda: now[0])
+    now = [clock.wall_time()]
+    monkeypatch.setattr(clock, "wall_time", lambda: now[0])
     api = await start(test_clock=None)
     line = await api.add_line()
     await api.spend(500, occurred_at=line["period_start"])
