@@ -7,7 +7,7 @@ import click
 
 from bot.actions.webhooks import refilling
 from bot.actions.webhooks.managing import AddEndpoint, Malformed, RotateSecret, SkipEvent
-from bot.actions.webhooks.standing import Standing, list_endpoints
+from bot.actions.webhooks.standing import Standing, list_endpoints, one_sided
 from bot.cli.frame import WrongCall, actor, with_ledger
 from bot.values.plurals import counted
 from storage.records import URGENT_TYPES
@@ -44,6 +44,8 @@ def add(name: str, url: str, types: tuple[str, ...]) -> None:
     except Malformed as error:
         raise WrongCall(str(error)) from None
     click.echo(with_ledger(lambda ledger: ledger.submit(request), create=True))
+    if warning := one_sided(name, chosen):
+        click.echo(f"Note: {warning}.", err=True)
 
 
 @webhook.command("list")

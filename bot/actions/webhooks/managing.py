@@ -129,15 +129,15 @@ class BeginRemoval(Request[None]):
     async def apply(self, batch: Batch) -> None:
         if self.name == DEFAULT:
             raise Refused("is_a_setting", f"to remove {DEFAULT}, unset SALDOBOT_WEBHOOK_URL")
-        endpoint = await _lock(batch, self.name)
+        endpoint = await _lock(batch, self.name, even_removed=True)  # a removal that was cut short
         await endpoints.put(batch.db, endpoint._replace(removed=True))
         batch.audit(self.actor, "webhook.remove", f"webhook {self.name}")
 
 
-async def _lock(batch: Batch, name: str) -> Endpoint:
+async def _lock(batch: Batch, name: str, *, even_removed: bool = False) -> Endpoint:
     if name == DEFAULT and not await has_webhook(batch.db, batch.context.settings):
         raise NotFound("unknown_endpoint", f"{DEFAULT} is SALDOBOT_WEBHOOK_URL, which is not set")
     endpoint = await endpoints.lock(batch.db, name) if _NAME.fullmatch(name) else None
-    if endpoint is None or endpoint.removed:
+    if endpoint is None or (endpoint.removed and not even_removed):
         raise NotFound("unknown_endpoint", "no endpoint has this name; see saldobot webhook list")
     return endpoint

@@ -1,5 +1,7 @@
 """How each endpoint is doing, with none of its secrets."""
 
+from collections.abc import Collection
+
 from pydantic import BaseModel
 from yarl import URL
 
@@ -13,6 +15,8 @@ from storage.tables.webhooks import endpoints
 from storage.tables.webhooks.endpoints import DEFAULT, Endpoint
 from storage.tables.webhooks.queues import Queue
 
+_UNDONE_BY = {"bar.set": "bar.lifted", "cap.stopped": "cap.resumed"}
+
 
 class Standing(BaseModel):
     name: str
@@ -23,6 +27,14 @@ class Standing(BaseModel):
     oldest_waiting_event: int | None
     failing_event: int | None  # the oldest that has been tried in vain, and still waits
     last_error: str | None  # None once every event that failed has gone
+
+
+def one_sided(name: str, types: Collection[str] | None) -> str | None:
+    """A warning, if these types would stop a line's traffic and never let it go again."""
+    for stop, end in _UNDONE_BY.items():
+        if types and stop in types and end not in types:
+            return f"{name} takes {stop} but not {end}, so it will never hear that one has ended"
+    return None
 
 
 async def list_endpoints(ledger: Ledger) -> list[Standing]:

@@ -11,14 +11,12 @@ from bot.cli.running.checks.settings import check_settings
 from bot.cli.running.checks.sign_on import check_sign_on
 from bot.cli.running.checks.smsc import check_smsc
 from bot.cli.running.checks.verdicts import tell
-from bot.cli.running.checks.webhooks import check_webhooks
 from bot.cli.running.checks.wording import check_wording
 from bot.config.settings import load_settings
 from bot.ledger.context import Context
 
 _SUBJECTS = (
     check_database,
-    check_webhooks,
     check_sign_on,
     check_smsc,
 )

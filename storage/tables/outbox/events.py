@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, exists, func, select, update
+from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, exists, select
 
 from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, flag, param, update_unheld
@@ -131,19 +131,3 @@ async def renumberings(db: Connection, numbers: list[str]) -> list[StoredEvent]:
 async def hurry(db: Connection, numbers: list[str], now: int) -> None:
     """Move these lines' events to the head of the queue of `default`."""
     await db.run(_HURRY, numbers=numbers, now=now)
-
-
-_RELEASE = Query(
-    update(events)
-    .where(_unpushed, events.c.push_due.between(param("now"), param("until")))
-    .values(push_due=param("now"))
-)
-_BACKLOG = Query(select(func.count()).where(_unpushed))
-
-
-async def release_all(db: Connection, now: int, until: int) -> None:
-    await db.run(_RELEASE, now=now, until=until)
-
-
-async def push_backlog(db: Connection) -> int:
-    return int(await db.value(_BACKLOG))

@@ -61,6 +61,9 @@ async def test_a_dead_endpoint_delays_no_other_and_shows(receiver, second, start
     assert (found["alive"]["last_error"], metrics["webhook_endpoint_failing dead"]) == (None, 1)
     assert metrics["webhook_endpoint_backlog_events dead"] == 40
     assert metrics["webhook_backlog_events"] == 80
+    checked = (await call_command(settings, "check"))[1]
+    assert "dead fails, with 40 events waiting: connection refused" in checked
+    assert "must pull" not in checked
     audit = (await contents(api.ledger.database))["audit"]
     assert "hunter2" not in f"{found}{audit}{await webhook(settings, 'list')}"
     receiver.is_answering.set()
@@ -130,6 +133,21 @@ async def test_the_service_finishes_what_a_killed_command_began(
         assert receiver.taken == await api.events()
 
 
+async def test_a_removal_that_was_cut_short_can_be_repeated(ledger, receiver, settings):
+    await webhook(settings, "add", "gone", receiver.url)
+    await ledger.submit(BeginRemoval("gone", "test"))
+    await webhook(settings, "remove", "gone")
+    assert (await webhook(settings, "add", "gone", receiver.url)).startswith("whsec_")
+
+
+async def test_types_that_would_never_lift_a_bar_are_warned_of(receiver, settings):
+    assert "must pull its bars" in (await call_command(settings, "check"))[1]
+    call = ("webhook", "add", "half", receiver.url, "--types", "bar.set")
+    status, secret, errors = await call_command(settings, *call)
+    assert (status, len(secret.split()), "not bar.lifted" in errors) == (0, 1, True)
+    assert "not bar.lifted" in (await call_command(settings, "check"))[1]
+
+
 def is_signed_with(secret, endpoint):
     try:
         return bool(Webhook(secret).verify(*endpoint.last_post))
@@ -185,6 +203,24 @@ async def test_retention_and_erasure_wait_for_an_endpoint_until_it_is_removed(
     await prune(api.ledger)
     assert (await api.events(), await listed(settings)) == ([], {})
     assert await column(api.ledger.database, "webhook_posts", "id") == []
+
+
+async def test_a_restored_backup_goes_on_with_the_same_secret_and_backlog(
+    receiver, settings, tmp_path
+):
+    receiver.status_for = lambda event: 200 if event["id"] == 1 else 500
+    async with in_process(settings) as api:
+        await add(api, "billing", receiver)
+        await bar(api)
+        await until_failing(api, "billing")
+        assert (await call_command(settings, "backup", tmp_path / "saved.db"))[0] == 0
+        await webhook(settings, "remove", "billing")
+    assert (await call_command(settings, "restore", tmp_path / "saved.db"))[0] == 0
+    receiver.status_for = lambda _: 200
+    async with in_process(settings) as api:
+        await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
+        await until_empty(api, "billing")
+        assert receiver.taken == await api.events()
 
 
 async def test_a_copy_goes_on_with_the_same_secret_and_backlog(receiver, settings, postgres):

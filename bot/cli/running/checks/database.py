@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bot.actions.lines.old_voids import bars_in_doubt
 from bot.cli.running.checks.verdicts import tell
+from bot.cli.running.checks.webhooks import check_webhooks
 from bot.ledger.clock import require_clock
 from bot.ledger.clock_doubt import doubt_of_command
 from bot.ledger.context import Context
@@ -20,14 +21,17 @@ async def check_database(context: Context) -> bool:
     path = sqlite_path(url)
     try:
         if path and not _is_there_to_write(path.absolute()):
+            await check_webhooks(context.settings, None)
             return tell("ok", "database", f"{path.absolute()} will be created at start")
         if (sqlite_revision(path) if path else await _postgres_revision(url)) != REVISIONS[-1]:
+            await check_webhooks(context.settings, None)
             return tell("ok", "database", "reachable, and will be migrated at start")
         database = await open_database(url)
         try:
             await require_plans(database, context)
             await require_clock(database, context.settings)
             async with database.read() as db:
+                await check_webhooks(context.settings, db)
                 for msisdn in await bars_in_doubt(db):
                     tell("note", "upgrade", f"{msisdn} may be barred only by a voided record")
                 if doubt := await doubt_of_command(db, context.settings):
