@@ -254,6 +254,7 @@ async def test_a_dry_run_tells_the_result_and_changes_nothing(start):
         assert (await api.request(method, f"{url}?dryRun=true", body))[0] == 422
     refused = await api.request("POST", f"{at(LINE)}/renumber?dry_run=true", {"msisdn": OWNED})
     assert refused[1]["code"] == "number_in_use"
+    assert (await api.request("POST", f"{at(OWNED)}/erase?dry_run=true"))[0] == 422
     after = await contents(api.ledger.database)
     assert all(after[name] == before[name] for name in before if name != "meta")
     assert not (await api.ok("DELETE", f"{at(LINE)}/bar?trace=1"))["barred"]
