@@ -66,6 +66,7 @@ async def test_a_name_that_is_no_cap_is_a_wrong_setting():
         ('stops = ["emergency"]', "stops"),
         ('stops = ["self_service"]', "stops: may not hold self_service"),
         ('price = "a\\nb"', "one line of text"),
+        ('[label]\nen = "Roaming"\nprice = "1 e/GB"', "above the table's heading"),
         ("price = 0.01", "price"),
     ],
 )

@@ -64,6 +64,9 @@ class Cap(BaseModel):
             "by_default: needs steps, since nobody has made a choice": self.by_default
             and bool(self.choices),
             "label: must name the cap in a language at least": not self.label,
+            "label, price: holds a key of the cap; move that key above the table's heading": any(
+                key in type(self).model_fields for key in (*self.label, *self.price)
+            ),
             "title, source, label, price: each must be one line of text": any(
                 char < " " for text in words for char in text
             ),
