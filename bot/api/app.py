@@ -75,5 +75,7 @@ def make_app(ledger: Ledger, link: Link) -> web.Application:
     health.add_probe(app)
     for route in ROUTES:
         # By default a parameter takes no braces, which a record's id may hold.
-        app.router.add_route(route.method, route.path.replace("}", ":[^/]+}"), route.handle)
+        # It may also hold slashes, which a client or a proxy may have left unencoded.
+        takes = r"[\s\S]+" if route.handler is usage.void_usage else "[^/]+"
+        app.router.add_route(route.method, route.path.replace("}", f":{takes}}}"), route.handle)
     return app

@@ -143,6 +143,8 @@ async def test_a_record_can_be_voided_whatever_its_id_holds(api):
     await api.ledger.submit(RecordUsage([Usage(ids[-1], LINE, 1, "sms", parse_instant(START))], ""))
     assert not (await api.ok("DELETE", "/v1/usage/%25?dry_run=true"))["voided"]
     assert (await api.line())["spent"] == "12.000001"
+    await api.spend(1, id="feed/7/2")
+    await api.ok("DELETE", "/v1/usage/feed/7/2")
     for each in ids:
         url = URL(f"{api.url}/v1/usage/{quote(each, safe='')}", encoded=True)
         async with api.http.delete(url, headers={"Authorization": f"Bearer {TOKEN}"}) as answer:
