@@ -43,21 +43,23 @@ async def load_file(
     actor: str | None,
     *,
     how: How = _AS_USUAL,
+    up_to: int | None = None,
     dry_run: bool = False,
     summary: Summary | None = None,
 ) -> Summary:
     """Load every row that can be loaded. Pass a `summary` to follow progress or all rejections.
 
-    `actor` is the person to name in the audit log, if there is one.
+    `actor` is the person to name in the audit log, if there is one. A file that may still grow
+    is read `up_to` that many bytes.
 
     Raises `FileError` for an unreadable file and `StorageError` for the database. After those, or
     a cancellation, what was loaded stays, and loading the file again does the rest.
     """
     summary = summary or Summary()
     context, (feed, quiet) = ledger.context, how
-    form, now = KINDS[kind].form, await time_of(ledger)
+    form, now, zone = KINDS[kind].form, await time_of(ledger), context.rules.zone
     with (
-        Reader(file, form, context.numbers, context.rules.zone, feed=feed, now=now) as reader,
+        Reader(file, form, context.numbers, zone, feed=feed, now=now, up_to=up_to) as reader,
         closing(Seen()) as seen,
     ):
         load = _Load(ledger, KINDS[kind], how, dry_run, summary, seen)

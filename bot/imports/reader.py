@@ -83,9 +83,10 @@ class Reader(Generic[Record]):
         *,
         feed: Feed | None = None,
         now: Instant | None = None,
+        up_to: int | None = None,
     ) -> None:
         self._file, self._form, self._numbers, self._zone = file, form, numbers, zone
-        self._feed, self._now = feed, now
+        self._feed, self._now, self._up_to = feed, now, up_to
         self._cleanup = ExitStack()
         self._source: Source | None = None
         self._table: Table | None = None
@@ -117,7 +118,8 @@ class Reader(Generic[Record]):
         try:
             if isinstance(file, Path):
                 file = cleanup.enter_context(file.open("rb"))
-            self._source = source = file if isinstance(file, Source) else Source(file, cleanup)
+            source = file if isinstance(file, Source) else Source(file, cleanup, self._up_to)
+            self._source = source
             if self._feed:
                 self._table = FeedTable(source, columns, self._feed, cleanup)
             else:

@@ -35,9 +35,12 @@ def _spool(
 class Source:
     """The whole content of a stream. It is unpacked first, so damage shows before any row."""
 
-    def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
+    def __init__(self, stream: IO[bytes], cleanup: ExitStack, up_to: int | None = None) -> None:
+        """`up_to` is the size in bytes that a growing file had when it was looked at."""
         self._file = rewindable(stream, cleanup)
-        self.size_bytes = self._packed_bytes = self._file.seek(0, io.SEEK_END)
+        size_bytes = self._file.seek(0, io.SEEK_END)
+        self.size_bytes = size_bytes if up_to is None else min(up_to, size_bytes)
+        self._packed_bytes = self.size_bytes
         self.position_bytes = 0
         self.was_packed = False  # and so is known to be whole
         self._is_closed = False

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -38,10 +39,17 @@ class Notes:
         self._folder = folder
 
     def latest(self) -> list[Note]:
-        """Newest first."""
+        """Newest first. Those that are too old or too many are deleted."""
         paths = self._folder.iterdir() if self._folder.exists() else ()
         notes = (_read(path) for path in paths if not path.name.startswith("."))
-        return sorted(filter(None, notes), key=lambda note: note.written_s, reverse=True)
+        kept, seen = [], Counter[bool]()
+        for note in sorted(filter(None, notes), key=lambda note: note.written_s, reverse=True):
+            seen[is_open := bool(note.open_row)] += 1
+            if seen[is_open] > MOST_NOTES or note.written_s < wall_time() / SECOND - KEPT_S:
+                self.forget(note.name)
+            else:
+                kept.append(note)
+        return kept
 
     def write(self, name: str, version: Version, open_row: OpenRow | None) -> None:
         self._folder.mkdir(exist_ok=True)
@@ -54,14 +62,6 @@ class Notes:
 
     def forget(self, name: str) -> None:
         (self._folder / name).unlink(missing_ok=True)
-
-    def forget_old(self) -> None:
-        notes = self.latest()
-        for is_open in (True, False):
-            alike = [note for note in notes if bool(note.open_row) is is_open]
-            for place, note in enumerate(alike):
-                if place >= MOST_NOTES or note.written_s < wall_time() / SECOND - KEPT_S:
-                    self.forget(note.name)
 
 
 def _read(path: Path) -> Note | None:

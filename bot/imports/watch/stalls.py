@@ -29,11 +29,11 @@ class Stalls:
     feed: Feed | None
     now: Instant
 
-    def open_row(self, path: Path) -> OpenRow | None:
+    def open_row(self, path: Path, up_to: int) -> OpenRow | None:
         """The last record, unless it is certain to be whole."""
         if self.feed and self.feed.records is not None:  # half a JSON document is refused
             return None
-        with _if_readable(), _opened(path) as source:
+        with _if_readable(), _opened(path, up_to) as source:
             if not ends_whole(source):
                 last_line, text = _last_line(source)
                 for row in deque(self._rows(source), maxlen=1):
@@ -41,12 +41,12 @@ class Stalls:
                         return OpenRow(row[1], row[0], last_line, _sure_part(text))
         return None
 
-    def completion(self, half: OpenRow, path: Path) -> tuple[bool, Usage | None]:
+    def completion(self, half: OpenRow, path: Path, up_to: int) -> tuple[bool, Usage | None]:
         """Whether this file shows the row to have been cut, and the record that it really is.
 
         Another row under the same id is no completion, but a conflict as anywhere else.
         """
-        with _if_readable(), _opened(path) as source:
+        with _if_readable(), _opened(path, up_to) as source:
             longer = {
                 number - (half.last_line - half.line)
                 for number, line in read_lines(source)
@@ -101,9 +101,9 @@ class Stalls:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Source]:
+def _opened(path: Path, up_to: int | None = None) -> Iterator[Source]:
     with ExitStack() as cleanup:
-        yield Source(cleanup.enter_context(path.open("rb")), cleanup)
+        yield Source(cleanup.enter_context(path.open("rb")), cleanup, up_to)
 
 
 @contextmanager

@@ -86,7 +86,10 @@ class Watcher:
                 feeds_dir = self._ledger.context.settings.feeds_dir
                 feed = await asyncio.to_thread(feed_for, sent_name(path.name), feeds_dir)
                 version = await self._follow_up(path, feed)
-                await load_file(self._ledger, "usage", path, None, how=How(feed), summary=summary)
+                how, size = How(feed), version.size_bytes
+                await load_file(
+                    self._ledger, "usage", path, None, how=how, up_to=size, summary=summary
+                )
             except ReadError:
                 raise
             except FileError as error:
@@ -115,17 +118,18 @@ class Watcher:
             log.warning("%s held the rest of an earlier file, and is joined to it", _name(path))
         version = await asyncio.to_thread(Version.of, path)
         halves = [note.open_row for note in earlier[:_MOST_ATTEMPTS] if note.open_row]
-        row = await asyncio.to_thread(stalls.open_row, path)
+        row = await asyncio.to_thread(stalls.open_row, path, version.size_bytes)
         if row and all(half.record.id != row.record.id for half in halves):
             async with ledger.database.read() as db:
                 if await usage.find(db, [row.record.id]):  # then not this file's to take back
                     row = None
         for half in halves:
-            is_cut, whole = await asyncio.to_thread(stalls.completion, half, path)
+            is_cut, whole = await asyncio.to_thread(
+                stalls.completion, half, path, version.size_bytes
+            )
             if is_cut and await ledger.submit(MendCutRow(half.record, whole)):
                 log.warning("%s: line %d was cut short before; mended", _name(path), half.line)
         await asyncio.to_thread(notes.write, path.name, version, row)
-        await asyncio.to_thread(notes.forget_old)
         return version
 
     def _join(self, stalls: Stalls, earlier: list[Note], path: Path) -> bool:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from bot.imports.problems import ReadError
-from bot.imports.watch import completeness, watching
+from bot.imports.watch import completeness, notes, watching
 from bot.imports.watch.folder import WatchedFolder
 from bot.imports.watch.watching import Watcher
 from storage.engine.database import Unavailable
@@ -269,3 +269,30 @@ async def test_another_file_of_the_same_name_changes_no_whole_row(folder, later,
         (folder.path / "day.csv").write_text(content)
         await folder.wait(3600)
     assert (await folder.spent(), len(list(folder.path.glob(report)))) == ("13.75", 1)
+
+
+async def test_a_sender_that_wakes_as_its_file_is_taken_leaves_no_half_row(folder, monkeypatch):
+    cut, load_file = AMOUNT_LAST.index(".75"), watching.load_file
+
+    async def as_it_grows(*arguments, **options):
+        monkeypatch.setattr(watching, "load_file", load_file)
+        arguments[2].write_text(AMOUNT_LAST[: cut + 2])
+        await load_file(*arguments, **options)
+        arguments[2].write_text(AMOUNT_LAST)
+
+    monkeypatch.setattr(watching, "load_file", as_it_grows)
+    (folder.path / "day.csv").write_text(AMOUNT_LAST[:cut])
+    await folder.wait(3600)
+    await folder.wait()
+    assert (await folder.spent(), folder.names("done")) == ("13.75", ["day.csv"])
+
+
+async def test_notes_are_bounded_in_number_and_age(folder, monkeypatch):
+    monkeypatch.setattr(notes, "MOST_NOTES", 2)
+    for name in "abc":
+        (folder.path / name).write_bytes(WHOLE)
+    for kept_s, left in ((notes.KEPT_S, 2), (0, 0)):
+        monkeypatch.setattr(notes, "KEPT_S", kept_s)
+        await folder.wait()
+        await folder.wait()
+        assert len(list(folder.path.glob(".saldobot-recent/*"))) == left
