@@ -1,4 +1,4 @@
-"""Real processes whose system clock is set from outside, by libfaketime."""
+"""A system clock that is moved: a real service's by libfaketime, and this process's by a patch."""
 
 import json
 from datetime import UTC, datetime, timedelta
@@ -8,11 +8,11 @@ import pytest
 
 from bot.imports.watch import watching
 from bot.ledger import system_clock
-from bot.values.instants import HOUR, MINUTE
+from bot.values.instants import DAY, HOUR, MINUTE
 from tests.api.test_metrics import scrape
 from tests.delivery.webhooks.steps import OTHER
 from tests.support.endpoint import run_endpoint
-from tests.support.service import LINE, as_process, call_command, in_process, run_command, until
+from tests.support.service import LINE, as_process, call_command, in_process, until
 from tests.support.system import require
 
 
@@ -48,7 +48,7 @@ async def unready(api):
     return answer["detail"] if status == 503 else None
 
 
-async def test_a_jump_of_a_year_closes_nothing_and_counting_goes_on(set_clock, settings):
+async def test_a_jump_of_a_year_closes_nothing_and_counting_goes_on(set_clock, shift, settings):
     async with run_endpoint() as endpoint, as_process(settings | endpoint.settings) as api:
         cycle_day = (datetime.now(UTC) + timedelta(days=14)).day
         before = await api.add_line(cycle_day=cycle_day)
@@ -64,12 +64,16 @@ async def test_a_jump_of_a_year_closes_nothing_and_counting_goes_on(set_clock, s
         await until(lambda: len(endpoint.taken) == 4)  # signed with a time that it accepts
         assert endpoint.taken[-1]["type"] == "bar.set"
 
-        status, _, errors = await run_command(settings, "erase", LINE, "--yes")
+        shift(365 * DAY)
+        system_clock.SYSTEM_CLOCK.believe()  # as a command that starts now does
+        status, _, errors = await call_command(settings, "erase", LINE, "--yes")
         assert (status, "nothing was changed" in errors, "jumped" in errors) == (1, True, True)
-        shown = json.loads((await run_command(settings, "show", LINE, "--json"))[1])
+        shown = json.loads((await call_command(settings, "show", LINE, "--json"))[1])
         assert shown == await api.line() == before | {"spent": "500.00", "barred": True}
 
         set_clock("+0")
+        shift(0)
+        system_clock.SYSTEM_CLOCK.believe()
         await until(lambda: "has come back" in "".join(api.log))
         assert await unready(api) is None
         answer = await api.post_usage(future, now)

@@ -55,7 +55,7 @@ async def standings(db: Connection, settings: Settings, *, with_default: bool) -
 async def _standing(db: Connection, endpoint: Endpoint) -> Standing:
     queue = Queue(db, endpoint.name)
     waiting, oldest, stamp = await queue.backlog()
-    failing = await queue.oldest_failing() if waiting and endpoint.last_error else None
+    failing = await queue.oldest_failing(oldest) if oldest and endpoint.last_error else None
     return Standing(
         name=endpoint.name,
         origin=endpoint.url and str(URL(endpoint.url).origin()),

@@ -22,6 +22,7 @@ from sqlalchemy import (
 
 from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, param, update_unheld
+from storage.engine.schema import constant
 from storage.tables.outbox.events import events
 from storage.tables.webhooks import posts
 from storage.tables.webhooks.endpoints import DEFAULT
@@ -90,7 +91,10 @@ class _Queries:
         totals = counted.where(waits).subquery()
         stamp = select(events.c.stamp).where(events.c.id == totals.c.first).scalar_subquery()
         self.backlog = Query(select(totals, stamp))
-        self.failing = Query(select(func.min(c.id + 0)).where(waits, c.push_attempts > 0))
+        # Adding nothing, likewise: by id, the first row is nearly always the one.
+        its = waits if table is events else c.endpoint.concat(constant("")) == param("endpoint")
+        failed = select(c.id).where(its, c.id >= param("event"), c.push_attempts > 0)
+        self.failing = Query(failed.order_by(c.id).limit(1))
 
 
 _OF_DEFAULT, _OF_ADDED = _Queries(events), _Queries(posts.posts)
@@ -160,7 +164,6 @@ class Queue:
     async def backlog(self) -> Backlog:
         return Backlog._make((await self._rows(self._sql.backlog))[0])
 
-    async def oldest_failing(self) -> int | None:
-        """The oldest waiting event that has been tried in vain."""
-        found: int | None = (await self._rows(self._sql.failing))[0][0]
-        return found
+    async def oldest_failing(self, oldest: int) -> int | None:
+        """The first waiting event that has been tried in vain. It is seldom far from the oldest."""
+        return next((row[0] for row in await self._rows(self._sql.failing, event=oldest)), None)
