@@ -51,6 +51,8 @@ async def spread_everywhere(api, smsc):
     )
     await phone.text("STOP")
     await phone.text("x" * 200)
+    await phone.text("qwerty")
+    await smsc.phone(CARRYING).text("zzz 040 123 4567 zzz zzz")
     await phone.dial("*100#")
     await outbox_settles(api)
 
@@ -60,7 +62,7 @@ async def test_after_an_erasure_no_table_holds_the_number(api, smsc, monkeypatch
     await spread_everywhere(api, smsc)
     assert await tables_holding(api) >= {
         *("audiences", "audit", "broadcasts", "confirmations", "dialogues", "events", "lines"),
-        *("long_texts", "opt_outs", "texts", "uploads", "usage"),
+        *("inbox", "long_texts", "opt_outs", "texts", "uploads", "usage"),
     }
     others = [await api.line(CARRYING), await api.line(REMINDED)]
 
