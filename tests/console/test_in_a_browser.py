@@ -3,7 +3,10 @@
 import pytest
 from playwright.async_api import expect
 
+from bot.actions.staff.users import AddUser
+from tests.console.client import CHEAP_HASH, PASSWORD
 from tests.support.browser import open_page
+from tests.support.service import LINE, until
 
 BARRED = "+358401234568"
 TEXTS = {"Suomi": "Huoltokatko yöllä", "Svenska": "Avbrott i natt", "English": "Outage tonight"}
@@ -40,37 +43,79 @@ async def test_the_demo_phone_texts_gets_an_alert_and_dials(page):
     await expect(page.locator("#line")).to_contain_text("Spent0.00 € Limit1 000 €")
 
 
-async def test_an_operator_frees_a_barred_line_and_broadcasts_in_three_languages(page, demo):
-    console, service = demo
-    await button(page, "Sign out").click()
-    await page.get_by_label("Name").fill("demo")
-    await page.get_by_label("Password").fill(console.password)
-    await page.keyboard.press("Enter")
+async def click_twice(page, control, landing):
+    """A double click whose second click comes late, and meets a control of the next page."""
+    await control.click()
+    await landing.click(trial=True)
+    box = await landing.bounding_box()
+    await page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    await page.mouse.down(click_count=2)
+    await page.mouse.up(click_count=2)
 
-    await expect(page.get_by_role("link", name="040 1234568")).to_be_visible()
-    await page.wait_for_load_state()
-    await page.keyboard.type("/040 123 4568\n")
-    await expect(page.get_by_role("region", name="Barred at")).to_contain_text("took the spend")
-    await page.get_by_label("Reason for lifting").fill("Paid in advance")
-    await button(page, "Lift the bar").click()
-    await expect(page.get_by_text("Bar lifted: Paid in advance")).to_be_visible()
-    assert not (await service.ledger.read(BARRED)).line.barred
 
+async def test_in_finnish_an_agent_takes_a_wrong_bar_from_search_to_the_lifting_text(api, smsc):
+    await api.ledger.submit(AddUser("desk1", "test", "care", CHEAP_HASH))
+    await api.add_line()
+    await api.spend("410")
+    await api.spend("1250", category="data")
+    phone = smsc.phone(LINE)
+    await until(lambda: len(phone.inbox) == 2)
+
+    async with open_page(api.url, locale="fi-FI") as page:
+        await page.goto("/console/")
+        await page.get_by_label("Käyttäjätunnus").fill("desk1")
+        await page.get_by_label("Salasana").fill(PASSWORD)
+        await page.keyboard.press("Enter")
+        await page.wait_for_url("/console/")
+        await page.keyboard.type("/040 123 4567\n")
+
+        warned = page.get_by_role("region", name="Varoitettiinko asiakasta?")
+        await expect(warned).to_contain_text("Kyllä. 80 %:n hälytys (5.3.2027 12.00) meni perille")
+        why = page.get_by_role("region", name="Estetty 5.3.2027 12.00 alkaen")
+        await why.get_by_role("link", name="Data, 1 250,00 €").click()
+        await page.get_by_label("Oikea summa euroina").fill("12,50")
+        await click_twice(page, button(page, "Korjaa…"), button(page, "Korjaa tapahtuma"))
+        main = page.get_by_role("main")
+        await expect(main).to_contain_text("Saldo muuttuu: 1 660,00 € → 422,50 €. Esto poistuu.")
+        await expect(main).to_contain_text("Muutos on maksuton.")
+        promised = await page.locator(".bubble").text_content()
+        assert (await api.line())["barred"]
+
+        await button(page, "Korjaa tapahtuma").dblclick()
+        await expect(page.get_by_role("status")).to_have_text("Tapahtuma on korjattu.")
+        await expect(why).to_be_hidden()
+        lifting = page.locator("#notices li", has_text="Ilmoitus eston poistosta")
+        await expect(lifting).to_contain_text("Toimitettu")
+
+    assert phone.inbox[2:] == [promised] and "esto on poistettu" in promised
+    assert [(await api.line())[name] for name in ("spent", "barred")] == ["422.50", False]
+
+
+async def test_an_operator_broadcasts_in_three_languages_whatever_is_clicked_twice(page, demo):
+    console, _ = demo
     await page.get_by_role("link", name="Broadcasts").click()
     await page.get_by_role("link", name="New broadcast").click()
     for language, text in TEXTS.items():
         await page.get_by_role("textbox", name=language).fill(text)
     await page.get_by_text("Timing").click()
-    await page.get_by_label("Recipients a second").fill("40")  # so that the counts must move
-    await button(page, "Preview").click()
-    await button(page, "Send to 46 lines").click()
-    await expect(page.get_by_role("region", name="Progress")).to_contain_text("Delivered46")
+    await page.get_by_label("Recipients a second").fill("20")  # so that the counts must move
+    await page.keyboard.press("Enter")
+    await page.get_by_label("Try it on one number first").fill("050 999 8888")
+    await page.keyboard.press("Enter")
+    await expect(page.get_by_role("status")).to_contain_text("on its way to 050 9998888")
+
+    await click_twice(
+        page, button(page, "Send to 47 lines"), page.get_by_role("link", name="Copy as new")
+    )
+    await expect(page.get_by_role("region", name="Progress")).to_contain_text("Delivered47")
     for number, language in (
         (BARRED, "Suomi"),
         ("0401234569", "Svenska"),
         ("0401234572", "English"),
     ):
-        assert TEXTS[language] in console.world.smsc.phone(number).inbox
+        assert console.world.smsc.phone(number).inbox.count(TEXTS[language]) == 1
+    await page.get_by_role("link", name="Copy as new").click()
+    await expect(page.get_by_role("textbox", name="Svenska")).to_have_value(TEXTS["Svenska"])
 
 
 async def test_no_page_is_wider_than_a_narrow_screen(page):
@@ -81,6 +126,8 @@ async def test_no_page_is_wider_than_a_narrow_screen(page):
     await page.get_by_label("File", exact=True).set_input_files(file)
     await button(page, "Upload").click()
     await expect(page.get_by_text("Rejected rows")).to_be_visible()
+    await button(page, "Suomi").click()  # whose words are the longest
+    await expect(page.get_by_text("Hylätyt rivit")).to_be_visible()
     line = f"lines/{BARRED}"
     for path in (
         "",

@@ -140,3 +140,15 @@ async def test_a_file_is_read_by_its_profile_and_what_did_not_count_is_told(
     assert "Read by the profile acme, with 1 left out" in page.text
     assert "1 accepted but not counted: the use came before" in page.text
     assert "Most of this file added nothing" in page.text and "active_since" in page.text
+
+
+async def test_the_causes_of_rejection_are_in_the_readers_language(admin):
+    good = ["a", "0401234567", "1", "call", "2027-03-05 12:00"]
+    faults = [(1, "123"), (1, "0407777777"), (2, ""), (2, "x"), (2, "-1"), (2, "0.0000001")]
+    faults += [(3, "x"), (4, "then"), (4, "2027-02-30 10:00"), (4, "2036-01-01 10:00")]
+    rows = [[f"r{n}", *good[1:at], value, *good[at + 1 :]] for n, (at, value) in enumerate(faults)]
+    lines = ["id,msisdn,amount,category,occurred_at", *map(",".join, [good, *rows])]
+    page = await loaded(admin, "\n".join(lines).encode())
+    headers = {"Accept-Language": "fi"}
+    page = await admin.request("GET", page.url.path.removeprefix("/console"), headers=headers)
+    assert f"Hylätty {len(faults)}" in page.text and '<span lang="en">' not in page.html

@@ -97,3 +97,22 @@ async def test_a_form_that_is_sent_twice_at_once_acts_once_and_both_answers_say_
     pages = await asyncio.gather(admin.post("/users", **form), admin.post("/users", **form))
     assert ["The user is added" in page.text for page in pages] == [True, True]
     assert (await admin.get("/audit", subject="user a")).text.count("Added a user") == 1
+
+
+@pytest.mark.both_databases
+async def test_the_audit_log_is_filtered_by_user_and_a_broadcaster_needs_no_other_right(
+    api, admin, arrive
+):
+    await api.add_line()
+    sender = await arrive(api, "broadcaster")
+    form = (await sender.get("/broadcasts/new")).hidden | {"kind": "service", "text_fi": "Hei"}
+    form |= (await sender.post("/broadcasts/new", **form, step="preview")).hidden
+    assert (await sender.post("/broadcasts/new", **form, step="send")).url.name == "1"
+    assert (await sender.get("/lines/0401234567/remove")).status == 403
+
+    own = (await admin.get("/audit", user=" Broadcaster")).text
+    assert "Ordered a broadcast" in own and "user:admin" not in own and "the API" not in own
+    assert "Ordered a broadcast" not in (await admin.get("/audit", user="admin")).text
+    assert (
+        "No entries" in (await admin.get("/audit", user="broadcaster", subject="0401234567")).text
+    )

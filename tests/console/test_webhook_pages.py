@@ -31,7 +31,7 @@ async def test_a_failing_endpoint_is_seen_and_its_event_skipped_and_replayed(api
     page = await showing(admin, "/webhooks", "Skip event 3")
     assert "default Failing" in page.text and "Events waiting 2" in page.text
     assert "500" in page.text.partition("Last error")[2] and "/hook" not in page.html
-    await showing(admin, "/", "Webhook default 2 events Failing")
+    await showing(admin, "/", "Webhook default Failing 2 events wait Status 500")
 
     review = await admin.get("/webhooks/default/skip", event="3")
     assert "bar.set" in review.text and "against our records" in review.text

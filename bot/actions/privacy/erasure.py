@@ -18,6 +18,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.values.instants import DAY, HOUR
 from storage.tables.broadcasts import broadcasts
+from storage.tables.conversation import inbox
 from storage.tables.lines import lines
 from storage.tables.privacy import erasures, mentions
 from storage.tables.privacy.erasures import Erasure, Reach
@@ -71,17 +72,36 @@ async def _sweep(ledger: Ledger, erasure: Erasure) -> Erased:
 
 async def _remove_mentions(ledger: Ledger, msisdn: str) -> Counter[str]:
     counts = Counter[str]()
+    # The replies quote the inbox's texts, and go first, since only the inbox leads to them.
+    for sender in await _inbox_senders(ledger, msisdn):
+        for place in mentions.OWNERS_TEXTS:
+            counts["mentions"] += await _redact(ledger, place, msisdn, owner=sender, since=0)
     for place in mentions.ELSEWHERE.values():
-        async with ledger.database.read() as db:
-            found = await find_mentions(db, place, msisdn)
-        for start in range(0, len(found), SLICE):
-            await ledger.submit(_Redact(place, found[start : start + SLICE]))
-        counts["mentions"] += len(found)
+        counts["mentions"] += await _redact(ledger, place, msisdn)
     async with ledger.database.read() as db:
         listing = await mentions.broadcasts_listing(db, msisdn)
     for broadcast_id in listing:
         await ledger.submit(_StrikeOff(broadcast_id, msisdn))
     return counts + Counter(broadcast_lists=len(listing))
+
+
+async def _inbox_senders(ledger: Ledger, msisdn: str) -> set[str]:
+    """Those whose text in the inbox, or its answer, names the number."""
+    async with ledger.database.read() as db:
+        items = [
+            await inbox.find(db, mention.key)
+            for name in ("inbox_text", "inbox_answer")
+            for mention in await find_mentions(db, mentions.ELSEWHERE[name], msisdn)
+        ]
+    return {item.sender for item in items if item}
+
+
+async def _redact(ledger: Ledger, place: mentions.Place, msisdn: str, **given: object) -> int:
+    async with ledger.database.read() as db:
+        found = await find_mentions(db, place, msisdn, **given)
+    for start in range(0, len(found), SLICE):
+        await ledger.submit(_Redact(place, found[start : start + SLICE]))
+    return len(found)
 
 
 @dataclass(slots=True)

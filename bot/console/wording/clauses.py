@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from markupsafe import Markup
 
 from bot.console.wording.catalogs import N_, PLACEHOLDER
+from bot.console.wording.faults import FAULTS
 
 if TYPE_CHECKING:
     from bot.console.wording.display import Show
@@ -63,6 +64,7 @@ CLAUSES = (
     N_("too many attempts; try again in {minutes} min"),
     N_("this needs the role {word}, and yours is {other_word}"),
     N_("not a phone number such as +358401234567 or 040 123 4567"),
+    *FAULTS,
 )
 
 _LONGEST = 1000
@@ -93,6 +95,10 @@ def _value(show: "Show", name: str, text: str) -> str:
         return show.word(text).lower()
     if name == "plan":
         return show.cap(show.plan(text))
+    if name == "span":
+        amount, _, unit = text.partition(" ")
+        count = amount.replace(".", show.decimal(0.5)[1])
+        return show.say(N_("{count} days") if unit == "days" else N_("{count} h"), count=count)
     if name == "choices":
         return translate_clause(show, text) or text
     return show.clause(text) if name.endswith("cause") else text

@@ -7,13 +7,14 @@ from markupsafe import Markup
 from bot.console.wording.display import Show
 
 _AMOUNT = re.compile(r"-?[0-9]{1,7}\.[0-9]{2,6} €")
+_EVENT_TYPES = re.compile(r"([a-z]+\.[a-z]+ ?)+")
 _AS_TYPED = ("bar.lift",)
 _LISTS = ("cap.", "limit.", "line.", "options.", "owner.", "plan.", "service.", "usage.", "user.")
 
 
 def audit_detail(show: Show, action: str, detail: str, *, with_ids: bool = True) -> str:
     """Details are stored in English. What is not recognised is marked as English."""
-    if action in _AS_TYPED or not detail:
+    if action in _AS_TYPED or not detail or _EVENT_TYPES.fullmatch(detail):
         return detail
     if not action.startswith(_LISTS):
         return show.clause(detail)
