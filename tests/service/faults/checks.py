@@ -6,10 +6,12 @@ from itertools import groupby, pairwise
 
 from tests.service.faults.load import EVERYONE
 
+_NO_DECISIONS = ("limit.scheduled", "notice.undelivered")
+
 
 def _notice(body):
     """A notice in the words of `Expectation`. None for any other text."""
-    if warning := re.search(r"80% .*: €([\d,.]+) used", body):
+    if warning := re.search(r"Saldobot: €([\d,.]+) used, \d+%", body):
         return f"warned at {warning[1]}"
     if re.search("112 (still )?works", body):
         return "barred"
@@ -29,12 +31,22 @@ def notices_heard(texts):
     return [_notice(body) for body, _ in groupby(text.body for text in _notices(texts))]
 
 
+def notices_lost(texts, refused_for_good):
+    bodies = groupby(text.body for text in _notices(texts))
+    return sum(body in refused_for_good for body, _ in bodies)
+
+
+def check_undelivered(havoc, carrier, reported):
+    lost = {number: notices_lost(havoc.texts[number], carrier.lost[number]) for number in EVERYONE}
+    assert reported == Counter(lost), f"{reported} were reported, but {carrier.lost} were lost"
+
+
 def check_decisions(load, events):
     for number, expected in load.expected.items():
         decided = [
             f"{event['type']} {event['data'].get('percent', '')}".strip()
             for event in events
-            if event["msisdn"] == number and event["type"] != "limit.scheduled"
+            if event["msisdn"] == number and event["type"] not in _NO_DECISIONS
         ]
         assert decided == expected.events, f"{number}: {decided} is not {expected.events}"
 
@@ -64,16 +76,21 @@ def check_log(log):
     assert start < 0, log[max(0, start - 200) : start + 4000]
 
 
-def check_repeats(havoc, window):
-    """Each repeat is laid on the fault that followed the copy before it. Returns how many."""
-    repeats = Counter(
-        earlier.fault
-        for texts in havoc.texts.values()
-        for earlier, later in pairwise(_notices(texts) + _news(texts))
-        if earlier.body == later.body
-    )
+def check_repeats(havoc, window, late):
+    """Each repeat is laid on the fault that followed the copy before it. Returns how many.
+
+    A submit whose response is overdue has left the window, so it may be repeated besides.
+    """
+    repeats, overdue = Counter(), late.copy()
+    for number, texts in havoc.texts.items():
+        for earlier, later in pairwise(_notices(texts) + _news(texts)):
+            if earlier.body == later.body:
+                overdue[number, later.body] -= 1
+                repeats[earlier.fault if overdue[number, later.body] < 0 else None] += 1
+    total = repeats.total()
+    del repeats[None]
     for index, count in repeats.items():
         assert index < len(havoc.faults), f"{count} texts were repeated after the last fault"
         fault = havoc.faults[index]
         assert count <= window * fault.links_hit, f"{fault} number {index} repeated {count} texts"
-    return repeats.total()
+    return total

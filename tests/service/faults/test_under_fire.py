@@ -9,11 +9,13 @@ import asyncio
 import os
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from random import Random
 
 import pytest
 
 from tests.service.faults import checks
+from tests.service.faults.carrier import RESPONSE_TIMEOUT_S, Carrier
 from tests.service.faults.fleet import PATIENCE_S, run_fleet
 from tests.service.faults.havoc import Havoc
 from tests.service.faults.load import EVERYONE, Load
@@ -31,6 +33,7 @@ class Feed:
 
     def __init__(self, fleet):
         self.events = []
+        self.undelivered = Counter()  # by number
         self._fleet = fleet
         self._cursor = 0
 
@@ -38,11 +41,27 @@ class Feed:
         while (page := await self._fleet.call("GET", f"/v1/events?after={self._cursor}"))["events"]:
             self.events += page["events"]
             self._cursor = page["next"]
+            self.undelivered.update(
+                event["msisdn"] for event in page["events"] if event["type"] == "notice.undelivered"
+            )
 
-    async def follow(self, havoc):
-        while not havoc.done():
+    async def follow(self, work):
+        while not work.done():
             await self.pull()
             await asyncio.sleep(0.05)
+
+
+def _accounted_for(havoc, carrier, feed, number):
+    """The notices that a line has heard, or that are reported as undelivered."""
+    heard = checks.notices_heard(havoc.texts[number])
+    lost = checks.notices_lost(havoc.texts[number], carrier.lost[number])
+    return heard[: len(heard) - (lost - feed.undelivered[number])]
+
+
+async def _run_periods(load, wreaking):
+    while not wreaking.done():
+        await load.run_period()
+    await load.run_period()
 
 
 async def _wait_for_queues(fleet, load, havoc, endpoint, feed):
@@ -69,32 +88,33 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
         refusals = Random(SEED)
         endpoint.status_for = lambda event: 204 if refusals.random() > 0.02 else 500
         settings |= endpoint.settings | {"smpp_url": smsc.url, "smpp_window": WINDOW}
+        settings |= {"smpp_response_timeout_s": RESPONSE_TIMEOUT_S, "smpp_throttle_pause_s": 0.02}
         async with run_fleet(settings, 2 if pair else 1, Random(SEED)) as fleet:
             havoc, feed = Havoc(fleet, smsc, pair, Random(SEED)), Feed(fleet)
-            load = Load(fleet, smsc, SEED, lambda number: checks.notices_heard(havoc.texts[number]))
+            carrier = Carrier(smsc, SEED)
+            load = Load(fleet, smsc, SEED, partial(_accounted_for, havoc, carrier, feed))
             await load.add_lines()
             async with asyncio.TaskGroup() as group:
                 wreaking = group.create_task(havoc.wreak(FAULTS))
-                group.create_task(feed.follow(wreaking))
-                while not wreaking.done():
-                    await load.run_period()
-            await load.run_period()
+                await feed.follow(group.create_task(_run_periods(load, wreaking)))
             await feed.pull()
             await _wait_for_queues(fleet, load, havoc, endpoint, feed)
 
             checks.check_decisions(load, feed.events)
             checks.check_notices(load, havoc)
+            checks.check_undelivered(havoc, carrier, feed.undelivered)
             for mover in load.movers:
                 mover.check(havoc, feed.events)
             checks.check_webhooks(endpoint.taken, feed.events)
             checks.check_broadcasts(load, havoc)
-            repeats = checks.check_repeats(havoc, WINDOW)
+            repeats = checks.check_repeats(havoc, WINDOW, carrier.late)
             for broadcast in load.broadcasts:
                 counts = await fleet.call("GET", f"/v1/broadcasts/{broadcast}")
                 assert (counts["state"], counts["sent"]) == ("done", len(EVERYONE))
             checks.check_log(fleet.log)
 
-    summary = Counter(fault.kind for fault in havoc.faults) + load.counts
+    summary = Counter(fault.kind for fault in havoc.faults) + load.counts + carrier.counts
+    summary["undelivered"] = feed.undelivered.total()
     summary = sum((mover.counts for mover in load.movers), summary)
     summary["periods"], summary["events"] = len(load.broadcasts), len(feed.events)
     summary["texts"], summary["repeats"] = sum(map(len, havoc.texts.values())), repeats
