@@ -43,14 +43,11 @@ async def test_the_demo_phone_texts_gets_an_alert_and_dials(page):
     await expect(page.locator("#line")).to_contain_text("Spent0.00 € Limit1 000 €")
 
 
-async def click_twice(page, control, landing):
+async def click_twice(control, landing):
     """A double click whose second click comes late, and meets a control of the next page."""
     await control.click()
-    await landing.click(trial=True)
-    box = await landing.bounding_box()
-    await page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    await page.mouse.down(click_count=2)
-    await page.mouse.up(click_count=2)
+    await landing.click(trial=True)  # which waits until it would take a click
+    await landing.dispatch_event("click", {"detail": 2})
 
 
 async def test_in_finnish_an_agent_takes_a_wrong_bar_from_search_to_the_lifting_text(api, smsc):
@@ -74,7 +71,7 @@ async def test_in_finnish_an_agent_takes_a_wrong_bar_from_search_to_the_lifting_
         why = page.get_by_role("region", name="Estetty 5.3.2027 12.00 alkaen")
         await why.get_by_role("link", name="Data, 1 250,00 €").click()
         await page.get_by_label("Oikea summa euroina").fill("12,50")
-        await click_twice(page, button(page, "Korjaa…"), button(page, "Korjaa tapahtuma"))
+        await click_twice(button(page, "Korjaa…"), button(page, "Korjaa tapahtuma"))
         main = page.get_by_role("main")
         await expect(main).to_contain_text("Saldo muuttuu: 1 660,00 € → 422,50 €. Esto poistuu.")
         await expect(main).to_contain_text("Muutos on maksuton.")
@@ -105,7 +102,7 @@ async def test_an_operator_broadcasts_in_three_languages_whatever_is_clicked_twi
     await expect(page.get_by_role("status")).to_contain_text("on its way to 050 9998888")
 
     await click_twice(
-        page, button(page, "Send to 47 lines"), page.get_by_role("link", name="Copy as new")
+        button(page, "Send to 47 lines"), page.get_by_role("link", name="Copy as new")
     )
     await expect(page.get_by_role("region", name="Progress")).to_contain_text("Delivered47")
     for number, language in (
