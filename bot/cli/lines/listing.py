@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+from functools import lru_cache
 
 import click
 
@@ -14,6 +15,7 @@ from bot.values.spreadsheets import disarm_formulas
 from storage.tables.lines.listing import Filter
 
 _NUMBERS = ("msisdn", "owner")  # a plus and digits, which no spreadsheet takes for a command
+_disarmed = lru_cache(maxsize=1024)(disarm_formulas)  # most cells repeat from line to line
 
 
 @click.command()
@@ -49,4 +51,4 @@ def _cell(value: object) -> str:
             value = ",".join(name for name, on in value.items() if on)
         case dict():
             value = json.dumps(value, separators=(",", ":"))
-    return disarm_formulas(str(value))
+    return _disarmed(str(value))
