@@ -1,8 +1,8 @@
 """Reads the languages from locales/ and the operator's folder, and finds their faults."""
 
 import re
-from collections.abc import Iterator, Mapping
-from functools import cache, reduce
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial, reduce
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from bot.dialogue.locale_files import (
     read_table,
 )
 from bot.dialogue.reading.examples import read_examples
+from bot.dialogue.reading.notions import read_notions
 from bot.dialogue.reading.roles import read_roles
 from bot.values.validation import describe
 
@@ -25,7 +26,6 @@ SHORT, SHORTEST = ".short", ".shortest"
 
 _REFERENCE = "en"
 _CATALOG, _CONVENTIONS = "messages.po", "language.toml"
-_PHRASES, _WISHES = "phrases.txt", "wishes.toml"
 _PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 _Files = tuple[Traversable, ...]
 
@@ -67,14 +67,19 @@ def _read(own: Path | None) -> tuple[dict[str, Language], list[str]]:
     return dict(sorted(found.items(), key=lambda item: item[1].conventions.position)), faults
 
 
-def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files]:
-    """The operator's are read here only to find their faults at start. Tests read ours."""
-    phrases, wishes = layers(code, _PHRASES, own), layers(code, _WISHES, own)
-    for file in set(phrases) - set(layers(code, _PHRASES, None)):
-        list(read_examples(code, file))
-    for file in set(wishes) - set(layers(code, _WISHES, None)):
-        list(read_roles(file))
-    return tuple(phrases), tuple(wishes)
+def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files, _Files]:
+    def checked(name: str, read: Callable[[Traversable], Iterator[object]]) -> _Files:
+        """The operator's file is read here only to find its faults at start. Tests read ours."""
+        found = layers(code, name, own)
+        for file in found[len(layers(code, name, None)) :]:
+            list(read(file))
+        return tuple(found)
+
+    return (
+        checked("phrases.txt", partial(read_examples, code)),
+        checked("wishes.toml", read_roles),
+        checked("notions.toml", read_notions),
+    )
 
 
 def _read_conventions(files: list[Traversable]) -> Conventions:

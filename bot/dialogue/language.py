@@ -115,3 +115,4 @@ class Language(NamedTuple):
     untranslated: tuple[str, ...] = ()  # keys whose message is the English one
     phrase_files: tuple[Traversable, ...] = ()  # read only when a sentence comes
     wish_files: tuple[Traversable, ...] = ()
+    notion_files: tuple[Traversable, ...] = ()

@@ -1,6 +1,7 @@
 """Finds and reads a language's files: the built-in one, and the operator's own on top of it."""
 
 import tomllib
+from collections.abc import Iterator
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from io import StringIO
@@ -42,6 +43,15 @@ def read_table(file: Traversable) -> dict[str, Any]:
         return tomllib.loads(read_text(file))
     except _UNREADABLE as error:
         raise _unreadable(file, error) from None
+
+
+def read_listings(file: Traversable) -> Iterator[tuple[str, str]]:
+    """Keys and entries, from a file whose values are text with commas or rows between entries."""
+    for key, listing in read_table(file).items():
+        if not isinstance(listing, str):
+            raise CatalogError(f'{file}: {key}: must be text, as in {key} = "one, another"')
+        entries = map(str.strip, listing.replace("\n", ",").split(","))
+        yield from ((key, entry) for entry in entries if entry)
 
 
 def read_catalog(file: Traversable) -> dict[str, str]:

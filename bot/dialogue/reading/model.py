@@ -1,20 +1,22 @@
-"""Which topic a sentence is about: logistic regression on words and character n-grams.
+"""Which topic a sentence is about: logistic regression on words, their pieces and notions.
 
 A feature's weights for all topics lie side by side in one integer, 32 bits each, in fixed point.
 One addition then serves every topic, which lets plain Python learn in well under a second.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, pairwise
+from itertools import chain, combinations, pairwise
 from math import exp, sqrt
 from struct import Struct
 from zlib import crc32
 
 from bot.dialogue.reading.examples import TOPICS, Example, Topic
+from bot.dialogue.reading.notions import Notions
 
-_RATES = (4.0, 3.0, 2.0, 1.0, 0.5)  # one for each pass over the examples
+_RATES = (3.0, 2.0, 1.5, 0.7)  # one for each pass over the examples
 _GOOD_ENOUGH = 0.97
 _MOST_WORDS, _MOST_LETTERS = 60, 24
+_NOTION_WEIGHT, _PAIR_WEIGHT = 5, 2
 _ONE = 1 << 14
 _LANES = Struct(f"<{len(TOPICS)}I")
 _MIDDLE = 1 << 31  # added to a lane, so that a negative one borrows nothing from the next
@@ -24,8 +26,8 @@ _MIDDLES = int.from_bytes(_LANES.pack(*[_MIDDLE] * len(TOPICS)), "little")
 class Model:
     """Learns a step at a time, so that its caller can do other work in between."""
 
-    def __init__(self, examples: Iterable[Example]) -> None:
-        self.is_ready = False
+    def __init__(self, examples: Iterable[Example], notions: Notions) -> None:
+        self._notions = notions
         self._places: dict[str, int] = {}
         self._weights: list[int] = []
         self.steps = self._learn(examples)
@@ -34,8 +36,9 @@ class Model:
         """The likeliest topic, and its probability."""
         for _ in self.steps:
             pass
-        words = words[:_MOST_WORDS]
-        features = {*chain.from_iterable(map(_pieces, words)), *_pairs(words)}
+        words = [word[:_MOST_LETTERS] for word in words[:_MOST_WORDS]]
+        notions = _together(set().union(*map(self._notions.of, words)))
+        features = {*chain.from_iterable(map(_pieces, words)), *_pairs(words), *notions}
         known = [self._places[feature] for feature in features if feature in self._places]
         # Unknown features count in the length, so a text unlike any example gets a faint guess.
         chances = self._chances(known, 1 / sqrt(len(features) or 1))
@@ -44,12 +47,17 @@ class Model:
     def _learn(self, examples: Iterable[Example]) -> Iterator[None]:
         lessons = []
         of_word: dict[str, list[int]] = {}
+        notions: dict[str, set[str]] = {}
         for example in examples:
-            words = example.words[:_MOST_WORDS]
+            words = [word[:_MOST_LETTERS] for word in example.words[:_MOST_WORDS]]
             for word in words:
                 if word not in of_word:
-                    of_word[word] = self._place(_pieces(word))
-            places = tuple({*self._place(_pairs(words))}.union(*map(of_word.__getitem__, words)))
+                    of_word[word], notions[word] = (
+                        self._place(_pieces(word)),
+                        self._notions.of(word),
+                    )
+            whole = _pairs(words) + _together(set().union(*map(notions.__getitem__, words)))
+            places = tuple({*self._place(whole)}.union(*map(of_word.__getitem__, words)))
             lessons.append((crc32(example.text.encode()), TOPICS.index(example.topic), places))
             yield
         weights = self._weights = [0] * len(self._places)
@@ -66,7 +74,6 @@ class Model:
                     for place in places:
                         weights[place] += step
                 yield
-        self.is_ready = True
 
     def _place(self, features: Iterable[str]) -> list[int]:
         places = self._places
@@ -82,12 +89,17 @@ class Model:
 
 
 def _pieces(word: str) -> list[str]:
-    marked = f" {word[:_MOST_LETTERS]} "
-    sizes = (3, 4, 5)
-    grams = [marked[at : at + size] for size in sizes for at in range(len(marked) - size + 1)]
-    return [f"={marked}", *grams]
+    marked = f" {word} "
+    return [f"={word}", f"^{word[:5]}", *(marked[at : at + 4] for at in range(len(marked) - 3))]
 
 
 def _pairs(words: Sequence[str]) -> list[str]:
     """Of the words' beginnings, which inflection leaves alone."""
     return [f"{first[:5]}+{second[:5]}" for first, second in pairwise(("", *words, ""))]
+
+
+def _together(notions: set[str]) -> list[str]:
+    """Each notion and each two. A feature weighs more by standing under several names."""
+    alone = [f"{name}#{copy}" for name in notions or ["none"] for copy in range(_NOTION_WEIGHT)]
+    pairs = combinations(sorted(notions), 2)
+    return alone + [f"{a}&{b}#{copy}" for a, b in pairs for copy in range(_PAIR_WEIGHT)]

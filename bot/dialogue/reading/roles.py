@@ -4,14 +4,11 @@ import re
 from collections.abc import Iterator
 from importlib.resources.abc import Traversable
 from itertools import islice, product
-from typing import Literal
-
-from pydantic import TypeAdapter, ValidationError
+from typing import Literal, cast, get_args
 
 from bot.dialogue.language import Action, Language, fold
-from bot.dialogue.locale_files import CatalogError, read_table
+from bot.dialogue.locale_files import CatalogError, read_listings
 from bot.dialogue.reading.examples import words_of
-from bot.values.validation import describe
 
 # locales/en/wishes.toml explains each.
 Role = Literal[
@@ -24,7 +21,7 @@ Role = Literal[
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 
-_FILE = TypeAdapter(dict[Role, str])
+_LISTED = set(get_args(Role)) - {"name", "amount", "unknown"}
 _CHOICE = re.compile(r"\{([^{}]*)\}")
 _MOST_FORMS = 5000
 _OF_KEYWORD: dict[Action, Role] = {
@@ -54,16 +51,12 @@ def roles_of(language: Language) -> dict[Phrase, Role]:
 
 
 def read_roles(file: Traversable) -> Iterator[tuple[Phrase, Role]]:
-    try:
-        table = _FILE.validate_python(read_table(file))
-    except ValidationError as error:
-        raise CatalogError("\n".join(f"{file}: {fault}" for fault in describe(error))) from None
-    for role, listing in table.items():
-        for entry in filter(None, map(str.strip, re.split("[,\n]", listing))):
-            forms = _forms(fold(entry))
-            if role in ("name", "amount", "unknown") or not forms:
-                raise CatalogError(f"{file}: {role}: {entry}: not a word such as limit{{|s}}")
-            yield from ((form, role) for form in forms)
+    for role, entry in read_listings(file):
+        if role not in _LISTED:
+            raise CatalogError(f"{file}: {role}: no such key")
+        if not (forms := _forms(fold(entry))):
+            raise CatalogError(f"{file}: {role}: {entry}: not a word such as limit{{|s}}")
+        yield from ((form, cast(Role, role)) for form in forms)
 
 
 def _forms(entry: str) -> list[Phrase]:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import cache, cached_property
-from typing import cast
+from importlib.resources.abc import Traversable
+from typing import Any, cast
 
 from bot.dialogue.commands import Command
 from bot.dialogue.language import Action, Language
@@ -13,12 +14,14 @@ from bot.dialogue.reading.examples import (
     Examples,
     PhraseFile,
     PhraseFiles,
+    Topic,
     load_examples,
     words_of,
 )
 from bot.dialogue.reading.figures import find_number
 from bot.dialogue.reading.keywords import Vocabulary, merge
 from bot.dialogue.reading.model import Model
+from bot.dialogue.reading.notions import Notions
 from bot.dialogue.reading.reading import Reading
 from bot.dialogue.reading.roles import roles_of
 from bot.dialogue.reading.splitting import Message
@@ -27,7 +30,8 @@ from bot.values.numbers import Numbers
 
 # The only commands that the model may choose. Without an amount or a name they change nothing.
 _HARMLESS = ("balance", "limit", "details", "unbar", "language", "help", "care")
-_SURE_ENOUGH = 0.55
+_SURE_ENOUGH = 0.7  # below it the menu serves better than a guess
+_SURE_OF_CARE = 0.6  # which a person reads, too
 _SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
 _SURE_OF_OTHER = 0.9
 _OWN_EXAMPLE_WEIGHT = 3
@@ -56,7 +60,9 @@ class SentenceReader:
 
     @cached_property
     def model(self) -> Model:
-        return _model(self._files)
+        languages = self._languages.values()
+        notion_files: tuple[Any, ...] = tuple(f for one in languages for f in one.notion_files)
+        return _model(self._files, notion_files)
 
     def is_everyday(self, word: str) -> bool:
         return word in self.examples.everyday
@@ -127,15 +133,22 @@ class SentenceReader:
         if example := self.examples.by_words.get(words):
             topic, chance = example.topic, 1.0
         else:
-            topic, chance = self.model.guess(self._without_courtesies(message) or words)
+            topic, chance = self._guess(self._without_courtesies(message) or words)
         why = f"it is most like the examples under [{topic}], at {chance:.0%}"
-        if topic in _HARMLESS and chance >= _SURE_ENOUGH:
+        if topic in _HARMLESS and chance >= (_SURE_OF_CARE if topic == "care" else _SURE_ENOUGH):
             return self._answer(message, topic, self.examples.language_of(words), why)
         if topic == "thanks" and chance >= _SURE_OF_THANKS and not message.asks:
             return Reading("thanks", why)
         if topic in ("remove", "stop", "start", "change"):
             why += ", but only rules read a change, and none fits"
         return Reading("unclear", why, language=self.examples.language_of(words, lead=2))
+
+    def _guess(self, words: tuple[str, ...]) -> tuple[Topic, float]:
+        topic, chance = self.model.guess(words)
+        if len(words) > 1 and words[-1] in self._vocabulary.polite and chance < _SURE_ENOUGH:
+            plain = self.model.guess(words[:-1])  # "tack" and "kiitos" are "please" too
+            return plain if plain[0] in _HARMLESS else (topic, chance)
+        return topic, chance
 
     def _without_courtesies(self, message: Message) -> tuple[str, ...]:
         """A greeting or closing thanks would outweigh a short question."""
@@ -157,9 +170,9 @@ class SentenceReader:
 
 
 @cache
-def _model(files: PhraseFiles) -> Model:
+def _model(files: PhraseFiles, notion_files: tuple[Traversable, ...]) -> Model:
     """One for the process, since a model never changes once it has learned."""
-    return Model(_lessons(files))
+    return Model(_lessons(files), Notions(notion_files))
 
 
 def _lessons(files: PhraseFiles) -> Iterator[Example]:

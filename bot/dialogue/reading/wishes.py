@@ -120,7 +120,7 @@ def _set_limit(clause: Clause, setting: Setting) -> Command | None:
     if not roles <= _MAY_SET or not _is_wished(clause):
         return None
     if "limit" in roles:
-        is_terse = clause.is_plain and setting.is_alone
+        is_terse = setting.is_alone and (clause.is_plain or clause.parts[0].role == "amount")
         asks = bool(roles & {"want", "do", "set"}) or ("to" in roles and setting.is_alone)
         asks = asks or is_terse
     else:

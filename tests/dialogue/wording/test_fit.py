@@ -1,5 +1,6 @@
 """The one-SMS promise, and every screen, in every state that each plan can reach."""
 
+import re
 from dataclasses import replace
 from itertools import product
 
@@ -9,6 +10,7 @@ from bot.dialogue.commands import Command
 from bot.dialogue.menus import Menus, Screen
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond, respond_to_marketing
+from bot.dialogue.wording.answers import balance_and_menu
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.notices import notice
 from bot.limits.account import Refused
@@ -103,6 +105,27 @@ def test_every_reply_is_one_sms(plan):
     for account, language in product(states(plan), WORDS.languages):
         for response in responses(WORDS.voice(language, account.line), account, plan):
             assert_fits(response.text)
+        assert_fits(balance_and_menu(WORDS.voice(language, account.line), account))
+
+
+@pytest.mark.parametrize("language", WORDS.languages)
+def test_the_longest_question_before_a_removal_is_one_sms_and_names_both_options(language):
+    account = account_on(WORDS, "costly-sonera-saldosopimus", 1000)
+    spend(account, "2000")
+    account.line.roaming_bar = account.line.content_bar = True
+    voice = WORDS.voice(language, account.line)
+    asked = respond(voice, account, Command("remove")).question
+    text = respond(voice, account, asked._replace(agreed=asked.agreed._replace(period_end=0))).text
+    assert_fits(text)
+    assert any(form.text in text for form in voice.book.forms["ask.ends.both"])
+
+
+@every_plan
+def test_an_example_amount_never_cuts_the_limit(plan):
+    for account in states(plan):
+        text = respond(WORDS.voice("en", account.line), account, Command("limit")).text
+        for euros in re.findall(r"LIMIT (\d+)", text):
+            assert int(euros) * EURO > account.line.limit_micros, text
 
 
 @every_plan

@@ -1,0 +1,83 @@
+"""How well people's own words are understood, on phrases that the service has not learned from."""
+
+import tracemalloc
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+from time import process_time
+from typing import NamedTuple
+
+from benchmarks.rig import Rig
+from benchmarks.timing import Finding, require
+from bot.dialogue.catalogs import load_languages
+from bot.dialogue.language import fold
+from bot.dialogue.reading.examples import words_of
+from bot.dialogue.reading.model import Model
+from bot.dialogue.reading.notions import Notions
+from bot.dialogue.reading.parser import Parser
+from bot.dialogue.reading.reading import Reading
+from bot.values.money import EURO
+from bot.values.numbers import Numbers
+
+
+class Phrase(NamedTuple):
+    language: str
+    meaning: str
+    argument: str
+    text: str
+
+
+def held_out() -> Iterator[Phrase]:
+    rows = Path(__file__).with_name("held_out_phrases.tsv").read_text("utf-8").splitlines()
+    return (Phrase(*row.split("\t")) for row in rows if not row.startswith("#"))
+
+
+def verdict(phrase: Phrase, reading: Reading) -> str:
+    """A change that is only asked about counts as made, since people say yes without reading."""
+    command = reading.command
+    if command is None:
+        meant = ("thanks" if reading.way == "thanks" else "other", "")
+    else:
+        euros = "" if command.limit_micros is None else str(command.limit_micros // EURO)
+        meant = (command.action, command.new_language or euros)
+    if meant == (phrase.meaning, phrase.argument):
+        return "understood"
+    if command and command.changes:
+        return "changed"
+    if phrase.meaning == "trap":
+        return "understood"
+    return "menu" if reading.way == "unclear" else "wrong"
+
+
+async def phrases(rig: Rig) -> AsyncIterator[Finding]:
+    languages = load_languages()
+    parser, tried = Parser(languages, Numbers()), list(held_out())
+    began = process_time()
+    list(parser.sentences.prepare())
+    learning_s, examples = process_time() - began, parser.sentences.examples.by_words
+    require(not any(words_of(fold(one.text)) in examples for one in tried), "a phrase was learned")
+
+    began = process_time()
+    readings = [parser.read(phrase.text) for phrase in tried]
+    reading_ms = 1000 * (process_time() - began) / len(tried)
+    verdicts = list(map(verdict, tried, readings))
+    counts = Counter(verdicts)
+    by_language = []
+    for code in languages:
+        own = [found for one, found in zip(tried, verdicts, strict=True) if one.language == code]
+        by_language.append(f"{code} {100 * own.count('understood') / len(own):.0f} %")
+    understood = 100 * counts["understood"] / len(tried)
+    served = understood + 100 * counts["menu"] / len(tried)
+
+    work = f"{len(tried)} held-out phrases"
+    yield Finding(f"{work}: understood", f"**{understood:.1f} %** ({', '.join(by_language)})")
+    yield Finding(f"{work}: understood or given the menu", f"**{served:.1f} %**")
+    yield Finding(f"{work}: unintended changes, after a yes", f"**{counts['changed']}**")
+
+    tracemalloc.start()
+    notions = Notions(file for one in languages.values() for file in one.notion_files)
+    list(Model(examples.values(), notions).steps)
+    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    cost = f"**{learning_s:.2f} s** of CPU and {megabytes:.0f} MB; then {reading_ms:.2f} ms a text"
+    yield Finding(f"learning from {len(examples)} examples", cost)

@@ -1,0 +1,155 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.phrases import held_out
+from bot.dialogue.catalogs import check_catalogs, load_languages
+from bot.dialogue.commands import Command
+from bot.dialogue.language import fold
+from bot.dialogue.reading.examples import read_examples, words_of
+from bot.dialogue.reading.parser import Parser
+from bot.dialogue.reading.roles import read_roles
+from bot.values.money import EURO
+from tests.dialogue.speakers import NUMBER, NUMBERS
+
+LANGUAGES = load_languages()
+PARSER = Parser(LANGUAGES, NUMBERS)
+EXAMPLES = PARSER.sentences.examples.by_words
+
+
+def rows(text):
+    return [phrase.strip() for row in text.strip().splitlines() for phrase in row.split("|")]
+
+
+def changes(text):
+    command = PARSER.parse(text)
+    return bool(command and command.changes)
+
+
+@pytest.mark.parametrize(
+    ("text", "command"),
+    [
+        ("Lähden Japaniin, nostatteko rajan tonniin?", Command("limit", "fi", 1000 * EURO)),
+        ("sänk taket från 1000 till femhundra", Command("limit", "sv", 500 * EURO)),
+        ("limit 1500?", Command("limit", "en", 1500 * EURO)),
+        (
+            "set the limit to 1.5k for 040 1234567",
+            Command("limit", "en", 1500 * EURO, None, NUMBER),
+        ),
+        ("kytkekää saldorjaa pois", Command("remove", "fi")),
+        ("Hej, kan ni skriva till mig på finska", Command("language", "sv", new_language="fi")),
+        ("I would love to hear about deals", Command("start", "en")),
+        ("lopeta?", Command("stop", "fi")),
+        ("jatka?", Command("continue", "fi")),
+        ("jag vill gärna fortsätta", Command("continue", "sv")),
+    ],
+)
+def test_a_wish_in_other_words_is_asked_about(text, command):
+    assert PARSER.parse(text) == command._replace(sure=False)
+
+
+def test_a_clear_opt_out_acts_at_once():
+    texts = "UNSUBSCRIBE|END|QUIT|CANCEL|SEIS|PERU|SLUTA|AVBRYT|avsluta reklam|ei spämmiä|block ads"
+    for text in rows(texts):
+        assert PARSER.parse(text)._replace(language=None) == Command("stop"), text
+
+
+NO_WISHES = """
+    remove the answerphone | lopeta lehtitilaus | avsluta gymmet | poista dataraja | stop the alerts
+    raise my credit card limit to 1500 | the horoscope thing is rubbish, cancel the service
+    my wife is abroad, raise the limit to 1500 | raja 1500 pojalle | Kaveri sanoi, että poista raja
+    what does it cost? raise the limit to 1000 | raise my limit to 1500, just kidding
+    en halua, että poistatte rajan | remove the limit, actually don't | ta bort gränsen, nej
+    don't continue | älä jatka | continue my subscription | please don't stop the ads
+    add 500 to my limit | raise the limit with 500 | nosta rajaa 500 euroa | öka gränsen med 500
+    raja loppu | gränsen e 500 | I have a limit of 500 | poistitteko rajan | ni tar bort gränsen
+    thanks for raising my limit to 1000 | I hit the limit, remove it | remove limit block
+    en halua lisää rajaa | cancel my limit increase | haluan lopettaa | remove the ad block
+    I don't speak Swedish | lähden ruotsiin | en saa mainoksia | stort tack | go to 600
+"""
+
+
+def test_no_change_is_offered_for_other_things_other_people_prices_denials_or_statements():
+    assert [text for text in rows(NO_WISHES) if changes(text)] == []
+
+
+def test_the_rules_agree_with_every_example():
+    """The rules never see the examples, so those are a test of them."""
+    for example in EXAMPLES.values():
+        command = PARSER.parse(example.text)
+        if example.topic in ("remove", "stop", "start"):
+            assert command and command.action == example.topic, example.text
+        elif example.topic != "change":
+            assert not (command and command.changes), example.text
+
+
+@pytest.mark.parametrize(
+    ("text", "action", "language"),
+    [
+        ("Huomenta! Paljonkohan mulla on saldoa jälellä? Kiitos.", "balance", "fi"),
+        ("vart ha alla pengar gått", "details", "sv"),
+        ("y is my fone blocked", "unbar", "en"),
+        ("poista vastaaja käytöstä", "care", "fi"),
+    ],
+)
+def test_a_question_gets_its_command_in_its_own_language(text, action, language):
+    assert PARSER.parse(text) == Command(action, language, sure=False)
+
+
+@pytest.mark.parametrize("text", ["kiitos!", "Tusen tack", "ok thanks", "👍🏽", ":)"])
+def test_thanks_is_no_command(text):
+    assert (PARSER.read(text).way, PARSER.parse(text)) == ("thanks", None)
+
+
+WORDS = sorted({word for example in list(EXAMPLES)[::40] for word in example})
+
+
+@given(st.lists(st.sampled_from(WORDS) | st.text(max_size=8), max_size=8).map(" ".join))
+def test_the_model_chooses_only_what_changes_nothing(text):
+    reading = PARSER.read(text)
+    if reading.way == "question":
+        assert not reading.command.changes and reading.command.action not in ("yes", "no")
+    if reading.way == "wish":
+        assert reading.command.action == "stop" or not reading.command.sure
+
+
+@pytest.mark.parametrize("code", LANGUAGES)
+def test_no_word_has_two_roles_and_no_example_two_headings(code):
+    roles = {}
+    for phrase, role in read_roles(*LANGUAGES[code].wish_files):
+        assert roles.setdefault(phrase, role) == role, phrase
+    for example in read_examples(code, *LANGUAGES[code].phrase_files):
+        assert EXAMPLES[example.words].topic == example.topic, example.text
+
+
+def test_no_held_out_phrase_is_an_example():
+    assert [one.text for one in held_out() if words_of(fold(one.text)) in EXAMPLES] == []
+
+
+def test_an_operators_phrases_and_words_need_no_code(tmp_path):
+    (tmp_path / "en").mkdir()
+    (tmp_path / "en/phrases.txt").write_text("[balance]\nwhat does the zorblax meter say\n")
+    (tmp_path / "en/wishes.toml").write_text('limit = "spendguard{|s}"')
+    parser = Parser(load_languages(tmp_path), NUMBERS)
+    assert parser.parse("what does my zorblax meter say now").action == "balance"
+    assert parser.parse("turn off spendguard").action == "remove"
+    assert not changes("turn off spendguard")
+    assert PARSER.read("what does my zorblax meter say now").way == "unclear"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "fault"),
+    [
+        ("phrases.txt", "# ours\n[saldo]\n", "line 2: [saldo] is none of balance"),
+        ("phrases.txt", "paljonko\n", "line 1: needs a heading"),
+        ("wishes.toml", 'limits = "katto"', "limits: no such key"),
+        ("wishes.toml", 'limit = "katto{|a"', "limit: katto{|a: not a word"),
+        ("notions.toml", 'limit = ["katto"]', "limit: must be text"),
+        ("notions.toml", 'limit = "kaksi sanaa"', "limit: kaksi sanaa: not a word"),
+    ],
+)
+def test_a_fault_in_an_operators_words_names_its_file_and_entry(tmp_path, name, text, fault):
+    (tmp_path / "fi").mkdir()
+    (tmp_path / "fi" / name).write_text(text)
+    [found] = check_catalogs(tmp_path)
+    assert found.startswith(f"{tmp_path / 'fi' / name}: {fault}")
