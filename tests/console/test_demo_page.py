@@ -39,5 +39,8 @@ async def test_the_levers_bar_a_line_and_free_it(demo, arrive):
     assert "Barred · 112 works" in (await pull("use", amount="500", category="data")).text
     assert "Barred · 112 works" in (await pull("day")).text
     assert "Spent 0.00 € Limit 500 €" in (await pull("period")).text
+    abroad = await pull("use", amount="70", category="data", roaming="on")
+    assert "70.00 € / 62.75 € Stopped" in abroad.text
+    assert "70.00 € / 125.50 €" in (await pull("send", text="CONTINUE")).text
     assert "Give an amount" in (await pull("use", amount="much", category="data")).text
     assert "Connection problem" in (await pull("send", text=f"*{'1' * 200}#")).text

@@ -3,6 +3,7 @@
 import pytest
 
 from bot.actions.privacy.retention import prune
+from tests.support.endpoint import run_endpoint
 from tests.support.released.lines import NOW
 from tests.support.rows import contents
 from tests.support.service import LINE, call_command, in_process, until
@@ -51,6 +52,18 @@ async def test_from_notice_to_stop_to_continue(api, smsc):
         ("cap.stopped", "62.75", "api"),
         ("cap.resumed", "125.50", "subscriber"),
     ]
+
+
+async def test_a_webhook_hears_a_stop_move_to_a_new_number(api, settings):
+    async with run_endpoint() as network:
+        types = ("--types", "cap.stopped,cap.resumed")
+        _, secret, _ = await call_command(settings, "webhook", "add", "net", network.url, *types)
+        network.secret = secret.strip()
+        await stop_line(api)
+        await api.ok("POST", f"{S}/renumber", {"msisdn": NEW})
+        await until(lambda: len(network.taken) == 3)
+    assert [event["type"] for event in network.of_line(LINE)] == ["cap.stopped", "cap.resumed"]
+    assert [event["data"]["cap"] for event in network.of_line(NEW)] == [ROAMING]
 
 
 async def test_a_yes_is_asked_again_if_it_would_now_answer_another_step(api, smsc):
