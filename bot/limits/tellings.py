@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from bot.limits.account import Event, Rules
@@ -31,6 +32,7 @@ class Telling(NamedTuple):
         return json.dumps(self, separators=(",", ":"))
 
     @classmethod
+    @lru_cache(maxsize=256)  # a backlog is many lines' notices of the same few things
     def read(cls, stored: str | None) -> "Telling":
         """The confirmation of a change has none stored, nor has a notice of the first release."""
         return cls(*json.loads(stored)) if stored else cls("other")

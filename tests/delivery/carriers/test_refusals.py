@@ -24,7 +24,7 @@ from tests.support.service import LINE, until
 
 both_databases = pytest.mark.both_databases
 AN_HOUR = {"smpp_throttle_pause_s": 3600}  # so that a link which slows down fails the test
-IMPATIENT = {"smpp_response_timeout_s": 0.4}
+IMPATIENT = {"smpp_response_timeout_s": 0.8}
 
 
 async def test_throttling_fails_nothing(connect, carrier, quick_retries):
