@@ -51,7 +51,7 @@ async def test_opening_balances_and_a_billing_export_give_each_alert_once(tmp_pa
         printed = await type_in("".join(going_live), until=logged)
         assert "3 added" in printed and f"acme-9001  {FIRST}  15.00" in printed
         number, alert = await smsc.receive()
-        assert (number, "80 %" in alert.replace("80%", "80 %")) == (FIRST, True)
+        assert (number, "405.00" in alert, "112" in alert) == (FIRST, True, False)
 
         for line, spent in ((FIRST, "405.00"), (SECOND, "452,50")):
             await smsc.text(line, "SALDO")
