@@ -109,7 +109,9 @@ async def test_an_owner_gets_ten_copies_in_an_hour_and_then_one_summary(connect,
     api = await connect()
     await add_lines(api, fleet := numbers(30), owner=OTHER)
     await api.post_usage(*(api.record(400, number) for number in fleet))
-    await until(lambda: len(carrier.taken(OTHER)) == 11)
+    await fates_become(api, ["sent"], OTHER)  # the one text to the owner that is about no line
+    copies = [(await fates(api, number))[-1] for number in fleet]
+    assert copies == ["sent"] * 10 + ["cancelled"] * 20
     assert b"20" in carrier.taken(OTHER)[-1]
     await api.spend(100, fleet[-1])
     await until(lambda: len(carrier.taken(fleet[-1])) >= 2)
