@@ -71,6 +71,7 @@ class Conventions(BaseModel):
     signatures: WordList
     bar_words: WordList
     marketing_words: WordList = ()
+    weak_signatures: WordList = ()
     signature_words: WordList = ()
     yes: WordList = ()
     no: WordList = ()

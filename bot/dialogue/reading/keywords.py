@@ -54,6 +54,7 @@ class Vocabulary:
         self.cancels = pooled(lambda language: language.cancels)
         self.acknowledgements = pooled(lambda language: language.acknowledgements)
         self.signing = pooled(lambda language: language.signature_words) | self.polite
+        self.weak_signatures = pooled(lambda language: language.weak_signatures)
         self._topics = pooled(lambda language: (*language.bar_words, *language.marketing_words))
 
     def mistyped(self, word: str) -> Keyword | None:

@@ -38,7 +38,10 @@ class Parser:
 
     def read(self, text: str) -> Reading:
         reading = self._read_briefly(text)
-        return self.sentences.read(reading) if isinstance(reading, Message) else reading
+        if not isinstance(reading, Message):
+            return reading
+        sentence = self.sentences.read(reading)
+        return (sentence.way != "wish" and self._among_courtesies(reading)) or sentence
 
     def parse_amount(self, text: str) -> int | None:
         """An amount with nothing but its currency around it."""
@@ -64,6 +67,16 @@ class Parser:
         is_sure = not message.asks and not message.doubtful
         reading = self._short_answer(message, words, figures, is_sure)
         return reading or self._keyword(words, figures, is_sure) or message
+
+    def _among_courtesies(self, message: Message) -> Reading | None:
+        """A keyword that is a clause of its own: "Good morning, REMOVE. Thanks a lot"."""
+        words = self._tokenizer.words(message) or ()
+        if message.is_denied or not self._vocabulary.negations.isdisjoint(words):
+            return None
+        bare = self._bare.get(letters(self.sentences.without_courtesies(message)))
+        if not bare or not bare.command or bare.command.action in _ANSWERS or message.runs:
+            return None
+        return bare._replace(command=bare.command.unconfirmed())
 
     def _short_answer(
         self, message: Message, words: Sequence[str], figures: Figures, is_sure: bool

@@ -133,7 +133,7 @@ class SentenceReader:
         if example := self.examples.by_words.get(words):
             topic, chance = example.topic, 1.0
         else:
-            topic, chance = self._guess(self._without_courtesies(message) or words)
+            topic, chance = self._guess(words_of(self.without_courtesies(message)) or words)
         why = f"it is most like the examples under [{topic}], at {chance:.0%}"
         if topic in _HARMLESS and chance >= (_SURE_OF_CARE if topic == "care" else _SURE_ENOUGH):
             return self._answer(message, topic, self.examples.language_of(words), why)
@@ -150,12 +150,12 @@ class SentenceReader:
             return plain if plain[0] in _HARMLESS else (topic, chance)
         return topic, chance
 
-    def _without_courtesies(self, message: Message) -> tuple[str, ...]:
+    def without_courtesies(self, message: Message) -> str:
         """A greeting or closing thanks would outweigh a short question."""
         lexicons = [self._lexicon(code) for code in self._languages]
         pieces = _PAUSE.split(message.text, _MOST_CLAUSES)
         kept = (piece for piece in pieces if not any(one.is_courtesy(piece) for one in lexicons))
-        return words_of(" ".join(kept))
+        return ", ".join(kept)
 
     def _answer(self, message: Message, action: str, language: str | None, why: str) -> Reading:
         number = None if action in ("help", "care") else find_number(message.runs, self._numbers)

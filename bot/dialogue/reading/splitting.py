@@ -17,6 +17,7 @@ TOKEN = re.compile(
 _NOT_EUROS = re.compile(r"(?:^|\s)[-\u2212.,][0-9]|[%$£¥<>]\s?[0-9]|[0-9]\s?[%$£¥]")
 _BEFORE_A_NAME = re.compile(r"\n|\s[-–—/~]+")
 _QUESTION_MARK = re.compile("[?¿？❓❔]")
+_MOST_NAMES = 3
 _MOST_SIGNED = 200  # a signature is looked for among this many last characters
 
 
@@ -99,7 +100,9 @@ class Tokenizer:
         for opening in self._signature.finditer(text, max(0, len(text) - _MOST_SIGNED)):
             rest = text[opening.end() :]
             # "Poista lähetetty viesti" does not end in "Lähetetty iPhonesta".
-            if text[opening.start() - 1] == "\n" or self._says_nothing(rest):
+            is_weak = letters(opening[0]) in self._vocabulary.weak_signatures
+            is_signed = len(rest.split()) <= _MOST_NAMES and not is_weak
+            if is_signed or text[opening.start() - 1] == "\n" or self._says_nothing(rest):
                 return text[: opening.start()], f"{rest} {name}"
         return text, name
 
@@ -112,11 +115,11 @@ class Tokenizer:
 
     def _is_a_name(self, row: str) -> bool:
         parts = row.replace("-", " ").split()
-        return 0 < len(parts) <= 3 and all(
+        return 0 < len(parts) <= _MOST_NAMES and all(
             part.istitle()
             and fold(part).rstrip(".").isalpha()
             and not self._vocabulary.knows(letters(part))
             and not self._vocabulary.mistyped(letters(part))
-            and not self._is_everyday(letters(part))
+            and self._says_nothing(fold(part))
             for part in parts
         )

@@ -60,6 +60,7 @@ def test_a_keyword_gives_its_command_and_language_however_it_is_typed(action):
                 f"{keyword}, mvh Bo",
                 f"{keyword}\n\nSent from my phone",
                 f"{keyword}\nMatti",
+                f"{keyword} terveisin äiti",
             ]
             for text in spellings:
                 assert parse(text) == Command(action, language), text
@@ -129,6 +130,7 @@ def test_a_language_goes_by_any_of_its_names(code, names):
         *[(text, "balance") for text in ("mikä on saldoni?", "vad är saldot")],
         *[(text, "limit") for text in ("nosta rajaa 1000 euroon", "höj bruksgränsen till 1000")],
         ("POISTA t. esto", "remove"),
+        ("Good morning, REMOVE. Thanks a lot", "remove"),
         *[(text, "stop") for text in ("lopta", "lopeta?", "stop texting me")],
         *[(text, "yes") for text in ("kylä", "ja kiitos", "yes?")],
         ("vaihda kieli ruotsiksi", "language"),
@@ -158,7 +160,12 @@ def test_a_typo_or_a_sentence_is_understood_but_not_trusted(text, action):
         *("ja mitä se maksaa", "no niin", "Ja\nmitä se maksaa", "ok 1000", "kyllä mutta ei vielä"),
         *("raise my limit by 500", "nosta rajaa 500 eurolla", "höj gränsen med 500"),
         *("nosta rajaa 500:lla", "älä poista markkinointia"),
-        *("toista sama viesti", "POISTA" + " " * LONGEST_TEXT),
+        *(
+            "toista sama viesti",
+            "poista lähetetty viesti",
+            "No, remove",
+            "POISTA" + " " * LONGEST_TEXT,
+        ),
     ],
 )
 def test_an_unclear_text_neither_changes_nor_confirms(text):
