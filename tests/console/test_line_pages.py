@@ -118,6 +118,12 @@ async def test_the_chart_draws_counted_spend_against_the_thresholds_and_the_fore
     assert "At this pace, limit reached 14 Mar" in page.text
 
 
+async def test_a_spend_beyond_the_largest_record_is_still_explained(api, care):
+    await api.add_line()
+    await api.post_usage(api.record("1"), api.record("1000000"))
+    assert "The spend was then 1 000 001.00 €" in (await care.get(HERE)).text
+
+
 async def test_spend_just_short_of_the_limit_never_reads_as_the_limit(api, care):
     await api.add_line()
     await api.spend("499.999999")

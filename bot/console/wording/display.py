@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 
 from markupsafe import Markup
 
@@ -16,7 +17,7 @@ from bot.ledger.context import Context
 from bot.limits.account import Refused
 from bot.limits.caps.cap import ANY_LANGUAGE
 from bot.values.instants import DAY, HOUR, MINUTE, SECOND, parse_instant, to_datetime
-from bot.values.money import CENT, format_amount, parse_amount
+from bot.values.money import CENT, EURO, format_amount
 from storage.records import Instant, Line
 
 Moment = Instant | str | dt.date
@@ -170,4 +171,5 @@ class Show:
 
 
 def _micros(amount: int | str) -> int:
-    return parse_amount(amount) if isinstance(amount, str) else amount
+    """Also of a sum, which may be larger than any one record."""
+    return int(Decimal(amount) * EURO) if isinstance(amount, str) else amount
