@@ -21,11 +21,12 @@ async def shares(rig: Rig) -> AsyncIterator[Finding]:
     loads: dict[str, Load] = {"replies": _replies, "alerts": _alerts, "a broadcast": _broadcast}
     for window, delay_ms in _LINKS:
         found: dict[str, list[float]] = {name: [] for name in loads}
-        remarks = {}
+        remarks, lines = {}, rig.lines // 10
+        count = min(window * _WINDOWS_A_RUN, lines // (2 * len(loads)))
         for _ in range(rig.rounds):
-            database = await rig.fresh_sqlite(rig.lines // 10)
+            database = await rig.fresh_sqlite(lines)
             async with serve(database, smpp_window=str(window)) as served:
-                served.smsc.delay_s, count = delay_ms / 1000, window * _WINDOWS_A_RUN
+                served.smsc.delay_s = delay_ms / 1000
                 for index, (name, load) in enumerate(loads.items()):
                     first = population.FIRST + 2 * index * count
                     served.smsc.spans.clear()
