@@ -97,7 +97,7 @@ class TextSender:
         if self._is_draining:
             return 0
         window = self._link.window
-        kept = window // 20 if self._is_smsc_prompt else max(1, window // 5)
+        kept = window // 50 if self._is_smsc_prompt else max(1, window // 5)
         return max(0, max(1, window - kept) - self._broadcasts_in_flight)
 
     async def _any_ready(self, least_urgent: int) -> bool:
