@@ -96,6 +96,8 @@ def clauses(parts: Sequence[Part]) -> list[Clause]:
         kept = found[-1].parts
         if part.role == "break":
             found.append(Clause([], is_plain=True))
+        elif part.role == "because":
+            found.append(Clause([part], is_plain=True))
         elif part.role == "currency" and before != "amount" and len(part.text) == 1:
             kept.append(Part("be", part.text))  # in Finland Swedish
         elif part.role in _UNSPOKEN:

@@ -90,6 +90,8 @@ class Parser:
         if language := vocabulary.language_names.get(whole):
             command = Command("language", language, new_language=language, sure=is_sure)
             after: dict[Prompt, Command] = {"languages": command}
+            if not letters(message.text).startswith(whole):
+                return None  # "Hyvä Suomi!"
             if whole in vocabulary.spoken_names:
                 return Reading("keyword", "it is a language's name", command, after)
             return Reading("unclear", "it is a language's code", after=after)

@@ -30,11 +30,12 @@ _MAY_SPEAK = _ASKING | _roles("language name messages service set to old send re
 _MAY_GO_ON = _ASKING | _roles("go_on traffic amount")
 # A clause beside the wish may give a reason, but can neither ask for nor deny anything.
 _MAY_EXPLAIN = _ASKING | _roles(
-    "aside unknown limit marketing messages language traffic send receive speak"
+    "because aside unknown limit marketing messages language traffic send receive speak"
     " be to from from_before old later again more on"
 )
 _DENYING = _roles("not unwant")
 _MOST_DAYS = 31
+_LEAST_UNNAMED_MICROS = 100 * EURO
 
 
 class Setting(NamedTuple):
@@ -67,6 +68,11 @@ def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
         return None
     if any("unknown" in other.roles for other in others) and not _stands_alone(clause):
         return None
+    later = [other for other in found[found.index(clause) :] if other in others]
+    if later and _is_a_name(later[-1]) and not has_question_mark:
+        later.pop()
+    if wish.action != "stop" and any(map(_is_an_afterthought, later)):
+        return None
     is_doubted = any(other.roles & _DENYING and "marketing" not in other.roles for other in others)
     return wish._replace(sure=wish.sure and not is_doubted)
 
@@ -91,6 +97,15 @@ def _explains(clause: Clause, wish: Command) -> bool:
     elif wish.action == "limit" and "unknown" not in roles:  # "500 is too little"
         allowed |= {"amount"}
     return roles <= allowed and bool(roles & {"aside", "unknown", "be", "speak"})
+
+
+def _is_an_afterthought(clause: Clause) -> bool:
+    """Unknown words after a wish may take it back, unless they give a reason."""
+    return "unknown" in clause.roles and "because" not in clause.roles
+
+
+def _is_a_name(clause: Clause) -> bool:
+    return clause.roles == {"unknown"} and len(clause.parts) <= 2
 
 
 def _is_incidental(figure: str, wish: Command) -> bool:
@@ -129,6 +144,8 @@ def _set_limit(clause: Clause, setting: Setting) -> Command | None:
     figures = read_figures(_texts(clause, "amount"), setting.numbers)
     if not asks or not figures or figures.amount_micros is None:
         return None
+    if "limit" not in roles | setting.elsewhere and figures.amount_micros < _LEAST_UNNAMED_MICROS:
+        return None  # "change it to 18" is about a time of day
     return Command("limit", limit_micros=figures.amount_micros, number=figures.number, sure=False)
 
 

@@ -31,6 +31,7 @@ def changes(text):
     [
         ("Lähden Japaniin, nostatteko rajan tonniin?", Command("limit", "fi", 1000 * EURO)),
         ("sänk taket från 1000 till femhundra", Command("limit", "sv", 500 * EURO)),
+        ("lower my limit to 500 because I am a student. Bo", Command("limit", "en", 500 * EURO)),
         ("limit 1500?", Command("limit", "en", 1500 * EURO)),
         (
             "set the limit to 1.5k for 040 1234567",
@@ -66,6 +67,8 @@ NO_WISHES = """
     thanks for raising my limit to 1000 | I hit the limit, remove it | remove limit block
     en halua lisää rajaa | cancel my limit increase | haluan lopettaa | remove the ad block
     I don't speak Swedish | lähden ruotsiin | en saa mainoksia | stort tack | go to 600
+    raja 1000 euroon, tuleeko siitä kuluja? | remove the limit. Oops, meant for Bob | Hyvä Suomi!
+    vaihda 15:een | limit down 500 | avsluta reklamen, men inte ännu
 """
 
 
