@@ -30,6 +30,10 @@ _SESSION = {
     "jit": "off",
 }
 _READ_COMMITTED = "BEGIN ISOLATION LEVEL READ COMMITTED"
+# pg_dump and pg_restore empty the search_path, and a pooler hands their session on as it is.
+REGAIN_SEARCH_PATH = (
+    "SELECT set_config('search_path', NULL, true) WHERE current_setting('search_path') = ''"
+)
 
 
 def _set(scope: str, **instead: str) -> str:
@@ -107,6 +111,7 @@ class PostgresDatabase(Database):
         if driver.is_pooled:  # only a transaction stays in one session, and it must leave no trace
             patience = {} if begin else {"idle_in_transaction_session_timeout": "0"}
             begin = (begin or _READ_COMMITTED) + _set("LOCAL", **patience)
+            begin += f"; {REGAIN_SEARCH_PATH}"
         try:
             if begin:
                 await connection.control(begin)

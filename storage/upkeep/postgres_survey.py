@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from storage.engine.postgres import TIMEOUT_S
+from storage.engine.postgres import REGAIN_SEARCH_PATH, TIMEOUT_S
 from storage.engine.postgres_errors import translated_errors
 from storage.engine.postgres_hosts import Driver, Hosts
 from storage.tables.registry import all_tables
@@ -57,9 +57,10 @@ async def survey(hosts: Hosts) -> Survey:
     driver = await hosts.connect()
     try:
         with translated_errors():
-            await driver.execute("BEGIN", timeout=TIMEOUT_S)
+            await driver.execute(f"BEGIN; {REGAIN_SEARCH_PATH}", timeout=TIMEOUT_S)
             found = await _look(driver, has_standby=len(hosts) > 1)
             await driver.execute("ROLLBACK", timeout=TIMEOUT_S)
+            found.notes.extend(hosts.notes)
             return found
     finally:
         driver.terminate()

@@ -44,3 +44,18 @@ async def test_a_pooler_that_allows_no_transactions_is_refused(postgres):
     async with pooled(postgres, postgres.new_database(), "statement") as url:
         status, output, _ = await call_command(base_settings(url), "check")
     assert (status, "statement pooling" in output) == (1, True), output
+
+
+async def test_a_dump_through_the_pooler_does_not_hide_the_tables(postgres):
+    async with pooled(postgres, postgres.new_database(), "transaction") as url:
+        assert (await call_command(base_settings(url), "migrate"))[0] == 0
+        dumps = [await asyncpg.connect(url) for _ in range(3)]
+        for dump in dumps:  # each holds one of the pooler's three sessions
+            await dump.execute("BEGIN; SELECT pg_catalog.set_config('search_path', '', false)")
+        for dump in dumps:
+            await dump.execute("COMMIT")
+            await dump.close()
+        async with in_process(base_settings(url)) as api:
+            await api.add_line()
+            await api.spend(25)
+            assert (await api.line())["spent"] == "25.00"
