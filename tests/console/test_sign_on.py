@@ -55,7 +55,7 @@ async def sign_on(person, issuer, subject, wanted="", **claims):
 async def test_groups_give_the_role_at_each_sign_on(api, arrive, issuer):
     person, elsewhere = await arrive(api), await arrive(api)
     assert "/console/sign-on" in (await person.get("/sign-in")).html
-    claims = {"preferred_username": "Desk One", "groups": ["desk", "noc", "other"]}
+    claims = {"preferred_username": "Désk Öne", "groups": ["desk", "noc", "other"]}
     page = await sign_on(person, issuer, "a", "/console/users", **claims)
     assert page.url.path == "/console/users"
     assert "desk-one Admin Single sign-on" in page.text

@@ -1,6 +1,7 @@
 """Letting in a person whom the operator's identity provider vouches for."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,7 +59,9 @@ class SignOn(Request[str | None]):
 
     async def _free_name(self, batch: Batch) -> str:
         """People may choose their name at the provider, so a name never leads to an account."""
-        spelled = re.sub(r"[^a-z0-9._@-]+", "-", usual_spelling(self.person.name))
+        letters = unicodedata.normalize("NFKD", self.person.name)
+        plain = "".join(each for each in letters if not unicodedata.combining(each))
+        spelled = re.sub(r"[^a-z0-9._@-]+", "-", usual_spelling(plain))
         name = spelled.strip("._@-")[:47] or "user"
         is_taken = await users.find(batch.db, name)
         return f"{name}-{self.person.identity[:16]}" if is_taken else name
