@@ -25,7 +25,6 @@ _PASSING_FAULTS = (
     asyncpg.InvalidCatalogNameError,
     asyncpg.InsufficientPrivilegeError,
     asyncpg.InterfaceError,
-    asyncpg.InternalClientError,
 )
 
 
@@ -41,5 +40,7 @@ def translated_errors() -> Iterator[None]:
         raise Conflict(f"PostgreSQL: {error.message}") from error
     except _WRONG_SERVER as error:
         raise ServerLost(f"PostgreSQL: {str(error) or 'no answer in time'}") from error
+    except asyncpg.InternalClientError as error:  # the server's farewell came between statements
+        raise ServerLost(f"PostgreSQL: the connection broke ({error})") from error
     except _PASSING_FAULTS as error:
         raise Unavailable(f"PostgreSQL: {error}") from error

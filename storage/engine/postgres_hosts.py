@@ -44,6 +44,7 @@ class Hosts:
         self._url = PostgresUrl.parse(url)
         self._order = list(self._url.hosts)
         self._direct: set[str] = set()
+        self.notes = self._url.notes
 
     def __len__(self) -> int:
         return len(self._order)
@@ -79,7 +80,7 @@ class Hosts:
             for attempt in attempts:
                 attempt.cancel()
                 attempt.add_done_callback(_discard)
-        causes = "; ".join(faults[address] for address in self._url.hosts)
+        causes = "; ".join([*(faults[address] for address in self._url.hosts), *self.notes])
         raise Unavailable(f"PostgreSQL: {'no host takes writes: ' * (len(self) > 1)}{causes}")
 
     async def _try(self, address: str, statement_timeout_s: float | None) -> Driver:
@@ -173,8 +174,10 @@ def _cause(error: Exception) -> str:
             )
         case OSError() if error.errno:
             return f"cannot be reached: {os.strerror(error.errno)}"
+        case ConnectionResetError():
+            return "hung up; sslnegotiation=direct, if given, needs PostgreSQL 17"
         case asyncpg.UndefinedObjectError():
-            return f"refused: {error.message}; take it out of the URL"
+            return f"refused: {error.message}; correct it, or take it out of the URL"
         case asyncpg.PostgresError():
             return f"refused: {error.message or error}"
-    return f"cannot be used: {error}"
+    return f"cannot be used: {str(error) or type(error).__name__}"

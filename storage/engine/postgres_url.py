@@ -8,7 +8,7 @@ import os
 import re
 import ssl
 from dataclasses import dataclass
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, quote, unquote, urlencode
 
 from storage.engine.database import StorageError
 
@@ -23,7 +23,8 @@ _NO_CHOICE: tuple[str, ...] = ()
 _LIMITED = {
     "channel_binding": (
         ("disable", "prefer"),
-        "the driver has no channel binding; sslmode=verify-full guards against the same attack",
+        "the driver has no channel binding; sslmode=verify-full guards against the same attack, "
+        "with sslrootcert=system or your provider's file",
     ),
     "gssencmode": (("disable", "prefer"), "the driver encrypts with TLS only; use sslmode"),
     "gssdelegation": (("0",), "the driver delegates no credentials"),
@@ -75,12 +76,14 @@ class WrongUrl(StorageError, ValueError):
 class PostgresUrl:
     hosts: dict[str, str]  # each one's address, and a URL of it alone for asyncpg
     numbers: dict[str, int]  # timeouts and keepalives, by libpq's names
+    notes: list[str]
 
     @classmethod
     def parse(cls, url: str) -> "PostgresUrl":
-        if not (form := _FORM.fullmatch(url)):
+        if not (form := _FORM.fullmatch(url.rstrip("\r\n"))):  # as a secret's file may end
             raise WrongUrl(_NOT_VALID)
         user, listed, database, query = form.groups("")
+        query = query.removesuffix("&")
         try:
             given = dict(parse_qsl(query, strict_parsing=bool(query)))
         except ValueError:
@@ -102,11 +105,29 @@ class PostgresUrl:
         parameters.setdefault(
             "application_name", parameters.pop("fallback_application_name", "saldobot")
         )
+        user = quote(user, safe="%:@")  # asyncpg would take [ ] for an address, and quote it
         hosts = {
             address: f"postgresql://{user}{place}{database}?{urlencode(parameters | more)}"
             for address, place, more in _split_hosts(listed, parameters)
         }
-        return cls(hosts, numbers)
+        return cls(hosts, numbers, _overruled(given, user, listed, database))
+
+
+def _overruled(given: dict[str, str], user: str, listed: str, database: str) -> list[str]:
+    """Where a URL says a thing twice, asyncpg follows the first and libpq the second."""
+    places = [form for host in listed.split(",") if (form := _ADDRESS.fullmatch(host))]
+    first = {
+        "user": user.removesuffix("@").partition(":")[0],
+        "host": ",".join(place[1] for place in places),
+        "port": ",".join(place[2] for place in places if place[2]),
+        "dbname": database.removeprefix("/"),
+    }
+    return [
+        f"the URL's {name}= is passed over for what stands before the ?, but pg_dump would "
+        "follow it; give only one of them"
+        for name, value in first.items()
+        if value and given.get(name) not in (None, unquote(value))
+    ]
 
 
 def _number(name: str, value: str) -> int:

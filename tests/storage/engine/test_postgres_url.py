@@ -1,8 +1,9 @@
 """libpq's parameters are honoured, or refused by name."""
 
+import re
 import socket
 import ssl
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import pytest
 import trustme
@@ -10,6 +11,7 @@ import trustme
 from storage.engine.database import Unavailable
 from storage.engine.postgres_hosts import Hosts
 from storage.engine.postgres_url import PostgresUrl, WrongUrl
+from storage.upkeep.postgres_survey import survey
 from tests.support.postgres import Postgres
 from tests.support.service import call_command
 
@@ -63,6 +65,22 @@ def test_an_unescaped_password_is_explained_and_not_shown(password):
     assert "ter22" not in str(caught.value)
 
 
+@pytest.mark.parametrize("password", ["hun[ter]22", "hun]ter22", "hun\N{ACCOUNT OF}ter22"])
+def test_a_generated_password_reaches_the_driver_whole(password):
+    (url,) = PostgresUrl.parse(BASE.replace("hunter22", password)).hosts.values()
+    assert unquote(urlsplit(url).password) == password
+
+
+async def test_what_a_url_says_twice_is_named(postgres):
+    url = f"{postgres.new_database()}?user=other&host=/nowhere&port=1&dbname=other"
+    notes = " ".join((await survey(Hosts(url))).notes)
+    assert re.findall(r"(\w+)= is passed over", notes) == ["user", "host", "port", "dbname"]
+
+
+def test_saying_the_same_twice_needs_no_note():
+    assert PostgresUrl.parse(f"{BASE}?user=user&host=127.0.0.1&port=1&dbname=saldobot").notes == []
+
+
 @pytest.mark.parametrize(
     ("query", "mode"),
     [
@@ -70,6 +88,8 @@ def test_an_unescaped_password_is_explained_and_not_shown(password):
         ("requiressl=1&sslmode=prefer", "require"),
         ("ssl=true&sslmode=verify-ca", "verify-ca"),
         ("requiressl=0", None),
+        ("sslmode=require&", "require"),
+        ("sslmode=require\n", "require"),
     ],
 )
 def test_the_stricter_demand_for_tls_holds(query, mode):
