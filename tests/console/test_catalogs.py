@@ -21,6 +21,7 @@ from tests.console.strings import LANGUAGES, ROOT, translations, used_strings, w
 TEMPLATES = sorted((ROOT / "bot/console/templates").rglob("*.html"))
 READ_ALOUD = ("aria-label", "alt", "placeholder", "title")
 NOT_WORDS = {"saldobot", "SALDO", "LIMIT 1000", "GRÄNS", "ERITTELY", "HELP", "GET"}
+NOT_WORDS |= {"How much have I got left?"}  # a text for the demo's phone to send
 
 
 def forms(text):
