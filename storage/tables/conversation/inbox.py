@@ -61,7 +61,6 @@ class Item(NamedTuple):
 _named = _c.id == param("item")
 _newest = select(inbox).where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most"))
 _OPEN, _DONE = Query(_newest.where(_is_open)), Query(_newest.where(~_is_open))
-_FROM = Query(_newest.where(_c.sender == param("sender")))
 _FIND = Query(select(inbox).where(_named))
 _BACKLOG = Query(select(func.count(), func.min(_c.created_at)).where(_is_open))
 _OPEN_BY_SENDER = Query(
@@ -102,10 +101,6 @@ async def find(db: Connection, item_id: int) -> Item | None:
 
 async def newest(db: Connection, done: bool, before: int, most: int) -> list[Item]:
     return list(map(Item._make, await db.rows(_DONE if done else _OPEN, before=before, most=most)))
-
-
-async def from_sender(db: Connection, sender: str, before: int, most: int) -> list[Item]:
-    return list(map(Item._make, await db.rows(_FROM, sender=sender, before=before, most=most)))
 
 
 async def backlog(db: Connection) -> tuple[int, Instant | None]:

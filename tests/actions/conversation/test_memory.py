@@ -87,6 +87,6 @@ async def test_guessed_care_counts_as_unrecognised_and_all_of_it_reaches_the_inb
     assert [bool(await answer(player, text)) for text in texts] == [True, True, True, False, True]
     await player.play("phone > thanks\nphone > how much have I used")
     async with ledger.database.read() as db:
-        items = await inbox.from_sender(db, PHONE, 100, 100)
+        items = await inbox.newest(db, done=False, before=100, most=100)
     whys = ["care", "not_understood", "care", "care", "care"]
     assert [(item.text, item.why) for item in items[::-1]] == list(zip(texts, whys, strict=True))
