@@ -1,4 +1,4 @@
-"""How fast submits may go: the rate cap, and slowing down when the SMSC asks for it."""
+"""How fast submits may go: the highest rate, and slowing down when the SMSC asks for it."""
 
 from bot.smpp.settings import LinkSettings
 

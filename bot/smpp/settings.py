@@ -53,7 +53,7 @@ class _BindSettings(BaseModel):
         default=0,
         ge=0,
         le=1_000_000,
-        description="Submits a second, all binds together; 0 for no cap.",
+        description="Submits a second, all binds together; 0 for any rate.",
     )
     smpp_final_statuses: Annotated[tuple[int, ...], NoDecode] = Field(
         default=(), description="More statuses that fail a text for good, as 0x45,0x401."

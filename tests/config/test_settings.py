@@ -8,6 +8,7 @@ import pytest
 from pydantic import SecretStr
 
 from bot.config.settings import Settings, SettingsError, load_settings
+from bot.config.sign_on import SignOnSettings
 from bot.smpp.settings import LinkSettings
 from bot.values.instants import parse_instant
 from bot.values.quiet_hours import QuietHours
@@ -94,9 +95,13 @@ def table(title, names):
 
 
 def test_the_manual_lists_every_setting_as_it_is():
-    link = LinkSettings.model_fields.keys()
+    link, sign_on = LinkSettings.model_fields.keys(), SignOnSettings.model_fields.keys()
     introduction = PAGE.read_text(encoding="utf-8").partition("\n## ")[0]
-    tables = table("The service", Settings.model_fields.keys() - link), table("The SMSC", link)
+    tables = (
+        table("The service", Settings.model_fields.keys() - link - sign_on),
+        table("The SMSC and USSD gateways", link),
+        table("Single sign-on", sign_on),
+    )
     expected = "\n".join([introduction, *tables])
     if os.environ.get("UPDATE_DOCS"):
         PAGE.write_text(expected, encoding="utf-8")
