@@ -10,7 +10,6 @@ from typing import TypeVar
 import click
 from pydantic import ValidationError
 
-from bot.actions.caps.switching import lacking_caps
 from bot.config.logs import start_logging
 from bot.config.plan_files import PlanError
 from bot.config.settings import SettingsError, load_settings
@@ -61,11 +60,6 @@ def with_ledger(work: Callable[[Ledger], Awaitable[Result]], *, create: bool = F
             return await work(ledger)
 
     return asyncio.run(run())
-
-
-async def warn_of_lacking_caps(ledger: Ledger) -> None:
-    if fault := await lacking_caps(ledger):
-        click.echo(f"{fault}, so this leaves it out.", err=True)
 
 
 def require_yes(question: str, undone: str) -> None:

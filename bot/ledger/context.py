@@ -1,5 +1,6 @@
 """What every use case works with, fixed at start."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from bot.config.cap_files import caps_on
@@ -9,6 +10,7 @@ from bot.dialogue.catalogs import load_languages
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.wording.words import Words
 from bot.limits.account import Rules
+from bot.limits.caps.cap import Cap
 from bot.values.instants import DAY
 from bot.values.numbers import Numbers
 from storage.records import Instant
@@ -23,12 +25,13 @@ class Context:
     parser: Parser
 
     @classmethod
-    def of(cls, settings: Settings) -> "Context":
+    def of(cls, settings: Settings, more_caps: Iterable[Cap] = ()) -> "Context":
         plans = load_plans(settings.plans_dir)
         if settings.default_plan not in plans:
             raise SettingsError(f"SALDOBOT_DEFAULT_PLAN: must be one of {', '.join(plans)}")
         retention = settings.retention_days * DAY
-        rules = Rules(plans, settings.default_plan, settings.zone, caps_on(settings), retention)
+        caps = caps_on(settings) | {cap.name: cap for cap in more_caps}
+        rules = Rules(plans, settings.default_plan, settings.zone, caps, retention)
         numbers = Numbers(settings.region)
         signature = (settings.operator_name, settings.care_number, settings.short_code)
         words = Words(rules, numbers, *signature, load_languages(settings.locales_dir))

@@ -11,8 +11,9 @@ from bot.ledger.clock_doubt import doubt_of_command
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
 from bot.ledger.system_clock import SYSTEM_CLOCK
+from bot.limits.caps.cap import Cap
 from storage.engine.database import Database, StorageError
-from storage.tables import clock
+from storage.tables import clock, served_caps
 from storage.tables.lines import lines
 from storage.upkeep.opening import open_database
 
@@ -26,6 +27,8 @@ async def open_ledger(
     try:
         await require_plans(database, context)
         await adopt_clock(database, settings)
+        if not serving:
+            context = await _with_served_caps(database, context)
         ledger = Ledger(database, context)
         if serving:
             SYSTEM_CLOCK.believe()
@@ -44,6 +47,15 @@ async def open_ledger(
                     await clock.note_time(db, wall_time())
     finally:
         await database.close()
+
+
+async def _with_served_caps(database: Database, context: Context) -> Context:
+    """Without a cap of the service's, a command would miss its records or leave its stop on."""
+    async with database.read() as db:
+        served = await served_caps.read(db)
+    lacking = sorted(served.keys() - context.rules.caps.keys())
+    caps = [Cap.model_validate_json(served[name]) for name in lacking]
+    return Context.of(context.settings, caps) if caps else context
 
 
 async def require_plans(database: Database, context: Context) -> None:

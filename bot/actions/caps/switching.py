@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bot.config.settings import SettingsError
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.caps.closing import review_stops
+from storage.tables import served_caps
 from storage.tables.lines import cap_stops
 
 _ACTOR = "settings"
 
 
+@dataclass(slots=True)
 class _NoteCaps(Request[None]):
+    definitions: dict[str, str]
+
     async def apply(self, batch: Batch) -> None:
-        await cap_stops.set_served_caps(batch.db, batch.context.rules.caps)
+        await served_caps.replace(batch.db, self.definitions)
 
 
 @dataclass(slots=True)
@@ -37,10 +40,11 @@ class _Review(Request[None]):
 
 async def note_caps(ledger: Ledger) -> None:
     """Store which caps the service starts with, for the commands that run beside it."""
+    definitions = {name: cap.model_dump_json() for name, cap in ledger.context.rules.caps.items()}
     async with ledger.database.read() as db:
-        served = await cap_stops.served_caps(db)
-    if served != ledger.context.rules.caps.keys():
-        await ledger.submit(_NoteCaps())
+        stored = await served_caps.read(db)
+    if stored != definitions:
+        await ledger.submit(_NoteCaps(definitions))
 
 
 async def review_stopped_lines(ledger: Ledger) -> None:
@@ -53,18 +57,3 @@ async def review_stopped_lines(ledger: Ledger) -> None:
             return
         await ledger.submit(_Review(numbers))
         after = numbers[-1]
-
-
-async def lacking_caps(ledger: Ledger) -> str | None:
-    """For a command beside the service: the fault, if its setting lacks a cap that is on there."""
-    async with ledger.database.read() as db:
-        lacking = await cap_stops.served_caps(db) - ledger.context.rules.caps.keys()
-    if not lacking:
-        return None
-    return f"SALDOBOT_CAPS: lacks {', '.join(sorted(lacking))}, which the service last started with"
-
-
-async def require_served_caps(ledger: Ledger) -> None:
-    """For a command that loads files. A record that it kept out of a cap would stay out."""
-    if fault := await lacking_caps(ledger):
-        raise SettingsError(f"{fault}; give this command the service's setting")

@@ -9,7 +9,6 @@ from typing import IO
 import click
 from pydantic import SecretStr
 
-from bot.actions.caps.switching import require_served_caps
 from bot.cli.files.reading import (
     INPUT,
     feed_of,
@@ -109,7 +108,6 @@ def _load(
     settings: Settings, kind: KindName, stream: IO[bytes], dry_run: bool, how: How, summary: Summary
 ) -> None:
     async def load(ledger: Ledger) -> None:
-        await require_served_caps(ledger)
         await load_file(ledger, kind, stream, actor(), how=how, dry_run=dry_run, summary=summary)
 
     path = sqlite_path(settings.database_url.get_secret_value())

@@ -9,7 +9,7 @@ import click
 
 from bot.actions.network.listing import matching
 from bot.api.views import Subscription
-from bot.cli.frame import WrongCall, warn_of_lacking_caps, with_ledger
+from bot.cli.frame import WrongCall, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.values.spreadsheets import disarm_formulas
 from storage.tables.lines.listing import Filter
@@ -29,7 +29,6 @@ def lines(barred: bool | None, plan: str | None, owner: str | None) -> None:
         if plan is not None and plan not in (plans := ledger.context.rules.plans):
             raise WrongCall(f"--plan: the plans are {', '.join(plans)}")
         by = Filter(barred, plan, None if owner is None else ledger.context.numbers.parse(owner))
-        await warn_of_lacking_caps(ledger)
         out = csv.writer(sys.stdout, lineterminator="\n")
         out.writerow(Subscription.model_fields)
         async for account in matching(ledger, by):

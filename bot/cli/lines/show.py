@@ -4,7 +4,7 @@ import click
 
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.views import Subscription
-from bot.cli.frame import printable, warn_of_lacking_caps, with_ledger
+from bot.cli.frame import printable, with_ledger
 from bot.ledger.ledger import Ledger
 from storage.records import URGENT_TYPES
 
@@ -25,7 +25,6 @@ def show(number: str, as_json: bool) -> None:
     """Show one line's state. NUMBER may be in any spelling."""
 
     async def read(ledger: Ledger) -> Subscription:
-        await warn_of_lacking_caps(ledger)
         return Subscription.of(await ledger.read(ledger.context.numbers.parse(number)))
 
     subscription = with_ledger(read)

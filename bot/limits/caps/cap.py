@@ -3,11 +3,19 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    StrictBool,
+    model_validator,
+)
 
 from bot.limits.plan import PLAN_NAME, Traffic, Trait, barred_as
 from bot.limits.thresholds import percent_reached
-from bot.values.money import CENT, parse_amount
+from bot.values.money import CENT, format_amount, parse_amount
 from storage.records import Line, Usage
 
 ANY_LANGUAGE = "*"
@@ -21,7 +29,7 @@ def _by_language(value: object) -> object:
 
 Where = Literal["anywhere", "abroad", "at_home"]
 Category = Literal["call", "sms", "mms", "data", "premium", "content", "care_call"]
-Amounts = tuple[Annotated[int, BeforeValidator(parse_amount)], ...]
+Amounts = tuple[Annotated[int, BeforeValidator(parse_amount), PlainSerializer(format_amount)], ...]
 Label = Annotated[str, Field(min_length=1, max_length=24)]
 Price = Annotated[str, Field(min_length=1, max_length=60)]
 

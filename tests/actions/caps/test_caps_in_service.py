@@ -122,16 +122,33 @@ async def test_quiet_history_stops_the_line_with_no_text(api, settings, tmp_path
     (file := tmp_path / "usage.csv").write_text(
         f"id,msisdn,amount,category,occurred_at,roaming\nr,{LINE},70,data,2027-03-02 10:00,true\n"
     )
-    status, _, errors = await call_command(settings | {"caps": PREMIUM}, "import", "usage", file)
-    assert (status, f"SALDOBOT_CAPS: lacks {ROAMING}" in errors) == (2, True)
     assert (await call_command(settings, "import", "usage", file, "--quiet"))[0] == 0
     assert ((await api.line())["caps"], await api.timeline(kind="text")) == ({ROAMING: STOPPED}, [])
+
+
+@pytest.mark.both_databases
+async def test_a_command_without_the_setting_uses_the_caps_of_the_service(settings, tmp_path):
+    (tmp_path / "caps").mkdir()
+    (tmp_path / "caps" / f"{ROAMING}.toml").write_text('steps = [50, 100]\nprice = "1 €/GB"')
+    (file := tmp_path / "usage.csv").write_text(
+        f"id,msisdn,amount,category,occurred_at,roaming\nr,{LINE},55,data,2027-03-02 10:00,true\n"
+    )
+    older_job = settings | {"caps": ""}
+    async with in_process(settings | {"plans_dir": str(tmp_path)}) as api:
+        await api.add_line(plan=None)
+        assert (await call_command(older_job, "import", "usage", file))[0] == 0
+        shown = (await call_command(older_job, "show", LINE))[1]
+        assert f"{ROAMING}: spent 55.00, limit 50.00, stopped yes" in shown
+        assert "1 €/GB" in (await api.timeline(kind="text"))[0]["summary"]
+        await call_command(older_job, "void", "r")
+        assert [event["type"] for event in await cap_events(api)] == ["cap.stopped", "cap.resumed"]
+    async with in_process(older_job):
+        assert ROAMING not in (await call_command(older_job, "show", LINE))[1]
 
 
 async def test_show_explain_and_the_metrics_tell_of_a_stop(api, settings):
     await stop_line(api)
     assert f"{ROAMING}: spent 70.00, limit 62.75" in (await call_command(settings, "show", LINE))[1]
-    assert "lacks" in (await call_command(settings | {"caps": ""}, "show", LINE))[2]
     explained = (await call_command(settings, "explain", LINE))[1]
     assert f"Counted in the cap {ROAMING}." in explained and "stopped at 70.00 €" in explained
     headers = {"Authorization": f"Bearer {settings['api_token']}"}
