@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from bot.actions.conversation import inbox
 from bot.actions.conversation.guard import LoopGuard
 from bot.actions.conversation.memory import Memory, Offer, Recalled
+from bot.actions.conversation.owned_stops import advice_on_owned_stop
 from bot.actions.conversation.redelivery import precedes_its_question
 from bot.actions.conversation.running import OWNER, SUBSCRIBER, run_command, tell_line
 from bot.dialogue.commands import Command
@@ -114,6 +115,11 @@ class ReceiveText(Request[Tally]):
         if command.action in ("stop", "start"):
             await self._answer(batch, command, await self._set_marketing(batch, command))
             return
+        if command.action == "continue" and not command.number:
+            advice = await advice_on_owned_stop(batch, self.sender, command.language)
+            if advice:
+                self._reply(batch, advice)
+                return
         msisdn = command.number or self.sender
         for_owner = msisdn != self.sender
         if for_owner:

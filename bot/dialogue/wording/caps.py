@@ -28,14 +28,17 @@ def cap_notice(voice: Voice, event: Event) -> str | None:
     if event.type == "cap.resumed":
         return _going_on(voice, account, "cap.resumed", [cap], standing)
     assert standing is not None
+    of_bar = []
     if event.data["percent"] != STEP:
         keys = ["cap.warning", "period_ends", "care"]
     else:
         opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
         way = "cap.how_to_continue" if cap.continues else "cap.how_to_change"
         keys = [opening, "cap.until", *_price_keys(voice, cap), way]
-    step = _sum(voice, parse_amount(event.data["step"]))
-    return voice.say(*keys, step=step, **_values(voice, standing))
+        if event.line.barred:  # or its reader would agree to pay, and still have no service
+            of_bar = ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
+    values = _values(voice, standing) | {"step": _sum(voice, parse_amount(event.data["step"]))}
+    return voice.say_what_fits([*keys, *of_bar], of_bar[::-1], values)
 
 
 def _is_told(voice: Voice, event: Event) -> bool:

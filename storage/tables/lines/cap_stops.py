@@ -6,12 +6,18 @@ from sqlalchemy import func, select
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
-from storage.tables.lines.lines import lines
+from storage.records import Line
+from storage.tables.lines.lines import from_row, lines, select_lines
 
 _stopped = lines.c.cap_stops.is_not(None)
 _AFTER = Query(
     select(lines.c.msisdn)
     .where(_stopped, lines.c.msisdn > param("after"))
+    .order_by(lines.c.msisdn)
+    .limit(param("most"))
+)
+_OWNED = Query(
+    select_lines.where(lines.c.owner == param("owner"), _stopped)
     .order_by(lines.c.msisdn)
     .limit(param("most"))
 )
@@ -21,6 +27,10 @@ _COUNT = Query(select(lines.c.cap_stops, func.count()).where(_stopped).group_by(
 async def stopped_after(db: Connection, after: str, most: int) -> list[str]:
     """Also the lines whose stop is waived while its cap is off."""
     return [row[0] for row in await db.rows(_AFTER, after=after, most=most)]
+
+
+async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
+    return [from_row(row) for row in await db.rows(_OWNED, owner=owner, most=most)]
 
 
 async def count_by_cap(db: Connection) -> Counter[str]:

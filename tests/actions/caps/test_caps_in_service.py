@@ -54,6 +54,26 @@ async def test_from_notice_to_stop_to_continue(api, smsc):
     ]
 
 
+@pytest.mark.parametrize("has_a_line", [False, True])
+async def test_an_owner_who_names_no_line_is_told_which_is_stopped(api, smsc, has_a_line):
+    if has_a_line:
+        await api.ok("PUT", f"/v1/subscriptions/{OWNER}", {})
+    await stop_line(api, owner=OWNER)
+    owner = smsc.phone(OWNER)
+    await owner.receive()
+    await owner.text("CONTINUE")
+    assert "To go on, text CONTINUE 040 1234567." in await owner.receive()
+    assert (await api.line())["caps"] == {ROAMING: STOPPED}
+
+
+async def test_a_stop_on_a_barred_line_says_that_continue_will_not_do(api, smsc):
+    await api.add_line(language="en")
+    await api.spend(500, **ABROAD)
+    phone = smsc.phone(LINE)
+    assert "112" in await phone.receive()
+    assert "CONTINUE does not lift a bar" in await phone.receive()
+
+
 async def test_a_webhook_hears_a_stop_move_to_a_new_number(api, settings):
     async with run_endpoint() as network:
         types = ("--types", "cap.stopped,cap.resumed")
