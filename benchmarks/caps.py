@@ -9,29 +9,30 @@ from benchmarks.timing import Finding, Pairs, require
 
 _ROAMING = "eu-roaming-data"
 _BOTH = f"{_ROAMING},premium"
-_BATCHES = 60
+_BATCHES, _WARM_UP_BATCHES = 25, 5
+_ABROAD_ONE_IN = {
+    "Usage with both caps against none; a tenth is data abroad, a tenth premium": 10,
+    "The same when all of it is data abroad": 1,
+}
 
 Batches = list[list[dict[str, str]]]
 
 
 async def usage(rig: Rig) -> AsyncIterator[Finding]:
-    mixed = await _compare(rig, abroad_one_in=10)
-    work = "Usage with both caps against none; a tenth is data abroad, a tenth premium"
-    yield Finding(work, mixed.describe("records a second"))
-    abroad = await _compare(rig, abroad_one_in=1)
-    yield Finding("The same when all of it is data abroad", abroad.describe("records a second"))
-
-
-async def _compare(rig: Rig, abroad_one_in: int) -> Pairs:
-    rates = Pairs()
-    for turn in range(rig.rounds):
-        batches = _batches(f"c{turn}", rig.lines, abroad_one_in)
-        async with serve(await rig.fresh_sqlite(rig.lines)) as served:
-            without = await usage_flood(served, batches)
-        async with serve(await rig.fresh_sqlite(rig.lines), caps=_BOTH) as served:
-            rates.append((await usage_flood(served, batches), without))
-            await _check_count(served, batches)
-    return rates
+    """Two services take the same records in turn, so that each database is copied only once."""
+    async with (
+        serve(await rig.fresh_sqlite(rig.lines)) as plain,
+        serve(await rig.fresh_sqlite(rig.lines, "capped"), caps=_BOTH) as capped,
+    ):
+        for served in (plain, capped):
+            await usage_flood(served, population.usage_batches("b", rig.lines, _WARM_UP_BATCHES))
+        for row, (work, abroad_one_in) in enumerate(_ABROAD_ONE_IN.items()):
+            rates = Pairs()
+            for turn in range(rig.rounds):
+                batches = _batches(f"c{row}{turn:02}", rig.lines, abroad_one_in)
+                without = await usage_flood(plain, batches)
+                rates.append((await _checked_flood(capped, batches), without))
+            yield Finding(work, rates.describe("records a second"))
 
 
 def _batches(name: str, lines: int, abroad_one_in: int) -> Batches:
@@ -45,9 +46,15 @@ def _batches(name: str, lines: int, abroad_one_in: int) -> Batches:
     return batches
 
 
-async def _check_count(served: Served, batches: Batches) -> None:
+async def _checked_flood(served: Served, batches: Batches) -> float:
     watched = batches[0][0]["msisdn"]
     cents = sum(r["msisdn"] == watched and "roaming" in r for batch in batches for r in batch)
-    line = await served.call("GET", f"/v1/subscriptions/{watched}")
-    spent = line["caps"][_ROAMING]["spent"]
-    require(int(spent.replace(".", "")) == cents, "a cap's count is wrong")
+
+    async def counted_cents() -> int:
+        line = await served.call("GET", f"/v1/subscriptions/{watched}")
+        return int(line["caps"][_ROAMING]["spent"].replace(".", ""))
+
+    before = await counted_cents()
+    rate = await usage_flood(served, batches)
+    require(await counted_cents() == before + cents, "a cap's count is wrong")
+    return rate
