@@ -10,9 +10,14 @@ from joserfc.jwk import ECKey, KeySet, OctKey
 from oidc_provider_mock import run_server_in_thread
 from yarl import URL
 
+from bot.actions.staff.sessions import signed_in_user
+from bot.actions.staff.sign_on import Person, SignOn
+from bot.actions.staff.throttle import known_browser, mark_browser
 from bot.actions.staff.users import SetDisabled
 from bot.console.sign_on import provider as provider_module
+from bot.console.sign_on.flow import Flow
 from bot.console.sign_on.id_tokens import BadToken, verified_claims
+from storage.tables.staff.users import User
 from tests.console.client import PASSWORD
 from tests.support.postgres import free_port
 from tests.support.service import call_command
@@ -75,6 +80,27 @@ async def test_a_name_at_the_provider_takes_over_no_account(api, admin, arrive, 
     assert (await person.get("/users")).status == 403
     listed = (await admin.get("/users")).text
     assert "admin Admin Password" in listed and "Care Single sign-on" in listed
+
+
+async def test_the_same_subject_at_another_provider_is_another_user(ledger):
+    async def user_from(issuer):
+        person = Person(issuer, "1", "desk", frozenset({"care"}))
+        return await signed_in_user(ledger, await ledger.submit(SignOn(person, "192.0.2.1")))
+
+    first, other, again = [(await user_from(issuer)).name for issuer in ("old", "new", "old")]
+    assert first == again != other
+
+
+def test_no_browser_is_known_for_a_user_without_a_password():
+    """Its mark would be sealed with an empty key, so anyone could make one."""
+    user = User("desk", "care", "", 0)
+    assert known_browser(user, mark_browser(user)) is None
+
+
+async def test_a_browser_that_began_no_sign_on_cannot_finish_one(api, arrive):
+    person = await arrive(api)
+    page = await person.get("/sign-on/callback", code="any", state=Flow("", "").state)
+    assert (page.status, "began elsewhere" in page.text) == (403, True)
 
 
 async def test_such_a_user_gets_no_password_and_can_be_disabled(api, admin, arrive, issuer):

@@ -102,6 +102,15 @@ def test_a_care_call_made_while_barred_counts_in_the_next_period(plan):
     assert line.spent == 0
 
 
+@on(*CARRYING)
+def test_a_record_from_just_past_the_boundary_adds_to_the_carry(plan):
+    line = having_spent(530, plan)
+    line.go_to("03-31 23:58")
+    line.use(7, occurred="04-01 00:01")
+    line.go_to("04-01 00:02")
+    assert (line.spent, line.carried) == (37, 30)
+
+
 @on(KAYTTORAJA, ELISA)
 def test_on_the_other_plans_such_a_call_counts_at_once(plan):
     line = having_spent(510, plan)

@@ -6,6 +6,7 @@ from tests.delivery.carriers.steps import (
     NEXT_PERIOD,
     OTHER,
     add_lines,
+    counted_undelivered,
     fates,
     fates_become,
     numbers,
@@ -31,6 +32,17 @@ async def test_a_receipt_that_says_it_did_not_arrive_is_reported_once(connect, c
             await carrier.deliver(receipt(carrier.submits[-1].smsc_id, state, number=number))
     told = [(each["reason"], each["notice"], each["cause"]) for each in await undelivered(api)]
     assert told == [("receipt", "bar.set", f"{s} 001") for s in ("UNDELIV", "EXPIRED", "REJECTD")]
+
+
+async def test_a_numbers_next_holder_is_not_told_of_the_last_ones_lost_notice(connect, carrier):
+    api = await connect()
+    await add_lines(api, [LINE])
+    await api.spend(400)
+    await fates_become(api, ["sent"])
+    await api.ok("DELETE", f"/v1/subscriptions/{LINE}")
+    await add_lines(api, [LINE])
+    await carrier.deliver(receipt(carrier.submits[0].smsc_id, b"UNDELIV", number=LINE))
+    assert (await counted_undelivered(api), await undelivered(api)) == (1, [])
 
 
 async def test_a_caps_notice_that_does_not_arrive_names_the_cap_and_the_plan(connect, carrier):

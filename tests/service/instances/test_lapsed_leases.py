@@ -83,6 +83,8 @@ async def test_a_late_result_frees_no_text_behind_one_that_was_taken_over(short_
 
     (warning,) = await round_of(1)
     assert await until(lambda: round_of(2)) == [warning]
+    renewals = [Dispatch(instance, [], [warning.id], 0, 0, False) for instance in (1, 2)]
+    assert [(await api.ledger.submit(each)).leased for each in renewals] == [[], [warning.id]]
     await round_of(1, (warning, SubmitResult("sent", ("a",), "")))
     assert await count_rows(api, "texts", "state = 'queued'") == 2
 
