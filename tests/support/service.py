@@ -21,7 +21,7 @@ START = "2027-03-05T12:00:00+02:00"
 LINE = "+358401234567"
 PATIENCE_S = 30
 
-_record_ids = itertools.count()
+_record_ids = itertools.count(100)  # the released databases hold the first few
 
 
 def base_settings(database_url, **more):
