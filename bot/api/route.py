@@ -1,5 +1,6 @@
 """Each route is declared once: its right, and the models that both validate and document it."""
 
+import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from inspect import getdoc
@@ -11,6 +12,7 @@ from pydantic import BaseModel, Field
 from bot.actions.staff.api_tokens import Scope
 from bot.api.bodies import read_json
 from bot.api.callers import CALLERS
+from bot.api.problems import malformed
 from bot.ledger.ledger import Ledger
 from bot.smpp.link import Link
 
@@ -18,6 +20,7 @@ LEDGER = web.AppKey("ledger", Ledger)
 LINK = web.AppKey("link", Link)
 JSON = "application/json"
 _INPUTS = {"path", "query", "headers", "body"}
+_DRY_RUN = re.compile("dry.?run", re.IGNORECASE)
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[BaseModel | web.Response]])
 
@@ -62,6 +65,8 @@ class Route:
     async def handle(self, request: web.Request) -> web.Response:
         ledger = request.app[LEDGER]
         call = Call(request, ledger, await self._authorize(request) if self.scopes else "")
+        if self.method != "GET" or self.form:
+            self._refuse_unheeded_dry_run(request)
         arguments = {}
         for name, model in self.inputs.items():
             if name == "body":
@@ -76,6 +81,20 @@ class Route:
         if isinstance(answer, web.Response):
             return answer
         return json_response(answer, self.status)
+
+    def _refuse_unheeded_dry_run(self, request: web.Request) -> None:
+        """Many routes pass over unknown parameters. With this one, they would act unasked."""
+        query = self.inputs.get("query")
+        for name, value in request.query.items():
+            if not _DRY_RUN.fullmatch(name):
+                continue
+            if query is None or "dry_run" not in query.model_fields:
+                if value.lower() not in ("false", "0"):
+                    raise malformed(f"{name}: this route has no dry run, so nothing was done")
+            elif name != "dry_run":
+                raise malformed(f"{name}: the parameter is spelt dry_run")
+            elif value != request.query[name]:
+                raise malformed("dry_run: it is given twice, with different values")
 
     async def _authorize(self, request: web.Request) -> str:
         return await request.app[CALLERS].admit(request, self.scopes, self.remembers_tokens)

@@ -155,6 +155,23 @@ async def test_an_error_is_a_problem_document_that_names_the_cause(
     assert cause in problem["detail"]
 
 
+@pytest.mark.parametrize("query", ["dry_run=true", "dryRun=1", "dry_run=false&dry_run=true"])
+async def test_no_route_acts_on_a_request_for_a_dry_run(api, query):
+    await api.add_line()
+    for route in ROUTES:
+        if route.method == "GET" and not route.form:
+            continue
+        has_one = "query" in route.inputs and "dry_run" in route.inputs["query"].model_fields
+        if not (has_one and query == "dry_run=true"):
+            path = route.path.format(number=LINE, id="1", name="premium", token="x")
+            status, problem = await api.request(route.method, f"{path}?{query}", {})
+            assert (status, problem["detail"][:3]) == (422, "dry"), path
+
+    body = {"records": [api.record(600)]}
+    assert (await api.request("POST", f"/v1/usage?{query}", body))[0] == 422
+    assert (await api.ok("POST", "/v1/usage?dry_run=false", body))["accepted"] == 1
+
+
 async def test_ready_means_that_a_configured_smsc_is_bound(api, smsc):
     async def readiness_is(status):
         return (await api.request("GET", "/readyz", token=None))[0] == status

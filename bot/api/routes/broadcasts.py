@@ -11,6 +11,7 @@ from bot.actions.broadcasts.steering import Action, SendTest, Steer, order_broad
 from bot.actions.broadcasts.wording import language_used
 from bot.actions.fields import Model, Msisdn
 from bot.api.route import Call, Idempotent, Routes
+from bot.api.routes.rehearsal import Rehearsal
 from bot.ledger.context import Context
 from bot.values.instants import SECOND, format_instant
 from storage.tables.broadcasts import broadcasts
@@ -84,8 +85,8 @@ async def create_broadcast(call: Call, body: Order, headers: Idempotent) -> Broa
 
 
 @routes.add("POST", "/v1/broadcasts/preview", "broadcast")
-async def preview_broadcast(call: Call, body: Order) -> Preview:
-    """What this order would send, and to how many. Sends nothing."""
+async def preview_broadcast(call: Call, query: Rehearsal, body: Order) -> Preview:
+    """What this order would send, and to how many. Sends nothing, with or without dry_run."""
     return await preview(call.ledger, body)
 
 

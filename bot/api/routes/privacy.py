@@ -8,9 +8,7 @@ from pydantic import BaseModel, Field
 
 from bot.actions.privacy import export
 from bot.actions.privacy.erasure import Erased, erase
-from bot.api.problems import Problem
 from bot.api.route import Call, Routes
-from bot.api.routes.rehearsal import Rehearsal
 from bot.api.routes.subscriptions import LINE, LinePath
 from bot.api.views import Subscription
 from bot.ledger.ledger import Ledger
@@ -61,8 +59,6 @@ async def export_number(call: Call, path: LinePath, query: Holders) -> Export | 
 
 
 @routes.add("POST", f"{LINE}/erase", "admin")
-async def erase_number(call: Call, path: LinePath, query: Rehearsal) -> Erased:
+async def erase_number(call: Call, path: LinePath) -> Erased:
     """End the line's service and bar, and erase the number for good. Safe to repeat."""
-    if query.dry_run:
-        raise Problem(422, "malformed", "dry_run: an erasure has none; the export shows what goes")
     return await erase(call.ledger, path.number, call.actor)

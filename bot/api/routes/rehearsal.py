@@ -1,9 +1,8 @@
 """?dry_run=true: a change that is run, told and rolled back."""
 
-import re
 from typing import TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.review import review
@@ -17,13 +16,6 @@ class Rehearsal(BaseModel):
     """For routes that have always passed over unknown parameters, and so must go on doing it."""
 
     dry_run: bool = Field(default=False, description="Change nothing, and tell what would happen")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_not_misspelt(cls, given: dict[str, str]) -> dict[str, str]:
-        if any(re.fullmatch("dry.?run", name, re.I) for name in given.keys() - {"dry_run"}):
-            raise ValueError("the parameter is spelt dry_run")
-        return given
 
 
 class DryRun(Rehearsal):
