@@ -75,7 +75,7 @@ def _describe(each: Standing) -> str:
 def skip(name: str, event_id: int) -> None:
     """Give up one waiting event, so that its line's later events can go."""
     event = with_ledger(lambda ledger: ledger.submit(SkipEvent(name, event_id, actor())))
-    click.echo(f"Skipped event {event.id}, a {event.type}, for {name}.")
+    click.echo(f"Skipped event {event.id} ({event.type}) for {name}.")
     if event.type.startswith("bar."):
         click.echo("The network may now disagree about that bar; see saldobot reconcile.", err=True)
     elif event.type.startswith(URGENT_TYPES):

@@ -30,6 +30,7 @@ class PutSubscription(Request[Account]):
     msisdn: str
     actor: str
     profile: Profile
+    clears_owner: bool = False  # the line then owns itself, unless it has no owner
 
     def declare(self, batch: Batch) -> None:
         batch.wanted_lines.add(self.msisdn)
@@ -38,10 +39,14 @@ class PutSubscription(Request[Account]):
         opted_out = await lines.opted_out(batch.db, [self.msisdn])
         await (retired := RetiredNumbers(batch)).load([self.msisdn])
         account = _draft(batch, self.msisdn, self.actor, retired)
-        _update(batch, account, self.profile, opted_out)
+        profile = self.profile
+        # A client that sends back the null that it read has named no owner.
+        if self.clears_owner and not account.line.ownerless:
+            profile = replace(profile, owner=self.msisdn)
+        _update(batch, account, profile, opted_out)
         if account.line != batch.lines.get(self.msisdn):
             action = "line.update" if self.msisdn in batch.lines else "line.create"
-            batch.audit(self.actor, action, self.msisdn, _given(self.profile))
+            batch.audit(self.actor, action, self.msisdn, _given(profile))
         _keep(batch, account)
         return account.draft()
 

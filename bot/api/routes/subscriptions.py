@@ -42,7 +42,9 @@ class LinePath(Model):
 class ProfileBody(Model):
     language: Language | None = None
     cycle_day: int | None = Field(default=None, strict=True, ge=1, le=31)
-    owner: Msisdn | None = Field(default=None, description="Null: the line itself")
+    owner: Msisdn | None = Field(
+        default=None, description="Null: the line itself, but a line with no owner stays so"
+    )
     kind: LineKind | None = None
     customer: Customer | None = None
     services: tuple[OtherService, ...] | None = None
@@ -123,10 +125,8 @@ async def put_subscription(
     call: Call, path: LinePath, query: Rehearsal, body: ProfileBody
 ) -> Subscription:
     """Create or update a subscription. Omitted fields are kept."""
-    given = dict(body)
-    if "owner" in body.model_fields_set:
-        given["owner"] = body.owner or path.number
-    request = PutSubscription(path.number, call.actor, Profile(**given))
+    clears_owner = "owner" in body.model_fields_set and body.owner is None
+    request = PutSubscription(path.number, call.actor, Profile(**dict(body)), clears_owner)
     run = call.ledger.rehearse if query.dry_run else call.ledger.submit
     return Subscription.of(await run(request))
 

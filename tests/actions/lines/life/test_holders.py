@@ -191,6 +191,7 @@ async def test_a_transferred_number_owns_no_lines_and_their_users_may_only_ask(a
     await ask(api, smsc, OWNED, "LIMIT 1000")
     line = await api.line(OWNED)
     assert (line["owner"], line["limit"]) == (None, "500.00")
+    assert (await api.ok("PUT", at(OWNED), {"owner": line["owner"]}))["owner"] is None
     await api.ok("PUT", at(OWNED), {"owner": OWNED})
     await ask(api, smsc, OWNED, "LIMIT 1000")
     assert (await api.line(OWNED))["limit"] == "1000.00"
