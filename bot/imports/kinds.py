@@ -21,10 +21,11 @@ Send: TypeAlias = Callable[[Request[Any]], Awaitable[Any]]
 
 
 class How(NamedTuple):
-    """How usage is to be loaded."""
+    """How a file is to be loaded."""
 
     feed: Feed | None = None
     quiet: bool = False  # the file is history that has been told already
+    columns: tuple[str, ...] = ()  # a subscriber file's, once its header is read
 
 
 class Kind(ABC, Generic[Record]):
@@ -65,7 +66,7 @@ class _Subscribers(Kind[Subscriber]):
     ledger_knows_repeats = False
 
     async def write(self, send: Send, records: Sequence[Subscriber], how: How) -> Tally:
-        loaded: Loaded = await send(LoadSubscribers(records, IMPORT))
+        loaded: Loaded = await send(LoadSubscribers(records, IMPORT, how.columns))
         return Tally(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
 
     def value(self, record: Subscriber, column: str, zone: tzinfo) -> str:

@@ -12,6 +12,7 @@ from typing import IO, Any, TypeAlias
 
 from bot.actions.clock import put_off_by_clock
 from bot.actions.lines.file_audit import NoteImport
+from bot.actions.lines.row_memory import CELLS
 from bot.actions.lines.usage import Tally
 from bot.imports.kinds import KINDS, How, Kind, KindName
 from bot.imports.problems import ReadError, Rejected
@@ -56,7 +57,7 @@ async def load_file(
     a cancellation, what was loaded stays, and loading the file again does the rest.
     """
     summary = summary or Summary()
-    context, (feed, quiet) = ledger.context, how
+    context, feed, quiet = ledger.context, how.feed, how.quiet
     form, now, zone = KINDS[kind].form, await time_of(ledger), context.rules.zone
     with (
         Reader(file, form, context.numbers, zone, feed=feed, now=now, up_to=up_to) as reader,
@@ -65,6 +66,7 @@ async def load_file(
         load = _Load(ledger, KINDS[kind], how, dry_run, summary, seen)
         rows = iter(reader)
         while taken := await asyncio.to_thread(_next_slice, rows):
+            load.how = how._replace(columns=tuple(filter(reader.has_column, CELLS)))
             await load.take(taken)
             summary.share_read = reader.share_read
         reader.describe(summary)

@@ -1,5 +1,6 @@
 """What subscriber files last said of a line, so that only what changes in them acts."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from hashlib import blake2b
 
@@ -7,12 +8,20 @@ from storage.records import NO_OPENING, Line, Profile, Subscriber
 
 # Stored in this order, so a new column goes last.
 _PROFILE = ("language", "cycle_day", "owner", "kind", "customer", "services", "marketing")
-_COLUMNS = ("plan", "limit", *_PROFILE, "opening")
+CELLS = ("plan", "limit", *_PROFILE)
+_COLUMNS = (*CELLS, "opening")
+_EMPTIED = "-"  # before the digest of a value whose cell files have since left empty
 
 
-def remembered(imported: str | None) -> dict[str, str]:
+def _remembered(imported: str | None) -> dict[str, str]:
     """A line's memory, as a digest by column."""
     return dict(zip(_COLUMNS, (imported or "").split(","), strict=False))
+
+
+def last_row(imported: str) -> dict[str, str]:
+    """The digest of each cell as it was last loaded, and "" for an empty one."""
+    known = dict.fromkeys(CELLS, "") | _remembered(imported)
+    return {name: "" if each.startswith(_EMPTIED) else each for name, each in known.items()}
 
 
 def row_digests(row: Subscriber) -> dict[str, str]:
@@ -23,14 +32,17 @@ def row_digests(row: Subscriber) -> dict[str, str]:
     return {name: _digest(value) for name, value in given.items() if value is not None}
 
 
-def take_news(line: Line, row: Subscriber) -> Subscriber:
+def take_news(line: Line, row: Subscriber, columns: Collection[str]) -> Subscriber:
     """Note the row on the line, and return it without the values that files gave before."""
-    digests, known = row_digests(row), remembered(line.imported)
+    digests, known = row_digests(row), _remembered(line.imported)
+    emptied = {name for name, each in known.items() if each.startswith(_EMPTIED) or name in columns}
+    known = {name: each.removeprefix(_EMPTIED) for name, each in known.items()}
     if line.transferred and "owner" in digests and digests["owner"] != known.get("owner"):
         # The new owner's first row acts whole, but brings no balance of the old owner's along.
         known, line.transferred = {"opening": known.get("opening", "")}, False
     news = {name for name, digest in digests.items() if digest != known.get(name)}
-    memory = ",".join(digests.get(name) or known.get(name, "") for name in _COLUMNS)
+    kept = {name: _EMPTIED * (name in emptied) + each for name, each in known.items() if each}
+    memory = ",".join(digests.get(name) or kept.get(name, "") for name in _COLUMNS)
     line.imported = memory.removesuffix(",")  # as stored before there were openings
 
     profile = Profile(**{name: getattr(row.profile, name) for name in _PROFILE if name in news})

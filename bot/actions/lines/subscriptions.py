@@ -69,6 +69,7 @@ class LoadSubscribers(Request[Loaded]):
 
     rows: Sequence[Subscriber]
     actor: str
+    columns: Collection[str] = ()  # those of `row_memory.CELLS` that the file has
 
     @property
     def lane(self) -> Lane:
@@ -83,11 +84,11 @@ class LoadSubscribers(Request[Loaded]):
         await (retired := RetiredNumbers(batch)).load(numbers)
         loaded, taken = Loaded(), []
         for position, row in enumerate(self.rows):
-            if retired.is_stale(row):
+            if retired.is_stale(row, self.columns):
                 loaded.unchanged += 1
                 continue
             account = _draft(batch, row.msisdn, self.actor, retired)
-            news = take_news(account.line, row)
+            news = take_news(account.line, row, self.columns)
             before = copy(account.line)
             try:
                 _load_row(batch, account, news, opted_out)

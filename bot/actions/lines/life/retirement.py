@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from bot.actions.lines.row_memory import remembered, row_digests
+from bot.actions.lines.row_memory import last_row, row_digests
 from bot.ledger.batch import Batch
 from storage.records import Line, Subscriber
 from storage.tables.privacy import digests
@@ -17,12 +17,12 @@ async def retire(batch: Batch, msisdn: str, imported: str | None, stamp: int) ->
     earlier = (await digests.retired(batch.db, [digest])).get(digest)
     file_row = earlier.file_row if earlier else None
     if file_row is None and imported is not None:
-        file_row = ",".join(_keyed(digester, msisdn, remembered(imported)))
+        file_row = ",".join(_keyed(digester, msisdn, last_row(imported)))
     await digests.retire(batch.db, Retired(digest, batch.now, stamp, file_row))
 
 
 def _keyed(digester: Digester, msisdn: str, values: dict[str, str]) -> list[str]:
-    return [digester.of(msisdn, column, value) for column, value in values.items() if value]
+    return [digester.of(msisdn, column, value) for column, value in values.items()]
 
 
 class RetiredNumbers:
@@ -48,13 +48,17 @@ class RetiredNumbers:
             return Line(msisdn, held_since=retired.at, held_stamp=retired.stamp)
         return Line(msisdn)
 
-    def is_stale(self, row: Subscriber) -> bool:
-        """Whether the row says only what files said of the line that gave the number up."""
+    def is_stale(self, row: Subscriber, columns: Collection[str]) -> bool:
+        """Whether the row says only what files said of the line that gave the number up.
+
+        An empty cell in one of its file's `columns` says something too.
+        """
         retired = self._found.get(row.msisdn)
         if retired is None or retired.file_row is None or self._digester is None:
             return False
         said = set(retired.file_row.split(","))
-        return said.issuperset(_keyed(self._digester, row.msisdn, row_digests(row)))
+        cells = dict.fromkeys(columns, "") | row_digests(row)
+        return said.issuperset(_keyed(self._digester, row.msisdn, cells))
 
     async def forget(self, numbers: Collection[str]) -> None:
         """Files now speak of these numbers' new lines."""

@@ -1,9 +1,12 @@
 """Another number, another owner and the end, through the API."""
 
+from io import BytesIO
+
 import pytest
 
 from bot.actions.conversation.inbox import Answer
 from bot.actions.lines.subscriptions import LoadSubscribers
+from bot.imports.load import load_file
 from bot.limits.account import Refused
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber
@@ -232,6 +235,27 @@ async def test_yesterdays_file_revives_nothing(api, leave):
     assert (await load(1000)).created == 1
     assert (await api.line())["language"] == "sv"
     assert (await load()).updated == 1
+
+
+async def test_a_row_whose_cell_has_become_empty_is_a_changed_row(api):
+    async def changes(cells, columns="language,limit"):
+        file = BytesIO(f"msisdn,{columns}\n{LINE},{cells}\n".encode())
+        summary = await load_file(api.ledger, "subscribers", file, None)
+        assert not summary.rejected
+        return summary.accepted
+
+    await changes("sv,500")
+    await api.ok("DELETE", at(LINE))
+    assert [await changes("sv,500"), await changes("sv", "language")] == [0, 0]
+    assert await changes("sv,") == 1
+    assert (await api.line())["plan"] is None
+
+    await changes("sv,500")
+    await api.ok("DELETE", f"{at(LINE)}/service")
+    assert [await changes("sv,"), await changes("sv,500"), await changes("sv,")] == [0, 0, 0]
+    await changes("sv", "language")
+    await api.ok("DELETE", at(LINE))
+    assert [await changes("sv,"), await changes("sv,500")] == [0, 1]
 
 
 async def test_a_dry_run_tells_the_result_and_changes_nothing(start):
