@@ -62,8 +62,8 @@ def copy(url: str) -> None:
 def migrate() -> None:
     """Create the database, or bring it to this release's schema, and do nothing else.
 
-    Other commands but backup and check do this first. Run it by itself to time an upgrade, or as a
-    role that may change tables when the service's own may not. It is safe to interrupt.
+    Other commands do this first, except backup and check. Run it by itself to time an upgrade, or
+    as a role that may change tables when the service's own may not. It is safe to interrupt.
     """
     settings = load_settings()
     start_logging(settings)
