@@ -9,7 +9,7 @@ from itertools import islice
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-from bot.imports.cells import plain
+from bot.imports.cells import plain, qualifiers
 from bot.imports.cells.amounts import decimal_mark_shown, read_amount, read_scaled
 from bot.imports.cells.time_formats import UNIX_TIME, TimeFormat
 from bot.imports.cells.times import DAY_FIRST, date_order_possible, date_order_shown, read_time
@@ -17,7 +17,7 @@ from bot.imports.feeds.feed import Feed
 from bot.imports.formats import titles
 from bot.imports.formats.grid import Table
 from bot.imports.formats.header import HEADER_WITHIN_ROWS, MONEY_COLUMNS, TIME_COLUMNS
-from bot.imports.formats.marks import PADDING, Contested, Zoned
+from bot.imports.formats.marks import PADDING, Contested, Qualified, Zoned
 from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.values.numbers import NumberError, Numbers
 from storage.records import Instant
@@ -28,6 +28,10 @@ LONGEST_CELL_CHARS = 256
 
 _TYPED_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")  # as a workbook's date cell is given
 _NUMBER_IN_ADDRESS = re.compile(r"(?:<|sips?:|tel:)(\+?[0-9]{7,})")
+_DATE_OR_IP_ADDRESS = re.compile(
+    r"[0-9]{1,2}([-./])[0-9]{1,2}\1[0-9]{2,4}|20[0-9]{2}([-./]?)[01][0-9]\2[0-3][0-9]"
+    r"|[1-9][0-9]{0,2}(?:\.[0-9]{1,3}){3}"
+)
 _PLAIN_READERS: dict[str, CellReader] = {
     "id": plain.read_id,
     "replaces": plain.read_id,
@@ -56,6 +60,7 @@ class CellReaders:
     ) -> None:
         self._table, self._names, self._numbers = table, names, numbers
         self._zone, self._now, self._feed = zone, now, feed
+        self._local = zone
         if feed:  # a profile says what the file means
             self._zone = ZoneInfo(feed.zone) if feed.zone else zone
             return
@@ -86,12 +91,21 @@ class CellReaders:
 
         if self._feed:
             return partial(read_scaled, settled_mark=mark, scale=self._feed.scale)
-        return partial(read_amount, settled_mark=mark)
+
+        def read(cell: str) -> int:
+            if type(cell) is Qualified:
+                cell = qualifiers.in_euros(cell)
+            return read_amount(cell, mark)
+
+        return read
 
     def _times(self, name: str) -> CellReader:
         zone, order = self._zone, cache(partial(self._date_order, name))
 
         def read(cell: str) -> Instant:
+            if type(cell) is Qualified and zone is self._local:  # else a title has told
+                in_zone = partial(read_time, cell, settled_order=order)
+                return qualifiers.read_in_own_zone(cell, in_zone, zone)
             return read_time(cell, cell.zone if type(cell) is Zoned else zone, order)
 
         codes = self._feed.time_format if self._feed else None
@@ -124,7 +138,7 @@ class CellReaders:
         for row in self._table:
             if isinstance(row, Rejected) or len(text := row[1][at]) > LONGEST_CELL_CHARS:
                 continue
-            if habit := shown_by(text):
+            if habit := shown_by(text.plain if type(text) is Qualified else text):
                 habits.add(habit)
                 if len(habits) > 1:
                     break
@@ -147,7 +161,8 @@ class CellReaders:
 
     def _doubt(self, cell: Contested) -> str | None:
         for heading, text in cell.callers.items():
-            caller = None if text == cell else self._number_in(text)
+            is_no_other = text == cell or _DATE_OR_IP_ADDRESS.fullmatch(text)
+            caller = None if is_no_other else self._number_in(text)
             if caller and caller != self._number_in(cell):
                 return (
                     f'"{printable(cell.heading)}" and "{printable(heading)}" hold different '

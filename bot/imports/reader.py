@@ -1,16 +1,16 @@
 """A file as records. Only form is checked here; what the rules say of a record is the ledger's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from datetime import tzinfo
 from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
-from bot.imports.cell_readers import LONGEST_CELL_CHARS, CellReaders
+from bot.imports.cell_readers import LONGEST_CELL_CHARS, CellReader, CellReaders
 from bot.imports.feeds.feed import Feed
 from bot.imports.feeds.table import FeedTable
 from bot.imports.formats.detection import open_table
-from bot.imports.formats.grid import Table
+from bot.imports.formats.grid import Table, TableRow
 from bot.imports.formats.header import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, Columns
 from bot.imports.formats.marks import PADDING
 from bot.imports.formats.source import Source
@@ -90,6 +90,7 @@ class Reader(Generic[Record]):
         self._cleanup = ExitStack()
         self._source: Source | None = None
         self._table: Table | None = None
+        self._passed_over: list[str] = []
 
     def __enter__(self) -> "Reader[Record]":
         return self
@@ -112,6 +113,8 @@ class Reader(Generic[Record]):
         if table := self._table:
             summary.unknown_columns, summary.left_out = table.unknown_columns, table.left_out
             summary.hidden_rows, summary.hidden_sheets = table.hidden_rows, table.hidden_sheets
+            summary.passed_over = self._passed_over
+            summary.never_found = table.never_found()
 
     def __iter__(self) -> Iterator[tuple[int, Record] | Rejected]:
         file, columns, cleanup = self._file, self._form.columns, self._cleanup
@@ -129,11 +132,20 @@ class Reader(Generic[Record]):
             raise ReadError(f"the file cannot be read: {error.strerror or error}") from error
 
     def _records(self, table: Table) -> Iterator[tuple[int, Record] | Rejected]:
-        names, required = self._form.columns.names, len(self._form.columns.required)
+        names = self._form.columns.names
         cell_readers = CellReaders(table, names, self._numbers, self._zone, self._now, self._feed)
         readers = list(map(cell_readers.of, names))
+        for key, cells in table.passed_over().items():
+            if not isinstance(next(self._read([(0, cells)], readers)), Rejected):
+                self._passed_over.append(key)
+        yield from self._read(table, readers)
+
+    def _read(
+        self, rows: Iterable[TableRow], readers: list[CellReader]
+    ) -> Iterator[tuple[int, Record] | Rejected]:
+        names, required = self._form.columns.names, len(self._form.columns.required)
         build = self._form.build
-        for row in table:
+        for row in rows:
             if isinstance(row, Rejected):
                 yield row
                 continue

@@ -26,6 +26,13 @@ _ADVICE = {
         "and send usage sooner"
     ),
 }
+_PASSED_OVER = {
+    "headings": "The row taken for headings reads as a record, and was not loaded. "
+    "If the file has no headings, set headings = false.",
+    "skip_first": "The first line reads as a record, but skip_first passed over it.",
+    "skip_last": "The last line reads as a record, but skip_last passed over it. "
+    "The file may be cut short.",
+}
 _USED_UP = (
     "Loading accepted records again does not count them: start from an empty database if you are "
     "not live yet, or else correct each under a new id, with replaces."
@@ -60,6 +67,9 @@ def advice(summary: Summary) -> str:
 def reading_remarks(summary: Summary) -> list[str]:
     """Sentences on how the file was read."""
     remarks = [f"Read by the profile {summary.profile}."] if summary.profile else []
+    remarks += [_PASSED_OVER[key] for key in summary.passed_over]
+    if summary.never_found and summary.rows + summary.left_out:
+        remarks.append(f"No row that was read has {', '.join(summary.never_found)}.")
     if hidden := summary.hidden_rows:
         were = "was" if hidden == 1 else "were"
         remarks.append(f"{counted(hidden, 'hidden row')} {were} read like the others.")

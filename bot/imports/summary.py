@@ -22,6 +22,8 @@ class Summary:
     not_counted: Counter[str] = field(default_factory=Counter)  # of the accepted, by reason
     profile: str = ""  # the feed profile that the file was read by
     left_out: int = 0  # by that profile
+    passed_over: list[str] = field(default_factory=list)  # its keys that hid what reads as a record
+    never_found: list[str] = field(default_factory=list)  # its references that no row had
     hidden_rows: int = 0
     hidden_sheets: list[str] = field(default_factory=list)  # that hold rows, and were not read
     share_read: float = 0

@@ -34,6 +34,10 @@ def notes_on(summary: Summary) -> Iterator[str]:
         yield clauses.NOT_COUNTED.format(count=count, cause=_REASONS[reason])
     if summary.profile:
         yield clauses.BY_PROFILE.format(name=summary.profile, count=summary.left_out)
+    if summary.passed_over:
+        yield clauses.PASSED_OVER.format(names=", ".join(summary.passed_over))
+    if summary.never_found and summary.rows + summary.left_out:
+        yield clauses.NEVER_FOUND.format(names=", ".join(summary.never_found))
     if summary.hidden_rows:
         yield clauses.HIDDEN_ROWS.format(count=summary.hidden_rows)
     if summary.hidden_sheets:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 ADDED_NOTHING = N_("most of this file added nothing to any limit: {cause}")
 NOT_COUNTED = N_("{count} accepted but not counted: {cause}")
 BY_PROFILE = N_("read by the profile {name}, with {count} left out")
+PASSED_OVER = N_("a line reads as a record, but the profile passed over it; check {names}")
+NEVER_FOUND = N_("no row has these fields of the profile: {names}")
 HIDDEN_ROWS = N_("hidden rows that were read like the others: {count}")
 HIDDEN_SHEETS = N_("these hidden sheets were not read: {names}")
 IGNORED_COLUMNS = N_("these columns were ignored: {names}")
@@ -21,6 +23,7 @@ IGNORED_COLUMNS = N_("these columns were ignored: {names}")
 # A {word} is translated as a name, and a {cause} as another clause. The first that fits is used.
 CLAUSES = (
     *(ADDED_NOTHING, NOT_COUNTED, BY_PROFILE, HIDDEN_ROWS, HIDDEN_SHEETS, IGNORED_COLUMNS),
+    *(PASSED_OVER, NEVER_FOUND),
     N_("{plan} offers these limits: {choices}"),
     N_("whole euros from {least} to {most}"),
     N_("{plan} is not available for {word} lines"),

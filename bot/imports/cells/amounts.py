@@ -92,7 +92,7 @@ def _bare(cell: str) -> tuple[str, str]:
     text = _EUROS.sub("", text.strip()).strip()
     if negative := _NEGATIVE.fullmatch(text):
         return "-", "".join(negative.groups("")).strip()
-    return "", text.removeprefix("+").strip()
+    return "", (text[1:] if text[:1] == "+" else text.removesuffix("+")).strip()
 
 
 def _possible_marks(digits: str) -> list[str]:

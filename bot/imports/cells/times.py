@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import partial
 
 from bot.imports.cells.datewords import in_digits
+from bot.imports.cells.zones import IANA_NAME, zone_called
 from bot.imports.problems import CellError
 from bot.values.instants import DAY, from_datetime
 from storage.records import Instant
@@ -34,6 +35,7 @@ HOURS_AHEAD = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 
 # Elsewhere than in RFC 2822 these are ambiguous: CST is also China's.
 _AMERICAN = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _RFC_2822 = re.compile(r"(?:[A-Z]{3}, ?)?\d\d? [A-Z]{3} \d{2,4} \d\d:", re.ASCII)
+_WITH_REGION = re.compile(rf"(.*[0-9]) ({IANA_NAME})")
 _NOT_A_TIME = "not a date and time such as 2027-03-10 08:15 or 10.3.2027 8.15"
 
 
@@ -46,6 +48,8 @@ def read_time(cell: str, zone: tzinfo, settled_order: Callable[[], str | None]) 
             raise CellError("no such date or time") from None
     elif parts := _parts(cell):
         moment = _moment(parts, *_date(parts, settled_order))
+    elif (named := _WITH_REGION.fullmatch(cell)) and (region := zone_called(named[2])):
+        return read_time(named[1], region, settled_order)
     else:
         raise CellError(_NOT_A_TIME)
     return instant_of(moment, zone)

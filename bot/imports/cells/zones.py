@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 # Said of a whole column, a region's abbreviation covers its summer time too.
@@ -16,15 +17,27 @@ _REGIONS = {
     "PST": "America/Los_Angeles",
     "PDT": "America/Los_Angeles",
 }
+IANA_NAME = (
+    r"(?:Europe|America|Asia|Africa|Australia|Atlantic|Pacific|Indian|US)"
+    r"(?:/[A-Za-z_]+(?:-[A-Za-z_]+)*){1,2}"
+)
 ZONE_NAME = re.compile(
     rf"""(?<![A-Za-z])(?:
         (?i:UTC|GMT|Zulu|(?:Coordinated\ )?Universal\ Time|Greenwich\ Mean\ Time)
             (?:\ ?(?P<sign>[+-])\ ?(?P<hours>1[0-4]|0?[0-9])
                (?::?(?P<minutes>[0-5][0-9]))?(?![0-9]))?
-        | (?P<region>{"|".join(_REGIONS)}|(?:Europe|America|Asia|Africa|Australia)/[A-Za-z_]+)
+        | (?P<region>{"|".join(_REGIONS)}|{IANA_NAME})
     )(?![A-Za-z])""",
     re.VERBOSE,
 )
+
+
+@lru_cache(maxsize=256)
+def zone_called(text: str) -> tzinfo | None:
+    """The zone of a text that is nothing but its name or its offset."""
+    text = re.sub(r"^(?:Z$|Etc/(?:UTC|GMT)$|(?=[+-]))", "UTC", text)
+    name = ZONE_NAME.fullmatch(text)
+    return named_zone(name) if name else None
 
 
 def named_zone(name: re.Match[str]) -> tzinfo | None:

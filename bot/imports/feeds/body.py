@@ -45,6 +45,14 @@ class Body(ABC):
         """What is wrong with the row's shape, if anything."""
         return None
 
+    def realigned(self, row: Any) -> Iterable[Any]:
+        """The other ways to read a misfit, in which its cells may have slipped."""
+        return ()
+
+    def never_found(self) -> list[str]:
+        """The references that were asked of rows, and that none of them had."""
+        return []
+
     def unread_rows(self) -> Iterable[Rejected]:
         return ()
 

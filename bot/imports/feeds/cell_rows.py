@@ -15,6 +15,7 @@ from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitt
 from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.values.plurals import counted
 
+_FURTHEST_SLIP_CELLS = 10
 _PHONE_NUMBER = re.compile(r"(?:[0-9][ -]?){7}")
 
 
@@ -77,6 +78,11 @@ class CellBody(Body):
         if self._has_headings and len(row) != len(self.headings):
             return f"{counted(len(row), 'cell')} under {counted(len(self.headings), 'heading')}"
         return None
+
+    def realigned(self, row: list[str]) -> Iterator[list[str]]:
+        extra = len(row) - len(self.headings)
+        for by in range(1, min(abs(extra), _FURTHEST_SLIP_CELLS) + 1):
+            yield row[by:] if extra > 0 else [""] * by + row
 
 
 class DelimitedBody(CellBody):

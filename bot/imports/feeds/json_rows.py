@@ -16,6 +16,7 @@ from bot.imports.problems import CellError, FileError, Rejected, printable
 MAX_DOCUMENT_BYTES = 64 * MIB
 
 _TWICE = object()  # in place of the values of a repeated key
+_MISSING = object()
 _NO_ROW = "not a JSON object or list"
 
 
@@ -67,20 +68,30 @@ def _follow(value: Any, path: str, steps: list[str]) -> Any:
         return value[path]
     for step in steps:
         if type(value) is dict:
-            value = value.get(step)
+            value = value.get(step, _MISSING)
         elif type(value) is list and step.isdecimal() and len(step) < 10:
-            value = value[int(step)] if int(step) < len(value) else None
+            value = value[int(step)] if int(step) < len(value) else _MISSING
         elif value is not _TWICE:
-            return None
+            return None if value is None else _MISSING
     return value
 
 
 class _JsonBody(Body):
+    def __init__(self) -> None:
+        self._was_found: dict[str, bool] = {}
+
+    def never_found(self) -> list[str]:
+        return [reference for reference, was_found in self._was_found.items() if not was_found]
+
     def getter(self, reference: str) -> Getter:
-        steps = reference.split(".")
+        steps, was_found = reference.split("."), self._was_found
 
         def get(row: Any) -> str:
             value = _follow(row, reference, steps)
+            if value is _MISSING:
+                was_found.setdefault(reference, False)
+                return ""
+            was_found[reference] = True
             if type(value) is str:
                 return value.strip(PADDING)
             if type(value) is Number:
@@ -95,6 +106,7 @@ class _JsonBody(Body):
 
 class JsonLinesBody(_JsonBody):
     def __init__(self, source: Source, feed: Feed) -> None:
+        super().__init__()
         self._margins = text_margins(source, feed)
         first = next(self._lines(), (0, ""))[1].strip()
         if first in ("[", "{") or first.startswith(("[{", "[ {")):
@@ -126,6 +138,7 @@ class JsonDocumentBody(_JsonBody):
     """A row's line is its place in the list, from 1."""
 
     def __init__(self, source: Source, feed: Feed) -> None:
+        super().__init__()
         self._source, self._feed = source, feed
         self._document, self._skipped = read_document(source, feed.skip_first, feed.skip_last)
         path = feed.records or ""

@@ -1,11 +1,11 @@
 """The engine: a file's rows through a profile, into the cells of a usage file."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 from bot.imports.feeds.body import Body
-from bot.imports.feeds.cell_rows import DelimitedBody
+from bot.imports.feeds.cell_rows import CellBody, DelimitedBody
 from bot.imports.feeds.feed import Feed
 from bot.imports.feeds.fixed import FixedBody
 from bot.imports.feeds.json_rows import JsonDocumentBody, JsonLinesBody
@@ -57,7 +57,9 @@ class FeedTable(Table):
         fault = None
         for test, must_match in self._filters:
             try:
-                if (test.get(row) in test.values) is not must_match:
+                if (test.get(row) in test.values) is not must_match and not (
+                    must_match and self._has_slipped(test, row)
+                ):
                     return None
             except CellError as error:  # another filter may yet leave the row out
                 fault = fault or str(error)
@@ -79,6 +81,32 @@ class FeedTable(Table):
             value = error.value if isinstance(error, _Unlisted) else ""
             return Rejected(line, self._names[len(cells)], value, str(error))
         return line, tuple(cells)
+
+    def _has_slipped(self, keep: _Test, row: Any) -> bool:
+        """A stray separator must not leave a row out, by moving another cell under a `keep`."""
+        for other in self._body.realigned(row) if self._body.misfit(row) else ():
+            with suppress(CellError):
+                if keep.get(other) in keep.values:
+                    return True
+        return False
+
+    def never_found(self) -> list[str]:
+        return [f"{{{printable(reference)}}}" for reference in self._body.never_found()]
+
+    def passed_over(self) -> dict[str, tuple[str, ...]]:
+        feed, body, found = self._feed, self._body, {}
+        lines: dict[str, Callable[[], Any]] = {}
+        if isinstance(body, CellBody) and feed.headings:
+            lines["headings"] = lambda: body.headings
+        if feed.skip_first and not feed.count_in_first:
+            lines["skip_first"] = lambda: body.edge(False)
+        if feed.skip_last and not feed.count_in_last:
+            lines["skip_last"] = lambda: body.edge(True)
+        for key, line in lines.items():
+            with suppress(CellError):
+                if (row := self._read(0, line())) and not isinstance(row, Rejected):
+                    found[key] = row[1]
+        return found
 
     def _field(self, name: str) -> Getter:
         feed = self._feed

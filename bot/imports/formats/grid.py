@@ -28,6 +28,14 @@ class Table(ABC):
         self.hidden_rows = 0  # known once a pass has ended, as is the next
         self.left_out = 0
 
+    def never_found(self) -> list[str]:
+        """A profile's references that none of the rows so far has had."""
+        return []
+
+    def passed_over(self) -> dict[str, tuple[str, ...]]:
+        """Lines that a profile takes for no rows but that it could read, by the key at work."""
+        return {}
+
     @abstractmethod
     def __iter__(self) -> Iterator[TableRow]: ...
 

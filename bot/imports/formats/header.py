@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from bot.imports.cells.column_words import fold, words
 from bot.imports.cells.zones import ZONE_NAME, named_zone
-from bot.imports.formats.marks import Contested, Zoned
+from bot.imports.formats.marks import PADDING, Contested, Qualified, Zoned
 from bot.imports.problems import FileError, printable
 
 HEADER_WITHIN_ROWS = 100
@@ -17,6 +17,7 @@ HEADER_WITHIN_ROWS = 100
 # Only euros: "amount (cents)" must not pass for "amount".
 _EURO_UNIT = re.compile(r"[,/(\[]?(?:€|eur|euroa?|euros)[)\]]?$")
 _BRACKETS = re.compile(r"[()\[\],/]")
+_ASIDE = re.compile(r"\([^()]*\)\s*$")
 _LONGEST_NAME_CHARS = 60
 _OWN_LAYOUT = ". Another layout needs a feed profile; begin one with: saldobot feeds draft FILE"
 
@@ -96,11 +97,18 @@ class Layout:
                     self._zones[picked_at] = zone
         self._number_at = columns.names.index("msisdn")
         self._number_heading, self._callers = _callers(headings, self.places, columns)
+        others = ["" if at in self.places.values() else text for at, text in enumerate(headings)]
+        self._qualifiers = {
+            columns.names.index(name): found
+            for name in ("amount", "occurred_at")
+            if name in self.places and (found := _meaning(others, "qualifier", name))
+        }
+        zones = _meaning(others, "qualifier", "occurred_at") if "occurred_at" in self.places else ()
         self.named_width = max((at + 1 for at, text in enumerate(headings) if text), default=0)
         self.unknown = [
             printable(text.strip())
-            for at, text in enumerate(headings)
-            if text.strip() and at not in self.places.values()
+            for at, text in enumerate(others)
+            if text.strip() and at not in zones
         ]
         wanted = [self.places.get(name, -1) for name in columns.names]
         # Given one place, itemgetter would return the cell bare.
@@ -110,9 +118,15 @@ class Layout:
         """A row's cells in the order of `Columns.names`, empty where the file has none."""
         cells = cells + [""] * max(1, self.width + 1 - len(cells))
         picked: tuple[str, ...] = self._pick(cells)
-        return self._marked(list(picked), cells) if self._zones or self._callers else picked
+        if self._zones or self._callers or self._qualifiers:
+            return self._marked(list(picked), cells)
+        return picked
 
     def _marked(self, picked: list[str], cells: list[str]) -> tuple[str, ...]:
+        for at, headings in self._qualifiers.items():
+            notes = {text: str(cells[i] or "").strip(PADDING) for i, text in headings.items()}
+            if notes := {heading: note for heading, note in notes.items() if note}:
+                picked[at] = Qualified(picked[at], notes)
         for at, zone in self._zones.items():
             picked[at] = Zoned(picked[at], zone)
         if self._callers:
@@ -130,10 +144,16 @@ def _callers(
     heading = headings[places["msisdn"]].strip() if "msisdn" in places else ""
     if columns.topic != USAGE_COLUMNS.topic or parties.get(fold(heading)) != "number":
         return heading, {}
-    return heading, {
+    return heading, _meaning(headings, "party", "caller")
+
+
+def _meaning(headings: Sequence[str], topic: str, name: str) -> dict[int, str]:
+    """The headings that stand for a name of `columns.toml`, by their places."""
+    known = words(topic)
+    return {
         at: text.strip()
         for at, text in enumerate(headings)
-        if len(text) <= _LONGEST_NAME_CHARS and parties.get(fold(text)) == "caller"
+        if len(text) <= _LONGEST_NAME_CHARS and known.get(fold(_ASIDE.sub("", text))) == name
     }
 
 

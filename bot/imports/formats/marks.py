@@ -22,6 +22,18 @@ class Zoned(str):
         return cell
 
 
+class Qualified(str):
+    """An amount or a time, with what another column of its row says: a unit, or a zone."""
+
+    notes: dict[str, str]  # by their headings
+    plain: str  # the cell alone, which may be a `Number`
+
+    def __new__(cls, text: str, notes: dict[str, str]) -> "Qualified":
+        cell = super().__new__(cls, text.strip(PADDING))
+        cell.notes, cell.plain = notes, text if type(text) is Number else str(cell)
+        return cell
+
+
 class Contested(str):
     """A bare "Number" in a row that also names a caller, so it may be the one dialled."""
 

@@ -9,10 +9,14 @@ from bot.imports.cells.zones import ZONE_NAME, named_zone
 from bot.imports.problems import FileError, printable
 
 _LONGEST_TITLE_CHARS = 1000
-_WORD = re.compile(r"[^\W\d_]+|€|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9][0-9.,]*")
+_WORD = re.compile(r"[^\W\d_]+|[€$£¢]|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9][0-9.,]*")
 _YEAR = re.compile(r"\b20[0-9]{2}\b")
+_FIRM = re.compile(r"\b(?:[A-ZÅÄÖ&][\w-]* ){1,3}(?:Oyj?|A[Bb]|ASA?|Ltd|Inc|GmbH)\b")
+_SCALED = re.compile(r"(?i)(?<![0-9.,])(?:0[.,]0+1|1 ?000) ?(?:€|eur)|(?<![a-z])[x×*] ?1000*\b")
+_BARE_ZONE = re.compile(r"(?<=[:=] )(?:Z$|(?=[+-][0-9]{2}:?[0-9]{2}$))")
+_ALSO_NAMES = ("EST", "EDT", "PST", "PDT", "BST")  # of firms, and EST of Estonia
 _CLAUSE_END = re.compile(r"[.!] +(?=[^\W\d])")
-_MOMENT = r"(?:\d[:.]\d\d(?: ?[AaPp][Mm])?|\d[-./]\d\d?[-./]\d+|\d(?:st|nd|th)?,? (?:\w+ )?\d{4})"
+_MOMENT = r"(?:\d[:.]\d\d(?:Z| ?[AaPp][Mm])?|\d[-./]\d\d?[-./]\d+|\d(?:st|nd|th)?,? (?:\w+ )?\d{4})"
 _ENDS_IN_MOMENT = re.compile(rf"{_MOMENT}\W*$")
 _BEGINS_WITH_MOMENT = re.compile(rf"\W*\d*{_MOMENT}")
 
@@ -29,8 +33,9 @@ def speaks_of_the_rows(title: str) -> bool:
 
 def require_euros(titles: Iterable[str], has_currency_column: bool) -> None:
     for title in titles:
-        meanings = _meanings(title)
-        if _in_fractions(_meanings(_YEAR.sub(" ", title))):
+        text = _FIRM.sub(" ", _YEAR.sub(" ", title))  # "CAD Systems Oy" names no currency
+        meanings = _meanings(text)
+        if _in_fractions(meanings) or _is_scaled(text):
             raise FileError(
                 f'the title "{printable(title, 200)}" says that amounts are not in whole euros; '
                 "export euros, or read usage by a feed profile with a scale"
@@ -39,11 +44,18 @@ def require_euros(titles: Iterable[str], has_currency_column: bool) -> None:
             raise FileError(f'the title "{printable(title, 200)}" names another currency than euro')
 
 
+def _is_scaled(title: str) -> bool:
+    """As in "Unit: 0.01 EUR" or "Amounts x 100"; but not "Charges over 1000 EUR"."""
+    found = _SCALED.search(title)
+    before = _meanings(title[: found.start()]) if found else []
+    return "amounts" in before and before[-1] in ("amounts", "in")
+
+
 def _in_fractions(meanings: list[str]) -> bool:
     """A price such as "5 cents a minute" is no unit, nor "per cent" or "rounded to cents"."""
     for at, meaning in enumerate(meanings):
         before = meanings[:at]
-        if {"figure", "per", "and", "to"} & {*before[-1:]} or _denies(before):
+        if {"figure", "per", "and", "to", "page"} & {*before[-1:]} or _denies(before):
             continue
         if meaning == "fraction" or (meaning == "cent" and {"amounts", "in"} & {*before[-2:]}):
             return True
@@ -66,22 +78,26 @@ def zone_told(titles: list[str], local: tzinfo) -> tzinfo:
 
 
 def _zones(title: str) -> Iterator[tzinfo]:
+    if "times" in _meanings(title):
+        title = _BARE_ZONE.sub("UTC", title)
     for clause in _CLAUSE_END.split(title):
         for name in ZONE_NAME.finditer(clause):
             before, after = clause[: name.start()], clause[name.end() :]
-            if _is_of_the_rows(before, after) and (zone := named_zone(name)):
+            if _is_of_the_rows(before, name[0], after) and (zone := named_zone(name)):
                 yield zone
                 break  # any other is the same again: "Europe/London (UTC+1)"
 
 
-def _is_of_the_rows(before: str, after: str) -> bool:
+def _is_of_the_rows(before: str, name: str, after: str) -> bool:
     """As against the zone of a moment in the title, such as when the report was made."""
     earlier = _meanings(before)
     near = _meanings(re.split(r"[0-9]", before)[-1]) + _meanings(after)[:1]
     if "local" in near or _denies(earlier):
         return False
     if "times" in near:
-        return True
+        return not ("made" in near and _BEGINS_WITH_MOMENT.match(after))
+    if name in _ALSO_NAMES and not before.endswith("("):
+        return False
     if _ENDS_IN_MOMENT.search(before) or _BEGINS_WITH_MOMENT.match(after):
         return False
     return "made" not in earlier or "figure" not in earlier

@@ -105,7 +105,8 @@ class Watcher:
         if cause:  # not logged, since it may quote the file
             log.error("%s is not readable as usage; the cause is in failed/", _name(path))
         else:
-            level = logging.WARNING if summary.rejected or main_reason(summary) else logging.INFO
+            needs_a_look = summary.rejected or summary.passed_over or main_reason(summary)
+            level = logging.WARNING if needs_a_look else logging.INFO
             log.log(level, "%s: %s", _name(path), ". ".join(_told(summary)))
 
     async def _follow_up(self, path: Path, feed: Feed | None) -> Version:

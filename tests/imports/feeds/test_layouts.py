@@ -15,10 +15,11 @@ from hypothesis import strategies as st
 from bot.imports.feeds.feed import Feed
 from bot.imports.problems import FileError
 from bot.imports.reader import USAGE, Reader
+from bot.imports.remarks import reading_remarks
 from bot.values.instants import parse_instant
 from bot.values.numbers import Numbers
 from storage.records import Usage
-from tests.support.files import HELSINKI, NOON, NUMBER, read, xlsx, zipped
+from tests.support.files import HELSINKI, NOON, NUMBER, read, summary_of, xlsx, zipped
 
 AT = parse_instant(NOON)
 RECORDS = [
@@ -83,6 +84,10 @@ LAYOUTS = {
     ),
     "addresses and padded numbers": (
         TABLE.replace(NUMBER, f"sip:{NUMBER}@host", 1).replace(f",{NUMBER}", f",000{NUMBER[1:]}"),
+        profile(),
+    ),
+    "a From header, and a sign after the amount": (
+        TABLE.replace(f"{NUMBER},1.50", f"Anna <sip:{NUMBER}@host>;tag=7,1.50+"),
         profile(),
     ),
     "a Z in the format": (
@@ -184,6 +189,30 @@ def test_rows_are_left_out_before_anything_else_is_read():
     keys = 'keep = {"{Kind}" = ["V", "G"]}\ndrop = {"{Ref}" = ["Total"], "{Sell price}" = [""]}'
     others = f"Total,1.75\n4,?,?,X,?,?\n5,{NUMBER},,V,{NOON},FI\n"
     assert read(TABLE + others, feed=profile(keys)) == (RECORDS, [])
+
+
+@pytest.mark.parametrize("start", [f"3,{NUMBER},1,50", f"3,{NUMBER}"])
+def test_a_row_whose_cells_have_slipped_is_rejected_and_not_left_out(start):
+    feed = profile('keep = {"{Kind}" = ["V", "G"]}')
+    records, [rejected] = read(f"{TABLE}{start},V,{NOON},FI\nSum,,1,75,,,\n", feed=feed)
+    assert (records, rejected.line, "under 6 headings" in rejected.cause) == (RECORDS, 4, True)
+
+
+@pytest.mark.parametrize(
+    ("content", "feed", "told"),
+    [
+        (ROWS, profile("", BY_PLACE), "set headings = false"),
+        (ROWS, profile("headings = false\nskip_first = 1", BY_PLACE), "but skip_first"),
+        (FIXED_ROWS, profile(FIXED_KEYS + "skip_last = 1", FIXED), "but skip_last"),
+        (JSON_LINES, profile(JSON, PATHS, roaming="{cost.mcc}"), "has {cost.mcc}."),
+        *((content, feed, None) for content, feed in LAYOUTS.values()),
+    ],
+    ids=lambda _: "",
+)
+def test_what_a_profile_may_have_missed_is_told(content, feed, told):
+    data = content.encode() if isinstance(content, str) else content
+    remarks = reading_remarks(summary_of(data, feed))[1:]
+    assert [told in remark for remark in remarks] == [True] * bool(told)
 
 
 def test_an_empty_reference_to_an_original_replaces_nothing():

@@ -1,6 +1,7 @@
 """Ordinary files that could be read in another way than they were meant."""
 
 import io
+import re
 import zipfile
 
 import pytest
@@ -33,10 +34,11 @@ def with_column(heading, cell, header=HEADER):
         ("phone number", "from", OTHER),
         ("numero", "Soittaja", "045 700 0002"),
         ("Nummer", "A-number", OTHER),
+        ("Number", "Calling (A)", OTHER),
     ],
 )
 def test_a_number_beside_another_caller_is_refused(number, caller, cell):
-    with pytest.raises(FileError, match=f'"{number}" and "{caller}"'):
+    with pytest.raises(FileError, match=re.escape(f'"{number}" and "{caller}"')):
         read(with_column(caller, cell, HEADER.replace("msisdn", number)))
 
 
@@ -47,6 +49,8 @@ def test_a_number_beside_another_caller_is_refused(number, caller, cell):
         ("Number", "Called", OTHER),
         ("Number", "Caller", "0457000001"),
         ("Number", "Source", "switch 7"),
+        ("Number", "Source", "10.20.30.140"),
+        ("Number", "From", "01.03.2027"),
     ],
 )
 def test_a_number_that_is_in_no_doubt_loads(number, beside, cell):
@@ -67,6 +71,7 @@ def test_only_rows_in_euros_count(heading):
     [
         *("Prices in EUR cents", "Summat sentteinä", "Belopp i cent", "March 2027 cents"),
         *("March (USD)", "Amounts (EUR/100)", "Times in Pacific time"),
+        *("Unit: 0.01 EUR", "Amounts x 100", "Prices in $", "Belopp i kr", "SEK Report"),
         "Amounts (VAT not included) in cents",
     ],
 )
@@ -83,6 +88,10 @@ def test_a_title_that_names_another_unit_refuses_the_file(title):
         ("", "Time (UTC)", "10:00"),
         ("", "aika GMT+1", "11:00"),
         ("VAT not included, times UTC", "time", "10:00"),
+        ("Time zone: +00:00", "time", "10:00"),
+        ("March (EST)", "time", "05:00"),
+        ("CAD Systems Oy, roaming in EST, page 1/100", "time", "12:00"),
+        ("Charges over 1000 EUR. Created time in UTC 2027-03-10 04:00", "time", "12:00"),
         ("Times are not in UTC", "time", "12:00"),
         ("Luotu 10.3.2027. Ajat UTC", "time", "10:00"),
         ("Generated 2027-03-10 04:00 UTC", "time", "12:00"),
@@ -103,12 +112,29 @@ def test_a_heading_or_title_gives_the_zone_only_if_it_speaks_of_the_rows(title, 
         "2027-03-09 15:30:00.000000000 +0530 IST m=+0.01",
         '"Tue, 09 Mar 2027 12:00:00 +0200 (EET)"',
         "9 Mar 2027 05:00 EST",
+        "2027-03-09 05:00 America/New_York",
         "09/03/2027 12:00",  # September is yet to come
     ],
 )
 def test_other_programs_times_load(time):
     [record], _ = read(usage_csv(row("a", at=time)), now=AT)
     assert record.occurred_at == AT
+
+
+@pytest.mark.parametrize("heading", ["unit", "Yksikkö", "price_unit", "Currency (ISO)"])
+def test_a_row_whose_unit_is_other_money_is_rejected(heading):
+    units = ("EUR", "", "min", "SMS", "c/min", "17", "cents", "snt", "RUB")
+    rows = (f"{row(str(n))},{unit}" for n, unit in enumerate(units))
+    records, rejected = read(usage_csv(*rows, header=f"{HEADER},{heading}"))
+    assert (len(records), [heading in each.cause for each in rejected]) == (6, [True] * 3)
+
+
+def test_a_column_of_zones_is_for_the_times_that_carry_none():
+    times = ("10:00,UTC", "05:00,America/New_York", "11:00,+0100", "12:00,", "10:00Z,2", "12:00,2")
+    rows = (row(str(n), at=f"2027-03-09 {time}") for n, time in enumerate(times))
+    records, [rejected] = read(usage_csv(*rows, header=f"{HEADER},timezone"))
+    assert [record.occurred_at for record in records] == [AT] * 5
+    assert '"timezone" says 2' in rejected.cause
 
 
 @pytest.mark.parametrize("date", ["02/03/2027", "03/09/2027", "10/11/2027"])
