@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from inspect import getdoc
 from typing import Any, TypeVar, get_type_hints
@@ -10,9 +11,9 @@ from aiohttp import web
 from pydantic import BaseModel, Field
 
 from bot.actions.staff.api_tokens import Scope
-from bot.api.bodies import read_json
+from bot.api.bodies import parse_json, read_body, read_json
 from bot.api.callers import CALLERS
-from bot.api.problems import malformed
+from bot.api.problems import Problem, malformed
 from bot.ledger.ledger import Ledger
 from bot.smpp.link import Link
 
@@ -67,6 +68,8 @@ class Route:
         call = Call(request, ledger, await self._authorize(request) if self.scopes else "")
         if self.method != "GET" or self.form:
             self._refuse_unheeded_dry_run(request)
+        if self.method != "GET" and not (self.form or "body" in self.inputs):
+            await _refuse_dry_run_in_body(request)
         arguments = {}
         for name, model in self.inputs.items():
             if name == "body":
@@ -98,6 +101,15 @@ class Route:
 
     async def _authorize(self, request: web.Request) -> str:
         return await request.app[CALLERS].admit(request, self.scopes, self.remembers_tokens)
+
+
+async def _refuse_dry_run_in_body(request: web.Request) -> None:
+    """A route that takes no body passes over whatever else is in one."""
+    body, given = await read_body(request), {}
+    with suppress(Problem):
+        given = parse_json(body)
+    if any(value and _DRY_RUN.fullmatch(name) for name, value in given.items()):
+        raise malformed("dry_run: it belongs in the query, so nothing was done")
 
 
 def json_response(answer: BaseModel, status: int = 200) -> web.Response:

@@ -141,6 +141,8 @@ async def test_every_route_is_in_the_openapi_document_and_its_references_resolve
         ("PUT", f"{S}/limit", b"{}", 422, "malformed", "limit"),
         ("PUT", f"{S}/limit", b'{"limit": 700}', 409, "limit_not_offered", "500, 1000, 1500"),
         ("PUT", f"{S}/service", b'{"plan": "x", "limit": 500}', 422, "malformed", "the plans are"),
+        ("DELETE", S, b'{"dry_run": true}', 422, "malformed", "belongs in the query"),
+        ("DELETE", "/v1/usage/x", b"passed over", 404, "unknown_record", "id"),
         ("DELETE", f"{S}/bar", b'{"reason": "a\\u0000"}', 422, "malformed", "U+0000"),
     ],
 )
