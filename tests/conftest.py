@@ -1,3 +1,5 @@
+import gc
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,3 +12,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.released.database"]
+
+
+def pytest_collection_finish():
+    """Or each full collection walks every module and test."""
+    gc.freeze()
+    gc.set_threshold(20_000)

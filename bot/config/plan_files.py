@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -26,7 +27,16 @@ class PlanError(Exception):
 
 def load_plans(folder: Path | None = None) -> dict[str, Plan]:
     """A file's name is its plan's name. A file in `folder` may start from a plan it `extends`."""
+    return _read_plans(folder) if folder else dict(_built_in_plans())
+
+
+def _read_plans(folder: Path | None) -> dict[str, Plan]:
     return load_files(Plan, files("bot.limits") / "plans", folder, _merge)
+
+
+@cache
+def _built_in_plans() -> dict[str, Plan]:
+    return _read_plans(None)
 
 
 def load_files(

@@ -1,8 +1,10 @@
 """Fixtures for every test folder."""
 
+import asyncio
 import logging
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 
 import pytest
@@ -11,6 +13,7 @@ from bot.config.settings import Settings
 from bot.demo.smsc import SimulatedSmsc
 from bot.ledger.opening import open_ledger
 from storage.upkeep.migrate import migrate_sqlite
+from storage.upkeep.opening import open_database
 from tests.support.postgres import Postgres
 from tests.support.service import base_settings, in_process
 
@@ -41,14 +44,32 @@ def _empty_sqlite(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="session")
+def _empty_postgres(postgres):
+    async def migrate():
+        await (await open_database(url)).close()
+
+    url = postgres.new_database()
+    with ThreadPoolExecutor() as thread:  # the test's own loop may be running
+        thread.submit(asyncio.run, migrate()).result()
+    return url.rpartition("/")[2]
+
+
 @pytest.fixture
 def database_url(request, tmp_path):
     """SQLite. Under the mark `both_databases`, SQLite and then PostgreSQL."""
     if getattr(request, "param", "sqlite") == "postgresql":
-        return request.getfixturevalue("postgres").new_database()
+        needs_no_schema = {"released", "no_schema"} & set(request.fixturenames)
+        template = "template1" if needs_no_schema else request.getfixturevalue("_empty_postgres")
+        return request.getfixturevalue("postgres").scratch_database(template)
     return (
         f"sqlite:///{shutil.copy(request.getfixturevalue('_empty_sqlite'), tmp_path / 'test.db')}"
     )
+
+
+@pytest.fixture
+def no_schema():
+    """Leaves PostgreSQL's `database_url` without tables."""
 
 
 def pytest_generate_tests(metafunc):

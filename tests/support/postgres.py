@@ -43,6 +43,7 @@ class Postgres:
         )
         self._folder = Path(tempfile.mkdtemp(prefix="saldobot-pg-"))
         self._user = hand_over(self._folder)
+        self._scratch = "no_database"
         self.port = free_port()
         if standby_of:
             self._run("pg_basebackup", *standby_of._address, "-Ddata", "-cfast", "--no-sync")
@@ -108,6 +109,14 @@ class Postgres:
         name = f"test_{next(_names)}"
         self._run("createdb", *self._address, *options, name)
         return f"postgresql://test@127.0.0.1:{self.port}/{name}"
+
+    def scratch_database(self, template: str) -> str:
+        """A copy of `template`, in the place of the last one, since each takes 8 MB."""
+        last, self._scratch = self._scratch, f"test_{next(_names)}"
+        drop = f"DROP DATABASE IF EXISTS {last} (FORCE)"
+        create = f"CREATE DATABASE {self._scratch} TEMPLATE {template}"
+        self._run("psql", *self._address, "-dpostgres", "-qX", "-c", drop, "-c", create)
+        return f"postgresql://test@127.0.0.1:{self.port}/{self._scratch}"
 
     def remove(self) -> None:
         if (self._folder / "data/postmaster.pid").exists():

@@ -24,6 +24,7 @@ asyncio.run(main())
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+@pytest.mark.usefixtures("no_schema")
 async def test_instances_that_start_together_migrate_once(kind, request, tmp_path):
     is_sqlite = kind == "sqlite"
     url = f"sqlite:///{tmp_path}/new.db" if is_sqlite else request.getfixturevalue("database_url")
