@@ -1,19 +1,69 @@
-"""Builds the model that reads sentences, in the background."""
+"""Building the model that reads sentences, without holding up anything else."""
 
 import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from time import monotonic
+from typing import Any
 
 from bot.dialogue.reading.parser import Parser
+from bot.smpp.codec.messages import Inbound, InboundUssd, Receipt
 
-# A service that starts has a backlog to serve first. A sentence before this has it built at once.
-_DELAY_S = 15
+_DELAY_S = 15  # a service that starts has a backlog to serve first
 _SLICE_S = 0.002
 
 
-async def learn_sentences(parser: Parser) -> None:
-    await asyncio.sleep(_DELAY_S)
-    began = monotonic()
-    for _ in parser.sentences.prepare():
-        if monotonic() - began > _SLICE_S:
-            await asyncio.sleep(_SLICE_S)
+class Learner:
+    """Keeps sentences from the ledger until the model is built: reading one sooner would build it
+    in one go, with every alert waiting. What waits here is unacknowledged, so the link bounds it.
+    """
+
+    def __init__(self, parser: Parser, pass_on: Callable[[Inbound], asyncio.Future[Any]]) -> None:
+        self._parser, self._pass_on = parser, pass_on
+        self._waiting: dict[str, list[tuple[Inbound, asyncio.Future[Any]]]] = {}  # by sender
+        self._is_wanted = asyncio.Event()
+        self._is_over = False
+
+    def take(self, inbound: Inbound) -> asyncio.Future[Any]:
+        if self._is_over or isinstance(inbound, Receipt):
+            return self._pass_on(inbound)
+        may_be_a_sentence = not isinstance(inbound, InboundUssd) and (
+            inbound.fragment or self._parser.is_sentence(inbound.text)
+        )
+        if not may_be_a_sentence and inbound.sender not in self._waiting:  # a yes must not overtake
+            return self._pass_on(inbound)
+        handled = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(inbound.sender, []).append((inbound, handled))
+        self._is_wanted.set()
+        return handled
+
+    async def learn(self) -> None:
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._is_wanted.wait(), _DELAY_S)
             began = monotonic()
+            for _ in self._parser.sentences.prepare():
+                if monotonic() - began > _SLICE_S:
+                    await asyncio.sleep(_SLICE_S)
+                    began = monotonic()
+        finally:
+            self._release()
+
+    def _release(self) -> None:
+        self._is_over, waiting, self._waiting = True, self._waiting, {}
+        for of_sender in waiting.values():
+            for inbound, handled in of_sender:
+                try:
+                    self._pass_on(inbound).add_done_callback(partial(_settle, handled))
+                except Exception as error:
+                    handled.set_exception(error)
+
+
+def _settle(handled: asyncio.Future[Any], outcome: asyncio.Future[Any]) -> None:
+    if outcome.cancelled():
+        handled.cancel()
+    elif error := outcome.exception():
+        handled.set_exception(error)
+    else:
+        handled.set_result(outcome.result())

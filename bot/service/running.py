@@ -35,7 +35,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.service.chores import repeat
 from bot.service.clock_watch import LOOK_S, ClockWatch
-from bot.service.learning import learn_sentences
+from bot.service.learning import Learner
 from bot.service.webhooks import post_webhooks
 from bot.smpp.link import Link
 from storage.engine.database import StorageError
@@ -64,10 +64,11 @@ async def run_service(
         link: Link = Link(
             settings,
             ledger.context.numbers,
-            on_inbound=lambda inbound: intake.take(inbound),
+            on_inbound=lambda inbound: learner.take(inbound),
             on_change=lambda: sender.look(),
         )
         intake = Intake(ledger, link)
+        learner = Learner(ledger.context.parser, intake.take)
         app = make_app(ledger, link)
         mount_console(app)
         if extend:
@@ -91,6 +92,7 @@ async def run_service(
         chores = [
             asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender, clock_watch)
         ]
+        chores.append(asyncio.create_task(repeat("Learning sentences", learner.learn, math.inf)))
         log.info("Listening on %s", url)
         try:
             yield Service(ledger, link, url)
@@ -113,7 +115,6 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Posting webhooks", partial(post_webhooks, ledger), 0),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Reviewing the caps' stops", partial(review_stopped_lines, ledger), math.inf),  # once
-        ("Learning sentences", partial(learn_sentences, ledger.context.parser), math.inf),
         ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
