@@ -109,6 +109,8 @@ def clauses(parts: Sequence[Part]) -> list[Clause]:
             kept[-1] = Part("old", kept[-1].text)
         elif part.role in _ONCE_WANTED and "want" in found[-1].roles:
             kept.append(part._replace(role=_ONCE_WANTED[part.role]))
+        elif part.role == "reason":
+            kept += [part._replace(role="because"), part._replace(role="aside")]
         elif part.role == "opt_in":
             kept += [part._replace(role="allow"), part._replace(role="marketing")]
         elif part.role == "unwant_more":

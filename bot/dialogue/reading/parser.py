@@ -43,6 +43,10 @@ class Parser:
         sentence = self.sentences.read(reading)
         return (sentence.way != "wish" and self._among_courtesies(reading)) or sentence
 
+    def is_sentence(self, text: str) -> bool:
+        """Whether reading it may need the model."""
+        return isinstance(self._read_briefly(text), Message)
+
     def parse_amount(self, text: str) -> int | None:
         """An amount with nothing but its currency around it."""
         if len(text) > LONGEST_TEXT:
@@ -108,22 +112,30 @@ class Parser:
         return None
 
     def _keyword(self, words: Sequence[str], figures: Figures, is_sure: bool) -> Reading | None:
-        vocabulary, language = self._vocabulary, None
+        vocabulary, language, name = self._vocabulary, None, None
         if len(words) > 1 and words[-1] in vocabulary.language_names:
-            words, language = words[:-1], vocabulary.language_names[words[-1]]
+            *words, name = words
+            language = vocabulary.language_names[name]
         typed = words[0] if len(set(words)) == 1 else "".join(words)  # "stop stop stop"
         exact = vocabulary.keywords.get(typed)
-        keyword = exact or vocabulary.mistyped(typed)
+        inflected = vocabulary.inflections.get(typed)
+        keyword = exact or inflected or vocabulary.mistyped(typed)
         if keyword is None:
             return None
         action, amount_micros, number = keyword.action, *figures
-        if (amount_micros is not None and action != "limit") or (language and action != "language"):
+        if amount_micros is not None and action != "limit":
             return None
         if number is not None and action in (*_ANSWERS, "stop", "start"):
             return None
         is_sure = is_sure and exact is not None
         command = Command(action, keyword.language, amount_micros, language, number, is_sure)
-        if exact:
+        if language and action != "language":
+            command = command._replace(new_language=None, sure=False)
+            if command.changes or action in _ANSWERS:
+                return None  # "remove Swedish" is no wish to remove the limit
+            if name in vocabulary.spoken_names:  # "help english"
+                command = command._replace(language=language)
+        if exact or inflected:
             return Reading("keyword", "it is a keyword", command)
         if command.changes or action in _ANSWERS:
             is_another_word = self.sentences.is_everyday(typed)  # "toista" is no slip of POISTA

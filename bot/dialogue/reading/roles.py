@@ -12,7 +12,7 @@ from bot.dialogue.reading.examples import words_of
 
 # locales/en/wishes.toml explains each.
 Role = Literal[
-    "filler", "thanks", "fine", "break", "because", "aside", "foreign",
+    "filler", "thanks", "fine", "break", "because", "reason", "aside", "foreign",
     "limit", "service", "marketing", "messages", "ban", "language", "name", "traffic", "it",
     "want", "unwant", "do", "set", "remove", "cease", "forbid", "opt_out", "opt_in", "allow",
     "send", "receive", "speak", "go_on", "be",

@@ -36,6 +36,7 @@ _SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
 _SURE_OF_OTHER = 0.9
 _OWN_EXAMPLE_WEIGHT = 3
 _PAUSE = re.compile(r"[.,!?]\s|\n")
+_PERCENTAGE = re.compile(r"(?<![0-9])[0-9]{1,3} ?%")
 _MOST_CLAUSES = 8
 
 
@@ -90,6 +91,8 @@ class SentenceReader:
         """A wish or thanks, if it is that in one language and nothing else in another."""
         wishes: dict[str, Command] = {}
         is_whole = False
+        # An alert's "80 %" may be quoted beside a wish. Within one it is a word with no role.
+        message = message._replace(text=_PERCENTAGE.sub(" percent ", message.text))
         for code in self._languages:
             parts = None if message.is_denied else self._lexicon(code).parts(message.text)
             if parts is None:

@@ -64,6 +64,8 @@ def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
     if len({wish._replace(sure=False) for wish, _ in wishes}) != 1:
         return None
     wish, clause = max(wishes, key=lambda pair: pair[0].sure)
+    if wish.action == "remove" and not has_question_mark:  # "..., I don't need it"
+        others = [other for other in others if other.roles - {"be", "more"} != {"it", "unwant"}]
     if not all(_explains(other, wish) for other in others):
         return None
     if any("unknown" in other.roles for other in others) and not _stands_alone(clause):

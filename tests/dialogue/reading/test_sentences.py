@@ -32,6 +32,11 @@ def changes(text):
         ("Lähden Japaniin, nostatteko rajan tonniin?", Command("limit", "fi", 1000 * EURO)),
         ("sänk taket från 1000 till femhundra", Command("limit", "sv", 500 * EURO)),
         ("lower my limit to 500 because I am a student. Bo", Command("limit", "en", 500 * EURO)),
+        ("Raise my limit to 1000. I need my phone for work", Command("limit", "en", 1000 * EURO)),
+        ("nosta raja 1000 euroon, lähden Espanjaan", Command("limit", "fi", 1000 * EURO)),
+        ("Jag har använt 80 % av gränsen. Höj den till 1000", Command("limit", "sv", 1000 * EURO)),
+        ("poista raja, se on turha", Command("remove", "fi")),
+        ("POISTAA", Command("remove", "fi")),
         ("limit 1500?", Command("limit", "en", 1500 * EURO)),
         (
             "set the limit to 1.5k for 040 1234567",
@@ -69,6 +74,10 @@ NO_WISHES = """
     I don't speak Swedish | lähden ruotsiin | en saa mainoksia | stort tack | go to 600
     raja 1000 euroon, tuleeko siitä kuluja? | remove the limit. Oops, meant for Bob | Hyvä Suomi!
     vaihda 15:een | limit down 500 | avsluta reklamen, men inte ännu
+    kiitos rajan poisto | POISTA sv | remove english | nosta rajaa 500e | raise my limit 500 euros
+    raise my limit to 120 % | remove the limit? I don't want that | limit 1500, I don't need it
+    raise the limit to 1500, I am going to think about it | raja 1500 ei riitä | raja 1,000%
+    remove the limit, only abroad | nosta raja 1000 euroon, riittääkö se ulkomailla?
 """
 
 
@@ -91,6 +100,8 @@ def test_the_rules_agree_with_every_example():
     [
         ("Huomenta! Paljonkohan mulla on saldoa jälellä? Kiitos.", "balance", "fi"),
         ("vart ha alla pengar gått", "details", "sv"),
+        ("bruksgränsen", "limit", "sv"),
+        ("OHJE ruotsiksi", "help", "sv"),
         ("y is my fone blocked", "unbar", "en"),
         ("poista vastaaja käytöstä", "care", "fi"),
     ],
