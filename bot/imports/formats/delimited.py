@@ -16,8 +16,8 @@ from bot.imports.formats.header import (
 )
 from bot.imports.formats.source import Source
 from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
-from bot.imports.formats.text import read_lines
-from bot.imports.formats.titles import as_titles
+from bot.imports.formats.text import last_lines, read_lines
+from bot.imports.formats.titles import as_titles, speaks_of_the_rows
 from bot.imports.problems import Rejected
 
 
@@ -36,8 +36,16 @@ class DelimitedTable(Table):
         self.unknown_columns, self.known_columns = self._layout.unknown, self._header.known
         above = (line.replace('"', " ") for _, line in top[: self._header.line - 1])
         self.titles = as_titles([line.strip(self._separator + " \n")] for line in above)
+        self.titles += filter(speaks_of_the_rows, as_titles(self._footnotes()))
         # Where the comma is the decimal mark, programs do not separate cells with it.
         self.usual_decimal_mark = "." if self._separator == "," else None
+
+    def _footnotes(self) -> Iterator[list[str]]:
+        """The lines below the last row, which fill one cell at most."""
+        for row in Splitter(enumerate(reversed(last_lines(self._source))), self._separator):
+            if isinstance(row, Rejected) or sum(bool(cell.strip()) for cell in row[1]) > 1:
+                return
+            yield row[1]
 
     def _header_by(self, separator: str, top: list[tuple[int, str]]) -> Header:
         rows = Splitter(top, separator)

@@ -121,6 +121,13 @@ def test_other_programs_times_load(time):
     assert record.occurred_at == AT
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_note_below_the_rows_can_name_the_unit_too(encoding):
+    content = usage_csv(*(row(str(n)) for n in range(100))) + "\nSummat sentteinä,,,,\nSivu 1\n"
+    with pytest.raises(FileError, match="Summat sentteinä"):
+        read(content.encode(encoding))
+
+
 @pytest.mark.parametrize("heading", ["unit", "Yksikkö", "price_unit", "Currency (ISO)"])
 def test_a_row_whose_unit_is_other_money_is_rejected(heading):
     units = ("EUR", "", "min", "SMS", "c/min", "17", "cents", "snt", "RUB")
