@@ -25,6 +25,8 @@ async def record_results(batch: Batch, results: Sequence[Result], instance: int)
     sent: list[int] = []
     failed: dict[str, list[int]] = defaultdict(list)
     parts, again, late, moved_on = [], [], [], []
+    refused = [t.id for t, r in results if t.broadcast_id and r.blame in ("text", "unclear")]
+    excused = await retries.excused(db, refused)
     for text, result in results:
         for smsc_id in result.smsc_ids:
             if smsc_id:
@@ -34,7 +36,7 @@ async def record_results(batch: Batch, results: Sequence[Result], instance: int)
             continue
         if result.outcome == "sent":
             sent.append(text.id)
-        elif _is_given_up(batch, text, result):
+        elif text.id not in excused and _is_given_up(batch, text, result):
             failed[result.detail].append(text.id)
         else:
             again.append((text, result))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from sqlalchemy import case, false, func, null, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, flag, param
+from storage.engine.query import Query, among, flag, param, update_unheld
 from storage.engine.schema import constant, figure
-from storage.tables.outbox.texts import queued, texts
+from storage.tables.outbox.texts import BROADCAST, queued, texts
 
 
 class Retry(NamedTuple):
@@ -89,6 +89,13 @@ _REQUEUE = Query(
     .values(attempts=1, strikes=0, unanswered=0)
     .returning(_c.id)
 )
+_EXCUSED = constant("on its way when the broadcast was resumed")
+_EXCUSE = Query(
+    update_unheld(
+        texts, queued, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast"), ~_is_free
+    ).values(detail=_EXCUSED)
+)
+_ARE_EXCUSED = Query(select(_c.id).where(among(_c.id, "ids"), _c.detail == _EXCUSED))
 
 
 async def retry(db: Connection, retries: Sequence[Retry]) -> None:
@@ -122,3 +129,12 @@ async def end_late(
 async def requeue(db: Connection, ids: list[int], due: int) -> int:
     """Give those that have failed a fresh start, and tell how many."""
     return len(await db.rows(_REQUEUE, ids=ids, due=due))
+
+
+async def excuse_unanswered(db: Connection, broadcast_id: int) -> None:
+    """Mark the broadcast's texts that await a response. Recording it takes the mark off."""
+    await db.run(_EXCUSE, broadcast=broadcast_id)
+
+
+async def excused(db: Connection, ids: list[int]) -> set[int]:
+    return {row[0] for row in await db.rows(_ARE_EXCUSED, ids=ids)} if ids else set()

@@ -144,6 +144,22 @@ async def test_a_broadcast_refused_for_everyone_pauses_and_then_reaches_everyone
     assert [carrier.taken(number) for number in everyone] == [[b"News"]] * count
 
 
+@both_databases
+async def test_a_refusal_that_comes_after_the_resuming_loses_nobody(connect, carrier, monkeypatch):
+    monkeypatch.setattr("bot.actions.broadcasts.refusals.IN_A_ROW", 2)
+    api = await connect(smpp_response_timeout_s=3600)
+    await add_lines(api, everyone := numbers(4), plan=None)
+    carrier.answer = lambda submit: HOLD if submit.to in everyone[:2] else 0x0B
+    path = await broadcast(api)
+    await broadcast_becomes(api, path, "paused")
+    carrier.answer = lambda submit: 0
+    await api.ok("POST", f"{path}/resume")
+    for submit in [each for each in carrier.submits if each.status is HOLD]:
+        submit.respond(0x0B)
+    view = await broadcast_becomes(api, path, "done")
+    assert (view["sent"], view["failed"]) == (4, 0)
+
+
 async def test_a_broadcast_with_a_few_bad_numbers_goes_on(connect, carrier):
     api = await connect()
     everyone = numbers(30)
