@@ -13,11 +13,10 @@ from bot.ledger.request import SLICE, Lane, Request
 from bot.smpp.codec.messages import Receipt
 from bot.values.instants import MINUTE
 from storage.tables.outbox import receipts
-from storage.tables.outbox.receipts import FinalReceipt, OpenSubmit
+from storage.tables.outbox.receipts import A_PART_FAILED, FinalReceipt, OpenSubmit
 
 _LONGEST_WAIT = 2 * MINUTE  # for the submit_sm_resp that a receipt has overtaken
 _MOST_EARLY = 5000
-_A_PART_FAILED = "a part was not delivered"
 
 
 class _Receipts(Sheet):
@@ -57,8 +56,15 @@ class _Receipts(Sheet):
         for fate, texts in decided.items():
             self.batch.sheet(Counters).add(filter(None, texts.values()), fate)
         details = {text_id: each.detail for text_id, each in matches if each.fate == "failed"}
-        causes = {text_id: details.get(text_id, _A_PART_FAILED) for text_id in decided["failed"]}
+        causes = {text_id: details.get(text_id, A_PART_FAILED) for text_id in decided["failed"]}
         await report_undelivered(self.batch, "receipt", causes)
+
+
+async def fail_incomplete(batch: Batch, ids: list[int]) -> None:
+    """For texts now sent whole: a receipt for an earlier part came while they were still queued."""
+    failed = await receipts.fail_incomplete(batch.db, ids)
+    batch.sheet(Counters).add(filter(None, failed.values()), "failed")
+    await report_undelivered(batch, "receipt", dict.fromkeys(failed, A_PART_FAILED))
 
 
 def _take_match(candidates: list[OpenSubmit], receipt: FinalReceipt) -> OpenSubmit | None:

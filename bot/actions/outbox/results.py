@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bot.actions.broadcasts.refusals import Refusal
 from bot.actions.broadcasts.sending import Counters, finish
+from bot.actions.outbox.receipts import fail_incomplete
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
 from bot.smpp.codec.messages import SubmitResult
@@ -51,6 +52,8 @@ async def record_results(batch: Batch, results: Sequence[Result], instance: int)
     for text, result in late:
         await _take_late(batch, text, result, instance)
         moved_on.append(text.recipient)
+    if completed := [t.id for t, r in results if t.parts_sent and r.outcome == "sent"]:
+        await fail_incomplete(batch, completed)
     if moved_on:
         await parking.unpark_next(db, moved_on)
     if batch.context.settings.smpp_receipts:
@@ -122,9 +125,7 @@ async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, insta
         else:
             await retries.take_late_part(db, text.id, text.parts_sent + len(result.smsc_ids))
         return
-    before = await retries.end_late(
-        db, text.id, result.outcome, result.detail or None, instance=instance, given_up=_NO_RESPONSE
-    )
+    before = await retries.end_late(db, text.id, result.outcome, result.detail or None, instance)
     if before and text.broadcast_id:
         counters = batch.sheet(Counters)
         counters.add([text.broadcast_id], "waiting" if before == "queued" else "failed", -1)

@@ -10,6 +10,8 @@ from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, constant, figure, metadata, serial
 from storage.tables.outbox.texts import queued, texts
 
+A_PART_FAILED = "a part was not delivered"
+
 submits = Table(
     "submits",
     metadata,
@@ -65,12 +67,16 @@ _SETTLE = Query(
     .where(submits.c.text_id == param("text"), submits.c.smsc_id == param("part"))
     .values(fate=param("fate"))
 )
-_EXPLAIN = Query(update(texts).where(texts.c.id == param("text")).values(detail=param("detail")))
-_sent = update(texts).where(among(texts.c.id, "ids"), texts.c.state == constant("sent"))
+_is_sent = texts.c.state == constant("sent")
+_EXPLAIN = Query(
+    update(texts).where(texts.c.id == param("text"), _is_sent).values(detail=param("detail"))
+)
+_sent = update(texts).where(among(texts.c.id, "ids"), _is_sent)
 _a_part = exists().where(submits.c.text_id == texts.c.id)
+has_failed_part = _a_part.where(submits.c.fate == constant("failed"))
 _FAIL = Query(
-    _sent.where(_a_part.where(submits.c.fate == constant("failed")))
-    .values(state="failed")
+    _sent.where(has_failed_part)
+    .values(state="failed", detail=func.coalesce(texts.c.detail, constant(A_PART_FAILED)))
     .returning(texts.c.id, texts.c.broadcast_id)
 )
 _DELIVER = Query(
@@ -123,9 +129,14 @@ async def settle(
     await db.run_many(_SETTLE, ["fate", "text", "part"], parts)
     await db.run_many(_EXPLAIN, ["detail", "text"], causes)
     return {
-        "failed": {row[0]: row[1] for row in await db.rows(_FAIL, ids=ids)},
+        "failed": await fail_incomplete(db, ids),
         "delivered": {row[0]: row[1] for row in await db.rows(_DELIVER, ids=ids)},
     }
+
+
+async def fail_incomplete(db: Connection, ids: list[int]) -> dict[int, int | None]:
+    """Fail those of these sent texts of which a part has failed. Returns each and its broadcast."""
+    return {row[0]: row[1] for row in await db.rows(_FAIL, ids=ids)}
 
 
 async def keep_early(db: Connection, unmatched: Sequence[FinalReceipt]) -> None:

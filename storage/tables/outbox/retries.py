@@ -8,6 +8,7 @@ from sqlalchemy import case, false, func, null, or_, select, update
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, flag, param, update_unheld
 from storage.engine.schema import constant, figure
+from storage.tables.outbox.receipts import has_failed_part
 from storage.tables.outbox.texts import BROADCAST, queued, texts
 
 
@@ -75,7 +76,7 @@ _LOCK_STATE = Query(
         _c.id == param("text"),
         or_(
             queued & (_is_free | (_c.claimed_by == param("instance"))),
-            (_c.state == constant("failed")) & (_c.detail == param("given_up")),
+            (_c.state == constant("failed")) & ~has_failed_part,
             _c.state == constant("expired"),
         ),
     )
@@ -112,15 +113,14 @@ async def take_late_refusal(db: Connection, text_id: int) -> None:
 
 
 async def end_late(
-    db: Connection, text_id: int, fate: str, why: str | None, *, instance: int, given_up: str
+    db: Connection, text_id: int, fate: str, why: str | None, instance: int
 ) -> str | None:
     """Returns the state that the text had, or None if its fate is not ours to change.
 
-    It is ours while it waits, and after it has expired or failed with the cause `given_up`.
+    It is ours while it waits, and after it has expired, or failed otherwise than by a receipt:
+    an SMSC that is slow to take one copy may refuse the next as a duplicate.
     """
-    before: str | None = await db.value(
-        _LOCK_STATE, text=text_id, instance=instance, given_up=given_up
-    )
+    before: str | None = await db.value(_LOCK_STATE, text=text_id, instance=instance)
     if before:
         await db.run(_END, text=text_id, fate=fate, why=why)
     return before

@@ -2,9 +2,11 @@ import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
 from bot.actions.outbox.receipts import ReceiptGatherer, match_early_receipts
+from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.ledger.request import Request
 from bot.smpp.codec.messages import Receipt, SubmitResult
-from storage.tables.outbox import receipts, texts
+from storage.tables import meta
+from storage.tables.outbox import outbox, receipts, texts
 from tests.support.service import LINE
 
 pytestmark = pytest.mark.both_databases
@@ -22,8 +24,17 @@ async def claim(ledger, number=LINE):
     return text
 
 
+async def answered(ledger, text, result):
+    await ledger.submit(Dispatch(1, [(text, result)], [], 0, 0, False))
+
+
 async def accepted(ledger, text, *smsc_ids):
-    await ledger.submit(Dispatch(1, [(text, SubmitResult("sent", smsc_ids, ""))], [], 0, 0, False))
+    await answered(ledger, text, SubmitResult("sent", smsc_ids, ""))
+
+
+async def total(ledger, name):
+    async with ledger.database.read() as db:
+        return (await meta.totals(db, [name]))[name]
 
 
 async def receipt(ledger, smsc_id, state, number=LINE):
@@ -79,6 +90,29 @@ async def test_a_long_text_is_delivered_only_if_every_part_is(ledger, last):
     assert await fates(ledger) == ["sent"]
     await receipt(ledger, "a", last)
     assert await fates(ledger) == [last]
+
+
+async def test_a_part_that_fails_before_the_last_is_taken_fails_the_text(ledger):
+    class ClaimAgain(Request):
+        async def apply(self, batch):
+            await outbox.lease(batch.db, [text.id], 1, 2**62)
+
+    text = await claim(ledger)
+    await answered(ledger, text, SubmitResult("retry", ("a",), "0x58", "link"))
+    await receipt(ledger, "a", "failed")
+    await ledger.submit(ClaimAgain())
+    await accepted(ledger, text._replace(parts_sent=1), "b")
+    assert (await fates(ledger), await total(ledger, UNDELIVERED)) == (["failed"], 1)
+
+
+async def test_a_late_response_outweighs_the_refusal_of_a_copy_but_no_receipt(ledger):
+    text = await claim(ledger)
+    await answered(ledger, text, SubmitResult("failed", (), "0x66", "text"))
+    await answered(ledger, text, SubmitResult("sent", ("a",), "", is_late=True))
+    assert await fates(ledger) == ["sent"]
+    await receipt(ledger, "a", "failed")
+    await answered(ledger, text, SubmitResult("sent", ("b",), "", is_late=True))
+    assert await fates(ledger) == ["failed"]
 
 
 async def test_a_receipt_for_nothing_is_dropped_in_time(ledger, monkeypatch):
