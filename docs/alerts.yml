@@ -91,6 +91,12 @@ groups:
         annotations:
           summary: A subscriber was not warned. The notice.undelivered events say who, and why.
 
+      - alert: SaldobotReceiptsUnmatched
+        expr: max(increase(saldobot_receipts_unmatched_total[1h])) > 5 + sum(increase(saldobot_text_attempts_total{outcome="sent"}[1h])) / 2
+        labels: { severity: ticket }
+        annotations:
+          summary: Most receipts match no text, so undelivered notices go unreported. Check SALDOBOT_SMPP_RECEIPT_ID_BASE.
+
       - alert: SaldobotRepliesSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(saldobot_reply_latency_seconds_bucket[5m]))) > 5
         for: 10m

@@ -18,6 +18,7 @@ from prometheus_client.registry import Collector
 
 from bot.actions.lines.corrections import corrections_so_far
 from bot.actions.lines.usage import not_counted_so_far
+from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.api.webhook_metrics import webhook_metrics
 from bot.dialogue.reading.reading import Tally
@@ -126,10 +127,12 @@ class Metrics(Collector):
         )
         for kind, total in (await corrections_so_far(db)).items():
             corrections.add_metric([kind], total)
+        totals = await meta.totals(db, [UNDELIVERED, UNMATCHED])
         undelivered = CounterMetricFamily(
-            "saldobot_notices_undelivered",
-            "Notices that did not arrive.",
-            (await meta.totals(db, [UNDELIVERED]))[UNDELIVERED],
+            "saldobot_notices_undelivered", "Notices that did not arrive.", totals[UNDELIVERED]
+        )
+        unmatched = CounterMetricFamily(
+            "saldobot_receipts_unmatched", "Final receipts that found no text.", totals[UNMATCHED]
         )
         stopped = _gauge("cap_stopped_lines", "Lines that a cap has stopped.", None, "cap")
         if caps := self._ledger.context.rules.caps:
@@ -141,6 +144,7 @@ class Metrics(Collector):
             not_counted,
             corrections,
             undelivered,
+            unmatched,
             depth,
             age,
             _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),

@@ -15,6 +15,8 @@ from bot.values.instants import MINUTE
 from storage.tables.outbox import receipts
 from storage.tables.outbox.receipts import A_PART_FAILED, FinalReceipt, OpenSubmit
 
+UNMATCHED = "receipts_unmatched"
+
 _LONGEST_WAIT = 2 * MINUTE  # for the submit_sm_resp that a receipt has overtaken
 _MOST_EARLY = 5000
 
@@ -47,6 +49,8 @@ class _Receipts(Sheet):
                 receipt.recipient is None or receipt.recipient in expected
             ):
                 early.append(receipt)
+            else:
+                self.batch.totals[UNMATCHED] += 1
         await receipts.keep_early(db, early)
         if matches:
             await self._settle(matches)

@@ -1,7 +1,7 @@
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
-from bot.actions.outbox.receipts import ReceiptGatherer, match_early_receipts
+from bot.actions.outbox.receipts import UNMATCHED, ReceiptGatherer, match_early_receipts
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.ledger.request import Request
 from bot.smpp.codec.messages import Receipt, SubmitResult
@@ -115,7 +115,7 @@ async def test_a_late_response_outweighs_the_refusal_of_a_copy_but_no_receipt(le
     assert await fates(ledger) == ["failed"]
 
 
-async def test_a_receipt_for_nothing_is_dropped_in_time(ledger, monkeypatch):
+async def test_a_receipt_for_nothing_is_counted_and_dropped_in_time(ledger, monkeypatch):
     async def is_kept():
         async with ledger.database.read() as db:
             return await receipts.any_ripe(db, 2**62, 0)
@@ -125,6 +125,8 @@ async def test_a_receipt_for_nothing_is_dropped_in_time(ledger, monkeypatch):
     await claim(ledger)
     await receipt(ledger, "unknown", "delivered")
     assert await is_kept()
+    assert await total(ledger, UNMATCHED) == 1
     monkeypatch.setattr("bot.actions.outbox.receipts._LONGEST_WAIT", -(10**6))
     await match_early_receipts(ledger)
     assert not await is_kept()
+    assert await total(ledger, UNMATCHED) == 2
