@@ -74,11 +74,12 @@ async def test_a_reused_id_never_reaches_the_wrong_text(ledger):
     assert (await fates(ledger), await fates(ledger, OTHER)) == (["failed", "sent"], ["sent"])
 
 
-async def test_a_receipt_is_never_for_a_text_that_was_queued_after_it(ledger):
+async def test_a_receipt_is_never_for_a_text_that_was_queued_after_it(ledger, monkeypatch):
     first = await claim(ledger)
     await receipt(ledger, "a", "failed")  # kept, in case it has overtaken the first's response
     await accepted(ledger, first, "b")
     await accepted(ledger, await claim(ledger), "a")
+    monkeypatch.setattr("bot.actions.outbox.receipts._LONGEST_WAIT", -(10**6))
     await match_early_receipts(ledger)
     assert await fates(ledger) == ["sent", "sent"]
 
