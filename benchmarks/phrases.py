@@ -19,6 +19,8 @@ from bot.dialogue.reading.reading import Reading
 from bot.values.money import EURO
 from bot.values.numbers import Numbers
 
+WRITERS = {"first": "held_out_phrases.tsv", "second": "held_out_second_writer.tsv"}
+
 
 class Phrase(NamedTuple):
     language: str
@@ -27,8 +29,8 @@ class Phrase(NamedTuple):
     text: str
 
 
-def held_out() -> Iterator[Phrase]:
-    rows = Path(__file__).with_name("held_out_phrases.tsv").read_text("utf-8").splitlines()
+def held_out(writer: str) -> Iterator[Phrase]:
+    rows = Path(__file__).with_name(WRITERS[writer]).read_text("utf-8").splitlines()
     return (Phrase(*row.split("\t")) for row in rows if not row.startswith("#"))
 
 
@@ -49,30 +51,37 @@ def verdict(phrase: Phrase, reading: Reading) -> str:
     return "menu" if reading.way == "unclear" else "wrong"
 
 
-async def phrases(rig: Rig) -> AsyncIterator[Finding]:
-    languages = load_languages()
-    parser, tried = Parser(languages, Numbers()), list(held_out())
-    began = process_time()
-    list(parser.sentences.prepare())
-    learning_s, examples = process_time() - began, parser.sentences.examples.by_words
-    require(not any(words_of(fold(one.text)) in examples for one in tried), "a phrase was learned")
-
-    began = process_time()
-    readings = [parser.read(phrase.text) for phrase in tried]
-    reading_ms = 1000 * (process_time() - began) / len(tried)
+def scores(work: str, tried: list[Phrase], readings: list[Reading]) -> Iterator[Finding]:
     verdicts = list(map(verdict, tried, readings))
     counts = Counter(verdicts)
     by_language = []
-    for code in languages:
+    for code in dict.fromkeys(one.language for one in tried):
         own = [found for one, found in zip(tried, verdicts, strict=True) if one.language == code]
         by_language.append(f"{code} {100 * own.count('understood') / len(own):.0f} %")
     understood = 100 * counts["understood"] / len(tried)
     served = understood + 100 * counts["menu"] / len(tried)
-
-    work = f"{len(tried)} held-out phrases"
     yield Finding(f"{work}: understood", f"**{understood:.1f} %** ({', '.join(by_language)})")
     yield Finding(f"{work}: understood or given the menu", f"**{served:.1f} %**")
     yield Finding(f"{work}: unintended changes, after a yes", f"**{counts['changed']}**")
+
+
+async def phrases(rig: Rig) -> AsyncIterator[Finding]:
+    languages = load_languages()
+    parser = Parser(languages, Numbers())
+    began = process_time()
+    list(parser.sentences.prepare())
+    learning_s, examples = process_time() - began, parser.sentences.examples.by_words
+
+    reading_ms = 0.0
+    for writer in WRITERS:
+        tried = list(held_out(writer))
+        is_unseen = not any(words_of(fold(one.text)) in examples for one in tried)
+        require(is_unseen, "a phrase was learned")
+        began = process_time()
+        readings = [parser.read(phrase.text) for phrase in tried]
+        reading_ms += 1000 * (process_time() - began) / len(tried) / len(WRITERS)
+        for finding in scores(f"{len(tried)} held-out phrases, {writer} writer", tried, readings):
+            yield finding
 
     tracemalloc.start()
     notions = Notions(file for one in languages.values() for file in one.notion_files)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.phrases import held_out
+from benchmarks.phrases import WRITERS, held_out
 from bot.dialogue.catalogs import check_catalogs, load_languages
 from bot.dialogue.commands import Command
 from bot.dialogue.language import fold
@@ -136,8 +136,9 @@ def test_no_word_has_two_roles_and_no_example_two_headings(code):
         assert EXAMPLES[example.words].topic == example.topic, example.text
 
 
-def test_no_held_out_phrase_is_an_example():
-    assert [one.text for one in held_out() if words_of(fold(one.text)) in EXAMPLES] == []
+@pytest.mark.parametrize("writer", WRITERS)
+def test_no_held_out_phrase_is_an_example(writer):
+    assert [one.text for one in held_out(writer) if words_of(fold(one.text)) in EXAMPLES] == []
 
 
 def test_an_operators_phrases_and_words_need_no_code(tmp_path):
