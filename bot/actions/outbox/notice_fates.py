@@ -5,10 +5,12 @@ from typing import NamedTuple
 from bot.actions.lines.life.history import history_of
 from bot.limits.account import Account
 from bot.limits.tellings import Telling
+from bot.smpp.retries import STRIKES_TO_PASS
 from bot.values.instants import DAY
 from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables.outbox import notices
+from storage.tables.outbox.notices import StoredNotice
 
 _WITHOUT_A_PERIOD = 31 * DAY
 
@@ -21,11 +23,12 @@ class NoticeFate(NamedTuple):
     text: str
     state: str  # queued; sent, once the SMSC has taken it; delivered or failed; or cancelled
     cause: str | None  # why it waits, failed or was cancelled
-    is_recent: bool  # of the present period
+    is_missed: bool  # of the present period, and reported undelivered
 
-    @property
-    def is_missed(self) -> bool:
-        return self.is_recent and self.state == "failed"
+
+def _is_undelivered(notice: StoredNotice) -> bool:
+    was_too_late = notice.state == "cancelled" and notice.attempts >= STRIKES_TO_PASS
+    return notice.state == "failed" or was_too_late
 
 
 async def read_notices(db: Connection, account: Account) -> list[NoticeFate]:
@@ -42,7 +45,7 @@ async def read_notices(db: Connection, account: Account) -> list[NoticeFate]:
             notice.body,
             notice.state,
             notice.detail,
-            notice.created_at >= since,
+            notice.created_at >= since and _is_undelivered(notice),
         )
         for notice in reversed(await notices.of_lines(db, {spell.number for spell in spells}))
         if any(

@@ -2,6 +2,9 @@
 
 import pytest
 
+from bot.actions.outbox.notice_fates import read_notices
+from bot.limits.account import Account
+from storage.tables.lines import lines
 from tests.delivery.carriers.steps import (
     NEXT_PERIOD,
     OTHER,
@@ -102,6 +105,22 @@ async def test_a_bar_that_may_have_been_told_has_its_lifting_told(connect, carri
     await api.move_clock(NEXT_PERIOD)
     carrier.answer, carrier.is_down = lambda submit: 0, False
     await fates_become(api, ["cancelled", "sent"])
+
+
+async def test_a_bar_that_ends_before_it_could_be_told_marks_the_line(
+    connect, carrier, quick_retries
+):
+    api = await connect()
+    carrier.answer = lambda submit: QUEUE_FULL
+    await add_lines(api, [LINE])
+    await api.spend(500)
+    await carrier.submit_number(4)
+    await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
+    await fates_become(api, ["cancelled", "cancelled"])
+    async with api.ledger.database.read() as db:
+        line, now = (await lines.read(db, [LINE]))[LINE], await api.ledger.now(db)
+        told = await read_notices(db, Account(line, api.ledger.context.rules, now, "test", []))
+    assert [each.telling.notice for each in told if each.is_missed] == ["bar.set"]
 
 
 async def test_a_phone_that_was_off_all_period_is_reported(connect, carrier, quick_retries):
