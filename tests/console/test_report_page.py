@@ -44,3 +44,7 @@ async def test_wrong_days_are_named(viewer):
     ):
         page = await viewer.get("/reports", **query)
         assert (page.status, cause in page.text) == (422, True)
+    page = await viewer.request(
+        "GET", "/reports?from=2020-01-01", headers={"Accept-Language": "fi"}
+    )
+    assert "enintään 400 päivää" in page.text

@@ -74,6 +74,27 @@ async def test_groups_give_the_role_at_each_sign_on(api, arrive, issuer):
     assert not await person.is_signed_in() and not await elsewhere.is_signed_in()
 
 
+async def test_an_admin_who_lost_the_group_is_no_longer_counted(admin, api, arrive, issuer):
+    person = await arrive(api)
+    await sign_on(person, issuer, "h", groups=["noc"])
+    await sign_on(person, issuer, "h", groups=[])
+    assert "h No role Single sign-on" in (await admin.get("/users")).text
+    assert (await admin.post("/users/admin/remove")).status == 409
+    assert "comes back at the next sign-on" in (await admin.get("/users/h")).text
+    assert (await sign_on(person, issuer, "h", "/console/users", groups=["noc"])).status == 200
+
+
+async def test_the_log_tells_why_someone_was_turned_away(api, arrive, issuer, caplog):
+    person = await arrive(api)
+    page = await sign_on(person, issuer, "i", "/console/inbox", groups=["/desk"])
+    assert "no group of SALDOBOT_OIDC_ROLES, only ['/desk']" in caplog.text
+    assert page.hidden["next"] == "/console/inbox"
+    await sign_on(person, issuer, "j", roles=["desk"])
+    assert "no claim 'groups'" in caplog.text and "'roles'" in caplog.text
+    await person.get("/sign-on/callback", code="any", state="any")
+    assert "lacks its cookie" in caplog.text
+
+
 async def test_a_name_at_the_provider_takes_over_no_account(api, admin, arrive, issuer):
     person = await arrive(api)
     await sign_on(person, issuer, "b", preferred_username="admin", groups=["desk"])

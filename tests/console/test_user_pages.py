@@ -34,6 +34,8 @@ async def test_an_admin_adds_promotes_disables_resets_and_removes_a_user(api, ad
     by_anna = (await admin.get("/audit", user="anna.k@desk")).text
     assert ("Signed in" in by_admin, by_anna.count("Signed in")) == (False, 2)
     assert "a user" not in by_anna
+    in_finnish = await admin.request("GET", "/audit", headers={"Accept-Language": "fi"})
+    assert "asiakaspalvelija → tiedottaja" in in_finnish.text
 
 
 @pytest.mark.parametrize(
@@ -56,7 +58,8 @@ async def test_the_last_admin_stays_by_page_and_by_command(api, admin, settings)
     assert (await call_command(settings, "user", "disable", "away"))[0] == 0
     assert (await call_command(settings, "user", "list"))[1].endswith(", disabled\n")
     for action in ("role", "disable", "remove"):
-        assert "is the last admin" in (await admin.post(f"/users/admin/{action}", role="care")).text
+        page = await admin.post(f"/users/admin/{action}", role="care")
+        assert "The user admin is the last admin" in page.text
         call = ("user", action, "admin", *(["care"] if action == "role" else []))
         status, _, errors = await call_command(settings, *call)
         assert (status, "is the last admin" in errors) == (1, True)

@@ -15,6 +15,7 @@ from storage.tables.staff import sessions, users
 from storage.tables.staff.users import User
 
 _WIDEST_FIRST = ("admin", "care", "broadcaster", "viewer")
+_NO_ROLE = "no_role"  # opens no page, and does not count as an admin
 _ACTOR = "provider"
 
 
@@ -40,10 +41,12 @@ class SignOn(Request[str | None]):
         db = batch.db
         await users.lock_access(db)
         user = await users.with_identity(db, self.person.identity)
-        role = next((role for role in _WIDEST_FIRST if role in self.person.roles), None)
-        if user and role != user.role:
+        role = next((role for role in _WIDEST_FIRST if role in self.person.roles), _NO_ROLE)
+        if user and role != user.role and not user.disabled:
             await sessions.end_all(db, user.name)
-        if role is None:
+            batch.audit(_ACTOR, "user.role", f"user {user.name}", f"from {user.role} to {role}")
+            await users.put(db, user := user._replace(role=role))
+        if role == _NO_ROLE:
             subject = f"user {user.name}" if user else "unknown user"
             batch.audit("anonymous", "user.sign_in_failed", subject, f"from {self.address}")
             return None
@@ -51,10 +54,7 @@ class SignOn(Request[str | None]):
             name = await self._free_name(batch)
             user = User(name, role, "", batch.now, identity=self.person.identity)
             batch.audit(_ACTOR, "user.add", f"user {name}", role)
-        elif role != user.role and not user.disabled:
-            batch.audit(_ACTOR, "user.role", f"user {user.name}", f"from {user.role} to {role}")
-            user = user._replace(role=role)
-        await users.put(db, user)
+            await users.put(db, user)
         return await OpenSession(user, Attempt(user.name, self.address)).apply(batch)
 
     async def _free_name(self, batch: Batch) -> str:

@@ -51,13 +51,14 @@ async def _require_another_admin(db: Connection, user: User) -> None:
         each.name for each in await users.every(db) if each.role == "admin" and not each.disabled
     ]
     if admins == [user.name]:
-        raise Refused("last_admin", f"{user.name} is the last admin; make another one first")
+        detail = f"the user {user.name} is the last admin; make another one first"
+        raise Refused("last_admin", detail)
 
 
 def _require_own(user: User) -> None:
     """A password would go round the provider's second factor, and a role would not last."""
     if user.identity:
-        detail = f"{user.name} signs on through the provider, which also gives the role"
+        detail = f"the user {user.name} signs on through the provider, which also gives the role"
         raise Refused("provider_decides", detail)
 
 

@@ -1,6 +1,7 @@
 """The OpenID Connect provider: finding its addresses, and redeeming a code for a person."""
 
 import json
+import logging
 from importlib.util import find_spec
 from typing import Any
 from urllib.parse import quote_plus
@@ -19,6 +20,8 @@ _LONGEST_ANSWER_BYTES = 1 << 20
 _NAME_CLAIMS = ("preferred_username", "email", "sub")
 
 Document = dict[str, Any]
+
+log = logging.getLogger(__name__)
 
 
 class ProviderError(Exception):
@@ -81,6 +84,15 @@ class Provider:
             groups = self._groups(claims)
         name = next(claims[key] for key in _NAME_CLAIMS if claims.get(key))
         roles = frozenset(role for group, role in self._roles.items() if group in (groups or ()))
+        if groups is None:
+            log.warning(
+                "A sign-on gave no claim %r, only %.300r; see SALDOBOT_OIDC_GROUPS_CLAIM and "
+                "SALDOBOT_OIDC_SCOPES",
+                self._settings.oidc_groups_claim,
+                sorted(claims),
+            )
+        elif not roles:
+            log.warning("A sign-on gave no group of SALDOBOT_OIDC_ROLES, only %.300r", groups)
         return Person(self._issuer, claims["sub"], str(name), roles)
 
     async def _tokens(self, found: Document, flow: Flow, code: str) -> Document:

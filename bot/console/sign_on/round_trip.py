@@ -60,9 +60,10 @@ async def set_out(visit: Visit) -> web.Response:
 async def come_back(visit: Visit) -> web.Response:
     provider = _provider(visit)
     secret, _, wanted = visit.request.cookies.get(_COOKIE, "").partition(".")
+    visit.form["next"] = wanted = own_page(unquote(wanted))  # also for another try
     try:
         session = await _open_session(visit, provider, _flow(visit, secret))
-        response = let_in(visit, session, own_page(unquote(wanted)))
+        response = let_in(visit, session, wanted)
     except Refused as refusal:
         response = sign_in_page(visit, 403, refusal)
     except ProviderError as error:
@@ -77,6 +78,10 @@ async def _open_session(visit: Visit, provider: Provider, flow: Flow) -> str:
         raise Refused("provider_refused", "the provider did not let you in")
     state = visit.field("state").encode(errors="replace")
     if not (flow.secret and hmac.compare_digest(state, flow.state.encode())):
+        log.warning(
+            "A sign-on lacks its cookie: it is old, or began on another host than that of %.200s",
+            flow.redirect_url,
+        )
         raise Refused("stale_sign_on", "this sign-on is out of date, or began elsewhere; try again")
     person = await provider.redeem(flow, visit.field("code"))
     if session := await visit.ledger.submit(SignOn(person, cookies.client_address(visit.request))):

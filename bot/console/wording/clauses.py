@@ -44,6 +44,7 @@ CLAUSES = (
     N_("held up for too long"),
     N_("the link's queue is full"),
     # the audit log's details
+    N_("from {word} to {other_word}"),
     N_("from {address}"),
     N_("after event {id}"),
     N_("event {id}, {type}"),
@@ -61,11 +62,12 @@ CLAUSES = (
     N_("{count} of 1 row accepted, {other_count} rejected"),
     N_("early notice on"),
     N_("early notice off"),
-    # users and numbers
+    # users, reports and numbers
     N_("a password takes {least} to {most} characters"),
     N_("a password takes at least {least} different characters"),
     N_("too many attempts; try again in {minutes} min"),
     N_("this needs the role {word}, and yours is {other_word}"),
+    N_("a report covers up to {count} days, from {year} on"),
     N_("not a phone number such as +358401234567 or 040 123 4567"),
     *FAULTS,
 )

@@ -150,8 +150,8 @@ class Show:
         return self.sentence(detail)
 
     def sentence(self, detail: str) -> str:
-        said = self.clause(detail)
-        if said.partition(" ")[0] not in self.context.rules.plans:
+        said, rules = self.clause(detail), self.context.rules
+        if said.partition(" ")[0] not in (*rules.plans, *rules.caps):
             said = said[:1].upper() + said[1:]
         return said if said.endswith(".") else said + "."
 

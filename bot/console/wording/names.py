@@ -55,6 +55,7 @@ WORDS = {
     "care": N_("Care"),
     "broadcaster": N_("Broadcaster"),
     "admin": N_("Admin"),
+    "no_role": N_("No role"),
 }
 
 ACTORS = {
