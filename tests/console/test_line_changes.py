@@ -200,6 +200,7 @@ async def test_the_caps_are_worked_from_the_page(start, arrive):
     caps = (await api.line())["caps"]
     assert (list(caps), caps["premium"]["stopped"]) == (["premium"], True)
     log = (await admin.get("/audit")).text
+    assert "Set a cap Premium services, 30.00 €" in log
     assert [log.count(deed) for deed in ("Set a cap", "Turned a cap off", "past a cap")] == [
         3,
         1,

@@ -55,3 +55,11 @@ async def test_a_mistaken_event_or_endpoint_is_named(admin):
     ):
         assert cause in (await admin.get(f"/webhooks/{path}", event=event)).text
         assert cause in (await admin.post(f"/webhooks/{path}", event=event)).text
+
+
+async def test_an_endpoint_with_a_backlog_is_not_called_up_to_date(api, endpoint, admin):
+    endpoint.is_answering.clear()
+    await api.add_line()
+    assert "default Sending" in (await showing(admin, "/webhooks", "Events waiting 1")).text
+    endpoint.is_answering.set()
+    await showing(admin, "/webhooks", "default Up to date")

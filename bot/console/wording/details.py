@@ -36,4 +36,6 @@ def _part(show: Show, part: str) -> str:
         return show.exact_euros(part.removesuffix(" €"))
     if " " in part:
         return show.clause(part)
-    return show.cap(show.plan(show.number(part)))
+    if part in show.context.rules.caps:  # before words, since a category may have the same name
+        return show.cap(part)
+    return show.plan(show.number(part))
