@@ -24,8 +24,8 @@ from benchmarks import (
     upgrade,
     window,
 )
-from benchmarks.rig import Rig
-from benchmarks.timing import WrongAnswer
+from benchmarks.support.rig import Rig
+from benchmarks.support.timing import WrongAnswer
 
 _BENCHMARKS = {
     "saldo": throughput.saldo,

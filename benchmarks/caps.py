@@ -2,10 +2,10 @@
 
 from collections.abc import AsyncIterator
 
-from benchmarks import population
-from benchmarks.loads import usage_flood
-from benchmarks.rig import Rig, Served, serve
-from benchmarks.timing import Finding, Pairs, require
+from benchmarks.support import population
+from benchmarks.support.loads import usage_flood
+from benchmarks.support.rig import Rig, Served, serve
+from benchmarks.support.timing import Finding, Pairs, require
 
 _ROAMING = "eu-roaming-data"
 _BOTH = f"{_ROAMING},premium"

@@ -8,10 +8,10 @@ from time import perf_counter
 
 from yarl import URL
 
-from benchmarks import population
-from benchmarks.loads import post_batch
-from benchmarks.rig import Rig, Served, running, saldobot, serve, wait_for_port
-from benchmarks.timing import LONGEST_RUN_S, Finding, Pairs, Timings, require
+from benchmarks.support import population
+from benchmarks.support.loads import post_batch
+from benchmarks.support.rig import Rig, Served, running, saldobot, serve, wait_for_port
+from benchmarks.support.timing import LONGEST_RUN_S, Finding, Pairs, Timings, require
 from tests.support.postgres import free_port
 
 CONNECTIONS = 50

@@ -10,9 +10,9 @@ from sqlite3 import connect
 from time import perf_counter
 from typing import NamedTuple
 
-from benchmarks import population
-from benchmarks.rig import Rig, saldobot
-from benchmarks.timing import Finding, Pairs, require
+from benchmarks.support import population
+from benchmarks.support.rig import Rig, saldobot
+from benchmarks.support.timing import Finding, Pairs, require
 
 _ROWS = 30_000
 _FIRST_USE = datetime.fromisoformat(population.OCCURRED) - timedelta(seconds=_ROWS)

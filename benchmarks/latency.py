@@ -7,10 +7,10 @@ from itertools import islice
 from time import perf_counter
 from typing import NamedTuple
 
-from benchmarks import population
-from benchmarks.loads import post_batch, saldo_during, tells_own_spend, usage_flood
-from benchmarks.rig import Rig, Served, saldobot, serve
-from benchmarks.timing import LONGEST_RUN_S, Finding, Timings, require
+from benchmarks.support import population
+from benchmarks.support.loads import post_batch, saldo_during, tells_own_spend, usage_flood
+from benchmarks.support.rig import Rig, Served, saldobot, serve
+from benchmarks.support.timing import LONGEST_RUN_S, Finding, Timings, require
 
 _BATCHES_FOR_TOP_RATE, _BATCHES_UNDER_LOAD = 50, 300
 _BROADCAST = "Huoltokatko tiistaina klo 2-4."

@@ -3,10 +3,10 @@
 from collections.abc import AsyncIterator
 from time import perf_counter
 
-from benchmarks import population
 from benchmarks.decisions import bar_some
-from benchmarks.rig import Rig, Served, serve
-from benchmarks.timing import Finding, Pairs, require
+from benchmarks.support import population
+from benchmarks.support.rig import Rig, Served, serve
+from benchmarks.support.timing import Finding, Pairs, require
 
 _PAGE, _REPEATS = 200, 20
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from time import process_time
 from typing import NamedTuple
 
-from benchmarks.rig import Rig
-from benchmarks.timing import Finding, require
+from benchmarks.support.rig import Rig
+from benchmarks.support.timing import Finding, require
 from bot.dialogue.catalogs import load_languages
 from bot.dialogue.language import fold
 from bot.dialogue.reading.examples import words_of

@@ -4,9 +4,9 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from benchmarks.decisions import bar_some, decision_flood, stored_token
-from benchmarks.rig import Rig, saldobot, serve
+from benchmarks.support.rig import Rig, saldobot, serve
+from benchmarks.support.timing import Finding, Pairs
 from benchmarks.throughput import both_floods
-from benchmarks.timing import Finding, Pairs
 from tests.support.postgres import Postgres, find_programs
 
 _WORKS = ("SALDO", "Usage", "Traffic decisions")

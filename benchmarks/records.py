@@ -10,10 +10,10 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from benchmarks import population
-from benchmarks.loads import usage_flood
-from benchmarks.rig import Rig, Served, saldobot, serve
-from benchmarks.timing import LONGEST_RUN_S, Finding, Pairs, require
+from benchmarks.support import population
+from benchmarks.support.loads import usage_flood
+from benchmarks.support.rig import Rig, Served, saldobot, serve
+from benchmarks.support.timing import LONGEST_RUN_S, Finding, Pairs, require
 
 _MANY, _FEW = 50_000, 10
 _ASKS_A_MINUTE = 9  # of one line, to stay under the loop guard

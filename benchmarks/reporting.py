@@ -7,9 +7,9 @@ from time import perf_counter
 
 import aiohttp
 
-from benchmarks.loads import saldo_during, tells_own_spend
-from benchmarks.rig import Rig, saldobot, serve
-from benchmarks.timing import Finding, require
+from benchmarks.support.loads import saldo_during, tells_own_spend
+from benchmarks.support.rig import Rig, saldobot, serve
+from benchmarks.support.timing import Finding, require
 
 _MONTH = {"from": "2027-03-01", "to": "2027-03-31"}
 

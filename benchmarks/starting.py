@@ -7,8 +7,8 @@ from statistics import median
 from subprocess import run
 from time import perf_counter
 
-from benchmarks.rig import Rig
-from benchmarks.timing import Finding, Pairs, require
+from benchmarks.support.rig import Rig
+from benchmarks.support.timing import Finding, Pairs, require
 
 _RUNS = 9
 

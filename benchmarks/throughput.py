@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import AsyncIterator, Container
 
-from benchmarks import population
-from benchmarks.loads import saldo_flood, usage_flood
 from benchmarks.peers import kannel
 from benchmarks.peers.bare_sqlite import bare_loop
-from benchmarks.rig import WINDOW, Rig, Served, serve
-from benchmarks.smsc import LoadSmsc
-from benchmarks.timing import Finding, Pairs
+from benchmarks.support import population
+from benchmarks.support.loads import saldo_flood, usage_flood
+from benchmarks.support.rig import WINDOW, Rig, Served, serve
+from benchmarks.support.smsc import LoadSmsc
+from benchmarks.support.timing import Finding, Pairs
 
 _FLOOD, _ONE_BY_ONE = 30_000, 2000
 _BATCHES = 60

@@ -9,9 +9,9 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import first_schema, population
-from benchmarks.rig import Rig, environment_for, running, serve
-from benchmarks.timing import LONGEST_RUN_S, Finding, require
+from benchmarks.support import first_schema, population
+from benchmarks.support.rig import Rig, environment_for, running, serve
+from benchmarks.support.timing import LONGEST_RUN_S, Finding, require
 from storage.upkeep.revisions import REVISIONS, VERSION_QUERY
 from tests.support.postgres import Postgres, find_programs
 

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from statistics import median
 
-from benchmarks import population
-from benchmarks.loads import post_batch, saldo_during, saldo_flood, tells_own_spend
-from benchmarks.rig import Rig, Served, serve
-from benchmarks.timing import LONGEST_RUN_S, Finding, require
+from benchmarks.support import population
+from benchmarks.support.loads import post_batch, saldo_during, saldo_flood, tells_own_spend
+from benchmarks.support.rig import Rig, Served, serve
+from benchmarks.support.timing import LONGEST_RUN_S, Finding, require
 
 _LINKS = ((10, 20), (50, 50))  # the window, and the SMSC's delay in milliseconds
 _WINDOWS_A_RUN = 100

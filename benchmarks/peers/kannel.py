@@ -11,8 +11,8 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.rig import running, wait_for_port
-from benchmarks.smsc import LoadSmsc, load_smsc
+from benchmarks.support.rig import running, wait_for_port
+from benchmarks.support.smsc import LoadSmsc, load_smsc
 from tests.support.postgres import free_port
 
 _SEARCH_PATH = f"{os.environ.get('PATH', '')}:/usr/sbin"

@@ -11,7 +11,7 @@ from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.caps.choosing import go_on_past_stops
 from bot.limits.consequence import foresee
-from bot.limits.lifecycle import remove_service, set_service
+from bot.limits.life.lifecycle import remove_service, set_service
 
 
 class Response(NamedTuple):

@@ -16,7 +16,7 @@ from bot.limits.account import Account, Refused
 from bot.limits.alerts import lift_bar
 from bot.limits.closing import catch_up
 from bot.limits.counting import count
-from bot.limits.lifecycle import set_service
+from bot.limits.life.lifecycle import set_service
 from bot.limits.plan import Plan
 from bot.values.instants import DAY
 from bot.values.money import CENT, EURO

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bot.limits.account import Account, Event, Rules
 from bot.limits.closing import catch_up
 from bot.limits.counting import count
-from bot.limits.lifecycle import set_service
+from bot.limits.life.lifecycle import set_service
 from bot.limits.periods import next_boundary
 from bot.limits.plan import Plan
 from bot.limits.traffic import decide

@@ -10,7 +10,7 @@ from smpplib import consts, smpp
 from smpplib.command import Param
 from smpplib.command_codes import commands
 
-from bot.smpp.endpoints import Endpoint
+from bot.smpp.addresses import Endpoint
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT, describe_status

@@ -3,8 +3,8 @@
 import asyncio
 from typing import NamedTuple
 
+from bot.smpp.addresses import Endpoint
 from bot.smpp.binding import BindError, bind, roles
-from bot.smpp.endpoints import Endpoint
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 

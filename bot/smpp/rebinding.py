@@ -6,8 +6,8 @@ import random
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
+from bot.smpp.addresses import Endpoint
 from bot.smpp.binding import BindError, Role, bind, roles
-from bot.smpp.endpoints import Endpoint
 from bot.smpp.sender import Sender
 from bot.smpp.session import OnMessage, Session
 from bot.smpp.settings import LinkSettings

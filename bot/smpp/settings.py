@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
+from bot.smpp.addresses import Endpoint, parse_url
 from bot.smpp.dialect.settings import DialectSettings, read_numbers
-from bot.smpp.endpoints import Endpoint, parse_url
 from bot.smpp.statuses import BLAMES, describe_status
 
 _Seconds = Annotated[float, Field(gt=0, le=3600)]

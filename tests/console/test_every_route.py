@@ -6,7 +6,7 @@ import pytest
 from bot.actions.staff.users import ROLES
 from bot.api.app import make_app
 from bot.console.app import mount_console
-from bot.console.lines.orders import FIELDS, ORDERS
+from bot.console.lines.change_forms import FIELDS, ORDERS
 from bot.demo.phone_page import DemoConsole
 from storage.tables.staff import audit
 

@@ -13,13 +13,11 @@ from bot.limits import (
     changes,
     corrections,
     counting,
-    holding,
-    lifecycle,
-    plan_change,
     traffic,
 )
 from bot.limits.account import Account, Refused, Rules
 from bot.limits.closing import catch_up
+from bot.limits.life import holding, lifecycle, plan_change
 from bot.values.instants import from_datetime
 from bot.values.money import EURO, parse_amount
 from storage.records import Line, Opening, Profile, Usage

@@ -6,7 +6,7 @@ import pytest
 
 from bot.limits.changes import change_limit, change_options
 from bot.limits.consequence import foresee
-from bot.limits.lifecycle import remove_service, set_service
+from bot.limits.life.lifecycle import remove_service, set_service
 from bot.limits.outlook import bar_ends_at, limit_reached_at
 from bot.values.money import EURO
 from tests.limits.harness import (

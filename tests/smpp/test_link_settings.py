@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from bot.smpp.endpoints import Endpoint
+from bot.smpp.addresses import Endpoint
 from bot.smpp.settings import LinkSettings
 
 

@@ -10,7 +10,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import Account
-from bot.limits.restating import restate_bar
+from bot.limits.life.restating import restate_bar
 from storage.records import Line
 from storage.tables.lines import lines
 from storage.tables.lines.listing import Filter

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pydantic import BaseModel, Field
 
 from bot.actions.broadcasts.sending import Counters
-from bot.actions.privacy.closing import BeginErasure
+from bot.actions.privacy.last_events import BeginErasure
 from bot.actions.privacy.mentions import Redaction, find_mentions, search_owners_texts
 from bot.actions.privacy.retention import has_webhook
 from bot.ledger.batch import Batch

@@ -28,7 +28,7 @@ from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.rehearsal import Changed, DryRun, Rehearsal, foresee_change, make_or_foresee
 from bot.api.views import ForeseenSubscription, Subscription
-from bot.limits.opening import balance_fault
+from bot.limits.life.going_live import balance_fault
 from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
 
 LINE = "/v1/subscriptions/{number}"

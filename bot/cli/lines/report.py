@@ -4,7 +4,7 @@ from datetime import datetime
 
 import click
 
-from bot.actions.staff.report import days_between, make_report
+from bot.actions.report import days_between, make_report
 from bot.cli.frame import WrongCall, with_ledger
 from bot.limits.account import Refused
 

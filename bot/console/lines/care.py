@@ -6,8 +6,8 @@ from bot.actions.lines.amending import record_of_line
 from bot.actions.lines.review import make_if_as_shown, review
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit, redirect, url
+from bot.console.lines.change_forms import FIELDS, ORDERS, read_order
 from bot.console.lines.line_page import read_line
-from bot.console.lines.orders import FIELDS, ORDERS, read_order
 from bot.console.wording.history import Tell
 from bot.limits.account import Refused
 from bot.limits.caps.standing import standings

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from aiohttp import web
 
-from bot.actions.staff.report import COLUMNS, Report, days_between, make_report
+from bot.actions.report import COLUMNS, Report, days_between, make_report
 from bot.console.frame.charts import DayChart, day_chart
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit

@@ -10,7 +10,7 @@ import aiohttp
 from bot.actions.outbox.events import PublishedEvent
 from bot.actions.webhooks import leases
 from bot.actions.webhooks.leases import Failure, Grant, LeaseEvents, RecordPush, RenewLease
-from bot.actions.webhooks.order import held_back
+from bot.actions.webhooks.sequence import held_back
 from bot.actions.webhooks.signing import signing_keys
 from bot.delivery.webhooks.posting import post_event
 from bot.ledger.clock import real_time

@@ -14,7 +14,7 @@ from bot.limits.account import Account, Refused
 from bot.limits.caps.standing import continuable_caps
 from bot.limits.changes import change_limit
 from bot.limits.consequence import foresee
-from bot.limits.lifecycle import require_eligible
+from bot.limits.life.lifecycle import require_eligible
 from bot.limits.outlook import limit_reached_at
 from bot.limits.plan import Plan
 from bot.values.money import CENT, EURO

@@ -14,7 +14,7 @@ from bot.dialogue.wording.cap_samples import cap_samples
 from bot.limits.caps.choosing import opt_in
 from bot.limits.caps.counting import count_in_caps
 from bot.limits.changes import change_limit
-from bot.limits.lifecycle import remove_service
+from bot.limits.life.lifecycle import remove_service
 from bot.smpp.codec.coding import count_parts, septet_count
 from bot.values.money import EURO
 from storage.records import Usage

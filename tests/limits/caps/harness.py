@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from bot.config.cap_files import load_caps
-from bot.limits import lifecycle, traffic
+from bot.limits import traffic
 from bot.limits.caps import choosing, closing, counting, following
 from bot.limits.caps.standing import standings
+from bot.limits.life import lifecycle
 from bot.values.money import format_amount, parse_amount
 from storage.records import Profile, Usage
 from tests.limits.harness import NUMBER, Subscription, at

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from smpplib import smpp
 
+from bot.smpp.addresses import parse_url
 from bot.smpp.binding import bind_request
 from bot.smpp.codec.pdu import Framer, ProtocolError, frame
 from bot.smpp.dialect.outbound import OutboundWriter
-from bot.smpp.endpoints import parse_url
 from bot.smpp.settings import LinkSettings
 from tests.smpp import wire
 from tests.smpp.wire import DATA_SM, DELIVER_SM, NUMBER, SUBMIT_SM, deliver, pdu, read, text, tlv

@@ -11,8 +11,8 @@ from typing import Any
 
 import aiosqlite
 
-from benchmarks import population
-from benchmarks.population import FIRST
+from benchmarks.support import population
+from benchmarks.support.population import FIRST
 from bot.values.instants import parse_instant
 from storage.engine.postgres_hosts import Hosts
 from storage.upkeep.migrate import migrate_sqlite

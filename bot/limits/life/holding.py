@@ -4,8 +4,8 @@ from bot.limits.account import Account
 from bot.limits.alerts import bar_plan, end_bars
 from bot.limits.caps.closing import repeat_stops
 from bot.limits.caps.following import restart_caps
-from bot.limits.lifecycle import end_service, set_owner
-from bot.limits.restating import bar_standing
+from bot.limits.life.lifecycle import end_service, set_owner
+from bot.limits.life.restating import bar_standing
 from storage.records import Line
 
 NUMBER_CHANGED, ENDED = "number_changed", "ended"

@@ -12,7 +12,7 @@ from bot.limits.changes import (
     require_options,
     set_options,
 )
-from bot.limits.opening import first_period_start, open_balance, open_bar, require_sound
+from bot.limits.life.going_live import first_period_start, open_balance, open_bar, require_sound
 from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant

@@ -13,9 +13,9 @@ from typing import Any
 
 import aiohttp
 
-from benchmarks import population
-from benchmarks.smsc import LoadSmsc, load_smsc
-from benchmarks.timing import LONGEST_RUN_S, require
+from benchmarks.support import population
+from benchmarks.support.smsc import LoadSmsc, load_smsc
+from benchmarks.support.timing import LONGEST_RUN_S, require
 
 WINDOW = 100
 _TOKEN = secrets.token_hex(16)

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from time import perf_counter
 
-from benchmarks import population
-from benchmarks.rig import Served
-from benchmarks.smsc import LoadSmsc
-from benchmarks.timing import LONGEST_RUN_S, Timings, require
+from benchmarks.support import population
+from benchmarks.support.rig import Served
+from benchmarks.support.smsc import LoadSmsc
+from benchmarks.support.timing import LONGEST_RUN_S, Timings, require
 
 _WARM_UP_SHARE = 10
 _PROBES_A_SECOND = 50

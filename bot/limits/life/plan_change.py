@@ -3,7 +3,7 @@
 from bot.limits.account import Account
 from bot.limits.alerts import bar_plan, check_alerts, end_bars
 from bot.limits.changes import change_limit, options_of, require_offered, set_options
-from bot.limits.lifecycle import plan_named, require_eligible
+from bot.limits.life.lifecycle import plan_named, require_eligible
 from bot.limits.plan import Plan
 from bot.values.money import format_amount
 

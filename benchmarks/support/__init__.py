@@ -1,0 +1,1 @@
+"""What the benchmarks share: the processes, their lines, the loads and the timing."""
