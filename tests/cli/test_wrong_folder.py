@@ -17,7 +17,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     ("command", "stdin"),
     [
         ("import subscribers -", f"msisdn\n{NUMBER}\n"),
-        ("user add desk1 --role admin", "a long enough password\n" * 2),
+        ("user add desk1 --role admin --password-stdin", "a long enough password\n"),
         ("token create billing --scope usage", None),
     ],
 )

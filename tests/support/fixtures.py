@@ -6,6 +6,7 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
+from functools import cache
 
 import pytest
 
@@ -44,8 +45,8 @@ def _empty_sqlite(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="session")
-def _empty_postgres(postgres):
+@cache
+def _migrated_template(postgres):
     async def migrate():
         await (await open_database(url)).close()
 
@@ -60,8 +61,10 @@ def database_url(request, tmp_path):
     """SQLite. Under the mark `both_databases`, SQLite and then PostgreSQL."""
     if getattr(request, "param", "sqlite") == "postgresql":
         needs_no_schema = {"released", "no_schema"} & set(request.fixturenames)
-        template = "template1" if needs_no_schema else request.getfixturevalue("_empty_postgres")
-        return request.getfixturevalue("postgres").scratch_database(template)
+        server = request.getfixturevalue("postgres")
+        return server.scratch_database(
+            "template1" if needs_no_schema else _migrated_template(server)
+        )
     return (
         f"sqlite:///{shutil.copy(request.getfixturevalue('_empty_sqlite'), tmp_path / 'test.db')}"
     )

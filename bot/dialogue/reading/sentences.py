@@ -70,7 +70,8 @@ class SentenceReader:
 
     def prepare(self) -> Iterator[None]:
         """Do all the loading and learning, in steps."""
-        yield from self.model.steps
+        for _ in self.model.steps:  # not `yield from`, which would close them along with this
+            yield
         for code in self._languages:
             self._lexicon(code)
             yield

@@ -1,3 +1,6 @@
+from copy import copy
+from itertools import islice
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,6 +10,8 @@ from bot.dialogue.catalogs import check_catalogs, load_languages
 from bot.dialogue.commands import Command
 from bot.dialogue.language import fold
 from bot.dialogue.reading.examples import read_examples, words_of
+from bot.dialogue.reading.model import Model
+from bot.dialogue.reading.notions import Notions
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.reading.roles import read_roles
 from bot.values.money import EURO
@@ -168,3 +173,12 @@ def test_a_fault_in_an_operators_words_names_its_file_and_entry(tmp_path, name, 
     (tmp_path / "fi" / name).write_text(text)
     [found] = check_catalogs(tmp_path)
     assert found.startswith(f"{tmp_path / 'fi' / name}: {fault}")
+
+
+def test_learning_that_is_broken_off_goes_on_when_a_sentence_comes():
+    reader = copy(PARSER.sentences)
+    reader.model = Model(islice(reader.examples.by_words.values(), 50), Notions(()))
+    steps = reader.prepare()
+    next(steps)
+    steps.close()
+    assert len(list(reader.model.steps)) > 50

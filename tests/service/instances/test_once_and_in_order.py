@@ -44,6 +44,7 @@ async def test_alerts_bars_and_new_periods_are_told_once_and_in_order(pair, smsc
         await asyncio.gather(
             *(api.post_usage(*(api.record(amount, number) for number in numbers)) for api in pair)
         )
+    await until_all_is_out(pair[0])  # or the new period would withdraw those that still wait
     await asyncio.gather(*(api.move_clock(NEXT_PERIOD) for api in pair))
     await until_all_is_out(pair[0])
 
