@@ -1,18 +1,9 @@
-"""Prometheus metrics. A text costs a few counts; all else is read when someone asks."""
+"""Prometheus metrics. All but the counts of texts are read when someone asks."""
 
 import asyncio
 from collections.abc import Iterator
-from itertools import product
-from typing import get_args
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Histogram,
-    ProcessCollector,
-    disable_created_metrics,
-    exposition,
-)
+from prometheus_client import CollectorRegistry, ProcessCollector, exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -20,12 +11,11 @@ from bot.actions.lines.corrections import corrections_so_far
 from bot.actions.lines.usage import not_counted_so_far
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
+from bot.api.text_metrics import TextMetrics
 from bot.api.webhook_metrics import webhook_metrics
-from bot.dialogue.reading.reading import Tally
 from bot.ledger.clock import real_time
 from bot.ledger.clock_doubt import doubt_of_service
 from bot.ledger.ledger import Ledger
-from bot.smpp.codec.messages import SubmitResult
 from bot.smpp.link import Link
 from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
@@ -33,13 +23,11 @@ from storage.tables import meta
 from storage.tables.conversation import inbox
 from storage.tables.lines import cap_stops
 from storage.tables.outbox import backlogs, outbox
-from storage.tables.outbox.outbox import QueuedText
-from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES, Kind
+from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 DATABASE_TIMEOUT_S = 4
 _QUEUES = {DIALOGUE: "reply", NOTICE: "notice", BROADCAST: "broadcast"}
-_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 
 class Metrics(Collector):
@@ -48,44 +36,10 @@ class Metrics(Collector):
         self._link = link
         self._stored: list[Metric] = []
         self._registry = registry = CollectorRegistry()
-        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.texts = TextMetrics()
         ProcessCollector(registry=registry)
-        attempts = Counter(
-            "saldobot_text_attempts",
-            "Attempts to send a text, by how they ended.",
-            ["kind", "outcome"],
-            registry=registry,
-        )
-        self._attempts = {
-            labels: attempts.labels(*labels)
-            for labels in product(get_args(Kind), ("sent", "retry", "failed"))
-        }
-        read = Counter(
-            "saldobot_texts_read",
-            "Subscribers' texts, by how they were read.",
-            ["way"],
-            registry=registry,
-        )
-        self._read_as = {tally: read.labels(tally) for tally in get_args(Tally)}
-        reply, notice = (
-            Histogram(
-                f"saldobot_{name}_latency_seconds",
-                f"From deciding a {name} until the SMSC has accepted it.",
-                buckets=_BUCKETS_S,
-                registry=registry,
-            )
-            for name in ("reply", "notice")
-        )
-        self._latencies = dict.fromkeys(REPLIES, reply) | {"notice": notice}
+        registry.register(self.texts)
         registry.register(self)
-
-    def count_reading(self, tally: Tally) -> None:
-        self._read_as[tally].inc()
-
-    def count_result(self, text: QueuedText, result: SubmitResult) -> None:
-        self._attempts[text.kind, result.outcome].inc()
-        if result.outcome == "sent" and (latency := self._latencies.get(text.kind)):
-            latency.observe(_seconds(real_time(), text.stamp))
 
     async def render(self) -> bytes:
         try:

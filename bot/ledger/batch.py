@@ -202,3 +202,4 @@ class Batch:
         # The network must not hear of a bar late because an import left a million events first.
         if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
             await events.hurry(self.db, barring, self.last_stamp)
+        self._sheets.clear()  # they point back here, and collecting such cycles stalls everyone

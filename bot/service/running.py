@@ -75,8 +75,8 @@ async def run_service(
             extend(app)
         sender = TextSender(ledger, link)
         metrics = Metrics(ledger, link)
-        sender.on_result = metrics.count_result
-        intake.on_read = metrics.count_reading
+        sender.on_result = metrics.texts.count_result
+        intake.on_read = metrics.texts.count_reading
         add_metrics(app, metrics)
         # The port comes first: if it is taken, this must not disturb the instance that has it.
         url, stop_listening = await listen(app, settings)

@@ -7,6 +7,7 @@ import time
 from collections.abc import AsyncGenerator, Collection, Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import cast
 
@@ -18,6 +19,7 @@ from storage.engine.database import ROWS_A_PAGE, Connection, Row
 
 LOCK_TIMEOUT_S = 5.0
 _LOCK_POLL_S = 0.001
+_ROWS_AN_INSERT = 10  # a third quicker than one at a time; more gains little
 
 sqlite3.register_converter("BOOLEAN", {b"0": False, b"1": True}.__getitem__)
 
@@ -39,9 +41,10 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 @cache
-def _insert_sql(table: str, columns: tuple[str, ...], ending: str) -> str:
+def _insert_sql(table: str, columns: tuple[str, ...], rows: int, ending: str) -> str:
     names = ", ".join(f'"{column}"' for column in columns)
-    return f'INSERT INTO "{table}" ({names}) VALUES ({",".join("?" * len(columns))}){ending}'
+    values = ",".join([f"({','.join('?' * len(columns))})"] * rows)
+    return f'INSERT INTO "{table}" ({names}) VALUES {values}{ending}'
 
 
 def _values(arguments: list[object]) -> list[object]:
@@ -76,7 +79,12 @@ class ThreadConnection(Connection):
     async def _insert(
         self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
     ) -> None:
-        await self._run_many(_insert_sql(table.name, columns, ending), rows)
+        size = _ROWS_AN_INSERT
+        whole = len(rows) - len(rows) % size
+        if groups := [[*chain(*rows[start : start + size])] for start in range(0, whole, size)]:
+            await self._run_many(_insert_sql(table.name, columns, size, ending), groups)
+        if rest := rows[whole:]:
+            await self._run_many(_insert_sql(table.name, columns, 1, ending), rest)
 
 
 class LoopConnection(ThreadConnection):
