@@ -10,6 +10,8 @@ MAIN_MENU: tuple[Action, ...] = ("balance", "limit", "details", "language", "rem
 Prompt = Literal["question", "menu", "choices", "languages"]
 """A message of ours that the next text may answer."""
 
+Direction = Literal["up", "down"]
+
 
 class Command(NamedTuple):
     action: Action
@@ -21,6 +23,7 @@ class Command(NamedTuple):
     agreed: Consequence | None = None  # what the subscriber was told before saying yes
     yes_bind_id: str | None = None  # the SMPP bind on which that yes came
     agreed_stops: tuple[int | None, ...] | None = None  # where the caps were to stop next
+    direction: Direction | None = None  # in which the writer means to move the limit
 
     @property
     def changes(self) -> bool:

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bot.dialogue.commands import Command, Prompt
+from bot.dialogue.commands import Command, Direction, Prompt
 from bot.dialogue.wording import answers, caps, consequences
 from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.caps.choosing import go_on_past_stops
-from bot.limits.consequence import foresee
+from bot.limits.consequence import Consequence, foresee
 from bot.limits.life.lifecycle import remove_service, set_service
+from storage.records import Line
 
 
 class Response(NamedTuple):
@@ -89,6 +90,8 @@ def _change_service(voice: Voice, account: Account, command: Command) -> Respons
     except Refused as refusal:
         offers: Prompt | None = "choices" if refusal.code == "limit_not_offered" else None
         return Response(_refuse(voice, account, refusal), offers=offers)
+    if command.direction and _goes_against(command.direction, account.line, consequence):
+        return Response(answers.limit_and_choices(voice, account), offers="choices")
 
     report = partial(consequences.report, consequence)
     if consequence.effect == "unchanged" and not consequence.stings:
@@ -102,6 +105,16 @@ def _change_service(voice: Voice, account: Account, command: Command) -> Respons
     change(account)
     account.line.own_limit = True
     return Response(report(voice), report=report)
+
+
+def _goes_against(direction: Direction, line: Line, after: Consequence) -> bool:
+    """Whether this period's limit, or the next one's, would move the other way."""
+    if not line.active:
+        return False
+    next_before = line.next_limit_micros or line.limit_micros
+    next_after = after.next_limit_micros or after.limit_micros
+    moves = (after.limit_micros - line.limit_micros, next_after - next_before)
+    return min(moves) < 0 if direction == "up" else max(moves) > 0
 
 
 def _refuse(voice: Voice, account: Account, refusal: Refused) -> str:

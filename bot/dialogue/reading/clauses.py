@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from bot.dialogue.commands import Direction
 from bot.dialogue.reading.keywords import one_slip_apart
 from bot.dialogue.reading.roles import Phrase, Role
 from bot.dialogue.reading.splitting import TOKEN
@@ -13,12 +14,18 @@ _SHORTEST_MISTYPED = 5
 _MOST_WORDS = 80
 _LONGEST_COURTESY = 60
 _UNSPOKEN: tuple[Role, ...] = ("filler", "thanks", "fine", "currency")
-_ONCE_WANTED: dict[Role, Role] = {"set_done": "set", "remove_done": "remove"}
+_ONCE_WANTED: dict[Role, Role] = {
+    "set_done": "set",
+    "up_done": "up",
+    "down_done": "down",
+    "remove_done": "remove",
+}
 
 
 class Part(NamedTuple):
     role: Role
     text: str  # an amount's digits, a name's language, or the words
+    direction: Direction | None = None  # of a "set" that says which way
 
 
 class Clause(NamedTuple):
@@ -94,6 +101,8 @@ def clauses(parts: Sequence[Part]) -> list[Clause]:
     before: Role = "break"
     for part in parts:
         kept = found[-1].parts
+        if part.role in _ONCE_WANTED and "want" in found[-1].roles:
+            part = part._replace(role=_ONCE_WANTED[part.role])
         if part.role == "break":
             found.append(Clause([], is_plain=True))
         elif part.role == "because":
@@ -107,8 +116,8 @@ def clauses(parts: Sequence[Part]) -> list[Clause]:
             kept[-1] = Part("old", part.text)
         elif part.role == "from_before" and before == "amount" and kept[-1].role == "amount":
             kept[-1] = Part("old", kept[-1].text)
-        elif part.role in _ONCE_WANTED and "want" in found[-1].roles:
-            kept.append(part._replace(role=_ONCE_WANTED[part.role]))
+        elif part.role in ("up", "down"):
+            kept.append(Part("set", part.text, part.role))
         elif part.role == "reason":
             kept += [part._replace(role="because"), part._replace(role="aside")]
         elif part.role == "opt_in":

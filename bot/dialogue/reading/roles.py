@@ -17,7 +17,8 @@ Role = Literal[
     "want", "unwant", "do", "set", "remove", "cease", "forbid", "opt_out", "opt_in", "allow",
     "send", "receive", "speak", "go_on", "be",
     "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
-    "amount", "unknown", "set_done", "remove_done", "unwant_more",
+    "amount", "unknown", "up", "down", "set_done", "up_done", "down_done", "remove_done",
+    "unwant_more",
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 

@@ -7,7 +7,7 @@ price, another thing or another person leaves the clause with no reading, listed
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
-from bot.dialogue.commands import Command
+from bot.dialogue.commands import Command, Direction
 from bot.dialogue.reading.clauses import Clause
 from bot.dialogue.reading.figures import read_amount, read_figures
 from bot.dialogue.reading.roles import Role
@@ -76,7 +76,21 @@ def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
     if wish.action != "stop" and any(map(_is_an_afterthought, later)):
         return None
     is_doubted = any(other.roles & _DENYING and "marketing" not in other.roles for other in others)
-    return wish._replace(sure=wish.sure and not is_doubted)
+    wish = wish._replace(sure=wish.sure and not is_doubted)
+    return _with_direction(wish, [clause for _, clause in wishes], numbers)
+
+
+def _with_direction(wish: Command, found: Sequence[Clause], numbers: Numbers) -> Command | None:
+    """A verb tells which way, and so does "from 500 to 1000". Both ways at once is no wish."""
+    if wish.limit_micros is None:
+        return wish
+    ways: set[Direction] = set()
+    for clause in found:
+        ways.update(part.direction for part in clause.parts if part.direction)
+        old = read_figures(_texts(clause, "old"), numbers)
+        if old and old.amount_micros is not None and old.amount_micros != wish.limit_micros:
+            ways.add("up" if old.amount_micros < wish.limit_micros else "down")
+    return None if len(ways) > 1 else wish._replace(direction=next(iter(ways), None))
 
 
 def _explains(clause: Clause, wish: Command) -> bool:
@@ -129,7 +143,8 @@ def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> 
     whole = Clause([part for clause in found for part in clause.parts], is_plain=False)
     if not {"set", "limit"} <= whole.roles:
         return None
-    return _set_limit(whole, Setting(set(), True, asks, numbers))
+    wish = _set_limit(whole, Setting(set(), True, asks, numbers))
+    return wish and _with_direction(wish, [whole], numbers)
 
 
 def _set_limit(clause: Clause, setting: Setting) -> Command | None:

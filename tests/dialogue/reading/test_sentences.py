@@ -56,7 +56,7 @@ def changes(text):
     ],
 )
 def test_a_wish_in_other_words_is_asked_about(text, command):
-    assert PARSER.parse(text) == command._replace(sure=False)
+    assert PARSER.parse(text)._replace(direction=None) == command._replace(sure=False)
 
 
 def test_a_clear_opt_out_acts_at_once():
@@ -83,6 +83,7 @@ NO_WISHES = """
     raise my limit to 120 % | remove the limit? I don't want that | limit 1500, I don't need it
     raise the limit to 1500, I am going to think about it | raja 1500 ei riitä | raja 1,000%
     remove the limit, only abroad | nosta raja 1000 euroon, riittääkö se ulkomailla?
+    raise my limit down to 500 | höj gränsen från 1500 till 1000 | laske raja ylös 1000 euroon
 """
 
 
