@@ -22,6 +22,8 @@ _FARTHEST_DAY = 330 * DAY  # dates are written without a year
 def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -> str:
     style, messages = voice.book.style, voice.book.messages
     barred = [kind for kind in _NAMED_TRAFFIC if not _allows(account, kind)] or ["other"]
+    if barred == ["data"]:  # the short forms take a plural, which the word in a list need not be
+        barred = ["only_data"]
     traffic = style.listed(tuple(messages[f"traffic.{kind}"] for kind in barred), "standard")
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)

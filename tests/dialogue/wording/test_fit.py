@@ -100,6 +100,29 @@ def test_every_notice_is_one_sms_and_an_owners_copy_at_most_two(plan):
         assert_fits(notice(WORDS, owned, language, for_owner=False))
 
 
+@pytest.mark.parametrize(
+    ("barred", "phrases"),
+    [
+        ("call", ("Lähtevät puhelut", "Utgående samtal", "Outgoing calls")),
+        ("sms", ("Lähtevät viestit", "Utgående sms", "Outgoing texts")),
+        ("data", ("Lähtevät datayhteydet", "Utgående datatjänster", "Outgoing data")),
+        ("mms", ("Lähtevät erityispalvelut", "Utgående specialtjänster", "Outgoing special")),
+    ],
+)
+def test_a_short_notice_of_a_bar_on_one_kind_of_traffic_is_grammatical(barred, phrases):
+    plan = COSTLY["costly-elisa-saldosopimus"]
+    when_barred = dict.fromkeys(plan.when_barred, "yes") | {barred: "no", "care_call": "no"}
+    plans = PLANS | {plan.name: plan.model_copy(update={"when_barred": when_barred})}
+    words = words_for(plans, WORDS.operator_name, WORDS.care_number)
+    account = account_on(words, plan.name, 1000)
+    spend(account, "1000")
+    event = next(event for event in account.events if event.data.get("percent") == 100)
+    for language, phrase in zip(("fi", "sv", "en"), phrases, strict=True):
+        text = notice(words, event, language, for_owner=False)
+        assert_fits(text)
+        assert phrase in text
+
+
 @every_plan
 def test_every_reply_is_one_sms(plan):
     for account, language in product(states(plan), WORDS.languages):
