@@ -116,6 +116,27 @@ def test_a_question_gets_its_command_in_its_own_language(text, action, language)
     assert PARSER.parse(text) == Command(action, language, sure=False)
 
 
+PRICES = """
+    what does a call abroad cost | is roaming expensive | what do you charge for roaming
+    how much is a text message | what would data cost me in Brazil | are calls to Norway expensive
+    mitä ulkomaanpuhelu maksaa | paljonko veloitatte datasta | paljonko maksaisi netti Norjassa
+    kuinka paljon maksavat puhelut Viroon | onko ulkomailla surffaaminen kallista
+    vad kostar ett samtal utomlands | är roaming dyrt | vad tar ni för samtal till Norge
+    hur mycket kostar det att sms:a från Italien
+"""
+COSTS_SO_FAR = """
+    what did my texts cost | how much has roaming cost so far | mitä puhelut maksoivat
+    paljonko ulkomaanpuhelut ovat maksaneet | vad kostade mina sms
+    vad har samtalen utomlands kostat
+"""
+
+
+@pytest.mark.parametrize(("texts", "action"), [(PRICES, "care"), (COSTS_SO_FAR, "details")])
+def test_a_price_is_for_customer_service_and_what_was_spent_is_for_details(texts, action):
+    read = {text: (command := PARSER.parse(text)) and command.action for text in rows(texts)}
+    assert read == dict.fromkeys(read, action)
+
+
 @pytest.mark.parametrize("text", ["kiitos!", "Tusen tack", "ok thanks", "👍🏽", ":)"])
 def test_thanks_is_no_command(text):
     assert (PARSER.read(text).way, PARSER.parse(text)) == ("thanks", None)
