@@ -172,6 +172,14 @@ def test_texts_about_no_line_are_one_sms(language):
         assert_fits(respond_to_marketing(voice, Command(action, sure=sure)).text)
 
 
+@pytest.mark.parametrize("language", WORDS.languages)
+@pytest.mark.parametrize("count", [1, 99_999])
+def test_an_owners_summary_is_one_sms_and_gives_a_plain_count(language, count):
+    text = WORDS.voice(language, signed=True).say("owner.summary", count=count)
+    assert_fits(text)
+    assert f" {count}." in text and not re.search("at least|ainakin|minst", text)
+
+
 def test_a_small_screen_pages_a_question_and_takes_no_yes_until_it_is_read():
     account = account_on(WORDS, euros=1000)
     spend(account, "600")
