@@ -4,6 +4,7 @@ import re
 import unicodedata
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from bot.imports.feeds.body import Body, Row, text_margins
 from bot.imports.feeds.feed import Feed
@@ -16,6 +17,8 @@ from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.values.plurals import counted
 
 _FURTHEST_SLIP_CELLS = 10
+_SAMPLE_LINES = 1000
+_COMMA_IN_FIGURES = re.compile(r"[0-9], ?-?[0-9]")
 _PHONE_NUMBER = re.compile(r"(?:[0-9][ -]?){7}")
 
 
@@ -80,7 +83,7 @@ class CellBody(Body):
         return None
 
     def realigned(self, row: list[str]) -> Iterator[list[str]]:
-        extra = len(row) - len(self.headings)
+        extra = len(row) - len(self.headings) if self._has_headings else 1
         for by in range(1, min(abs(extra), _FURTHEST_SLIP_CELLS) + 1):
             yield row[by:] if extra > 0 else [""] * by + row
 
@@ -96,6 +99,13 @@ class DelimitedBody(CellBody):
         lines = self._margins.between()
         rest = (line for line in lines if line[0] > 1 or not DECLARED_SEPARATOR.fullmatch(line[1]))
         return Splitter(rest, self._separator, self._quote, self._swallows_a_row, is_lenient=True)
+
+    def has_bare_figures(self) -> bool:
+        """Whether two figures ever meet at a comma, as they cannot where every cell is quoted."""
+        lines = islice(self._margins.between(), _SAMPLE_LINES)
+        return any(
+            _COMMA_IN_FIGURES.search(line) or not line.startswith(self._quote) for _, line in lines
+        )
 
     def _swallows_a_row(self, cells: list[str]) -> bool:
         separators = (len(self.headings) or len(cells)) - 1

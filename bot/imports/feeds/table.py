@@ -9,6 +9,7 @@ from bot.imports.feeds.cell_rows import CellBody, DelimitedBody
 from bot.imports.feeds.feed import Feed
 from bot.imports.feeds.fixed import FixedBody
 from bot.imports.feeds.json_rows import JsonDocumentBody, JsonLinesBody
+from bot.imports.feeds.split_amounts import SplitAmounts, amount_place
 from bot.imports.feeds.templates import Getter
 from bot.imports.formats.detection import is_workbook
 from bot.imports.formats.grid import Table, TableRow
@@ -39,6 +40,10 @@ class FeedTable(Table):
         self._filters = [(test, True) for test in self._tests(feed.keep)]
         self._filters += [(test, False) for test in self._tests(feed.drop)]
         self._required = self._tests(feed.require)
+        self._misfit: Callable[[Any], str | None] = body.misfit
+        at = amount_place(feed)
+        if at is not None and isinstance(body, DelimitedBody) and body.has_bare_figures():
+            self._misfit = SplitAmounts(feed, at, self._kept_rows).fault
         self._check_counts()
 
     def __iter__(self) -> Iterator[TableRow]:
@@ -63,7 +68,7 @@ class FeedTable(Table):
                     return None
             except CellError as error:  # another filter may yet leave the row out
                 fault = fault or str(error)
-        if fault := self._body.misfit(row) or fault:
+        if fault := self._misfit(row) or fault:
             return Rejected(line, "", "", fault)
         cells: list[str] = []
         try:
@@ -82,9 +87,18 @@ class FeedTable(Table):
             return Rejected(line, self._names[len(cells)], value, str(error))
         return line, tuple(cells)
 
+    def _kept_rows(self) -> Iterator[Any]:
+        for row in self._body.rows():
+            with suppress(CellError):
+                if not isinstance(row, Rejected) and all(
+                    (test.get(row[1]) in test.values) is must_match
+                    for test, must_match in self._filters
+                ):
+                    yield row[1]
+
     def _has_slipped(self, keep: _Test, row: Any) -> bool:
         """A stray separator must not leave a row out, by moving another cell under a `keep`."""
-        for other in self._body.realigned(row) if self._body.misfit(row) else ():
+        for other in self._body.realigned(row) if self._misfit(row) else ():
             with suppress(CellError):
                 if keep.get(other) in keep.values:
                     return True
