@@ -15,7 +15,7 @@ from bot.imports.cells.time_formats import UNIX_TIME, TimeFormat
 from bot.imports.cells.times import DAY_FIRST, date_order_possible, date_order_shown, read_time
 from bot.imports.feeds.feed import Feed
 from bot.imports.formats import titles
-from bot.imports.formats.grid import Table
+from bot.imports.formats.grid import Notes, Table
 from bot.imports.formats.header import HEADER_WITHIN_ROWS, MONEY_COLUMNS, TIME_COLUMNS
 from bot.imports.formats.marks import PADDING, Contested, Qualified, Zoned
 from bot.imports.problems import CellError, FileError, Rejected, printable
@@ -61,14 +61,22 @@ class CellReaders:
         self._table, self._names, self._numbers = table, names, numbers
         self._zone, self._now, self._feed = zone, now, feed
         self._local = zone
+        self._rival_zones: dict[tzinfo, str] = {}  # by notes between the rows
         if feed:  # a profile says what the file means
             self._zone = ZoneInfo(feed.zone) if feed.zone else zone
             return
         known = set(table.known_columns)
-        if known.intersection(MONEY_COLUMNS):
+        if has_money := known.intersection(MONEY_COLUMNS):
             titles.require_euros(table.titles, "currency" in known)
-        if known.intersection(TIME_COLUMNS):
-            self._zone = titles.zone_told(table.titles, zone)
+        has_times = known.intersection(TIME_COLUMNS)
+        between, around, lapses = table.notes() if has_money or has_times else Notes([], [])
+        if has_money:
+            titles.require_euros(between + around, "currency" in known and not lapses, "note")
+        if has_times:
+            self._zone = titles.zone_told(table.titles + around, zone)
+            zoned = filter(titles.names_a_zone, between)
+            self._rival_zones = {titles.zone_told([note], zone): note for note in zoned}
+            self._rival_zones.pop(self._zone, None)
         self._refuse_dialled_numbers()
 
     def of(self, name: str) -> CellReader:
@@ -108,6 +116,20 @@ class CellReaders:
                 return qualifiers.read_in_own_zone(cell, in_zone, zone)
             return read_time(cell, cell.zone if type(cell) is Zoned else zone, order)
 
+        def read_in_any_zone(cell: str) -> Instant:
+            instant = read(cell)
+            if type(cell) is Zoned or (type(cell) is Qualified and zone is self._local):
+                return instant
+            for rival, note in self._rival_zones.items():
+                if read_time(cell, rival, order) != instant:
+                    raise CellError(
+                        f'the note "{printable(note)}" stands between rows, so it is unclear '
+                        "whose zone it gives; load each part as a file of its own"
+                    )
+            return instant
+
+        if self._rival_zones:
+            return read_in_any_zone
         codes = self._feed.time_format if self._feed else None
         if codes is None or codes == UNIX_TIME:
             return read

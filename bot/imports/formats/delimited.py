@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from bot.imports.formats.grid import Table, TableRow, data_rows, holds_number, is_blank
+from bot.imports.formats.grid import Notes, Table, TableRow, data_rows, holds_number, is_blank
 from bot.imports.formats.header import (
     HEADER_WITHIN_ROWS,
     MONEY_COLUMNS,
@@ -14,10 +14,11 @@ from bot.imports.formats.header import (
     check_header,
     likeliest_header,
 )
+from bot.imports.formats.notes import find_notes
 from bot.imports.formats.source import Source
 from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
-from bot.imports.formats.text import last_lines, read_lines
-from bot.imports.formats.titles import as_titles, speaks_of_the_rows
+from bot.imports.formats.text import read_lines
+from bot.imports.formats.titles import as_titles
 from bot.imports.problems import Rejected
 
 
@@ -36,23 +37,21 @@ class DelimitedTable(Table):
         self.unknown_columns, self.known_columns = self._layout.unknown, self._header.known
         above = (line.replace('"', " ") for _, line in top[: self._header.line - 1])
         self.titles = as_titles([line.strip(self._separator + " \n")] for line in above)
-        self.titles += filter(speaks_of_the_rows, as_titles(self._footnotes()))
         # Where the comma is the decimal mark, programs do not separate cells with it.
         self.usual_decimal_mark = "." if self._separator == "," else None
 
-    def _footnotes(self) -> Iterator[list[str]]:
-        """The lines below the last row, which fill one cell at most."""
-        for row in Splitter(enumerate(reversed(last_lines(self._source))), self._separator):
-            if isinstance(row, Rejected) or sum(bool(cell.strip()) for cell in row[1]) > 1:
-                return
-            yield row[1]
+    def notes(self) -> Notes:
+        return find_notes(self._rows(), self._header, self._columns)
+
+    def _rows(self) -> Splitter:
+        return Splitter(read_lines(self._source), self._separator, '"', self._swallows_a_row)
 
     def _header_by(self, separator: str, top: list[tuple[int, str]]) -> Header:
         rows = Splitter(top, separator)
         return likeliest_header((r for r in rows if not isinstance(r, Rejected)), self._columns)
 
     def __iter__(self) -> Iterator[TableRow]:
-        rows = Splitter(read_lines(self._source), self._separator, '"', self._swallows_a_row)
+        rows = self._rows()
 
         def misfit(line: int, cells: list[str], layout: Layout) -> Rejected | None:
             if len(cells) > layout.named_width:

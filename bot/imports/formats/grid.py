@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from bot.imports.formats.header import Columns, Header, Layout
 from bot.imports.problems import Rejected
@@ -12,6 +12,14 @@ GridRow: TypeAlias = tuple[int, list[str]] | Rejected
 TableRow: TypeAlias = tuple[int, tuple[str, ...]] | Rejected
 
 NUMBER_LIKE = re.compile(r"[\s\"'=]*\+?(?:[\s()-]*[0-9]){7,}[\s\"]*")
+
+
+class Notes(NamedTuple):
+    """The lines under the column names that speak of amounts or times."""
+
+    between: list[str]  # each may mean the rows above it, those below it, or all
+    around: list[str]  # above or below all the rows
+    currency_lapses: bool = False  # a joined file has no currency column
 
 
 class Table(ABC):
@@ -27,6 +35,10 @@ class Table(ABC):
         self.hidden_sheets: list[str] = []  # that hold rows, and are not read
         self.hidden_rows = 0  # known once a pass has ended, as is the next
         self.left_out = 0
+
+    def notes(self) -> Notes:
+        """Takes a pass through the file."""
+        return Notes([], [])
 
     def never_found(self) -> list[str]:
         """A profile's references that none of the rows so far has had."""
@@ -48,6 +60,11 @@ def holds_number(cells: list[str], layout: Layout) -> bool:
 
 def is_blank(cells: Iterable[str]) -> bool:
     return not "".join(cells).strip(" \t\xa0\x00\x1a")
+
+
+def is_header(cells: list[str], first: Header, columns: Columns) -> bool:
+    known = columns.found_in(cells)
+    return known.issuperset(columns.required) and len(known) >= min(2, len(first.known))
 
 
 def data_rows(
@@ -76,8 +93,7 @@ def data_rows(
         if not picked[number_at][-1:].isdigit():
             if is_blank(cells):
                 continue
-            known = columns.found_in(cells)
-            if known.issuperset(columns.required) and len(known) >= min(2, len(header.known)):
+            if is_header(cells, header, columns):
                 layout = Layout(cells, columns)  # files joined end to end may differ in order
                 continue
             told = picked[:-1] if "currency" in layout.places else picked

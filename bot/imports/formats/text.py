@@ -16,7 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_TAIL_BYTES = 4096
 _FALLBACK = "saldobot-windows-1252"
 
 
@@ -59,14 +58,6 @@ def read_lines(source: Source) -> Iterator[tuple[int, str]]:
             yield number, line.lstrip("\ufeff") if len(line) <= MAX_ROW_CHARS else line
             while line and line[-1] != "\n":
                 line = text.readline(MAX_ROW_CHARS)
-
-
-def last_lines(source: Source) -> list[str]:
-    """The few that end the file, without reading it through. The first line is never one."""
-    encoding = _encoding(source.head())
-    start = max(0, source.size_bytes - _TAIL_BYTES) // 4 * 4  # not within a wide character
-    tail = source.read_at(start, source.size_bytes - start)
-    return tail.decode(encoding, _FALLBACK if encoding == "utf-8" else "replace").splitlines()[1:]
 
 
 def too_long(line: str) -> bool:

@@ -1,8 +1,10 @@
-"""What the lines above a table say of its amounts and times."""
+"""What the lines around a table say of its amounts and times."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from datetime import UTC, datetime, tzinfo
+from itertools import islice, pairwise
+from typing import Literal
 
 from bot.imports.cells.column_words import fold, words
 from bot.imports.cells.zones import ZONE_NAME, named_zone
@@ -11,6 +13,7 @@ from bot.imports.problems import FileError, printable
 _LONGEST_TITLE_CHARS = 1000
 _WORD = re.compile(r"[^\W\d_]+|[€$£¢]|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9][0-9.,]*")
 _YEAR = re.compile(r"\b20[0-9]{2}\b")
+_FIGURE_BEFORE_ASIDE = re.compile(r"(?<= )[0-9][0-9.,]* (?=\()")  # "Total 1250 (cents)" is no price
 _FIRM = re.compile(r"\b(?:[A-ZÅÄÖ&][\w-]* ){1,3}(?:Oyj?|A[Bb]|ASA?|Ltd|Inc|GmbH)\b")
 _SCALED = re.compile(r"(?i)(?<![0-9.,])(?:0[.,]0+1|1 ?000) ?(?:€|eur)|(?<![a-z])[x×*] ?1000*\b")
 _BARE_ZONE = re.compile(r"(?<=[:=] )(?:Z$|(?=[+-][0-9]{2}:?[0-9]{2}$))")
@@ -31,17 +34,37 @@ def speaks_of_the_rows(title: str) -> bool:
     return bool({"amounts", "times"} & {*_meanings(title)})
 
 
-def require_euros(titles: Iterable[str], has_currency_column: bool) -> None:
+def holds_as_a_note(line: str) -> bool:
+    """Among the rows, a currency or a zone that is only mentioned is not taken for theirs."""
+    meanings = _meanings(line)
+    is_in_foreign = ("in", "foreign") in pairwise(meanings) or meanings == ["foreign"]
+    return speaks_of_the_rows(line) or is_in_foreign or _other_unit(line) == "fraction"
+
+
+def gist(title: str) -> Hashable:
+    """Alike for titles that have the same effect, and None for one that has none."""
+    said = _other_unit(title), _has_unclear_zone(title), frozenset(islice(_zones(title), 2))
+    return said if any(said) else None
+
+
+def require_euros(titles: Iterable[str], has_currency_column: bool, what: str = "title") -> None:
     for title in titles:
-        text = _FIRM.sub(" ", _YEAR.sub(" ", title))  # "CAD Systems Oy" names no currency
-        meanings = _meanings(text)
-        if _in_fractions(meanings) or _is_scaled(text):
+        unit, quoted = _other_unit(title), f'the {what} "{printable(title, 200)}"'
+        if unit == "fraction":
             raise FileError(
-                f'the title "{printable(title, 200)}" says that amounts are not in whole euros; '
+                f"{quoted} says that amounts are not in whole euros; "
                 "export euros, or read usage by a feed profile with a scale"
             )
-        if "foreign" in meanings and "euro" not in meanings and not has_currency_column:
-            raise FileError(f'the title "{printable(title, 200)}" names another currency than euro')
+        if unit and not has_currency_column:
+            raise FileError(f"{quoted} names another currency than euro")
+
+
+def _other_unit(title: str) -> Literal["fraction", "foreign"] | None:
+    text = _FIRM.sub(" ", _YEAR.sub(" ", title))  # "CAD Systems Oy" names no currency
+    meanings = _meanings(_FIGURE_BEFORE_ASIDE.sub(" ", text))
+    if _in_fractions(meanings) or _is_scaled(text):
+        return "fraction"
+    return "foreign" if "foreign" in meanings and "euro" not in meanings else None
 
 
 def _is_scaled(title: str) -> bool:
@@ -65,7 +88,7 @@ def _in_fractions(meanings: list[str]) -> bool:
 def zone_told(titles: list[str], local: tzinfo) -> tzinfo:
     """The zone of the times that carry none."""
     for title in titles:
-        if "times" in (meanings := _meanings(title)) and "far_zone" in meanings:
+        if _has_unclear_zone(title):
             raise FileError(
                 f'the title "{printable(title, 200)}" gives the times a zone that is unclear; '
                 "name it as in America/New_York, or read usage by a feed profile with a zone"
@@ -75,6 +98,14 @@ def zone_told(titles: list[str], local: tzinfo) -> tzinfo:
         both = " and ".join(f'"{printable(title)}"' for title in dict.fromkeys(told.values()))
         raise FileError(f"{both}: the titles name several time zones; keep the one of the rows")
     return next(iter(told), local)
+
+
+def names_a_zone(title: str) -> bool:
+    return _has_unclear_zone(title) or any(_zones(title))
+
+
+def _has_unclear_zone(title: str) -> bool:
+    return {"times", "far_zone"} <= {*_meanings(title)}
 
 
 def _zones(title: str) -> Iterator[tzinfo]:

@@ -24,8 +24,8 @@ class HiddenCells(list[str]):
 
 
 class SheetRows:
-    def __init__(self, book: Workbook, sheet: Sheet) -> None:
-        self._book, self._sheet = book, sheet
+    def __init__(self, book: Workbook, sheet: Sheet, is_skimmed: bool = False) -> None:
+        self._book, self._sheet, self._is_skimmed = book, sheet, is_skimmed
 
     def __iter__(self) -> Iterator[GridRow]:
         line = length = 0
@@ -34,7 +34,7 @@ class SheetRows:
         stored = inline = ""
         uncalculated = False
         try:
-            for tag, given, text in self._book.events(self._sheet.part):
+            for tag, given, text in self._book.events(self._sheet.part, self._is_skimmed):
                 if given is not None:
                     if tag == "c":
                         cell, stored, inline, uncalculated = given, "", "", False

@@ -6,7 +6,15 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import islice
 
-from bot.imports.formats.grid import NUMBER_LIKE, GridRow, Table, TableRow, data_rows, is_blank
+from bot.imports.formats.grid import (
+    NUMBER_LIKE,
+    GridRow,
+    Notes,
+    Table,
+    TableRow,
+    data_rows,
+    is_blank,
+)
 from bot.imports.formats.header import (
     HEADER_WITHIN_ROWS,
     Columns,
@@ -16,6 +24,7 @@ from bot.imports.formats.header import (
     check_header,
     likeliest_header,
 )
+from bot.imports.formats.notes import find_notes
 from bot.imports.formats.source import Source
 from bot.imports.formats.titles import as_titles, speaks_of_the_rows
 from bot.imports.formats.workbooks.cells import HiddenCells, SheetRows
@@ -39,6 +48,10 @@ class Sheets:
 
     def rows(self, sheet: Sheet) -> SheetRows:
         return SheetRows(self._book, sheet)
+
+    def skimmed(self, sheet: Sheet) -> Iterator[GridRow]:
+        """All that may be a note or column names, but few of the records."""
+        return iter(SheetRows(self._book, sheet, is_skimmed=True))
 
     def top(self, sheet: Sheet) -> list[tuple[int, list[str]]]:
         rows = islice(self.rows(sheet), HEADER_WITHIN_ROWS)
@@ -87,6 +100,9 @@ class SheetTable(Table):
             if sheet != self._sheet and sheet not in self._going_on:
                 notes = as_titles(cells for _, cells in self._sheets.top(sheet))
                 self.titles += filter(speaks_of_the_rows, notes)
+
+    def notes(self) -> Notes:
+        return find_notes(self._sheets.skimmed(self._sheet), self._header, self._columns)
 
     def __iter__(self) -> Iterator[TableRow]:
         hidden, is_hidden = 0, False

@@ -8,7 +8,7 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 from xml.parsers import expat
@@ -18,6 +18,7 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 from bot.imports.formats.sizes import MIB
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import MAX_ROW_CHARS
+from bot.imports.formats.workbooks.skimming import skim
 from bot.imports.formats.zips import ZIP_ERRORS, open_zip
 from bot.imports.problems import FileError
 
@@ -68,14 +69,16 @@ class Workbook:
             self._spool_strings(parts["sharedStrings"])
         self.shared_string = lru_cache(maxsize=256)(self._read_string)
 
-    def events(self, part: str) -> Iterator[Event]:
+    def events(self, part: str, is_skimmed: bool = False) -> Iterator[Event]:
         collector = _Collector()
         parser = collector.parser()
         try:
             with self._zip.open(part) as stream:
-                while chunk := stream.read(_CHUNK_BYTES):
+                chunks, parsed_bytes = iter(partial(stream.read, _CHUNK_BYTES), b""), 0
+                for chunk in skim(chunks) if is_skimmed else chunks:
                     parser.Parse(chunk)
-                    if stream.tell() - parser.CurrentByteIndex > _MOST_TAG_BYTES:
+                    parsed_bytes += len(chunk)
+                    if parsed_bytes - parser.CurrentByteIndex > _MOST_TAG_BYTES:
                         raise FileError(DAMAGED)
                     yield from collector.take()
                 parser.Parse(b"", True)
