@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 from bot.imports.problems import FileError
+from bot.imports.reader import SUBSCRIBERS
 from bot.values.instants import parse_instant
 from tests.support.files import HEADER, NOON, NUMBER, read, row, summary_of, usage_csv, xlsx, zipped
 
@@ -160,6 +161,33 @@ def test_rows_that_go_on_in_another_sheet_are_named_and_a_summary_is_no_fault():
     totals = [["Line", "Total"], [NUMBER, 1.5]]
     records, [rejected] = read(xlsx(Cover=[["March"]], One=SHEET, Two=[CELLS], Sums=totals))
     assert (len(records), '"Two" was not read' in rejected.cause) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        [["March, continued"]],
+        [["March", "page 2"], [], ["Printed", "10.3.2027"]],
+        [["Ref", "Line", "Price", "Kind", "When"]],
+    ],
+)
+@pytest.mark.parametrize("moved", [[None, *CELLS], CELLS[::-1], ["a", None, *CELLS[1:], "x"]])
+def test_rows_that_go_on_under_a_title_in_other_places_are_named(above, moved):
+    records, rejected = read(xlsx(One=SHEET, Two=[*above, moved]))
+    assert (len(records), '"Two" was not read' in rejected[-1].cause) == (1, True)
+
+
+def test_subscribers_that_go_on_under_a_title_are_named():
+    first = [["msisdn", "limit"], [NUMBER, 50]]
+    _, rejected = read(xlsx(One=first, Two=[["Page 2"], [None, OTHER, 50]]), SUBSCRIBERS)
+    assert '"Two" was not read' in rejected[-1].cause
+    assert not read(xlsx(One=first, Sums=[["Line", "Total"], [NUMBER, 50]]), SUBSCRIBERS)[1]
+
+
+def test_a_wide_summary_under_a_title_is_no_fault():
+    headings = ["Line", "Name", "Plan", "Total", "Last use"]
+    sums = [["March"], headings, [NUMBER, "Anna", "Basic", 1.5, NOON]]
+    assert not read(xlsx(One=SHEET, Sums=sums))[1]
 
 
 def test_a_cell_with_two_values_is_read_once_or_refused_if_they_differ():

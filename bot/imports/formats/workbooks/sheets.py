@@ -1,13 +1,10 @@
 """The one sheet of a workbook that holds the rows, and what the other sheets hold."""
 
-import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import islice
 
 from bot.imports.formats.grid import (
-    NUMBER_LIKE,
     GridRow,
     Notes,
     Table,
@@ -28,15 +25,9 @@ from bot.imports.formats.notes import find_notes
 from bot.imports.formats.source import Source
 from bot.imports.formats.titles import as_titles, speaks_of_the_rows
 from bot.imports.formats.workbooks.cells import HiddenCells, SheetRows
+from bot.imports.formats.workbooks.likeness import Likeness
 from bot.imports.formats.workbooks.xlsx import Sheet, Workbook
 from bot.imports.problems import FileError, Rejected, printable
-
-_SHAPES = {
-    "date": re.compile(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}\b.*"),
-    "phone": NUMBER_LIKE,
-    "figure": re.compile(r"[-€\s]*[0-9][0-9.,\s]*€?"),
-    "": re.compile(r"\s*"),
-}
 
 
 class Sheets:
@@ -68,9 +59,8 @@ class Sheets:
         `places` are the columns that every row fills.
         """
         others = [sheet for sheet in self._book.sheets if sheet != read]
-        shaped = (_shapes(cells, places) for _, cells in self.top(read)) if others else ()
-        samples = {shapes for shapes in shaped if "phone" in shapes and all(shapes)}
-        return [sheet for sheet in others if _is_like(self.top(sheet), samples, places)]
+        likeness = Likeness((cells for _, cells in (self.top(read) if others else ())), places)
+        return [sheet for sheet in others if likeness.fits(cells for _, cells in self.top(sheet))]
 
     def unread_rows(self, sheets: Iterable[Sheet], read: Sheet) -> Iterator[Rejected]:
         """Each row of the visible ones, rejected, so that none is dropped in silence."""
@@ -133,25 +123,3 @@ class SheetTable(Table):
         if not fitting:
             raise max(misses, key=lambda miss: miss[0])[1]
         return fitting.popitem()
-
-
-def _is_like(
-    top: list[tuple[int, list[str]]], samples: set[tuple[str, ...]], places: Collection[int]
-) -> bool:
-    if not top:
-        return False
-    # With no headings at all, the columns may have moved as well.
-    first = Counter(_shapes(top[0][1], range(len(top[0][1]))))
-    if len(places) == 1:  # a number alone proves little: a summary lists them under its headings
-        return _shapes(top[0][1], places) in samples
-    return any(Counter(sample) <= first for sample in samples) or any(
-        _shapes(cells, places) in samples for _, cells in top
-    )
-
-
-def _shapes(cells: list[str], places: Iterable[int]) -> tuple[str, ...]:
-    texts = (cells[at][:100] if at < len(cells) else "" for at in places)
-    return tuple(
-        next((shape for shape, pattern in _SHAPES.items() if pattern.fullmatch(text)), "text")
-        for text in texts
-    )
