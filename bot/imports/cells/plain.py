@@ -87,8 +87,12 @@ def read_flag(cell: str) -> bool:
     return _read_answer(cell[0] if cell in ("0.0", "1.0") else cell) == "yes"
 
 
+def is_euro(cell: str) -> bool:
+    return fold(cell.removesuffix(".0")) in words("currency")
+
+
 def read_currency(cell: str) -> str:
-    if fold(cell.removesuffix(".0")) not in words("currency"):
+    if not is_euro(cell):
         raise CellError(f"the currency is {printable(cell, 20)}, and only euros are counted")
     return "EUR"
 

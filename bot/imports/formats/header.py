@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from bot.imports.cells.column_words import fold, words
+from bot.imports.cells.plain import is_euro
 from bot.imports.cells.zones import ZONE_NAME, named_zone
 from bot.imports.formats.marks import PADDING, Contested, Qualified, Zoned
 from bot.imports.problems import FileError, printable
@@ -83,12 +84,15 @@ class Layout:
         self.width = len(headings)
         self.places: dict[str, int] = {}
         self._zones: dict[int, tzinfo] = {}  # by the place in a picked row
+        self._more_currencies: list[int] = []
         meant = [columns.read(text) for text in headings]
         for picked_at, name in enumerate(columns.names):
             places = [at for at, (column, _) in enumerate(meant) if column == name]
             # "Time (UTC)" beside "Time" is the same time again.
             places = [at for at in places if meant[at][1] is None] or places
-            if len(places) > 1:
+            if name == "currency":  # these cannot be mixed up, as each must say euro
+                self._more_currencies = places[1:]
+            elif len(places) > 1:
                 both = " and ".join(f'"{printable(headings[at].strip())}"' for at in places[:2])
                 raise FileError(f"the columns {both} both mean {name}; rename or remove one")
             if places:
@@ -97,7 +101,8 @@ class Layout:
                     self._zones[picked_at] = zone
         self._number_at = columns.names.index("msisdn")
         self._number_heading, self._callers = _callers(headings, self.places, columns)
-        others = ["" if at in self.places.values() else text for at, text in enumerate(headings)]
+        taken = {*self.places.values(), *self._more_currencies}
+        others = ["" if at in taken else text for at, text in enumerate(headings)]
         self._qualifiers = {
             columns.names.index(name): found
             for name in ("amount", "occurred_at")
@@ -118,7 +123,7 @@ class Layout:
         """A row's cells in the order of `Columns.names`, empty where the file has none."""
         cells = cells + [""] * max(1, self.width + 1 - len(cells))
         picked: tuple[str, ...] = self._pick(cells)
-        if self._zones or self._callers or self._qualifiers:
+        if self._zones or self._callers or self._qualifiers or self._more_currencies:
             return self._marked(list(picked), cells)
         return picked
 
@@ -127,6 +132,9 @@ class Layout:
             notes = {text: str(cells[i] or "").strip(PADDING) for i, text in headings.items()}
             if notes := {heading: note for heading, note in notes.items() if note}:
                 picked[at] = Qualified(picked[at], notes)
+        for at in self._more_currencies:
+            if is_euro(picked[-1].strip(PADDING) or "EUR"):
+                picked[-1] = "" if cells[at] is None else str(cells[at])
         for at, zone in self._zones.items():
             picked[at] = Zoned(picked[at], zone)
         if self._callers:

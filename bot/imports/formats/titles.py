@@ -15,6 +15,21 @@ _WORD = re.compile(r"[^\W\d_]+|[€$£¢]|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9][0-9
 _YEAR = re.compile(r"\b20[0-9]{2}\b")
 _FIGURE_BEFORE_ASIDE = re.compile(r"(?<= )[0-9][0-9.,]* (?=\()")  # "Total 1250 (cents)" is no price
 _FIRM = re.compile(r"\b(?:[A-ZÅÄÖ&][\w-]* ){1,3}(?:Oyj?|A[Bb]|ASA?|Ltd|Inc|GmbH)\b")
+# Spellings of currencies that mean something else here. In any doubt, they stay currencies.
+_NO_CURRENCY = re.compile(
+    r"""(?ix)
+      \bOK (?: \s*[/|&-]\s* | ,\s* | \s(?:or|and|vs\.?|tai|ja|eller|och)\s ) NOK\b (?!\s?[0-9])
+    | \bNOK (?: \s*[/|&-]\s* | \s(?:or|tai|eller)\s ) OK\b
+    | \bOK [:=\s]+ [0-9]+ \W+ NOK\b | \b[0-9]+ \s OK \W+ [0-9]+ \s NOK\b
+    | \bOK \s?=\s? [\w ]{1,30} \W+ NOK \s?=
+    | \b(?:status|state|result|check|validation|tila|tulos|resultat) [:=\s]+ NOK\b (?!\s?[0-9])
+    | \b(?:durations?|lengths?|kesto|kestot|(?:samtals)?längd|(?:samtals)?tid|varaktighet)
+      \W+ (?:in?\s)? sek\b
+    | \bCAD (?: /CAM | \s(?:team|department|dept|unit|design|office) )\b
+    | \b(?:by|author|laatija|av) :?\s KR\b
+    | \$\{ | \$[a-z]+\$ | \$Id:[^$]*\$
+    """
+)
 _SCALED = re.compile(r"(?i)(?<![0-9.,])(?:0[.,]0+1|1 ?000) ?(?:€|eur)|(?<![a-z])[x×*] ?1000*\b")
 _BARE_ZONE = re.compile(r"(?<=[:=] )(?:Z$|(?=[+-][0-9]{2}:?[0-9]{2}$))")
 _ALSO_NAMES = ("EST", "EDT", "PST", "PDT", "BST")  # of firms, and EST of Estonia
@@ -61,6 +76,7 @@ def require_euros(titles: Iterable[str], has_currency_column: bool, what: str = 
 
 def _other_unit(title: str) -> Literal["fraction", "foreign"] | None:
     text = _FIRM.sub(" ", _YEAR.sub(" ", title))  # "CAD Systems Oy" names no currency
+    text = _NO_CURRENCY.sub(" - ", text)
     meanings = _meanings(_FIGURE_BEFORE_ASIDE.sub(" ", text))
     if _in_fractions(meanings) or _is_scaled(text):
         return "fraction"
@@ -147,7 +163,14 @@ def _is_local(zone: tzinfo, local: tzinfo) -> bool:
 def _meanings(text: str) -> list[str]:
     """For each word, what it stands for under `[title]`. Two words may make one."""
     known, found = words("title"), [fold(word) for word in _WORD.findall(text)]
+
+    def of_both(pair: str) -> str | None:
+        meaning = known.get(pair)  # the initials "K. R." are no code
+        return None if meaning == "foreign" and len(pair) <= len("SEK") else meaning
+
     return [
-        known.get(word + following) or known.get(word) or "figure" * word[:1].isdigit()
+        (following and of_both(word + following))
+        or known.get(word)
+        or "figure" * word[:1].isdigit()
         for word, following in zip(found, [*found[1:], ""], strict=False)
     ]

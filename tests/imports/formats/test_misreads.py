@@ -67,9 +67,33 @@ def test_only_rows_in_euros_count(heading):
     assert (len(records), [each.value for each in rejected]) == (6, ["SEK", "752"])
 
 
+@pytest.mark.parametrize("headings", ["currency,Valuutta", "Currency,Currency code", "ccy,ccy"])
+def test_every_currency_column_must_say_euro(headings):
+    pairs = ("EUR,978", "euro,", ",€", ",", "EUR,752", "SEK,EUR", ",NOK")
+    rows = (f"{row(str(n))},{pair}" for n, pair in enumerate(pairs))
+    records, rejected = read(usage_csv(*rows, header=f"{HEADER},{headings}"))
+    assert (len(records), [each.value for each in rejected]) == (4, ["752", "SEK", "NOK"])
+
+
 @pytest.mark.parametrize(
     "title",
     [
+        *("Status: OK/NOK", "Tila: NOK", "Rows OK: 12, NOK: 0", "12 ok, 0 nok", "NOK or OK"),
+        *("OK = rated, NOK = failed", "Kesto (sek)", "Längd i sek", "CAD/CAM team"),
+        *("Prepared by KR", "K. R. Virtanen", "Report ${month}", "Amounts by status (OK/NOK)"),
+    ],
+)
+def test_a_word_that_only_looks_like_a_currency_changes_nothing(title):
+    for content in (f"{title}\n{usage_csv(row('a'))}", xlsx(Data=[[title], *SHEET])):
+        records, rejected = read(content)
+        assert (len(records), rejected) == (1, [])
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        *("Status: OK/NOK. Amounts in NOK", "March NOK", "Status OK (NOK)", "Belopp i sek"),
+        *("Result: NOK 1250", "All OK, NOK 1250"),
         *("Prices in EUR cents", "Summat sentteinä", "Belopp i cent", "March 2027 cents"),
         *("March (USD)", "Amounts (EUR/100)", "Times in Pacific time"),
         *("Unit: 0.01 EUR", "Amounts x 100", "Prices in $", "Belopp i kr", "SEK Report"),
