@@ -1,12 +1,13 @@
 """What differs between loading usage and loading subscribers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from datetime import tzinfo
 from typing import Any, Generic, Literal, NamedTuple, TypeAlias
 
 from bot.actions.lines.file_audit import IMPORT
 from bot.actions.lines.file_usage import LoadUsage
+from bot.actions.lines.row_memory import CELLS, row_digests
 from bot.actions.lines.subscriptions import Loaded, LoadSubscribers
 from bot.actions.lines.usage import RecordUsage, Tally
 from bot.imports.feeds.feed import Feed
@@ -25,7 +26,7 @@ class How(NamedTuple):
 
     feed: Feed | None = None
     quiet: bool = False  # the file is history that has been told already
-    columns: tuple[str, ...] = ()  # a subscriber file's, once its header is read
+    columns: tuple[str, ...] = ()  # those that these rows of a subscriber file have
 
 
 class Kind(ABC, Generic[Record]):
@@ -35,6 +36,12 @@ class Kind(ABC, Generic[Record]):
 
     @abstractmethod
     async def write(self, send: Send, records: Sequence[Record], how: How) -> Tally: ...
+
+    def by_columns(
+        self, rows: Sequence[tuple[Record, Collection[str]]]
+    ) -> dict[tuple[str, ...], list[int]]:
+        """The places of the rows that can be written together, by their `How.columns`."""
+        return {(): list(range(len(rows)))}
 
     @abstractmethod
     def value(self, record: Record, column: str, zone: tzinfo) -> str:
@@ -68,6 +75,22 @@ class _Subscribers(Kind[Subscriber]):
     async def write(self, send: Send, records: Sequence[Subscriber], how: How) -> Tally:
         loaded: Loaded = await send(LoadSubscribers(records, IMPORT, how.columns))
         return Tally(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
+
+    def by_columns(
+        self, rows: Sequence[tuple[Subscriber, Collection[str]]]
+    ) -> dict[tuple[str, ...], list[int]]:
+        had = [tuple(name for name in CELLS if name in columns) for _, columns in rows]
+        if len(set(had)) > 1:
+            # JSON rows may each have other keys. Only the empty ones matter, and fewer differ so.
+            filled = (row_digests(record) for record, _ in rows)
+            had = [
+                tuple(name for name in names if name not in given)
+                for names, given in zip(had, filled, strict=True)
+            ]
+        places: dict[tuple[str, ...], list[int]] = {}
+        for at, names in enumerate(had):
+            places.setdefault(names, []).append(at)
+        return places
 
     def value(self, record: Subscriber, column: str, zone: tzinfo) -> str:
         opening = record.opening

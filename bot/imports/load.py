@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,6 @@ from typing import IO, Any, TypeAlias
 
 from bot.actions.clock import put_off_by_clock
 from bot.actions.lines.file_audit import NoteImport
-from bot.actions.lines.row_memory import CELLS
 from bot.actions.lines.usage import Tally
 from bot.imports.kinds import KINDS, How, Kind, KindName
 from bot.imports.problems import ReadError, Rejected
@@ -26,7 +25,7 @@ from bot.values.plurals import counted
 from storage.engine.database import Unavailable
 from storage.records import Instant
 
-Row: TypeAlias = tuple[int, Any]
+Row: TypeAlias = tuple[int, Any, Collection[str]]  # the line, its record and its columns
 
 SLICE_ROWS = 100
 """Fewer than the ledger allows, since `serve` waits out a whole slice for each write it makes."""
@@ -64,9 +63,8 @@ async def load_file(
         closing(Seen()) as seen,
     ):
         load = _Load(ledger, KINDS[kind], how, dry_run, summary, seen)
-        rows = iter(reader)
+        rows = (row if isinstance(row, Rejected) else (*row, reader.columns) for row in reader)
         while taken := await asyncio.to_thread(_next_slice, rows):
-            load.how = how._replace(columns=tuple(filter(reader.has_column, CELLS)))
             await load.take(taken)
             summary.share_read = reader.share_read
         reader.describe(summary)
@@ -115,15 +113,16 @@ class _Load:
         rejected: list[Rejected] = []
         column = self.kind.key
         while rows:  # a repeat within the slice waits for the fate of the row that it repeats
-            earlier = self.seen.find([getattr(record, column) for _, record in rows])
+            earlier = self.seen.find([getattr(record, column) for _, record, _ in rows])
             first: dict[str, Row] = {}
             repeats: list[Row] = []
-            for line, record in rows:
+            for row in rows:
+                line, record, _ = row
                 key = getattr(record, column)
                 if key in first:
-                    repeats.append((line, record))
+                    repeats.append(row)
                 elif key not in earlier:
-                    first[key] = line, record
+                    first[key] = row
                 elif earlier[key].digest == digest(record):
                     self.summary.duplicates += 1
                 else:
@@ -132,16 +131,23 @@ class _Load:
             rejected += await self._write(list(first.values()))
             failed = {row.line for row in rejected}
             self.seen.add(
-                (key, line, record) for key, (line, record) in first.items() if line not in failed
+                (key, line, record)
+                for key, (line, record, _) in first.items()
+                if line not in failed
             )
             rows = repeats
         return rejected
 
     async def _write(self, rows: list[Row]) -> list[Rejected]:
-        if not rows:
-            return []
+        rejected: list[Rejected] = []
+        groups = self.kind.by_columns([row[1:] for row in rows]) if rows else {}
+        for columns, places in groups.items():
+            rejected += await self._write_alike([rows[at] for at in places], columns)
+        return rejected
+
+    async def _write_alike(self, rows: list[Row], columns: tuple[str, ...]) -> list[Rejected]:
         await asyncio.sleep(self.last_write_s + _GAP_S - time.monotonic())
-        tally = await self._tally([record for _, record in rows])
+        tally = await self._tally([record for _, record, _ in rows], columns)
         self.last_write_s = time.monotonic()
         self.summary.accepted += tally.accepted
         self.summary.duplicates += tally.duplicates
@@ -150,13 +156,13 @@ class _Load:
         self.put_off = self.put_off or await put_off_by_clock(self.ledger, codes)
         rejected = []
         for position, column, _, cause in tally.rejected:
-            line, record = rows[position]
+            line, record, _ = rows[position]
             value = self.kind.value(record, column, self.ledger.context.rules.zone)
             rejected.append(Rejected(line, column, value, cause))
         return rejected
 
-    async def _tally(self, records: list[Any]) -> Tally:
-        write = partial(self.kind.write, self.send, how=self.how)
+    async def _tally(self, records: list[Any], columns: tuple[str, ...]) -> Tally:
+        write = partial(self.kind.write, self.send, how=self.how._replace(columns=columns))
         corrected = {getattr(record, "replaces", None) or "" for record in records} - {""}
         if not (self.dry_run and (earlier := self.seen.bearing_on(corrected))):
             return await write(records)

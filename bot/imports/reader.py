@@ -1,6 +1,6 @@
 """A file as records. Only form is checked here; what the rules say of a record is the ledger's."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from datetime import tzinfo
 from pathlib import Path
@@ -91,6 +91,7 @@ class Reader(Generic[Record]):
         self._source: Source | None = None
         self._table: Table | None = None
         self._passed_over: list[str] = []
+        self.columns: Collection[str] = ()  # those that the row last read has, filled or empty
 
     def __enter__(self) -> "Reader[Record]":
         return self
@@ -104,8 +105,7 @@ class Reader(Generic[Record]):
         return self._source.position_bytes / (self._source.size_bytes or 1) if self._source else 0
 
     def has_column(self, name: str) -> bool:
-        """Known once the first row has been read."""
-        return self._table is not None and name in self._table.known_columns
+        return name in self.columns
 
     def describe(self, summary: Summary) -> None:
         """Note what only a whole pass tells."""
@@ -138,7 +138,14 @@ class Reader(Generic[Record]):
         for key, cells in table.passed_over().items():
             if not isinstance(next(self._read([(0, cells)], readers)), Rejected):
                 self._passed_over.append(key)
-        yield from self._read(table, readers)
+        self.columns = table.known_columns
+        rows = self._noting_columns(table) if table.rows_name_columns else table
+        yield from self._read(rows, readers)
+
+    def _noting_columns(self, table: Table) -> Iterator[TableRow]:
+        for row in table:
+            self.columns = table.known_columns  # now, as reading a cell may begin another pass
+            yield row
 
     def _read(
         self, rows: Iterable[TableRow], readers: list[CellReader]

@@ -28,6 +28,8 @@ FORMS = {
     "flags": "msisdn,barred\n0401234567,true\n0441112233,false\n0501112223,1\n",
     "ticks": "Nummer\tSpärrad\n0401234567\tx\n0441112233\t\n0501112223\tja\n",
     "json": '{"msisdn": 358401234567}\n{"msisdn": "0501112223", "barred": true}\n',
+    "json ticks": '{"msisdn": 358401234567}\n{"msisdn": 358441112233, "barred": null}\n'
+    '{"msisdn": 358501112223, "barred": "x"}\n',
     "bare sheet": xlsx(About=[["Made 5.3.2027"]], Bars=[["Estot"], [401234567], [358501112223]]),
     "sheet": xlsx(Bars=[["Name", "Numero"], ["Bo", 401234567], ["Al", "0501112223"]]),
 }

@@ -26,6 +26,7 @@ class Table(ABC):
     """A file as lines of cells in the order of `Columns.names`. Each pass starts from the top."""
 
     usual_decimal_mark: str | None = None  # what the format itself implies, if anything
+    rows_name_columns = False  # then `known_columns` are those of the row last given
     has_typed_dates = False  # which come as year-month-day, however they were shown
 
     def __init__(self) -> None:

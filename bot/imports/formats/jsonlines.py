@@ -21,6 +21,7 @@ _decode = json.JSONDecoder(
 
 class JsonLinesTable(Table):
     usual_decimal_mark = "."
+    rows_name_columns = True
 
     def __init__(self, source: Source, columns: Columns) -> None:
         super().__init__()
@@ -56,6 +57,7 @@ class JsonLinesTable(Table):
             layout = self._layout_of(keys)
         except FileError as error:
             return Rejected(number, "", "", str(error))
+        self.known_columns = layout.places
         cells = list(values)
         for name, at in layout.places.items():
             if not isinstance(cells[at], str):
