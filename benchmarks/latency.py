@@ -77,10 +77,12 @@ async def broadcast(rig: Rig) -> AsyncIterator[Finding]:
                 state = await served.call("GET", f"/v1/broadcasts/{state['id']}")
             require(state["sent"] == rig.lines, "the broadcast must reach every line")
 
+        before = served.smsc.submits
         timings = await saldo_during(
             served.smsc, rig.lines, send(), tells_own_spend, _BROADCAST.encode()
         )
-        require(served.smsc.submits == rig.lines + len(timings.latencies_s), "a text was repeated")
+        expected = before + rig.lines + len(timings.latencies_s)
+        require(served.smsc.submits == expected, "a text was repeated")
         yield _busy("a broadcast to every line", timings, served, rig)
 
 

@@ -106,6 +106,16 @@ class Served:
         return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
+async def _ask_in_a_sentence(smsc: LoadSmsc) -> None:
+    """Of each instance, so that none builds its model of sentences while it is being timed."""
+    for stranger in range(population.FIRST - len(smsc.binds), population.FIRST):
+        smsc.queue_text(stranger, b"paljonko olen kuluttanut rahaa")
+    smsc.flush()
+    async with asyncio.timeout(60):
+        while smsc.submits < len(smsc.binds):
+            await asyncio.sleep(0.02)
+
+
 @asynccontextmanager
 async def serve(database: Path | str, instances: int = 1, **more: str) -> AsyncIterator[Served]:
     """Every setting but the window and `more` is the default, so fsync and all guards are on."""
@@ -130,6 +140,7 @@ async def serve(database: Path | str, instances: int = 1, **more: str) -> AsyncI
             urls.append(log.split()[-1])
             pids.append(process.pid)
         await smsc.wait_bound(instances)
+        await _ask_in_a_sentence(smsc)
         http = aiohttp.ClientSession(
             headers={"Authorization": f"Bearer {_TOKEN}"},
             timeout=aiohttp.ClientTimeout(total=LONGEST_RUN_S),

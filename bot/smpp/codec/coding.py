@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from functools import lru_cache
 from typing import Literal
 
 Alphabet = Literal["gsm", "gsm-packed", "latin1"]
@@ -35,6 +36,7 @@ _NON_GSM = re.compile(f"[^{re.escape(''.join(map(chr, _TO_SEPTETS)))}]")
 _SMPP_CODINGS = {1: "ascii", 3: LATIN1, 6: "iso8859-5", 7: "iso8859-8", 8: UCS2}
 
 
+@lru_cache(maxsize=1024)  # a text is measured when it is worded, and encoded a moment later
 def to_septets(text: str) -> bytes | None:
     """One septet a byte, or None if the GSM alphabet lacks a character."""
     # Nearly every text is Western European, for which a table of bytes is several times as fast.

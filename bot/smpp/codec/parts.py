@@ -28,6 +28,11 @@ def write_parts(
     text: str, reference: int, alphabet: coding.Alphabet, method: LongTexts = "udh"
 ) -> tuple[int, list[Part]]:
     """The data_coding, and what each submit carries."""
+    if (
+        alphabet == "gsm"
+        and 0 < len(septets := coding.to_septets(text) or b"") <= coding.SMS_SEPTETS
+    ):
+        return 0, [Part(septets)]  # nearly every text
     name, pieces = coding.split(text, alphabet)
     data_coding = consts.SMPP_ENCODING_ISO10646 if name == coding.UCS2 else 0
     total = len(pieces)

@@ -39,8 +39,7 @@ class InboundReader:
     def read(self, message: Message, now_s: float) -> Inbound | None:
         """None for whatever must never be answered, lest two machines text each other for ever."""
         message_type = message.esm_class & _MESSAGE_TYPE
-        is_step = message_type == _DELIVERY_ACKNOWLEDGEMENT and ussd.SERVICE_OP in message.tlvs
-        if (message_type in _RECEIPTS and not is_step) or _is_unflagged_receipt(message):
+        if (message_type or message.tlvs) and _is_receipt(message, message_type):
             return self._read_receipt(message)
         sender = self._subscriber(message.source)
         if sender is None:
@@ -93,6 +92,11 @@ class InboundReader:
             return self._numbers.parse(digits)
         except NumberError:
             return None
+
+
+def _is_receipt(message: Message, message_type: int) -> bool:
+    is_step = message_type == _DELIVERY_ACKNOWLEDGEMENT and ussd.SERVICE_OP in message.tlvs
+    return (message_type in _RECEIPTS and not is_step) or _is_unflagged_receipt(message)
 
 
 def _is_unflagged_receipt(message: Message) -> bool:
