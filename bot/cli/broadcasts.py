@@ -89,7 +89,10 @@ def preview_command(as_json: bool, **options: Any) -> None:
 @click.argument("number")
 @_order_options
 def test(number: str, **options: Any) -> None:
-    """Send each language's text to NUMBER, with example figures."""
+    """Send each language's text to NUMBER, with example figures.
+
+    It takes the options of `send`, but those that choose the audience have no effect here.
+    """
 
     async def send(ledger: Ledger) -> list[str]:
         msisdn = ledger.context.numbers.parse(number)

@@ -24,6 +24,10 @@ UP = [
     "höj gränsen till 1000",
     "ändra gränsen ända upp till 1000",
     "jag vill ha gränsen höjd till 1000",
+    "my limit is too low, set it to 1000",
+    "raja on liian pieni, vaihda se 1000 euroon",
+    "raja ei riitä, vaihda se 1000 euroon",
+    "gränsen är för låg, ändra till 1000",
 ]
 DOWN = [
     "lower my limit to 1000",
@@ -33,6 +37,9 @@ DOWN = [
     "pienennä rajaa tonniin",
     "sänk gränsen till 1000",
     "ändra gränsen från 1500 till 1000",
+    "my limit is too high, change it to 1000",
+    "raja on liian korkea, vaihda se 1000 euroon",
+    "gränsen är för hög, ändra till 1000",
 ]
 
 

@@ -72,8 +72,8 @@ def usage(
 ) -> None:
     """Count usage records. FILE may be - for standard input.
 
-    Columns: id, msisdn, amount, category, occurred_at, and optionally roaming and replaces.
-    A feed profile reads any other layout.
+    Columns: id, msisdn, amount, category, occurred_at, and optionally roaming, currency and
+    replaces. A feed profile reads any other layout.
     """
     _import("usage", file, rejects, dry_run, How(feed_of(file, profile, load_settings()), quiet))
 

@@ -54,7 +54,7 @@ def copy(url: str) -> None:
     from storage.upkeep.copying import copy_database
 
     for table, rows in asyncio.run(copy_database(source, url)).items():
-        click.echo(f"{table:<16}{rows:>12}")
+        click.echo(f"{table:<24}{rows:>12}")
     click.echo("Copied and counted. Now set SALDOBOT_DATABASE_URL to the new database.")
 
 

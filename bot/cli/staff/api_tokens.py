@@ -33,7 +33,7 @@ def create(name: str, scopes: tuple[str, ...]) -> None:
 @token.command()
 @click.argument("name")
 def revoke(name: str) -> None:
-    """Stop a token from working, at once and on every instance."""
+    """Stop a token from working, on every instance and within a second."""
     with_ledger(lambda ledger: ledger.submit(RevokeToken(name, actor())))
     click.echo(f"Revoked {name}.")
 

@@ -25,7 +25,7 @@ _ONCE_WANTED: dict[Role, Role] = {
 class Part(NamedTuple):
     role: Role
     text: str  # an amount's digits, a name's language, or the words
-    direction: Direction | None = None  # of a "set" that says which way
+    direction: Direction | None = None  # of a verb or a reason that says which way
 
 
 class Clause(NamedTuple):
@@ -118,6 +118,8 @@ def clauses(parts: Sequence[Part]) -> list[Clause]:
             kept[-1] = Part("old", kept[-1].text)
         elif part.role in ("up", "down"):
             kept.append(Part("set", part.text, part.role))
+        elif part.role in ("too_low", "too_high"):
+            kept.append(Part("aside", part.text, "up" if part.role == "too_low" else "down"))
         elif part.role == "reason":
             kept += [part._replace(role="because"), part._replace(role="aside")]
         elif part.role == "opt_in":

@@ -18,7 +18,7 @@ Role = Literal[
     "send", "receive", "speak", "go_on", "be",
     "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
     "amount", "unknown", "up", "down", "set_done", "up_done", "down_done", "remove_done",
-    "unwant_more",
+    "unwant_more", "too_low", "too_high",
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 

@@ -77,15 +77,18 @@ def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
         return None
     is_doubted = any(other.roles & _DENYING and "marketing" not in other.roles for other in others)
     wish = wish._replace(sure=wish.sure and not is_doubted)
-    return _with_direction(wish, [clause for _, clause in wishes], numbers)
+    return _with_direction(wish, [clause for _, clause in wishes], found, numbers)
 
 
-def _with_direction(wish: Command, found: Sequence[Clause], numbers: Numbers) -> Command | None:
-    """A verb tells which way, and so does "from 500 to 1000". Both ways at once is no wish."""
+def _with_direction(
+    wish: Command, asking: Sequence[Clause], every: Sequence[Clause], numbers: Numbers
+) -> Command | None:
+    """A verb tells which way, as do "from 500 to 1000" and "too low". Both ways is no wish."""
     if wish.limit_micros is None:
         return wish
-    ways: set[Direction] = set()
-    for clause in found:
+    reasons = (part for clause in every for part in clause.parts if part.role == "aside")
+    ways: set[Direction] = {part.direction for part in reasons if part.direction}
+    for clause in asking:
         ways.update(part.direction for part in clause.parts if part.direction)
         old = read_figures(_texts(clause, "old"), numbers)
         if old and old.amount_micros is not None and old.amount_micros != wish.limit_micros:
@@ -144,7 +147,7 @@ def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> 
     if not {"set", "limit"} <= whole.roles:
         return None
     wish = _set_limit(whole, Setting(set(), True, asks, numbers))
-    return wish and _with_direction(wish, [whole], numbers)
+    return wish and _with_direction(wish, [whole], found, numbers)
 
 
 def _set_limit(clause: Clause, setting: Setting) -> Command | None:

@@ -47,10 +47,16 @@ def find_notes(rows: Iterable[GridRow], header: Header, columns: Columns) -> Not
             earlier |= {said: text for (said, _), text in latest.items()}
             latest.clear()
         else:
-            for text in as_titles([cells]):
+            for text in as_titles([cells, _unit_of_total(cells, layout)]):
                 if said := gist(text):
                     latest.setdefault((said, holds_as_a_note(text)), text)
     return Notes(list(earlier.values()), [*(first or ()), *held().values()], currency_lapses)
+
+
+def _unit_of_total(cells: list[str], layout: Layout) -> list[str]:
+    """The cell after a figure in a column of money. Read with the figure, it would be a price."""
+    places = (layout.places[name] for name in MONEY_COLUMNS if name in layout.places)
+    return [cells[at + 1] for at in places if at + 1 < len(cells) and _DIGIT.match(cells[at])]
 
 
 def _is_record(cells: list[str], layout: Layout) -> bool:

@@ -23,12 +23,13 @@ _NO_CURRENCY = re.compile(
     | \bOK [:=\s]+ [0-9]+ \W+ NOK\b | \b[0-9]+ \s OK \W+ [0-9]+ \s NOK\b
     | \bOK \s?=\s? [\w ]{1,30} \W+ NOK \s?=
     | \b(?:status|state|result|check|validation|tila|tulos|resultat) [:=\s]+ NOK\b (?!\s?[0-9])
-    | \b(?:durations?|lengths?|kesto|kestot|(?:samtals)?längd|(?:samtals)?tid|varaktighet)
-      \W+ (?:in?\s)? sek\b
     | \bCAD (?: /CAM | \s(?:team|department|dept|unit|design|office) )\b
     | \b(?:by|author|laatija|av) :?\s KR\b
     | \$\{ | \$[a-z]+\$ | \$Id:[^$]*\$
     """
+)
+_SECONDS = re.compile(
+    r"\b(?i:durations?|lengths?|kestot?|(?:samtals)?(?:längd|tid)|varaktighet)\W+(?:in? )?sek\b"
 )
 _SCALED = re.compile(r"(?i)(?<![0-9.,])(?:0[.,]0+1|1 ?000) ?(?:€|eur)|(?<![a-z])[x×*] ?1000*\b")
 _BARE_ZONE = re.compile(r"(?<=[:=] )(?:Z$|(?=[+-][0-9]{2}:?[0-9]{2}$))")
@@ -77,6 +78,8 @@ def require_euros(titles: Iterable[str], has_currency_column: bool, what: str = 
 def _other_unit(title: str) -> Literal["fraction", "foreign"] | None:
     text = _FIRM.sub(" ", _YEAR.sub(" ", title))  # "CAD Systems Oy" names no currency
     text = _NO_CURRENCY.sub(" - ", text)
+    if "amounts" not in _meanings(text):
+        text = _SECONDS.sub(" - ", text)
     meanings = _meanings(_FIGURE_BEFORE_ASIDE.sub(" ", text))
     if _in_fractions(meanings) or _is_scaled(text):
         return "fraction"
