@@ -21,6 +21,10 @@ class Carrier:
         self._everyone = set(EVERYONE)
         smsc.status_for, smsc.delay_for = self._status_for, self._delay_for
 
+    @property
+    def much_refused(self):
+        return [text for text, count in self._refusals.items() if count == _MOST_REFUSALS]
+
     def _status_for(self, message):
         number, body = text = _read(message)
         if number not in self._everyone:

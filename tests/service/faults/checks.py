@@ -38,7 +38,16 @@ def notices_lost(texts, refused_for_good):
 
 def check_undelivered(havoc, carrier, reported):
     lost = {number: notices_lost(havoc.texts[number], carrier.lost[number]) for number in EVERYONE}
-    assert reported == Counter(lost), f"{reported} were reported, but {carrier.lost} were lost"
+    lost = Counter(lost)
+    assert reported == lost, f"reported wrongly: {reported - lost}; in silence: {lost - reported}"
+
+
+def check_given_up(carrier, events):
+    """A notice's third try may be taken while its response is lost. If it is then outdated, the
+    service cannot know that it arrived, and must say so."""
+    in_doubt = Counter(number for number, body in carrier.much_refused if _notice(body))
+    assert {event["data"]["reason"] for event in events} <= {"too_late"}, events
+    assert Counter(event["msisdn"] for event in events) <= in_doubt, events
 
 
 def check_decisions(load, events):

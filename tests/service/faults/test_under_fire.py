@@ -33,7 +33,8 @@ class Feed:
 
     def __init__(self, fleet):
         self.events = []
-        self.undelivered = Counter()  # by number
+        self.undelivered = Counter()  # by number, those refused for good
+        self.given_up = []  # the other `notice.undelivered`
         self._fleet = fleet
         self._cursor = 0
 
@@ -41,9 +42,11 @@ class Feed:
         while (page := await self._fleet.call("GET", f"/v1/events?after={self._cursor}"))["events"]:
             self.events += page["events"]
             self._cursor = page["next"]
-            self.undelivered.update(
-                event["msisdn"] for event in page["events"] if event["type"] == "notice.undelivered"
-            )
+            for event in page["events"]:
+                if event["type"] == "notice.undelivered" and event["data"]["reason"] == "refused":
+                    self.undelivered[event["msisdn"]] += 1
+                elif event["type"] == "notice.undelivered":
+                    self.given_up.append(event)
 
     async def follow(self, work):
         while not work.done():
@@ -103,6 +106,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
             checks.check_decisions(load, feed.events)
             checks.check_notices(load, havoc)
             checks.check_undelivered(havoc, carrier, feed.undelivered)
+            checks.check_given_up(carrier, feed.given_up)
             for mover in load.movers:
                 mover.check(havoc, feed.events)
             checks.check_webhooks(endpoint.taken, feed.events)
@@ -114,7 +118,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
             checks.check_log(fleet.log)
 
     summary = Counter(fault.kind for fault in havoc.faults) + load.counts + carrier.counts
-    summary["undelivered"] = feed.undelivered.total()
+    summary["undelivered"], summary["given up"] = feed.undelivered.total(), len(feed.given_up)
     summary = sum((mover.counts for mover in load.movers), summary)
     summary["periods"], summary["events"] = len(load.broadcasts), len(feed.events)
     summary["texts"], summary["repeats"] = sum(map(len, havoc.texts.values())), repeats
