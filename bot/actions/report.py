@@ -67,8 +67,8 @@ async def make_report(ledger: Ledger, days: list[date]) -> Report:
     zone = ledger.context.rules.zone
     figures = defaultdict[tuple[date, str], Figures](Figures)
     for day in days:
-        place, end = (Place(start_of_day(each, zone)) for each in (day, day + timedelta(1)))
-        while place < end:
+        place, end = Place(start_of_day(day, zone)), start_of_day(day + timedelta(1), zone)
+        while place.at < end:
             async with ledger.database.read() as db:
                 counts, place = await count_stretch(db, place, end)
             for kind, plan, amount, events in counts:

@@ -49,7 +49,8 @@ class _Connection(asyncio.Protocol):
         self._connections = connections
         self._handler = handler
         self._loop = asyncio.get_running_loop()
-        self._headers_due: asyncio.TimerHandle | None = None
+        self._headers_due_s: float | None = None
+        self._watch: asyncio.TimerHandle | None = None  # one for many requests, as timers are dear
         self._answer_due: asyncio.TimerHandle | None = None
 
     @property
@@ -80,9 +81,7 @@ class _Connection(asyncio.Protocol):
         self._handler.connection_lost(error)
 
     def begin_request(self) -> None:
-        if self._headers_due:
-            self._headers_due.cancel()
-            self._headers_due = None
+        self._headers_due_s = None
         self._connections.idle_since.pop(self, None)
 
     def end_request(self) -> None:
@@ -96,6 +95,8 @@ class _Connection(asyncio.Protocol):
     def _leave(self) -> None:
         self.begin_request()
         self._stop_answer_timer()
+        if self._watch:
+            self._watch.cancel()
         self._connections.open.discard(self)
 
     def _stop_answer_timer(self) -> None:
@@ -104,8 +105,18 @@ class _Connection(asyncio.Protocol):
             self._answer_due = None
 
     def _expect_headers(self) -> None:
-        if self._headers_due is None and self in self._connections.idle_since:
-            self._headers_due = self._loop.call_later(HEADERS_TIMEOUT_S, self._time_out)
+        if self._headers_due_s is None and self in self._connections.idle_since:
+            self._headers_due_s = due_s = self._loop.time() + HEADERS_TIMEOUT_S
+            self._watch = self._watch or self._loop.call_at(due_s, self._check_headers)
+
+    def _check_headers(self) -> None:
+        self._watch, due_s = None, self._headers_due_s
+        if due_s is None:
+            return
+        if due_s > self._loop.time():
+            self._watch = self._loop.call_at(due_s, self._check_headers)
+        else:
+            self._time_out()
 
     def _time_out(self) -> None:
         if not self.is_answering:

@@ -119,8 +119,11 @@ class SqliteDatabase(Database):
 
     @asynccontextmanager
     async def glance(self) -> AsyncIterator[Connection]:
-        with translated_errors(self.path):
+        try:
             yield self._glancer
+        except sqlite3.Error:
+            with translated_errors(self.path):  # not around the block, which is the busiest
+                raise
 
     async def close(self) -> None:
         await self.checkpointer.finished()

@@ -35,9 +35,9 @@ async def test_headers_that_never_end_get_408(api, monkeypatch, sent):
 
 
 async def test_dripping_a_later_requests_headers_buys_no_time(api, monkeypatch):
+    monkeypatch.setattr(connections, "HEADERS_TIMEOUT_S", 1)
     async with connected(api, HEALTH) as (reader, writer):
         assert await answer(reader) == (200, None)
-        monkeypatch.setattr(connections, "HEADERS_TIMEOUT_S", 0.2)
         writer.write(b"GET /healthz HTTP/1.1\r\nHost: ")
         answered = asyncio.create_task(reader.readline())
         while not answered.done():
@@ -47,9 +47,9 @@ async def test_dripping_a_later_requests_headers_buys_no_time(api, monkeypatch):
 
 
 async def test_the_headers_deadline_spares_a_request_that_waits_for_the_database(api, monkeypatch):
+    monkeypatch.setattr(connections, "HEADERS_TIMEOUT_S", 1)
     async with connected(api, HEALTH) as (reader, writer):
         await answer(reader)
-        monkeypatch.setattr(connections, "HEADERS_TIMEOUT_S", 1)
         async with api.ledger.database.transaction():
             writer.write(head("PUT", f"/v1/subscriptions/{LINE}"))
             async with connected(api) as (silent, _):

@@ -1,8 +1,9 @@
 """Counting the events of a span of time, a stretch at a time, so that no query runs long."""
 
+from functools import partial
 from typing import NamedTuple
 
-from sqlalchemy import ClauseElement, ColumnElement, Dialect, func, select, tuple_
+from sqlalchemy import ClauseElement, ColumnElement, Dialect, func, select
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
@@ -27,16 +28,21 @@ class Count(NamedTuple):
     events: int
 
 
-_place = tuple_(events.c.at, events.c.id)
-_from_start = _place >= tuple_(param("start_at"), param("start_id"))
-_before_end = _place < tuple_(param("end_at"), param("end_id"))
-_STRETCH_END = Query(
-    select(events.c.at, events.c.id)
-    .where(_from_start, _before_end)
+# Two conditions, since SQLite would not narrow `(at, id) >= (?, ?)` by the id, and a change of
+# period leaves a million events at one instant.
+_between = (events.c.at >= param("since")) & (events.c.at < param("until"))
+_at_once = (events.c.at == param("at")) & (events.c.id >= param("first"))
+_LATER_INSTANT = Query(
+    select(events.c.at).where(_between).order_by(events.c.at).limit(1).offset(param("skip"))
+)
+_LATER_ID = Query(
+    select(events.c.id)
+    .where(_at_once)
     .order_by(events.c.at, events.c.id)
     .limit(1)
     .offset(param("skip"))
 )
+_PAST_EVERY_ID = 2**63 - 1
 
 
 def _datum(name: str, dialect: Dialect) -> ColumnElement[str]:
@@ -46,18 +52,23 @@ def _datum(name: str, dialect: Dialect) -> ColumnElement[str]:
     return func.substring(events.c.data, constant(f'"{name}":"([^"]*)"'))
 
 
-def _counting(dialect: Dialect) -> ClauseElement:
+def _counting(where: ColumnElement[bool], dialect: Dialect) -> ClauseElement:
     group = (events.c.type, _datum("plan", dialect), _datum("amount", dialect))
-    return select(*group, func.count()).where(_from_start, _before_end).group_by(*group)
+    return select(*group, func.count()).where(where).group_by(*group)
 
 
-_COUNT = Query(_counting)
+_COUNT_BETWEEN = Query(partial(_counting, _between))
+_COUNT_AT_ONCE = Query(partial(_counting, _at_once & (events.c.id < param("stop"))))
 
 
-async def count_stretch(db: Connection, start: Place, end: Place) -> tuple[list[Count], Place]:
+async def count_stretch(db: Connection, start: Place, end: Instant) -> tuple[list[Count], Place]:
     """The counts of one stretch from `start` towards `end`, and where it ended."""
-    span = {"start_at": start.at, "start_id": start.id}
-    if row := await db.row(_STRETCH_END, **span, end_at=end.at, end_id=end.id, skip=STRETCH):
-        end = Place(*row)
-    rows = await db.rows(_COUNT, **span, end_at=end.at, end_id=end.id)
-    return list(map(Count._make, rows)), end
+    if not start.id:
+        later = await db.value(_LATER_INSTANT, since=start.at, until=end, skip=STRETCH)
+        if later != start.at:
+            rows = await db.rows(_COUNT_BETWEEN, since=start.at, until=later or end)
+            return list(map(Count._make, rows)), Place(later or end)
+    span = {"at": start.at, "first": start.id}
+    stop = await db.value(_LATER_ID, **span, skip=STRETCH)
+    rows = await db.rows(_COUNT_AT_ONCE, **span, stop=stop or _PAST_EVERY_ID)
+    return list(map(Count._make, rows)), Place(start.at, stop) if stop else Place(start.at + 1)
