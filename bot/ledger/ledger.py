@@ -11,13 +11,13 @@ from bot.ledger.batch import Batch
 from bot.ledger.clock import business_time
 from bot.ledger.clock_doubt import ClockInDoubt, Doubt
 from bot.ledger.context import Context
+from bot.ledger.glances import Glances
 from bot.ledger.refusals import unknown_line
 from bot.ledger.request import Lane, Request, Result
 from bot.limits.account import Account, Refused
 from bot.limits.closing import CLOCK, catch_up
 from storage.engine.database import Conflict, Connection, Database, StorageError, Unavailable
 from storage.records import Instant, Line
-from storage.tables.lines import lines
 
 MAX_WAITING = 5000  # in each lane
 _PROMPT_A_BATCH = 500
@@ -49,6 +49,7 @@ class Ledger:
         self.before_batch: Callable[[], None] | None = None  # may submit a request to ride along
         self._lanes = [deque[_Entry]() for _ in Lane]
         self._loop = asyncio.get_running_loop()
+        self._glances = Glances(database, self.now)
         self._work = asyncio.Event()
         self._slices = 0
         self._passed_a_slice = False
@@ -106,11 +107,10 @@ class Ledger:
 
     async def read(self, msisdn: str) -> Account:
         """A copy of one line. Waits for no writer, and nothing done to it is saved."""
-        async with self.database.glance() as db:
-            line = await lines.read_one(db, msisdn)
-            if line is None:
-                raise unknown_line()
-            return self.view(line, await self.now(db))
+        line, now = await self._glances.line(msisdn)
+        if line is None:
+            raise unknown_line()
+        return self.view(line, now)
 
     async def run(self) -> None:
         """Work until `stop`, and then until nothing waits."""

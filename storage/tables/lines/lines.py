@@ -99,7 +99,6 @@ _plain_values = attrgetter(*_FIELDS[:_CAPS])
 select_lines = select(*(lines.c[name] for name in _FIELDS))
 _chosen = select_lines.where(among(lines.c.msisdn, "numbers"))
 _READ = Query(_chosen)
-_READ_ONE = Query(select_lines.where(lines.c.msisdn == param("number")))
 # Every instance locks in the same order, so that none can wait for another in a circle.
 _LOCK = Query(_chosen.order_by(lines.c.msisdn).with_for_update())
 _OWNED = Query(
@@ -222,9 +221,9 @@ async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:
     return {row[0]: from_row(row) for row in await db.rows(_READ, numbers=list(numbers))}
 
 
-async def read_one(db: Connection, msisdn: str) -> Line | None:
-    rows = await db.rows(_READ_ONE, number=msisdn)
-    return from_row(rows[0]) if rows else None
+async def read_rows(db: Connection, numbers: Collection[str]) -> dict[str, Row]:
+    """As `read`, for `from_row`."""
+    return {row[0]: row for row in await db.rows(_READ, numbers=list(numbers))}
 
 
 async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
