@@ -28,6 +28,7 @@ UP = [
     "raja on liian pieni, vaihda se 1000 euroon",
     "raja ei riitä, vaihda se 1000 euroon",
     "gränsen är för låg, ändra till 1000",
+    "my usage is too high, raise my limit to 1000",
 ]
 DOWN = [
     "lower my limit to 1000",
@@ -40,6 +41,10 @@ DOWN = [
     "my limit is too high, change it to 1000",
     "raja on liian korkea, vaihda se 1000 euroon",
     "gränsen är för hög, ändra till 1000",
+    "my limit is too much, set it to 1000",
+    "my budget is too tight, lower my limit to 1000",
+    "rahat ei riitä, laske raja 1000 euroon",
+    "pengarna räcker inte, sänk gränsen till 1000",
 ]
 
 
@@ -60,8 +65,12 @@ def test_a_change_is_offered_only_in_the_direction_of_the_wish(text, right, wron
 
 
 @pytest.mark.parametrize("euros", [500, 1500])
-def test_a_wish_without_a_direction_goes_either_way(euros):
-    assert answer(account_on(WORDS, euros=euros), PARSER.parse("set my limit to 1000")).question
+@pytest.mark.parametrize(
+    "reason", ["", "money is too tight, ", "500 is too low and 1500 is too high, "]
+)
+def test_a_wish_without_a_direction_goes_either_way(euros, reason):
+    wish = PARSER.parse(reason + "set my limit to 1000")
+    assert answer(account_on(WORDS, euros=euros), wish).question
 
 
 def test_a_waiting_limit_counts_too():

@@ -83,16 +83,19 @@ def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
 def _with_direction(
     wish: Command, asking: Sequence[Clause], every: Sequence[Clause], numbers: Numbers
 ) -> Command | None:
-    """A verb tells which way, as do "from 500 to 1000" and "too low". Both ways is no wish."""
+    """A verb or "from 500 to 1000" tells which way, or else "it is too low". Both ways: no wish."""
     if wish.limit_micros is None:
         return wish
-    reasons = (part for clause in every for part in clause.parts if part.role == "aside")
-    ways: set[Direction] = {part.direction for part in reasons if part.direction}
+    ways: set[Direction] = set()
     for clause in asking:
         ways.update(part.direction for part in clause.parts if part.direction)
         old = read_figures(_texts(clause, "old"), numbers)
         if old and old.amount_micros is not None and old.amount_micros != wish.limit_micros:
             ways.add("up" if old.amount_micros < wish.limit_micros else "down")
+    about_it = (clause for clause in every if clause.roles & {"limit", "it", "amount"})
+    reasons = {part.direction for clause in about_it for part in clause.parts if part.direction}
+    if not ways and len(reasons) == 1:
+        ways = reasons
     return None if len(ways) > 1 else wish._replace(direction=next(iter(ways), None))
 
 

@@ -54,9 +54,10 @@ def find_notes(rows: Iterable[GridRow], header: Header, columns: Columns) -> Not
 
 
 def _unit_of_total(cells: list[str], layout: Layout) -> list[str]:
-    """The cell after a figure in a column of money. Read with the figure, it would be a price."""
+    """What follows a figure in a column of money. Read with the figure, it would be a price."""
     places = (layout.places[name] for name in MONEY_COLUMNS if name in layout.places)
-    return [cells[at + 1] for at in places if at + 1 < len(cells) and _DIGIT.match(cells[at])]
+    totals = (at for at in places if at < len(cells) and _DIGIT.match(cells[at].lstrip(" -")))
+    return [next(filter(str.strip, cells[at + 1 :]), "") for at in totals]
 
 
 def _is_record(cells: list[str], layout: Layout) -> bool:

@@ -29,6 +29,7 @@ _NO_CURRENCY = re.compile(
     """
 )
 _SECONDS = re.compile(
+    r"(?<!per )(?<!by )"
     r"\b(?i:durations?|lengths?|kestot?|(?:samtals)?(?:längd|tid)|varaktighet)\W+(?:in? )?sek\b"
 )
 _SCALED = re.compile(r"(?i)(?<![0-9.,])(?:0[.,]0+1|1 ?000) ?(?:€|eur)|(?<![a-z])[x×*] ?1000*\b")

@@ -94,7 +94,7 @@ def test_a_word_that_only_looks_like_a_currency_changes_nothing(title):
     [
         *("Status: OK/NOK. Amounts in NOK", "March NOK", "Status OK (NOK)", "Belopp i sek"),
         *("Result: NOK 1250", "All OK, NOK 1250", "Belopp och tid i SEK", "Belopp och tid i sek"),
-        *("Price per duration (SEK)", "Charges by duration in SEK", "Kostnad per tid i SEK"),
+        *("Price per duration (SEK)", "Charges by duration in SEK", "Kostnad per tid i sek"),
         *("Prices in EUR cents", "Summat sentteinä", "Belopp i cent", "March 2027 cents"),
         *("March (USD)", "Amounts (EUR/100)", "Times in Pacific time"),
         *("Unit: 0.01 EUR", "Amounts x 100", "Prices in $", "Belopp i kr", "SEK Report"),

@@ -39,6 +39,7 @@ def save(request):
         ["Note", "in cents as of 2027"],
         ["Total", "", 22500, "(cents)"],
         ["Total", "", 22500, "cents"],
+        ["Total", "", " -300", "", "cents"],
         ["Total", "", 22500, "amounts in cents"],
         ["All in SEK"],
         ["id", "msisdn", "amount_cents", "category", "occurred_at"],
