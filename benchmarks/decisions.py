@@ -32,9 +32,7 @@ async def bar_some(served: Served, lines: int) -> set[int]:
     for start in range(0, len(records), population.BATCH):
         batch = records[start : start + population.BATCH]
         await post_batch(served, population.body_of(batch), len(batch))
-    async with asyncio.timeout(LONGEST_RUN_S):
-        while served.smsc.submits < heard + len(barred):
-            await asyncio.sleep(0.05)
+    await served.smsc.wait_for_submits(heard + len(barred), LONGEST_RUN_S)
     return barred
 
 

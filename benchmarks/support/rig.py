@@ -111,9 +111,7 @@ async def _ask_in_a_sentence(smsc: LoadSmsc) -> None:
     for stranger in range(population.FIRST - len(smsc.binds), population.FIRST):
         smsc.queue_text(stranger, b"paljonko olen kuluttanut rahaa")
     smsc.flush()
-    async with asyncio.timeout(60):
-        while smsc.submits < len(smsc.binds):
-            await asyncio.sleep(0.02)
+    await smsc.wait_for_submits(len(smsc.binds), 60)
 
 
 @asynccontextmanager

@@ -106,6 +106,11 @@ class LoadSmsc:
             while len(self.binds) < count:
                 await asyncio.sleep(0.02)
 
+    async def wait_for_submits(self, total: int, timeout_s: float) -> None:
+        async with asyncio.timeout(timeout_s):
+            while self.submits < total:
+                await asyncio.sleep(0.02)
+
 
 @asynccontextmanager
 async def load_smsc() -> AsyncIterator[LoadSmsc]:

@@ -160,8 +160,7 @@ class Sender:
             session.loop.call_later(self._settings.smpp_throttle_pause_s, self.add, job)
         else:
             self.finish(job, status)
-        if self._waiting:
-            self._send_waiting()
+        self._send_waiting()
 
     def _learn(self, job: Job, status: int, body: bytes, now_s: float) -> None:
         text = job.text

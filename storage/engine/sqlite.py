@@ -119,11 +119,8 @@ class SqliteDatabase(Database):
 
     @asynccontextmanager
     async def glance(self) -> AsyncIterator[Connection]:
-        try:
+        with translated_errors(self.path):
             yield self._glancer
-        except sqlite3.Error:
-            with translated_errors(self.path):  # not around the block, which is the busiest
-                raise
 
     async def close(self) -> None:
         await self.checkpointer.finished()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from bot.dialogue.catalogs import SHORTEST, full_form, load_languages
 from bot.dialogue.language import Language
@@ -163,20 +162,13 @@ class Voice:
 
     def standing(self, state: Line | Consequence) -> dict[str, str]:
         """The placeholders that tell of limits and the period."""
-        limits = (state.limit_micros, state.next_limit_micros or 0)
-        return _standing(self.book.style, *limits, state.period_end).copy()
-
-
-@lru_cache(maxsize=1024)  # lines share a few limits and period ends
-def _standing(
-    style: LocaleStyle, limit_micros: int, next_limit_micros: int, period_end: Instant
-) -> dict[str, str]:
-    return {
-        "limit": style.limit(limit_micros),
-        "next_limit": style.limit(next_limit_micros),
-        "last_day": style.day(period_end - 1),
-        "first_day": style.day(period_end),
-    }
+        style = self.book.style
+        return {
+            "limit": style.limit(state.limit_micros),
+            "next_limit": style.limit(state.next_limit_micros or 0),
+            "last_day": style.day(state.period_end - 1),
+            "first_day": style.day(state.period_end),
+        }
 
 
 def _fill(form: str, values: Mapping[str, object]) -> str:

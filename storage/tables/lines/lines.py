@@ -218,7 +218,7 @@ def _is_indexed_alike(line: Line, before: Caps) -> bool:
 
 async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:
     """Lines as stored, unlocked. A period that has just ended may not be closed yet."""
-    return {row[0]: from_row(row) for row in await db.rows(_READ, numbers=list(numbers))}
+    return {number: from_row(row) for number, row in (await read_rows(db, numbers)).items()}
 
 
 async def read_rows(db: Connection, numbers: Collection[str]) -> dict[str, Row]:
