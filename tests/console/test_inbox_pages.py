@@ -3,6 +3,7 @@ import pytest
 from bot.actions.conversation import inbox
 from bot.actions.privacy.retention import prune
 from bot.console.inbox import answering
+from tests.console.test_overview import overview_with
 from tests.support.rows import column
 from tests.support.service import LINE, TOKEN, until
 
@@ -18,7 +19,7 @@ async def test_an_agent_finds_a_text_answers_it_by_sms_and_marks_it_done(api, sm
     page = await care.get("/inbox")
     assert page.text.index("Asked for a person") < page.text.index(MARKUP)
     assert "SALDO" not in page.text and "<img src=x>" not in page.html
-    assert "Inbox 2 texts" in (await care.get("/")).text
+    assert await overview_with(care, "Inbox 2 texts")  # a slow count is kept for a while
 
     for _ in range(2):
         page = await care.post("/inbox/1/answer", answer="Hei! Ha\u0308lytys {limit}\r\nt. Anna")
