@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Sequence
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, aclosing
 from operator import itemgetter
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
 from sqlalchemy import Dialect, Table
 
 from storage.engine.query import Query
+from storage.engine.query import Row as Row
 
-Row: TypeAlias = Sequence[Any]
+T = TypeVar("T")
 ROWS_A_PAGE = 500
 
 
@@ -29,24 +30,34 @@ class Conflict(Unavailable):
 class Connection(ABC):
     dialect: Dialect
 
-    async def rows(self, query: Query, /, **parameters: object) -> Sequence[Row]:
+    async def rows(self, query: Query[T], /, **parameters: object) -> list[T]:
         compiled = query.compiled(self.dialect)
-        return await self._fetch(compiled.sql, compiled.arguments(parameters))
+        return query.typed(await self._fetch(compiled.sql, compiled.arguments(parameters)))
 
-    async def row(self, query: Query, /, **parameters: object) -> Row | None:
+    async def row(self, query: Query[T], /, **parameters: object) -> T | None:
+        """The first row, or None if there is none."""
         rows = await self.rows(query, **parameters)
         return rows[0] if rows else None
+
+    async def one(self, query: Query[T], /, **parameters: object) -> T:
+        """The row of a query that always gives exactly one, such as a count."""
+        (row,) = await self.rows(query, **parameters)
+        return row
 
     async def value(self, query: Query, /, **parameters: object) -> Any:
         row = await self.row(query, **parameters)
         return None if row is None else row[0]
 
-    def pages(self, query: Query, /, **parameters: object) -> AsyncGenerator[Sequence[Row], None]:
+    async def pages(
+        self, query: Query[T], /, **parameters: object
+    ) -> AsyncGenerator[list[T], None]:
         """The rows a few at a time, for a result that need not fit in memory. Needs a snapshot."""
         compiled = query.compiled(self.dialect)
-        return self._pages(compiled.sql, compiled.arguments(parameters))
+        async with aclosing(self._pages(compiled.sql, compiled.arguments(parameters))) as pages:
+            async for page in pages:
+                yield query.typed(page)
 
-    async def run(self, query: Query, /, **parameters: object) -> None:
+    async def run(self, query: Query[object], /, **parameters: object) -> None:
         await self.rows(query, **parameters)
 
     async def run_many(self, query: Query, names: Sequence[str], rows: Sequence[Row]) -> None:
