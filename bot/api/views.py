@@ -3,9 +3,9 @@
 from pydantic import BaseModel, Field
 
 from bot.limits.account import Account
-from bot.limits.caps.standing import Standing, standings
+from bot.limits.caps.status import CapStatus, cap_statuses
 from bot.limits.changes import options_of
-from bot.limits.consequence import Consequence, Effect
+from bot.limits.consequences import Consequence, Effect
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
 
@@ -21,7 +21,7 @@ class CapView(BaseModel):
     unchargeable: str = Field(description="What went over `limit`, where it may not be charged")
 
     @classmethod
-    def of(cls, standing: Standing) -> "CapView":
+    def of(cls, standing: CapStatus) -> "CapView":
         return cls(
             spent=format_amount(standing.spent_micros),
             limit=_amount(standing.limit_micros),
@@ -75,7 +75,7 @@ class Subscription(BaseModel):
             monitoring=line.monitoring,
             period_start=format_instant(line.period_start, zone) if line.active else None,
             period_end=format_instant(line.period_end, zone) if line.active else None,
-            caps={name: CapView.of(each) for name, each in standings(account).items()},
+            caps={name: CapView.of(each) for name, each in cap_statuses(account).items()},
         )
 
 

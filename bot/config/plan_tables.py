@@ -1,8 +1,9 @@
 """The plans side by side, in words, for the manual and for `saldobot plans`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
+from bot.limits.caps.cap import Cap, Where
 from bot.limits.plan import TRAFFIC_KINDS, Plan, barred_as
 from bot.values.money import format_amount
 
@@ -17,7 +18,7 @@ _WORDS = {
 }
 
 
-class Table(NamedTuple):
+class ComparisonTable(NamedTuple):
     title: str
     columns: list[str]  # the plans' names
     rows: dict[str, list[str]]  # the cells by the row's label
@@ -29,7 +30,7 @@ class Table(NamedTuple):
         return {label: cells[self.columns.index(name)] for label, cells in self.rows.items()}
 
 
-def tables(plans: Iterable[Plan], default_plan: str) -> list[Table]:
+def tables(plans: Iterable[Plan], default_plan: str) -> list[ComparisonTable]:
     """What each plan does, and what a barred line may do on those that bar."""
     plans = sorted(plans, key=lambda plan: (plan.name != default_plan, not plan.bars, plan.name))
     barring = [plan for plan in plans if plan.bars]
@@ -39,13 +40,13 @@ def tables(plans: Iterable[Plan], default_plan: str) -> list[Table]:
     }
     traffic = {kind: [_traffic(plan, kind) for plan in barring] for kind in TRAFFIC_KINDS}
     both = (
-        Table("Plan", [plan.name for plan in plans], terms),
-        Table("While barred", [plan.name for plan in barring], traffic),
+        ComparisonTable("Plan", [plan.name for plan in plans], terms),
+        ComparisonTable("While barred", [plan.name for plan in barring], traffic),
     )
     return [table for table in both if table.columns]
 
 
-def markdown(table: Table) -> str:
+def markdown(table: ComparisonTable) -> str:
     def line(*cells: str) -> str:
         escaped = (" ".join(cell.split()).replace("|", r"\|") for cell in cells)
         return f"| {' | '.join(escaped)} |\n"
@@ -127,3 +128,47 @@ _ROWS: list[tuple[str, str, Callable[[Plan], str]]] = [
     ("Options", "options", _options),
     ("Fees", "fees", _fees),
 ]
+
+
+def cap_table(caps: Collection[Cap]) -> ComparisonTable:
+    rows = {label: [tell(cap) for cap in caps] for label, tell in _CAP_ROWS.items()}
+    return ComparisonTable("Cap", [cap.name for cap in caps], rows)
+
+
+def _where(kinds: Iterable[str], where: Where) -> str:
+    place = "at home or abroad" if where == "anywhere" else where.replace("_", " ")
+    return f"{', '.join(kinds)}; {place}"
+
+
+def _who(cap: Cap) -> str:
+    who = "every line, unless its owner opts out" if cap.by_default else "lines whose owner opts in"
+    return f"{who}; never {', '.join(cap.refused_for)}" if cap.refused_for else who
+
+
+def _steps(cap: Cap) -> str:
+    amounts = ", ".join(map(format_amount, cap.steps or cap.choices))
+    return f"{amounts} €" if cap.steps else f"one of {amounts} €"
+
+
+def _early_notice(cap: Cap) -> str:
+    optional = ", unless the owner declines it" * cap.early_notice_optional
+    return f"at {cap.early_notice_percent} % of the first step{optional}"
+
+
+def _goes_on(cap: Cap) -> str:
+    ways = ["CONTINUE"] * cap.continues + ["an amount above the spend"] * bool(cap.choices)
+    return ", ".join([*ways, "opting out", "a new period"])
+
+
+_CAP_ROWS: dict[str, Callable[[Cap], str]] = {
+    "Title": lambda cap: cap.title,
+    "Source": lambda cap: cap.source or "none (ours)",
+    "Counts": lambda cap: _where(cap.counts, cap.counts_where),
+    "Who has it": _who,
+    "Steps": _steps,
+    "Early notice": _early_notice,
+    "Stops": lambda cap: _where(cap.stops, cap.stops_where),
+    "Goes on with": _goes_on,
+    "Excess is unchargeable": lambda cap: "yes" if cap.excess_unchargeable else "no",
+    "Price of further use": lambda cap: "; ".join(cap.price.values()) or "not given",
+}

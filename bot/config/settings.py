@@ -21,7 +21,6 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from yarl import URL
 
 from bot.config.plan_files import DEFAULT_PLAN
-from bot.config.platforms import is_service_link
 from bot.config.sign_on import SignOnSettings
 from bot.smpp.codec.coding import first_non_gsm, septet_count
 from bot.smpp.settings import LinkSettings
@@ -281,3 +280,24 @@ def unknown_variables() -> list[str]:
     """Variables that look like ours but are not, which is usually a slip."""
     known = {PREFIX + name.upper() for name in Settings.model_fields}
     return sorted(_our_variables().keys() - known)
+
+
+# Kubernetes gives every pod these for each service, such as one named saldobot or saldobot-db.
+_SERVICE_LINK = re.compile(
+    r".*_(SERVICE_(HOST|PORT(_\w+)?)|PORT_\d+_(TCP|UDP|SCTP)(_PROTO|_PORT|_ADDR)?)"
+)
+
+
+def is_service_link(name: str, value: object) -> bool:
+    if name.endswith("_PORT") and str(value).startswith(("tcp://", "udp://", "sctp://")):
+        return True
+    return bool(_SERVICE_LINK.fullmatch(name))
+
+
+def platform_warnings() -> list[str]:
+    if os.environ.get("DATABASE_URL") and not os.environ.get("SALDOBOT_DATABASE_URL"):
+        return [
+            "DATABASE_URL is set but not used, so the data goes to saldobot.db, on a disk that "
+            "the next deploy may wipe; set SALDOBOT_DATABASE_URL to the database that you mean"
+        ]
+    return []

@@ -21,7 +21,7 @@ from bot.demo.handset import Handset
 from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
 from bot.demo.world import ACTOR, Demo
 from bot.limits.account import Refused
-from bot.limits.caps.standing import standings
+from bot.limits.caps.status import cap_statuses
 from bot.values.instants import DAY
 from storage.records import CATEGORIES
 from storage.tables.lines import lines, usage
@@ -136,7 +136,7 @@ async def _page(visit: Visit, status: int, error: Refused | None) -> web.Respons
         chart=spend_chart(account, spending) if account.line.active else None,
         samples=[stored[sample.msisdn] for sample in SAMPLES if sample.msisdn in stored],
         abroad=ABROAD,
-        caps=[each for each in standings(account).values() if each.spent_micros],
+        caps=[each for each in cap_statuses(account).values() if each.spent_micros],
         categories=CATEGORIES,
         longest_text=_LONGEST_TEXT,
     )

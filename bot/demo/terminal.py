@@ -10,7 +10,7 @@ from bot.demo.phone import Screen, UssdError
 from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
 from bot.demo.world import Demo
 from bot.limits.account import Refused
-from bot.limits.caps.standing import standings
+from bot.limits.caps.status import cap_statuses
 from bot.values.instants import DAY, format_instant
 from bot.values.money import AmountError, format_amount, parse_amount
 from bot.values.numbers import NumberError
@@ -125,7 +125,7 @@ class Terminal:
             state = f"{format_amount(line.spent_micros)} of {format_amount(line.limit_micros)} €"
         today = format_instant(account.now, account.rules.zone)[:10]
         click.secho(f"  [{today}: {state}, {'barred' if line.barred else 'not barred'}]", dim=True)
-        for name, cap in standings(account).items():
+        for name, cap in cap_statuses(account).items():
             if cap.spent_micros:
                 step = f" of {format_amount(cap.limit_micros)}" if cap.limit_micros else ""
                 state = f"{format_amount(cap.spent_micros)}{step} €{', stopped' * cap.stopped}"

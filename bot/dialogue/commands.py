@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from bot.dialogue.language import Action
-from bot.limits.consequence import Consequence
+from bot.limits.consequences import Consequence
 
 MAIN_MENU: tuple[Action, ...] = ("balance", "limit", "details", "language", "remove")
 

@@ -9,9 +9,9 @@ from bot.dialogue.wording import answers, caps, consequences
 from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
-from bot.limits.caps.choosing import go_on_past_stops
-from bot.limits.consequence import Consequence, foresee
-from bot.limits.life.lifecycle import remove_service, set_service
+from bot.limits.caps.choices import continue_stopped_caps
+from bot.limits.consequences import Consequence, predict
+from bot.limits.lifecycle.service import remove_service, set_service
 from storage.records import Line
 
 
@@ -51,7 +51,7 @@ def respond_to_marketing(voice: Voice, command: Command) -> Response:
 
 def _continue(voice: Voice, account: Account, command: Command) -> Response:
     """The line's user may send this as well as its owner."""
-    after = go_on_past_stops(account.draft())
+    after = continue_stopped_caps(account.draft())
     if not after:
         return Response(caps.nothing_to_continue(voice, account))
     next_stops = tuple(standing.limit_micros for standing in after)
@@ -59,7 +59,7 @@ def _continue(voice: Voice, account: Account, command: Command) -> Response:
     if has_changed or not command.sure:
         text = caps.continue_question(voice, after, *["ask.again"] * has_changed)
         return Response(text, command._replace(sure=True, agreed_stops=next_stops))
-    report = partial(caps.continued, account, go_on_past_stops(account))
+    report = partial(caps.continued, account, continue_stopped_caps(account))
     return Response(report(voice), report=report)
 
 
@@ -86,7 +86,7 @@ def _change_service(voice: Voice, account: Account, command: Command) -> Respons
     if command.limit_micros is not None:
         change = partial(set_service, limit_micros=command.limit_micros)
     try:
-        consequence = foresee(account, change)
+        consequence = predict(account, change)
     except Refused as refusal:
         offers: Prompt | None = "choices" if refusal.code == "limit_not_offered" else None
         return Response(_refuse(voice, account, refusal), offers=offers)
@@ -94,10 +94,10 @@ def _change_service(voice: Voice, account: Account, command: Command) -> Respons
         return Response(answers.limit_and_choices(voice, account), offers="choices")
 
     report = partial(consequences.report, consequence)
-    if consequence.effect == "unchanged" and not consequence.stings:
+    if consequence.effect == "unchanged" and not consequence.needs_confirmation:
         account.line.own_limit |= command.sure
         return Response(report(voice))
-    needs_a_yes = consequence.stings or not command.sure or command.agreed is not None
+    needs_a_yes = consequence.needs_confirmation or not command.sure or command.agreed is not None
     if needs_a_yes and consequence != command.agreed:
         opening = () if command.agreed is None else ("ask.again",)
         text = consequences.question(consequence, account.line, voice, *opening)

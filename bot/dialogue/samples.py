@@ -14,9 +14,9 @@ from bot.dialogue.wording.notices import notice
 from bot.dialogue.wording.words import Voice, Words
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import lift_bar
-from bot.limits.closing import catch_up
 from bot.limits.counting import count
-from bot.limits.life.lifecycle import set_service
+from bot.limits.lifecycle.service import set_service
+from bot.limits.period_end import catch_up
 from bot.limits.plan import Plan
 from bot.values.instants import DAY
 from bot.values.money import CENT, EURO

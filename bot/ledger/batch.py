@@ -8,10 +8,10 @@ from typing import TypeVar, cast
 from bot.dialogue.wording.notices import notice
 from bot.ledger.clock import business_time, real_time
 from bot.ledger.context import Context
+from bot.ledger.notice_subjects import subject_of
 from bot.ledger.refusals import unknown_line
 from bot.limits.account import Account, Event
-from bot.limits.closing import catch_up
-from bot.limits.tellings import telling_of
+from bot.limits.period_end import catch_up
 from storage.engine.database import Connection, Row
 from storage.records import URGENT_TYPES, Instant
 from storage.tables import meta
@@ -114,7 +114,7 @@ class Batch:
     ) -> None:
         """Queue a text. `about` is the line it tells of; `asked` is what it answers.
 
-        `tells` is a notice's stored `Telling`; `source` stands in for the short code.
+        `tells` is a notice's stored `NoticeSubject`; `source` stands in for the short code.
         """
         if asked:
             asked = asked[:_LONGEST_QUOTE].replace("\0", " ")  # PostgreSQL cannot store a NUL
@@ -167,7 +167,7 @@ class Batch:
         ]
         languages = await self._languages(e.line.owner for e, _ in told if e.line.owner)
         for event, body in told:
-            line, tells = event.line, telling_of(event, self.context.rules).stored()
+            line, tells = event.line, subject_of(event, self.context.rules).stored()
             if body:
                 self.say(line.msisdn, body, "notice", tells=tells)
             if line.owner:

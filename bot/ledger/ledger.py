@@ -15,7 +15,7 @@ from bot.ledger.glances import Glances
 from bot.ledger.refusals import unknown_line
 from bot.ledger.request import Lane, Request, Result
 from bot.limits.account import Account, Refused
-from bot.limits.closing import CLOCK, catch_up
+from bot.limits.period_end import CLOCK, catch_up
 from storage.engine.database import Conflict, Connection, Database, StorageError, Unavailable
 from storage.records import Instant, Line
 

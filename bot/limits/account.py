@@ -102,7 +102,7 @@ class Account:
         if amount_micros := plan.fees.get(fee):
             self.emit("fee.charged", fee, amount=format_amount(amount_micros), plan=plan.name)
 
-    def standing(self) -> EventData:
+    def event_figures(self) -> EventData:
         """The figures behind an alert or a bar."""
         line = self.line
         return {

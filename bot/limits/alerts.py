@@ -1,10 +1,10 @@
 """Alerts and the bar."""
 
 from bot.limits.account import Account, EventData, Refused
-from bot.values.instants import DAY
+from bot.values.instants import DAY, format_instant
 from storage.records import BarSpan
 
-MEMORY = 400 * DAY
+LINE_HISTORY = 400 * DAY
 """How far back a line remembers its periods and bars. No record older than this is taken."""
 
 
@@ -23,7 +23,7 @@ def check_alerts(account: Account, reason: str, **cause: str) -> None:
         line.limit_bar = True
         if not was_barred:
             line.barred_at = account.now
-    data: EventData = account.standing() | cause
+    data: EventData = account.event_figures() | cause
     account.emit("alert.raised", reason, percent=percent, already_barred=was_barred, **data)
     if line.barred and not was_barred:
         account.emit("bar.set", reason, **data)
@@ -65,7 +65,30 @@ def end_bars(
     if line.limit_bar or line.kept_bar_plan:
         return
     if line.active:  # on any plan, since the next one may ask when the line was barred
-        recent = (span for span in line.past.bars if span.lifted_at > account.now - MEMORY)
+        recent = (span for span in line.past.bars if span.lifted_at > account.now - LINE_HISTORY)
         line.past = line.past._replace(bars=(*recent, BarSpan(line.barred_at, account.now)))
     line.barred_at = None
     account.emit("bar.lifted", reason, **{"plan": plan_name, "note": note} | data)
+
+
+RECONCILED = "reconciled"
+
+
+def resend_bar_state(account: Account) -> None:
+    """Changes nothing, and sends no text."""
+    line, account.quiet = account.line, True
+    if not line.barred:
+        account.emit("bar.lifted", RECONCILED, plan=line.plan if line.active else None)
+    else:
+        account.emit("bar.set", RECONCILED, **bar_event_figures(account))
+
+
+def bar_event_figures(account: Account) -> EventData:
+    """The figures behind the line's present bar."""
+    line = account.line
+    if line.kept_bar_until is None:
+        return account.event_figures()
+    # Left behind by a removed service, whose plan still says what the bar stops.
+    until = max(line.kept_bar_until, line.period_end if line.limit_bar else 0)
+    kept = {"plan": line.kept_bar_plan, "period_end": format_instant(until, account.rules.zone)}
+    return account.event_figures() | kept

@@ -53,7 +53,7 @@ def _lower(account: Account, limit_micros: int) -> None:
     _schedule(account, limit_micros, "lowered")
     if plan.lowering_below_spend == "stop_monitoring":
         line.monitoring = False
-        account.emit("monitoring.stopped", "lowered_below_spend", **account.standing())
+        account.emit("monitoring.stopped", "lowered_below_spend", **account.event_figures())
 
 
 def put_in_force(account: Account, limit_micros: int, reason: str) -> None:

@@ -12,7 +12,7 @@ from storage.records import Instant, Line, Usage
 CORRECTION = "correction"
 
 
-class Counted(NamedTuple):
+class CountedRecord(NamedTuple):
     """A record, and what the rules made of it."""
 
     usage: Usage
@@ -22,13 +22,13 @@ class Counted(NamedTuple):
     voided: bool = False
 
 
-def void(account: Account, original: Counted) -> None:
+def void(account: Account, original: CountedRecord) -> None:
     before_micros = account.line.spent_micros
     _take_back(account, original)
     _judge(account, before_micros, original.usage.id)
 
 
-def replace(account: Account, original: Counted, correction: Usage) -> Counting:
+def replace(account: Account, original: CountedRecord, correction: Usage) -> Counting:
     """Count the correction instead, as if it had come with the original. Both are one step."""
     before_micros = account.line.spent_micros
     _take_back(account, original)
@@ -39,18 +39,18 @@ def replace(account: Account, original: Counted, correction: Usage) -> Counting:
     return counting
 
 
-def _take_back(account: Account, original: Counted) -> None:
+def _take_back(account: Account, original: CountedRecord) -> None:
     if not original.voided:
         _move_spend(account.line, original, -original.usage.amount_micros)
 
 
-def _move_spend(line: Line, record: Counted, change_micros: int) -> None:
+def _move_spend(line: Line, record: CountedRecord, change_micros: int) -> None:
     is_this_services = line.active and line.activation == record.activation
     if is_this_services and record.counting.period_start is not None:
         add(line, record.usage, record.counting, change_micros)
 
 
-def _place_correction(account: Account, original: Counted, correction: Usage) -> Counting:
+def _place_correction(account: Account, original: CountedRecord, correction: Usage) -> Counting:
     line, (usage, counting, activation, arrived_at, _) = account.line, original
     if counting.period_start is None or correction.occurred_at != usage.occurred_at:
         return place(account, correction, arrived_at)
@@ -79,12 +79,12 @@ def _fall_to(account: Account, spent_micros: int, **cause: str) -> None:
         end_bars(account, CORRECTION, limit_bar=True, kept_bar=False, note=None, **cause)
 
 
-class Step(NamedTuple):
+class HistoryStep(NamedTuple):
     kind: Literal["counted", "voided", "lifted"]  # the last by customer service
-    record: Counted | None = None
+    record: CountedRecord | None = None
 
 
-def judge_again(account: Account, steps: Iterable[Step]) -> None:
+def judge_again(account: Account, steps: Iterable[HistoryStep]) -> None:
     """Make up for voids that were never judged. `steps` go back in time, to the latest alert."""
     line, plan, then = account.line, account.plan, copy(account.line)
     if line.limit_bar and plan.percent_reached(line.spent_micros, line.limit_micros) == 100:

@@ -1,10 +1,10 @@
 """What a plan file may say. Plans differ in these values and in nothing else."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
-from bot.limits.thresholds import percent_reached
 from bot.values.money import EURO, parse_amount
 from storage.records import OtherService
 
@@ -115,3 +115,13 @@ def barred_as(kind: str) -> str:
 
 # Two cells of the tables are the same on every plan, and yet ours on only some.
 _MARKABLE = {*Plan.model_fields, "lowering", *(f"when_barred.{kind}" for kind in TRAFFIC_KINDS)}
+
+
+def percent_reached(
+    spent_micros: int, limit_micros: int, percents: Sequence[int], *, only_above: bool = False
+) -> int:
+    """The highest of the rising `percents` of the limit that the spend has reached, or 0."""
+    for percent in reversed(percents):
+        if spent_micros * 100 >= limit_micros * percent + only_above:
+            return percent
+    return 0

@@ -3,7 +3,7 @@
 from typing import NamedTuple, cast
 
 from bot.limits.account import Rules
-from bot.limits.caps.standing import stopping_caps
+from bot.limits.caps.status import stopping_caps
 from bot.limits.plan import Plan, Traffic, barred_as
 from storage.records import Line
 

@@ -6,9 +6,9 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from bot.limits.account import Account, Event, Rules
-from bot.limits.closing import catch_up
 from bot.limits.counting import count
-from bot.limits.life.lifecycle import set_service
+from bot.limits.lifecycle.service import set_service
+from bot.limits.period_end import catch_up
 from bot.limits.periods import next_boundary
 from bot.limits.plan import Plan
 from bot.limits.traffic import decide

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from bot.imports.problems import Rejected
 from bot.imports.reader import Arrival, Reader
 from bot.imports.summary import Summary
-from bot.limits.alerts import MEMORY
+from bot.limits.alerts import LINE_HISTORY
 from bot.replay.history import History, LineTotal, Order
 from bot.replay.one_line import Replayed, Scenario, replay
 from storage.records import Line, Subscriber
@@ -74,7 +74,7 @@ class Simulation:
         if fault := arrival.fault(line):
             return fault
         lateness = self._lateness(arrival)
-        if lateness > MEMORY:
+        if lateness > LINE_HISTORY:
             return Rejected(line, "received_at", "", "more than 400 days after the use")
         arrived_at = usage.occurred_at + lateness
         if usage.replaces:  # replayed in its original's stead, as if the feed had been right
@@ -84,7 +84,7 @@ class Simulation:
             if original.replaced_by not in (None, usage.id):
                 return Rejected(line, "replaces", usage.replaces, "that record is replaced already")
             arrived_at = max(
-                usage.occurred_at, min(original.arrived_at, usage.occurred_at + MEMORY)
+                usage.occurred_at, min(original.arrived_at, usage.occurred_at + LINE_HISTORY)
             )
         earlier = self._history.add(usage, arrived_at)
         if earlier is None:

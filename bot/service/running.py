@@ -11,7 +11,7 @@ from functools import partial
 from aiohttp import web
 
 from bot.actions.broadcasts.feeding import feed_broadcasts
-from bot.actions.caps.switching import note_caps, review_stopped_lines
+from bot.actions.caps.startup import note_caps, review_stopped_lines
 from bot.actions.conversation.pruning import PruneConversations
 from bot.actions.lines.old_voids import judge_old_voids
 from bot.actions.lines.periods import close_due_periods

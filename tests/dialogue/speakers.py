@@ -6,7 +6,7 @@ from bot.config.plan_files import DEFAULT_PLAN, load_plans
 from bot.dialogue.wording.words import Words
 from bot.limits.account import Account, Rules
 from bot.limits.counting import count
-from bot.limits.life.lifecycle import set_service
+from bot.limits.lifecycle.service import set_service
 from bot.values.instants import parse_instant
 from bot.values.money import EURO, parse_amount
 from bot.values.numbers import Numbers

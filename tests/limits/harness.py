@@ -16,8 +16,8 @@ from bot.limits import (
     traffic,
 )
 from bot.limits.account import Account, Refused, Rules
-from bot.limits.closing import catch_up
-from bot.limits.life import holding, lifecycle, plan_change
+from bot.limits.lifecycle import ownership, plan_change, service
+from bot.limits.period_end import catch_up
 from bot.values.instants import from_datetime
 from bot.values.money import EURO, parse_amount
 from storage.records import Line, Opening, Profile, Usage
@@ -88,11 +88,11 @@ class Subscription:
     def activate(self, plan=None, limit=500, *, until=None, **options):
         end = until and at(until)
         micros = parse_amount(limit)
-        return self.do(lifecycle.set_service, micros, plan, first_period_end=end, options=options)
+        return self.do(service.set_service, micros, plan, first_period_end=end, options=options)
 
     def go_live(self, plan, limit, spent, barred):
         opening = Opening(at("2019-06-01"), parse_amount(spent), barred=barred)
-        return self.do(lifecycle.set_service, parse_amount(limit), plan, opening=opening)
+        return self.do(service.set_service, parse_amount(limit), plan, opening=opening)
 
     def go_to(self, when):
         self.account.now = at(when)
@@ -131,10 +131,10 @@ class Subscription:
         return self.do(plan_change.change_plan, plan, parse_amount(limit))
 
     def renumber(self, number="+358409999999"):
-        return self.do(holding.renumber, number)
+        return self.do(ownership.renumber, number)
 
     def end(self):
-        return self.do(holding.end)
+        return self.do(ownership.end)
 
     def set_limit(self, euros):
         return self.do(changes.change_limit, parse_amount(euros))
@@ -146,13 +146,13 @@ class Subscription:
         return self.do(alerts.lift_bar, note)
 
     def remove(self):
-        return self.do(lifecycle.remove_service)
+        return self.do(service.remove_service)
 
     def transfer(self, owner=OTHER_NUMBER):
-        return self.do(holding.transfer, owner)
+        return self.do(ownership.transfer, owner)
 
     def update(self, **profile):
-        return self.do(lifecycle.update_profile, Profile(**profile))
+        return self.do(service.update_profile, Profile(**profile))
 
     def may(self, kind, abroad=False):
         return traffic.decide(self.line, self.account.rules, kind, abroad=abroad).allowed

@@ -3,7 +3,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bot.limits.corrections import Step, judge_again
+from bot.limits.corrections import HistoryStep, judge_again
 from bot.limits.counting import add
 from tests.limits.harness import ALL, Subscription
 
@@ -19,16 +19,16 @@ def test_it_ends_barred_and_armed_as_if_each_void_had_been_judged(plan, script, 
         if kind == "use":
             new.use(value)
             has_alerted = bool(old.use(value))
-            steps = [] if has_alerted else [Step("counted", old.records[-1]), *steps]
+            steps = [] if has_alerted else [HistoryStep("counted", old.records[-1]), *steps]
         elif kind == "lift" and lifts and old.barred:
             old.lift()
-            steps.insert(0, Step("lifted"))
+            steps.insert(0, HistoryStep("lifted"))
             if new.barred:
                 new.lift()
         elif kind == "void" and value < len(new.records) and not new.records[value].voided:
             new.void(value)
             record = old.records[value]
             add(old.line, record.usage, record.counting, -record.usage.amount_micros)
-            steps.insert(0, Step("voided", record))
+            steps.insert(0, HistoryStep("voided", record))
     old.do(judge_again, steps)
     assert (old.barred, old.line.alerted_percent) == (new.barred, new.line.alerted_percent)

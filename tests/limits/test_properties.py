@@ -11,8 +11,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from bot.limits.account import Refused
 from bot.limits.breakdown import breakdown_of
-from bot.limits.closing import catch_up
-from bot.limits.outlook import bar_ends_at
+from bot.limits.forecast import bar_ends_at
+from bot.limits.period_end import catch_up
 from bot.values.instants import DAY
 from storage.records import CATEGORIES
 from tests.limits.harness import ALL, CARRYING, PLANS, Subscription, at, on

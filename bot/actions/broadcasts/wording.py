@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from bot.dialogue.wording.words import Words
 from bot.ledger.context import Context
 from bot.limits.account import Account
-from bot.limits.closing import CLOCK, catch_up
+from bot.limits.period_end import CLOCK, catch_up
 from bot.values.money import CENT
 from storage.records import Instant, Line
 

@@ -6,7 +6,7 @@ from bot.actions.lines.care import LineChange
 from bot.ledger.refusals import NotFound
 from bot.limits.account import Account
 from bot.limits.caps.cap import Cap
-from bot.limits.caps.choosing import go_on, opt_in, opt_out
+from bot.limits.caps.choices import continue_cap, opt_in, opt_out
 from bot.values.money import format_amount
 
 
@@ -48,5 +48,5 @@ class OptOut(CapChange):
 @dataclass
 class Continue(CapChange):
     def change(self, account: Account) -> tuple[str, str]:
-        go_on(account, self.named(account))
+        continue_cap(account, self.named(account))
         return "cap.continue", self.cap

@@ -4,8 +4,8 @@ from bot.actions.conversation.running import OWNER
 from bot.dialogue.wording.caps import stop_sentences
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
-from bot.limits.caps.standing import continuable_caps
-from bot.limits.closing import catch_up
+from bot.limits.caps.status import continuable_caps
+from bot.limits.period_end import catch_up
 from storage.tables.lines import cap_stops
 
 _MOST_LOOKED_AT = 50

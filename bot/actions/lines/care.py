@@ -12,9 +12,9 @@ from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit, change_options
-from bot.limits.life.holding import changes_hands, lose_owner, transfer
-from bot.limits.life.lifecycle import remove_service, set_service
-from bot.limits.life.plan_change import change_plan
+from bot.limits.lifecycle.ownership import changes_hands, lose_owner, transfer
+from bot.limits.lifecycle.plan_change import change_plan
+from bot.limits.lifecycle.service import remove_service, set_service
 from bot.values.money import format_amount
 from storage.records import NO_OPENING, Instant, Opening
 from storage.tables.outbox import waiting_texts

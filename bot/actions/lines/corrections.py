@@ -8,7 +8,7 @@ from bot.ledger.refusals import NotFound
 from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.caps.counting import correct_in_caps
-from bot.limits.corrections import Counted, void
+from bot.limits.corrections import CountedRecord, void
 from bot.limits.counting import Counting, Outcome
 from bot.values.money import format_amount
 from storage.engine.database import Conflict, Connection
@@ -21,8 +21,8 @@ _TOTAL = "corrections."
 VOIDS, REPLACEMENTS = f"{_TOTAL}void", f"{_TOTAL}replacement"
 
 
-def as_counted(stored: StoredUsage) -> Counted:
-    return Counted(
+def as_counted(stored: StoredUsage) -> CountedRecord:
+    return CountedRecord(
         stored.record,
         Counting(cast(Outcome, stored.outcome), stored.period_start),
         stored.activation,

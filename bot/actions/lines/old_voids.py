@@ -10,7 +10,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.limits.account import Account
-from bot.limits.corrections import Step, judge_again
+from bot.limits.corrections import HistoryStep, judge_again
 from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.lines import lines, rejudgements, usage
@@ -86,7 +86,7 @@ async def _judge(db: Connection, account: Account) -> str:
     return ""
 
 
-async def _steps(db: Connection, line: Line, voids: list[audit.AuditEntry]) -> list[Step]:
+async def _steps(db: Connection, line: Line, voids: list[audit.AuditEntry]) -> list[HistoryStep]:
     """What has happened since the line's latest alert, newest first."""
     told = await events.of_line(db, line.msisdn, LATEST, _MOST_ROWS)
     since = next((each.stamp for each in told if each.type == "alert.raised"), 0)
@@ -94,8 +94,12 @@ async def _steps(db: Connection, line: Line, voids: list[audit.AuditEntry]) -> l
     # An import may have replaced a record before the service first started.
     voided = {each.replaces: each.stamp for each in records.values()}
     voided |= {voided_id(each.detail): each.stamp for each in voids}
-    steps = [(each.stamp, Step("lifted")) for each in told if each.reason == "customer_service"]
-    steps += [(each.stamp, Step("counted", as_counted(each))) for each in records.values()]
-    steps += [(voided[n], Step("voided", as_counted(records[n]))) for n in records if n in voided]
+    steps = [
+        (each.stamp, HistoryStep("lifted")) for each in told if each.reason == "customer_service"
+    ]
+    steps += [(each.stamp, HistoryStep("counted", as_counted(each))) for each in records.values()]
+    steps += [
+        (voided[n], HistoryStep("voided", as_counted(records[n]))) for n in records if n in voided
+    ]
     steps.sort(key=itemgetter(0))
     return [step for stamp, step in reversed(steps) if stamp > since]

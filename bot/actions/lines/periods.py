@@ -9,7 +9,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import Refused
-from bot.limits.closing import CLOCK
+from bot.limits.period_end import CLOCK
 from storage.records import Instant
 from storage.tables import meta
 from storage.tables.lines import lines

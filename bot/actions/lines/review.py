@@ -10,7 +10,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.limits.account import Account, Event, Refused
-from bot.limits.consequence import Consequence, compare
+from bot.limits.consequences import Consequence, compare
 from storage.records import Line
 from storage.tables.outbox.texts import NewText
 

@@ -10,8 +10,8 @@ from bot.actions.lines.usage import Rejection
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
 from bot.limits.account import Account, Refused
-from bot.limits.caps.following import follow_profile
-from bot.limits.life.lifecycle import set_service, update_profile
+from bot.limits.caps.closing import follow_profile
+from bot.limits.lifecycle.service import set_service, update_profile
 from storage.records import Profile, Subscriber
 from storage.tables.lines import lines
 

@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field
 from bot.actions.lines.explanations import explain_counting, explain_event
 from bot.actions.lines.life.history import history_of
 from bot.ledger.ledger import Ledger
+from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
-from bot.limits.tellings import Telling
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
 from storage.tables.lines import lines, usage
@@ -133,7 +133,7 @@ def _text(text: texts.StoredText, zone: tzinfo) -> Entry:
             "kind": text.kind,
             "asked": text.asked,
             "state": text.state,
-            "notice": Telling.read(text.tells).notice if text.kind == "notice" else None,
+            "notice": NoticeSubject.read(text.tells).notice if text.kind == "notice" else None,
             "cause": text.detail,
         },
         stamp=text.stamp,

@@ -10,7 +10,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import Account
-from bot.limits.life.restating import restate_bar
+from bot.limits.alerts import resend_bar_state
 from storage.records import Line
 from storage.tables.lines import lines
 from storage.tables.lines.listing import Filter
@@ -64,7 +64,7 @@ class _Fix(Request[list[Difference]]):
             rules = batch.context.rules
             account = known or Account(Line(msisdn), rules, batch.now, self.actor, batch.events)
             if account.line.barred != network_bars:
-                restate_bar(account)
+                resend_bar_state(account)
                 found.append(Difference(msisdn, account.line.barred, known is not None))
         if found:
             set_again = sum(difference.we_bar for difference in found)

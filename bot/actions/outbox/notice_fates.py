@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from bot.actions.lines.life.history import history_of
+from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.account import Account
-from bot.limits.tellings import Telling
 from bot.smpp.retries import STRIKES_TO_PASS
 from bot.values.instants import DAY
 from storage.engine.database import Connection
@@ -18,7 +18,7 @@ _WITHOUT_A_PERIOD = 31 * DAY
 class NoticeFate(NamedTuple):
     at: Instant  # when it was decided
     stamp: int
-    telling: Telling
+    subject: NoticeSubject
     to_owner: bool
     text: str
     state: str  # queued; sent, once the SMSC has taken it; delivered or failed; or cancelled
@@ -40,7 +40,7 @@ async def read_notices(db: Connection, account: Account) -> list[NoticeFate]:
         NoticeFate(
             notice.created_at,
             notice.stamp,
-            Telling.read(notice.tells),
+            NoticeSubject.read(notice.tells),
             notice.about is not None,
             notice.body,
             notice.state,

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from bot.ledger.batch import Batch
+from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.account import Account
-from bot.limits.tellings import Telling
 from storage.tables.lines import lines
 from storage.tables.outbox import notices
 
@@ -24,15 +24,15 @@ async def report_undelivered(batch: Batch, reason: str, causes: Mapping[int, str
         line = found.get(notice.about or notice.recipient)
         if line is None or notice.stamp <= line.held_stamp:
             continue  # an event would bring an erased number back, or reach its next holder
-        telling = Telling.read(notice.tells)
+        subject = NoticeSubject.read(notice.tells)
         Account(line, batch.context.rules, batch.now, _ACTOR, batch.events).emit(
             "notice.undelivered",
             reason,
-            notice=telling.notice,
+            notice=subject.notice,
             cause=causes[notice.id],
             to="owner" if notice.about else "line",
-            percent=telling.percent,
-            cap=telling.cap,
+            percent=subject.percent,
+            cap=subject.cap,
             plan=line.plan if line.active else None,
         )
     batch.stamp_events()

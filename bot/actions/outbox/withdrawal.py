@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from bot.actions.outbox.outdated_notices import ThreadNotice, to_withdraw
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
-from bot.limits.tellings import LIFTINGS, Notice, Telling, to_withdraw
+from bot.ledger.notice_subjects import LIFTINGS, NoticeSubject
 from bot.smpp.retries import STRIKES_TO_PASS
 from bot.values.instants import SECOND
 from storage.tables.lines import lines
@@ -22,7 +23,7 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     readers = {
         (text.recipient, text.about or text.recipient)
         for text in ready
-        if text.tells and _is_in_doubt(text, Telling.read(text.tells), fresh_after, batch.now)
+        if text.tells and _is_in_doubt(text, NoticeSubject.read(text.tells), fresh_after, batch.now)
     }
     if not readers:
         return set()
@@ -31,13 +32,13 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
         n: batch.lines[n] for n in numbers & batch.lines.keys()
     }
     stored = {each.id: each for each in await notices.of_lines(db, numbers)}
-    threads: dict[tuple[str, str, str], list[Notice]] = defaultdict(list)
+    threads: dict[tuple[str, str, str], list[ThreadNotice]] = defaultdict(list)
     for each in stored.values():
         msisdn = each.about or each.recipient
         is_this_holders = msisdn not in found or each.stamp > found[msisdn].held_stamp
         if each.tells and (each.recipient, msisdn) in readers and is_this_holders:
-            notice = _as_judged(each, Telling.read(each.tells), batch.last_stamp)
-            threads[msisdn, each.recipient, notice.telling.topic].append(notice)
+            notice = _as_judged(each, NoticeSubject.read(each.tells), batch.last_stamp)
+            threads[msisdn, each.recipient, notice.subject.topic].append(notice)
 
     by_cause = defaultdict(list)
     for (msisdn, _, _), thread in threads.items():
@@ -53,18 +54,18 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     return withdrawn
 
 
-def _is_in_doubt(text: QueuedText, telling: Telling, fresh_after: int, now: int) -> bool:
+def _is_in_doubt(text: QueuedText, subject: NoticeSubject, fresh_after: int, now: int) -> bool:
     """On a working link each notice goes as it was decided, and costs no query."""
     has_waited = text.stamp <= fresh_after or text.detail is not None
-    return has_waited or telling.is_over(now) or telling.notice in LIFTINGS
+    return has_waited or subject.is_over(now) or subject.notice in LIFTINGS
 
 
-def _as_judged(stored: StoredNotice, telling: Telling, now: int) -> Notice:
+def _as_judged(stored: StoredNotice, subject: NoticeSubject, now: int) -> ThreadNotice:
     is_queued, was_claimed = stored.state == "queued", stored.claimed_by is not None
     may_have_gone = stored.unconfirmed or stored.parts_sent > 0 or (is_queued and was_claimed)
-    return Notice(
+    return ThreadNotice(
         stored.id,
-        telling,
+        subject,
         is_waiting=is_queued and not (was_claimed and stored.due > now),
         may_be_known=may_have_gone or stored.state not in ("queued", "cancelled"),
     )

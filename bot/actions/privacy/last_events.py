@@ -9,7 +9,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
-from bot.limits.life.holding import close_line
+from bot.limits.lifecycle.ownership import close_line
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
 from storage.tables.broadcasts import broadcasts

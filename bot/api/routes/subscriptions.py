@@ -28,7 +28,7 @@ from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.rehearsal import Changed, DryRun, Rehearsal, foresee_change, make_or_foresee
 from bot.api.views import ForeseenSubscription, Subscription
-from bot.limits.life.going_live import balance_fault
+from bot.limits.lifecycle.going_live import opening_balance_error
 from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
 
 LINE = "/v1/subscriptions/{number}"
@@ -85,7 +85,7 @@ class ServiceBody(Model):
 
     @model_validator(mode="after")
     def _balance_is_sound(self) -> Self:
-        if fault := balance_fault(self.opening):
+        if fault := opening_balance_error(self.opening):
             raise ValueError(fault.detail)
         return self
 

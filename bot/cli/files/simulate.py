@@ -26,7 +26,7 @@ from bot.imports.remarks import advice, reading_remarks
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from bot.limits.account import Rules
-from bot.limits.alerts import MEMORY
+from bot.limits.alerts import LINE_HISTORY
 from bot.replay.history import History
 from bot.replay.one_line import Scenario
 from bot.replay.simulation import Delays, Simulation
@@ -40,8 +40,8 @@ def _delay(text: str) -> int:
     if not (given := _DELAY.fullmatch(text)):
         raise ValueError("give minutes, hours or days, as in 30m, 1h or 7d")
     delay = int(given[1]) * _UNITS[given[2]] if given[1] else 0
-    if delay > MEMORY:
-        raise ValueError(f"at most {MEMORY // DAY}d")
+    if delay > LINE_HISTORY:
+        raise ValueError(f"at most {LINE_HISTORY // DAY}d")
     return delay
 
 

@@ -64,11 +64,11 @@ def end(number: str, **how: bool) -> None:
 
 
 def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool) -> None:
-    async def foresee(ledger: Ledger) -> tuple[LineChange, Review]:
+    async def predict(ledger: Ledger) -> tuple[LineChange, Review]:
         change = order(ledger.context.numbers.parse)
         return change, await review(ledger, change.msisdn, change)
 
-    change, foreseen = with_ledger(foresee)
+    change, foreseen = with_ledger(predict)
     for event in foreseen.events:
         click.echo(f"{event.line.msisdn}  {explain_event(event.type, event.reason, event.data)[0]}")
     if dry_run or not foreseen.changes_anything:

@@ -8,8 +8,7 @@ import click
 
 from bot.cli.frame import printable
 from bot.config.cap_files import load_caps
-from bot.config.cap_tables import cap_table
-from bot.config.plan_tables import Table, markdown, tables
+from bot.config.plan_tables import ComparisonTable, cap_table, markdown, tables
 from bot.config.settings import load_settings
 from bot.ledger.context import Context
 
@@ -41,7 +40,9 @@ def plans(in_markdown: bool, only_caps: bool) -> None:
         click.echo("\n".join(_describe(name, caps, ())) + "\n")
 
 
-def _describe(name: str, terms: Table, traffic: Sequence[Table]) -> Iterator[str]:
+def _describe(
+    name: str, terms: ComparisonTable, traffic: Sequence[ComparisonTable]
+) -> Iterator[str]:
     for label, text in terms.column(name).items():
         yield _entry(label, text)
     for table in traffic:

@@ -10,8 +10,7 @@ import click
 
 from bot.api.server import PortBusy
 from bot.config.logs import start_logging
-from bot.config.platforms import platform_warnings
-from bot.config.settings import Settings, load_settings, unknown_variables
+from bot.config.settings import Settings, load_settings, platform_warnings, unknown_variables
 from bot.service.running import run_service
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # more than a batch holds, so its objects die unvisited

@@ -5,7 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from bot.limits.account import Account
-from bot.limits.outlook import spend_at_period_end
+from bot.limits.forecast import spend_at_period_end
 from storage.records import Instant
 
 

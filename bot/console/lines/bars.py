@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from bot.actions.lines.life.history import history_of
 from bot.actions.outbox.notice_fates import NoticeFate
 from bot.limits.account import Account
-from bot.limits.outlook import bar_ends_at
+from bot.limits.forecast import bar_ends_at
 from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables.lines import causes, usage
@@ -71,5 +71,5 @@ def _warned(
 
 
 def _tells_of(notice: NoticeFate, alert: StoredEvent) -> bool:
-    is_its_kind = notice.telling.notice == alert.type and not notice.to_owner
+    is_its_kind = notice.subject.notice == alert.type and not notice.to_owner
     return is_its_kind and notice.at == alert.at and notice.stamp > alert.stamp

@@ -10,7 +10,7 @@ from bot.console.lines.change_forms import FIELDS, ORDERS, read_order
 from bot.console.lines.line_page import read_line
 from bot.console.wording.history import Tell
 from bot.limits.account import Refused
-from bot.limits.caps.standing import standings
+from bot.limits.caps.status import cap_statuses
 
 _PATH = f"/lines/{{number}}/{{action:{'|'.join(ORDERS)}}}"
 
@@ -41,8 +41,8 @@ async def _review(visit: Visit, *, is_outdated: bool) -> web.Response:
         change=change,
         review=reviewed,
         record=record,
-        caps_before=standings(reviewed.before),
-        caps_after=standings(reviewed.after),
+        caps_before=cap_statuses(reviewed.before),
+        caps_after=cap_statuses(reviewed.after),
         fields=FIELDS,
         is_outdated=is_outdated,
         tell=Tell(visit.show),

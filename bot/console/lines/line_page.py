@@ -17,8 +17,8 @@ from bot.console.wording.history import Tell
 from bot.ledger.clock import real_time
 from bot.ledger.refusals import NotFound, unknown_line
 from bot.limits.account import Account
-from bot.limits.caps.standing import standings
-from bot.limits.outlook import limit_reached_at, spend_at_period_end
+from bot.limits.caps.status import cap_statuses
+from bot.limits.forecast import limit_reached_at, spend_at_period_end
 from bot.values.instants import MINUTE
 from bot.values.numbers import NumberError
 from storage.records import CATEGORIES
@@ -67,7 +67,7 @@ async def show_line(visit: Visit) -> web.Response:
         bar=bar,
         notices=notices,
         live_after=real_time() - _LIVE,
-        caps=standings(account),
+        caps=cap_statuses(account),
         chart=spend_chart(account, spending) if line.active else None,
         forecast=None if line.barred else spend_at_period_end(line, now),
         reached_at=limit_reached_at(line, now),

@@ -10,8 +10,8 @@ from bot.console.wording.catalogs import N_, PLACEHOLDER
 from bot.console.wording.details import audit_detail
 from bot.console.wording.display import Show
 from bot.console.wording.events import SUMMARIES, WHY
+from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
-from bot.limits.tellings import Telling
 from storage.records import OPTIONS
 from storage.tables.lines.usage import StoredUsage
 
@@ -73,11 +73,11 @@ class Tell:
             said.append(show.say("Counted in the cap “{cap}”.", cap=show.cap(name)))
         return Markup(" ").join(said)
 
-    def notice(self, telling: Telling) -> Markup:
-        if telling.notice == "alert.raised" and telling.percent == 100:
+    def notice(self, subject: NoticeSubject) -> Markup:
+        if subject.notice == "alert.raised" and subject.percent == 100:
             return self.show.say("Reminder")
-        key = _NOTICES.get(telling.notice) or N_("Other notice")
-        return self.show.say(key, percent=telling.percent, cap=self.show.cap(telling.cap or ""))
+        key = _NOTICES.get(subject.notice) or N_("Other notice")
+        return self.show.say(key, percent=subject.percent, cap=self.show.cap(subject.cap or ""))
 
     def action(self, action: str) -> str:
         return self.show.say(_ACTIONS[action]) if action in _ACTIONS else self.show.deed(action)
@@ -101,7 +101,7 @@ class Tell:
     def _value(self, kind: str, name: str, data: Mapping[str, Any]) -> object:
         show, value = self.show, data.get(name)
         if name == "notice":
-            told = Telling(data["notice"], data.get("cap") or "", percent=data.get("percent"))
+            told = NoticeSubject(data["notice"], data.get("cap") or "", percent=data.get("percent"))
             return self.notice(told)
         if value is None:
             return "–"

@@ -11,11 +11,11 @@ from bot.dialogue.wording.caps import stop_sentences
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
-from bot.limits.caps.standing import continuable_caps
+from bot.limits.caps.status import continuable_caps
 from bot.limits.changes import change_limit
-from bot.limits.consequence import foresee
-from bot.limits.life.lifecycle import require_eligible
-from bot.limits.outlook import limit_reached_at
+from bot.limits.consequences import predict
+from bot.limits.forecast import limit_reached_at
+from bot.limits.lifecycle.service import require_eligible
 from bot.limits.plan import Plan
 from bot.values.money import CENT, EURO
 from storage.records import Line
@@ -112,7 +112,7 @@ def next_step(voice: Voice, account: Account) -> tuple[str, int | None]:
     """For a line that nears or passes its limit: a raise if that helps now, and its amount."""
     if voice.may_change and (euros := _example(account)):
         with suppress(Refused):
-            raised = foresee(account, partial(change_limit, limit_micros=euros * EURO))
+            raised = predict(account, partial(change_limit, limit_micros=euros * EURO))
             if raised.effect == "changed" and raised.limit_micros > account.line.spent_micros:
                 return "how_to_raise", euros
     return "see_details", None

@@ -8,8 +8,8 @@ from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import bar_plan
 from bot.limits.changes import change_limit
-from bot.limits.consequence import foresee
-from bot.limits.outlook import bar_ends_at
+from bot.limits.consequences import predict
+from bot.limits.forecast import bar_ends_at
 from bot.limits.traffic import decide
 from bot.values.instants import DAY
 from bot.values.money import EURO
@@ -83,6 +83,6 @@ def _lifting_limit(account: Account) -> int | None:
     just_above = max(line.spent_micros, line.limit_micros) // EURO + 1
     for euros in account.plan.limits or (just_above,):
         with suppress(Refused):
-            if foresee(account, partial(change_limit, limit_micros=euros * EURO)).lifts_bar:
+            if predict(account, partial(change_limit, limit_micros=euros * EURO)).lifts_bar:
                 return euros
     return None

@@ -8,7 +8,7 @@ from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.words import Words
 from bot.limits.account import Account
 from bot.limits.caps.cap import Cap
-from bot.limits.caps.choosing import opt_in, opt_out
+from bot.limits.caps.choices import opt_in, opt_out
 from bot.limits.caps.counting import count_in_caps
 from storage.records import Instant, Line, Usage
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from bot.dialogue.wording.words import Voice
 from bot.limits.account import Account, Event
 from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
-from bot.limits.caps.choosing import CONTINUED
-from bot.limits.caps.standing import Standing, standings, stopping_caps
+from bot.limits.caps.choices import CONTINUED
+from bot.limits.caps.status import CapStatus, cap_statuses, stopping_caps
 from bot.smpp.codec.coding import PART_SEPTETS
 from bot.values.money import EURO, parse_amount
 
@@ -24,7 +24,7 @@ def cap_notice(voice: Voice, event: Event) -> str | None:
         return None
     voice = replace(voice, septets=NOTICE_SEPTETS)
     account = Account(event.line, rules, event.at, event.actor)
-    standing = standings(account).get(cap.name)
+    standing = cap_statuses(account).get(cap.name)
     if event.type == "cap.resumed":
         return _going_on(voice, account, "cap.resumed", [cap], standing)
     assert standing is not None
@@ -71,7 +71,7 @@ def nothing_to_continue(voice: Voice, account: Account) -> str:
     return voice.say(*keys or ["nothing_stopped"], **values)
 
 
-def continue_question(voice: Voice, after: Sequence[Standing], *opening: str) -> str:
+def continue_question(voice: Voice, after: Sequence[CapStatus], *opening: str) -> str:
     """`after` is how the stopped caps would stand on a yes."""
     keys = [*opening, "cap.ask"]
     if len(after) == 1:
@@ -80,7 +80,7 @@ def continue_question(voice: Voice, after: Sequence[Standing], *opening: str) ->
     return voice.ask(*keys, **_values(voice, after[0]) | {"cap": labels})
 
 
-def continued(account: Account, after: Sequence[Standing], voice: Voice, *opening: str) -> str:
+def continued(account: Account, after: Sequence[CapStatus], voice: Voice, *opening: str) -> str:
     caps, only = [standing.cap for standing in after], after[0] if len(after) == 1 else None
     return _going_on(voice, account, "cap.continued", caps, only, *opening)
 
@@ -90,7 +90,7 @@ def _going_on(
     account: Account,
     key: str,
     caps: Sequence[Cap],
-    standing: Standing | None,
+    standing: CapStatus | None,
     *opening: str,
 ) -> str:
     keys = [*opening, key]
@@ -101,7 +101,7 @@ def _going_on(
     return voice.say(*keys, **values | {"cap": _labels(voice, caps)})
 
 
-def _next_stop(standing: Standing) -> str:
+def _next_stop(standing: CapStatus) -> str:
     return "cap.no_next_stop" if standing.limit_micros is None else "cap.next_stop"
 
 
@@ -111,7 +111,7 @@ def _price_keys(voice: Voice, cap: Cap) -> list[str]:
     return ["cap.price_list"] if cap.continues else []
 
 
-def _values(voice: Voice, standing: Standing) -> dict[str, str]:
+def _values(voice: Voice, standing: CapStatus) -> dict[str, str]:
     style = voice.book.style
     return {
         "cap": _labels(voice, [standing.cap]),

@@ -2,7 +2,7 @@
 
 from bot.dialogue.wording.words import Voice
 from bot.limits.changes import options_of
-from bot.limits.consequence import Consequence
+from bot.limits.consequences import Consequence
 from storage.records import Line
 
 

@@ -5,7 +5,7 @@ from bot.dialogue.wording.bars import bar_notice
 from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.words import Voice, Words
 from bot.limits.account import Account, Event
-from bot.limits.closing import NEW_PERIOD
+from bot.limits.period_end import NEW_PERIOD
 
 
 def notice(words: Words, event: Event, language: str, *, for_owner: bool) -> str | None:

@@ -13,8 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from bot.limits.plan import PLAN_NAME, Traffic, Trait, barred_as
-from bot.limits.thresholds import percent_reached
+from bot.limits.plan import PLAN_NAME, Traffic, Trait, barred_as, percent_reached
 from bot.values.money import CENT, format_amount, parse_amount
 from storage.records import Line, Usage
 

@@ -1,10 +1,10 @@
 """Counting usage into caps, and taking it back."""
 
 from bot.limits.account import Account
+from bot.limits.caps.alerts import emit, judge
 from bot.limits.caps.cap import Cap
-from bot.limits.caps.judging import emit, judge
 from bot.limits.caps.meters import choice_at, has_cap, meter_at, put_meter
-from bot.limits.thresholds import percent_reached
+from bot.limits.plan import percent_reached
 from storage.cap_records import Meter
 from storage.records import Usage
 

@@ -120,7 +120,7 @@ async def test_a_bar_that_ends_before_it_could_be_told_marks_the_line(
     async with api.ledger.database.read() as db:
         line, now = (await lines.read(db, [LINE]))[LINE], await api.ledger.now(db)
         told = await read_notices(db, Account(line, api.ledger.context.rules, now, "test", []))
-    assert [each.telling.notice for each in told if each.is_missed] == ["bar.set"]
+    assert [each.subject.notice for each in told if each.is_missed] == ["bar.set"]
 
 
 async def test_a_phone_that_was_off_all_period_is_reported(connect, carrier, quick_retries):

@@ -11,10 +11,10 @@ from bot.dialogue.menus import Menus
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
 from bot.dialogue.wording.cap_samples import cap_samples
-from bot.limits.caps.choosing import opt_in
+from bot.limits.caps.choices import opt_in
 from bot.limits.caps.counting import count_in_caps
 from bot.limits.changes import change_limit
-from bot.limits.life.lifecycle import remove_service
+from bot.limits.lifecycle.service import remove_service
 from bot.smpp.codec.coding import count_parts, septet_count
 from bot.values.money import EURO
 from storage.records import Usage

@@ -16,8 +16,8 @@ from bot.dialogue.wording.notices import notice
 from bot.limits.account import Refused
 from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit
-from bot.limits.closing import catch_up
-from bot.limits.life.lifecycle import remove_service
+from bot.limits.lifecycle.service import remove_service
+from bot.limits.period_end import catch_up
 from bot.smpp.codec.coding import count_parts, septet_count
 from bot.values.instants import DAY
 from bot.values.money import EURO

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from bot.config.cap_files import load_caps
 from bot.limits import traffic
-from bot.limits.caps import choosing, closing, counting, following
-from bot.limits.caps.standing import standings
-from bot.limits.life import lifecycle
+from bot.limits.caps import choices, closing, counting
+from bot.limits.caps.status import cap_statuses
+from bot.limits.lifecycle import service
 from bot.values.money import format_amount, parse_amount
 from storage.records import Profile, Usage
 from tests.limits.harness import NUMBER, Subscription, at
@@ -62,19 +62,19 @@ class Capped(Subscription):
 
     def opt_in(self, name=ROAMING, euros=None, **named):
         cap = self.account.rules.caps[name]
-        return self.do(choosing.opt_in, cap, euros and parse_amount(euros), **named)
+        return self.do(choices.opt_in, cap, euros and parse_amount(euros), **named)
 
     def opt_out(self, name=ROAMING):
-        return self.do(choosing.opt_out, self.account.rules.caps[name])
+        return self.do(choices.opt_out, self.account.rules.caps[name])
 
     def go_on(self, name=ROAMING):
-        return self.do(choosing.go_on, self.account.rules.caps[name])
+        return self.do(choices.continue_cap, self.account.rules.caps[name])
 
     def update(self, **profile):
         def change(account):
             before = account.draft().line
-            lifecycle.update_profile(account, Profile(**profile))
-            following.follow_profile(account, before)
+            service.update_profile(account, Profile(**profile))
+            closing.follow_profile(account, before)
 
         return self.do(change)
 
@@ -89,7 +89,7 @@ class Capped(Subscription):
 
     def cap(self, name=ROAMING):
         """The spend, the limit, whether it is stopped, and what may not be charged."""
-        if found := standings(self.account).get(name):
+        if found := cap_statuses(self.account).get(name):
             limit = found.limit_micros and format_amount(found.limit_micros)
             spent, over = map(format_amount, (found.spent_micros, found.unchargeable_micros))
             return spent, limit, found.stopped, over

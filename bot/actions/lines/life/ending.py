@@ -12,7 +12,7 @@ from bot.actions.lines.life.leaving import (
 )
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
-from bot.limits.life.holding import end, lose_owner
+from bot.limits.lifecycle.ownership import end, lose_owner
 from storage.tables.lines import lines, usage
 from storage.tables.outbox import waiting_texts
 

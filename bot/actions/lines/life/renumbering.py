@@ -10,7 +10,7 @@ from bot.actions.lines.life.leaving import close_conversation, give_up_number, o
 from bot.actions.lines.life.retirement import RetiredNumbers
 from bot.ledger.batch import Batch
 from bot.limits.account import Account, Refused
-from bot.limits.life.holding import renumber
+from bot.limits.lifecycle.ownership import renumber
 from storage.tables.lines import lines, usage
 from storage.tables.outbox import waiting_texts
 

@@ -1,8 +1,7 @@
 """Settings that are valid, but perhaps not what was meant."""
 
 from bot.cli.running.checks.verdicts import tell
-from bot.config.platforms import platform_warnings
-from bot.config.settings import Settings, unknown_variables
+from bot.config.settings import Settings, platform_warnings, unknown_variables
 
 _SHORTEST_SECRET = 16
 

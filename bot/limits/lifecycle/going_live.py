@@ -6,7 +6,7 @@ from bot.limits.plan import Plan
 from storage.records import Instant, Opening
 
 
-def balance_fault(opening: Opening) -> Refused | None:
+def opening_balance_error(opening: Opening) -> Refused | None:
     spent_micros, carried_micros = opening.spent_micros or 0, opening.carried_micros or 0
     if spent_micros < 0:
         return Refused("invalid_opening_spent", "opening_spent cannot be negative")
@@ -19,7 +19,7 @@ def balance_fault(opening: Opening) -> Refused | None:
 def require_sound(opening: Opening, now: Instant) -> None:
     if opening.active_since is not None and opening.active_since > now:
         raise Refused("active_since_in_future", "active_since names a past activation")
-    if fault := balance_fault(opening):
+    if fault := opening_balance_error(opening):
         raise fault
 
 
@@ -55,4 +55,4 @@ def open_bar(account: Account, opening: Opening) -> None:
     line.limit_bar = True
     if not line.barred:
         line.barred_at = account.now
-        account.emit("bar.set", "opening", **account.standing())
+        account.emit("bar.set", "opening", **account.event_figures())

@@ -26,13 +26,13 @@ class Consequence(NamedTuple):
     fee_micros: int
 
     @property
-    def stings(self) -> bool:
+    def needs_confirmation(self) -> bool:
         """Whether a subscriber must be asked first."""
         costs = self.uses_raise or self.fee_micros > 0
         return costs or self.sets_bar or self.stops_monitoring or self.effect == "removed"
 
 
-def foresee(account: Account, change: Callable[[Account], object]) -> Consequence:
+def predict(account: Account, change: Callable[[Account], object]) -> Consequence:
     """Tell what `change` would do, or raise its refusal. The account is left as it is."""
     draft = account.draft()
     change(draft)

@@ -1,7 +1,7 @@
 """Looking ahead: when the limit will be reached, and when a bar will end."""
 
 from bot.limits.account import Account
-from bot.limits.closing import catch_up
+from bot.limits.period_end import catch_up
 from bot.values.instants import DAY
 from storage.cap_records import NO_CAPS
 from storage.records import Instant, Line

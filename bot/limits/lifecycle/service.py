@@ -12,7 +12,12 @@ from bot.limits.changes import (
     require_options,
     set_options,
 )
-from bot.limits.life.going_live import first_period_start, open_balance, open_bar, require_sound
+from bot.limits.lifecycle.going_live import (
+    first_period_start,
+    open_balance,
+    open_bar,
+    require_sound,
+)
 from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant
@@ -78,7 +83,7 @@ def _activate(
     open_balance(account, opening)
     reason = "opening" if start < account.now or line.spent_micros else "requested"
     since = format_instant(start, account.rules.zone)
-    data = account.standing() | options_of(line)
+    data = account.event_figures() | options_of(line)
     account.emit("service.activated", reason, **data, active_since=since)
     open_bar(account, opening)
 

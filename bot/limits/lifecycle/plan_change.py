@@ -3,7 +3,7 @@
 from bot.limits.account import Account
 from bot.limits.alerts import bar_plan, check_alerts, end_bars
 from bot.limits.changes import change_limit, options_of, require_offered, set_options
-from bot.limits.life.lifecycle import plan_named, require_eligible
+from bot.limits.lifecycle.service import plan_named, require_eligible
 from bot.limits.plan import Plan
 from bot.values.money import format_amount
 
@@ -25,7 +25,7 @@ def change_plan(account: Account, plan_name: str, limit_micros: int) -> None:
     line.monitoring, line.alerted_percent = True, 0
     periods = tuple(period._replace(other_plan=True) for period in line.past.periods)
     line.past = line.past._replace(periods=periods)
-    data = account.standing() | {"previous": old.name, "previous_limit": previous_limit}
+    data = account.event_figures() | {"previous": old.name, "previous_limit": previous_limit}
     account.emit("plan.changed", "requested", **data)
     _take_options(account, old, new)
     if not (new.bars and new.percent_reached(line.spent_micros, limit_micros) == 100):

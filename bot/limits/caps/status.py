@@ -8,7 +8,7 @@ from bot.limits.caps.meters import choice_at, meter_at
 from storage.records import Instant, Line
 
 
-class Standing(NamedTuple):
+class CapStatus(NamedTuple):
     cap: Cap
     spent_micros: int
     limit_micros: int | None  # the first unanswered step; None past the last
@@ -19,7 +19,7 @@ class Standing(NamedTuple):
     period_end: Instant
 
 
-def standings(account: Account) -> dict[str, Standing]:
+def cap_statuses(account: Account) -> dict[str, CapStatus]:
     """By name, for each cap that is on and that the line has."""
     found = {}
     for name, cap in account.rules.caps.items():
@@ -27,7 +27,7 @@ def standings(account: Account) -> dict[str, Standing]:
             choice = choice_at(account.line, name, account.now)
             unanswered = cap.steps_for(choice.amount_micros)[meter.answered :]
             meter = meter._replace(limit_micros=unanswered[0] if unanswered else None)
-            found[name] = Standing(
+            found[name] = CapStatus(
                 cap,
                 meter.spent_micros,
                 meter.limit_micros,

@@ -5,9 +5,9 @@ from copy import copy
 import pytest
 
 from bot.limits.changes import change_limit, change_options
-from bot.limits.consequence import foresee
-from bot.limits.life.lifecycle import remove_service, set_service
-from bot.limits.outlook import bar_ends_at, limit_reached_at
+from bot.limits.consequences import predict
+from bot.limits.forecast import bar_ends_at, limit_reached_at
+from bot.limits.lifecycle.service import remove_service, set_service
 from bot.values.money import EURO
 from tests.limits.harness import (
     ELISA,
@@ -25,7 +25,7 @@ FLAGS = ("sets_bar", "lifts_bar", "stops_monitoring", "uses_raise", "stings")
 
 def told(line, rule, *arguments):
     before = copy(line.line), len(line.events)
-    consequence = foresee(line.account, lambda account: rule(account, *arguments))
+    consequence = predict(line.account, lambda account: rule(account, *arguments))
     assert (line.line, len(line.events)) == before
     return " ".join([consequence.effect, *(flag for flag in FLAGS if getattr(consequence, flag))])
 
@@ -61,7 +61,7 @@ def test_a_consequence_stays_equal_until_usage_alters_the_outcome():
     line = Subscription(KAYTTORAJA, 1000)
 
     def lowering():
-        return foresee(line.account, lambda account: change_limit(account, 500 * EURO))
+        return predict(line.account, lambda account: change_limit(account, 500 * EURO))
 
     first = lowering()
     line.use(499)

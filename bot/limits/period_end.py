@@ -1,7 +1,7 @@
 """What time alone does to a line."""
 
 from bot.limits.account import Account
-from bot.limits.alerts import MEMORY, check_alerts, end_bars
+from bot.limits.alerts import LINE_HISTORY, check_alerts, end_bars
 from bot.limits.caps.closing import pass_time
 from bot.limits.changes import put_in_force
 from bot.limits.periods import following_boundary
@@ -43,7 +43,7 @@ def _start_next_period(account: Account) -> None:
         ended = ClosedPeriod(
             line.period_start, line.period_end, line.spent_micros, line.limit_micros
         )
-        recent = (period for period in line.past.periods if period.end > account.now - MEMORY)
+        recent = (period for period in line.past.periods if period.end > account.now - LINE_HISTORY)
         periods = (*recent, ended)
         line.carried_micros += ended.excess_micros
     line.past = line.past._replace(periods=periods)

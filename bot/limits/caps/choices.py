@@ -1,10 +1,10 @@
 """What the owner chooses, and the subscriber's CONTINUE."""
 
 from bot.limits.account import Account, Refused
+from bot.limits.caps.alerts import emit, judge
 from bot.limits.caps.cap import STEP, Cap
-from bot.limits.caps.judging import emit, judge
 from bot.limits.caps.meters import add_choice, choice_at, meter_at, set_meters
-from bot.limits.caps.standing import Standing, continuable_caps, standings
+from bot.limits.caps.status import CapStatus, cap_statuses, continuable_caps
 from bot.values.money import format_amount
 from storage.cap_records import Choice
 
@@ -70,7 +70,7 @@ def opt_out(account: Account, cap: Cap) -> None:
         emit(account, "cap.resumed", "opted_out", gone)
 
 
-def go_on(account: Account, cap: Cap) -> None:
+def continue_cap(account: Account, cap: Cap) -> None:
     """Answer every step that has been reached."""
     meter = meter_at(account, cap, account.now)
     if meter is None or meter.stop != "held":
@@ -83,12 +83,12 @@ def go_on(account: Account, cap: Cap) -> None:
     judge(account, cap, meter._replace(answered=answered), CONTINUED)
 
 
-def go_on_past_stops(account: Account) -> list[Standing]:
+def continue_stopped_caps(account: Account) -> list[CapStatus]:
     """A subscriber's CONTINUE names no cap. Returns how those that it answered stand now."""
     caps = continuable_caps(account)
     for cap in caps:
-        go_on(account, cap)
-    after = standings(account)
+        continue_cap(account, cap)
+    after = cap_statuses(account)
     return [after[cap.name] for cap in caps]
 
 

@@ -1,11 +1,9 @@
 """Who holds a line, and under which number: a change of owner, another number, the end."""
 
 from bot.limits.account import Account
-from bot.limits.alerts import bar_plan, end_bars
-from bot.limits.caps.closing import repeat_stops
-from bot.limits.caps.following import restart_caps
-from bot.limits.life.lifecycle import end_service, set_owner
-from bot.limits.life.restating import bar_standing
+from bot.limits.alerts import bar_event_figures, bar_plan, end_bars
+from bot.limits.caps.closing import repeat_stops, restart_caps
+from bot.limits.lifecycle.service import end_service, set_owner
 from storage.records import Line
 
 NUMBER_CHANGED, ENDED = "number_changed", "ended"
@@ -48,7 +46,7 @@ def renumber(account: Account, msisdn: str) -> None:
         set_owner(line, owner)
     account.emit("number.changed", "requested", previous=previous, msisdn=msisdn)
     if line.barred:
-        account.emit("bar.set", NUMBER_CHANGED, **bar_standing(account))
+        account.emit("bar.set", NUMBER_CHANGED, **bar_event_figures(account))
     repeat_stops(account, NUMBER_CHANGED, stopped=True)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bot.limits.life.lifecycle import set_service
+from bot.limits.lifecycle.service import set_service
 from bot.values.money import EURO, parse_amount
 from storage.records import Opening
 from tests.limits.harness import (
