@@ -11,11 +11,10 @@ from benchmarks.support.rig import Rig
 from benchmarks.support.timing import Finding, require
 from bot.dialogue.catalogs import load_languages
 from bot.dialogue.language import fold
+from bot.dialogue.reading.classifier import Concepts, TopicClassifier
 from bot.dialogue.reading.examples import words_of
-from bot.dialogue.reading.model import Model
-from bot.dialogue.reading.notions import Notions
 from bot.dialogue.reading.parser import Parser
-from bot.dialogue.reading.reading import Reading
+from bot.dialogue.reading.result import Reading
 from bot.values.money import EURO
 from bot.values.numbers import Numbers
 
@@ -84,8 +83,8 @@ async def phrases(rig: Rig) -> AsyncIterator[Finding]:
             yield finding
 
     tracemalloc.start()
-    notions = Notions(file for one in languages.values() for file in one.notion_files)
-    list(Model(examples.values(), notions).steps)
+    concepts = Concepts(file for one in languages.values() for file in one.concept_files)
+    list(TopicClassifier(examples.values(), concepts).steps)
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     cost = f"**{learning_s:.2f} s** of CPU and {megabytes:.0f} MB; then {reading_ms:.2f} ms a text"

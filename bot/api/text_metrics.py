@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily, M
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from bot.dialogue.reading.reading import Tally
+from bot.dialogue.reading.result import ReadAs
 from bot.ledger.clock import real_time
 from bot.smpp.codec.messages import SubmitResult
 from bot.values.instants import SECOND
@@ -43,12 +43,12 @@ class _Latencies:
 class TextMetrics(Collector):
     def __init__(self) -> None:
         self._attempts = dict.fromkeys(product(get_args(Kind), ("sent", "retry", "failed")), 0)
-        self._read_as = dict.fromkeys(get_args(Tally), 0)
+        self._read_as = dict.fromkeys(get_args(ReadAs), 0)
         self._replies, self._notices = _Latencies("reply"), _Latencies("notice")
         self._latencies = dict.fromkeys(REPLIES, self._replies) | {"notice": self._notices}
 
-    def count_reading(self, tally: Tally) -> None:
-        self._read_as[tally] += 1
+    def count_reading(self, read_as: ReadAs) -> None:
+        self._read_as[read_as] += 1
 
     def count_result(self, text: QueuedText, result: SubmitResult) -> None:
         self._attempts[text.kind, result.outcome] += 1
@@ -66,6 +66,6 @@ class TextMetrics(Collector):
         read = CounterMetricFamily(
             "saldobot_texts_read", "Subscribers' texts, by how they were read.", labels=["way"]
         )
-        for tally, count in self._read_as.items():
-            read.add_metric([tally], count)
+        for read_as, count in self._read_as.items():
+            read.add_metric([read_as], count)
         yield from (attempts, read, self._replies.metric(), self._notices.metric())

@@ -12,9 +12,14 @@ from bot.config.cap_files import load_caps
 from bot.config.settings import load_settings
 from bot.dialogue.commands import Command
 from bot.dialogue.locale_files import folders
-from bot.dialogue.reading.reading import Reading
-from bot.dialogue.samples import Sample, notice_samples, reply_samples, screen_samples
-from bot.dialogue.wording.cap_samples import cap_samples
+from bot.dialogue.reading.result import Reading
+from bot.dialogue.samples import (
+    SampleText,
+    cap_samples,
+    notice_samples,
+    reply_samples,
+    screen_samples,
+)
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from bot.smpp.codec.coding import count_parts, septet_count
@@ -74,13 +79,13 @@ def preview(language: str | None) -> None:
                 click.echo(indent("\n".join(map(printable, text.split("\n"))), "    "))
 
 
-def _samples(context: Context, code: str) -> Iterator[Sample]:
+def _samples(context: Context, code: str) -> Iterator[SampleText]:
     words, settings = context.words, context.settings
     now = settings.test_clock or real_time()
     caps = load_caps(settings.plans_dir).values()
     return chain(
         notice_samples(words, code, now),
-        (Sample(*sample) for cap in caps for sample in cap_samples(words, cap, code, now)),
+        (SampleText(*sample) for cap in caps for sample in cap_samples(words, cap, code, now)),
         reply_samples(words, code, now),
         screen_samples(words, context.parser, code, now, settings.ussd_screen_septets),
     )

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from bot.actions.conversation.fragments import ReceiveFragment
+from bot.actions.conversation.long_texts import ReceiveFragment
 from bot.actions.conversation.sms import ReceiveText
-from bot.actions.conversation.ussd import Shown, UssdStep
+from bot.actions.conversation.ussd import UssdReply, UssdStep
 from bot.actions.outbox.receipts import ReceiptGatherer
-from bot.dialogue.reading.reading import Tally
+from bot.dialogue.reading.result import ReadAs
 from bot.ledger.ledger import Ledger
 from bot.smpp.codec.messages import Inbound, InboundUssd, Receipt
 from bot.smpp.link import Link
@@ -20,7 +20,7 @@ class Intake:
         self._ledger = ledger
         self._link = link
         self._receipts = ReceiptGatherer(ledger)
-        self.on_read: Callable[[Tally], None] = lambda tally: None
+        self.on_read: Callable[[ReadAs], None] = lambda read_as: None
 
     def take(self, inbound: Inbound) -> asyncio.Future[Any]:
         """The link acknowledges a message when its future is done, and defers it if that fails."""
@@ -37,11 +37,11 @@ class Intake:
         read.add_done_callback(self._count)
         return read
 
-    def _count(self, read: asyncio.Future[Tally | None]) -> None:
-        if not read.cancelled() and read.exception() is None and (tally := read.result()):
-            self.on_read(tally)
+    def _count(self, read: asyncio.Future[ReadAs | None]) -> None:
+        if not read.cancelled() and read.exception() is None and (read_as := read.result()):
+            self.on_read(read_as)
 
-    def _take_step(self, inbound: InboundUssd) -> asyncio.Future[Shown]:
+    def _take_step(self, inbound: InboundUssd) -> asyncio.Future[UssdReply]:
         step = UssdStep(
             inbound.sender,
             inbound.session,
@@ -57,6 +57,6 @@ class Intake:
             shown.add_done_callback(partial(self._send_screen, inbound))
         return shown
 
-    def _send_screen(self, step: InboundUssd, shown: asyncio.Future[Shown]) -> None:
+    def _send_screen(self, step: InboundUssd, shown: asyncio.Future[UssdReply]) -> None:
         if not shown.cancelled() and shown.exception() is None:
             self._link.send_screen(step, *shown.result())

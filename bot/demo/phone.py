@@ -13,7 +13,7 @@ Deliver = Callable[[bytes, bool], asyncio.Future[int]]
 """Takes a deliver_sm body and whether to keep it until acknowledged; gives the last status."""
 
 
-class Screen(NamedTuple):
+class PhoneScreen(NamedTuple):
     text: str
     final: bool
 
@@ -34,7 +34,7 @@ class Phone:
         self._arrived = asyncio.Event()
         self._parts: list[Fragment] = []
         self._texts_sent = self._dials = self._step = 0
-        self._screen: asyncio.Future[Screen] | None = None
+        self._screen: asyncio.Future[PhoneScreen] | None = None
 
     async def text(self, body: str) -> None:
         """Text the service, and return once it has acknowledged every part."""
@@ -52,12 +52,12 @@ class Phone:
         self._unread = min(self._unread, len(self.inbox)) - 1
         return self.inbox[-self._unread - 1]
 
-    async def dial(self, code: str, timeout_s: float = 10) -> Screen:
+    async def dial(self, code: str, timeout_s: float = 10) -> PhoneScreen:
         self._dials += 1
         self._step = 0
         return await self._take_step(ussd.DIAL, code, timeout_s)
 
-    async def answer(self, text: str, timeout_s: float = 10) -> Screen:
+    async def answer(self, text: str, timeout_s: float = 10) -> PhoneScreen:
         self._step += 1
         return await self._take_step(ussd.ANSWER, text, timeout_s)
 
@@ -81,19 +81,19 @@ class Phone:
         self._arrived.set()
         return text
 
-    def show(self, screen: Screen) -> None:
+    def show(self, screen: PhoneScreen) -> None:
         """For the SMSC: a screen arrives."""
         if self._screen and not self._screen.done():
             self._screen.set_result(screen)
 
-    async def _take_step(self, operation: int, text: str, timeout_s: float) -> Screen:
+    async def _take_step(self, operation: int, text: str, timeout_s: float) -> PhoneScreen:
         data_coding, parts = write_parts(text, 0, "gsm")
         if len(parts) > 1:
             raise UssdError("too long for USSD")
         body = self._body(parts[0].short_message, data_coding, service_type=b"USSD")
         body += tlv(ussd.SERVICE_OP, bytes([operation]))
         body += tlv(ussd.SESSION_INFO, bytes([self._dials & 0xFF, self._step << 1 & 0xFF]))
-        screen: asyncio.Future[Screen] = asyncio.get_running_loop().create_future()
+        screen: asyncio.Future[PhoneScreen] = asyncio.get_running_loop().create_future()
         self._screen = screen
         try:
             async with asyncio.timeout(timeout_s):

@@ -2,6 +2,8 @@
 
 import hmac
 import secrets
+from collections import deque
+from typing import NamedTuple
 
 from aiohttp import web
 
@@ -17,9 +19,9 @@ from bot.console.frame.forms import typed_euros
 from bot.console.frame.page import Pages, add_pages
 from bot.console.frame.visit import IS_DEMO, Visit, redirect, url
 from bot.console.staff.access import let_in
-from bot.demo.handset import Handset
+from bot.demo.phone import Phone, PhoneScreen, UssdError
 from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
-from bot.demo.world import ACTOR, Demo
+from bot.demo.simulation import ACTOR, Demo
 from bot.limits.account import Refused
 from bot.limits.caps.status import cap_statuses
 from bot.values.instants import DAY
@@ -30,6 +32,42 @@ USER = "demo"
 _LONGEST_TEXT = 480
 
 pages = Pages()
+_MESSAGES_KEPT = 60
+
+
+class PhoneMessage(NamedTuple):
+    text: str
+    is_own: bool
+
+
+class Handset:
+    def __init__(self, phone: Phone) -> None:
+        self.phone = phone
+        self.screen: PhoneScreen | None = None
+        self._messages = deque[PhoneMessage](maxlen=_MESSAGES_KEPT)
+
+    def messages(self) -> list[PhoneMessage]:
+        self._collect()
+        return list(self._messages)
+
+    async def enter(self, typed: str) -> None:
+        """Dial a code, answer the open menu, or else send a text."""
+        self._collect()
+        in_menu, self.screen = self.screen and not self.screen.final, None
+        try:
+            if typed.startswith("*") and typed.endswith("#"):
+                self.screen = await self.phone.dial(typed)
+            elif in_menu:
+                self.screen = await self.phone.answer(typed)
+            else:
+                self._messages.append(PhoneMessage(typed, is_own=True))
+                await self.phone.text(typed)
+        except UssdError as error:
+            self.screen = PhoneScreen(f"Connection problem: {error}.", final=True)
+
+    def _collect(self) -> None:
+        self._messages.extend(PhoneMessage(text, is_own=False) for text in self.phone.inbox)
+        self.phone.inbox.clear()
 
 
 class DemoConsole:

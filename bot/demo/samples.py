@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.actions.lines.usage import RecordUsage
-from bot.demo.world import ACTOR, Demo
+from bot.demo.simulation import ACTOR, Demo
 from bot.values.instants import DAY, HOUR
 from bot.values.money import CENT, EURO
 from storage.records import Profile, Subscriber, Usage
@@ -15,7 +15,7 @@ _OTHERS = 40
 _CATEGORIES = ("call", "call", "data", "data", "data", "sms", "premium", "content")
 
 
-class Sample(NamedTuple):
+class SampleLine(NamedTuple):
     msisdn: str
     language: str
     plan: str | None
@@ -28,13 +28,17 @@ class Sample(NamedTuple):
 
 OWN_NUMBER, ABROAD = "+358401234567", "+358401234573"
 SAMPLES = (
-    Sample(OWN_NUMBER, "en", "telia-kayttoraja", 500, 300, "Käyttöraja, English"),
-    Sample("+358401234568", "fi", "telia-kayttoraja", 500, 540, "Käyttöraja, Finnish, barred"),
-    Sample("+358401234569", "sv", "telia-saldosopimus", 500, 430, "Saldosopimus, Swedish"),
-    Sample("+358401234570", "fi", "elisa-saldosopimus", 500, 90, "owned by the first", OWN_NUMBER),
-    Sample("+358401234571", "fi", "elisa-saldomuistutus", 75, 60, "a reminder at 75 €"),
-    Sample("+358401234572", "en", None, 0, 0, "no service yet"),
-    Sample(ABROAD, "en", "telia-kayttoraja", 500, 45, "abroad, near the data cap", is_abroad=True),
+    SampleLine(OWN_NUMBER, "en", "telia-kayttoraja", 500, 300, "Käyttöraja, English"),
+    SampleLine("+358401234568", "fi", "telia-kayttoraja", 500, 540, "Käyttöraja, Finnish, barred"),
+    SampleLine("+358401234569", "sv", "telia-saldosopimus", 500, 430, "Saldosopimus, Swedish"),
+    SampleLine(
+        "+358401234570", "fi", "elisa-saldosopimus", 500, 90, "owned by the first", OWN_NUMBER
+    ),
+    SampleLine("+358401234571", "fi", "elisa-saldomuistutus", 75, 60, "a reminder at 75 €"),
+    SampleLine("+358401234572", "en", None, 0, 0, "no service yet"),
+    SampleLine(
+        ABROAD, "en", "telia-kayttoraja", 500, 45, "abroad, near the data cap", is_abroad=True
+    ),
 )
 
 
@@ -62,15 +66,15 @@ async def load_samples(demo: Demo) -> None:
         await demo.ledger.submit(RecordUsage(records, ACTOR))
 
 
-def _other(index: int, chance: random.Random) -> Sample:
+def _other(index: int, chance: random.Random) -> SampleLine:
     plan = chance.choice(("telia-kayttoraja", "telia-saldosopimus", "sonera-saldosopimus"))
     language = chance.choice(("fi", "fi", "fi", "sv", "en"))
     limit = chance.choice((500, 500, 1000, 1500))
     spent = limit * chance.randrange(10, 125) // 100
-    return Sample(f"+3585012345{index:02}", language, plan, limit, spent, "")
+    return SampleLine(f"+3585012345{index:02}", language, plan, limit, spent, "")
 
 
-def _subscriber(sample: Sample) -> Subscriber:
+def _subscriber(sample: SampleLine) -> Subscriber:
     profile = Profile(sample.language, owner=sample.owner, marketing=int(sample.msisdn) % 3 > 0)
     return Subscriber(sample.msisdn, profile, sample.plan, sample.limit_euros * EURO or None)
 

@@ -4,24 +4,114 @@ import asyncio
 import secrets
 from collections import OrderedDict, deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from weakref import WeakValueDictionary
 
 from smpplib import consts
+from smpplib.command_codes import commands
 
-from bot.demo.phone import Phone, Screen
-from bot.demo.smsc_connection import Connection, Delivery
+from bot.demo.phone import Phone, PhoneScreen
+from bot.smpp.codec import pdu
 from bot.smpp.codec.messages import Address, join_fragments
 from bot.smpp.codec.parts import read_part
 from bot.smpp.codec.pdu import Message, message_body
 from bot.smpp.dialect import ussd
 from bot.smpp.dialect.inbound import RECEIPT
 from bot.smpp.statuses import LINK_DOWN
+from bot.smpp.stream import PduStream
 from bot.values.numbers import NumberError, Numbers
 
 _HOST, _SYSTEM_ID = "127.0.0.1", "saldobot"
 _WINDOW = 100
 _REDELIVERY_S, _POLL_S = 0.1, 0.01
+_ROLES = {commands[f"bind_{role}"]: role for role in ("transceiver", "transmitter", "receiver")}
+
+
+@dataclass(slots=True)
+class PendingDeliverSm:
+    """A deliver_sm on its way. One that is `kept` is offered until it is acknowledged."""
+
+    body: bytes
+    kept: bool
+    status: asyncio.Future[int]
+
+
+class SmscConnection(PduStream):
+    def __init__(self, smsc: "SimulatedSmsc") -> None:
+        super().__init__()
+        self.role: str | None = None
+        self.is_silent = False
+        self.unanswered: dict[int, PendingDeliverSm] = {}
+        self._smsc = smsc
+
+    @property
+    def receives(self) -> bool:
+        return self.role in ("transceiver", "receiver") and not self.is_silent
+
+    @property
+    def transmits(self) -> bool:
+        return self.role in ("transceiver", "transmitter") and not self.is_silent
+
+    def deliver(self, delivery: PendingDeliverSm) -> None:
+        self.unanswered[self.send_request(pdu.DELIVER_SM, delivery.body)] = delivery
+
+    def unbind(self) -> None:
+        self.role = None
+        self.send_request(pdu.UNBIND)
+
+    def cut(self) -> None:
+        self.transport.abort()
+        self.close("cut")
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        if not self._smsc.admit(self):
+            self.cut()
+
+    def pdu_received(self, command: int, status: int, sequence: int, body: bytes) -> None:
+        response = command | pdu.RESPONSE
+        if self.is_silent:
+            return
+        if command == pdu.SUBMIT_SM:
+            status, message_id, delay_s = self._submit(body)
+            answer = (response, status, sequence, b"" if status else message_id + b"\0")
+            if delay_s:
+                self.loop.call_later(delay_s, self.send, *answer)
+            else:
+                self.send(*answer)
+        elif command in _ROLES:
+            system_id, password, *_ = (body + b"\0").split(b"\0", 2)
+            status = self._smsc.check_account(system_id, password)
+            self.role = None if status else _ROLES[command]
+            self.send(response, status, sequence, b"" if status else b"simulator\0")
+        elif command == pdu.ENQUIRE_LINK:
+            self.send(response, 0, sequence)
+        elif response == pdu.UNBIND | pdu.RESPONSE:
+            if command == pdu.UNBIND:
+                self.send(response, 0, sequence)
+            self.close("unbound")
+        elif command != response:
+            self.send(pdu.GENERIC_NACK, consts.SMPP_ESME_RINVCMDID, sequence)
+        elif delivery := self.unanswered.pop(sequence, None):
+            self._smsc.settle(delivery, status)
+        self._smsc.dispatch()
+
+    def closed(self, cause: str) -> None:
+        self.role = None
+        while self.unanswered:
+            self._smsc.settle(self.unanswered.popitem()[1], LINK_DOWN)
+        self.loop.call_soon(self._smsc.dispatch)
+
+    def _submit(self, body: bytes) -> tuple[int, bytes, float]:
+        if not self.transmits:
+            return consts.SMPP_ESME_RINVBNDSTS, b"", 0
+        try:
+            message = pdu.parse_message(pdu.SUBMIT_SM, body)
+            status, message_id = self._smsc.accept(message)
+        except pdu.ProtocolError as error:
+            return error.status, b"", 0
+        return status, message_id, 0 if status else self._smsc.delay_for(message)
 
 
 class SmscFullError(Exception):
@@ -51,8 +141,8 @@ class SimulatedSmsc:
         self._capacity, self._inbox_size = capacity, inbox_size
         self._password = secrets.token_hex(4)
         self._server: asyncio.Server | None = None
-        self._connections: deque[Connection] = deque()
-        self._waiting: deque[Delivery] = deque()
+        self._connections: deque[SmscConnection] = deque()
+        self._waiting: deque[PendingDeliverSm] = deque()
         self._phones: WeakValueDictionary[str, Phone] = WeakValueDictionary()
         self._recent_phones: OrderedDict[str, Phone] = OrderedDict()
         self._refusals_left = self._refusal_status = 0
@@ -64,7 +154,7 @@ class SimulatedSmsc:
     async def start(self) -> None:
         """Listen on a free port, or after `stop` on the same one. Held messages are kept."""
         loop = asyncio.get_running_loop()
-        self._server = await loop.create_server(lambda: Connection(self), _HOST, self.port)
+        self._server = await loop.create_server(lambda: SmscConnection(self), _HOST, self.port)
         self.port = self._server.sockets[0].getsockname()[1]
 
     async def stop(self) -> None:
@@ -113,7 +203,7 @@ class SimulatedSmsc:
 
     # For connections
 
-    def admit(self, connection: Connection) -> bool:
+    def admit(self, connection: SmscConnection) -> bool:
         for ended in [each for each in self._connections if not each.is_open]:
             self._connections.remove(ended)
         self._connections.append(connection)
@@ -140,14 +230,14 @@ class SimulatedSmsc:
         self.submits += 1
         message_id = b"%08x" % self.submits
         if operation := message.tlvs.get(ussd.SERVICE_OP):
-            phone.show(Screen(join_fragments([part]), final=operation[0] != ussd.MENU))
+            phone.show(PhoneScreen(join_fragments([part]), final=operation[0] != ussd.MENU))
         elif (text := phone.take_part(part)) is not None and self.on_text:
             self.on_text(phone.number, text)
         if message.registered_delivery:
             asyncio.get_running_loop().call_soon(self._send_receipt, message, message_id)
         return 0, message_id
 
-    def settle(self, delivery: Delivery, status: int) -> None:
+    def settle(self, delivery: PendingDeliverSm, status: int) -> None:
         if status == 0 or not delivery.kept:
             self.held -= 1
             if not delivery.status.done():
@@ -176,11 +266,11 @@ class SimulatedSmsc:
         if self.held >= self._capacity:
             raise SmscFullError(f"the simulated SMSC already holds {self.held} messages")
         self.held += 1
-        delivery = Delivery(body, kept, asyncio.get_running_loop().create_future())
+        delivery = PendingDeliverSm(body, kept, asyncio.get_running_loop().create_future())
         self._offer(delivery)
         return delivery.status
 
-    def _offer(self, delivery: Delivery) -> None:
+    def _offer(self, delivery: PendingDeliverSm) -> None:
         self._waiting.append(delivery)
         self.dispatch()
 

@@ -6,9 +6,9 @@ import threading
 
 import click
 
-from bot.demo.phone import Screen, UssdError
+from bot.demo.phone import PhoneScreen, UssdError
 from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
-from bot.demo.world import Demo
+from bot.demo.simulation import Demo
 from bot.limits.account import Refused
 from bot.limits.caps.status import cap_statuses
 from bot.values.instants import DAY, format_instant
@@ -137,7 +137,7 @@ class Terminal:
         shown = click.style(f"  SMS: {text}", fg="green")
         click.echo(f"\n{shown}\n{self._prompt}" if self._is_prompting else f"{shown}\n", nl=False)
 
-    def _show_screen(self, screen: Screen) -> None:
+    def _show_screen(self, screen: PhoneScreen) -> None:
         self._in_menu = not screen.final
         for row in screen.text.splitlines():
             click.secho(f"  | {row}", fg="cyan")

@@ -17,8 +17,8 @@ from bot.dialogue.locale_files import (
     read_catalog,
     read_table,
 )
+from bot.dialogue.reading.classifier import read_concepts
 from bot.dialogue.reading.examples import read_examples
-from bot.dialogue.reading.notions import read_notions
 from bot.dialogue.reading.roles import read_roles
 from bot.values.validation import describe
 
@@ -78,7 +78,7 @@ def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files, _Files
     return (
         checked("phrases.txt", partial(read_examples, code)),
         checked("wishes.toml", read_roles),
-        checked("notions.toml", read_notions),
+        checked("notions.toml", read_concepts),
     )
 
 

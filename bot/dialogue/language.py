@@ -115,5 +115,5 @@ class Language(NamedTuple):
     messages: dict[str, str]
     untranslated: tuple[str, ...] = ()  # keys whose message is the English one
     phrase_files: tuple[Traversable, ...] = ()  # read only when a sentence comes
-    wish_files: tuple[Traversable, ...] = ()
-    notion_files: tuple[Traversable, ...] = ()
+    intent_files: tuple[Traversable, ...] = ()
+    concept_files: tuple[Traversable, ...] = ()

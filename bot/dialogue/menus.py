@@ -8,7 +8,7 @@ from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import Response
 from bot.dialogue.wording import answers
 from bot.dialogue.wording.fitting import cut, fits
-from bot.dialogue.wording.words import Voice
+from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account
 from bot.values.money import EURO
 
@@ -18,7 +18,7 @@ _BACK, _MORE = "0", "00"
 _SUBMENUS: dict[str, Menu] = {"limit": "limit", "language": "language"}
 
 
-class Place(NamedTuple):
+class MenuPosition(NamedTuple):
     """Where a dialogue stands."""
 
     menu: Menu | None  # None when all that remains is to read `unread`
@@ -29,7 +29,7 @@ class Place(NamedTuple):
 
 class Screen(NamedTuple):
     text: str
-    place: Place | None = None  # None ends the dialogue
+    place: MenuPosition | None = None  # None ends the dialogue
 
 
 def pre_entered(dialled: str, service_code: str) -> list[str]:
@@ -39,8 +39,8 @@ def pre_entered(dialled: str, service_code: str) -> list[str]:
 
 
 class Menus:
-    def __init__(self, parser: Parser, voice: Voice, account: Account) -> None:
-        self._parser, self._voice, self._account = parser, voice, account
+    def __init__(self, parser: Parser, writer: TextWriter, account: Account) -> None:
+        self._parser, self._writer, self._account = parser, writer, account
 
     def dial(self, choices: Sequence[str]) -> Screen | Command:
         """Follow choices up to the first command or mistake, so that none can confirm anything."""
@@ -54,15 +54,15 @@ class Menus:
             move = followed
         return move
 
-    def answer(self, place: Place, choice: str) -> Screen | Command:
+    def answer(self, place: MenuPosition, choice: str) -> Screen | Command:
         return self._follow(place, choice.strip()) or self._again(place)
 
     def tell(self, response: Response) -> Screen:
         """The screen for what a command gave."""
         question = response.question
-        return self._paged(response.text, question and Place("confirm", question=question))
+        return self._paged(response.text, question and MenuPosition("confirm", question=question))
 
-    def _follow(self, place: Place, choice: str) -> Screen | Command | None:
+    def _follow(self, place: MenuPosition, choice: str) -> Screen | Command | None:
         if choice == _MORE and place.unread:
             return self._paged(place.unread, place.menu and place)
         if choice == _BACK:
@@ -76,7 +76,7 @@ class Menus:
         chosen = options.get(choice)
         return self._show(chosen) if isinstance(chosen, str) else chosen
 
-    def _options(self, place: Place) -> Sequence[Menu | Screen | Command]:
+    def _options(self, place: MenuPosition) -> Sequence[Menu | Screen | Command]:
         match place.menu:
             case "main":
                 actions = answers.main_menu(self._account)
@@ -84,44 +84,46 @@ class Menus:
             case "limit":
                 return [Command("limit", limit_micros=euros * EURO) for euros in place.limits]
             case "language":
-                languages = self._voice.words.languages
+                languages = self._writer.words.languages
                 return [Command("language", new_language=code) for code in languages]
             case "confirm" if place.question and not place.unread:
-                return place.question, Screen(self._voice.say("declined"))
+                return place.question, Screen(self._writer.say("declined"))
         return ()
 
-    def _again(self, place: Place) -> Screen | Command:
+    def _again(self, place: MenuPosition) -> Screen | Command:
         if place.question:
             return place.question.unconfirmed()
         return self._show(place.menu or "main", "menu.wrong")
 
     def _show(self, menu: Menu, *opening: str) -> Screen:
-        voice = self._voice
+        writer = self._writer
         if menu == "limit":
             return self._limit_menu(*opening)
         if menu == "language":
-            names = [name.capitalize() for name in voice.words.language_names()]
-            text = voice.compose([*opening, "menu.choose_language"], {}, tail=voice.options(names))
+            names = [name.capitalize() for name in writer.words.language_names()]
+            text = writer.compose(
+                [*opening, "menu.choose_language"], {}, tail=writer.options(names)
+            )
         else:
-            heading = voice.say(*opening) if opening else voice.words.operator_name
-            text = heading + answers.menu_rows(voice, self._account)
-        return self._paged(text, Place(menu))
+            heading = writer.say(*opening) if opening else writer.words.operator_name
+            text = heading + answers.menu_rows(writer, self._account)
+        return self._paged(text, MenuPosition(menu))
 
     def _limit_menu(self, *opening: str) -> Screen:
-        voice, account, plan = self._voice, self._account, self._account.plan
-        if answers.obstacle(voice, account):
-            return self._paged(answers.limit_and_choices(voice, account), None)
+        writer, account, plan = self._writer, self._account, self._account.plan
+        if answers.obstacle(writer, account):
+            return self._paged(answers.limit_and_choices(writer, account), None)
         keys = [*opening] or answers.limit_status(account.line)
         keys += ["menu.choose_limit"] if plan.limits else ["range", "menu.enter_limit"]
-        values = voice.standing(account.line) | answers.choices(voice, plan)
-        limits = [voice.book.style.limit(euros * EURO) for euros in plan.limits]
-        text = voice.compose(keys, values, tail=voice.options(limits))
-        return self._paged(text, Place("limit", plan.limits))
+        values = writer.limit_values(account.line) | answers.choices(writer, plan)
+        limits = [writer.book.style.limit(euros * EURO) for euros in plan.limits]
+        text = writer.compose(keys, values, tail=writer.options(limits))
+        return self._paged(text, MenuPosition("limit", plan.limits))
 
-    def _paged(self, text: str, place: Place | None) -> Screen:
+    def _paged(self, text: str, place: MenuPosition | None) -> Screen:
         """Our own wording always fits. A small screen or a UCS-2 language gets pages."""
-        voice = self._voice
-        if fits(text, voice.septets):
+        writer = self._writer
+        if fits(text, writer.septets):
             return Screen(text, place and place._replace(unread=""))
-        page, unread = cut(text, f"\n{_MORE}) {voice.book.messages['menu.more']}", voice.septets)
-        return Screen(page, (place or Place(None))._replace(unread=unread))
+        page, unread = cut(text, f"\n{_MORE}) {writer.book.messages['menu.more']}", writer.septets)
+        return Screen(page, (place or MenuPosition(None))._replace(unread=unread))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +11,14 @@ from bot.dialogue.menus import Menus, Screen
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond, respond_to_marketing
 from bot.dialogue.wording.answers import balance_and_menu
+from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.notices import notice
-from bot.dialogue.wording.words import Voice, Words
+from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import lift_bar
+from bot.limits.caps.cap import Cap
+from bot.limits.caps.choices import opt_in, opt_out
+from bot.limits.caps.counting import count_in_caps
 from bot.limits.counting import count
 from bot.limits.lifecycle.service import set_service
 from bot.limits.period_end import catch_up
@@ -41,70 +46,72 @@ _PLAIN_TEXTS = (
 )
 
 
-class Sample(NamedTuple):
+class SampleText(NamedTuple):
     name: str
     text: str
     most_parts: int = 1
 
 
-def notice_samples(words: Words, language: str, now: Instant) -> Iterator[Sample]:
+def notice_samples(words: Words, language: str, now: Instant) -> Iterator[SampleText]:
     for plan in words.rules.plans.values():
         for _, account in _states(words, plan, now):
             for event in account.events:
                 name = f"{plan.name}: {event.type}"
                 for line in (event.line, replace(event.line, owner=_OWNER)):
                     if text := notice(words, event._replace(line=line), language, for_owner=False):
-                        yield Sample(name, text)
+                        yield SampleText(name, text)
                 if copy := notice(words, event, language, for_owner=True):
-                    yield Sample(f"{name}, to the owner", copy, most_parts=2)
+                    yield SampleText(f"{name}, to the owner", copy, most_parts=2)
 
 
-def reply_samples(words: Words, language: str, now: Instant) -> Iterator[Sample]:
-    voice = words.voice(language)
+def reply_samples(words: Words, language: str, now: Instant) -> Iterator[SampleText]:
+    writer = words.writer(language)
     for keys in _PLAIN_TEXTS:
-        yield Sample(keys[0], voice.say(*keys, number=words.numbers.display(_LINE), count=10))
+        yield SampleText(keys[0], writer.say(*keys, number=words.numbers.display(_LINE), count=10))
     for command in (Command("stop"), Command("start")):
         for asked in (command.unconfirmed(), command):
-            yield Sample(command.action, respond_to_marketing(voice, asked).text)
-    yield Sample("the end of a marketing broadcast", words.opt_out(language))
+            yield SampleText(command.action, respond_to_marketing(writer, asked).text)
+    yield SampleText("the end of a marketing broadcast", words.opt_out(language))
     for plan in words.rules.plans.values():
         for state, account in _states(words, plan, now):
-            for name, text in _replies(words.voice(language, account.line), account, plan):
-                yield Sample(f"{plan.name}, {state}: {name}", text)
+            for name, text in _replies(words.writer(language, account.line), account, plan):
+                yield SampleText(f"{plan.name}, {state}: {name}", text)
 
 
 def screen_samples(
     words: Words, parser: Parser, language: str, now: Instant, septets: int
-) -> Iterator[Sample]:
+) -> Iterator[SampleText]:
     for plan in words.rules.plans.values():
         for state, account in _states(words, plan, now):
-            voice = words.voice(language, account.line, screen_septets=septets)
-            menus = Menus(parser, voice, account)
+            writer = words.writer(language, account.line, screen_septets=septets)
+            menus = Menus(parser, writer, account)
             for choices in ((), ("9",), ("1",), ("2",), ("4",), ("5",)):
                 move = menus.dial(choices)
                 if not isinstance(move, Screen):
-                    move = menus.tell(respond(voice, account.draft(), move))
-                yield Sample(f"{plan.name}, {state}: USSD {'*'.join(choices) or 'menu'}", move.text)
+                    move = menus.tell(respond(writer, account.draft(), move))
+                yield SampleText(
+                    f"{plan.name}, {state}: USSD {'*'.join(choices) or 'menu'}", move.text
+                )
 
 
-def _replies(voice: Voice, account: Account, plan: Plan) -> Iterator[tuple[str, str]]:
-    yield "unclear", balance_and_menu(voice, account)
+def _replies(writer: TextWriter, account: Account, plan: Plan) -> Iterator[tuple[str, str]]:
+    yield "unclear", balance_and_menu(writer, account)
     own_micros = account.line.spent_micros - account.line.carried_micros
     spend = [(*item, own_micros // len(_ITEMS)) for item in _ITEMS]
     commands = [
         *map(Command, (*MAIN_MENU, "unbar", "continue")),
         *(Command("limit", limit_micros=euros * EURO) for euros in (0, *_limits(plan))),
-        Command("language", new_language=voice.book.code),
+        Command("language", new_language=writer.book.code),
     ]
     for command in commands:
-        response = respond(voice, account.draft(), command.unconfirmed(), spend)
+        response = respond(writer, account.draft(), command.unconfirmed(), spend)
         yield command.action, response.text
         if response.question:
-            response = respond(voice, account.draft(), response.question)
+            response = respond(writer, account.draft(), response.question)
             yield f"{command.action}, then yes", response.text
         if response.report:
-            line_voice = voice.words.voice(voice.book.code, account.line, signed=True)
-            yield f"{command.action} by the owner", response.report(line_voice, "by_owner")
+            line_writer = writer.words.writer(writer.book.code, account.line, signed=True)
+            yield f"{command.action} by the owner", response.report(line_writer, "by_owner")
 
 
 def _limits(plan: Plan) -> tuple[int, int]:
@@ -135,3 +142,22 @@ def _states(words: Words, plan: Plan, now: Instant) -> Iterator[tuple[str, Accou
                 later.now = later.line.period_end
                 catch_up(later)
                 yield from ((f"{state}, unbarred", lifted), (f"{state}, next period", later))
+
+
+def cap_samples(words: Words, cap: Cap, language: str, now: Instant) -> Iterator[tuple[str, str]]:
+    """Each with a name. The owner's copies and the largest spend make the longest."""
+    rules = replace(words.rules, caps={cap.name: cap.model_copy(update={"refused_for": ()})})
+    words = copy(words)
+    words.rules = rules  # the cap may be off
+    account, cap = Account(Line(_LINE, owner=_OWNER), rules, now, "sample"), rules.caps[cap.name]
+    opt_in(account, cap, cap.choices[-1] if cap.choices else None)
+    first = cap.steps_for(cap.choices[-1] if cap.choices else None)[0]
+    for amount_micros in (first - 1, 1, _LARGEST_MICROS - first):
+        usage = Usage("sample", _LINE, amount_micros, cap.counts[0], now)
+        count_in_caps(account, usage._replace(roaming=cap.counts_where == "abroad"))
+    opt_out(account, cap)
+    for event in account.events:
+        for for_owner in (False, True):
+            writer = words.writer(language, event.line, for_owner=for_owner, signed=True)
+            if text := cap_notice(writer, event):
+                yield f"{cap.name}: {event.type}{', to the owner' * for_owner}", text

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from bot.actions.broadcasts.feeding import feed_broadcasts
 from bot.actions.caps.startup import note_caps, review_stopped_lines
-from bot.actions.conversation.pruning import PruneConversations
+from bot.actions.conversation.memory import PruneMemory
 from bot.actions.lines.old_voids import judge_old_voids
 from bot.actions.lines.periods import close_due_periods
 from bot.actions.outbox.dispatch import ReleaseClaims
@@ -120,7 +120,7 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
         ("Pruning old rows", partial(prune, ledger), 60),
         ("Finishing erasures", partial(finish_erasures, ledger), 5),
-        ("Pruning conversations", lambda: ledger.submit(PruneConversations()), 60),
+        ("Pruning conversations", lambda: ledger.submit(PruneMemory()), 60),
     ]
     if settings.test_clock is None:
         chores.append(("Watching the clock", clock_watch.look, LOOK_S))

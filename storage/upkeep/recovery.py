@@ -7,8 +7,8 @@ from storage.engine.query import Query
 from storage.engine.schema import constant
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
-from storage.tables.conversation.conversations import confirmations
 from storage.tables.conversation.inbox import inbox
+from storage.tables.conversation.memory import confirmations
 from storage.tables.outbox.events import events, lock_log
 from storage.tables.staff.sessions import sessions
 from storage.tables.staff.uploads import uploads

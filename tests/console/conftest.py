@@ -6,7 +6,7 @@ import pytest
 from bot.actions.staff.users import ROLES, AddUser
 from bot.demo.phone_page import DemoConsole
 from bot.demo.samples import load_samples
-from bot.demo.world import run_demo
+from bot.demo.simulation import run_demo
 from tests.console.client import CHEAP_HASH, Person
 
 

@@ -95,10 +95,10 @@ def test_a_fourth_language_is_a_folder_and_no_code(locales):
     parser, account = Parser(words.catalogs, NUMBERS), account_on(words, euros=1000)
 
     command = parser.parse("limiit 500")
-    voice = words.voice(command.language, account.line)
-    assert respond(voice, account, command).text == "Uus usage limit on 500 €."
+    writer = words.writer(command.language, account.line)
+    assert respond(writer, account, command).text == "Uus usage limit on 500 €."
     assert parser.parse("KIELI eesti").new_language == "et"
-    assert "4) Eesti" in Menus(parser, voice, account).dial(["4"]).text
+    assert "4) Eesti" in Menus(parser, writer, account).dial(["4"]).text
 
 
 def own_file(folder, name, text):

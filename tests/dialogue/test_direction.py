@@ -49,7 +49,7 @@ DOWN = [
 
 
 def answer(account, command):
-    return respond(WORDS.voice("en", account.line), account, command)
+    return respond(WORDS.writer("en", account.line), account, command)
 
 
 @pytest.mark.parametrize(

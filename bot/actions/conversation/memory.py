@@ -7,11 +7,15 @@ from pydantic import TypeAdapter
 
 from bot.dialogue.commands import Command, Prompt
 from bot.ledger.batch import Batch, Sheet
-from bot.values.instants import MINUTE
-from storage.tables.conversation import conversations
-from storage.tables.conversation.conversations import Confirmation
+from bot.ledger.request import SLICE, Lane, Request
+from bot.values.instants import DAY, HOUR, MINUTE
+from storage.tables.conversation import memory
+from storage.tables.conversation.memory import Confirmation
 
 MEMORY = 10 * MINUTE
+# Longer than any gateway's session, so that a late callback is never taken for a new dial.
+_DIALOGUE_MEMORY = HOUR
+_QUESTION_MEMORY = DAY  # to tell a yes that it came too late
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Memory(Sheet):
     async def recall(self, sender: str) -> Recalled:
         if sender in self._forgotten:
             return Recalled()
-        last = await conversations.confirmation(self.batch.db, sender)
+        last = await memory.confirmation(self.batch.db, sender)
         if last is None:
             return Recalled()
         said = _STORED.validate_json(last.command)
@@ -53,9 +57,7 @@ class Memory(Sheet):
     async def keep(self, sender: str, msisdn: str, said: Command | Offer) -> None:
         self._forgotten.discard(sender)
         stored, until = _STORED.dump_json(said).decode(), self.batch.now + MEMORY
-        await conversations.put_confirmation(
-            self.batch.db, Confirmation(sender, msisdn, stored, until)
-        )
+        await memory.put_confirmation(self.batch.db, Confirmation(sender, msisdn, stored, until))
 
     def forget(self, sender: str) -> None:
         self._forgotten.add(sender)
@@ -63,4 +65,18 @@ class Memory(Sheet):
     async def save(self) -> None:
         if senders := self._forgotten:
             self._forgotten = set()
-            await conversations.drop_confirmation(self.batch.db, *senders)
+            await memory.drop_confirmation(self.batch.db, *senders)
+
+
+class PruneMemory(Request[bool]):
+    """Takes one slice, and tells whether more may be left."""
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BACKGROUND
+
+    async def apply(self, batch: Batch) -> bool:
+        stamped_before = batch.last_stamp - _DIALOGUE_MEMORY
+        lapsed_before = batch.now - _QUESTION_MEMORY
+        gone = await memory.prune(batch.db, batch.now, lapsed_before, stamped_before, SLICE)
+        return gone >= SLICE

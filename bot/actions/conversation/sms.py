@@ -3,25 +3,30 @@
 from dataclasses import dataclass, field, replace
 
 from bot.actions.conversation import inbox
-from bot.actions.conversation.guard import LoopGuard
+from bot.actions.conversation.line_commands import OWNER, SUBSCRIBER, run_command, tell_line
+from bot.actions.conversation.loop_guard import LoopGuard
 from bot.actions.conversation.memory import Memory, Offer, Recalled
-from bot.actions.conversation.owned_stops import advice_on_owned_stop
-from bot.actions.conversation.redelivery import precedes_its_question
-from bot.actions.conversation.running import OWNER, SUBSCRIBER, run_command, tell_line
 from bot.dialogue.commands import Command
-from bot.dialogue.reading.reading import Reading, Tally
+from bot.dialogue.reading.result import ReadAs, Reading
 from bot.dialogue.responses import Response, respond_to_marketing
 from bot.dialogue.wording.answers import balance_and_menu
-from bot.dialogue.wording.words import Voice
+from bot.dialogue.wording.caps import stop_sentences
+from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
+from bot.limits.account import Account
+from bot.limits.caps.status import continuable_caps
+from bot.limits.period_end import catch_up
 from bot.smpp.codec.messages import NO_ARRIVAL, Arrival
-from storage.tables.lines import lines
+from storage.tables.lines import cap_stops, lines
+from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import Kind
+
+_MOST_LOOKED_AT = 50
 
 
 @dataclass(slots=True)
-class ReceiveText(Request[Tally]):
+class ReceiveText(Request[ReadAs]):
     """Past the loop guard a command goes unanswered, but still acts: it has been acknowledged."""
 
     sender: str
@@ -36,7 +41,7 @@ class ReceiveText(Request[Tally]):
         if command and command.number:
             batch.wanted_lines.add(command.number)
 
-    async def apply(self, batch: Batch) -> Tally:
+    async def apply(self, batch: Batch) -> ReadAs:
         reading, memory, last = self._read(batch), batch.sheet(Memory), Recalled()
         is_an_answer = reading.command and reading.command.action in ("yes", "no")
         if is_an_answer or reading.after or reading.way == "unclear":
@@ -53,7 +58,7 @@ class ReceiveText(Request[Tally]):
                 memory.forget(self.sender)
             inbox.note(batch, self.sender, self.text, "not_understood")
             await self._offer_menu(batch, reading.language)
-        return reading.tally
+        return reading.read_as
 
     def _read(self, batch: Batch) -> Reading:
         self._reading = self._reading or batch.context.parser.read(self.text)
@@ -64,8 +69,8 @@ class ReceiveText(Request[Tally]):
             await self._settle(batch, command, last)
         elif command.action in ("help", "care"):
             keys = ("help", "care") if command.action == "help" else ("only_limits", "ask_care")
-            voice = await self._plain_voice(batch, command.language)
-            self._reply(batch, voice.say(*keys), "unrecognised" if is_guessed else "reply")
+            writer = await self._general_writer(batch, command.language)
+            self._reply(batch, writer.say(*keys), "unrecognised" if is_guessed else "reply")
             if command.action == "care":
                 inbox.note(batch, self.sender, self.text, "care")
         else:
@@ -73,24 +78,24 @@ class ReceiveText(Request[Tally]):
 
     async def _offer_menu(self, batch: Batch, language: str | None) -> None:
         if account := batch.find(self.sender, SUBSCRIBER):
-            voice = batch.context.words.voice(language or account.line.language, account.line)
-            if self._reply(batch, balance_and_menu(voice, account), "unrecognised"):
+            writer = batch.context.words.writer(language or account.line.language, account.line)
+            if self._reply(batch, balance_and_menu(writer, account), "unrecognised"):
                 offer = Offer("menu", language, None)
                 await batch.sheet(Memory).keep(self.sender, self.sender, offer)
         else:
-            voice = await self._plain_voice(batch, language)
-            if self._reply(batch, voice.say("unclear", "help", "care"), "unrecognised"):
+            writer = await self._general_writer(batch, language)
+            if self._reply(batch, writer.say("unclear", "help", "care"), "unrecognised"):
                 batch.sheet(Memory).forget(self.sender)
 
     async def _settle(self, batch: Batch, answer: Command, last: Recalled) -> None:
         if last.question is None:
-            voice = await self._plain_voice(batch, answer.language)
+            writer = await self._general_writer(batch, answer.language)
             key = "too_late" if last.is_too_late else "nothing_to_confirm"
-            self._reply(batch, voice.say(key), "reply" if answer.sure else "unrecognised")
+            self._reply(batch, writer.say(key), "reply" if answer.sure else "unrecognised")
             return
         command = last.question._replace(language=answer.language)
         if answer.action == "no":  # declining is harmless, so "ei kiitos" will do
-            self._reply(batch, (await self._plain_voice(batch, answer.language)).say("declined"))
+            self._reply(batch, (await self._general_writer(batch, answer.language)).say("declined"))
         elif answer.sure:
             await self._confirm(batch, command)
         else:
@@ -130,8 +135,8 @@ class ReceiveText(Request[Tally]):
             return
         line = account.line
         language = command.language or batch.lines.get(self.sender, line).language
-        voice = batch.context.words.voice(language, line, for_owner=for_owner)
-        response = await run_command(batch, voice, account, command)
+        writer = batch.context.words.writer(language, line, for_owner=for_owner)
+        response = await run_command(batch, writer, account, command)
         await self._answer(batch, command, response)
         if for_owner:
             tell_line(batch, account, response, "by_owner")
@@ -143,23 +148,25 @@ class ReceiveText(Request[Tally]):
             if line := batch.lines.get(self.sender):
                 line.marketing = wanted
             batch.audit(SUBSCRIBER, f"marketing.{command.action}", self.sender)
-        return respond_to_marketing(await self._plain_voice(batch, command.language), command)
+        return respond_to_marketing(await self._general_writer(batch, command.language), command)
 
     async def _refusal(self, batch: Batch, command: Command, names_a_line: bool) -> str:
-        voice = await self._plain_voice(batch, command.language)
+        writer = await self._general_writer(batch, command.language)
         if names_a_line:  # tells nothing of that line: not its language, nor whether it exists
-            return voice.say("refused.stranger", "care")
+            return writer.say("refused.stranger", "care")
         if owned := await lines.owned_by(batch.db, self.sender, 1):
-            return voice.say("name_the_line", number=batch.context.numbers.display(owned[0].msisdn))
-        return voice.say("refused.no_line")
+            return writer.say(
+                "name_the_line", number=batch.context.numbers.display(owned[0].msisdn)
+            )
+        return writer.say("refused.no_line")
 
-    async def _plain_voice(self, batch: Batch, language: str | None) -> Voice:
+    async def _general_writer(self, batch: Batch, language: str | None) -> TextWriter:
         """For texts about no line. An owner without a subscription gets a line's language."""
         if language is None:
             own = batch.lines.get(self.sender)
             known = [own] if own else await lines.owned_by(batch.db, self.sender, 1)
             language = known[0].language if known else None
-        return batch.context.words.voice(language)
+        return batch.context.words.writer(language)
 
     async def _answer(self, batch: Batch, command: Command, response: Response) -> None:
         msisdn = command.number or self.sender
@@ -181,3 +188,28 @@ def declare_sender(batch: Batch, sender: str) -> None:
     batch.wanted_senders.add(sender)
     batch.wanted_lines.add(sender)
     batch.sheet(LoopGuard)
+
+
+async def precedes_its_question(batch: Batch, sender: str, text: str, arrival: Arrival) -> bool:
+    """Whether the reply to the same text had yet to be taken by the SMSC when this one came."""
+    if arrival.last_taken is None:
+        return False
+    await batch.save_texts()
+    # The link knows of responses that the outbox has yet to record.
+    return await outbox.has_reply_to(batch.db, sender, text, after_id=arrival.last_taken)
+
+
+async def advice_on_owned_stop(batch: Batch, sender: str, language: str | None) -> str | None:
+    """What to text instead. We do not go on by a guess, since that makes the excess chargeable."""
+    own = batch.find(sender, OWNER)
+    if own and (own.line.barred or own.line.caps.stops):
+        return None
+    for line in await cap_stops.owned_by(batch.db, sender, _MOST_LOOKED_AT):
+        account = Account(line, batch.context.rules, batch.now, OWNER)  # a copy, never saved
+        catch_up(account)
+        if continuable_caps(account):
+            language = language or (own or account).line.language
+            writer = batch.context.words.writer(language, line, for_owner=True)
+            keys, values = stop_sentences(writer, account)
+            return writer.say(*keys, **values)
+    return None

@@ -6,43 +6,43 @@ from typing import Literal, NamedTuple
 
 from pydantic import TypeAdapter
 
+from bot.actions.conversation.line_commands import SUBSCRIBER, run_command, tell_line
 from bot.actions.conversation.memory import Memory
-from bot.actions.conversation.running import SUBSCRIBER, run_command, tell_line
-from bot.dialogue.menus import Menus, Place, Screen, pre_entered
+from bot.dialogue.menus import MenuPosition, Menus, Screen, pre_entered
 from bot.ledger.batch import Batch, Sheet
 from bot.ledger.request import Request
 from bot.smpp.codec.messages import NO_ARRIVAL, Arrival
 from bot.values.instants import SECOND
-from storage.tables.conversation import conversations
-from storage.tables.conversation.conversations import Dialogue
+from storage.tables.conversation import memory
+from storage.tables.conversation.memory import Dialogue
 
 DIALOGUE_WAIT = 180 * SECOND
 MAX_OPEN_DIALOGUES = 10_000
 REPEAT_WITHIN = SECOND  # where a gateway sends only the latest input, nothing else tells
 
-_STORED = TypeAdapter(Place)
+_STORED = TypeAdapter(MenuPosition)
 
 
-class Shown(NamedTuple):
+class UssdReply(NamedTuple):
     text: str
     final: bool
     is_phase_1: bool = False  # dialled with op 0, so closed with op 16
 
 
-class _Openings(Sheet):
+class _OpenDialogueCount(Sheet):
     """Counts the open dialogues once a batch, and takes each dial after that for one more."""
 
     _open: int | None = None
 
     async def admit(self) -> bool:
         if self._open is None:
-            self._open = await conversations.open_dialogues(self.batch.db, self.batch.now)
+            self._open = await memory.open_dialogues(self.batch.db, self.batch.now)
         self._open += 1
         return self._open <= MAX_OPEN_DIALOGUES
 
 
 @dataclass(slots=True)
-class _Step(Request[Shown]):
+class _UssdRequest(Request[UssdReply]):
     sender: str
     session: str
     text: str
@@ -52,7 +52,7 @@ class _Step(Request[Shown]):
         batch.wanted_lines.add(self.sender)
 
     async def _dial(self, batch: Batch, choices: Sequence[str]) -> Screen:
-        if not await batch.sheet(_Openings).admit():
+        if not await batch.sheet(_OpenDialogueCount).admit():
             return self._ending(batch, "menu.busy")
         return await self._move(batch, None, choices)
 
@@ -61,25 +61,27 @@ class _Step(Request[Shown]):
             return self._ending(batch, "menu.lapsed")
         return await self._move(batch, _STORED.validate_json(dialogue.place), [choice])
 
-    async def _move(self, batch: Batch, place: Place | None, choices: Sequence[str]) -> Screen:
+    async def _move(
+        self, batch: Batch, place: MenuPosition | None, choices: Sequence[str]
+    ) -> Screen:
         account = batch.find(self.sender, SUBSCRIBER)
         if account is None:
             return self._ending(batch, "refused.no_line")
         context, line = batch.context, account.line
         septets = context.settings.ussd_screen_septets
-        voice = context.words.voice(line.language, line, screen_septets=septets)
-        menus = Menus(context.parser, voice, account)
+        writer = context.words.writer(line.language, line, screen_septets=septets)
+        menus = Menus(context.parser, writer, account)
         move = menus.dial(choices) if place is None else menus.answer(place, *choices)
         if isinstance(move, Screen):
             return move
-        response = await run_command(batch, voice, account, move)
+        response = await run_command(batch, writer, account, move)
         batch.sheet(Memory).forget(self.sender)  # any command closes a question asked by text
         tell_line(batch, account, response)
         return menus.tell(response)
 
     def _ending(self, batch: Batch, key: str) -> Screen:
         line = batch.lines.get(self.sender)
-        return Screen(batch.context.words.voice(line.language if line else None).say(key))
+        return Screen(batch.context.words.writer(line.language if line else None).say(key))
 
     def _after(self, batch: Batch, session: str, screen: Screen, heard: str) -> Dialogue:
         place = _STORED.dump_json(screen.place).decode() if screen.place else None
@@ -87,17 +89,17 @@ class _Step(Request[Shown]):
         return Dialogue(self.sender, session, place, heard, screen.text, expires_at, batch.stamp())
 
 
-def _shown(dialogue: Dialogue) -> Shown:
-    return Shown(dialogue.screen, dialogue.place is None, bool(dialogue.is_phase_1))
+def _reply_of(dialogue: Dialogue) -> UssdReply:
+    return UssdReply(dialogue.screen, dialogue.place is None, bool(dialogue.is_phase_1))
 
 
-async def _keep(batch: Batch, dialogue: Dialogue) -> Shown:
-    await conversations.put_dialogue(batch.db, dialogue)
-    return _shown(dialogue)
+async def _keep(batch: Batch, dialogue: Dialogue) -> UssdReply:
+    await memory.put_dialogue(batch.db, dialogue)
+    return _reply_of(dialogue)
 
 
 @dataclass(slots=True)
-class UssdStep(_Step):
+class UssdStep(_UssdRequest):
     """Over SMPP, where a step says what it is. An abort's screen is for nobody."""
 
     step: Literal["dial", "answer", "abort"]
@@ -106,7 +108,7 @@ class UssdStep(_Step):
     is_early: bool = False  # it came before the gateway had taken the latest screen
     is_phase_1: bool = False
 
-    async def apply(self, batch: Batch) -> Shown:
+    async def apply(self, batch: Batch) -> UssdReply:
         session, heard = f"smpp:{self.session}", str(self.sequence)
         is_numbered, is_phase_1 = False, self.is_phase_1
         if self.step == "dial":
@@ -114,7 +116,7 @@ class UssdStep(_Step):
             screen = await self._dial(batch, choices)
         elif self.step == "answer":
             heard = f"{self.sequence} {self.text!r}"
-            if dialogue := await conversations.dialogue(batch.db, self.sender, session):
+            if dialogue := await memory.dialogue(batch.db, self.sender, session):
                 if dialogue.heard == heard and (again := self._if_redelivered(batch, dialogue)):
                     return await _keep(batch, again)
                 has_moved = dialogue.heard.partition(" ")[0] != str(self.sequence)
@@ -138,20 +140,20 @@ class UssdStep(_Step):
 
 
 @dataclass(slots=True)
-class UssdCallback(_Step):
+class UssdCallback(_UssdRequest):
     """Over HTTP, where `text` holds every input so far, joined by stars, or only the latest."""
 
     service_code: str
 
-    async def apply(self, batch: Batch) -> Shown:
+    async def apply(self, batch: Batch) -> UssdReply:
         session = f"http:{self.session}"
-        dialogue = await conversations.dialogue(batch.db, self.sender, session)
+        dialogue = await memory.dialogue(batch.db, self.sender, session)
         if batch.context.settings.ussd_http_input == "latest":
             outcome = await self._take_latest(batch, dialogue)
         else:
             outcome = await self._take_all(batch, dialogue)
         if isinstance(outcome, Dialogue):  # a repeat
-            return _shown(outcome)
+            return _reply_of(outcome)
         return await _keep(batch, self._after(batch, session, outcome, self.text))
 
     async def _take_all(self, batch: Batch, dialogue: Dialogue | None) -> Screen | Dialogue:

@@ -38,6 +38,6 @@ async def _summarise(batch: Batch, copy: QueuedText, more: int) -> None:
     owner, about = copy.recipient, copy.about or ""
     found = await lines.read(batch.db, [owner, about])
     reader = found.get(owner) or found.get(about)
-    voice = batch.context.words.voice(reader.language if reader else None, signed=True)
+    voice = batch.context.words.writer(reader.language if reader else None, signed=True)
     body = voice.say("owner.summary", count=more)
     await notices.add_summary(batch.db, owner, body, batch.now, batch.stamp())

@@ -13,7 +13,7 @@ from bot.limits.lifecycle.ownership import close_line
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
 from storage.tables.broadcasts import broadcasts
-from storage.tables.conversation import conversations
+from storage.tables.conversation import memory
 from storage.tables.lines import lines, usage
 from storage.tables.privacy import erasures
 from storage.tables.privacy.erasures import ERASED, Erasure
@@ -50,7 +50,7 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
         if owner:
             await self._redact_owners_texts(db, owner)
         of_earlier_numbers = await erase_tenures(batch, msisdn, owner, batch.now + _TAKEOVER)
-        await conversations.forget(db, msisdn)
+        await memory.forget(db, msisdn)
         await lines.set_opted_out(db, msisdn, None)
         # Another instance may be queuing a broadcast's text for the line. Ours is the later stamp.
         for broadcast in await broadcasts.under_way(db, batch.now):
@@ -80,7 +80,7 @@ async def _close(batch: Batch, account: Account) -> None:
         for recipient in filter(None, (line.msisdn, line.owner)):
             reader = (await lines.read(batch.db, [recipient])).get(recipient, line)
             for_owner = recipient == line.owner
-            voice = batch.context.words.voice(
+            voice = batch.context.words.writer(
                 reader.language, line, for_owner=for_owner, signed=True
             )
             batch.say(recipient, voice.say("done.removed"), "notice", about=line.msisdn)

@@ -9,8 +9,8 @@ from bot.cli.running.serve import stop_on_signals
 from bot.console.frame.visit import url
 from bot.demo.phone_page import USER, DemoConsole
 from bot.demo.samples import load_samples
+from bot.demo.simulation import run_demo
 from bot.demo.terminal import Terminal
-from bot.demo.world import run_demo
 
 
 @click.command()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bot.dialogue.commands import Direction
 from bot.dialogue.reading.keywords import one_slip_apart
 from bot.dialogue.reading.roles import Phrase, Role
-from bot.dialogue.reading.splitting import TOKEN
+from bot.dialogue.reading.tokenizer import TOKEN
 
 _PIECE = re.compile(rf"{TOKEN.pattern}|(?P<pause>[.,;!?\n]|\s[-–—]\s)")
 _SHORTEST_MISTYPED = 5
@@ -22,14 +22,14 @@ _ONCE_WANTED: dict[Role, Role] = {
 }
 
 
-class Part(NamedTuple):
+class TaggedPhrase(NamedTuple):
     role: Role
     text: str  # an amount's digits, a name's language, or the words
     direction: Direction | None = None  # of a verb or a reason that says which way
 
 
 class Clause(NamedTuple):
-    parts: list[Part]
+    parts: list[TaggedPhrase]
     is_plain: bool  # no filler stood in it
 
     @property
@@ -51,7 +51,7 @@ class Lexicon:
             if len(word) >= _SHORTEST_MISTYPED:
                 self._by_ends.setdefault((word[0], word[-1]), []).append(word)
 
-    def parts(self, message: str) -> list[Part] | None:
+    def parts(self, message: str) -> list[TaggedPhrase] | None:
         """None if it is too long to be one wish, or a word of it rules any wish out."""
         words: list[str] = []
         for piece in _PIECE.finditer(message):
@@ -59,7 +59,7 @@ class Lexicon:
                 return None
             word = piece["word"] and self._spelled(re.sub("['’]", "", piece["word"]))
             words.append(word or piece["run"] or ",")
-        parts: list[Part] = []
+        parts: list[TaggedPhrase] = []
         while words:
             part, length = self._first(words)
             if part.role == "foreign":
@@ -72,16 +72,16 @@ class Lexicon:
         parts = self.parts(clause) if len(clause) <= _LONGEST_COURTESY else None
         return parts is not None and not clauses(parts)
 
-    def _first(self, words: Sequence[str]) -> tuple[Part, int]:
+    def _first(self, words: Sequence[str]) -> tuple[TaggedPhrase, int]:
         phrase = tuple("0" if word[-1].isdecimal() else word for word in words[: self._longest])
         for length in range(len(phrase), 0, -1):
             if role := self._roles.get(phrase[:length]):
-                return Part(role, " ".join(words[:length])), length
+                return TaggedPhrase(role, " ".join(words[:length])), length
         if words[0] in self._names:
-            return Part("name", self._names[words[0]]), 1
+            return TaggedPhrase("name", self._names[words[0]]), 1
         if words[0][-1].isdecimal():
-            return Part("amount", words[0].lstrip("(")), 1
-        return Part("break" if words[0] == "," else "unknown", words[0]), 1
+            return TaggedPhrase("amount", words[0].lstrip("(")), 1
+        return TaggedPhrase("break" if words[0] == "," else "unknown", words[0]), 1
 
     def _spelled(self, word: str) -> str:
         """Mend one slip, but never in the last letter, which tells "remove" from "removed"."""
@@ -95,7 +95,7 @@ class Lexicon:
         return near[0] if len(meanings) == 1 else word
 
 
-def clauses(parts: Sequence[Part]) -> list[Clause]:
+def clauses(parts: Sequence[TaggedPhrase]) -> list[Clause]:
     """Without filler, and without what is changed from: "from 500", "500 eurosta"."""
     found = [Clause([], is_plain=True)]
     before: Role = "break"
@@ -108,18 +108,20 @@ def clauses(parts: Sequence[Part]) -> list[Clause]:
         elif part.role == "because":
             found.append(Clause([part], is_plain=True))
         elif part.role == "currency" and before != "amount" and len(part.text) == 1:
-            kept.append(Part("be", part.text))  # in Finland Swedish
+            kept.append(TaggedPhrase("be", part.text))  # in Finland Swedish
         elif part.role in _UNSPOKEN:
             is_plain = found[-1].is_plain and part.role != "filler"
             found[-1] = Clause(kept, is_plain)
         elif part.role in ("amount", "name") and before == "from":
-            kept[-1] = Part("old", part.text)
+            kept[-1] = TaggedPhrase("old", part.text)
         elif part.role == "from_before" and before == "amount" and kept[-1].role == "amount":
-            kept[-1] = Part("old", kept[-1].text)
+            kept[-1] = TaggedPhrase("old", kept[-1].text)
         elif part.role in ("up", "down"):
-            kept.append(Part("set", part.text, part.role))
+            kept.append(TaggedPhrase("set", part.text, part.role))
         elif part.role in ("too_low", "too_high"):
-            kept.append(Part("aside", part.text, "up" if part.role == "too_low" else "down"))
+            kept.append(
+                TaggedPhrase("aside", part.text, "up" if part.role == "too_low" else "down")
+            )
         elif part.role == "reason":
             kept += [part._replace(role="because"), part._replace(role="aside")]
         elif part.role == "opt_in":

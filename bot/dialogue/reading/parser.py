@@ -7,9 +7,9 @@ from bot.dialogue.commands import MAIN_MENU, Command, Prompt
 from bot.dialogue.language import Action, Language, fold, letters
 from bot.dialogue.reading.figures import Figures, read_figures
 from bot.dialogue.reading.keywords import Vocabulary
-from bot.dialogue.reading.reading import Reading
+from bot.dialogue.reading.result import Reading
 from bot.dialogue.reading.sentences import SentenceReader
-from bot.dialogue.reading.splitting import EMOTICON, Message, Tokenizer
+from bot.dialogue.reading.tokenizer import EMOTICON, CleanText, Tokenizer
 from bot.values.money import EURO
 from bot.values.numbers import Numbers
 
@@ -38,14 +38,14 @@ class Parser:
 
     def read(self, text: str) -> Reading:
         reading = self._read_briefly(text)
-        if not isinstance(reading, Message):
+        if not isinstance(reading, CleanText):
             return reading
         sentence = self.sentences.read(reading)
         return (sentence.way != "wish" and self._among_courtesies(reading)) or sentence
 
     def is_sentence(self, text: str) -> bool:
         """Whether reading it may need the model."""
-        return isinstance(self._read_briefly(text), Message)
+        return isinstance(self._read_briefly(text), CleanText)
 
     def parse_amount(self, text: str) -> int | None:
         """An amount with nothing but its currency around it."""
@@ -57,7 +57,7 @@ class Parser:
         figures = read_figures(message.runs, self._numbers)
         return figures.amount_micros if figures and figures.number is None else None
 
-    def _read_briefly(self, text: str) -> Reading | Message:
+    def _read_briefly(self, text: str) -> Reading | CleanText:
         if bare := self._bare.get(text.lower()):
             return bare
         if len(text) > LONGEST_TEXT:
@@ -72,7 +72,7 @@ class Parser:
         reading = self._short_answer(message, words, figures, is_sure)
         return reading or self._keyword(words, figures, is_sure) or message
 
-    def _among_courtesies(self, message: Message) -> Reading | None:
+    def _among_courtesies(self, message: CleanText) -> Reading | None:
         """A keyword that is a clause of its own: "Good morning, REMOVE. Thanks a lot"."""
         words = self._tokenizer.words(message) or ()
         if message.is_denied or not self._vocabulary.negations.isdisjoint(words):
@@ -83,7 +83,7 @@ class Parser:
         return bare._replace(command=bare.command.unconfirmed())
 
     def _short_answer(
-        self, message: Message, words: Sequence[str], figures: Figures, is_sure: bool
+        self, message: CleanText, words: Sequence[str], figures: Figures, is_sure: bool
     ) -> Reading | None:
         vocabulary, whole = self._vocabulary, "".join(words)
         if figures != Figures():
@@ -160,7 +160,7 @@ def _figure(figures: Figures, is_sure: bool) -> Reading | None:
     return Reading("unclear", "it is a figure alone", after=after)
 
 
-def _without_words(text: str, message: Message) -> Reading:
+def _without_words(text: str, message: CleanText) -> Reading:
     is_a_picture = any(unicodedata.category(char) == "So" and char != "\ufffd" for char in text)
     if (is_a_picture or EMOTICON.search(fold(text))) and not message.asks:
         return Reading("thanks", "it is an emoji alone")

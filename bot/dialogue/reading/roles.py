@@ -46,7 +46,7 @@ def roles_of(language: Language) -> dict[Phrase, Role]:
     for table in (conventions.commands, conventions.inflections):
         listed += [(role, table.get(action, ())) for action, role in _OF_KEYWORD.items()]
     roles = {words_of(fold(word)): role for role, words in listed for word in words}
-    for file in language.wish_files:
+    for file in language.intent_files:
         roles.update(read_roles(file))
     return roles
 

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from bot.dialogue.commands import Command
 from bot.dialogue.language import Action, Language
+from bot.dialogue.reading.classifier import Concepts, TopicClassifier
 from bot.dialogue.reading.clauses import Lexicon, clauses
 from bot.dialogue.reading.examples import (
     Example,
@@ -19,13 +20,11 @@ from bot.dialogue.reading.examples import (
     words_of,
 )
 from bot.dialogue.reading.figures import find_number
+from bot.dialogue.reading.intents import read_intent
 from bot.dialogue.reading.keywords import Vocabulary, merge
-from bot.dialogue.reading.model import Model
-from bot.dialogue.reading.notions import Notions
-from bot.dialogue.reading.reading import Reading
+from bot.dialogue.reading.result import Reading
 from bot.dialogue.reading.roles import roles_of
-from bot.dialogue.reading.splitting import Message
-from bot.dialogue.reading.wishes import read_wish
+from bot.dialogue.reading.tokenizer import CleanText
 from bot.values.numbers import Numbers
 
 # The only commands that the model may choose. Without an amount or a name they change nothing.
@@ -60,10 +59,10 @@ class SentenceReader:
         return load_examples(self._files)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> TopicClassifier:
         languages = self._languages.values()
-        notion_files: tuple[Any, ...] = tuple(f for one in languages for f in one.notion_files)
-        return _model(self._files, notion_files)
+        concept_files: tuple[Any, ...] = tuple(f for one in languages for f in one.concept_files)
+        return _model(self._files, concept_files)
 
     def is_everyday(self, word: str) -> bool:
         return word in self.examples.everyday
@@ -76,7 +75,7 @@ class SentenceReader:
             self._lexicon(code)
             yield
 
-    def read(self, message: Message) -> Reading:
+    def read(self, message: CleanText) -> Reading:
         words, known = words_of(message.text), self.examples.by_words
         example = known.get(words_of(message.whole)) or known.get(words)
         if example and example.topic in _HARMLESS:
@@ -88,9 +87,9 @@ class SentenceReader:
             return Reading("wish", "it is an example", command)
         return self._by_keyword(message, words) or self._by_model(message, words)
 
-    def by_rules(self, message: Message) -> Reading | None:
+    def by_rules(self, message: CleanText) -> Reading | None:
         """A wish or thanks, if it is that in one language and nothing else in another."""
-        wishes: dict[str, Command] = {}
+        intents: dict[str, Command] = {}
         is_whole = False
         # An alert's "80 %" may be quoted beside a wish. Within one it is a word with no role.
         message = message._replace(text=_PERCENTAGE.sub(" percent ", message.text))
@@ -101,29 +100,31 @@ class SentenceReader:
             found, roles = clauses(parts), {part.role for part in parts}
             if not found and roles & {"thanks", "fine"} and not message.asks:
                 return Reading("thanks", "every word is one of thanks")
-            if message.in_euros and (wish := read_wish(found, message.asks, self._numbers)):
+            if message.in_euros and (intent := read_intent(found, message.asks, self._numbers)):
                 if "unknown" not in roles and not is_whole:
-                    wishes, is_whole = {}, True
-                if "unknown" not in roles or (not is_whole and self._is_ours(message, code, wish)):
-                    wishes[code] = wish._replace(sure=wish.sure and not message.doubtful)
-        if len(set(wishes.values())) != 1:
+                    intents, is_whole = {}, True
+                if "unknown" not in roles or (
+                    not is_whole and self._is_ours(message, code, intent)
+                ):
+                    intents[code] = intent._replace(sure=intent.sure and not message.doubtful)
+        if len(set(intents.values())) != 1:
             return None
-        code, wish = next(iter(wishes.items()))
-        command = wish._replace(language=code if len(wishes) == 1 else None)
+        code, intent = next(iter(intents.items()))
+        command = intent._replace(language=code if len(intents) == 1 else None)
         why = "every word has its place in this wish" if is_whole else "one clause is this wish"
         return Reading("wish", why, command)
 
-    def _is_ours(self, message: Message, code: str, wish: Command) -> bool:
+    def _is_ours(self, message: CleanText, code: str, intent: Command) -> bool:
         """Where the rules pass over a clause, the model may forbid a wish, but never makes one."""
         words = words_of(message.text)
         if self.examples.language_of(words) not in (code, None):
             return False
         topic, chance = self.model.guess(words)
-        if topic == "other":  # which is what a reason for the wish looks like, too
+        if topic == "other":  # which is what a reason for the intent looks like, too
             return chance < _SURE_OF_OTHER
-        return topic != "care" and (topic, wish.action) != ("unbar", "remove")
+        return topic != "care" and (topic, intent.action) != ("unbar", "remove")
 
-    def _by_keyword(self, message: Message, words: tuple[str, ...]) -> Reading | None:
+    def _by_keyword(self, message: CleanText, words: tuple[str, ...]) -> Reading | None:
         """For a language that has no examples, and so means nothing to the model."""
         taught = {file.language for file in self._files}
         known = self._vocabulary.keywords | self._vocabulary.inflections
@@ -133,7 +134,7 @@ class SentenceReader:
             return None
         return self._answer(message, keyword.action, keyword.language, "it holds a keyword")
 
-    def _by_model(self, message: Message, words: tuple[str, ...]) -> Reading:
+    def _by_model(self, message: CleanText, words: tuple[str, ...]) -> Reading:
         if example := self.examples.by_words.get(words):
             topic, chance = example.topic, 1.0
         else:
@@ -154,14 +155,14 @@ class SentenceReader:
             return plain if plain[0] in _HARMLESS else (topic, chance)
         return topic, chance
 
-    def without_courtesies(self, message: Message) -> str:
+    def without_courtesies(self, message: CleanText) -> str:
         """A greeting or closing thanks would outweigh a short question."""
         lexicons = [self._lexicon(code) for code in self._languages]
         pieces = _PAUSE.split(message.text, _MOST_CLAUSES)
         kept = (piece for piece in pieces if not any(one.is_courtesy(piece) for one in lexicons))
         return ", ".join(kept)
 
-    def _answer(self, message: Message, action: str, language: str | None, why: str) -> Reading:
+    def _answer(self, message: CleanText, action: str, language: str | None, why: str) -> Reading:
         number = None if action in ("help", "care") else find_number(message.runs, self._numbers)
         command = Command(cast(Action, action), language, number=number, sure=False)
         return Reading("question", why, command)
@@ -174,9 +175,9 @@ class SentenceReader:
 
 
 @cache
-def _model(files: PhraseFiles, notion_files: tuple[Traversable, ...]) -> Model:
+def _model(files: PhraseFiles, concept_files: tuple[Traversable, ...]) -> TopicClassifier:
     """One for the process, since a model never changes once it has learned."""
-    return Model(_lessons(files), Notions(notion_files))
+    return TopicClassifier(_lessons(files), Concepts(concept_files))
 
 
 def _lessons(files: PhraseFiles) -> Iterator[Example]:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import partial
 
 from bot.dialogue.wording.caps import stop_sentences
-from bot.dialogue.wording.words import Voice
+from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import bar_plan
 from bot.limits.changes import change_limit
@@ -19,19 +19,19 @@ _NAMED_TRAFFIC = ("call", "sms", "data")
 _FARTHEST_DAY = 330 * DAY  # dates are written without a year
 
 
-def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -> str:
-    style, messages = voice.book.style, voice.book.messages
+def bar_notice(writer: TextWriter, account: Account, opening: str, **values: object) -> str:
+    style, messages = writer.book.style, writer.book.messages
     barred = [kind for kind in _NAMED_TRAFFIC if not _allows(account, kind)] or ["other"]
-    if barred == ["data"]:  # the short forms take a plural, which the word in a list need not be
+    if barred == ["data"]:  # the short variants take a plural, which the word in a list need not be
         barred = ["only_data"]
     traffic = style.listed(tuple(messages[f"traffic.{kind}"] for kind in barred), "standard")
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)
-    return voice.say(
+    return writer.say(
         opening,
         "bar_until" if ends_at else "bar_open_ended",
         "emergency",
-        *_ways_out(voice, account, enough),
+        *_ways_out(writer, account, enough),
         traffic=traffic,
         free_day=ends_at and style.day(ends_at),
         enough=enough,
@@ -39,30 +39,30 @@ def bar_notice(voice: Voice, account: Account, opening: str, **values: object) -
     )
 
 
-def unbar_advice(voice: Voice, account: Account) -> str:
+def unbar_advice(writer: TextWriter, account: Account) -> str:
     if not account.line.barred:
-        stops, values = stop_sentences(voice, account)  # what the reader takes for a bar
-        return voice.say(*stops or ["not_barred", "if_not_working"], **values)
-    style = voice.book.style
+        stops, values = stop_sentences(writer, account)  # what the reader takes for a bar
+        return writer.say(*stops or ["not_barred", "if_not_working"], **values)
+    style = writer.book.style
     ends_at = _end_in_sight(account)
     enough = _lifting_limit(account)
     fee_micros = account.rules.plans[bar_plan(account)].fees.get("lift_bar", 0)
     keys = ["ends_on" if ends_at else "ends_with_carry"]
     if enough is None and account.line.active and not fee_micros:
         keys.append("raise_does_not_lift")
-    keys += _ways_out(voice, account, enough)
+    keys += _ways_out(writer, account, enough)
     if fee_micros:
         keys.append("lift_fee")
     free_day = ends_at and style.day(ends_at)
-    return voice.say(*keys, free_day=free_day, enough=enough, fee=style.amount(fee_micros))
+    return writer.say(*keys, free_day=free_day, enough=enough, fee=style.amount(fee_micros))
 
 
-def _ways_out(voice: Voice, account: Account, enough: int | None) -> list[str]:
-    on_the_barred_phone = not voice.line_suffix
+def _ways_out(writer: TextWriter, account: Account, enough: int | None) -> list[str]:
+    on_the_barred_phone = not writer.line_suffix
     if enough is None or (on_the_barred_phone and not _allows(account, "self_service")):
         way = "lift_by_care"
     else:
-        way = "lift_by_raise" if voice.may_change else "lift_by_owner"
+        way = "lift_by_raise" if writer.may_change else "lift_by_owner"
     if on_the_barred_phone and not _allows(account, "care_call"):
         return [way, "other_phone"]
     return [way]

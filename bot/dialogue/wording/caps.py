@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from bot.dialogue.wording.words import Voice
+from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account, Event
 from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
 from bot.limits.caps.choices import CONTINUED
@@ -16,17 +16,17 @@ _IN_PERSON = ("subscriber", "owner")  # these actors read the answer to their CO
 _NEW_HOLDER = ("owner_changed", "erased")
 
 
-def cap_notice(voice: Voice, event: Event) -> str | None:
+def cap_notice(writer: TextWriter, event: Event) -> str | None:
     """The text that one of a cap's events sends, if any."""
-    rules = voice.words.rules
+    rules = writer.words.rules
     cap = rules.caps.get(str(event.data["cap"]))
-    if cap is None or not _is_told(voice, event):
+    if cap is None or not _is_told(writer, event):
         return None
-    voice = replace(voice, septets=NOTICE_SEPTETS)
+    writer = replace(writer, septets=NOTICE_SEPTETS)
     account = Account(event.line, rules, event.at, event.actor)
     standing = cap_statuses(account).get(cap.name)
     if event.type == "cap.resumed":
-        return _going_on(voice, account, "cap.resumed", [cap], standing)
+        return _going_on(writer, account, "cap.resumed", [cap], standing)
     assert standing is not None
     of_bar = []
     if event.data["percent"] != STEP:
@@ -34,59 +34,61 @@ def cap_notice(voice: Voice, event: Event) -> str | None:
     else:
         opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
         way = "cap.how_to_continue" if cap.continues else "cap.how_to_change"
-        keys = [opening, "cap.until", *_price_keys(voice, cap), way]
+        keys = [opening, "cap.until", *_price_keys(writer, cap), way]
         if event.line.barred:  # or its reader would agree to pay, and still have no service
             of_bar = ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
-    values = _values(voice, standing) | {"step": _sum(voice, parse_amount(event.data["step"]))}
-    return voice.say_what_fits([*keys, *of_bar], of_bar[::-1], values)
+    values = _values(writer, standing) | {"step": _sum(writer, parse_amount(event.data["step"]))}
+    return writer.say_what_fits([*keys, *of_bar], of_bar[::-1], values)
 
 
-def _is_told(voice: Voice, event: Event) -> bool:
+def _is_told(writer: TextWriter, event: Event) -> bool:
     if event.type in ("cap.changed", "cap.closed") or event.reason in _NEW_HOLDER:
         return False
     if event.reason == CONTINUED and event.actor in _IN_PERSON:
-        return bool(voice.line_suffix) and event.actor == "subscriber"  # the owner pays
+        return bool(writer.line_suffix) and event.actor == "subscriber"  # the owner pays
     return True
 
 
-def stop_sentences(voice: Voice, account: Account) -> tuple[list[str], dict[str, str]]:
+def stop_sentences(writer: TextWriter, account: Account) -> tuple[list[str], dict[str, str]]:
     """The keys and values that tell, within another text, of each stop and how to go on."""
     if not account.line.caps.meters:
         return [], {}
     stopping = stopping_caps(account.line, account.rules)
     keys, values = [], {}
     if caps := [cap for cap in stopping if cap.continues]:
-        keys.append("cap.halt.menu" if voice.on_screen else "cap.halt.text")
-        values["caps"] = _labels(voice, caps)
+        keys.append("cap.halt.menu" if writer.on_screen else "cap.halt.text")
+        values["caps"] = _labels(writer, caps)
     if caps := [cap for cap in stopping if not cap.continues]:
         keys.append("cap.halt.care")
-        values["other_caps"] = _labels(voice, caps)
+        values["other_caps"] = _labels(writer, caps)
     return keys, values
 
 
-def nothing_to_continue(voice: Voice, account: Account) -> str:
-    keys, values = stop_sentences(voice, account)
+def nothing_to_continue(writer: TextWriter, account: Account) -> str:
+    keys, values = stop_sentences(writer, account)
     if account.line.barred:
         keys += ["barred", "cap.not_a_bar"]
-    return voice.say(*keys or ["nothing_stopped"], **values)
+    return writer.say(*keys or ["nothing_stopped"], **values)
 
 
-def continue_question(voice: Voice, after: Sequence[CapStatus], *opening: str) -> str:
+def continue_question(writer: TextWriter, after: Sequence[CapStatus], *opening: str) -> str:
     """`after` is how the stopped caps would stand on a yes."""
     keys = [*opening, "cap.ask"]
     if len(after) == 1:
-        keys += [_next_stop(after[0]), *_price_keys(voice, after[0].cap)]
-    labels = _labels(voice, [standing.cap for standing in after])
-    return voice.ask(*keys, **_values(voice, after[0]) | {"cap": labels})
+        keys += [_next_stop(after[0]), *_price_keys(writer, after[0].cap)]
+    labels = _labels(writer, [standing.cap for standing in after])
+    return writer.ask(*keys, **_values(writer, after[0]) | {"cap": labels})
 
 
-def continued(account: Account, after: Sequence[CapStatus], voice: Voice, *opening: str) -> str:
+def continued(
+    account: Account, after: Sequence[CapStatus], writer: TextWriter, *opening: str
+) -> str:
     caps, only = [standing.cap for standing in after], after[0] if len(after) == 1 else None
-    return _going_on(voice, account, "cap.continued", caps, only, *opening)
+    return _going_on(writer, account, "cap.continued", caps, only, *opening)
 
 
 def _going_on(
-    voice: Voice,
+    writer: TextWriter,
     account: Account,
     key: str,
     caps: Sequence[Cap],
@@ -97,40 +99,40 @@ def _going_on(
     if standing:
         keys.append(_next_stop(standing))
     keys += ["barred", "care"] if account.line.barred else ["care"]
-    values = _values(voice, standing) if standing else {}
-    return voice.say(*keys, **values | {"cap": _labels(voice, caps)})
+    values = _values(writer, standing) if standing else {}
+    return writer.say(*keys, **values | {"cap": _labels(writer, caps)})
 
 
 def _next_stop(standing: CapStatus) -> str:
     return "cap.no_next_stop" if standing.limit_micros is None else "cap.next_stop"
 
 
-def _price_keys(voice: Voice, cap: Cap) -> list[str]:
-    if in_language(cap.price, voice.book.code):
+def _price_keys(writer: TextWriter, cap: Cap) -> list[str]:
+    if in_language(cap.price, writer.book.code):
         return ["cap.price"]
     return ["cap.price_list"] if cap.continues else []
 
 
-def _values(voice: Voice, standing: CapStatus) -> dict[str, str]:
-    style = voice.book.style
+def _values(writer: TextWriter, standing: CapStatus) -> dict[str, str]:
+    style = writer.book.style
     return {
-        "cap": _labels(voice, [standing.cap]),
+        "cap": _labels(writer, [standing.cap]),
         "spent": style.amount(standing.spent_micros),
-        "limit": _sum(voice, standing.limit_micros or 0),
-        "price": in_language(standing.cap.price, voice.book.code) or "",
+        "limit": _sum(writer, standing.limit_micros or 0),
+        "price": in_language(standing.cap.price, writer.book.code) or "",
         "last_day": style.day(standing.period_end - 1),
         "first_day": style.day(standing.period_end),
     }
 
 
-def _sum(voice: Voice, micros: int) -> str:
-    style = voice.book.style
+def _sum(writer: TextWriter, micros: int) -> str:
+    style = writer.book.style
     return style.amount(micros) if micros % EURO else style.limit(micros)
 
 
-def _labels(voice: Voice, caps: Sequence[Cap]) -> str:
+def _labels(writer: TextWriter, caps: Sequence[Cap]) -> str:
     return ", ".join(
-        in_language(cap.label, voice.book.code) or cap.label.get("en") or min(cap.label.values())
+        in_language(cap.label, writer.book.code) or cap.label.get("en") or min(cap.label.values())
         for cap in caps
     )
 

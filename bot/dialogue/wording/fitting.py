@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bot.smpp.codec.coding import septet_count
 
 
-class Form(NamedTuple):
+class Variant(NamedTuple):
     """One way to put a sentence."""
 
     text: str
@@ -23,19 +23,19 @@ def fits(text: str, septets: int) -> bool:
 
 
 def fullest(
-    sentences: Sequence[Sequence[Form]], join: Callable[[list[str]], str], septets: int
+    sentences: Sequence[Sequence[Variant]], join: Callable[[list[str]], str], septets: int
 ) -> str:
-    """Take one form of each sentence: the most facts that fit, then the most words."""
+    """Take one variant of each sentence: the most facts that fit, then the most words."""
     choices = sorted(product(*sentences), key=_loss)
-    texts = [join([form.text for form in forms]) for forms in choices]
+    texts = [join([variant.text for variant in variants]) for variants in choices]
     fitting = (text for text in texts if len(text) <= septets and fits(text, septets))
     return next(fitting, None) or min(texts, key=len)
 
 
-def _loss(forms: Sequence[Form]) -> tuple[int, int, int]:
+def _loss(variants: Sequence[Variant]) -> tuple[int, int, int]:
     # Of two facts, the opening one is given up: what follows says what happens next.
-    lost = [position for position, form in enumerate(forms) if form.last_resort]
-    return len(lost), sum(lost), -sum([len(form.text) for form in forms])
+    lost = [position for position, variant in enumerate(variants) if variant.last_resort]
+    return len(lost), sum(lost), -sum([len(variant.text) for variant in variants])
 
 
 def cut(text: str, tail: str, septets: int) -> tuple[str, str]:

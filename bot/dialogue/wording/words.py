@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bot.dialogue.catalogs import SHORTEST, full_form, load_languages
 from bot.dialogue.language import Language
-from bot.dialogue.wording.fitting import Form, fits, fullest
+from bot.dialogue.wording.fitting import Variant, fits, fullest
 from bot.dialogue.wording.locale_style import LocaleStyle
 from bot.limits.account import Rules
 from bot.limits.consequences import Consequence
@@ -15,16 +15,16 @@ from storage.records import Instant, Line
 
 
 class Phrasebook:
-    """One language's sentences, each from its fullest form to its shortest."""
+    """One language's sentences, each from its fullest variant to its shortest."""
 
     def __init__(self, code: str, language: Language, rules: Rules) -> None:
         self.code = code
         self.style = LocaleStyle(language.conventions, rules.zone)
         self.messages = messages = language.messages
-        self.forms: dict[str, list[Form]] = {}
+        self.variants: dict[str, list[Variant]] = {}
         for key in sorted(messages):
-            form = Form(messages[key], last_resort=key.endswith(SHORTEST))
-            self.forms.setdefault(full_form(key), []).append(form)
+            variant = Variant(messages[key], last_resort=key.endswith(SHORTEST))
+            self.variants.setdefault(full_form(key), []).append(variant)
 
 
 class Words:
@@ -60,7 +60,7 @@ class Words:
     def language_names(self) -> tuple[str, ...]:
         return tuple(book.messages["language.name"] for book in self._books.values())
 
-    def voice(
+    def writer(
         self,
         language: str | None,
         line: Line | None = None,
@@ -68,24 +68,26 @@ class Words:
         for_owner: bool = False,
         signed: bool = False,
         screen_septets: int | None = None,
-    ) -> "Voice":
-        """Speak of a line to itself, or to its owner at another number. By SMS, or on a screen."""
+    ) -> "TextWriter":
+        """A writer of texts about a line, for the line itself or for its owner."""
         book = self.book(language)
-        voice = Voice(self, book, signed, screen_septets is not None, screen_septets or SMS_SEPTETS)
+        writer = TextWriter(
+            self, book, signed, screen_septets is not None, screen_septets or SMS_SEPTETS
+        )
         if signed:
-            voice.head = f"{self.operator_name}: "
+            writer.head = f"{self.operator_name}: "
         if line is not None:
-            voice.term = book.messages["term." + self.rules.plan_for(line).term]
-            voice.may_change = for_owner or line.owns_itself
+            writer.term = book.messages["term." + self.rules.plan_for(line).term]
+            writer.may_change = for_owner or line.owns_itself
             if for_owner:
                 number = self.numbers.display(line.msisdn)
-                voice.head += book.messages["about"].format(number=number) + " "
-                voice.line_suffix, voice.septets = f" {number}", 2 * PART_SEPTETS
-        return voice
+                writer.head += book.messages["about"].format(number=number) + " "
+                writer.line_suffix, writer.septets = f" {number}", 2 * PART_SEPTETS
+        return writer
 
 
 @dataclass(slots=True)
-class Voice:
+class TextWriter:
     """Who is being told, and how much room there is."""
 
     words: Words
@@ -98,8 +100,8 @@ class Voice:
     line_suffix: str = ""  # what the reader must add to a command for it to mean this line
     may_change: bool = False
 
-    def in_language(self, language: str, line: Line) -> "Voice":
-        return self.words.voice(
+    def in_language(self, language: str, line: Line) -> "TextWriter":
+        return self.words.writer(
             language,
             line,
             for_owner=bool(self.line_suffix),
@@ -134,7 +136,7 @@ class Voice:
     def compose(
         self, keys: Sequence[str], values: Mapping[str, object], between: str = " ", tail: str = ""
     ) -> str:
-        """Join the sentences, in shorter forms if the whole would not fit."""
+        """Join the sentences, in shorter variants if the whole would not fit."""
         values = {
             "term": self.term,
             "line": self.line_suffix,
@@ -150,7 +152,10 @@ class Voice:
         if fits(text, self.septets):
             return text
         sentences = [
-            [Form(_fill(form.text, values), form.last_resort) for form in self.book.forms[key]]
+            [
+                Variant(_fill(variant.text, values), variant.last_resort)
+                for variant in self.book.variants[key]
+            ]
             for key in keys
         ]
         return fullest(sentences, join, self.septets)
@@ -160,7 +165,7 @@ class Voice:
         rows = [*enumerate(labels, 1), *([(0, self.book.messages["menu.back"])] if back else [])]
         return "".join(f"\n{number}) {label}" for number, label in rows)
 
-    def standing(self, state: Line | Consequence) -> dict[str, str]:
+    def limit_values(self, state: Line | Consequence) -> dict[str, str]:
         """The placeholders that tell of limits and the period."""
         style = self.book.style
         return {
@@ -171,8 +176,8 @@ class Voice:
         }
 
 
-def _fill(form: str, values: Mapping[str, object]) -> str:
-    sentence = form.format_map(values)
-    if form[0] == "{":
+def _fill(variant: str, values: Mapping[str, object]) -> str:
+    sentence = variant.format_map(values)
+    if variant[0] == "{":
         sentence = sentence[:1].upper() + sentence[1:]
     return sentence.replace("..", ".")  # a Finnish date ends in a full stop of its own

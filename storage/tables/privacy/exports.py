@@ -8,8 +8,8 @@ from sqlalchemy import Table, or_, select
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, flag, param
-from storage.tables.conversation.conversations import confirmations, dialogues, long_texts
 from storage.tables.conversation.inbox import inbox
+from storage.tables.conversation.memory import confirmations, dialogues, long_texts
 from storage.tables.lines.lines import lines, opt_outs
 from storage.tables.lines.tenures import Spell
 from storage.tables.lines.usage import usage

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from bot.actions.conversation.pruning import PruneConversations
+from bot.actions.conversation.memory import PruneMemory
 from bot.actions.conversation.sms import ReceiveText
 from bot.config.settings import Settings
 from bot.ledger.opening import open_ledger
@@ -66,7 +66,7 @@ async def test_a_text_that_the_guard_leaves_unanswered_still_closes_a_question(p
 async def test_a_late_yes_is_told_so_for_a_day(player, ledger):
     for minutes, told in ((600, "too late"), (1500, "Nothing is waiting")):
         await player.play(f"phone > REMOVE\n= wait {minutes} minutes")
-        await ledger.submit(PruneConversations())
+        await ledger.submit(PruneMemory())
         assert told in await answer(player, "yes")
 
 

@@ -3,8 +3,8 @@ from functools import partial
 
 import pytest
 
-from bot.actions.conversation.fragments import LONG_TEXTS_A_SENDER, ReceiveFragment
-from bot.actions.conversation.pruning import PruneConversations
+from bot.actions.conversation.long_texts import LONG_TEXTS_A_SENDER, ReceiveFragment
+from bot.actions.conversation.memory import PruneMemory
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.config.settings import Settings
@@ -13,7 +13,7 @@ from bot.smpp.codec.coding import UCS2
 from bot.smpp.codec.messages import Fragment
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber
-from storage.tables.conversation import conversations
+from storage.tables.conversation import memory
 from tests.dialogue.player import NUMBERS, PHONE, Player, queued_texts
 
 pytestmark = pytest.mark.both_databases
@@ -155,28 +155,28 @@ async def test_an_incomplete_text_expires_and_is_pruned(player, ledger):
     assert await queued_texts(ledger) == []
 
     await player.wait(60, "minutes")
-    await ledger.submit(PruneConversations())
+    await ledger.submit(PruneMemory())
     async with ledger.database.read() as db:
-        assert await conversations.long_texts_of(db, PHONE) == []
+        assert await memory.long_texts_of(db, PHONE) == []
 
 
 async def test_lapsed_conversations_are_pruned_a_slice_at_a_time(player, ledger, monkeypatch):
-    monkeypatch.setattr("bot.actions.conversation.pruning.SLICE", 2)
+    monkeypatch.setattr("bot.actions.conversation.memory.SLICE", 2)
     for reference in range(4):
         if reference == 3:
             await player.wait(40, "minutes")
         await ledger.submit(part(1, "LIMIT 1", reference=reference))
     await player.wait(40, "minutes")
-    assert [await ledger.submit(PruneConversations()) for _ in range(2)] == [True, False]
+    assert [await ledger.submit(PruneMemory()) for _ in range(2)] == [True, False]
     async with ledger.database.read() as db:
-        assert [text.reference for text in await conversations.long_texts_of(db, PHONE)] == [3]
+        assert [text.reference for text in await memory.long_texts_of(db, PHONE)] == [3]
 
 
 async def test_what_one_sender_can_store_is_bounded(player, ledger):
     for reference in range(20):
         await ledger.submit(part(1, "LIMIT 1000" + " " * 30_000, reference=reference))
     async with ledger.database.read() as db:
-        kept = await conversations.long_texts_of(db, PHONE)
+        kept = await memory.long_texts_of(db, PHONE)
     assert [text.reference for text in kept] == list(range(19, 19 - LONG_TEXTS_A_SENDER, -1))
     assert all(len(text.fragments) < 13_000 for text in kept)
 

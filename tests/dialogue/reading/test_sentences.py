@@ -9,9 +9,8 @@ from benchmarks.phrases import WRITERS, held_out
 from bot.dialogue.catalogs import check_catalogs, load_languages
 from bot.dialogue.commands import Command
 from bot.dialogue.language import fold
+from bot.dialogue.reading.classifier import Concepts, TopicClassifier
 from bot.dialogue.reading.examples import read_examples, words_of
-from bot.dialogue.reading.model import Model
-from bot.dialogue.reading.notions import Notions
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.reading.roles import read_roles
 from bot.values.money import EURO
@@ -157,7 +156,7 @@ def test_the_model_chooses_only_what_changes_nothing(text):
 @pytest.mark.parametrize("code", LANGUAGES)
 def test_no_word_has_two_roles_and_no_example_two_headings(code):
     roles = {}
-    for phrase, role in read_roles(*LANGUAGES[code].wish_files):
+    for phrase, role in read_roles(*LANGUAGES[code].intent_files):
         assert roles.setdefault(phrase, role) == role, phrase
     for example in read_examples(code, *LANGUAGES[code].phrase_files):
         assert EXAMPLES[example.words].topic == example.topic, example.text
@@ -199,7 +198,7 @@ def test_a_fault_in_an_operators_words_names_its_file_and_entry(tmp_path, name, 
 
 def test_learning_that_is_broken_off_goes_on_when_a_sentence_comes():
     reader = copy(PARSER.sentences)
-    reader.model = Model(islice(reader.examples.by_words.values(), 50), Notions(()))
+    reader.model = TopicClassifier(islice(reader.examples.by_words.values(), 50), Concepts(()))
     steps = reader.prepare()
     next(steps)
     steps.close()

@@ -10,7 +10,7 @@ from bot.dialogue.commands import Command
 from bot.dialogue.menus import Menus
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
-from bot.dialogue.wording.cap_samples import cap_samples
+from bot.dialogue.samples import cap_samples
 from bot.limits.caps.choices import opt_in
 from bot.limits.caps.counting import count_in_caps
 from bot.limits.changes import change_limit
@@ -62,8 +62,8 @@ def stopped_lines():
 @pytest.mark.parametrize("screen_septets", [None, 160])
 def test_the_balance_is_one_message_that_says_how_to_go_on(language, screen_septets):
     for account in stopped_lines():
-        voice = WORDS.voice(language, account.line, screen_septets=screen_septets)
-        balance = respond(voice, account, Command("balance")).text
+        writer = WORDS.writer(language, account.line, screen_septets=screen_septets)
+        balance = respond(writer, account, Command("balance")).text
         assert CONTINUE[language] in balance
         question = Command("continue", sure=False)
         others = (
@@ -73,7 +73,7 @@ def test_the_balance_is_one_message_that_says_how_to_go_on(language, screen_sept
             Command("continue"),
         )
         draft = account.draft()
-        texts = [respond(voice, draft, command).text for command in (*others, Command("continue"))]
+        texts = [respond(writer, draft, command).text for command in (*others, Command("continue"))]
         for text in (balance, *texts):
             assert (septet_count(text) or 999) <= 160, text
-        assert not Menus(PARSER, voice, account).dial(["x"]).place.unread
+        assert not Menus(PARSER, writer, account).dial(["x"]).place.unread

@@ -67,18 +67,18 @@ def next_period(account):
     catch_up(account)
 
 
-def responses(voice, account, plan):
+def responses(writer, account, plan):
     asked = [Command(action) for action in ("balance", "limit", "unbar", "language")]
     changes = [Command("limit", limit_micros=euros * EURO) for euros in (0, *some_limits(plan))]
     changes += [Command("remove"), Command("language", new_language="sv")]
     for command in (*asked, *(change._replace(sure=False) for change in changes)):
-        response = respond(voice, account.draft(), command)
+        response = respond(writer, account.draft(), command)
         yield response
         if question := response.question:
-            yield respond(voice, account.draft(), question)
+            yield respond(writer, account.draft(), question)
             if question.agreed:
                 stale = question.agreed._replace(period_end=0)
-                yield respond(voice, account.draft(), question._replace(agreed=stale))
+                yield respond(writer, account.draft(), question._replace(agreed=stale))
 
 
 def assert_fits(text):
@@ -126,9 +126,9 @@ def test_a_short_notice_of_a_bar_on_one_kind_of_traffic_is_grammatical(barred, p
 @every_plan
 def test_every_reply_is_one_sms(plan):
     for account, language in product(states(plan), WORDS.languages):
-        for response in responses(WORDS.voice(language, account.line), account, plan):
+        for response in responses(WORDS.writer(language, account.line), account, plan):
             assert_fits(response.text)
-        assert_fits(balance_and_menu(WORDS.voice(language, account.line), account))
+        assert_fits(balance_and_menu(WORDS.writer(language, account.line), account))
 
 
 @pytest.mark.parametrize("language", WORDS.languages)
@@ -136,17 +136,17 @@ def test_the_longest_question_before_a_removal_is_one_sms_and_names_both_options
     account = account_on(WORDS, "costly-sonera-saldosopimus", 1000)
     spend(account, "2000")
     account.line.roaming_bar = account.line.content_bar = True
-    voice = WORDS.voice(language, account.line)
-    asked = respond(voice, account, Command("remove")).question
-    text = respond(voice, account, asked._replace(agreed=asked.agreed._replace(period_end=0))).text
+    writer = WORDS.writer(language, account.line)
+    asked = respond(writer, account, Command("remove")).question
+    text = respond(writer, account, asked._replace(agreed=asked.agreed._replace(period_end=0))).text
     assert_fits(text)
-    assert any(form.text in text for form in voice.book.forms["ask.ends.both"])
+    assert any(form.text in text for form in writer.book.variants["ask.ends.both"])
 
 
 @every_plan
 def test_an_example_amount_never_cuts_the_limit(plan):
     for account in states(plan):
-        text = respond(WORDS.voice("en", account.line), account, Command("limit")).text
+        text = respond(WORDS.writer("en", account.line), account, Command("limit")).text
         for euros in re.findall(r"LIMIT (\d+)", text):
             assert int(euros) * EURO > account.line.limit_micros, text
 
@@ -154,28 +154,28 @@ def test_an_example_amount_never_cuts_the_limit(plan):
 @every_plan
 def test_every_screen_fits_without_paging(plan):
     for account, language in product(states(plan), WORDS.languages):
-        voice = WORDS.voice(language, account.line, screen_septets=160)
-        for response in responses(voice, account, plan):
+        writer = WORDS.writer(language, account.line, screen_septets=160)
+        for response in responses(writer, account, plan):
             assert_fits(response.text)
-        assert_fits(respond(voice, account, Command("details"), WIDEST_SPEND).text)
+        assert_fits(respond(writer, account, Command("details"), WIDEST_SPEND).text)
         for choices in ([], ["x"], ["2"], ["2", "x"], ["4"], ["4", "x"]):
-            screen = Menus(PARSER, voice, account).dial(choices)
+            screen = Menus(PARSER, writer, account).dial(choices)
             assert_fits(screen.text)
             assert not screen.place.unread, screen.text
 
 
 @pytest.mark.parametrize("language", WORDS.languages)
 def test_texts_about_no_line_are_one_sms(language):
-    voice = WORDS.voice(language)
-    assert_fits(voice.say("unclear", "help", "care"))
+    writer = WORDS.writer(language)
+    assert_fits(writer.say("unclear", "help", "care"))
     for action, sure in product(("stop", "start"), (True, False)):
-        assert_fits(respond_to_marketing(voice, Command(action, sure=sure)).text)
+        assert_fits(respond_to_marketing(writer, Command(action, sure=sure)).text)
 
 
 @pytest.mark.parametrize("language", WORDS.languages)
 @pytest.mark.parametrize("count", [1, 99_999])
 def test_an_owners_summary_is_one_sms_and_gives_a_plain_count(language, count):
-    text = WORDS.voice(language, signed=True).say("owner.summary", count=count)
+    text = WORDS.writer(language, signed=True).say("owner.summary", count=count)
     assert_fits(text)
     assert f" {count}." in text and not re.search("at least|ainakin|minst", text)
 
@@ -183,9 +183,9 @@ def test_an_owners_summary_is_one_sms_and_gives_a_plain_count(language, count):
 def test_a_small_screen_pages_a_question_and_takes_no_yes_until_it_is_read():
     account = account_on(WORDS, euros=1000)
     spend(account, "600")
-    voice = WORDS.voice("en", account.line, screen_septets=60)
-    menus = Menus(PARSER, voice, account)
-    response = respond(voice, account, menus.dial(["2", "1"]))
+    writer = WORDS.writer("en", account.line, screen_septets=60)
+    menus = Menus(PARSER, writer, account)
+    response = respond(writer, account, menus.dial(["2", "1"]))
     pages = [menus.tell(response)]
     assert menus.answer(pages[0].place, "1").agreed is None
     while pages[-1].place.unread:

@@ -9,7 +9,7 @@ from bot.actions.outbox.dispatch import Dispatch
 from bot.actions.webhooks.leases import LeaseEvents
 from bot.config.settings import Settings
 from bot.delivery.webhooks.sender import WebhookSender
-from bot.demo.smsc_connection import Connection
+from bot.demo.smsc import SmscConnection
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from storage.tables.outbox import outbox
@@ -26,9 +26,9 @@ NUMBERS = [f"+35840100{index:04}" for index in range(60)]
 @pytest.fixture
 def endings(monkeypatch):
     """Why each connection to the SMSC ended."""
-    causes, closed = [], Connection.closed
+    causes, closed = [], SmscConnection.closed
     monkeypatch.setattr(
-        Connection, "closed", lambda self, cause: (causes.append(cause), closed(self, cause))
+        SmscConnection, "closed", lambda self, cause: (causes.append(cause), closed(self, cause))
     )
     return causes
 

@@ -4,7 +4,7 @@ from bot.actions.lines.life.retirement import retire
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
 from storage.records import Line
-from storage.tables.conversation import conversations
+from storage.tables.conversation import memory
 from storage.tables.lines import lines, tenures
 from storage.tables.lines.tenures import Tenure
 
@@ -13,7 +13,7 @@ async def close_conversation(batch: Batch, msisdn: str) -> None:
     """Drop what the number has left open, and store the texts decided so far for the caller."""
     await batch.announce()
     await batch.flush()
-    await conversations.forget(batch.db, msisdn)
+    await memory.forget(batch.db, msisdn)
 
 
 async def owned_lines(batch: Batch, owner: str, actor: str) -> list[Account]:

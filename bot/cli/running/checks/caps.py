@@ -2,7 +2,7 @@
 
 from bot.cli.running.checks.verdicts import tell
 from bot.config.cap_files import load_caps
-from bot.dialogue.wording.cap_samples import cap_samples
+from bot.dialogue.samples import cap_samples
 from bot.dialogue.wording.caps import NOTICE_SEPTETS, in_language
 from bot.dialogue.wording.fitting import fits
 from bot.ledger.clock import real_time

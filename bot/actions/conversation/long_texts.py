@@ -6,13 +6,13 @@ from hashlib import blake2b
 
 from bot.actions.conversation.sms import ReceiveText, declare_sender
 from bot.dialogue.reading.parser import LONGEST_TEXT
-from bot.dialogue.reading.reading import Tally
+from bot.dialogue.reading.result import ReadAs
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.smpp.codec.messages import NO_ARRIVAL, Arrival, Fragment, join_fragments
 from bot.values.instants import HOUR
-from storage.tables.conversation import conversations
-from storage.tables.conversation.conversations import LongText
+from storage.tables.conversation import memory
+from storage.tables.conversation.memory import LongText
 
 FRAGMENT_WAIT = HOUR
 LONG_TEXTS_A_SENDER = 8
@@ -22,7 +22,7 @@ _MOST_OCTETS = 4 * (LONGEST_TEXT + 1)
 
 
 @dataclass(slots=True)
-class ReceiveFragment(Request[Tally | None]):
+class ReceiveFragment(Request[ReadAs | None]):
     sender: str
     fragment: Fragment
     arrival: Arrival = NO_ARRIVAL
@@ -31,10 +31,10 @@ class ReceiveFragment(Request[Tally | None]):
     def declare(self, batch: Batch) -> None:
         declare_sender(batch, self.sender)
 
-    async def apply(self, batch: Batch) -> Tally | None:
-        tally = None
+    async def apply(self, batch: Batch) -> ReadAs | None:
+        read_as = None
         key = (self.sender, self.fragment.reference, self.fragment.total)
-        stored = await conversations.long_texts_of(batch.db, self.sender)
+        stored = await memory.long_texts_of(batch.db, self.sender)
         earlier = next(
             (old for old in stored if old[:3] == key and old.expires_at > batch.now), None
         )
@@ -44,14 +44,16 @@ class ReceiveFragment(Request[Tally | None]):
             text = join_fragments(fragments)
             digest = blake2b(text.encode(), digest_size=16).hexdigest()
             if digest != joined:  # or else the SMSC has repeated every part
-                tally = await ReceiveText(self.sender, text, self.arrival, self.texted).apply(batch)
+                read_as = await ReceiveText(self.sender, text, self.arrival, self.texted).apply(
+                    batch
+                )
             fragments, joined = [], digest
         latest = LongText(
             *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.stamp()
         )
         others = [old for old in stored if old[:3] != key]
-        await conversations.put_long_text(batch.db, latest, others[LONG_TEXTS_A_SENDER - 1 :])
-        return tally
+        await memory.put_long_text(batch.db, latest, others[LONG_TEXTS_A_SENDER - 1 :])
+        return read_as
 
     def _added_to(self, fragments: list[Fragment]) -> list[Fragment]:
         others = [fragment for fragment in fragments if fragment.index != self.fragment.index]

@@ -9,10 +9,10 @@ from bot.dialogue.commands import Command, Prompt
 Way = Literal["keyword", "wish", "question", "thanks", "unclear"]
 """A wish is read by rules. A question is read by the model, and never changes anything."""
 
-Tally = Literal["keyword", "sentence", "menu", "thanks"]
+ReadAs = Literal["keyword", "sentence", "menu", "thanks"]
 """How the metrics count a text. An unclear one gets the menu."""
 
-_TALLIES: dict[Way, Tally] = {
+_READ_AS: dict[Way, ReadAs] = {
     "keyword": "keyword",
     "wish": "sentence",
     "question": "sentence",
@@ -29,8 +29,8 @@ class Reading(NamedTuple):
     language: str | None = None  # of an unclear text, where that shows
 
     @property
-    def tally(self) -> Tally:
-        return _TALLIES[self.way]
+    def read_as(self) -> ReadAs:
+        return _READ_AS[self.way]
 
     def following(
         self, prompt: Prompt, language: str | None = None, number: str | None = None

@@ -1,4 +1,4 @@
-"""The rules that read a wish for a change in other words.
+"""The rules that read a intent for a change in other words.
 
 A rule names the roles that its clause may hold, and every word must have one. So a negation, a
 price, another thing or another person leaves the clause with no reading, listed or not.
@@ -28,7 +28,7 @@ _MAY_REFUSE = _roles("limit service unwant more")
 _MARKETING = _ASKING | _roles("marketing messages send receive from")
 _MAY_SPEAK = _ASKING | _roles("language name messages service set to old send receive speak be on")
 _MAY_GO_ON = _ASKING | _roles("go_on traffic amount")
-# A clause beside the wish may give a reason, but can neither ask for nor deny anything.
+# A clause beside the intent may give a reason, but can neither ask for nor deny anything.
 _MAY_EXPLAIN = _ASKING | _roles(
     "because aside unknown limit marketing messages language traffic send receive speak"
     " be to from from_before old later again more on"
@@ -38,7 +38,7 @@ _MOST_DAYS = 31
 _LEAST_UNNAMED_MICROS = 100 * EURO
 
 
-class Setting(NamedTuple):
+class ClauseContext(NamedTuple):
     """What a clause may take from the rest of its text."""
 
     elsewhere: set[Role]
@@ -47,82 +47,84 @@ class Setting(NamedTuple):
     numbers: Numbers
 
 
-def read_wish(found: Sequence[Clause], has_question_mark: bool, numbers: Numbers) -> Command | None:
+def read_intent(
+    found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
+) -> Command | None:
     """The one change that the clauses ask for, if all the others only explain it."""
-    wishes: list[tuple[Command, Clause]] = []
+    intents: list[tuple[Command, Clause]] = []
     others = []
     for clause in found:
         elsewhere = {role for other in found if other is not clause for role in other.roles}
-        setting = Setting(elsewhere, len(found) == 1, has_question_mark, numbers)
+        context = ClauseContext(elsewhere, len(found) == 1, has_question_mark, numbers)
         rules = (_set_limit, _remove, _marketing, _language, _go_on)
-        if wish := next(filter(None, (rule(clause, setting) for rule in rules)), None):
-            wishes.append((wish, clause))
+        if intent := next(filter(None, (rule(clause, context) for rule in rules)), None):
+            intents.append((intent, clause))
         else:
             others.append(clause)
-    if not wishes:
+    if not intents:
         return _set_limit_across(found, has_question_mark, numbers)
-    if len({wish._replace(sure=False) for wish, _ in wishes}) != 1:
+    if len({intent._replace(sure=False) for intent, _ in intents}) != 1:
         return None
-    wish, clause = max(wishes, key=lambda pair: pair[0].sure)
-    if wish.action == "remove" and not has_question_mark:  # "..., I don't need it"
+    intent, clause = max(intents, key=lambda pair: pair[0].sure)
+    if intent.action == "remove" and not has_question_mark:  # "..., I don't need it"
         others = [other for other in others if other.roles - {"be", "more"} != {"it", "unwant"}]
-    if not all(_explains(other, wish) for other in others):
+    if not all(_explains(other, intent) for other in others):
         return None
     if any("unknown" in other.roles for other in others) and not _stands_alone(clause):
         return None
     later = [other for other in found[found.index(clause) :] if other in others]
     if later and _is_a_name(later[-1]) and not has_question_mark:
         later.pop()
-    if wish.action != "stop" and any(map(_is_an_afterthought, later)):
+    if intent.action != "stop" and any(map(_is_an_afterthought, later)):
         return None
     is_doubted = any(other.roles & _DENYING and "marketing" not in other.roles for other in others)
-    wish = wish._replace(sure=wish.sure and not is_doubted)
-    return _with_direction(wish, [clause for _, clause in wishes], found, numbers)
+    intent = intent._replace(sure=intent.sure and not is_doubted)
+    return _with_direction(intent, [clause for _, clause in intents], found, numbers)
 
 
 def _with_direction(
-    wish: Command, asking: Sequence[Clause], every: Sequence[Clause], numbers: Numbers
+    intent: Command, asking: Sequence[Clause], every: Sequence[Clause], numbers: Numbers
 ) -> Command | None:
-    """A verb or "from 500 to 1000" tells which way, or else "it is too low". Both ways: no wish."""
-    if wish.limit_micros is None:
-        return wish
+    """Adds the direction that a verb, "from 500 to 1000" or "too low" gives. None on a clash."""
+    if intent.limit_micros is None:
+        return intent
     ways: set[Direction] = set()
     for clause in asking:
         ways.update(part.direction for part in clause.parts if part.direction)
         old = read_figures(_texts(clause, "old"), numbers)
-        if old and old.amount_micros is not None and old.amount_micros != wish.limit_micros:
-            ways.add("up" if old.amount_micros < wish.limit_micros else "down")
+        if old and old.amount_micros is not None and old.amount_micros != intent.limit_micros:
+            ways.add("up" if old.amount_micros < intent.limit_micros else "down")
     about_it = (clause for clause in every if clause.roles & {"limit", "it", "amount"})
     reasons = {part.direction for clause in about_it for part in clause.parts if part.direction}
     if not ways and len(reasons) == 1:
         ways = reasons
-    return None if len(ways) > 1 else wish._replace(direction=next(iter(ways), None))
+    return None if len(ways) > 1 else intent._replace(direction=next(iter(ways), None))
 
 
-def _explains(clause: Clause, wish: Command) -> bool:
-    """Whether a clause beside the wish neither asks for anything else nor takes it back."""
+def _explains(clause: Clause, intent: Command) -> bool:
+    """Whether a clause beside the intent neither asks for anything else nor takes it back."""
     roles, allowed = clause.roles, _MAY_EXPLAIN
-    if wish.action == "remove" and roles - {"be", "more"} == {"limit", "unwant"}:
+    if intent.action == "remove" and roles - {"be", "more"} == {"limit", "unwant"}:
         return True
     if "unknown" in roles:  # "I'm off to Spain for 2 weeks"
         allowed |= {"off", "name", "set", "service"}
-    if all(_is_incidental(text, wish) for text in _texts(clause, "amount")):
+    if all(_is_incidental(text, intent) for text in _texts(clause, "amount")):
         allowed |= {"amount"}
-    if wish.action == "language":  # "I don't read Finnish, so write in English"
+    if intent.action == "language":  # "I don't read Finnish, so write in English"
         allowed |= {"name", *(("not", "unwant") if roles & {"name", "speak"} else ())}
-    elif wish.action == "stop" and roles & {
+    elif intent.action == "stop" and roles & {
         "aside",
         "unknown",
         "speak",
     }:  # "I never asked"
         allowed |= _DENYING
-    elif wish.action == "limit" and "unknown" not in roles:  # "500 is too little"
+    elif intent.action == "limit" and "unknown" not in roles:  # "500 is too little"
         allowed |= {"amount"}
     return roles <= allowed and bool(roles & {"aside", "unknown", "be", "speak"})
 
 
 def _is_an_afterthought(clause: Clause) -> bool:
-    """Unknown words after a wish may take it back, unless they give a reason."""
+    """Unknown words after a intent may take it back, unless they give a reason."""
     return "unknown" in clause.roles and "because" not in clause.roles
 
 
@@ -130,10 +132,10 @@ def _is_a_name(clause: Clause) -> bool:
     return clause.roles == {"unknown"} and len(clause.parts) <= 2
 
 
-def _is_incidental(figure: str, wish: Command) -> bool:
+def _is_incidental(figure: str, intent: Command) -> bool:
     amount_micros = read_amount(figure)
     is_small = amount_micros is not None and amount_micros <= _MOST_DAYS * EURO
-    return is_small or (amount_micros is not None and amount_micros == wish.limit_micros)
+    return is_small or (amount_micros is not None and amount_micros == intent.limit_micros)
 
 
 def _stands_alone(clause: Clause) -> bool:
@@ -149,51 +151,51 @@ def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> 
     whole = Clause([part for clause in found for part in clause.parts], is_plain=False)
     if not {"set", "limit"} <= whole.roles:
         return None
-    wish = _set_limit(whole, Setting(set(), True, asks, numbers))
-    return wish and _with_direction(wish, [whole], found, numbers)
+    intent = _set_limit(whole, ClauseContext(set(), True, asks, numbers))
+    return intent and _with_direction(intent, [whole], found, numbers)
 
 
-def _set_limit(clause: Clause, setting: Setting) -> Command | None:
+def _set_limit(clause: Clause, context: ClauseContext) -> Command | None:
     roles = clause.roles
-    if not roles <= _MAY_SET or not _is_wished(clause):
+    if not roles <= _MAY_SET or not _is_a_request(clause):
         return None
     if "limit" in roles:
-        is_terse = setting.is_alone and (clause.is_plain or clause.parts[0].role == "amount")
-        asks = bool(roles & {"want", "do", "set"}) or ("to" in roles and setting.is_alone)
+        is_terse = context.is_alone and (clause.is_plain or clause.parts[0].role == "amount")
+        asks = bool(roles & {"want", "do", "set"}) or ("to" in roles and context.is_alone)
         asks = asks or is_terse
     else:
-        is_meant = "limit" in setting.elsewhere or (setting.is_alone and {"set", "to"} <= roles)
+        is_meant = "limit" in context.elsewhere or (context.is_alone and {"set", "to"} <= roles)
         asks = is_meant and "service" not in roles and bool(roles & {"set", "do"})
-    figures = read_figures(_texts(clause, "amount"), setting.numbers)
+    figures = read_figures(_texts(clause, "amount"), context.numbers)
     if not asks or not figures or figures.amount_micros is None:
         return None
-    if "limit" not in roles | setting.elsewhere and figures.amount_micros < _LEAST_UNNAMED_MICROS:
+    if "limit" not in roles | context.elsewhere and figures.amount_micros < _LEAST_UNNAMED_MICROS:
         return None  # "change it to 18" is about a time of day
     return Command("limit", limit_micros=figures.amount_micros, number=figures.number, sure=False)
 
 
-def _remove(clause: Clause, setting: Setting) -> Command | None:
+def _remove(clause: Clause, context: ClauseContext) -> Command | None:
     roles = clause.roles
-    figures = read_figures(_texts(clause, "amount"), setting.numbers)
+    figures = read_figures(_texts(clause, "amount"), context.numbers)
     if not figures or figures.amount_micros is not None:
         return None
     is_named = bool(roles & {"limit", "service"})
-    if roles <= _MAY_REMOVE | {"from"} and roles & _ENDING and not _wonders(clause, setting):
+    if roles <= _MAY_REMOVE | {"from"} and roles & _ENDING and not _wonders(clause, context):
         # "The limit is full, remove it" is about the bar; "I don't need it, remove it" is not.
-        is_meant = {"limit", "unwant"} <= setting.elsewhere
+        is_meant = {"limit", "unwant"} <= context.elsewhere
         asks = (is_named or is_meant) and ("from" not in roles or "opt_out" in roles)
     else:
         asks = is_named and roles <= _MAY_REFUSE and {"unwant", "more"} <= roles
     return Command("remove", number=figures.number, sure=False) if asks else None
 
 
-def _marketing(clause: Clause, setting: Setting) -> Command | None:
+def _marketing(clause: Clause, context: ClauseContext) -> Command | None:
     roles = clause.roles
-    rest, has_mark = roles - _MARKETING, setting.has_question_mark
-    is_named = "marketing" in roles or ("it" in roles and "marketing" in setting.elsewhere)
-    if "marketing" not in roles and setting.elsewhere & {"limit", "service"}:
+    rest, has_mark = roles - _MARKETING, context.has_question_mark
+    is_named = "marketing" in roles or ("it" in roles and "marketing" in context.elsewhere)
+    if "marketing" not in roles and context.elsewhere & {"limit", "service"}:
         return None
-    if _wonders(clause, setting):
+    if _wonders(clause, context):
         return None
     if "ban" in roles:  # a ban on marketing, whose removal is a consent
         if rest - {"ban"} <= {"set", "on", "to"}:
@@ -211,10 +213,10 @@ def _marketing(clause: Clause, setting: Setting) -> Command | None:
         consents = rest & {"allow", "on"} or roles & {"want", "send"}
         return Command("start", sure=False) if consents else None
     if ends and "opt_out" in roles:
-        return Command("stop", sure=setting.is_alone and not has_mark and "it" not in roles)
+        return Command("stop", sure=context.is_alone and not has_mark and "it" not in roles)
     # "Stop texting me" may mean the alerts, which go on, so it is asked about.
     of_messages = bool(roles & {"messages", "send"})
-    is_bare = setting.is_alone and clause.is_plain and roles <= {"cease", "it"}
+    is_bare = context.is_alone and clause.is_plain and roles <= {"cease", "it"}
     if (ends and "cease" in roles and (of_messages or is_bare)) or (
         of_messages and (refuses or (forbids and roles & {"send", "more"}))
     ):
@@ -222,17 +224,17 @@ def _marketing(clause: Clause, setting: Setting) -> Command | None:
     return None
 
 
-def _language(clause: Clause, setting: Setting) -> Command | None:
+def _language(clause: Clause, context: ClauseContext) -> Command | None:
     roles, names = clause.roles, set(_texts(clause, "name"))
-    if not roles <= _MAY_SPEAK or len(names) != 1 or not _is_wished(clause):
+    if not roles <= _MAY_SPEAK or len(names) != 1 or not _is_a_request(clause):
         return None
     if "receive" in roles and "want" not in roles:
         return None
     return Command("language", new_language=names.pop(), sure=False)
 
 
-def _go_on(clause: Clause, setting: Setting) -> Command | None:
-    figures = read_figures(_texts(clause, "amount"), setting.numbers)
+def _go_on(clause: Clause, context: ClauseContext) -> Command | None:
+    figures = read_figures(_texts(clause, "amount"), context.numbers)
     if "go_on" not in clause.roles or not clause.roles <= _MAY_GO_ON:
         return None
     if not figures or figures.amount_micros is not None:
@@ -240,16 +242,16 @@ def _go_on(clause: Clause, setting: Setting) -> Command | None:
     return Command("continue", number=figures.number, sure=False)
 
 
-def _is_wished(clause: Clause) -> bool:
+def _is_a_request(clause: Clause) -> bool:
     """ "My limit is 500" tells; "I want my limit to be 500" asks."""
     order = [part.role for part in clause.parts]
     return "be" not in order or "want" in order[: order.index("be")]
 
 
-def _wonders(clause: Clause, setting: Setting) -> bool:
+def _wonders(clause: Clause, context: ClauseContext) -> bool:
     """Whether it only asks how things stand: "limit off?", "ads on?"."""
     states = clause.roles - {"limit", "service", "marketing", "messages", "ban", "it"}
-    return setting.has_question_mark and states <= {"on", "off", "again"}
+    return context.has_question_mark and states <= {"on", "off", "again"}
 
 
 def _texts(clause: Clause, role: Role) -> list[str]:

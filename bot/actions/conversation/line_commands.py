@@ -2,7 +2,7 @@
 
 from bot.dialogue.commands import Command
 from bot.dialogue.responses import Response, respond
-from bot.dialogue.wording.words import Voice
+from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
 from bot.limits.breakdown import breakdown_of, set_breakdown
@@ -11,18 +11,20 @@ from storage.tables.lines import usage
 SUBSCRIBER, OWNER = "subscriber", "owner"
 
 
-async def run_command(batch: Batch, voice: Voice, account: Account, command: Command) -> Response:
+async def run_command(
+    batch: Batch, writer: TextWriter, account: Account, command: Command
+) -> Response:
     if command.action != "details":
-        return respond(voice, account, command)
+        return respond(writer, account, command)
     line = account.line
     if line.active and line.breakdown is None:  # added up once, and kept up from then on
         set_breakdown(line, await usage.spend_by_category(batch.db, line))
-    return respond(voice, account, command, breakdown_of(line) or ())
+    return respond(writer, account, command, breakdown_of(line) or ())
 
 
 def tell_line(batch: Batch, account: Account, response: Response, *opening: str) -> None:
     """Text the line about a change that it has not read in an SMS reply."""
     if response.report:
         line = account.line
-        voice = batch.context.words.voice(line.language, line, signed=True)
-        batch.say(line.msisdn, response.report(voice, *opening), "notice")
+        writer = batch.context.words.writer(line.language, line, signed=True)
+        batch.say(line.msisdn, response.report(writer, *opening), "notice")

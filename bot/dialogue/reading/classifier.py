@@ -1,33 +1,62 @@
-"""Which topic a sentence is about: logistic regression on words, their pieces and notions.
+"""Which topic a sentence is about: logistic regression on words, their pieces and concepts.
 
 A feature's weights for all topics lie side by side in one integer, 32 bits each, in fixed point.
 One addition then serves every topic, which lets plain Python learn in well under a second.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from importlib.resources.abc import Traversable
 from itertools import chain, combinations, pairwise
 from math import exp, sqrt
 from struct import Struct
 from zlib import crc32
 
+from bot.dialogue.language import fold
+from bot.dialogue.locale_files import CatalogError, read_listings
 from bot.dialogue.reading.examples import TOPICS, Example, Topic
-from bot.dialogue.reading.notions import Notions
 
 _RATES = (3.0, 2.0, 1.5, 0.7)  # one for each pass over the examples
 _GOOD_ENOUGH = 0.97
 _MOST_WORDS, _MOST_LETTERS = 60, 24
-_NOTION_WEIGHT, _PAIR_WEIGHT = 5, 2
+_CONCEPT_WEIGHT, _PAIR_WEIGHT = 5, 2
 _ONE = 1 << 14
 _LANES = Struct(f"<{len(TOPICS)}I")
 _MIDDLE = 1 << 31  # added to a lane, so that a negative one borrows nothing from the next
 _MIDDLES = int.from_bytes(_LANES.pack(*[_MIDDLE] * len(TOPICS)), "little")
+_ENTRY = re.compile(r"(?P<within>-)?(?P<stem>[^\W_]+)(?P<goes_on>-)?")
+_SHORTEST = 3
 
 
-class Model:
+class Concepts:
+    def __init__(self, files: Iterable[Traversable]) -> None:
+        self._by_piece: dict[str, set[str]] = {}
+        for file in files:
+            for piece, concept in read_concepts(file):
+                self._by_piece.setdefault(piece, set()).add(concept)
+
+    def of(self, word: str) -> set[str]:
+        marked, known = f" {word} ", self._by_piece
+        ends = range(_SHORTEST, len(marked) + 1)
+        pieces = (marked[start:end] for end in ends for start in range(end - _SHORTEST + 1))
+        return {concept for piece in pieces if piece in known for concept in known[piece]}
+
+
+def read_concepts(file: Traversable) -> Iterator[tuple[str, str]]:
+    """Pieces of words, in which a space is a word's edge, and their concepts."""
+    for concept, entry in read_listings(file):
+        found = _ENTRY.fullmatch(fold(entry).replace("'", ""))
+        piece = found and " " * (not found["within"]) + found["stem"] + " " * (not found["goes_on"])
+        if not piece or len(piece) < _SHORTEST:
+            raise CatalogError(f"{file}: {concept}: {entry}: not a word, or a part such as spen-")
+        yield piece, concept
+
+
+class TopicClassifier:
     """Learns a step at a time, so that its caller can do other work in between."""
 
-    def __init__(self, examples: Iterable[Example], notions: Notions) -> None:
-        self._notions = notions
+    def __init__(self, examples: Iterable[Example], concepts: Concepts) -> None:
+        self._concepts = concepts
         self._places: dict[str, int] = {}
         self._weights: list[int] = []
         self.steps = self._learn(examples)
@@ -37,8 +66,8 @@ class Model:
         for _ in self.steps:
             pass
         words = [word[:_MOST_LETTERS] for word in words[:_MOST_WORDS]]
-        notions = _together(set().union(*map(self._notions.of, words)))
-        features = {*chain.from_iterable(map(_pieces, words)), *_pairs(words), *notions}
+        concepts = _together(set().union(*map(self._concepts.of, words)))
+        features = {*chain.from_iterable(map(_pieces, words)), *_pairs(words), *concepts}
         known = [self._places[feature] for feature in features if feature in self._places]
         # Unknown features count in the length, so a text unlike any example gets a faint guess.
         chances = self._chances(known, 1 / sqrt(len(features) or 1))
@@ -47,16 +76,16 @@ class Model:
     def _learn(self, examples: Iterable[Example]) -> Iterator[None]:
         lessons = []
         of_word: dict[str, list[int]] = {}
-        notions: dict[str, set[str]] = {}
+        concepts: dict[str, set[str]] = {}
         for example in examples:
             words = [word[:_MOST_LETTERS] for word in example.words[:_MOST_WORDS]]
             for word in words:
                 if word not in of_word:
-                    of_word[word], notions[word] = (
+                    of_word[word], concepts[word] = (
                         self._place(_pieces(word)),
-                        self._notions.of(word),
+                        self._concepts.of(word),
                     )
-            whole = _pairs(words) + _together(set().union(*map(notions.__getitem__, words)))
+            whole = _pairs(words) + _together(set().union(*map(concepts.__getitem__, words)))
             places = tuple({*self._place(whole)}.union(*map(of_word.__getitem__, words)))
             lessons.append((crc32(example.text.encode()), TOPICS.index(example.topic), places))
             yield
@@ -98,8 +127,8 @@ def _pairs(words: Sequence[str]) -> list[str]:
     return [f"{first[:5]}+{second[:5]}" for first, second in pairwise(("", *words, ""))]
 
 
-def _together(notions: set[str]) -> list[str]:
-    """Each notion and each two. A feature weighs more by standing under several names."""
-    alone = [f"{name}#{copy}" for name in notions or ["none"] for copy in range(_NOTION_WEIGHT)]
-    pairs = combinations(sorted(notions), 2)
+def _together(concepts: set[str]) -> list[str]:
+    """Each concept and each two. A feature weighs more by standing under several names."""
+    alone = [f"{name}#{copy}" for name in concepts or ["none"] for copy in range(_CONCEPT_WEIGHT)]
+    pairs = combinations(sorted(concepts), 2)
     return alone + [f"{a}&{b}#{copy}" for a, b in pairs for copy in range(_PAIR_WEIGHT)]

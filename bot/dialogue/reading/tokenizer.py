@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from bot.dialogue.language import Language, fold, letters
+from bot.dialogue.reading.figures import Numerals
 from bot.dialogue.reading.keywords import Vocabulary
-from bot.dialogue.reading.numerals import Numerals
 
 EMOTICON = re.compile(r"(?<!\S)(?:[:;=]-?[dpo3)]+|<3+|xd)(?!\S)")
 TOKEN = re.compile(
@@ -21,7 +21,7 @@ _MOST_NAMES = 3
 _MOST_SIGNED = 200  # a signature is looked for among this many last characters
 
 
-class Message(NamedTuple):
+class CleanText(NamedTuple):
     """A text without its signature: folded, and with its amounts in digits."""
 
     text: str
@@ -56,12 +56,12 @@ class Tokenizer:
         )
         self._signature = re.compile(rf"(?<=[\s,!])(?:{'|'.join(openings) or '(?!)'})")
 
-    def message(self, text: str) -> Message:
+    def message(self, text: str) -> CleanText:
         body, signature = self._without_signature(text.strip())
         body = EMOTICON.sub("", "\n".join(" ".join(row.split()) for row in body.split("\n")))
         signed = [token["run"] or letters(token["word"]) for token in TOKEN.finditer(signature)]
         vocabulary = self._vocabulary
-        return Message(
+        return CleanText(
             self._numerals.in_digits(body),
             fold(text),
             asks=bool(_QUESTION_MARK.search(text)),
@@ -69,7 +69,7 @@ class Tokenizer:
             is_denied=not vocabulary.negations.isdisjoint(signed),
         )
 
-    def words(self, message: Message) -> list[str] | None:
+    def words(self, message: CleanText) -> list[str] | None:
         """Without polite ones and the currency. None if a figure cannot be read safely."""
         if not message.in_euros:
             return None
