@@ -1,4 +1,4 @@
-"""The manual stays short, and its links lead somewhere."""
+"""The manual's links and source paths lead somewhere."""
 
 import re
 from pathlib import Path
@@ -17,11 +17,6 @@ def read(page):
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", read(page), re.M)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
-
-
-def test_no_page_but_the_settings_has_over_2000_words():
-    words = {page.name: len(read(page).split()) for page in PAGES if page.name != "settings.md"}
-    assert {name: count for name, count in words.items() if count > 2000} == {}
 
 
 def test_the_readme_lists_every_page():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bot.actions.broadcasts.steering import Steer
+from bot.actions.broadcasts.control import ControlBroadcast
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
@@ -26,7 +26,7 @@ class Recover(Request[Recovered]):
     async def apply(self, batch: Batch) -> Recovered:
         unfinished = await recovery.unfinished_broadcasts(batch.db)
         for broadcast in unfinished:  # it may have been sent or cancelled since
-            await Steer(broadcast, "pause", self.actor).apply(batch)
+            await ControlBroadcast(broadcast, "pause", self.actor).apply(batch)
         await recovery.forget_what_may_have_ended(batch.db)
         next_id = (await recovery.skip_used_ids(batch.db, real_time()))["events"]
         batch.audit(self.actor, "database.restore", "database", f"events go on from {next_id}")

@@ -6,8 +6,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from bot.api import openapi
+from bot.api.authorization import AUTHORIZER, Authorizer
 from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, HeldBodies
-from bot.api.callers import CALLERS, Callers
 from bot.api.problems import Problem
 from bot.api.route import LEDGER, LINK, Call, Route, Routes
 from bot.api.routes import (
@@ -16,7 +16,6 @@ from bot.api.routes import (
     clock,
     events,
     health,
-    listing,
     privacy,
     prometheus,
     subscriptions,
@@ -38,7 +37,6 @@ async def get_openapi(call: Call) -> web.Response:
 
 ROUTES: list[Route] = [
     *traffic.routes.declared,  # first, since routes are tried in order and this is asked most
-    *listing.routes.declared,
     *subscriptions.routes.declared,
     *caps.routes.declared,
     *privacy.routes.declared,
@@ -71,7 +69,7 @@ async def _problems(request: web.Request, handler: Handler) -> web.StreamRespons
 def make_app(ledger: Ledger, link: Link) -> web.Application:
     app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
     app[LEDGER], app[LINK] = ledger, link
-    app[HELD_BODIES], app[CALLERS] = HeldBodies(), Callers(ledger)
+    app[HELD_BODIES], app[AUTHORIZER] = HeldBodies(), Authorizer(ledger)
     health.add_probe(app)
     for route in ROUTES:
         # By default a parameter takes no braces, which a record's id may hold.

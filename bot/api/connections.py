@@ -14,7 +14,7 @@ MAX_CONNECTIONS = 512  # half the usual limit on open files, so that the databas
 HEADERS_TIMEOUT_S = 10
 IDLE_TIMEOUT_S = 75  # longer than proxies' usual 60, so that they are the ones to hang up
 ANSWER_TIMEOUT_S = 30
-IDLE_BEFORE_OUSTED_S = 2
+IDLE_BEFORE_EVICTED_S = 2
 _LINGER_S = 1
 
 
@@ -23,18 +23,18 @@ class Connections:
 
     def __init__(self, make_handler: Callable[[], asyncio.Protocol]) -> None:
         self._make_handler = make_handler
-        self.open: set[_Connection] = set()
-        self.idle_since: dict[_Connection, float] = {}  # oldest first
+        self.open: set[_HttpConnection] = set()
+        self.idle_since: dict[_HttpConnection, float] = {}  # oldest first
 
     def __call__(self) -> asyncio.Protocol:
         if len(self.open) >= MAX_CONNECTIONS and not self._oust_one():
-            return _TurnedAway()
-        connection = _Connection(self, self._make_handler())
+            return _RefusedConnection()
+        connection = _HttpConnection(self, self._make_handler())
         self.open.add(connection)
         return connection
 
     def _oust_one(self) -> bool:
-        long_ago = asyncio.get_running_loop().time() - IDLE_BEFORE_OUSTED_S
+        long_ago = asyncio.get_running_loop().time() - IDLE_BEFORE_EVICTED_S
         for connection, since in self.idle_since.items():
             if since <= long_ago and not connection.is_answering:
                 connection.drop()
@@ -42,7 +42,7 @@ class Connections:
         return False
 
 
-class _Connection(asyncio.Protocol):
+class _HttpConnection(asyncio.Protocol):
     """Stands between the socket and aiohttp's protocol, and keeps the deadlines."""
 
     def __init__(self, connections: Connections, handler: asyncio.Protocol) -> None:
@@ -121,20 +121,20 @@ class _Connection(asyncio.Protocol):
     def _time_out(self) -> None:
         if not self.is_answering:
             detail = f"the request's headers did not arrive in {HEADERS_TIMEOUT_S} s"
-            self._transport.write(_last_words(Problem(408, "too_slow", detail)))
+            self._transport.write(_closing_response(Problem(408, "too_slow", detail)))
         self._transport.close()
 
 
-class _TurnedAway(asyncio.Protocol):
+class _RefusedConnection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         detail = f"the service has {MAX_CONNECTIONS} connections open; try again"
         problem = Problem(503, "too_many_connections", detail, {"Retry-After": "1"})
-        cast(asyncio.Transport, transport).write(_last_words(problem))
+        cast(asyncio.Transport, transport).write(_closing_response(problem))
         # Closing with the request unread would reset the connection, and lose the answer.
         asyncio.get_running_loop().call_later(_LINGER_S, transport.close)
 
 
-def _last_words(problem: Problem) -> bytes:
+def _closing_response(problem: Problem) -> bytes:
     response = problem.response()
     body = cast(bytes, response.body)
     headers = {**response.headers, "Content-Length": len(body), "Connection": "close"}
@@ -148,7 +148,7 @@ async def mark_requests(request: web.Request, handler: Handler) -> web.StreamRes
     """Tells a connection when its silence is ours and not the client's."""
     if request.transport is None:  # the client has gone, but what it asked still counts
         return await handler(request)
-    connection = cast(_Connection, request.transport.get_protocol())
+    connection = cast(_HttpConnection, request.transport.get_protocol())
     connection.begin_request()
     try:
         return await handler(request)

@@ -1,7 +1,7 @@
 """Prometheus metrics. All but the counts of texts are read when someone asks."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from prometheus_client import CollectorRegistry, ProcessCollector, exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -11,8 +11,9 @@ from bot.actions.lines.corrections import corrections_so_far
 from bot.actions.lines.usage import not_counted_so_far
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
+from bot.actions.webhooks.status import endpoint_statuses
 from bot.api.text_metrics import TextMetrics
-from bot.api.webhook_metrics import webhook_metrics
+from bot.config.settings import Settings
 from bot.ledger.clock import real_time
 from bot.ledger.clock_doubt import doubt_of_service
 from bot.ledger.ledger import Ledger
@@ -134,3 +135,33 @@ def _gauge(name: str, about: str, value: float | None, *labels: str) -> GaugeMet
 
 def _seconds(now: int, since: int | None) -> float:
     return 0 if since is None else max(0, now - since) / SECOND
+
+
+async def webhook_metrics(db: Connection, settings: Settings) -> list[Metric]:
+    # Without the setting no event is ever marked as taken by `default`, and none is waited for.
+    found = await endpoint_statuses(db, settings, with_default=bool(settings.webhook_url))
+    waiting = {each.name: each.waiting for each in found}
+    oldest = {each.name: each.oldest_waiting_s for each in found}
+    failing = {each.name: each.last_error is not None for each in found}
+    return [
+        GaugeMetricFamily(
+            "saldobot_webhook_backlog_events",
+            "Events that the endpoints have yet to take, added up.",
+            sum(waiting.values()),
+        ),
+        GaugeMetricFamily(
+            "saldobot_webhook_oldest_seconds",
+            "How long the oldest has waited.",
+            max(oldest.values(), default=0),
+        ),
+        _by_endpoint("backlog_events", "Events that it has yet to take.", waiting),
+        _by_endpoint("oldest_seconds", "How long the oldest has waited.", oldest),
+        _by_endpoint("failing", "Whether an event that it did not take still waits.", failing),
+    ]
+
+
+def _by_endpoint(name: str, about: str, values: Mapping[str, float]) -> Metric:
+    gauge = GaugeMetricFamily(f"saldobot_webhook_endpoint_{name}", about, labels=["endpoint"])
+    for endpoint, value in values.items():
+        gauge.add_metric([endpoint], value)
+    return gauge

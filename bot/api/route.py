@@ -11,8 +11,8 @@ from aiohttp import web
 from pydantic import BaseModel, Field
 
 from bot.actions.staff.api_tokens import Scope
+from bot.api.authorization import AUTHORIZER
 from bot.api.bodies import parse_json, read_body, read_json
-from bot.api.callers import CALLERS
 from bot.api.problems import Problem, malformed
 from bot.ledger.ledger import Ledger
 from bot.smpp.link import Link
@@ -100,7 +100,7 @@ class Route:
                 raise malformed("dry_run: it is given twice, with different values")
 
     async def _authorize(self, request: web.Request) -> str:
-        return await request.app[CALLERS].admit(request, self.scopes, self.remembers_tokens)
+        return await request.app[AUTHORIZER].admit(request, self.scopes, self.remembers_tokens)
 
 
 async def _refuse_dry_run_in_body(request: web.Request) -> None:

@@ -6,11 +6,17 @@ from typing import Any
 
 import click
 
+from bot.actions.broadcasts.control import (
+    ControlAction,
+    ControlBroadcast,
+    SendTest,
+    order_broadcast,
+    read_broadcast,
+)
 from bot.actions.broadcasts.order import MAX_NUMBERS, Order
 from bot.actions.broadcasts.preview import Preview, preview
-from bot.actions.broadcasts.steering import Action, SendTest, Steer, order_broadcast, read_broadcast
 from bot.api.routes.broadcasts import BroadcastView
-from bot.cli.frame import WrongCall, actor, printable, with_ledger
+from bot.cli.common import WrongCall, actor, printable, with_ledger
 from bot.cli.lines.show import as_json
 from bot.imports.number_list import read_number_list
 from bot.imports.problems import FileError
@@ -149,12 +155,12 @@ def list_broadcasts() -> None:
     click.echo("\n".join(with_ledger(latest)) or "There are no broadcasts.")
 
 
-def _add_steering(action: Action, help_text: str) -> None:
+def _add_steering(action: ControlAction, help_text: str) -> None:
     @broadcast.command(action, help=help_text)
     @_broadcast_id
     def steer(broadcast_id: int) -> None:
         async def work(ledger: Ledger) -> BroadcastView:
-            await ledger.submit(Steer(broadcast_id, action, actor()))
+            await ledger.submit(ControlBroadcast(broadcast_id, action, actor()))
             return await _view(ledger, broadcast_id)
 
         _show(with_ledger(work), as_json=False)

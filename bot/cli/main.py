@@ -22,20 +22,20 @@ COMMANDS = {
     "lines": ("lines.listing:lines", "Print lines as CSV: all, the barred, or those of a plan."),
     "migrate": ("running.database:migrate", "Bring the database to this release's schema."),
     "plans": ("lines.plans:plans", "List the plans: the built-in ones, and yours."),
-    "reconcile": ("lines.reconciling:reconcile", "Compare the network's bars with ours."),
+    "reconcile": ("lines.reconcile:reconcile", "Compare the network's bars with ours."),
     "report": ("lines.report:report", "Count alerts, bars and fees by day and plan, as CSV."),
     "restore": ("running.restore:restore", "Bring back a backup, and make it safe to run on."),
     "serve": ("running.serve:serve", "Run the service."),
     "show": ("lines.show:show", "Show one line's state."),
     "simulate": ("files.simulate:simulate", "Replay a usage file against other plans and limits."),
     "subscription": (
-        "lines.life:subscription",
+        "lines.subscription:subscription",
         "Change a line's plan, number or owner, or end it.",
     ),
     "texts": ("texts:texts", "Export, preview and try out the wording."),
     "token": ("staff.api_tokens:token", "Manage API tokens."),
     "user": ("staff.users:user", "Manage the console's users."),
-    "void": ("lines.corrections:void", "Void mis-rated usage records."),
+    "void": ("lines.void:void", "Void mis-rated usage records."),
     "webhook": ("webhooks:webhook", "Manage the endpoints that events are posted to."),
 }
 
@@ -58,7 +58,7 @@ class _Commands(click.Group):
             formatter.write_dl([(name, COMMANDS[name][1]) for name in self.list_commands(ctx)])
 
     def invoke(self, ctx: click.Context) -> Any:
-        from bot.cli.frame import plain_errors
+        from bot.cli.common import plain_errors
 
         with plain_errors():
             return super().invoke(ctx)

@@ -7,7 +7,7 @@ from textwrap import indent
 
 import click
 
-from bot.cli.frame import WrongCall, printable
+from bot.cli.common import WrongCall, printable
 from bot.config.cap_files import load_caps
 from bot.config.settings import load_settings
 from bot.dialogue.commands import Command

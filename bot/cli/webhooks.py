@@ -5,10 +5,10 @@ import re
 
 import click
 
-from bot.actions.webhooks import refilling
-from bot.actions.webhooks.managing import AddEndpoint, Malformed, RotateSecret, SkipEvent
-from bot.actions.webhooks.standing import Standing, list_endpoints, one_sided
-from bot.cli.frame import WrongCall, actor, with_ledger
+from bot.actions.webhooks import managing
+from bot.actions.webhooks.managing import AddEndpoint, InvalidEndpoint, RotateSecret, SkipEvent
+from bot.actions.webhooks.status import EndpointStatus, list_endpoints, missing_end_warning
+from bot.cli.common import WrongCall, actor, with_ledger
 from bot.values.plurals import counted
 from storage.records import URGENT_TYPES
 from storage.tables.webhooks.endpoints import DEFAULT
@@ -41,10 +41,10 @@ def add(name: str, url: str, types: tuple[str, ...]) -> None:
     chosen = ",".join(types).replace(",", " ").split() if types else None
     try:
         request = AddEndpoint(name, url, chosen, actor())
-    except Malformed as error:
+    except InvalidEndpoint as error:
         raise WrongCall(str(error)) from None
     click.echo(with_ledger(lambda ledger: ledger.submit(request), create=True))
-    if warning := one_sided(name, chosen):
+    if warning := missing_end_warning(name, chosen):
         click.echo(f"Note: {warning}.", err=True)
 
 
@@ -59,7 +59,7 @@ def list_them(as_json: bool) -> None:
         click.echo("\n".join(map(_describe, found)) or "There are no endpoints.")
 
 
-def _describe(each: Standing) -> str:
+def _describe(each: EndpointStatus) -> str:
     state = f"{counted(each.waiting, 'event')} waiting"
     if each.waiting:
         state += f", the oldest for {each.oldest_waiting_s:.0f} s"
@@ -93,7 +93,7 @@ def skip(name: str, event_id: int) -> None:
 )
 def replay(name: str, after: int) -> None:
     """Send events again, in order and with their old webhook-ids."""
-    with_ledger(lambda ledger: refilling.replay(ledger, name, after, actor()))
+    with_ledger(lambda ledger: managing.replay(ledger, name, after, actor()))
     click.echo(f"The events after {after} are queued for {name}.")
 
 
@@ -110,5 +110,5 @@ def rotate(name: str) -> None:
 @click.argument("name")
 def remove(name: str) -> None:
     """Remove an endpoint, and give up the events that wait for it."""
-    with_ledger(lambda ledger: refilling.remove(ledger, name, actor()))
+    with_ledger(lambda ledger: managing.remove(ledger, name, actor()))
     click.echo(f"Removed {name}.")

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from bot.actions.staff.sessions import Door
+from bot.actions.staff.sessions import Authenticator
 from bot.api.problems import Problem
 from bot.api.route import LEDGER
 from bot.console.broadcasts import composing, following
@@ -99,7 +99,11 @@ async def _to_overview(request: web.Request) -> web.Response:
 
 def mount_console(app: web.Application) -> None:
     ledger = app[LEDGER]
-    app[access.DOOR], app[SURVEYS], app[LOADER] = Door(ledger), Surveys(ledger), Loader(ledger)
+    app[access.DOOR], app[SURVEYS], app[LOADER] = (
+        Authenticator(ledger),
+        Surveys(ledger),
+        Loader(ledger),
+    )
     app[CATALOGS], app[REPEATS] = load_catalogs(ledger.context.settings.locales_dir), Repeats()
     app[report_page.TURN] = asyncio.Lock()
     if ledger.context.settings.oidc_issuer:

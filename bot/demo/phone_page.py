@@ -10,7 +10,7 @@ from aiohttp import web
 from bot.actions.staff.api_tokens import digest_of
 from bot.actions.staff.passwords import hash_password
 from bot.actions.staff.sessions import OpenSession
-from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.throttle import SignInAttempt
 from bot.actions.staff.users import AddUser, require_user
 from bot.api.problems import Problem
 from bot.console.frame.charts import spend_chart
@@ -110,7 +110,7 @@ async def welcome(visit: Visit) -> web.Response:
         return redirect(url("/phone"))  # which asks for the password, unless already signed in
     async with visit.ledger.database.read() as db:
         user = await require_user(db, USER)
-    attempt = Attempt(USER, client_address(visit.request))
+    attempt = SignInAttempt(USER, client_address(visit.request))
     return let_in(visit, await visit.ledger.submit(OpenSession(user, attempt)), url("/phone"))
 
 

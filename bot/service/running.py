@@ -10,7 +10,7 @@ from functools import partial
 
 from aiohttp import web
 
-from bot.actions.broadcasts.feeding import feed_broadcasts
+from bot.actions.broadcasts.enqueue import enqueue_broadcasts
 from bot.actions.caps.startup import note_caps, review_stopped_lines
 from bot.actions.conversation.memory import PruneMemory
 from bot.actions.lines.old_voids import judge_old_voids
@@ -35,7 +35,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.service.chores import repeat
 from bot.service.clock_watch import LOOK_S, ClockWatch
-from bot.service.learning import Learner
+from bot.service.sentence_model import SentenceModelBuilder
 from bot.service.webhooks import post_webhooks
 from bot.smpp.link import Link
 from storage.engine.database import StorageError
@@ -68,7 +68,7 @@ async def run_service(
             on_change=lambda: sender.look(),
         )
         intake = Intake(ledger, link)
-        learner = Learner(ledger.context.parser, intake.take)
+        learner = SentenceModelBuilder(ledger.context.parser, intake.take)
         app = make_app(ledger, link)
         mount_console(app)
         if extend:
@@ -115,7 +115,7 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Posting webhooks", partial(post_webhooks, ledger), 0),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Reviewing the caps' stops", partial(review_stopped_lines, ledger), math.inf),  # once
-        ("Broadcasting", partial(feed_broadcasts, ledger), 0.05),
+        ("Broadcasting", partial(enqueue_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
         ("Pruning old rows", partial(prune, ledger), 60),

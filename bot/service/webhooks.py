@@ -4,7 +4,7 @@ import asyncio
 import logging
 from functools import partial
 
-from bot.actions.webhooks.refilling import finish_change
+from bot.actions.webhooks.managing import finish_change
 from bot.actions.webhooks.signing import short_secret_warning
 from bot.delivery.webhooks.sender import WebhookSender
 from bot.ledger.ledger import Ledger

@@ -78,7 +78,7 @@ async def test_traffic_decisions_remember_a_token_only_for_a_moment(api, monkeyp
     token = await api.ledger.submit(IssueToken("network", ["read"], "test"))
 
     async def statuses_at(now):
-        monkeypatch.setattr("bot.api.callers.monotonic", lambda: now)
+        monkeypatch.setattr("bot.api.authorization.monotonic", lambda: now)
         paths = ("/v1/subscriptions/+358401234567/traffic/call", "/v1/events")
         return [(await api.request("GET", path, token=token))[0] for path in paths]
 

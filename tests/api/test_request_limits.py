@@ -82,7 +82,7 @@ async def test_a_client_that_never_reads_is_dropped(api, monkeypatch):
 
 async def test_a_connection_too_many_gets_503_until_one_leaves(api, monkeypatch):
     monkeypatch.setattr(connections, "MAX_CONNECTIONS", 1)
-    monkeypatch.setattr(connections, "IDLE_BEFORE_OUSTED_S", 600)
+    monkeypatch.setattr(connections, "IDLE_BEFORE_EVICTED_S", 600)
 
     async def knock():
         async with connected(api, HEALTH) as (reader, _):
@@ -99,7 +99,7 @@ async def test_a_connection_too_many_gets_503_until_one_leaves(api, monkeypatch)
 
 async def test_silent_connections_make_way_for_one_that_asks(api, monkeypatch):
     monkeypatch.setattr(connections, "MAX_CONNECTIONS", 1)
-    monkeypatch.setattr(connections, "IDLE_BEFORE_OUSTED_S", 0)
+    monkeypatch.setattr(connections, "IDLE_BEFORE_EVICTED_S", 0)
     async with connected(api, HEALTH) as (idle, _):
         await answer(idle)
         async with connected(api, HEALTH) as (reader, _):

@@ -51,12 +51,14 @@ class Audience(Model):
         lists = (self.plans or [], self.languages or [])
         return audience.Criteria(*lists, self.barred, *shares, consenting=kind == "marketing")
 
-    async def stretch_after(self, db: Connection, after: str, most: int) -> audience.Stretch | None:
+    async def stretch_after(
+        self, db: Connection, after: str, most: int
+    ) -> audience.NumberRange | None:
         if self.numbers is None:
-            return await audience.stretch_after(db, after, most)
+            return await audience.range_after(db, after, most)
         start = bisect_right(self.numbers, after)
         listed = self.numbers[start : start + most]
-        return audience.Stretch(after, listed[-1], listed) if listed else None
+        return audience.NumberRange(after, listed[-1], listed) if listed else None
 
 
 class Order(Model):

@@ -4,7 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from bot.actions.broadcasts.refusals import Refusal, note_refusals
+from bot.actions.broadcasts.auto_pause import RefusedText, note_refusals
 from bot.actions.broadcasts.wording import render
 from bot.ledger.batch import Batch, Sheet
 from storage.tables.broadcasts import broadcasts
@@ -13,11 +13,11 @@ from storage.tables.outbox import outbox
 from storage.tables.outbox.outbox import QueuedText
 
 
-class Counters(Sheet):
+class BroadcastCounters(Sheet):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self._changes: dict[int, Counter[str]] = defaultdict(Counter)
-        self._refusals: dict[int, list[Refusal]] = defaultdict(list)
+        self._refusals: dict[int, list[RefusedText]] = defaultdict(list)
 
     def add(self, broadcast_ids: Iterable[int], counter: str, step: int = 1) -> None:
         """Count once for each time that a broadcast is named."""
@@ -28,7 +28,7 @@ class Counters(Sheet):
         self.add(broadcast_ids, counter)
         self.add(broadcast_ids, "waiting", -1)
 
-    def refused(self, broadcast_id: int, refusal: Refusal) -> None:
+    def refused(self, broadcast_id: int, refusal: RefusedText) -> None:
         self._refusals[broadcast_id].append(refusal)
 
     async def save(self) -> None:
@@ -45,7 +45,7 @@ class Counters(Sheet):
                 )
 
 
-async def vet(batch: Batch, texts: Sequence[QueuedText]) -> list[QueuedText]:
+async def recheck_before_sending(batch: Batch, texts: Sequence[QueuedText]) -> list[QueuedText]:
     """The last look before sending: consent may have ended, and figures may have moved."""
     db = batch.db
     found = await broadcasts.find(db, {text.broadcast_id or 0 for text in texts})
@@ -80,5 +80,7 @@ async def finish(
     """As `outbox.finish`, and counts the texts that are a broadcast's."""
     ended = await outbox.finish(batch.db, ids, fate, why, instance)
     if of_broadcasts := list(filter(None, ended.values())):
-        batch.sheet(Counters).left_outbox(of_broadcasts, "skipped" if fate == "cancelled" else fate)
+        batch.sheet(BroadcastCounters).left_outbox(
+            of_broadcasts, "skipped" if fate == "cancelled" else fate
+        )
     return ended

@@ -3,7 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 
-from bot.actions.broadcasts.feeding import feed_broadcasts
+from bot.actions.broadcasts.enqueue import enqueue_broadcasts
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
@@ -56,4 +56,4 @@ async def move_clock(ledger: Ledger, to: Instant) -> None:
         raise NotFound("no_test_clock", "this service runs on real time")
     await ledger.submit(_MoveClock(to))
     await close_due_periods(ledger)
-    await feed_broadcasts(ledger)
+    await enqueue_broadcasts(ledger)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bot.actions.broadcasts.sending import vet
+from bot.actions.broadcasts.sending import recheck_before_sending
 from bot.actions.outbox.owner_copies import ration_copies
 from bot.actions.outbox.results import Result, give_up_unanswered, record_results
 from bot.actions.outbox.withdrawal import withdraw_untrue
@@ -71,7 +71,7 @@ class Dispatch(Request[Round]):
             ready = [text for text in ready if text.id not in left]
         claimed = [text for text in ready if text.broadcast_id is None]
         offered = [text for text in ready if text.broadcast_id][: self.broadcast_room]
-        vetted = await vet(batch, offered) if offered else []
+        vetted = await recheck_before_sending(batch, offered) if offered else []
         return claimed + vetted, bool(left) or len(vetted) < len(offered)
 
     async def _weed(self, batch: Batch, ready: list[QueuedText]) -> set[int]:

@@ -4,7 +4,7 @@ import asyncio
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from bot.actions.broadcasts.sending import Counters
+from bot.actions.broadcasts.sending import BroadcastCounters
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch, Sheet
 from bot.ledger.clock import real_time
@@ -58,7 +58,7 @@ class _Receipts(Sheet):
     async def _settle(self, matches: list[tuple[int, FinalReceipt]]) -> None:
         decided = await receipts.settle(self.batch.db, matches)
         for fate, texts in decided.items():
-            self.batch.sheet(Counters).add(filter(None, texts.values()), fate)
+            self.batch.sheet(BroadcastCounters).add(filter(None, texts.values()), fate)
         details = {text_id: each.detail for text_id, each in matches if each.fate == "failed"}
         causes = {text_id: details.get(text_id, A_PART_FAILED) for text_id in decided["failed"]}
         await report_undelivered(self.batch, "receipt", causes)
@@ -67,7 +67,7 @@ class _Receipts(Sheet):
 async def fail_incomplete(batch: Batch, ids: list[int]) -> None:
     """For texts now sent whole: a receipt for an earlier part came while they were still queued."""
     failed = await receipts.fail_incomplete(batch.db, ids)
-    batch.sheet(Counters).add(filter(None, failed.values()), "failed")
+    batch.sheet(BroadcastCounters).add(filter(None, failed.values()), "failed")
     await report_undelivered(batch, "receipt", dict.fromkeys(failed, A_PART_FAILED))
 
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from bot.actions.broadcasts.refusals import Refusal
-from bot.actions.broadcasts.sending import Counters, finish
+from bot.actions.broadcasts.auto_pause import RefusedText
+from bot.actions.broadcasts.sending import BroadcastCounters, finish
 from bot.actions.outbox.receipts import fail_incomplete
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
@@ -74,8 +74,8 @@ def _is_given_up(batch: Batch, text: QueuedText, result: SubmitResult) -> bool:
         is_final |= text.attempts >= MOST_BROADCAST_ATTEMPTS and result.blame != "link"
         if is_final or result.blame == "unclear":
             is_lasting = is_final or text.strikes + 1 >= _LASTING_STRIKES
-            refusal = Refusal(text.id, result.detail, not text.attempts, is_lasting)
-            batch.sheet(Counters).refused(text.broadcast_id, refusal)
+            refusal = RefusedText(text.id, result.detail, not text.attempts, is_lasting)
+            batch.sheet(BroadcastCounters).refused(text.broadcast_id, refusal)
     return is_final
 
 
@@ -127,7 +127,7 @@ async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, insta
         return
     before = await retries.end_late(db, text.id, result.outcome, result.detail or None, instance)
     if before and text.broadcast_id:
-        counters = batch.sheet(Counters)
+        counters = batch.sheet(BroadcastCounters)
         counters.add([text.broadcast_id], "waiting" if before == "queued" else "failed", -1)
         counters.add([text.broadcast_id], result.outcome)
     elif before == "queued" and result.outcome == "failed":

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel, Field
 
-from bot.actions.broadcasts.sending import Counters
+from bot.actions.broadcasts.sending import BroadcastCounters
 from bot.actions.privacy.last_events import BeginErasure
 from bot.actions.privacy.mentions import Redaction, find_mentions, search_owners_texts
 from bot.actions.privacy.retention import has_webhook
@@ -114,7 +114,7 @@ class _Drop(Request[Counter[str]]):
 
     async def apply(self, batch: Batch) -> Counter[str]:
         texts, of_broadcasts = await erasures.drop_texts(batch.db, self.reach, SLICE)
-        batch.sheet(Counters).left_outbox(of_broadcasts, "skipped")
+        batch.sheet(BroadcastCounters).left_outbox(of_broadcasts, "skipped")
         return Counter(texts=texts) + Counter(await erasures.drop_rows(batch.db, self.reach, SLICE))
 
 
@@ -133,7 +133,7 @@ class _StrikeOff(Request[None]):
     msisdn: str
 
     async def apply(self, batch: Batch) -> None:
-        await broadcasts.strike_off(batch.db, self.broadcast_id, self.msisdn)
+        await broadcasts.remove_listed_number(batch.db, self.broadcast_id, self.msisdn)
 
 
 @dataclass(slots=True)

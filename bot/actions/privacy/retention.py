@@ -93,7 +93,7 @@ class _EmptyList(_Pruning):
 
     async def apply(self, batch: Batch) -> None:
         await pruning.clear_cursor(batch.db, self.broadcast_id)
-        await broadcasts.strike_off(batch.db, self.broadcast_id, None)
+        await broadcasts.remove_listed_number(batch.db, self.broadcast_id, None)
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bot.actions.staff.api_tokens import digest_of
 from bot.actions.staff.passwords import hash_password, matches, require_strong
-from bot.actions.staff.throttle import Attempt, known_browser, mark_browser
+from bot.actions.staff.throttle import SignInAttempt, known_browser, make_browser_token
 from bot.actions.staff.users import SetPassword, find_user, usual_spelling
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
@@ -33,27 +33,31 @@ def _wrong() -> Refused:
     return Refused("wrong_password", "the name or the password is wrong")
 
 
-class Keys(NamedTuple):
+class SignInSecrets(NamedTuple):
     secret: str  # the session's
     mark: str  # by which this browser is known at the next sign-in
 
 
-class Door:
+class Authenticator:
     """Checks passwords, with throttling, for a bounded number of people at a time."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._waiting = 0
 
-    async def sign_in(self, name: str, password: str, address: str, mark: str = "") -> Keys:
+    async def sign_in(
+        self, name: str, password: str, address: str, mark: str = ""
+    ) -> SignInSecrets:
         """`mark` is what an earlier sign-in left in this browser."""
         with self._place_in_queue():
             user, attempt = await self._verify(usual_spelling(name), password, address, mark)
-        return Keys(await self._ledger.submit(OpenSession(user, attempt)), mark_browser(user))
+        return SignInSecrets(
+            await self._ledger.submit(OpenSession(user, attempt)), make_browser_token(user)
+        )
 
     async def change_password(
         self, name: str, old: str, new: str, address: str, mark: str = ""
-    ) -> Keys:
+    ) -> SignInSecrets:
         """Ends all the user's sessions, and opens a new one."""
         require_strong(new)
         with self._place_in_queue():
@@ -61,7 +65,9 @@ class Door:
             new_hash = await hash_password(new)
         await self._ledger.submit(_SetOwnPassword(name, actor_of(user), new_hash, user))
         user = user._replace(password_hash=new_hash)
-        return Keys(await self._ledger.submit(OpenSession(user, attempt)), mark_browser(user))
+        return SignInSecrets(
+            await self._ledger.submit(OpenSession(user, attempt)), make_browser_token(user)
+        )
 
     @contextmanager
     def _place_in_queue(self) -> Iterator[None]:
@@ -75,10 +81,10 @@ class Door:
 
     async def _verify(
         self, name: str, password: str, address: str, mark: str
-    ) -> tuple[User, Attempt]:
+    ) -> tuple[User, SignInAttempt]:
         async with self._ledger.database.read() as db:
             user = await find_user(db, name)
-            attempt = Attempt(name, address, known_browser(user, mark))
+            attempt = SignInAttempt(name, address, known_browser(user, mark))
             await attempt.check(db)  # so that a throttled flood never reaches the writer
         await self._ledger.submit(attempt)
         password_hash = user.password_hash if user and not user.disabled else None
@@ -113,7 +119,7 @@ class OpenSession(Request[str]):
     """Answers with the session's secret, which is kept nowhere."""
 
     user: User
-    attempt: Attempt
+    attempt: SignInAttempt
 
     async def apply(self, batch: Batch) -> str:
         db, name, now = batch.db, self.user.name, real_time()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bot.actions.staff.api_tokens import digest_of
 from bot.actions.staff.sessions import OpenSession
-from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.throttle import SignInAttempt
 from bot.actions.staff.users import usual_spelling
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
@@ -19,7 +19,7 @@ _NO_ROLE = "no_role"  # opens no page, and does not count as an admin
 _ACTOR = "provider"
 
 
-class Person(NamedTuple):
+class ProviderUser(NamedTuple):
     issuer: str
     subject: str  # with the issuer, the only claim that is stable and unique
     name: str
@@ -34,7 +34,7 @@ class Person(NamedTuple):
 class SignOn(Request[str | None]):
     """Answers with a session's secret, or with None if none of the person's groups has a role."""
 
-    person: Person
+    person: ProviderUser
     address: str
 
     async def apply(self, batch: Batch) -> str | None:
@@ -55,7 +55,7 @@ class SignOn(Request[str | None]):
             user = User(name, role, "", batch.now, identity=self.person.identity)
             batch.audit(_ACTOR, "user.add", f"user {name}", role)
             await users.put(db, user)
-        return await OpenSession(user, Attempt(user.name, self.address)).apply(batch)
+        return await OpenSession(user, SignInAttempt(user.name, self.address)).apply(batch)
 
     async def _free_name(self, batch: Batch) -> str:
         """People may choose their name at the provider, so a name never leads to an account."""

@@ -22,7 +22,7 @@ from storage.tables.staff.users import User
 WINDOW = 15 * MINUTE
 TRIES_A_NAME = 5  # from one address, or one known browser
 TRIES_AN_ADDRESS = 50
-TRIES_OF_A_SIEGE = 50  # at one name from everywhere; then each address gets a single try
+TRIES_UNDER_ATTACK = 50  # at one name from everywhere; then each address gets a single try
 
 
 class Throttled(Refused):
@@ -34,7 +34,7 @@ def name_key(name: str) -> str:
     return digest_of(f"name {name}")
 
 
-def mark_browser(user: User, browser: str = "") -> str:
+def make_browser_token(user: User, browser: str = "") -> str:
     """Proof that a browser once gave this user's present password."""
     browser = browser or secrets.token_hex(16)
     seal = hmac.new(user.password_hash.encode(), browser.encode(errors="replace"), "sha256")
@@ -44,12 +44,12 @@ def mark_browser(user: User, browser: str = "") -> str:
 def known_browser(user: User | None, mark: str) -> str | None:
     browser = mark.partition(".")[0]
     if user and user.password_hash and mark.isascii():
-        return browser if hmac.compare_digest(mark_browser(user, browser), mark) else None
+        return browser if hmac.compare_digest(make_browser_token(user, browser), mark) else None
     return None
 
 
 @dataclass(slots=True)
-class Attempt(Request[None]):
+class SignInAttempt(Request[None]):
     """Counted before the password is checked, so that parallel guesses gain nothing."""
 
     name: str
@@ -73,7 +73,7 @@ class Attempt(Request[None]):
         allowed = [(counts[0], TRIES_A_NAME)]
         if not self.browser:
             own, of_name, of_address = counts
-            is_besieged = of_name.tries >= TRIES_OF_A_SIEGE
+            is_besieged = of_name.tries >= TRIES_UNDER_ATTACK
             allowed = [(own, 1 if is_besieged else TRIES_A_NAME), (of_address, TRIES_AN_ADDRESS)]
         if ends := [counted.expires_at for counted, most in allowed if counted.tries >= most]:
             minutes = ceil((max(ends) - now) / MINUTE)

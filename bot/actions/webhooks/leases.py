@@ -9,48 +9,48 @@ from bot.ledger.batch import Batch, Sheet
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, MINUTE, SECOND
 from storage.tables.webhooks import endpoints
-from storage.tables.webhooks.endpoints import DEFAULT, Endpoint
-from storage.tables.webhooks.queues import Post, Queue
+from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
+from storage.tables.webhooks.queues import PendingPost, WebhookQueue
 
-PUSH_LEASE = 12 * SECOND  # renewed while an answer is awaited
+POST_LEASE = 12 * SECOND  # renewed while an answer is awaited
 _FIRST_RETRY, _SLOWEST_RETRY = SECOND // 2, MINUTE
 # What a Retry-After can do at most to its event, and to the endpoint's other lines and their bars.
 _LONGEST_RETRY_AFTER, _LONGEST_PAUSE = HOUR, MINUTE
 _HELD_BACK_FOR = SECOND // 4
 
 
-class Grant(NamedTuple):
+class PostLease(NamedTuple):
     ids: set[int]
     until: int
-    endpoint: Endpoint  # as it stands now, so that a rotation acts at once
+    endpoint: WebhookEndpoint  # as it stands now, so that a rotation acts at once
     now: int  # business time
 
 
-class Failure(NamedTuple):
+class PostFailure(NamedTuple):
     cause: str  # in words that cannot hold the URL, which may be a secret
     retry_after: int = 0
     is_overloaded: bool = False  # then `retry_after` is for every line
 
 
 @dataclass(slots=True)
-class LeaseEvents(Request[Grant | None]):
+class LeaseEvents(Request[PostLease | None]):
     endpoint: str
     ids: list[int]
     held_back: dict[str, str] = field(default_factory=dict)
 
-    async def apply(self, batch: Batch) -> Grant | None:
+    async def apply(self, batch: Batch) -> PostLease | None:
         endpoint, now = await endpoints.get(batch.db, self.endpoint), batch.last_stamp
         if endpoint is None or not may_post(endpoint, now):
             return None
-        queue, until = Queue(batch.db, self.endpoint), batch.stamp() + PUSH_LEASE
+        queue, until = WebhookQueue(batch.db, self.endpoint), batch.stamp() + POST_LEASE
         leased = await queue.lease(self.ids, now, until)
         if self.held_back:  # they make way, above all for what they wait for
             await queue.move(self.held_back.values(), now, 0)
             await queue.move(self.held_back.keys(), now, now + _HELD_BACK_FOR)
-        return Grant(leased, until, endpoint, batch.now) if leased else None
+        return PostLease(leased, until, endpoint, batch.now) if leased else None
 
 
-def may_post(endpoint: Endpoint, now: int) -> bool:
+def may_post(endpoint: WebhookEndpoint, now: int) -> bool:
     is_paused = now < endpoint.paused_until <= now + 2 * _LONGEST_PAUSE  # or a clock went back
     return not (is_paused or endpoint.is_changing)
 
@@ -63,32 +63,34 @@ class RenewLease(Request[bool]):
     until: int
 
     async def apply(self, batch: Batch) -> bool:
-        return await Queue(batch.db, self.endpoint).renew(self.event, self.leases, self.until)
+        return await WebhookQueue(batch.db, self.endpoint).renew(
+            self.event, self.leases, self.until
+        )
 
 
 class _Outcomes(Sheet):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
-        self.taken = defaultdict[str, list[RecordPush]](list)
+        self.taken = defaultdict[str, list[RecordPost]](list)
         self.failures: dict[str, tuple[str, int]] = {}
 
     async def close(self) -> None:
         db = self.batch.db
         for name, pushes in sorted(self.taken.items()):
             leases = [lease for push in pushes for lease in push.leases]
-            await Queue(db, name).mark_taken([push.post.id for push in pushes], leases)
+            await WebhookQueue(db, name).mark_taken([push.post.id for push in pushes], leases)
         for name, (cause, paused_until) in self.failures.items():
             await endpoints.note_failure(db, name, cause, paused_until)
 
 
 @dataclass(slots=True)
-class RecordPush(Request[None]):
+class RecordPost(Request[None]):
     """Leaves the event alone if it has been taken over, skipped or queued anew meanwhile."""
 
     endpoint: str
-    post: Post
+    post: PendingPost
     leases: list[int]
-    failure: Failure | None
+    failure: PostFailure | None
 
     async def apply(self, batch: Batch) -> None:
         outcomes, now = batch.sheet(_Outcomes), batch.last_stamp
@@ -98,7 +100,7 @@ class RecordPush(Request[None]):
         cause, asked, is_overloaded = self.failure
         usual = min(_FIRST_RETRY << min(self.post.attempts, 10), _SLOWEST_RETRY)
         wait = max(random.randint(usual * 3 // 4, usual), min(asked, _LONGEST_RETRY_AFTER))
-        await Queue(batch.db, self.endpoint).retry(self.post, self.leases, now, now + wait)
+        await WebhookQueue(batch.db, self.endpoint).retry(self.post, self.leases, now, now + wait)
         pause = now + min(asked, _LONGEST_PAUSE) if is_overloaded and asked else 0
         _, earlier_pause = outcomes.failures.get(self.endpoint, ("", 0))
         outcomes.failures[self.endpoint] = cause, max(pause, earlier_pause)
@@ -108,10 +110,10 @@ class RecordPush(Request[None]):
 class ReleaseLeases(Request[None]):
     """For the only instance of a database, which need not wait out its own old leases."""
 
-    within: int = PUSH_LEASE
+    within: int = POST_LEASE
 
     async def apply(self, batch: Batch) -> None:
         for name in {DEFAULT, *(each.name for each in await endpoints.every(batch.db))}:
-            await Queue(batch.db, name).release_all(
+            await WebhookQueue(batch.db, name).release_all(
                 batch.last_stamp, batch.last_stamp + self.within
             )

@@ -1,5 +1,6 @@
 """What an operator does to an endpoint."""
 
+import asyncio
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,14 +10,15 @@ from bot.actions.privacy.retention import has_webhook
 from bot.actions.webhooks.signing import new_secret, rotated
 from bot.config.settings import is_http_url
 from bot.ledger.batch import Batch
+from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
-from bot.ledger.request import Request
+from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import EventType, Refused
 from storage.tables.outbox import events
 from storage.tables.outbox.events import StoredEvent
-from storage.tables.webhooks import endpoints
-from storage.tables.webhooks.endpoints import DEFAULT, Endpoint
-from storage.tables.webhooks.queues import Queue
+from storage.tables.webhooks import endpoints, posts
+from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
+from storage.tables.webhooks.queues import WebhookQueue
 
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)
 MOST_ENDPOINTS = 20
@@ -24,7 +26,7 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 _LONGEST_URL = 2000
 
 
-class Malformed(Refused):
+class InvalidEndpoint(Refused):
     """No database would take this endpoint."""
 
 
@@ -39,15 +41,19 @@ class AddEndpoint(Request[str]):
 
     def __post_init__(self) -> None:
         if not _NAME.fullmatch(self.name):
-            raise Malformed("bad_name", "a name takes up to 40 letters, digits, dots and dashes")
+            raise InvalidEndpoint(
+                "bad_name", "a name takes up to 40 letters, digits, dots and dashes"
+            )
         url = self.url
         if not (len(url) <= _LONGEST_URL and url.isprintable() and is_http_url(url)) or " " in url:
-            raise Malformed("bad_url", "the URL must be an http:// or https:// address")
+            raise InvalidEndpoint("bad_url", "the URL must be an http:// or https:// address")
         if self.types is not None:
             unknown = [name for name in self.types if name not in EVENT_TYPES]
             if unknown or not self.types:
                 fault = f"{unknown[0]!r} is not an event type" if unknown else "no type is named"
-                raise Malformed("bad_type", f"{fault}; the types are {', '.join(EVENT_TYPES)}")
+                raise InvalidEndpoint(
+                    "bad_type", f"{fault}; the types are {', '.join(EVENT_TYPES)}"
+                )
 
     async def apply(self, batch: Batch) -> str:
         if self.name == DEFAULT:
@@ -58,7 +64,7 @@ class AddEndpoint(Request[str]):
         if len(added) >= MOST_ENDPOINTS:
             raise Refused("too_many", f"there can be {MOST_ENDPOINTS} endpoints; remove one first")
         secret, types = new_secret(), " ".join(sorted(set(self.types or ())))
-        await endpoints.add(batch.db, Endpoint(self.name, self.url, types or None, secret))
+        await endpoints.add(batch.db, WebhookEndpoint(self.name, self.url, types or None, secret))
         batch.audit(self.actor, "webhook.add", f"webhook {self.name}", types or "every type")
         return secret
 
@@ -74,7 +80,7 @@ class SkipEvent(Request[StoredEvent]):
     async def apply(self, batch: Batch) -> StoredEvent:
         await _lock(batch, self.name)
         event = (await events.by_id(batch.db, [self.event_id])).get(self.event_id)
-        if event is None or not await Queue(batch.db, self.name).skip(event.id):
+        if event is None or not await WebhookQueue(batch.db, self.name).skip(event.id):
             raise NotFound("not_waiting", f"event {self.event_id} is not waiting for {self.name}")
         detail = f"event {event.id}, {event.type}"
         batch.audit(self.actor, "webhook.skip", f"webhook {self.name}", detail)
@@ -134,10 +140,58 @@ class BeginRemoval(Request[None]):
         batch.audit(self.actor, "webhook.remove", f"webhook {self.name}")
 
 
-async def _lock(batch: Batch, name: str, *, even_removed: bool = False) -> Endpoint:
+async def _lock(batch: Batch, name: str, *, even_removed: bool = False) -> WebhookEndpoint:
     if name == DEFAULT and not await has_webhook(batch.db, batch.context.settings):
         raise NotFound("unknown_endpoint", f"{DEFAULT} is SALDOBOT_WEBHOOK_URL, which is not set")
     endpoint = await endpoints.lock(batch.db, name) if _NAME.fullmatch(name) else None
     if endpoint is None or (endpoint.removed and not even_removed):
         raise NotFound("unknown_endpoint", "no endpoint has this name; see saldobot webhook list")
     return endpoint
+
+
+_GAP_S = 0.003  # for another process to take the one write lock of SQLite
+
+
+async def replay(ledger: Ledger, name: str, after: int, actor: str) -> None:
+    """Queue again every kept event after this id that the endpoint takes."""
+    await ledger.submit(BeginReplay(name, after, actor))
+    await finish_change(ledger, name)
+
+
+async def remove(ledger: Ledger, name: str, actor: str) -> None:
+    await ledger.submit(BeginRemoval(name, actor))
+    await finish_change(ledger, name)
+
+
+async def finish_change(ledger: Ledger, name: str) -> None:
+    while await ledger.submit(_ChangeQueueSlice(name)):
+        await asyncio.sleep(_GAP_S)
+
+
+@dataclass(slots=True)
+class _ChangeQueueSlice(Request[bool]):
+    """Tells whether more is left."""
+
+    name: str
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BULK
+
+    async def apply(self, batch: Batch) -> bool:
+        db = batch.db
+        endpoint = await endpoints.lock(db, self.name)
+        if endpoint and endpoint.removed:
+            if await posts.drop_some(db, self.name, SLICE):
+                return True
+            await events.lock_log(db)  # another instance may still be queuing for it
+            if await posts.drop_some(db, self.name, SLICE):
+                return True
+            await endpoints.drop(db, self.name)
+        elif endpoint and endpoint.replay_after is not None:
+            found = await events.summaries_after(db, endpoint.replay_after, SLICE)
+            await WebhookQueue(db, self.name).put_back([e for e in found if endpoint.takes(e.type)])
+            reached = found[-1].id if len(found) == SLICE else None
+            await endpoints.put(db, endpoint._replace(replay_after=reached))
+            return reached is not None
+        return False

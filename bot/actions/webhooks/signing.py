@@ -10,7 +10,7 @@ from pydantic import SecretStr
 from bot.config.settings import Settings, webhook_key
 from bot.values.instants import DAY
 from storage.records import Instant
-from storage.tables.webhooks.endpoints import DEFAULT, Endpoint
+from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
 
 OVERLAP = DAY
 _KEY_BYTES = 32
@@ -31,11 +31,11 @@ def short_secret_warning(settings: Settings) -> str | None:
     return None
 
 
-def signing_keys(endpoint: Endpoint, settings: Settings, now: Instant) -> list[bytes]:
+def signing_keys(endpoint: WebhookEndpoint, settings: Settings, now: Instant) -> list[bytes]:
     return [webhook_key(SecretStr(secret)) for secret, _ in _valid(endpoint, settings, now)]
 
 
-def rotated(endpoint: Endpoint, settings: Settings, now: Instant) -> Endpoint:
+def rotated(endpoint: WebhookEndpoint, settings: Settings, now: Instant) -> WebhookEndpoint:
     """A second rotation within the day leaves the first secret its day: it may still be in use."""
     old = _valid(endpoint, settings, now)[:_OLD_SECRETS_KEPT]
     endpoint = endpoint._replace(secret=new_secret(), old_secrets=json.dumps(old))
@@ -44,7 +44,9 @@ def rotated(endpoint: Endpoint, settings: Settings, now: Instant) -> Endpoint:
     return endpoint
 
 
-def _valid(endpoint: Endpoint, settings: Settings, now: Instant) -> list[tuple[str, Instant]]:
+def _valid(
+    endpoint: WebhookEndpoint, settings: Settings, now: Instant
+) -> list[tuple[str, Instant]]:
     """Each with the instant until which it would last after a rotation now."""
     if endpoint.name == DEFAULT and settings.webhook_secret:
         given = settings.webhook_secret.get_secret_value()

@@ -5,13 +5,19 @@ import re
 
 from pydantic import BaseModel, Field
 
+from bot.actions.broadcasts.control import (
+    ControlAction,
+    ControlBroadcast,
+    SendTest,
+    order_broadcast,
+    read_broadcast,
+)
 from bot.actions.broadcasts.order import Order
 from bot.actions.broadcasts.preview import Preview, preview
-from bot.actions.broadcasts.steering import Action, SendTest, Steer, order_broadcast, read_broadcast
 from bot.actions.broadcasts.wording import language_used
 from bot.actions.fields import Model, Msisdn
 from bot.api.route import Call, Idempotent, Routes
-from bot.api.routes.rehearsal import Rehearsal
+from bot.api.routes.dry_run import DryRunQuery
 from bot.ledger.context import Context
 from bot.values.instants import SECOND, format_instant
 from storage.tables.broadcasts import broadcasts
@@ -85,7 +91,7 @@ async def create_broadcast(call: Call, body: Order, headers: Idempotent) -> Broa
 
 
 @routes.add("POST", "/v1/broadcasts/preview", "broadcast")
-async def preview_broadcast(call: Call, query: Rehearsal, body: Order) -> Preview:
+async def preview_broadcast(call: Call, query: DryRunQuery, body: Order) -> Preview:
     """What this order would send, and to how many. Sends nothing, with or without dry_run."""
     return await preview(call.ledger, body)
 
@@ -110,8 +116,8 @@ async def get_broadcast(call: Call, path: BroadcastPath) -> BroadcastView:
     return BroadcastView.of(await read_broadcast(call.ledger, path.number), call.ledger.context)
 
 
-async def _steer(call: Call, path: BroadcastPath, action: Action) -> BroadcastView:
-    await call.ledger.submit(Steer(path.number, action, call.actor))
+async def _steer(call: Call, path: BroadcastPath, action: ControlAction) -> BroadcastView:
+    await call.ledger.submit(ControlBroadcast(path.number, action, call.actor))
     return await get_broadcast(call, path)
 
 

@@ -5,7 +5,7 @@ from pydantic import Field, StrictBool
 from bot.actions.caps.choices import CapChange, Continue, OptIn, OptOut
 from bot.actions.fields import AmountField, Model
 from bot.api.route import Call, Routes
-from bot.api.routes.rehearsal import DryRun
+from bot.api.routes.dry_run import StrictDryRunQuery
 from bot.api.routes.subscriptions import LINE, LinePath
 from bot.api.views import Subscription
 
@@ -25,25 +25,27 @@ class CapBody(Model):
 
 
 @routes.add("PUT", CAP, "care")
-async def put_cap(call: Call, path: CapPath, query: DryRun, body: CapBody) -> Subscription:
+async def put_cap(
+    call: Call, path: CapPath, query: StrictDryRunQuery, body: CapBody
+) -> Subscription:
     """Opt in, from zero, or choose another amount. Omitted fields are kept."""
     request = OptIn(path.number, call.actor, path.name, body.limit, body.early_notice)
     return await _change(call, request, query)
 
 
 @routes.add("DELETE", CAP, "care")
-async def delete_cap(call: Call, path: CapPath, query: DryRun) -> Subscription:
+async def delete_cap(call: Call, path: CapPath, query: StrictDryRunQuery) -> Subscription:
     """Opt out, which ends a stop."""
     return await _change(call, OptOut(path.number, call.actor, path.name), query)
 
 
 @routes.add("POST", f"{CAP}/continue", "care")
-async def continue_past_cap(call: Call, path: CapPath, query: DryRun) -> Subscription:
+async def continue_past_cap(call: Call, path: CapPath, query: StrictDryRunQuery) -> Subscription:
     """Go on past a stop, as the subscriber's CONTINUE does."""
     return await _change(call, Continue(path.number, call.actor, path.name), query)
 
 
-async def _change(call: Call, request: CapChange, query: DryRun) -> Subscription:
+async def _change(call: Call, request: CapChange, query: StrictDryRunQuery) -> Subscription:
     if not query.dry_run:
         return Subscription.of(await call.ledger.submit(request))
     account = await call.ledger.read(request.msisdn)

@@ -24,7 +24,7 @@ class Export(BaseModel):
     data: dict[str, list[dict[str, Any]]] = Field(description="Rows by kind, oldest first")
 
 
-class Holders(BaseModel):
+class ExportQuery(BaseModel):
     earlier_holders: bool = Field(
         default=False, description="Also what the number's earlier subscriptions left"
     )
@@ -50,7 +50,7 @@ async def _chunks(document: IO[bytes]) -> AsyncIterator[bytes]:
 
 
 @routes.add("GET", f"{LINE}/export", "care")
-async def export_number(call: Call, path: LinePath, query: Holders) -> Export | web.Response:
+async def export_number(call: Call, path: LinePath, query: ExportQuery) -> Export | web.Response:
     """Everything stored about a number. The export is noted in the audit log."""
     document = await open_export(
         call.ledger, path.number, call.actor, earlier_holders=query.earlier_holders

@@ -10,6 +10,7 @@ from bot.actions.fields import (
     Language,
     Model,
     Msisdn,
+    PageQuery,
     PlainText,
     PlanName,
 )
@@ -25,11 +26,19 @@ from bot.actions.lines.life.ending import EndSubscription
 from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
+from bot.actions.network.listing import page
 from bot.api.route import Call, Idempotent, Routes
-from bot.api.routes.rehearsal import Changed, DryRun, Rehearsal, foresee_change, make_or_foresee
+from bot.api.routes.dry_run import (
+    Changed,
+    DryRunQuery,
+    StrictDryRunQuery,
+    apply_or_dry_run,
+    dry_run_change,
+)
 from bot.api.views import ForeseenSubscription, Subscription
 from bot.limits.lifecycle.going_live import opening_balance_error
 from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
+from storage.tables.lines.listing import Filter
 
 LINE = "/v1/subscriptions/{number}"
 routes = Routes()
@@ -122,7 +131,7 @@ class TimelinePage(Model):
 
 @routes.add("PUT", LINE, "care")
 async def put_subscription(
-    call: Call, path: LinePath, query: Rehearsal, body: ProfileBody
+    call: Call, path: LinePath, query: DryRunQuery, body: ProfileBody
 ) -> Subscription:
     """Create or update a subscription. Omitted fields are kept."""
     clears_owner = "owner" in body.model_fields_set and body.owner is None
@@ -139,67 +148,95 @@ async def get_subscription(call: Call, path: LinePath) -> Subscription:
 
 @routes.add("DELETE", LINE, "care")
 async def end_subscription(
-    call: Call, path: LinePath, query: DryRun
+    call: Call, path: LinePath, query: StrictDryRunQuery
 ) -> EndedSubscription | ForeseenSubscription:
     """End the subscription, with its service and bar. Its events and export stay."""
     request = EndSubscription(path.number, call.actor)
     if query.dry_run:
-        return await foresee_change(call, request)
+        return await dry_run_change(call, request)
     await call.ledger.submit(request)
     return EndedSubscription(msisdn=path.number)
 
 
 @routes.add("PUT", f"{LINE}/service", "care")
-async def put_service(call: Call, path: LinePath, query: Rehearsal, body: ServiceBody) -> Changed:
+async def put_service(call: Call, path: LinePath, query: DryRunQuery, body: ServiceBody) -> Changed:
     """Activate the service, or apply the differences to an active one."""
     options = {str(name): on for name, on in (body.options or {}).items()}
     request = SetService(
         path.number, call.actor, body.limit, body.plan, body.first_period_end, options, body.opening
     )
-    return await make_or_foresee(call, request, query)
+    return await apply_or_dry_run(call, request, query)
 
 
 @routes.add("DELETE", f"{LINE}/service", "care")
-async def remove_service(call: Call, path: LinePath, query: Rehearsal) -> Changed:
+async def remove_service(call: Call, path: LinePath, query: DryRunQuery) -> Changed:
     """Remove the service. A bar stays until its period ends."""
-    return await make_or_foresee(call, RemoveService(path.number, call.actor), query)
+    return await apply_or_dry_run(call, RemoveService(path.number, call.actor), query)
 
 
 @routes.add("PUT", f"{LINE}/limit", "care")
-async def put_limit(call: Call, path: LinePath, query: DryRun, body: LimitBody) -> Changed:
+async def put_limit(
+    call: Call, path: LinePath, query: StrictDryRunQuery, body: LimitBody
+) -> Changed:
     """Change the limit by the plan's rules, or with dry_run only tell the consequence."""
-    return await make_or_foresee(call, ChangeLimit(path.number, call.actor, body.limit), query)
+    return await apply_or_dry_run(call, ChangeLimit(path.number, call.actor, body.limit), query)
 
 
 @routes.add("PUT", f"{LINE}/plan", "care")
-async def put_plan(call: Call, path: LinePath, query: DryRun, body: PlanBody) -> Changed:
+async def put_plan(call: Call, path: LinePath, query: StrictDryRunQuery, body: PlanBody) -> Changed:
     """Move the service and its spend to another plan. With dry_run, only tell the consequence."""
     request = ChangePlan(path.number, call.actor, body.plan, body.limit)
-    return await make_or_foresee(call, request, query)
+    return await apply_or_dry_run(call, request, query)
 
 
 @routes.add("DELETE", f"{LINE}/bar", "care")
-async def lift_bar(call: Call, path: LinePath, query: Rehearsal, body: LiftBody) -> Changed:
+async def lift_bar(call: Call, path: LinePath, query: DryRunQuery, body: LiftBody) -> Changed:
     """Customer service lifts the bar."""
-    return await make_or_foresee(call, LiftBar(path.number, call.actor, body.reason), query)
+    return await apply_or_dry_run(call, LiftBar(path.number, call.actor, body.reason), query)
 
 
 @routes.add("POST", f"{LINE}/transfer", "care")
 async def transfer(
-    call: Call, path: LinePath, query: Rehearsal, headers: Idempotent, body: TransferBody
+    call: Call, path: LinePath, query: DryRunQuery, headers: Idempotent, body: TransferBody
 ) -> Changed:
     """A change of owner, which removes the service and the bar."""
     request = Transfer(path.number, call.actor, body.owner, headers.key)
-    return await make_or_foresee(call, request, query)
+    return await apply_or_dry_run(call, request, query)
 
 
 @routes.add("POST", f"{LINE}/renumber", "care")
-async def renumber(call: Call, path: LinePath, query: DryRun, body: RenumberBody) -> Changed:
+async def renumber(
+    call: Call, path: LinePath, query: StrictDryRunQuery, body: RenumberBody
+) -> Changed:
     """Give the line another number. Everything moves with it."""
-    return await make_or_foresee(call, Renumber(path.number, call.actor, body.msisdn), query)
+    return await apply_or_dry_run(call, Renumber(path.number, call.actor, body.msisdn), query)
 
 
 @routes.add("GET", f"{LINE}/timeline", "read")
 async def get_timeline(call: Call, path: LinePath, query: TimelinePage) -> Timeline:
     """The line's latest records, changes, alerts, bars and texts, each explained, oldest first."""
     return await read_timeline(call.ledger, path.number, query.before, query.limit)
+
+
+class SubscriptionsQuery(PageQuery):
+    barred: bool | None = None
+    plan: PlanName | None = Field(default=None, description="Lines whose service is on this plan")
+    owner: Msisdn | None = Field(default=None, description="Its own line too, if it owns that")
+    after: Msisdn | None = Field(default=None, description="The `next` of the page before")
+    limit: int = Field(default=200, ge=1, le=1000)
+
+
+class SubscriptionsPage(BaseModel):
+    subscriptions: list[Subscription]
+    next: str | None = Field(description="The cursor for `after`; null on the last page")
+
+
+@routes.add("GET", "/v1/subscriptions", "read")
+async def list_subscriptions(call: Call, query: SubscriptionsQuery) -> SubscriptionsPage:
+    """Lines that match every filter given, by number."""
+    by = Filter(query.barred, query.plan, query.owner)
+    found, has_more = await page(call.ledger, by, query.after or "", query.limit)
+    return SubscriptionsPage(
+        subscriptions=list(map(Subscription.of, found)),
+        next=found[-1].line.msisdn if has_more else None,
+    )

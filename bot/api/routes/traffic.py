@@ -15,7 +15,7 @@ class TrafficPath(LinePath):
     kind: TrafficKind
 
 
-class Whereabouts(Model):
+class TrafficQuery(Model):
     abroad: bool = False
 
 
@@ -25,7 +25,7 @@ class TrafficDecision(BaseModel):
 
 
 @routes.add("GET", f"{LINE}/traffic/{{kind}}", "read", remembers_tokens=True)
-async def decide_traffic(call: Call, path: TrafficPath, query: Whereabouts) -> TrafficDecision:
+async def decide_traffic(call: Call, path: TrafficPath, query: TrafficQuery) -> TrafficDecision:
     """Whether the line may have this kind of traffic now."""
     account = await call.ledger.read(path.number)
     allowed, reason = decide(account.line, account.rules, path.kind, abroad=query.abroad)

@@ -26,7 +26,7 @@ from bot.actions.lines.corrections import VoidUsage
 from bot.actions.lines.usage import RecordUsage
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
-from bot.api.routes.rehearsal import Rehearsal
+from bot.api.routes.dry_run import DryRunQuery
 from bot.ledger.context import Context
 from bot.ledger.request import SLICE
 from bot.limits.counting import NOT_COUNTED
@@ -177,7 +177,7 @@ def _read(
 
 
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
-async def void_usage(call: Call, path: RecordPath, query: Rehearsal) -> VoidedRecord:
+async def void_usage(call: Call, path: RecordPath, query: DryRunQuery) -> VoidedRecord:
     """Void a mis-rated record. Below the limit the bar lifts. The id stays used."""
     run = call.ledger.rehearse if query.dry_run else call.ledger.submit
     record = (await run(VoidUsage(path.id, call.actor))).record

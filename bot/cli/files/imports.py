@@ -9,6 +9,7 @@ from typing import IO
 import click
 from pydantic import SecretStr
 
+from bot.cli.common import actor, with_ledger
 from bot.cli.files.reading import (
     INPUT,
     feed_of,
@@ -17,7 +18,6 @@ from bot.cli.files.reading import (
     rejects_option,
     tell_problems,
 )
-from bot.cli.frame import actor, with_ledger
 from bot.config.settings import Settings, load_settings
 from bot.imports.kinds import How, KindName
 from bot.imports.load import load_file

@@ -9,7 +9,7 @@ from typing import IO
 
 import click
 
-from bot.cli.frame import WrongCall
+from bot.cli.common import WrongCall
 from bot.config.settings import Settings
 from bot.imports.feeds.feed import Feed
 from bot.imports.feeds.folder import feed_for, find_feed

@@ -9,7 +9,7 @@ import click
 
 from bot.actions.network.listing import matching
 from bot.api.views import Subscription
-from bot.cli.frame import WrongCall, with_ledger
+from bot.cli.common import WrongCall, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.values.spreadsheets import disarm_formulas
 from storage.tables.lines.listing import Filter

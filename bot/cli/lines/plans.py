@@ -6,7 +6,7 @@ from textwrap import fill
 
 import click
 
-from bot.cli.frame import printable
+from bot.cli.common import printable
 from bot.config.cap_files import load_caps
 from bot.config.plan_tables import ComparisonTable, cap_table, markdown, tables
 from bot.config.settings import load_settings

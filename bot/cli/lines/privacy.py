@@ -8,7 +8,7 @@ import click
 
 from bot.actions.privacy import erasure
 from bot.api.routes.privacy import open_export
-from bot.cli.frame import actor, require_yes, with_ledger
+from bot.cli.common import actor, require_yes, with_ledger
 from bot.cli.lines.show import number_argument
 from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound

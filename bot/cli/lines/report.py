@@ -5,7 +5,7 @@ from datetime import datetime
 import click
 
 from bot.actions.report import days_between, make_report
-from bot.cli.frame import WrongCall, with_ledger
+from bot.cli.common import WrongCall, with_ledger
 from bot.limits.account import Refused
 
 _DAY = click.DateTime(["%Y-%m-%d", "%d.%m.%Y"])

@@ -4,7 +4,7 @@ import click
 
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.api.views import Subscription
-from bot.cli.frame import printable, with_ledger
+from bot.cli.common import printable, with_ledger
 from bot.ledger.ledger import Ledger
 from storage.records import URGENT_TYPES
 

@@ -3,7 +3,7 @@
 import click
 
 from bot.actions.clock import AcceptClock
-from bot.cli.frame import actor, with_ledger
+from bot.cli.common import actor, with_ledger
 from bot.ledger.ledger import Ledger
 
 

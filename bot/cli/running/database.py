@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from bot.cli.frame import WrongCall
+from bot.cli.common import WrongCall
 from bot.config.logs import start_logging
 from bot.config.settings import load_settings
 from storage.upkeep.backup import back_up

@@ -8,7 +8,7 @@ import click
 from pydantic import SecretStr
 
 from bot.actions.recovery import Recover, Recovered
-from bot.cli.frame import WrongCall, actor
+from bot.cli.common import WrongCall, actor
 from bot.config.logs import start_logging
 from bot.config.settings import Settings, load_settings
 from bot.ledger.opening import open_ledger

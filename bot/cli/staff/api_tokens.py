@@ -3,7 +3,7 @@
 import click
 
 from bot.actions.staff.api_tokens import SCOPES, IssueToken, RevokeToken
-from bot.cli.frame import actor, with_ledger
+from bot.cli.common import actor, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.values.instants import format_instant
 from storage.tables.staff import api_tokens

@@ -17,7 +17,7 @@ from bot.actions.staff.users import (
     require_user,
     usual_spelling,
 )
-from bot.cli.frame import WrongCall, actor, with_ledger
+from bot.cli.common import WrongCall, actor, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.values.instants import format_instant
 from storage.tables.staff import users

@@ -4,9 +4,9 @@ import secrets
 
 from aiohttp import web
 
+from bot.actions.broadcasts.control import SendTest, order_broadcast
 from bot.actions.broadcasts.order import MAX_TEXT_CHARS
 from bot.actions.broadcasts.preview import preview
-from bot.actions.broadcasts.steering import SendTest, order_broadcast
 from bot.actions.broadcasts.wording import PLACEHOLDERS
 from bot.actions.staff.api_tokens import digest_of
 from bot.console.broadcasts.orders import Faults, fingerprint, form_like, read_order

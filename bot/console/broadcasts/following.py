@@ -5,7 +5,7 @@ from typing import cast
 
 from aiohttp import web
 
-from bot.actions.broadcasts.steering import Action, Steer, read_broadcast
+from bot.actions.broadcasts.control import ControlAction, ControlBroadcast, read_broadcast
 from bot.api.routes.broadcasts import BroadcastView
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
@@ -50,5 +50,7 @@ async def show_broadcast(visit: Visit) -> web.Response:
 async def steer_broadcast(visit: Visit) -> web.Response:
     named = visit.request.match_info
     broadcast_id = whole_number(named["id"])
-    await visit.ledger.submit(Steer(broadcast_id, cast(Action, named["action"]), visit.actor))
+    await visit.ledger.submit(
+        ControlBroadcast(broadcast_id, cast(ControlAction, named["action"]), visit.actor)
+    )
     return redirect(url(f"/broadcasts/{broadcast_id}"))

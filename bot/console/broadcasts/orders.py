@@ -8,8 +8,8 @@ from hashlib import sha256
 from multidict import MultiDict
 from pydantic import ValidationError
 
+from bot.actions.broadcasts.control import read_broadcast
 from bot.actions.broadcasts.order import Order
-from bot.actions.broadcasts.steering import read_broadcast
 from bot.api.routes.broadcasts import BroadcastView
 from bot.console.frame.visit import Visit
 from bot.console.wording.catalogs import N_

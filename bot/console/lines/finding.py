@@ -60,7 +60,7 @@ async def _page_of(ledger: Ledger, criteria: Criteria, after: str) -> tuple[list
     found: list[Line] = []
     for _ in range(_QUERIES_A_PAGE):
         async with ledger.database.read() as db:
-            stretch = await audience.stretch_after(db, after, LINES_A_QUERY)
+            stretch = await audience.range_after(db, after, LINES_A_QUERY)
             if stretch is None:
                 return found, ""
             found += await audience.matching(db, criteria, stretch, LINES_A_PAGE + 1)

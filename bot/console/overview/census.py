@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from aiohttp import web
 
-from bot.actions.webhooks.standing import Standing, list_endpoints
+from bot.actions.webhooks.status import EndpointStatus, list_endpoints
 from bot.console.frame.cached import Cached
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
@@ -38,7 +38,7 @@ class Census(NamedTuple):
 class Queues(NamedTuple):
     texts: int
     oldest_stamp: int | None
-    webhooks: list[Standing]
+    webhooks: list[EndpointStatus]
     inbox: int
     oldest_in_inbox: Instant | None
 
@@ -49,7 +49,7 @@ async def take_census(ledger: Ledger) -> Census:
     barred: list[Line] = []
     while True:
         async with ledger.database.read() as db:
-            stretch = await audience.stretch_after(db, after, LINES_A_QUERY)
+            stretch = await audience.range_after(db, after, LINES_A_QUERY)
             if stretch is None:
                 return Census(counts, nearest, barred, await _alerts_by_day(ledger, db), stamp)
             found = await overview.count_lines(db, stretch)

@@ -9,7 +9,7 @@ from urllib.parse import quote_plus
 import aiohttp
 from yarl import URL
 
-from bot.actions.staff.sign_on import Person
+from bot.actions.staff.sign_on import ProviderUser
 from bot.actions.staff.users import ROLES
 from bot.config.settings import Settings, SettingsError
 from bot.config.sign_on import is_safe_for_secrets
@@ -66,7 +66,7 @@ class Provider:
         }
         return str(URL(found["authorization_endpoint"]).update_query(query))
 
-    async def redeem(self, flow: Flow, code: str) -> Person:
+    async def redeem(self, flow: Flow, code: str) -> ProviderUser:
         from bot.console.sign_on.id_tokens import BadToken, verified_claims
 
         found = await self.discover()
@@ -93,7 +93,7 @@ class Provider:
             )
         elif not roles:
             log.warning("A sign-on gave no group of SALDOBOT_OIDC_ROLES, only %.300r", groups)
-        return Person(self._issuer, claims["sub"], str(name), roles)
+        return ProviderUser(self._issuer, claims["sub"], str(name), roles)
 
     async def _tokens(self, found: Document, flow: Flow, code: str) -> Document:
         form = {

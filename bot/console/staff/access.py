@@ -6,7 +6,7 @@ import secrets
 from aiohttp import web
 
 from bot.actions.staff.passwords import SHORTEST
-from bot.actions.staff.sessions import CloseSession, Door, Keys
+from bot.actions.staff.sessions import Authenticator, CloseSession, SignInSecrets
 from bot.actions.staff.throttle import Throttled
 from bot.actions.staff.users import ChooseLanguage
 from bot.console.frame import cookies
@@ -15,7 +15,7 @@ from bot.console.frame.visit import Visit, redirect, url
 from bot.console.wording.catalogs import N_
 from bot.limits.account import Refused
 
-DOOR = web.AppKey("door", Door)
+DOOR = web.AppKey("door", Authenticator)
 _OWN_PAGE = re.compile(
     re.escape(cookies.ROOT) + r"/(?!.*\.\.)[\w%+/.@-]*(\?[\w%+=&.:@-]*)?", re.ASCII
 )
@@ -34,7 +34,7 @@ def own_page(address: str) -> str:
     return address if _OWN_PAGE.fullmatch(address) else url("/")
 
 
-def _hand_over(visit: Visit, keys: Keys, address: str) -> web.Response:
+def _hand_over(visit: Visit, keys: SignInSecrets, address: str) -> web.Response:
     response = let_in(visit, keys.secret, address)
     cookies.set_cookie(visit.request, response, cookies.KNOWN, keys.mark)
     return response

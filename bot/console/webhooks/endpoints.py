@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from bot.actions.webhooks.managing import BeginReplay, SkipEvent
-from bot.actions.webhooks.standing import Standing, list_endpoints
+from bot.actions.webhooks.status import EndpointStatus, list_endpoints
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.visit import Visit, redirect, url
@@ -17,7 +17,7 @@ _PATH = "/webhooks/{name}/{action:skip|replay}"
 pages = Pages()
 
 
-def tone_of(endpoint: Standing) -> str:
+def tone_of(endpoint: EndpointStatus) -> str:
     """One that nobody posts to has no error, and must not look well for that."""
     if endpoint.last_error:
         return "bad"

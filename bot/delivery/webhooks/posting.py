@@ -10,7 +10,7 @@ import aiohttp
 from standardwebhooks import Webhook
 
 from bot.actions.outbox.events import PublishedEvent
-from bot.actions.webhooks.leases import Failure
+from bot.actions.webhooks.leases import PostFailure
 from bot.ledger.clock import wall_time
 from bot.values.instants import SECOND, from_datetime, to_datetime
 
@@ -24,7 +24,7 @@ async def post_event(
     proxy: str | None,
     keys: list[bytes],
     event: PublishedEvent,
-) -> Failure | None:
+) -> PostFailure | None:
     body, message_id = event.model_dump_json(), f"evt_{event.id}"
     now = to_datetime(wall_time(), UTC)
     headers = {
@@ -41,9 +41,9 @@ async def post_event(
             if 200 <= answer.status < 300:
                 return None
             wait = retry_after(answer.headers.get("Retry-After", ""), wall_time())
-            return Failure(f"status {answer.status}", wait, answer.status in _OVERLOADED)
+            return PostFailure(f"status {answer.status}", wait, answer.status in _OVERLOADED)
     except (aiohttp.ClientError, OSError, ValueError) as error:
-        return Failure(_cause(error))
+        return PostFailure(_cause(error))
 
 
 def retry_after(header: str, now: int) -> int:

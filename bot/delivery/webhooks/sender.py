@@ -1,6 +1,7 @@
 """Works through one endpoint's queue, in order for each line."""
 
 import asyncio
+import json
 import logging
 from collections.abc import Coroutine
 from contextlib import suppress
@@ -9,18 +10,17 @@ import aiohttp
 
 from bot.actions.outbox.events import PublishedEvent
 from bot.actions.webhooks import leases
-from bot.actions.webhooks.leases import Failure, Grant, LeaseEvents, RecordPush, RenewLease
-from bot.actions.webhooks.sequence import held_back
+from bot.actions.webhooks.leases import LeaseEvents, PostFailure, PostLease, RecordPost, RenewLease
 from bot.actions.webhooks.signing import signing_keys
 from bot.delivery.webhooks.posting import post_event
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
-from storage.engine.database import StorageError
+from storage.engine.database import Connection, StorageError
 from storage.tables.outbox import events
 from storage.tables.outbox.events import StoredEvent
 from storage.tables.webhooks import endpoints
-from storage.tables.webhooks.queues import Post, Queue
+from storage.tables.webhooks.queues import PendingPost, WebhookQueue
 
 _AT_ONCE = 32
 _POLL_S = 0.05
@@ -52,7 +52,7 @@ class WebhookSender:
 
     async def _start_posts(self, http: aiohttp.ClientSession, room: int) -> None:
         async with self._ledger.database.read() as db:
-            queue = Queue(db, self._name)
+            queue = WebhookQueue(db, self._name)
             if not (due := await queue.due(real_time(), room)):
                 return
             endpoint = await endpoints.get(db, self._name)
@@ -89,7 +89,11 @@ class WebhookSender:
             task.cancel()
 
     async def _push(
-        self, http: aiohttp.ClientSession, grant: Grant, post: Post, event: StoredEvent | None
+        self,
+        http: aiohttp.ClientSession,
+        grant: PostLease,
+        post: PendingPost,
+        event: StoredEvent | None,
     ) -> None:
         # Past the lease, another instance may have posted this event and the ones after it.
         if _left_s(grant.until) <= 0:
@@ -110,13 +114,13 @@ class WebhookSender:
             log.warning(told, self._name, post.id, failure.cause)
         self._failures_in_a_row = self._failures_in_a_row + 1 if failure else 0
         with suppress(StorageError):  # the lease then lapses, and the event is posted again
-            await self._ledger.submit(RecordPush(self._name, post, held, failure))
+            await self._ledger.submit(RecordPost(self._name, post, held, failure))
 
-    async def _renew(self, post: Post, held: list[int], deadline: asyncio.Timeout) -> None:
+    async def _renew(self, post: PendingPost, held: list[int], deadline: asyncio.Timeout) -> None:
         """An answer may take longer than a lease, which is short for the sake of a takeover."""
         while True:
-            await asyncio.sleep(leases.PUSH_LEASE / SECOND / 3)
-            held.append(until := real_time() + leases.PUSH_LEASE)
+            await asyncio.sleep(leases.POST_LEASE / SECOND / 3)
+            held.append(until := real_time() + leases.POST_LEASE)
             with suppress(StorageError):
                 is_ours = await self._ledger.submit(RenewLease(self._name, post.id, held, until))
                 if not deadline.expired():
@@ -124,8 +128,8 @@ class WebhookSender:
                     deadline.reschedule(asyncio.get_running_loop().time() + left_s)
 
     async def _post(
-        self, http: aiohttp.ClientSession, grant: Grant, event: StoredEvent
-    ) -> Failure | None:
+        self, http: aiohttp.ClientSession, grant: PostLease, event: StoredEvent
+    ) -> PostFailure | None:
         context = self._ledger.context
         settings, url = context.settings, grant.endpoint.url
         if url is None:
@@ -139,4 +143,24 @@ class WebhookSender:
 
 
 def _left_s(lease: int) -> float:
-    return (lease - leases.PUSH_LEASE // 10 - real_time()) / SECOND
+    return (lease - leases.POST_LEASE // 10 - real_time()) / SECOND
+
+
+async def held_back(db: Connection, queue: WebhookQueue, due: list[PendingPost]) -> dict[str, str]:
+    """The numbers among `due` that must wait, each with the earlier number that it waits for."""
+    changes = await events.renumberings(db, [post.msisdn for post in due])
+    held = {}
+    for post in due if changes else ():
+        change = _latest_renumbering(changes, post.msisdn, post.id + 1)
+        while change and (previous := json.loads(change.data).get("previous")):
+            if await queue.has_before(previous, change.id):
+                held[post.msisdn] = previous
+                break
+            change = _latest_renumbering(
+                await events.renumberings(db, [previous]), previous, change.id
+            )
+    return held
+
+
+def _latest_renumbering(changes: list[StoredEvent], msisdn: str, before: int) -> StoredEvent | None:
+    return next((c for c in reversed(changes) if c.msisdn == msisdn and c.id < before), None)

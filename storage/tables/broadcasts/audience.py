@@ -62,7 +62,7 @@ _COUNT_BETWEEN = Query(_counts.where(*_between))
 _COUNT_AMONG = Query(_counts.where(_listed))
 
 
-class Stretch(NamedTuple):
+class NumberRange(NamedTuple):
     """The numbers after `after` and up to `last`, or just those `listed`."""
 
     after: str
@@ -73,19 +73,23 @@ class Stretch(NamedTuple):
         return {"after": self.after, "last": self.last, "numbers": list(self.listed or ())}
 
 
-async def stretch_after(db: Connection, after: str, most: int) -> Stretch | None:
+async def range_after(db: Connection, after: str, most: int) -> NumberRange | None:
     """The next `most` lines, so that no query has to look at all of them. None at the end."""
     last = await db.value(_STRETCH_END, after=after, most=most)
-    return None if last is None else Stretch(after, last)
+    return None if last is None else NumberRange(after, last)
 
 
-async def matching(db: Connection, criteria: Criteria, stretch: Stretch, most: int) -> list[Line]:
+async def matching(
+    db: Connection, criteria: Criteria, stretch: NumberRange, most: int
+) -> list[Line]:
     query = _AMONG if stretch.listed else _BETWEEN
     rows = await db.rows(query, most=most, **criteria.parameters(), **stretch.parameters())
     return list(map(from_row, rows))
 
 
-async def count(db: Connection, criteria: Criteria, stretch: Stretch) -> list[tuple[str, int, str]]:
+async def count(
+    db: Connection, criteria: Criteria, stretch: NumberRange
+) -> list[tuple[str, int, str]]:
     """For each language: how many lines match, and the number of one."""
     query = _COUNT_AMONG if stretch.listed else _COUNT_BETWEEN
     rows = await db.rows(query, **criteria.parameters(), **stretch.parameters())

@@ -159,7 +159,7 @@ async def audience_of(db: Connection, broadcast_id: int) -> str:
     return str(await db.value(_AUDIENCE, broadcast=broadcast_id))
 
 
-async def strike_off(db: Connection, broadcast_id: int, msisdn: str | None) -> None:
+async def remove_listed_number(db: Connection, broadcast_id: int, msisdn: str | None) -> None:
     """Take a number, or with None every number, off a list. An empty list reaches nobody."""
     await lock(db, broadcast_id)
     audience = json.loads(await audience_of(db, broadcast_id))

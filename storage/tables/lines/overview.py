@@ -8,7 +8,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.engine.schema import constant
 from storage.records import Instant, Line
-from storage.tables.broadcasts.audience import Stretch
+from storage.tables.broadcasts.audience import NumberRange
 from storage.tables.lines.lines import from_row, lines, select_lines
 from storage.tables.outbox.events import events
 
@@ -41,16 +41,16 @@ _ALERTS = Query(
 )
 
 
-async def count_lines(db: Connection, stretch: Stretch) -> LineCounts:
+async def count_lines(db: Connection, stretch: NumberRange) -> LineCounts:
     return LineCounts._make(await db.row(_COUNT, **stretch.parameters()) or LineCounts())
 
 
-async def nearest(db: Connection, stretch: Stretch, most: int) -> list[Line]:
+async def nearest(db: Connection, stretch: NumberRange, most: int) -> list[Line]:
     """Unbarred lines that have used the largest share of their limit."""
     return list(map(from_row, await db.rows(_NEAREST, most=most, **stretch.parameters())))
 
 
-async def latest_barred(db: Connection, stretch: Stretch, most: int) -> list[Line]:
+async def latest_barred(db: Connection, stretch: NumberRange, most: int) -> list[Line]:
     return list(map(from_row, await db.rows(_LATEST_BARRED, most=most, **stretch.parameters())))
 
 

@@ -10,7 +10,7 @@ from storage.engine.query import Query, among, flag, param, update_unheld
 from storage.engine.schema import Key, constant, metadata, partial_index, serial
 from storage.records import Instant
 from storage.tables.webhooks import endpoints, posts
-from storage.tables.webhooks.posts import Heading
+from storage.tables.webhooks.posts import EventSummary
 
 events = Table(
     "events",
@@ -67,7 +67,7 @@ _OF_LINE = Query(
     .limit(param("most"))
 )
 _BY_ID = Query(_all.where(among(events.c.id, "ids")))
-_headings = select(*(events.c[name] for name in Heading._fields)).limit(param("most"))
+_headings = select(*(events.c[name] for name in EventSummary._fields)).limit(param("most"))
 _NEWEST = Query(_headings.order_by(events.c.id.desc()))
 _HEADINGS_AFTER = Query(_headings.where(events.c.id > param("after")).order_by(events.c.id))
 _RENUMBERINGS = Query(
@@ -91,7 +91,7 @@ async def append(db: Connection, rows: Sequence[Row]) -> None:
     await db.insert(events, StoredEvent._fields[1:-1], rows)
     if takers := [each for each in await endpoints.every(db) if each.url and not each.removed]:
         newest = await db.rows(_NEWEST, most=len(rows))  # ours, since we hold the lock
-        await posts.fan_out(db, takers, list(map(Heading._make, reversed(newest))))
+        await posts.fan_out(db, takers, list(map(EventSummary._make, reversed(newest))))
 
 
 async def lock_log(db: Connection) -> None:
@@ -115,8 +115,8 @@ async def by_id(db: Connection, ids: list[int]) -> dict[int, StoredEvent]:
     return {row[0]: StoredEvent._make(row) for row in await db.rows(_BY_ID, ids=ids)}
 
 
-async def headings_after(db: Connection, cursor: int, most: int) -> list[Heading]:
-    return list(map(Heading._make, await db.rows(_HEADINGS_AFTER, after=cursor, most=most)))
+async def summaries_after(db: Connection, cursor: int, most: int) -> list[EventSummary]:
+    return list(map(EventSummary._make, await db.rows(_HEADINGS_AFTER, after=cursor, most=most)))
 
 
 async def newest_id(db: Connection) -> int:

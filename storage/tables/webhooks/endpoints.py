@@ -26,7 +26,7 @@ endpoints = Table(
 )
 
 
-class Endpoint(NamedTuple):
+class WebhookEndpoint(NamedTuple):
     name: str
     url: str | None = None
     types: str | None = None
@@ -71,28 +71,28 @@ _NOTE_FAILURE = Query(
 )
 
 
-async def every(db: Connection) -> list[Endpoint]:
-    return list(map(Endpoint._make, await db.rows(_EVERY)))
+async def every(db: Connection) -> list[WebhookEndpoint]:
+    return list(map(WebhookEndpoint._make, await db.rows(_EVERY)))
 
 
-async def get(db: Connection, name: str) -> Endpoint | None:
+async def get(db: Connection, name: str) -> WebhookEndpoint | None:
     row = await db.row(_GET, endpoint=name)
     if row is None:
-        return Endpoint(DEFAULT) if name == DEFAULT else None
-    return Endpoint._make(row)
+        return WebhookEndpoint(DEFAULT) if name == DEFAULT else None
+    return WebhookEndpoint._make(row)
 
 
-async def lock(db: Connection, name: str) -> Endpoint | None:
+async def lock(db: Connection, name: str) -> WebhookEndpoint | None:
     await _make_if_default(db, name)
     row = await db.row(_LOCK, endpoint=name)
-    return None if row is None else Endpoint._make(row)
+    return None if row is None else WebhookEndpoint._make(row)
 
 
-async def add(db: Connection, endpoint: Endpoint) -> None:
-    await db.insert(endpoints, Endpoint._fields, [endpoint])
+async def add(db: Connection, endpoint: WebhookEndpoint) -> None:
+    await db.insert(endpoints, WebhookEndpoint._fields, [endpoint])
 
 
-async def put(db: Connection, endpoint: Endpoint) -> None:
+async def put(db: Connection, endpoint: WebhookEndpoint) -> None:
     await db.run(_PUT, **endpoint._asdict())
 
 
@@ -107,4 +107,6 @@ async def note_failure(db: Connection, name: str, error: str, paused_until: int)
 
 async def _make_if_default(db: Connection, name: str) -> None:
     if name == DEFAULT and await db.row(_GET, endpoint=name) is None:
-        await db.insert(endpoints, Endpoint._fields, [Endpoint(DEFAULT)], skip_repeats=True)
+        await db.insert(
+            endpoints, WebhookEndpoint._fields, [WebhookEndpoint(DEFAULT)], skip_repeats=True
+        )

@@ -9,7 +9,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, among, param, update_unheld
 from storage.engine.schema import Key, metadata
 from storage.records import URGENT_TYPES
-from storage.tables.webhooks.endpoints import Endpoint
+from storage.tables.webhooks.endpoints import WebhookEndpoint
 
 # The columns are named as in the event log, so that one set of queries serves both.
 posts = Table(
@@ -26,7 +26,7 @@ posts = Table(
 )
 
 
-class Heading(NamedTuple):
+class EventSummary(NamedTuple):
     """As much of an event as it takes to queue it."""
 
     id: int
@@ -43,12 +43,14 @@ _some = select(_c.id).where(_its).limit(param("most")).correlate(None)
 _DROP_SOME = Query(delete(posts).where(_its, _c.id.in_(_some)).returning(false()))
 
 
-async def add(db: Connection, endpoint: str, events: Iterable[Heading]) -> None:
+async def add(db: Connection, endpoint: str, events: Iterable[EventSummary]) -> None:
     rows = [(event.id, endpoint, event.msisdn, event.stamp, 0) for event in events]
     await db.insert(posts, _c.keys(), rows)
 
 
-async def fan_out(db: Connection, takers: list[Endpoint], events: list[Heading]) -> None:
+async def fan_out(
+    db: Connection, takers: list[WebhookEndpoint], events: list[EventSummary]
+) -> None:
     """Queue new events for those that take them. A line with a bar among them goes first."""
     for endpoint in takers:
         taken = [event for event in events if endpoint.takes(event.type)]

@@ -26,16 +26,16 @@ from storage.engine.schema import constant
 from storage.tables.outbox.events import events
 from storage.tables.webhooks import posts
 from storage.tables.webhooks.endpoints import DEFAULT
-from storage.tables.webhooks.posts import Heading
+from storage.tables.webhooks.posts import EventSummary
 
 
-class Post(NamedTuple):
+class PendingPost(NamedTuple):
     id: int  # the event's
     msisdn: str
     attempts: int
 
 
-class Backlog(NamedTuple):
+class WebhookBacklog(NamedTuple):
     waiting: int
     oldest_id: int | None
     oldest_stamp: int | None
@@ -103,7 +103,7 @@ _MARK_AGAIN = Query(
 )
 
 
-class Queue:
+class WebhookQueue:
     def __init__(self, db: Connection, endpoint: str) -> None:
         self._db = db
         self._endpoint = endpoint
@@ -112,9 +112,9 @@ class Queue:
     async def _rows(self, query: Query, **parameters: object) -> Sequence[Row]:
         return await self._db.rows(query, endpoint=self._endpoint, **parameters)
 
-    async def due(self, now: int, most: int) -> list[Post]:
+    async def due(self, now: int, most: int) -> list[PendingPost]:
         """Events whose attempt is due, and that no earlier event of their number holds back."""
-        return list(map(Post._make, await self._rows(self._sql.due, now=now, most=most)))
+        return list(map(PendingPost._make, await self._rows(self._sql.due, now=now, most=most)))
 
     async def lease(self, ids: list[int], now: int, until: int) -> set[int]:
         """Take those of `ids` that no other instance has taken meanwhile."""
@@ -132,7 +132,7 @@ class Queue:
     async def mark_taken(self, ids: list[int], leases: list[int]) -> None:
         await self._rows(self._sql.take, ids=ids, leases=leases)
 
-    async def retry(self, post: Post, leases: list[int], now: int, due: int) -> None:
+    async def retry(self, post: PendingPost, leases: list[int], now: int, due: int) -> None:
         """The line's later events wait too, so that looking for work need not wade through them."""
         again = {"ids": [post.id], "leases": leases, "attempts": post.attempts + 1}
         if await self._rows(self._sql.retry, due=due, **again):
@@ -149,7 +149,7 @@ class Queue:
             return True
         return False
 
-    async def put_back(self, again: list[Heading]) -> None:
+    async def put_back(self, again: list[EventSummary]) -> None:
         """Queue events anew, whether they were taken, are waiting or are being posted."""
         ids = [event.id for event in again]
         if self._endpoint == DEFAULT:
@@ -161,8 +161,8 @@ class Queue:
     async def has_before(self, msisdn: str, event: int) -> bool:
         return bool(await self._rows(self._sql.any_before, number=msisdn, event=event))
 
-    async def backlog(self) -> Backlog:
-        return Backlog._make((await self._rows(self._sql.backlog))[0])
+    async def backlog(self) -> WebhookBacklog:
+        return WebhookBacklog._make((await self._rows(self._sql.backlog))[0])
 
     async def oldest_failing(self, oldest: int) -> int | None:
         """The first waiting event that has been tried in vain. It is seldom far from the oldest."""

@@ -244,7 +244,7 @@ async def test_a_refused_text_is_counted_as_failed(api, smsc):
 
 async def test_a_rate_lets_texts_out_no_faster_than_real_time_allows(start, monkeypatch):
     now = [1_800_000_000 * 10**6]
-    for module in ("ledger.batch", "actions.broadcasts.feeding"):
+    for module in ("ledger.batch", "actions.broadcasts.enqueue"):
         monkeypatch.setattr(f"bot.{module}.real_time", lambda: now[0])
     monkeypatch.setattr("bot.delivery.texts.real_time", lambda: now[0])
     api = await start()

@@ -11,8 +11,8 @@ from oidc_provider_mock import run_server_in_thread
 from yarl import URL
 
 from bot.actions.staff.sessions import signed_in_user
-from bot.actions.staff.sign_on import Person, SignOn
-from bot.actions.staff.throttle import known_browser, mark_browser
+from bot.actions.staff.sign_on import ProviderUser, SignOn
+from bot.actions.staff.throttle import known_browser, make_browser_token
 from bot.actions.staff.users import SetDisabled
 from bot.console.sign_on import provider as provider_module
 from bot.console.sign_on.flow import Flow
@@ -105,7 +105,7 @@ async def test_a_name_at_the_provider_takes_over_no_account(api, admin, arrive, 
 
 async def test_the_same_subject_at_another_provider_is_another_user(ledger):
     async def user_from(issuer):
-        person = Person(issuer, "1", "desk", frozenset({"care"}))
+        person = ProviderUser(issuer, "1", "desk", frozenset({"care"}))
         return await signed_in_user(ledger, await ledger.submit(SignOn(person, "192.0.2.1")))
 
     first, other, again = [(await user_from(issuer)).name for issuer in ("old", "new", "old")]
@@ -115,7 +115,7 @@ async def test_the_same_subject_at_another_provider_is_another_user(ledger):
 def test_no_browser_is_known_for_a_user_without_a_password():
     """Its mark would be sealed with an empty key, so anyone could make one."""
     user = User("desk", "care", "", 0)
-    assert known_browser(user, mark_browser(user)) is None
+    assert known_browser(user, make_browser_token(user)) is None
 
 
 async def test_a_browser_that_began_no_sign_on_cannot_finish_one(api, arrive):

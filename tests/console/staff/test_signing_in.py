@@ -3,8 +3,8 @@ import asyncio
 import pytest
 
 from bot.actions.staff import sessions, throttle
-from bot.actions.staff.sessions import Door, OpenSession, signed_in_user
-from bot.actions.staff.throttle import Attempt
+from bot.actions.staff.sessions import Authenticator, OpenSession, signed_in_user
+from bot.actions.staff.throttle import SignInAttempt
 from bot.actions.staff.users import AddUser, RemoveUser, SetPassword, SetRole, find_user
 from bot.ledger.clock import real_time
 from bot.limits.account import Refused
@@ -75,7 +75,7 @@ async def test_guessing_is_throttled_alike_for_real_and_unknown_names(
 @pytest.mark.both_databases
 async def test_guesses_in_parallel_are_bounded_and_gain_nothing(ledger):
     await ledger.submit(AddUser("care", "test", "care", CHEAP_HASH))
-    door = Door(ledger)
+    door = Authenticator(ledger)
     guesses = [door.sign_in("care", f"guess {n}", "192.0.2.1") for n in range(20)]
     errors = await asyncio.gather(*guesses, return_exceptions=True)
     assert sum(isinstance(error, Unavailable) for error in errors) == 20 - sessions.MOST_WAITING
@@ -108,7 +108,7 @@ async def test_guesses_from_elsewhere_keep_nobody_out_and_get_ever_fewer_tries(
     api, care, arrive, monkeypatch
 ):
     monkeypatch.setattr(throttle, "TRIES_A_NAME", 2)
-    monkeypatch.setattr(throttle, "TRIES_OF_A_SIEGE", 4)
+    monkeypatch.setattr(throttle, "TRIES_UNDER_ATTACK", 4)
     guesser = await arrive(api)
     tries = [[await status_from(guesser, f"192.0.2.{n}", "x") for _ in "abc"] for n in range(3)]
     assert tries == [[422, 422, 429], [422, 422, 429], [422, 429, 429]]
@@ -148,7 +148,7 @@ async def test_a_password_that_changed_while_it_was_checked_opens_no_session(led
         user = await find_user(db, "care")
     await ledger.submit(SetPassword("care", "test", "another hash"))
     with pytest.raises(Refused):
-        await ledger.submit(OpenSession(user, Attempt("care", "192.0.2.1")))
+        await ledger.submit(OpenSession(user, SignInAttempt("care", "192.0.2.1")))
 
 
 async def test_a_session_expires_by_real_time_and_not_by_the_test_clock(api, care, monkeypatch):
@@ -160,7 +160,7 @@ async def test_a_session_expires_by_real_time_and_not_by_the_test_clock(api, car
 
 @pytest.mark.both_databases
 async def test_only_a_users_newest_sessions_are_kept(api, care, admin):
-    door = Door(api.ledger)
+    door = Authenticator(api.ledger)
     newest = [await door.sign_in("care", PASSWORD, "::1") for _ in range(sessions.SESSIONS_A_USER)]
     assert all([await signed_in_user(api.ledger, keys.secret) for keys in newest])
     assert not await care.is_signed_in() and await admin.is_signed_in()
@@ -204,6 +204,8 @@ async def test_a_change_of_password_under_way_does_not_undo_a_reset(ledger, monk
     await ledger.submit(AddUser("anna", "test", "care", CHEAP_HASH))
     monkeypatch.setattr(sessions, "hash_password", reset_meanwhile)
     with pytest.raises(Refused):
-        await Door(ledger).change_password("anna", PASSWORD, "another long password", "127.0.0.1")
+        await Authenticator(ledger).change_password(
+            "anna", PASSWORD, "another long password", "127.0.0.1"
+        )
     async with ledger.database.read() as db:
         assert (await find_user(db, "anna")).password_hash == "the reset one"

@@ -131,7 +131,7 @@ async def test_after_three_tries_later_texts_pass_one_that_always_fails(connect,
 async def test_a_broadcast_refused_for_everyone_pauses_and_then_reaches_everyone(
     connect, carrier, quick_retries, monkeypatch, status, count
 ):
-    monkeypatch.setattr("bot.actions.broadcasts.refusals.IN_A_ROW", 15)
+    monkeypatch.setattr("bot.actions.broadcasts.auto_pause.IN_A_ROW", 15)
     api = await connect()
     carrier.answer = lambda submit: status
     await add_lines(api, everyone := numbers(count), plan=None)
@@ -146,7 +146,7 @@ async def test_a_broadcast_refused_for_everyone_pauses_and_then_reaches_everyone
 
 @both_databases
 async def test_a_refusal_that_comes_after_the_resuming_loses_nobody(connect, carrier, monkeypatch):
-    monkeypatch.setattr("bot.actions.broadcasts.refusals.IN_A_ROW", 2)
+    monkeypatch.setattr("bot.actions.broadcasts.auto_pause.IN_A_ROW", 2)
     api = await connect(smpp_response_timeout_s=3600)
     await add_lines(api, everyone := numbers(4), plan=None)
     carrier.answer = lambda submit: HOLD if submit.to in everyone[:2] else 0x0B

@@ -1,7 +1,7 @@
 import json
 
 from bot.actions.webhooks.managing import AddEndpoint
-from bot.actions.webhooks.standing import list_endpoints
+from bot.actions.webhooks.status import list_endpoints
 from tests.support.service import LINE, call_command, until
 
 OTHER = "+358501112223"

@@ -6,7 +6,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.privacy.retention import prune
-from bot.actions.webhooks import refilling
+from bot.actions.webhooks import managing
 from bot.actions.webhooks.managing import BeginRemoval, BeginReplay, SkipEvent
 from bot.values.money import EURO
 from storage.records import Subscriber
@@ -105,7 +105,7 @@ async def test_an_event_under_way_during_a_replay_is_sent_again_last(receiver, a
     receiver.is_answering.clear()
     await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
     await until(lambda: len(receiver.posted) == 2)
-    await refilling.replay(api.ledger, "bars", 0, "test")
+    await managing.replay(api.ledger, "bars", 0, "test")
     receiver.is_answering.set()
     await until_empty(api, "bars")
     assert types(receiver.posted) == ["bar.set", "bar.lifted"] * 2
@@ -114,7 +114,7 @@ async def test_an_event_under_way_during_a_replay_is_sent_again_last(receiver, a
 async def test_the_service_finishes_what_a_killed_command_began(
     receiver, second, settings, monkeypatch
 ):
-    monkeypatch.setattr(refilling, "SLICE", 3)
+    monkeypatch.setattr(managing, "SLICE", 3)
     async with in_process(settings) as api:
         await add(api, "gone", second)
         second.status_for = lambda _: 500

@@ -43,7 +43,7 @@ async def test_too_many_requests_rests_the_whole_endpoint_as_long_as_it_asks(rec
 
 @pytest.mark.both_databases
 async def test_an_answer_slower_than_a_lease_is_awaited(receiver, start, monkeypatch):
-    monkeypatch.setattr(leases, "PUSH_LEASE", 2 * SECOND)
+    monkeypatch.setattr(leases, "POST_LEASE", 2 * SECOND)
     renewals, renew = [], leases.RenewLease.apply
     monkeypatch.setattr(
         leases.RenewLease, "apply", lambda *call: renewals.append(1) or renew(*call)

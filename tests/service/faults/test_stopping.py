@@ -14,7 +14,7 @@ from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import NOTICE
-from storage.tables.webhooks.queues import Queue
+from storage.tables.webhooks.queues import WebhookQueue
 from tests.service.faults.checks import check_log
 from tests.service.instances.steps import until_all_is_out
 from tests.support.endpoint import run_endpoint
@@ -68,7 +68,7 @@ async def test_the_only_instance_does_not_wait_out_its_own_old_leases(settings, 
         await api.ledger.submit(Dispatch(1, [], [], 10, 0, True))
     api = await start(smpp_url=None)
     async with api.ledger.database.read() as db:
-        assert [event.id for event in await Queue(db, "default").due(real_time(), 10)] == [1]
+        assert [event.id for event in await WebhookQueue(db, "default").due(real_time(), 10)] == [1]
         assert await outbox.any_ready(db, real_time(), least_urgent=NOTICE, quiet=False)
 
 

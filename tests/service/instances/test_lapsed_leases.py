@@ -18,7 +18,7 @@ from tests.support.service import LINE, until
 def short_leases(monkeypatch):
     for name in ("bot.actions.outbox.dispatch.LEASE", "bot.delivery.texts.LEASE"):
         monkeypatch.setattr(name, 2 * SECOND)
-    monkeypatch.setattr("bot.actions.webhooks.leases.PUSH_LEASE", 2 * SECOND)
+    monkeypatch.setattr("bot.actions.webhooks.leases.POST_LEASE", 2 * SECOND)
 
 
 def _freeze_after(api, has_claimed):

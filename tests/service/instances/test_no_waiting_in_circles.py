@@ -5,7 +5,7 @@ Waiting for them would close a circle, and stall both instances until PostgreSQL
 
 import asyncio
 
-from bot.actions.broadcasts.sending import Counters
+from bot.actions.broadcasts.sending import BroadcastCounters
 from bot.ledger.batch import Batch
 from storage.tables.broadcasts import broadcasts
 from storage.tables.outbox import outbox
@@ -48,7 +48,7 @@ async def test_two_broadcasts_are_never_held_crosswise(start):
 
     async def count_both():
         async with api.ledger.database.transaction() as db:
-            counters = Counters(Batch(db, api.ledger.context, 0))
+            counters = BroadcastCounters(Batch(db, api.ledger.context, 0))
             counters.add([first, second], "sent")
             await counters.save()
 

@@ -4,14 +4,14 @@ import signal
 from contextlib import AsyncExitStack
 
 from bot.actions.outbox.dispatch import LEASE
-from bot.actions.webhooks.leases import PUSH_LEASE
+from bot.actions.webhooks.leases import POST_LEASE
 from bot.values.instants import SECOND
 from tests.service.instances.steps import until_all_is_out
 from tests.support.service import as_process, until
 
 
 def test_no_lease_outlasts_the_promised_fifteen_seconds():
-    assert max(LEASE, PUSH_LEASE) < 15 * SECOND
+    assert max(LEASE, POST_LEASE) < 15 * SECOND
 
 
 async def _stop_with_work_in_hand(api, smsc, endpoint, number, stop):

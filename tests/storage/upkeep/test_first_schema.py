@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from bot.actions.staff.sessions import Door
+from bot.actions.staff.sessions import Authenticator
 from storage.upkeep.opening import open_database
 from tests.support.released.database import load_into_postgresql, rows_of
 from tests.support.rows import CARRYING, OWNER, REMINDED, contents, on_engine
@@ -67,7 +67,7 @@ async def test_the_api_tells_the_same_of_it(start):
     api = await start(smpp_url=None)
     for path, said in SAID["answers"].items():
         assert has_all_of(await api.ok("GET", path, token=SAID["token"]), said), path
-    assert await Door(api.ledger).sign_in(SAID["user"], SAID["password"], "127.0.0.1")
+    assert await Authenticator(api.ledger).sign_in(SAID["user"], SAID["password"], "127.0.0.1")
 
 
 async def test_the_service_carries_on_from_it(api, smsc):

@@ -14,7 +14,7 @@ _DELAY_S = 15  # a service that starts has a backlog to serve first
 _SLICE_S = 0.002
 
 
-class Learner:
+class SentenceModelBuilder:
     """Keeps sentences from the ledger until the model is built: reading one sooner would build it
     in one go, with every alert waiting. What waits here is unacknowledged, so the link bounds it.
     """

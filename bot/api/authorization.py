@@ -11,7 +11,7 @@ from bot.ledger.ledger import Ledger
 REMEMBERED_S = 0.25
 
 
-class Callers:
+class Authorizer:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._recent: dict[str, Caller] = {}  # valid tokens only, so no more than there are
@@ -40,4 +40,4 @@ class Callers:
         return recent.get(secret)
 
 
-CALLERS = web.AppKey("callers", Callers)
+AUTHORIZER = web.AppKey("callers", Authorizer)

@@ -12,13 +12,13 @@ from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
 from storage.engine.database import Connection
 from storage.tables.webhooks import endpoints
-from storage.tables.webhooks.endpoints import DEFAULT, Endpoint
-from storage.tables.webhooks.queues import Queue
+from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
+from storage.tables.webhooks.queues import WebhookQueue
 
 _UNDONE_BY = {"bar.set": "bar.lifted", "cap.stopped": "cap.resumed"}
 
 
-class Standing(BaseModel):
+class EndpointStatus(BaseModel):
     name: str
     origin: str | None  # scheme, host and port: the rest of a URL may be a secret
     types: list[str] | None  # None for all
@@ -29,7 +29,7 @@ class Standing(BaseModel):
     last_error: str | None  # None once every event that failed has gone
 
 
-def one_sided(name: str, types: Collection[str] | None) -> str | None:
+def missing_end_warning(name: str, types: Collection[str] | None) -> str | None:
     """A warning, if these types would stop a line's traffic and never let it go again."""
     for stop, end in _UNDONE_BY.items():
         if types and stop in types and end not in types:
@@ -37,26 +37,28 @@ def one_sided(name: str, types: Collection[str] | None) -> str | None:
     return None
 
 
-async def list_endpoints(ledger: Ledger) -> list[Standing]:
+async def list_endpoints(ledger: Ledger) -> list[EndpointStatus]:
     """With `default` also if only another process has its setting."""
     settings = ledger.context.settings
     async with ledger.database.read() as db:
-        return await standings(db, settings, with_default=await has_webhook(db, settings))
+        return await endpoint_statuses(db, settings, with_default=await has_webhook(db, settings))
 
 
-async def standings(db: Connection, settings: Settings, *, with_default: bool) -> list[Standing]:
+async def endpoint_statuses(
+    db: Connection, settings: Settings, *, with_default: bool
+) -> list[EndpointStatus]:
     stored = {each.name: each for each in await endpoints.every(db) if not each.removed}
-    default = stored.pop(DEFAULT, Endpoint(DEFAULT))
+    default = stored.pop(DEFAULT, WebhookEndpoint(DEFAULT))
     if settings.webhook_url:
         default = default._replace(url=settings.webhook_url.get_secret_value())
-    return [await _standing(db, each) for each in [default] * with_default + [*stored.values()]]
+    return [await _status_of(db, each) for each in [default] * with_default + [*stored.values()]]
 
 
-async def _standing(db: Connection, endpoint: Endpoint) -> Standing:
-    queue = Queue(db, endpoint.name)
+async def _status_of(db: Connection, endpoint: WebhookEndpoint) -> EndpointStatus:
+    queue = WebhookQueue(db, endpoint.name)
     waiting, oldest, stamp = await queue.backlog()
     failing = await queue.oldest_failing(oldest) if oldest and endpoint.last_error else None
-    return Standing(
+    return EndpointStatus(
         name=endpoint.name,
         origin=endpoint.url and str(URL(endpoint.url).origin()),
         types=endpoint.types.split() if endpoint.types else None,

@@ -12,23 +12,23 @@ from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
 Changed: TypeAlias = Subscription | ForeseenSubscription
 
 
-class Rehearsal(BaseModel):
+class DryRunQuery(BaseModel):
     """For routes that have always passed over unknown parameters, and so must go on doing it."""
 
     dry_run: bool = Field(default=False, description="Change nothing, and tell what would happen")
 
 
-class DryRun(Rehearsal):
+class StrictDryRunQuery(DryRunQuery):
     model_config = ConfigDict(extra="forbid")
 
 
-async def make_or_foresee(call: Call, change: LineChange, query: Rehearsal) -> Changed:
+async def apply_or_dry_run(call: Call, change: LineChange, query: DryRunQuery) -> Changed:
     if query.dry_run:
-        return await foresee_change(call, change)
+        return await dry_run_change(call, change)
     return Subscription.of(await call.ledger.submit(change))
 
 
-async def foresee_change(call: Call, change: LineChange) -> ForeseenSubscription:
+async def dry_run_change(call: Call, change: LineChange) -> ForeseenSubscription:
     reviewed = await review(call.ledger, change.msisdn, change)
     consequence = ConsequenceView.of(reviewed.consequence, reviewed.after)
     return ForeseenSubscription(**dict(Subscription.of(reviewed.after)), consequence=consequence)

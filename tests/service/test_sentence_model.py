@@ -5,7 +5,7 @@ import pytest
 
 from bot.dialogue.catalogs import load_languages
 from bot.dialogue.reading.parser import Parser
-from bot.service.learning import Learner
+from bot.service.sentence_model import SentenceModelBuilder
 from tests.dialogue.speakers import NUMBERS
 
 
@@ -21,7 +21,7 @@ def learner_and_texts_passed():
             outcome.set_result(inbound.text)
         return outcome
 
-    return Learner(Parser(load_languages(), NUMBERS), pass_on), passed
+    return SentenceModelBuilder(Parser(load_languages(), NUMBERS), pass_on), passed
 
 
 def text(sender, body):

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass
 from functools import lru_cache
 
+from bot.actions.broadcasts.auto_pause import end_or_pause
 from bot.actions.broadcasts.order import Audience
-from bot.actions.broadcasts.refusals import ended
-from bot.actions.broadcasts.sending import Counters, withdraw
+from bot.actions.broadcasts.sending import BroadcastCounters, withdraw
 from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
@@ -26,7 +26,7 @@ _LINES_A_STEP = 2000
 _BURST = SECOND // 4  # how much of a rate's allowance may be saved up
 
 
-async def feed_broadcasts(ledger: Ledger) -> bool:
+async def enqueue_broadcasts(ledger: Ledger) -> bool:
     """Move every broadcast that is due on by a step. Tells whether any moved."""
     async with ledger.database.read() as db:
         now = await ledger.now(db)
@@ -36,7 +36,7 @@ async def feed_broadcasts(ledger: Ledger) -> bool:
     for broadcast, room in zip(under_way, rooms, strict=True):
         is_over = broadcast.all_queued and not broadcast.waiting
         if broadcast.state != "sending" or is_over or room:
-            moved |= await ledger.submit(_Feed(broadcast.id))
+            moved |= await ledger.submit(_EnqueueStep(broadcast.id))
     return moved
 
 
@@ -59,7 +59,7 @@ def _audience(stored: str) -> Audience:
 
 
 @dataclass(slots=True)
-class _Feed(Request[bool]):
+class _EnqueueStep(Request[bool]):
     broadcast_id: int
 
     @property
@@ -77,7 +77,7 @@ class _Feed(Request[bool]):
         if broadcast.state != "sending":
             return False
         if broadcast.all_queued and not broadcast.waiting:
-            broadcast = ended(batch, broadcast)
+            broadcast = end_or_pause(batch, broadcast)
         elif room := await _room(batch.db, batch.context, broadcast, batch.now):
             broadcast = await _queue_more(batch, broadcast, room)
         if broadcast != before:
@@ -99,7 +99,7 @@ async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcas
     for line in found:
         body = render(batch.context, broadcast.kind, wording, line, batch.now)
         batch.say(line.msisdn, body, "broadcast", broadcast_id=broadcast.id, source=source)
-    batch.sheet(Counters).add([broadcast.id], "waiting", len(found))
+    batch.sheet(BroadcastCounters).add([broadcast.id], "waiting", len(found))
     queued = broadcast.queued + len(found)
     first_slot = max(broadcast.next_slot, batch.last_stamp - _BURST)
     return broadcast._replace(

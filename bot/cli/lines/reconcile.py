@@ -7,8 +7,8 @@ import click
 
 from bot.actions.network import reconciling
 from bot.actions.network.reconciling import Difference
+from bot.cli.common import actor, with_ledger
 from bot.cli.files.reading import INPUT, reading, rejects_option, tell_problems
-from bot.cli.frame import actor, with_ledger
 from bot.config.settings import load_settings
 from bot.imports.barred_list import read_barred_list
 from bot.imports.remarks import reading_remarks

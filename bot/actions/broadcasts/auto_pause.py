@@ -18,7 +18,7 @@ ACTOR = "smsc"
 log = logging.getLogger(__name__)
 
 
-class Refusal(NamedTuple):
+class RefusedText(NamedTuple):
     text_id: int
     cause: str
     is_first: bool  # of that text
@@ -26,7 +26,7 @@ class Refusal(NamedTuple):
 
 
 async def note_refusals(
-    batch: Batch, broadcast_id: int, refusals: Sequence[Refusal], *, any_sent: bool
+    batch: Batch, broadcast_id: int, refusals: Sequence[RefusedText], *, any_sent: bool
 ) -> None:
     broadcast = await broadcasts.lock(batch.db, broadcast_id)
     if broadcast is None or broadcast.state not in ("sending", "paused"):
@@ -45,7 +45,7 @@ async def note_refusals(
     await broadcasts.save_progress(batch.db, broadcast)
 
 
-def ended(batch: Batch, broadcast: Broadcast) -> Broadcast:
+def end_or_pause(batch: Batch, broadcast: Broadcast) -> Broadcast:
     """For one that has no text left to try."""
     if broadcast.refused and not broadcast.sent:
         return _paused(batch, broadcast)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import Literal
 
+from bot.actions.broadcasts.auto_pause import requeue_refused
 from bot.actions.broadcasts.order import Audience, Order
 from bot.actions.broadcasts.preview import count_recipients, example_line
-from bot.actions.broadcasts.refusals import requeue_refused
 from bot.actions.broadcasts.sending import withdraw
 from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
@@ -21,7 +21,7 @@ from storage.tables.broadcasts import broadcasts
 from storage.tables.broadcasts.broadcasts import Broadcast
 from storage.tables.lines import lines
 
-Action = Literal["pause", "resume", "cancel"]
+ControlAction = Literal["pause", "resume", "cancel"]
 
 
 def _unknown() -> NotFound:
@@ -38,12 +38,12 @@ async def read_broadcast(ledger: Ledger, broadcast_id: int) -> Broadcast:
 async def order_broadcast(ledger: Ledger, order: Order, actor: str, key: str | None) -> Broadcast:
     """The same `key` with the same order gives the first broadcast again, and sends nothing."""
     counts, _ = await count_recipients(ledger, order)
-    broadcast_id = await ledger.submit(_Place(order, actor, key, counts.total()))
+    broadcast_id = await ledger.submit(_CreateBroadcast(order, actor, key, counts.total()))
     return await read_broadcast(ledger, broadcast_id)
 
 
 @dataclass(slots=True)
-class _Place(Request[int]):
+class _CreateBroadcast(Request[int]):
     order: Order
     actor: str
     key: str | None
@@ -100,11 +100,11 @@ class SendTest(Request[list[str]]):
 
 
 @dataclass(slots=True)
-class Steer(Request[None]):
+class ControlBroadcast(Request[None]):
     """Asking for the state that a broadcast is already in changes nothing."""
 
     broadcast_id: int
-    action: Action
+    action: ControlAction
     actor: str
 
     async def apply(self, batch: Batch) -> None:

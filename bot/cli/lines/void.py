@@ -3,7 +3,7 @@
 import click
 
 from bot.actions.lines.corrections import Voided, VoidUsage
-from bot.cli.frame import actor, printable, with_ledger
+from bot.cli.common import actor, printable, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
 from bot.values.money import format_amount

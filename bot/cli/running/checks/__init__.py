@@ -1,1 +1,0 @@
-"""What `saldobot check` looks at, a module for each subject."""
