@@ -10,21 +10,20 @@ from aiohttp.typedefs import Handler
 from bot.actions.staff.sessions import Authenticator
 from bot.api.problems import Problem
 from bot.api.route import LEDGER
-from bot.console.broadcasts import composing, following
+from bot.console import inbox_pages, report_page
+from bot.console.broadcasts import compose, progress
 from bot.console.frame import assets
 from bot.console.frame.cookies import ROOT
-from bot.console.frame.page import VISIT, add_pages, recognise
-from bot.console.frame.repeats import REPEATS, Repeats
-from bot.console.frame.visit import CATALOGS, Visit, redirect, url
-from bot.console.inbox import answering
-from bot.console.lines import care, finding, line_page
+from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD, DoubleSubmitGuard
+from bot.console.frame.page import REQUEST_CONTEXT, add_pages, load_user
+from bot.console.frame.request_context import CATALOGS, RequestContext, redirect, url
+from bot.console.lines import changes, line_page, search
 from bot.console.overview import front_page
-from bot.console.overview.census import SURVEYS, Surveys
-from bot.console.reports import report_page
-from bot.console.sign_on import round_trip
+from bot.console.overview.counts import OVERVIEW_COUNTS, OverviewCounts
+from bot.console.sign_on import sign_on_pages
 from bot.console.sign_on.provider import Provider
-from bot.console.staff import access, audit, users
-from bot.console.uploads import uploading
+from bot.console.staff import audit, sign_in, users
+from bot.console.uploads import upload_pages
 from bot.console.uploads.loading import LOADER, Loader
 from bot.console.webhooks import endpoints
 from bot.console.wording.catalogs import N_, load_catalogs
@@ -40,7 +39,7 @@ HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_IN_OTHER_WORDS = {
+_DETAILS_FOR_PEOPLE = {
     "not_found": N_("there is no such page"),
     "method_not_allowed": N_("this address belongs to a form, and cannot be opened by itself"),
     "unavailable": N_("the service is busy, or its database is unreachable. Try again in a moment"),
@@ -49,16 +48,16 @@ _IN_OTHER_WORDS = {
 PAGES = [
     page
     for module in (
-        access,
-        round_trip,
+        sign_in,
+        sign_on_pages,
         front_page,
-        finding,
+        search,
         line_page,
-        care,
-        answering,
-        composing,
-        following,
-        uploading,
+        changes,
+        inbox_pages,
+        compose,
+        progress,
+        upload_pages,
         endpoints,
         report_page,
         audit,
@@ -70,25 +69,25 @@ PAGES = [
 
 
 @web.middleware
-async def _as_console(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _console_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
     if not request.path.startswith(ROOT + "/"):
         return await handler(request)
-    visit = request[VISIT] = Visit(request)
+    ctx = request[REQUEST_CONTEXT] = RequestContext(request)
     try:
         response = await handler(request)
     except Exception as error:
-        response = await _error_page(visit, Problem.of(error))
+        response = await _error_page(ctx, Problem.of(error))
     for name, value in HEADERS.items():
         response.headers.setdefault(name, value)
     return response
 
 
-async def _error_page(visit: Visit, problem: Problem) -> web.Response:
-    if visit.user is None and problem.status != HTTPStatus.SERVICE_UNAVAILABLE:
+async def _error_page(ctx: RequestContext, problem: Problem) -> web.Response:
+    if ctx.user is None and problem.status != HTTPStatus.SERVICE_UNAVAILABLE:
         with suppress(StorageError):
-            await recognise(visit)  # for the navigation
-    problem.detail = _IN_OTHER_WORDS.get(problem.code, problem.detail)
-    response = visit.render("frame/error.html", problem.status, problem=problem)
+            await load_user(ctx)  # for the navigation
+    problem.detail = _DETAILS_FOR_PEOPLE.get(problem.code, problem.detail)
+    response = ctx.render("frame/error.html", problem.status, problem=problem)
     response.headers.update(problem.headers)
     return response
 
@@ -99,17 +98,20 @@ async def _to_overview(request: web.Request) -> web.Response:
 
 def mount_console(app: web.Application) -> None:
     ledger = app[LEDGER]
-    app[access.DOOR], app[SURVEYS], app[LOADER] = (
+    app[sign_in.DOOR], app[OVERVIEW_COUNTS], app[LOADER] = (
         Authenticator(ledger),
-        Surveys(ledger),
+        OverviewCounts(ledger),
         Loader(ledger),
     )
-    app[CATALOGS], app[REPEATS] = load_catalogs(ledger.context.settings.locales_dir), Repeats()
-    app[report_page.TURN] = asyncio.Lock()
+    app[CATALOGS], app[DOUBLE_SUBMIT_GUARD] = (
+        load_catalogs(ledger.context.settings.locales_dir),
+        DoubleSubmitGuard(),
+    )
+    app[report_page.REPORT_LOCK] = asyncio.Lock()
     if ledger.context.settings.oidc_issuer:
-        app[round_trip.PROVIDER] = Provider(ledger.context.settings)
-    app.middlewares.append(_as_console)
-    app.on_cleanup.extend([lambda _: app[SURVEYS].close(), lambda _: app[LOADER].close()])
+        app[sign_on_pages.PROVIDER] = Provider(ledger.context.settings)
+    app.middlewares.append(_console_middleware)
+    app.on_cleanup.extend([lambda _: app[OVERVIEW_COUNTS].close(), lambda _: app[LOADER].close()])
     add_pages(app, PAGES)
     for path in ("/", ROOT):
         app.router.add_get(path, _to_overview)

@@ -17,8 +17,8 @@ from bot.console.frame.charts import spend_chart
 from bot.console.frame.cookies import client_address
 from bot.console.frame.forms import typed_euros
 from bot.console.frame.page import Pages, add_pages
-from bot.console.frame.visit import IS_DEMO, Visit, redirect, url
-from bot.console.staff.access import let_in
+from bot.console.frame.request_context import IS_DEMO, RequestContext, redirect, url
+from bot.console.staff.sign_in import redirect_signed_in
 from bot.demo.phone import Phone, PhoneScreen, UssdError
 from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
 from bot.demo.simulation import ACTOR, Demo
@@ -105,41 +105,43 @@ _CONSOLE = web.AppKey("demo_console", DemoConsole)
 
 
 @pages.add("GET", "/welcome", None)
-async def welcome(visit: Visit) -> web.Response:
-    if not visit.request.app[_CONSOLE].redeem(visit.field("ticket")):
+async def welcome(ctx: RequestContext) -> web.Response:
+    if not ctx.request.app[_CONSOLE].redeem(ctx.field("ticket")):
         return redirect(url("/phone"))  # which asks for the password, unless already signed in
-    async with visit.ledger.database.read() as db:
+    async with ctx.ledger.database.read() as db:
         user = await require_user(db, USER)
-    attempt = SignInAttempt(USER, client_address(visit.request))
-    return let_in(visit, await visit.ledger.submit(OpenSession(user, attempt)), url("/phone"))
+    attempt = SignInAttempt(USER, client_address(ctx.request))
+    return redirect_signed_in(
+        ctx, await ctx.ledger.submit(OpenSession(user, attempt)), url("/phone")
+    )
 
 
-def _handset(visit: Visit) -> Handset:
-    handsets = visit.request.app[_CONSOLE].handsets
-    return handsets.get("+" + visit.field("line")) or handsets[OWN_NUMBER]
+def _handset(ctx: RequestContext) -> Handset:
+    handsets = ctx.request.app[_CONSOLE].handsets
+    return handsets.get("+" + ctx.field("line")) or handsets[OWN_NUMBER]
 
 
 @pages.add("GET", "/phone", "admin")
-async def show_phone(visit: Visit) -> web.Response:
-    return await _page(visit, 200, None)
+async def show_phone(ctx: RequestContext) -> web.Response:
+    return await _page(ctx, 200, None)
 
 
 @pages.add("POST", "/phone", "admin")
-async def use_phone(visit: Visit) -> web.Response:
-    world, handset = visit.request.app[_CONSOLE].world, _handset(visit)
+async def use_phone(ctx: RequestContext) -> web.Response:
+    world, handset = ctx.request.app[_CONSOLE].world, _handset(ctx)
     try:
-        await _act(visit, world, handset)
+        await _act(ctx, world, handset)
     except Refused as refusal:
-        return await _page(visit, 422, refusal)
+        return await _page(ctx, 422, refusal)
     await world.settle()
     return redirect(url("/phone", line=handset.phone.number.lstrip("+")))
 
 
-async def _act(visit: Visit, world: Demo, handset: Handset) -> None:
+async def _act(ctx: RequestContext, world: Demo, handset: Handset) -> None:
     number = handset.phone.number
-    match visit.field("do"):
+    match ctx.field("do"):
         case "send" | "suggest" as how:
-            if len(typed := visit.field("text")) > _LONGEST_TEXT:
+            if len(typed := ctx.field("text")) > _LONGEST_TEXT:
                 raise Refused("too_long", f"this phone sends up to {_LONGEST_TEXT} characters")
             if how == "suggest":
                 handset.screen = None
@@ -147,9 +149,9 @@ async def _act(visit: Visit, world: Demo, handset: Handset) -> None:
                 await handset.enter(typed)
         case "hang-up":
             handset.screen = None
-        case "use" if (category := visit.field("category")) in CATEGORIES:
-            amount_micros = typed_euros(visit.field("amount"))
-            await world.add_usage(number, amount_micros, category, bool(visit.field("roaming")))
+        case "use" if (category := ctx.field("category")) in CATEGORIES:
+            amount_micros = typed_euros(ctx.field("amount"))
+            await world.add_usage(number, amount_micros, category, bool(ctx.field("roaming")))
         case "day":
             await world.advance(DAY)
         case "period":
@@ -158,13 +160,13 @@ async def _act(visit: Visit, world: Demo, handset: Handset) -> None:
             raise Problem(422, "malformed", "the demo has no such lever")
 
 
-async def _page(visit: Visit, status: int, error: Refused | None) -> web.Response:
-    handset = _handset(visit)
-    account = await visit.ledger.read(handset.phone.number)
-    async with visit.ledger.database.read() as db:
+async def _page(ctx: RequestContext, status: int, error: Refused | None) -> web.Response:
+    handset = _handset(ctx)
+    account = await ctx.ledger.read(handset.phone.number)
+    async with ctx.ledger.database.read() as db:
         spending = await usage.spend_by_hour(db, account.line)
         stored = await lines.read(db, [sample.msisdn for sample in SAMPLES])
-    return visit.render(
+    return ctx.render(
         "demo/phone.html",
         status,
         error=error,

@@ -8,11 +8,9 @@ from typing import get_args
 import pytest
 from jinja2 import Environment, nodes
 
-from bot.console.wording.catalogs import PLACEHOLDER, load_catalogs
-from bot.console.wording.choosing import choose_language
-from bot.console.wording.events import SUMMARIES
-from bot.console.wording.history import COUNTING
-from bot.console.wording.names import DEEDS
+from bot.console.wording.catalogs import PLACEHOLDER, choose_language, load_catalogs
+from bot.console.wording.history import COUNTING, SUMMARIES
+from bot.console.wording.labels import AUDIT_LABELS
 from bot.dialogue.locale_files import CatalogError
 from bot.limits.account import EventType
 from bot.limits.counting import Outcome
@@ -46,7 +44,7 @@ def test_every_event_outcome_and_audited_action_has_its_words():
     assert set(get_args(Outcome)) == COUNTING.keys()
     source = "".join(path.read_text() for path in (ROOT / "bot/actions").rglob("*.py"))
     audited = re.findall(r'(?:\.audit\([^,]+,|return) "([a-z]+\.[a-z_]+)",', source)
-    assert len(audited) > 20 and set(audited) - DEEDS.keys() == set()
+    assert len(audited) > 20 and set(audited) - AUDIT_LABELS.keys() == set()
 
 
 class Prose(HTMLParser):

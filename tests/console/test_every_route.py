@@ -6,7 +6,7 @@ import pytest
 from bot.actions.staff.users import ROLES
 from bot.api.app import make_app
 from bot.console.app import mount_console
-from bot.console.lines.change_forms import FIELDS, ORDERS
+from bot.console.lines.change_forms import CHANGE_FORMS, FIELDS
 from bot.demo.phone_page import DemoConsole
 from storage.tables.staff import audit
 
@@ -23,7 +23,7 @@ NEEDS = {
         ("POST", "/sign-out"),
     ],
     "care": [
-        *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in ORDERS),
+        *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGE_FORMS),
         *(("POST", f"/inbox/99/{action}") for action in ("answer", "done", "reopen")),
     ],
     "broadcaster": [

@@ -2,7 +2,7 @@ import pytest
 
 from bot.actions.conversation import inbox
 from bot.actions.privacy.retention import prune
-from bot.console.inbox import answering
+from bot.console import inbox_pages
 from tests.console.test_overview import overview_with
 from tests.support.rows import column
 from tests.support.service import LINE, TOKEN, until
@@ -71,7 +71,7 @@ async def test_a_flood_keeps_its_newest_texts_and_retention_takes_them(
     api, smsc, care, monkeypatch
 ):
     monkeypatch.setattr(inbox, "MOST_OPEN_A_SENDER", 3)
-    monkeypatch.setattr(answering, "A_PAGE", 2)
+    monkeypatch.setattr(inbox_pages, "A_PAGE", 2)
     await smsc.phone("0501112222").text("zzz other")
     for letter in "abcde":  # the last two get no reply, by the loop guard
         await smsc.phone(LINE).text(f"zzz {letter * 4}")

@@ -5,7 +5,7 @@ import pytest
 from bot.console.frame import cached
 from bot.console.frame.cached import Cached
 from bot.console.frame.charts import day_chart
-from bot.console.overview import census
+from bot.console.overview import counts
 from bot.console.staff import audit
 from storage.engine.database import Unavailable
 from tests.support.service import until
@@ -37,7 +37,7 @@ async def test_a_dead_link_a_quiet_feed_and_waiting_texts_are_shown(api, smsc, c
 
 @pytest.mark.both_databases
 async def test_lines_and_alerts_are_counted_across_stretches(api, monkeypatch):
-    monkeypatch.setattr(census, "LINES_A_QUERY", 2)
+    monkeypatch.setattr(counts, "LINES_A_QUERY", 2)
     spends = {1: "399.99", 2: "400", 3: "500", 4: "499.99", 5: "700", 6: "450"}
     for index in range(7):
         await api.add_line(f"+35840100000{index}", plan=index and "telia-kayttoraja")
@@ -45,7 +45,7 @@ async def test_lines_and_alerts_are_counted_across_stretches(api, monkeypatch):
         if index == 5:
             await api.move_clock("2027-03-06T00:00:00+02:00")  # still the 5th in UTC
         await api.spend(amount, f"+35840100000{index}")
-    found = await census.take_census(api.ledger)
+    found = await counts.count_all_lines(api.ledger)
     assert found.counts == (7, 6, 3, 2)
     assert [line.msisdn[-1] for line in found.nearest] == ["4", "6", "2"]
     assert [line.msisdn[-1] for line in found.barred] == ["5", "3"]

@@ -7,7 +7,7 @@ import aiohttp
 import pytest
 
 from bot.actions.staff import uploads as kept
-from bot.console.uploads import loading, uploading
+from bot.console.uploads import loading, upload_pages
 from bot.ledger.clock import real_time
 from bot.values.instants import DAY, MINUTE
 from tests.support.service import until
@@ -91,7 +91,7 @@ async def test_a_file_that_is_too_large_missing_or_cut_short_loads_nothing(api, 
     headers = {"Content-Type": "multipart/form-data; boundary=x"}
     for body in (cut_short, cut_short[:30], b"", cut_short.replace(b'"a.csv"', b'""')):
         assert (await admin.request("POST", "/uploads", data=body, headers=headers)).status == 422
-    monkeypatch.setattr(uploading, "MAX_UPLOAD_BYTES", len(USAGE) - 1)
+    monkeypatch.setattr(upload_pages, "MAX_UPLOAD_BYTES", len(USAGE) - 1)
     page = await upload(admin, USAGE)
     assert page.status == 413 and "The file is over" in page.text and "No uploads" in page.text
     assert (await api.line())["spent"] == "0.00"
@@ -121,7 +121,7 @@ async def test_an_upload_whose_instance_died_is_shown_as_such_and_later_forgotte
     await api.ledger.submit(kept.BeginUpload("march.csv", "usage", False, "user:admin"))
     await kept.forget_old_uploads(api.ledger)
     assert "Loading goes on" in (await admin.get("/uploads/1")).text
-    monkeypatch.setattr(uploading, "real_time", lambda: real_time() + 2 * MINUTE)
+    monkeypatch.setattr(upload_pages, "real_time", lambda: real_time() + 2 * MINUTE)
     assert "Loading was interrupted" in (await admin.get("/uploads/1")).text
     monkeypatch.setattr(kept, "real_time", lambda: real_time() + (kept.KEPT_DAYS + 1) * DAY)
     await kept.forget_old_uploads(api.ledger)

@@ -6,7 +6,7 @@ import sys
 import click
 
 from bot.cli.running.serve import stop_on_signals
-from bot.console.frame.visit import url
+from bot.console.frame.request_context import url
 from bot.demo.phone_page import USER, DemoConsole
 from bot.demo.samples import load_samples
 from bot.demo.simulation import run_demo

@@ -6,7 +6,7 @@ from pathlib import Path
 from aiohttp import web
 
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit
+from bot.console.frame.request_context import RequestContext
 
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _FILES = {
@@ -19,11 +19,11 @@ pages = Pages()
 
 
 @pages.add("GET", "/static/{name}", None)
-async def get_asset(visit: Visit) -> web.Response:
-    if (name := visit.request.match_info["name"]) not in _FILES:
+async def get_asset(ctx: RequestContext) -> web.Response:
+    if (name := ctx.request.match_info["name"]) not in _FILES:
         raise web.HTTPNotFound
     body, media_type = _FILES[name]
     headers = {"Cache-Control": "no-cache", "ETag": f'"{sha256(body).hexdigest()[:16]}"'}
-    if visit.request.headers.get("If-None-Match") == headers["ETag"]:
+    if ctx.request.headers.get("If-None-Match") == headers["ETag"]:
         return web.Response(status=304, headers=headers)
     return web.Response(body=body, content_type=media_type, charset="utf-8", headers=headers)

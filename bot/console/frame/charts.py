@@ -27,7 +27,7 @@ class SpendChart(NamedTuple):
     thresholds: list[Threshold]
 
 
-class Column(NamedTuple):
+class DayColumn(NamedTuple):
     day: Instant
     value: int
     x: float
@@ -35,7 +35,7 @@ class Column(NamedTuple):
 
 
 class DayChart(NamedTuple):
-    columns: list[Column]
+    columns: list[DayColumn]
     width: float  # of one column
     top: int
 
@@ -72,7 +72,7 @@ def day_chart(days: Sequence[tuple[Instant, int]], unit: int = 1) -> DayChart:
     top = unit * _round_up(-(-max(0, *(value for _, value in days)) // unit))
     slot = 100 / len(days)
     columns = [
-        Column(day, value, round(slot * (index + 0.15), 2), round(100 * max(0, value) / top, 2))
+        DayColumn(day, value, round(slot * (index + 0.15), 2), round(100 * max(0, value) / top, 2))
         for index, (day, value) in enumerate(days)
     ]
     return DayChart(columns, round(slot * 0.7, 2), top)

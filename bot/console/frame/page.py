@@ -10,13 +10,13 @@ from bot.actions.staff.sessions import signed_in_user
 from bot.actions.staff.users import Role
 from bot.api.problems import Problem
 from bot.console.frame import cookies
+from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD
 from bot.console.frame.forms import SMALL_FORM_BYTES, read_form, read_up_to_file
-from bot.console.frame.repeats import REPEATS
-from bot.console.frame.visit import Visit, redirect, url
+from bot.console.frame.request_context import RequestContext, redirect, url
 
-Handler = Callable[[Visit], Awaitable[web.Response]]
+Handler = Callable[[RequestContext], Awaitable[web.Response]]
 
-VISIT = web.RequestKey("visit", Visit)
+REQUEST_CONTEXT = web.RequestKey("ctx", RequestContext)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,32 +29,32 @@ class Page:
     takes_file: bool
 
     async def handle(self, request: web.Request) -> web.Response:
-        visit = request[VISIT]
+        ctx = request[REQUEST_CONTEXT]
         if self.role is None:
-            visit.secret = request.cookies.get(cookies.VISITOR, "")
+            ctx.secret = request.cookies.get(cookies.VISITOR, "")
         else:
-            await recognise(visit)
-            if visit.user is None:
+            await load_user(ctx)
+            if ctx.user is None:
                 wanted = request.raw_path if self.method == "GET" else None
                 return redirect(url("/sign-in", next=None if wanted == url("/") else wanted))
-            if not visit.may(self.role):
-                detail = f"this needs the role {self.role}, and yours is {visit.user.role}"
+            if not ctx.may(self.role):
+                detail = f"this needs the role {self.role}, and yours is {ctx.user.role}"
                 raise Problem(403, "forbidden", detail)
-        await self._read(visit)
-        if self.method == "POST" and visit.field("once"):
-            return await request.app[REPEATS].answer(visit, self.handler)
-        return await self.handler(visit)
+        await self._read(ctx)
+        if self.method == "POST" and ctx.field("once"):
+            return await request.app[DOUBLE_SUBMIT_GUARD].answer(ctx, self.handler)
+        return await self.handler(ctx)
 
-    async def _read(self, visit: Visit) -> None:
-        request = visit.request
+    async def _read(self, ctx: RequestContext) -> None:
+        request = ctx.request
         if self.method == "GET":
-            visit.form = MultiDict(request.query)
+            ctx.form = MultiDict(request.query)
             return
         if self.takes_file:
-            visit.form, visit.file = await read_up_to_file(request)
+            ctx.form, ctx.file = await read_up_to_file(request)
         else:
-            visit.form = await read_form(request, self.most_bytes)
-        if not cookies.is_own_form(request, visit.secret, visit.field("csrf")):
+            ctx.form = await read_form(request, self.most_bytes)
+        if not cookies.is_own_form(request, ctx.secret, ctx.field("csrf")):
             detail = (
                 "this form is out of date, or came from another site, so nothing was changed. "
                 "Go back, reload the page and try again. The console needs cookies"
@@ -62,9 +62,9 @@ class Page:
             raise Problem(403, "bad_csrf", detail)
 
 
-async def recognise(visit: Visit) -> None:
-    if secret := visit.request.cookies.get(cookies.SESSION):
-        visit.user, visit.secret = await signed_in_user(visit.ledger, secret), secret
+async def load_user(ctx: RequestContext) -> None:
+    if secret := ctx.request.cookies.get(cookies.SESSION):
+        ctx.user, ctx.secret = await signed_in_user(ctx.ledger, secret), secret
 
 
 @dataclass(slots=True)

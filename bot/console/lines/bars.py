@@ -15,7 +15,7 @@ from storage.tables.lines.usage import StoredUsage
 from storage.tables.outbox.events import StoredEvent
 
 _EVENTS_READ = 50
-_REPEATS = ("number_changed", "reconciled")  # these only tell the network again
+_RESENT_REASONS = ("number_changed", "reconciled")  # these only tell the network again
 
 
 class Warned(NamedTuple):
@@ -44,7 +44,7 @@ async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeFat
     for spell in (await history_of(db, line.msisdn, line)).spells:
         events += await causes.alerts_and_bars(db, spell, _EVENTS_READ)
     events.sort(key=lambda event: -event.stamp)
-    bars = (e for e in events if e.type == "bar.set" and e.reason not in _REPEATS)
+    bars = (e for e in events if e.type == "bar.set" and e.reason not in _RESENT_REASONS)
     event = next(bars, None)
     if event is None or event.at != line.barred_at:
         return Bar(bar_ends_at(account))
@@ -65,11 +65,11 @@ def _warned(
             continue
         if data.get("quiet"):
             return Warned("elsewhere")
-        notice = next((n for n in reversed(notices) if _tells_of(n, event)), None)
+        notice = next((n for n in reversed(notices) if _is_notice_of(n, event)), None)
         return Warned("notice" if notice else "unknown", event.at, data["percent"], notice)
     return Warned("elsewhere" if bar.reason == "opening" or barred.get("quiet") else "not")
 
 
-def _tells_of(notice: NoticeFate, alert: StoredEvent) -> bool:
+def _is_notice_of(notice: NoticeFate, alert: StoredEvent) -> bool:
     is_its_kind = notice.subject.notice == alert.type and not notice.to_owner
     return is_its_kind and notice.at == alert.at and notice.stamp > alert.stamp

@@ -19,7 +19,7 @@ from bot.actions.lines.life.ending import EndSubscription
 from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.console.frame.forms import typed_euros
-from bot.console.frame.visit import Visit
+from bot.console.frame.request_context import RequestContext
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
 from bot.values.money import AmountError, parse_amount
@@ -36,17 +36,17 @@ _LONGEST_REASON = 200
 
 
 class _Form:
-    def __init__(self, visit: Visit, account: Account) -> None:
-        self.visit, self.account = visit, account
-        self.field = visit.field
-        self.who = account.line.msisdn, visit.actor
+    def __init__(self, ctx: RequestContext, account: Account) -> None:
+        self.ctx, self.account = ctx, account
+        self.field = ctx.field
+        self.who = account.line.msisdn, ctx.actor
 
     def limit(self) -> int:
         return typed_euros(self.field("limit"))
 
     def number(self, name: str) -> str:
         try:
-            return self.visit.ledger.context.numbers.parse(self.field(name))
+            return self.ctx.ledger.context.numbers.parse(self.field(name))
         except NumberError as error:
             whose = "the new owner's number" if name == "owner" else "the new number"
             raise Refused("bad_number", f"{whose} is {error}") from None
@@ -58,7 +58,7 @@ class _Form:
         return reason
 
     def record(self) -> str:
-        return self.visit.form.get("record", "")
+        return self.ctx.form.get("record", "")
 
 
 def _activate(form: _Form) -> Request[Any]:
@@ -102,7 +102,7 @@ def _exact_euros(typed: str) -> int:
         raise Refused("bad_amount", "give an amount in euros, such as 500") from None
 
 
-ORDERS: dict[str, Callable[[_Form], Request[Any]]] = {
+CHANGE_FORMS: dict[str, Callable[[_Form], Request[Any]]] = {
     "limit": lambda form: ChangeLimit(*form.who, form.limit()),
     "activate": _activate,
     "plan": lambda form: ChangePlan(*form.who, form.field("plan"), form.limit()),
@@ -121,5 +121,5 @@ ORDERS: dict[str, Callable[[_Form], Request[Any]]] = {
 }
 
 
-def read_order(visit: Visit, account: Account, action: str) -> Request[Any]:
-    return ORDERS[action](_Form(visit, account))
+def read_change(ctx: RequestContext, account: Account, action: str) -> Request[Any]:
+    return CHANGE_FORMS[action](_Form(ctx, account))

@@ -10,10 +10,10 @@ from bot.actions.outbox.notice_fates import read_notices
 from bot.console.frame.charts import spend_chart
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit
+from bot.console.frame.request_context import RequestContext
 from bot.console.lines.bars import read_bar
-from bot.console.lines.finding import LINES_A_PAGE
-from bot.console.wording.history import Tell
+from bot.console.lines.search import LINES_A_PAGE
+from bot.console.wording.history import HistoryFormatter
 from bot.ledger.clock import real_time
 from bot.ledger.refusals import NotFound, unknown_line
 from bot.limits.account import Account
@@ -32,38 +32,38 @@ _KINDS = {"decisions": ("event", "action"), "usage": ("record",), "texts": ("tex
 pages = Pages()
 
 
-async def read_line(visit: Visit) -> Account:
+async def read_line(ctx: RequestContext) -> Account:
     """The line that the address names."""
-    return await visit.ledger.read(_number(visit))
+    return await ctx.ledger.read(_number(ctx))
 
 
-def _number(visit: Visit) -> str:
+def _number(ctx: RequestContext) -> str:
     try:
-        return visit.ledger.context.numbers.parse(visit.request.match_info["number"])
+        return ctx.ledger.context.numbers.parse(ctx.request.match_info["number"])
     except NumberError:
         raise unknown_line() from None
 
 
 @pages.add("GET", "/lines/{number}", "viewer")
-async def show_line(visit: Visit) -> web.Response:
+async def show_line(ctx: RequestContext) -> web.Response:
     try:
-        account = await read_line(visit)
+        account = await read_line(ctx)
     except NotFound:
-        return await _show_vacated(visit, _number(visit))
+        return await _show_vacated(ctx, _number(ctx))
     line, now = account.line, account.now
-    async with visit.ledger.database.read() as db:
+    async with ctx.ledger.database.read() as db:
         spending = await usage.spend_by_hour(db, line)
         categories = await usage.spend_by_category(db, line)
         largest = await causes.largest_records(db, line, _LARGEST_SHOWN) if line.active else []
         owned = await lines.owned_by(db, line.msisdn, LINES_A_PAGE)
         notices = await read_notices(db, account)
         bar = await read_bar(db, account, notices) if line.barred else None
-    return visit.render(
+    return ctx.render(
         "lines/line.html",
         account=account,
         line=line,
         plans=account.rules.plans,
-        languages=visit.ledger.context.words.languages,
+        languages=ctx.ledger.context.words.languages,
         bar=bar,
         notices=notices,
         live_after=real_time() - _LIVE,
@@ -75,24 +75,24 @@ async def show_line(visit: Visit) -> web.Response:
         largest=largest,
         owned=owned,
         most_owned=LINES_A_PAGE,
-        **await _timeline(visit, line.msisdn),
+        **await _timeline(ctx, line.msisdn),
     )
 
 
-async def _show_vacated(visit: Visit, msisdn: str) -> web.Response:
+async def _show_vacated(ctx: RequestContext, msisdn: str) -> web.Response:
     """A number whose line has ended, or has moved to another."""
-    async with visit.ledger.database.read() as db:
+    async with ctx.ledger.database.read() as db:
         had_it = await tenures.of_numbers(db, [msisdn])
     if not had_it:
         raise unknown_line()
     last = had_it[-1]
-    history = await _timeline(visit, msisdn) if last.line == msisdn else {}
-    return visit.render("lines/vacated.html", msisdn=msisdn, tenure=last, **history)
+    history = await _timeline(ctx, msisdn) if last.line == msisdn else {}
+    return ctx.render("lines/vacated.html", msisdn=msisdn, tenure=last, **history)
 
 
-async def _timeline(visit: Visit, msisdn: str) -> dict[str, Any]:
-    ledger, before = visit.ledger, whole_number(visit.field("before"))
-    tab = visit.field("tab") if visit.field("tab") in _KINDS else ""
+async def _timeline(ctx: RequestContext, msisdn: str) -> dict[str, Any]:
+    ledger, before = ctx.ledger, whole_number(ctx.field("before"))
+    tab = ctx.field("tab") if ctx.field("tab") in _KINDS else ""
     timeline = await read_timeline(ledger, msisdn, before, _ENTRIES_A_PAGE, _KINDS.get(tab))
     named = {
         record_id
@@ -102,18 +102,23 @@ async def _timeline(visit: Visit, msisdn: str) -> dict[str, Any]:
     }
     async with ledger.database.read() as db:
         records = await usage.find(db, named)
-    return {"timeline": timeline, "tab": tab, "records": records, "tell": Tell(visit.show)}
+    return {
+        "timeline": timeline,
+        "tab": tab,
+        "records": records,
+        "describe": HistoryFormatter(ctx.show),
+    }
 
 
 @pages.add("GET", "/lines/{number}/record", "viewer")
-async def show_record(visit: Visit) -> web.Response:
-    account = await read_line(visit)
-    async with visit.ledger.database.read() as db:
-        record = await record_of_line(db, account.line.msisdn, visit.form.get("record", ""))
-    return visit.render(
+async def show_record(ctx: RequestContext) -> web.Response:
+    account = await read_line(ctx)
+    async with ctx.ledger.database.read() as db:
+        record = await record_of_line(db, account.line.msisdn, ctx.form.get("record", ""))
+    return ctx.render(
         "lines/record.html",
         line=account.line,
         record=record,
         categories=CATEGORIES,
-        tell=Tell(visit.show),
+        describe=HistoryFormatter(ctx.show),
     )

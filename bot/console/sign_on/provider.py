@@ -1,9 +1,12 @@
 """The OpenID Connect provider: finding its addresses, and redeeming a code for a person."""
 
+import hmac
 import json
 import logging
+from base64 import urlsafe_b64encode
+from hashlib import sha256
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote_plus
 
 import aiohttp
@@ -13,7 +16,6 @@ from bot.actions.staff.sign_on import ProviderUser
 from bot.actions.staff.users import ROLES
 from bot.config.settings import Settings, SettingsError
 from bot.config.sign_on import is_safe_for_secrets
-from bot.console.sign_on.flow import Flow
 
 TIMEOUT_S = 10
 _LONGEST_ANSWER_BYTES = 1 << 20
@@ -26,6 +28,31 @@ log = logging.getLogger(__name__)
 
 class ProviderError(Exception):
     """The provider cannot be reached, or its answer cannot be trusted. Holds no secret."""
+
+
+class Flow(NamedTuple):
+    secret: str
+    redirect_url: str
+
+    def _derived(self, purpose: bytes) -> str:
+        return hmac.new(self.secret.encode(errors="replace"), purpose, "sha256").hexdigest()
+
+    @property
+    def state(self) -> str:
+        return self._derived(b"state")
+
+    @property
+    def nonce(self) -> str:
+        return self._derived(b"nonce")
+
+    @property
+    def verifier(self) -> str:
+        return self._derived(b"verifier")
+
+    @property
+    def challenge(self) -> str:
+        """S256, as in RFC 7636 §4.2."""
+        return urlsafe_b64encode(sha256(self.verifier.encode()).digest()).rstrip(b"=").decode()
 
 
 class Provider:

@@ -7,9 +7,9 @@ from aiohttp import web
 from bot.actions.staff.users import usual_spelling
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit
+from bot.console.frame.request_context import RequestContext
 from bot.console.wording.details import audit_detail
-from bot.console.wording.names import ACTORS
+from bot.console.wording.labels import ACTORS
 from bot.imports.problems import printable
 from bot.values.numbers import NumberError
 from storage.tables.staff import audit, users
@@ -20,25 +20,25 @@ pages = Pages()
 
 
 @pages.add("GET", "/audit", "admin")
-async def show_audit(visit: Visit) -> web.Response:
+async def show_audit(ctx: RequestContext) -> web.Response:
     try:
-        subject = visit.ledger.context.numbers.parse(visit.field("subject"))
+        subject = ctx.ledger.context.numbers.parse(ctx.field("subject"))
     except NumberError:
-        subject = printable(visit.field("subject"))
-    user = printable(visit.field("user"))
-    page = (subject or None, whole_number(visit.field("before"), LATEST), A_PAGE + 1)
-    async with visit.ledger.database.read() as db:
+        subject = printable(ctx.field("subject"))
+    user = printable(ctx.field("user"))
+    page = (subject or None, whole_number(ctx.field("before"), LATEST), A_PAGE + 1)
+    async with ctx.ledger.database.read() as db:
         staff = await users.every(db)
         actor = _actor(user, [each.name for each in staff])
         found = await (audit.latest_by(db, actor, *page) if user else audit.latest(db, *page))
-    return visit.render(
+    return ctx.render(
         "staff/audit.html",
         entries=found[:A_PAGE],
         subject=subject,
         user=user,
         users=staff,
         cursor=found[A_PAGE - 1].stamp if len(found) > A_PAGE else None,
-        detail_of=partial(audit_detail, visit.show),
+        detail_of=partial(audit_detail, ctx.show),
     )
 
 

@@ -15,7 +15,7 @@ from bot.actions.staff.users import (
     usual_spelling,
 )
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit, redirect, url
+from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.ledger.request import Request
 from bot.limits.account import Refused
 from storage.tables.staff import users
@@ -24,69 +24,71 @@ pages = Pages()
 
 
 @pages.add("GET", "/users", "admin")
-async def list_users(visit: Visit) -> web.Response:
-    return await _list(visit, None)
+async def list_users(ctx: RequestContext) -> web.Response:
+    return await _list(ctx, None)
 
 
-async def _list(visit: Visit, error: Refused | None) -> web.Response:
-    async with visit.ledger.database.read() as db:
+async def _list(ctx: RequestContext, error: Refused | None) -> web.Response:
+    async with ctx.ledger.database.read() as db:
         found = await users.every(db)
-    return _render(visit, "staff/users.html", error, users=found)
+    return _render(ctx, "staff/users.html", error, users=found)
 
 
 @pages.add("POST", "/users", "admin")
-async def add_user(visit: Visit) -> web.Response:
-    name = usual_spelling(visit.field("name"))
+async def add_user(ctx: RequestContext) -> web.Response:
+    name = usual_spelling(ctx.field("name"))
     try:
-        await visit.ledger.submit(AddUser(name, visit.actor, _role(visit), await _hash(visit)))
+        await ctx.ledger.submit(AddUser(name, ctx.actor, _role(ctx), await _hash(ctx)))
     except Refused as refusal:
-        return await _list(visit, refusal)
+        return await _list(ctx, refusal)
     return redirect(url("/users", done="add"))
 
 
 @pages.add("GET", "/users/{name}", "admin")
-async def show_user(visit: Visit) -> web.Response:
-    return await _user(visit, None)
+async def show_user(ctx: RequestContext) -> web.Response:
+    return await _user(ctx, None)
 
 
-async def _user(visit: Visit, error: Refused | None) -> web.Response:
-    async with visit.ledger.database.read() as db:
-        user = await require_user(db, visit.request.match_info["name"])
-    return _render(visit, "staff/user.html", error, user=user)
+async def _user(ctx: RequestContext, error: Refused | None) -> web.Response:
+    async with ctx.ledger.database.read() as db:
+        user = await require_user(db, ctx.request.match_info["name"])
+    return _render(ctx, "staff/user.html", error, user=user)
 
 
 @pages.add("POST", "/users/{name}/{action:role|password|disable|enable|remove}", "admin")
-async def change_user(visit: Visit) -> web.Response:
-    name, action = visit.request.match_info["name"], visit.request.match_info["action"]
+async def change_user(ctx: RequestContext) -> web.Response:
+    name, action = ctx.request.match_info["name"], ctx.request.match_info["action"]
     try:
-        await visit.ledger.submit(await _change(visit, name, action))
+        await ctx.ledger.submit(await _change(ctx, name, action))
     except Refused as refusal:
-        return await _user(visit, refusal)
+        return await _user(ctx, refusal)
     return redirect(url("/users" if action == "remove" else f"/users/{name}", done=action))
 
 
-async def _change(visit: Visit, name: str, action: str) -> Request[None]:
+async def _change(ctx: RequestContext, name: str, action: str) -> Request[None]:
     match action:
         case "role":
-            return SetRole(name, visit.actor, _role(visit))
+            return SetRole(name, ctx.actor, _role(ctx))
         case "password":
-            return SetPassword(name, visit.actor, await _hash(visit))
+            return SetPassword(name, ctx.actor, await _hash(ctx))
         case "remove":
-            return RemoveUser(name, visit.actor)
-    return SetDisabled(name, visit.actor, action == "disable")
+            return RemoveUser(name, ctx.actor)
+    return SetDisabled(name, ctx.actor, action == "disable")
 
 
-def _role(visit: Visit) -> Role:
+def _role(ctx: RequestContext) -> Role:
     for role in ROLES:
-        if role == visit.field("role"):
+        if role == ctx.field("role"):
             return role
     raise Refused("unknown_role", f"the roles are {', '.join(ROLES)}")
 
 
-async def _hash(visit: Visit) -> str:
-    return await hash_password(visit.form.get("password", ""))
+async def _hash(ctx: RequestContext) -> str:
+    return await hash_password(ctx.form.get("password", ""))
 
 
-def _render(visit: Visit, template: str, error: Refused | None, **shown: object) -> web.Response:
+def _render(
+    ctx: RequestContext, template: str, error: Refused | None, **shown: object
+) -> web.Response:
     status = 409 if error else 200
-    return visit.render(template, status, roles=ROLES, shortest=SHORTEST, error=error, **shown)
+    return ctx.render(template, status, roles=ROLES, shortest=SHORTEST, error=error, **shown)

@@ -1,7 +1,7 @@
 """The console's strings by language, from locales/<code>/console.po. English is the key."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from gettext import c2py
@@ -84,3 +84,17 @@ def _usable(file: Traversable, read: PoCatalog) -> Iterator[tuple[str, tuple[str
 
 def _each(value: str | tuple[str, ...] | list[str]) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(value)
+
+
+_RANGE = re.compile(r"\s*([a-z]{1,8})[a-z0-9_-]*\s*(?:;\s*q\s*=\s*([01](?:\.[0-9]*)?)\s*)?")
+_MOST_RANGES = 32
+
+
+def choose_language(offered: Collection[str], chosen: str | None, accept_language: str) -> str:
+    """The user's choice, else the browser's most wanted (RFC 9110, 12.5.4), else English."""
+    if chosen and chosen in offered:
+        return chosen
+    ranges = map(_RANGE.fullmatch, accept_language.lower().split(",")[:_MOST_RANGES])
+    wanted = [(each[1], float(each[2] or 1)) for each in ranges if each and each[1] in offered]
+    code, weight = max(wanted, key=lambda each: each[1], default=(ENGLISH, 0.0))
+    return code if weight else ENGLISH

@@ -9,7 +9,7 @@ from bot.console.wording.catalogs import N_, PLACEHOLDER
 from bot.console.wording.faults import FAULTS
 
 if TYPE_CHECKING:
-    from bot.console.wording.display import Show
+    from bot.console.wording.formatting import Formatter
 
 ADDED_NOTHING = N_("most of this file added nothing to any limit: {cause}")
 NOT_COUNTED = N_("{count} accepted but not counted: {cause}")
@@ -85,7 +85,7 @@ def _pattern(clause: str) -> re.Pattern[str]:
 _PATTERNS = {clause: _pattern(clause) for clause in CLAUSES}
 
 
-def translate_clause(show: "Show", detail: str) -> Markup | None:
+def translate_clause(show: "Formatter", detail: str) -> Markup | None:
     if detail in show.catalog.forms:
         return show.say(detail)
     for clause, pattern in _PATTERNS.items() if len(detail) <= _LONGEST else ():
@@ -95,7 +95,7 @@ def translate_clause(show: "Show", detail: str) -> Markup | None:
     return None
 
 
-def _value(show: "Show", name: str, text: str) -> str:
+def _value(show: "Formatter", name: str, text: str) -> str:
     if name.endswith("word"):
         return show.word(text).lower()
     if name == "plan":
@@ -106,4 +106,4 @@ def _value(show: "Show", name: str, text: str) -> str:
         return show.say(N_("{count} days") if unit == "days" else N_("{count} h"), count=count)
     if name == "choices":
         return translate_clause(show, text) or text
-    return show.clause(text) if name.endswith("cause") else text
+    return show.message(text) if name.endswith("cause") else text

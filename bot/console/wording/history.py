@@ -1,4 +1,4 @@
-"""A line's records, events and notices in plain words. Templates know it as `tell`."""
+"""A line's records, events and notices in plain words. Templates know it as `describe`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +8,104 @@ from markupsafe import Markup
 
 from bot.console.wording.catalogs import N_, PLACEHOLDER
 from bot.console.wording.details import audit_detail
-from bot.console.wording.display import Show
-from bot.console.wording.events import SUMMARIES, WHY
+from bot.console.wording.formatting import Formatter
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
 from storage.records import OPTIONS
 from storage.tables.lines.usage import StoredUsage
+
+SUMMARIES = {
+    "service.activated": N_("{plan} activated, with a limit of {limit}"),
+    "service.removed": N_("{plan} removed"),
+    "limit.changed": N_("Limit changed from {previous} to {limit}"),
+    "limit.scheduled": N_("Limit of {next_limit} set to start on {effective_at}"),
+    "limit.scheduled cancelled": N_("Waiting limit cancelled; {limit} stays"),
+    "monitoring.stopped": N_("Monitoring stopped until {period_end}"),
+    "options.changed": N_("Roaming bar: {roaming_bar}. Content bar: {content_bar}"),
+    "alert.raised": N_("{percent} % alert at {spent} of {limit}"),
+    "bar.set": N_("Barred at {spent} of {limit}"),
+    "bar.set number_changed": N_("Bar set on the new number"),
+    "bar.set reconciled": N_("The network was told again to bar the line"),
+    "bar.lifted": N_("Bar lifted"),
+    "bar.lifted number_changed": N_("Bar lifted from the old number"),
+    "bar.lifted reconciled": N_("The network was told again to lift the bar"),
+    "fee.charged": N_("Fee of {amount} charged"),
+    "owner.changed": N_("{owner} became the owner"),
+    "owner.changed owner_transferred": N_("No longer owned by {previous}"),
+    "owner.changed owner_ended": N_("No longer owned by {previous}"),
+    "plan.changed": N_("Plan changed from {previous} to {plan}, with a limit of {limit}"),
+    "number.changed": N_("Number changed from {previous} to {msisdn}"),
+    "subscription.ended": N_("Subscription ended"),
+    "notice.undelivered": N_("Not delivered: {notice}"),
+    "cap.alert": N_("{cap}: alert at {spent} of {step}"),
+    "cap.stopped": N_("{cap}: stopped at {spent} of {limit}"),
+    "cap.stopped number_changed": N_("{cap}: stop set on the new number"),
+    "cap.resumed": N_("{cap}: the stop ended"),
+    "cap.resumed number_changed": N_("{cap}: stop lifted from the old number"),
+    "cap.changed": N_("{cap}: cap set at {limit}"),
+    "cap.changed opted_out": N_("{cap}: cap turned off"),
+    "cap.changed notice_changed": N_("{cap}: early notice {early_notice}"),
+    "cap.closed": N_("{cap}: {unchargeable} may not be charged for the period from {period_start}"),
+}
+
+_NO_OWNER = N_("Until an owner is named, only the operator changes this line.")
+_ARMED = N_("It acted at once, and armed the alerts again.")
+_REACHED = N_("The spend was already that high when the limit or the plan changed.")
+_CARRIED = N_("The period began with {carried} carried over from the one before.")
+_CORRECTED = N_("A correction raised the spend.")
+_ONLY_NETWORK = N_("The network's list of bars differed from ours. Nothing changed here.")
+_NEW_OWNER = N_("The line changed its owner.")
+
+WHY = {
+    "service.activated": N_("Every activation starts from zero."),
+    "service.activated opening": N_("Moved from another system with {spent} spent."),
+    "service.removed": N_("Removal acts at once, and lifts no bar."),
+    "service.removed owner_changed": _NEW_OWNER,
+    "service.removed ended": "",
+    "limit.changed": _ARMED,
+    "limit.changed new_period": N_("A waiting limit takes effect when a period starts."),
+    "limit.scheduled raised": N_("On this plan a raise waits for the next period. A bar stays."),
+    "limit.scheduled lowered": N_("The spend was already at or above the new limit, so it waits."),
+    "limit.scheduled monitoring_stopped": N_("While monitoring is stopped, a change waits."),
+    "monitoring.stopped": N_("The limit was lowered to the spend or below."),
+    "alert.raised limit_changed": _REACHED,
+    "alert.raised plan_changed": _REACHED,
+    "alert.raised new_period": _CARRIED,
+    "alert.raised correction": _CORRECTED,
+    "bar.set usage": N_("Usage took the spend to the limit, where this plan bars."),
+    "bar.set limit_changed": _REACHED,
+    "bar.set plan_changed": _REACHED,
+    "bar.set new_period": _CARRIED,
+    "bar.set correction": _CORRECTED,
+    "bar.set opening": N_("The line came from another system with its spend at the limit."),
+    "bar.set reconciled": _ONLY_NETWORK,
+    "bar.lifted new_period": N_("A bar ends with its period, unless the carry reaches the limit."),
+    "bar.lifted limit_raised": N_("The limit was raised above the spend."),
+    "bar.lifted customer_service": N_("Customer service lifted it."),
+    "bar.lifted owner_changed": _NEW_OWNER,
+    "bar.lifted correction": N_("A correction took the spend below the limit."),
+    "bar.lifted plan_changed": N_("The new plan does not bar at this spend."),
+    "bar.lifted reconciled": _ONLY_NETWORK,
+    "fee.charged remove_service": N_("For removing the service."),
+    "fee.charged lift_bar": N_("For lifting the bar."),
+    "fee.charged change_limit": N_("For changing the limit."),
+    "fee.charged roaming_bar_on": N_("For turning the roaming bar on."),
+    "fee.charged roaming_bar_off": N_("For turning the roaming bar off."),
+    "owner.changed": N_("The new owner is shown nothing from before."),
+    "owner.changed owner_transferred": _NO_OWNER,
+    "owner.changed owner_ended": _NO_OWNER,
+    "plan.changed": N_("The spend, the carry and the period stay. The alerts are armed again."),
+    "subscription.ended": N_("The number's next holder starts clean."),
+    "notice.undelivered": N_("Cause: {cause}"),
+    "cap.stopped correction": _CORRECTED,
+    "cap.resumed continued": N_("The customer chose to go on."),
+    "cap.resumed new_period": N_("A cap starts each period from zero."),
+    "cap.resumed correction": N_("A correction took the spend below the limit."),
+    "cap.resumed amount_changed": N_("The limit was raised above the spend."),
+    "cap.resumed owner_changed": _NEW_OWNER,
+    "cap.resumed settings": N_("The operator turned the cap off, or changed it."),
+}
+
 
 COUNTING = {
     "counted": N_("Counted."),
@@ -46,8 +138,8 @@ _DAYS = ("effective_at", "period_start", "period_end", "active_since")
 
 
 @dataclass(frozen=True, slots=True)
-class Tell:
-    show: Show
+class HistoryFormatter:
+    show: Formatter
 
     def kind(self, category: str, roaming: bool) -> str:
         kind = self.show.word(category)
@@ -80,7 +172,9 @@ class Tell:
         return self.show.say(key, percent=subject.percent, cap=self.show.cap(subject.cap or ""))
 
     def action(self, action: str) -> str:
-        return self.show.say(_ACTIONS[action]) if action in _ACTIONS else self.show.deed(action)
+        return (
+            self.show.say(_ACTIONS[action]) if action in _ACTIONS else self.show.audit_label(action)
+        )
 
     def detail(self, action: str, detail: str) -> str:
         return audit_detail(self.show, action, detail, with_ids=False)
@@ -118,6 +212,6 @@ class Tell:
             "cap": show.cap,
             "msisdn": show.number,
             "owner": show.number,
-            "cause": show.fate,
+            "cause": show.delivery_cause,
         }
         return writers[name](value) if name in writers else value

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from bot.console.lines import finding
+from bot.console.lines import search
 from tests.support.rows import column
 from tests.support.service import LINE, until
 
@@ -153,7 +153,7 @@ async def test_a_viewer_is_offered_no_changes(api, arrive):
 @pytest.mark.both_databases
 async def test_the_lists_go_through_every_matching_line_once(api, care, monkeypatch):
     for name, most in (("LINES_A_PAGE", 2), ("LINES_A_QUERY", 2), ("_QUERIES_A_PAGE", 2)):
-        monkeypatch.setattr(finding, name, most)
+        monkeypatch.setattr(search, name, most)
     spends = [500, 400, 0, 0, 0, 0, 399, 500, 500, 500]
     for index, spent in enumerate(spends):
         await api.add_line(f"+35840100000{index}")

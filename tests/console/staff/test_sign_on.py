@@ -15,8 +15,8 @@ from bot.actions.staff.sign_on import ProviderUser, SignOn
 from bot.actions.staff.throttle import known_browser, make_browser_token
 from bot.actions.staff.users import SetDisabled
 from bot.console.sign_on import provider as provider_module
-from bot.console.sign_on.flow import Flow
 from bot.console.sign_on.id_tokens import BadToken, verified_claims
+from bot.console.sign_on.provider import Flow
 from storage.tables.staff.users import User
 from tests.console.client import PASSWORD
 from tests.support.postgres import free_port

@@ -4,15 +4,19 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cache
+from typing import NamedTuple
 
+from babel import Locale, UnknownLocaleError
+from babel.dates import DateTimePattern, match_skeleton, parse_pattern
+from babel.numbers import get_decimal_symbol, get_group_symbol
 from markupsafe import Markup
 
 from bot.api.problems import Problem
-from bot.console.wording import names
+from bot.console.wording import labels
 from bot.console.wording.catalogs import ENGLISH, Catalog
 from bot.console.wording.clauses import translate_clause
-from bot.console.wording.formats import SPACE, Formats, formats_of
-from bot.console.wording.refusals import REFUSALS
+from bot.console.wording.labels import REFUSALS
 from bot.ledger.context import Context
 from bot.limits.account import Refused
 from bot.limits.caps.cap import ANY_LANGUAGE
@@ -20,12 +24,46 @@ from bot.values.instants import DAY, HOUR, MINUTE, SECOND, parse_instant, to_dat
 from bot.values.money import CENT, EURO, format_amount
 from storage.records import Instant, Line
 
+SPACE = "\u00a0"
+
+
+class Formats(NamedTuple):
+    locale: Locale
+    group: str
+    decimal: str
+    day: DateTimePattern
+    date: DateTimePattern
+    clock: DateTimePattern
+
+    def write(self, pattern: DateTimePattern, moment: dt.date) -> str:
+        return pattern.apply(moment, self.locale).replace(" ", SPACE)
+
+
+@cache
+def formats_of(code: str, region: str) -> Formats:
+    """From CLDR, for the operator's country where the language is spoken there."""
+    for name in (f"{code}_{region}", code) if code != ENGLISH else ():
+        try:
+            locale = Locale.parse(name, resolve_likely_subtags=False)
+        except (ValueError, UnknownLocaleError):
+            continue
+        known = locale.datetime_skeletons
+        day, day_and_year, clock = (
+            parse_pattern(known[match_skeleton(skeleton, known) or "yMd"])
+            for skeleton in ("MMMd", "yMMMd", "Hm")
+        )
+        marks = get_group_symbol(locale), get_decimal_symbol(locale)
+        return Formats(locale, *marks, day, day_and_year, clock)
+    # No comma between thousands, which most of Europe would read as the decimal mark.
+    return Formats(Locale(ENGLISH), SPACE, ".", *map(parse_pattern, ("d MMM", "d MMM y", "HH:mm")))
+
+
 Moment = Instant | str | dt.date
 """An instant, as stored or as the API writes it, or a local day."""
 
 
 @dataclass(frozen=True, slots=True)
-class Show:
+class Formatter:
     context: Context
     catalog: Catalog
 
@@ -111,16 +149,16 @@ class Show:
 
     def word(self, name: str) -> str:
         """A category, a kind, a state or a role, by its name in the API."""
-        return self.say(names.WORDS[name]) if name in names.WORDS else name
+        return self.say(labels.WORDS[name]) if name in labels.WORDS else name
 
-    def deed(self, action: str) -> str:
-        return self.say(names.DEEDS[action]) if action in names.DEEDS else action
+    def audit_label(self, action: str) -> str:
+        return self.say(labels.AUDIT_LABELS[action]) if action in labels.AUDIT_LABELS else action
 
     def actor(self, actor: str) -> str:
         kind, _, name = actor.partition(":")
-        if kind == "user" or kind not in names.ACTORS:
+        if kind == "user" or kind not in labels.ACTORS:
             return actor.removeprefix("user:")
-        said = self.say(names.ACTORS[kind])
+        said = self.say(labels.ACTORS[kind])
         return Markup("{} ({})").format(said, name) if name else said
 
     def character(self, character: str) -> str:
@@ -136,21 +174,21 @@ class Show:
             return self.sentence(error.detail)
         return self.say(REFUSALS[error.code])
 
-    def clause(self, detail: str) -> str:
+    def message(self, detail: str) -> str:
         """What the service wrote in English, for the API and the commands."""
         if self.catalog.code == ENGLISH or not detail:
             return detail
         return translate_clause(self, detail) or Markup('<span lang="en">{}</span>').format(detail)
 
-    def fate(self, detail: str) -> str:
+    def delivery_cause(self, detail: str) -> str:
         """Why a text waits or failed. The SMSC's own code stays, for whoever must ask about it."""
         code = re.match("[A-Z]{4,}|0x", detail)
-        if code and code[0] in names.SMSC_CODES and "; then " not in detail:
-            return Markup("{} ({}).").format(self.say(names.SMSC_CODES[code[0]]), detail)
+        if code and code[0] in labels.SMSC_CODES and "; then " not in detail:
+            return Markup("{} ({}).").format(self.say(labels.SMSC_CODES[code[0]]), detail)
         return self.sentence(detail)
 
     def sentence(self, detail: str) -> str:
-        said, rules = self.clause(detail), self.context.rules
+        said, rules = self.message(detail), self.context.rules
         if said.partition(" ")[0] not in (*rules.plans, *rules.caps):
             said = said[:1].upper() + said[1:]
         return said if said.endswith(".") else said + "."

@@ -13,9 +13,8 @@ from bot.actions.staff.sessions import actor_of
 from bot.actions.staff.users import Role, has_role
 from bot.api.route import LEDGER
 from bot.console.frame.cookies import ROOT, csrf_token
-from bot.console.wording.catalogs import Catalog
-from bot.console.wording.choosing import choose_language
-from bot.console.wording.display import Show
+from bot.console.wording.catalogs import Catalog, choose_language
+from bot.console.wording.formatting import Formatter
 from bot.ledger.ledger import Ledger
 from storage.tables.staff.users import User
 
@@ -42,7 +41,7 @@ def redirect(address: str) -> web.Response:
 
 
 @dataclass(slots=True)
-class Visit:
+class RequestContext:
     request: web.Request
     user: User | None = None
     secret: str = ""  # the session's, or before signing in the visitor's
@@ -63,10 +62,10 @@ class Visit:
         return self.request.app[CATALOGS]
 
     @property
-    def show(self) -> Show:
+    def show(self) -> Formatter:
         accepted = self.request.headers.get("Accept-Language", "")
         code = choose_language(self.catalogs, self.user.language if self.user else None, accepted)
-        return Show(self.ledger.context, self.catalogs[code])
+        return Formatter(self.ledger.context, self.catalogs[code])
 
     def may(self, role: Role) -> bool:
         return self.user is not None and has_role(self.user, role)
@@ -77,7 +76,7 @@ class Visit:
     def render(self, template: str, status: int = 200, /, **values: object) -> web.Response:
         context, show = self.ledger.context, self.show
         common = {
-            "visit": self,
+            "ctx": self,
             "csrf": csrf_token(self.secret),
             "is_demo": self.request.app.get(IS_DEMO, False),
             "settings": context.settings,

@@ -8,37 +8,37 @@ from dataclasses import dataclass, field
 from aiohttp import web
 
 from bot.actions.staff.api_tokens import digest_of
-from bot.console.frame.visit import Visit, redirect
+from bot.console.frame.request_context import RequestContext, redirect
 
 _KEPT_S = 5
 _MOST_KEPT = 1000
 
 
 @dataclass(slots=True)
-class _Sending:
+class _Submission:
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     answer: web.Response | None = None  # once it has acted, which a redirect tells
     answered_at: float = 0
 
 
-class Repeats:
+class DoubleSubmitGuard:
     """One instance's memory. What must never happen twice is also guarded in the ledger."""
 
     def __init__(self) -> None:
-        self._sendings: dict[str, _Sending] = {}
+        self._sendings: dict[str, _Submission] = {}
 
     async def answer(
-        self, visit: Visit, handler: Callable[[Visit], Awaitable[web.Response]]
+        self, ctx: RequestContext, handler: Callable[[RequestContext], Awaitable[web.Response]]
     ) -> web.Response:
-        file_name = visit.file and visit.file.filename
-        key = digest_of(ascii((visit.secret, visit.request.path, file_name, *visit.form.items())))
-        sending = self._sendings.setdefault(key, _Sending())
+        file_name = ctx.file and ctx.file.filename
+        key = digest_of(ascii((ctx.secret, ctx.request.path, file_name, *ctx.form.items())))
+        sending = self._sendings.setdefault(key, _Submission())
         if len(self._sendings) > _MOST_KEPT:
             del self._sendings[next(iter(self._sendings))]
         async with sending.turn:
             if sending.answer is not None and time.monotonic() - sending.answered_at < _KEPT_S:
                 return _again(sending.answer)
-            response = await handler(visit)
+            response = await handler(ctx)
             if "Location" in response.headers:
                 sending.answer, sending.answered_at = _again(response), time.monotonic()
             return response
@@ -50,4 +50,4 @@ def _again(answer: web.Response) -> web.Response:
     return response
 
 
-REPEATS = web.AppKey("repeats", Repeats)
+DOUBLE_SUBMIT_GUARD = web.AppKey("repeats", DoubleSubmitGuard)

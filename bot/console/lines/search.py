@@ -4,8 +4,8 @@ from aiohttp import web
 
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit, redirect, url
-from bot.console.overview.census import LINES_A_QUERY
+from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.overview.counts import LINES_A_QUERY
 from bot.ledger.ledger import Ledger
 from bot.values.numbers import NumberError
 from storage.records import Line
@@ -26,27 +26,27 @@ pages = Pages()
 
 
 @pages.add("GET", "/lines", "viewer")
-async def list_lines(visit: Visit) -> web.Response:
-    if typed := visit.field("q"):
-        return await _search(visit, typed)
-    chosen = visit.field("only") if visit.field("only") in _LISTS else ""
-    after = whole_number(visit.field("after"))
-    found, cursor = await _page_of(visit.ledger, _LISTS[chosen], f"+{after}" if after else "")
-    return visit.render("lines/list.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
+async def list_lines(ctx: RequestContext) -> web.Response:
+    if typed := ctx.field("q"):
+        return await _search(ctx, typed)
+    chosen = ctx.field("only") if ctx.field("only") in _LISTS else ""
+    after = whole_number(ctx.field("after"))
+    found, cursor = await _page_of(ctx.ledger, _LISTS[chosen], f"+{after}" if after else "")
+    return ctx.render("lines/list.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
 
 
-async def _search(visit: Visit, typed: str) -> web.Response:
+async def _search(ctx: RequestContext, typed: str) -> web.Response:
     try:
-        msisdn = visit.ledger.context.numbers.parse(typed)
+        msisdn = ctx.ledger.context.numbers.parse(typed)
     except NumberError as error:
-        return visit.render("lines/search.html", 422, error=str(error), msisdn=None, owned=[])
-    async with visit.ledger.database.read() as db:
+        return ctx.render("lines/search.html", 422, error=str(error), msisdn=None, owned=[])
+    async with ctx.ledger.database.read() as db:
         if await lines.read(db, [msisdn]):
             return redirect(url(f"/lines/{msisdn}"))
         owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
         if not owned and await tenures.of_numbers(db, [msisdn]):
             return redirect(url(f"/lines/{msisdn}"))  # which tells what became of its line
-    return visit.render(
+    return ctx.render(
         "lines/search.html",
         200 if owned else 404,
         msisdn=msisdn,

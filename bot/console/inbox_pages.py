@@ -5,7 +5,7 @@ from aiohttp import web
 from bot.actions.conversation.inbox import LONGEST_ANSWER, Answer, Mark, require_item
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit, redirect, url
+from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.limits.account import Refused
 from storage.tables.conversation import inbox
 from storage.tables.conversation.inbox import Item
@@ -20,12 +20,12 @@ pages = Pages()
 
 
 @pages.add("GET", "/inbox", "viewer")
-async def list_inbox(visit: Visit) -> web.Response:
-    is_done, before = visit.field("only") == "done", whole_number(visit.field("before"), LATEST)
-    async with visit.ledger.database.read() as db:
+async def list_inbox(ctx: RequestContext) -> web.Response:
+    is_done, before = ctx.field("only") == "done", whole_number(ctx.field("before"), LATEST)
+    async with ctx.ledger.database.read() as db:
         found = await inbox.newest(db, is_done, before, A_PAGE + 1)
         known = await lines.read(db, {item.sender for item in found})
-    return visit.render(
+    return ctx.render(
         "inbox/list.html",
         items=found[:A_PAGE],
         lines=known,
@@ -35,40 +35,40 @@ async def list_inbox(visit: Visit) -> web.Response:
 
 
 @pages.add("GET", _ONE, "viewer")
-async def show_item(visit: Visit) -> web.Response:
-    return await _page(visit, await _read(visit), None)
+async def show_item(ctx: RequestContext) -> web.Response:
+    return await _page(ctx, await _read(ctx), None)
 
 
 @pages.add("POST", _ONE + "/answer", "care")
-async def answer_item(visit: Visit) -> web.Response:
-    item = await _read(visit)
+async def answer_item(ctx: RequestContext) -> web.Response:
+    item = await _read(ctx)
     try:
-        await visit.ledger.submit(Answer(item, visit.actor, visit.field("answer")))
+        await ctx.ledger.submit(Answer(item, ctx.actor, ctx.field("answer")))
     except Refused as refusal:
-        return await _page(visit, item, refusal)
+        return await _page(ctx, item, refusal)
     return redirect(url(f"/inbox/{item.id}", done="answer"))
 
 
 @pages.add("POST", _ONE + "/{action:done|reopen}", "care")
-async def mark_item(visit: Visit) -> web.Response:
-    item, is_done = await _read(visit), visit.request.match_info["action"] == "done"
-    await visit.ledger.submit(Mark(item, visit.actor, is_done))
+async def mark_item(ctx: RequestContext) -> web.Response:
+    item, is_done = await _read(ctx), ctx.request.match_info["action"] == "done"
+    await ctx.ledger.submit(Mark(item, ctx.actor, is_done))
     return redirect(url("/inbox", done="done") if is_done else url(f"/inbox/{item.id}"))
 
 
-async def _read(visit: Visit) -> Item:
-    async with visit.ledger.database.read() as db:
-        return await require_item(db, whole_number(visit.request.match_info["id"]))
+async def _read(ctx: RequestContext) -> Item:
+    async with ctx.ledger.database.read() as db:
+        return await require_item(db, whole_number(ctx.request.match_info["id"]))
 
 
-async def _page(visit: Visit, item: Item, error: Refused | None) -> web.Response:
-    ledger = visit.ledger
+async def _page(ctx: RequestContext, item: Item, error: Refused | None) -> web.Response:
+    ledger = ctx.ledger
     async with ledger.database.read() as db:
         has_changed_hands = await inbox.has_changed_hands(db, item)
         line = (await lines.read(db, [item.sender])).get(item.sender)
         latest = await texts.of_line(db, item.sender, LATEST, _TEXTS_SHOWN)
         now = await ledger.now(db)
-    return visit.render(
+    return ctx.render(
         "inbox/item.html",
         409 if error else 200,
         item=item,

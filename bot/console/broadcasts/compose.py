@@ -9,10 +9,10 @@ from bot.actions.broadcasts.order import MAX_TEXT_CHARS
 from bot.actions.broadcasts.preview import preview
 from bot.actions.broadcasts.wording import PLACEHOLDERS
 from bot.actions.staff.api_tokens import digest_of
-from bot.console.broadcasts.orders import Faults, fingerprint, form_like, read_order
+from bot.console.broadcasts.form import FormErrors, fingerprint, form_like, read_order
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
-from bot.console.frame.visit import Visit, redirect, url
+from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.limits.account import Refused
 from bot.values.numbers import NumberError
 
@@ -22,26 +22,26 @@ pages = Pages()
 
 
 @pages.add("GET", "/broadcasts/new", "broadcaster")
-async def new_broadcast(visit: Visit) -> web.Response:
-    if copied := visit.field("copy"):
-        visit.form = await form_like(visit.ledger, whole_number(copied))
-    return _form(visit, 200)
+async def new_broadcast(ctx: RequestContext) -> web.Response:
+    if copied := ctx.field("copy"):
+        ctx.form = await form_like(ctx.ledger, whole_number(copied))
+    return _form(ctx, 200)
 
 
 @pages.add("POST", "/broadcasts/new", "broadcaster", most_bytes=_FORM_BYTES)
-async def submit_broadcast(visit: Visit) -> web.Response:
-    ledger, step = visit.ledger, visit.field("step")
+async def submit_broadcast(ctx: RequestContext) -> web.Response:
+    ledger, step = ctx.ledger, ctx.field("step")
     try:
-        order = read_order(visit)
-    except Faults as faults:
-        return _form(visit, 422, faults=faults.by_field)
+        order = read_order(ctx)
+    except FormErrors as faults:
+        return _form(ctx, 422, faults=faults.by_field)
     seen = fingerprint(order)
-    if step == "enter" and visit.field("to") and visit.field("seen") == seen:
+    if step == "enter" and ctx.field("to") and ctx.field("seen") == seen:
         step = "test"  # without the script: only the test's number is new since the preview
-    if step == "send" and visit.field("seen") == seen:
+    if step == "send" and ctx.field("seen") == seen:
         # The same order from the same form is sent once, however often it is submitted.
-        key = digest_of(f"{visit.actor} {visit.field('draft')} {seen}")
-        broadcast = await order_broadcast(ledger, order, visit.actor, key)
+        key = digest_of(f"{ctx.actor} {ctx.field('draft')} {seen}")
+        broadcast = await order_broadcast(ledger, order, ctx.actor, key)
         return redirect(url(f"/broadcasts/{broadcast.id}"))
 
     status, shown = 200, dict[str, object]()
@@ -49,8 +49,8 @@ async def submit_broadcast(visit: Visit) -> web.Response:
         status, shown = 409, {"is_outdated": True}
     elif step == "test":
         try:
-            msisdn = ledger.context.numbers.parse(visit.field("to"))
-            await ledger.submit(SendTest(order, msisdn, visit.actor))
+            msisdn = ledger.context.numbers.parse(ctx.field("to"))
+            await ledger.submit(SendTest(order, msisdn, ctx.actor))
             shown = {"tested": msisdn}
         except (NumberError, Refused) as error:
             status, shown = (
@@ -61,7 +61,7 @@ async def submit_broadcast(visit: Visit) -> web.Response:
         now = await ledger.now(db)
     starts_at = max(order.send_at or now, now)
     return _form(
-        visit,
+        ctx,
         status,
         **shown,
         order=order,
@@ -72,11 +72,11 @@ async def submit_broadcast(visit: Visit) -> web.Response:
     )
 
 
-def _form(visit: Visit, status: int, **shown: object) -> web.Response:
-    context = visit.ledger.context
+def _form(ctx: RequestContext, status: int, **shown: object) -> web.Response:
+    context = ctx.ledger.context
     usual = {
-        "draft": visit.field("draft") or secrets.token_hex(16),
-        "filled": {name for name, value in visit.form.items() if value.strip()},
+        "draft": ctx.field("draft") or secrets.token_hex(16),
+        "filled": {name for name, value in ctx.form.items() if value.strip()},
         "languages": context.words.languages,
         "plans": context.rules.plans,
         "placeholders": PLACEHOLDERS,
@@ -86,4 +86,4 @@ def _form(visit: Visit, status: int, **shown: object) -> web.Response:
         "tested": None,
         "is_outdated": False,
     }
-    return visit.render("broadcasts/compose.html", status, **usual | shown)
+    return ctx.render("broadcasts/compose.html", status, **usual | shown)

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from bot.actions.broadcasts.control import read_broadcast
 from bot.actions.broadcasts.order import Order
 from bot.api.routes.broadcasts import BroadcastView
-from bot.console.frame.visit import Visit
+from bot.console.frame.request_context import RequestContext
 from bot.console.wording.catalogs import N_
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
@@ -21,7 +21,7 @@ from storage.tables.broadcasts import broadcasts
 _BARRED = {"yes": True, "no": False}
 
 
-class Faults(Exception):
+class FormErrors(Exception):
     """What is wrong, by the name of the form's field."""
 
     def __init__(self, by_field: dict[str, str]) -> None:
@@ -29,32 +29,30 @@ class Faults(Exception):
         self.by_field = by_field
 
 
-def read_order(visit: Visit) -> Order:
-    context, form = visit.ledger.context, visit.form
-    texts = {
-        code: text for code in context.words.languages if (text := visit.field(f"text_{code}"))
-    }
-    numbers = [each.strip() for each in re.split("[,;\n]", visit.field("numbers")) if each.strip()]
+def read_order(ctx: RequestContext) -> Order:
+    context, form = ctx.ledger.context, ctx.form
+    texts = {code: text for code in context.words.languages if (text := ctx.field(f"text_{code}"))}
+    numbers = [each.strip() for each in re.split("[,;\n]", ctx.field("numbers")) if each.strip()]
     audience = {
         "plans": form.getall("plans", None),
         "languages": form.getall("languages", None),
-        "barred": _BARRED.get(visit.field("barred")),
-        "min_percent": _percent(visit.field("min_percent")),
-        "max_percent": _percent(visit.field("max_percent")),
+        "barred": _BARRED.get(ctx.field("barred")),
+        "min_percent": _percent(ctx.field("min_percent")),
+        "max_percent": _percent(ctx.field("max_percent")),
         # A list of nothing but separators must be refused, and not mean everyone.
-        "numbers": numbers if visit.field("numbers") else None,
+        "numbers": numbers if ctx.field("numbers") else None,
     }
     given = {
-        "kind": visit.field("kind"),
+        "kind": ctx.field("kind"),
         "texts": texts,
         "audience": audience,
-        "send_at": _with_zone(visit.field("send_at"), context),
-        "rate": visit.field("rate").replace(",", ".") or None,
+        "send_at": _with_zone(ctx.field("send_at"), context),
+        "rate": ctx.field("rate").replace(",", ".") or None,
     }
     try:
         return Order.model_validate(given, context=context)
     except ValidationError as error:
-        raise Faults(_by_field(error, numbers)) from None
+        raise FormErrors(_by_field(error, numbers)) from None
 
 
 async def form_like(ledger: Ledger, broadcast_id: int) -> MultiDict[str]:
@@ -91,7 +89,7 @@ def _with_zone(typed: str, context: Context) -> str | None:
         moment = moment.replace(tzinfo=moment.tzinfo or context.rules.zone)
         from_datetime(moment)
     except ValueError:
-        raise Faults({"send_at": N_("give a date and time such as 2027-03-10 08:15")}) from None
+        raise FormErrors({"send_at": N_("give a date and time such as 2027-03-10 08:15")}) from None
     return moment.isoformat()
 
 

@@ -27,7 +27,7 @@ _LINES_LISTED = 8
 _ALERT_DAYS = 30
 
 
-class Census(NamedTuple):
+class LineOverview(NamedTuple):
     counts: LineCounts
     nearest: list[Line]
     barred: list[Line]
@@ -43,7 +43,7 @@ class Queues(NamedTuple):
     oldest_in_inbox: Instant | None
 
 
-async def take_census(ledger: Ledger) -> Census:
+async def count_all_lines(ledger: Ledger) -> LineOverview:
     counts, after, stamp = LineCounts(), "", real_time()
     nearest: list[Line] = []
     barred: list[Line] = []
@@ -51,7 +51,9 @@ async def take_census(ledger: Ledger) -> Census:
         async with ledger.database.read() as db:
             stretch = await audience.range_after(db, after, LINES_A_QUERY)
             if stretch is None:
-                return Census(counts, nearest, barred, await _alerts_by_day(ledger, db), stamp)
+                return LineOverview(
+                    counts, nearest, barred, await _alerts_by_day(ledger, db), stamp
+                )
             found = await overview.count_lines(db, stretch)
             if found.near:
                 nearest += await overview.nearest(db, stretch, _LINES_LISTED)
@@ -83,14 +85,14 @@ async def _measure_queues(ledger: Ledger) -> Queues:
     return Queues(sum(count for count, _ in depths), oldest, await list_endpoints(ledger), *waiting)
 
 
-class Surveys:
+class OverviewCounts:
     def __init__(self, ledger: Ledger) -> None:
-        self.census = Cached(partial(take_census, ledger))
+        self.line_overview = Cached(partial(count_all_lines, ledger))
         self.queues = Cached(partial(_measure_queues, ledger))
 
     async def close(self) -> None:
-        await self.census.close()
+        await self.line_overview.close()
         await self.queues.close()
 
 
-SURVEYS = web.AppKey("surveys", Surveys)
+OVERVIEW_COUNTS = web.AppKey("counts", OverviewCounts)

@@ -1,1 +1,0 @@
-"""Texts that wait for a person, and answering them."""

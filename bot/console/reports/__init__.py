@@ -1,1 +1,0 @@
-"""The report as charts and as CSV."""

@@ -1,0 +1,88 @@
+"""Sending a person to the provider, and letting them in when they come back."""
+
+import hmac
+import logging
+import secrets
+from urllib.parse import quote, unquote
+
+from aiohttp import web
+
+from bot.actions.staff.sign_on import SignOn
+from bot.console.frame import cookies
+from bot.console.frame.page import Pages
+from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.sign_on.provider import Flow, Provider, ProviderError
+from bot.console.staff.sign_in import own_page, redirect_signed_in, sign_in_page
+from bot.limits.account import Refused
+
+PROVIDER = web.AppKey("provider", Provider)
+_COOKIE = "saldobot_sign_on"
+_CALLBACK = "/sign-on/callback"
+_LONGEST_NEXT = 500
+
+log = logging.getLogger(__name__)
+pages = Pages()
+
+
+def _provider(ctx: RequestContext) -> Provider:
+    if PROVIDER not in ctx.request.app:
+        raise web.HTTPNotFound
+    return ctx.request.app[PROVIDER]
+
+
+def _flow(ctx: RequestContext, secret: str) -> Flow:
+    """The Host header needs no trust: a provider accepts only the addresses registered there."""
+    request = ctx.request
+    here = f"{'https' if cookies.is_https(request) else 'http'}://{request.host}{url(_CALLBACK)}"
+    return Flow(secret, ctx.ledger.context.settings.oidc_redirect_url or here)
+
+
+def _failed(ctx: RequestContext, error: ProviderError) -> web.Response:
+    log.error("Single sign-on failed: %s", error)
+    detail = "single sign-on is not working; the service's log tells why"
+    return sign_in_page(ctx, 502, Refused("provider_failed", detail))
+
+
+@pages.add("GET", "/sign-on", None)
+async def begin_sign_on(ctx: RequestContext) -> web.Response:
+    flow = _flow(ctx, secrets.token_hex(32))
+    try:
+        response = redirect(await _provider(ctx).address_of(flow))
+    except ProviderError as error:
+        return _failed(ctx, error)
+    wanted = quote(own_page(ctx.field("next")[:_LONGEST_NEXT]), safe="")
+    cookies.set_cookie(ctx.request, response, _COOKIE, f"{flow.secret}.{wanted}")
+    return response
+
+
+@pages.add("GET", _CALLBACK, None)
+async def finish_sign_on(ctx: RequestContext) -> web.Response:
+    provider = _provider(ctx)
+    secret, _, wanted = ctx.request.cookies.get(_COOKIE, "").partition(".")
+    ctx.form["next"] = wanted = own_page(unquote(wanted))  # also for another try
+    try:
+        session = await _open_session(ctx, provider, _flow(ctx, secret))
+        response = redirect_signed_in(ctx, session, wanted)
+    except Refused as refusal:
+        response = sign_in_page(ctx, 403, refusal)
+    except ProviderError as error:
+        response = _failed(ctx, error)
+    cookies.set_cookie(ctx.request, response, _COOKIE, "")
+    return response
+
+
+async def _open_session(ctx: RequestContext, provider: Provider, flow: Flow) -> str:
+    if error := ctx.field("error"):
+        log.warning("The sign-on provider refused someone: %.80s", error)
+        raise Refused("provider_refused", "the provider did not let you in")
+    state = ctx.field("state").encode(errors="replace")
+    if not (flow.secret and hmac.compare_digest(state, flow.state.encode())):
+        log.warning(
+            "A sign-on lacks its cookie: it is old, or began on another host than that of %.200s",
+            flow.redirect_url,
+        )
+        raise Refused("stale_sign_on", "this sign-on is out of date, or began elsewhere; try again")
+    person = await provider.redeem(flow, ctx.field("code"))
+    if session := await ctx.ledger.submit(SignOn(person, cookies.client_address(ctx.request))):
+        return session
+    raise Refused("no_group", "none of your groups gives a role here; ask an admin")
