@@ -1,12 +1,16 @@
-"""A database as the first release left it, not yet upgraded. See lines.py for what it holds.
+"""Databases as earlier releases left them, not yet upgraded.
+
+The fixture `released` is the first release's, and lines.py says what it holds. `released_0_2_0` is
+that of release 0.2.0, described in v0_2_0/lines.py.
 
     @pytest.mark.both_databases
     async def test_something(released, start):
         api = await start()  # upgrades it
         api.now = NOW
 
-`SAID` is what that release's API told last: `lines` by number, and `events`. Its webhook had taken
-the events up to the id `posted`. The later ones wait, as do the notices of BARRED and WARNED.
+`SAID` and `SAID_0_2_0` are what each release's API told last: `lines` by number, and `events`.
+The first release's webhook had taken the events up to the id `posted`. The later ones wait, as do
+the notices of BARRED and WARNED.
 """
 
 import json
@@ -24,26 +28,29 @@ import storage
 from storage.upkeep.opening import sqlite_path
 from tests.support.rows import on_engine
 
-SAID = json.loads(Path(__file__).with_name("said.json").read_text(encoding="utf-8"))
+FOLDERS = {"0001": Path(__file__).parent, "0007": Path(__file__).with_name("v0_2_0")}  # by schema
+SAID = json.loads((FOLDERS["0001"] / "said.json").read_text(encoding="utf-8"))
+SAID_0_2_0 = json.loads((FOLDERS["0007"] / "said.json").read_text(encoding="utf-8"))
 
 
-def _make_first_schema(connection):
+def _make_schema(connection, revision):
     settings = config.Config(attributes={"connection": connection})
     settings.set_main_option("script_location", str(Path(storage.__file__).with_name("migrations")))
-    command.upgrade(settings, "0001")
+    command.upgrade(settings, revision)
 
 
 @cache
-def _sqlite_file():
+def _sqlite_file(revision):
     with TemporaryDirectory() as folder:
-        engine = create_engine(f"sqlite:///{folder}/first.db")
+        engine = create_engine(f"sqlite:///{folder}/released.db")
         with engine.begin() as connection:
-            _make_first_schema(connection)
+            _make_schema(connection, revision)
         engine.dispose()
-        with closing(sqlite3.connect(f"{folder}/first.db")) as db:
-            rows = Path(__file__).with_name("rows.sql").read_text(encoding="utf-8")
+        with closing(sqlite3.connect(f"{folder}/released.db")) as db:
+            rows = (FOLDERS[revision] / "rows.sql").read_text(encoding="utf-8")
+            rows = rows.replace("INSERT INTO", "INSERT OR REPLACE INTO")  # a migration's first rows
             db.executescript(f"BEGIN; {rows} COMMIT;")
-        return Path(folder, "first.db").read_bytes()
+        return Path(folder, "released.db").read_bytes()
 
 
 def rows_of(db):
@@ -57,29 +64,42 @@ def rows_of(db):
     }
 
 
-def released_rows():
+def released_rows(revision="0001"):
     with closing(sqlite3.connect(":memory:")) as db:
-        db.deserialize(_sqlite_file())
+        db.deserialize(_sqlite_file(revision))
         return rows_of(db)
 
 
-def load_into_postgresql(rows, connection):
-    """`rows` are a SQLite database's, of the first schema."""
-    _make_first_schema(connection)
-    (first := MetaData()).reflect(connection)
-    for name, table in first.tables.items():
+def load_into_postgresql(rows, connection, revision="0001"):
+    """`rows` are those of a SQLite database that has that schema."""
+    _make_schema(connection, revision)
+    (schema := MetaData()).reflect(connection)
+    for name, table in schema.tables.items():
         if rows.get(name):
+            connection.execute(table.delete())  # a migration may have put in a first row
             connection.execute(table.insert(), rows[name])
     connection.execute(text("SELECT setval('usage_arrival_seq', max(arrival)) FROM usage"))
     connection.execute(text("SELECT setval('early_receipts_id_seq', max(id)) FROM early_receipts"))
     for key in rows["sqlite_sequence"]:
-        connection.execute(text(f"SELECT setval('{key['name']}_id_seq', {key['seq']})"))
+        if key["seq"]:
+            connection.execute(text(f"SELECT setval('{key['name']}_id_seq', {key['seq']})"))
+
+
+async def _install(database_url, revision):
+    if path := sqlite_path(database_url):
+        path.write_bytes(_sqlite_file(revision))
+    else:
+        load = partial(load_into_postgresql, released_rows(revision), revision=revision)
+        await on_engine(database_url, load)
 
 
 @pytest.fixture
 async def released(database_url):
-    """Puts it in the place of the test's own database."""
-    if path := sqlite_path(database_url):
-        path.write_bytes(_sqlite_file())
-    else:
-        await on_engine(database_url, partial(load_into_postgresql, released_rows()))
+    """Puts the first release's database in the place of the test's own."""
+    await _install(database_url, "0001")
+
+
+@pytest.fixture
+async def released_0_2_0(database_url, no_schema):
+    """The same for release 0.2.0. Start the service on it with `caps=CAPS`."""
+    await _install(database_url, "0007")

@@ -93,16 +93,17 @@ async def fill(path):
         return {"posted": posted, "lines": lines, "events": await api.events()}
 
 
-def write(path, said):
+def write(folder, revision, path, said):
     with closing(sqlite3.connect(path)) as db:
-        assert db.execute("SELECT * FROM alembic_version").fetchall() == [("0001",)]
+        assert db.execute("SELECT * FROM alembic_version").fetchall() == [(revision,)]
         rows = [row for row in db.iterdump() if row.startswith(("INSERT", "DELETE"))]
     kept = (f"{row}\n" for row in rows if "alembic_version" not in row)
-    (HERE / "rows.sql").write_text("".join(kept), encoding="utf-8")
-    (HERE / "said.json").write_text(json.dumps(said).replace('{"', '\n{"').strip() + "\n")
+    (folder / "rows.sql").write_text("".join(kept), encoding="utf-8")
+    (folder / "said.json").write_text(json.dumps(said).replace('{"', '\n{"').strip() + "\n")
 
 
 if __name__ == "__main__":
     os.chdir(sys.argv[1])  # `python -m bot` looks there first
     with TemporaryDirectory() as folder:
-        write(Path(folder, "filled.db"), asyncio.run(fill(Path(folder, "filled.db"))))
+        database = Path(folder, "filled.db")
+        write(HERE, "0001", database, asyncio.run(fill(database)))
