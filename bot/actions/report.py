@@ -13,7 +13,7 @@ from bot.limits.periods import local_day, start_of_day
 from bot.values.instants import DAY
 from bot.values.money import format_amount, parse_amount
 from storage.tables import meta
-from storage.tables.outbox.event_counts import Place, count_stretch
+from storage.tables.events.counts import LogPosition, count_stretch
 
 COLUMN_OF = {
     "service.activated": "activated",
@@ -67,7 +67,7 @@ async def make_report(ledger: Ledger, days: list[date]) -> Report:
     zone = ledger.context.rules.zone
     figures = defaultdict[tuple[date, str], Figures](Figures)
     for day in days:
-        place, end = Place(start_of_day(day, zone)), start_of_day(day + timedelta(1), zone)
+        place, end = LogPosition(start_of_day(day, zone)), start_of_day(day + timedelta(1), zone)
         while place.at < end:
             async with ledger.database.read() as db:
                 counts, place = await count_stretch(db, place, end)

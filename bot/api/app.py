@@ -9,7 +9,7 @@ from bot.api import openapi
 from bot.api.authorization import AUTHORIZER, Authorizer
 from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, HeldBodies
 from bot.api.problems import Problem
-from bot.api.route import LEDGER, LINK, Call, Route, Routes
+from bot.api.route import LEDGER, TRANSPORT, Call, Route, Routes
 from bot.api.routes import (
     broadcasts,
     caps,
@@ -24,7 +24,7 @@ from bot.api.routes import (
     ussd,
 )
 from bot.ledger.ledger import Ledger
-from bot.smpp.link import Link
+from bot.sms.transport import Transport
 
 _own = Routes()
 
@@ -66,9 +66,9 @@ async def _problems(request: web.Request, handler: Handler) -> web.StreamRespons
         return Problem.of(error).response()
 
 
-def make_app(ledger: Ledger, link: Link) -> web.Application:
+def make_app(ledger: Ledger, transport: Transport) -> web.Application:
     app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
-    app[LEDGER], app[LINK] = ledger, link
+    app[LEDGER], app[TRANSPORT] = ledger, transport
     app[HELD_BODIES], app[AUTHORIZER] = HeldBodies(), Authorizer(ledger)
     health.add_probe(app)
     for route in ROUTES:

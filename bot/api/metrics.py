@@ -17,13 +17,13 @@ from bot.config.settings import Settings
 from bot.ledger.clock import real_time
 from bot.ledger.clock_doubt import doubt_of_service
 from bot.ledger.ledger import Ledger
-from bot.smpp.link import Link
+from bot.sms.transport import Transport
 from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
 from storage.tables import meta
 from storage.tables.conversation import inbox
-from storage.tables.lines import cap_stops
-from storage.tables.outbox import backlogs, outbox
+from storage.tables.lines import backlogs, cap_stops
+from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -32,9 +32,9 @@ _QUEUES = {DIALOGUE: "reply", NOTICE: "notice", BROADCAST: "broadcast"}
 
 
 class Metrics(Collector):
-    def __init__(self, ledger: Ledger, link: Link) -> None:
+    def __init__(self, ledger: Ledger, transport: Transport) -> None:
         self._ledger = ledger
-        self._link = link
+        self._transport = transport
         self._stored: list[Metric] = []
         self._registry = registry = CollectorRegistry()
         self.texts = TextMetrics()
@@ -54,8 +54,10 @@ class Metrics(Collector):
         ledger = self._ledger
         yield _gauge("database_up", "Whether the database answers.", bool(self._stored))
         yield _gauge("writes_failing", "Whether the last transaction failed.", ledger.is_failing)
-        yield _gauge("smpp_bound", "Whether messages can pass both ways.", self._link.bound)
-        yield _gauge("smpp_binds_down", "Configured binds that are not up.", self._link.binds_down)
+        yield _gauge("smpp_bound", "Whether messages can pass both ways.", self._transport.is_up)
+        yield _gauge(
+            "smpp_binds_down", "Configured binds that are not up.", self._transport.binds_down
+        )
         yield from self._stored
 
     async def _read(self, db: Connection) -> list[Metric]:

@@ -15,10 +15,10 @@ from bot.api.authorization import AUTHORIZER
 from bot.api.bodies import parse_json, read_body, read_json
 from bot.api.problems import Problem, malformed
 from bot.ledger.ledger import Ledger
-from bot.smpp.link import Link
+from bot.sms.transport import Transport
 
 LEDGER = web.AppKey("ledger", Ledger)
-LINK = web.AppKey("link", Link)
+TRANSPORT = web.AppKey("transport", Transport)
 JSON = "application/json"
 _INPUTS = {"path", "query", "headers", "body"}
 _DRY_RUN = re.compile("dry.?run", re.IGNORECASE)

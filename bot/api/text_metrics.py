@@ -12,7 +12,7 @@ from prometheus_client.utils import floatToGoString
 
 from bot.dialogue.reading.result import ReadAs
 from bot.ledger.clock import real_time
-from bot.smpp.codec.messages import SubmitResult
+from bot.sms.messages import SubmitResult
 from bot.values.instants import SECOND
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import REPLIES, Kind

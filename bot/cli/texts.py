@@ -22,7 +22,7 @@ from bot.dialogue.samples import (
 )
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
-from bot.smpp.codec.coding import count_parts, septet_count
+from bot.sms.coding import count_parts, septet_count
 from bot.values.money import format_amount
 
 _WAYS = {

@@ -22,8 +22,8 @@ from yarl import URL
 
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.config.sign_on import SignOnSettings
-from bot.smpp.codec.coding import first_non_gsm, septet_count
 from bot.smpp.settings import LinkSettings
+from bot.sms.coding import first_non_gsm, septet_count
 from bot.values.instants import parse_instant
 from bot.values.numbers import Numbers
 from bot.values.quiet_hours import QuietHours

@@ -11,14 +11,14 @@ from bot.actions.conversation.ussd import UssdReply, UssdStep
 from bot.actions.outbox.receipts import ReceiptGatherer
 from bot.dialogue.reading.result import ReadAs
 from bot.ledger.ledger import Ledger
-from bot.smpp.codec.messages import Inbound, InboundUssd, Receipt
-from bot.smpp.link import Link
+from bot.sms.messages import Inbound, InboundUssd, Receipt
+from bot.sms.transport import Transport
 
 
-class Intake:
-    def __init__(self, ledger: Ledger, link: Link) -> None:
+class InboundRouter:
+    def __init__(self, ledger: Ledger, transport: Transport) -> None:
         self._ledger = ledger
-        self._link = link
+        self._transport = transport
         self._receipts = ReceiptGatherer(ledger)
         self.on_read: Callable[[ReadAs], None] = lambda read_as: None
 
@@ -28,12 +28,14 @@ class Intake:
             return self._receipts.add(inbound)
         if isinstance(inbound, InboundUssd):
             return self._take_step(inbound)
-        sender, arrival, texted = inbound.sender, inbound.arrival, inbound.texted
+        sender, bind_context, texted = inbound.sender, inbound.bind_context, inbound.texted
         read: asyncio.Future[Any]
         if inbound.fragment:
-            read = self._ledger.submit(ReceiveFragment(sender, inbound.fragment, arrival, texted))
+            read = self._ledger.submit(
+                ReceiveFragment(sender, inbound.fragment, bind_context, texted)
+            )
         else:
-            read = self._ledger.submit(ReceiveText(sender, inbound.text, arrival, texted))
+            read = self._ledger.submit(ReceiveText(sender, inbound.text, bind_context, texted))
         read.add_done_callback(self._count)
         return read
 
@@ -48,7 +50,7 @@ class Intake:
             inbound.text,
             inbound.step,
             inbound.echo.sequence,
-            inbound.arrival,
+            inbound.bind_context,
             is_early=inbound.is_early,
             is_phase_1=inbound.is_phase_1,
         )
@@ -59,4 +61,4 @@ class Intake:
 
     def _send_screen(self, step: InboundUssd, shown: asyncio.Future[UssdReply]) -> None:
         if not shown.cancelled() and shown.exception() is None:
-            self._link.send_screen(step, *shown.result())
+            self._transport.send_screen(step, *shown.result())

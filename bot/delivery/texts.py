@@ -7,12 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from bot.actions.outbox.dispatch import LEASE, Dispatch, Round
-from bot.actions.outbox.tidying import Tidier
+from bot.actions.outbox.dispatch import LEASE, Dispatch, DispatchResult
+from bot.actions.outbox.parking import BacklogParker
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
-from bot.smpp.codec.messages import OutboundText, SubmitResult
-from bot.smpp.link import Link
+from bot.sms.messages import OutboundText, SubmitResult
+from bot.sms.transport import Transport
 from bot.values.instants import SECOND
 from storage.tables.outbox import outbox
 from storage.tables.outbox.outbox import QueuedText
@@ -31,10 +31,10 @@ class TextSender:
     So at most one window of texts is ever sent and unrecorded, and no crash can repeat more.
     """
 
-    def __init__(self, ledger: Ledger, link: Link) -> None:
+    def __init__(self, ledger: Ledger, transport: Transport) -> None:
         self.on_result: Callable[[QueuedText, SubmitResult], None] | None = None
         self._ledger = ledger
-        self._link = link
+        self._transport = transport
         self._instance = secrets.randbits(62)
         self._reply_validity_s = ledger.context.settings.reply_validity_s
         self._is_draining = False
@@ -43,7 +43,7 @@ class TextSender:
         self._broadcasts_in_flight = 0
         self._results: list[tuple[QueuedText, SubmitResult]] = []
         self._renew_at = 0
-        self._tidier = Tidier(ledger)
+        self._tidier = BacklogParker(ledger)
         self._link_up_at = 0  # while it is down
         self._should_look = True
         self._is_in_round = False
@@ -51,12 +51,12 @@ class TextSender:
 
     def look(self) -> None:
         """Something may have become ready to send."""
-        self._link_up_at = (self._link_up_at or real_time()) if self._link.can_send else 0
+        self._link_up_at = (self._link_up_at or real_time()) if self._transport.window else 0
         self._should_look = True
         self._ledger.wake()
 
     async def poll(self) -> None:
-        if self._link.can_send and await self._tidier.tidy():
+        if self._transport.window and await self._tidier.tidy():
             self.look()
         elif self._results or (self._in_flight and real_time() > self._renew_at):
             self._ledger.wake()
@@ -68,7 +68,7 @@ class TextSender:
         self._is_draining = True
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN_S):
-                while self._link.can_send and (
+                while self._transport.window and (
                     await self._tidier.tidy() or await self._any_ready(NOTICE)
                 ):
                     self.look()
@@ -89,14 +89,14 @@ class TextSender:
 
     @property
     def _room(self) -> int:
-        return max(0, self._link.window - len(self._in_flight))
+        return max(0, self._transport.window - len(self._in_flight))
 
     @property
     def _broadcast_room(self) -> int:
         """A reply takes the next free slot. Where that may be long in coming, some are kept."""
         if self._is_draining:
             return 0
-        window = self._link.window
+        window = self._transport.window
         kept = window // 50 if self._is_smsc_prompt else max(1, window // 5)
         return max(0, max(1, window - kept) - self._broadcasts_in_flight)
 
@@ -112,7 +112,7 @@ class TextSender:
         if (now := real_time()) > self._renew_at:
             renew, self._renew_at = list(self._in_flight), now + LEASE // 3
         room = self._room
-        if not (self._link.can_send or renew or self._results):
+        if not (self._transport.window or renew or self._results):
             return
         look = self._should_look or bool(self._results)
         request = Dispatch(
@@ -121,7 +121,7 @@ class TextSender:
         self._ledger.submit(request).add_done_callback(partial(self._end_round, request))
         self._results, self._should_look, self._is_in_round = [], False, True
 
-    def _end_round(self, request: Dispatch, answer: asyncio.Future[Round]) -> None:
+    def _end_round(self, request: Dispatch, answer: asyncio.Future[DispatchResult]) -> None:
         self._is_in_round = False
         if answer.exception():  # the next poll tries again
             self._results += request.results
@@ -158,7 +158,7 @@ class TextSender:
             was_refused=text.attempts > 0,
         )
         may_go, on_late = partial(self._is_still_ours, text.id), partial(self._take_late, text)
-        result = self._link.submit(outbound, may_go, on_late)
+        result = self._transport.submit(outbound, may_go, on_late)
         result.add_done_callback(partial(self._take_result, text, until - LEASE))
 
     def _is_still_ours(self, text_id: int) -> bool:

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bot.smpp.codec.messages import Address, Fragment, join_fragments
 from bot.smpp.codec.parts import write_parts
 from bot.smpp.codec.pdu import message_body, tlv
 from bot.smpp.dialect import ussd
+from bot.sms.messages import Address, Fragment, join_fragments
 
 Deliver = Callable[[bytes, bool], asyncio.Future[int]]
 """Takes a deliver_sm body and whether to keep it until acknowledged; gives the last status."""

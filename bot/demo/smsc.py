@@ -13,13 +13,13 @@ from smpplib.command_codes import commands
 
 from bot.demo.phone import Phone, PhoneScreen
 from bot.smpp.codec import pdu
-from bot.smpp.codec.messages import Address, join_fragments
 from bot.smpp.codec.parts import read_part
-from bot.smpp.codec.pdu import Message, message_body
+from bot.smpp.codec.pdu import MessagePdu, message_body
 from bot.smpp.dialect import ussd
 from bot.smpp.dialect.inbound import RECEIPT
 from bot.smpp.statuses import LINK_DOWN
 from bot.smpp.stream import PduStream
+from bot.sms.messages import Address, join_fragments
 from bot.values.numbers import NumberError, Numbers
 
 _HOST, _SYSTEM_ID = "127.0.0.1", "saldobot"
@@ -132,8 +132,8 @@ class SimulatedSmsc:
         self.port = 0
         self.on_text: Callable[[str, str], object] | None = None  # takes recipient and text
         # Faults: each takes a submit, and gives its status or the seconds until its response.
-        self.status_for: Callable[[Message], int] = lambda message: 0
-        self.delay_for: Callable[[Message], float] = lambda message: 0
+        self.status_for: Callable[[MessagePdu], int] = lambda message: 0
+        self.delay_for: Callable[[MessagePdu], float] = lambda message: 0
         self.submits = 0  # how many were accepted
         self.held = 0  # texts and receipts that the service has yet to acknowledge
         self._service = Address(consts.SMPP_TON_NWSPEC, 0, short_code.encode())
@@ -214,7 +214,7 @@ class SimulatedSmsc:
             return int(consts.SMPP_ESME_RINVSYSID)
         return 0 if password == self._password.encode() else int(consts.SMPP_ESME_RINVPASWD)
 
-    def accept(self, message: Message) -> tuple[int, bytes]:
+    def accept(self, message: MessagePdu) -> tuple[int, bytes]:
         """Take a submit. Returns the status and the message's id."""
         if self._refusals_left:
             self._refusals_left -= 1
@@ -274,7 +274,7 @@ class SimulatedSmsc:
         self._waiting.append(delivery)
         self.dispatch()
 
-    def _send_receipt(self, message: Message, message_id: bytes) -> None:
+    def _send_receipt(self, message: MessagePdu, message_id: bytes) -> None:
         if self.held < self._capacity:
             now = f"{datetime.now(UTC):%y%m%d%H%M}".encode()
             text = b"id:%b sub:001 dlvrd:001 submit date:%b done date:%b stat:DELIVRD err:000 text:"

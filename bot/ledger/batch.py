@@ -15,8 +15,9 @@ from bot.limits.period_end import catch_up
 from storage.engine.database import Connection, Row
 from storage.records import URGENT_TYPES, Instant
 from storage.tables import meta
+from storage.tables.events import events
 from storage.tables.lines import lines
-from storage.tables.outbox import events, texts
+from storage.tables.outbox import texts
 from storage.tables.outbox.texts import PRIORITY, Kind, NewText
 from storage.tables.staff import audit
 

@@ -27,7 +27,7 @@ from bot.api.routes.prometheus import add_metrics
 from bot.api.server import listen
 from bot.config.settings import Settings
 from bot.console.app import mount_console
-from bot.delivery.inbound import Intake
+from bot.delivery.inbound import InboundRouter
 from bot.delivery.texts import POLL_S, TextSender
 from bot.imports.feeds.folder import load_feeds
 from bot.imports.watch.watching import watch_folder
@@ -37,7 +37,8 @@ from bot.service.chores import repeat
 from bot.service.clock_watch import LOOK_S, ClockWatch
 from bot.service.sentence_model import SentenceModelBuilder
 from bot.service.webhooks import post_webhooks
-from bot.smpp.link import Link
+from bot.smpp.link import SmppLink
+from bot.sms.transport import Transport
 from storage.engine.database import StorageError
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ Chore = tuple[str, Callable[[], Awaitable[object]], float]
 @dataclass(frozen=True, slots=True)
 class Service:
     ledger: Ledger
-    link: Link
+    transport: Transport
     url: str
 
 
@@ -61,20 +62,20 @@ async def run_service(
     async with AsyncExitStack() as stack:
         ledger = await stack.enter_async_context(open_ledger(settings, serving=True))
         await judge_old_voids(ledger)
-        link: Link = Link(
+        transport: Transport = SmppLink(
             settings,
             ledger.context.numbers,
             on_inbound=lambda inbound: learner.take(inbound),
             on_change=lambda: sender.look(),
         )
-        intake = Intake(ledger, link)
+        intake = InboundRouter(ledger, transport)
         learner = SentenceModelBuilder(ledger.context.parser, intake.take)
-        app = make_app(ledger, link)
+        app = make_app(ledger, transport)
         mount_console(app)
         if extend:
             extend(app)
-        sender = TextSender(ledger, link)
-        metrics = Metrics(ledger, link)
+        sender = TextSender(ledger, transport)
+        metrics = Metrics(ledger, transport)
         sender.on_result = metrics.texts.count_result
         intake.on_read = metrics.texts.count_reading
         add_metrics(app, metrics)
@@ -88,14 +89,14 @@ async def run_service(
         clock_watch = ClockWatch(ledger)
         await clock_watch.start()
 
-        linked = asyncio.create_task(link.run())
+        linked = asyncio.create_task(transport.run())
         chores = [
             asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender, clock_watch)
         ]
         chores.append(asyncio.create_task(repeat("Learning sentences", learner.learn, math.inf)))
         log.info("Listening on %s", url)
         try:
-            yield Service(ledger, link, url)
+            yield Service(ledger, transport, url)
         finally:
             await stop_listening()
             for chore in chores:
@@ -103,7 +104,7 @@ async def run_service(
             await asyncio.gather(*chores, return_exceptions=True)
             with suppress(StorageError):
                 await sender.drain()
-            await link.close()
+            await transport.close()
             await linked
             await sender.finish()
 

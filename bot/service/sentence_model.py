@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Any
 
 from bot.dialogue.reading.parser import Parser
-from bot.smpp.codec.messages import Inbound, InboundUssd, Receipt
+from bot.sms.messages import Inbound, InboundUssd, Receipt
 
 _DELAY_S = 15  # a service that starts has a backlog to serve first
 _SLICE_S = 0.002

@@ -13,7 +13,7 @@ _URL_FORM = (
 
 
 @dataclass(frozen=True, slots=True)
-class Endpoint:
+class SmppEndpoint:
     """Where an SMSC listens, and the account there."""
 
     host: str
@@ -27,7 +27,7 @@ class Endpoint:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def parse_url(url: str) -> Endpoint:
+def parse_url(url: str) -> SmppEndpoint:
     """Errors quote nothing of the URL: in a mistyped one, any piece may be the password."""
     try:
         parts = urlsplit(url)
@@ -44,4 +44,4 @@ def parse_url(url: str) -> Endpoint:
     if not (_CREDENTIAL.fullmatch(system_id) and _CREDENTIAL.fullmatch(password)):
         raise ValueError("the system_id and password take up to 64 printable ASCII characters each")
     port = port or _DEFAULT_PORTS[parts.scheme]
-    return Endpoint(parts.hostname, port, parts.scheme == "smpps", system_id, password)
+    return SmppEndpoint(parts.hostname, port, parts.scheme == "smpps", system_id, password)

@@ -10,7 +10,7 @@ from smpplib import consts, smpp
 from smpplib.command import Param
 from smpplib.command_codes import commands
 
-from bot.smpp.addresses import Endpoint
+from bot.smpp.addresses import SmppEndpoint
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT, describe_status
@@ -44,7 +44,7 @@ def roles(settings: LinkSettings) -> tuple[Role, ...]:
     return ("transmitter", "receiver") if separate else ("transceiver",)
 
 
-def bind_request(role: Role, endpoint: Endpoint, system_type: str) -> tuple[int, bytes]:
+def bind_request(role: Role, endpoint: SmppEndpoint, system_type: str) -> tuple[int, bytes]:
     """The command and body of a bind."""
     credentials = {"system_id": endpoint.system_id, "password": endpoint.password}
     request = smpp.make_pdu(f"bind_{role}", sequence=0, system_type=system_type, **credentials)
@@ -54,7 +54,7 @@ def bind_request(role: Role, endpoint: Endpoint, system_type: str) -> tuple[int,
     return commands[request.command], request.generate_params()
 
 
-async def bind(settings: LinkSettings, endpoint: Endpoint, role: Role) -> Session:
+async def bind(settings: LinkSettings, endpoint: SmppEndpoint, role: Role) -> Session:
     session = await _connect(settings, endpoint)
     try:
         status = await session.ask(*bind_request(role, endpoint, settings.smpp_system_type))
@@ -71,7 +71,7 @@ async def bind(settings: LinkSettings, endpoint: Endpoint, role: Role) -> Sessio
     return session
 
 
-async def _connect(settings: LinkSettings, endpoint: Endpoint) -> Session:
+async def _connect(settings: LinkSettings, endpoint: SmppEndpoint) -> Session:
     tls = await asyncio.to_thread(_tls_context, settings) if endpoint.tls else None
     try:
         async with asyncio.timeout(settings.smpp_response_timeout_s):
@@ -106,7 +106,7 @@ def _certificate_hint(settings: LinkSettings) -> str:
     return "it may want a client certificate, in SALDOBOT_SMPP_CLIENT_CERT_FILE"
 
 
-def _describe_failure(error: OSError, endpoint: Endpoint, settings: LinkSettings) -> str:
+def _describe_failure(error: OSError, endpoint: SmppEndpoint, settings: LinkSettings) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the SMSC's certificate is not trusted: {error.verify_message}"
     if isinstance(error, TimeoutError):
@@ -123,7 +123,7 @@ def _describe_failure(error: OSError, endpoint: Endpoint, settings: LinkSettings
     return f"cannot connect: {cause}"
 
 
-def _describe_refusal(status: int, endpoint: Endpoint) -> str:
+def _describe_refusal(status: int, endpoint: SmppEndpoint) -> str:
     if status == TIMED_OUT:
         return "connected, but no answer to the bind"
     cause = _REFUSALS.get(status, "ask its operator why")

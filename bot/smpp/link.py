@@ -6,14 +6,6 @@ import secrets
 from collections.abc import Callable
 from typing import Any
 
-from bot.smpp.codec.messages import (
-    Arrival,
-    Inbound,
-    InboundUssd,
-    OutboundText,
-    Receipt,
-    SubmitResult,
-)
 from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.dialect.outbound import OutboundWriter
 from bot.smpp.rebinding import Binds
@@ -23,12 +15,20 @@ from bot.smpp.sender import Job, OnLate
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import LINK_DOWN
+from bot.sms.messages import (
+    BindContext,
+    Inbound,
+    InboundUssd,
+    OutboundText,
+    Receipt,
+    SubmitResult,
+)
 from bot.values.numbers import Numbers
 
 _DRAIN_S, _DRAIN_POLL_S, _UNBIND_S = 5.0, 0.01, 2.0
 
 
-class Link:
+class SmppLink:
     def __init__(
         self,
         settings: LinkSettings,
@@ -55,7 +55,7 @@ class Link:
         return bool(self._states)
 
     @property
-    def bound(self) -> bool:
+    def is_up(self) -> bool:
         """Whether messages can pass both ways with each peer. One of several binds will do."""
         work = self._smsc.work and self._gateway.work
         return self.is_configured and work and not self._is_closing
@@ -160,7 +160,7 @@ class Link:
     def _take(self, inbound: Inbound, session: Session) -> asyncio.Future[Any]:
         if not isinstance(inbound, Receipt):
             last_taken = self._smsc.sender.last_taken(inbound.sender)
-            inbound.arrival = Arrival(self._bind_id(session), self._live_binds, last_taken)
+            inbound.bind_context = BindContext(self._bind_id(session), self._live_binds, last_taken)
         if isinstance(inbound, InboundUssd):
             if session in self._gateway.sessions.values():
                 self._screens.note_step(inbound, self._gateway.sender, session, b"")

@@ -3,7 +3,7 @@
 import asyncio
 from typing import NamedTuple
 
-from bot.smpp.addresses import Endpoint
+from bot.smpp.addresses import SmppEndpoint
 from bot.smpp.binding import BindError, bind, roles
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
@@ -24,7 +24,7 @@ async def probe_gateway(settings: LinkSettings) -> list[ProbeResult]:
     return [await _probe_one(settings, each, 1) for each in settings.gateway_endpoints]
 
 
-async def _probe_one(settings: LinkSettings, endpoint: Endpoint, count: int) -> ProbeResult:
+async def _probe_one(settings: LinkSettings, endpoint: SmppEndpoint, count: int) -> ProbeResult:
     """All are held at once, since an account allows only so many."""
     held: list[Session] = []
     try:

@@ -6,7 +6,7 @@ import random
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
-from bot.smpp.addresses import Endpoint
+from bot.smpp.addresses import SmppEndpoint
 from bot.smpp.binding import BindError, Role, bind, roles
 from bot.smpp.sender import Sender
 from bot.smpp.session import OnMessage, Session
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 class _Account:
     """SMSCs lock an account after a few wrong passwords, so all binds share what one learns."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
+    def __init__(self, endpoint: SmppEndpoint) -> None:
         self.endpoint = endpoint
         self.refusal: BindError | None = None
         self.not_before_s = 0.0
@@ -46,7 +46,7 @@ class Binds:
     def __init__(
         self,
         settings: LinkSettings,
-        endpoints: Sequence[Endpoint],
+        endpoints: Sequence[SmppEndpoint],
         count: int,
         on_message: OnMessage,
         on_change: Callable[[], None],

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from bot.smpp.codec.messages import Inbound, Receipt
 from bot.smpp.codec.pdu import ProtocolError, parse_message
 from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.session import Session
+from bot.sms.messages import Inbound, Receipt
 
 Take = Callable[[Inbound, Session], asyncio.Future[Any]]
 

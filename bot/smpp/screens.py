@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from bot.smpp.codec.messages import InboundUssd, SubmitResult
 from bot.smpp.dialect.ussd import screen_body
 from bot.smpp.sender import Job, Sender
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
+from bot.sms.messages import InboundUssd, SubmitResult
 
 MAX_DIALOGUES = 20_000
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
-from bot.smpp.codec.messages import OutboundText, SubmitResult
 from bot.smpp.codec.pdu import SUBMIT_SM
 from bot.smpp.dialect.receipts import read_id
 from bot.smpp.pace import Pace
@@ -19,9 +18,10 @@ from bot.smpp.statuses import (
     QUEUE_FULL,
     THROTTLED,
     TIMED_OUT,
-    blame_for,
+    cause_of,
     describe_status,
 )
+from bot.sms.messages import OutboundText, SubmitResult
 
 MAX_WAITING = 20_000
 _TAKEN_KEPT = 10_000  # far more than can be taken and not yet recorded
@@ -102,9 +102,9 @@ class Sender:
         if status == 0:
             is_whole = len(job.smsc_ids) == len(job.bodies)
             return SubmitResult("sent" if is_whole else "retry", job.smsc_ids, "")
-        blame = blame_for(status, self._settings.smpp_final_statuses)
+        cause = cause_of(status, self._settings.smpp_final_statuses)
         detail = describe_status(status)
-        return SubmitResult("failed" if blame == "text" else "retry", job.smsc_ids, detail, blame)
+        return SubmitResult("failed" if cause == "text" else "retry", job.smsc_ids, detail, cause)
 
     def _roomiest(self, preferred: Session | None) -> Session | None:
         chosen, fewest = None, self._pace.window

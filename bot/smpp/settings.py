@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
-from bot.smpp.addresses import Endpoint, parse_url
+from bot.smpp.addresses import SmppEndpoint, parse_url
 from bot.smpp.dialect.settings import DialectSettings, read_numbers
-from bot.smpp.statuses import BLAMES, describe_status
+from bot.smpp.statuses import CAUSES, describe_status
 
 _Seconds = Annotated[float, Field(gt=0, le=3600)]
 _URLS = ("smpp_url", "smpp_fallback_url", "ussd_smpp_url")
@@ -82,13 +82,13 @@ class _BindSettings(BaseModel):
     )
 
     @property
-    def endpoints(self) -> list[Endpoint]:
+    def endpoints(self) -> list[SmppEndpoint]:
         """The SMSCs, in order of preference."""
         urls = (self.smpp_url, self.smpp_fallback_url)
         return [parse_url(url.get_secret_value()) for url in urls if url]
 
     @property
-    def gateway_endpoints(self) -> list[Endpoint]:
+    def gateway_endpoints(self) -> list[SmppEndpoint]:
         """The USSD gateway, if it is apart from the SMSC."""
         return [parse_url(self.ussd_smpp_url.get_secret_value())] if self.ussd_smpp_url else []
 
@@ -129,7 +129,7 @@ class _BindSettings(BaseModel):
         for status in statuses:
             if not 0 < status <= 0xFFFFFFFF:
                 raise ValueError("an error status is from 0x01 to 0xFFFFFFFF")
-            if BLAMES.get(status) == "link":
+            if CAUSES.get(status) == "link":
                 raise ValueError(f"{describe_status(status)} is the link's trouble, never a text's")
         return statuses
 

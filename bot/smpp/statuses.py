@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from smpplib import consts
 
-from bot.smpp.codec.messages import Blame
+from bot.sms.messages import FailureCause
 
 # Statuses of our own: no response in time, a request never written, a response lost in a cut.
 TIMED_OUT, LINK_DOWN, CUT_OFF = -1, -2, -3
@@ -12,9 +12,9 @@ TIMED_OUT, LINK_DOWN, CUT_OFF = -1, -2, -3
 THROTTLED: int = consts.SMPP_ESME_RTHROTTLED
 QUEUE_FULL: int = consts.SMPP_ESME_RMSGQFUL
 
-# A status that is not here is "unclear", and tried again. That includes those that fault what
+# A status that is not here is "unknown", and tried again. That includes those that fault what
 # every text has in common, such as the source address: mend the setting, and nothing is lost.
-BLAMES: dict[int, Blame] = {
+CAUSES: dict[int, FailureCause] = {
     consts.SMPP_ESME_RINVBNDSTS: "link",
     THROTTLED: "link",
     QUEUE_FULL: "recipient",
@@ -27,17 +27,17 @@ BLAMES: dict[int, Blame] = {
     consts.SMPP_ESME_RX_P_APPN: "text",
     consts.SMPP_ESME_RX_R_APPN: "text",
 }
-_OUR_OWN: dict[int, tuple[Blame, str]] = {
-    TIMED_OUT: ("silence", "no response from the SMSC"),
+_OUR_OWN: dict[int, tuple[FailureCause, str]] = {
+    TIMED_OUT: ("timeout", "no response from the SMSC"),
     LINK_DOWN: ("link", "the link is down"),
-    CUT_OFF: ("cut", "the link went down before the SMSC's response"),
+    CUT_OFF: ("disconnect", "the link went down before the SMSC's response"),
 }
 
 
-def blame_for(status: int, also_final: Collection[int] = ()) -> Blame:
+def cause_of(status: int, also_final: Collection[int] = ()) -> FailureCause:
     if status < 0:
         return _OUR_OWN[status][0]
-    return "text" if status in also_final else BLAMES.get(status, "unclear")
+    return "text" if status in also_final else CAUSES.get(status, "unknown")
 
 
 def describe_status(status: int) -> str:

@@ -6,8 +6,8 @@ from storage.engine.database import Connection
 from storage.engine.query import Query
 from storage.records import Instant
 from storage.tables import meta
+from storage.tables.events.events import events
 from storage.tables.lines.usage import usage
-from storage.tables.outbox.events import events
 from storage.tables.outbox.texts import texts
 from storage.tables.staff.audit import audit
 

@@ -9,7 +9,7 @@ from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.conversation.inbox import inbox
 from storage.tables.conversation.memory import confirmations
-from storage.tables.outbox.events import events, lock_log
+from storage.tables.events.events import events, lock_log
 from storage.tables.staff.sessions import sessions
 from storage.tables.staff.uploads import uploads
 

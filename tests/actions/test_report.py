@@ -16,7 +16,7 @@ async def report(settings, first, last):
 async def test_events_are_counted_by_local_day_and_plan(
     start, settings, tmp_path, monkeypatch, stretch
 ):
-    monkeypatch.setattr("storage.tables.outbox.event_counts.STRETCH", stretch)
+    monkeypatch.setattr("storage.tables.events.counts.STRETCH", stretch)
     (tmp_path / "telia-kayttoraja.toml").write_text('[fees]\nlift_bar = "9.905"')
     api = await start(plans_dir=tmp_path)
     await api.move_clock("2027-03-27T23:59:59.999999+02:00")

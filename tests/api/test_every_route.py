@@ -101,7 +101,7 @@ async def test_every_route_is_in_the_openapi_document_and_its_references_resolve
     documented = {f"{m.upper()} {path}" for path, item in document["paths"].items() for m in item}
     served = {
         f"{route.method} {route.resource.canonical}"
-        for route in make_app(api.ledger, api.service.link).router.routes()
+        for route in make_app(api.ledger, api.service.transport).router.routes()
     }
     assert documented == served >= OPEN
     schemas = document["components"]["schemas"]

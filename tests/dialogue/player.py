@@ -23,7 +23,7 @@ from bot.values.instants import MINUTE, parse_instant
 from bot.values.money import parse_amount
 from storage.engine.query import Query
 from storage.records import Profile, Usage
-from storage.tables.outbox import events
+from storage.tables.events import events
 from storage.tables.outbox.texts import texts
 
 NUMBERS = {"phone": "+358401234567", "owner": "+358509876543", "stranger": "+358441112233"}

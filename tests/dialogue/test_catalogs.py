@@ -10,7 +10,7 @@ from bot.dialogue.locale_files import CatalogError
 from bot.dialogue.menus import Menus
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
-from bot.smpp.codec.coding import first_non_gsm
+from bot.sms.coding import first_non_gsm
 from bot.values.instants import parse_instant
 from tests.dialogue.speakers import NUMBERS, account_on, words_for
 

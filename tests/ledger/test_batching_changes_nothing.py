@@ -12,7 +12,8 @@ from bot.actions.lines.usage import RecordUsage
 from bot.values.instants import DAY, parse_instant
 from bot.values.money import EURO
 from storage.records import CATEGORIES, Subscriber, Usage
-from storage.tables.outbox import events, texts
+from storage.tables.events import events
+from storage.tables.outbox import texts
 from tests.support.service import START
 
 pytestmark = pytest.mark.both_databases

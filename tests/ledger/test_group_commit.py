@@ -12,7 +12,8 @@ from bot.limits.account import Refused
 from bot.values.money import EURO
 from storage.engine.database import Conflict
 from storage.records import Profile
-from storage.tables.outbox import events, outbox
+from storage.tables.events import events
+from storage.tables.outbox import outbox
 from tests.support.service import LINE
 
 pytestmark = pytest.mark.both_databases

@@ -30,7 +30,7 @@ def test_the_scrape_job_and_its_rules_are_valid(tmp_path):
 async def test_a_healthy_service_passes_the_linter_and_raises_no_alert(api, tmp_path):
     await api.add_line()
     await api.spend(400)
-    await until(lambda: api.service.link.bound)
+    await until(lambda: api.service.transport.is_up)
     headers = {"Authorization": f"Bearer {TOKEN}"}
     async with api.http.get(f"{api.url}/metrics", headers=headers) as answer:
         scraped = await answer.text()

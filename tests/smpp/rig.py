@@ -5,7 +5,7 @@ import struct
 from typing import NamedTuple
 
 from bot.smpp.codec.pdu import parse_message
-from bot.smpp.link import Link
+from bot.smpp.link import SmppLink
 from bot.smpp.settings import LinkSettings
 from tests.smpp.wire import ENQUIRE_LINK, NUMBERS, RESPONSE, SUBMIT_SM, pdu
 
@@ -113,14 +113,14 @@ class Service:
         self.statuses = []
         quick = {"smpp_rebind_min_s": 0.01, "smpp_throttle_pause_s": 0.01}
         settings = LinkSettings(smpp_url=url, **quick | settings)
-        self.link = Link(settings, NUMBERS, self._take, self._changed)
+        self.link = SmppLink(settings, NUMBERS, self._take, self._changed)
         self._running = asyncio.create_task(self.link.run())
 
     async def receive(self):
         return await soon(self.inbound.get())
 
     async def wait_bound(self):
-        await until(lambda: self.link.bound)
+        await until(lambda: self.link.is_up)
 
     async def stop(self):
         await self.link.close()

@@ -4,7 +4,7 @@ import pytest
 
 from bot.demo.phone import UssdError
 from bot.demo.smsc import SimulatedSmsc, SmscFullError
-from bot.smpp.codec.messages import join_fragments
+from bot.sms.messages import join_fragments
 from tests.smpp.rig import soon, until
 from tests.smpp.wire import NUMBER, THROTTLED, text
 

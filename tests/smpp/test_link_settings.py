@@ -1,16 +1,16 @@
 import pytest
 from pydantic import ValidationError
 
-from bot.smpp.addresses import Endpoint
+from bot.smpp.addresses import SmppEndpoint
 from bot.smpp.settings import LinkSettings
 
 
 @pytest.mark.parametrize(
     ("url", "endpoint"),
     [
-        ("smpp://bot:pw@localhost", Endpoint("localhost", 2775, False, "bot", "pw")),
-        ("smpps://bot@localhost/", Endpoint("localhost", 3550, True, "bot", "")),
-        ("smpp://b%40t:p%2F@w@[::1]:99", Endpoint("::1", 99, False, "b@t", "p/@w")),
+        ("smpp://bot:pw@localhost", SmppEndpoint("localhost", 2775, False, "bot", "pw")),
+        ("smpps://bot@localhost/", SmppEndpoint("localhost", 3550, True, "bot", "")),
+        ("smpp://b%40t:p%2F@w@[::1]:99", SmppEndpoint("::1", 99, False, "b@t", "p/@w")),
     ],
 )
 def test_a_url_gives_the_address_and_the_account(url, endpoint):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from bot.smpp.codec.messages import Receipt, join_fragments
 from bot.smpp.probe import probe
 from bot.smpp.settings import LinkSettings
+from bot.sms.messages import Receipt, join_fragments
 from tests.smpp.rig import soon
 from tests.smpp.wire import NUMBER, text
 from tests.support.net_smpp import NetSmpp

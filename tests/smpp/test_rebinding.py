@@ -21,7 +21,7 @@ async def test_the_bind_carries_the_account_and_the_system_type(bound):
 async def test_without_an_smsc_texts_are_handed_back(serve):
     service = serve(None)
     assert (await service.link.submit(text())).outcome == "retry"
-    assert (service.link.bound, service.link.status) == (False, "no SMSC is configured")
+    assert (service.link.is_up, service.link.status) == (False, "no SMSC is configured")
 
 
 async def test_an_idle_link_is_asked_after_and_rebound_when_it_stops_answering(smsc, bound, caplog):
@@ -37,7 +37,7 @@ async def test_an_smsc_that_talks_but_answers_nothing_is_rebound(smsc, bound):
     service, peer = await bound(**IMPATIENT)
     result = service.link.submit(text())
     await until(lambda: result.done() or peer.write(pdu(ENQUIRE_LINK, 1)))
-    assert result.result().blame == "silence"  # so it counts among the text's three copies
+    assert result.result().cause == "timeout"  # so it counts among the text's three copies
     await smsc.accept()
 
 
@@ -116,7 +116,7 @@ async def test_separate_binds_each_do_their_half_and_rebind_alone(smsc, serve):
     assert await peers[wire.BIND_RECEIVER].ask(DELIVER_SM, deliver()) == 0
     await service.wait_bound()
     peers[wire.BIND_RECEIVER].close()
-    await until(lambda: not service.link.bound)
+    await until(lambda: not service.link.is_up)
     result = service.link.submit(text())
     await peers[wire.BIND_TRANSMITTER].take_submit()
     assert (await soon(result)).outcome == "sent"

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from bot.smpp import sender
-from bot.smpp.codec.messages import SubmitResult
+from bot.sms.messages import SubmitResult
 from tests.smpp.rig import soon, until
 from tests.smpp.wire import (
     DELIVER_SM,
@@ -136,8 +136,8 @@ async def test_a_cut_hands_back_both_the_unanswered_and_the_waiting(bound):
     results = asyncio.gather(service.link.submit(text()), service.link.submit(text()))
     await peer.expect(SUBMIT_SM)
     peer.close()
-    assert [(each.outcome, each.blame) for each in await soon(results)] == [
-        ("retry", "cut"),
+    assert [(each.outcome, each.cause) for each in await soon(results)] == [
+        ("retry", "disconnect"),
         ("retry", "link"),
     ]
     assert not service.link.can_send

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from bot.smpp.settings import LinkSettings
-from bot.smpp.statuses import BLAMES, describe_status
+from bot.smpp.statuses import CAUSES, describe_status
 
 PAGE = Path(__file__).parents[2] / "docs" / "smsc.md"
 HEAD = "| blames | statuses | what follows |\n|---|---|---|\n"
@@ -18,11 +18,11 @@ FOLLOWS = {
 
 
 def table():
-    assert set(BLAMES.values()) == FOLLOWS.keys()
+    assert set(CAUSES.values()) == FOLLOWS.keys()
     rows = []
-    for blame, follows in FOLLOWS.items():
-        statuses = "; ".join(describe_status(s) for s in sorted(BLAMES) if BLAMES[s] == blame)
-        rows.append(f"| the {blame} | {statuses} | {follows} |\n")
+    for cause, follows in FOLLOWS.items():
+        statuses = "; ".join(describe_status(s) for s in sorted(CAUSES) if CAUSES[s] == cause)
+        rows.append(f"| the {cause} | {statuses} | {follows} |\n")
     unclear = "the text backs off. After three such refusals, that number's later texts may pass it"
     return HEAD + "".join(rows) + f"| unclear | any other, vendors' own included | {unclear} |\n"
 

@@ -2,10 +2,10 @@
 
 import struct
 
-from bot.smpp.codec.messages import OutboundText
 from bot.smpp.codec.pdu import parse_message
 from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.settings import LinkSettings
+from bot.sms.messages import OutboundText
 from bot.values.numbers import Numbers
 
 NUMBER = "+358401234567"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from bot.actions.broadcasts.auto_pause import end_or_pause
+from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.broadcasts.order import Audience
-from bot.actions.broadcasts.sending import BroadcastCounters, withdraw
+from bot.actions.broadcasts.sending import withdraw
 from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time

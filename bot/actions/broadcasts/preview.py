@@ -10,7 +10,7 @@ from bot.actions.broadcasts.wording import language_used, render
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
 from bot.limits.periods import next_boundary
-from bot.smpp.codec.coding import UCS2, count_parts, encode, first_non_gsm
+from bot.sms.coding import UCS2, count_parts, encode, first_non_gsm
 from bot.values.money import EURO
 from storage.records import Instant, Line
 from storage.tables.broadcasts import audience

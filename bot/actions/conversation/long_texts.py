@@ -9,7 +9,7 @@ from bot.dialogue.reading.parser import LONGEST_TEXT
 from bot.dialogue.reading.result import ReadAs
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
-from bot.smpp.codec.messages import NO_ARRIVAL, Arrival, Fragment, join_fragments
+from bot.sms.messages import NO_BIND, BindContext, Fragment, join_fragments
 from bot.values.instants import HOUR
 from storage.tables.conversation import memory
 from storage.tables.conversation.memory import LongText
@@ -25,7 +25,7 @@ _MOST_OCTETS = 4 * (LONGEST_TEXT + 1)
 class ReceiveFragment(Request[ReadAs | None]):
     sender: str
     fragment: Fragment
-    arrival: Arrival = NO_ARRIVAL
+    bind_context: BindContext = NO_BIND
     texted: str | None = None
 
     def declare(self, batch: Batch) -> None:
@@ -44,9 +44,9 @@ class ReceiveFragment(Request[ReadAs | None]):
             text = join_fragments(fragments)
             digest = blake2b(text.encode(), digest_size=16).hexdigest()
             if digest != joined:  # or else the SMSC has repeated every part
-                read_as = await ReceiveText(self.sender, text, self.arrival, self.texted).apply(
-                    batch
-                )
+                read_as = await ReceiveText(
+                    self.sender, text, self.bind_context, self.texted
+                ).apply(batch)
             fragments, joined = [], digest
         latest = LongText(
             *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.stamp()

@@ -17,7 +17,7 @@ from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.caps.status import continuable_caps
 from bot.limits.period_end import catch_up
-from bot.smpp.codec.messages import NO_ARRIVAL, Arrival
+from bot.sms.messages import NO_BIND, BindContext
 from storage.tables.lines import cap_stops, lines
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import Kind
@@ -31,7 +31,7 @@ class ReceiveText(Request[ReadAs]):
 
     sender: str
     text: str
-    arrival: Arrival = NO_ARRIVAL
+    bind_context: BindContext = NO_BIND
     texted: str | None = None  # one of our other numbers, which the reply then comes from
     _reading: Reading | None = field(default=None, init=False, repr=False)
 
@@ -103,18 +103,18 @@ class ReceiveText(Request[ReadAs]):
 
     async def _confirm(self, batch: Batch, command: Command) -> None:
         """If a yes made us ask again, this may be the same one, and the question is put anew."""
-        arrival, bind_id = self.arrival, command.yes_bind_id
-        if bind_id and not arrival.follows(bind_id):
-            bind_id = arrival.after_doubting(bind_id)
+        bind_context, bind_id = self.bind_context, command.yes_bind_id
+        if bind_id and not bind_context.follows(bind_id):
+            bind_id = bind_context.bind_to_follow(bind_id)
             await self._run(batch, command.unconfirmed()._replace(yes_bind_id=bind_id))
         elif bind_id is not None and await precedes_its_question(
-            batch, self.sender, self.text, arrival
+            batch, self.sender, self.text, bind_context
         ):
             # As the reply to no text, so that a real yes need only follow the first question.
             again = command.unconfirmed()._replace(yes_bind_id=bind_id)
             await replace(self, text="")._run(batch, again)
         else:
-            await self._run(batch, command._replace(yes_bind_id=arrival.bind_id))
+            await self._run(batch, command._replace(yes_bind_id=bind_context.bind_id))
 
     async def _run(self, batch: Batch, command: Command) -> None:
         if command.action in ("stop", "start"):
@@ -190,13 +190,15 @@ def declare_sender(batch: Batch, sender: str) -> None:
     batch.sheet(LoopGuard)
 
 
-async def precedes_its_question(batch: Batch, sender: str, text: str, arrival: Arrival) -> bool:
+async def precedes_its_question(
+    batch: Batch, sender: str, text: str, bind_context: BindContext
+) -> bool:
     """Whether the reply to the same text had yet to be taken by the SMSC when this one came."""
-    if arrival.last_taken is None:
+    if bind_context.last_taken is None:
         return False
     await batch.save_texts()
     # The link knows of responses that the outbox has yet to record.
-    return await outbox.has_reply_to(batch.db, sender, text, after_id=arrival.last_taken)
+    return await outbox.has_reply_to(batch.db, sender, text, after_id=bind_context.last_taken)
 
 
 async def advice_on_owned_stop(batch: Batch, sender: str, language: str | None) -> str | None:

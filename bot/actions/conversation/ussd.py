@@ -11,7 +11,7 @@ from bot.actions.conversation.memory import Memory
 from bot.dialogue.menus import MenuPosition, Menus, Screen, pre_entered
 from bot.ledger.batch import Batch, Sheet
 from bot.ledger.request import Request
-from bot.smpp.codec.messages import NO_ARRIVAL, Arrival
+from bot.sms.messages import NO_BIND, BindContext
 from bot.values.instants import SECOND
 from storage.tables.conversation import memory
 from storage.tables.conversation.memory import Dialogue
@@ -104,7 +104,7 @@ class UssdStep(_UssdRequest):
 
     step: Literal["dial", "answer", "abort"]
     sequence: int = 0
-    arrival: Arrival = NO_ARRIVAL
+    bind_context: BindContext = NO_BIND
     is_early: bool = False  # it came before the gateway had taken the latest screen
     is_phase_1: bool = False
 
@@ -126,7 +126,7 @@ class UssdStep(_UssdRequest):
         else:
             screen = Screen("")
         latest = self._after(batch, session, screen, heard)._replace(
-            bind_id=self.arrival.bind_id, is_numbered=is_numbered, is_phase_1=is_phase_1
+            bind_id=self.bind_context.bind_id, is_numbered=is_numbered, is_phase_1=is_phase_1
         )
         return await _keep(batch, latest)
 
@@ -134,8 +134,8 @@ class UssdStep(_UssdRequest):
         """For an answer like the last one, which may also be the same choice from the next menu."""
         if dialogue.expires_at <= batch.now:
             return None
-        if not self.arrival.follows(dialogue.bind_id):
-            return dialogue._replace(bind_id=self.arrival.after_doubting(dialogue.bind_id))
+        if not self.bind_context.follows(dialogue.bind_id):
+            return dialogue._replace(bind_id=self.bind_context.bind_to_follow(dialogue.bind_id))
         return dialogue if dialogue.is_numbered or self.is_early or not dialogue.place else None
 
 

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.life.leaving import close_conversation, owned_lines
 from bot.actions.lines.life.repeats import is_repeat
+from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.limits.account import Account

@@ -13,9 +13,9 @@ from bot.limits.account import Account
 from bot.limits.corrections import HistoryStep, judge_again
 from storage.engine.database import Connection
 from storage.records import Line
+from storage.tables.events import events
 from storage.tables.lines import lines, rejudgements, usage
 from storage.tables.lines.tenures import LATEST
-from storage.tables.outbox import events
 from storage.tables.staff import audit
 
 ACTOR, REVIEW = "upgrade", "void.review"

@@ -14,9 +14,10 @@ from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
+from storage.tables.events import events
 from storage.tables.lines import lines, usage
 from storage.tables.lines.tenures import LATEST
-from storage.tables.outbox import events, texts
+from storage.tables.outbox import texts
 from storage.tables.staff import audit
 
 # The operator's other actions are in the timeline through their events.

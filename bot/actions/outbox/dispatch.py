@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.actions.broadcasts.sending import recheck_before_sending
 from bot.actions.outbox.owner_copies import ration_copies
-from bot.actions.outbox.results import Result, give_up_unanswered, record_results
+from bot.actions.outbox.results import Attempt, give_up_unanswered, record_results
 from bot.actions.outbox.withdrawal import withdraw_untrue
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
@@ -19,7 +19,7 @@ LEASE = 10 * SECOND
 _STALE_A_ROUND = 500
 
 
-class Round(NamedTuple):
+class DispatchResult(NamedTuple):
     claimed: list[QueuedText]
     has_more: bool  # texts were withdrawn instead of claimed, so look again at once
     leased: list[int]  # the claimed and the renewed
@@ -27,11 +27,11 @@ class Round(NamedTuple):
 
 
 @dataclass(slots=True)
-class Dispatch(Request[Round]):
+class Dispatch(Request[DispatchResult]):
     """Goes last in a batch, so a reply is claimed by the transaction that queues it."""
 
     instance: int
-    results: Sequence[Result]
+    results: Sequence[Attempt]
     renew: list[int]
     room: int
     broadcast_room: int
@@ -42,7 +42,7 @@ class Dispatch(Request[Round]):
     def lane(self) -> Lane:
         return Lane.LAST
 
-    async def apply(self, batch: Batch) -> Round:
+    async def apply(self, batch: Batch) -> DispatchResult:
         await batch.save_texts()
         if self.results:
             await record_results(batch, self.results, self.instance)
@@ -55,7 +55,7 @@ class Dispatch(Request[Round]):
             await outbox.promote(batch.db, [t.recipient for t in batch.queued if t.kind in REPLIES])
         ids = [text.id for text in claimed]
         await outbox.lease(batch.db, ids, self.instance, until)
-        return Round(claimed, has_more, renewed + ids, until)
+        return DispatchResult(claimed, has_more, renewed + ids, until)
 
     async def _choose(self, batch: Batch) -> tuple[list[QueuedText], bool]:
         ready = await self._ready(batch, self.room)

@@ -4,13 +4,13 @@ import asyncio
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from bot.actions.broadcasts.sending import BroadcastCounters
+from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch, Sheet
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
-from bot.smpp.codec.messages import Receipt
+from bot.sms.messages import Receipt
 from bot.values.instants import MINUTE
 from storage.tables.outbox import receipts
 from storage.tables.outbox.receipts import A_PART_FAILED, FinalReceipt, OpenSubmit

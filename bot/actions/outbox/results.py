@@ -4,29 +4,30 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from bot.actions.broadcasts.auto_pause import RefusedText
-from bot.actions.broadcasts.sending import BroadcastCounters, finish
+from bot.actions.broadcasts.counters import BroadcastCounters
+from bot.actions.outbox.finishing import finish
 from bot.actions.outbox.receipts import fail_incomplete
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
-from bot.smpp.codec.messages import SubmitResult
-from bot.smpp.retries import MOST_BROADCAST_ATTEMPTS, MOST_UNANSWERED, Tries, next_try
+from bot.sms.messages import SubmitResult
+from bot.sms.retries import MOST_BROADCAST_ATTEMPTS, MOST_UNANSWERED, AttemptCounts, next_try
 from bot.values.instants import SECOND
 from storage.tables.outbox import parking, receipts, retries
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.retries import Retry
 
-Result = tuple[QueuedText, SubmitResult]
+Attempt = tuple[QueuedText, SubmitResult]
 
 _NO_RESPONSE = f"no response from the SMSC to {MOST_UNANSWERED} submits"
 _LASTING_STRIKES = 5
 
 
-async def record_results(batch: Batch, results: Sequence[Result], instance: int) -> None:
+async def record_results(batch: Batch, results: Sequence[Attempt], instance: int) -> None:
     db = batch.db
     sent: list[int] = []
     failed: dict[str, list[int]] = defaultdict(list)
     parts, again, late, moved_on = [], [], [], []
-    refused = [t.id for t, r in results if t.broadcast_id and r.blame in ("text", "unclear")]
+    refused = [t.id for t, r in results if t.broadcast_id and r.cause in ("text", "unknown")]
     excused = await retries.excused(db, refused)
     for text, result in results:
         for smsc_id in result.smsc_ids:
@@ -71,8 +72,8 @@ async def give_up_unanswered(batch: Batch, ready: Sequence[QueuedText]) -> set[i
 def _is_given_up(batch: Batch, text: QueuedText, result: SubmitResult) -> bool:
     is_final = result.outcome == "failed"
     if text.broadcast_id:
-        is_final |= text.attempts >= MOST_BROADCAST_ATTEMPTS and result.blame != "link"
-        if is_final or result.blame == "unclear":
+        is_final |= text.attempts >= MOST_BROADCAST_ATTEMPTS and result.cause != "link"
+        if is_final or result.cause == "unknown":
             is_lasting = is_final or text.strikes + 1 >= _LASTING_STRIKES
             refusal = RefusedText(text.id, result.detail, not text.attempts, is_lasting)
             batch.sheet(BroadcastCounters).refused(text.broadcast_id, refusal)
@@ -87,13 +88,13 @@ async def _fail(
     await report_undelivered(batch, reason, dict.fromkeys(personal, cause))
 
 
-async def _try_again(batch: Batch, results: Sequence[Result], instance: int) -> list[str]:
+async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) -> list[str]:
     """Returns the recipients whose next text may now pass."""
     timeout_s = batch.context.settings.smpp_response_timeout_s
     rows, heads, passable = [], [], []
     for text, result in results:
-        before = Tries(text.attempts, text.strikes, text.unanswered)
-        tries, wait_s = next_try(before, result.blame, timeout_s)
+        before = AttemptCounts(text.attempts, text.strikes, text.unanswered)
+        tries, wait_s = next_try(before, result.cause, timeout_s)
         rows.append(
             Retry(
                 text.id,
@@ -103,7 +104,7 @@ async def _try_again(batch: Batch, results: Sequence[Result], instance: int) -> 
                 strikes=tries.strikes,
                 more_unanswered=tries.unanswered - before.unanswered,
                 is_passable=tries.may_be_passed,
-                is_in_doubt=result.blame in ("silence", "cut"),
+                is_in_doubt=result.cause in ("timeout", "disconnect"),
                 parts=text.parts_sent + len(result.smsc_ids),
                 why=result.detail,
             )
@@ -120,7 +121,7 @@ async def _try_again(batch: Batch, results: Sequence[Result], instance: int) -> 
 async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, instance: int) -> None:
     db = batch.db
     if result.outcome == "retry":
-        if result.blame:
+        if result.cause:
             await retries.take_late_refusal(db, text.id)
         else:
             await retries.take_late_part(db, text.id, text.parts_sent + len(result.smsc_ids))

@@ -7,7 +7,7 @@ from bot.actions.outbox.outdated_notices import ThreadNotice, to_withdraw
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
 from bot.ledger.notice_subjects import LIFTINGS, NoticeSubject
-from bot.smpp.retries import STRIKES_TO_PASS
+from bot.sms.retries import ERRORS_BEFORE_PASSING
 from bot.values.instants import SECOND
 from storage.tables.lines import lines
 from storage.tables.outbox import notices, outbox
@@ -48,7 +48,9 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     for cause, ids in by_cause.items():
         for text_id in await outbox.withdraw(db, ids, batch.last_stamp, cause):
             withdrawn.add(text_id)
-            if stored[text_id].attempts >= STRIKES_TO_PASS:  # it was true, and could not be told
+            if (
+                stored[text_id].attempts >= ERRORS_BEFORE_PASSING
+            ):  # it was true, and could not be told
                 missed[text_id] = f"{stored[text_id].detail}; then {cause}"
     await report_undelivered(batch, "too_late", missed)
     return withdrawn

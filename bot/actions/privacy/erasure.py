@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel, Field
 
-from bot.actions.broadcasts.sending import BroadcastCounters
+from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.privacy.last_events import BeginErasure
 from bot.actions.privacy.mentions import Redaction, find_mentions, search_owners_texts
 from bot.actions.privacy.retention import has_webhook

@@ -14,8 +14,8 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.refusals import NotFound
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import EventType, Refused
-from storage.tables.outbox import events
-from storage.tables.outbox.events import StoredEvent
+from storage.tables.events import events
+from storage.tables.events.events import StoredEvent
 from storage.tables.webhooks import endpoints, posts
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
 from storage.tables.webhooks.queues import WebhookQueue

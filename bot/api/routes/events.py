@@ -2,10 +2,10 @@
 
 from pydantic import BaseModel, Field
 
+from bot.actions.events import PublishedEvent
 from bot.actions.fields import Msisdn, PageQuery
-from bot.actions.outbox.events import PublishedEvent
 from bot.api.route import Call, Routes
-from storage.tables.outbox import events
+from storage.tables.events import events
 
 routes = Routes()
 

@@ -8,7 +8,7 @@ from aiohttp import web
 from pydantic import BaseModel
 
 from bot.api.problems import Problem
-from bot.api.route import LEDGER, LINK, Call, Routes
+from bot.api.route import LEDGER, TRANSPORT, Call, Routes
 from bot.ledger.clock_doubt import doubt_of_service
 from storage.engine.database import Database, StorageError
 from storage.tables import meta
@@ -75,6 +75,6 @@ async def readyz(call: Call) -> Health:
     async with call.ledger.database.read() as db:
         if doubt := await doubt_of_service(db, call.ledger.context.settings):
             raise Problem(503, "not_ready", doubt.cause)
-    if call.ledger.context.settings.endpoints and not call.request.app[LINK].bound:
+    if call.ledger.context.settings.endpoints and not call.request.app[TRANSPORT].is_up:
         raise Problem(503, "not_ready", "the SMSC is not bound")
     return Health(status="ready")

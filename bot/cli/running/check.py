@@ -24,8 +24,8 @@ from bot.ledger.clock_doubt import doubt_of_command
 from bot.ledger.context import Context
 from bot.ledger.opening import require_plans
 from bot.limits.caps.cap import Cap
-from bot.smpp.codec.coding import count_parts, first_non_gsm
 from bot.smpp.probe import probe, probe_gateway
+from bot.sms.coding import count_parts, first_non_gsm
 from bot.values.plurals import counted
 from storage.engine.database import Connection, StorageError
 from storage.upkeep.migrate import sqlite_revision

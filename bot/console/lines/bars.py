@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from bot.actions.lines.life.history import history_of
-from bot.actions.outbox.notice_fates import NoticeFate
+from bot.actions.outbox.notice_statuses import NoticeStatus
 from bot.limits.account import Account
 from bot.limits.forecast import bar_ends_at
 from storage.engine.database import Connection
 from storage.records import Instant
+from storage.tables.events.events import StoredEvent
 from storage.tables.lines import causes, usage
 from storage.tables.lines.usage import StoredUsage
-from storage.tables.outbox.events import StoredEvent
 
 _EVENTS_READ = 50
 _RESENT_REASONS = ("number_changed", "reconciled")  # these only tell the network again
@@ -28,7 +28,7 @@ class Warned(NamedTuple):
     how: Literal["notice", "unknown", "elsewhere", "not"]
     at: Instant = 0
     percent: int = 0
-    notice: NoticeFate | None = None
+    notice: NoticeStatus | None = None
 
 
 class Bar(NamedTuple):
@@ -39,7 +39,7 @@ class Bar(NamedTuple):
     warned: Warned | None = None
 
 
-async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeFate]) -> Bar:
+async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeStatus]) -> Bar:
     line, events = account.line, []
     for spell in (await history_of(db, line.msisdn, line)).spells:
         events += await causes.alerts_and_bars(db, spell, _EVENTS_READ)
@@ -55,7 +55,7 @@ async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeFat
 
 
 def _warned(
-    bar: StoredEvent, earlier: Sequence[StoredEvent], notices: Sequence[NoticeFate]
+    bar: StoredEvent, earlier: Sequence[StoredEvent], notices: Sequence[NoticeStatus]
 ) -> Warned:
     barred = json.loads(bar.data)
     for event in earlier:
@@ -70,6 +70,6 @@ def _warned(
     return Warned("elsewhere" if bar.reason == "opening" or barred.get("quiet") else "not")
 
 
-def _is_notice_of(notice: NoticeFate, alert: StoredEvent) -> bool:
+def _is_notice_of(notice: NoticeStatus, alert: StoredEvent) -> bool:
     is_its_kind = notice.subject.notice == alert.type and not notice.to_owner
     return is_its_kind and notice.at == alert.at and notice.stamp > alert.stamp

@@ -6,7 +6,7 @@ from aiohttp import web
 
 from bot.actions.lines.amending import record_of_line
 from bot.actions.lines.timeline import read_timeline
-from bot.actions.outbox.notice_fates import read_notices
+from bot.actions.outbox.notice_statuses import read_notices
 from bot.console.frame.charts import spend_chart
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages

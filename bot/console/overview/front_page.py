@@ -4,7 +4,7 @@ import asyncio
 
 from aiohttp import web
 
-from bot.api.route import LINK
+from bot.api.route import TRANSPORT
 from bot.console.frame.charts import day_chart
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext
@@ -38,7 +38,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         now=now,
         doubt=doubt,
         tone_of=tone_of,
-        link=ctx.request.app[LINK],
+        link=ctx.request.app[TRANSPORT],
         feed_age=feed_age,
         is_feed_quiet=feed_age is None or feed_age > _QUIET_FEED,
         queues=queues,

@@ -9,7 +9,7 @@ from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.ledger.refusals import NotFound
 from bot.limits.account import Refused
-from storage.tables.outbox import events
+from storage.tables.events import events
 
 _SLOW_S = 60
 _PATH = "/webhooks/{name}/{action:skip|replay}"

@@ -9,7 +9,7 @@ from http import HTTPStatus
 import aiohttp
 from standardwebhooks import Webhook
 
-from bot.actions.outbox.events import PublishedEvent
+from bot.actions.events import PublishedEvent
 from bot.actions.webhooks.leases import PostFailure
 from bot.ledger.clock import wall_time
 from bot.values.instants import SECOND, from_datetime, to_datetime

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import aiohttp
 
-from bot.actions.outbox.events import PublishedEvent
+from bot.actions.events import PublishedEvent
 from bot.actions.webhooks import leases
 from bot.actions.webhooks.leases import LeaseEvents, PostFailure, PostLease, RecordPost, RenewLease
 from bot.actions.webhooks.signing import signing_keys
@@ -17,8 +17,8 @@ from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
-from storage.tables.outbox import events
-from storage.tables.outbox.events import StoredEvent
+from storage.tables.events import events
+from storage.tables.events.events import StoredEvent
 from storage.tables.webhooks import endpoints
 from storage.tables.webhooks.queues import PendingPost, WebhookQueue
 

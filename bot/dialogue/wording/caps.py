@@ -8,7 +8,7 @@ from bot.limits.account import Account, Event
 from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
 from bot.limits.caps.choices import CONTINUED
 from bot.limits.caps.status import CapStatus, cap_statuses, stopping_caps
-from bot.smpp.codec.coding import PART_SEPTETS
+from bot.sms.coding import PART_SEPTETS
 from bot.values.money import EURO, parse_amount
 
 NOTICE_SEPTETS = 2 * PART_SEPTETS

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from bot.smpp.codec.coding import septet_count
+from bot.sms.coding import septet_count
 
 
 class Variant(NamedTuple):

@@ -9,7 +9,7 @@ from bot.dialogue.wording.fitting import Variant, fits, fullest
 from bot.dialogue.wording.locale_style import LocaleStyle
 from bot.limits.account import Rules
 from bot.limits.consequences import Consequence
-from bot.smpp.codec.coding import PART_SEPTETS, SMS_SEPTETS
+from bot.sms.coding import PART_SEPTETS, SMS_SEPTETS
 from bot.values.numbers import Numbers
 from storage.records import Instant, Line
 

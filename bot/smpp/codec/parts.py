@@ -4,9 +4,9 @@ from typing import Literal, NamedTuple
 
 from smpplib import consts
 
-from bot.smpp.codec import coding
-from bot.smpp.codec.messages import Fragment
-from bot.smpp.codec.pdu import HAS_HEADER, TAGS, Message, ProtocolError, tlv
+from bot.smpp.codec.pdu import HAS_HEADER, TAGS, MessagePdu, ProtocolError, tlv
+from bot.sms import coding
+from bot.sms.messages import Fragment
 
 LongTexts = Literal["udh", "sar", "payload"]
 Coding1 = Literal["gsm", "ascii"]
@@ -18,7 +18,7 @@ _CONCATENATION_SIZES = {consts.SMPP_UDHIEIE_CONCATENATED: 3, consts.SMPP_UDHIEIE
 _WHOLE = (0, 1, 1)
 
 
-class Part(NamedTuple):
+class SubmitPart(NamedTuple):
     short_message: bytes
     esm_class: int = 0
     tlvs: bytes = b""
@@ -26,37 +26,39 @@ class Part(NamedTuple):
 
 def write_parts(
     text: str, reference: int, alphabet: coding.Alphabet, method: LongTexts = "udh"
-) -> tuple[int, list[Part]]:
+) -> tuple[int, list[SubmitPart]]:
     """The data_coding, and what each submit carries."""
     if (
         alphabet == "gsm"
         and 0 < len(septets := coding.to_septets(text) or b"") <= coding.SMS_SEPTETS
     ):
-        return 0, [Part(septets)]  # nearly every text
+        return 0, [SubmitPart(septets)]  # nearly every text
     name, pieces = coding.split(text, alphabet)
     data_coding = consts.SMPP_ENCODING_ISO10646 if name == coding.UCS2 else 0
     total = len(pieces)
     if total == 1:
-        return data_coding, [Part(coding.to_wire(pieces[0], name, alphabet))]
+        return data_coding, [SubmitPart(coding.to_wire(pieces[0], name, alphabet))]
     if total > MAX_PARTS:
         raise ValueError(f"the text needs more than {MAX_PARTS} parts")
     if method == "payload":
         whole = coding.to_wire(b"".join(pieces), name, alphabet)
-        return data_coding, [Part(b"", tlvs=tlv(TAGS["message_payload"], whole))]
+        return data_coding, [SubmitPart(b"", tlvs=tlv(TAGS["message_payload"], whole))]
     parts = []
     for index, piece in enumerate(pieces, 1):
         if method == "sar":
             place = ((reference & 0xFFFF).to_bytes(2), bytes([total]), bytes([index]))
             marks = b"".join(map(tlv, _SAR_TAGS, place))
-            parts.append(Part(coding.to_wire(piece, name, alphabet), tlvs=marks))
+            parts.append(SubmitPart(coding.to_wire(piece, name, alphabet), tlvs=marks))
         else:
             header = bytes([5, consts.SMPP_UDHIEIE_CONCATENATED, 3, reference & 0xFF, total, index])
             content = coding.to_wire(piece, name, alphabet, len(header))
-            parts.append(Part(header + content, HAS_HEADER))
+            parts.append(SubmitPart(header + content, HAS_HEADER))
     return data_coding, parts
 
 
-def read_part(message: Message, alphabet: coding.Alphabet, coding_1: Coding1 = "gsm") -> Fragment:
+def read_part(
+    message: MessagePdu, alphabet: coding.Alphabet, coding_1: Coding1 = "gsm"
+) -> Fragment:
     """The message's content without header or packing. A whole text is part 1 of 1."""
     content, header_octets, place = message.content, 0, None
     if message.esm_class & HAS_HEADER and content:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from smpplib import consts
 from smpplib.command_codes import commands
 
-from bot.smpp.codec.messages import Address
+from bot.sms.messages import Address
 
 RESPONSE = GENERIC_NACK = 0x80000000
 SUBMIT_SM: int = commands["submit_sm"]
@@ -62,7 +62,7 @@ def frame(command: int, status: int, sequence: int, body: bytes = b"") -> bytes:
 
 
 @dataclass(slots=True)
-class Message:
+class MessagePdu:
     """The fields of a message PDU that matter here. `content` includes any user data header."""
 
     source: Address
@@ -74,7 +74,7 @@ class Message:
     tlvs: dict[int, bytes]
 
 
-def parse_message(command: int, body: bytes) -> Message:
+def parse_message(command: int, body: bytes) -> MessagePdu:
     try:
         source, at = _read_address(body, body.index(0) + 1)  # after service_type
         destination, at = _read_address(body, at)
@@ -92,7 +92,9 @@ def parse_message(command: int, body: bytes) -> Message:
         raise ProtocolError(consts.SMPP_ESME_RINVMSGLEN, "sm_length overruns the PDU")
     tlvs = _read_tlvs(body, end) if end < len(body) else {}
     content = tlvs.get(_MESSAGE_PAYLOAD) or body[start:end]
-    return Message(source, destination, esm_class, registered_delivery, data_coding, content, tlvs)
+    return MessagePdu(
+        source, destination, esm_class, registered_delivery, data_coding, content, tlvs
+    )
 
 
 def _read_address(body: bytes, at: int) -> tuple[Address, int]:

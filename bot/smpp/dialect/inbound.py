@@ -5,13 +5,13 @@ from contextlib import suppress
 
 from smpplib import consts
 
-from bot.smpp.codec.coding import LATIN1, decode
-from bot.smpp.codec.messages import Address, Fragment, Inbound, InboundText, Receipt
 from bot.smpp.codec.parts import read_part
-from bot.smpp.codec.pdu import Message
+from bot.smpp.codec.pdu import MessagePdu
 from bot.smpp.dialect import ussd
 from bot.smpp.dialect.receipts import RECEIPTED_MESSAGE_ID, read_receipt
 from bot.smpp.dialect.settings import DialectSettings
+from bot.sms.coding import LATIN1, decode
+from bot.sms.messages import Address, Fragment, Inbound, InboundText, Receipt
 from bot.values.numbers import NumberError, Numbers
 
 # esm_class (§5.2.12)
@@ -36,7 +36,7 @@ class InboundReader:
             with suppress(NumberError):
                 self._ours[numbers.parse_international(number)] = texted
 
-    def read(self, message: Message, now_s: float) -> Inbound | None:
+    def read(self, message: MessagePdu, now_s: float) -> Inbound | None:
         """None for whatever must never be answered, lest two machines text each other for ever."""
         message_type = message.esm_class & _MESSAGE_TYPE
         if (message_type or message.tlvs) and _is_receipt(message, message_type):
@@ -57,10 +57,10 @@ class InboundReader:
         # A receipt without its flag is not believed either: any phone could have written it.
         return None if _RECEIPT_TEXT.match(text) else InboundText(sender, text, None, texted)
 
-    def _part(self, message: Message) -> Fragment:
+    def _part(self, message: MessagePdu) -> Fragment:
         return read_part(message, self._settings.smpp_alphabet, self._settings.smpp_coding_1)
 
-    def _read_receipt(self, message: Message) -> Receipt | None:
+    def _read_receipt(self, message: MessagePdu) -> Receipt | None:
         # Receipts are mostly plain ASCII whatever data_coding says, since it is the original's.
         text = message.content.decode(LATIN1)
         if "id:" not in text.lower():
@@ -94,12 +94,12 @@ class InboundReader:
             return None
 
 
-def _is_receipt(message: Message, message_type: int) -> bool:
+def _is_receipt(message: MessagePdu, message_type: int) -> bool:
     is_step = message_type == _DELIVERY_ACKNOWLEDGEMENT and ussd.SERVICE_OP in message.tlvs
     return (message_type in _RECEIPTS and not is_step) or _is_unflagged_receipt(message)
 
 
-def _is_unflagged_receipt(message: Message) -> bool:
+def _is_unflagged_receipt(message: MessagePdu) -> bool:
     """The id alone proves nothing: an SMSC may put one on a subscriber's text as well."""
     if RECEIPTED_MESSAGE_ID not in message.tlvs or ussd.SERVICE_OP in message.tlvs:
         return False

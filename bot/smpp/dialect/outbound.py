@@ -6,10 +6,10 @@ from functools import lru_cache
 import phonenumbers
 from smpplib import consts
 
-from bot.smpp.codec.messages import Address, OutboundText
 from bot.smpp.codec.parts import write_parts
 from bot.smpp.codec.pdu import message_body, tlv
 from bot.smpp.dialect.settings import DialectSettings
+from bot.sms.messages import Address, OutboundText
 from bot.values.instants import SECOND
 from bot.values.numbers import NumberError, Numbers
 

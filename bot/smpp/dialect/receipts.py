@@ -3,9 +3,9 @@
 import re
 from typing import Literal
 
-from bot.smpp.codec.messages import Receipt
 from bot.smpp.codec.pdu import TAGS
 from bot.smpp.dialect.settings import ReceiptIdBase
+from bot.sms.messages import Receipt
 
 RECEIPTED_MESSAGE_ID = TAGS["receipted_message_id"]
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 from pydantic_settings import NoDecode
 
-from bot.smpp.codec.coding import Alphabet
 from bot.smpp.codec.parts import Coding1, LongTexts
+from bot.sms.coding import Alphabet
 
 ReceiptIdBase = Literal["same", "decimal", "hex"]
 

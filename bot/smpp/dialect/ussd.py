@@ -1,9 +1,9 @@
 """USSD over SMPP (§5.3.2.44), in the dialect that the settings describe."""
 
-from bot.smpp.codec import coding
-from bot.smpp.codec.messages import InboundUssd, UssdEcho
-from bot.smpp.codec.pdu import TAGS, Message, message_body, tlv
+from bot.smpp.codec.pdu import TAGS, MessagePdu, message_body, tlv
 from bot.smpp.dialect.settings import DialectSettings
+from bot.sms import coding
+from bot.sms.messages import InboundUssd, UssdEcho
 
 SERVICE_OP = TAGS["ussd_service_op"]
 SESSION_INFO = TAGS["its_session_info"]
@@ -19,7 +19,7 @@ _RADIO_CODES = {coding.GSM: 0x0F, coding.UCS2: 0x48}
 
 
 def read_step(
-    message: Message, sender: str, text: str, settings: DialectSettings, now_s: float
+    message: MessagePdu, sender: str, text: str, settings: DialectSettings, now_s: float
 ) -> InboundUssd | None:
     """None for an operation that asks nothing of us."""
     operation = int.from_bytes(message.tlvs[SERVICE_OP])
@@ -40,7 +40,7 @@ def read_step(
     return InboundUssd(sender, "answer", text, session, echo) if operation == ANSWER else None
 
 
-def _two_octets(message: Message, tag: int) -> bytes | None:
+def _two_octets(message: MessagePdu, tag: int) -> bytes | None:
     value = message.tlvs.get(tag, b"")
     return value if len(value) == 2 else None
 

@@ -9,8 +9,8 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, partial_index, serial
 from storage.records import Instant
+from storage.tables.events.events import events
 from storage.tables.lines.tenures import tenures
-from storage.tables.outbox.events import events
 
 Why = Literal["not_understood", "care"]
 

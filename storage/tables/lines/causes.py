@@ -6,9 +6,9 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.engine.schema import constant
 from storage.records import Line
+from storage.tables.events.events import StoredEvent, events
 from storage.tables.lines.tenures import Spell
 from storage.tables.lines.usage import StoredUsage, usage
-from storage.tables.outbox.events import StoredEvent, events
 
 _ALERTS_AND_BARS = Query(
     select(*(events.c[name] for name in StoredEvent._fields))

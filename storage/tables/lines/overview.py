@@ -9,8 +9,8 @@ from storage.engine.query import Query, param
 from storage.engine.schema import constant
 from storage.records import Instant, Line
 from storage.tables.broadcasts.audience import NumberRange
+from storage.tables.events.events import events
 from storage.tables.lines.lines import from_row, lines, select_lines
-from storage.tables.outbox.events import events
 
 NEAR_PERCENT = 80
 

@@ -22,9 +22,9 @@ from storage.engine.schema import Key, constant, metadata
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.conversation.inbox import inbox
+from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.lines import lines
 from storage.tables.lines.usage import usage
-from storage.tables.outbox.events import events, is_handed_over
 from storage.tables.outbox.receipts import early_receipts, submits
 from storage.tables.outbox.texts import queued, texts
 from storage.tables.staff.audit import audit

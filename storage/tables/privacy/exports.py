@@ -10,10 +10,10 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, flag, param
 from storage.tables.conversation.inbox import inbox
 from storage.tables.conversation.memory import confirmations, dialogues, long_texts
+from storage.tables.events.events import events
 from storage.tables.lines.lines import lines, opt_outs
 from storage.tables.lines.tenures import Spell
 from storage.tables.lines.usage import usage
-from storage.tables.outbox.events import events
 from storage.tables.outbox.texts import texts
 from storage.tables.privacy.erasures import erasures
 from storage.tables.staff.audit import audit

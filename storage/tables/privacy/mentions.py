@@ -9,7 +9,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.tables.broadcasts.broadcasts import audiences
 from storage.tables.conversation.inbox import inbox
-from storage.tables.outbox.events import events, may_name_others
+from storage.tables.events.events import events, may_name_others
 from storage.tables.outbox.texts import texts
 from storage.tables.staff.audit import audit
 from storage.tables.staff.uploads import uploads

@@ -11,9 +11,9 @@ from storage.records import Instant
 from storage.tables import meta
 from storage.tables.broadcasts.broadcasts import audiences, broadcasts
 from storage.tables.conversation.inbox import inbox
+from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.tenures import tenures
 from storage.tables.lines.usage import usage
-from storage.tables.outbox.events import events, is_handed_over
 from storage.tables.outbox.receipts import submits
 from storage.tables.outbox.texts import queued, texts
 from storage.tables.staff.audit import audit

@@ -23,7 +23,7 @@ from sqlalchemy import (
 from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, param, update_unheld
 from storage.engine.schema import constant
-from storage.tables.outbox.events import events
+from storage.tables.events.events import events
 from storage.tables.webhooks import posts
 from storage.tables.webhooks.endpoints import DEFAULT
 from storage.tables.webhooks.posts import EventSummary

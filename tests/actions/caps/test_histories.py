@@ -22,7 +22,7 @@ from bot.limits.account import Refused
 from bot.values.instants import from_datetime
 from bot.values.money import EURO, parse_amount
 from storage.records import Profile, Usage
-from storage.tables.outbox import events
+from storage.tables.events import events
 from tests.actions.caps.model import ALWAYS, PREMIUM, ROAMING, Model, Record
 from tests.limits.harness import BARRING, HELSINKI
 

@@ -9,8 +9,8 @@ from bot.actions.conversation.sms import ReceiveText
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.config.settings import Settings
 from bot.ledger.opening import open_ledger
-from bot.smpp.codec.coding import UCS2
-from bot.smpp.codec.messages import Fragment
+from bot.sms.coding import UCS2
+from bot.sms.messages import Fragment
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber
 from storage.tables.conversation import memory

@@ -4,7 +4,7 @@ from bot.actions.outbox.dispatch import Dispatch
 from bot.actions.outbox.receipts import UNMATCHED, ReceiptGatherer, match_early_receipts
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.ledger.request import Request
-from bot.smpp.codec.messages import Receipt, SubmitResult
+from bot.sms.messages import Receipt, SubmitResult
 from storage.tables import meta
 from storage.tables.outbox import outbox, receipts, texts
 from tests.support.service import LINE

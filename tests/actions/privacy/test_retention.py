@@ -3,7 +3,7 @@ import pytest
 from bot.actions.privacy import retention
 from bot.actions.privacy.retention import prune
 from bot.actions.webhooks.managing import SkipEvent
-from storage.tables.outbox import events
+from storage.tables.events import events
 from storage.tables.privacy import pruning
 from tests.support.postgres import free_port
 from tests.support.rows import CARRYING, column, contents, populate

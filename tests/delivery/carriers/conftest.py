@@ -16,7 +16,7 @@ def connect(carrier, start):
 
     async def connect(**settings):
         api = await start(**{"smpp_url": carrier.url} | settings)
-        await until(lambda: api.service.link.bound and not api.service.link.binds_down)
+        await until(lambda: api.service.transport.is_up and not api.service.transport.binds_down)
         return api
 
     return connect
@@ -24,6 +24,6 @@ def connect(carrier, start):
 
 @pytest.fixture
 def quick_retries(monkeypatch):
-    monkeypatch.setattr("bot.smpp.retries.FIRST_BACK_OFF_S", 0.001)
-    monkeypatch.setattr("bot.smpp.retries.LONGEST_BACK_OFF_S", 0.002)
+    monkeypatch.setattr("bot.sms.retries.FIRST_BACK_OFF_S", 0.001)
+    monkeypatch.setattr("bot.sms.retries.LONGEST_BACK_OFF_S", 0.002)
     monkeypatch.setattr("bot.service.running.POLL_S", 0.002)

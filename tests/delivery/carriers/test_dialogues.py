@@ -2,7 +2,7 @@
 
 import pytest
 
-from bot.smpp.codec.messages import Arrival
+from bot.sms.messages import BindContext
 from tests.delivery.carriers.steps import fates_become
 from tests.smpp.wire import SERVICE_OP, SESSION_INFO, deliver, tlv, ussd
 from tests.support.carrier import HOLD, Carrier
@@ -131,6 +131,6 @@ async def test_a_yes_on_a_new_bind_confirms_nothing_however_often(about_to_ask_a
 
 
 def test_the_bind_of_another_process_is_doubted_only_once():
-    here, there = Arrival("a:1"), Arrival("b:1")
+    here, there = BindContext("a:1"), BindContext("b:1")
     assert not here.follows(there.bind_id)
-    assert there.follows(here.after_doubting(there.bind_id))
+    assert there.follows(here.bind_to_follow(there.bind_id))

@@ -6,7 +6,7 @@ import pytest
 
 from bot.actions.outbox import receipts as matching
 from bot.ledger import ledger
-from bot.smpp.codec.messages import Receipt
+from bot.sms.messages import Receipt
 from storage.tables.outbox import receipts
 from tests.delivery.carriers.steps import OTHER, numbers, say
 from tests.smpp.wire import QUEUE_FULL, deliver

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bot.actions.outbox.notice_fates import read_notices
+from bot.actions.outbox.notice_statuses import read_notices
 from bot.limits.account import Account
 from storage.tables.lines import lines
 from tests.delivery.carriers.steps import (
@@ -84,7 +84,7 @@ async def test_after_an_outage_nobody_is_told_of_a_bar_that_is_over_or_of_its_li
     await api.spend(500, OTHER)
     await fates_become(api, ["sent"], OTHER)
     carrier.go_down()
-    await until(lambda: not api.service.link.can_send)
+    await until(lambda: not api.service.transport.window)
     await api.spend(400)
     await api.spend(100)
     await api.move_clock(NEXT_PERIOD)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from bot.smpp.retries import MOST_BROADCAST_ATTEMPTS
+from bot.sms.retries import MOST_BROADCAST_ATTEMPTS
 from tests.delivery.carriers.steps import (
     OTHER,
     add_lines,
@@ -194,7 +194,7 @@ async def test_a_late_response_counts(connect, carrier):
 async def test_an_alert_that_gets_no_response_goes_three_times_and_is_then_reported(
     connect, carrier, monkeypatch
 ):
-    monkeypatch.setattr("bot.smpp.retries._LAST_WAIT_IN_TIMEOUTS", 0)
+    monkeypatch.setattr("bot.sms.retries._LAST_WAIT_IN_TIMEOUTS", 0)
     api = await connect(**IMPATIENT)
     carrier.answer = lambda submit: HOLD
     await add_lines(api, [LINE])
@@ -225,7 +225,7 @@ async def test_each_recipients_order_holds_across_binds_and_one_that_drops_stops
         heard = [submit.content for submit in carrier.to(number)]
         assert heard == sorted(heard) and len(set(heard)) == 6
     assert len(Counter(submit.bind for submit in carrier.submits)) == 3
-    assert (api.service.link.bound, api.service.link.binds_down) == (True, 1)
+    assert (api.service.transport.is_up, api.service.transport.binds_down) == (True, 1)
 
 
 async def test_a_text_to_another_number_does_not_wait_for_a_late_response(connect, carrier):

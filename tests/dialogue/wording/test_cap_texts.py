@@ -15,7 +15,7 @@ from bot.limits.caps.choices import opt_in
 from bot.limits.caps.counting import count_in_caps
 from bot.limits.changes import change_limit
 from bot.limits.lifecycle.service import remove_service
-from bot.smpp.codec.coding import count_parts, septet_count
+from bot.sms.coding import count_parts, septet_count
 from bot.values.money import EURO
 from storage.records import Usage
 from tests.dialogue.speakers import NUMBERS, PLANS, account_on, spend, words_for

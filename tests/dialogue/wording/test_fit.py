@@ -18,7 +18,7 @@ from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit
 from bot.limits.lifecycle.service import remove_service
 from bot.limits.period_end import catch_up
-from bot.smpp.codec.coding import count_parts, septet_count
+from bot.sms.coding import count_parts, septet_count
 from bot.values.instants import DAY
 from bot.values.money import EURO
 from tests.dialogue.speakers import NUMBERS, PLANS, account_on, spend, words_for

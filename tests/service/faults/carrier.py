@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from random import Random
 
-from bot.smpp.codec.coding import GSM, decode
+from bot.sms.coding import GSM, decode
 from tests.service.faults.load import EVERYONE
 
 RESPONSE_TIMEOUT_S = 3

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from bot.smpp.link import Link
+from bot.smpp.link import SmppLink
 from tests.service.instances.steps import add_lines, count_rows
 from tests.support.service import LINE, USSD_TOKEN, until
 
@@ -13,7 +13,7 @@ from tests.support.service import LINE, USSD_TOKEN, until
 def takers(monkeypatch):
     """The link that took each message from a subscriber. Receipts would upset the dealing."""
     monkeypatch.setenv("SALDOBOT_SMPP_RECEIPTS", "false")
-    links, build = [], Link.__init__
+    links, build = [], SmppLink.__init__
 
     def watched(link, *arguments, on_inbound, **options):
         def take(inbound):
@@ -22,7 +22,7 @@ def takers(monkeypatch):
 
         build(link, *arguments, on_inbound=take, **options)
 
-    monkeypatch.setattr(Link, "__init__", watched)
+    monkeypatch.setattr(SmppLink, "__init__", watched)
     return links
 
 

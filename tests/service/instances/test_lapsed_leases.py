@@ -6,7 +6,7 @@ import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
 from bot.actions.webhooks.leases import LeaseEvents
-from bot.smpp.codec.messages import SubmitResult
+from bot.sms.messages import SubmitResult
 from bot.values.instants import SECOND
 from storage.engine import postgres
 from storage.engine.database import Unavailable
@@ -112,7 +112,7 @@ async def test_a_slow_round_does_not_send_again_what_was_answered_meanwhile(
     api.ledger._transact = outlast_the_lease
     await api.post_usage(*(api.record(400, number) for number in numbers))
     await until_all_is_out(api)
-    await api.service.link.close()
+    await api.service.transport.close()
     assert smsc.submits == 2
 
 

@@ -5,7 +5,7 @@ Waiting for them would close a circle, and stall both instances until PostgreSQL
 
 import asyncio
 
-from bot.actions.broadcasts.sending import BroadcastCounters
+from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.ledger.batch import Batch
 from storage.tables.broadcasts import broadcasts
 from storage.tables.outbox import outbox

@@ -3,7 +3,7 @@
 import asyncio
 from random import Random
 
-from storage.tables.outbox import events
+from storage.tables.events import events
 from tests.service.instances.steps import NEXT_PERIOD, add_lines, count_rows, until_all_is_out
 from tests.support.service import LINE, until
 

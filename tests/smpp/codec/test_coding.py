@@ -2,9 +2,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from bot.smpp.codec import coding
-from bot.smpp.codec.messages import join_fragments
-from bot.smpp.codec.parts import Part, write_parts
+from bot.smpp.codec.parts import SubmitPart, write_parts
+from bot.sms import coding
+from bot.sms.messages import join_fragments
 from tests.smpp.wire import deliver, read
 
 ALPHABETS = ["gsm", "gsm-packed", "latin1"]
@@ -56,7 +56,7 @@ def test_the_alphabet_has_127_basic_and_10_extended_characters():
 def test_one_character_outside_the_alphabet_forces_ucs2_and_is_named(char):
     assert coding.septet_count(f"1{char}€") is None
     assert coding.first_non_gsm(f"1{char}€ж") == char
-    assert write_parts(char, 0, "gsm") == (8, [Part(char.encode("utf-16-be"))])
+    assert write_parts(char, 0, "gsm") == (8, [SubmitPart(char.encode("utf-16-be"))])
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_one_character_outside_the_alphabet_forces_ucs2_and_is_named(char):
     [("hellohello", "e8329bfd4697d9ec37"), ("*100#", "aa180c3602"), ("1234567", "31d98c56b3dd1a")],
 )
 def test_septets_are_packed_and_seven_spare_bits_hold_a_carriage_return(text, packed):
-    assert write_parts(text, 0, "gsm-packed") == (0, [Part(bytes.fromhex(packed))])
+    assert write_parts(text, 0, "gsm-packed") == (0, [SubmitPart(bytes.fromhex(packed))])
     assert read(deliver(bytes.fromhex(packed)), smpp_alphabet="gsm-packed").text == text
 
 
@@ -127,8 +127,8 @@ def test_a_long_text_is_cut_at_153_septets_or_67_units_but_not_inside_a_characte
 
 
 def test_a_latin1_link_gets_latin1_and_ucs2_for_the_euro_sign():
-    assert write_parts("Ö@§", 0, "latin1") == (0, [Part(b"\xd6@\xa7")])
-    assert write_parts("€", 0, "latin1") == (8, [Part(b"\x20\xac")])
+    assert write_parts("Ö@§", 0, "latin1") == (0, [SubmitPart(b"\xd6@\xa7")])
+    assert write_parts("€", 0, "latin1") == (8, [SubmitPart(b"\x20\xac")])
 
 
 @pytest.mark.parametrize("alphabet", ALPHABETS)

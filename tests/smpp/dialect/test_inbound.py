@@ -1,6 +1,6 @@
 import pytest
 
-from bot.smpp.codec.messages import InboundText, join_fragments
+from bot.sms.messages import InboundText, join_fragments
 from tests.smpp.wire import DATA_SM, MESSAGE_PAYLOAD, NUMBER, data_sm, deliver, read, tlv
 
 SALDO = InboundText(NUMBER, "SALDO")

@@ -1,7 +1,7 @@
 import pytest
 
-from bot.smpp.codec.messages import Receipt
 from bot.smpp.dialect.receipts import read_id
+from bot.sms.messages import Receipt
 from tests.smpp.wire import NUMBER, deliver, read, tlv
 
 APPENDIX_B = (

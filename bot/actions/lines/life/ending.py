@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.life.history import ENDED
 from bot.actions.lines.life.leaving import (
@@ -10,6 +9,7 @@ from bot.actions.lines.life.leaving import (
     give_up_number,
     owned_lines,
 )
+from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
 from bot.limits.lifecycle.ownership import end, lose_owner

@@ -3,11 +3,11 @@
 from copy import copy
 from dataclasses import dataclass
 
-from bot.actions.broadcasts.sending import finish
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.life.history import VACATED
 from bot.actions.lines.life.leaving import close_conversation, give_up_number, owned_lines
 from bot.actions.lines.life.retirement import RetiredNumbers
+from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle.ownership import renumber

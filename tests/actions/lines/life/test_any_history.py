@@ -16,7 +16,7 @@ from bot.limits.account import Refused
 from bot.values.instants import DAY, HOUR
 from bot.values.money import EURO
 from storage.records import Profile
-from storage.tables.outbox import events
+from storage.tables.events import events
 from tests.limits.harness import ALL, Subscription
 from tests.limits.test_properties import check_limit_holds
 

@@ -1,4 +1,4 @@
-"""Events as operators get them."""
+"""An event in the form in which the API and webhooks publish it."""
 
 import json
 from datetime import tzinfo
@@ -6,10 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from bot.values.instants import SECOND, format_instant
-from storage.tables.outbox.events import StoredEvent
-
-PUSH_LEASE = 12 * SECOND
+from bot.values.instants import format_instant
+from storage.tables.events.events import StoredEvent
 
 
 class PublishedEvent(BaseModel):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from bot.smpp.codec.coding import decode
+from bot.sms.coding import decode
 
 
 class Address(NamedTuple):
@@ -27,7 +27,7 @@ class Fragment:
     content: bytes
 
 
-class Arrival(NamedTuple):
+class BindContext(NamedTuple):
     """How things stood when a message came, which tells a redelivery from a new answer."""
 
     bind_id: str = ""  # the process and its bind, with a colon between
@@ -39,7 +39,7 @@ class Arrival(NamedTuple):
         """Whether that bind still lives. The SMSC offers again what a lost one left unanswered."""
         return bind_id in ("", self.bind_id) or bind_id in self.live_binds
 
-    def after_doubting(self, bind_id: str) -> str:
+    def bind_to_follow(self, bind_id: str) -> str:
         """The bind that the next answer must follow, when this one did not follow `bind_id`.
 
         Another process's bind may well live, so it is doubted only once: or else two instances
@@ -49,7 +49,7 @@ class Arrival(NamedTuple):
         return self.bind_id if is_own else ""
 
 
-NO_ARRIVAL = Arrival()
+NO_BIND = BindContext()
 
 
 @dataclass(slots=True)
@@ -60,7 +60,7 @@ class InboundText:
     text: str
     fragment: Fragment | None = None
     texted: str | None = None  # one of our other numbers; None for the short code
-    arrival: Arrival = field(default=NO_ARRIVAL, compare=False)
+    bind_context: BindContext = field(default=NO_BIND, compare=False)
 
 
 class UssdEcho(NamedTuple):
@@ -89,7 +89,7 @@ class InboundUssd:
     session: str
     echo: UssdEcho
     is_phase_1: bool = False  # a dial with op 0
-    arrival: Arrival = NO_ARRIVAL
+    bind_context: BindContext = NO_BIND
     is_early: bool = False  # it repeats an answer whose screen the gateway has not yet taken
 
 
@@ -122,7 +122,7 @@ class OutboundText:
     was_refused: bool = False
 
 
-Blame = Literal["text", "recipient", "link", "unclear", "silence", "cut"]
+FailureCause = Literal["text", "recipient", "link", "unknown", "timeout", "disconnect"]
 """Why an attempt failed. After the last two, the SMSC may have taken the text all the same."""
 
 
@@ -133,7 +133,7 @@ class SubmitResult:
     outcome: Literal["sent", "retry", "failed"]
     smsc_ids: tuple[str, ...]
     detail: str
-    blame: Blame | None = None
+    cause: FailureCause | None = None
     is_late: bool = False  # the response to a submit that was already reported as unanswered
 
 

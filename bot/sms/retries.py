@@ -2,17 +2,17 @@
 
 from typing import NamedTuple
 
-from bot.smpp.codec.messages import Blame
+from bot.sms.messages import FailureCause
 
 FIRST_BACK_OFF_S, LONGEST_BACK_OFF_S = 0.1, 10.0
-STRIKES_TO_PASS = 3  # unclear refusals, after which the recipient's later texts may pass
+ERRORS_BEFORE_PASSING = 3  # unclear refusals, after which the recipient's later texts may pass
 MOST_UNANSWERED = 3  # each copy may have reached the phone
 MOST_BROADCAST_ATTEMPTS = 30  # a reply expires instead, and a notice is tried while it is true
 
 _LAST_WAIT_IN_TIMEOUTS = 6  # for a late response to any copy, before the text is given up
 
 
-class Tries(NamedTuple):
+class AttemptCounts(NamedTuple):
     """How a text's attempts have gone."""
 
     attempts: int = 0
@@ -21,20 +21,24 @@ class Tries(NamedTuple):
 
     @property
     def may_be_passed(self) -> bool:
-        return self.strikes >= STRIKES_TO_PASS or self.unanswered >= MOST_UNANSWERED
+        return self.strikes >= ERRORS_BEFORE_PASSING or self.unanswered >= MOST_UNANSWERED
 
 
-def next_try(before: Tries, blame: Blame | None, timeout_s: float) -> tuple[Tries, float]:
+def next_try(
+    before: AttemptCounts, cause: FailureCause | None, timeout_s: float
+) -> tuple[AttemptCounts, float]:
     """The new counts, and the seconds to wait. The link's trouble is not held against a text."""
-    if blame in ("link", None):
+    if cause in ("link", None):
         return before, FIRST_BACK_OFF_S
     attempts, strikes, unanswered = before
     wait_s = FIRST_BACK_OFF_S * 2 ** min(attempts, 10)
-    if blame == "unclear":
+    if cause == "unknown":
         strikes += 1
-    elif blame == "silence":
+    elif cause == "timeout":
         unanswered += 1
         if unanswered >= MOST_UNANSWERED:
-            return Tries(attempts + 1, strikes, unanswered), _LAST_WAIT_IN_TIMEOUTS * timeout_s
+            return AttemptCounts(
+                attempts + 1, strikes, unanswered
+            ), _LAST_WAIT_IN_TIMEOUTS * timeout_s
         wait_s = max(wait_s, timeout_s)  # the response may only be late
-    return Tries(attempts + 1, strikes, unanswered), min(wait_s, LONGEST_BACK_OFF_S)
+    return AttemptCounts(attempts + 1, strikes, unanswered), min(wait_s, LONGEST_BACK_OFF_S)

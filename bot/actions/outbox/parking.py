@@ -25,7 +25,7 @@ class _Tidy(Request[None]):
         await parking.unpark_next(batch.db, {*self.stranded, *(each for each, _ in self.crowds)})
 
 
-class Tidier:
+class BacklogParker:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._searched_at = 0

@@ -9,19 +9,19 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.engine.schema import constant
 from storage.records import Instant
-from storage.tables.outbox.events import events
+from storage.tables.events.events import events
 
 STRETCH = 20_000
 
 
-class Place(NamedTuple):
+class LogPosition(NamedTuple):
     """Just before an event, in the order of time. Ids start from 1."""
 
     at: Instant
     id: int = 0
 
 
-class Count(NamedTuple):
+class EventCount(NamedTuple):
     type: str
     plan: str | None
     amount: str | None
@@ -61,14 +61,18 @@ _COUNT_BETWEEN = Query(partial(_counting, _between))
 _COUNT_AT_ONCE = Query(partial(_counting, _at_once & (events.c.id < param("stop"))))
 
 
-async def count_stretch(db: Connection, start: Place, end: Instant) -> tuple[list[Count], Place]:
+async def count_stretch(
+    db: Connection, start: LogPosition, end: Instant
+) -> tuple[list[EventCount], LogPosition]:
     """The counts of one stretch from `start` towards `end`, and where it ended."""
     if not start.id:
         later = await db.value(_LATER_INSTANT, since=start.at, until=end, skip=STRETCH)
         if later != start.at:
             rows = await db.rows(_COUNT_BETWEEN, since=start.at, until=later or end)
-            return list(map(Count._make, rows)), Place(later or end)
+            return list(map(EventCount._make, rows)), LogPosition(later or end)
     span = {"at": start.at, "first": start.id}
     stop = await db.value(_LATER_ID, **span, skip=STRETCH)
     rows = await db.rows(_COUNT_AT_ONCE, **span, stop=stop or _PAST_EVERY_ID)
-    return list(map(Count._make, rows)), Place(start.at, stop) if stop else Place(start.at + 1)
+    return list(map(EventCount._make, rows)), LogPosition(start.at, stop) if stop else LogPosition(
+        start.at + 1
+    )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bot.actions.lines.life.history import history_of
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.account import Account
-from bot.smpp.retries import STRIKES_TO_PASS
+from bot.sms.retries import ERRORS_BEFORE_PASSING
 from bot.values.instants import DAY
 from storage.engine.database import Connection
 from storage.records import Instant
@@ -15,7 +15,7 @@ from storage.tables.outbox.notices import StoredNotice
 _WITHOUT_A_PERIOD = 31 * DAY
 
 
-class NoticeFate(NamedTuple):
+class NoticeStatus(NamedTuple):
     at: Instant  # when it was decided
     stamp: int
     subject: NoticeSubject
@@ -27,17 +27,17 @@ class NoticeFate(NamedTuple):
 
 
 def _is_undelivered(notice: StoredNotice) -> bool:
-    was_too_late = notice.state == "cancelled" and notice.attempts >= STRIKES_TO_PASS
+    was_too_late = notice.state == "cancelled" and notice.attempts >= ERRORS_BEFORE_PASSING
     return notice.state == "failed" or was_too_late
 
 
-async def read_notices(db: Connection, account: Account) -> list[NoticeFate]:
+async def read_notices(db: Connection, account: Account) -> list[NoticeStatus]:
     """Newest first, under each number that the line has had."""
     line = account.line
     since = line.period_start if line.active else account.now - _WITHOUT_A_PERIOD
     spells = (await history_of(db, line.msisdn, line)).spells
     return [
-        NoticeFate(
+        NoticeStatus(
             notice.created_at,
             notice.stamp,
             NoticeSubject.read(notice.tells),

@@ -1,0 +1,1 @@
+"""What every way of sending SMS shares: the Transport interface, text coding, pacing, retries."""

@@ -1,0 +1,1 @@
+"""The event log: what has happened to each line, in order."""
