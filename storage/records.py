@@ -60,7 +60,7 @@ class Line:
     imported: str | None = None  # a digest of each value that files last gave
     transferred: bool = False  # and no file has named a new owner since
     held_since: Instant = 0  # usage under its number from before this is not the line's
-    held_stamp: int = 0  # what is stamped up to this under its number is an earlier holder's
+    held_sequence: int = 0  # what is stamped up to this under its number is an earlier holder's
 
     plan: str | None = None  # outlives a removal, since activating again returns to it
     active: bool = False

@@ -7,22 +7,22 @@ from datetime import UTC
 from bot.actions.webhooks.leases import ReleaseLeases
 from bot.ledger.batch import Batch
 from bot.ledger.clock import wall_time
-from bot.ledger.clock_doubt import ClockInDoubt, doubt_of_service
+from bot.ledger.clock_skew import ClockInDoubt, skew_seen_by_service
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, format_instant
 from storage.tables import clock
 
 
-async def put_off_by_clock(ledger: Ledger, rejections: Iterable[str]) -> ClockInDoubt | None:
+async def postponed_by_clock_skew(ledger: Ledger, rejections: Iterable[str]) -> ClockInDoubt | None:
     """Given the codes of rejected records, tells whether their sender must keep them instead.
 
     While the clock is in doubt, a record from the future may be right, and we wrong.
     """
     if "in_future" in rejections:
         async with ledger.database.read() as db:
-            if doubt := await doubt_of_service(db, ledger.context.settings):
-                return ClockInDoubt(f"a record from the future must wait, since {doubt.cause}")
+            if skew := await skew_seen_by_service(db, ledger.context.settings):
+                return ClockInDoubt(f"a record from the future must wait, since {skew.cause}")
     return None
 
 

@@ -23,13 +23,13 @@ _LOST_PLUS = re.compile(r" (?=[1-9][0-9]{6,}\Z)")
 _UNSTORABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
-class Model(BaseModel):
+class InputModel(BaseModel):
     """Validate with `model_validate(values, context=ledger.context)`."""
 
     model_config = ConfigDict(extra="forbid")
 
 
-class PageQuery(Model):
+class PageQuery(InputModel):
     """A parameter left blank counts as absent, so that a first page can have an empty cursor.
 
     A number's unescaped plus arrives as a space, and a foreign number would pass for a local one.

@@ -7,15 +7,14 @@ from prometheus_client import CollectorRegistry, ProcessCollector, exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from bot.actions.lines.corrections import corrections_so_far
-from bot.actions.lines.usage import not_counted_so_far
+from bot.actions.lines.usage import corrections_so_far, not_counted_so_far
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.actions.webhooks.status import endpoint_statuses
 from bot.api.text_metrics import TextMetrics
 from bot.config.settings import Settings
 from bot.ledger.clock import real_time
-from bot.ledger.clock_doubt import doubt_of_service
+from bot.ledger.clock_skew import skew_seen_by_service
 from bot.ledger.ledger import Ledger
 from bot.sms.transport import Transport
 from bot.values.instants import SECOND
@@ -66,9 +65,9 @@ class Metrics(Collector):
         age = _gauge("outbox_oldest_seconds", "How long the oldest has waited.", None, "queue")
         waiting = await outbox.depth(db)
         for priority, queue in _QUEUES.items():
-            count, stamp = waiting.get(priority, (0, None))
+            count, sequence = waiting.get(priority, (0, None))
             depth.add_metric([queue], count)
-            age.add_metric([queue], _seconds(real_now, stamp))
+            age.add_metric([queue], _seconds(real_now, sequence))
         overdue, due_at = await backlogs.overdue(db, now)
         unanswered, asked_at = await inbox.backlog(db)
         feed = await backlogs.feed(db)
@@ -115,7 +114,7 @@ class Metrics(Collector):
             _gauge(
                 "clock_in_doubt",
                 "Whether the system clock has jumped, or is behind the latest time stored.",
-                bool(await doubt_of_service(db, self._ledger.context.settings)),
+                bool(await skew_seen_by_service(db, self._ledger.context.settings)),
             ),
             *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(

@@ -7,8 +7,8 @@ from http import HTTPStatus
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
-from bot.ledger.clock_doubt import ClockInDoubt
-from bot.ledger.refusals import NotFound
+from bot.ledger.clock_skew import ClockInDoubt
+from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.values.validation import describe
 from storage.engine.database import StorageError

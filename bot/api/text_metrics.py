@@ -53,7 +53,7 @@ class TextMetrics(Collector):
     def count_result(self, text: QueuedText, result: SubmitResult) -> None:
         self._attempts[text.kind, result.outcome] += 1
         if result.outcome == "sent" and (latencies := self._latencies.get(text.kind)):
-            latencies.add(max(0, real_time() - text.stamp) / SECOND)
+            latencies.add(max(0, real_time() - text.sequence) / SECOND)
 
     def collect(self) -> Iterator[Metric]:
         attempts = CounterMetricFamily(

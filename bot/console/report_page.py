@@ -44,7 +44,7 @@ async def download_report(ctx: RequestContext) -> web.Response:
 
 async def _make(ctx: RequestContext) -> Report:
     ledger = ctx.ledger
-    async with ledger.database.glance() as db:
+    async with ledger.database.quick_read() as db:
         today = local_day(await ledger.now(db), ledger.context.rules.zone)
     try:
         last = date.fromisoformat(ctx.field("to") or str(today))

@@ -154,7 +154,7 @@ class TextSender:
             valid_for_s,
             text.parts_sent,
             text.source,
-            written_at=text.stamp,
+            written_at=text.sequence,
             was_refused=text.attempts > 0,
         )
         may_go, on_late = partial(self._is_still_ours, text.id), partial(self._take_late, text)

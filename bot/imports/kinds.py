@@ -5,11 +5,10 @@ from collections.abc import Awaitable, Callable, Collection, Sequence
 from datetime import tzinfo
 from typing import Any, Generic, Literal, NamedTuple, TypeAlias
 
-from bot.actions.lines.file_audit import IMPORT
-from bot.actions.lines.file_usage import LoadUsage
-from bot.actions.lines.row_memory import CELLS, row_digests
-from bot.actions.lines.subscriptions import Loaded, LoadSubscribers
-from bot.actions.lines.usage import RecordUsage, Tally
+from bot.actions.lines.last_imported import CELLS, row_digests
+from bot.actions.lines.subscriptions import LoadSubscribers, SubscribersResult
+from bot.actions.lines.usage import RecordUsage, UsageResult
+from bot.actions.loads.file_usage import IMPORT, LoadUsage
 from bot.imports.feeds.feed import Feed
 from bot.imports.reader import SUBSCRIBERS, USAGE, Form, Record
 from bot.ledger.request import Request
@@ -35,7 +34,7 @@ class Kind(ABC, Generic[Record]):
     ledger_knows_repeats: bool
 
     @abstractmethod
-    async def write(self, send: Send, records: Sequence[Record], how: How) -> Tally: ...
+    async def write(self, send: Send, records: Sequence[Record], how: How) -> UsageResult: ...
 
     def by_columns(
         self, rows: Sequence[tuple[Record, Collection[str]]]
@@ -53,9 +52,9 @@ class _Usage(Kind[Usage]):
     key = "id"
     ledger_knows_repeats = True
 
-    async def write(self, send: Send, records: Sequence[Usage], how: How) -> Tally:
+    async def write(self, send: Send, records: Sequence[Usage], how: How) -> UsageResult:
         request = RecordUsage(records, IMPORT, quiet=how.quiet)
-        tally: Tally = await send(LoadUsage(request, how.feed.id_prefix if how.feed else ""))
+        tally: UsageResult = await send(LoadUsage(request, how.feed.id_prefix if how.feed else ""))
         return tally
 
     def value(self, record: Usage, column: str, zone: tzinfo) -> str:
@@ -72,9 +71,9 @@ class _Subscribers(Kind[Subscriber]):
     # Two rows for one line would undo each other, with texts and fees, at every load.
     ledger_knows_repeats = False
 
-    async def write(self, send: Send, records: Sequence[Subscriber], how: How) -> Tally:
-        loaded: Loaded = await send(LoadSubscribers(records, IMPORT, how.columns))
-        return Tally(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
+    async def write(self, send: Send, records: Sequence[Subscriber], how: How) -> UsageResult:
+        loaded: SubscribersResult = await send(LoadSubscribers(records, IMPORT, how.columns))
+        return UsageResult(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
 
     def by_columns(
         self, rows: Sequence[tuple[Subscriber, Collection[str]]]

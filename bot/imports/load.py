@@ -10,15 +10,15 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from bot.actions.clock import put_off_by_clock
-from bot.actions.lines.file_audit import NoteImport
-from bot.actions.lines.usage import Tally
+from bot.actions.clock import postponed_by_clock_skew
+from bot.actions.lines.usage import UsageResult
+from bot.actions.loads.file_usage import NoteImport
 from bot.imports.kinds import KINDS, How, Kind, KindName
 from bot.imports.problems import ReadError, Rejected
 from bot.imports.reader import Reader
 from bot.imports.seen import Seen, digest
 from bot.imports.summary import Summary
-from bot.ledger.clock_doubt import ClockInDoubt
+from bot.ledger.clock_skew import ClockInDoubt
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.plurals import counted
@@ -153,7 +153,7 @@ class _Load:
         self.summary.duplicates += tally.duplicates
         self.summary.not_counted += tally.not_counted
         codes = (rejection.code for rejection in tally.rejected)
-        self.put_off = self.put_off or await put_off_by_clock(self.ledger, codes)
+        self.put_off = self.put_off or await postponed_by_clock_skew(self.ledger, codes)
         rejected = []
         for position, column, _, cause in tally.rejected:
             line, record, _ = rows[position]
@@ -161,14 +161,14 @@ class _Load:
             rejected.append(Rejected(line, column, value, cause))
         return rejected
 
-    async def _tally(self, records: list[Any], columns: tuple[str, ...]) -> Tally:
+    async def _tally(self, records: list[Any], columns: tuple[str, ...]) -> UsageResult:
         write = partial(self.kind.write, self.send, how=self.how._replace(columns=columns))
         corrected = {getattr(record, "replaces", None) or "" for record in records} - {""}
         if not (self.dry_run and (earlier := self.seen.bearing_on(corrected))):
             return await write(records)
         # What these rows correct was rolled back with its slice, so it is rehearsed again.
         before, both = await write(earlier), await write([*earlier, *records])
-        return Tally(
+        return UsageResult(
             both.accepted - before.accepted,
             both.duplicates - before.duplicates,
             [
@@ -179,7 +179,7 @@ class _Load:
         )
 
     async def send(self, request: Request[Any]) -> Any:
-        send = self.ledger.rehearse if self.dry_run else self.ledger.submit
+        send = self.ledger.dry_run if self.dry_run else self.ledger.submit
         for _ in range(_RETRIES):
             try:
                 return await send(request)

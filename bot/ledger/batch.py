@@ -9,7 +9,7 @@ from bot.dialogue.wording.notices import notice
 from bot.ledger.clock import business_time, real_time
 from bot.ledger.context import Context
 from bot.ledger.notice_subjects import subject_of
-from bot.ledger.refusals import unknown_line
+from bot.ledger.request import unknown_line
 from bot.limits.account import Account, Event
 from bot.limits.period_end import catch_up
 from storage.engine.database import Connection, Row
@@ -24,7 +24,7 @@ from storage.tables.staff import audit
 _LONGEST_QUOTE = 320
 
 
-class Sheet:
+class BatchBuffer:
     """What the requests of one kind share within a batch, loaded and saved for all at once."""
 
     def __init__(self, batch: "Batch") -> None:
@@ -40,7 +40,7 @@ class Sheet:
         """Called once, after the last request."""
 
 
-AnySheet = TypeVar("AnySheet", bound=Sheet)
+AnyBuffer = TypeVar("AnySheet", bound=BatchBuffer)
 
 
 class Batch:
@@ -48,27 +48,27 @@ class Batch:
 
     now: Instant
 
-    def __init__(self, db: Connection, context: Context, last_stamp: int) -> None:
+    def __init__(self, db: Connection, context: Context, last_sequence: int) -> None:
         self.db = db
         self.context = context
         self.lines = lines.LockedLines(db)
         self.wanted_lines: set[str] = set()
         self.wanted_senders: set[str] = set()
-        self.last_stamp = last_stamp
+        self.last_sequence = last_sequence
         self.queued: list[NewText] = []
         self.events: list[Event] = []  # decided, and not yet stamped
-        self.stamped: list[Event] = []
+        self.recorded_events: list[Event] = []
         self.totals = Counter[str]()  # to add to the database's running counts
         self._texts_saved = 0
         self._unannounced: list[Event] = []
         self._event_rows: list[Row] = []
         self._audit: list[audit.AuditEntry] = []
-        self._sheets: dict[type[Sheet], Sheet] = {}
+        self._buffers: dict[type[BatchBuffer], BatchBuffer] = {}
 
-    def sheet(self, kind: type[AnySheet]) -> AnySheet:
-        if kind not in self._sheets:
-            self._sheets[kind] = kind(self)
-        return cast(AnySheet, self._sheets[kind])
+    def buffer(self, kind: type[AnyBuffer]) -> AnyBuffer:
+        if kind not in self._buffers:
+            self._buffers[kind] = kind(self)
+        return cast(AnyBuffer, self._buffers[kind])
 
     async def open(self) -> None:
         if self.wanted_senders:
@@ -76,14 +76,14 @@ class Batch:
         await self.lines.load(self.wanted_lines)
         # Only now, so that time never runs backwards on a line that another instance just left.
         self.now = await business_time(self.db, self.context.settings)
-        self.last_stamp = max(self.last_stamp, real_time())
-        for sheet in list(self._sheets.values()):
-            await sheet.load()
+        self.last_sequence = max(self.last_sequence, real_time())
+        for buffer in list(self._buffers.values()):
+            await buffer.load()
 
-    def stamp(self) -> int:
+    def next_sequence(self) -> int:
         """Real time, made to rise strictly. It orders a line's timeline across tables."""
-        self.last_stamp += 1
-        return self.last_stamp
+        self.last_sequence += 1
+        return self.last_sequence
 
     def find(self, msisdn: str, actor: str) -> Account | None:
         """A loaded line, brought up to now. Whatever the rules do to it is saved."""
@@ -93,7 +93,7 @@ class Batch:
         account = Account(line, self.context.rules, self.now, actor, self.events)
         if line.period_end <= self.now or line.kept_bar_until is not None or line.caps.due_at:
             catch_up(account)
-            self.stamp_events()
+            self.record_events()
         return account
 
     def account(self, msisdn: str, actor: str) -> Account:
@@ -130,22 +130,26 @@ class Batch:
                 asked,
                 broadcast_id,
                 self.now,
-                self.stamp(),
+                self.next_sequence(),
                 tells,
                 source,
             )
         )
 
     def audit(self, actor: str, action: str, subject: str, detail: str = "") -> None:
-        self._audit.append(audit.AuditEntry(self.now, actor, action, subject, detail, self.stamp()))
+        self._audit.append(
+            audit.AuditEntry(self.now, actor, action, subject, detail, self.next_sequence())
+        )
 
-    def stamp_events(self) -> None:
+    def record_events(self) -> None:
         """Give the events decided so far their place in the timeline."""
         for event in self.events:
-            data, stamp = json.dumps(event.data, separators=(",", ":")), self.stamp()
+            data, sequence = json.dumps(event.data, separators=(",", ":")), self.next_sequence()
             cause = (event.at, event.actor, event.reason)
-            self._event_rows.append((event.type, event.line.msisdn, *cause, data, stamp, stamp))
-        self.stamped += self.events
+            self._event_rows.append(
+                (event.type, event.line.msisdn, *cause, data, sequence, sequence)
+            )
+        self.recorded_events += self.events
         self._unannounced += self.events
         self.events.clear()
 
@@ -155,7 +159,7 @@ class Batch:
 
     async def announce(self) -> None:
         """Queue the notices of the events decided so far, to their lines and owners."""
-        self.stamp_events()
+        self.record_events()
         words, news, self._unannounced = self.context.words, self._unannounced, []
         told = [
             (event, body)
@@ -189,18 +193,18 @@ class Batch:
     async def flush(self) -> None:
         """Write what is pending, for a request whose own queries must see it."""
         await self.lines.save()
-        for sheet in list(self._sheets.values()):
-            await sheet.save()
+        for buffer in list(self._buffers.values()):
+            await buffer.save()
         await self.save_texts()
 
     async def close(self) -> None:
-        for sheet in list(self._sheets.values()):
-            await sheet.close()
+        for buffer in list(self._buffers.values()):
+            await buffer.close()
         await self.flush()
         await audit.append(self.db, self._audit)
         await meta.add_to_totals(self.db, self.totals)
         await events.append(self.db, self._event_rows)
         # The network must not hear of a bar late because an import left a million events first.
         if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
-            await events.hurry(self.db, barring, self.last_stamp)
-        self._sheets.clear()  # they point back here, and collecting such cycles stalls everyone
+            await events.hurry(self.db, barring, self.last_sequence)
+        self._buffers.clear()  # they point back here, and collecting such cycles stalls everyone

@@ -8,12 +8,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
 from bot.ledger.batch import Batch
+from bot.ledger.batched_reader import BatchedReader
 from bot.ledger.clock import business_time
-from bot.ledger.clock_doubt import ClockInDoubt, Doubt
+from bot.ledger.clock_skew import ClockInDoubt, ClockSkew
 from bot.ledger.context import Context
-from bot.ledger.glances import Glances
-from bot.ledger.refusals import unknown_line
-from bot.ledger.request import Lane, Request, Result
+from bot.ledger.request import Lane, Request, Result, unknown_line
 from bot.limits.account import Account, Refused
 from bot.limits.period_end import CLOCK, catch_up
 from storage.engine.database import Conflict, Connection, Database, StorageError, Unavailable
@@ -49,18 +48,18 @@ class Ledger:
         self.before_batch: Callable[[], None] | None = None  # may submit a request to ride along
         self._lanes = [deque[_Entry]() for _ in Lane]
         self._loop = asyncio.get_running_loop()
-        self._glances = Glances(database, self.now)
+        self._reader = BatchedReader(database, self.now)
         self._work = asyncio.Event()
         self._slices = 0
         self._passed_a_slice = False
-        self._last_stamp = 0
+        self._last_sequence = 0
         self._is_closing = False
         self.is_failing = False
-        self.doubt: Doubt | None = None  # a command's, of its clock: it then only reads
+        self.clock_skew: ClockSkew | None = None  # a command's, of its clock: it then only reads
 
     @property
     def has_written(self) -> bool:
-        return self._last_stamp > 0
+        return self._last_sequence > 0
 
     def submit(self, request: Request[Result]) -> asyncio.Future[Result]:
         """The answer comes once the change is durable. `Unavailable` means: try again."""
@@ -73,7 +72,7 @@ class Ledger:
         self._work.set()
         return answer
 
-    async def rehearse(self, request: Request[Result]) -> Result:
+    async def dry_run(self, request: Request[Result]) -> Result:
         """Run a request in a transaction of its own, and roll it back."""
         self._require_clock()
         outcome = None
@@ -86,16 +85,16 @@ class Ledger:
         return cast(Result, outcome)
 
     def _require_clock(self) -> None:
-        if self.doubt:
-            raise ClockInDoubt(f"nothing was changed, since {self.doubt.cause}")
+        if self.clock_skew:
+            raise ClockInDoubt(f"nothing was changed, since {self.clock_skew.cause}")
 
     def wake(self) -> None:
         """Start a batch for the sake of `before_batch`."""
         self._work.set()
 
     async def now(self, db: Connection) -> Instant:
-        if self.doubt:
-            return self.doubt.likely_time
+        if self.clock_skew:
+            return self.clock_skew.likely_time
         return await business_time(db, self.context.settings)
 
     def view(self, line: Line, now: Instant) -> Account:
@@ -107,7 +106,7 @@ class Ledger:
 
     async def read(self, msisdn: str) -> Account:
         """A copy of one line. Waits for no writer, and nothing done to it is saved."""
-        line, now = await self._glances.line(msisdn)
+        line, now = await self._reader.line(msisdn)
         if line is None:
             raise unknown_line()
         return self.view(line, now)
@@ -191,7 +190,7 @@ class Ledger:
     async def _transact(self, requests: Sequence[Request[Any]], keep: bool = True) -> list[object]:
         outcomes: list[object] = []
         async with self.database.transaction() as db:
-            batch = Batch(db, self.context, self._last_stamp)
+            batch = Batch(db, self.context, self._last_sequence)
             for request in requests:
                 request.declare(batch)
             await batch.open()
@@ -205,5 +204,5 @@ class Ledger:
             if not keep:
                 raise _Rehearsed(*outcomes)
             await batch.close()
-            self._last_stamp = batch.last_stamp
+            self._last_sequence = batch.last_sequence
         return outcomes

@@ -6,11 +6,10 @@ from contextlib import asynccontextmanager, suppress
 
 from bot.config.plan_files import PlanError
 from bot.config.settings import Settings
-from bot.ledger.clock import adopt_clock, wall_time
-from bot.ledger.clock_doubt import doubt_of_command
+from bot.ledger.clock import SYSTEM_CLOCK, adopt_clock, wall_time
+from bot.ledger.clock_skew import skew_seen_by_command
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
-from bot.ledger.system_clock import SYSTEM_CLOCK
 from bot.limits.caps.cap import Cap
 from storage.engine.database import Database, StorageError
 from storage.tables import clock, served_caps
@@ -34,7 +33,7 @@ async def open_ledger(
             SYSTEM_CLOCK.believe()
         else:
             async with database.read() as db:
-                ledger.doubt = await doubt_of_command(db, settings)
+                ledger.clock_skew = await skew_seen_by_command(db, settings)
         working = asyncio.create_task(ledger.run())
         try:
             yield ledger

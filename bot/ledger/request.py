@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from enum import IntEnum
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from bot.limits.account import Refused
+
 if TYPE_CHECKING:
     from bot.ledger.batch import Batch
 
@@ -37,3 +39,11 @@ class Request(ABC, Generic[Result]):
     @abstractmethod
     async def apply(self, batch: "Batch") -> Result:
         """Decide and change. `Refused` fails this request alone, so raise it before any change."""
+
+
+class NotFound(Refused):
+    """The line, record or broadcast that was named does not exist."""
+
+
+def unknown_line() -> NotFound:
+    return NotFound("unknown_number", "no subscription has this number")

@@ -4,9 +4,9 @@ import logging
 import time
 
 from bot.actions.clock import NoteClock
-from bot.ledger.clock_doubt import doubt_of_service, jump_cause
+from bot.ledger.clock import SYSTEM_CLOCK
+from bot.ledger.clock_skew import jump_cause, skew_seen_by_service
 from bot.ledger.ledger import Ledger
-from bot.ledger.system_clock import SYSTEM_CLOCK
 
 LOOK_S = 0.1  # less than a command takes to start
 _NOTE_S, _NOTE_IN_DOUBT_S = 60, 1
@@ -26,8 +26,8 @@ class ClockWatch:
         if self._ledger.context.settings.test_clock is None:
             await self._note(False)
             async with self._ledger.database.read() as db:
-                if doubt := await doubt_of_service(db, self._ledger.context.settings):
-                    log.error("Not ready: %s", doubt.cause)
+                if skew := await skew_seen_by_service(db, self._ledger.context.settings):
+                    log.error("Not ready: %s", skew.cause)
 
     async def look(self) -> None:
         _, jump = SYSTEM_CLOCK.read()

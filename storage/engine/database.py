@@ -114,7 +114,7 @@ class Database(ABC):
     def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:
         """A connection that waits for no writer. With `snapshot`, its queries see one moment."""
 
-    def glance(self) -> AbstractAsyncContextManager[Connection]:
+    def quick_read(self) -> AbstractAsyncContextManager[Connection]:
         """As `read`, for a few rows by their keys. SQLite reads those on the event loop."""
         return self.read()
 

@@ -73,7 +73,7 @@ class _Connection(Connection):
     async def _insert(
         self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
     ) -> None:
-        names = ", ".join(f'"{column}"' for column in columns)
+        names = ", ".join(f'"{table.c[column].name}"' for column in columns)
         arrays = ", ".join(
             f"${number}::{table.c[column].type.compile(self.dialect).split()[0]}[]"
             for number, column in enumerate(columns, 1)

@@ -171,8 +171,8 @@ def upsert(table: Table) -> Query:
 
     def build(dialect: Dialect) -> ClauseElement:
         insert = (sqlite if dialect.name == "sqlite" else postgresql).insert(table)
-        statement = insert.values({column: param(column.name) for column in table.c})
-        rest = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
+        statement = insert.values({column: param(column.key) for column in table.c})
+        rest = {c.key: statement.excluded[c.key] for c in table.c if not c.primary_key}
         upserting: ClauseElement = statement.on_conflict_do_update(
             index_elements=list(table.primary_key), set_=rest
         )

@@ -118,7 +118,7 @@ class SqliteDatabase(Database):
             self._idle.put_nowait(reader)
 
     @asynccontextmanager
-    async def glance(self) -> AsyncIterator[Connection]:
+    async def quick_read(self) -> AsyncIterator[Connection]:
         with translated_errors(self.path):
             yield self._glancer
 

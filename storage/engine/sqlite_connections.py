@@ -41,10 +41,10 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 @cache
-def _insert_sql(table: str, columns: tuple[str, ...], rows: int, ending: str) -> str:
-    names = ", ".join(f'"{column}"' for column in columns)
+def _insert_sql(table: Table, columns: tuple[str, ...], rows: int, ending: str) -> str:
+    names = ", ".join(f'"{table.c[column].name}"' for column in columns)
     values = ",".join([f"({','.join('?' * len(columns))})"] * rows)
-    return f'INSERT INTO "{table}" ({names}) VALUES {values}{ending}'
+    return f'INSERT INTO "{table.name}" ({names}) VALUES {values}{ending}'
 
 
 def _values(arguments: list[object]) -> list[object]:
@@ -82,9 +82,9 @@ class ThreadConnection(Connection):
         size = _ROWS_AN_INSERT
         whole = len(rows) - len(rows) % size
         if groups := [[*chain(*rows[start : start + size])] for start in range(0, whole, size)]:
-            await self._run_many(_insert_sql(table.name, columns, size, ending), groups)
+            await self._run_many(_insert_sql(table, columns, size, ending), groups)
         if rest := rows[whole:]:
-            await self._run_many(_insert_sql(table.name, columns, 1, ending), rest)
+            await self._run_many(_insert_sql(table, columns, 1, ending), rest)
 
 
 class LoopConnection(ThreadConnection):

@@ -13,8 +13,8 @@ from storage.tables.staff.audit import audit
 
 _LATEST_TIME = "latest_time"
 _JUMPED = "clock_jumped"  # 1 from a service's seeing a jump until the clock is back, or a start
-_NEWEST_STAMPS = [
-    Query(select(log.c.stamp).order_by(*(key.desc() for key in log.primary_key)).limit(1))
+_NEWEST_SEQUENCES = [
+    Query(select(log.c.sequence).order_by(*(key.desc() for key in log.primary_key)).limit(1))
     for log in (usage, events, texts, audit)
 ]
 
@@ -22,7 +22,7 @@ _NEWEST_STAMPS = [
 async def latest_time(db: Connection) -> Instant:
     """Where no process has noted it yet, the newest rows tell."""
     noted = await meta.get(db, _LATEST_TIME)
-    return noted or max([await db.value(newest) or 0 for newest in _NEWEST_STAMPS])
+    return noted or max([await db.value(newest) or 0 for newest in _NEWEST_SEQUENCES])
 
 
 async def note_time(db: Connection, now: Instant) -> None:

@@ -72,7 +72,9 @@ async def _copy(table: Table, source: sqlite3.Connection, target: asyncpg.Connec
     columns = ", ".join(f'"{column.name}"' for column in table.c)
     rows = source.execute(f'SELECT {columns} FROM "{table.name}"')
     try:
-        await target.copy_records_to_table(table.name, records=rows, columns=table.c.keys())
+        await target.copy_records_to_table(
+            table.name, records=rows, columns=[column.name for column in table.c]
+        )
     except (asyncpg.DataError, TypeError, OverflowError) as error:
         raise StorageError(f"PostgreSQL refused a row of {table.name}: {error}") from None
     count = f'SELECT count(*) FROM "{table.name}"'

@@ -115,7 +115,7 @@ async def test_a_token_that_worked_still_does_while_the_database_is_down(api, mo
         raise Unavailable("down")
         yield
 
-    for way in ("read", "glance"):
+    for way in ("read", "quick_read"):
         monkeypatch.setattr(api.ledger.database, way, down)
     found = await scrape(api, scraper)
     assert (found["database_up"], "outbox_texts notice" in found) == (0, False)

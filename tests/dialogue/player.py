@@ -15,10 +15,11 @@ from sqlalchemy import select
 from bot.actions.caps.choices import OptIn
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import UssdCallback, UssdStep
-from bot.actions.lines.care import LiftBar, SetService, Transfer
+from bot.actions.lines.care import LiftBar, SetService
 from bot.actions.lines.periods import move_clock
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.usage import RecordUsage
+from bot.actions.numbers.changes import Transfer
 from bot.values.instants import MINUTE, parse_instant
 from bot.values.money import parse_amount
 from storage.engine.query import Query

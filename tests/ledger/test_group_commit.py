@@ -111,6 +111,6 @@ async def test_a_full_queue_refuses_at_once_and_keeps_what_it_took(ledger, monke
 
 async def test_a_rehearsal_tells_the_result_and_keeps_nothing(ledger):
     await activate(ledger)
-    foreseen = await ledger.rehearse(ChangeLimit(LINE, "test", 500 * EURO))
+    foreseen = await ledger.dry_run(ChangeLimit(LINE, "test", 500 * EURO))
     assert foreseen.line.limit_micros == 500 * EURO
     assert (await ledger.read(LINE)).line.limit_micros == 1000 * EURO

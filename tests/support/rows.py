@@ -15,7 +15,7 @@ async def contents(database):
     async with database.read(snapshot=True) as db:
         return {
             table.name: [
-                dict(zip(table.c.keys(), row, strict=True))
+                dict(zip([column.name for column in table.c], row, strict=True))
                 for row in await db.rows(Query(select(table).order_by(*table.primary_key)))
             ]
             for table in all_tables()

@@ -56,7 +56,7 @@ async def requeue_refused(batch: Batch, broadcast: Broadcast) -> None:
     # Refusals that are still to come are from before the cause was mended.
     await retries.excuse_unanswered(batch.db, broadcast.id)
     # The untried go first: if they get through, these numbers were at fault after all.
-    count = await retries.requeue(batch.db, _refused(broadcast), batch.last_stamp + SECOND)
+    count = await retries.requeue(batch.db, _refused(broadcast), batch.last_sequence + SECOND)
     await broadcasts.count(batch.db, broadcast.id, {"failed": -count, "waiting": count})
 
 

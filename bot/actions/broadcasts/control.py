@@ -12,8 +12,7 @@ from bot.actions.broadcasts.sending import withdraw
 from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import Request
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from bot.values.instants import SECOND
 from bot.values.plurals import counted

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from bot.actions.broadcasts.auto_pause import RefusedText, note_refusals
-from bot.ledger.batch import Batch, Sheet
+from bot.ledger.batch import Batch, BatchBuffer
 from storage.tables.broadcasts import broadcasts
 
 
-class BroadcastCounters(Sheet):
+class BroadcastCounters(BatchBuffer):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self._changes: dict[int, Counter[str]] = defaultdict(Counter)

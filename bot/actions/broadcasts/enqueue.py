@@ -100,9 +100,9 @@ async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcas
     for line in found:
         body = render(batch.context, broadcast.kind, wording, line, batch.now)
         batch.say(line.msisdn, body, "broadcast", broadcast_id=broadcast.id, source=source)
-    batch.sheet(BroadcastCounters).add([broadcast.id], "waiting", len(found))
+    batch.buffer(BroadcastCounters).add([broadcast.id], "waiting", len(found))
     queued = broadcast.queued + len(found)
-    first_slot = max(broadcast.next_slot, batch.last_stamp - _BURST)
+    first_slot = max(broadcast.next_slot, batch.last_sequence - _BURST)
     return broadcast._replace(
         cursor=found[-1].msisdn if len(found) == room else stretch.last,
         queued=queued,

@@ -7,7 +7,7 @@ from unicodedata import normalize
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from bot.actions.broadcasts.wording import PLACEHOLDERS, unknown_placeholders
-from bot.actions.fields import InstantField, Language, Model, Msisdn, PlanName, plain_text
+from bot.actions.fields import InputModel, InstantField, Language, Msisdn, PlanName, plain_text
 from storage.engine.database import Connection
 from storage.tables.broadcasts import audience
 
@@ -27,7 +27,7 @@ def _check_text(text: str) -> str:
     return text
 
 
-class Audience(Model):
+class Audience(InputModel):
     """Everything given must hold. With nothing given, everyone."""
 
     plans: list[PlanName] | None = Field(default=None, min_length=1, max_length=100)
@@ -61,7 +61,7 @@ class Audience(Model):
         return audience.NumberRange(after, listed[-1], listed) if listed else None
 
 
-class Order(Model):
+class Order(InputModel):
     kind: Literal["service", "marketing"]
     texts: dict[
         Language,

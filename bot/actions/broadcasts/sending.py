@@ -37,5 +37,5 @@ async def recheck_before_sending(batch: Batch, texts: Sequence[QueuedText]) -> l
 async def withdraw(batch: Batch, broadcast_id: int) -> None:
     """Cancel a broadcast's texts, except those that an instance is sending at this moment."""
     await batch.save_texts()
-    unclaimed = await outbox.unclaimed(batch.db, broadcast_id, batch.last_stamp)
+    unclaimed = await outbox.unclaimed(batch.db, broadcast_id, batch.last_sequence)
     await finish(batch, unclaimed, "cancelled", "the broadcast was cancelled")

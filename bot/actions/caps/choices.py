@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bot.actions.lines.care import LineChange
-from bot.ledger.refusals import NotFound
+from bot.ledger.request import NotFound
 from bot.limits.account import Account
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.choices import continue_cap, opt_in, opt_out

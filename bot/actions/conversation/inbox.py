@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from unicodedata import normalize
 
 from bot.actions.fields import plain_text
-from bot.ledger.batch import Batch, Sheet
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import Request
+from bot.ledger.batch import Batch, BatchBuffer
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
@@ -19,7 +18,7 @@ LONGEST_ANSWER = 600
 _REPEAT = MINUTE
 
 
-class _Arrivals(Sheet):
+class _Arrivals(BatchBuffer):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.items: list[NewItem] = []
@@ -36,7 +35,9 @@ class _Arrivals(Sheet):
 
 def note(batch: Batch, sender: str, text: str, why: Why) -> None:
     text = text[:LONGEST_TEXT].replace("\0", " ")  # PostgreSQL cannot store a NUL
-    batch.sheet(_Arrivals).items.append(NewItem(sender, text, why, batch.now, batch.stamp()))
+    batch.buffer(_Arrivals).items.append(
+        NewItem(sender, text, why, batch.now, batch.next_sequence())
+    )
 
 
 async def require_item(db: Connection, item_id: int) -> Item:

@@ -49,7 +49,7 @@ class ReceiveFragment(Request[ReadAs | None]):
                 ).apply(batch)
             fragments, joined = [], digest
         latest = LongText(
-            *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.stamp()
+            *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.next_sequence()
         )
         others = [old for old in stored if old[:3] != key]
         await memory.put_long_text(batch.db, latest, others[LONG_TEXTS_A_SENDER - 1 :])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from bot.ledger.batch import Batch, Sheet
+from bot.ledger.batch import Batch, BatchBuffer
 from bot.values.instants import MINUTE
 from storage.tables.outbox import texts
 from storage.tables.outbox.texts import Kind
@@ -10,7 +10,7 @@ from storage.tables.outbox.texts import Kind
 _UNRECOGNISED_MOST, _UNRECOGNISED_WINDOW = 3, 10 * MINUTE
 
 
-class LoopGuard(Sheet):
+class LoopGuard(BatchBuffer):
     """Counts the replies in the outbox, so it writes nothing and holds across instances."""
 
     def __init__(self, batch: Batch) -> None:
@@ -24,7 +24,7 @@ class LoopGuard(Sheet):
             batch.db,
             batch.wanted_senders,
             batch.now,
-            batch.last_stamp,
+            batch.last_sequence,
             MINUTE,
             _UNRECOGNISED_WINDOW,
         )

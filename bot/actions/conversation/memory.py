@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from bot.dialogue.commands import Command, Prompt
-from bot.ledger.batch import Batch, Sheet
+from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import SLICE, Lane, Request
 from bot.values.instants import DAY, HOUR, MINUTE
 from storage.tables.conversation import memory
@@ -36,7 +36,7 @@ class Recalled(NamedTuple):
     is_too_late: bool = False  # a question has lapsed unanswered
 
 
-class Memory(Sheet):
+class Memory(BatchBuffer):
     """Nearly every reply ends what was open, so the whole batch forgets in one statement."""
 
     def __init__(self, batch: Batch) -> None:
@@ -76,7 +76,7 @@ class PruneMemory(Request[bool]):
         return Lane.BACKGROUND
 
     async def apply(self, batch: Batch) -> bool:
-        stamped_before = batch.last_stamp - _DIALOGUE_MEMORY
+        sequence_before = batch.last_sequence - _DIALOGUE_MEMORY
         lapsed_before = batch.now - _QUESTION_MEMORY
-        gone = await memory.prune(batch.db, batch.now, lapsed_before, stamped_before, SLICE)
+        gone = await memory.prune(batch.db, batch.now, lapsed_before, sequence_before, SLICE)
         return gone >= SLICE

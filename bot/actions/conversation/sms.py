@@ -42,7 +42,7 @@ class ReceiveText(Request[ReadAs]):
             batch.wanted_lines.add(command.number)
 
     async def apply(self, batch: Batch) -> ReadAs:
-        reading, memory, last = self._read(batch), batch.sheet(Memory), Recalled()
+        reading, memory, last = self._read(batch), batch.buffer(Memory), Recalled()
         is_an_answer = reading.command and reading.command.action in ("yes", "no")
         if is_an_answer or reading.after or reading.way == "unclear":
             last = await memory.recall(self.sender)
@@ -81,11 +81,11 @@ class ReceiveText(Request[ReadAs]):
             writer = batch.context.words.writer(language or account.line.language, account.line)
             if self._reply(batch, balance_and_menu(writer, account), "unrecognised"):
                 offer = Offer("menu", language, None)
-                await batch.sheet(Memory).keep(self.sender, self.sender, offer)
+                await batch.buffer(Memory).keep(self.sender, self.sender, offer)
         else:
             writer = await self._general_writer(batch, language)
             if self._reply(batch, writer.say("unclear", "help", "care"), "unrecognised"):
-                batch.sheet(Memory).forget(self.sender)
+                batch.buffer(Memory).forget(self.sender)
 
     async def _settle(self, batch: Batch, answer: Command, last: Recalled) -> None:
         if last.question is None:
@@ -173,12 +173,12 @@ class ReceiveText(Request[ReadAs]):
         offer = response.offers and Offer(response.offers, command.language, command.number)
         said = response.question or offer
         if self._reply(batch, response.text, about=msisdn) and said:
-            await batch.sheet(Memory).keep(self.sender, msisdn, said)
+            await batch.buffer(Memory).keep(self.sender, msisdn, said)
 
     def _reply(
         self, batch: Batch, body: str, kind: Kind = "reply", about: str | None = None
     ) -> bool:
-        admitted = batch.sheet(LoopGuard).admit(self.sender, kind)
+        admitted = batch.buffer(LoopGuard).admit(self.sender, kind)
         if admitted:
             batch.say(self.sender, body, kind, about=about, asked=self.text, source=self.texted)
         return admitted
@@ -187,7 +187,7 @@ class ReceiveText(Request[ReadAs]):
 def declare_sender(batch: Batch, sender: str) -> None:
     batch.wanted_senders.add(sender)
     batch.wanted_lines.add(sender)
-    batch.sheet(LoopGuard)
+    batch.buffer(LoopGuard)
 
 
 async def precedes_its_question(

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from bot.actions.conversation.line_commands import SUBSCRIBER, run_command, tell_line
 from bot.actions.conversation.memory import Memory
 from bot.dialogue.menus import MenuPosition, Menus, Screen, pre_entered
-from bot.ledger.batch import Batch, Sheet
+from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import Request
 from bot.sms.messages import NO_BIND, BindContext
 from bot.values.instants import SECOND
@@ -29,7 +29,7 @@ class UssdReply(NamedTuple):
     is_phase_1: bool = False  # dialled with op 0, so closed with op 16
 
 
-class _OpenDialogueCount(Sheet):
+class _OpenDialogueCount(BatchBuffer):
     """Counts the open dialogues once a batch, and takes each dial after that for one more."""
 
     _open: int | None = None
@@ -52,7 +52,7 @@ class _UssdRequest(Request[UssdReply]):
         batch.wanted_lines.add(self.sender)
 
     async def _dial(self, batch: Batch, choices: Sequence[str]) -> Screen:
-        if not await batch.sheet(_OpenDialogueCount).admit():
+        if not await batch.buffer(_OpenDialogueCount).admit():
             return self._ending(batch, "menu.busy")
         return await self._move(batch, None, choices)
 
@@ -75,7 +75,7 @@ class _UssdRequest(Request[UssdReply]):
         if isinstance(move, Screen):
             return move
         response = await run_command(batch, writer, account, move)
-        batch.sheet(Memory).forget(self.sender)  # any command closes a question asked by text
+        batch.buffer(Memory).forget(self.sender)  # any command closes a question asked by text
         tell_line(batch, account, response)
         return menus.tell(response)
 
@@ -86,7 +86,9 @@ class _UssdRequest(Request[UssdReply]):
     def _after(self, batch: Batch, session: str, screen: Screen, heard: str) -> Dialogue:
         place = _STORED.dump_json(screen.place).decode() if screen.place else None
         expires_at = batch.now + DIALOGUE_WAIT
-        return Dialogue(self.sender, session, place, heard, screen.text, expires_at, batch.stamp())
+        return Dialogue(
+            self.sender, session, place, heard, screen.text, expires_at, batch.next_sequence()
+        )
 
 
 def _reply_of(dialogue: Dialogue) -> UssdReply:
@@ -168,7 +170,7 @@ class UssdCallback(_UssdRequest):
     async def _take_latest(self, batch: Batch, dialogue: Dialogue | None) -> Screen | Dialogue:
         if dialogue is None:
             return await self._open(batch)
-        if self.text == dialogue.heard and batch.last_stamp - dialogue.stamp < REPEAT_WITHIN:
+        if self.text == dialogue.heard and batch.last_sequence - dialogue.sequence < REPEAT_WITHIN:
             return dialogue
         is_over = dialogue.place is None or dialogue.expires_at <= batch.now
         if self._is_dial_string(batch) or (is_over and not self.text):

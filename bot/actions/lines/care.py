@@ -4,20 +4,15 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bot.actions.lines.life.leaving import close_conversation, owned_lines
-from bot.actions.lines.life.repeats import is_repeat
-from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit, change_options
-from bot.limits.lifecycle.ownership import changes_hands, lose_owner, transfer
 from bot.limits.lifecycle.plan_change import change_plan
 from bot.limits.lifecycle.service import remove_service, set_service
 from bot.values.money import format_amount
 from storage.records import NO_OPENING, Instant, Opening
-from storage.tables.outbox import waiting_texts
 
 
 @dataclass
@@ -102,32 +97,3 @@ class ChangePlan(LineChange):
     def change(self, account: Account) -> tuple[str, str]:
         change_plan(account, self.plan, self.limit_micros)
         return "plan.change", f"{self.plan}, {format_amount(self.limit_micros)} €"
-
-
-@dataclass
-class Transfer(LineChange):
-    owner: str
-    key: str | None = None  # with the same key, a repeat changes nothing
-
-    def declare(self, batch: Batch) -> None:
-        super().declare(batch)
-        batch.wanted_senders.add(self.msisdn)
-
-    async def apply(self, batch: Batch) -> Account:
-        account = batch.account(self.msisdn, self.actor)
-        was_served = await is_repeat(batch, self.key, "transfer", self.msisdn, self.owner)
-        if was_served or not changes_hands(account.line, self.owner):
-            return account.draft()
-        owned = await owned_lines(batch, self.msisdn, self.actor)
-        # What was written for the old owner must not reach the new one.
-        await close_conversation(batch, self.msisdn)
-        waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
-        await finish(batch, waiting, "cancelled", "the line changed owner")
-        changed = await super().apply(batch)
-        for each in owned:
-            lose_owner(each, "owner_transferred")
-        return changed
-
-    def change(self, account: Account) -> tuple[str, str]:
-        transfer(account, self.owner)
-        return "owner.transfer", self.owner

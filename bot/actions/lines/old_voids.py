@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from operator import itemgetter
 
-from bot.actions.lines.corrections import VOID, as_counted, voided_id
+from bot.actions.lines.corrections import VOID, voided_id
+from bot.actions.lines.usage import as_counted
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
@@ -15,7 +16,7 @@ from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.events import events
 from storage.tables.lines import lines, rejudgements, usage
-from storage.tables.lines.tenures import LATEST
+from storage.tables.lines.number_assignments import LATEST
 from storage.tables.staff import audit
 
 ACTOR, REVIEW = "upgrade", "void.review"
@@ -89,17 +90,19 @@ async def _judge(db: Connection, account: Account) -> str:
 async def _steps(db: Connection, line: Line, voids: list[audit.AuditEntry]) -> list[HistoryStep]:
     """What has happened since the line's latest alert, newest first."""
     told = await events.of_line(db, line.msisdn, LATEST, _MOST_ROWS)
-    since = next((each.stamp for each in told if each.type == "alert.raised"), 0)
+    since = next((each.sequence for each in told if each.type == "alert.raised"), 0)
     records = {each.id: each for each in await usage.of_line(db, line.msisdn, LATEST, _MOST_ROWS)}
     # An import may have replaced a record before the service first started.
-    voided = {each.replaces: each.stamp for each in records.values()}
-    voided |= {voided_id(each.detail): each.stamp for each in voids}
+    voided = {each.replaces: each.sequence for each in records.values()}
+    voided |= {voided_id(each.detail): each.sequence for each in voids}
     steps = [
-        (each.stamp, HistoryStep("lifted")) for each in told if each.reason == "customer_service"
+        (each.sequence, HistoryStep("lifted")) for each in told if each.reason == "customer_service"
     ]
-    steps += [(each.stamp, HistoryStep("counted", as_counted(each))) for each in records.values()]
+    steps += [
+        (each.sequence, HistoryStep("counted", as_counted(each))) for each in records.values()
+    ]
     steps += [
         (voided[n], HistoryStep("voided", as_counted(records[n]))) for n in records if n in voided
     ]
     steps.sort(key=itemgetter(0))
-    return [step for stamp, step in reversed(steps) if stamp > since]
+    return [step for sequence, step in reversed(steps) if sequence > since]

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from bot.actions.broadcasts.enqueue import enqueue_broadcasts
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import SLICE, Lane, Request
+from bot.ledger.request import SLICE, Lane, NotFound, Request
 from bot.limits.account import Refused
 from bot.limits.period_end import CLOCK
 from storage.records import Instant

@@ -44,13 +44,13 @@ class Review(NamedTuple):
         """Stays the same while usage arrives without altering the outcome."""
         line = self.before.line
         events = [(e.type, e.line.msisdn, *map(e.data.get, _DECISIVE)) for e in self.events]
-        whose = (line.held_stamp, line.owner_number, line.plan, line.activation, line.barred_at)
+        whose = (line.held_sequence, line.owner_number, line.plan, line.activation, line.barred_at)
         return sha256(repr((*self.consequence, *whose, events)).encode()).hexdigest()[:32]
 
 
 async def review(ledger: Ledger, msisdn: str, change: Request[Any]) -> Review:
     """Runs the change itself, so it raises the very refusal that the change would."""
-    return await ledger.rehearse(_Watched(msisdn, change))
+    return await ledger.dry_run(_Watched(msisdn, change))
 
 
 async def make_if_as_shown(ledger: Ledger, msisdn: str, change: Request[Any], seen: str) -> Review:
@@ -78,10 +78,10 @@ class _Watched(Request[Review]):
         if self.only_from not in (None, before.line):
             raise Outdated
         await batch.announce()  # a period that has just closed is none of the change's doing
-        first_event, first_text = len(batch.stamped), len(batch.queued)
+        first_event, first_text = len(batch.recorded_events), len(batch.queued)
         result = await self.change.apply(batch)
         await batch.announce()
         # After a change of number, or the end, only the result still has the line.
         line = result.line if isinstance(result, Account) else batch.lines[self.msisdn]
         after = Account(copy(line), before.rules, batch.now, "")
-        return Review(before, after, batch.stamped[first_event:], batch.queued[first_text:])
+        return Review(before, after, batch.recorded_events[first_event:], batch.queued[first_text:])

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 
-from bot.actions.lines.life.retirement import RetiredNumbers
-from bot.actions.lines.row_memory import take_news
+from bot.actions.lines.last_imported import take_news
 from bot.actions.lines.usage import Rejection
+from bot.actions.numbers.retirement import RetiredNumbers
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
 from bot.limits.account import Account, Refused
@@ -52,7 +52,7 @@ class PutSubscription(Request[Account]):
 
 
 @dataclass(slots=True)
-class Loaded:
+class SubscribersResult:
     created: int = 0
     updated: int = 0
     unchanged: int = 0
@@ -60,7 +60,7 @@ class Loaded:
 
 
 @dataclass(slots=True)
-class LoadSubscribers(Request[Loaded]):
+class LoadSubscribers(Request[SubscribersResult]):
     """Up to `SLICE` rows of a file. Each is taken whole or rejected whole.
 
     A value acts only when it differs from the one last loaded, so the same file undoes nothing
@@ -69,7 +69,7 @@ class LoadSubscribers(Request[Loaded]):
 
     rows: Sequence[Subscriber]
     actor: str
-    columns: Collection[str] = ()  # those of `row_memory.CELLS` that the file has
+    columns: Collection[str] = ()  # those of `last_imported.CELLS` that the file has
 
     @property
     def lane(self) -> Lane:
@@ -78,11 +78,11 @@ class LoadSubscribers(Request[Loaded]):
     def declare(self, batch: Batch) -> None:
         batch.wanted_lines.update([row.msisdn for row in self.rows])
 
-    async def apply(self, batch: Batch) -> Loaded:
+    async def apply(self, batch: Batch) -> SubscribersResult:
         numbers = [row.msisdn for row in self.rows]
         opted_out = await lines.opted_out(batch.db, numbers)
         await (retired := RetiredNumbers(batch)).load(numbers)
-        loaded, taken = Loaded(), []
+        loaded, taken = SubscribersResult(), []
         for position, row in enumerate(self.rows):
             if retired.is_stale(row, self.columns):
                 loaded.unchanged += 1

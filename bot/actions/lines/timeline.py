@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from bot.actions.lines.explanations import explain_counting, explain_event
-from bot.actions.lines.life.history import history_of
+from bot.actions.numbers.history import history_of
 from bot.ledger.ledger import Ledger
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
@@ -16,7 +16,7 @@ from bot.values.instants import format_instant
 from bot.values.money import format_amount
 from storage.tables.events import events
 from storage.tables.lines import lines, usage
-from storage.tables.lines.tenures import LATEST
+from storage.tables.lines.number_assignments import LATEST
 from storage.tables.outbox import texts
 from storage.tables.staff import audit
 
@@ -37,7 +37,7 @@ class Entry(BaseModel):
     summary: str
     why: str = Field(description="The rule behind it, or a text's fate")
     data: dict[str, Any]
-    stamp: int = Field(exclude=True)
+    sequence: int = Field(exclude=True)
 
 
 class Timeline(BaseModel):
@@ -54,19 +54,19 @@ async def read_timeline(
         history = await history_of(db, msisdn, (await lines.read(db, [msisdn])).get(msisdn))
         records = await usage.of_line(db, msisdn, before, most + 1, history.ended)
         entries = [_record(each, zone) for each in records]
-        for spell in history.spells:
-            page = (spell.number, min(before, spell.until + 1), most + 1)
+        for span in history.ranges:
+            page = (span.number, min(before, span.until + 1), most + 1)
             actions = await audit.latest(db, *page, actions=list(_EVENTLESS))
             found = (
                 *(_event(each, zone) for each in await events.of_line(db, *page)),
                 *(_text(each, zone) for each in await texts.of_line(db, *page)),
                 *(_action(each, zone) for each in actions),
             )
-            entries += (entry for entry in found if entry.stamp > spell.after)
+            entries += (entry for entry in found if entry.sequence > span.after)
     entries = [entry for entry in entries if kinds is None or entry.kind in kinds]
-    entries.sort(key=lambda entry: entry.stamp)
+    entries.sort(key=lambda entry: entry.sequence)
     shown = entries[-most:]
-    return Timeline(entries=shown, earlier=shown[0].stamp if len(entries) > most else None)
+    return Timeline(entries=shown, earlier=shown[0].sequence if len(entries) > most else None)
 
 
 def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
@@ -104,7 +104,7 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
             "sent_as": record.sent_as,
             "caps": caps,
         },
-        stamp=record.stamp,
+        sequence=record.sequence,
     )
 
 
@@ -118,7 +118,7 @@ def _event(event: events.StoredEvent, zone: tzinfo) -> Entry:
         summary=summary,
         why=why,
         data={"id": event.id, "type": event.type, "reason": event.reason} | data,
-        stamp=event.stamp,
+        sequence=event.sequence,
     )
 
 
@@ -137,7 +137,7 @@ def _text(text: texts.StoredText, zone: tzinfo) -> Entry:
             "notice": NoticeSubject.read(text.tells).notice if text.kind == "notice" else None,
             "cause": text.detail,
         },
-        stamp=text.stamp,
+        sequence=text.sequence,
     )
 
 
@@ -149,5 +149,5 @@ def _action(entry: audit.AuditEntry, zone: tzinfo) -> Entry:
         summary=_EVENTLESS[entry.action] + (f" ({entry.detail})" if entry.detail else ""),
         why="",
         data={"action": entry.action, "detail": entry.detail},
-        stamp=entry.stamp,
+        sequence=entry.sequence,
     )

@@ -3,17 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from bot.actions.lines.corrections import REPLACEMENTS, as_counted
-from bot.actions.lines.life.holders import Holder, Holders
+from bot.actions.numbers.history import Holder, NumberHolders
 from bot.ledger.batch import Batch
-from bot.ledger.refusals import unknown_line
-from bot.ledger.request import Lane, Request
+from bot.ledger.request import Lane, Request, unknown_line
 from bot.limits.account import Account
 from bot.limits.caps.counting import correct_in_caps, count_in_caps
-from bot.limits.corrections import replace
-from bot.limits.counting import NOT_COUNTED, Counting, count
+from bot.limits.corrections import CountedRecord, replace
+from bot.limits.counting import NOT_COUNTED, Counting, Outcome, count
 from bot.values.instants import DAY, MINUTE
 from storage.engine.database import Connection, Row
 from storage.records import Instant, Usage
@@ -26,6 +24,8 @@ Fault = tuple[str, str, str]  # a rejection without its position
 _FURTHEST_AHEAD = 5 * MINUTE
 _FEW_RECORDS = 5
 _TOTAL = "not_counted."
+_CORRECTIONS = "corrections."
+VOIDS, REPLACEMENTS = f"{_CORRECTIONS}void", f"{_CORRECTIONS}replacement"
 
 
 class Rejection(NamedTuple):
@@ -36,7 +36,7 @@ class Rejection(NamedTuple):
 
 
 @dataclass(slots=True)
-class Tally:
+class UsageResult:
     accepted: int = 0
     duplicates: int = 0
     rejected: list[Rejection] = field(default_factory=list)
@@ -44,7 +44,7 @@ class Tally:
 
 
 @dataclass(slots=True)
-class RecordUsage(Request[Tally]):
+class RecordUsage(Request[UsageResult]):
     """Up to `SLICE` records, as steps in the order given. A bad one is rejected alone."""
 
     records: Sequence[Usage]
@@ -58,7 +58,7 @@ class RecordUsage(Request[Tally]):
     def declare(self, batch: Batch) -> None:
         batch.wanted_lines.update([record.msisdn for record in self.records])
 
-    async def apply(self, batch: Batch) -> Tally:
+    async def apply(self, batch: Batch) -> UsageResult:
         db, now = batch.db, batch.now
         intake = _Intake(batch, self)
         await intake.load()
@@ -85,11 +85,11 @@ class _Intake:
     """One run of a `RecordUsage`: finds each record's line, and counts it there."""
 
     def __init__(self, batch: Batch, request: RecordUsage) -> None:
-        self.tally = Tally()
+        self.tally = UsageResult()
         self.stored: dict[str, StoredUsage] = {}
         self._batch = batch
         self._request = request
-        self._holders = Holders(batch)
+        self._holders = NumberHolders(batch)
         self._rows: dict[str, Row] = {}
         self._corrections: dict[str, str] = {}  # by the original's id
         self._unusual: set[Usage] = set()
@@ -177,13 +177,13 @@ class _Intake:
             *counting,
             activation,
             batch.now,
-            batch.stamp(),
+            batch.next_sequence(),
             *rest,
         )
         if counting.period_start is None:
             self.tally.not_counted[NOT_COUNTED[counting.outcome]] += 1
         if batch.events:
-            batch.stamp_events()
+            batch.record_events()
 
     async def save(self) -> None:
         batch, tally = self._batch, self.tally
@@ -222,3 +222,19 @@ def _fault(record: Usage, earlier: Usage | None, oldest: Instant, now: Instant) 
     if record.occurred_at < oldest:
         return "occurred_at", "too_old", "before the retention limit"
     return None
+
+
+def as_counted(stored: StoredUsage) -> CountedRecord:
+    return CountedRecord(
+        stored.record,
+        Counting(cast(Outcome, stored.outcome), stored.period_start),
+        stored.activation,
+        stored.first_received_at or stored.received_at,
+        voided=stored.voided_at is not None,
+    )
+
+
+async def corrections_so_far(db: Connection) -> dict[str, int]:
+    """By kind, whichever instance or command made them."""
+    totals = await meta.totals(db, [VOIDS, REPLACEMENTS])
+    return {name.removeprefix(_CORRECTIONS): total for name, total in totals.items()}

@@ -46,7 +46,7 @@ class Dispatch(Request[DispatchResult]):
         await batch.save_texts()
         if self.results:
             await record_results(batch, self.results, self.instance)
-        until = batch.last_stamp + LEASE
+        until = batch.last_sequence + LEASE
         renewed = await outbox.renew(batch.db, self.renew, self.instance, until)
         should_claim = self.room and (self.look or batch.queued)
         claimed, has_more = await self._choose(batch) if should_claim else ([], False)
@@ -84,13 +84,15 @@ class Dispatch(Request[DispatchResult]):
         stale = [t for t in texts if t.kind in REPLIES and not _is_fresh_reply(t, batch)]
         if stale:
             recipients, validity = {text.recipient for text in stale}, _reply_validity(batch)
-            await outbox.expire_replies(batch.db, recipients, batch.now, batch.last_stamp, validity)
+            await outbox.expire_replies(
+                batch.db, recipients, batch.now, batch.last_sequence, validity
+            )
         return {text.id for text in stale} | await withdraw_untrue(batch, texts, self.link_up_at)
 
     async def _ready(self, batch: Batch, most: int) -> list[QueuedText]:
         return await outbox.lock_ready(
             batch.db,
-            batch.last_stamp,
+            batch.last_sequence,
             most,
             least_urgent=BROADCAST if self.broadcast_room else NOTICE,
             quiet=batch.context.is_quiet(batch.now),
@@ -102,7 +104,7 @@ def _reply_validity(batch: Batch) -> int:
 
 
 def _is_fresh_reply(text: QueuedText, batch: Batch) -> bool:
-    age = max(batch.now - text.created_at, batch.last_stamp - text.stamp)
+    age = max(batch.now - text.created_at, batch.last_sequence - text.sequence)
     return text.kind in REPLIES and age <= _reply_validity(batch)
 
 

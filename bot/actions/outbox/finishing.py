@@ -11,7 +11,7 @@ async def finish(
     """As `outbox.finish`, and counts the texts that are a broadcast's."""
     ended = await outbox.finish(batch.db, ids, fate, why, instance)
     if of_broadcasts := list(filter(None, ended.values())):
-        batch.sheet(BroadcastCounters).left_outbox(
+        batch.buffer(BroadcastCounters).left_outbox(
             of_broadcasts, "skipped" if fate == "cancelled" else fate
         )
     return ended

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bot.actions.lines.life.history import history_of
+from bot.actions.numbers.history import history_of
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.account import Account
 from bot.sms.retries import ERRORS_BEFORE_PASSING
@@ -17,7 +17,7 @@ _WITHOUT_A_PERIOD = 31 * DAY
 
 class NoticeStatus(NamedTuple):
     at: Instant  # when it was decided
-    stamp: int
+    sequence: int
     subject: NoticeSubject
     to_owner: bool
     text: str
@@ -35,11 +35,11 @@ async def read_notices(db: Connection, account: Account) -> list[NoticeStatus]:
     """Newest first, under each number that the line has had."""
     line = account.line
     since = line.period_start if line.active else account.now - _WITHOUT_A_PERIOD
-    spells = (await history_of(db, line.msisdn, line)).spells
+    ranges = (await history_of(db, line.msisdn, line)).ranges
     return [
         NoticeStatus(
             notice.created_at,
-            notice.stamp,
+            notice.sequence,
             NoticeSubject.read(notice.tells),
             notice.about is not None,
             notice.body,
@@ -47,10 +47,10 @@ async def read_notices(db: Connection, account: Account) -> list[NoticeStatus]:
             notice.detail,
             notice.created_at >= since and _is_undelivered(notice),
         )
-        for notice in reversed(await notices.of_lines(db, {spell.number for spell in spells}))
+        for notice in reversed(await notices.of_lines(db, {span.number for span in ranges}))
         if any(
-            spell.number == (notice.about or notice.recipient)
-            and spell.after < notice.stamp <= spell.until
-            for spell in spells
+            span.number == (notice.about or notice.recipient)
+            and span.after < notice.sequence <= span.until
+            for span in ranges
         )
     ]

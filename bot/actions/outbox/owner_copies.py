@@ -27,7 +27,7 @@ async def ration_copies(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
         if has_summary or count >= COPIES_AN_HOUR:
             left_out.add(text.id)
             why = "left to the owner's summary"
-            more = await notices.leave_out_copies(db, text.recipient, batch.last_stamp, why)
+            more = await notices.leave_out_copies(db, text.recipient, batch.last_sequence, why)
             if not has_summary:
                 await _summarise(batch, text, more)
     await notices.mark_copied(db, [t.id for t in copies if t.id not in left_out], batch.now)
@@ -40,4 +40,4 @@ async def _summarise(batch: Batch, copy: QueuedText, more: int) -> None:
     reader = found.get(owner) or found.get(about)
     voice = batch.context.words.writer(reader.language if reader else None, signed=True)
     body = voice.say("owner.summary", count=more)
-    await notices.add_summary(batch.db, owner, body, batch.now, batch.stamp())
+    await notices.add_summary(batch.db, owner, body, batch.now, batch.next_sequence())

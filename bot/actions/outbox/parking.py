@@ -19,7 +19,7 @@ class _Tidy(Request[None]):
     stranded: Collection[str]
 
     async def apply(self, batch: Batch) -> None:
-        await parking.unpark_rested(batch.db, batch.last_stamp)
+        await parking.unpark_rested(batch.db, batch.last_sequence)
         await parking.park_followers(batch.db, self.crowds)
         # A crowd's first text may be on its way, unaware of them. The second will call the third.
         await parking.unpark_next(batch.db, {*self.stranded, *(each for each, _ in self.crowds)})

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.outbox.undelivered import report_undelivered
-from bot.ledger.batch import Batch, Sheet
+from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
@@ -21,13 +21,13 @@ _LONGEST_WAIT = 2 * MINUTE  # for the submit_sm_resp that a receipt has overtake
 _MOST_EARLY = 5000
 
 
-class _Receipts(Sheet):
+class _Receipts(BatchBuffer):
     """Matched at the batch's end, when the responses that came with them have been recorded."""
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.arrived: list[FinalReceipt] = []
-        self.fresh_after = batch.last_stamp  # those that have had their wait are not kept again
+        self.fresh_after = batch.last_sequence  # those that have had their wait are not kept again
 
     async def close(self) -> None:
         if not self.arrived:
@@ -45,7 +45,7 @@ class _Receipts(Sheet):
             found = _take_match(awaiting[receipt.smsc_id], receipt)
             if found := found or _take_match(awaiting[receipt.other_id or ""], receipt):
                 matches.append((found.text_id, receipt._replace(smsc_id=found.smsc_id)))
-            elif receipt.stamp > self.fresh_after and (
+            elif receipt.sequence > self.fresh_after and (
                 receipt.recipient is None or receipt.recipient in expected
             ):
                 early.append(receipt)
@@ -58,7 +58,7 @@ class _Receipts(Sheet):
     async def _settle(self, matches: list[tuple[int, FinalReceipt]]) -> None:
         decided = await receipts.settle(self.batch.db, matches)
         for fate, texts in decided.items():
-            self.batch.sheet(BroadcastCounters).add(filter(None, texts.values()), fate)
+            self.batch.buffer(BroadcastCounters).add(filter(None, texts.values()), fate)
         details = {text_id: each.detail for text_id, each in matches if each.fate == "failed"}
         causes = {text_id: details.get(text_id, A_PART_FAILED) for text_id in decided["failed"]}
         await report_undelivered(self.batch, "receipt", causes)
@@ -67,14 +67,14 @@ class _Receipts(Sheet):
 async def fail_incomplete(batch: Batch, ids: list[int]) -> None:
     """For texts now sent whole: a receipt for an earlier part came while they were still queued."""
     failed = await receipts.fail_incomplete(batch.db, ids)
-    batch.sheet(BroadcastCounters).add(filter(None, failed.values()), "failed")
+    batch.buffer(BroadcastCounters).add(filter(None, failed.values()), "failed")
     await report_undelivered(batch, "receipt", dict.fromkeys(failed, A_PART_FAILED))
 
 
 def _take_match(candidates: list[OpenSubmit], receipt: FinalReceipt) -> OpenSubmit | None:
     """SMSCs reuse ids, so the recipient must agree too, and the newest such text is meant."""
     for submit in reversed(candidates):
-        if submit.stamp < receipt.stamp and receipt.recipient in (None, submit.recipient):
+        if submit.sequence < receipt.sequence and receipt.recipient in (None, submit.recipient):
             candidates.remove(submit)
             return submit
     return None
@@ -93,8 +93,10 @@ class _RecordReceipts(Request[None]):
 
     async def apply(self, batch: Batch) -> None:
         self.has_begun = True
-        batch.sheet(_Receipts).arrived += [
-            FinalReceipt(r.smsc_id, r.recipient, r.state, r.detail, batch.stamp(), r.other_id)
+        batch.buffer(_Receipts).arrived += [
+            FinalReceipt(
+                r.smsc_id, r.recipient, r.state, r.detail, batch.next_sequence(), r.other_id
+            )
             for r in self.gathered
             if r.state != "pending"
         ]
@@ -124,9 +126,9 @@ class _MatchEarlyReceipts(Request[int]):
         return Lane.BACKGROUND
 
     async def apply(self, batch: Batch) -> int:
-        before = batch.last_stamp - _LONGEST_WAIT
+        before = batch.last_sequence - _LONGEST_WAIT
         ripe = await receipts.take_ripe(batch.db, before, _MOST_EARLY, SLICE)
-        batch.sheet(_Receipts).arrived += sorted(ripe, key=lambda receipt: receipt.stamp)
+        batch.buffer(_Receipts).arrived += sorted(ripe, key=lambda receipt: receipt.sequence)
         return len(ripe)
 
 

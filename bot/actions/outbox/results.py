@@ -76,7 +76,7 @@ def _is_given_up(batch: Batch, text: QueuedText, result: SubmitResult) -> bool:
         if is_final or result.cause == "unknown":
             is_lasting = is_final or text.strikes + 1 >= _LASTING_STRIKES
             refusal = RefusedText(text.id, result.detail, not text.attempts, is_lasting)
-            batch.sheet(BroadcastCounters).refused(text.broadcast_id, refusal)
+            batch.buffer(BroadcastCounters).refused(text.broadcast_id, refusal)
     return is_final
 
 
@@ -99,7 +99,7 @@ async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) ->
             Retry(
                 text.id,
                 instance,
-                due=batch.last_stamp + round(wait_s * SECOND),
+                due=batch.last_sequence + round(wait_s * SECOND),
                 attempts=tries.attempts,
                 strikes=tries.strikes,
                 more_unanswered=tries.unanswered - before.unanswered,
@@ -128,7 +128,7 @@ async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, insta
         return
     before = await retries.end_late(db, text.id, result.outcome, result.detail or None, instance)
     if before and text.broadcast_id:
-        counters = batch.sheet(BroadcastCounters)
+        counters = batch.buffer(BroadcastCounters)
         counters.add([text.broadcast_id], "waiting" if before == "queued" else "failed", -1)
         counters.add([text.broadcast_id], result.outcome)
     elif before == "queued" and result.outcome == "failed":

@@ -22,7 +22,7 @@ async def report_undelivered(batch: Batch, reason: str, causes: Mapping[int, str
     for notice in lost:
         batch.totals[TOTAL] += 1
         line = found.get(notice.about or notice.recipient)
-        if line is None or notice.stamp <= line.held_stamp:
+        if line is None or notice.sequence <= line.held_sequence:
             continue  # an event would bring an erased number back, or reach its next holder
         subject = NoticeSubject.read(notice.tells)
         Account(line, batch.context.rules, batch.now, _ACTOR, batch.events).emit(
@@ -35,4 +35,4 @@ async def report_undelivered(batch: Batch, reason: str, causes: Mapping[int, str
             cap=subject.cap,
             plan=line.plan if line.active else None,
         )
-    batch.stamp_events()
+    batch.record_events()

@@ -19,7 +19,7 @@ _FRESH = 2 * SECOND
 
 async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at: int) -> set[int]:
     """Judge all that waits in the threads of these texts. Returns the ids withdrawn."""
-    fresh_after = max(link_up_at, batch.last_stamp - _FRESH)
+    fresh_after = max(link_up_at, batch.last_sequence - _FRESH)
     readers = {
         (text.recipient, text.about or text.recipient)
         for text in ready
@@ -35,9 +35,9 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     threads: dict[tuple[str, str, str], list[ThreadNotice]] = defaultdict(list)
     for each in stored.values():
         msisdn = each.about or each.recipient
-        is_this_holders = msisdn not in found or each.stamp > found[msisdn].held_stamp
+        is_this_holders = msisdn not in found or each.sequence > found[msisdn].held_sequence
         if each.tells and (each.recipient, msisdn) in readers and is_this_holders:
-            notice = _as_judged(each, NoticeSubject.read(each.tells), batch.last_stamp)
+            notice = _as_judged(each, NoticeSubject.read(each.tells), batch.last_sequence)
             threads[msisdn, each.recipient, notice.subject.topic].append(notice)
 
     by_cause = defaultdict(list)
@@ -46,7 +46,7 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
             by_cause[cause].append(text_id)
     withdrawn, missed = set(), {}
     for cause, ids in by_cause.items():
-        for text_id in await outbox.withdraw(db, ids, batch.last_stamp, cause):
+        for text_id in await outbox.withdraw(db, ids, batch.last_sequence, cause):
             withdrawn.add(text_id)
             if (
                 stored[text_id].attempts >= ERRORS_BEFORE_PASSING
@@ -58,7 +58,7 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
 
 def _is_in_doubt(text: QueuedText, subject: NoticeSubject, fresh_after: int, now: int) -> bool:
     """On a working link each notice goes as it was decided, and costs no query."""
-    has_waited = text.stamp <= fresh_after or text.detail is not None
+    has_waited = text.sequence <= fresh_after or text.detail is not None
     return has_waited or subject.is_over(now) or subject.notice in LIFTINGS
 
 

@@ -60,8 +60,8 @@ async def _sweep(ledger: Ledger, erasure: Erasure) -> Erased:
     async with ledger.database.read() as db:
         now, webhook = await ledger.now(db), await has_webhook(db, ledger.context.settings)
     handed_over_at = erasure.at + HANDOVER
-    fresh = erasure.stamp - (HANDOVER if now < handed_over_at else 0)
-    reach = Reach(erasure.msisdn, erasure.stamp, fresh, webhook, erasure.after_stamp)
+    fresh = erasure.sequence - (HANDOVER if now < handed_over_at else 0)
+    reach = Reach(erasure.msisdn, erasure.sequence, fresh, webhook, erasure.after_sequence)
     while dropped := await ledger.submit(_Drop(reach)):
         counts += dropped
     if not erasure.searched:
@@ -114,7 +114,7 @@ class _Drop(Request[Counter[str]]):
 
     async def apply(self, batch: Batch) -> Counter[str]:
         texts, of_broadcasts = await erasures.drop_texts(batch.db, self.reach, SLICE)
-        batch.sheet(BroadcastCounters).left_outbox(of_broadcasts, "skipped")
+        batch.buffer(BroadcastCounters).left_outbox(of_broadcasts, "skipped")
         return Counter(texts=texts) + Counter(await erasures.drop_rows(batch.db, self.reach, SLICE))
 
 

@@ -8,12 +8,11 @@ from datetime import tzinfo
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from bot.actions.lines.life.history import history_of, spells_of_every_holder
+from bot.actions.numbers.history import history_of, ranges_of_every_holder
 from bot.actions.privacy.mentions import find_mentions
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import Request
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Account
 from bot.limits.caps.counting import caps_named
 from bot.values.instants import format_instant
@@ -21,7 +20,7 @@ from bot.values.money import format_amount
 from storage.cap_records import EVERY_CAP, NO_CAPS, Caps
 from storage.engine.database import Connection, Unavailable
 from storage.records import Line
-from storage.tables.lines import lines, tenures
+from storage.tables.lines import lines, number_assignments
 from storage.tables.privacy import exports, mentions
 
 _JSON_COLUMNS = frozenset({"data", "command", "fragments"})
@@ -51,12 +50,12 @@ async def export_number(
             subscription = as_json(ledger.view(line, await ledger.now(db))) if line else "null"
             document = _Document(file, ledger.context.rules.zone, msisdn, subscription)
             if every_holder := earlier_holders or line is None:
-                spells = await spells_of_every_holder(db, msisdn)
+                ranges = await ranges_of_every_holder(db, msisdn)
             else:
-                spells = (await history_of(db, msisdn, line)).spells
+                ranges = (await history_of(db, msisdn, line)).ranges
             for section in exports.SECTIONS:
                 document.begin(section)
-                stored = exports.pages(db, section, spells, every_holder=every_holder)
+                stored = exports.pages(db, section, ranges, every_holder=every_holder)
                 async with aclosing(stored) as pages:
                     async for page in pages:
                         document.add(page)
@@ -77,12 +76,16 @@ async def export_number(
 
 async def _numbers(db: Connection, msisdn: str, *, every_holder: bool) -> Rows:
     """The numbers that its lines have given up, and when."""
-    found = await tenures.of_lines_at(db, msisdn)
+    found = await number_assignments.of_lines_at(db, msisdn)
     if every_holder:
-        found += [each for each in await tenures.of_numbers(db, [msisdn]) if each.line != msisdn]
+        found += [
+            each
+            for each in await number_assignments.of_numbers(db, [msisdn])
+            if each.line != msisdn
+        ]
     return [
         {"msisdn": each.msisdn, "since_at": each.since_at or None, "until_at": each.until_at}
-        for each in sorted(found, key=lambda each: each.until_stamp)
+        for each in sorted(found, key=lambda each: each.until_sequence)
         if every_holder or each.ended is None
     ]
 

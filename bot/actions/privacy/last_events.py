@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from bot.actions.lines.life.retirement import retire
+from bot.actions.numbers.retirement import retire
 from bot.actions.privacy.mentions import OwnersTexts, search_owners_texts
-from bot.actions.privacy.other_numbers import erase_tenures
+from bot.actions.privacy.other_numbers import erase_assignments
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
@@ -49,19 +49,21 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
             await _close(batch, account)
         if owner:
             await self._redact_owners_texts(db, owner)
-        of_earlier_numbers = await erase_tenures(batch, msisdn, owner, batch.now + _TAKEOVER)
+        of_earlier_numbers = await erase_assignments(batch, msisdn, owner, batch.now + _TAKEOVER)
         await memory.forget(db, msisdn)
         await lines.set_opted_out(db, msisdn, None)
-        # Another instance may be queuing a broadcast's text for the line. Ours is the later stamp.
+        # Another instance may be queuing a broadcast's text for the line. Ours comes later.
         for broadcast in await broadcasts.under_way(db, batch.now):
             await broadcasts.lock(db, broadcast.id)
-        batch.last_stamp = max(batch.last_stamp, real_time())
+        batch.last_sequence = max(batch.last_sequence, real_time())
         batch.audit(self.actor, "line.erase", ERASED)
-        erasure = Erasure(msisdn, batch.now, batch.stamp(), batch.now + _TAKEOVER, searched=False)
+        erasure = Erasure(
+            msisdn, batch.now, batch.next_sequence(), batch.now + _TAKEOVER, searched=False
+        )
         if account and account.line.held_since:
-            await usage.mark_ended(db, msisdn, erasure.stamp)
+            await usage.mark_ended(db, msisdn, erasure.sequence)
         if account and account.line.imported is not None:
-            await retire(batch, msisdn, account.line.imported, erasure.stamp)
+            await retire(batch, msisdn, account.line.imported, erasure.sequence)
         return [await erasures.begin(db, erasure), *of_earlier_numbers], account is not None
 
     async def _redact_owners_texts(self, db: Connection, owner: str) -> None:

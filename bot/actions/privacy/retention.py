@@ -39,7 +39,13 @@ async def prune(ledger: Ledger) -> None:
         lists = await pruning.old_lists(db, cutoff)
     if settings.webhook_url and seen_at < real_time() - HOUR:
         await ledger.submit(_NoteWebhook())
-    for log in (pruning.USAGE, pruning.TEXTS, pruning.INBOX, pruning.EVENTS, pruning.TENURES):
+    for log in (
+        pruning.USAGE,
+        pruning.TEXTS,
+        pruning.INBOX,
+        pruning.EVENTS,
+        pruning.NUMBER_ASSIGNMENTS,
+    ):
         await _walk(ledger, log, cutoff, webhook)
     await _walk(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)
     for broadcast_id in lists:
@@ -73,7 +79,7 @@ class _Pruning(Request[None]):
 
 class _NoteWebhook(_Pruning):
     async def apply(self, batch: Batch) -> None:
-        await meta.advance(batch.db, meta.WEBHOOK_SEEN_AT, batch.last_stamp)
+        await meta.advance(batch.db, meta.WEBHOOK_SEEN_AT, batch.last_sequence)
 
 
 @dataclass

@@ -10,8 +10,7 @@ from typing import Literal, NamedTuple, get_args
 
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import Request
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from storage.tables.staff import api_tokens
 
@@ -35,7 +34,7 @@ async def identify(ledger: Ledger, secret: str) -> Caller | None:
     digest, master = digest_of(secret), ledger.context.settings.api_token
     if master and hmac.compare_digest(digest, digest_of(master.get_secret_value())):
         return Caller("api", frozenset(SCOPES))
-    async with ledger.database.glance() as db:
+    async with ledger.database.quick_read() as db:
         token = await api_tokens.valid(db, digest)
     if token is None:
         return None

@@ -28,7 +28,7 @@ class BeginUpload(Request[Upload]):
             dry_run=self.dry_run,
             actor=self.actor,
             created_at=batch.now,
-            stamp=batch.stamp(),
+            sequence=batch.next_sequence(),
         )
         action = "file.check" if self.dry_run else "file.upload"
         batch.audit(self.actor, action, f"upload {upload_id}", f"{self.kind} from {self.name}")
@@ -43,7 +43,7 @@ class SaveUpload(Request[None]):
     rejects: str = "[]"
 
     async def apply(self, batch: Batch) -> None:
-        upload = self.upload._replace(stamp=batch.stamp())
+        upload = self.upload._replace(sequence=batch.next_sequence())
         await uploads.save_progress(batch.db, upload, self.rejects)
 
 

@@ -7,8 +7,7 @@ from typing import Literal, get_args
 
 from bot.actions.staff.throttle import name_key
 from bot.ledger.batch import Batch
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import Request
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from storage.engine.database import Connection
 from storage.tables.staff import attempts, sessions, users

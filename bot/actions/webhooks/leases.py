@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bot.ledger.batch import Batch, Sheet
+from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, MINUTE, SECOND
 from storage.tables.webhooks import endpoints
@@ -39,10 +39,10 @@ class LeaseEvents(Request[PostLease | None]):
     held_back: dict[str, str] = field(default_factory=dict)
 
     async def apply(self, batch: Batch) -> PostLease | None:
-        endpoint, now = await endpoints.get(batch.db, self.endpoint), batch.last_stamp
+        endpoint, now = await endpoints.get(batch.db, self.endpoint), batch.last_sequence
         if endpoint is None or not may_post(endpoint, now):
             return None
-        queue, until = WebhookQueue(batch.db, self.endpoint), batch.stamp() + POST_LEASE
+        queue, until = WebhookQueue(batch.db, self.endpoint), batch.next_sequence() + POST_LEASE
         leased = await queue.lease(self.ids, now, until)
         if self.held_back:  # they make way, above all for what they wait for
             await queue.move(self.held_back.values(), now, 0)
@@ -68,7 +68,7 @@ class RenewLease(Request[bool]):
         )
 
 
-class _Outcomes(Sheet):
+class _Outcomes(BatchBuffer):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.taken = defaultdict[str, list[RecordPost]](list)
@@ -93,7 +93,7 @@ class RecordPost(Request[None]):
     failure: PostFailure | None
 
     async def apply(self, batch: Batch) -> None:
-        outcomes, now = batch.sheet(_Outcomes), batch.last_stamp
+        outcomes, now = batch.buffer(_Outcomes), batch.last_sequence
         if self.failure is None:
             outcomes.taken[self.endpoint].append(self)
             return
@@ -115,5 +115,5 @@ class ReleaseLeases(Request[None]):
     async def apply(self, batch: Batch) -> None:
         for name in {DEFAULT, *(each.name for each in await endpoints.every(batch.db))}:
             await WebhookQueue(batch.db, name).release_all(
-                batch.last_stamp, batch.last_stamp + self.within
+                batch.last_sequence, batch.last_sequence + self.within
             )

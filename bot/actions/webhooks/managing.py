@@ -11,8 +11,7 @@ from bot.actions.webhooks.signing import new_secret, rotated
 from bot.config.settings import is_http_url
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
-from bot.ledger.request import SLICE, Lane, Request
+from bot.ledger.request import SLICE, Lane, NotFound, Request
 from bot.limits.account import EventType, Refused
 from storage.tables.events import events
 from storage.tables.events.events import StoredEvent

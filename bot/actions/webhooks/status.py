@@ -56,14 +56,14 @@ async def endpoint_statuses(
 
 async def _status_of(db: Connection, endpoint: WebhookEndpoint) -> EndpointStatus:
     queue = WebhookQueue(db, endpoint.name)
-    waiting, oldest, stamp = await queue.backlog()
+    waiting, oldest, sequence = await queue.backlog()
     failing = await queue.oldest_failing(oldest) if oldest and endpoint.last_error else None
     return EndpointStatus(
         name=endpoint.name,
         origin=endpoint.url and str(URL(endpoint.url).origin()),
         types=endpoint.types.split() if endpoint.types else None,
         waiting=waiting,
-        oldest_waiting_s=max(0, real_time() - stamp) / SECOND if stamp else 0,
+        oldest_waiting_s=max(0, real_time() - sequence) / SECOND if sequence else 0,
         oldest_waiting_event=oldest,
         failing_event=failing,
         last_error=endpoint.last_error if failing else None,

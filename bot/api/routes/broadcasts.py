@@ -15,7 +15,7 @@ from bot.actions.broadcasts.control import (
 from bot.actions.broadcasts.order import Order
 from bot.actions.broadcasts.preview import Preview, preview
 from bot.actions.broadcasts.wording import language_used
-from bot.actions.fields import Model, Msisdn
+from bot.actions.fields import InputModel, Msisdn
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import DryRunQuery
 from bot.ledger.context import Context
@@ -62,7 +62,7 @@ class BroadcastList(BaseModel):
     broadcasts: list[BroadcastView]
 
 
-class BroadcastPath(Model):
+class BroadcastPath(InputModel):
     id: str
 
     @property
@@ -71,7 +71,7 @@ class BroadcastPath(Model):
         return int(self.id) if re.fullmatch("[0-9]{1,18}", self.id) else 0
 
 
-class ListQuery(Model):
+class ListQuery(InputModel):
     before: int = Field(default=2**62, ge=0, lt=2**63, description="Only those with a lower id")
 
 

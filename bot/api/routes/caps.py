@@ -3,7 +3,7 @@
 from pydantic import Field, StrictBool
 
 from bot.actions.caps.choices import CapChange, Continue, OptIn, OptOut
-from bot.actions.fields import AmountField, Model
+from bot.actions.fields import AmountField, InputModel
 from bot.api.route import Call, Routes
 from bot.api.routes.dry_run import StrictDryRunQuery
 from bot.api.routes.subscriptions import LINE, LinePath
@@ -17,7 +17,7 @@ class CapPath(LinePath):
     name: str = Field(description="One of SALDOBOT_CAPS")
 
 
-class CapBody(Model):
+class CapBody(InputModel):
     limit: AmountField | None = Field(default=None, description="Where the cap offers a choice")
     early_notice: StrictBool | None = Field(
         default=None, description="False declines the notice before the first step"

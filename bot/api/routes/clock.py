@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from bot.actions.fields import InstantField, Model
+from bot.actions.fields import InputModel, InstantField
 from bot.actions.lines.periods import move_clock
 from bot.api.route import Call, Routes
 from bot.values.instants import format_instant
@@ -10,7 +10,7 @@ from bot.values.instants import format_instant
 routes = Routes()
 
 
-class ClockBody(Model):
+class ClockBody(InputModel):
     now: InstantField
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from bot.api.problems import Problem
 from bot.api.route import LEDGER, TRANSPORT, Call, Routes
-from bot.ledger.clock_doubt import doubt_of_service
+from bot.ledger.clock_skew import skew_seen_by_service
 from storage.engine.database import Database, StorageError
 from storage.tables import meta
 
@@ -73,8 +73,8 @@ async def readyz(call: Call) -> Health:
     if not await call.request.app[_PROBE].passes():
         raise Problem(503, "not_ready", "the database is unreachable, or takes no writes")
     async with call.ledger.database.read() as db:
-        if doubt := await doubt_of_service(db, call.ledger.context.settings):
-            raise Problem(503, "not_ready", doubt.cause)
+        if skew := await skew_seen_by_service(db, call.ledger.context.settings):
+            raise Problem(503, "not_ready", skew.cause)
     if call.ledger.context.settings.endpoints and not call.request.app[TRANSPORT].is_up:
         raise Problem(503, "not_ready", "the SMSC is not bound")
     return Health(status="ready")

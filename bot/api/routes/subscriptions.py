@@ -6,27 +6,19 @@ from pydantic import BaseModel, BeforeValidator, Field, StrictBool, model_valida
 
 from bot.actions.fields import (
     AmountField,
+    InputModel,
     InstantField,
     Language,
-    Model,
     Msisdn,
     PageQuery,
     PlainText,
     PlanName,
 )
-from bot.actions.lines.care import (
-    ChangeLimit,
-    ChangePlan,
-    LiftBar,
-    RemoveService,
-    SetService,
-    Transfer,
-)
-from bot.actions.lines.life.ending import EndSubscription
-from bot.actions.lines.life.renumbering import Renumber
+from bot.actions.lines.care import ChangeLimit, ChangePlan, LiftBar, RemoveService, SetService
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.actions.network.listing import page
+from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import (
     Changed,
@@ -44,11 +36,11 @@ LINE = "/v1/subscriptions/{number}"
 routes = Routes()
 
 
-class LinePath(Model):
+class LinePath(InputModel):
     number: Msisdn
 
 
-class ProfileBody(Model):
+class ProfileBody(InputModel):
     language: Language | None = None
     cycle_day: int | None = Field(default=None, strict=True, ge=1, le=31)
     owner: Msisdn | None = Field(
@@ -67,7 +59,7 @@ def _options(value: object) -> object:
     return value
 
 
-class ServiceBody(Model):
+class ServiceBody(InputModel):
     plan: PlanName | None = Field(default=None, description="The line's last plan, or the default")
     limit: AmountField
     first_period_end: InstantField | None = None
@@ -99,7 +91,7 @@ class ServiceBody(Model):
         return self
 
 
-class LimitBody(Model):
+class LimitBody(InputModel):
     limit: AmountField
 
 
@@ -107,15 +99,15 @@ class PlanBody(LimitBody):
     plan: PlanName
 
 
-class LiftBody(Model):
+class LiftBody(InputModel):
     reason: PlainText | None = Field(default=None, max_length=200)
 
 
-class TransferBody(Model):
+class TransferBody(InputModel):
     owner: Msisdn
 
 
-class RenumberBody(Model):
+class RenumberBody(InputModel):
     msisdn: Msisdn
 
 
@@ -124,7 +116,7 @@ class EndedSubscription(BaseModel):
     ended: bool = True
 
 
-class TimelinePage(Model):
+class TimelinePage(InputModel):
     before: int | None = Field(default=None, ge=0, lt=2**63, description="A page's `earlier`")
     limit: int = Field(default=200, ge=1, le=1000)
 
@@ -136,7 +128,7 @@ async def put_subscription(
     """Create or update a subscription. Omitted fields are kept."""
     clears_owner = "owner" in body.model_fields_set and body.owner is None
     request = PutSubscription(path.number, call.actor, Profile(**dict(body)), clears_owner)
-    run = call.ledger.rehearse if query.dry_run else call.ledger.submit
+    run = call.ledger.dry_run if query.dry_run else call.ledger.submit
     return Subscription.of(await run(request))
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from bot.actions.fields import Model
+from bot.actions.fields import InputModel
 from bot.api.route import Call, Routes
 from bot.api.routes.subscriptions import LINE, LinePath
 from bot.limits.plan import TrafficKind
@@ -15,7 +15,7 @@ class TrafficPath(LinePath):
     kind: TrafficKind
 
 
-class TrafficQuery(Model):
+class TrafficQuery(InputModel):
     abroad: bool = False
 
 

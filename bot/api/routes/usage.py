@@ -20,8 +20,8 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from bot.actions.clock import put_off_by_clock
-from bot.actions.fields import AmountField, InstantField, Model, Msisdn
+from bot.actions.clock import postponed_by_clock_skew
+from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn
 from bot.actions.lines.corrections import VoidUsage
 from bot.actions.lines.usage import RecordUsage
 from bot.api.problems import Problem
@@ -84,7 +84,7 @@ class UsageRecord(TypedDict):
     ]
 
 
-class UsageBody(Model):
+class UsageBody(InputModel):
     # Validated one by one, so that a bad record is rejected alone.
     records: list[SkipValidation[UsageRecord]] = Field(
         description="A bad one is listed in `rejected`, and the rest are taken",
@@ -108,7 +108,7 @@ class UsageAnswer(BaseModel):
     )
 
 
-class RecordPath(Model):
+class RecordPath(InputModel):
     id: StoredId
 
 
@@ -141,7 +141,9 @@ async def post_usage(call: Call, body: UsageBody) -> UsageAnswer:
             RejectedRecord(index=indexes[position], code=code, detail=f"{field}: {detail}")
             for position, field, code, detail in tally.rejected
         )
-    if put_off := await put_off_by_clock(call.ledger, (each.code for each in answer.rejected)):
+    if put_off := await postponed_by_clock_skew(
+        call.ledger, (each.code for each in answer.rejected)
+    ):
         raise put_off
     answer.rejected.sort(key=lambda rejected: rejected.index)
     return answer
@@ -179,6 +181,6 @@ def _read(
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
 async def void_usage(call: Call, path: RecordPath, query: DryRunQuery) -> VoidedRecord:
     """Void a mis-rated record. Below the limit the bar lifts. The id stays used."""
-    run = call.ledger.rehearse if query.dry_run else call.ledger.submit
+    run = call.ledger.dry_run if query.dry_run else call.ledger.submit
     record = (await run(VoidUsage(path.id, call.actor))).record
     return VoidedRecord(id=path.id, voided=not query.dry_run, replaced_by=record.replaced_by)

@@ -11,7 +11,7 @@ from bot.api.routes.privacy import open_export
 from bot.cli.common import actor, require_yes, with_ledger
 from bot.cli.lines.show import number_argument
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
+from bot.ledger.request import NotFound
 
 
 @click.command()

@@ -5,11 +5,10 @@ from typing import Any
 
 import click
 
-from bot.actions.lines.care import ChangePlan, LineChange, Transfer
+from bot.actions.lines.care import ChangePlan, LineChange
 from bot.actions.lines.explanations import explain_event
-from bot.actions.lines.life.ending import EndSubscription
-from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.review import Review, make_if_as_shown, review
+from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.cli.common import WrongCall, actor, require_yes, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.values.money import AmountError, parse_amount

@@ -5,7 +5,7 @@ import click
 from bot.actions.lines.corrections import Voided, VoidUsage
 from bot.cli.common import actor, printable, with_ledger
 from bot.ledger.ledger import Ledger
-from bot.ledger.refusals import NotFound
+from bot.ledger.request import NotFound
 from bot.values.money import format_amount
 
 
@@ -20,7 +20,7 @@ def void(ids: tuple[str, ...], dry_run: bool) -> None:
     """
 
     async def void_each(ledger: Ledger) -> bool:
-        run, is_whole = ledger.rehearse if dry_run else ledger.submit, True
+        run, is_whole = ledger.dry_run if dry_run else ledger.submit, True
         for record_id in ids:
             try:  # bytes that are no text cannot be stored, and so are in no id
                 voided = await run(

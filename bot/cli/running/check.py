@@ -20,7 +20,7 @@ from bot.dialogue.wording.caps import NOTICE_SEPTETS, in_language
 from bot.dialogue.wording.fitting import fits
 from bot.imports.feeds.folder import load_feeds
 from bot.ledger.clock import real_time, require_clock
-from bot.ledger.clock_doubt import doubt_of_command
+from bot.ledger.clock_skew import skew_seen_by_command
 from bot.ledger.context import Context
 from bot.ledger.opening import require_plans
 from bot.limits.caps.cap import Cap
@@ -186,8 +186,8 @@ async def check_database(context: Context) -> bool:
                     print_verdict(
                         "note", "upgrade", f"{msisdn} may be barred only by a voided record"
                     )
-                if doubt := await doubt_of_command(db, context.settings):
-                    return print_verdict("FAULT", "clock", doubt.cause)
+                if skew := await skew_seen_by_command(db, context.settings):
+                    return print_verdict("FAULT", "clock", skew.cause)
         finally:
             await database.close()
     except StorageError as error:

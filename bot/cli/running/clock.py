@@ -18,10 +18,10 @@ def clock(accept: bool) -> None:
     """
 
     async def judge(ledger: Ledger) -> None:
-        if ledger.doubt and not accept:
-            raise click.ClickException(ledger.doubt.cause)
-        if ledger.doubt:
-            ledger.doubt = None
+        if ledger.clock_skew and not accept:
+            raise click.ClickException(ledger.clock_skew.cause)
+        if ledger.clock_skew:
+            ledger.clock_skew = None
             await ledger.submit(AcceptClock(actor()))
 
     with_ledger(judge)

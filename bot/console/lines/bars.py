@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
-from bot.actions.lines.life.history import history_of
+from bot.actions.numbers.history import history_of
 from bot.actions.outbox.notice_statuses import NoticeStatus
 from bot.limits.account import Account
 from bot.limits.forecast import bar_ends_at
@@ -41,16 +41,16 @@ class Bar(NamedTuple):
 
 async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeStatus]) -> Bar:
     line, events = account.line, []
-    for spell in (await history_of(db, line.msisdn, line)).spells:
-        events += await causes.alerts_and_bars(db, spell, _EVENTS_READ)
-    events.sort(key=lambda event: -event.stamp)
+    for span in (await history_of(db, line.msisdn, line)).ranges:
+        events += await causes.alerts_and_bars(db, span, _EVENTS_READ)
+    events.sort(key=lambda event: -event.sequence)
     bars = (e for e in events if e.type == "bar.set" and e.reason not in _RESENT_REASONS)
     event = next(bars, None)
     if event is None or event.at != line.barred_at:
         return Bar(bar_ends_at(account))
     data = json.loads(event.data)
     record = (await usage.find(db, [data.get("record", "")])).get(data.get("record", ""))
-    warned = _warned(event, [e for e in events if e.stamp < event.stamp], notices)
+    warned = _warned(event, [e for e in events if e.sequence < event.sequence], notices)
     return Bar(bar_ends_at(account), event.reason, data, record, warned)
 
 
@@ -72,4 +72,4 @@ def _warned(
 
 def _is_notice_of(notice: NoticeStatus, alert: StoredEvent) -> bool:
     is_its_kind = notice.subject.notice == alert.type and not notice.to_owner
-    return is_its_kind and notice.at == alert.at and notice.stamp > alert.stamp
+    return is_its_kind and notice.at == alert.at and notice.sequence > alert.sequence

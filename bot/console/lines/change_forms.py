@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from bot.actions.caps.choices import Continue, OptIn, OptOut
-from bot.actions.lines.amending import CorrectRecord, VoidRecord
 from bot.actions.lines.care import (
     ChangeLimit,
     ChangeOptions,
@@ -13,11 +12,10 @@ from bot.actions.lines.care import (
     LiftBar,
     RemoveService,
     SetService,
-    Transfer,
 )
-from bot.actions.lines.life.ending import EndSubscription
-from bot.actions.lines.life.renumbering import Renumber
+from bot.actions.lines.corrections import CorrectRecord, VoidRecord
 from bot.actions.lines.subscriptions import PutSubscription
+from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.console.frame.forms import typed_euros
 from bot.console.frame.request_context import RequestContext
 from bot.ledger.request import Request

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from bot.actions.lines.amending import record_of_line
+from bot.actions.lines.corrections import record_of_line
 from bot.actions.lines.review import make_if_as_shown, review
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url

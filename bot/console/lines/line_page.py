@@ -4,7 +4,7 @@ from typing import Any
 
 from aiohttp import web
 
-from bot.actions.lines.amending import record_of_line
+from bot.actions.lines.corrections import record_of_line
 from bot.actions.lines.timeline import read_timeline
 from bot.actions.outbox.notice_statuses import read_notices
 from bot.console.frame.charts import spend_chart
@@ -15,14 +15,14 @@ from bot.console.lines.bars import read_bar
 from bot.console.lines.search import LINES_A_PAGE
 from bot.console.wording.history import HistoryFormatter
 from bot.ledger.clock import real_time
-from bot.ledger.refusals import NotFound, unknown_line
+from bot.ledger.request import NotFound, unknown_line
 from bot.limits.account import Account
 from bot.limits.caps.status import cap_statuses
 from bot.limits.forecast import limit_reached_at, spend_at_period_end
 from bot.values.instants import MINUTE
 from bot.values.numbers import NumberError
 from storage.records import CATEGORIES
-from storage.tables.lines import causes, lines, tenures, usage
+from storage.tables.lines import causes, lines, number_assignments, usage
 
 _ENTRIES_A_PAGE = 25
 _LARGEST_SHOWN = 5
@@ -82,12 +82,12 @@ async def show_line(ctx: RequestContext) -> web.Response:
 async def _show_vacated(ctx: RequestContext, msisdn: str) -> web.Response:
     """A number whose line has ended, or has moved to another."""
     async with ctx.ledger.database.read() as db:
-        had_it = await tenures.of_numbers(db, [msisdn])
+        had_it = await number_assignments.of_numbers(db, [msisdn])
     if not had_it:
         raise unknown_line()
     last = had_it[-1]
     history = await _timeline(ctx, msisdn) if last.line == msisdn else {}
-    return ctx.render("lines/vacated.html", msisdn=msisdn, tenure=last, **history)
+    return ctx.render("lines/vacated.html", msisdn=msisdn, assignment=last, **history)
 
 
 async def _timeline(ctx: RequestContext, msisdn: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from bot.values.numbers import NumberError
 from storage.records import Line
 from storage.tables.broadcasts import audience
 from storage.tables.broadcasts.audience import Criteria
-from storage.tables.lines import lines, tenures
+from storage.tables.lines import lines, number_assignments
 from storage.tables.lines.overview import NEAR_PERCENT
 
 LINES_A_PAGE = 50
@@ -44,7 +44,7 @@ async def _search(ctx: RequestContext, typed: str) -> web.Response:
         if await lines.read(db, [msisdn]):
             return redirect(url(f"/lines/{msisdn}"))
         owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
-        if not owned and await tenures.of_numbers(db, [msisdn]):
+        if not owned and await number_assignments.of_numbers(db, [msisdn]):
             return redirect(url(f"/lines/{msisdn}"))  # which tells what became of its line
     return ctx.render(
         "lines/search.html",

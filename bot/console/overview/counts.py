@@ -32,19 +32,19 @@ class LineOverview(NamedTuple):
     nearest: list[Line]
     barred: list[Line]
     alerts: list[tuple[Instant, int]]  # each day's start and count
-    stamp: int
+    sequence: int
 
 
 class Queues(NamedTuple):
     texts: int
-    oldest_stamp: int | None
+    oldest_sequence: int | None
     webhooks: list[EndpointStatus]
     inbox: int
     oldest_in_inbox: Instant | None
 
 
 async def count_all_lines(ledger: Ledger) -> LineOverview:
-    counts, after, stamp = LineCounts(), "", real_time()
+    counts, after, sequence = LineCounts(), "", real_time()
     nearest: list[Line] = []
     barred: list[Line] = []
     while True:
@@ -52,7 +52,7 @@ async def count_all_lines(ledger: Ledger) -> LineOverview:
             stretch = await audience.range_after(db, after, LINES_A_QUERY)
             if stretch is None:
                 return LineOverview(
-                    counts, nearest, barred, await _alerts_by_day(ledger, db), stamp
+                    counts, nearest, barred, await _alerts_by_day(ledger, db), sequence
                 )
             found = await overview.count_lines(db, stretch)
             if found.near:
@@ -81,7 +81,7 @@ async def _measure_queues(ledger: Ledger) -> Queues:
     async with ledger.database.read() as db:
         depths = (await outbox.depth(db)).values()
         waiting = await inbox.backlog(db)
-    oldest = min((stamp for _, stamp in depths), default=None)
+    oldest = min((sequence for _, sequence in depths), default=None)
     return Queues(sum(count for count, _ in depths), oldest, await list_endpoints(ledger), *waiting)
 
 

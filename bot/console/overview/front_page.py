@@ -11,7 +11,7 @@ from bot.console.frame.request_context import RequestContext
 from bot.console.overview.counts import OVERVIEW_COUNTS
 from bot.console.webhooks.endpoints import tone_of
 from bot.ledger.clock import real_time
-from bot.ledger.clock_doubt import doubt_of_service
+from bot.ledger.clock_skew import skew_seen_by_service
 from bot.values.instants import HOUR, MINUTE, SECOND
 from storage.tables.lines import usage
 from storage.tables.lines.overview import NEAR_PERCENT
@@ -29,10 +29,10 @@ async def show_overview(ctx: RequestContext) -> web.Response:
     line_overview, queues = await asyncio.gather(counts.line_overview.get(), counts.queues.get())
     async with ledger.database.read() as db:
         now, received = await ledger.now(db), await usage.last_received(db)
-        doubt = await doubt_of_service(db, ledger.context.settings)
+        doubt = await skew_seen_by_service(db, ledger.context.settings)
     feed_age = now - received[0] if received else None
-    text_age = real_time() - queues.oldest_stamp if queues and queues.oldest_stamp else 0
-    overview_age = real_time() - line_overview.stamp if line_overview else 0
+    text_age = real_time() - queues.oldest_sequence if queues and queues.oldest_sequence else 0
+    overview_age = real_time() - line_overview.sequence if line_overview else 0
     return ctx.render(
         "overview/overview.html",
         now=now,

@@ -37,7 +37,7 @@ async def show_audit(ctx: RequestContext) -> web.Response:
         subject=subject,
         user=user,
         users=staff,
-        cursor=found[A_PAGE - 1].stamp if len(found) > A_PAGE else None,
+        cursor=found[A_PAGE - 1].sequence if len(found) > A_PAGE else None,
         detail_of=partial(audit_detail, ctx.show),
     )
 

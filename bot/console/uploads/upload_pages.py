@@ -16,7 +16,7 @@ from bot.imports.kinds import KINDS
 from bot.imports.problems import Rejected, printable
 from bot.imports.rejects import RejectsWriter
 from bot.ledger.clock import real_time
-from bot.ledger.refusals import NotFound
+from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.values.instants import MINUTE
 from storage.tables.staff import uploads
@@ -94,7 +94,7 @@ async def _read(ctx: RequestContext) -> tuple[Upload, list[Rejected]]:
 
 def _failed_if_abandoned(upload: Upload) -> Upload:
     """An instance that was killed while loading could not say so."""
-    if upload.state == "loading" and real_time() - upload.stamp > MINUTE:
+    if upload.state == "loading" and real_time() - upload.sequence > MINUTE:
         note = N_(
             "loading was interrupted. What was loaded stays; upload the file again for the rest"
         )

@@ -7,7 +7,7 @@ from bot.actions.webhooks.status import EndpointStatus, list_endpoints
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
-from bot.ledger.refusals import NotFound
+from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from storage.tables.events import events
 

@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from bot.actions.lines.file_usage import MendCutRow
+from bot.actions.loads.file_usage import MendCutRow
 from bot.imports.feeds.feed import Feed
 from bot.imports.feeds.folder import FeedError, feed_for
 from bot.imports.kinds import How

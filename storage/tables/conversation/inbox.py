@@ -10,7 +10,7 @@ from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, partial_index, serial
 from storage.records import Instant
 from storage.tables.events.events import events
-from storage.tables.lines.tenures import tenures
+from storage.tables.lines.number_assignments import number_assignments
 
 Why = Literal["not_understood", "care"]
 
@@ -22,7 +22,7 @@ inbox = Table(
     Column("text", Text, nullable=False),
     Column("why", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("answer", Text),  # the latest
     Column("answered_at", BigInteger),
     Column("answered_by", Text),
@@ -41,7 +41,7 @@ class NewItem(NamedTuple):
     text: str
     why: Why
     created_at: Instant
-    stamp: int
+    sequence: int
 
 
 class Item(NamedTuple):
@@ -50,7 +50,7 @@ class Item(NamedTuple):
     text: str
     why: Why
     created_at: Instant
-    stamp: int
+    sequence: int
     answer: str | None
     answered_at: Instant | None
     answered_by: str | None
@@ -73,13 +73,14 @@ _DROP_OLDEST = Query(
 _HANDOVERS = Query(
     select(func.count()).where(
         events.c.msisdn == param("sender"),
-        events.c.stamp > param("since"),
+        events.c.sequence > param("since"),
         among(events.c.type, "types"),
     )
 )
 _MOVES = Query(
     select(func.count()).where(
-        tenures.c.msisdn == param("sender"), tenures.c.until_stamp > param("since")
+        number_assignments.c.msisdn == param("sender"),
+        number_assignments.c.until_sequence > param("since"),
     )
 )
 _ANSWER = Query(
@@ -120,7 +121,7 @@ async def drop_oldest_open(db: Connection, sender: str, most: int) -> None:
 async def has_changed_hands(db: Connection, item: Item) -> bool:
     """Whether an answer might reach someone other than who wrote."""
     types = ["owner.changed", "number.changed", "subscription.ended"]
-    since = {"sender": item.sender, "since": item.stamp}
+    since = {"sender": item.sender, "since": item.sequence}
     # A change of number is an event of the new one, so the old one has only the tenure to show.
     return bool(await db.value(_HANDOVERS, types=types, **since) or await db.value(_MOVES, **since))
 

@@ -41,12 +41,12 @@ dialogues = Table(
     Column("heard", Text, nullable=False),  # of the last step, to know a repeat by
     Column("screen", Text, nullable=False),  # and what it was answered
     Column("expires_at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("bind_id", Text, nullable=False, server_default=""),  # that the last step came on
     # Whether the gateway has been seen to raise its sequence, and whether it dialled with op 0.
     Column("is_numbered", Boolean, nullable=False, server_default=false()),
     Column("is_phase_1", Boolean, nullable=False, server_default=false()),
-    Index("dialogues_stamp", "stamp"),
+    Index("dialogues_stamp", "sequence"),
 )
 _unended = dialogues.c.place.is_not(None)
 partial_index("dialogues_open", "expires_at", table=dialogues, where=_unended)
@@ -59,7 +59,7 @@ long_texts = Table(
     Column("fragments", Text, nullable=False),  # JSON
     Column("joined", Text),  # a digest of the text last joined under this reference
     Column("expires_at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
 )
 
 
@@ -77,7 +77,7 @@ class Dialogue(NamedTuple):
     heard: str
     screen: str
     expires_at: Instant
-    stamp: int
+    sequence: int
     bind_id: str = ""
     is_numbered: bool = False
     is_phase_1: bool = False
@@ -90,7 +90,7 @@ class LongText(NamedTuple):
     fragments: str
     joined: str | None
     expires_at: Instant
-    stamp: int
+    sequence: int
 
 
 _asked = confirmations.c.sender == param("number")
@@ -104,9 +104,11 @@ _PUT_DIALOGUE = upsert(dialogues)
 _OPEN_DIALOGUES = Query(select(func.count()).where(_unended, dialogues.c.expires_at > param("now")))
 
 _written = long_texts.c.sender == param("number")
-_LONG_TEXTS = Query(select(long_texts).where(_written).order_by(long_texts.c.stamp.desc()))
+_LONG_TEXTS = Query(select(long_texts).where(_written).order_by(long_texts.c.sequence.desc()))
 _PUT_LONG_TEXT = upsert(long_texts)
-_DROP_LONG_TEXTS = Query(delete(long_texts).where(_written, among(long_texts.c.stamp, "stamps")))
+_DROP_LONG_TEXTS = Query(
+    delete(long_texts).where(_written, among(long_texts.c.sequence, "sequences"))
+)
 
 _FORGET_LINE = [
     Query(delete(confirmations).where(_asked | (confirmations.c.msisdn == param("number")))),
@@ -124,7 +126,7 @@ def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query:
 
 _PRUNE = [
     _delete_some(confirmations, confirmations.c.expires_at <= param("lapsed_before")),
-    _delete_some(dialogues, dialogues.c.stamp < param("stamped_before")),
+    _delete_some(dialogues, dialogues.c.sequence < param("sequence_before")),
     _delete_some(long_texts, long_texts.c.expires_at <= param("now")),
 ]
 
@@ -163,7 +165,9 @@ async def long_texts_of(db: Connection, sender: str) -> list[LongText]:
 
 async def put_long_text(db: Connection, text: LongText, ousted: Collection[LongText]) -> None:
     if ousted:
-        await db.run(_DROP_LONG_TEXTS, number=text.sender, stamps=[old.stamp for old in ousted])
+        await db.run(
+            _DROP_LONG_TEXTS, number=text.sender, sequences=[old.sequence for old in ousted]
+        )
     await db.run(_PUT_LONG_TEXT, **text._asdict())
 
 
@@ -174,13 +178,13 @@ async def forget(db: Connection, msisdn: str) -> None:
 
 
 async def prune(
-    db: Connection, now: Instant, lapsed_before: Instant, stamped_before: int, most: int
+    db: Connection, now: Instant, lapsed_before: Instant, sequence_before: int, most: int
 ) -> int:
     """Delete up to `most` rows of each kind, and tell how many went."""
     values = {
         "now": now,
         "lapsed_before": lapsed_before,
-        "stamped_before": stamped_before,
+        "sequence_before": sequence_before,
         "most": most,
     }
     return sum([len(await db.rows(query, **values)) for query in _PRUNE])

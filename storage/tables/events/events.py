@@ -22,7 +22,7 @@ events = Table(
     Column("actor", Text, nullable=False),
     Column("reason", Text, nullable=False),
     Column("data", Text, nullable=False),  # JSON
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("push_due", BigInteger),  # real time of the next attempt; null once `default` took it
     Column("push_attempts", Integer, nullable=False, server_default="0"),
     Index("events_line", "msisdn", "id"),
@@ -49,7 +49,7 @@ class StoredEvent(NamedTuple):
     actor: str
     reason: str
     data: str
-    stamp: int
+    sequence: int
     push_due: int | None
     push_attempts: int
 
@@ -62,8 +62,8 @@ _of_line = events.c.msisdn == param("msisdn")
 _AFTER = Query(_after)
 _AFTER_ON_LINE = Query(_after.where(_of_line))
 _OF_LINE = Query(
-    _all.where(_of_line, events.c.stamp < param("before"))
-    .order_by(events.c.stamp.desc())
+    _all.where(_of_line, events.c.sequence < param("before"))
+    .order_by(events.c.sequence.desc())
     .limit(param("most"))
 )
 _BY_ID = Query(_all.where(among(events.c.id, "ids")))

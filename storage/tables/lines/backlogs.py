@@ -14,7 +14,7 @@ _OVERDUE = Query(
     select(func.count(), func.min(lines.c.due_at)).where(lines.c.due_at <= param("now"))
 )
 _LATEST_RECORDS = Query(
-    select(usage.c.stamp, usage.c.received_at - usage.c.occurred_at)
+    select(usage.c.sequence, usage.c.received_at - usage.c.occurred_at)
     .order_by(usage.c.arrival.desc())
     .limit(1000)
 )
@@ -27,6 +27,6 @@ async def overdue(db: Connection, now: Instant) -> tuple[int, Instant | None]:
 
 
 async def feed(db: Connection) -> tuple[int, int] | None:
-    """The newest record's stamp, and the median delay of the latest records. None without any."""
+    """The newest record's sequence and the latest records' median delay. None without any."""
     rows = await db.rows(_LATEST_RECORDS)
     return (rows[0][0], max(0, median_low(row[1] for row in rows))) if rows else None

@@ -7,18 +7,18 @@ from storage.engine.query import Query, param
 from storage.engine.schema import constant
 from storage.records import Line
 from storage.tables.events.events import StoredEvent, events
-from storage.tables.lines.tenures import Spell
+from storage.tables.lines.number_assignments import SequenceRange
 from storage.tables.lines.usage import StoredUsage, usage
 
 _ALERTS_AND_BARS = Query(
     select(*(events.c[name] for name in StoredEvent._fields))
     .where(
         events.c.msisdn == param("number"),
-        events.c.stamp > param("after"),
-        events.c.stamp <= param("until"),
+        events.c.sequence > param("after"),
+        events.c.sequence <= param("until"),
         or_(events.c.type == constant("alert.raised"), events.c.type == constant("bar.set")),
     )
-    .order_by(events.c.stamp.desc())
+    .order_by(events.c.sequence.desc())
     .limit(param("most"))
 )
 _LARGEST = Query(
@@ -30,14 +30,14 @@ _LARGEST = Query(
         usage.c.ended.is_(None),
         usage.c.voided_at.is_(None),
     )
-    .order_by(usage.c.amount_micros.desc(), usage.c.stamp.desc())
+    .order_by(usage.c.amount_micros.desc(), usage.c.sequence.desc())
     .limit(param("most"))
 )
 
 
-async def alerts_and_bars(db: Connection, spell: Spell, most: int) -> list[StoredEvent]:
+async def alerts_and_bars(db: Connection, span: SequenceRange, most: int) -> list[StoredEvent]:
     """Newest first."""
-    rows = await db.rows(_ALERTS_AND_BARS, **spell._asdict(), most=most)
+    rows = await db.rows(_ALERTS_AND_BARS, **span._asdict(), most=most)
     return list(map(StoredEvent._make, rows))
 
 

@@ -6,6 +6,7 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -20,12 +21,11 @@ from sqlalchemy import (
     update,
 )
 
-from storage.cap_records import NO_CAPS, Caps
+from storage.cap_records import NO_CAPS, Caps, Choice, Cycle, Meter
 from storage.engine.database import Connection, Row
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata, partial_index
 from storage.records import BarSpan, ClosedPeriod, Instant, Line, Past
-from storage.tables.lines.cap_state import decode_caps, encode_caps
 
 lines = Table(
     "lines",
@@ -67,7 +67,7 @@ lines = Table(
     Column("due_at", BigInteger),
     Column("ownerless", Boolean, nullable=False, server_default=false()),
     Column("held_since", BigInteger, nullable=False, server_default="0"),
-    Column("held_stamp", BigInteger, nullable=False, server_default="0"),
+    Column("held_stamp", BigInteger, nullable=False, server_default="0", key="held_sequence"),
     Column("breakdown", Text),  # JSON
     Column("caps", Text),  # JSON
     Column("cap_stops", Text),  # space-separated names, for the index
@@ -263,3 +263,17 @@ async def move_opt_out(db: Connection, msisdn: str, new: str) -> None:
     """The new number has said STOP exactly if the old one had."""
     await db.run(_OPT_IN, number=new)
     await db.run(_MOVE_OPT_OUT, number=msisdn, new=new)
+
+
+def decode_caps(stored: str) -> Caps:
+    meters, choices, cycles, due_at = from_json(stored)
+    return Caps(
+        tuple(map(Meter._make, meters)),
+        tuple(map(Choice._make, choices)),
+        tuple(map(Cycle._make, cycles)),
+        due_at,
+    )
+
+
+def encode_caps(caps: Caps) -> str | None:
+    return None if caps == NO_CAPS else to_json(caps).decode()

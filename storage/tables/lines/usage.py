@@ -37,14 +37,14 @@ usage = Table(
     Column("period_start", BigInteger),  # of the period it counts in
     Column("activation", Integer, nullable=False),
     Column("received_at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("voided_at", BigInteger),
     Column("voided_by", Text),
     Column("replaces", Key),
     Column("replaced_by", Key),
     Column("first_received_at", BigInteger),  # of a correction: when the original arrived
     Column("sent_as", Key),  # the number that it came with, if its line now has another
-    Column("ended", BigInteger),  # the stamp of its line's end; the number may be another's now
+    Column("ended", BigInteger),  # the sequence of its line's end; the number may be another's now
     Column("caps", Text),  # the caps' meters that it counts in
     Index("usage_line", "msisdn", "period_start"),
 )
@@ -61,7 +61,7 @@ class StoredUsage(NamedTuple):
     period_start: Instant | None
     activation: int
     received_at: Instant
-    stamp: int
+    sequence: int
     caps: str | None = None
     replaces: str | None = None
     first_received_at: Instant | None = None
@@ -91,9 +91,9 @@ _OF_LINE = Query(
     _stored.where(
         usage.c.msisdn == param("msisdn"),
         func.coalesce(usage.c.ended, literal_column("0")) == param("ended"),
-        usage.c.stamp < param("before"),
+        usage.c.sequence < param("before"),
     )
-    .order_by(usage.c.stamp.desc())
+    .order_by(usage.c.sequence.desc())
     .limit(param("most"))
 )
 _VOID = Query(
@@ -116,7 +116,7 @@ _MOVE = Query(
     .where(*_of_present_line)
     .values(msisdn=param("new"), sent_as=func.coalesce(usage.c.sent_as, usage.c.msisdn))
 )
-_END = Query(update(usage).where(*_of_present_line).values(ended=param("end_stamp")))
+_END = Query(update(usage).where(*_of_present_line).values(ended=param("end_sequence")))
 _in_period = (
     usage.c.msisdn == param("msisdn"),
     usage.c.ended.is_(None),
@@ -136,7 +136,7 @@ _BY_HOUR = Query(
     select(func.max(usage.c.occurred_at), _total).where(*_in_period).group_by(_hour).order_by(_hour)
 )
 _LATEST = Query(
-    select(usage.c.received_at, usage.c.stamp).order_by(usage.c.arrival.desc()).limit(1)
+    select(usage.c.received_at, usage.c.sequence).order_by(usage.c.arrival.desc()).limit(1)
 )
 
 
@@ -180,8 +180,8 @@ async def move_to(db: Connection, msisdn: str, new: str) -> None:
     await db.run(_MOVE, number=msisdn, new=new)
 
 
-async def mark_ended(db: Connection, msisdn: str, stamp: int) -> None:
-    await db.run(_END, number=msisdn, end_stamp=stamp)
+async def mark_ended(db: Connection, msisdn: str, sequence: int) -> None:
+    await db.run(_END, number=msisdn, end_sequence=sequence)
 
 
 async def spend_by_category(db: Connection, line: Line) -> list[CategorySpend]:
@@ -201,6 +201,36 @@ async def spend_by_hour(db: Connection, line: Line) -> list[tuple[Instant, int]]
 
 
 async def last_received(db: Connection) -> tuple[Instant, int] | None:
-    """When the newest record arrived, in business time and as a stamp."""
+    """When the newest record arrived, in business time and as a sequence."""
     row = await db.row(_LATEST)
     return None if row is None else (row[0], row[1])
+
+
+_MOST_ZEROS = 40
+
+_FIRST_FROM = Query(
+    select(usage.c.id).where(usage.c.id >= param("start")).order_by(usage.c.id).limit(1)
+)
+_record = update(usage).where(usage.c.id == param("record"))
+_RENAME = Query(_record.values(id=param("new")))
+_SET_REPLACES = Query(_record.values(replaces=param("original")))
+
+
+async def most_leading_zeros(db: Connection, prefix: str) -> int:
+    """After `prefix`, in any stored id."""
+    zeros = 0
+    while zeros < _MOST_ZEROS:
+        start = prefix + "0" * (zeros + 1)
+        first = str(await db.value(_FIRST_FROM, start=start) or "")
+        if not first.startswith(start):
+            break
+        zeros = len(first) - len(prefix) - len(first.removeprefix(prefix).lstrip("0"))
+    return min(zeros, _MOST_ZEROS)
+
+
+async def rename(db: Connection, record_id: str, new: str) -> None:
+    await db.run(_RENAME, record=record_id, new=new)
+
+
+async def set_replaces(db: Connection, record_id: str, original: str | None) -> None:
+    await db.run(_SET_REPLACES, record=record_id, original=original)

@@ -19,7 +19,7 @@ class StoredNotice(NamedTuple):
     tells: str | None
     body: str
     created_at: Instant
-    stamp: int
+    sequence: int
     state: str
     detail: str | None
     attempts: int
@@ -88,8 +88,8 @@ async def leave_out_copies(db: Connection, owner: str, now: int, why: str) -> in
     return len(await db.rows(_LEAVE_OUT, owner=owner, now=now, why=why))
 
 
-async def add_summary(db: Connection, owner: str, body: str, at: Instant, stamp: int) -> None:
+async def add_summary(db: Connection, owner: str, body: str, at: Instant, sequence: int) -> None:
     """It is the one text with a `copied_at` that is about no line."""
     row = {"recipient": owner, "kind": "notice", "priority": NOTICE, "body": body}
-    row |= {"created_at": at, "stamp": stamp, "copied_at": at}
+    row |= {"created_at": at, "sequence": sequence, "copied_at": at}
     await db.insert(texts, list(row), [tuple(row.values())])

@@ -22,7 +22,7 @@ class QueuedText(NamedTuple):
     kind: str
     broadcast_id: int | None
     created_at: Instant
-    stamp: int
+    sequence: int
     attempts: int
     parts_sent: int
     about: str | None
@@ -96,7 +96,8 @@ _EXPIRE = Query(
         in_line,
         stored.unclaimed,
         texts.c.kind.in_([constant(kind) for kind in sorted(stored.REPLIES)]),
-        (texts.c.created_at < param("created_before")) | (texts.c.stamp < param("stamped_before")),
+        (texts.c.created_at < param("created_before"))
+        | (texts.c.sequence < param("sequence_before")),
     ).values(state="expired", detail="not sent in time")
 )
 _PROMOTE = Query(
@@ -126,7 +127,7 @@ _RELEASE = Query(
     .values(due=0, claimed_by=None, unconfirmed=True)
 )
 _DEPTH = Query(
-    select(texts.c.priority, func.count(), func.min(texts.c.stamp))
+    select(texts.c.priority, func.count(), func.min(texts.c.sequence))
     .where(queued)
     .group_by(texts.c.priority)
 )
@@ -182,7 +183,7 @@ async def expire_replies(
     db: Connection, recipients: Collection[str], at: Instant, now: int, validity: int
 ) -> None:
     """Those that are too old by either clock."""
-    ages = {"created_before": at - validity, "stamped_before": now - validity}
+    ages = {"created_before": at - validity, "sequence_before": now - validity}
     await db.run(_EXPIRE, numbers=list(recipients), now=now, **ages)
 
 
@@ -206,5 +207,5 @@ async def release_all(db: Connection) -> None:
 
 
 async def depth(db: Connection) -> dict[int, tuple[int, int]]:
-    """By priority: how many texts wait, and the oldest one's stamp."""
+    """By priority: how many texts wait, and the oldest one's sequence."""
     return {row[0]: (row[1], row[2]) for row in await db.rows(_DEPTH)}

@@ -29,7 +29,7 @@ early_receipts = Table(
     Column("recipient", Key),
     Column("fate", Text, nullable=False),
     Column("detail", Text, nullable=False),
-    Column("stamp", BigInteger, nullable=False, index=True),
+    Column("stamp", BigInteger, nullable=False, index=True, key="sequence"),
     Column("other_id", Key),  # what the id is if the SMSC wrote it in its response's own base
 )
 
@@ -39,7 +39,7 @@ class FinalReceipt(NamedTuple):
     recipient: str | None
     fate: str
     detail: str
-    stamp: int
+    sequence: int
     other_id: str | None = None
 
 
@@ -47,12 +47,12 @@ class OpenSubmit(NamedTuple):
     smsc_id: str
     text_id: int
     recipient: str
-    stamp: int
+    sequence: int
 
 
 _open = (submits.c.text_id == texts.c.id, submits.c.fate.is_(None))
 _LOCK_OPEN = Query(
-    select(submits.c.smsc_id, texts.c.id, texts.c.recipient, texts.c.stamp)
+    select(submits.c.smsc_id, texts.c.id, texts.c.recipient, texts.c.sequence)
     .where(among(submits.c.smsc_id, "ids"), *_open)
     .order_by(texts.c.id)
     .with_for_update(of=texts)
@@ -89,13 +89,13 @@ _early = early_receipts.c
 _has_found_its_part = exists().where(
     submits.c.smsc_id.in_([_early.smsc_id, _early.other_id]),
     *_open,
-    texts.c.stamp < _early.stamp,
+    texts.c.sequence < _early.sequence,
     or_(_early.recipient.is_(None), _early.recipient == texts.c.recipient),
 )
 _newest = select(func.max(early_receipts.alias("newest").c.id)).scalar_subquery()
 _is_crowded_out = _early.id + param("room") <= _newest
 _ripe = select(_early.id).where(
-    or_(_early.stamp < param("before"), _is_crowded_out, _has_found_its_part)
+    or_(_early.sequence < param("before"), _is_crowded_out, _has_found_its_part)
 )
 _ANY_RIPE = Query(_ripe.limit(1))
 _TAKE_RIPE = Query(

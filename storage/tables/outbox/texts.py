@@ -47,7 +47,7 @@ texts = Table(
     Column("asked", Text),  # what the subscriber wrote
     Column("broadcast_id", BigInteger),
     Column("created_at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     # queued, then sent and delivered; or failed, expired or cancelled
     Column("state", Text, nullable=False, server_default="queued"),
     Column("detail", Text),
@@ -65,7 +65,7 @@ texts = Table(
     # Whether the SMSC may have taken a copy without our hearing of it.
     Column("unconfirmed", Boolean, nullable=False, server_default=false()),
     Column("copied_at", BigInteger),  # when an owner's copy or summary was let go
-    Index("texts_recipient", "recipient", "stamp"),
+    Index("texts_recipient", "recipient", "sequence"),
     sqlite_autoincrement=True,
 )
 queued = texts.c.state == constant("queued")
@@ -89,7 +89,7 @@ class NewText(NamedTuple):
     asked: str | None
     broadcast_id: int | None
     created_at: Instant
-    stamp: int
+    sequence: int
     tells: str | None = None
     source: str | None = None
 
@@ -100,7 +100,7 @@ class StoredText(NamedTuple):
     body: str
     asked: str | None
     created_at: Instant
-    stamp: int
+    sequence: int
     state: str
     detail: str | None
     tells: str | None
@@ -112,8 +112,8 @@ _of_line = or_(
 )
 _OF_LINE = Query(
     select(*(texts.c[name] for name in StoredText._fields))
-    .where(_of_line, texts.c.stamp < param("before"))
-    .order_by(texts.c.stamp.desc())
+    .where(_of_line, texts.c.sequence < param("before"))
+    .order_by(texts.c.sequence.desc())
     .limit(param("most"))
 )
 
@@ -121,7 +121,7 @@ _OF_LINE = Query(
 def _within(window: str) -> ColumnElement[bool]:
     """By both clocks, so that a window passes whether a test clock is moved or stands."""
     by_business_time = texts.c.created_at > param(f"{window}_at")
-    return by_business_time & (texts.c.stamp > param(f"{window}_stamp"))
+    return by_business_time & (texts.c.sequence > param(f"{window}_sequence"))
 
 
 _unrecognised = texts.c.kind == constant("unrecognised")
@@ -149,14 +149,14 @@ async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[S
 
 
 async def recent_replies(
-    db: Connection, numbers: Collection[str], now: Instant, stamp: int, short: int, long: int
+    db: Connection, numbers: Collection[str], now: Instant, sequence: int, short: int, long: int
 ) -> Sequence[Row]:
     """Rows of a number, its replies in the short window, and its unrecognised in the long one."""
     return await db.rows(
         _RECENT_REPLIES,
         numbers=list(numbers),
         short_at=now - short,
-        short_stamp=stamp - short,
+        short_sequence=sequence - short,
         long_at=now - long,
-        long_stamp=stamp - long,
+        long_sequence=sequence - long,
     )

@@ -11,12 +11,14 @@ _to, _about = texts.c.recipient == param("number"), texts.c.about == param("numb
 # The bound on the id is for SQLite's choice of index, as in `in_line`.
 _TO = Query(select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > figure(0)))
 _ABOUT = Query(select(texts.c.id).where(_about, queued))
-_stamp = case((texts.c.stamp < param("first"), param("first")), else_=texts.c.stamp)
+_sequence = case((texts.c.sequence < param("first"), param("first")), else_=texts.c.sequence)
 _READDRESS = (
     Query(
-        update(texts).where(_to, in_line).values(recipient=param("new"), parts_sent=0, stamp=_stamp)
+        update(texts)
+        .where(_to, in_line)
+        .values(recipient=param("new"), parts_sent=0, sequence=_sequence)
     ),
-    Query(update(texts).where(_about, queued).values(about=param("new"), stamp=_stamp)),
+    Query(update(texts).where(_about, queued).values(about=param("new"), sequence=_sequence)),
 )
 
 
@@ -29,10 +31,10 @@ async def about(db: Connection, msisdn: str) -> list[int]:
     return [row[0] for row in await db.rows(_ABOUT, number=msisdn)]
 
 
-async def readdress(db: Connection, msisdn: str, new: str, held_stamp: int) -> None:
+async def readdress(db: Connection, msisdn: str, new: str, held_sequence: int) -> None:
     """Replies and notices follow the line. A broadcast finds its recipients by itself.
 
-    They are stamped after `held_stamp`, or they would pass for the new number's last holder's.
+    They are stamped after `held_sequence`, or they would pass for the new number's last holder's.
     """
     for query in _READDRESS:
-        await db.run(query, number=msisdn, new=new, first=held_stamp + 1)
+        await db.run(query, number=msisdn, new=new, first=held_sequence + 1)

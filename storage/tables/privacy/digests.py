@@ -23,7 +23,7 @@ retired_numbers = Table(
     metadata,
     Column("digest", Key, primary_key=True),
     Column("at", BigInteger, nullable=False, index=True),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("file_row", Text),  # a digest of each value that files last gave for the number
 )
 served_requests = Table(
@@ -45,7 +45,7 @@ class Digester(NamedTuple):
 class Retired(NamedTuple):
     digest: str
     at: Instant
-    stamp: int
+    sequence: int
     file_row: str | None
 
 

@@ -36,20 +36,24 @@ erasures = Table(
     metadata,
     Column("msisdn", Key, primary_key=True),
     Column("at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),  # what is stamped later is a new subscriber's
+    Column(
+        "stamp", BigInteger, nullable=False, key="sequence"
+    ),  # what is stamped later is a new subscriber's
     Column("due", BigInteger, nullable=False, index=True),
     Column("searched", Boolean, nullable=False),  # for mentions in others' rows
-    Column("after_stamp", BigInteger, nullable=False, server_default="0"),
+    Column("after_stamp", BigInteger, nullable=False, server_default="0", key="after_sequence"),
 )
 
 
 class Erasure(NamedTuple):
     msisdn: str
     at: Instant
-    stamp: int
+    sequence: int
     due: Instant
     searched: bool
-    after_stamp: int = 0  # of a line's earlier number: what is stamped up to this is not the line's
+    after_sequence: int = (
+        0  # of a line's earlier number: what is stamped up to this is not the line's
+    )
 
 
 class Reach(NamedTuple):
@@ -66,7 +70,7 @@ _NUMBER, _FRESH = param("number"), param("fresh")
 
 
 def _until(table: Table) -> ColumnElement[bool]:
-    return (table.c.stamp > param("after")) & (table.c.stamp <= param("until"))
+    return (table.c.sequence > param("after")) & (table.c.sequence <= param("until"))
 
 
 def _slice(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
@@ -78,7 +82,7 @@ def _slice(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool
 
 _its_texts = (texts.c.recipient == _NUMBER) | (texts.c.about == _NUMBER)
 _its_events = events.c.msisdn == _NUMBER
-_on_its_way = queued & (texts.c.kind == constant("notice")) & (texts.c.stamp > _FRESH)
+_on_its_way = queued & (texts.c.kind == constant("notice")) & (texts.c.sequence > _FRESH)
 _DROP_TEXTS = Query(
     delete(texts)
     .where(_slice(texts, _its_texts, ~_on_its_way))
@@ -91,7 +95,7 @@ _not_moved_here = usage.c.sent_as.is_(None) | (usage.c.ended <= param("until"))
 _SLICES = {
     "records": delete(usage).where(_slice(usage, usage.c.msisdn == _NUMBER, _not_moved_here)),
     "events": delete(events).where(
-        _slice(events, _its_events, is_handed_over, events.c.stamp <= _FRESH)
+        _slice(events, _its_events, is_handed_over, events.c.sequence <= _FRESH)
     ),
     "inbox": delete(inbox).where(_slice(inbox, inbox.c.sender == _NUMBER)),
     # Who did what stays, or erasing a line would hide what had been done to it.
@@ -133,9 +137,9 @@ async def begin(db: Connection, erasure: Erasure) -> Erasure:
     """Returns it, widened to take over one of the same number that is under way."""
     if row := await db.row(_UNDER_WAY, number=erasure.msisdn):
         other = Erasure._make(row)
-        erasure = max(erasure, other, key=lambda each: each.stamp)._replace(
+        erasure = max(erasure, other, key=lambda each: each.sequence)._replace(
             searched=erasure.searched and other.searched,
-            after_stamp=min(erasure.after_stamp, other.after_stamp),
+            after_sequence=min(erasure.after_sequence, other.after_sequence),
         )
     await db.run(_PUT, **erasure._asdict())
     # A broadcast carries on after the line before, which is the same place once this one is gone.

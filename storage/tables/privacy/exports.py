@@ -12,7 +12,7 @@ from storage.tables.conversation.inbox import inbox
 from storage.tables.conversation.memory import confirmations, dialogues, long_texts
 from storage.tables.events.events import events
 from storage.tables.lines.lines import lines, opt_outs
-from storage.tables.lines.tenures import Spell
+from storage.tables.lines.number_assignments import SequenceRange
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.texts import texts
 from storage.tables.privacy.erasures import erasures
@@ -35,7 +35,7 @@ def _section(table: Table, columns: str, *holders: str) -> _Section:
         chosen = chosen.where(usage.c.ended.is_(None) | flag("every_holder"))
     is_history = table in (events, texts, inbox, audit)
     if is_history:
-        chosen = chosen.where(table.c.stamp > param("after"), table.c.stamp <= param("until"))
+        chosen = chosen.where(table.c.sequence > param("after"), table.c.sequence <= param("until"))
     return _Section(names, Query(chosen), is_history)
 
 
@@ -66,13 +66,11 @@ SECTIONS = {
 
 
 async def pages(
-    db: Connection, section: str, spells: Sequence[Spell], *, every_holder: bool
+    db: Connection, section: str, ranges: Sequence[SequenceRange], *, every_holder: bool
 ) -> AsyncGenerator[list[dict[str, Any]], None]:
-    """The last of the `spells` is that of the number itself."""
+    """The last of the `ranges` is that of the number itself."""
     columns, query, is_history = SECTIONS[section]
-    for spell in spells if is_history else spells[-1:]:
-        async with aclosing(
-            db.pages(query, every_holder=every_holder, **spell._asdict())
-        ) as stored:
+    for span in ranges if is_history else ranges[-1:]:
+        async with aclosing(db.pages(query, every_holder=every_holder, **span._asdict())) as stored:
             async for page in stored:
                 yield [dict(zip(columns, row, strict=True)) for row in page]

@@ -60,7 +60,7 @@ class Place:
 
 _to_owner = (
     texts.c.recipient == param("owner"),
-    texts.c.stamp > param("since"),
+    texts.c.sequence > param("since"),
     texts.c.about.is_(None),
 )
 

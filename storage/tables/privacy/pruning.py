@@ -12,7 +12,7 @@ from storage.tables import meta
 from storage.tables.broadcasts.broadcasts import audiences, broadcasts
 from storage.tables.conversation.inbox import inbox
 from storage.tables.events.events import events, is_handed_over
-from storage.tables.lines.tenures import tenures
+from storage.tables.lines.number_assignments import number_assignments
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.receipts import submits
 from storage.tables.outbox.texts import queued, texts
@@ -75,7 +75,7 @@ USAGE = _Usage(usage, "received_at", usage.c.occurred_at < _CUTOFF)
 TEXTS = _Texts(texts, "created_at", ~queued)
 EVENTS = Log(events, "at", is_handed_over)
 INBOX = Log(inbox, "created_at")
-TENURES = Log(tenures, "until_at")
+NUMBER_ASSIGNMENTS = Log(number_assignments, "until_at")
 AUDIT = Log(audit, "at")
 
 _NEWEST_DOOMED = Query(select(func.max(usage.c.occurred_at)).where(USAGE.doomed))

@@ -19,10 +19,10 @@ audit = Table(
     Column("action", Text, nullable=False),
     Column("subject", Key, nullable=False),  # a number, a broadcast, a user, a token or a file
     Column("detail", Text, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Index("audit_subject", "subject"),
-    Index("audit_stamp", "stamp"),
-    Index("audit_actor", "actor", "stamp"),
+    Index("audit_stamp", "sequence"),
+    Index("audit_actor", "actor", "sequence"),
     sqlite_autoincrement=True,
 )
 
@@ -33,13 +33,13 @@ class AuditEntry(NamedTuple):
     action: str
     subject: str
     detail: str
-    stamp: int
+    sequence: int
 
 
 _latest = (
     select(*(audit.c[name] for name in AuditEntry._fields))
-    .where(audit.c.stamp < param("before"))
-    .order_by(audit.c.stamp.desc())
+    .where(audit.c.sequence < param("before"))
+    .order_by(audit.c.sequence.desc())
     .limit(param("most"))
 )
 _LATEST = Query(_latest)

@@ -29,7 +29,7 @@ uploads = Table(
     Column("dry_run", Boolean, nullable=False),
     Column("actor", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),  # real time of the latest progress
+    Column("stamp", BigInteger, nullable=False, key="sequence"),  # real time of the latest progress
     Column("state", Text, nullable=False, server_default="loading"),  # then done or failed
     Column("percent", Integer, nullable=False, server_default="0"),
     *(
@@ -49,7 +49,7 @@ class Upload(NamedTuple):
     dry_run: bool
     actor: str
     created_at: Instant
-    stamp: int
+    sequence: int
     state: str
     percent: int
     accepted: int
@@ -60,7 +60,7 @@ class Upload(NamedTuple):
 
 _c = uploads.c
 _one = _c.id == param("upload")
-_old = _c.stamp < param("before")
+_old = _c.sequence < param("before")
 _all = select(*(_c[name] for name in Upload._fields))
 _FIND = Query(_all.where(_one))
 _LATEST = Query(_all.order_by(_c.id.desc()).limit(param("most")))

@@ -32,7 +32,7 @@ class EventSummary(NamedTuple):
     id: int
     type: str
     msisdn: str
-    stamp: int
+    sequence: int
 
 
 _c = posts.c
@@ -44,7 +44,7 @@ _DROP_SOME = Query(delete(posts).where(_its, _c.id.in_(_some)).returning(false()
 
 
 async def add(db: Connection, endpoint: str, events: Iterable[EventSummary]) -> None:
-    rows = [(event.id, endpoint, event.msisdn, event.stamp, 0) for event in events]
+    rows = [(event.id, endpoint, event.msisdn, event.sequence, 0) for event in events]
     await db.insert(posts, _c.keys(), rows)
 
 
@@ -56,7 +56,7 @@ async def fan_out(
         taken = [event for event in events if endpoint.takes(event.type)]
         await add(db, endpoint.name, taken)
         if barring := [event.msisdn for event in taken if event.type.startswith(URGENT_TYPES)]:
-            await db.run(_HURRY, endpoint=endpoint.name, numbers=barring, now=taken[-1].stamp)
+            await db.run(_HURRY, endpoint=endpoint.name, numbers=barring, now=taken[-1].sequence)
 
 
 async def drop_some(db: Connection, endpoint: str, most: int) -> int:

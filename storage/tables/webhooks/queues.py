@@ -38,7 +38,7 @@ class PendingPost(NamedTuple):
 class WebhookBacklog(NamedTuple):
     waiting: int
     oldest_id: int | None
-    oldest_stamp: int | None
+    oldest_sequence: int | None
 
 
 def _waits(rows: FromClause) -> ColumnElement[bool]:
@@ -89,8 +89,8 @@ class _Queries:
         self.any_before = Query(select(c.id).where(waits, on_line, c.id < param("event")).limit(1))
         counted = select(func.count().label("count"), func.min(c.id + 0).label("first"))
         totals = counted.where(waits).subquery()
-        stamp = select(events.c.stamp).where(events.c.id == totals.c.first).scalar_subquery()
-        self.backlog = Query(select(totals, stamp))
+        sequence = select(events.c.sequence).where(events.c.id == totals.c.first).scalar_subquery()
+        self.backlog = Query(select(totals, sequence))
         # Adding nothing, likewise: by id, the first row is nearly always the one.
         its = waits if table is events else c.endpoint.concat(constant("")) == param("endpoint")
         failed = select(c.id).where(its, c.id >= param("event"), c.push_attempts > 0)
@@ -99,7 +99,9 @@ class _Queries:
 
 _OF_DEFAULT, _OF_ADDED = _Queries(events), _Queries(posts.posts)
 _MARK_AGAIN = Query(
-    update(events).where(among(events.c.id, "ids")).values(push_due=events.c.stamp, push_attempts=0)
+    update(events)
+    .where(among(events.c.id, "ids"))
+    .values(push_due=events.c.sequence, push_attempts=0)
 )
 
 

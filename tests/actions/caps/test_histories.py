@@ -11,12 +11,12 @@ from decimal import Decimal
 import pytest
 
 from bot.actions.caps.choices import Continue, OptIn, OptOut
-from bot.actions.lines.care import ChangePlan, RemoveService, SetService, Transfer
+from bot.actions.lines.care import ChangePlan, RemoveService, SetService
 from bot.actions.lines.corrections import VoidUsage
-from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.periods import move_clock
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.usage import RecordUsage
+from bot.actions.numbers.changes import Renumber, Transfer
 from bot.api.views import Subscription
 from bot.limits.account import Refused
 from bot.values.instants import from_datetime

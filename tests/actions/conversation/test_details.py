@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.actions.lines.life.test_holders import ask
+from tests.actions.numbers.test_holders import ask
 from tests.support.released import lines as n
 from tests.support.service import LINE
 

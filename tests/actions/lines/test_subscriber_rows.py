@@ -1,7 +1,8 @@
 import pytest
 
-from bot.actions.lines.care import ChangeLimit, RemoveService, Transfer
+from bot.actions.lines.care import ChangeLimit, RemoveService
 from bot.actions.lines.subscriptions import LoadSubscribers
+from bot.actions.numbers.changes import Transfer
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber
 from tests.support.service import LINE

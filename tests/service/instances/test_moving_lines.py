@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from bot.actions.lines.care import SetService
 from bot.actions.lines.corrections import VoidUsage
-from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.periods import move_clock
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.usage import RecordUsage
+from bot.actions.numbers.changes import Renumber
 from bot.config.settings import Settings
 from bot.ledger.opening import open_ledger
 from bot.values.instants import DAY, parse_instant

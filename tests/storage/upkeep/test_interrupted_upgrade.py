@@ -38,7 +38,7 @@ def everything(connection):
     (found := MetaData()).reflect(connection)
     return {
         name: (
-            table.c.keys(),
+            [column.name for column in table.c],
             {index.name for index in table.indexes},
             set(connection.execute(select(table))),
         )

@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 
 from storage.upkeep.opening import open_database
-from tests.actions.lines.life.test_holders import NEW, at, renumber
+from tests.actions.numbers.test_holders import NEW, at, renumber
 from tests.storage.upkeep.test_first_schema import has_all_of
 from tests.support.released import lines as n
 from tests.support.released.database import SAID, released_rows

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 
-from bot.actions.lines.row_memory import last_row, row_digests
+from bot.actions.lines.last_imported import last_row, row_digests
 from bot.ledger.batch import Batch
 from storage.records import Line, Subscriber
 from storage.tables.privacy import digests
 from storage.tables.privacy.digests import Digester, Retired
 
 
-async def retire(batch: Batch, msisdn: str, imported: str | None, stamp: int) -> None:
+async def retire(batch: Batch, msisdn: str, imported: str | None, sequence: int) -> None:
     """`imported` is the leaving line's memory of files."""
     digester = await digests.digester_for_writing(batch.db)
     digest = digester.of(msisdn)
@@ -18,7 +18,7 @@ async def retire(batch: Batch, msisdn: str, imported: str | None, stamp: int) ->
     file_row = earlier.file_row if earlier else None
     if file_row is None and imported is not None:
         file_row = ",".join(_keyed(digester, msisdn, last_row(imported)))
-    await digests.retire(batch.db, Retired(digest, batch.now, stamp, file_row))
+    await digests.retire(batch.db, Retired(digest, batch.now, sequence, file_row))
 
 
 def _keyed(digester: Digester, msisdn: str, values: dict[str, str]) -> list[str]:
@@ -45,7 +45,7 @@ class RetiredNumbers:
     def new_line(self, msisdn: str) -> Line:
         """A line that has nothing of the number's earlier holders."""
         if retired := self._found.get(msisdn):
-            return Line(msisdn, held_since=retired.at, held_stamp=retired.stamp)
+            return Line(msisdn, held_since=retired.at, held_sequence=retired.sequence)
         return Line(msisdn)
 
     def is_stale(self, row: Subscriber, columns: Collection[str]) -> bool:

@@ -1,21 +1,33 @@
-"""What only files do to usage: spreadsheets drop an id's zeros, and senders stall in a row."""
+"""The audit log's note of a loaded file."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from bot.actions.lines.corrections import VoidUsage
-from bot.actions.lines.file_audit import IMPORT
-from bot.actions.lines.usage import RecordUsage, Tally
+from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
 from storage.engine.database import Connection
 from storage.records import Usage
-from storage.tables.lines import usage, usage_ids
+from storage.tables.lines import usage
+
+IMPORT = "import"
+"""The actor of whatever a file's rows cause."""
 
 
 @dataclass(slots=True)
-class LoadUsage(Request[Tally]):
+class NoteImport(Request[None]):
+    actor: str
+    kind: str
+    detail: str
+
+    async def apply(self, batch: Batch) -> None:
+        batch.audit(self.actor, "file.import", self.kind, self.detail)
+
+
+@dataclass(slots=True)
+class LoadUsage(Request[UsageResult]):
     """A record that is known but for its id's leading zeros is a duplicate."""
 
     request: RecordUsage
@@ -28,7 +40,7 @@ class LoadUsage(Request[Tally]):
     def declare(self, batch: Batch) -> None:
         self.request.declare(batch)
 
-    async def apply(self, batch: Batch) -> Tally:
+    async def apply(self, batch: Batch) -> UsageResult:
         records = await _Spellings(self.id_prefix).restore(batch.db, self.request.records)
         return await replace(self.request, records=records).apply(batch)
 
@@ -44,7 +56,7 @@ class _Spellings:
         numbered = {each: bare for each in ids if (bare := self._bare(each))}
         if not numbered:
             return records
-        zeros = await usage_ids.most_leading_zeros(db, self._prefix)
+        zeros = await usage.most_leading_zeros(db, self._prefix)
         if not zeros and all(each == self._prefix + bare for each, bare in numbered.items()):
             return records
         paddings = [self._prefix + "0" * count for count in range(zeros + 1)]
@@ -91,12 +103,12 @@ class MendCutRow(Request[bool]):
         stored = (await usage.find(db, [half.id])).get(half.id)
         if stored is None or stored.record != half or stored.voided_at is not None:
             return False
-        aside = f"{half.id} (cut short, {stored.stamp:x})"
-        await usage_ids.rename(db, half.id, aside)
+        aside = f"{half.id} (cut short, {stored.sequence:x})"
+        await usage.rename(db, half.id, aside)
         if whole and (whole.msisdn, whole.replaces) == (half.msisdn, half.replaces):
             correction = RecordUsage([whole._replace(replaces=aside)], IMPORT)
             if (await correction.apply(batch)).accepted:
-                await usage_ids.set_replaces(db, whole.id, whole.replaces)  # as the file has it
+                await usage.set_replaces(db, whole.id, whole.replaces)  # as the file has it
                 return True
         await VoidUsage(aside, IMPORT).apply(batch)
         return True

@@ -8,10 +8,10 @@ import pytest
 
 from bot.actions.lines.care import ChangeLimit, ChangePlan, LiftBar, SetService
 from bot.actions.lines.corrections import VoidUsage
-from bot.actions.lines.life.renumbering import Renumber
 from bot.actions.lines.periods import move_clock
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.usage import RecordUsage
+from bot.actions.numbers.changes import Renumber
 from bot.limits.account import Refused
 from bot.values.instants import DAY, HOUR
 from bot.values.money import EURO

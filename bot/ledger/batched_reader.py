@@ -10,7 +10,7 @@ from storage.tables.lines import lines
 _Found = tuple[dict[str, Row], Instant]
 
 
-class Glances:
+class BatchedReader:
     """A query begins after all its askers have asked, so none sees an older state than its own."""
 
     def __init__(self, database: Database, now: Callable[[Connection], Awaitable[Instant]]) -> None:
@@ -32,7 +32,7 @@ class Glances:
     async def _answer(self) -> None:
         asked, self._asked = self._asked, []
         try:
-            async with self._database.glance() as db:
+            async with self._database.quick_read() as db:
                 rows = await lines.read_rows(db, {msisdn for msisdn, _ in asked})
                 found = rows, await self._now(db)
         except Exception as error:

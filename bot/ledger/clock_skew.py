@@ -4,7 +4,7 @@ from datetime import UTC
 from typing import NamedTuple
 
 from bot.config.settings import Settings
-from bot.ledger.system_clock import LONGEST_STEP, SYSTEM_CLOCK
+from bot.ledger.clock import LONGEST_STEP, SYSTEM_CLOCK
 from bot.limits.account import Refused
 from bot.values.instants import DAY, HOUR, to_datetime
 from storage.engine.database import Connection
@@ -19,18 +19,18 @@ class ClockInDoubt(Refused):
         super().__init__("clock_in_doubt", detail)
 
 
-class Doubt(NamedTuple):
+class ClockSkew(NamedTuple):
     cause: str
     likely_time: Instant
 
 
-async def doubt_of_service(db: Connection, settings: Settings) -> Doubt | None:
+async def skew_seen_by_service(db: Connection, settings: Settings) -> ClockSkew | None:
     """This process has seen the clock jump, or the clock is behind what is stored."""
     if settings.test_clock is not None:
         return None
     now, jump = SYSTEM_CLOCK.read()
     if jump:
-        return Doubt(jump_cause(jump), now)
+        return ClockSkew(jump_cause(jump), now)
     latest = await clock.latest_time(db)
     if latest - now > LONGEST_STEP:
         cause = (
@@ -38,17 +38,17 @@ async def doubt_of_service(db: Connection, settings: Settings) -> Doubt | None:
             f"{to_datetime(latest, UTC):%Y-%m-%dT%H:%MZ}; set it right, "
             "or see saldobot clock --help"
         )
-        return Doubt(cause, latest)
+        return ClockSkew(cause, latest)
     return None
 
 
-async def doubt_of_command(db: Connection, settings: Settings) -> Doubt | None:
+async def skew_seen_by_command(db: Connection, settings: Settings) -> ClockSkew | None:
     """A command starts after the jump, and so must hear of it from the service."""
     if settings.test_clock is None and await clock.has_jumped(db):
         (now, _), kept = SYSTEM_CLOCK.read(), await clock.latest_time(db)
         if abs(now - kept) > LONGEST_STEP:
-            return Doubt(jump_cause(now - kept), kept)
-    return await doubt_of_service(db, settings)
+            return ClockSkew(jump_cause(now - kept), kept)
+    return await skew_seen_by_service(db, settings)
 
 
 def jump_cause(jump: int) -> str:

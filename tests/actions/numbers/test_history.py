@@ -7,7 +7,7 @@ from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.privacy.retention import prune
 from bot.values.money import EURO
 from storage.records import Subscriber
-from tests.actions.lines.life.test_holders import LAST, LATER, NEW, THIRD, at, renumber
+from tests.actions.numbers.test_holders import LAST, LATER, NEW, THIRD, at, renumber
 from tests.support.rows import contents
 from tests.support.service import LINE, START
 

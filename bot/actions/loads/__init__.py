@@ -1,0 +1,1 @@
+"""Loading usage from files."""

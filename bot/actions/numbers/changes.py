@@ -1,0 +1,157 @@
+"""What a number leaves behind when it is no longer its holder's."""
+
+from copy import copy
+from dataclasses import dataclass
+
+from bot.actions.idempotency import is_repeat
+from bot.actions.lines.care import LineChange
+from bot.actions.numbers.history import ENDED, VACATED
+from bot.actions.numbers.retirement import RetiredNumbers, retire
+from bot.actions.outbox.finishing import finish
+from bot.ledger.batch import Batch
+from bot.limits.account import Account, Refused
+from bot.limits.lifecycle.ownership import changes_hands, end, lose_owner, renumber, transfer
+from storage.records import Line
+from storage.tables.conversation import memory
+from storage.tables.lines import lines, number_assignments, usage
+from storage.tables.lines.number_assignments import NumberAssignment
+from storage.tables.outbox import waiting_texts
+
+
+async def close_conversation(batch: Batch, msisdn: str) -> None:
+    """Drop what the number has left open, and store the texts decided so far for the caller."""
+    await batch.announce()
+    await batch.flush()
+    await memory.forget(batch.db, msisdn)
+
+
+async def owned_lines(batch: Batch, owner: str, actor: str) -> list[Account]:
+    """Locked, and all in one transaction, so that the number's next holder never owns one."""
+    await batch.flush()
+    numbers = await lines.numbers_owned_by(batch.db, owner)
+    await batch.lines.load(numbers)
+    accounts = (batch.find(number, actor) for number in sorted(numbers))
+    owned = [account for account in accounts if account and account.line.owner == owner]
+    await batch.announce()  # a period that has just closed is the present owner's news
+    return owned
+
+
+async def give_up_number(batch: Batch, before: Line, new: str | None) -> int:
+    """Note that a line has left its number, for a `new` one or for good. Returns that sequence."""
+    await batch.announce()
+    sequence, msisdn = batch.next_sequence(), before.msisdn
+    span = (before.held_since, batch.now, before.held_sequence, sequence)
+    await number_assignments.add(
+        batch.db, NumberAssignment(msisdn, *span, new or msisdn, None if new else sequence)
+    )
+    await retire(batch, msisdn, before.imported, sequence)
+    await batch.lines.remove(msisdn)
+    return sequence
+
+
+@dataclass
+class Transfer(LineChange):
+    owner: str
+    key: str | None = None  # with the same key, a repeat changes nothing
+
+    def declare(self, batch: Batch) -> None:
+        super().declare(batch)
+        batch.wanted_senders.add(self.msisdn)
+
+    async def apply(self, batch: Batch) -> Account:
+        account = batch.account(self.msisdn, self.actor)
+        was_served = await is_repeat(batch, self.key, "transfer", self.msisdn, self.owner)
+        if was_served or not changes_hands(account.line, self.owner):
+            return account.draft()
+        owned = await owned_lines(batch, self.msisdn, self.actor)
+        # What was written for the old owner must not reach the new one.
+        await close_conversation(batch, self.msisdn)
+        waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
+        await finish(batch, waiting, "cancelled", "the line changed owner")
+        changed = await super().apply(batch)
+        for each in owned:
+            lose_owner(each, "owner_transferred")
+        return changed
+
+    def change(self, account: Account) -> tuple[str, str]:
+        transfer(account, self.owner)
+        return "owner.transfer", self.owner
+
+
+@dataclass
+class Renumber(LineChange):
+    new: str
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.update((self.msisdn, self.new))
+        batch.wanted_senders.update((self.msisdn, self.new))
+
+    async def apply(self, batch: Batch) -> Account:
+        db, old, new = batch.db, self.msisdn, self.new
+        account = batch.account(old, self.actor)
+        line, before = account.line, copy(account.line)
+        await batch.flush()
+        await self._require_free(batch, owner=line.owner)
+        owned = await owned_lines(batch, old, self.actor)
+        for number in (old, new):
+            await close_conversation(batch, number)
+        await (retired := RetiredNumbers(batch)).load([new])
+        line.held_sequence = retired.new_line(new).held_sequence
+
+        action, detail = self.change(account)
+        batch.audit(self.actor, VACATED, old, new)
+        batch.audit(self.actor, action, new, detail)
+        await give_up_number(batch, before, new)
+        batch.lines[new] = line
+        for each in owned:
+            each.line.owner = new
+        await usage.move_to(db, old, new)
+        await waiting_texts.readdress(db, old, new, line.held_sequence)
+        left = await waiting_texts.to(db, old, with_broadcasts=True)
+        await finish(batch, left, "cancelled", "the line changed its number")
+        # A STOP from the line's own owner is the same person's, and so stays.
+        if new == before.owner and await lines.opted_out(db, [new]):
+            line.marketing = False
+            await lines.set_opted_out(db, old, None)
+        else:
+            await lines.move_opt_out(db, old, new)
+        return account.draft()
+
+    def change(self, account: Account) -> tuple[str, str]:
+        renumber(account, self.new)
+        return "line.renumber", self.msisdn
+
+    async def _require_free(self, batch: Batch, owner: str | None) -> None:
+        if self.new in batch.lines:
+            raise Refused("number_in_use", "a subscription already has that number")
+        # Otherwise this line's user would get a say over a stranger's lines.
+        if self.new != owner and (owned := await lines.owned_by(batch.db, self.new, 1)):
+            raise Refused("number_in_use", f"that number owns lines, such as {owned[0].msisdn}")
+
+
+@dataclass
+class EndSubscription(LineChange):
+    """Its records, events and texts stay for the operator, apart from the next holder's."""
+
+    def declare(self, batch: Batch) -> None:
+        super().declare(batch)
+        batch.wanted_senders.add(self.msisdn)
+
+    async def apply(self, batch: Batch) -> Account:
+        db, msisdn = batch.db, self.msisdn
+        batch.account(msisdn, self.actor)
+        owned = await owned_lines(batch, msisdn, self.actor)
+        await close_conversation(batch, msisdn)
+        waiting = await waiting_texts.to(db, msisdn, with_broadcasts=True)
+        waiting += await waiting_texts.about(db, msisdn)
+        await finish(batch, waiting, "cancelled", "the subscription ended")
+        ended = await super().apply(batch)
+        for each in owned:
+            lose_owner(each, "owner_ended")
+        await usage.mark_ended(db, msisdn, await give_up_number(batch, ended.line, None))
+        await lines.set_opted_out(db, msisdn, None)
+        return ended
+
+    def change(self, account: Account) -> tuple[str, str]:
+        end(account)
+        return ENDED, ""

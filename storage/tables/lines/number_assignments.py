@@ -1,0 +1,87 @@
+"""The numbers that lines have given up, and when they had them: by moving on or by ending."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Table, delete, select, update
+
+from storage.engine.database import Connection
+from storage.engine.query import Query, among, param
+from storage.engine.schema import Key, metadata, serial
+from storage.records import Instant
+
+number_assignments = Table(
+    "tenures",
+    metadata,
+    serial(),
+    Column("msisdn", Key, nullable=False, index=True),
+    Column("since_at", BigInteger, nullable=False),
+    Column("until_at", BigInteger, nullable=False),
+    Column("after_stamp", BigInteger, nullable=False, key="after_sequence"),
+    Column("until_stamp", BigInteger, nullable=False, key="until_sequence"),
+    Column("line", Key, nullable=False, index=True),
+    Column("ended", BigInteger),
+)
+LATEST = 2**62  # a sequence past all others
+
+
+class SequenceRange(NamedTuple):
+    """The rows under a number that are stamped after one sequence and up to another."""
+
+    number: str
+    after: int
+    until: int
+
+
+class NumberAssignment(NamedTuple):
+    msisdn: str
+    since_at: Instant
+    until_at: Instant  # the first instant at which the number was no longer the line's
+    after_sequence: int  # the line's events and texts under the number are stamped between these
+    until_sequence: int
+    line: str  # the line's number now, or its last
+    ended: (
+        int | None
+    )  # the sequence of the line's end, which tells it from the number's other lines
+
+    @property
+    def sequence_range(self) -> SequenceRange:
+        return SequenceRange(self.msisdn, self.after_sequence, self.until_sequence)
+
+
+_all = select(*(number_assignments.c[name] for name in NumberAssignment._fields)).order_by(
+    number_assignments.c.id
+)
+_OF_NUMBERS = Query(_all.where(among(number_assignments.c.msisdn, "numbers")))
+_its_lines = number_assignments.c.line == param("number")
+_OF_LINES = Query(_all.where(_its_lines))
+_FOLLOW = Query(
+    update(number_assignments)
+    .where(_its_lines, number_assignments.c.ended.is_(None))
+    .values(line=param("last"), ended=param("end_sequence"))
+)
+_FORGET = Query(
+    delete(number_assignments).where(_its_lines | (number_assignments.c.msisdn == param("number")))
+)
+
+
+async def add(db: Connection, assignment: NumberAssignment) -> None:
+    """A line gives up its number. Its earlier tenures follow it."""
+    await db.run(
+        _FOLLOW, number=assignment.msisdn, last=assignment.line, end_sequence=assignment.ended
+    )
+    await db.insert(number_assignments, NumberAssignment._fields, [assignment])
+
+
+async def of_numbers(db: Connection, numbers: Collection[str]) -> list[NumberAssignment]:
+    """Who has had these numbers, oldest first."""
+    return list(map(NumberAssignment._make, await db.rows(_OF_NUMBERS, numbers=list(numbers))))
+
+
+async def of_lines_at(db: Connection, msisdn: str) -> list[NumberAssignment]:
+    """Those of the line that has this number and of the lines that ended with it, oldest first."""
+    return list(map(NumberAssignment._make, await db.rows(_OF_LINES, number=msisdn)))
+
+
+async def forget(db: Connection, msisdn: str) -> None:
+    await db.run(_FORGET, number=msisdn)
