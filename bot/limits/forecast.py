@@ -3,8 +3,7 @@
 from bot.limits.account import Account
 from bot.limits.period_end import catch_up
 from bot.values.instants import DAY
-from storage.cap_records import NO_CAPS
-from storage.records import Instant, Line
+from storage.records import NO_CAPS, Instant, Line
 
 _SHORTEST_SAMPLE = 3 * DAY
 _LONGEST_SEARCH_PERIODS = 24

@@ -12,7 +12,7 @@ from storage.engine.query import Query
 from storage.engine.query import Row as Row
 
 T = TypeVar("T")
-ROWS_A_PAGE = 500
+ROWS_PER_PAGE = 500
 
 
 class StorageError(Exception):

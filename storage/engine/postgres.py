@@ -8,7 +8,7 @@ from typing import cast
 from sqlalchemy import Table
 from sqlalchemy.dialects.postgresql.asyncpg import PGDialect_asyncpg
 
-from storage.engine.database import ROWS_A_PAGE, Connection, Database, Row, Unavailable
+from storage.engine.database import ROWS_PER_PAGE, Connection, Database, Row, Unavailable
 from storage.engine.postgres_errors import ServerLost, translated_errors
 from storage.engine.postgres_hosts import Driver, Hosts
 from storage.engine.postgres_pool import Pool
@@ -62,7 +62,7 @@ class _Connection(Connection):
     ) -> AsyncGenerator[Sequence[Row], None]:
         cursor = f"pages_{zlib.crc32(sql.encode())}"  # a prepared FETCH remembers its columns
         await self._fetch(f"DECLARE {cursor} NO SCROLL CURSOR FOR {sql}", arguments)
-        while page := await self._fetch(f"FETCH {ROWS_A_PAGE} FROM {cursor}", []):
+        while page := await self._fetch(f"FETCH {ROWS_PER_PAGE} FROM {cursor}", []):
             yield page
         await self.control(f"CLOSE {cursor}")
 

@@ -181,7 +181,7 @@ def upsert(table: Table) -> Query:
     return Query(build)
 
 
-def update_unheld(table: Table, *where: ColumnElement[bool]) -> Update:
+def update_skip_locked(table: Table, *where: ColumnElement[bool]) -> Update:
     """An update that passes over rows which another transaction holds, and so cannot deadlock."""
     unheld = select(table.c.id).where(*where).with_for_update(skip_locked=True)
     return update(table).where(table.c.id.in_(unheld.correlate(None)))

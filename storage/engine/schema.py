@@ -34,7 +34,7 @@ def constant(word: str) -> ColumnElement[str]:
     return literal_column(f"'{word}'")
 
 
-def figure(value: int) -> ColumnElement[int]:
+def int_constant(value: int) -> ColumnElement[int]:
     """A number of our own, written into the SQL like a `constant`."""
     return literal_column(str(value))
 

@@ -26,7 +26,7 @@ WRITER_PRAGMAS = """
 """
 _READER_PRAGMAS = "PRAGMA query_only = ON"
 # Only the recovery of a crashed process's log makes a reader wait, and then the loop must not.
-_GLANCER_PRAGMAS = f"{_READER_PRAGMAS}; PRAGMA busy_timeout = 100"
+_QUICK_READER_PRAGMAS = f"{_READER_PRAGMAS}; PRAGMA busy_timeout = 100"
 _READERS = 3
 _PASSING_FAULTS = {
     sqlite3.SQLITE_BUSY,
@@ -58,7 +58,7 @@ class SqliteDatabase(Database):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._writer = Writer(path)
-        self._glancer = LoopConnection(path)
+        self._quick_reader = LoopConnection(path)
         self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
         self._opened = AsyncExitStack()
         self._writing = asyncio.Lock()
@@ -70,7 +70,7 @@ class SqliteDatabase(Database):
             database = cls(path)
             try:
                 await database._open(database._writer, WRITER_PRAGMAS)
-                await database._open(database._glancer, _GLANCER_PRAGMAS)
+                await database._open(database._quick_reader, _QUICK_READER_PRAGMAS)
                 await database.checkpointer.open()
                 for _ in range(_READERS):
                     await database._open(reader := ThreadConnection(path), _READER_PRAGMAS)
@@ -120,7 +120,7 @@ class SqliteDatabase(Database):
     @asynccontextmanager
     async def quick_read(self) -> AsyncIterator[Connection]:
         with translated_errors(self.path):
-            yield self._glancer
+            yield self._quick_reader
 
     async def close(self) -> None:
         await self.checkpointer.finished()

@@ -15,7 +15,7 @@ import aiosqlite
 from sqlalchemy import Table
 from sqlalchemy.dialects import sqlite
 
-from storage.engine.database import ROWS_A_PAGE, Connection, Row
+from storage.engine.database import ROWS_PER_PAGE, Connection, Row
 
 LOCK_TIMEOUT_S = 5.0
 _LOCK_POLL_S = 0.001
@@ -70,7 +70,7 @@ class ThreadConnection(Connection):
         self, sql: str, arguments: list[object]
     ) -> AsyncGenerator[Sequence[Row], None]:
         async with self.driver.execute(sql, _values(arguments)) as cursor:
-            while page := await cursor.fetchmany(ROWS_A_PAGE):
+            while page := await cursor.fetchmany(ROWS_PER_PAGE):
                 yield cast(Sequence[Row], page)
 
     async def _run_many(self, sql: str, rows: Sequence[Row]) -> None:

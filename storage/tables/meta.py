@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from sqlalchemy import BigInteger, Column, Table, delete, select, text
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata
 
@@ -13,6 +14,7 @@ meta = Table(
     metadata,
     Column("name", Key, primary_key=True),
     Column("value", BigInteger, nullable=False),
+    info=NO_PERSONAL_DATA,
 )
 
 HAS_TEST_CLOCK = "has_test_clock"
@@ -55,7 +57,7 @@ async def advance(db: Connection, name: str, value: int) -> None:
         await db.run(_PUT, name=name, value=value)
 
 
-async def write_and_take_back(db: Connection, name: str) -> None:
+async def probe_write(db: Connection, name: str) -> None:
     """Leaves nothing, but its commit needs the disk and any synchronous standby like another."""
     await db.run(_PUT, name=name, value=0)
     await db.run(_DELETE, name=name)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from sqlalchemy import Column, Table, Text, delete, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, upsert
 from storage.engine.schema import Key, metadata
 
@@ -13,6 +14,7 @@ served_caps = Table(
     metadata,
     Column("name", Key, primary_key=True),
     Column("definition", Text, nullable=False),  # the values of its file, as JSON
+    info=NO_PERSONAL_DATA,
 )
 
 _ALL = Query(select(served_caps))

@@ -17,9 +17,8 @@ from bot.limits.account import Account
 from bot.limits.caps.counting import caps_named
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
-from storage.cap_records import EVERY_CAP, NO_CAPS, Caps
 from storage.engine.database import Connection, Unavailable
-from storage.records import Line
+from storage.records import EVERY_CAP, NO_CAPS, Caps, Line
 from storage.tables.lines import lines, number_assignments
 from storage.tables.privacy import exports, mentions
 

@@ -42,7 +42,7 @@ class WriteProbe:
         self._next_at = time.monotonic() + _GAP_S
         try:
             async with self._database.transaction() as db:
-                await meta.write_and_take_back(db, self._name)
+                await meta.probe_write(db, self._name)
         except StorageError:
             return False
         return True

@@ -5,7 +5,7 @@ from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.meters import choice_at, put_meter
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
-from storage.cap_records import Meter
+from storage.records import Meter
 
 
 def judge(account: Account, cap: Cap, meter: Meter, reason: str, **cause: str) -> None:

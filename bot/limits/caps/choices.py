@@ -6,7 +6,7 @@ from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.meters import add_choice, choice_at, meter_at, set_meters
 from bot.limits.caps.status import CapStatus, cap_statuses, continuable_caps
 from bot.values.money import format_amount
-from storage.cap_records import Choice
+from storage.records import Choice
 
 CONTINUED = "continued"
 

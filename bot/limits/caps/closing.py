@@ -13,8 +13,7 @@ from bot.limits.caps.meters import (
     set_meters,
 )
 from bot.limits.caps.periods import billing_period, earlier_cycles
-from storage.cap_records import EVERY_CAP, Choice, Meter
-from storage.records import Line
+from storage.records import EVERY_CAP, Choice, Line, Meter
 
 
 def pass_time(account: Account, reason: str) -> None:

@@ -5,8 +5,7 @@ from bot.limits.caps.alerts import emit, judge
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.meters import choice_at, has_cap, meter_at, put_meter
 from bot.limits.plan import percent_reached
-from storage.cap_records import Meter
-from storage.records import Usage
+from storage.records import Meter, Usage
 
 Marks = str | None
 """The meters that a record counted in. It is stored with the record, so that a void takes back

@@ -6,8 +6,7 @@ from bot.limits.account import Account
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.periods import meter_period
 from bot.values.instants import DAY
-from storage.cap_records import EVERY_CAP, Caps, Choice, Meter
-from storage.records import Instant, Line
+from storage.records import EVERY_CAP, Caps, Choice, Instant, Line, Meter
 
 _DEFAULT = Choice()
 

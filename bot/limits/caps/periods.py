@@ -6,8 +6,7 @@ from functools import lru_cache
 from bot.limits.account import Account
 from bot.limits.periods import following_boundary, last_boundary, next_boundary
 from bot.values.instants import HOUR, MINUTE
-from storage.cap_records import EVERY_CAP, Choice, Cycle
-from storage.records import Instant
+from storage.records import EVERY_CAP, Choice, Cycle, Instant
 
 _QUARTER = 15 * MINUTE  # every zone's midnight is on one
 _SLIVER = 23 * HOUR  # shorter than any day, so only a changed time zone leaves such a gap

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Boolean, Column, Table, Text, case, insert, or_, select, update
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import phone_number
 from storage.engine.query import Query, among, flag, param
 from storage.engine.schema import Key, constant, metadata, serial
 from storage.records import Instant
@@ -27,7 +28,15 @@ broadcasts = Table(
     Column("total", BigInteger, nullable=False),
     Column("request_key", Key, unique=True),
     Column("request_digest", Text, nullable=False),
-    Column("cursor", Key, nullable=False, server_default=""),  # the last number looked at
+    # The last number looked at.
+    # An erasure moves it back to the line before. Pruning clears it.
+    Column(
+        "cursor",
+        Key,
+        nullable=False,
+        server_default="",
+        info=phone_number("custom", "custom", export=False),
+    ),
     Column("all_queued", Boolean, nullable=False),
     Column("next_slot", BigInteger, nullable=False, server_default="0"),  # real time
     *(
@@ -44,7 +53,9 @@ audiences = Table(
     "audiences",
     metadata,
     Column("broadcast_id", BigInteger, primary_key=True, autoincrement=False),
-    Column("audience", Text, nullable=False),  # JSON
+    # JSON.
+    # It may list numbers. An erasure or pruning takes them out.
+    Column("audience", Text, nullable=False, info=phone_number("custom", "custom", export=False)),
 )
 
 

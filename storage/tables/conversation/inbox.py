@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from sqlalchemy import BigInteger, Column, Index, Table, Text, delete, func, select, update
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import exported_as, free_text, phone_number
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, partial_index, serial
 from storage.records import Instant
@@ -18,18 +19,19 @@ inbox = Table(
     "inbox",
     metadata,
     serial(),
-    Column("sender", Key, nullable=False),
-    Column("text", Text, nullable=False),
+    Column("sender", Key, nullable=False, info=phone_number("keep")),
+    Column("text", Text, nullable=False, info=free_text("inbox_text")),
     Column("why", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
-    Column("answer", Text),  # the latest
+    Column("answer", Text, info=free_text("inbox_answer")),  # the latest
     Column("answered_at", BigInteger),
     Column("answered_by", Text),
     Column("done_at", BigInteger),
     Column("done_by", Text),
     Index("inbox_sender", "sender", "id"),
     sqlite_autoincrement=True,
+    info=exported_as("inbox", "created_at text why answer answered_at answered_by done_at done_by"),
 )
 _c = inbox.c
 _is_open = _c.done_at.is_(None)

@@ -20,6 +20,7 @@ from sqlalchemy import (
 )
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata, partial_index
 from storage.records import Instant
@@ -27,15 +28,16 @@ from storage.records import Instant
 confirmations = Table(
     "confirmations",
     metadata,
-    Column("sender", Key, primary_key=True),
-    Column("msisdn", Key, nullable=False),  # the line in question
+    Column("sender", Key, primary_key=True, info=phone_number("delete")),
+    Column("msisdn", Key, nullable=False, info=phone_number("delete")),  # the line in question
     Column("command", Text, nullable=False),  # JSON: what a yes would run, or what was offered
     Column("expires_at", BigInteger, nullable=False),
+    info=exported_as("confirmations", "sender msisdn command expires_at"),
 )
 dialogues = Table(
     "dialogues",
     metadata,
-    Column("sender", Key, primary_key=True),
+    Column("sender", Key, primary_key=True, info=phone_number("delete")),
     Column("session", Key, primary_key=True),
     Column("place", Text),  # JSON; null once the dialogue has ended
     Column("heard", Text, nullable=False),  # of the last step, to know a repeat by
@@ -47,19 +49,21 @@ dialogues = Table(
     Column("is_numbered", Boolean, nullable=False, server_default=false()),
     Column("is_phase_1", Boolean, nullable=False, server_default=false()),
     Index("dialogues_stamp", "sequence"),
+    info=exported_as("dialogues", "heard screen expires_at"),
 )
 _unended = dialogues.c.place.is_not(None)
 partial_index("dialogues_open", "expires_at", table=dialogues, where=_unended)
 long_texts = Table(
     "long_texts",
     metadata,
-    Column("sender", Key, primary_key=True),
+    Column("sender", Key, primary_key=True, info=phone_number("delete")),
     Column("reference", Integer, primary_key=True, autoincrement=False),
     Column("total", Integer, primary_key=True, autoincrement=False),
     Column("fragments", Text, nullable=False),  # JSON
     Column("joined", Text),  # a digest of the text last joined under this reference
     Column("expires_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
+    info=exported_as("long_texts", "fragments expires_at"),
 )
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, exists, select
 
 from storage.engine.database import Connection, Row
-from storage.engine.query import Query, among, flag, param, update_unheld
+from storage.engine.personal_data import exported_as, free_text, phone_number
+from storage.engine.query import Query, among, flag, param, update_skip_locked
 from storage.engine.schema import Key, constant, metadata, partial_index, serial
 from storage.records import Instant
 from storage.tables.webhooks import endpoints, posts
@@ -17,17 +18,18 @@ events = Table(
     metadata,
     serial(),
     Column("type", Text, nullable=False),
-    Column("msisdn", Key, nullable=False),
+    Column("msisdn", Key, nullable=False, info=phone_number("keep")),
     Column("at", BigInteger, nullable=False),
     Column("actor", Text, nullable=False),
     Column("reason", Text, nullable=False),
-    Column("data", Text, nullable=False),  # JSON
+    Column("data", Text, nullable=False, info=free_text("event", is_json=True)),  # JSON
     Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("push_due", BigInteger),  # real time of the next attempt; null once `default` took it
     Column("push_attempts", Integer, nullable=False, server_default="0"),
     Index("events_line", "msisdn", "id"),
     Index("events_time", "at", "id"),
     sqlite_autoincrement=True,
+    info=exported_as("events", "id type at actor reason data"),
 )
 _unpushed = events.c.push_due.is_not(None)
 partial_index("events_unpushed", "push_due", "id", table=events, where=_unpushed)
@@ -77,7 +79,7 @@ _RENUMBERINGS = Query(
 )
 _waiting = (_unpushed, events.c.push_due <= param("now"))
 _HURRY = Query(
-    update_unheld(events, *_waiting, among(events.c.msisdn, "numbers")).values(push_due=0)
+    update_skip_locked(events, *_waiting, among(events.c.msisdn, "numbers")).values(push_due=0)
 )
 
 

@@ -21,19 +21,32 @@ from sqlalchemy import (
     update,
 )
 
-from storage.cap_records import NO_CAPS, Caps, Choice, Cycle, Meter
 from storage.engine.database import Connection, Row
+from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata, partial_index
-from storage.records import BarSpan, ClosedPeriod, Instant, Line, Past
+from storage.records import (
+    NO_CAPS,
+    BarSpan,
+    Caps,
+    Choice,
+    ClosedPeriod,
+    Cycle,
+    Instant,
+    Line,
+    Meter,
+    Past,
+)
 
 lines = Table(
     "lines",
     metadata,
-    Column("msisdn", Key, primary_key=True),
+    # Lines are moved and deleted through `LockedLines`.
+    Column("msisdn", Key, primary_key=True, info=phone_number("custom", "custom", export=False)),
     Column("language", Text, nullable=False),
     Column("cycle_day", Integer, nullable=False),
-    Column("owner", Key),
+    # An owner's new number is set through `LockedLines` too. An owner cannot be erased.
+    Column("owner", Key, info=phone_number("custom", "custom")),
     Column("kind", Text, nullable=False),
     Column("customer", Text, nullable=False),
     Column("marketing", Boolean, nullable=False),
@@ -72,6 +85,7 @@ lines = Table(
     Column("caps", Text),  # JSON
     Column("cap_stops", Text),  # space-separated names, for the index
     sqlite_with_rowid=False,
+    info=exported_as("owned_lines", "msisdn"),
 )
 partial_index("lines_due", "due_at", table=lines, where=lines.c.due_at.is_not(None))
 partial_index("lines_owner", "owner", "msisdn", table=lines, where=lines.c.owner.is_not(None))
@@ -84,8 +98,9 @@ partial_index("lines_plan", "plan", "msisdn", table=lines, where=lines.c.plan.is
 opt_outs = Table(
     "opt_outs",
     metadata,
-    Column("msisdn", Key, primary_key=True),
+    Column("msisdn", Key, primary_key=True, info=phone_number("move")),
     Column("at", BigInteger, nullable=False),
+    info=exported_as("opt_outs", "at"),
 )
 
 _FIELDS = [field.name for field in fields(Line)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Table, delete, select, update
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import phone_number
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, serial
 from storage.records import Instant
@@ -14,12 +15,21 @@ number_assignments = Table(
     "tenures",
     metadata,
     serial(),
-    Column("msisdn", Key, nullable=False, index=True),
+    # `add` and `forget` below keep both number columns.
+    Column(
+        "msisdn",
+        Key,
+        nullable=False,
+        index=True,
+        info=phone_number("custom", "custom", export=False),
+    ),
     Column("since_at", BigInteger, nullable=False),
     Column("until_at", BigInteger, nullable=False),
     Column("after_stamp", BigInteger, nullable=False, key="after_sequence"),
     Column("until_stamp", BigInteger, nullable=False, key="until_sequence"),
-    Column("line", Key, nullable=False, index=True),
+    Column(
+        "line", Key, nullable=False, index=True, info=phone_number("custom", "custom", export=False)
+    ),
     Column("ended", BigInteger),
 )
 LATEST = 2**62  # a sequence past all others

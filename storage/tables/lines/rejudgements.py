@@ -3,10 +3,15 @@
 from sqlalchemy import Column, Table, delete, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import phone_number
 from storage.engine.query import Query, param
 from storage.engine.schema import Key, metadata
 
-rejudgements = Table("rejudgements", metadata, Column("msisdn", Key, primary_key=True))
+rejudgements = Table(
+    "rejudgements",
+    metadata,
+    Column("msisdn", Key, primary_key=True, info=phone_number("move", export=False)),
+)
 
 _WAITING = Query(select(rejudgements).order_by(rejudgements.c.msisdn).limit(param("most")))
 _TAKE = Query(

@@ -19,6 +19,7 @@ from sqlalchemy import (
 )
 
 from storage.engine.database import Connection, Row
+from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, constant, metadata, serial
 from storage.records import Instant, Line, Usage
@@ -28,7 +29,8 @@ usage = Table(
     metadata,
     serial("arrival"),
     Column("id", Key, nullable=False, unique=True),
-    Column("msisdn", Key, nullable=False),
+    # `move_to` below takes the records to a line's new number.
+    Column("msisdn", Key, nullable=False, info=phone_number("custom")),
     Column("amount_micros", BigInteger, nullable=False),
     Column("category", Text, nullable=False),
     Column("occurred_at", BigInteger, nullable=False),
@@ -43,10 +45,17 @@ usage = Table(
     Column("replaces", Key),
     Column("replaced_by", Key),
     Column("first_received_at", BigInteger),  # of a correction: when the original arrived
-    Column("sent_as", Key),  # the number that it came with, if its line now has another
+    # The number that it came with, if its line now has another.
+    # `erasures.blank_earlier_number` erases it.
+    Column("sent_as", Key, info=phone_number("keep", "custom", export=False)),
     Column("ended", BigInteger),  # the sequence of its line's end; the number may be another's now
     Column("caps", Text),  # the caps' meters that it counts in
     Index("usage_line", "msisdn", "period_start"),
+    info=exported_as(
+        "records",
+        "id amount_micros category roaming occurred_at received_at outcome voided_at voided_by "
+        "replaces replaced_by sent_as caps",
+    ),
 )
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import func, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, param, update_unheld
-from storage.engine.schema import constant, figure
+from storage.engine.query import Query, among, param, update_skip_locked
+from storage.engine.schema import constant, int_constant
 from storage.records import Instant
 from storage.tables.outbox.texts import NOTICE, in_line, texts, unclaimed
 
@@ -35,7 +35,7 @@ _notices = select(*(_c[name] for name in StoredNotice._fields)).where(_is_notice
 _OF_LINES = Query(
     _notices.where(
         or_(among(_c.about, "lines"), among(_c.recipient, "lines") & _c.about.is_(None))
-    ).order_by(_c.id + figure(0))  # not by walking the whole table
+    ).order_by(_c.id + int_constant(0))  # not by walking the whole table
 )
 _BY_ID = Query(_notices.where(among(_c.id, "ids")))
 
@@ -46,7 +46,7 @@ _RECENT_COPIES = Query(
 )
 _MARK_COPIED = Query(update(texts).where(among(_c.id, "ids")).values(copied_at=param("at")))
 _LEAVE_OUT = Query(
-    update_unheld(
+    update_skip_locked(
         texts,
         _c.recipient == param("owner"),
         in_line,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import exists, func, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, flag, param, update_unheld
+from storage.engine.query import Query, among, flag, param, update_skip_locked
 from storage.engine.schema import constant
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
@@ -85,12 +85,12 @@ _finish = _chosen.values(_ending).returning(texts.c.id, texts.c.broadcast_id)
 _FINISH = Query(_finish)
 _FINISH_CLAIMED = Query(_finish.where(_still_ours))
 _WITHDRAW = Query(
-    update_unheld(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
+    update_skip_locked(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
     .values(state="cancelled", detail=param("why"), **_doubt)
     .returning(texts.c.id)
 )
 _EXPIRE = Query(
-    update_unheld(
+    update_skip_locked(
         texts,
         among(texts.c.recipient, "numbers"),
         in_line,
@@ -101,7 +101,7 @@ _EXPIRE = Query(
     ).values(state="expired", detail="not sent in time")
 )
 _PROMOTE = Query(
-    update_unheld(
+    update_skip_locked(
         texts, among(texts.c.recipient, "numbers"), in_line, texts.c.priority != DIALOGUE
     ).values(priority=DIALOGUE)
 )

@@ -9,13 +9,13 @@ from sqlalchemy import func, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
-from storage.engine.schema import constant, figure
+from storage.engine.schema import constant, int_constant
 from storage.tables.outbox.outbox import held_back
 from storage.tables.outbox.texts import BROADCAST, in_view, queued, texts
 
-_BEHIND = figure(2**62)  # parked until the texts before it have left
-_ZERO = figure(0)
-_AT_ONCE, _HEAD_OF_OUTBOX, _CROWD = figure(5000), figure(500), figure(16)
+_BEHIND = int_constant(2**62)  # parked until the texts before it have left
+_ZERO = int_constant(0)
+_AT_ONCE, _HEAD_OF_OUTBOX, _CROWD = int_constant(5000), int_constant(500), int_constant(16)
 
 _c = texts.c
 _theirs = (_c.recipient == param("number"), queued)
@@ -39,7 +39,7 @@ _next = (
     select(_c.id)
     .where(*_theirs, _c.id > param("head"), _c.parked_until + _ZERO == _BEHIND)
     .order_by(_c.id)
-    .limit(figure(1))
+    .limit(int_constant(1))
     .offset(_ZERO)
     .with_for_update(skip_locked=True)
 )
@@ -56,7 +56,7 @@ _UNPARK_RESTED = Query(
 )
 _head = (
     select(_c.id, _c.recipient)
-    .where(in_view, _c.priority < figure(BROADCAST))
+    .where(in_view, _c.priority < int_constant(BROADCAST))
     .order_by(_c.priority, _c.id)
     .limit(_HEAD_OF_OUTBOX)
     .subquery()

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Table, Text, delete, exists, func, or_, select, update
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA, phone_number
 from storage.engine.query import Query, among, param
-from storage.engine.schema import Key, constant, figure, metadata, serial
+from storage.engine.schema import Key, constant, int_constant, metadata, serial
 from storage.tables.outbox.texts import queued, texts
 
 A_PART_FAILED = "a part was not delivered"
@@ -19,6 +20,7 @@ submits = Table(
     Column("smsc_id", Key, primary_key=True, index=True),
     Column("fate", Text),  # delivered or failed, once a final receipt has come
     sqlite_with_rowid=False,
+    info=NO_PERSONAL_DATA,
 )
 
 early_receipts = Table(
@@ -26,7 +28,8 @@ early_receipts = Table(
     metadata,
     serial(),
     Column("smsc_id", Key, nullable=False),
-    Column("recipient", Key),
+    # `erasures.settle` deletes these last, when no text to the number is left.
+    Column("recipient", Key, info=phone_number("keep", "custom", export=False)),
     Column("fate", Text, nullable=False),
     Column("detail", Text, nullable=False),
     Column("stamp", BigInteger, nullable=False, index=True, key="sequence"),
@@ -59,7 +62,7 @@ _LOCK_OPEN = Query(
 )
 _WITH_TEXTS_QUEUED = Query(
     select(texts.c.recipient)
-    .where(among(texts.c.recipient, "numbers"), queued, texts.c.id > figure(0))
+    .where(among(texts.c.recipient, "numbers"), queued, texts.c.id > int_constant(0))
     .distinct()
 )
 _SETTLE = Query(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import case, false, func, null, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, flag, param, update_unheld
-from storage.engine.schema import constant, figure
+from storage.engine.query import Query, among, flag, param, update_skip_locked
+from storage.engine.schema import constant, int_constant
 from storage.tables.outbox.receipts import has_failed_part
 from storage.tables.outbox.texts import BROADCAST, queued, texts
 
@@ -26,7 +26,7 @@ class Retry(NamedTuple):
 
 
 _c = texts.c
-_ZERO, _ONE = figure(0), figure(1)
+_ZERO, _ONE = int_constant(0), int_constant(1)
 _one = update(texts).where(_c.id == param("text"))
 _earlier = texts.alias("earlier")
 # A text that has passed another and is refused too waits for it: the trouble may be everyone's,
@@ -92,7 +92,7 @@ _REQUEUE = Query(
 )
 _EXCUSED = constant("on its way when the broadcast was resumed")
 _EXCUSE = Query(
-    update_unheld(
+    update_skip_locked(
         texts, queued, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast"), ~_is_free
     ).values(detail=_EXCUSED)
 )

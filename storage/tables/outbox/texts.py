@@ -19,8 +19,9 @@ from sqlalchemy import (
 )
 
 from storage.engine.database import Connection, Row
+from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param
-from storage.engine.schema import Key, constant, figure, metadata, partial_index, serial
+from storage.engine.schema import Key, constant, int_constant, metadata, partial_index, serial
 from storage.records import Instant
 
 Kind = Literal["reply", "unrecognised", "notice", "broadcast", "test", "answer"]
@@ -39,8 +40,10 @@ texts = Table(
     "texts",
     metadata,
     serial(),
-    Column("recipient", Key, nullable=False),
-    Column("about", Key),  # the line it tells of, when that is not the recipient
+    # Texts that still wait are sent to a line's new number. The others stay under the old one.
+    Column("recipient", Key, nullable=False, info=phone_number("keep")),
+    # The line it tells of, when that is not the recipient.
+    Column("about", Key, info=phone_number("keep")),
     Column("kind", Text, nullable=False),
     Column("priority", Integer, nullable=False),
     Column("body", Text, nullable=False),
@@ -67,14 +70,15 @@ texts = Table(
     Column("copied_at", BigInteger),  # when an owner's copy or summary was let go
     Index("texts_recipient", "recipient", "sequence"),
     sqlite_autoincrement=True,
+    info=exported_as("texts", "created_at recipient about kind asked body state detail"),
 )
 queued = texts.c.state == constant("queued")
 partial_index("texts_outbox", "parked_until", "priority", "id", table=texts, where=queued)
-in_view = queued & (texts.c.parked_until == figure(0))
+in_view = queued & (texts.c.parked_until == int_constant(0))
 unclaimed = texts.c.claimed_by.is_(None) | (texts.c.due <= param("now"))
 partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
 # The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
-in_line = queued & (texts.c.id > figure(0)) & texts.c.broadcast_id.is_(None)
+in_line = queued & (texts.c.id > int_constant(0)) & texts.c.broadcast_id.is_(None)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
 _copied = texts.c.copied_at.is_not(None)
 partial_index("texts_copies", "recipient", "copied_at", table=texts, where=_copied)

@@ -4,12 +4,14 @@ from sqlalchemy import case, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
-from storage.engine.schema import figure
+from storage.engine.schema import int_constant
 from storage.tables.outbox.texts import in_line, queued, texts
 
 _to, _about = texts.c.recipient == param("number"), texts.c.about == param("number")
 # The bound on the id is for SQLite's choice of index, as in `in_line`.
-_TO = Query(select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > figure(0)))
+_TO = Query(
+    select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > int_constant(0))
+)
 _ABOUT = Query(select(texts.c.id).where(_about, queued))
 _sequence = case((texts.c.sequence < param("first"), param("first")), else_=texts.c.sequence)
 _READDRESS = (

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Table, Text, delete, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata
 from storage.records import Instant
@@ -17,6 +18,7 @@ digest_keys = Table(
     metadata,
     Column("name", Key, primary_key=True),
     Column("secret", Text, nullable=False),
+    info=NO_PERSONAL_DATA,
 )
 retired_numbers = Table(
     "retired_numbers",
@@ -25,6 +27,7 @@ retired_numbers = Table(
     Column("at", BigInteger, nullable=False, index=True),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("file_row", Text),  # a digest of each value that files last gave for the number
+    info=NO_PERSONAL_DATA,
 )
 served_requests = Table(
     "served_requests",
@@ -32,6 +35,7 @@ served_requests = Table(
     Column("digest", Key, primary_key=True),  # of the idempotency key
     Column("at", BigInteger, nullable=False, index=True),
     Column("request", Text, nullable=False),  # a digest too
+    info=NO_PERSONAL_DATA,
 )
 
 

@@ -17,6 +17,7 @@ from sqlalchemy import (
 )
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, constant, metadata
 from storage.records import Instant
@@ -34,7 +35,8 @@ ERASED = "[erased]"
 erasures = Table(
     "erasures",
     metadata,
-    Column("msisdn", Key, primary_key=True),
+    # The row is deleted when its erasure is finished.
+    Column("msisdn", Key, primary_key=True, info=phone_number("custom", "custom")),
     Column("at", BigInteger, nullable=False),
     Column(
         "stamp", BigInteger, nullable=False, key="sequence"
@@ -42,6 +44,7 @@ erasures = Table(
     Column("due", BigInteger, nullable=False, index=True),
     Column("searched", Boolean, nullable=False),  # for mentions in others' rows
     Column("after_stamp", BigInteger, nullable=False, server_default="0", key="after_sequence"),
+    info=exported_as("erasures", "at"),
 )
 
 

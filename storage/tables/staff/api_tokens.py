@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Table, Text, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, param, upsert
 from storage.engine.schema import Key, metadata
 from storage.records import Instant
@@ -17,6 +18,7 @@ tokens = Table(
     Column("scopes", Text, nullable=False),  # space-separated
     Column("created_at", BigInteger, nullable=False),
     Column("revoked_at", BigInteger),
+    info=NO_PERSONAL_DATA,
 )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Integer, Table, delete, select, update
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata
 
@@ -14,6 +15,7 @@ attempts = Table(
     Column("digest", Key, primary_key=True),
     Column("tries", Integer, nullable=False),
     Column("expires_at", BigInteger, nullable=False),  # real time
+    info=NO_PERSONAL_DATA,
 )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Index, Table, Text, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import exported_as, free_text, phone_number
 from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata, serial
 from storage.records import Instant
@@ -17,13 +18,16 @@ audit = Table(
     Column("at", BigInteger, nullable=False),
     Column("actor", Text, nullable=False),
     Column("action", Text, nullable=False),
-    Column("subject", Key, nullable=False),  # a number, a broadcast, a user, a token or a file
-    Column("detail", Text, nullable=False),
+    # A number, a broadcast, a user, a token or a file.
+    # An erased number's entries stay, or erasing a line would hide who had done what to it.
+    Column("subject", Key, nullable=False, info=phone_number("keep", "blank")),
+    Column("detail", Text, nullable=False, info=free_text("audit_entry")),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
     Index("audit_subject", "subject"),
     Index("audit_stamp", "sequence"),
     Index("audit_actor", "actor", "sequence"),
     sqlite_autoincrement=True,
+    info=exported_as("audit_entries", "at actor action detail"),
 )
 
 

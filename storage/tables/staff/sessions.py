@@ -3,6 +3,7 @@
 from sqlalchemy import BigInteger, Column, Table, delete, or_, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, param
 from storage.engine.schema import Key, metadata
 from storage.tables.staff.users import User, users
@@ -13,6 +14,7 @@ sessions = Table(
     Column("digest", Key, primary_key=True),
     Column("user_name", Key, nullable=False),
     Column("expires_at", BigInteger, nullable=False),  # real time
+    info=NO_PERSONAL_DATA,
 )
 
 _c = sessions.c

@@ -16,6 +16,7 @@ from sqlalchemy import (
 )
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import free_text
 from storage.engine.query import Query, param
 from storage.engine.schema import metadata, serial
 from storage.records import Instant
@@ -24,7 +25,7 @@ uploads = Table(
     "uploads",
     metadata,
     serial(),
-    Column("name", Text, nullable=False),
+    Column("name", Text, nullable=False, info=free_text("upload_name")),
     Column("kind", Text, nullable=False),
     Column("dry_run", Boolean, nullable=False),
     Column("actor", Text, nullable=False),
@@ -37,7 +38,10 @@ uploads = Table(
         for name in ("accepted", "duplicates", "rejected")
     ),
     Column("note", Text, nullable=False, server_default=""),
-    Column("rejects", Text, nullable=False, server_default="[]"),  # JSON
+    # JSON.
+    Column(
+        "rejects", Text, nullable=False, server_default="[]", info=free_text("upload", is_json=True)
+    ),
     sqlite_autoincrement=True,
 )
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Boolean, Column, Table, Text, delete, false, select
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, param, upsert
 from storage.engine.schema import Key, metadata
 from storage.records import Instant
@@ -19,6 +20,7 @@ users = Table(
     Column("language", Text),  # of the console, once the user has chosen one
     Column("disabled", Boolean, nullable=False, server_default=false()),
     Column("identity", Key),  # a digest of who the sign-on provider says this is
+    info=NO_PERSONAL_DATA,
 )
 
 

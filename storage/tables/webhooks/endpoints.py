@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Boolean, Column, Table, Text, case, delete, select, update
 
 from storage.engine.database import Connection
+from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, param, upsert
 from storage.engine.schema import Key, metadata
 
@@ -23,6 +24,7 @@ endpoints = Table(
     Column("paused_until", BigInteger, nullable=False),  # real time
     Column("replay_after", BigInteger),  # how far a replay under way has been queued
     Column("removed", Boolean, nullable=False),  # and its queue is being emptied
+    info=NO_PERSONAL_DATA,
 )
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Column, Index, Integer, Table, delete, false, select
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, param, update_unheld
+from storage.engine.personal_data import phone_number
+from storage.engine.query import Query, among, param, update_skip_locked
 from storage.engine.schema import Key, metadata
 from storage.records import URGENT_TYPES
 from storage.tables.webhooks.endpoints import WebhookEndpoint
@@ -17,7 +18,8 @@ posts = Table(
     metadata,
     Column("id", BigInteger, primary_key=True, autoincrement=False),  # the event's
     Column("endpoint", Key, primary_key=True),
-    Column("msisdn", Key, nullable=False),
+    # The row goes when the endpoint takes the event. An erasure waits for that.
+    Column("msisdn", Key, nullable=False, info=phone_number("keep", "custom", export=False)),
     Column("push_due", BigInteger, nullable=False),
     Column("push_attempts", Integer, nullable=False),
     Index("webhook_posts_due", "endpoint", "push_due", "id"),
@@ -38,7 +40,7 @@ class EventSummary(NamedTuple):
 _c = posts.c
 _its = _c.endpoint == param("endpoint")
 _of_lines = (_its, among(_c.msisdn, "numbers"), _c.push_due + 0 <= param("now"))
-_HURRY = Query(update_unheld(posts, *_of_lines).where(_its).values(push_due=0))
+_HURRY = Query(update_skip_locked(posts, *_of_lines).where(_its).values(push_due=0))
 _some = select(_c.id).where(_its).limit(param("most")).correlate(None)
 _DROP_SOME = Query(delete(posts).where(_its, _c.id.in_(_some)).returning(false()))
 

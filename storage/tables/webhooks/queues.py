@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 
 from storage.engine.database import Connection, Row
-from storage.engine.query import Query, among, param, update_unheld
+from storage.engine.query import Query, among, param, update_skip_locked
 from storage.engine.schema import constant
 from storage.tables.events.events import events
 from storage.tables.webhooks import posts
@@ -61,7 +61,7 @@ class _Queries:
             return delete(table).where(waits, *where)
 
         def move(*where: ColumnElement[bool]) -> Query:
-            return Query(update_unheld(table, waits, *where).where(waits).values(due))
+            return Query(update_skip_locked(table, waits, *where).where(waits).values(due))
 
         behind = exists().where(_waits(earlier), earlier.c.msisdn == c.msisdn, earlier.c.id < c.id)
         self.due = Query(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from storage.cap_records import NO_CAPS
+from storage.records import NO_CAPS
 from tests.limits.caps.harness import CAPS, PREMIUM, ROAMING, Capped, having_used
 from tests.limits.harness import TELIA
 
