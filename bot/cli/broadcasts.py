@@ -18,8 +18,8 @@ from bot.actions.broadcasts.preview import Preview, preview
 from bot.api.routes.broadcasts import BroadcastView
 from bot.cli.common import WrongCall, actor, printable, with_ledger
 from bot.cli.lines.show import as_json
-from bot.imports.number_list import read_number_list
-from bot.imports.problems import FileError
+from bot.imports.errors import FileError
+from bot.imports.number_lists import read_number_list
 from bot.ledger.ledger import Ledger
 from bot.values.plurals import counted
 from storage.tables.broadcasts import broadcasts

@@ -9,8 +9,8 @@ from bot.actions.lines.last_imported import CELLS, row_digests
 from bot.actions.lines.subscriptions import LoadSubscribers, SubscribersResult
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.file_usage import IMPORT, LoadUsage
-from bot.imports.feeds.feed import Feed
-from bot.imports.reader import SUBSCRIBERS, USAGE, Form, Record
+from bot.imports.feeds.profile import FeedProfile
+from bot.imports.reader import SUBSCRIBERS, USAGE, Record, RecordType
 from bot.ledger.request import Request
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
@@ -20,26 +20,28 @@ KindName: TypeAlias = Literal["usage", "subscribers"]
 Send: TypeAlias = Callable[[Request[Any]], Awaitable[Any]]
 
 
-class How(NamedTuple):
+class LoadOptions(NamedTuple):
     """How a file is to be loaded."""
 
-    feed: Feed | None = None
+    feed: FeedProfile | None = None
     quiet: bool = False  # the file is history that has been told already
     columns: tuple[str, ...] = ()  # those that these rows of a subscriber file have
 
 
-class Kind(ABC, Generic[Record]):
-    form: Form[Record]
+class FileKind(ABC, Generic[Record]):
+    form: RecordType[Record]
     key: str  # the column that tells one row from another
     ledger_knows_repeats: bool
 
     @abstractmethod
-    async def write(self, send: Send, records: Sequence[Record], how: How) -> UsageResult: ...
+    async def write(
+        self, send: Send, records: Sequence[Record], how: LoadOptions
+    ) -> UsageResult: ...
 
     def by_columns(
         self, rows: Sequence[tuple[Record, Collection[str]]]
     ) -> dict[tuple[str, ...], list[int]]:
-        """The places of the rows that can be written together, by their `How.columns`."""
+        """The places of the rows that can be written together, by their `LoadOptions.columns`."""
         return {(): list(range(len(rows)))}
 
     @abstractmethod
@@ -47,12 +49,12 @@ class Kind(ABC, Generic[Record]):
         """A value that the ledger refused, for showing."""
 
 
-class _Usage(Kind[Usage]):
+class _UsageFile(FileKind[Usage]):
     form = USAGE
     key = "id"
     ledger_knows_repeats = True
 
-    async def write(self, send: Send, records: Sequence[Usage], how: How) -> UsageResult:
+    async def write(self, send: Send, records: Sequence[Usage], how: LoadOptions) -> UsageResult:
         request = RecordUsage(records, IMPORT, quiet=how.quiet)
         tally: UsageResult = await send(LoadUsage(request, how.feed.id_prefix if how.feed else ""))
         return tally
@@ -65,13 +67,15 @@ class _Usage(Kind[Usage]):
         return str(getattr(record, column))
 
 
-class _Subscribers(Kind[Subscriber]):
+class _SubscriberFile(FileKind[Subscriber]):
     form = SUBSCRIBERS
     key = "msisdn"
     # Two rows for one line would undo each other, with texts and fees, at every load.
     ledger_knows_repeats = False
 
-    async def write(self, send: Send, records: Sequence[Subscriber], how: How) -> UsageResult:
+    async def write(
+        self, send: Send, records: Sequence[Subscriber], how: LoadOptions
+    ) -> UsageResult:
         loaded: SubscribersResult = await send(LoadSubscribers(records, IMPORT, how.columns))
         return UsageResult(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
 
@@ -105,4 +109,4 @@ class _Subscribers(Kind[Subscriber]):
         return str(getattr(record.profile, column, None) or getattr(record, column, None) or "")
 
 
-KINDS: dict[KindName, Kind[Any]] = {"usage": _Usage(), "subscribers": _Subscribers()}
+KINDS: dict[KindName, FileKind[Any]] = {"usage": _UsageFile(), "subscribers": _SubscriberFile()}

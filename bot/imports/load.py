@@ -13,10 +13,10 @@ from typing import IO, Any, TypeAlias
 from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.lines.usage import UsageResult
 from bot.actions.loads.file_usage import NoteImport
-from bot.imports.kinds import KINDS, How, Kind, KindName
-from bot.imports.problems import ReadError, Rejected
-from bot.imports.reader import Reader
-from bot.imports.seen import Seen, digest
+from bot.imports.errors import ReadError, Rejected
+from bot.imports.kinds import KINDS, FileKind, KindName, LoadOptions
+from bot.imports.reader import RecordReader
+from bot.imports.seen import SeenRows, digest
 from bot.imports.summary import Summary
 from bot.ledger.clock_skew import ClockInDoubt
 from bot.ledger.ledger import Ledger
@@ -31,7 +31,7 @@ SLICE_ROWS = 100
 """Fewer than the ledger allows, since `serve` waits out a whole slice for each write it makes."""
 
 _GAP_S = 0.003  # between slices, for another process to take SQLite's one write lock
-_AS_USUAL = How()
+_AS_USUAL = LoadOptions()
 _RETRIES = 2
 _RETRY_AFTER_S = 1.0
 
@@ -42,7 +42,7 @@ async def load_file(
     file: Path | IO[bytes],
     actor: str | None,
     *,
-    how: How = _AS_USUAL,
+    how: LoadOptions = _AS_USUAL,
     up_to: int | None = None,
     dry_run: bool = False,
     summary: Summary | None = None,
@@ -59,8 +59,8 @@ async def load_file(
     context, feed, quiet = ledger.context, how.feed, how.quiet
     form, now, zone = KINDS[kind].form, await time_of(ledger), context.rules.zone
     with (
-        Reader(file, form, context.numbers, zone, feed=feed, now=now, up_to=up_to) as reader,
-        closing(Seen()) as seen,
+        RecordReader(file, form, context.numbers, zone, feed=feed, now=now, up_to=up_to) as reader,
+        closing(SeenRows()) as seen,
     ):
         load = _Load(ledger, KINDS[kind], how, dry_run, summary, seen)
         rows = (row if isinstance(row, Rejected) else (*row, reader.columns) for row in reader)
@@ -90,11 +90,11 @@ def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
 @dataclass
 class _Load:
     ledger: Ledger
-    kind: Kind[Any]
-    how: How
+    kind: FileKind[Any]
+    how: LoadOptions
     dry_run: bool
     summary: Summary
-    seen: Seen
+    seen: SeenRows
     last_write_s: float = 0
     put_off: ClockInDoubt | None = None
 

@@ -6,15 +6,15 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
-from bot.imports.cell_readers import LONGEST_CELL_CHARS, CellReader, CellReaders
-from bot.imports.feeds.feed import Feed
+from bot.imports.cells.annotated import PADDING
+from bot.imports.cells.readers import LONGEST_CELL_CHARS, CellReader, CellReaders
+from bot.imports.columns import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, FileColumns
+from bot.imports.errors import CellError, ReadError, Rejected
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.table import FeedTable
 from bot.imports.formats.detection import open_table
 from bot.imports.formats.grid import Table, TableRow
-from bot.imports.formats.header import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, Columns
-from bot.imports.formats.marks import PADDING
 from bot.imports.formats.source import Source
-from bot.imports.problems import CellError, ReadError, Rejected
 from bot.imports.summary import Summary
 from bot.values.instants import InstantError
 from bot.values.money import AmountError, format_amount
@@ -26,14 +26,14 @@ Record = TypeVar("Record")
 _OPENING_COLUMNS = ("active_since", "opening_spent", "opening_carried", "barred")
 
 
-class Form(NamedTuple, Generic[Record]):
+class RecordType(NamedTuple, Generic[Record]):
     """A kind of file: its columns, and the record made of their values (None where empty)."""
 
-    columns: Columns
+    columns: FileColumns
     build: Callable[[list[Any]], Record]
 
 
-class Arrival(NamedTuple):
+class ReceivedUsage(NamedTuple):
     """A usage record, and when the operator received it if the file tells."""
 
     usage: Usage
@@ -59,15 +59,15 @@ def _subscriber(values: list[Any]) -> Subscriber:
     return Subscriber(msisdn, Profile(**given), plan, limit_micros, opening)
 
 
-USAGE = Form(USAGE_COLUMNS, _usage)
-SUBSCRIBERS = Form(SUBSCRIBER_COLUMNS, _subscriber)
-ARRIVALS = Form(
+USAGE = RecordType(USAGE_COLUMNS, _usage)
+SUBSCRIBERS = RecordType(SUBSCRIBER_COLUMNS, _subscriber)
+RECEIVED_USAGE = RecordType(
     USAGE_COLUMNS._replace(optional=("roaming", "replaces", "received_at", "currency")),
-    lambda values: Arrival(_usage(values), values[7]),
+    lambda values: ReceivedUsage(_usage(values), values[7]),
 )
 
 
-class Reader(Generic[Record]):
+class RecordReader(Generic[Record]):
     """Yields `(line, record)` or `Rejected` for each row, and raises `FileError` for the file.
 
     Nothing is read before the first row is asked for. A stream is left open. `feed` is the
@@ -77,11 +77,11 @@ class Reader(Generic[Record]):
     def __init__(
         self,
         file: Path | IO[bytes] | Source,
-        form: Form[Record],
+        form: RecordType[Record],
         numbers: Numbers,
         zone: tzinfo,
         *,
-        feed: Feed | None = None,
+        feed: FeedProfile | None = None,
         now: Instant | None = None,
         up_to: int | None = None,
     ) -> None:
@@ -93,7 +93,7 @@ class Reader(Generic[Record]):
         self._passed_over: list[str] = []
         self.columns: Collection[str] = ()  # those that the row last read has, filled or empty
 
-    def __enter__(self) -> "Reader[Record]":
+    def __enter__(self) -> "RecordReader[Record]":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from bot.imports.problems import Rejected, printable
+from bot.imports.errors import Rejected, printable
 
 # Also after separators: a spreadsheet that expects semicolons cuts the row at other places.
 _FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")

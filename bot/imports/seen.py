@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable
 from itertools import starmap
 from typing import NamedTuple
 
-from bot.imports.problems import ReadError
+from bot.imports.errors import ReadError
 from storage.records import Usage
 
 _MOST_RELATED = 1000
 _AMONG = "IN (SELECT value FROM json_each(?1))"
 
 
-class Sighting(NamedTuple):
+class SeenRow(NamedTuple):
     key: str
     line: int
     digest: int
@@ -21,22 +21,22 @@ class Sighting(NamedTuple):
     usage: str | None = None  # as JSON
 
 
-class Seen:
+class SeenRows:
     def __init__(self) -> None:
         self._db = sqlite3.connect("")  # deleted when closed
-        columns = ", ".join(Sighting._fields)
+        columns = ", ".join(SeenRow._fields)
         self._db.execute(f"CREATE TABLE seen ({columns}, PRIMARY KEY (key)) WITHOUT ROWID")
         self._db.execute("CREATE INDEX corrections ON seen (replaces) WHERE replaces IS NOT NULL")
 
     def close(self) -> None:
         self._db.close()
 
-    def find(self, keys: list[str]) -> dict[str, Sighting]:
+    def find(self, keys: list[str]) -> dict[str, SeenRow]:
         return self._select(f"key {_AMONG}", keys)
 
     def bearing_on(self, ids: Collection[str]) -> list[Usage]:
         """In the file's order: these records, those that they replace, and their corrections."""
-        related: dict[str, Sighting] = {}
+        related: dict[str, SeenRow] = {}
         while ids and len(related) < _MOST_RELATED:
             found = self.find([*ids]) | self._select(f"replaces {_AMONG}", [*ids])
             ids = {
@@ -55,16 +55,16 @@ class Seen:
         except sqlite3.OperationalError as error:
             raise ReadError(f"cannot write to the temporary folder: {error}") from None
 
-    def _select(self, condition: str, keys: list[str]) -> dict[str, Sighting]:
+    def _select(self, condition: str, keys: list[str]) -> dict[str, SeenRow]:
         rows = self._db.execute(f"SELECT * FROM seen WHERE {condition}", [json.dumps(keys)])
-        return {row[0]: Sighting._make(row) for row in rows}
+        return {row[0]: SeenRow._make(row) for row in rows}
 
 
 def digest(record: object) -> int:
     return hash(repr(record))
 
 
-def _sighting(key: str, line: int, record: object) -> Sighting:
+def _sighting(key: str, line: int, record: object) -> SeenRow:
     if isinstance(record, Usage):
-        return Sighting(key, line, digest(record), record.replaces, json.dumps(record))
-    return Sighting(key, line, digest(record))
+        return SeenRow(key, line, digest(record), record.replaces, json.dumps(record))
+    return SeenRow(key, line, digest(record))

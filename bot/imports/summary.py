@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from bot.imports.problems import Rejected, printable
+from bot.imports.errors import Rejected, printable
+from bot.values.plurals import counted
 
 MOST_REJECTS_KEPT = 200
 
@@ -38,3 +39,87 @@ class Summary:
             self.first_rejects.append(row._replace(value=printable(row.value)))
         if self.on_reject:
             self.on_reject(row)
+
+
+_ADVICE = {
+    "before_activation": (
+        "it occurred before the lines' service was activated here, and such usage never counts. "
+        "A service that was already running needs active_since or opening_spent in its subscriber "
+        'file when it is first loaded; see "Going live" in the manual'
+    ),
+    "no_service": (
+        "the lines have no spending limit. Give them a limit in a subscriber file, "
+        "before their usage is loaded"
+    ),
+    "category": (
+        "it is fees and credits, which never count. If these rows are use, "
+        "correct their category, or the profile's [categories]"
+    ),
+    "roaming": (
+        "it is roaming, which the lines' plans do not count. If it was used at home, "
+        "correct the roaming column, or the profile's home"
+    ),
+    "closed_period": (
+        "it occurred in periods that have closed. Check the times and their zone, "
+        "and send usage sooner"
+    ),
+}
+_PASSED_OVER = {
+    "headings": "The row taken for headings reads as a record, and was not loaded. "
+    "If the file has no headings, set headings = false.",
+    "skip_first": "The first line reads as a record, but skip_first passed over it.",
+    "skip_last": "The last line reads as a record, but skip_last passed over it. "
+    "The file may be cut short.",
+}
+_USED_UP = (
+    "Loading accepted records again does not count them: start from an empty database if you are "
+    "not live yet, or else correct each under a new id, with replaces."
+)
+
+
+def usage_counts(summary: Summary) -> str:
+    duplicates = counted(summary.duplicates, "duplicate")
+    left_out = f", {summary.left_out} left out" * bool(summary.left_out)
+    return f"{summary.accepted} accepted, {duplicates}, {summary.rejected} rejected{left_out}"
+
+
+def main_reason(summary: Summary) -> str | None:
+    """Why most of the file added nothing, if so: a reason of `not_counted`, or "left_out"."""
+    if summary.not_counted.total() * 2 > summary.accepted + summary.duplicates:
+        return summary.not_counted.most_common(1)[0][0]
+    return "left_out" if summary.left_out and not summary.rows else None
+
+
+def advice(summary: Summary) -> str:
+    """That reason in words, with what to do; or nothing."""
+    if (reason := main_reason(summary)) == "left_out":
+        return (
+            "The profile left out every row, so nothing was added. Its [keep] and [drop] "
+            "match exact text; check them with: saldobot feeds try"
+        )
+    if reason is None:
+        return ""
+    return f"Most of this file added nothing to any limit: {_ADVICE[reason]}. {_USED_UP}"
+
+
+def reading_remarks(summary: Summary) -> list[str]:
+    """Sentences on how the file was read."""
+    remarks = [f"Read by the profile {summary.profile}."] if summary.profile else []
+    remarks += [_PASSED_OVER[key] for key in summary.passed_over]
+    if summary.never_found and summary.rows + summary.left_out:
+        remarks.append(f"No row that was read has {', '.join(summary.never_found)}.")
+    if hidden := summary.hidden_rows:
+        were = "was" if hidden == 1 else "were"
+        remarks.append(f"{counted(hidden, 'hidden row')} {were} read like the others.")
+    remarks += [f'The hidden sheet "{name}" was not read.' for name in summary.hidden_sheets]
+    return remarks
+
+
+def remarks(summary: Summary) -> list[str]:
+    """All that a load has to tell beside its counts, as sentences."""
+    sentences = reading_remarks(summary)
+    if total := summary.not_counted.total():
+        reasons = ", ".join(f"{name} {count}" for name, count in summary.not_counted.most_common())
+        were = "was" if total == 1 else "were"
+        sentences.append(f"Of the accepted, {total} {were} not counted (not_counted: {reasons}).")
+    return [*sentences, *filter(None, [advice(summary)])]

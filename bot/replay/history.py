@@ -18,13 +18,13 @@ class LineTotal(NamedTuple):
     gross_micros: int  # no less than any period's spend, under any plan
 
 
-class Kept(NamedTuple):
+class StoredUsage(NamedTuple):
     usage: Usage
     arrived_at: Instant
     replaced_by: str | None
 
 
-class History:
+class UsageStore:
     def __init__(self) -> None:
         self._db = sqlite3.connect("")  # on disk, and deleted when closed
         self._db.execute(f"CREATE TABLE usage ({_FIELDS}, arrived_at, replaced_by, UNIQUE (id))")
@@ -47,10 +47,10 @@ class History:
             self._db.execute(replace, (usage.id, usage.replaces))
         return None
 
-    def find(self, record_id: str) -> Kept | None:
+    def find(self, record_id: str) -> StoredUsage | None:
         query = f"SELECT arrived_at, replaced_by, {_FIELDS} FROM usage WHERE id = ?"
         row = self._db.execute(query, (record_id,)).fetchone()
-        return Kept(Usage._make(row[2:]), row[0], row[1]) if row else None
+        return StoredUsage(Usage._make(row[2:]), row[0], row[1]) if row else None
 
     def lines(self) -> Iterator[LineTotal]:
         self._db.execute("CREATE INDEX IF NOT EXISTS by_line ON usage (msisdn)")

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from bot.imports.problems import Rejected
-from bot.imports.reader import Arrival, Reader
+from bot.imports.errors import Rejected
+from bot.imports.reader import ReceivedUsage, RecordReader
 from bot.imports.summary import Summary
 from bot.limits.alerts import LINE_HISTORY
-from bot.replay.history import History, LineTotal, Order
-from bot.replay.one_line import Replayed, Scenario, replay
+from bot.replay.history import LineTotal, Order, UsageStore
+from bot.replay.line_replay import Replayed, Scenario, replay
 from storage.records import Line, Subscriber
 
 ArrivalBasis = Literal["delay", "received_at", "file_order"]
@@ -48,28 +48,28 @@ class Finding:
 
 
 class Simulation:
-    def __init__(self, history: History, cycle_day: int, delays: Delays | None) -> None:
+    def __init__(self, history: UsageStore, cycle_day: int, delays: Delays | None) -> None:
         self._history = history
         self._cycle_day = cycle_day
         self._delays = delays
         self.basis: ArrivalBasis = "delay" if delays else "file_order"
         self.lines = 0
 
-    def read_subscribers(self, reader: Reader[Subscriber], summary: Summary) -> None:
+    def read_subscribers(self, reader: RecordReader[Subscriber], summary: Summary) -> None:
         for row in reader:
             if isinstance(row, Rejected):
                 summary.reject(row)
             elif cycle_day := row[1].profile.cycle_day:
                 self._history.set_cycle_day(row[1].msisdn, cycle_day)
 
-    def read_usage(self, reader: Reader[Arrival], summary: Summary) -> None:
+    def read_usage(self, reader: RecordReader[ReceivedUsage], summary: Summary) -> None:
         for row in reader:
             if rejected := row if isinstance(row, Rejected) else self._take(*row, summary):
                 summary.reject(rejected)
             summary.share_read = reader.share_read
         reader.describe(summary)
 
-    def _take(self, line: int, arrival: Arrival, summary: Summary) -> Rejected | None:
+    def _take(self, line: int, arrival: ReceivedUsage, summary: Summary) -> Rejected | None:
         usage = arrival.usage
         if fault := arrival.fault(line):
             return fault
@@ -95,7 +95,7 @@ class Simulation:
             return Rejected(line, "id", usage.id, "this id was already used for another record")
         return None
 
-    def _lateness(self, arrival: Arrival) -> int:
+    def _lateness(self, arrival: ReceivedUsage) -> int:
         if self._delays:
             return self._delays.abroad if arrival.usage.roaming else self._delays.at_home
         if arrival.received_at is None:

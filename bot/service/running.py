@@ -29,8 +29,8 @@ from bot.config.settings import Settings
 from bot.console.app import mount_console
 from bot.delivery.inbound import InboundRouter
 from bot.delivery.texts import POLL_S, TextSender
-from bot.imports.feeds.folder import load_feeds
-from bot.imports.watch.watching import watch_folder
+from bot.imports.feeds.profile import load_profiles
+from bot.imports.watch.watcher import watch_folder
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.service.chores import repeat
@@ -58,7 +58,7 @@ async def run_service(
     settings: Settings, extend: Callable[[web.Application], None] | None = None
 ) -> AsyncIterator[Service]:
     """Run until the block is left; then drain and unbind. `extend` may add routes."""
-    load_feeds(settings.feeds_dir)  # a fault is told now, and not when a file first comes
+    load_profiles(settings.feeds_dir)  # a fault is told now, and not when a file first comes
     async with AsyncExitStack() as stack:
         ledger = await stack.enter_async_context(open_ledger(settings, serving=True))
         await judge_old_voids(ledger)

@@ -3,8 +3,8 @@ from io import BytesIO
 
 import pytest
 
-from bot.imports import barred_list
-from bot.imports.problems import FileError
+from bot.imports import number_lists
+from bot.imports.errors import FileError
 from bot.imports.summary import Summary
 from bot.values.numbers import Numbers
 from tests.support.files import xlsx
@@ -14,7 +14,7 @@ BOTH = {"+358401234567", "+358501112223"}
 
 def read(content):
     summary, content = Summary(), content.encode() if isinstance(content, str) else content
-    found = barred_list.read_barred_list(BytesIO(content), Numbers(), summary)
+    found = number_lists.read_barred_list(BytesIO(content), Numbers(), summary)
     return found, [row.line for row in summary.first_rejects]
 
 
@@ -62,6 +62,6 @@ def test_a_bad_row_is_rejected_alone_and_never_taken_for_a_title(bad):
     ids=lambda value: value[:20] if isinstance(value, str) else "workbook",
 )
 def test_a_wrong_file_is_refused_whole(content, cause, monkeypatch):
-    monkeypatch.setattr(barred_list, "MOST_BARS", 2)
+    monkeypatch.setattr(number_lists, "MOST_BARS", 2)
     with pytest.raises(FileError, match=cause):
         read(content)

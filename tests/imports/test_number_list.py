@@ -2,8 +2,8 @@ from io import BytesIO
 
 import pytest
 
-from bot.imports.number_list import read_number_list
-from bot.imports.problems import FileError
+from bot.imports.errors import FileError
+from bot.imports.number_lists import read_number_list
 from bot.values.numbers import Numbers
 from tests.support.files import xlsx
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bot.config.plan_files import DEFAULT_PLAN, load_plans
-from bot.imports.reader import ARRIVALS, Reader
+from bot.imports.reader import RECEIVED_USAGE, RecordReader
 from bot.imports.summary import Summary
-from bot.replay.history import History
-from bot.replay.one_line import Scenario
+from bot.replay.history import UsageStore
+from bot.replay.line_replay import Scenario
 from bot.replay.simulation import Delays, Simulation
 from bot.values.instants import DAY, HOUR
 from bot.values.money import EURO
@@ -29,7 +29,10 @@ def simulate(*uses, plan=DEFAULT_PLAN, limit=500, delays=None, cycle_day=1):
     rows = (f"{id},{each}" for id, each in enumerate(uses))
     file = io.BytesIO(usage_csv(*rows, header=HEADER + ",roaming,received_at").encode())
     summary = Summary()
-    with closing(History()) as history, Reader(file, ARRIVALS, Numbers(), HELSINKI) as reader:
+    with (
+        closing(UsageStore()) as history,
+        RecordReader(file, RECEIVED_USAGE, Numbers(), HELSINKI) as reader,
+    ):
         simulation = Simulation(history, cycle_day, delays)
         simulation.read_usage(reader, summary)
         assert summary.accepted == len(uses)
@@ -56,7 +59,10 @@ def test_a_correction_is_replayed_instead_of_its_original():
     rows = (f"a,{use(900, '2.3')},", f"b,{use(520, '2.3')},a", f"c,{use(1, '2.3')},a")
     content = usage_csv(*rows, header=HEADER + ",roaming,received_at,replaces")
     file, summary = io.BytesIO(content.encode()), Summary()
-    with closing(History()) as history, Reader(file, ARRIVALS, Numbers(), HELSINKI) as reader:
+    with (
+        closing(UsageStore()) as history,
+        RecordReader(file, RECEIVED_USAGE, Numbers(), HELSINKI) as reader,
+    ):
         simulation = Simulation(history, 1, None)
         simulation.read_usage(reader, summary)
         [finding] = simulation.run([Scenario(PLANS[DEFAULT_PLAN], 500, HELSINKI)])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from bot.imports.watch import watching
+from bot.imports.watch import watcher as watching
 from bot.ledger import clock as system_clock
 from bot.values.instants import DAY, HOUR, MINUTE
 from tests.api.test_metrics import scrape

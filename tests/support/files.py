@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import openpyxl
 
-from bot.imports.problems import Rejected
-from bot.imports.reader import USAGE, Form, Reader
+from bot.imports.errors import Rejected
+from bot.imports.reader import USAGE, RecordReader, RecordType
 from bot.imports.summary import Summary
 from bot.values.numbers import Numbers
 
@@ -28,17 +28,17 @@ def usage_csv(*rows: str, header: str = HEADER) -> str:
 
 
 def read(
-    content: str | bytes, form: Form[Any] = USAGE, **options: Any
+    content: str | bytes, form: RecordType[Any] = USAGE, **options: Any
 ) -> tuple[list[Any], list[Rejected]]:
     data = content.encode() if isinstance(content, str) else content
-    with Reader(io.BytesIO(data), form, Numbers(), HELSINKI, **options) as reader:
+    with RecordReader(io.BytesIO(data), form, Numbers(), HELSINKI, **options) as reader:
         rows = list(reader)
     rejected = [each for each in rows if isinstance(each, Rejected)]
     return [each[1] for each in rows if not isinstance(each, Rejected)], rejected
 
 
 def summary_of(content: bytes, feed=None) -> Summary:
-    with Reader(io.BytesIO(content), USAGE, Numbers(), HELSINKI, feed=feed) as reader:
+    with RecordReader(io.BytesIO(content), USAGE, Numbers(), HELSINKI, feed=feed) as reader:
         summary = Summary(accepted=len(list(reader)))
         reader.describe(summary)
     return summary

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import click
 
-from bot.cli.files.reading import INPUT, describe_row, feed_of, profile_option, reading
+from bot.cli.files.reading import INPUT, describe_row, profile_of, profile_option, reading
 from bot.config.settings import load_settings
+from bot.imports.errors import Rejected, printable
 from bot.imports.feeds.draft import draft_profile
 from bot.imports.formats.source import Source
-from bot.imports.problems import Rejected, printable
-from bot.imports.reader import ARRIVALS, Arrival, Reader
-from bot.imports.remarks import advice, reading_remarks
+from bot.imports.reader import RECEIVED_USAGE, ReceivedUsage, RecordReader
+from bot.imports.summary import advice, reading_remarks
 from bot.ledger.clock import real_time
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
 from bot.values.numbers import Numbers
 
 _ROWS_SHOWN = 20
-_HEADINGS = ("line", *ARRIVALS.columns.names[:-1])
+_HEADINGS = ("line", *RECEIVED_USAGE.columns.names[:-1])
 _ALWAYS_SHOWN = _HEADINGS.index("roaming") + 1
 
 
@@ -38,13 +38,13 @@ def try_profile(file: Path, profile: str | None) -> None:
     Stores nothing and needs no database. Exits with 1 if one of those rows is rejected.
     """
     settings = load_settings()
-    feed = feed_of(file, profile, settings)
+    feed = profile_of(file, profile, settings)
     numbers, now = Numbers(settings.region), settings.test_clock or real_time()
     rows: list[tuple[str, ...]] = []
     has_more = False
     with (
         reading(file, None) as (stream, summary),
-        Reader(stream, ARRIVALS, numbers, settings.zone, feed=feed, now=now) as reader,
+        RecordReader(stream, RECEIVED_USAGE, numbers, settings.zone, feed=feed, now=now) as reader,
     ):
         for row in reader:
             if has_more := summary.rows == _ROWS_SHOWN:
@@ -77,7 +77,7 @@ def draft(file: Path) -> None:
     click.echo(profile)
 
 
-def _cells(line: int, arrival: Arrival, zone: tzinfo) -> tuple[str, ...]:
+def _cells(line: int, arrival: ReceivedUsage, zone: tzinfo) -> tuple[str, ...]:
     usage, received_at = arrival
     return (
         *(str(line), printable(usage.id, 256), usage.msisdn, format_amount(usage.amount_micros)),

@@ -12,18 +12,17 @@ from pydantic import SecretStr
 from bot.cli.common import actor, with_ledger
 from bot.cli.files.reading import (
     INPUT,
-    feed_of,
+    profile_of,
     profile_option,
     reading,
     rejects_option,
     tell_problems,
 )
 from bot.config.settings import Settings, load_settings
-from bot.imports.kinds import How, KindName
+from bot.imports.errors import FileError
+from bot.imports.kinds import KindName, LoadOptions
 from bot.imports.load import load_file
-from bot.imports.problems import FileError
-from bot.imports.remarks import remarks, usage_counts
-from bot.imports.summary import Summary
+from bot.imports.summary import Summary, remarks, usage_counts
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.values.plurals import counted
@@ -54,7 +53,7 @@ def subscribers(file: Path, rejects: Path | None, dry_run: bool) -> None:
     and marketing. For a service that is moved here in the middle of a period: active_since,
     opening_spent, opening_carried and barred.
     """
-    _import("subscribers", file, rejects, dry_run, How())
+    _import("subscribers", file, rejects, dry_run, LoadOptions())
 
 
 @import_group.command()
@@ -75,10 +74,18 @@ def usage(
     Columns: id, msisdn, amount, category, occurred_at, and optionally roaming, currency and
     replaces. A feed profile reads any other layout.
     """
-    _import("usage", file, rejects, dry_run, How(feed_of(file, profile, load_settings()), quiet))
+    _import(
+        "usage",
+        file,
+        rejects,
+        dry_run,
+        LoadOptions(profile_of(file, profile, load_settings()), quiet),
+    )
 
 
-def _import(kind: KindName, file: Path, rejects: Path | None, dry_run: bool, how: How) -> None:
+def _import(
+    kind: KindName, file: Path, rejects: Path | None, dry_run: bool, how: LoadOptions
+) -> None:
     settings = load_settings()
     with reading(file, rejects) as (stream, summary):
         try:
@@ -105,7 +112,12 @@ def _counts(kind: KindName, summary: Summary) -> str:
 
 
 def _load(
-    settings: Settings, kind: KindName, stream: IO[bytes], dry_run: bool, how: How, summary: Summary
+    settings: Settings,
+    kind: KindName,
+    stream: IO[bytes],
+    dry_run: bool,
+    how: LoadOptions,
+    summary: Summary,
 ) -> None:
     async def load(ledger: Ledger) -> None:
         await load_file(ledger, kind, stream, actor(), how=how, dry_run=dry_run, summary=summary)

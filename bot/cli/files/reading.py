@@ -11,10 +11,9 @@ import click
 
 from bot.cli.common import WrongCall
 from bot.config.settings import Settings
-from bot.imports.feeds.feed import Feed
-from bot.imports.feeds.folder import feed_for, find_feed
+from bot.imports.errors import FileError, Rejected, printable
+from bot.imports.feeds.profile import FeedProfile, find_profile, profile_for
 from bot.imports.formats.source import rewindable
-from bot.imports.problems import FileError, Rejected, printable
 from bot.imports.rejects import write_rejects
 from bot.imports.summary import Summary
 
@@ -33,11 +32,11 @@ profile_option = click.option(
 )
 
 
-def feed_of(file: Path, profile: str | None, settings: Settings) -> Feed | None:
+def profile_of(file: Path, profile: str | None, settings: Settings) -> FeedProfile | None:
     if profile is not None:
-        return find_feed(profile, settings.feeds_dir)
+        return find_profile(profile, settings.feeds_dir)
     try:
-        return None if str(file) == "-" else feed_for(file.name, settings.feeds_dir)
+        return None if str(file) == "-" else profile_for(file.name, settings.feeds_dir)
     except FileError as error:
         raise click.ClickException(f"{printable(str(file), 300)}: {error}") from None
 

@@ -1,5 +1,6 @@
 """saldobot simulate"""
 
+import json
 import re
 import sqlite3
 import sys
@@ -9,28 +10,29 @@ from pathlib import Path
 
 import click
 
-from bot.cli.files.findings import as_json, as_text
 from bot.cli.files.reading import (
     INPUT,
     describe_row,
-    feed_of,
+    profile_of,
     profile_option,
     reading,
     rejects_option,
     tell_problems,
 )
 from bot.config.settings import load_settings
-from bot.imports.problems import FileError
-from bot.imports.reader import ARRIVALS, SUBSCRIBERS, Reader
-from bot.imports.remarks import advice, reading_remarks
+from bot.imports.errors import FileError
+from bot.imports.reader import RECEIVED_USAGE, SUBSCRIBERS, RecordReader
+from bot.imports.summary import Summary, advice, reading_remarks
 from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from bot.limits.account import Rules
 from bot.limits.alerts import LINE_HISTORY
-from bot.replay.history import History
-from bot.replay.one_line import Scenario
-from bot.replay.simulation import Delays, Simulation
+from bot.replay.history import UsageStore
+from bot.replay.line_replay import Scenario
+from bot.replay.simulation import Delays, Finding, Simulation
 from bot.values.instants import DAY, HOUR, MINUTE
+from bot.values.money import CENT, format_amount
+from bot.values.plurals import counted
 
 _DELAY = re.compile(r"0|([0-9]{1,6}) ?([mhd])")
 _UNITS = {"m": MINUTE, "h": HOUR, "d": DAY}
@@ -89,15 +91,20 @@ def simulate(
     context = Context.of(load_settings())
     rules, numbers = context.rules, context.numbers
     scenarios = _scenarios(rules, plans, limits)
-    feed, now = feed_of(file, profile, context.settings), context.settings.test_clock or real_time()
+    feed, now = (
+        profile_of(file, profile, context.settings),
+        context.settings.test_clock or real_time(),
+    )
     try:
-        with closing(History()) as history:
+        with closing(UsageStore()) as history:
             simulation = Simulation(history, cycle_day, _delays(delay, roaming_delay))
             if subscribers:
                 _read_cycle_days(simulation, subscribers, context)
             with (
                 reading(file, rejects) as (stream, summary),
-                Reader(stream, ARRIVALS, numbers, rules.zone, feed=feed, now=now) as records,
+                RecordReader(
+                    stream, RECEIVED_USAGE, numbers, rules.zone, feed=feed, now=now
+                ) as records,
             ):
                 simulation.read_usage(records, summary)
                 findings = simulation.run(scenarios)
@@ -119,7 +126,7 @@ def _delays(at_home: int | None, abroad: int | None) -> Delays | None:
 def _read_cycle_days(simulation: Simulation, file: Path, context: Context) -> None:
     with (
         reading(file, None) as (stream, summary),
-        Reader(stream, SUBSCRIBERS, context.numbers, context.rules.zone) as rows,
+        RecordReader(stream, SUBSCRIBERS, context.numbers, context.rules.zone) as rows,
     ):
         simulation.read_subscribers(rows, summary)
         if summary.rejected:
@@ -135,3 +142,70 @@ def _scenarios(rules: Rules, names: Sequence[str], limits: Sequence[int]) -> lis
             raise click.UsageError(f"{name} has no fixed limits; give --limit")
         scenarios += [Scenario(plan, euros, rules.zone) for euros in tried]
     return scenarios
+
+
+_HEADINGS = ("Plan", "Limit", "Alerted", "Barred", "Overshoot", "From late", "Worst line")
+_ARRIVAL = {
+    "delay": "Records arrive after the given delay.",
+    "received_at": "Records arrive at their received_at.",
+    "file_order": "Each line's records arrive in the file's order; see --delay for other feeds.",
+}
+_KEY = """\
+Alerted, Barred  lines, with their share of all lines in the file
+Overshoot        euros used above the limit, over all lines and periods
+From late        the part of it that a feed without delay would have prevented
+Worst line       the largest overshoot of any one line"""
+
+
+def as_json(simulation: Simulation, summary: Summary, findings: Sequence[Finding]) -> str:
+    report = {
+        "records": summary.accepted,
+        "duplicates": summary.duplicates,
+        "rejected": summary.rejected,
+        **({"left_out": summary.left_out} if summary.profile else {}),
+        "lines": simulation.lines,
+        "arrival": simulation.basis,
+        "results": [_result(finding) for finding in findings],
+    }
+    return json.dumps(report, indent=2)
+
+
+def _result(finding: Finding) -> dict[str, object]:
+    plan = finding.scenario.plan
+    return {
+        "plan": plan.name,
+        "limit": format_amount(finding.scenario.limit_micros),
+        "lines_alerted": finding.lines_alerted,
+        "lines_by_alert": {percent: finding.lines_by_alert[percent] for percent in plan.alerts},
+        "lines_barred": finding.lines_barred,
+        "overshoot": format_amount(finding.overshoot_micros),
+        "late_overshoot": format_amount(finding.late_overshoot_micros),
+        "worst_overshoot": format_amount(finding.worst_overshoot_micros),
+        "prevented": format_amount(finding.prevented_micros),
+    }
+
+
+def as_text(simulation: Simulation, summary: Summary, findings: Sequence[Finding]) -> str:
+    rows = [_HEADINGS, *(_cells(finding, simulation.lines) for finding in findings)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = "\n".join(
+        "  ".join((plan.ljust(widths[0]), *map(str.rjust, figures, widths[1:])))
+        for plan, *figures in rows
+    )
+    left_out = f", {summary.left_out} left out" * bool(summary.left_out)
+    counts = (
+        f"Lines: {simulation.lines}. Records: {summary.accepted} replayed, "
+        f"{counted(summary.duplicates, 'duplicate')}, {summary.rejected} rejected{left_out}."
+    )
+    return f"{counts}\n{_ARRIVAL[simulation.basis]}\n\n{table}\n\n{_KEY}"
+
+
+def _cells(finding: Finding, lines: int) -> tuple[str, ...]:
+    counts = finding.lines_alerted, finding.lines_barred
+    sums = finding.overshoot_micros, finding.late_overshoot_micros, finding.worst_overshoot_micros
+    return (
+        finding.scenario.plan.name,
+        format_amount(finding.scenario.limit_micros).removesuffix(".00"),
+        *(f"{count} ({count / (lines or 1):.1%})" for count in counts),
+        *(format_amount((micros + CENT // 2) // CENT * CENT) for micros in sums),
+    )

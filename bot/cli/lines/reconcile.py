@@ -10,8 +10,8 @@ from bot.actions.network.reconciling import Difference
 from bot.cli.common import actor, with_ledger
 from bot.cli.files.reading import INPUT, reading, rejects_option, tell_problems
 from bot.config.settings import load_settings
-from bot.imports.barred_list import read_barred_list
-from bot.imports.remarks import reading_remarks
+from bot.imports.number_lists import read_barred_list
+from bot.imports.summary import reading_remarks
 from bot.ledger.ledger import Ledger
 from bot.values.numbers import Numbers
 from bot.values.plurals import counted

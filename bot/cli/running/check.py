@@ -18,7 +18,7 @@ from bot.dialogue.catalogs import available_languages, check_catalogs, load_lang
 from bot.dialogue.samples import cap_samples, notice_samples
 from bot.dialogue.wording.caps import NOTICE_SEPTETS, in_language
 from bot.dialogue.wording.fitting import fits
-from bot.imports.feeds.folder import load_feeds
+from bot.imports.feeds.profile import load_profiles
 from bot.ledger.clock import real_time, require_clock
 from bot.ledger.clock_skew import skew_seen_by_command
 from bot.ledger.context import Context
@@ -149,7 +149,7 @@ def check_feeds(settings: Settings) -> None:
     """Raises `FeedError` for a profile at fault."""
     if not settings.feeds_dir:
         return
-    feeds = load_feeds(settings.feeds_dir)
+    feeds = load_profiles(settings.feeds_dir)
     names = ", ".join(feed.name for feed in feeds)
     print_verdict(
         "ok" if feeds else "note", "feeds", names or f"{settings.feeds_dir} has no profile"

@@ -10,7 +10,7 @@ from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext
 from bot.console.wording.details import audit_detail
 from bot.console.wording.labels import ACTORS
-from bot.imports.problems import printable
+from bot.imports.errors import printable
 from bot.values.numbers import NumberError
 from storage.tables.staff import audit, users
 

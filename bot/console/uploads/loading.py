@@ -13,12 +13,11 @@ from aiohttp import web
 from bot.actions.staff.uploads import BeginUpload, SaveUpload
 from bot.console.wording import clauses
 from bot.console.wording.catalogs import N_
-from bot.imports.feeds.folder import FeedError, feed_for
-from bot.imports.kinds import How, KindName
+from bot.imports.errors import FileError, Rejected, printable
+from bot.imports.feeds.profile import ProfileError, profile_for
+from bot.imports.kinds import KindName, LoadOptions
 from bot.imports.load import load_file
-from bot.imports.problems import FileError, Rejected, printable
-from bot.imports.remarks import main_reason
-from bot.imports.summary import Summary
+from bot.imports.summary import Summary, main_reason
 from bot.ledger.ledger import Ledger
 from bot.limits.account import Refused
 from storage.engine.database import StorageError
@@ -85,12 +84,12 @@ class Loader:
         try:
             with held:
                 feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
-                how = How(await asyncio.to_thread(feed_for, file_name, feeds_dir))
+                how = LoadOptions(await asyncio.to_thread(profile_for, file_name, feeds_dir))
                 await load_file(
                     ledger, kind, file, actor, how=how, dry_run=upload.dry_run, summary=summary
                 )
             state, notes = "done", list(notes_on(summary))
-        except (FileError, FeedError) as error:
+        except (FileError, ProfileError) as error:
             notes = ["; ".join(str(error).splitlines())]
         except StorageError:
             notes = [f"the database was unavailable. {_REPEAT}"]

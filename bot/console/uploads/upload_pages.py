@@ -12,8 +12,8 @@ from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.console.uploads.loading import LOADER
 from bot.console.wording.catalogs import N_
+from bot.imports.errors import Rejected, printable
 from bot.imports.kinds import KINDS
-from bot.imports.problems import Rejected, printable
 from bot.imports.rejects import RejectsWriter
 from bot.ledger.clock import real_time
 from bot.ledger.request import NotFound

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from bot.imports.formats.marks import Number
-from bot.imports.problems import CellError
+from bot.imports.cells.annotated import Number
+from bot.imports.errors import CellError
 from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
 
 AS_SHOWN = Context(prec=15)

@@ -7,17 +7,17 @@ from functools import lru_cache
 
 from babel.numbers import is_currency
 
-from bot.imports.cells.column_words import fold, words
+from bot.imports.cells.annotated import QualifiedCell
+from bot.imports.cells.words import fold, words
 from bot.imports.cells.zones import zone_called
-from bot.imports.formats.marks import Qualified
-from bot.imports.problems import CellError, printable
+from bot.imports.errors import CellError, printable
 from storage.records import Instant
 
 _LONGEST_NOTE_CHARS = 60
 _ANOTHER_ZONE = timezone(timedelta(hours=1))
 
 
-def in_euros(amount: Qualified) -> str:
+def in_euros(amount: QualifiedCell) -> str:
     """A unit such as "min" or "MB" is the quantity's, and says nothing of the amount."""
     for heading, unit in amount.notes.items():
         if _is_other_money(unit[:_LONGEST_NOTE_CHARS]):
@@ -35,7 +35,9 @@ def _is_other_money(unit: str) -> bool:
     return bool(meanings & {"fraction", "cent", "foreign"}) or (unit != "EUR" and is_currency(unit))
 
 
-def read_in_own_zone(time: Qualified, read: Callable[[tzinfo], Instant], local: tzinfo) -> Instant:
+def read_in_own_zone(
+    time: QualifiedCell, read: Callable[[tzinfo], Instant], local: tzinfo
+) -> Instant:
     """`read` gives the time in a zone, which one that carries its own pays no heed to."""
     instants = set()
     for heading, name in time.notes.items():

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from bot.imports.cells.times import HOURS_AHEAD, instant_of
-from bot.imports.problems import CellError
+from bot.imports.errors import CellError
 from storage.records import Instant
 
 UNIX_TIME = "%s"  # as in C; such times are among the usual forms

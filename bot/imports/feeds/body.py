@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import dropwhile, takewhile
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from bot.imports.feeds.feed import Feed
+from bot.imports.cells.annotated import PADDING
+from bot.imports.errors import FileError, Rejected
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import Getter
-from bot.imports.formats.marks import PADDING
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import read_lines
-from bot.imports.problems import FileError, Rejected
 from bot.values.plurals import counted
 
 Row: TypeAlias = tuple[int, Any] | Rejected
@@ -61,7 +61,10 @@ class Margins(Generic[Line]):
     """The lines at each end that are not rows. Blank lines never count."""
 
     def __init__(
-        self, lines: Callable[[], Iterable[Line]], is_blank: Callable[[Line], bool], feed: Feed
+        self,
+        lines: Callable[[], Iterable[Line]],
+        is_blank: Callable[[Line], bool],
+        feed: FeedProfile,
     ) -> None:
         self._lines = lines
         self.first: Line | None = None
@@ -100,7 +103,7 @@ class Margins(Generic[Line]):
         return line
 
 
-def text_margins(source: Source, feed: Feed) -> Margins[tuple[int, str]]:
+def text_margins(source: Source, feed: FeedProfile) -> Margins[tuple[int, str]]:
     return Margins(lambda: read_lines(source), lambda line: is_blank_line(line[1]), feed)
 
 

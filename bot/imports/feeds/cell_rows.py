@@ -6,14 +6,14 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from bot.imports.cells.annotated import PADDING
+from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.body import Body, Row, text_margins
-from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import Getter, TooShort, place_of
 from bot.imports.formats.grid import GridRow, is_blank
-from bot.imports.formats.marks import PADDING
 from bot.imports.formats.source import Source
 from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
-from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.values.plurals import counted
 
 _FURTHEST_SLIP_CELLS = 10
@@ -27,7 +27,7 @@ def heading_key(heading: str) -> str:
 
 
 class CellBody(Body):
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: FeedProfile) -> None:
         self._has_headings = feed.headings
         self.headings: list[str] = []
         if feed.headings:
@@ -89,7 +89,7 @@ class CellBody(Body):
 
 
 class DelimitedBody(CellBody):
-    def __init__(self, source: Source, feed: Feed) -> None:
+    def __init__(self, source: Source, feed: FeedProfile) -> None:
         self._separator, self._quote = feed.separator, feed.quote
         self.usual_decimal_mark = "." if feed.separator == "," else None
         self._margins = text_margins(source, feed)

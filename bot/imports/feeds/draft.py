@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from bot.imports.cells.column_words import fold, words
+from bot.imports.cells.words import fold, words
+from bot.imports.columns import USAGE_COLUMNS
+from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.cell_rows import heading_key
-from bot.imports.feeds.feed import Fields
 from bot.imports.feeds.json_rows import decode, read_document
+from bot.imports.feeds.profile import Fields
 from bot.imports.formats.detection import is_workbook, top_lines
 from bot.imports.formats.grid import is_blank
-from bot.imports.formats.header import USAGE_COLUMNS
 from bot.imports.formats.source import Source
 from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
-from bot.imports.problems import CellError, FileError, Rejected, printable
 
 _MOST_FIELDS = 200
 _DEEPEST_PATH = 6
@@ -53,7 +53,7 @@ _TABLES = """\
 
 
 @dataclass
-class _Form:
+class _FileDescription:
     keys: dict[str, object] = field(default_factory=dict)
     samples: dict[str, str] = field(default_factory=dict)  # by reference
     picture: list[str] = field(default_factory=list)
@@ -104,9 +104,9 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _form_of(source: Source, cleanup: ExitStack) -> _Form:
+def _form_of(source: Source, cleanup: ExitStack) -> _FileDescription:
     if is_workbook(source):
-        from bot.imports.formats.workbooks.sheets import Sheets
+        from bot.imports.formats.sheets import Sheets
 
         sheets = Sheets(source, cleanup)
         tops = ([cells for _, cells in sheets.top(sheet)] for sheet in sheets.visible)
@@ -121,9 +121,9 @@ def _form_of(source: Source, cleanup: ExitStack) -> _Form:
     return _delimited(lines) or _fixed(lines)
 
 
-def _delimited(lines: list[str]) -> _Form | None:
+def _delimited(lines: list[str]) -> _FileDescription | None:
     numbered = [each for each in enumerate(lines) if not DECLARED_SEPARATOR.fullmatch(each[1])]
-    best: tuple[int, _Form | None] = (0, None)
+    best: tuple[int, _FileDescription | None] = (0, None)
     for separator in SEPARATORS:
         in_single_quotes = sum(f"'{separator}'" in line for line in lines) * 2 >= len(lines)
         quote = "'" if in_single_quotes else '"'
@@ -149,7 +149,7 @@ def _is_full(cells: list[str]) -> bool:
     return sum(1 for cell in cells if cell.strip()) > 2
 
 
-def _table(keys: dict[str, object], rows: list[list[str]], first: int) -> _Form:
+def _table(keys: dict[str, object], rows: list[list[str]], first: int) -> _FileDescription:
     keys |= {"skip_first": first} if first else {}
     top, *rest = rows[first:]
     headings = [""] * len(top)
@@ -163,19 +163,19 @@ def _table(keys: dict[str, object], rows: list[list[str]], first: int) -> _Form:
         reference = heading if is_usable and not set("{}#") & set(heading) else f"#{at + 1}"
         values = (row[at] for row in rest if not is_blank(row[at : at + 1]))
         samples[reference] = next(values, "").strip()
-    return _Form(keys, samples)
+    return _FileDescription(keys, samples)
 
 
-def _fixed(lines: list[str]) -> _Form:
+def _fixed(lines: list[str]) -> _FileDescription:
     row = printable(lines[len(lines) // 2].rstrip("\n").replace("\t", " "), 10 * _RULER_CHARS)
     picture = ["Name characters by their places, as in {3-14}."]
     for start in range(0, len(row), _RULER_CHARS):
         part = row[start : start + _RULER_CHARS]
         picture += ["".join(f"|{start + at + 1:<9}" for at in range(0, len(part), 10)), part]
-    return _Form({"format": "fixed"}, picture=picture)
+    return _FileDescription({"format": "fixed"}, picture=picture)
 
 
-def _json(source: Source) -> _Form:
+def _json(source: Source) -> _FileDescription:
     keys: dict[str, object] = {"format": "json"}
     rows: list[Any] = []
     with suppress(FileError, CellError):  # then it is no JSON Lines
@@ -194,7 +194,7 @@ def _json(source: Source) -> _Form:
             text = "" if value is None else str(value).lower() if type(value) is bool else value
             if isinstance(text, str) and path.isprintable() and not samples.get(path):
                 samples[path] = text
-    return _Form(keys, samples)
+    return _FileDescription(keys, samples)
 
 
 def _walk(value: Any, path: tuple[str, ...] = (), into_lists: bool = True) -> Iterator[Any]:

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
+from bot.imports.cells.annotated import PADDING
+from bot.imports.errors import Rejected
 from bot.imports.feeds.body import Body, Row, is_blank_line, text_margins
-from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import Getter, TooShort, span_of
-from bot.imports.formats.marks import PADDING
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import TOO_LONG, too_long
-from bot.imports.problems import Rejected
 
 
 class FixedBody(Body):
-    def __init__(self, source: Source, feed: Feed) -> None:
+    def __init__(self, source: Source, feed: FeedProfile) -> None:
         self._margins = text_margins(source, feed)
 
     def rows(self) -> Iterator[Row]:

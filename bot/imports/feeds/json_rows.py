@@ -4,14 +4,13 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from bot.imports.cells.annotated import PADDING, Number
+from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.body import Body, Row, is_blank_line, text_margins
-from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import Getter
-from bot.imports.formats.marks import PADDING, Number
-from bot.imports.formats.sizes import MIB
-from bot.imports.formats.source import Source
+from bot.imports.formats.source import MIB, Source
 from bot.imports.formats.text import TOO_LONG, open_text, too_long
-from bot.imports.problems import CellError, FileError, Rejected, printable
 
 MAX_DOCUMENT_BYTES = 64 * MIB
 
@@ -105,7 +104,7 @@ class _JsonBody(Body):
 
 
 class JsonLinesBody(_JsonBody):
-    def __init__(self, source: Source, feed: Feed) -> None:
+    def __init__(self, source: Source, feed: FeedProfile) -> None:
         super().__init__()
         self._margins = text_margins(source, feed)
         first = next(self._lines(), (0, ""))[1].strip()
@@ -137,7 +136,7 @@ class JsonLinesBody(_JsonBody):
 class JsonDocumentBody(_JsonBody):
     """A row's line is its place in the list, from 1."""
 
-    def __init__(self, source: Source, feed: Feed) -> None:
+    def __init__(self, source: Source, feed: FeedProfile) -> None:
         super().__init__()
         self._source, self._feed = source, feed
         self._document, self._skipped = read_document(source, feed.skip_first, feed.skip_last)

@@ -3,23 +3,22 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
+from bot.imports.errors import CellError, Rejected, printable
 from bot.imports.feeds.body import Margins, Row
 from bot.imports.feeds.cell_rows import CellBody, heading_key
-from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import place_of
 from bot.imports.formats.grid import NUMBER_LIKE, GridRow, is_blank
+from bot.imports.formats.sheets import Sheets
 from bot.imports.formats.source import Source
-from bot.imports.formats.workbooks.cells import HiddenCells
-from bot.imports.formats.workbooks.sheets import Sheets
-from bot.imports.formats.workbooks.xlsx import Sheet
-from bot.imports.problems import CellError, Rejected, printable
+from bot.imports.formats.xlsx import HiddenCells, Sheet
 
 
 class SheetBody(CellBody):
     usual_decimal_mark = None
     has_typed_dates = True
 
-    def __init__(self, source: Source, feed: Feed, cleanup: ExitStack) -> None:
+    def __init__(self, source: Source, feed: FeedProfile, cleanup: ExitStack) -> None:
         self._feed, self._sheets = feed, Sheets(source, cleanup)
         self._references = {each for template in feed.row_templates for each in template.references}
         self._sheet = self._choose()

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import islice
 
-from bot.imports.feeds.feed import Feed
+from bot.imports.errors import printable
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import place_of
-from bot.imports.problems import printable
 
 _SAMPLE_ROWS = 1000
 _WHOLE = re.compile(r"[^.,]*[0-9]")
@@ -19,7 +19,9 @@ _FIGURE = re.compile(r"\W*[0-9][0-9.]*(?i: ?eur\w*)?\W*")
 class SplitAmounts:
     """The file's other rows tell how many cells a row should have."""
 
-    def __init__(self, feed: Feed, at: int, kept_rows: Callable[[], Iterable[list[str]]]) -> None:
+    def __init__(
+        self, feed: FeedProfile, at: int, kept_rows: Callable[[], Iterable[list[str]]]
+    ) -> None:
         self._at, self._kept_rows = at, kept_rows
         fields = feed.fields
         # These fields would be unreadable in a row whose cells had slipped.
@@ -66,7 +68,7 @@ class SplitAmounts:
         return min(widths), self._slip_would_show or min(widths) in unsplit
 
 
-def amount_place(feed: Feed) -> int | None:
+def amount_place(feed: FeedProfile) -> int | None:
     """Where a comma could cut the amount short. A template with more in it says how to read it."""
     if feed.headings or feed.separator != ",":
         return None
@@ -74,6 +76,6 @@ def amount_place(feed: Feed) -> int | None:
     return place_of(alone[1]) if alone else None
 
 
-def _places(feed: Feed, *templates: str) -> list[int]:
+def _places(feed: FeedProfile, *templates: str) -> list[int]:
     references = (each for text in templates for each in feed.template(text).references)
     return [at for at in map(place_of, references) if at is not None]

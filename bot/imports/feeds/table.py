@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
+from bot.imports.columns import FileColumns
+from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.body import Body
 from bot.imports.feeds.cell_rows import CellBody, DelimitedBody
-from bot.imports.feeds.feed import Feed
 from bot.imports.feeds.fixed import FixedBody
 from bot.imports.feeds.json_rows import JsonDocumentBody, JsonLinesBody
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.split_amounts import SplitAmounts, amount_place
 from bot.imports.feeds.templates import Getter
 from bot.imports.formats.detection import is_workbook
 from bot.imports.formats.grid import Table, TableRow
-from bot.imports.formats.header import Columns
 from bot.imports.formats.source import Source
-from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.values.plurals import counted
 
 _LONGEST_COUNT_DIGITS = 30
@@ -30,7 +30,9 @@ class _Test(NamedTuple):
 class FeedTable(Table):
     """Whatever refuses the whole file does so here, before the first row."""
 
-    def __init__(self, source: Source, columns: Columns, feed: Feed, cleanup: ExitStack) -> None:
+    def __init__(
+        self, source: Source, columns: FileColumns, feed: FeedProfile, cleanup: ExitStack
+    ) -> None:
         super().__init__()
         self._feed, self._names = feed, columns.names
         self._body = body = _open_body(source, feed, cleanup)
@@ -179,7 +181,7 @@ def _through(get: Getter, categories: dict[str, str]) -> Callable[[Any], str]:
     return category
 
 
-def _open_body(source: Source, feed: Feed, cleanup: ExitStack) -> Body:
+def _open_body(source: Source, feed: FeedProfile, cleanup: ExitStack) -> Body:
     if is_workbook(source):
         if feed.format != "table":
             raise FileError(f"the file is a workbook, but the profile's format is {feed.format}")

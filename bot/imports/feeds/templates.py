@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+from bot.imports.errors import CellError, printable
 from bot.imports.formats.text import MAX_ROW_CHARS
-from bot.imports.problems import CellError, printable
 
 Format: TypeAlias = Literal["table", "fixed", "json"]
 Getter: TypeAlias = Callable[[Any], str]

@@ -4,26 +4,26 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from bot.imports.formats.grid import Notes, Table, TableRow, data_rows, holds_number, is_blank
-from bot.imports.formats.header import (
+from bot.imports.columns import (
     HEADER_WITHIN_ROWS,
     MONEY_COLUMNS,
-    Columns,
+    FileColumns,
     Header,
     Layout,
     check_header,
     likeliest_header,
 )
+from bot.imports.errors import Rejected
+from bot.imports.formats.grid import Notes, Table, TableRow, data_rows, holds_number, is_blank
 from bot.imports.formats.notes import find_notes
 from bot.imports.formats.source import Source
 from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
 from bot.imports.formats.text import read_lines
 from bot.imports.formats.titles import as_titles
-from bot.imports.problems import Rejected
 
 
 class DelimitedTable(Table):
-    def __init__(self, source: Source, columns: Columns) -> None:
+    def __init__(self, source: Source, columns: FileColumns) -> None:
         super().__init__()
         self._source = source
         self._columns = columns

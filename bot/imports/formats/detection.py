@@ -4,14 +4,13 @@ import re
 from contextlib import ExitStack
 from itertools import islice
 
+from bot.imports.columns import HEADER_WITHIN_ROWS, FileColumns
+from bot.imports.errors import FileError
 from bot.imports.formats.delimited import DelimitedTable
 from bot.imports.formats.grid import Table
-from bot.imports.formats.header import HEADER_WITHIN_ROWS, Columns
 from bot.imports.formats.jsonlines import JsonLinesTable
-from bot.imports.formats.source import Source
+from bot.imports.formats.source import ZIP, Source
 from bot.imports.formats.text import MAX_ROW_CHARS, open_text, read_lines
-from bot.imports.formats.zips import ZIP
-from bot.imports.problems import FileError
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -47,9 +46,9 @@ def top_lines(source: Source) -> list[str]:
     return [line for _, line in islice(read_lines(source), HEADER_WITHIN_ROWS) if line.strip()]
 
 
-def open_table(source: Source, columns: Columns, cleanup: ExitStack) -> Table:
+def open_table(source: Source, columns: FileColumns, cleanup: ExitStack) -> Table:
     if is_workbook(source):
-        from bot.imports.formats.workbooks.sheets import SheetTable
+        from bot.imports.formats.sheets import SheetTable
 
         return SheetTable(source, columns, cleanup)
     top = top_lines(source)

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from bot.imports.formats.header import Columns, Header, Layout
-from bot.imports.problems import Rejected
+from bot.imports.columns import FileColumns, Header, Layout
+from bot.imports.errors import Rejected
 
 GridRow: TypeAlias = tuple[int, list[str]] | Rejected
 TableRow: TypeAlias = tuple[int, tuple[str, ...]] | Rejected
@@ -23,7 +23,7 @@ class Notes(NamedTuple):
 
 
 class Table(ABC):
-    """A file as lines of cells in the order of `Columns.names`. Each pass starts from the top."""
+    """A file as lines of cells in the order of `FileColumns.names`."""
 
     usual_decimal_mark: str | None = None  # what the format itself implies, if anything
     rows_name_columns = False  # then `known_columns` are those of the row last given
@@ -63,7 +63,7 @@ def is_blank(cells: Iterable[str]) -> bool:
     return not "".join(cells).strip(" \t\xa0\x00\x1a")
 
 
-def is_header(cells: list[str], first: Header, columns: Columns) -> bool:
+def is_header(cells: list[str], first: Header, columns: FileColumns) -> bool:
     known = columns.found_in(cells)
     return known.issuperset(columns.required) and len(known) >= min(2, len(first.known))
 
@@ -71,7 +71,7 @@ def is_header(cells: list[str], first: Header, columns: Columns) -> bool:
 def data_rows(
     rows: Iterable[GridRow],
     header: Header,
-    columns: Columns,
+    columns: FileColumns,
     misfit: Callable[[int, list[str], Layout], Rejected | None] | None = None,
 ) -> Iterator[TableRow]:
     """Pass over titles, blank rows and repeated headers, and put the cells in order.

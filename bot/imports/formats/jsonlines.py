@@ -4,12 +4,12 @@ import json
 from collections.abc import Iterator
 from functools import lru_cache
 
+from bot.imports.cells.annotated import Number
+from bot.imports.columns import FileColumns, Layout, check_kind
+from bot.imports.errors import FileError, Rejected
 from bot.imports.formats.grid import Table, TableRow, is_blank
-from bot.imports.formats.header import Columns, Layout, check_kind
-from bot.imports.formats.marks import Number
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import TOO_LONG, read_lines, too_long
-from bot.imports.problems import FileError, Rejected
 
 _MOST_UNKNOWN_KEYS = 20
 
@@ -23,7 +23,7 @@ class JsonLinesTable(Table):
     usual_decimal_mark = "."
     rows_name_columns = True
 
-    def __init__(self, source: Source, columns: Columns) -> None:
+    def __init__(self, source: Source, columns: FileColumns) -> None:
         super().__init__()
         self._source = source
         self._columns = columns

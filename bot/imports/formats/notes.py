@@ -3,17 +3,17 @@
 import re
 from collections.abc import Hashable, Iterable
 
+from bot.imports.columns import MONEY_COLUMNS, TIME_COLUMNS, FileColumns, Header, Layout
+from bot.imports.errors import Rejected
 from bot.imports.formats.grid import NUMBER_LIKE, GridRow, Notes, is_header
-from bot.imports.formats.header import MONEY_COLUMNS, TIME_COLUMNS, Columns, Header, Layout
 from bot.imports.formats.titles import as_titles, gist, holds_as_a_note
-from bot.imports.problems import Rejected
 
 _DIGIT = re.compile(r"[0-9]")
 _DATE = re.compile(r"\s*20[0-9]{2}-[0-9]{2}-[0-9]{2}\s*")
 _IN_ADDRESS = re.compile(r"(?:<|sips?:|tel:)\+?[0-9]{7}")
 
 
-def find_notes(rows: Iterable[GridRow], header: Header, columns: Columns) -> Notes:
+def find_notes(rows: Iterable[GridRow], header: Header, columns: FileColumns) -> Notes:
     """Of notes that say the same, one is kept, so that memory does not grow with the file."""
     layout = Layout(header.headings, columns)
     number_at = layout.places["msisdn"]

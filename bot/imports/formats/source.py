@@ -2,15 +2,15 @@
 
 import gzip
 import io
+import posixpath
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
 
-from bot.imports.formats import zips
-from bot.imports.formats.sizes import MIB, check_size
-from bot.imports.problems import FileError, ReadError
+from bot.imports.errors import FileError, ReadError, printable
 
 _GZIP = b"\x1f\x8b"
 
@@ -47,7 +47,7 @@ class Source:
         cleanup.callback(setattr, self, "_is_closed", True)
         check_size(self.size_bytes, self.size_bytes)
         self._gunzip(cleanup)
-        if self.head().startswith(zips.ZIP) and self._unzip(cleanup):
+        if self.head().startswith(ZIP) and self._unzip(cleanup):
             self._gunzip(cleanup)
 
     def _gunzip(self, cleanup: ExitStack) -> None:
@@ -67,14 +67,14 @@ class Source:
         self._read_instead(copy)
 
     def _unzip(self, cleanup: ExitStack) -> bool:
-        archive = zips.open_zip(self.open(), self.size_bytes)
-        if not (part := zips.packed_file(archive)):
+        archive = open_zip(self.open(), self.size_bytes)
+        if not (part := packed_file(archive)):
             return False
         try:
             with archive.open(part) as packed:
                 copy = _spool(packed, cleanup, lambda _: self._packed_bytes)
-        except (*zips.ZIP_ERRORS, ValueError):
-            raise FileError(zips.DAMAGED) from None
+        except (*ZIP_ERRORS, ValueError):
+            raise FileError(DAMAGED) from None
         self._read_instead(copy)
         return True
 
@@ -117,3 +117,69 @@ class _Cursor(io.RawIOBase):
         buffer[: len(data)] = data
         self._offset += len(data)
         return len(data)
+
+
+MIB = 1 << 20
+MAX_UNPACKED_BYTES = 4096 * MIB
+MAX_PACKING_RATIO = 250  # real files shrink 5 to 80 times, bombs about 1000
+RATIO_FREE_BYTES = 16 * MIB
+
+
+def check_size(unpacked_bytes: int, packed_bytes: int) -> None:
+    if unpacked_bytes > MAX_UNPACKED_BYTES:
+        raise FileError(f"the file is over {MAX_UNPACKED_BYTES // MIB} MiB unpacked; split it")
+    if unpacked_bytes > max(RATIO_FREE_BYTES, packed_bytes * MAX_PACKING_RATIO):
+        raise FileError(
+            f"the file unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit"
+        )
+
+
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+DAMAGED = "the zip or xlsx file is damaged or cut short; copy or export it again"
+
+_TAIL_BYTES = 128 * 1024
+_MOST_DIRECTORY_BYTES = MIB
+_LITTER = (".DS_Store", "Thumbs.db")  # what file managers leave in any folder
+
+
+def open_zip(file: IO[bytes], size_bytes: int) -> zipfile.ZipFile:
+    # The directory of parts is the one thing that zipfile holds in memory.
+    file.seek(max(0, size_bytes - _TAIL_BYTES))
+    tail = file.read()
+    directory_bytes = int.from_bytes(tail[tail.rfind(b"PK\x05\x06") :][12:16], "little")
+    if b"PK\x05\x06" not in tail or directory_bytes > _MOST_DIRECTORY_BYTES:
+        raise FileError(DAMAGED)
+    try:
+        archive = zipfile.ZipFile(file)
+    except (*ZIP_ERRORS, ValueError):
+        raise FileError(DAMAGED) from None
+    for part in archive.infolist():  # zipfile never yields more than a part declares
+        if part.flag_bits & 1:
+            raise FileError("the zip file needs a password; unpack it first")
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise FileError("the zip file is packed by another method than deflate; unpack it")
+        check_size(part.file_size, part.compress_size)
+    check_size(sum(part.file_size for part in archive.infolist()), size_bytes)
+    return archive
+
+
+def packed_file(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
+    """The one file that the archive holds, or None if it is an Office document."""
+    if "_rels/.rels" in archive.namelist():
+        return None
+    files = [part for part in archive.infolist() if _is_content(part.filename)]
+    if not files:
+        raise FileError("the zip file holds no file")
+    if len(files) > 1:
+        names = printable(", ".join(part.filename for part in files))
+        raise FileError(
+            f"the zip file holds {len(files)} files ({names}) and is no xlsx workbook; "
+            "unpack it and load each, or save it as xlsx"
+        )
+    return files[0]
+
+
+def _is_content(path: str) -> bool:
+    folder, name = posixpath.split(path.replace("\\", "/"))
+    return bool(name) and name not in _LITTER and "__MACOSX" not in folder.split("/")

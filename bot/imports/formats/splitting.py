@@ -10,9 +10,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, repeat
 
+from bot.imports.errors import Rejected
 from bot.imports.formats.grid import GridRow
 from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG, too_long
-from bot.imports.problems import Rejected
 
 MAX_ROW_LINES = 50
 SEPARATORS = ",;\t|"

@@ -4,8 +4,8 @@ import codecs
 import io
 from collections.abc import Iterator
 
+from bot.imports.errors import FileError
 from bot.imports.formats.source import Source
-from bot.imports.problems import FileError
 
 MAX_ROW_CHARS = 65_536
 TOO_LONG = f"the row is over {MAX_ROW_CHARS} characters long, which is the limit"

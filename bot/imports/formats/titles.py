@@ -6,9 +6,9 @@ from datetime import UTC, datetime, tzinfo
 from itertools import islice, pairwise
 from typing import Literal
 
-from bot.imports.cells.column_words import fold, words
+from bot.imports.cells.words import fold, words
 from bot.imports.cells.zones import ZONE_NAME, named_zone
-from bot.imports.problems import FileError, printable
+from bot.imports.errors import FileError, printable
 
 _LONGEST_TITLE_CHARS = 1000
 _WORD = re.compile(r"[^\W\d_]+|[€$£¢]|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9][0-9.,]*")

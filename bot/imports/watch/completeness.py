@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from bot.imports.errors import FileError
 from bot.imports.formats.source import Source
-from bot.imports.problems import FileError
 
 DOUBT_FACTOR = 4
 """A file that looks cut short must stay quiet this many times longer."""
@@ -19,20 +19,20 @@ DOUBT_FACTOR = 4
 _ZIP_END_BYTES = 22
 
 
-class Version(NamedTuple):
+class FileVersion(NamedTuple):
     inode: int
     size_bytes: int
     modified_ns: int
 
     @classmethod
-    def of(cls, path: Path) -> "Version":
+    def of(cls, path: Path) -> "FileVersion":
         status = path.lstat()
         return cls(status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 @dataclass
-class _Sighting:
-    version: Version
+class _Observation:
+    version: FileVersion
     since_s: float  # by our own clock: a copy may keep an old file's times
     looks_whole: bool | None = None
 
@@ -40,23 +40,23 @@ class _Sighting:
 class Completeness:
     def __init__(self, quiet_s: float) -> None:
         self._quiet_s = quiet_s
-        self._sightings: dict[Path, _Sighting] = {}
+        self._sightings: dict[Path, _Observation] = {}
 
     def observe(self, paths: Collection[Path]) -> None:
         """Note which of these files have changed, and forget all others."""
         earlier, self._sightings = self._sightings, {}
         for path in paths:
             try:
-                version = Version.of(path)
+                version = FileVersion.of(path)
             except FileNotFoundError:
                 continue
             seen = earlier.get(path)
             if seen is None or seen.version != version:
-                seen = _Sighting(version, time.monotonic())
+                seen = _Observation(version, time.monotonic())
             self._sightings[path] = seen
 
     def put_off(self, path: Path, wait_s: float) -> None:
-        self._sightings[path] = _Sighting(Version.of(path), time.monotonic() + wait_s)
+        self._sightings[path] = _Observation(FileVersion.of(path), time.monotonic() + wait_s)
 
     def is_complete(self, path: Path) -> bool:
         seen = self._sightings.get(path)
@@ -68,7 +68,7 @@ class Completeness:
             if seen.looks_whole is None:
                 seen.looks_whole = _looks_whole(path)
             settled = seen.looks_whole or quiet_s >= self._quiet_s * DOUBT_FACTOR
-            return settled and Version.of(path) == seen.version
+            return settled and FileVersion.of(path) == seen.version
         except FileNotFoundError:
             return False
 

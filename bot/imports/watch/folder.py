@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from bot.imports.summary import Summary
-from bot.imports.watch.completeness import Version
-from bot.imports.watch.notes import Note, Notes
+from bot.imports.watch.completeness import FileVersion
+from bot.imports.watch.recent import Note, Notes
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 _MOST_FILES_IN_VIEW = 1000
@@ -63,8 +63,8 @@ class WatchedFolder:
                 path = self.place_of(note)
                 if (
                     path
-                    and Version.of(path).size_bytes
-                    and Version.of(path)[1:] != note.version[1:]
+                    and FileVersion.of(path).size_bytes
+                    and FileVersion.of(path)[1:] != note.version[1:]
                 ):
                     yield path
 
@@ -92,7 +92,7 @@ class WatchedFolder:
         """Where a file's rejected rows are written while it loads."""
         return self._loading / f".{path.name}.rejects.csv"
 
-    def put_away(self, path: Path, summary: Summary, failure: str | None) -> None:
+    def archive(self, path: Path, summary: Summary, failure: str | None) -> None:
         """The file moves last, so that it is never seen in its place without its reports."""
         folder, rejects = self._failed if failure else self._done, self.rejects_of(path)
         if summary.rejected:

@@ -9,24 +9,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import printable
 
-from bot.imports.feeds.feed import Feed
-from bot.imports.formats.source import Source
+from bot.imports.errors import FileError, ReadError, Rejected
+from bot.imports.feeds.profile import FeedProfile
+from bot.imports.formats.source import ZIP, Source
 from bot.imports.formats.text import read_lines
-from bot.imports.formats.zips import ZIP
-from bot.imports.problems import FileError, ReadError, Rejected
-from bot.imports.reader import USAGE, Reader
+from bot.imports.reader import USAGE, RecordReader
 from bot.imports.watch.completeness import ends_whole
-from bot.imports.watch.notes import OpenRow
+from bot.imports.watch.recent import OpenRow
 from bot.ledger.context import Context
 from storage.records import Instant, Usage
 
 
 @dataclass(frozen=True)
-class Stalls:
+class StallRepair:
     """Each method reads a file through, so it belongs in a thread."""
 
     context: Context
-    feed: Feed | None
+    feed: FeedProfile | None
     now: Instant
 
     def open_row(self, path: Path, up_to: int) -> OpenRow | None:
@@ -96,7 +95,7 @@ class Stalls:
 
     def _rows(self, source: Source) -> Iterator[tuple[int, Usage] | Rejected]:
         numbers, zone = self.context.numbers, self.context.rules.zone
-        with Reader(source, USAGE, numbers, zone, feed=self.feed, now=self.now) as reader:
+        with RecordReader(source, USAGE, numbers, zone, feed=self.feed, now=self.now) as reader:
             yield from reader
 
 

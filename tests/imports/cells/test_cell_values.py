@@ -6,7 +6,7 @@ from babel.numbers import format_decimal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.imports.cells.column_words import words
+from bot.imports.cells.words import words
 from bot.imports.reader import SUBSCRIBERS
 from bot.values.instants import parse_instant
 from storage.records import CATEGORIES, Customer, LineKind, OtherService, Profile, Subscriber

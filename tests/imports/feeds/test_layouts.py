@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.imports.feeds.feed import Feed
-from bot.imports.problems import FileError
-from bot.imports.reader import USAGE, Reader
-from bot.imports.remarks import reading_remarks
+from bot.imports.errors import FileError
+from bot.imports.feeds.profile import FeedProfile
+from bot.imports.reader import USAGE, RecordReader
+from bot.imports.summary import reading_remarks
 from bot.values.instants import parse_instant
 from bot.values.numbers import Numbers
 from storage.records import Usage
@@ -48,7 +48,7 @@ def profile(keys="", references=BY_NAME, **fields):
     names = ("id", "msisdn", "amount", "category", "occurred_at", "roaming")
     templates = {name: f"{{{each}}}" for name, each in zip(names, references, strict=True)}
     templates["id"] = "x-" + templates["id"]
-    return Feed.named("x", tomllib.loads(MEANINGS + keys) | {"fields": templates | fields})
+    return FeedProfile.named("x", tomllib.loads(MEANINGS + keys) | {"fields": templates | fields})
 
 
 def workbook():
@@ -246,7 +246,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, name):
     (tmp_path / "file").write_text(f"{row}\n" * 1001)
     read(f"{row}\n" * 2, feed=feed)  # loads the vocabulary
     tracemalloc.start()
-    with Reader(tmp_path / "file", USAGE, Numbers(), HELSINKI, feed=feed) as reader:
+    with RecordReader(tmp_path / "file", USAGE, Numbers(), HELSINKI, feed=feed) as reader:
         shares = [reader.share_read for _, record in reader if record == RECORDS[0]]
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -263,5 +263,5 @@ def test_the_manuals_profiles_read_what_it_says_they_do():
         (fixed, f"H\n20{1:10}{NUMBER:15}20270309120000000001500\n90{1:08}\n"),
         (document, json.dumps({"result": {"sessions": sessions}})),
     ):
-        [record], rejected = read(content, feed=Feed.named("x", tomllib.loads(text)))
+        [record], rejected = read(content, feed=FeedProfile.named("x", tomllib.loads(text)))
         assert (record.amount_micros, record.occurred_at, rejected) == (1_500_000, AT, [])

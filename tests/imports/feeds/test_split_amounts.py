@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from bot.imports.feeds.feed import Feed
+from bot.imports.feeds.profile import FeedProfile
 from tests.support.files import NOON, NUMBER, read
 
 
@@ -13,7 +13,7 @@ def amounts(ends, keys="", amount="{#4}"):
     fields = {"id": "{#1}", "msisdn": "{#2}", "occurred_at": "{#3}", "category": "call"}
     profile = tomllib.loads(f"headings = false\n{keys}") | {"fields": fields | {"amount": amount}}
     content = "".join(f"{n},{NUMBER},{NOON},{end}\n" for n, end in enumerate(ends))
-    records, rejected = read(content, feed=Feed.named("x", profile))
+    records, rejected = read(content, feed=FeedProfile.named("x", profile))
     assert all("quote" in each.cause for each in rejected)
     return [each.amount_micros / 10**6 for each in records], [each.line for each in rejected]
 
@@ -54,6 +54,6 @@ def test_an_amount_that_the_file_or_the_profile_settles_loads(ends, keys, amount
 
 def test_quoted_cells_are_never_halves():
     fields = {"id": "{#1}", "msisdn": "{#2}", "occurred_at": "{#3}", "amount": "{#4}"}
-    feed = Feed.named("x", {"headings": False, "fields": fields | {"category": "call"}})
+    feed = FeedProfile.named("x", {"headings": False, "fields": fields | {"category": "call"}})
     [record], _ = read(f'"1","{NUMBER}","{NOON}","12","50"\n', feed=feed)
     assert record.amount_micros == 12_000_000

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.imports.formats import sizes
-from bot.imports.problems import FileError, Rejected
-from bot.imports.reader import SUBSCRIBERS, USAGE, Reader
+from bot.imports.errors import FileError, Rejected
+from bot.imports.formats import source
+from bot.imports.reader import SUBSCRIBERS, USAGE, RecordReader
 from bot.imports.rejects import RejectsWriter
 from bot.values.instants import parse_instant
 from bot.values.numbers import Numbers
@@ -84,7 +84,7 @@ def test_a_pipe_is_read_like_a_file():
     out, into = os.pipe()
     os.write(into, gzip.compress(text().encode()))
     os.close(into)
-    with os.fdopen(out, "rb") as pipe, Reader(pipe, USAGE, Numbers(), HELSINKI) as reader:
+    with os.fdopen(out, "rb") as pipe, RecordReader(pipe, USAGE, Numbers(), HELSINKI) as reader:
         assert list(reader) == [(2, EXPECTED[0]), (3, EXPECTED[1])]
 
 
@@ -179,7 +179,7 @@ def test_an_unreadable_file_is_refused_with_its_cause(cause):
 
 
 def test_a_file_over_the_size_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(sizes, "MAX_UNPACKED_BYTES", sizes.MIB)
+    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", source.MIB)
     with pytest.raises(FileError, match="over 1 MiB unpacked"):
         read(gzip.compress(usage_csv(*[row("a")] * 30_000).encode()))
 
@@ -195,7 +195,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     path.write_text(usage_csv(*rows, header=HEADER + ",note"))
     read(text())  # loads the vocabulary
     tracemalloc.start()
-    with Reader(path, USAGE, Numbers(), HELSINKI) as reader:
+    with RecordReader(path, USAGE, Numbers(), HELSINKI) as reader:
         total_micros = sum(usage.amount_micros for _, usage in reader)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

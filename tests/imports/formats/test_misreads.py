@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from bot.imports.problems import FileError
+from bot.imports.errors import FileError
 from bot.imports.reader import SUBSCRIBERS
 from bot.values.instants import parse_instant
 from tests.support.files import HEADER, NOON, NUMBER, read, row, summary_of, usage_csv, xlsx, zipped

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from bot.imports.formats.workbooks.skimming import skim
-from bot.imports.problems import FileError
+from bot.imports.errors import FileError
+from bot.imports.formats.xlsx import skim
 from bot.imports.reader import SUBSCRIBERS
 from bot.values.instants import parse_instant
 from tests.support.files import HEADER, NOON, NUMBER, read, row, usage_csv, xlsx

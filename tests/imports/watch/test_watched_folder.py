@@ -5,10 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from bot.imports.problems import ReadError
-from bot.imports.watch import completeness, notes, watching
+from bot.imports.errors import ReadError
+from bot.imports.watch import completeness, recent
+from bot.imports.watch import watcher as watching
 from bot.imports.watch.folder import WatchedFolder
-from bot.imports.watch.watching import Watcher
+from bot.imports.watch.watcher import Watcher
 from storage.engine.database import Unavailable
 from tests.support.files import NOON, NUMBER, row, usage_csv, xlsx
 from tests.support.service import until
@@ -288,11 +289,11 @@ async def test_a_sender_that_wakes_as_its_file_is_taken_leaves_no_half_row(folde
 
 
 async def test_notes_are_bounded_in_number_and_age(folder, monkeypatch):
-    monkeypatch.setattr(notes, "MOST_NOTES", 2)
+    monkeypatch.setattr(recent, "MOST_NOTES", 2)
     for name in "abc":
         (folder.path / name).write_bytes(WHOLE)
-    for kept_s, left in ((notes.KEPT_S, 2), (0, 0)):
-        monkeypatch.setattr(notes, "KEPT_S", kept_s)
+    for kept_s, left in ((recent.KEPT_S, 2), (0, 0)):
+        monkeypatch.setattr(recent, "KEPT_S", kept_s)
         await folder.wait()
         await folder.wait()
         assert len(list(folder.path.glob(".saldobot-recent/*"))) == left

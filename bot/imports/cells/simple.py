@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
 
-from bot.imports.cells.column_words import fold, words
-from bot.imports.problems import CellError, printable
+from bot.imports.cells.words import fold, words
+from bot.imports.errors import CellError, printable
 from bot.values.numbers import Numbers
 
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,2})")

@@ -1,10 +1,24 @@
 """The one sheet of a workbook that holds the rows, and what the other sheets hold."""
 
-from collections.abc import Collection, Iterable, Iterator
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import islice
 
+from bot.imports.cells.words import fold, words
+from bot.imports.columns import (
+    HEADER_WITHIN_ROWS,
+    FileColumns,
+    Header,
+    HeaderError,
+    Layout,
+    check_header,
+    likeliest_header,
+)
+from bot.imports.errors import FileError, Rejected, printable
 from bot.imports.formats.grid import (
+    NUMBER_LIKE,
     GridRow,
     Notes,
     Table,
@@ -12,22 +26,10 @@ from bot.imports.formats.grid import (
     data_rows,
     is_blank,
 )
-from bot.imports.formats.header import (
-    HEADER_WITHIN_ROWS,
-    Columns,
-    Header,
-    HeaderError,
-    Layout,
-    check_header,
-    likeliest_header,
-)
 from bot.imports.formats.notes import find_notes
 from bot.imports.formats.source import Source
 from bot.imports.formats.titles import as_titles, speaks_of_the_rows
-from bot.imports.formats.workbooks.cells import HiddenCells, SheetRows
-from bot.imports.formats.workbooks.likeness import Likeness
-from bot.imports.formats.workbooks.xlsx import Sheet, Workbook
-from bot.imports.problems import FileError, Rejected, printable
+from bot.imports.formats.xlsx import HiddenCells, Sheet, SheetRows, Workbook
 
 
 class Sheets:
@@ -59,7 +61,7 @@ class Sheets:
         `places` are the columns that every row fills.
         """
         others = [sheet for sheet in self._book.sheets if sheet != read]
-        likeness = Likeness((cells for _, cells in (self.top(read) if others else ())), places)
+        likeness = RowShapes((cells for _, cells in (self.top(read) if others else ())), places)
         return [sheet for sheet in others if likeness.fits(cells for _, cells in self.top(sheet))]
 
     def unread_rows(self, sheets: Iterable[Sheet], read: Sheet) -> Iterator[Rejected]:
@@ -75,7 +77,7 @@ class Sheets:
 
 
 class SheetTable(Table):
-    def __init__(self, source: Source, columns: Columns, cleanup: ExitStack) -> None:
+    def __init__(self, source: Source, columns: FileColumns, cleanup: ExitStack) -> None:
         super().__init__()
         self._sheets, self._columns = Sheets(source, cleanup), columns
         self._sheet, self._header = self._choose()
@@ -123,3 +125,71 @@ class SheetTable(Table):
         if not fitting:
             raise max(misses, key=lambda miss: miss[0])[1]
         return fitting.popitem()
+
+
+_LONGEST_CELL_CHARS = 100
+_SHAPES = {
+    "date": re.compile(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}\b.*"),
+    "phone": NUMBER_LIKE,
+    "figure": re.compile(r"[-€\s]*[0-9][0-9.,\s]*€?"),
+    "": re.compile(r"\s*"),
+}
+
+
+class RowShapes:
+    def __init__(self, rows: Iterable[list[str]], places: Collection[int]) -> None:
+        """`places` are the columns that each of the rows fills."""
+        self._places = places
+        self._samples: set[tuple[str, ...]] = set()
+        self._whole_rows: set[tuple[str, ...]] = set()
+        for shapes in map(_shapes, rows):
+            if "phone" in (sample := self._picked(shapes)) and all(sample):
+                self._samples.add(sample)
+                self._whole_rows.add(_filled(shapes))
+
+    def fits(self, rows: Iterable[list[str]]) -> bool:
+        above = 0  # the most cells in a row of words so far
+        for at, cells in enumerate(rows):
+            shapes = _shapes(cells)
+            filled = _filled(shapes)
+            if "phone" not in filled:
+                above = max(above, filled.count("text"))
+                continue
+            # A title fills fewer cells than the rows do, and headings fill as many.
+            is_headed = above >= (len(self._places) if len(self._places) > 1 else len(filled))
+            if len(self._places) > 1:
+                if self._is_record(cells, shapes, is_headed):
+                    return True
+            # A number alone proves little: a summary lists them under its headings.
+            elif (at == 0 and self._picked(shapes) in self._samples) or (
+                not is_headed and filled in self._whole_rows
+            ):
+                return True
+        return False
+
+    def _is_record(self, cells: list[str], shapes: list[str], is_headed: bool) -> bool:
+        counts = Counter(shapes)
+        if not any(Counter(sample) <= counts for sample in self._samples):
+            return False
+        if not is_headed or self._picked(shapes) in self._samples:
+            return True
+        # Under headings of its own, a summary too may have a number, a sum and a date.
+        categories = words("category")
+        return _filled(shapes) in self._whole_rows or any(
+            fold(cell[:_LONGEST_CELL_CHARS]) in categories for cell in cells
+        )
+
+    def _picked(self, shapes: Sequence[str]) -> tuple[str, ...]:
+        return tuple(shapes[at] if at < len(shapes) else "" for at in self._places)
+
+
+def _filled(shapes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(filter(None, shapes))
+
+
+def _shapes(cells: list[str]) -> list[str]:
+    return [_shape(cell[:_LONGEST_CELL_CHARS]) if cell else "" for cell in cells]
+
+
+def _shape(text: str) -> str:
+    return next((shape for shape, pattern in _SHAPES.items() if pattern.fullmatch(text)), "text")

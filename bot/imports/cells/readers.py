@@ -9,16 +9,16 @@ from itertools import islice
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-from bot.imports.cells import plain, qualifiers
+from bot.imports.cells import qualifiers, simple
 from bot.imports.cells.amounts import decimal_mark_shown, read_amount, read_scaled
+from bot.imports.cells.annotated import PADDING, AmbiguousNumberCell, QualifiedCell, ZonedCell
 from bot.imports.cells.time_formats import UNIX_TIME, TimeFormat
 from bot.imports.cells.times import DAY_FIRST, date_order_possible, date_order_shown, read_time
-from bot.imports.feeds.feed import Feed
+from bot.imports.columns import HEADER_WITHIN_ROWS, MONEY_COLUMNS, TIME_COLUMNS
+from bot.imports.errors import CellError, FileError, Rejected, printable
+from bot.imports.feeds.profile import FeedProfile
 from bot.imports.formats import titles
 from bot.imports.formats.grid import Notes, Table
-from bot.imports.formats.header import HEADER_WITHIN_ROWS, MONEY_COLUMNS, TIME_COLUMNS
-from bot.imports.formats.marks import PADDING, Contested, Qualified, Zoned
-from bot.imports.problems import CellError, FileError, Rejected, printable
 from bot.values.numbers import NumberError, Numbers
 from storage.records import Instant
 
@@ -33,15 +33,15 @@ _DATE_OR_IP_ADDRESS = re.compile(
     r"|[1-9][0-9]{0,2}(?:\.[0-9]{1,3}){3}"
 )
 _PLAIN_READERS: dict[str, CellReader] = {
-    "id": plain.read_id,
-    "replaces": plain.read_id,
-    "roaming": plain.read_flag,
-    "marketing": plain.read_flag,
-    "barred": plain.read_flag,
-    "language": plain.read_language,
-    "cycle_day": plain.read_cycle_day,
-    "services": plain.read_services,
-    "currency": plain.read_currency,
+    "id": simple.read_id,
+    "replaces": simple.read_id,
+    "roaming": simple.read_flag,
+    "marketing": simple.read_flag,
+    "barred": simple.read_flag,
+    "language": simple.read_language,
+    "cycle_day": simple.read_cycle_day,
+    "services": simple.read_services,
+    "currency": simple.read_currency,
     "plan": str,
 }
 
@@ -56,7 +56,7 @@ class CellReaders:
         numbers: Numbers,
         zone: tzinfo,
         now: Instant | None,
-        feed: Feed | None,
+        feed: FeedProfile | None,
     ) -> None:
         self._table, self._names, self._numbers = table, names, numbers
         self._zone, self._now, self._feed = zone, now, feed
@@ -86,7 +86,7 @@ class CellReaders:
             return self._times(name)
         if name in ("msisdn", "owner"):
             return self._read_number
-        return _PLAIN_READERS.get(name) or plain.word_reader(name)
+        return _PLAIN_READERS.get(name) or simple.word_reader(name)
 
     def _amounts(self, name: str) -> CellReader:
         shown = cache(lambda: self._habits(name, decimal_mark_shown))
@@ -101,7 +101,7 @@ class CellReaders:
             return partial(read_scaled, settled_mark=mark, scale=self._feed.scale)
 
         def read(cell: str) -> int:
-            if type(cell) is Qualified:
+            if type(cell) is QualifiedCell:
                 cell = qualifiers.in_euros(cell)
             return read_amount(cell, mark)
 
@@ -111,14 +111,14 @@ class CellReaders:
         zone, order = self._zone, cache(partial(self._date_order, name))
 
         def read(cell: str) -> Instant:
-            if type(cell) is Qualified and zone is self._local:  # else a title has told
+            if type(cell) is QualifiedCell and zone is self._local:  # else a title has told
                 in_zone = partial(read_time, cell, settled_order=order)
                 return qualifiers.read_in_own_zone(cell, in_zone, zone)
-            return read_time(cell, cell.zone if type(cell) is Zoned else zone, order)
+            return read_time(cell, cell.zone if type(cell) is ZonedCell else zone, order)
 
         def read_in_any_zone(cell: str) -> Instant:
             instant = read(cell)
-            if type(cell) is Zoned or (type(cell) is Qualified and zone is self._local):
+            if type(cell) is ZonedCell or (type(cell) is QualifiedCell and zone is self._local):
                 return instant
             for rival, note in self._rival_zones.items():
                 if read_time(cell, rival, order) != instant:
@@ -160,28 +160,30 @@ class CellReaders:
         for row in self._table:
             if isinstance(row, Rejected) or len(text := row[1][at]) > LONGEST_CELL_CHARS:
                 continue
-            if habit := shown_by(text.plain if type(text) is Qualified else text):
+            if habit := shown_by(text.plain if type(text) is QualifiedCell else text):
                 habits.add(habit)
                 if len(habits) > 1:
                     break
         return habits
 
     def _read_number(self, cell: str) -> str:
-        if type(cell) is Contested and (doubt := self._doubt(cell)):
+        if type(cell) is AmbiguousNumberCell and (doubt := self._doubt(cell)):
             raise CellError(doubt)  # under headings that come late in a joined file
-        return plain.read_number(cell, self._numbers)
+        return simple.read_number(cell, self._numbers)
 
     def _refuse_dialled_numbers(self) -> None:
         at = self._names.index("msisdn")
         top = islice(self._table, HEADER_WITHIN_ROWS)
-        if not any(not isinstance(row, Rejected) and type(row[1][at]) is Contested for row in top):
+        if not any(
+            not isinstance(row, Rejected) and type(row[1][at]) is AmbiguousNumberCell for row in top
+        ):
             return
         for row in self._table:
             cell = None if isinstance(row, Rejected) else row[1][at]
-            if type(cell) is Contested and (doubt := self._doubt(cell)):
+            if type(cell) is AmbiguousNumberCell and (doubt := self._doubt(cell)):
                 raise FileError(f"line {row[0]}: {doubt}")
 
-    def _doubt(self, cell: Contested) -> str | None:
+    def _doubt(self, cell: AmbiguousNumberCell) -> str | None:
         for heading, text in cell.callers.items():
             is_no_other = text == cell or _DATE_OR_IP_ADDRESS.fullmatch(text)
             caller = None if is_no_other else self._number_in(text)
@@ -198,7 +200,7 @@ class CellReaders:
         text = text[:LONGEST_CELL_CHARS].strip(PADDING)
         for candidate in (text, *_NUMBER_IN_ADDRESS.findall(text)):
             with suppress(CellError, NumberError):
-                return plain.read_number(candidate, self._numbers)
+                return simple.read_number(candidate, self._numbers)
         return None
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from bot.imports.watch.completeness import Version
+from bot.imports.watch.completeness import FileVersion
 from bot.ledger.clock import wall_time
 from bot.values.instants import SECOND
 from storage.records import Usage
@@ -27,7 +27,7 @@ class OpenRow(NamedTuple):
 
 class Note(NamedTuple):
     name: str  # the file's, with its stamp
-    version: Version  # that was loaded
+    version: FileVersion  # that was loaded
     open_row: OpenRow | None
     written_s: float
 
@@ -51,7 +51,7 @@ class Notes:
                 kept.append(note)
         return kept
 
-    def write(self, name: str, version: Version, open_row: OpenRow | None) -> None:
+    def write(self, name: str, version: FileVersion, open_row: OpenRow | None) -> None:
         self._folder.mkdir(exist_ok=True)
         draft = self._folder / ".draft"
         with draft.open("w") as file:
@@ -68,5 +68,5 @@ def _read(path: Path) -> Note | None:
     with suppress(FileNotFoundError, IsADirectoryError, ValueError, TypeError):
         version, row, written_s = json.loads(path.read_bytes())
         open_row = OpenRow(Usage(*row[0]), *row[1:]) if row else None
-        return Note(path.name, Version(*version), open_row, float(written_s))
+        return Note(path.name, FileVersion(*version), open_row, float(written_s))
     return None

@@ -6,18 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from bot.actions.loads.file_usage import MendCutRow
-from bot.imports.feeds.feed import Feed
-from bot.imports.feeds.folder import FeedError, feed_for
-from bot.imports.kinds import How
+from bot.imports.errors import FileError, ReadError, printable
+from bot.imports.feeds.profile import FeedProfile, ProfileError, profile_for
+from bot.imports.kinds import LoadOptions
 from bot.imports.load import load_file, time_of
-from bot.imports.problems import FileError, ReadError, printable
 from bot.imports.rejects import write_rejects
-from bot.imports.remarks import main_reason, remarks, usage_counts
-from bot.imports.summary import Summary
-from bot.imports.watch.completeness import Completeness, Version
+from bot.imports.summary import Summary, main_reason, remarks, usage_counts
+from bot.imports.watch.completeness import Completeness, FileVersion
 from bot.imports.watch.folder import WatchedFolder, sent_name
-from bot.imports.watch.notes import Note
-from bot.imports.watch.stalls import Stalls
+from bot.imports.watch.recent import Note
+from bot.imports.watch.stalls import StallRepair
 from bot.ledger.clock import wall_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
@@ -73,7 +71,7 @@ class Watcher:
         except StorageError:
             raise  # no other file would fare better
         except Exception as error:
-            trace = None if isinstance(error, OSError | ReadError | FeedError) else error
+            trace = None if isinstance(error, OSError | ReadError | ProfileError) else error
             log.error("%s will be tried again: %s", _name(path), error, exc_info=trace)
             with suppress(FileNotFoundError):
                 self._completeness.put_off(path, _AFTER_FAULT_S)
@@ -84,9 +82,9 @@ class Watcher:
             version = None
             try:
                 feeds_dir = self._ledger.context.settings.feeds_dir
-                feed = await asyncio.to_thread(feed_for, sent_name(path.name), feeds_dir)
+                feed = await asyncio.to_thread(profile_for, sent_name(path.name), feeds_dir)
                 version = await self._follow_up(path, feed)
-                how, size = How(feed), version.size_bytes
+                how, size = LoadOptions(feed), version.size_bytes
                 await load_file(
                     self._ledger, "usage", path, None, how=how, up_to=size, summary=summary
                 )
@@ -96,10 +94,10 @@ class Watcher:
                 cause = str(error)
         if version is None:  # refused by its name, which no more rows would mend
             await asyncio.to_thread(self._watched.notes.forget, path.name)
-        elif await asyncio.to_thread(Version.of, path) != version:
+        elif await asyncio.to_thread(FileVersion.of, path) != version:
             log.warning("%s changed while it was loaded, and will be loaded again", _name(path))
             return
-        await asyncio.to_thread(self._watched.put_away, path, summary, cause)
+        await asyncio.to_thread(self._watched.archive, path, summary, cause)
         if summary.unknown_columns:
             log.warning("%s has columns that were ignored; they are named in done/", _name(path))
         if cause:  # not logged, since it may quote the file
@@ -109,15 +107,15 @@ class Watcher:
             level = logging.WARNING if needs_a_look else logging.INFO
             log.log(level, "%s: %s", _name(path), ". ".join(_told(summary)))
 
-    async def _follow_up(self, path: Path, feed: Feed | None) -> Version:
+    async def _follow_up(self, path: Path, feed: FeedProfile | None) -> FileVersion:
         """Mend what a stall left of this file, and note what another would need."""
         ledger, notes = self._ledger, self._watched.notes
-        stalls = Stalls(ledger.context, feed, await time_of(ledger))
+        stalls = StallRepair(ledger.context, feed, await time_of(ledger))
         latest = await asyncio.to_thread(notes.latest)
         earlier = [note for note in latest if sent_name(note.name) == sent_name(path.name)]
         if await asyncio.to_thread(self._join, stalls, earlier, path):
             log.warning("%s held the rest of an earlier file, and is joined to it", _name(path))
-        version = await asyncio.to_thread(Version.of, path)
+        version = await asyncio.to_thread(FileVersion.of, path)
         halves = [note.open_row for note in earlier[:_MOST_ATTEMPTS] if note.open_row]
         row = await asyncio.to_thread(stalls.open_row, path, version.size_bytes)
         if row and all(half.record.id != row.record.id for half in halves):
@@ -133,7 +131,7 @@ class Watcher:
         await asyncio.to_thread(notes.write, path.name, version, row)
         return version
 
-    def _join(self, stalls: Stalls, earlier: list[Note], path: Path) -> bool:
+    def _join(self, stalls: StallRepair, earlier: list[Note], path: Path) -> bool:
         if not earlier or earlier[0].written_s < wall_time() / SECOND - _REST_WITHIN_S:
             return False
         start = self._watched.place_of(earlier[0])

@@ -7,11 +7,11 @@ from datetime import tzinfo
 from operator import itemgetter
 from typing import NamedTuple
 
-from bot.imports.cells.column_words import fold, words
-from bot.imports.cells.plain import is_euro
+from bot.imports.cells.annotated import PADDING, AmbiguousNumberCell, QualifiedCell, ZonedCell
+from bot.imports.cells.simple import is_euro
+from bot.imports.cells.words import fold, words
 from bot.imports.cells.zones import ZONE_NAME, named_zone
-from bot.imports.formats.marks import PADDING, Contested, Qualified, Zoned
-from bot.imports.problems import FileError, printable
+from bot.imports.errors import FileError, printable
 
 HEADER_WITHIN_ROWS = 100
 
@@ -26,7 +26,7 @@ TIME_COLUMNS = ("occurred_at", "received_at", "active_since")
 MONEY_COLUMNS = ("amount", "limit", "opening_spent", "opening_carried")
 
 
-class Columns(NamedTuple):
+class FileColumns(NamedTuple):
     """The columns of one kind of file. `topic` is their table in `columns.toml`."""
 
     topic: str
@@ -57,12 +57,12 @@ class Columns(NamedTuple):
         return {name for heading in headings if (name := self.name_of(heading))}
 
 
-USAGE_COLUMNS = Columns(
+USAGE_COLUMNS = FileColumns(
     "usage_columns",
     ("id", "msisdn", "amount", "category", "occurred_at"),
     ("roaming", "replaces", "currency"),
 )
-SUBSCRIBER_COLUMNS = Columns(
+SUBSCRIBER_COLUMNS = FileColumns(
     "subscriber_columns",
     ("msisdn",),
     (
@@ -80,7 +80,7 @@ class HeaderError(FileError):
 class Layout:
     """Where a header puts each column."""
 
-    def __init__(self, headings: Sequence[str], columns: Columns) -> None:
+    def __init__(self, headings: Sequence[str], columns: FileColumns) -> None:
         self.width = len(headings)
         self.places: dict[str, int] = {}
         self._zones: dict[int, tzinfo] = {}  # by the place in a picked row
@@ -120,7 +120,7 @@ class Layout:
         self._pick = itemgetter(*wanted) if len(wanted) > 1 else lambda cells: (cells[wanted[0]],)
 
     def pick(self, cells: list[str]) -> tuple[str, ...]:
-        """A row's cells in the order of `Columns.names`, empty where the file has none."""
+        """A row's cells in the order of `FileColumns.names`, empty where the file has none."""
         cells = cells + [""] * max(1, self.width + 1 - len(cells))
         picked: tuple[str, ...] = self._pick(cells)
         if self._zones or self._callers or self._qualifiers or self._more_currencies:
@@ -131,21 +131,21 @@ class Layout:
         for at, headings in self._qualifiers.items():
             notes = {text: str(cells[i] or "").strip(PADDING) for i, text in headings.items()}
             if notes := {heading: note for heading, note in notes.items() if note}:
-                picked[at] = Qualified(picked[at], notes)
+                picked[at] = QualifiedCell(picked[at], notes)
         for at in self._more_currencies:
             if is_euro(picked[-1].strip(PADDING) or "EUR"):
                 picked[-1] = "" if cells[at] is None else str(cells[at])
         for at, zone in self._zones.items():
-            picked[at] = Zoned(picked[at], zone)
+            picked[at] = ZonedCell(picked[at], zone)
         if self._callers:
             callers = {heading: str(cells[at]) for at, heading in self._callers.items()}
             at = self._number_at
-            picked[at] = Contested(picked[at], self._number_heading, callers)
+            picked[at] = AmbiguousNumberCell(picked[at], self._number_heading, callers)
         return tuple(picked)
 
 
 def _callers(
-    headings: Sequence[str], places: dict[str, int], columns: Columns
+    headings: Sequence[str], places: dict[str, int], columns: FileColumns
 ) -> tuple[str, dict[int, str]]:
     """The heading of the line's number, and the callers' columns if that heading is in doubt."""
     parties = words("party")
@@ -172,13 +172,13 @@ class Header:
     known: set[str]
 
 
-def likeliest_header(rows: Iterable[tuple[int, list[str]]], columns: Columns) -> Header:
+def likeliest_header(rows: Iterable[tuple[int, list[str]]], columns: FileColumns) -> Header:
     """The first of the rows that name the most columns; titles above it name few or none."""
     candidates = (Header(line, cells, columns.found_in(cells)) for line, cells in rows)
     return max(candidates, key=lambda header: len(header.known), default=Header(0, [], set()))
 
 
-def check_header(header: Header, columns: Columns) -> None:
+def check_header(header: Header, columns: FileColumns) -> None:
     missing = ", ".join(name for name in columns.required if name not in header.known)
     cure = _OWN_LAYOUT * (columns.topic == USAGE_COLUMNS.topic)
     if not header.known:
@@ -190,7 +190,7 @@ def check_header(header: Header, columns: Columns) -> None:
     check_kind(header.headings, columns)
 
 
-def check_kind(headings: Sequence[str], columns: Columns) -> None:
+def check_kind(headings: Sequence[str], columns: FileColumns) -> None:
     """Any usage file has the one column that a subscriber file needs, but is not one."""
     is_usage = USAGE_COLUMNS.found_in(headings).issuperset(USAGE_COLUMNS.required)
     if is_usage and columns.topic != USAGE_COLUMNS.topic:

@@ -4,23 +4,27 @@ Spreadsheet libraries hold all shared strings in memory and turn numbers into fl
 """
 
 import posixpath
+import re
 import struct
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 from xml.parsers import expat
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
+from openpyxl.utils import column_index_from_string
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
-from bot.imports.formats.sizes import MIB
-from bot.imports.formats.source import Source
-from bot.imports.formats.text import MAX_ROW_CHARS
-from bot.imports.formats.workbooks.skimming import skim
-from bot.imports.formats.zips import ZIP_ERRORS, open_zip
-from bot.imports.problems import FileError
+from bot.imports.cells.amounts import AS_SHOWN
+from bot.imports.cells.annotated import Number
+from bot.imports.errors import FileError, Rejected
+from bot.imports.formats.grid import GridRow
+from bot.imports.formats.source import MIB, ZIP_ERRORS, Source, open_zip
+from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG
 
 MAX_WORKBOOK_BYTES = 256 * MIB
 DAMAGED = "the xlsx file is damaged or cut short; copy or export it again"
@@ -182,3 +186,137 @@ class _Collector:
 
     def _refuse_entities(self, *_: object) -> None:
         raise FileError("the xlsx file declares a DTD, which no spreadsheet program writes")
+
+
+_MOST_COLUMNS = 16_384
+_NUMBER = re.compile(r"-?[0-9]{0,40}\.?[0-9]{1,40}(?:[eE][+-]?[0-9]{1,3})?")
+_ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
+
+
+class HiddenCells(list[str]):
+    """Those of a row that is hidden, or filtered out of view."""
+
+
+class SheetRows:
+    def __init__(self, book: Workbook, sheet: Sheet, is_skimmed: bool = False) -> None:
+        self._book, self._sheet, self._is_skimmed = book, sheet, is_skimmed
+
+    def __iter__(self) -> Iterator[GridRow]:
+        line = length = 0
+        cells: list[str] = []
+        cell: dict[str, str] = {}
+        stored = inline = ""
+        uncalculated = False
+        try:
+            for tag, given, text in self._book.events(self._sheet.part, self._is_skimmed):
+                if given is not None:
+                    if tag == "c":
+                        cell, stored, inline, uncalculated = given, "", "", False
+                    elif tag == "row":
+                        line, length = int(given.get("r", line + 1)), 0
+                        cells = HiddenCells() if given.get("hidden") in ("1", "true") else []
+                elif tag == "row":
+                    too_long = length > MAX_ROW_CHARS
+                    yield Rejected(line, "", "", TOO_LONG) if too_long else (line, cells)
+                elif length > MAX_ROW_CHARS:
+                    continue
+                elif tag == "v":
+                    stored = text
+                elif tag == "t":
+                    inline += text
+                    length += len(text) if len(inline) > MAX_ROW_CHARS else 0
+                elif tag == "f":
+                    uncalculated = cell.get("t") != "str"
+                elif tag == "c":
+                    value = self._one_value(cell, stored, inline)
+                    _place(cells, cell.get("r"), value or "#UNCALCULATED" * uncalculated)
+                    length += len(value)
+        except ValueError:
+            raise FileError(DAMAGED) from None
+
+    def _one_value(self, cell: dict[str, str], stored: str, inline: str) -> str:
+        """Some programs write both. The cell's type tells which is shown, unless they disagree."""
+        if not stored:
+            return self._value(cell if cell.get("t") != "s" else {}, inline) if inline else ""
+        kind = cell.get("t", "n")
+        value = self._value(cell, inline if inline and kind == "inlineStr" else stored)
+        are_numbers = inline and _NUMBER.fullmatch(stored) and _NUMBER.fullmatch(inline)
+        if are_numbers and kind in ("n", "inlineStr") and _differ(_shown(stored), _shown(inline)):
+            raise FileError(
+                f"the cell {cell.get('r', '')[:12]!a} holds both {stored} and {inline}; "
+                "open the workbook in a spreadsheet, check it and save it again"
+            )
+        return value
+
+    def _value(self, cell: dict[str, str], content: str) -> str:
+        kind = cell.get("t", "n")
+        if kind == "b":
+            return "true" if content in ("1", "true") else "false"
+        if kind == "n" and _NUMBER.fullmatch(content):
+            return (
+                self._date(content) if cell.get("s") in self._book.date_styles else _shown(content)
+            )
+        text = self._book.shared_string(int(content)) if kind == "s" else content
+        return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
+
+    def _date(self, days: str) -> str:
+        """As text, so that an amount that the spreadsheet took for a date is no amount."""
+        epoch = MAC_EPOCH if self._book.counts_from_1904 else WINDOWS_EPOCH
+        try:  # a date alone stays so, as its time may be in another column
+            return str(from_excel(float(days), epoch)).removesuffix(" 00:00:00")
+        except (OverflowError, ValueError):
+            return "#DATE"
+
+
+def _shown(content: str) -> Number:
+    number = AS_SHOWN.normalize(Decimal(content))
+    return Number(format(number, "f" if abs(number.adjusted()) < AS_SHOWN.prec else "E"))
+
+
+def _differ(stored: str, inline: str) -> bool:
+    """By more than the rounding of the text."""
+    text = Decimal(inline)
+    return abs(Decimal(stored) - text) * 2 > Decimal(1).scaleb(int(text.as_tuple().exponent))
+
+
+def _place(cells: list[str], reference: str | None, value: str) -> None:
+    at = column_index_from_string(reference.rstrip("0123456789")) if reference else len(cells) + 1
+    if at > _MOST_COLUMNS:
+        raise FileError(DAMAGED)
+    if value or not reference:
+        cells += [""] * (at - len(cells))
+        cells[at - 1] = value
+
+
+_ROW_END = b"</row>"
+_LONGEST_ROW_BYTES = 64 * 1024
+_LEAST_VALUES = 4
+_TYPED_NUMBER = re.compile(rb'<c(?: [rs]="\w+"| t="n")*><v>')
+_INLINE_NUMBER = re.compile(rb"<t>\+?[0-9]{7,}</t>")
+
+
+def skim(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Of a run of rows that are plainly records, keep the first. XML of another style all stays."""
+    rest, follows_record = b"", False
+    for chunk in chunks:
+        *rows, rest = (rest + chunk).split(_ROW_END)
+        kept = []
+        for row in rows:
+            is_record = _is_record(row)
+            if not (is_record and follows_record):
+                kept += [row, _ROW_END]
+            follows_record = is_record
+        if len(rest) > _LONGEST_ROW_BYTES:
+            kept.append(rest)
+            rest, follows_record = b"", False
+        yield b"".join(kept)
+    yield rest
+
+
+def _is_record(row: bytes) -> bool:
+    return (
+        row.lstrip().startswith(b"<row")
+        and b"<!" not in row
+        and row.count(b"</v>") + row.count(b"</is>") >= _LEAST_VALUES
+        and bool(_TYPED_NUMBER.search(row) or _INLINE_NUMBER.search(row))
+    )

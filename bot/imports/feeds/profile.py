@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from fnmatch import fnmatchcase
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
@@ -14,13 +16,17 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
+    ValidationError,
     model_validator,
 )
 
-from bot.imports.cells.plain import word_reader
+from bot.config.settings import SettingsError
+from bot.config.toml_files import TomlError, list_toml, read_toml
+from bot.imports.cells.simple import word_reader
 from bot.imports.cells.time_formats import check_time_format
+from bot.imports.errors import FileError, printable
 from bot.imports.feeds.templates import Format, Template
-from bot.imports.problems import printable
+from bot.values.validation import describe
 
 _SCALE = re.compile(r"[+-]?(?:[0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})(?:[eE][+-]?[0-9]{1,2})?")
 _MOST_LINES_SKIPPED = 10_000
@@ -79,7 +85,7 @@ class Fields(_Keys):
     received_at: str = ""
 
 
-class Feed(_Keys):
+class FeedProfile(_Keys):
     files: Annotated[str, AfterValidator(_glob)] | None = None
     format: Format = "table"
     separator: _Character = ","
@@ -163,3 +169,72 @@ class Feed(_Keys):
                 yield f"{key}: has no {{reference}}, so it is the same for every row"
         except ValueError as error:
             yield f"{key}: {error}"
+
+
+_PACKINGS = (".gz", ".zip")
+_LONGEST_FAULT_CHARS = 400
+
+
+class ProfileError(SettingsError):
+    """Profiles are at fault. Each line of the message names a profile and the key."""
+
+
+def read_profile(path: Path) -> FeedProfile:
+    try:
+        return FeedProfile.named(printable(path.stem), read_toml(path))
+    except TomlError as error:
+        faults = [str(error)]
+    except ValidationError as error:
+        faults = (
+            "\n".join(describe(error, printable)).replace("Field required", "missing").split("\n")
+        )
+    raise ProfileError("\n".join(printable(f"{path}: {f}", _LONGEST_FAULT_CHARS) for f in faults))
+
+
+def load_profiles(folder: Path | None) -> list[FeedProfile]:
+    feeds, faults = [], []
+    for path in _profiles_in(folder):
+        try:
+            if path.suffix != ".toml":
+                raise ProfileError(f"{printable(str(path), 300)}: call the file NAME.toml")
+            feeds.append(read_profile(path))
+        except ProfileError as error:
+            faults.append(str(error))
+    if faults:
+        raise ProfileError("\n".join(faults))
+    return feeds
+
+
+def find_profile(name_or_path: str, folder: Path | None) -> FeedProfile:
+    if "/" in name_or_path or name_or_path.endswith(".toml"):
+        return read_profile(Path(name_or_path))
+    paths = {path.stem: path for path in _profiles_in(folder) if path.suffix == ".toml"}
+    if name_or_path in paths:
+        return read_profile(paths[name_or_path])
+    known = "SALDOBOT_FEEDS_DIR is not set"
+    if folder:
+        known = f"{folder.absolute()} has {printable(', '.join(paths), 300) or 'none'}"
+    raise ProfileError(
+        f"no profile is named {printable(name_or_path)}: {known}. A path has a / or ends in .toml"
+    )
+
+
+def profile_for(file_name: str, folder: Path | None) -> FeedProfile | None:
+    """The folder is read anew each time, so a new profile needs no restart."""
+    feeds = load_profiles(folder)
+    unpacked = [file_name.removesuffix(end) for end in _PACKINGS if file_name.endswith(end)]
+    for name in (file_name, *unpacked):
+        fitting = [feed for feed in feeds if feed.files and fnmatchcase(name, feed.files)]
+        if len(fitting) > 1:
+            names = " and ".join(feed.name for feed in fitting)
+            raise FileError(f"its name matches the profiles {names}; narrow their files patterns")
+        if fitting:
+            return fitting[0]
+    return None
+
+
+def _profiles_in(folder: Path | None) -> list[Path]:
+    try:
+        return [folder / entry.name for entry in list_toml(folder)] if folder else []
+    except TomlError as error:
+        raise ProfileError(str(error)) from None
