@@ -1,1 +1,1 @@
-"""What the operator sets up: settings, plan files and logs."""
+"""Reads the operator's configuration: settings, and plan and cap files. Also sets up logging."""

@@ -1,4 +1,4 @@
-"""Logs that hold no secrets, no message texts and only masked numbers."""
+"""Sets up logging, so that logs hold no secrets, no message texts and only masked numbers."""
 
 import json
 import logging
@@ -14,7 +14,7 @@ from bot.config.settings import Settings
 from bot.values.numbers import mask_numbers
 
 _PASSWORD = re.compile(r"\w+://[^:/@]*:(.+)@")
-_SHORTEST_SECRET = 6  # a shorter one would blot out ordinary words
+_SHORTEST_SECRET = 6  # a shorter one would also match ordinary words
 
 
 class _Formatter(logging.Formatter):
@@ -52,8 +52,8 @@ def _message(record: logging.LogRecord) -> str:
     return re.split(r"[(<\n]", message)[0].strip() if record.name == "asyncio" else message
 
 
-def _is_our_concern(record: logging.LogRecord) -> bool:
-    """A malformed request has had its 400, and must not let anyone fill the log with traces."""
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Drops the traces of malformed HTTP requests, or anyone could fill the log with them."""
     if not record.exc_info:
         return True
     from aiohttp.http import HttpProcessingError  # slow to import, and most commands serve no HTTP
@@ -62,14 +62,14 @@ def _is_our_concern(record: logging.LogRecord) -> bool:
 
 
 def _trace(error: BaseException) -> str:
-    """Where it happened and its type, but not its words, which may quote a text or a token."""
+    """The traceback and the error's type. Its message is left out: it may quote a secret."""
     return "".join(traceback.format_tb(error.__traceback__)) + type(error).__name__
 
 
 def start_logging(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(settings))
-    handler.addFilter(_is_our_concern)
+    handler.addFilter(_is_worth_logging)
     logging.captureWarnings(True)
     # Libraries stay at warnings: below that, aiosqlite logs every statement with its values.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

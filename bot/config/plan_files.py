@@ -22,7 +22,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class PlanError(Exception):
-    """Plan or cap files are at fault. Each line of the message names a file and the key."""
+    """A plan or cap file is wrong. Each line of the message names a file and the key."""
 
 
 def load_plans(folder: Path | None = None) -> dict[str, Plan]:
@@ -45,7 +45,7 @@ def load_files(
     folder: Path | None,
     merge: Callable[[Values, Values], Values],
 ) -> dict[str, _Model]:
-    """The shipped files and the operator's, by name. `merge` lays a file over its base."""
+    """The built-in files and the operator's, by name. `merge` combines a file with its base."""
     entries = _list_folder(shipped)
     built_in = {_name_of(entry): read_toml(entry) for entry in entries}
     loaded, faults = {}, []
@@ -101,7 +101,10 @@ def _build(
 
 
 def _merge(base: Values, own: Values) -> Values:
-    """Tables are merged key by key. What differs is marked, as it is no longer the terms."""
+    """Combine a plan file with its base, merging tables key by key.
+
+    Each changed value is marked in `ours`, because it no longer comes from the published terms.
+    """
     merged = dict(base)
     if own.keys() & {"limits", "limit_range"}:  # either replaces both
         merged = {key: base[key] for key in base.keys() - {"limits", "limit_range"}}

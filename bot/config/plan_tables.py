@@ -1,4 +1,4 @@
-"""The plans side by side, in words, for the manual and for `saldobot plans`."""
+"""Tables that compare the plans, and the caps, for the manual and for `saldobot plans`."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple

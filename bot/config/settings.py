@@ -118,7 +118,7 @@ class Settings(BaseSettings, SignOnSettings, LinkSettings):
         le=3600,
         description="A watched file is taken once it has not changed for this many seconds.",
     )
-    # Two of the longest periods at least, and no more than a line remembers of its past.
+    # At least two 31-day periods, and at most what a line remembers (`LINE_HISTORY`).
     retention_days: int = Field(
         default=180, ge=62, le=400, description="How long records and texts are kept; 62 to 400."
     )
@@ -160,7 +160,7 @@ class Settings(BaseSettings, SignOnSettings, LinkSettings):
 
     @field_validator("port", mode="before")
     @classmethod
-    def _pass_over_service_link(cls, port: object) -> object:
+    def _ignore_service_link(cls, port: object) -> object:
         if is_service_link(f"{PREFIX}PORT", port):
             return os.environ.get("PORT") or cls.model_fields["port"].default
         return port
@@ -277,7 +277,7 @@ def _our_variables() -> dict[str, str]:
 
 
 def unknown_variables() -> list[str]:
-    """Variables that look like ours but are not, which is usually a slip."""
+    """Variables that look like ours but are not, which is usually a typo."""
     known = {PREFIX + name.upper() for name in Settings.model_fields}
     return sorted(_our_variables().keys() - known)
 
@@ -289,6 +289,7 @@ _SERVICE_LINK = re.compile(
 
 
 def is_service_link(name: str, value: object) -> bool:
+    """Whether Kubernetes set this variable, in which case it is not one of our settings."""
     if name.endswith("_PORT") and str(value).startswith(("tcp://", "udp://", "sctp://")):
         return True
     return bool(_SERVICE_LINK.fullmatch(name))

@@ -64,7 +64,7 @@ class SignOnSettings(BaseModel):
         return roles
 
     @model_validator(mode="after")
-    def _sign_on_is_whole(self) -> Self:
+    def _check_all_or_none(self) -> Self:
         names = ("oidc_issuer", "oidc_client_id", "oidc_client_secret", "oidc_roles")
         missing = [f"SALDOBOT_{name.upper()}" for name in names if not getattr(self, name)]
         if 0 < len(missing) < len(names):

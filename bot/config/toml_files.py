@@ -1,4 +1,4 @@
-"""An operator's TOML files, as editors save them and within a size."""
+"""Lists and reads an operator's TOML files, with a size limit and clear errors."""
 
 import tomllib
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
@@ -13,7 +13,7 @@ class TomlError(Exception):
 
 
 def list_toml(folder: Traversable) -> list[Traversable]:
-    """Also the near misses that Windows makes, so that none is passed over in silence."""
+    """Also lists names such as `x.TOML` and `x.toml.txt`, so that none is silently ignored."""
     try:
         entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
     except OSError as error:

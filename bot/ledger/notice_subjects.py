@@ -13,16 +13,16 @@ from bot.values.instants import parse_instant
 from bot.values.money import parse_amount
 from storage.records import Instant
 
-LIMIT = ""  # the topic that is no cap's
+LIMIT = ""  # the topic of notices about the limit and the bar
 STOPS = frozenset({"bar.set", "cap.stopped"})
 LIFTINGS = frozenset({"bar.lifted", "cap.resumed"})
 
 
 class NoticeSubject(NamedTuple):
-    """Stored with each notice, so new fields go last and have a default."""
+    """Stored as a JSON list with each notice, so new fields go last and have a default."""
 
-    notice: str  # the type of the event whose news it is
-    topic: str = LIMIT  # notices on one topic follow from each other; a cap's is its name
+    notice: str  # the type of the event that it reports
+    topic: str = LIMIT  # a cap's name, or LIMIT; a notice can outdate only those on its topic
     until: Instant | None = None  # when time alone makes it untrue
     percent: int | None = None
     limit_micros: int | None = None
@@ -32,9 +32,9 @@ class NoticeSubject(NamedTuple):
         return json.dumps(self, separators=(",", ":"))
 
     @classmethod
-    @lru_cache(maxsize=256)  # a backlog is many lines' notices of the same few things
+    @lru_cache(maxsize=256)  # the notices in a backlog share a few subjects
     def read(cls, stored: str | None) -> "NoticeSubject":
-        """The confirmation of a change has none stored, nor has a notice of the first release."""
+        """A confirmation of a change has no stored subject, nor has a notice from 0.1.0."""
         return cls(*json.loads(stored)) if stored else cls("other")
 
     @property
@@ -43,7 +43,7 @@ class NoticeSubject(NamedTuple):
 
     @property
     def tells_of_stop(self) -> bool:
-        """That the line is barred or stopped. A cap's further step says so too."""
+        """Whether it says that the line is barred or stopped. A cap's later step does too."""
         return self.notice in STOPS or (self.goes_on and self.notice == "cap.alert")
 
     def is_over(self, now: Instant) -> bool:
@@ -51,7 +51,7 @@ class NoticeSubject(NamedTuple):
 
 
 def subject_of(event: Event, rules: Rules) -> NoticeSubject:
-    """For an event that sends a notice."""
+    """The subject of the notice that this event sends."""
     line = event.line
     if event.type in ("cap.alert", "cap.stopped"):
         return _cap_subject(event)

@@ -1,1 +1,1 @@
-"""The rules of the plans: no I/O, no clock and no wording. Internal."""
+"""The rules of spending limits and caps. They are pure: no I/O, no clock and no wording."""

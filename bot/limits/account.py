@@ -1,4 +1,4 @@
-"""A line with everything that the rules need to act on it, and the events they leave."""
+"""`Account`, the object that every rule works on, and the events and refusals that rules give."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -38,7 +38,7 @@ EventData = dict[str, str | int | bool | None]
 
 
 class Refused(Exception):
-    """A rule forbids the change. Rules refuse before they alter anything."""
+    """A rule forbids the change. Rules raise this before they change anything."""
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)
@@ -47,12 +47,14 @@ class Refused(Exception):
 
 
 class Event(NamedTuple):
+    """Something that happened to a line. Notices and webhook posts are made from events."""
+
     type: EventType
     at: Instant
     actor: str
     reason: str
     data: EventData
-    line: Line  # a copy as it stood then, so that a notice tells the figures of that moment
+    line: Line  # a copy from that moment, so that a notice gives the figures of that moment
 
     @property
     def is_quiet(self) -> bool:
@@ -61,11 +63,13 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Rules:
+    """The operator's configuration that the rules read. It is the same for every line."""
+
     plans: Mapping[str, Plan]
     default_plan: str
     zone: tzinfo
-    caps: Mapping[str, Cap] = field(default_factory=dict)  # those that are on
-    retention: int = 180 * DAY  # how late a record may come
+    caps: Mapping[str, Cap] = field(default_factory=dict)  # only the caps that the operator has on
+    retention: int = 180 * DAY  # how long after it occurred a record is still accepted
 
     def plan_for(self, line: Line) -> Plan:
         """The line's plan, or the one it would get by activating."""
@@ -76,21 +80,24 @@ class Rules:
 
 @dataclass(slots=True)
 class Account:
-    """Rules change `line` in place and append to `events`. `actor` is who or what is acting."""
+    """One line, with the rules, the present time, and who or what is acting on it.
+
+    Rules change `line` in place and append what happened to `events`.
+    """
 
     line: Line
     rules: Rules
     now: Instant
     actor: str
     events: list[Event] = field(default_factory=list)
-    quiet: bool = False  # its events send no text, and say so
+    quiet: bool = False  # no text is sent for its events, and they are marked `quiet`
 
     @property
     def plan(self) -> Plan:
         return self.rules.plan_for(self.line)
 
     def draft(self) -> "Account":
-        """A copy to try a change on."""
+        """A copy on which to try a change without touching the real line."""
         return Account(copy(self.line), self.rules, self.now, self.actor)
 
     def emit(self, kind: EventType, reason: str, /, **data: str | int | bool | None) -> None:
@@ -103,7 +110,7 @@ class Account:
             self.emit("fee.charged", fee, amount=format_amount(amount_micros), plan=plan.name)
 
     def event_figures(self) -> EventData:
-        """The figures behind an alert or a bar."""
+        """The spend, limit and period that an alert's or a bar's event reports."""
         line = self.line
         return {
             "plan": line.plan,

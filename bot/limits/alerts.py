@@ -1,15 +1,18 @@
-"""Alerts and the bar."""
+"""Raises a line's alerts as its spend nears the limit, and sets and lifts its bar."""
 
 from bot.limits.account import Account, EventData, Refused
 from bot.values.instants import DAY, format_instant
 from storage.records import BarSpan
 
 LINE_HISTORY = 400 * DAY
-"""How far back a line remembers its periods and bars. No record older than this is taken."""
+"""How far back a line remembers its periods and bars. Older records are refused."""
 
 
 def check_alerts(account: Account, reason: str, **cause: str) -> None:
-    """Raise the highest alert that is due and armed, and with 100 % the bar."""
+    """Raise the highest alert that the spend has reached, unless it was already raised.
+
+    The 100 % alert also sets the bar, on a plan that bars.
+    """
     line = account.line
     if not line.monitoring:
         return
@@ -53,7 +56,10 @@ def end_bars(
     note: str | None = None,
     **data: str,
 ) -> None:
-    """End the named bars. The line is free once neither holds. `data` goes into the event."""
+    """End the active service's bar, the bar kept from a removed service, or both.
+
+    The line is unbarred once neither is left. `data` goes into the `bar.lifted` event.
+    """
     line = account.line
     if line.barred_at is None:
         return
@@ -64,7 +70,7 @@ def end_bars(
         line.kept_bar_plan = line.kept_bar_until = None
     if line.limit_bar or line.kept_bar_plan:
         return
-    if line.active:  # on any plan, since the next one may ask when the line was barred
+    if line.active:  # recorded on every plan: the line may move to one that needs its bar history
         recent = (span for span in line.past.bars if span.lifted_at > account.now - LINE_HISTORY)
         line.past = line.past._replace(bars=(*recent, BarSpan(line.barred_at, account.now)))
     line.barred_at = None
@@ -75,7 +81,7 @@ RECONCILED = "reconciled"
 
 
 def resend_bar_state(account: Account) -> None:
-    """Changes nothing, and sends no text."""
+    """Repeat the line's `bar.set` or `bar.lifted` for the network. No change, and no text."""
     line, account.quiet = account.line, True
     if not line.barred:
         account.emit("bar.lifted", RECONCILED, plan=line.plan if line.active else None)
@@ -84,11 +90,11 @@ def resend_bar_state(account: Account) -> None:
 
 
 def bar_event_figures(account: Account) -> EventData:
-    """The figures behind the line's present bar."""
+    """The figures for a `bar.set` event that repeats the line's present bar."""
     line = account.line
     if line.kept_bar_until is None:
         return account.event_figures()
-    # Left behind by a removed service, whose plan still says what the bar stops.
+    # The bar was kept from a removed service, whose plan still decides what it stops.
     until = max(line.kept_bar_until, line.period_end if line.limit_bar else 0)
     kept = {"plan": line.kept_bar_plan, "period_end": format_instant(until, account.rules.zone)}
     return account.event_figures() | kept

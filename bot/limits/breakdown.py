@@ -1,6 +1,7 @@
-"""This period's own spend by category, kept on the line so that telling it reads no record.
+"""The present period's spend by category, without the carry.
 
-It stays in its stored form, JSON, since most requests that load a line never look at it.
+It is kept on the line so that DETAILS need not read the usage records. It stays in its stored form,
+JSON, because most requests that load a line never look at it.
 """
 
 from collections.abc import Iterable
@@ -9,7 +10,7 @@ from pydantic_core import from_json, to_json
 
 from storage.records import Line, Usage
 
-Sum = tuple[str, bool, int]  # a category, whether abroad, and micros
+CategorySum = tuple[str, bool, int]  # a category, whether abroad, and micros
 _ABROAD = " abroad"
 
 
@@ -22,14 +23,14 @@ def add_to_breakdown(line: Line, usage: Usage, change_micros: int) -> None:
     line.breakdown = to_json(sums).decode()
 
 
-def breakdown_of(line: Line) -> list[Sum] | None:
-    """None if only the records can tell."""
+def breakdown_of(line: Line) -> list[CategorySum] | None:
+    """None if the line does not hold it, and it must be summed from the usage records."""
     if line.breakdown is None:
         return None
     sums = from_json(line.breakdown).items()
     return [(name.removesuffix(_ABROAD), name.endswith(_ABROAD), micros) for name, micros in sums]
 
 
-def set_breakdown(line: Line, sums: Iterable[Sum]) -> None:
+def set_breakdown(line: Line, sums: Iterable[CategorySum]) -> None:
     named = {category + _ABROAD * abroad: micros for category, abroad, micros in sums}
     line.breakdown = to_json(named).decode()

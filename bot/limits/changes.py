@@ -6,11 +6,13 @@ from bot.limits.account import Account, Refused
 from bot.limits.alerts import check_alerts, end_bars
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant
+from bot.values.messages import Message
 from bot.values.money import format_amount
 from storage.records import Line
 
 
 def change_limit(account: Account, limit_micros: int) -> None:
+    """Change the limit now or from the next period, as the line's plan says."""
     account.require_service()
     line, plan = account.line, account.plan
     if limit_micros == line.limit_micros:
@@ -64,6 +66,7 @@ def put_in_force(account: Account, limit_micros: int, reason: str) -> None:
 
 
 def _schedule(account: Account, limit_micros: int | None, reason: str) -> None:
+    """Set the limit that waits for the next period, or cancel it with None."""
     line = account.line
     if limit_micros == line.next_limit_micros:
         return
@@ -103,8 +106,10 @@ def require_offered(plan: Plan, limit_micros: int) -> None:
     if not plan.offers(limit_micros):
         choices = ", ".join(map(str, plan.limits))
         if plan.limit_range:
-            choices = "whole euros from {} to {}".format(*plan.limit_range)
-        raise Refused("limit_not_offered", f"{plan.name} offers these limits: {choices}")
+            least, most = plan.limit_range
+            choices = Message("whole euros from {least} to {most}", least=least, most=most)
+        offer = Message("{plan} offers these limits: {choices}", plan=plan.name, choices=choices)
+        raise Refused("limit_not_offered", offer)
 
 
 def require_options(plan: Plan, options: Mapping[str, bool]) -> None:

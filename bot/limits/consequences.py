@@ -1,4 +1,4 @@
-"""What a change does, found by running the rules on a copy of the line."""
+"""Works out what a change would do to a line, by running the rules on a copy of it."""
 
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
@@ -11,7 +11,11 @@ Effect = Literal["activated", "removed", "changed", "scheduled", "cancelled", "u
 
 
 class Consequence(NamedTuple):
-    """Holds no spend, so that it stays equal while usage arrives without altering the outcome."""
+    """The outcome of a change, as it is shown to someone who must agree to it.
+
+    It leaves out the spend on purpose. Two values are equal as long as the outcome is the same, so
+    usage that arrives between the question and the yes does not force a new question.
+    """
 
     effect: Effect
     limit_micros: int  # in force afterwards
@@ -27,7 +31,7 @@ class Consequence(NamedTuple):
 
     @property
     def needs_confirmation(self) -> bool:
-        """Whether a subscriber must be asked first."""
+        """Whether the change could harm the subscriber, who must then be asked first."""
         costs = self.uses_raise or self.fee_micros > 0
         return costs or self.sets_bar or self.stops_monitoring or self.effect == "removed"
 

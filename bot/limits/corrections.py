@@ -1,4 +1,4 @@
-"""Taking a record back, or putting another in its place."""
+"""Voids a usage record, or replaces it with its correction, and updates alerts and the bar."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -13,29 +13,32 @@ CORRECTION = "correction"
 
 
 class CountedRecord(NamedTuple):
-    """A record, and what the rules made of it."""
+    """A stored usage record, and where it was counted."""
 
     usage: Usage
     counting: Counting
     activation: int
-    arrived_at: Instant  # of a correction: when its first original arrived
+    arrived_at: Instant  # for a correction, when the first version of the record arrived
     voided: bool = False
 
 
 def void(account: Account, original: CountedRecord) -> None:
     before_micros = account.line.spent_micros
     _take_back(account, original)
-    _judge(account, before_micros, original.usage.id)
+    _update_alerts(account, before_micros, original.usage.id)
 
 
 def replace(account: Account, original: CountedRecord, correction: Usage) -> Counting:
-    """Count the correction instead, as if it had come with the original. Both are one step."""
+    """Count the correction in place of the original, as if it had arrived at the same time.
+
+    Alerts and the bar are checked once, on the result.
+    """
     before_micros = account.line.spent_micros
     _take_back(account, original)
     counting = _place_correction(account, original, correction)
     if counting.period_start is not None:
         add(account.line, correction, counting, correction.amount_micros)
-    _judge(account, before_micros, correction.id)
+    _update_alerts(account, before_micros, correction.id)
     return counting
 
 
@@ -54,7 +57,8 @@ def _place_correction(account: Account, original: CountedRecord, correction: Usa
     line, (usage, counting, activation, arrived_at, _) = account.line, original
     if counting.period_start is None or correction.occurred_at != usage.occurred_at:
         return place(account, correction, arrived_at)
-    # Instants alone cannot tell what came first when they are equal, or when a feed runs ahead.
+    # Comparing instants cannot show whether the record came before an activation or a bar when
+    # they are equal, or when a feed's clock runs ahead. So follow what the original did.
     if line.active and activation != line.activation:
         return Counting("before_activation")
     if usage.category == correction.category and usage.occurred_at >= arrived_at:
@@ -62,15 +66,15 @@ def _place_correction(account: Account, original: CountedRecord, correction: Usa
     return place(account, correction, arrived_at)
 
 
-def _judge(account: Account, before_micros: int, record_id: str) -> None:
+def _update_alerts(account: Account, before_micros: int, record_id: str) -> None:
     spent_micros = account.line.spent_micros
     if spent_micros > before_micros:
         check_alerts(account, CORRECTION, record=record_id)
     elif spent_micros < before_micros:
-        _fall_to(account, spent_micros, record=record_id)
+        _rearm_alerts(account, spent_micros, record=record_id)
 
 
-def _fall_to(account: Account, spent_micros: int, **cause: str) -> None:
+def _rearm_alerts(account: Account, spent_micros: int, **cause: str) -> None:
     """Arm the alerts that this spend does not reach, and below the limit lift the service's bar."""
     line = account.line
     reached = account.plan.percent_reached(spent_micros, line.limit_micros)
@@ -80,15 +84,21 @@ def _fall_to(account: Account, spent_micros: int, **cause: str) -> None:
 
 
 class HistoryStep(NamedTuple):
-    kind: Literal["counted", "voided", "lifted"]  # the last by customer service
+    """One thing that happened to a line: a record counted or voided, or its bar lifted."""
+
+    kind: Literal["counted", "voided", "lifted"]  # "lifted" means by customer service
     record: CountedRecord | None = None
 
 
 def judge_again(account: Account, steps: Iterable[HistoryStep]) -> None:
-    """Make up for voids that were never judged. `steps` go back in time, to the latest alert."""
+    """Repair the alerts and the bar of a line whose records were voided under release 0.1.0.
+
+    That release lowered the spend but did not re-arm alerts or lift the bar. `steps` is the line's
+    history, newest first, back to its latest alert.
+    """
     line, plan, then = account.line, account.plan, copy(account.line)
     if line.limit_bar and plan.percent_reached(line.spent_micros, line.limit_micros) == 100:
-        return  # told and barred, whatever lay between
+        return  # rightly barred, whatever happened in between
     lowest_micros = line.spent_micros
     for kind, record in steps:
         after_micros = then.spent_micros
@@ -96,8 +106,8 @@ def judge_again(account: Account, steps: Iterable[HistoryStep]) -> None:
             amount_micros = record.usage.amount_micros
             _move_spend(then, record, amount_micros if kind == "voided" else -amount_micros)
         elif plan.percent_reached(after_micros, line.limit_micros) == 100:
-            break  # lifted in view of a spend that stood, so the lifting stands too
+            break  # staff lifted the bar while the spend was truly at the limit: keep that
         if then.spent_micros > after_micros:
             lowest_micros = min(lowest_micros, after_micros)
-    _fall_to(account, lowest_micros)
+    _rearm_alerts(account, lowest_micros)
     check_alerts(account, CORRECTION)

@@ -1,4 +1,4 @@
-"""Which usage counts, and in which period."""
+"""Decides whether a usage record counts toward the limit and in which period, and adds it."""
 
 from typing import Literal, NamedTuple
 
@@ -32,12 +32,14 @@ _NEVER_COUNTED = frozenset({"fee", "credit"})
 
 
 class Counting(NamedTuple):
+    """Whether a record counts toward the limit, and in which period."""
+
     outcome: Outcome
     period_start: Instant | None = None  # of the period it counts in, if any
 
 
 def count(account: Account, usage: Usage) -> Counting:
-    """Take one record as a step. The caller has closed every period that is due."""
+    """Count one record and check the alerts. The caller has already called `catch_up`."""
     counting = place(account, usage, account.now)
     if counting.period_start is not None:
         add(account.line, usage, counting, usage.amount_micros)
@@ -48,7 +50,10 @@ def count(account: Account, usage: Usage) -> Counting:
 def place(
     account: Account, usage: Usage, arrived_at: Instant, while_barred: bool | None = None
 ) -> Counting:
-    """Where a record counts. `while_barred` overrules what the line remembers of its bars."""
+    """Decide where a record counts, and change nothing.
+
+    `while_barred`, if given, is believed instead of the line's history of bars.
+    """
     line = account.line
     if not line.active:
         return Counting("no_service")
@@ -85,7 +90,8 @@ def _place_in_the_past(account: Account, at: Instant, *, deferred: bool) -> Coun
             if deferred:
                 return Counting("deferred", period.end)
             return Counting("counted_late", period.start)
-    # A period that carried nothing is forgotten, but a call made while barred is the next one's.
+    # The line does not remember a period whose plan did not carry. A call made while barred in
+    # such a period still counts, because it belongs to the period that follows.
     earliest = line.past.periods[0].start if line.past.periods else line.period_start
     if deferred and next_boundary(at, line.cycle_day, account.rules.zone) >= earliest:
         return Counting("deferred", earliest)
@@ -99,6 +105,7 @@ def _was_barred(line: Line, at: Instant) -> bool:
 
 
 def add(line: Line, usage: Usage, counting: Counting, change_micros: int) -> None:
+    """Add an amount, which may be negative, to the period that `counting` names."""
     as_carry = counting.outcome == "deferred"
     if counting.period_start == line.period_start:
         line.spent_micros += change_micros

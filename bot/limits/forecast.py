@@ -1,4 +1,4 @@
-"""Looking ahead: when the limit will be reached, and when a bar will end."""
+"""Forecasts for a line: when it will reach its limit, and when its bar will end."""
 
 from bot.limits.account import Account
 from bot.limits.period_end import catch_up
@@ -10,7 +10,10 @@ _LONGEST_SEARCH_PERIODS = 24
 
 
 def limit_reached_at(line: Line, now: Instant) -> Instant | None:
-    """When the pace so far reaches the limit, if that can be told and falls in this period."""
+    """When the spend reaches the limit at its pace so far.
+
+    None if it is too early to tell, or if that is after this period.
+    """
     elapsed = now - line.period_start
     own_micros = line.spent_micros - line.carried_micros
     left_micros = line.limit_micros - line.spent_micros
@@ -21,7 +24,7 @@ def limit_reached_at(line: Line, now: Instant) -> Instant | None:
 
 
 def spend_at_period_end(line: Line, now: Instant) -> int | None:
-    """Where the pace so far leads if nothing stops it. None while it is too early to tell."""
+    """The period's final spend at its pace so far. None while it is too early to tell."""
     elapsed = now - line.period_start
     own_micros = line.spent_micros - line.carried_micros
     if not line.active or elapsed < _SHORTEST_SAMPLE or own_micros <= 0:

@@ -1,4 +1,4 @@
-"""What time alone does to a line."""
+"""Closes a line's billing periods as time passes, and starts the next ones."""
 
 from bot.limits.account import Account
 from bot.limits.alerts import LINE_HISTORY, check_alerts, end_bars
@@ -12,18 +12,18 @@ NEW_PERIOD = "new_period"
 
 
 def catch_up(account: Account) -> None:
-    """Close every period that has ended, in order, each at its own instant."""
+    """Bring a line up to the present: close each period that has ended, at its own instant."""
     line = account.line
     while (due_at := line.due_at) is not None and due_at <= account.now:
         then = Account(line, account.rules, due_at, CLOCK, account.events)
         closes = line.active and line.period_end == due_at
         if closes:
             _start_next_period(then)
-        stays = closes and _starts_barred(then)
-        if stays:
-            line.limit_bar = True  # takes over from a kept bar, so that the network sees no gap
+        stays_barred = closes and _starts_barred(then)
+        if stays_barred:
+            line.limit_bar = True  # may replace a kept bar: the network must see no gap
         kept_ends = line.kept_bar_until == due_at
-        end_bars(then, NEW_PERIOD, limit_bar=closes and not stays, kept_bar=kept_ends)
+        end_bars(then, NEW_PERIOD, limit_bar=closes and not stays_barred, kept_bar=kept_ends)
         if closes:
             check_alerts(then, NEW_PERIOD)
         if line.caps.due_at == due_at:

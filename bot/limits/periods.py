@@ -18,7 +18,7 @@ def local_day(instant: Instant, zone: tzinfo) -> date:
     return to_datetime(instant, zone).date()
 
 
-@lru_cache(maxsize=256)  # every line of a cycle day asks the same at midnight
+@lru_cache(maxsize=256)  # at midnight, all lines with one cycle day ask the same question
 def next_boundary(after: Instant, cycle_day: int, zone: tzinfo) -> Instant:
     """The first local midnight after `after` on the cycle day, or on a short month's last day."""
     today = local_day(after, zone)
@@ -30,14 +30,15 @@ def next_boundary(after: Instant, cycle_day: int, zone: tzinfo) -> Instant:
 
 @lru_cache(maxsize=256)
 def following_boundary(period_end: Instant, cycle_day: int, zone: tzinfo) -> Instant:
-    """Where the period ends that follows one which ended at `period_end`.
+    """The end of the period that starts at `period_end`.
 
-    An end that is no midnight here was set in another time zone. The same boundary may then come
-    round again some hours later, and must not make a period of its own.
+    If `period_end` is not a local midnight, the time zone setting has changed since it was set. The
+    same day's midnight may then come again a few hours later. We skip that one, so that no period
+    is only hours long.
     """
     boundary = next_boundary(period_end, cycle_day, zone)
-    is_foreign = start_of_day(local_day(period_end, zone), zone) != period_end
-    if is_foreign and boundary - period_end <= _WIDEST_ZONE_GAP:
+    zone_has_changed = start_of_day(local_day(period_end, zone), zone) != period_end
+    if zone_has_changed and boundary - period_end <= _WIDEST_ZONE_GAP:
         return next_boundary(boundary, cycle_day, zone)
     return boundary
 

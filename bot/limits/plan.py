@@ -1,4 +1,4 @@
-"""What a plan file may say. Plans differ in these values and in nothing else."""
+"""`Plan`: the keys of a plan's TOML file, and their checks. Plans differ only in these values."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self, get_args
@@ -27,8 +27,8 @@ Traffic = Literal[
     "forwarding",
     "voicemail_forwarding",
 ]
-# A plan's file lists neither of these two: no plan has a say in emergency calls, and a bar treats
-# a call or text to a premium-rate number as a call.
+# A plan's file lists neither `emergency` nor `premium`. Emergency calls are always allowed, and a
+# bar treats a call or text to a premium-rate number as a call.
 TrafficKind = Literal["emergency", Traffic, "premium"]
 TRAFFIC_KINDS: tuple[str, ...] = get_args(TrafficKind)
 
@@ -46,7 +46,7 @@ class Plan(BaseModel):
 
     name: str = Field(pattern=PLAN_NAME)
     title: str = Field(max_length=60)
-    term: Literal["usage_limit", "balance_limit", "reminder"]  # what subscribers read
+    term: Literal["usage_limit", "balance_limit", "reminder"]  # the service's name in texts
 
     limits: tuple[WholeEuros, ...] = Field(default=(), max_length=6)
     limit_range: tuple[WholeEuros, WholeEuros] | None = None
@@ -73,7 +73,7 @@ class Plan(BaseModel):
     ours: dict[str, str] = {}  # keys that are our decision rather than the published terms
 
     @model_validator(mode="after")
-    def _agrees_with_itself(self) -> Self:
+    def _check_consistency(self) -> Self:
         unlisted = [kind for kind in get_args(Traffic) if kind not in self.when_barred]
         unknown = self.ours.keys() - _MARKABLE
         faults = {
@@ -113,7 +113,8 @@ def barred_as(kind: str) -> str:
     return "call" if kind == "premium" else kind
 
 
-# Two cells of the tables are the same on every plan, and yet ours on only some.
+# The keys that `ours` may name. `lowering` and `when_barred.emergency` are not keys of a plan: they
+# are the same on every plan, but only some plans' published terms state them.
 _MARKABLE = {*Plan.model_fields, "lowering", *(f"when_barred.{kind}" for kind in TRAFFIC_KINDS)}
 
 

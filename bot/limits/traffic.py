@@ -1,4 +1,4 @@
-"""What a line may do. We decide; the network enforces."""
+"""Decides whether a line may make a call, send a text or use data. The network enforces it."""
 
 from typing import NamedTuple, cast
 

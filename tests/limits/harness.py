@@ -125,7 +125,9 @@ class Subscription:
         return self.do(take)
 
     def _keep(self, usage, counted, arrived_at):
-        self.records.append(corrections.CountedRecord(usage, counted, self.line.activation, arrived_at))
+        self.records.append(
+            corrections.CountedRecord(usage, counted, self.line.activation, arrived_at)
+        )
 
     def set_plan(self, plan, limit=500):
         return self.do(plan_change.change_plan, plan, parse_amount(limit))

@@ -1,4 +1,4 @@
-"""Telling what a change or time would do, without doing it."""
+"""Predicting what a change or time would do, without doing it."""
 
 from copy import copy
 
@@ -20,7 +20,7 @@ from tests.limits.harness import (
     having_spent,
 )
 
-FLAGS = ("sets_bar", "lifts_bar", "stops_monitoring", "uses_raise", "stings")
+FLAGS = ("sets_bar", "lifts_bar", "stops_monitoring", "uses_raise", "needs_confirmation")
 
 
 def told(line, rule, *arguments):
@@ -36,25 +36,28 @@ def told(line, rule, *arguments):
         (KAYTTORAJA, 0, 1000, "unchanged"),
         (KAYTTORAJA, 450, 500, "changed"),
         (KAYTTORAJA, 1000, 1500, "scheduled"),
-        (KAYTTORAJA, 500, 500, "scheduled stops_monitoring stings"),
+        (KAYTTORAJA, 500, 500, "scheduled stops_monitoring needs_confirmation"),
         (TELIA, 500, 500, "scheduled"),
-        (TELIA, 1000, 1500, "changed lifts_bar uses_raise stings"),
+        (TELIA, 1000, 1500, "changed lifts_bar uses_raise needs_confirmation"),
         (ELISA, 1000, 1500, "changed lifts_bar"),
-        (ELISA, 500, 500, "changed sets_bar stings"),
+        (ELISA, 500, 500, "changed sets_bar needs_confirmation"),
         (REMINDER, 600, 500, "changed"),
     ],
 )
-def test_a_change_from_1000_is_foreseen(plan, spent, new_limit, expected):
+def test_a_change_from_1000_is_predicted(plan, spent, new_limit, expected):
     assert told(having_spent(spent, plan, 1000), change_limit, new_limit * EURO) == expected
 
 
 def test_activation_and_cancelling_are_harmless_but_removal_and_a_fee_sting():
     assert told(Subscription(), set_service, 500 * EURO) == "activated"
     line = having_spent(600, KAYTTORAJA, 1000)
-    assert told(line, remove_service) == "removed stings"
+    assert told(line, remove_service) == "removed needs_confirmation"
     line.set_limit(500)
     assert told(line, change_limit, 1000 * EURO) == "cancelled"
-    assert told(Subscription(SONERA), change_options, {"roaming_bar": False}) == "unchanged stings"
+    assert (
+        told(Subscription(SONERA), change_options, {"roaming_bar": False})
+        == "unchanged needs_confirmation"
+    )
 
 
 def test_a_consequence_stays_equal_until_usage_alters_the_outcome():
@@ -108,7 +111,7 @@ def test_there_is_no_forecast_while_monitoring_is_stopped():
         (TELIA, 900_000, None),
     ],
 )
-def test_the_end_of_a_bar_is_foreseen_through_the_carry(plan, spent, expected):
+def test_the_end_of_a_bar_is_predicted_through_the_carry(plan, spent, expected):
     line = having_spent(spent, plan)
     assert bar_ends_at(line.account) == expected
     assert line.spent == spent

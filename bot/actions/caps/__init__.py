@@ -1,1 +1,1 @@
-"""What can be asked of a line's caps, and turning caps on and off for every line."""
+"""Ledger requests that change a line's caps, and the check of all stops at start-up."""

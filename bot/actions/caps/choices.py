@@ -1,4 +1,4 @@
-"""What the operator does to one of a line's caps, on its owner's word."""
+"""Ledger requests by which staff or the API opt a line in to a cap, out of it, or past its stop."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from bot.ledger.request import NotFound
 from bot.limits.account import Account
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.choices import continue_cap, opt_in, opt_out
+from bot.values.messages import Message, joined
 from bot.values.money import format_amount
 
 
@@ -30,23 +31,24 @@ class OptIn(CapChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         opt_in(account, self.named(account), self.limit_micros, self.early_notice)
-        details = [self.cap]
+        details = [Message("{cap}", cap=self.cap)]
         if self.limit_micros is not None:
-            details.append(f"{format_amount(self.limit_micros)} €")
+            details.append(Message("{euros}", euros=f"{format_amount(self.limit_micros)} €"))
         if self.early_notice is not None:
-            details.append(f"early notice {'on' if self.early_notice else 'off'}")
-        return "cap.set", ", ".join(details)
+            on, off = Message("early notice on"), Message("early notice off")
+            details.append(on if self.early_notice else off)
+        return "cap.set", joined(details)
 
 
 @dataclass
 class OptOut(CapChange):
     def change(self, account: Account) -> tuple[str, str]:
         opt_out(account, self.named(account))
-        return "cap.remove", self.cap
+        return "cap.remove", Message("{cap}", cap=self.cap)
 
 
 @dataclass
 class Continue(CapChange):
     def change(self, account: Account) -> tuple[str, str]:
         continue_cap(account, self.named(account))
-        return "cap.continue", self.cap
+        return "cap.continue", Message("{cap}", cap=self.cap)

@@ -1,4 +1,4 @@
-"""Turning caps on and off. Only the lines with a stop have anything to change."""
+"""At start-up, stores which caps are on, and updates the lines that a cap has stopped."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _ACTOR = "settings"
 
 
 @dataclass(slots=True)
-class _NoteCaps(Request[None]):
+class _StoreCaps(Request[None]):
     definitions: dict[str, str]
 
     async def apply(self, batch: Batch) -> None:
@@ -22,7 +22,7 @@ class _NoteCaps(Request[None]):
 
 
 @dataclass(slots=True)
-class _Review(Request[None]):
+class _ReviewStops(Request[None]):
     numbers: Sequence[str]
 
     @property
@@ -44,16 +44,16 @@ async def note_caps(ledger: Ledger) -> None:
     async with ledger.database.read() as db:
         stored = await served_caps.read(db)
     if stored != definitions:
-        await ledger.submit(_NoteCaps(definitions))
+        await ledger.submit(_StoreCaps(definitions))
 
 
 async def review_stopped_lines(ledger: Ledger) -> None:
-    """When the service has started: a cap that is off now stops nobody, and the network is told."""
+    """End the stops of caps that are now off, and restore those of caps that are on again."""
     after = ""
     while True:
         async with ledger.database.read() as db:
             numbers = await cap_stops.stopped_after(db, after, SLICE)
         if not numbers:
             return
-        await ledger.submit(_Review(numbers))
+        await ledger.submit(_ReviewStops(numbers))
         after = numbers[-1]

@@ -1,4 +1,4 @@
-"""A cap's notices and its stop."""
+"""Raises a cap's alerts, and stops or resumes its traffic, to match what its meter shows."""
 
 from bot.limits.account import Account, EventData, EventType
 from bot.limits.caps.cap import STEP, Cap
@@ -8,11 +8,11 @@ from bot.values.money import format_amount
 from storage.records import Meter
 
 
-def judge(account: Account, cap: Cap, meter: Meter, reason: str, **cause: str) -> None:
+def check_meter(account: Account, cap: Cap, meter: Meter, reason: str, **cause: str) -> None:
     """Store a running meter, with the stop and the notice that its spend calls for.
 
-    Only the highest level reached is told. One that is no longer reached is armed again, unless
-    CONTINUE has answered it.
+    If the spend passes several levels at once, only the highest gets a notice. If it falls below a
+    level, that notice can be sent again, unless CONTINUE has answered it.
     """
     choice = choice_at(account.line, cap.name, account.now)
     steps = cap.steps_for(choice.amount_micros)
@@ -26,17 +26,17 @@ def judge(account: Account, cap: Cap, meter: Meter, reason: str, **cause: str) -
     )
     put_meter(account, meter)
     if was_stopped and not stopped:
-        emit(account, "cap.resumed", reason, meter, **cause)
+        emit_cap_event(account, "cap.resumed", reason, meter, **cause)
     if stopped and (is_news or not was_stopped):
         kind: EventType = "cap.alert" if was_stopped else "cap.stopped"
         step = format_amount(steps[level // STEP - 1])
-        emit(account, kind, reason, meter, percent=STEP, step=step, **cause)
+        emit_cap_event(account, kind, reason, meter, percent=STEP, step=step, **cause)
     elif is_news and level < STEP and choice.early_notice:
         step = format_amount(steps[0])
-        emit(account, "cap.alert", reason, meter, percent=level, step=step, **cause)
+        emit_cap_event(account, "cap.alert", reason, meter, percent=level, step=step, **cause)
 
 
-def emit(
+def emit_cap_event(
     account: Account, kind: EventType, reason: str, meter: Meter, **more: str | int | bool | None
 ) -> None:
     figures: EventData = {

@@ -1,4 +1,4 @@
-"""What a cap file may say. Caps differ in these values and in nothing else."""
+"""`Cap`: the keys of a cap's TOML file, and their checks. Caps differ only in these values."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
@@ -19,7 +19,10 @@ from storage.records import Line, Usage
 
 ANY_LANGUAGE = "*"
 STEP = 100
-"""A meter's level is this for each step reached, or before the first the early notice's percent."""
+"""The unit of a meter's level: 100 means that one step is reached, 200 two, and so on.
+
+Below the first step the level is 0, or the early notice's percent once that is reached.
+"""
 
 
 def _by_language(value: object) -> object:
@@ -39,7 +42,7 @@ class Cap(BaseModel):
     name: str = Field(pattern=PLAN_NAME)
     title: str = Field(min_length=1, max_length=60)
     source: str = Field(default="", max_length=100)
-    label: Annotated[dict[str, Label], BeforeValidator(_by_language)]  # what subscribers read
+    label: Annotated[dict[str, Label], BeforeValidator(_by_language)]  # its name in texts
 
     counts: tuple[Category, ...] = Field(min_length=1)
     counts_where: Where = "anywhere"
@@ -48,7 +51,7 @@ class Cap(BaseModel):
     refused_for: tuple[Trait, ...] = ()
 
     steps: Amounts = Field(default=(), max_length=6)
-    choices: Amounts = Field(default=(), max_length=6)  # of one step, which the owner picks
+    choices: Amounts = Field(default=(), max_length=6)  # amounts for a single step; the owner picks
     early_notice_percent: int = Field(default=80, strict=True, ge=1, le=99)
     early_notice_optional: StrictBool = False
 
@@ -59,7 +62,7 @@ class Cap(BaseModel):
     price: Annotated[dict[str, Price], BeforeValidator(_by_language)] = {}
 
     @model_validator(mode="after")
-    def _agrees_with_itself(self) -> Self:
+    def _check_consistency(self) -> Self:
         key, amounts = ("steps", self.steps) if self.steps else ("choices", self.choices)
         words = (self.title, self.source, *self.label.values(), *self.price.values())
         faults = {
@@ -98,7 +101,7 @@ class Cap(BaseModel):
         return named and _holds(self.stops_where, abroad)
 
     def steps_for(self, amount_micros: int | None) -> tuple[int, ...]:
-        """An amount that was chosen stands, even if the file no longer offers it."""
+        """The steps, given the owner's choice. That stays valid if the file stops offering it."""
         return self.steps or (amount_micros or self.choices[0],)
 
     def level_reached(self, spent_micros: int, steps: Sequence[int]) -> int:

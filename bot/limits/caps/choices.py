@@ -1,10 +1,11 @@
-"""What the owner chooses, and the subscriber's CONTINUE."""
+"""What an owner or a subscriber can do about a cap: opt in, opt out, and CONTINUE past a stop."""
 
 from bot.limits.account import Account, Refused
-from bot.limits.caps.alerts import emit, judge
+from bot.limits.caps.alerts import check_meter, emit_cap_event
 from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.meters import add_choice, choice_at, meter_at, set_meters
 from bot.limits.caps.status import CapStatus, cap_statuses, continuable_caps
+from bot.values.messages import Message
 from bot.values.money import format_amount
 from storage.records import Choice
 
@@ -14,7 +15,10 @@ CONTINUED = "continued"
 def opt_in(
     account: Account, cap: Cap, amount_micros: int | None = None, early_notice: bool | None = None
 ) -> None:
-    """Start from zero, or on a line that has the cap apply the differences. None keeps a value."""
+    """Turn the cap on, from zero, or change the choices of a line that has it.
+
+    An argument that is None keeps its present value.
+    """
     line, now = account.line, account.now
     meter = meter_at(account, cap, now)
     before = choice_at(line, cap.name, now) if meter else Choice(serial=next_serial(account))
@@ -36,9 +40,9 @@ def opt_in(
     elif amount_micros != before.amount_micros:
         reason = "amount_changed"
         meter = meter._replace(limit_micros=amount_micros, told=0, answered=0)
-    emit(account, "cap.changed", reason, meter, on=True, early_notice=early_notice)
+    emit_cap_event(account, "cap.changed", reason, meter, on=True, early_notice=early_notice)
     if reason == "amount_changed":
-        judge(account, cap, meter, reason)
+        check_meter(account, cap, meter, reason)
 
 
 def _amount(cap: Cap, asked: int | None, chosen: int | None) -> int | None:
@@ -46,7 +50,8 @@ def _amount(cap: Cap, asked: int | None, chosen: int | None) -> int | None:
         if asked not in (None, cap.steps[0]):
             raise Refused("limit_not_offered", f"{cap.name} has fixed steps, so give no limit")
         return chosen
-    offer = f"{cap.name} offers these limits: {', '.join(map(format_amount, cap.choices))}"
+    choices = ", ".join(map(format_amount, cap.choices))
+    offer = Message("{plan} offers these limits: {choices}", plan=cap.name, choices=choices)
     if asked is None and chosen is None:
         raise Refused("limit_missing", offer)
     if asked not in (None, chosen, *cap.choices):
@@ -65,9 +70,9 @@ def opt_out(account: Account, cap: Cap) -> None:
     meters = account.line.caps.meters
     set_meters(account, [m for m in meters if m.cap != cap.name or m.end <= account.now])
     gone = meter._replace(limit_micros=None)
-    emit(account, "cap.changed", "opted_out", gone, on=False)
+    emit_cap_event(account, "cap.changed", "opted_out", gone, on=False)
     if meter.stop == "held":
-        emit(account, "cap.resumed", "opted_out", gone)
+        emit_cap_event(account, "cap.resumed", "opted_out", gone)
 
 
 def continue_cap(account: Account, cap: Cap) -> None:
@@ -80,11 +85,11 @@ def continue_cap(account: Account, cap: Cap) -> None:
         raise Refused("cannot_continue", f"{cap.name} goes on only with {way}, or by opting out")
     steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
     answered = max(cap.level_reached(meter.spent_micros, steps) // STEP, meter.answered)
-    judge(account, cap, meter._replace(answered=answered), CONTINUED)
+    check_meter(account, cap, meter._replace(answered=answered), CONTINUED)
 
 
 def continue_stopped_caps(account: Account) -> list[CapStatus]:
-    """A subscriber's CONTINUE names no cap. Returns how those that it answered stand now."""
+    """CONTINUE by text names no cap, so it applies to all. Returns their new statuses."""
     caps = continuable_caps(account)
     for cap in caps:
         continue_cap(account, cap)

@@ -1,7 +1,7 @@
-"""How meters end: with their period, their owner or their line, or when their cap is turned off."""
+"""Ends a cap's meter and its stop when the period, the owner, the line or the settings change."""
 
 from bot.limits.account import Account
-from bot.limits.caps.alerts import emit, judge
+from bot.limits.caps.alerts import check_meter, emit_cap_event
 from bot.limits.caps.cap import STEP
 from bot.limits.caps.choices import next_serial
 from bot.limits.caps.meters import (
@@ -17,7 +17,7 @@ from storage.records import EVERY_CAP, Choice, Line, Meter
 
 
 def pass_time(account: Account, reason: str) -> None:
-    """Do what falls due at exactly this instant."""
+    """Close the meters that end at exactly `account.now`, and check those that start."""
     now, meters = account.now, account.line.caps.meters
     set_meters(account, meters)
     starting = {m.cap: m for m in meters if m.start == now < m.end and m.cap in account.rules.caps}
@@ -29,7 +29,7 @@ def pass_time(account: Account, reason: str) -> None:
                 meter = meter._replace(stop=None)
             close_meter(account, meter, reason)
     for name, meter in starting.items():
-        judge(account, account.rules.caps[name], meter, reason)
+        check_meter(account, account.rules.caps[name], meter, reason)
 
 
 def _starts_stopped(account: Account, meter: Meter) -> bool:
@@ -39,39 +39,39 @@ def _starts_stopped(account: Account, meter: Meter) -> bool:
 
 
 def close_meter(account: Account, meter: Meter, reason: str) -> None:
-    """End it now, and its stop with it. Billing is told what it may not charge."""
+    """End the meter and its stop now. An event tells billing what it may not charge."""
     closed = meter._replace(end=account.now, stop=None)
     put_meter(account, closed)
     if meter.stop == "held":
         # The figures are those from now on, so that a new owner's line tells nothing of before.
         cap = account.rules.caps.get(meter.cap)
         fresh = cap and meter_at(account, cap, account.now)
-        emit(
+        emit_cap_event(
             account,
             "cap.resumed",
             reason,
             fresh or closed._replace(spent_micros=0, limit_micros=None),
         )
     if closed.unchargeable_micros:
-        emit(account, "cap.closed", reason, closed)
+        emit_cap_event(account, "cap.closed", reason, closed)
 
 
 def review_stops(account: Account) -> None:
-    """Bring stops into line with the caps that are on now, and with their files."""
+    """Update a line's stops after the operator has turned caps on or off, or edited them."""
     for meter in running_meters(account):
         cap = account.rules.caps.get(meter.cap)
         if cap and meter.stop and meter_at(account, cap, account.now):
-            judge(account, cap, meter, "settings")
+            check_meter(account, cap, meter, "settings")
         elif meter.stop == "held":
             put_meter(account, meter._replace(stop="waived"))
-            emit(account, "cap.resumed", "settings", meter)
+            emit_cap_event(account, "cap.resumed", "settings", meter)
 
 
 def repeat_stops(account: Account, reason: str, *, stopped: bool) -> None:
     """Tell the network that each stop ends or begins, as on a change of number. Nothing changes."""
     for meter in running_meters(account):
         if meter.stop == "held":
-            emit(account, "cap.stopped" if stopped else "cap.resumed", reason, meter)
+            emit_cap_event(account, "cap.stopped" if stopped else "cap.resumed", reason, meter)
 
 
 def restart_caps(account: Account, reason: str) -> None:
@@ -81,7 +81,7 @@ def restart_caps(account: Account, reason: str) -> None:
 
 
 def follow_profile(account: Account, before: Line) -> None:
-    """After the operator has told something new of a line that existed."""
+    """Update the caps after the line's cycle day, kind or services have changed."""
     line = account.line
     if line.cycle_day != before.cycle_day:
         line.caps = line.caps._replace(cycles=earlier_cycles(account, before.cycle_day))
@@ -94,7 +94,7 @@ def follow_profile(account: Account, before: Line) -> None:
         if cap.is_for(line) == cap.is_for(before):
             continue
         choice, serial = choice_at(line, name, account.now), next_serial(account)
-        if cap.is_for(line):  # what it used while it could not have the cap never counts
+        if cap.is_for(line):  # newly eligible: its earlier usage must never count
             add_choice(account, Choice(name, serial, wanted=False))
             add_choice(account, choice._replace(cap=name, serial=serial + 1, since=account.now))
         else:

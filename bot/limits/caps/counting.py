@@ -1,7 +1,7 @@
-"""Counting usage into caps, and taking it back."""
+"""Adds usage records to a line's cap meters, and takes them out again when they are corrected."""
 
 from bot.limits.account import Account
-from bot.limits.caps.alerts import emit, judge
+from bot.limits.caps.alerts import check_meter, emit_cap_event
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.meters import choice_at, has_cap, meter_at, put_meter
 from bot.limits.plan import percent_reached
@@ -13,7 +13,7 @@ exactly what was added, whichever caps are on by then."""
 
 
 def count_in_caps(account: Account, usage: Usage) -> Marks:
-    """Take one record as a step. The caller has closed every period that is due."""
+    """Count one record in each cap that it falls under. `catch_up` has been called."""
     marks = None
     for cap in account.rules.caps.values():
         if cap.counts_usage(usage) and (meter := _meter_for(account, cap, usage)):
@@ -52,7 +52,7 @@ def correct_in_caps(
 def _came_before(
     account: Account, meter: Meter, original: Usage, correction: Usage, marked: list[str]
 ) -> bool:
-    """Whether the original came before this count began, though its instant does not say so.
+    """Whether the original arrived before this meter began, although it is dated within it.
 
     That happens at the very instant of an opting in or a change of owner, and with a feed whose
     clock runs ahead.
@@ -86,15 +86,15 @@ def _move(account: Account, before: Meter, change_micros: int, reason: str, reco
             meter = meter._replace(kept_until=now + account.rules.retention)
         put_meter(account, meter)
         if meter.unchargeable_micros != before.unchargeable_micros:
-            emit(account, "cap.closed", reason, meter, record=record)
-    elif cap and not _is_short_of_notice(cap, meter) and _is_in_force(account, cap, meter):
-        judge(account, cap, meter, reason, record=record)
+            emit_cap_event(account, "cap.closed", reason, meter, record=record)
+    elif cap and not _is_below_first_notice(cap, meter) and _is_in_force(account, cap, meter):
+        check_meter(account, cap, meter, reason, record=record)
     else:
         put_meter(account, meter)
 
 
-def _is_short_of_notice(cap: Cap, meter: Meter) -> bool:
-    """So with most records, which then need no judging."""
+def _is_below_first_notice(cap: Cap, meter: Meter) -> bool:
+    """True after most records, which saves the full check of notices and stops."""
     first = cap.steps[0] if cap.steps else meter.limit_micros
     if meter.told or first is None or first != meter.limit_micros:
         return False
@@ -102,6 +102,10 @@ def _is_short_of_notice(cap: Cap, meter: Meter) -> bool:
 
 
 def _is_in_force(account: Account, cap: Cap, meter: Meter) -> bool:
-    """A feed's clock may run a little ahead of ours, and the cap's file may have changed."""
+    """Whether the meter has started, and the line still has the cap.
+
+    A record from a feed whose clock runs ahead may count in next period's meter, and the cap's file
+    may have been edited.
+    """
     line, now = account.line, account.now
     return meter.start <= now and has_cap(line, cap, choice_at(line, cap.name, now))

@@ -1,4 +1,4 @@
-"""Finding and storing a line's meters."""
+"""Finds and stores a line's cap meters and choices. A meter is one cap's count in one period."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +12,7 @@ _DEFAULT = Choice()
 
 
 def choice_at(line: Line, name: str, at: Instant) -> Choice:
+    """The owner's choice about this cap that held at that instant."""
     for choice in reversed(line.caps.choices):
         if choice.since <= at and choice.cap in (name, EVERY_CAP):
             return choice
@@ -29,7 +30,7 @@ def meter_at(account: Account, cap: Cap, at: Instant) -> Meter | None:
     has_it = has_cap(line, cap, choice)
     for meter in line.caps.meters:
         if meter.start <= at < meter.end and meter[:2] == (cap.name, choice.serial):
-            # One that has closed stands, though the line may have become of another kind.
+            # A closed meter stays valid even if the line may no longer have the cap.
             return meter if has_it or meter.end <= account.now else None
     if not has_it:
         return None
@@ -55,7 +56,7 @@ def put_meter(account: Account, meter: Meter) -> None:
 
 
 def set_meters(account: Account, meters: Iterable[Meter]) -> None:
-    """Also forgets what no record that could still arrive has need of."""
+    """Store the meters, and drop the meters and choices that no late record can need."""
     line, now = account.line, account.now
     kept, dues = [], []
     for m in meters:
@@ -77,7 +78,7 @@ def add_choice(account: Account, new: Choice) -> None:
 
 
 def _needed_until(choices: Sequence[Choice], retention: int) -> list[Instant | None]:
-    """For each, until when usage could arrive that it decides. None while it is in force."""
+    """For each choice, until when a late record could still need it. None if in force."""
     ends: list[Instant | None] = []
     for position, choice in enumerate(choices, 1):
         later = [c.since for c in choices[position:] if c.cap in (choice.cap, EVERY_CAP)]

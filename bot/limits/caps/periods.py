@@ -1,4 +1,4 @@
-"""A cap's periods. They are worked out when needed, so a line without usage stores none."""
+"""Works out the period of a cap's meter on demand, so that a line without usage stores none."""
 
 from datetime import tzinfo
 from functools import lru_cache
@@ -8,8 +8,8 @@ from bot.limits.periods import following_boundary, last_boundary, next_boundary
 from bot.values.instants import HOUR, MINUTE
 from storage.records import EVERY_CAP, Choice, Cycle, Instant
 
-_QUARTER = 15 * MINUTE  # every zone's midnight is on one
-_SLIVER = 23 * HOUR  # shorter than any day, so only a changed time zone leaves such a gap
+_QUARTER = 15 * MINUTE  # every time zone's midnight is on a quarter hour, so caching by it is safe
+_ZONE_GAP = 23 * HOUR  # shorter than any day, so only a changed time zone leaves such a gap
 
 
 def billing_period(account: Account, at: Instant) -> tuple[Instant, Instant]:
@@ -28,7 +28,11 @@ def billing_period(account: Account, at: Instant) -> tuple[Instant, Instant]:
 def meter_period(
     account: Account, cap: str, choice: Choice, at: Instant
 ) -> tuple[Instant, Instant]:
-    """The part of that period in which the choice held, and which no other meter has."""
+    """The period for a new meter around an instant.
+
+    It is the billing period, cut to the time in which `choice` held and so that it overlaps no
+    other meter of the cap.
+    """
     caps = account.line.caps
     start, end = billing_period(account, at)
     if not (caps.meters or caps.choices):
@@ -36,7 +40,7 @@ def meter_period(
     for meter in sorted(m for m in caps.meters if m[:2] == (cap, choice.serial)):
         if meter.start > at:
             end = min(end, meter.start)
-        elif meter.end > start - _SLIVER and meter.end != start:
+        elif meter.end > start - _ZONE_GAP and meter.end != start:
             start = meter.end
             end = following_boundary(start, account.line.cycle_day, account.rules.zone)
     for later in caps.choices:
@@ -46,7 +50,7 @@ def meter_period(
 
 
 def earlier_cycles(account: Account, day: int) -> tuple[Cycle, ...]:
-    """What to remember when the cycle day has been changed from `day`."""
+    """The line's history of cycle days, after its cycle day has been changed from `day`."""
     now = account.now
     cycles = [c for c in account.line.caps.cycles if c.until > now - account.rules.retention]
     if not cycles or cycles[-1].until <= now:

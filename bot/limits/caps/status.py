@@ -1,4 +1,4 @@
-"""Where a line stands with its caps, for whoever shows it."""
+"""The present status of each of a line's caps, as the API, the console and texts show it."""
 
 from typing import NamedTuple
 
@@ -41,12 +41,12 @@ def cap_statuses(account: Account) -> dict[str, CapStatus]:
 
 
 def stopping_caps(line: Line, rules: Rules) -> list[Cap]:
-    """The caps that hold a stop on a line which has been brought up to the present."""
+    """The caps that have stopped the line. `catch_up` has been called on it."""
     held = (meter.cap for meter in line.caps.meters if meter.stop == "held")
     return [rules.caps[name] for name in held if name in rules.caps]
 
 
 def continuable_caps(account: Account) -> list[Cap]:
-    """Those whose stop CONTINUE would end."""
+    """The caps whose stop CONTINUE would end."""
     stopping = stopping_caps(account.line, account.rules)
     return [cap for cap in stopping if cap.continues and meter_at(account, cap, account.now)]

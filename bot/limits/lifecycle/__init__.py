@@ -1,1 +1,1 @@
-"""A line's life: its service's start and end, and another plan, number or owner."""
+"""A line's lifecycle: starting and ending its service, and changing its plan, number or owner."""

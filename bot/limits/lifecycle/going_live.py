@@ -16,7 +16,7 @@ def opening_balance_error(opening: Opening) -> Refused | None:
     return None
 
 
-def require_sound(opening: Opening, now: Instant) -> None:
+def require_valid_opening(opening: Opening, now: Instant) -> None:
     if opening.active_since is not None and opening.active_since > now:
         raise Refused("active_since_in_future", "active_since names a past activation")
     if fault := opening_balance_error(opening):
@@ -26,7 +26,7 @@ def require_sound(opening: Opening, now: Instant) -> None:
 def first_period_start(
     account: Account, plan: Plan, opening: Opening, named_end: Instant | None
 ) -> Instant:
-    """Now or the past activation, but not before the present period's start."""
+    """Now, or `active_since` if it is given, but not before the present period's start."""
     since, zone = opening.active_since, account.rules.zone
     if since is None:
         return account.now
@@ -41,7 +41,7 @@ def first_period_start(
 
 
 def open_balance(account: Account, opening: Opening) -> None:
-    """Take the old system's spend. The thresholds that it reaches were told there."""
+    """Start from the old system's spend. That system sent the alerts that it reaches."""
     line = account.line
     line.spent_micros = opening.spent_micros or 0
     line.carried_micros = opening.carried_micros or 0
@@ -49,6 +49,7 @@ def open_balance(account: Account, opening: Opening) -> None:
 
 
 def open_bar(account: Account, opening: Opening) -> None:
+    """Bar a line whose opening spend reaches the limit, unless its bar had been lifted."""
     line = account.line
     if line.alerted_percent < 100 or not account.plan.bars or opening.barred is False:
         return

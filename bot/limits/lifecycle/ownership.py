@@ -1,4 +1,4 @@
-"""Who holds a line, and under which number: a change of owner, another number, the end."""
+"""Rules for a line that changes its owner or its number, or whose subscription ends."""
 
 from bot.limits.account import Account
 from bot.limits.alerts import bar_event_figures, bar_plan, end_bars
@@ -10,7 +10,11 @@ NUMBER_CHANGED, ENDED = "number_changed", "ended"
 
 
 def changes_hands(line: Line, owner: str) -> bool:
-    """Naming the present owner changes nothing, unless that is the line: a new person has it."""
+    """Whether a transfer to `owner` gives the line to another person.
+
+    Naming the present owner does not. Naming the line's own number always does: it means that a new
+    person holds that number.
+    """
     return owner != line.owner
 
 
@@ -28,14 +32,14 @@ def transfer(account: Account, owner: str) -> None:
 
 
 def lose_owner(account: Account, reason: str) -> None:
-    """The owner's number is somebody else's now, or nobody's. The service and the bar stay."""
+    """The owner's number has ended or has a new holder. The service and the bar stay."""
     line = account.line
     previous, line.owner, line.ownerless = line.owner, None, True
     account.emit("owner.changed", reason, owner=None, previous=previous)
 
 
 def renumber(account: Account, msisdn: str) -> None:
-    """Everything stays with the line. Only the network has to move the bar and stops."""
+    """Give the line another number. Events tell the network to move its bar and cap stops."""
     line, account.quiet = account.line, True
     previous, owner = line.msisdn, line.owner
     if line.barred:

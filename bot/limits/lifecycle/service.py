@@ -1,4 +1,4 @@
-"""A service's beginning and end, and changes to the subscription under it."""
+"""Activates and removes a line's spending-limit service, and updates its subscription details."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,11 +16,12 @@ from bot.limits.lifecycle.going_live import (
     first_period_start,
     open_balance,
     open_bar,
-    require_sound,
+    require_valid_opening,
 )
 from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant
+from bot.values.messages import Message
 from bot.values.money import format_amount
 from storage.records import NO_BREAKDOWN, NO_OPENING, Instant, Line, Opening, Past, Profile
 
@@ -34,7 +35,10 @@ def set_service(
     options: Mapping[str, bool] | None = None,
     opening: Opening = NO_OPENING,
 ) -> None:
-    """Activate, or apply the differences. Without a name: the line's last plan, or the default."""
+    """Activate the service, or change an active one to match.
+
+    Without `plan_name` the line gets its last plan, or the default.
+    """
     line = account.line
     plan = account.plan if plan_name is None else plan_named(account, plan_name)
     require_options(plan, options or {})
@@ -42,12 +46,15 @@ def set_service(
         _activate(account, plan, limit_micros, first_period_end, options or {}, opening)
         return
     if plan.name != line.plan:
-        detail = f"the line has {line.plan}; change its plan, or remove that service first"
+        detail = Message(
+            "the line has {plan}; change its plan, or remove that service first", plan=line.plan
+        )
         raise Refused("other_plan_active", detail)
-    # A boundary that has passed is an old request repeated, and asks for nothing.
+    # A `first_period_end` in the past comes from a repeat of the activating request: ignore it.
     if first_period_end not in (None, line.period_end) and (first_period_end or 0) > account.now:
         raise Refused("first_period_fixed", "the first period's end is named only at activation")
-    # Beside options, the limit in force is only the required field, and cancels no waiting one.
+    # A request that changes options must also name a limit. If that is the limit in force, the
+    # caller does not mean to cancel a limit that waits for the next period.
     if not (options and limit_micros == line.limit_micros):
         change_limit(account, limit_micros)
     change_options(account, options or {})
@@ -56,7 +63,8 @@ def set_service(
 def plan_named(account: Account, name: str) -> Plan:
     plans = account.rules.plans
     if name not in plans:
-        raise Refused("unknown_plan", f"no such plan; the plans are {', '.join(sorted(plans))}")
+        names = ", ".join(sorted(plans))
+        raise Refused("unknown_plan", Message("no such plan; the plans are {names}", names=names))
     return plans[name]
 
 
@@ -71,7 +79,7 @@ def _activate(
     line = account.line
     require_eligible(line, plan)
     require_offered(plan, limit_micros)
-    require_sound(opening, account.now)
+    require_valid_opening(opening, account.now)
     start = first_period_start(account, plan, opening, first_period_end)
     line.period_end = _first_period_end(account, plan, start, first_period_end)
     line.activated_at = line.period_start = start
@@ -133,7 +141,7 @@ def end_service(account: Account, reason: str) -> None:
 
 
 def update_profile(account: Account, profile: Profile) -> None:
-    """Store what the operator tells of a line. A new cycle day leaves this period's end alone."""
+    """Store the operator's details of a line. A new cycle day does not move this period's end."""
     line = account.line
     kind, customer = profile.kind or line.kind, profile.customer or line.customer
     services = line.services if profile.services is None else tuple(sorted(set(profile.services)))
@@ -156,4 +164,5 @@ def set_owner(line: Line, owner: str) -> None:
 def require_eligible(line: Line, plan: Plan) -> None:
     for trait in (line.kind, line.customer, *line.services):
         if trait in plan.refused_for:
-            raise Refused("not_eligible", f"{plan.name} is not available for {trait} lines")
+            detail = Message("{plan} is not available for {word} lines", plan=plan.name, word=trait)
+            raise Refused("not_eligible", detail)
