@@ -1,1 +1,1 @@
-"""`saldobot demo`: a simulated SMSC and its phones, which the tests use too."""
+"""`saldobot demo`: a simulated SMSC with phones and sample lines. The tests use it too."""

@@ -1,4 +1,4 @@
-"""In the demo only: a phone on a page, the levers that move its world, and a way in."""
+"""The demo's console page: a phone, buttons that add usage and move time, and a sign-in link."""
 
 import hmac
 import secrets
@@ -41,6 +41,8 @@ class PhoneMessage(NamedTuple):
 
 
 class Handset:
+    """What the page's phone shows: its latest texts and the open USSD screen."""
+
     def __init__(self, phone: Phone) -> None:
         self.phone = phone
         self.screen: PhoneScreen | None = None
@@ -73,7 +75,7 @@ class Handset:
 class DemoConsole:
     """Pass `mount` to `run_demo`, and call `add_user` once it runs."""
 
-    world: Demo
+    demo: Demo
     handsets: dict[str, Handset]
 
     def __init__(self) -> None:
@@ -85,15 +87,15 @@ class DemoConsole:
         """A path that signs one browser in, once."""
         return url("/welcome", ticket=self._ticket)
 
-    def mount(self, app: web.Application, world: Demo) -> None:
-        self.world = world
-        self.handsets = {each.msisdn: Handset(world.smsc.phone(each.msisdn)) for each in SAMPLES}
+    def mount(self, app: web.Application, demo: Demo) -> None:
+        self.demo = demo
+        self.handsets = {each.msisdn: Handset(demo.smsc.phone(each.msisdn)) for each in SAMPLES}
         app[IS_DEMO], app[_CONSOLE] = True, self
         add_pages(app, pages.declared)
 
     async def add_user(self) -> None:
         password_hash = await hash_password(self.password)
-        await self.world.ledger.submit(AddUser(USER, ACTOR, "admin", password_hash))
+        await self.demo.ledger.submit(AddUser(USER, ACTOR, "admin", password_hash))
 
     def redeem(self, ticket: str) -> bool:
         if is_valid := hmac.compare_digest(digest_of(ticket), digest_of(self._ticket)):
@@ -128,16 +130,16 @@ async def show_phone(ctx: RequestContext) -> web.Response:
 
 @pages.add("POST", "/phone", "admin")
 async def use_phone(ctx: RequestContext) -> web.Response:
-    world, handset = ctx.request.app[_CONSOLE].world, _handset(ctx)
+    demo, handset = ctx.request.app[_CONSOLE].demo, _handset(ctx)
     try:
-        await _act(ctx, world, handset)
+        await _act(ctx, demo, handset)
     except Refused as refusal:
         return await _page(ctx, 422, refusal)
-    await world.settle()
+    await demo.settle()
     return redirect(url("/phone", line=handset.phone.number.lstrip("+")))
 
 
-async def _act(ctx: RequestContext, world: Demo, handset: Handset) -> None:
+async def _act(ctx: RequestContext, demo: Demo, handset: Handset) -> None:
     number = handset.phone.number
     match ctx.field("do"):
         case "send" | "suggest" as how:
@@ -151,13 +153,13 @@ async def _act(ctx: RequestContext, world: Demo, handset: Handset) -> None:
             handset.screen = None
         case "use" if (category := ctx.field("category")) in CATEGORIES:
             amount_micros = typed_euros(ctx.field("amount"))
-            await world.add_usage(number, amount_micros, category, bool(ctx.field("roaming")))
+            await demo.add_usage(number, amount_micros, category, bool(ctx.field("roaming")))
         case "day":
-            await world.advance(DAY)
+            await demo.advance(DAY)
         case "period":
-            await world.next_period(number)
+            await demo.next_period(number)
         case _:
-            raise Problem(422, "malformed", "the demo has no such lever")
+            raise Problem(422, "malformed", "the demo has no such action")
 
 
 async def _page(ctx: RequestContext, status: int, error: Refused | None) -> web.Response:

@@ -1,4 +1,4 @@
-"""Made-up lines with two weeks behind them, so that the demo has something to show."""
+"""The demo's made-up lines, each with two weeks of usage."""
 
 import random
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The demo's world: the real service on a throwaway database, and the levers that move it."""
+"""Starts the demo: the real service on a temporary database, with a simulated SMSC and clock."""
 
 import asyncio
 import secrets
@@ -31,7 +31,7 @@ _SETTLE_S, _POLL_S = 10, 0.02
 
 
 class _OwnSettings(Settings):
-    """Deaf to the environment, so that a demo never reaches a real database, SMSC or webhook."""
+    """Ignores the environment, so that a demo never reaches a real database, SMSC or webhook."""
 
     @classmethod
     def settings_customise_sources(  # type: ignore[override]
@@ -42,6 +42,8 @@ class _OwnSettings(Settings):
 
 @dataclass(frozen=True, slots=True)
 class Demo:
+    """A running demo. Adds usage and moves the clock."""
+
     ledger: Ledger
     smsc: SimulatedSmsc
 
@@ -82,7 +84,7 @@ class Demo:
 async def run_demo(
     port: int = 0, extend: Callable[[web.Application, Demo], None] | None = None
 ) -> AsyncIterator[tuple[Demo, Service]]:
-    """The clock starts on the first of this month. A taken port is passed over for a free one."""
+    """The clock starts on the first of this month. If the port is in use, a free one is taken."""
     async with AsyncExitStack() as stack:
         smsc = SimulatedSmsc()
         await smsc.start()

@@ -1,4 +1,4 @@
-"""An SMSC and USSD gateway on loopback, speaking real SMPP in the default dialect."""
+"""A simulated SMSC and USSD gateway on loopback. It speaks real SMPP, and can inject faults."""
 
 import asyncio
 import secrets
@@ -38,6 +38,8 @@ class PendingDeliverSm:
 
 
 class SmscConnection(PduStream):
+    """The simulated SMSC's end of one connection."""
+
     def __init__(self, smsc: "SimulatedSmsc") -> None:
         super().__init__()
         self.role: str | None = None
@@ -94,13 +96,13 @@ class SmscConnection(PduStream):
         elif command != response:
             self.send(pdu.GENERIC_NACK, consts.SMPP_ESME_RINVCMDID, sequence)
         elif delivery := self.unanswered.pop(sequence, None):
-            self._smsc.settle(delivery, status)
+            self._smsc.record_response(delivery, status)
         self._smsc.dispatch()
 
     def closed(self, cause: str) -> None:
         self.role = None
         while self.unanswered:
-            self._smsc.settle(self.unanswered.popitem()[1], LINK_DOWN)
+            self._smsc.record_response(self.unanswered.popitem()[1], LINK_DOWN)
         self.loop.call_soon(self._smsc.dispatch)
 
     def _submit(self, body: bytes) -> tuple[int, bytes, float]:
@@ -189,7 +191,7 @@ class SimulatedSmsc:
             connection.cut()
 
     def go_silent(self) -> None:
-        """Leave the present connections open but deaf and mute. New ones work."""
+        """The current connections stay open, but read and send nothing. New ones work."""
         for connection in self._connections:
             connection.is_silent = True
 
@@ -237,7 +239,7 @@ class SimulatedSmsc:
             asyncio.get_running_loop().call_soon(self._send_receipt, message, message_id)
         return 0, message_id
 
-    def settle(self, delivery: PendingDeliverSm, status: int) -> None:
+    def record_response(self, delivery: PendingDeliverSm, status: int) -> None:
         if status == 0 or not delivery.kept:
             self.held -= 1
             if not delivery.status.done():
@@ -248,7 +250,7 @@ class SimulatedSmsc:
             asyncio.get_running_loop().call_later(_REDELIVERY_S, self._offer, delivery)
 
     def dispatch(self) -> None:
-        """Deal what is waiting to the binds in turn."""
+        """Gives the waiting messages to the binds in turn."""
         passed_over = 0
         while self._waiting and passed_over < len(self._connections):
             self._connections.rotate()

@@ -1,4 +1,4 @@
-"""The demo's phone in a terminal: what can be typed, and the tour that types it."""
+"""The demo's phone in a terminal: the commands that can be typed, and a scripted tour."""
 
 import asyncio
 import sys

@@ -1,1 +1,1 @@
-"""Pure: from a text to a command, USSD menus, and from an outcome to words."""
+"""Reads subscribers' texts, runs the USSD menus and words the replies. No I/O and no clock."""

@@ -1,4 +1,4 @@
-"""Reads the languages from locales/ and the operator's folder, and finds their faults."""
+"""Loads every language from locales/ and the operator's own folder, and reports faults in them."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -47,6 +47,7 @@ def load_languages(own: Path | None = None) -> Mapping[str, Language]:
 
 
 def full_form(key: str) -> str:
+    """The key without its .short or .shortest ending."""
     return key.rpartition(".")[0] if key.endswith((SHORT, SHORTEST)) else key
 
 
@@ -69,7 +70,7 @@ def _read(own: Path | None) -> tuple[dict[str, Language], list[str]]:
 
 def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files, _Files]:
     def checked(name: str, read: Callable[[Traversable], Iterator[object]]) -> _Files:
-        """The operator's file is read here only to find its faults at start. Tests read ours."""
+        """Reads the operator's file now, to report its faults at start. Tests check ours."""
         found = layers(code, name, own)
         for file in found[len(layers(code, name, None)) :]:
             list(read(file))
@@ -91,14 +92,17 @@ def _read_conventions(files: list[Traversable]) -> Conventions:
 
 
 def _read_wording(files: list[Traversable]) -> tuple[dict[str, str], tuple[str, ...]]:
-    """The sentences, and the keys for which English stands in: a release may bring new ones."""
+    """The sentences, and the keys that fall back to English because they are not translated.
+
+    A missing key is not a fault, because a new release may add keys.
+    """
     messages: dict[str, str] = {}
     for file in files:
         read = _reference() if file == _reference_file() else read_catalog(file)
         if faults := [f"{file}: {fault}" for fault in _wording_faults(read)]:
             raise CatalogError("\n".join(faults))
         changed = {key: text for key, text in read.items() if messages.get(key) != text}
-        # Or else a short form of ours would be sent in place of the operator's own sentence.
+        # Drop the built-in short variants of a changed sentence, or they would replace it.
         kept = {key: text for key, text in messages.items() if full_form(key) not in changed}
         messages = kept | changed
     if "language.name" not in messages:
@@ -134,7 +138,7 @@ def _wording_faults(messages: Mapping[str, str]) -> Iterator[str]:
 
 def _keyword_clashes(languages: Mapping[str, Language], own: Path | None) -> Iterator[str]:
     first_use: dict[str, tuple[str, str]] = {}
-    # The built-in keywords first, so that a clash is laid at the operator's file.
+    # The built-in keywords first, so that a clash is reported in the operator's file.
     for known, folder in (*([(_read(None)[0], None)] if own else []), (languages, own)):
         for code, language in known.items():
             for action, keywords in language.conventions.commands.items():

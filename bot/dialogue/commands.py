@@ -1,4 +1,4 @@
-"""What a subscriber asks for, by SMS or through a menu."""
+"""`Command`: what a subscriber asks for, by SMS or through a menu."""
 
 from typing import Literal, NamedTuple
 
@@ -14,6 +14,8 @@ Direction = Literal["up", "down"]
 
 
 class Command(NamedTuple):
+    """An open question stores this as a JSON list, so add new fields only at the end."""
+
     action: Action
     language: str | None = None  # of the keyword; None if several languages share it
     limit_micros: int | None = None
@@ -22,7 +24,7 @@ class Command(NamedTuple):
     sure: bool = True  # False if read through a typo or inside a sentence
     agreed: Consequence | None = None  # what the subscriber was told before saying yes
     yes_bind_id: str | None = None  # the SMPP bind on which that yes came
-    agreed_stops: tuple[int | None, ...] | None = None  # where the caps were to stop next
+    agreed_stops: tuple[int | None, ...] | None = None  # the caps' next stops, as the question told
     direction: Direction | None = None  # in which the writer means to move the limit
 
     @property
@@ -31,5 +33,5 @@ class Command(NamedTuple):
         return has_value or self.action in ("remove", "stop", "start", "continue")
 
     def unconfirmed(self) -> "Command":
-        """The same wish, which will be asked about once more."""
+        """The same command, which the bot will ask about again before it acts."""
         return self._replace(sure=False, agreed=None, yes_bind_id=None, agreed_stops=None)

@@ -1,4 +1,4 @@
-"""What a language's folder holds."""
+"""The data of one language (its language.toml and catalog), and how typed words are compared."""
 
 import re
 import unicodedata
@@ -25,13 +25,14 @@ Action = Literal[
     "stop",
     "start",
 ]
-# A language that was written before these commands still loads; the English keywords serve it.
+# An operator's language may be older than these commands. It still loads, and the built-in
+# languages' keywords work for it.
 _MAY_BE_UNNAMED = ("care", "continue")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
 def fold(text: str) -> str:
-    """Drop what typing gets wrong most often: case, accents and invisible characters."""
+    """Removes the differences that typing makes: case, accents and invisible characters."""
     if text.isascii():
         return text.lower()
     decomposed = unicodedata.normalize("NFD", text.casefold())
@@ -43,7 +44,7 @@ def _visible(char: re.Match[str]) -> str:
 
 
 def letters(text: str) -> str:
-    """The form in which keywords are compared."""
+    """Only the letters, folded. Keywords are compared in this form."""
     return "".join(filter(str.isalpha, fold(text)))
 
 
@@ -111,6 +112,8 @@ class Conventions(BaseModel):
 
 
 class Language(NamedTuple):
+    """Everything that is loaded for one language."""
+
     conventions: Conventions
     messages: dict[str, str]
     untranslated: tuple[str, ...] = ()  # keys whose message is the English one

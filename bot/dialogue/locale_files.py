@@ -1,4 +1,4 @@
-"""Finds and reads a language's files: the built-in one, and the operator's own on top of it."""
+"""Finds and reads the files of a language: the built-in ones, and the operator's overrides."""
 
 import tomllib
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _UNREADABLE = (OSError, ValueError, PoFileError)
 
 
 class CatalogError(Exception):
-    """A language's files are at fault. Each line of the message names a file and a key."""
+    """A language's files have faults. Each line of the message names a file and a key."""
 
 
 def folders(own: Path | None) -> list[Traversable]:
@@ -65,7 +65,10 @@ def read_catalog(file: Traversable) -> dict[str, str]:
 
 
 def overlaid(below: Any, above: Any) -> Any:
-    """Tables merge by key and lists add up, so no word that works is lost. Values are replaced."""
+    """Applies an override. Tables merge by key, lists are joined, and other values are replaced.
+
+    Lists are joined so that an override cannot remove a word that works.
+    """
     if isinstance(below, dict) and isinstance(above, dict):
         return below | {key: overlaid(below.get(key), value) for key, value in above.items()}
     if isinstance(below, list) and isinstance(above, list):

@@ -1,4 +1,4 @@
-"""The USSD menus. They only choose a command; responses.py runs it as it runs a text."""
+"""The USSD menus. They only choose a command; responses.py runs it, as it does for an SMS."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -19,10 +19,10 @@ _SUBMENUS: dict[str, Menu] = {"limit": "limit", "language": "language"}
 
 
 class MenuPosition(NamedTuple):
-    """Where a dialogue stands."""
+    """Where a dialogue is in the menus. Stored as a JSON list between its steps."""
 
     menu: Menu | None  # None when all that remains is to read `unread`
-    limits: tuple[int, ...] = ()  # as they were listed, should the plan change meanwhile
+    limits: tuple[int, ...] = ()  # as they were listed, in case the plan changes meanwhile
     question: Command | None = None
     unread: str = ""  # what did not fit the screen
 
@@ -43,7 +43,7 @@ class Menus:
         self._parser, self._writer, self._account = parser, writer, account
 
     def dial(self, choices: Sequence[str]) -> Screen | Command:
-        """Follow choices up to the first command or mistake, so that none can confirm anything."""
+        """Follows pre-entered choices. Stops at the first command, so none can confirm it."""
         move: Screen | Command = self._show("main")
         for choice in choices:
             if isinstance(move, Command) or move.place is None:
@@ -58,7 +58,7 @@ class Menus:
         return self._follow(place, choice.strip()) or self._again(place)
 
     def tell(self, response: Response) -> Screen:
-        """The screen for what a command gave."""
+        """The screen that shows a command's response."""
         question = response.question
         return self._paged(response.text, question and MenuPosition("confirm", question=question))
 
@@ -121,7 +121,7 @@ class Menus:
         return self._paged(text, MenuPosition("limit", plan.limits))
 
     def _paged(self, text: str, place: MenuPosition | None) -> Screen:
-        """Our own wording always fits. A small screen or a UCS-2 language gets pages."""
+        """Splits a text into pages. Only a small screen or a UCS-2 language needs that."""
         writer = self._writer
         if fits(text, writer.septets):
             return Screen(text, place and place._replace(unread=""))

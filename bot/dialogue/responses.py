@@ -1,4 +1,4 @@
-"""What a command does to a line and what is said back, alike by SMS and by USSD."""
+"""Applies a command to a line and words the response, or asks for a yes first. For SMS and USSD."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,7 +18,7 @@ from storage.records import Line
 class Response(NamedTuple):
     text: str
     question: Command | None = None  # what a yes to `text` would run
-    report: Callable[..., str] | None = None  # if the line changed: tells that in another writer
+    report: Callable[..., str] | None = None  # if the line changed: words that for another reader
     offers: Prompt | None = None  # what `text` lists, for a bare amount or name to pick from
 
 
@@ -108,7 +108,7 @@ def _change_service(writer: TextWriter, account: Account, command: Command) -> R
 
 
 def _goes_against(direction: Direction, line: Line, after: Consequence) -> bool:
-    """Whether this period's limit, or the next one's, would move the other way."""
+    """Whether this period's or the next one's limit would move against the asked direction."""
     if not line.active:
         return False
     next_before = line.next_limit_micros or line.limit_micros

@@ -1,4 +1,4 @@
-"""Every text as it would be sent, found by running the rules on made-up lines."""
+"""Makes a sample of every text by running the rules on made-up lines, for previews and checks."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -120,7 +120,7 @@ def _limits(plan: Plan) -> tuple[int, int]:
 
 
 def _states(words: Words, plan: Plan, now: Instant) -> Iterator[tuple[str, Account]]:
-    """The highest limit and the largest spend make the longest texts."""
+    """Lines in each state, including the highest limit and spend, for the longest texts."""
     yield "no service", Account(Line(_LINE), words.rules, now, "sample")
     lowest, highest = (euros * EURO for euros in _limits(plan))
     spends = (
@@ -145,7 +145,7 @@ def _states(words: Words, plan: Plan, now: Instant) -> Iterator[tuple[str, Accou
 
 
 def cap_samples(words: Words, cap: Cap, language: str, now: Instant) -> Iterator[tuple[str, str]]:
-    """Each with a name. The owner's copies and the largest spend make the longest."""
+    """A cap's notices, each with a name. The largest spend is used, for the longest texts."""
     rules = replace(words.rules, caps={cap.name: cap.model_copy(update={"refused_for": ()})})
     words = copy(words)
     words.rules = rules  # the cap may be off

@@ -1,1 +1,1 @@
-"""What subscribers do themselves, by SMS and by USSD."""
+"""Ledger requests that handle what subscribers send by SMS and USSD."""

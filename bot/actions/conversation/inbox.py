@@ -1,4 +1,4 @@
-"""The inbox: texts that the bot could not serve, and an agent's answers to them."""
+"""The staff's inbox: stores texts that need a person, and sends the staff's answers."""
 
 from dataclasses import dataclass
 from unicodedata import normalize

@@ -1,4 +1,4 @@
-"""Running a command on a line, whichever way it came."""
+"""Runs a subscriber's command on a line. SMS and USSD both use it."""
 
 from bot.dialogue.commands import Command
 from bot.dialogue.responses import Response, respond
@@ -17,13 +17,13 @@ async def run_command(
     if command.action != "details":
         return respond(writer, account, command)
     line = account.line
-    if line.active and line.breakdown is None:  # added up once, and kept up from then on
+    if line.active and line.breakdown is None:  # summed once; later usage keeps it current
         set_breakdown(line, await usage.spend_by_category(batch.db, line))
     return respond(writer, account, command, breakdown_of(line) or ())
 
 
 def tell_line(batch: Batch, account: Account, response: Response, *opening: str) -> None:
-    """Text the line about a change that it has not read in an SMS reply."""
+    """Texts the line about a change that was made by USSD or by its owner."""
     if response.report:
         line = account.line
         writer = batch.context.words.writer(line.language, line, signed=True)

@@ -1,4 +1,4 @@
-"""The parts of a long text, kept until the last one comes."""
+"""Joins a long incoming SMS: stores its parts, and handles the text when the last one arrives."""
 
 import json
 from dataclasses import dataclass, replace
@@ -17,12 +17,15 @@ from storage.tables.conversation.memory import LongText
 FRAGMENT_WAIT = HOUR
 LONG_TEXTS_A_SENDER = 8
 
-# No coding takes more than four octets a character, so a text cut here is too long either way.
+# Limits what is stored of one text. No coding uses more than four octets for a character, so a
+# text that is cut here was too long to be read anyway.
 _MOST_OCTETS = 4 * (LONGEST_TEXT + 1)
 
 
 @dataclass(slots=True)
 class ReceiveFragment(Request[ReadAs | None]):
+    """One part of a long SMS. Returns how the whole text was read, or None if parts are missing."""
+
     sender: str
     fragment: Fragment
     bind_context: BindContext = NO_BIND
@@ -36,14 +39,14 @@ class ReceiveFragment(Request[ReadAs | None]):
         key = (self.sender, self.fragment.reference, self.fragment.total)
         stored = await memory.long_texts_of(batch.db, self.sender)
         earlier = next(
-            (old for old in stored if old[:3] == key and old.expires_at > batch.now), None
+            (old for old in stored if old.key == key and old.expires_at > batch.now), None
         )
         fragments = self._added_to(_decode(earlier) if earlier else [])
         joined = earlier.joined if earlier else None
         if len(fragments) == self.fragment.total:
             text = join_fragments(fragments)
             digest = blake2b(text.encode(), digest_size=16).hexdigest()
-            if digest != joined:  # or else the SMSC has repeated every part
+            if digest != joined:  # the same digest means that the SMSC sent every part again
                 read_as = await ReceiveText(
                     self.sender, text, self.bind_context, self.texted
                 ).apply(batch)
@@ -51,7 +54,7 @@ class ReceiveFragment(Request[ReadAs | None]):
         latest = LongText(
             *key, _encode(fragments), joined, batch.now + FRAGMENT_WAIT, batch.next_sequence()
         )
-        others = [old for old in stored if old[:3] != key]
+        others = [old for old in stored if old.key != key]
         await memory.put_long_text(batch.db, latest, others[LONG_TEXTS_A_SENDER - 1 :])
         return read_as
 

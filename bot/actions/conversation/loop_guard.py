@@ -1,4 +1,4 @@
-"""Keeps the bot from talking for ever with another machine."""
+"""Limits the replies to one number, so that the bot cannot text another machine for ever."""
 
 from collections import Counter
 
@@ -11,7 +11,7 @@ _UNRECOGNISED_MOST, _UNRECOGNISED_WINDOW = 3, 10 * MINUTE
 
 
 class LoopGuard(BatchBuffer):
-    """Counts the replies in the outbox, so it writes nothing and holds across instances."""
+    """Counts recent replies in the outbox, so it needs no table and works across instances."""
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
@@ -32,7 +32,7 @@ class LoopGuard(BatchBuffer):
             self._replies[number], self._unrecognised[number] = replies, unrecognised
 
     def admit(self, number: str, kind: Kind) -> bool:
-        """Count one more reply to this number, if it may have one."""
+        """Whether this number may get one more reply. If so, the reply is counted."""
         replies = self._replies.get(number, 0)
         if replies >= self.batch.context.settings.replies_per_minute:
             return False

@@ -1,4 +1,4 @@
-"""What the bot last said to a number, where the next text may answer it."""
+"""Remembers the bot's last question or menu to each number, so that the next text can answer it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,12 +15,12 @@ from storage.tables.conversation.memory import Confirmation
 MEMORY = 10 * MINUTE
 # Longer than any gateway's session, so that a late callback is never taken for a new dial.
 _DIALOGUE_MEMORY = HOUR
-_QUESTION_MEMORY = DAY  # to tell a yes that it came too late
+_QUESTION_MEMORY = DAY  # how long a late yes is told that it came too late
 
 
 @dataclass(frozen=True)
 class Offer:
-    """A menu, or a list of limits or languages, and the language and line that it was for."""
+    """A list that the bot sent (the menu, limits or languages), with its language and line."""
 
     prompt: Prompt
     language: str | None
@@ -31,13 +31,15 @@ _STORED: TypeAdapter[Command | Offer] = TypeAdapter(Command | Offer)
 
 
 class Recalled(NamedTuple):
+    """What the bot last said to a number, if a text can still answer it."""
+
     question: Command | None = None  # what a yes would run
     offer: Offer | None = None
-    is_too_late: bool = False  # a question has lapsed unanswered
+    is_too_late: bool = False  # there was a question, but it has expired
 
 
 class Memory(BatchBuffer):
-    """Nearly every reply ends what was open, so the whole batch forgets in one statement."""
+    """Nearly every text ends what was open, so a batch deletes all such rows in one statement."""
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
@@ -69,7 +71,11 @@ class Memory(BatchBuffer):
 
 
 class PruneMemory(Request[bool]):
-    """Takes one slice, and tells whether more may be left."""
+    """Deletes some expired questions, USSD dialogues and SMS parts.
+
+    Returns whether more may be left. This only saves space: an expired row is ignored even before
+    it is deleted.
+    """
 
     @property
     def lane(self) -> Lane:

@@ -1,4 +1,4 @@
-"""A subscriber's text: who is asking about which line, and what the text answers."""
+"""Handles one SMS from a subscriber: reads it, finds the line, runs the command and replies."""
 
 from dataclasses import dataclass, field, replace
 
@@ -27,7 +27,11 @@ _MOST_LOOKED_AT = 50
 
 @dataclass(slots=True)
 class ReceiveText(Request[ReadAs]):
-    """Past the loop guard a command goes unanswered, but still acts: it has been acknowledged."""
+    """One incoming SMS. Returns how it was read, for the metrics.
+
+    If the loop guard withholds the reply, the command still runs, because the SMS is acknowledged
+    to the network and will not come again.
+    """
 
     sender: str
     text: str
@@ -51,10 +55,10 @@ class ReceiveText(Request[ReadAs]):
             elif offer := last.offer:
                 reading = reading.following(offer.prompt, offer.language, offer.number)
         if command := reading.command:
-            memory.forget(self.sender)  # a later yes must not confirm an earlier wish
-            await self._obey(batch, command, last, is_guessed=reading.way == "question")
+            memory.forget(self.sender)  # a later yes must not confirm an earlier question
+            await self._dispatch(batch, command, last, is_guessed=reading.way == "question")
         elif reading.way == "unclear":
-            if not last.offer:  # which still stands if the guard withholds the menu
+            if not last.offer:  # an earlier list stays valid if the loop guard withholds the menu
                 memory.forget(self.sender)
             inbox.note(batch, self.sender, self.text, "not_understood")
             await self._offer_menu(batch, reading.language)
@@ -64,9 +68,11 @@ class ReceiveText(Request[ReadAs]):
         self._reading = self._reading or batch.context.parser.read(self.text)
         return self._reading
 
-    async def _obey(self, batch: Batch, command: Command, last: Recalled, is_guessed: bool) -> None:
+    async def _dispatch(
+        self, batch: Batch, command: Command, last: Recalled, is_guessed: bool
+    ) -> None:
         if command.action in ("yes", "no"):
-            await self._settle(batch, command, last)
+            await self._answer_question(batch, command, last)
         elif command.action in ("help", "care"):
             keys = ("help", "care") if command.action == "help" else ("only_limits", "ask_care")
             writer = await self._general_writer(batch, command.language)
@@ -87,7 +93,8 @@ class ReceiveText(Request[ReadAs]):
             if self._reply(batch, writer.say("unclear", "help", "care"), "unrecognised"):
                 batch.buffer(Memory).forget(self.sender)
 
-    async def _settle(self, batch: Batch, answer: Command, last: Recalled) -> None:
+    async def _answer_question(self, batch: Batch, answer: Command, last: Recalled) -> None:
+        """Handles a yes or a no."""
         if last.question is None:
             writer = await self._general_writer(batch, answer.language)
             key = "too_late" if last.is_too_late else "nothing_to_confirm"
@@ -102,7 +109,12 @@ class ReceiveText(Request[ReadAs]):
             await self._run(batch, command.unconfirmed())
 
     async def _confirm(self, batch: Batch, command: Command) -> None:
-        """If a yes made us ask again, this may be the same one, and the question is put anew."""
+        """Runs the command that a yes has confirmed.
+
+        A yes can make the bot ask again, when the consequence has changed. If the SMSC then
+        delivers the same yes twice, the copy must not answer the new question. So whenever this yes
+        may be such a copy, the question is repeated instead.
+        """
         bind_context, bind_id = self.bind_context, command.yes_bind_id
         if bind_id and not bind_context.follows(bind_id):
             bind_id = bind_context.bind_to_follow(bind_id)
@@ -110,7 +122,8 @@ class ReceiveText(Request[ReadAs]):
         elif bind_id is not None and await precedes_its_question(
             batch, self.sender, self.text, bind_context
         ):
-            # As the reply to no text, so that a real yes need only follow the first question.
+            # The repeated question is stored as a reply to no text. A real yes then only has to
+            # come after the first copy of the question.
             again = command.unconfirmed()._replace(yes_bind_id=bind_id)
             await replace(self, text="")._run(batch, again)
         else:
@@ -118,7 +131,7 @@ class ReceiveText(Request[ReadAs]):
 
     async def _run(self, batch: Batch, command: Command) -> None:
         if command.action in ("stop", "start"):
-            await self._answer(batch, command, await self._set_marketing(batch, command))
+            await self._send_response(batch, command, await self._set_marketing(batch, command))
             return
         if command.action == "continue" and not command.number:
             advice = await advice_on_owned_stop(batch, self.sender, command.language)
@@ -128,7 +141,7 @@ class ReceiveText(Request[ReadAs]):
         msisdn = command.number or self.sender
         for_owner = msisdn != self.sender
         if for_owner:
-            await batch.lines.load([msisdn])  # unless a stored text named it, it is loaded already
+            await batch.lines.load([msisdn])  # needed when the number comes from the memory
         account = batch.find(msisdn, OWNER if for_owner else SUBSCRIBER)
         if account is None or (for_owner and account.line.owner != self.sender):
             self._reply(batch, await self._refusal(batch, command, for_owner))
@@ -137,7 +150,7 @@ class ReceiveText(Request[ReadAs]):
         language = command.language or batch.lines.get(self.sender, line).language
         writer = batch.context.words.writer(language, line, for_owner=for_owner)
         response = await run_command(batch, writer, account, command)
-        await self._answer(batch, command, response)
+        await self._send_response(batch, command, response)
         if for_owner:
             tell_line(batch, account, response, "by_owner")
 
@@ -152,7 +165,7 @@ class ReceiveText(Request[ReadAs]):
 
     async def _refusal(self, batch: Batch, command: Command, names_a_line: bool) -> str:
         writer = await self._general_writer(batch, command.language)
-        if names_a_line:  # tells nothing of that line: not its language, nor whether it exists
+        if names_a_line:  # a stranger must not learn the line's language, or that it exists
             return writer.say("refused.stranger", "care")
         if owned := await lines.owned_by(batch.db, self.sender, 1):
             return writer.say(
@@ -161,14 +174,14 @@ class ReceiveText(Request[ReadAs]):
         return writer.say("refused.no_line")
 
     async def _general_writer(self, batch: Batch, language: str | None) -> TextWriter:
-        """For texts about no line. An owner without a subscription gets a line's language."""
+        """A writer for texts about no line. An owner with no line uses an owned line's language."""
         if language is None:
             own = batch.lines.get(self.sender)
             known = [own] if own else await lines.owned_by(batch.db, self.sender, 1)
             language = known[0].language if known else None
         return batch.context.words.writer(language)
 
-    async def _answer(self, batch: Batch, command: Command, response: Response) -> None:
+    async def _send_response(self, batch: Batch, command: Command, response: Response) -> None:
         msisdn = command.number or self.sender
         offer = response.offers and Offer(response.offers, command.language, command.number)
         said = response.question or offer
@@ -185,6 +198,7 @@ class ReceiveText(Request[ReadAs]):
 
 
 def declare_sender(batch: Batch, sender: str) -> None:
+    """Tells the batch what to lock and load for a text from this number."""
     batch.wanted_senders.add(sender)
     batch.wanted_lines.add(sender)
     batch.buffer(LoopGuard)
@@ -193,16 +207,22 @@ def declare_sender(batch: Batch, sender: str) -> None:
 async def precedes_its_question(
     batch: Batch, sender: str, text: str, bind_context: BindContext
 ) -> bool:
-    """Whether the reply to the same text had yet to be taken by the SMSC when this one came."""
+    """Whether this text arrived before the SMSC had accepted our reply to an identical text.
+
+    If so, its sender cannot have read that reply, and the text is probably a redelivery.
+    """
     if bind_context.last_taken is None:
         return False
     await batch.save_texts()
-    # The link knows of responses that the outbox has yet to record.
+    # The transport knows of accepted texts that the outbox has not recorded yet.
     return await outbox.has_reply_to(batch.db, sender, text, after_id=bind_context.last_taken)
 
 
 async def advice_on_owned_stop(batch: Batch, sender: str, language: str | None) -> str | None:
-    """What to text instead. We do not go on by a guess, since that makes the excess chargeable."""
+    """For an owner who sent CONTINUE without a number: what to text for their stopped line.
+
+    The bot does not guess the line, because continuing makes further usage chargeable.
+    """
     own = batch.find(sender, OWNER)
     if own and (own.line.barred or own.line.caps.stops):
         return None

@@ -1,4 +1,4 @@
-"""The steps of a USSD dialogue, from an SMPP gateway or an HTTP one."""
+"""Handles each step of a USSD dialogue, from an SMPP or an HTTP gateway, and stores its state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,19 +18,22 @@ from storage.tables.conversation.memory import Dialogue
 
 DIALOGUE_WAIT = 180 * SECOND
 MAX_OPEN_DIALOGUES = 10_000
-REPEAT_WITHIN = SECOND  # where a gateway sends only the latest input, nothing else tells
+# When a gateway sends only the latest input, only the time tells a retry from a new choice.
+REPEAT_WITHIN = SECOND
 
 _STORED = TypeAdapter(MenuPosition)
 
 
 class UssdReply(NamedTuple):
+    """The screen to send to the gateway. `final` ends the dialogue."""
+
     text: str
     final: bool
-    is_phase_1: bool = False  # dialled with op 0, so closed with op 16
+    is_phase_1: bool = False  # USSD phase 1: dialled with op 0, and so closed with op 16
 
 
 class _OpenDialogueCount(BatchBuffer):
-    """Counts the open dialogues once a batch, and takes each dial after that for one more."""
+    """Limits the open dialogues. Counts them once for a batch, then adds one for each dial."""
 
     _open: int | None = None
 
@@ -43,6 +46,8 @@ class _OpenDialogueCount(BatchBuffer):
 
 @dataclass(slots=True)
 class _UssdRequest(Request[UssdReply]):
+    """What SMPP and HTTP steps share: moving in the menus and running the chosen command."""
+
     sender: str
     session: str
     text: str
@@ -102,7 +107,10 @@ async def _keep(batch: Batch, dialogue: Dialogue) -> UssdReply:
 
 @dataclass(slots=True)
 class UssdStep(_UssdRequest):
-    """Over SMPP, where a step says what it is. An abort's screen is for nobody."""
+    """A step over SMPP, where the gateway says if it is a dial, an answer or an abort.
+
+    The reply to an abort is not sent.
+    """
 
     step: Literal["dial", "answer", "abort"]
     sequence: int = 0
@@ -133,7 +141,10 @@ class UssdStep(_UssdRequest):
         return await _keep(batch, latest)
 
     def _if_redelivered(self, batch: Batch, dialogue: Dialogue) -> Dialogue | None:
-        """For an answer like the last one, which may also be the same choice from the next menu."""
+        """The dialogue, if an answer that equals the last one is a redelivery.
+
+        None if it is the same choice made again, in the next menu.
+        """
         if dialogue.expires_at <= batch.now:
             return None
         if not self.bind_context.follows(dialogue.bind_id):
@@ -143,7 +154,7 @@ class UssdStep(_UssdRequest):
 
 @dataclass(slots=True)
 class UssdCallback(_UssdRequest):
-    """Over HTTP, where `text` holds every input so far, joined by stars, or only the latest."""
+    """A step over HTTP. `text` holds all inputs so far, joined by stars, or only the latest."""
 
     service_code: str
 
@@ -190,6 +201,6 @@ class UssdCallback(_UssdRequest):
         return self.text == code or bool(pre_entered(self.text, code))
 
     def _starts_over(self, dialogue: Dialogue, batch: Batch) -> bool:
-        """Whether the gateway has taken the id of a dialogue that is over for a new one."""
+        """Whether the gateway has reused a finished dialogue's id for a new dialogue."""
         ended = dialogue.place is None and bool(dialogue.heard)
         return not self.text and (ended or dialogue.expires_at <= batch.now)

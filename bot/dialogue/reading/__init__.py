@@ -1,1 +1,1 @@
-"""Pure: from a subscriber's text to a command."""
+"""Turns a subscriber's text into a command. parser.py is the entry point. No I/O, no clock."""

@@ -1,7 +1,7 @@
-"""Which topic a sentence is about: logistic regression on words, their pieces and concepts.
+"""Guesses what a sentence is about, by logistic regression on its words and their pieces.
 
-A feature's weights for all topics lie side by side in one integer, 32 bits each, in fixed point.
-One addition then serves every topic, which lets plain Python learn in well under a second.
+For speed, a feature's weights for all topics are packed into one integer, as 32-bit fixed-point
+lanes. One addition then updates every topic, so plain Python learns in well under a second.
 """
 
 import re
@@ -29,6 +29,8 @@ _SHORTEST = 3
 
 
 class Concepts:
+    """Groups of words that mean much the same, from each language's notions.toml."""
+
     def __init__(self, files: Iterable[Traversable]) -> None:
         self._by_piece: dict[str, set[str]] = {}
         for file in files:
@@ -43,7 +45,7 @@ class Concepts:
 
 
 def read_concepts(file: Traversable) -> Iterator[tuple[str, str]]:
-    """Pieces of words, in which a space is a word's edge, and their concepts."""
+    """Yields each piece of a word with its concept. A space marks the word's start or end."""
     for concept, entry in read_listings(file):
         found = _ENTRY.fullmatch(fold(entry).replace("'", ""))
         piece = found and " " * (not found["within"]) + found["stem"] + " " * (not found["goes_on"])
@@ -69,7 +71,7 @@ class TopicClassifier:
         concepts = _together(set().union(*map(self._concepts.of, words)))
         features = {*chain.from_iterable(map(_pieces, words)), *_pairs(words), *concepts}
         known = [self._places[feature] for feature in features if feature in self._places]
-        # Unknown features count in the length, so a text unlike any example gets a faint guess.
+        # Unknown features count in the length, so a text unlike any example gets a low chance.
         chances = self._chances(known, 1 / sqrt(len(features) or 1))
         return TOPICS[chances.index(max(chances))], max(chances)
 
@@ -123,12 +125,12 @@ def _pieces(word: str) -> list[str]:
 
 
 def _pairs(words: Sequence[str]) -> list[str]:
-    """Of the words' beginnings, which inflection leaves alone."""
+    """Pairs of neighbouring words. Only their first letters count, to ignore inflection."""
     return [f"{first[:5]}+{second[:5]}" for first, second in pairwise(("", *words, ""))]
 
 
 def _together(concepts: set[str]) -> list[str]:
-    """Each concept and each two. A feature weighs more by standing under several names."""
+    """Features for each concept and each pair. Copies of a feature give it more weight."""
     alone = [f"{name}#{copy}" for name in concepts or ["none"] for copy in range(_CONCEPT_WEIGHT)]
     pairs = combinations(sorted(concepts), 2)
     return alone + [f"{a}&{b}#{copy}" for a, b in pairs for copy in range(_PAIR_WEIGHT)]

@@ -1,11 +1,11 @@
-"""A sentence as clauses, and each clause as the roles of its words."""
+"""Tags each word of a sentence with its role (see roles.py), and splits it into clauses."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from bot.dialogue.commands import Direction
-from bot.dialogue.reading.keywords import one_slip_apart
+from bot.dialogue.reading.keywords import one_typo_apart
 from bot.dialogue.reading.roles import Phrase, Role
 from bot.dialogue.reading.tokenizer import TOKEN
 
@@ -13,8 +13,8 @@ _PIECE = re.compile(rf"{TOKEN.pattern}|(?P<pause>[.,;!?\n]|\s[-–—]\s)")
 _SHORTEST_MISTYPED = 5
 _MOST_WORDS = 80
 _LONGEST_COURTESY = 60
-_UNSPOKEN: tuple[Role, ...] = ("filler", "thanks", "fine", "currency")
-_ONCE_WANTED: dict[Role, Role] = {
+_IGNORED: tuple[Role, ...] = ("filler", "thanks", "fine", "currency")
+_AFTER_WANT: dict[Role, Role] = {
     "set_done": "set",
     "up_done": "up",
     "down_done": "down",
@@ -23,6 +23,8 @@ _ONCE_WANTED: dict[Role, Role] = {
 
 
 class TaggedPhrase(NamedTuple):
+    """One or more words, with their role."""
+
     role: Role
     text: str  # an amount's digits, a name's language, or the words
     direction: Direction | None = None  # of a verb or a reason that says which way
@@ -30,7 +32,7 @@ class TaggedPhrase(NamedTuple):
 
 class Clause(NamedTuple):
     parts: list[TaggedPhrase]
-    is_plain: bool  # no filler stood in it
+    is_plain: bool  # it had no filler words
 
     @property
     def roles(self) -> set[Role]:
@@ -38,7 +40,7 @@ class Clause(NamedTuple):
 
 
 class Lexicon:
-    """The words of one language."""
+    """Finds the roles of words in one language."""
 
     def __init__(
         self, roles: Mapping[Phrase, Role], names: Mapping[str, str], is_word: Callable[[str], bool]
@@ -52,7 +54,7 @@ class Lexicon:
                 self._by_ends.setdefault((word[0], word[-1]), []).append(word)
 
     def parts(self, message: str) -> list[TaggedPhrase] | None:
-        """None if it is too long to be one wish, or a word of it rules any wish out."""
+        """The text as tagged phrases. None if it is too long, or a word rules out any change."""
         words: list[str] = []
         for piece in _PIECE.finditer(message):
             if len(words) > _MOST_WORDS:
@@ -69,6 +71,7 @@ class Lexicon:
         return parts
 
     def is_courtesy(self, clause: str) -> bool:
+        """Whether the clause holds only greetings, thanks and filler."""
         parts = self.parts(clause) if len(clause) <= _LONGEST_COURTESY else None
         return parts is not None and not clauses(parts)
 
@@ -84,11 +87,11 @@ class Lexicon:
         return TaggedPhrase("break" if words[0] == "," else "unknown", words[0]), 1
 
     def _spelled(self, word: str) -> str:
-        """Mend one slip, but never in the last letter, which tells "remove" from "removed"."""
+        """Corrects one typo, but never in the last letter: "removed" is not "remove"."""
         if word in self._words or len(word) < _SHORTEST_MISTYPED - 1 or self._is_word(word):
             return word
         candidates = self._by_ends.get((word[0], word[-1]), ())
-        near = [known for known in candidates if one_slip_apart(word, known)]
+        near = [known for known in candidates if one_typo_apart(word, known)]
         if (swapped := word[:-2] + word[:-3:-1]) in self._words and len(word) >= _SHORTEST_MISTYPED:
             near.append(swapped)
         meanings = {self._roles.get((known,)) or self._names.get(known) for known in near}
@@ -96,20 +99,23 @@ class Lexicon:
 
 
 def clauses(parts: Sequence[TaggedPhrase]) -> list[Clause]:
-    """Without filler, and without what is changed from: "from 500", "500 eurosta"."""
+    """Groups phrases into clauses, and drops the filler.
+
+    The value that is changed from ("from 500", "500 eurosta") gets the role `old`.
+    """
     found = [Clause([], is_plain=True)]
     before: Role = "break"
     for part in parts:
         kept = found[-1].parts
-        if part.role in _ONCE_WANTED and "want" in found[-1].roles:
-            part = part._replace(role=_ONCE_WANTED[part.role])
+        if part.role in _AFTER_WANT and "want" in found[-1].roles:
+            part = part._replace(role=_AFTER_WANT[part.role])
         if part.role == "break":
             found.append(Clause([], is_plain=True))
         elif part.role == "because":
             found.append(Clause([part], is_plain=True))
         elif part.role == "currency" and before != "amount" and len(part.text) == 1:
-            kept.append(TaggedPhrase("be", part.text))  # in Finland Swedish
-        elif part.role in _UNSPOKEN:
+            kept.append(TaggedPhrase("be", part.text))  # "e" means "is" in Finland Swedish
+        elif part.role in _IGNORED:
             is_plain = found[-1].is_plain and part.role != "filler"
             found[-1] = Clause(kept, is_plain)
         elif part.role in ("amount", "name") and before == "from":

@@ -1,4 +1,4 @@
-"""The example phrases of every language's phrases.txt."""
+"""Loads the example phrases (each language's phrases.txt) that the classifier learns from."""
 
 import re
 from collections import Counter
@@ -49,7 +49,7 @@ class Example(NamedTuple):
 
 
 def words_of(folded: str) -> tuple[str, ...]:
-    """Every figure is the word 0, so that an example stands for any amount."""
+    """Splits a text into words. Each figure becomes 0, so one example covers any amount."""
     words = _WORD.findall(folded.replace("'", "").replace("’", ""))
     return tuple("0" if word[0] in "0123456789" else word for word in words)
 
@@ -71,7 +71,7 @@ def read_examples(language: str, file: Traversable) -> Iterator[Example]:
 class Examples:
     def __init__(self, examples: Iterable[Example]) -> None:
         self.by_words = {example.words: example for example in examples}
-        self.everyday: set[str] = set()  # words of other matters, so neither names nor slips
+        self.everyday: set[str] = set()  # ordinary words, never taken for a name or a typo
         self._languages: dict[str, set[str]] = {}
         for language, topic, _, words in self.by_words.values():
             for word in words:

@@ -1,4 +1,4 @@
-"""Reading the amount and the phone number in a text."""
+"""Reads amounts, in digits or in words, and phone numbers from a subscriber's text."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,12 +10,12 @@ from bot.dialogue.language import Conventions, fold
 from bot.values.money import CENT, EURO
 from bot.values.numbers import NumberError, Numbers
 
-# A group of three digits is a thousand whatever stands before it; cents have one digit or two.
+# Three digits after any separator are thousands. Cents have one or two digits.
 _AMOUNT = re.compile(
     r"(?P<euros>0|[1-9][0-9]{0,7}|[1-9][0-9]{0,2}(?P<group>[ .,'])[0-9]{3}(?:(?P=group)[0-9]{3})?)"
     r"(?:(?!(?P=group))[.,](?P<cents>[0-9]{1,2}))?"
 )
-# Other digits are too easily the rest of an amount.
+# A phone number must start like this. Other digits could be the end of an amount.
 _START_OF_NUMBER = re.compile(r"\(?(?:\+|00?[1-9])|[1-9][0-9]{8}")
 _SPLIT = re.compile(r",? ")
 _SMALLEST = 10  # below it a numeral is too often another word: "en gräns", "this one"
@@ -35,7 +35,7 @@ def read_amount(text: str) -> int | None:
 
 
 def read_figures(runs: Sequence[str], numbers: Numbers) -> Figures | None:
-    """An amount, a number, or the two in that order. None unless there is just one reading."""
+    """Reads an amount, a phone number, or both in that order. None if they are ambiguous."""
     if not runs:
         return Figures()
     if len(runs) > 2:
@@ -69,6 +69,8 @@ def _read_number(text: str, numbers: Numbers) -> str | None:
 
 
 class Numerals:
+    """Rewrites amounts in words as digits: tuhat, femhundra, fifteen hundred, 1.5k."""
+
     def __init__(self, languages: Iterable[Conventions]) -> None:
         self._values: dict[str, Decimal] = {}
         idioms: list[str] = []

@@ -1,7 +1,8 @@
-"""The rules that read a intent for a change in other words.
+"""Rules that find an intent: a request for a change in a sentence, as "raise my limit to 1000".
 
-A rule names the roles that its clause may hold, and every word must have one. So a negation, a
-price, another thing or another person leaves the clause with no reading, listed or not.
+Each rule lists the roles that its clause may hold, and every word must have one of them. So a
+clause with a negation, a price, another thing or another person matches no rule, even if that word
+is in no list.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ _LEAST_UNNAMED_MICROS = 100 * EURO
 
 
 class ClauseContext(NamedTuple):
-    """What a clause may take from the rest of its text."""
+    """What a rule may know about the rest of the text."""
 
     elsewhere: set[Role]
     is_alone: bool
@@ -124,7 +125,7 @@ def _explains(clause: Clause, intent: Command) -> bool:
 
 
 def _is_an_afterthought(clause: Clause) -> bool:
-    """Unknown words after a intent may take it back, unless they give a reason."""
+    """Unknown words after a request may take it back, unless they give a reason."""
     return "unknown" in clause.roles and "because" not in clause.roles
 
 
@@ -139,7 +140,7 @@ def _is_incidental(figure: str, intent: Command) -> bool:
 
 
 def _stands_alone(clause: Clause) -> bool:
-    """Beside words that we do not know, "in English" or "the service" may be about anything."""
+    """Whether the clause is clear beside unknown words. "In English" alone is not."""
     roles = clause.roles
     if "name" in roles:
         return bool(roles & {"language", "messages", "set", "send", "speak", "want"})
@@ -147,7 +148,7 @@ def _stands_alone(clause: Clause) -> bool:
 
 
 def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> Command | None:
-    """As in "I want to raise my limit. 1000 euros, please"."""
+    """A request over several clauses: "I want to raise my limit. 1000 euros, please"."""
     whole = Clause([part for clause in found for part in clause.parts], is_plain=False)
     if not {"set", "limit"} <= whole.roles:
         return None

@@ -1,4 +1,4 @@
-"""The words of all languages together, since a text may come in any of them."""
+"""The keywords and word lists of all languages in one vocabulary, and matching with a typo."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -14,12 +14,12 @@ class Keyword(NamedTuple):
 
     @property
     def language(self) -> str | None:
-        """The language that it gives away, unless several share it."""
+        """The keyword's language. None if several languages share it."""
         return next(iter(self.languages)) if len(self.languages) == 1 else None
 
 
 class Vocabulary:
-    """Every word is held as its `letters`."""
+    """A text may come in any language, so all are pooled. Words are stored as `letters`."""
 
     def __init__(self, languages: Mapping[str, Language]) -> None:
         self.keywords: dict[str, Keyword] = {}
@@ -58,11 +58,11 @@ class Vocabulary:
         self._topics = pooled(lambda language: (*language.bar_words, *language.marketing_words))
 
     def mistyped(self, word: str) -> Keyword | None:
-        """The keyword that is one slip of the finger away, if all such mean the same."""
+        """The keyword that is one typo away. None if two different commands are."""
         near = (
             keyword
             for spelling, keyword in self.keywords.items()
-            if len(spelling) >= _SHORTEST_MISTYPED and one_slip_apart(word, spelling)
+            if len(spelling) >= _SHORTEST_MISTYPED and one_typo_apart(word, spelling)
         )
         return merge(near)
 
@@ -79,7 +79,7 @@ def _learn(known: dict[str, Keyword], words: Mapping[Action, Sequence[str]], cod
 
 
 def merge(keywords: Iterable[Keyword]) -> Keyword | None:
-    """What several keywords say together. None unless that is one thing."""
+    """Combines keywords that all mean the same command. None if they do not."""
     found = list(keywords)
     if len({keyword.action for keyword in found}) != 1:
         return None
@@ -88,7 +88,7 @@ def merge(keywords: Iterable[Keyword]) -> Keyword | None:
     return Keyword(found[0].action, in_common or frozenset.union(*languages))
 
 
-def one_slip_apart(typed: str, keyword: str) -> bool:
+def one_typo_apart(typed: str, keyword: str) -> bool:
     """One letter added, missed or replaced, or two neighbours swapped."""
     if abs(len(typed) - len(keyword)) > 1:
         return False

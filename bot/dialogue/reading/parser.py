@@ -1,4 +1,8 @@
-"""From a subscriber's text to a command. The less sure the reading, the less it may do."""
+"""Reads a subscriber's text: tries keywords and short answers first, and then sentences.
+
+The less certain the reading, the less it may do: an exact keyword acts, but a typo or a sentence is
+confirmed first.
+"""
 
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -16,7 +20,7 @@ from bot.values.numbers import Numbers
 LONGEST_TEXT = 1530  # ten SMS parts
 
 _ANSWERS = ("yes", "no")
-_NOT_QUITE_YES = Command("yes", sure=False)  # puts the question again
+_NOT_QUITE_YES = Command("yes", sure=False)  # makes the bot ask again
 _MENU: tuple[Action, ...] = (*MAIN_MENU, "continue")
 _MENU_DIGITS = range(10)
 
@@ -44,7 +48,7 @@ class Parser:
         return (sentence.way != "wish" and self._among_courtesies(reading)) or sentence
 
     def is_sentence(self, text: str) -> bool:
-        """Whether reading it may need the model."""
+        """Whether reading it may need the classifier, which may still be learning."""
         return isinstance(self._read_briefly(text), CleanText)
 
     def parse_amount(self, text: str) -> int | None:
@@ -58,6 +62,7 @@ class Parser:
         return figures.amount_micros if figures and figures.number is None else None
 
     def _read_briefly(self, text: str) -> Reading | CleanText:
+        """Reads a keyword or a short answer. Otherwise returns the text, to read as a sentence."""
         if bare := self._bare.get(text.lower()):
             return bare
         if len(text) > LONGEST_TEXT:
@@ -132,13 +137,13 @@ class Parser:
         if language and action != "language":
             command = command._replace(new_language=None, sure=False)
             if command.changes or action in _ANSWERS:
-                return None  # "remove Swedish" is no wish to remove the limit
+                return None  # "remove Swedish" does not ask to remove the limit
             if name in vocabulary.spoken_names:  # "help english"
                 command = command._replace(language=language)
         if exact or inflected:
             return Reading("keyword", "it is a keyword", command)
         if command.changes or action in _ANSWERS:
-            is_another_word = self.sentences.is_everyday(typed)  # "toista" is no slip of POISTA
+            is_another_word = self.sentences.is_everyday(typed)  # "toista" is no typo of POISTA
             says_more = any(len(word) == 1 or word in vocabulary.negations for word in words)
             if is_another_word or (len(words) > 1 and says_more):
                 return None

@@ -1,4 +1,4 @@
-"""What a text was taken to mean, and how."""
+"""`Reading`: the result of reading a text, with the command that it means and the reason."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 from bot.dialogue.commands import Command, Prompt
 
 Way = Literal["keyword", "wish", "question", "thanks", "unclear"]
-"""A wish is read by rules. A question is read by the model, and never changes anything."""
+"""How a text was read. A "wish" asks for a change in a sentence, and only rules can find one.
+A "question" comes from the classifier, and never changes anything."""
 
 ReadAs = Literal["keyword", "sentence", "menu", "thanks"]
 """How the metrics count a text. An unclear one gets the menu."""
@@ -35,7 +36,7 @@ class Reading(NamedTuple):
     def following(
         self, prompt: Prompt, language: str | None = None, number: str | None = None
     ) -> "Reading":
-        """What it means after a message of ours, which was in that language and about that line."""
+        """What the text means as an answer to our last message, with its language and line."""
         if (command := self.after.get(prompt)) is None:
             return self
         command = command._replace(

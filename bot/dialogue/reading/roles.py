@@ -1,4 +1,4 @@
-"""What each word does in a wish, from every language's wishes.toml."""
+"""Loads each language's wishes.toml, which gives words their role in a request for a change."""
 
 import re
 from collections.abc import Iterator
@@ -61,7 +61,7 @@ def read_roles(file: Traversable) -> Iterator[tuple[Phrase, Role]]:
 
 
 def _forms(entry: str) -> list[Phrase]:
-    """raja{|n|a} stands for raja, rajan and rajaa. No forms means a fault."""
+    """Expands raja{|n|a} to raja, rajan and rajaa. Returns nothing for a faulty entry."""
     parts = [part.split("|") for part in _CHOICE.split(entry)]
     forms = list(islice(map("".join, product(*parts)), _MOST_FORMS + 1))
     phrases = [words_of(form) for form in forms]

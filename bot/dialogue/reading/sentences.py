@@ -1,4 +1,4 @@
-"""Reading what is not a keyword: first by rules, and then by the model."""
+"""Reads a text that is not a keyword: rules find changes, and the classifier finds questions."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -30,7 +30,7 @@ from bot.values.numbers import Numbers
 # The only commands that the model may choose. Without an amount or a name they change nothing.
 _HARMLESS = ("balance", "limit", "details", "unbar", "language", "help", "care")
 _SURE_ENOUGH = 0.7  # below it the menu serves better than a guess
-_SURE_OF_CARE = 0.6  # which a person reads, too
+_SURE_OF_CARE = 0.6  # lower, because staff also read these texts
 _SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
 _SURE_OF_OTHER = 0.9
 _OWN_EXAMPLE_WEIGHT = 3
@@ -40,7 +40,7 @@ _MOST_CLAUSES = 8
 
 
 class SentenceReader:
-    """Loads each part when it is first needed, so that keywords and other commands pay nothing."""
+    """Loads its data on first use, so that keywords and other commands never wait for it."""
 
     def __init__(
         self, languages: Mapping[str, Language], vocabulary: Vocabulary, numbers: Numbers
@@ -51,7 +51,7 @@ class SentenceReader:
             for code, found in languages.items()
             for layer, file in enumerate(found.phrase_files)
         )
-        self._files = tuple(sorted(files, key=lambda file: file.is_own))  # the last word is theirs
+        self._files = tuple(sorted(files, key=lambda file: file.is_own))  # the operator's win
         self._lexicons: dict[str, Lexicon] = {}
 
     @cached_property
@@ -88,10 +88,10 @@ class SentenceReader:
         return self._by_keyword(message, words) or self._by_model(message, words)
 
     def by_rules(self, message: CleanText) -> Reading | None:
-        """A wish or thanks, if it is that in one language and nothing else in another."""
+        """Finds a change or thanks. None if the languages' rules disagree on what it means."""
         intents: dict[str, Command] = {}
         is_whole = False
-        # An alert's "80 %" may be quoted beside a wish. Within one it is a word with no role.
+        # An alert's "80 %" may be quoted in another clause. It must not be read as an amount.
         message = message._replace(text=_PERCENTAGE.sub(" percent ", message.text))
         for code in self._languages:
             parts = None if message.is_denied else self._lexicon(code).parts(message.text)
@@ -115,17 +115,17 @@ class SentenceReader:
         return Reading("wish", why, command)
 
     def _is_ours(self, message: CleanText, code: str, intent: Command) -> bool:
-        """Where the rules pass over a clause, the model may forbid a wish, but never makes one."""
+        """Checks an intent whose text has unknown words. The classifier can only veto it."""
         words = words_of(message.text)
         if self.examples.language_of(words) not in (code, None):
             return False
         topic, chance = self.model.guess(words)
-        if topic == "other":  # which is what a reason for the intent looks like, too
+        if topic == "other":  # a reason for the change also looks like this topic
             return chance < _SURE_OF_OTHER
         return topic != "care" and (topic, intent.action) != ("unbar", "remove")
 
     def _by_keyword(self, message: CleanText, words: tuple[str, ...]) -> Reading | None:
-        """For a language that has no examples, and so means nothing to the model."""
+        """Finds a keyword of a language that has no examples for the classifier."""
         taught = {file.language for file in self._files}
         known = self._vocabulary.keywords | self._vocabulary.inflections
         found = (known[word] for word in words if word in known)
@@ -156,7 +156,7 @@ class SentenceReader:
         return topic, chance
 
     def without_courtesies(self, message: CleanText) -> str:
-        """A greeting or closing thanks would outweigh a short question."""
+        """Drops greetings and closing thanks, which would outweigh a short question."""
         lexicons = [self._lexicon(code) for code in self._languages]
         pieces = _PAUSE.split(message.text, _MOST_CLAUSES)
         kept = (piece for piece in pieces if not any(one.is_courtesy(piece) for one in lexicons))
@@ -181,7 +181,7 @@ def _model(files: PhraseFiles, concept_files: tuple[Traversable, ...]) -> TopicC
 
 
 def _lessons(files: PhraseFiles) -> Iterator[Example]:
-    """An operator's few examples count several times, or ours would drown them."""
+    """The examples to learn from. The operator's few are repeated, to weigh against ours."""
     ours = load_examples(tuple(file for file in files if not file.is_own)).by_words
     for example in load_examples(files).by_words.values():
         yield from [example] * (1 if ours.get(example.words) == example else _OWN_EXAMPLE_WEIGHT)

@@ -1,4 +1,4 @@
-"""Cutting a text into words and figures, without its signature and decoration."""
+"""Cleans a text for reading: removes its signature and emoticons, and finds words and figures."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -27,8 +27,8 @@ class CleanText(NamedTuple):
     text: str
     whole: str  # only folded
     asks: bool  # it has a question mark
-    doubtful: bool  # what was cut off as a signature may have been more than one
-    is_denied: bool  # and may have taken the rest back
+    doubtful: bool  # the part that was cut off as a signature has a figure or a known word
+    is_denied: bool  # that part has a negation, so it may take the request back
 
     @property
     def in_euros(self) -> bool:
@@ -36,7 +36,7 @@ class CleanText(NamedTuple):
 
     @property
     def runs(self) -> list[str]:
-        """Of digits, with the separators between them."""
+        """Each run of digits, with the separators inside it."""
         return [token["run"].lstrip("(") for token in TOKEN.finditer(self.text) if token["run"]]
 
 
@@ -70,7 +70,7 @@ class Tokenizer:
         )
 
     def words(self, message: CleanText) -> list[str] | None:
-        """Without polite ones and the currency. None if a figure cannot be read safely."""
+        """The words, except polite ones and the currency. None if a figure is unsafe to read."""
         if not message.in_euros:
             return None
         vocabulary, text = self._vocabulary, message.text
@@ -107,6 +107,7 @@ class Tokenizer:
         return text, name
 
     def _says_nothing(self, folded: str) -> bool:
+        """Whether these words could be a signature: none of them is an ordinary word."""
         if opening := self._signature.search(f" {folded}"):
             folded = folded[: max(0, opening.start() - 1)]
         words = (token["word"] for token in TOKEN.finditer(folded) if token["word"])

@@ -1,1 +1,1 @@
-"""Pure: from an outcome to words."""
+"""Words the replies and notices that subscribers get. No I/O and no clock."""

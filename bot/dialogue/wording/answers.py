@@ -1,4 +1,4 @@
-"""Answers to the commands that change nothing."""
+"""Words the replies to commands that change nothing: balance, details, choices and the menu."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -63,7 +63,7 @@ def no_service(writer: TextWriter, account: Account) -> str:
 
 
 def obstacle(writer: TextWriter, account: Account) -> str | None:
-    """The key of what keeps this reader from choosing any limit."""
+    """The catalog key that says why this reader cannot choose a limit. None if they can."""
     try:
         require_eligible(account.line, account.plan)
     except Refused:
@@ -100,7 +100,7 @@ def choices(writer: TextWriter, plan: Plan) -> dict[str, str]:
 
 
 def _example(account: Account) -> int | None:
-    """People send the example as it stands, so it is never one that would cut the limit."""
+    """An amount to show as an example. People send it unchanged, so it never lowers the limit."""
     plan, line = account.plan, account.line
     current = max(line.limit_micros, line.next_limit_micros or 0) // EURO
     candidates = plan.limits or (*_EXAMPLE_EUROS, 2 * current, *(plan.limit_range or ())[::-1])
@@ -109,7 +109,7 @@ def _example(account: Account) -> int | None:
 
 
 def next_step(writer: TextWriter, account: Account) -> tuple[str, int | None]:
-    """For a line that nears or passes its limit: a raise if that helps now, and its amount."""
+    """What to suggest near or past the limit: a raise and its amount, if a raise helps now."""
     if writer.may_change and (euros := _example(account)):
         with suppress(Refused):
             raised = predict(account, partial(change_limit, limit_micros=euros * EURO))
@@ -153,7 +153,7 @@ def details(writer: TextWriter, account: Account, spend: Spend) -> str:
     items = sorted((+totals).items(), key=lambda item: (-item[1], item[0]))
     if writer.on_screen:
         del items[_ITEMS_ON_SCREEN:]
-    # Also what is left of records that were pruned while their period was still open.
+    # The rest also covers records that retention deleted while their period was still open.
     if (rest_micros := line.spent_micros - sum(micros for _, micros in items)) > 0:
         items.append(("rest", rest_micros))
     if not items:

@@ -1,4 +1,4 @@
-"""Telling of a bar: what it stops, how long it lasts and what lifts it."""
+"""Words the texts about a bar: what it stops, how long it lasts and what lifts it."""
 
 from contextlib import suppress
 from functools import partial
@@ -22,7 +22,7 @@ _FARTHEST_DAY = 330 * DAY  # dates are written without a year
 def bar_notice(writer: TextWriter, account: Account, opening: str, **values: object) -> str:
     style, messages = writer.book.style, writer.book.messages
     barred = [kind for kind in _NAMED_TRAFFIC if not _allows(account, kind)] or ["other"]
-    if barred == ["data"]:  # the short variants take a plural, which the word in a list need not be
+    if barred == ["data"]:  # short variants need a plural, which the usual word may not be
         barred = ["only_data"]
     traffic = style.listed(tuple(messages[f"traffic.{kind}"] for kind in barred), "standard")
     ends_at = _end_in_sight(account)
@@ -41,7 +41,7 @@ def bar_notice(writer: TextWriter, account: Account, opening: str, **values: obj
 
 def unbar_advice(writer: TextWriter, account: Account) -> str:
     if not account.line.barred:
-        stops, values = stop_sentences(writer, account)  # what the reader takes for a bar
+        stops, values = stop_sentences(writer, account)  # a cap's stop feels like a bar
         return writer.say(*stops or ["not_barred", "if_not_working"], **values)
     style = writer.book.style
     ends_at = _end_in_sight(account)

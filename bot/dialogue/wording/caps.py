@@ -1,4 +1,4 @@
-"""Telling of caps: their notices, a stop in the balance, and the answers to CONTINUE."""
+"""Words the texts about caps: their notices, a stop in the balance, and replies to CONTINUE."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -35,7 +35,7 @@ def cap_notice(writer: TextWriter, event: Event) -> str | None:
         opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
         way = "cap.how_to_continue" if cap.continues else "cap.how_to_change"
         keys = [opening, "cap.until", *_price_keys(writer, cap), way]
-        if event.line.barred:  # or its reader would agree to pay, and still have no service
+        if event.line.barred:  # else the reader would agree to pay and still have no service
             of_bar = ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
     values = _values(writer, standing) | {"step": _sum(writer, parse_amount(event.data["step"]))}
     return writer.say_what_fits([*keys, *of_bar], of_bar[::-1], values)
@@ -50,7 +50,7 @@ def _is_told(writer: TextWriter, event: Event) -> bool:
 
 
 def stop_sentences(writer: TextWriter, account: Account) -> tuple[list[str], dict[str, str]]:
-    """The keys and values that tell, within another text, of each stop and how to go on."""
+    """Catalog keys and values that add each cap's stop, and how to go on, to another text."""
     if not account.line.caps.meters:
         return [], {}
     stopping = stopping_caps(account.line, account.rules)

@@ -1,4 +1,4 @@
-"""A change's consequence in words: as a question before it, and as a report after it."""
+"""Words what a change will do: as a question before it, and as a report after it."""
 
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.changes import options_of
@@ -7,7 +7,7 @@ from storage.records import Line
 
 
 def question(consequence: Consequence, line: Line, writer: TextWriter, *opening: str) -> str:
-    # A repeated request changes no limit, but may sting if the plan's file has changed since.
+    # A repeated request changes no limit, but may need a yes if the plan's file has changed.
     effect = "scheduled" if consequence.effect == "unchanged" else consequence.effect
     keys = [*opening, f"ask.{effect}"]
     if effect == "removed" and (options := [name for name, on in options_of(line).items() if on]):
@@ -21,7 +21,7 @@ def report(consequence: Consequence, writer: TextWriter, *opening: str) -> str:
     if effect == "unchanged" and consequence.next_limit_micros is not None:
         effect = "scheduled"
     keys = [*opening, f"done.{effect}", *_side_effects("done", consequence)]
-    if writer.signed:  # it comes unasked
+    if writer.signed:  # the reader did not ask for this text, so it says what to do next
         keys.append("care" if consequence.barred or effect == "removed" else "see_balance")
     return writer.say_what_fits(keys, ["see_balance", "care"], _values(writer, consequence))
 

@@ -1,4 +1,4 @@
-"""Making a text fit one SMS or one USSD screen."""
+"""Fits a text into one SMS or USSD screen, by choosing shorter variants or cutting pages."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -8,7 +8,7 @@ from bot.sms.coding import septet_count
 
 
 class Variant(NamedTuple):
-    """One way to put a sentence."""
+    """One way to word a sentence."""
 
     text: str
     last_resort: bool  # it leaves out a fact
@@ -33,7 +33,7 @@ def fullest(
 
 
 def _loss(variants: Sequence[Variant]) -> tuple[int, int, int]:
-    # Of two facts, the opening one is given up: what follows says what happens next.
+    # If a fact must go, drop an early one: the later sentences say what happens next.
     lost = [position for position, variant in enumerate(variants) if variant.last_resort]
     return len(lost), sum(lost), -sum([len(variant.text) for variant in variants])
 

@@ -1,4 +1,4 @@
-"""Amounts, dates and lists as one locale writes them."""
+"""Formats amounts, dates and lists for one locale, with characters that fit the GSM alphabet."""
 
 from collections.abc import Sequence
 from datetime import tzinfo

@@ -1,4 +1,4 @@
-"""The texts that a line and its owner get without asking."""
+"""Words the notices that events send to a line and its owner: alerts, bars and lifted bars."""
 
 from bot.dialogue.wording.answers import next_step
 from bot.dialogue.wording.bars import bar_notice

@@ -1,4 +1,4 @@
-"""Puts the catalogs' sentences together for one reader."""
+"""Builds a text from the catalogs' sentences, in the reader's language and within the space."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ class Phrasebook:
 
 
 class Words:
+    """The phrasebooks of all languages, and the operator's name and numbers."""
+
     def __init__(
         self,
         rules: Rules,
@@ -45,7 +47,7 @@ class Words:
         self._books = {code: Phrasebook(code, each, rules) for code, each in self.catalogs.items()}
 
     def book(self, language: str | None) -> Phrasebook:
-        """The first language stands in for none, and for one whose folder has been removed."""
+        """Falls back to the first language for None, or for a language that was removed."""
         return self._books.get(language or "") or self._books[self.languages[0]]
 
     def amount(self, micros: int, language: str) -> str:
@@ -88,7 +90,7 @@ class Words:
 
 @dataclass(slots=True)
 class TextWriter:
-    """Who is being told, and how much room there is."""
+    """Writes texts for one reader: knows their language, their line and the space there is."""
 
     words: Words
     book: Phrasebook
@@ -119,7 +121,7 @@ class TextWriter:
         values: Mapping[str, object],
         tail: str = "",
     ) -> str:
-        """Leave out as many of the `spare` keys as it takes, the first ones first."""
+        """Leaves out `spare` keys, in their order, until the text fits."""
         for count in range(len(spare) + 1):
             kept = [key for key in keys if key not in spare[:count]]
             if fits(text := self.compose(kept, values, tail=tail), self.septets):
@@ -127,7 +129,7 @@ class TextWriter:
         return text
 
     def ask(self, *keys: str, **values: object) -> str:
-        """Say it, and then how to answer yes or no."""
+        """Says it, and adds how to answer yes or no."""
         if not self.on_screen:
             return self.compose((*keys, "confirm"), values)
         answers = self.options([self.book.messages["menu.yes"], self.book.messages["menu.no"]])

@@ -1,4 +1,4 @@
-"""Subscribers' texts that wait for a person: those not understood, and those that ask for one."""
+"""The staff's inbox: texts that the bot did not understand, and texts that ask for a person."""
 
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
@@ -60,13 +60,31 @@ class Item(NamedTuple):
     done_by: str | None
 
 
+class Backlog(NamedTuple):
+    waiting: int
+    oldest_at: Instant | None
+
+
+class _SenderCount(NamedTuple):
+    sender: str
+    waiting: int
+
+
 _named = _c.id == param("item")
 _newest = select(inbox).where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most"))
-_OPEN, _DONE = Query(_newest.where(_is_open)), Query(_newest.where(~_is_open))
-_FIND = Query(select(inbox).where(_named))
-_BACKLOG = Query(select(func.count(), func.min(_c.created_at)).where(_is_open))
+_OPEN, _DONE = Query(_newest.where(_is_open), Item), Query(_newest.where(~_is_open), Item)
+_FIND = Query(select(inbox).where(_named), Item)
+_BACKLOG = Query(
+    select(func.count().label("waiting"), func.min(_c.created_at).label("oldest_at")).where(
+        _is_open
+    ),
+    Backlog,
+)
 _OPEN_BY_SENDER = Query(
-    select(_c.sender, func.count()).where(among(_c.sender, "senders"), _is_open).group_by(_c.sender)
+    select(_c.sender, func.count().label("waiting"))
+    .where(among(_c.sender, "senders"), _is_open)
+    .group_by(_c.sender),
+    _SenderCount,
 )
 _oldest_open = select(_c.id).where(_c.sender == param("sender"), _is_open).order_by(_c.id)
 _DROP_OLDEST = Query(
@@ -77,13 +95,15 @@ _HANDOVERS = Query(
         events.c.msisdn == param("sender"),
         events.c.sequence > param("since"),
         among(events.c.type, "types"),
-    )
+    ),
+    int,
 )
 _MOVES = Query(
     select(func.count()).where(
         number_assignments.c.msisdn == param("sender"),
         number_assignments.c.until_sequence > param("since"),
-    )
+    ),
+    int,
 )
 _ANSWER = Query(
     update(inbox)
@@ -98,22 +118,22 @@ async def append(db: Connection, items: Sequence[NewItem]) -> None:
 
 
 async def find(db: Connection, item_id: int) -> Item | None:
-    row = await db.row(_FIND, item=item_id)
-    return None if row is None else Item._make(row)
+    return await db.row(_FIND, item=item_id)
 
 
 async def newest(db: Connection, done: bool, before: int, most: int) -> list[Item]:
-    return list(map(Item._make, await db.rows(_DONE if done else _OPEN, before=before, most=most)))
+    return await db.rows(_DONE if done else _OPEN, before=before, most=most)
 
 
-async def backlog(db: Connection) -> tuple[int, Instant | None]:
+async def backlog(db: Connection) -> Backlog:
     """How many are open, and when the oldest of them came."""
-    ((count, oldest),) = await db.rows(_BACKLOG)
-    return count, oldest
+    return await db.one(_BACKLOG)
 
 
 async def open_by_sender(db: Connection, senders: Collection[str]) -> dict[str, int]:
-    return {row[0]: row[1] for row in await db.rows(_OPEN_BY_SENDER, senders=list(senders))}
+    return {
+        row.sender: row.waiting for row in await db.rows(_OPEN_BY_SENDER, senders=list(senders))
+    }
 
 
 async def drop_oldest_open(db: Connection, sender: str, most: int) -> None:
@@ -125,7 +145,7 @@ async def has_changed_hands(db: Connection, item: Item) -> bool:
     types = ["owner.changed", "number.changed", "subscription.ended"]
     since = {"sender": item.sender, "since": item.sequence}
     # A change of number is an event of the new one, so the old one has only the tenure to show.
-    return bool(await db.value(_HANDOVERS, types=types, **since) or await db.value(_MOVES, **since))
+    return bool(await db.one(_HANDOVERS, types=types, **since) or await db.one(_MOVES, **since))
 
 
 async def answer(db: Connection, item_id: int, said: str, at: Instant, actor: str) -> None:

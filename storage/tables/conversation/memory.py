@@ -1,4 +1,4 @@
-"""What a conversation must remember between two messages. All of it is short-lived."""
+"""Short-lived state between two messages: open questions, USSD dialogues and long SMS parts."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -40,8 +40,8 @@ dialogues = Table(
     Column("sender", Key, primary_key=True, info=phone_number("delete")),
     Column("session", Key, primary_key=True),
     Column("place", Text),  # JSON; null once the dialogue has ended
-    Column("heard", Text, nullable=False),  # of the last step, to know a repeat by
-    Column("screen", Text, nullable=False),  # and what it was answered
+    Column("heard", Text, nullable=False),  # the last input, to recognise a repeat
+    Column("screen", Text, nullable=False),  # the reply to it
     Column("expires_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("bind_id", Text, nullable=False, server_default=""),  # that the last step came on
@@ -51,8 +51,8 @@ dialogues = Table(
     Index("dialogues_stamp", "sequence"),
     info=exported_as("dialogues", "heard screen expires_at"),
 )
-_unended = dialogues.c.place.is_not(None)
-partial_index("dialogues_open", "expires_at", table=dialogues, where=_unended)
+_is_open = dialogues.c.place.is_not(None)
+partial_index("dialogues_open", "expires_at", table=dialogues, where=_is_open)
 long_texts = Table(
     "long_texts",
     metadata,
@@ -96,19 +96,29 @@ class LongText(NamedTuple):
     expires_at: Instant
     sequence: int
 
+    @property
+    def key(self) -> tuple[str, int, int]:
+        return self.sender, self.reference, self.total
+
 
 _asked = confirmations.c.sender == param("number")
-_CONFIRMATION = Query(select(confirmations).where(_asked))
+_CONFIRMATION = Query(select(confirmations).where(_asked), Confirmation)
 _PUT_CONFIRMATION = upsert(confirmations)
 _DROP_CONFIRMATION = Query(delete(confirmations).where(among(confirmations.c.sender, "numbers")))
 
 _dialled = dialogues.c.sender == param("number")
-_DIALOGUE = Query(select(dialogues).where(_dialled, dialogues.c.session == param("session")))
+_DIALOGUE = Query(
+    select(dialogues).where(_dialled, dialogues.c.session == param("session")), Dialogue
+)
 _PUT_DIALOGUE = upsert(dialogues)
-_OPEN_DIALOGUES = Query(select(func.count()).where(_unended, dialogues.c.expires_at > param("now")))
+_OPEN_DIALOGUES = Query(
+    select(func.count()).where(_is_open, dialogues.c.expires_at > param("now")), int
+)
 
 _written = long_texts.c.sender == param("number")
-_LONG_TEXTS = Query(select(long_texts).where(_written).order_by(long_texts.c.sequence.desc()))
+_LONG_TEXTS = Query(
+    select(long_texts).where(_written).order_by(long_texts.c.sequence.desc()), LongText
+)
 _PUT_LONG_TEXT = upsert(long_texts)
 _DROP_LONG_TEXTS = Query(
     delete(long_texts).where(_written, among(long_texts.c.sequence, "sequences"))
@@ -121,11 +131,11 @@ _FORGET_LINE = [
 ]
 
 
-def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query:
+def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query[str]:
     some = select(*table.primary_key).where(lapsed).limit(param("most")).correlate(None)
-    # Asked twice, since another instance may have renewed the row in between.
-    doomed = delete(table).where(tuple_(*table.primary_key).in_(some), lapsed)
-    return Query(doomed.returning(table.c.sender))
+    # The condition is checked twice, since another instance may have renewed the row in between.
+    deletion = delete(table).where(tuple_(*table.primary_key).in_(some), lapsed)
+    return Query(deletion.returning(table.c.sender), str)
 
 
 _PRUNE = [
@@ -137,8 +147,7 @@ _PRUNE = [
 
 async def confirmation(db: Connection, sender: str) -> Confirmation | None:
     """Whether expired or not."""
-    row = await db.row(_CONFIRMATION, number=sender)
-    return None if row is None else Confirmation._make(row)
+    return await db.row(_CONFIRMATION, number=sender)
 
 
 async def put_confirmation(db: Connection, waiting: Confirmation) -> None:
@@ -150,8 +159,7 @@ async def drop_confirmation(db: Connection, *senders: str) -> None:
 
 
 async def dialogue(db: Connection, sender: str, session: str) -> Dialogue | None:
-    row = await db.row(_DIALOGUE, number=sender, session=session)
-    return None if row is None else Dialogue._make(row)
+    return await db.row(_DIALOGUE, number=sender, session=session)
 
 
 async def put_dialogue(db: Connection, latest: Dialogue) -> None:
@@ -159,18 +167,18 @@ async def put_dialogue(db: Connection, latest: Dialogue) -> None:
 
 
 async def open_dialogues(db: Connection, now: Instant) -> int:
-    return int(await db.value(_OPEN_DIALOGUES, now=now))
+    return await db.one(_OPEN_DIALOGUES, now=now)
 
 
 async def long_texts_of(db: Connection, sender: str) -> list[LongText]:
     """Newest first, and whether expired or not."""
-    return list(map(LongText._make, await db.rows(_LONG_TEXTS, number=sender)))
+    return await db.rows(_LONG_TEXTS, number=sender)
 
 
-async def put_long_text(db: Connection, text: LongText, ousted: Collection[LongText]) -> None:
-    if ousted:
+async def put_long_text(db: Connection, text: LongText, replaced: Collection[LongText]) -> None:
+    if replaced:
         await db.run(
-            _DROP_LONG_TEXTS, number=text.sender, sequences=[old.sequence for old in ousted]
+            _DROP_LONG_TEXTS, number=text.sender, sequences=[old.sequence for old in replaced]
         )
     await db.run(_PUT_LONG_TEXT, **text._asdict())
 
