@@ -133,7 +133,7 @@ def _check_row_type(statement: ClauseElement, row_type: type[Any]) -> None:
             raise TypeError(f"{row_type.__name__} needs one column, but the query has {len(found)}")
         _check_type(found[0], {row_type}, row_type.__name__)
         return
-    wanted, names = _field_names(row_type), [getattr(column, "name", None) for column in found]
+    wanted, names = _field_names(row_type), [getattr(column, "key", None) for column in found]
     if names != wanted:
         raise TypeError(
             f"{row_type.__name__} has the fields {wanted}, but the query has the columns {names}:"
@@ -154,7 +154,7 @@ def columns_of(table: FromClause, row_type: type[Any]) -> list[ColumnElement[Any
 
 def not_null(column: ColumnElement[Any]) -> ColumnElement[Any]:
     """A nullable column that is never NULL in the rows of this query."""
-    return column.label(column.name)
+    return column.label(column.key)
 
 
 def param(name: str) -> BindParameter[Any]:
