@@ -1,1 +1,1 @@
-"""The operator's pages, rendered on the server."""
+"""The operator's console: the web pages for customer service and administrators."""

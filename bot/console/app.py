@@ -1,4 +1,4 @@
-"""Puts the console together: its pages, its headers and its error page."""
+"""Mounts the console on the web application: its pages, security headers and error page."""
 
 import asyncio
 from contextlib import suppress
@@ -26,7 +26,8 @@ from bot.console.staff import audit, sign_in, users
 from bot.console.uploads import upload_pages
 from bot.console.uploads.loading import LOADER, Loader
 from bot.console.webhooks import endpoints
-from bot.console.wording.catalogs import N_, load_catalogs
+from bot.console.wording.catalogs import load_catalogs
+from bot.values.messages import N_
 from storage.engine.database import StorageError
 
 HEADERS = {

@@ -1,4 +1,4 @@
-"""The inbox, newest first, and one text with its answer."""
+"""The inbox pages, where an agent reads and answers texts that need a person."""
 
 from aiohttp import web
 

@@ -1,4 +1,4 @@
-"""Alerts, bars, fees and the like by day and plan."""
+"""The report page: alerts, bars, fees and the like by day and plan, as charts and as CSV."""
 
 import asyncio
 from datetime import date, timedelta

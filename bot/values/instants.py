@@ -1,12 +1,13 @@
 """Instants. Inside the service one is a whole number of microseconds since 1970 in UTC.
 
-Integers compare and subtract rightly across daylight saving, which two datetimes of one zone do
-not. Every way in demands a zone, and every way out takes one.
+Integers compare and subtract correctly across daylight saving, which two datetimes of one zone do
+not. Every conversion to or from an instant needs a time zone.
 """
 
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 
+from bot.values.messages import Message
 from storage.records import Instant
 
 SECOND = 1_000_000
@@ -29,9 +30,11 @@ class InstantError(ValueError):
 
 def from_datetime(moment: datetime) -> Instant:
     if moment.tzinfo is None:
-        raise InstantError("the time has no zone; add one, as in 2027-03-10T08:15:00+02:00")
+        raise InstantError(
+            Message("the time has no zone; add one, as in 2027-03-10T08:15:00+02:00")
+        )
     if not 1970 <= moment.year <= 9000:
-        raise InstantError("the year is out of range")
+        raise InstantError(Message("the year is out of range"))
     return (moment - _EPOCH) // _MICROSECOND
 
 
@@ -45,7 +48,9 @@ def parse_instant(value: object) -> Instant:
     try:
         moment = datetime.fromisoformat(text if _SHAPE.fullmatch(text) else "")
     except ValueError:
-        raise InstantError("not an RFC 3339 instant such as 2027-03-10T08:15:00+02:00") from None
+        raise InstantError(
+            Message("not an RFC 3339 instant such as 2027-03-10T08:15:00+02:00")
+        ) from None
     return from_datetime(moment)
 
 

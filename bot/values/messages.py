@@ -23,7 +23,7 @@ or ends in one, as `{other_word}` does:
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 PLACEHOLDER = re.compile(r"\{([a-z_][a-z0-9_]*)\}")
@@ -58,10 +58,26 @@ def N_(template: str) -> str:
     return template
 
 
+def has_words(template: str) -> bool:
+    """False for a template such as "{plan}, {euros}", which needs no translation."""
+    return any(character.isalpha() for character in PLACEHOLDER.sub("", template))
+
+
 def joined(parts: Iterable[str], separator: str = ", ") -> Message:
     """As `separator.join(parts)`, but each part that is a message can still be translated."""
     values = {f"part_{index}": part for index, part in enumerate(parts)}
     return Message(separator.join(f"{{{name}}}" for name in values), **values)
+
+
+def clean_values(text: str, clean: Callable[[str], str]) -> str:
+    """Applies `clean` to plain text, or to each text value of a message, which stays a message."""
+    if not isinstance(text, Message):
+        return clean(text)
+    values = {
+        name: clean_values(value, clean) if isinstance(value, str) else value
+        for name, value in text.values.items()
+    }
+    return Message(text.template, **values)
 
 
 def to_stored(text: str) -> str:

@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from bot.values.messages import Message
+
 EURO = 1_000_000
 CENT = 10_000
 MAX_AMOUNT_MICROS = 1_000_000 * EURO
@@ -24,14 +26,14 @@ def parse_amount(value: object) -> int:
     if type(value) is int:
         value = Decimal(value)  # str() of a very long int raises
     if not isinstance(value, str | Decimal) or not _DECIMAL.fullmatch(str(value).strip()):
-        raise AmountError("not a finite decimal amount such as 12.50")
+        raise AmountError(Message("not a finite decimal amount such as 12.50"))
     # A ratio of integers, because Decimal arithmetic rounds at 28 digits.
     numerator, denominator = Decimal(value).as_integer_ratio()
     micros, remainder = divmod(numerator * EURO, denominator)
     if abs(micros) > MAX_AMOUNT_MICROS:
-        raise AmountError("over 1 000 000")
+        raise AmountError(Message("over 1 000 000"))
     if remainder:
-        raise AmountError("finer than six decimals")
+        raise AmountError(Message("finer than six decimals"))
     return micros
 
 

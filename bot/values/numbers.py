@@ -1,11 +1,13 @@
-"""Phone numbers: any spelling in, E.164 out."""
+"""Phone numbers: reads any spelling as E.164, writes one for people, and masks them in logs."""
 
 import re
 from contextlib import suppress
 
 import phonenumbers
 
-# With dashes of every length, and the unseen marks around a number copied from a phone's contacts.
+from bot.values.messages import Message
+
+# Includes every kind of dash, and the invisible marks around a number copied from a phone.
 _SEPARATORS = re.compile(r"[\s()./\-\u200b-\u2015\u202a-\u202e\u2066-\u2069\u2212\ufeff]")
 _DIGITS = re.compile(r"\+?[0-9]{7,17}")
 _NUMBER_IN_TEXT = re.compile(r"(?<![0-9])([0-9]{3})[0-9]{3,12}([0-9]{2})(?![0-9])")
@@ -17,7 +19,7 @@ _SHORTEST_NATIONAL = 6
 
 
 class NumberError(ValueError):
-    """The text is not a subscriber's number: a short code, a name or a slip."""
+    """The text is not a subscriber's number: a short code, a name or a typing mistake."""
 
 
 class Numbers:
@@ -28,7 +30,7 @@ class Numbers:
         if metadata is None or metadata.general_desc is None:
             raise NumberError("not a two-letter country code such as FI")
         self._region = region
-        # Feeds and SMSCs nearly always send this form, and the library is too slow to see them all.
+        # Feeds and SMSCs nearly always send this form, so it skips the library, which is slow.
         national = "|".join(
             f"[0-9]{{{length - 1}}}"
             for length in metadata.general_desc.possible_length
@@ -53,10 +55,10 @@ class Numbers:
                 long_enough = len(str(number.national_number)) >= _SHORTEST_NATIONAL
                 if long_enough and phonenumbers.is_possible_number(number):
                     return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
-        raise NumberError("not a phone number such as +358401234567 or 040 123 4567")
+        raise NumberError(Message("not a phone number such as +358401234567 or 040 123 4567"))
 
     def parse_international(self, text: str) -> str:
-        """As `parse`, for a network's digits, which may be a foreign number without its plus."""
+        """As `parse`, for digits from the network, where a foreign number may lack its plus sign."""
         if text.startswith(("+", "0")) or not text.isdigit() or self._at_home.fullmatch(text):
             return self.parse(text)
         if _is_mobile("+" + text, None) or not _is_mobile(text, self._region):

@@ -1,4 +1,4 @@
-"""Counts in the English that operators read."""
+"""English plurals for the commands' output and the logs, as in "1 row" and "2 rows"."""
 
 
 def plural(noun: str, number: int) -> str:

@@ -1,4 +1,4 @@
-"""The hours of the day when marketing waits."""
+"""Quiet hours: the time of day when no marketing text is sent."""
 
 import re
 from dataclasses import dataclass

@@ -1,8 +1,8 @@
-"""Text that stays text when a CSV file is opened in a spreadsheet."""
+"""Keeps a spreadsheet from running a CSV file's text as a formula."""
 
 import re
 
-# Also after separators: a spreadsheet that expects semicolons cuts the row at other places.
+# Also after , and ; because a spreadsheet that expects the other separator starts a cell there.
 _FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")
 
 

@@ -1,15 +1,21 @@
-"""Turns pydantic's findings into lines that name the key at fault and never echo its value."""
+"""Turns pydantic's errors into lines that name the wrong key, but never repeat its value."""
 
 from collections.abc import Callable
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+
+def message_of(fault: ErrorDetails) -> str:
+    """What our own validator raised, which may be a `Message`, or else pydantic's words."""
+    return str(fault["ctx"]["error"]) if fault["type"] == "value_error" else fault["msg"]
 
 
 def describe(error: ValidationError, spell_key: Callable[[str], str] = str) -> list[str]:
     faults = []
     for fault in error.errors(include_input=False, include_url=False):
         key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
-        message = fault["msg"].removeprefix("Value error, ")
+        message = message_of(fault)
         if fault["type"] == "extra_forbidden":
             message = "unknown key"
         faults.append(f"{spell_key(key)}: {message}" if key else message)

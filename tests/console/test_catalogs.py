@@ -1,6 +1,5 @@
-"""No string may reach a page untranslated. UPDATE_CATALOGS=1 adds the new ones, to be filled in."""
+"""No string may reach a page untranslated. tests/console/strings.py adds the translations."""
 
-import os
 import re
 from html.parser import HTMLParser
 from typing import get_args
@@ -8,13 +7,14 @@ from typing import get_args
 import pytest
 from jinja2 import Environment, nodes
 
-from bot.console.wording.catalogs import PLACEHOLDER, choose_language, load_catalogs
+from bot.console.wording.catalogs import choose_language, load_catalogs
 from bot.console.wording.history import COUNTING, SUMMARIES
 from bot.console.wording.labels import AUDIT_LABELS
 from bot.dialogue.locale_files import CatalogError
 from bot.limits.account import EventType
 from bot.limits.counting import Outcome
-from tests.console.strings import LANGUAGES, ROOT, translations, used_strings, write_catalog
+from bot.values.messages import PLACEHOLDER
+from tests.console.strings import LANGUAGES, ROOT, forms, translations, used_strings
 
 TEMPLATES = sorted((ROOT / "bot/console/templates").rglob("*.html"))
 READ_ALOUD = ("aria-label", "alt", "placeholder", "title")
@@ -22,15 +22,9 @@ NOT_WORDS = {"saldobot", "SALDO", "LIMIT 1000", "GRÄNS", "ERITTELY", "HELP", "G
 NOT_WORDS |= {"How much have I got left?"}  # a text for the demo's phone to send
 
 
-def forms(text):
-    return text if isinstance(text, tuple) else (text,)
-
-
 def test_every_string_is_in_every_catalog_with_its_placeholders_and_no_other_is():
     used = used_strings()
     for code in LANGUAGES:
-        if os.environ.get("UPDATE_CATALOGS"):
-            write_catalog(code, translations(code))
         known = translations(code)
         assert {key: file for key, file in used.items() if not all(forms(known.get(key)))} == {}
         assert known.keys() - used.keys() == set()

@@ -67,7 +67,7 @@ async def test_a_slow_count_is_shared_is_not_waited_for_and_is_not_soon_repeated
         await finished.wait()
         return 42
 
-    figure = Cached(count, patience_s=0.001)
+    figure = Cached(count, wait_s=0.001)
     assert await asyncio.gather(figure.get(), figure.get()) == [None, None]
     finished.set()
     await until(figure.get)

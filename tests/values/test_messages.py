@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from bot.values.messages import Message, from_stored, joined, to_stored
+from bot.values.messages import Message, clean_values, from_stored, joined, to_stored
 
 CAUSE = Message("no answer in {count} s", count=5)
 NESTED = Message("lost {address}: {cause}", address="ä {cause}", cause=CAUSE)
@@ -29,6 +29,10 @@ def test_a_message_is_whole_after_copying_or_storing(again):
     message = again(NESTED)
     assert (message, message.template) == (NESTED, NESTED.template)
     assert message.values["cause"].values == {"count": 5}
+
+
+def test_cleaning_reaches_nested_values_and_leaves_the_templates():
+    assert clean_values(joined([NESTED]), str.upper) == "lost Ä {CAUSE}: no answer in 5 s"
 
 
 def test_joined_parts_stay_messages():

@@ -1,4 +1,4 @@
-"""Writing a broadcast: preview, test, send. Only what was previewed can be sent."""
+"""The page that writes a broadcast: preview, test, send. Only what was previewed can be sent."""
 
 import secrets
 

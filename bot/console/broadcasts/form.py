@@ -1,4 +1,4 @@
-"""The broadcast form, read into the same order that the API takes."""
+"""Reads the broadcast form into the same `Order` that the API takes."""
 
 import json
 import re
@@ -12,10 +12,11 @@ from bot.actions.broadcasts.control import read_broadcast
 from bot.actions.broadcasts.order import Order
 from bot.api.routes.broadcasts import BroadcastView
 from bot.console.frame.request_context import RequestContext
-from bot.console.wording.catalogs import N_
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
 from bot.values.instants import from_datetime
+from bot.values.messages import N_, Message
+from bot.values.validation import message_of
 from storage.tables.broadcasts import broadcasts
 
 _BARRED = {"yes": True, "no": False}
@@ -56,7 +57,7 @@ def read_order(ctx: RequestContext) -> Order:
 
 
 async def form_like(ledger: Ledger, broadcast_id: int) -> MultiDict[str]:
-    """The form that would order this broadcast again, but for its time."""
+    """The form's values for a copy of this broadcast, without its sending time."""
     broadcast = BroadcastView.of(await read_broadcast(ledger, broadcast_id), ledger.context)
     async with ledger.database.read() as db:
         audience = json.loads(await broadcasts.audience_of(db, broadcast_id))
@@ -96,14 +97,17 @@ def _with_zone(typed: str, context: Context) -> str | None:
 def _by_field(error: ValidationError, numbers: list[str]) -> dict[str, str]:
     faults: dict[str, str] = {}
     for fault in error.errors(include_input=False, include_url=False):
-        message = fault["msg"].removeprefix("Value error, ")
+        message = message_of(fault)
         match fault["loc"]:
             case ("texts",):
                 name, message = "texts", N_("write the text in at least one language")
             case ("texts", language, *_):
                 name = f"text_{language}"
             case ("audience", "numbers", int(index)):
-                name, message = "numbers", f"“{numbers[index][:40]}” is {message}"
+                name, message = (
+                    "numbers",
+                    Message("“{value}” is {cause}", value=numbers[index][:40], cause=message),
+                )
             case ("audience", key, *_) | (key, *_):
                 name = str(key)
         faults.setdefault(name, message)

@@ -1,4 +1,4 @@
-"""Following broadcasts, and pausing, resuming or cancelling one."""
+"""The pages that show broadcasts' progress, and pause, resume or cancel one."""
 
 import json
 from typing import cast

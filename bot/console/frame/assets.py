@@ -1,4 +1,4 @@
-"""The style sheets, the script and the icon."""
+"""Serves the console's static files: the style sheets, the script and the icon."""
 
 from hashlib import sha256
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Where things stand in the charts, in per cent from the left and from the top."""
+"""Computes the coordinates of the SVG charts, in per cent from the left and from the top."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -43,7 +43,7 @@ class DayChart(NamedTuple):
 def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> SpendChart:
     line, now = account.line, account.now
     forecast = None if line.barred else spend_at_period_end(line, now)
-    # A steep forecast leaves through the top, so that it cannot flatten the rest.
+    # A very high forecast is cut off at the top, so that the rest of the chart stays readable.
     highest = max(line.limit_micros, line.spent_micros)
     top = max(highest, min(forecast or 0, highest * 5 // 4)) * 112 // 100
 
@@ -68,7 +68,7 @@ def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> Sp
 
 
 def day_chart(days: Sequence[tuple[Instant, int]], unit: int = 1) -> DayChart:
-    """A column a day, under a top that is a round number of units."""
+    """One column for each day. The top of the scale is a round number of `unit`s."""
     top = unit * _round_up(-(-max(0, *(value for _, value in days)) // unit))
     slot = 100 / len(days)
     columns = [
@@ -79,6 +79,6 @@ def day_chart(days: Sequence[tuple[Instant, int]], unit: int = 1) -> DayChart:
 
 
 def _round_up(count: int) -> int:
-    """To a round number that has a round half."""
+    """Rounds up to a number whose half is round too, because the scale also shows the half."""
     step = 2 * 10 ** max(0, len(str(count)) - 1 - (str(count)[0] == "1"))
     return int(max(1, -(-count // step)) * step)

@@ -1,4 +1,4 @@
-"""The console's cookies, the CSRF token derived from them, and what a proxy tells of a client."""
+"""The console's cookies and CSRF token, and the client's address and scheme behind a proxy."""
 
 import hmac
 from ipaddress import ip_address
@@ -8,18 +8,18 @@ from aiohttp import web
 ROOT = "/console"
 SESSION = "saldobot_session"
 VISITOR = "saldobot_visitor"  # ties the sign-in form to one browser, before there is a session
-KNOWN = "saldobot_known"  # tells a browser that has signed in before from those that guess
+KNOWN = "saldobot_known"  # marks a browser that has signed in before, for the sign-in throttle
 _KNOWN_FOR_S = 365 * 24 * 3600
 
 
 def is_https(request: web.Request) -> bool:
-    """The header needs no trust, since it only ever makes the answer stricter."""
+    """A forged X-Forwarded-Proto does no harm: it can only make the cookies stricter."""
     forwarded = request.headers.get("X-Forwarded-Proto", "").partition(",")[0]
     return request.secure or forwarded.strip().lower() == "https"
 
 
 def client_address(request: web.Request) -> str:
-    """The peer; or if that is on our own network, the address that it says it forwards for."""
+    """The peer's address. If the peer is on a private network, its X-Forwarded-For is trusted."""
     peer = request.remote or "unknown"
     forwarded = ",".join(request.headers.getall("X-Forwarded-For", [])).rpartition(",")[2]
     try:

@@ -1,4 +1,4 @@
-"""A form that is sent twice, by a double click or a held Enter, acts once and answers twice."""
+"""Makes a form that is sent twice, by a double click or a held Enter key, act only once."""
 
 import asyncio
 import time
@@ -16,35 +16,41 @@ _MOST_KEPT = 1000
 
 @dataclass(slots=True)
 class _Submission:
-    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
-    answer: web.Response | None = None  # once it has acted, which a redirect tells
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    answer: web.Response | None = None  # the redirect, which means that the form has acted
     answered_at: float = 0
 
 
 class DoubleSubmitGuard:
-    """One instance's memory. What must never happen twice is also guarded in the ledger."""
+    """Works within one instance only. The ledger also guards what must never happen twice."""
 
     def __init__(self) -> None:
-        self._sendings: dict[str, _Submission] = {}
+        self._submissions: dict[str, _Submission] = {}
 
     async def answer(
         self, ctx: RequestContext, handler: Callable[[RequestContext], Awaitable[web.Response]]
     ) -> web.Response:
         file_name = ctx.file and ctx.file.filename
         key = digest_of(ascii((ctx.secret, ctx.request.path, file_name, *ctx.form.items())))
-        sending = self._sendings.setdefault(key, _Submission())
-        if len(self._sendings) > _MOST_KEPT:
-            del self._sendings[next(iter(self._sendings))]
-        async with sending.turn:
-            if sending.answer is not None and time.monotonic() - sending.answered_at < _KEPT_S:
-                return _again(sending.answer)
+        submission = self._submissions.setdefault(key, _Submission())
+        if len(self._submissions) > _MOST_KEPT:
+            del self._submissions[next(iter(self._submissions))]
+        async with submission.lock:
+            if (
+                submission.answer is not None
+                and time.monotonic() - submission.answered_at < _KEPT_S
+            ):
+                return _copy_redirect(submission.answer)
             response = await handler(ctx)
             if "Location" in response.headers:
-                sending.answer, sending.answered_at = _again(response), time.monotonic()
+                submission.answer, submission.answered_at = (
+                    _copy_redirect(response),
+                    time.monotonic(),
+                )
             return response
 
 
-def _again(answer: web.Response) -> web.Response:
+def _copy_redirect(answer: web.Response) -> web.Response:
     response = redirect(answer.headers["Location"])
     response.cookies.update(answer.cookies)
     return response

@@ -1,4 +1,4 @@
-"""Reading what a browser sends, within limits."""
+"""Reads a browser's forms and file uploads, within limits of size and time."""
 
 import asyncio
 import re
@@ -52,7 +52,7 @@ async def read_up_to_file(request: web.Request) -> tuple[MultiDict[str], BodyPar
 
 
 async def chunks(part: BodyPartReader, most_bytes: int) -> AsyncIterator[bytes]:
-    """Raises unless the part arrives whole, so that half a file is never taken for a file."""
+    """Raises if the part is cut short, so that half a file is never mistaken for a whole one."""
     size = 0
     while not part.at_eof():
         with _reading():
@@ -85,7 +85,7 @@ def whole_number(text: str | None, otherwise: int = 0) -> int:
 
 
 def typed_euros(text: str) -> int:
-    """Micros from 1000, 1 000 or 12,50 €. A mark before three digits could mean two things."""
+    """Reads 1000, 1 000 or 12,50 € as micros. 1,000 is refused: it could be one or a thousand."""
     digits = re.sub(r"[\s€]", "", text).replace(",", ".")
     try:
         return parse_amount(digits if re.fullmatch(r"[0-9]+(\.[0-9]{1,2})?", digits) else "")

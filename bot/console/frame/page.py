@@ -1,4 +1,4 @@
-"""Each page is declared with the role it needs. Role and CSRF are checked before its handler."""
+"""Declares the console's routes. The session, role and CSRF token are checked before a handler."""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from bot.console.frame import cookies
 from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD
 from bot.console.frame.forms import SMALL_FORM_BYTES, read_form, read_up_to_file
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.values.messages import Message
 
 Handler = Callable[[RequestContext], Awaitable[web.Response]]
 
@@ -38,7 +39,11 @@ class Page:
                 wanted = request.raw_path if self.method == "GET" else None
                 return redirect(url("/sign-in", next=None if wanted == url("/") else wanted))
             if not ctx.may(self.role):
-                detail = f"this needs the role {self.role}, and yours is {ctx.user.role}"
+                detail = Message(
+                    "this needs the role {word}, and yours is {other_word}",
+                    word=self.role,
+                    other_word=ctx.user.role,
+                )
                 raise Problem(403, "forbidden", detail)
         await self._read(ctx)
         if self.method == "POST" and ctx.field("once"):

@@ -1,4 +1,4 @@
-"""One request to the console, and the ways to answer it."""
+"""What a console handler is given: the request, its user and form, and a way to render a page."""
 
 import secrets
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def redirect(address: str) -> web.Response:
 class RequestContext:
     request: web.Request
     user: User | None = None
-    secret: str = ""  # the session's, or before signing in the visitor's
+    secret: str = ""  # the session cookie, or the visitor cookie before signing in
     form: MultiDict[str] = field(default_factory=MultiDict)  # a GET's query, or a POST's body
     file: BodyPartReader | None = None
 

@@ -1,4 +1,4 @@
-"""Why a line is barred, and whether its customer was warned."""
+"""Finds out, for a line's page, why the line is barred and whether its customer was warned."""
 
 import json
 from collections.abc import Sequence
@@ -15,14 +15,17 @@ from storage.tables.lines import causes, usage
 from storage.tables.lines.usage import StoredUsage
 
 _EVENTS_READ = 50
-_RESENT_REASONS = ("number_changed", "reconciled")  # these only tell the network again
+_RESENT_REASONS = (
+    "number_changed",
+    "reconciled",
+)  # these only repeat an existing bar to the network
 
 
 class Warned(NamedTuple):
-    """By the last early alert before the bar.
+    """Whether the customer was warned, judged by the last early alert before the bar.
 
-    `unknown` is an alert with no notice of its own: one from before notices said what they tell
-    of, or one that was told in the answer to the customer's own request.
+    `unknown` means that the alert has no notice of its own. Either an old release stored the text
+    without its subject, or the alert was part of the answer to the customer's own request.
     """
 
     how: Literal["notice", "unknown", "elsewhere", "not"]

@@ -1,4 +1,4 @@
-"""From a form on a line's page to the change that it asks for."""
+"""Turns each form on a line's page into the ledger request that it asks for."""
 
 import re
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from bot.console.frame.forms import typed_euros
 from bot.console.frame.request_context import RequestContext
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
+from bot.values.messages import N_, Message
 from bot.values.money import AmountError, parse_amount
 from bot.values.numbers import NumberError
 from storage.records import CATEGORIES, OPTIONS, Profile
@@ -28,7 +29,7 @@ FIELDS = (
     *("limit", "plan", "owner", "reason", "language", "msisdn", "cap", "early_notice"),
     *("record", "amount", "category", "roaming", *OPTIONS),
 )
-"""All that the forms hold, for the confirmation to send again."""
+"""Every field of these forms. The confirmation page sends them again."""
 
 _LONGEST_REASON = 200
 
@@ -46,8 +47,12 @@ class _Form:
         try:
             return self.ctx.ledger.context.numbers.parse(self.field(name))
         except NumberError as error:
-            whose = "the new owner's number" if name == "owner" else "the new number"
-            raise Refused("bad_number", f"{whose} is {error}") from None
+            template = (
+                N_("the new owner's number is {cause}")
+                if name == "owner"
+                else N_("the new number is {cause}")
+            )
+            raise Refused("bad_number", Message(template, cause=error)) from None
 
     def reason(self) -> str:
         reason = " ".join(self.field("reason").split())
@@ -60,7 +65,7 @@ class _Form:
 
 
 def _activate(form: _Form) -> Request[Any]:
-    if form.account.line.active:  # it would be a change of limit, under another name
+    if form.account.line.active:  # SetService would change the limit instead
         raise Refused("already_active", "the line already has a service")
     return SetService(*form.who, form.limit(), form.field("plan") or None)
 

@@ -1,4 +1,4 @@
-"""What customer service does to a line. Nothing is changed before its consequence was shown."""
+"""The pages that change a line in two steps: show what would happen, then confirm it."""
 
 from aiohttp import web
 
@@ -55,6 +55,6 @@ async def make_change(ctx: RequestContext) -> web.Response:
     try:
         change = read_change(ctx, account, action)
         made = await make_if_as_shown(ctx.ledger, account.line.msisdn, change, ctx.field("seen"))
-    except Refused:  # the review finds the same refusal, or else what would happen now
+    except Refused:  # a new review shows the same refusal, or what would happen now
         return await _review(ctx, is_outdated=True)
     return redirect(url(f"/lines/{made.after.line.msisdn}", done=action))

@@ -1,4 +1,4 @@
-"""Finding a line by its number, and the lists of lines."""
+"""The pages that list lines and find one by its number."""
 
 from aiohttp import web
 
@@ -45,7 +45,7 @@ async def _search(ctx: RequestContext, typed: str) -> web.Response:
             return redirect(url(f"/lines/{msisdn}"))
         owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
         if not owned and await number_assignments.of_numbers(db, [msisdn]):
-            return redirect(url(f"/lines/{msisdn}"))  # which tells what became of its line
+            return redirect(url(f"/lines/{msisdn}"))  # that page says where the line went
     return ctx.render(
         "lines/search.html",
         200 if owned else 404,
@@ -56,7 +56,7 @@ async def _search(ctx: RequestContext, typed: str) -> web.Response:
 
 
 async def _page_of(ledger: Ledger, criteria: Criteria, after: str) -> tuple[list[Line], str]:
-    """Also returns where to go on from, unless every line has been looked at."""
+    """One page of lines, and the cursor for the next page. The cursor is empty at the end."""
     found: list[Line] = []
     for _ in range(_QUERIES_A_PAGE):
         async with ledger.database.read() as db:

@@ -1,4 +1,7 @@
-"""The overview's counts. Lines are read a stretch at a time, so no connection is held for long."""
+"""Counts lines and queues for the overview page.
+
+Lines are read one range of numbers at a time, so that no connection is held for long.
+"""
 
 from datetime import timedelta
 from functools import partial

@@ -1,4 +1,4 @@
-"""The first page: is the service well, and which lines need a look."""
+"""The overview page: whether the service is healthy, and which lines need attention."""
 
 import asyncio
 

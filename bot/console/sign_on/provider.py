@@ -1,4 +1,4 @@
-"""The OpenID Connect provider: finding its addresses, and redeeming a code for a person."""
+"""The OpenID Connect client: finds the provider's endpoints, and exchanges a code for a person."""
 
 import hmac
 import json
@@ -31,6 +31,8 @@ class ProviderError(Exception):
 
 
 class Flow(NamedTuple):
+    """The secrets of one sign-on. All derive from one cookie, so any instance can finish it."""
+
     secret: str
     redirect_url: str
 
@@ -77,7 +79,7 @@ class Provider:
         return found
 
     async def address_of(self, flow: Flow) -> str:
-        """Where to send the person."""
+        """The provider's sign-in address, to which the browser is redirected."""
         found = await self.discover()
         usual = "profile email" + " groups" * ("groups" in (found.get("scopes_supported") or ()))
         scopes = ["openid", *(self._settings.oidc_scopes or usual).replace(",", " ").split()]
@@ -150,10 +152,10 @@ class Provider:
 
 async def _user_info(found: Document, tokens: Document, subject: str) -> Document:
     bearer = {"Authorization": f"Bearer {tokens.get('access_token')}"}
-    told = await _ask("GET", found["userinfo_endpoint"], headers=bearer)
-    if told.get("sub") != subject:  # OpenID Connect Core §5.3.2
+    info = await _ask("GET", found["userinfo_endpoint"], headers=bearer)
+    if info.get("sub") != subject:  # OpenID Connect Core §5.3.2
         raise ProviderError("its userinfo is about someone else")
-    return told
+    return info
 
 
 async def _ask(method: str, address: str, **options: Any) -> Document:

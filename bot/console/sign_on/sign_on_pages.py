@@ -1,4 +1,4 @@
-"""Sending a person to the provider, and letting them in when they come back."""
+"""The two routes of single sign-on: redirect to the provider, and open a session on return."""
 
 import hmac
 import logging
@@ -31,7 +31,7 @@ def _provider(ctx: RequestContext) -> Provider:
 
 
 def _flow(ctx: RequestContext, secret: str) -> Flow:
-    """The Host header needs no trust: a provider accepts only the addresses registered there."""
+    """A forged Host header does no harm: a provider accepts only registered redirect addresses."""
     request = ctx.request
     here = f"{'https' if cookies.is_https(request) else 'http'}://{request.host}{url(_CALLBACK)}"
     return Flow(secret, ctx.ledger.context.settings.oidc_redirect_url or here)

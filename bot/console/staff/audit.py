@@ -1,6 +1,4 @@
-"""The audit log: who did what."""
-
-from functools import partial
+"""The audit log's page: who did what, with filters."""
 
 from aiohttp import web
 
@@ -8,9 +6,10 @@ from bot.actions.staff.users import usual_spelling
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext
-from bot.console.wording.details import audit_detail
+from bot.console.wording.history import HistoryFormatter
 from bot.console.wording.labels import ACTORS
 from bot.imports.errors import printable
+from bot.values.messages import from_stored
 from bot.values.numbers import NumberError
 from storage.tables.staff import audit, users
 
@@ -33,17 +32,17 @@ async def show_audit(ctx: RequestContext) -> web.Response:
         found = await (audit.latest_by(db, actor, *page) if user else audit.latest(db, *page))
     return ctx.render(
         "staff/audit.html",
-        entries=found[:A_PAGE],
+        entries=[each._replace(detail=from_stored(each.detail)) for each in found[:A_PAGE]],
         subject=subject,
         user=user,
         users=staff,
         cursor=found[A_PAGE - 1].sequence if len(found) > A_PAGE else None,
-        detail_of=partial(audit_detail, ctx.show),
+        describe=HistoryFormatter(ctx.show),
     )
 
 
 def _actor(typed: str, names: list[str]) -> str:
-    """A user's name, also a removed one's; or an actor as it is stored, such as api:billing."""
+    """The stored actor for what was typed: a user's name, or an actor such as api:billing."""
     name = usual_spelling(typed)
     is_user = name in names or not (":" in name or name in ACTORS)
     return f"user:{name}" if is_user else typed

@@ -1,4 +1,4 @@
-"""Signing in and out, and one's own password and language."""
+"""The pages for signing in and out, and for changing one's own password and language."""
 
 import re
 import secrets
@@ -12,8 +12,8 @@ from bot.actions.staff.users import ChooseLanguage
 from bot.console.frame import cookies
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
-from bot.console.wording.catalogs import N_
 from bot.limits.account import Refused
+from bot.values.messages import N_, Message
 
 DOOR = web.AppKey("door", Authenticator)
 _OWN_PAGE = re.compile(
@@ -30,7 +30,7 @@ def redirect_signed_in(ctx: RequestContext, secret: str, address: str) -> web.Re
 
 
 def own_page(address: str) -> str:
-    """The address if it is the console's, so that no form can lead to another site."""
+    """The address if it is the console's, or else the overview: no redirect leaves the site."""
     return address if _OWN_PAGE.fullmatch(address) else url("/")
 
 
@@ -107,6 +107,8 @@ async def change_password(ctx: RequestContext) -> web.Response:
 async def choose_language(ctx: RequestContext) -> web.Response:
     assert ctx.user
     if (code := ctx.field("console_language")) not in ctx.catalogs:
-        raise Refused("unknown_language", f"the languages are {', '.join(ctx.catalogs)}")
+        raise Refused(
+            "unknown_language", Message("the languages are {names}", names=", ".join(ctx.catalogs))
+        )
     await ctx.ledger.submit(ChooseLanguage(ctx.user.name, code))
     return redirect(own_page(ctx.field("back")))

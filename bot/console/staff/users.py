@@ -1,4 +1,4 @@
-"""Adding users, and changing, disabling, resetting and removing them."""
+"""The admin's pages for users: add, change the role, reset the password, disable and remove."""
 
 from aiohttp import web
 

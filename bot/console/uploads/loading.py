@@ -1,4 +1,4 @@
-"""Loading an uploaded file in the background, with its progress kept in the database."""
+"""Imports an uploaded file in the background, and keeps its progress in the database."""
 
 import asyncio
 import json
@@ -11,8 +11,6 @@ from typing import IO, cast
 from aiohttp import web
 
 from bot.actions.staff.uploads import BeginUpload, SaveUpload
-from bot.console.wording import clauses
-from bot.console.wording.catalogs import N_
 from bot.imports.errors import FileError, Rejected, printable
 from bot.imports.feeds.profile import ProfileError, profile_for
 from bot.imports.kinds import KindName, LoadOptions
@@ -20,6 +18,7 @@ from bot.imports.load import load_file
 from bot.imports.summary import Summary, main_reason
 from bot.ledger.ledger import Ledger
 from bot.limits.account import Refused
+from bot.values.messages import Message, clean_values, to_stored
 from storage.engine.database import StorageError
 from storage.tables.staff.uploads import Upload
 
@@ -29,7 +28,6 @@ _REPORT_EVERY_S = 1.0
 _LONGEST_TRANSFER_S = 30 * 60
 _LONGEST_CAUSE = 300
 _LONGEST_NOTE = 990
-_REPEAT = "What was loaded stays; upload the file again to load the rest"
 
 log = logging.getLogger(__name__)
 
@@ -37,20 +35,25 @@ log = logging.getLogger(__name__)
 class Loader:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._places = asyncio.Semaphore(MOST_AT_ONCE)
+        self._slots = asyncio.Semaphore(MOST_AT_ONCE)
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def take(
         self, begin: BeginUpload, file_name: str, content: AsyncIterator[bytes]
     ) -> Upload:
         """Returns once the file is on disk and its loading has begun."""
-        if self._places.locked():
-            raise Refused("busy", f"{MOST_AT_ONCE} files are being loaded; wait for one to finish")
-        await self._places.acquire()
-        with ExitStack() as held:
-            held.callback(self._places.release)
+        if self._slots.locked():
+            raise Refused(
+                "busy",
+                Message(
+                    "{count} files are being loaded; wait for one to finish", count=MOST_AT_ONCE
+                ),
+            )
+        await self._slots.acquire()
+        with ExitStack() as cleanup:
+            cleanup.callback(self._slots.release)
             try:
-                file = held.enter_context(tempfile.TemporaryFile(prefix="saldobot-upload-"))
+                file = cleanup.enter_context(tempfile.TemporaryFile(prefix="saldobot-upload-"))
                 async with asyncio.timeout(_LONGEST_TRANSFER_S):
                     async for chunk in content:
                         await asyncio.to_thread(file.write, chunk)
@@ -59,7 +62,7 @@ class Loader:
                 cause = error.strerror or "it took too long to arrive"
                 raise Refused("not_stored", f"the file could not be stored: {cause}") from None
             upload = await self._ledger.submit(begin)
-            task = asyncio.create_task(self._load(upload, file_name, file, held.pop_all()))
+            task = asyncio.create_task(self._load(upload, file_name, file, cleanup.pop_all()))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return upload
@@ -69,20 +72,22 @@ class Loader:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _load(self, upload: Upload, file_name: str, file: IO[bytes], held: ExitStack) -> None:
+    async def _load(
+        self, upload: Upload, file_name: str, file: IO[bytes], cleanup: ExitStack
+    ) -> None:
         rejects: list[Rejected] = []
 
         def keep(row: Rejected) -> None:
             if len(rejects) < MOST_REJECTS:
-                value, cause = printable(row.value), printable(row.cause, _LONGEST_CAUSE)
+                value, cause = printable(row.value), _to_store(row.cause, _LONGEST_CAUSE)
                 rejects.append(row._replace(value=value, cause=cause))
 
         summary = Summary(on_reject=keep)
         reporting = asyncio.create_task(self._keep_reporting(upload, summary))
-        state, notes = "failed", [f"the service was stopped. {_REPEAT}"]
+        state, notes = "failed", [_stopped_by(Message("the service was stopped"))]
         ledger, kind, actor = self._ledger, cast(KindName, upload.kind), upload.actor
         try:
-            with held:
+            with cleanup:
                 feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
                 how = LoadOptions(await asyncio.to_thread(profile_for, file_name, feeds_dir))
                 await load_file(
@@ -90,15 +95,15 @@ class Loader:
                 )
             state, notes = "done", list(notes_on(summary))
         except (FileError, ProfileError) as error:
-            notes = ["; ".join(str(error).splitlines())]
+            notes = [clean_values(str(error), lambda text: "; ".join(text.splitlines()))]
         except StorageError:
-            notes = [f"the database was unavailable. {_REPEAT}"]
+            notes = [_stopped_by(Message("the database was unavailable"))]
         except Exception:
             log.exception("Loading an uploaded file failed")
-            notes = [f"loading failed, and the service's log tells why. {_REPEAT}"]
+            notes = [_stopped_by(Message("loading failed, and the service's log tells why"))]
         finally:
             reporting.cancel()
-            note = "\n".join(printable(each, _LONGEST_NOTE) for each in notes)
+            note = "\n".join(_to_store(each, _LONGEST_NOTE) for each in notes)
             ended = upload._replace(state=state, note=note)
             await self._report(ended, summary, json.dumps(rejects))
 
@@ -121,40 +126,73 @@ class Loader:
 LOADER = web.AppKey("loader", Loader)
 
 
+def _stopped_by(cause: Message) -> str:
+    return Message(
+        "{cause}. What was loaded stays; upload the file again to load the rest", cause=cause
+    )
+
+
+def _to_store(text: str, most_chars: int) -> str:
+    """A message may quote the file, so its values are shortened and made printable."""
+    return to_stored(clean_values(text, lambda value: printable(value, most_chars)))
+
+
 _REASONS = {
-    "before_activation": N_("the use came before the service was activated"),
-    "no_service": N_("the line has no spending limit"),
-    "category": N_("fees and credits never count"),
-    "roaming": N_("the line's plan does not count roaming"),
-    "closed_period": N_("the use belongs to a period that has closed"),
+    "before_activation": Message("the use came before the service was activated"),
+    "no_service": Message("the line has no spending limit"),
+    "category": Message("fees and credits never count"),
+    "roaming": Message("the line's plan does not count roaming"),
+    "closed_period": Message("the use belongs to a period that has closed"),
 }
 _ADVICE = {
-    "before_activation": N_(
+    "before_activation": Message(
         "a service that was already running needs active_since or opening_spent in its "
         "subscriber file, when that is first loaded"
     ),
-    "no_service": N_("give the lines a limit in a subscriber file before their usage is loaded"),
-    "category": N_("if these rows are use, correct their category or the profile"),
-    "roaming": N_("if this was used at home, correct the roaming column or the profile"),
-    "closed_period": N_("check the times and their zone, and send usage sooner"),
-    "left_out": N_("the profile left out every row, so check its keep and drop tables"),
+    "no_service": Message(
+        "give the lines a limit in a subscriber file before their usage is loaded"
+    ),
+    "category": Message("if these rows are use, correct their category or the profile"),
+    "roaming": Message("if this was used at home, correct the roaming column or the profile"),
+    "closed_period": Message("check the times and their zone, and send usage sooner"),
+    "left_out": Message("the profile left out every row, so check its keep and drop tables"),
 }
 
 
 def notes_on(summary: Summary) -> Iterator[str]:
+    """What an upload's page says beside the counts."""
     if reason := main_reason(summary):
-        yield clauses.ADDED_NOTHING.format(cause=_ADVICE[reason])
+        yield Message(
+            "most of this file added nothing to any limit: {cause}", cause=_ADVICE[reason]
+        )
     for reason, count in summary.not_counted.most_common():
-        yield clauses.NOT_COUNTED.format(count=count, cause=_REASONS[reason])
+        yield Message(
+            "{count} accepted but not counted: {cause}", count=count, cause=_REASONS[reason]
+        )
     if summary.profile:
-        yield clauses.BY_PROFILE.format(name=summary.profile, count=summary.left_out)
+        yield Message(
+            "read by the profile {name}, with {count} left out",
+            name=summary.profile,
+            count=summary.left_out,
+        )
     if summary.passed_over:
-        yield clauses.PASSED_OVER.format(names=", ".join(summary.passed_over))
+        yield Message(
+            "a line reads as a record, but the profile passed over it; check {names}",
+            names=", ".join(summary.passed_over),
+        )
     if summary.never_found and summary.rows + summary.left_out:
-        yield clauses.NEVER_FOUND.format(names=", ".join(summary.never_found))
+        yield Message(
+            "no row has these fields of the profile: {names}", names=", ".join(summary.never_found)
+        )
     if summary.hidden_rows:
-        yield clauses.HIDDEN_ROWS.format(count=summary.hidden_rows)
+        yield Message(
+            "hidden rows that were read like the others: {count}", count=summary.hidden_rows
+        )
     if summary.hidden_sheets:
-        yield clauses.HIDDEN_SHEETS.format(names=", ".join(summary.hidden_sheets))
+        yield Message(
+            "these hidden sheets were not read: {names}", names=", ".join(summary.hidden_sheets)
+        )
     if summary.unknown_columns:
-        yield clauses.IGNORED_COLUMNS.format(names=", ".join(summary.unknown_columns))
+        yield Message(
+            "these columns were ignored: {names}", names=", ".join(summary.unknown_columns)
+        )

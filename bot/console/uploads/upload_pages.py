@@ -1,4 +1,4 @@
-"""Uploading a usage or subscriber file, and seeing which rows were rejected."""
+"""The pages that upload a usage or subscriber file, and show its result and rejected rows."""
 
 import io
 import json
@@ -11,7 +11,6 @@ from bot.console.frame.forms import chunks, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.console.uploads.loading import LOADER
-from bot.console.wording.catalogs import N_
 from bot.imports.errors import Rejected, printable
 from bot.imports.kinds import KINDS
 from bot.imports.rejects import RejectsWriter
@@ -19,6 +18,7 @@ from bot.ledger.clock import real_time
 from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.values.instants import MINUTE
+from bot.values.messages import N_, Message, from_stored, to_stored
 from storage.tables.staff import uploads
 from storage.tables.staff.uploads import Upload
 
@@ -56,7 +56,13 @@ async def upload_file(ctx: RequestContext) -> web.Response:
 async def show_upload(ctx: RequestContext) -> web.Response:
     upload, rejects = await _read(ctx)
     shown = rejects[:_REJECTS_SHOWN]
-    return ctx.render("uploads/upload.html", upload=upload, rejects=shown, kept=len(rejects))
+    return ctx.render(
+        "uploads/upload.html",
+        upload=upload,
+        notes=list(map(from_stored, upload.note.splitlines())),
+        rejects=shown,
+        kept=len(rejects),
+    )
 
 
 @pages.add("GET", _ONE + "/rejected.csv", "admin")
@@ -89,14 +95,16 @@ async def _read(ctx: RequestContext) -> tuple[Upload, list[Rejected]]:
         if upload is None:
             raise NotFound("unknown_upload", f"no upload of the last {KEPT_DAYS} days has this id")
         rejects = json.loads(await uploads.rejects_of(db, upload_id))
-    return _failed_if_abandoned(upload), list(map(Rejected._make, rejects))
+    return _failed_if_abandoned(upload), [
+        Rejected(line, column, value, from_stored(cause)) for line, column, value, cause in rejects
+    ]
 
 
 def _failed_if_abandoned(upload: Upload) -> Upload:
-    """An instance that was killed while loading could not say so."""
+    """An upload that has stopped reporting progress has failed: its instance was killed."""
     if upload.state == "loading" and real_time() - upload.sequence > MINUTE:
-        note = N_(
+        note = Message(
             "loading was interrupted. What was loaded stays; upload the file again for the rest"
         )
-        return upload._replace(state="failed", note=note)
+        return upload._replace(state="failed", note=to_stored(note))
     return upload

@@ -1,4 +1,4 @@
-"""Each endpoint's backlog and last error. A skip or a replay is shown before it is made."""
+"""The webhook pages: each endpoint's backlog and last error, and skipping or replaying events."""
 
 from aiohttp import web
 
@@ -18,7 +18,7 @@ pages = Pages()
 
 
 def tone_of(endpoint: EndpointStatus) -> str:
-    """One that nobody posts to has no error, and must not look well for that."""
+    """The colour of an endpoint's state. A backlog is a warning even when there is no error."""
     if endpoint.last_error:
         return "bad"
     return "warn" if endpoint.oldest_waiting_s > _SLOW_S else "good"

@@ -1,4 +1,4 @@
-"""The console's strings by language, from locales/<code>/console.po. English is the key."""
+"""Loads the console's translations from locales/<code>/console.po, and chooses a page's language."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -14,25 +14,20 @@ from babel.messages.pofile import PoFileError, read_po
 from markupsafe import Markup, escape
 
 from bot.dialogue.locale_files import CatalogError, folders, read_text
+from bot.values.messages import PLACEHOLDER
 
 ENGLISH = "en"
 FILE = "console.po"
-PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 
 _plural_rule = cache(c2py)
 
 
-def N_(text: str) -> str:
-    """Marks a string for the catalogs where it is written; it is translated where it is shown."""
-    return text
-
-
 @dataclass(frozen=True, slots=True)
 class Catalog:
-    """A key may begin with a hint for the translator, as in `lines|Barred`."""
+    """One language's strings. A key may begin with a hint for the translator: `lines|Barred`."""
 
     code: str
-    forms: Mapping[str, tuple[str, ...]]  # one, or one for each plural form
+    forms: Mapping[str, tuple[str, ...]]  # by key: the translation, or one for each plural form
     plural_rule: str = "n != 1"
 
     def say(self, key: str, /, **values: object) -> Markup:
@@ -45,20 +40,23 @@ class Catalog:
 
 
 def _fill(text: str, values: Mapping[str, object]) -> Markup:
-    """A catalog holds no HTML, and a value is text unless a template made it."""
+    """Fills in the placeholders. The text is escaped, and so is each value that is not Markup."""
     return Markup(PLACEHOLDER.sub(lambda name: escape(values.get(name[1], name[0])), escape(text)))
 
 
 @cache
 def load_catalogs(own: Path | None = None) -> Mapping[str, Catalog]:
-    """The operator's own file may hold only what it changes; a new folder is a new language."""
+    """The built-in catalogs by language code, with the operator's folder `own` laid over them.
+
+    The operator's file needs only the strings that it changes. A new subfolder adds a language.
+    """
     catalogs: dict[str, Catalog] = {}
     for folder in folders(own):
         if (file := folder / FILE).is_file():
             read, code = _read(file), folder.name
-            below = catalogs.get(code) or Catalog(code, {}, read.plural_expr)
-            forms = {**below.forms, **dict(_usable(file, read))}
-            catalogs[code] = Catalog(code, forms, below.plural_rule)
+            built_in = catalogs.get(code) or Catalog(code, {}, read.plural_expr)
+            forms = {**built_in.forms, **dict(_translated_entries(file, read))}
+            catalogs[code] = Catalog(code, forms, built_in.plural_rule)
     return catalogs
 
 
@@ -71,9 +69,11 @@ def _read(file: Traversable) -> PoCatalog:
     return read
 
 
-def _usable(file: Traversable, read: PoCatalog) -> Iterator[tuple[str, tuple[str, ...]]]:
+def _translated_entries(
+    file: Traversable, read: PoCatalog
+) -> Iterator[tuple[str, tuple[str, ...]]]:
     for message in read:
-        keys, forms = _each(message.id), _each(message.string or "")
+        keys, forms = _as_tuple(message.id), _as_tuple(message.string or "")
         # As in gettext, an empty or fuzzy translation is no translation.
         if keys[0] and all(forms) and not message.fuzzy:
             known = set(PLACEHOLDER.findall(" ".join(keys)))
@@ -82,7 +82,7 @@ def _usable(file: Traversable, read: PoCatalog) -> Iterator[tuple[str, tuple[str
             yield keys[0], forms
 
 
-def _each(value: str | tuple[str, ...] | list[str]) -> tuple[str, ...]:
+def _as_tuple(value: str | tuple[str, ...] | list[str]) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(value)
 
 

@@ -1,4 +1,4 @@
-"""How the pages write what is stored, in one language. Templates know it as `show`."""
+"""Writes amounts, times, numbers, names and error messages for a page, in the reader's language."""
 
 import datetime as dt
 import re
@@ -15,12 +15,11 @@ from markupsafe import Markup
 from bot.api.problems import Problem
 from bot.console.wording import labels
 from bot.console.wording.catalogs import ENGLISH, Catalog
-from bot.console.wording.clauses import translate_clause
-from bot.console.wording.labels import REFUSALS
 from bot.ledger.context import Context
 from bot.limits.account import Refused
 from bot.limits.caps.cap import ANY_LANGUAGE
 from bot.values.instants import DAY, HOUR, MINUTE, SECOND, parse_instant, to_datetime
+from bot.values.messages import Message, has_words
 from bot.values.money import CENT, EURO, format_amount
 from storage.records import Instant, Line
 
@@ -41,7 +40,7 @@ class Formats(NamedTuple):
 
 @cache
 def formats_of(code: str, region: str) -> Formats:
-    """From CLDR, for the operator's country where the language is spoken there."""
+    """Babel's formats for the language: those of the operator's country, if it has its own."""
     for name in (f"{code}_{region}", code) if code != ENGLISH else ():
         try:
             locale = Locale.parse(name, resolve_likely_subtags=False)
@@ -58,21 +57,25 @@ def formats_of(code: str, region: str) -> Formats:
     return Formats(Locale(ENGLISH), SPACE, ".", *map(parse_pattern, ("d MMM", "d MMM y", "HH:mm")))
 
 
+_EUROS = re.compile(r"-?[0-9]+(\.[0-9]+)? €")
+
 Moment = Instant | str | dt.date
 """An instant, as stored or as the API writes it, or a local day."""
 
 
 @dataclass(frozen=True, slots=True)
 class Formatter:
+    """Writes values in one language. Templates call it `show`."""
+
     context: Context
     catalog: Catalog
 
     def say(self, key: str, /, **values: object) -> Markup:
-        """Templates know it as `_`."""
+        """Translates a string and fills in its placeholders. Templates call it `_`."""
         return self.catalog.say(key, **values)
 
     def ngettext(self, one: str, many: str, number: int, /, **values: object) -> Markup:
-        """`{count}` is the number."""
+        """As `say`, with the singular or the plural. `{count}` is filled with the number."""
         return self.catalog.say_counted(one, many, number, count=self.count(number), **values)
 
     def count(self, number: int) -> str:
@@ -82,13 +85,13 @@ class Formatter:
         return f"{number:f}".rstrip("0").rstrip(".").replace(".", self._formats.decimal)
 
     def euros(self, amount: int | str, cents: bool = False) -> str:
-        """Rounded down like the texts, so that a limit never looks reached before it is."""
+        """Rounded down to the cent as in the SMS texts, so a limit never looks reached too early."""
         micros = _micros(amount)
         euros, rest = divmod(abs(micros) // CENT, 100)
         return self._money(micros, euros, f"{rest:02}" if rest or cents else "")
 
     def exact_euros(self, amount: int | str) -> str:
-        """With every decimal, as a record must be told from its correction."""
+        """With every decimal, because a record and its correction may differ by under a cent."""
         micros = _micros(amount)
         euros, rest = divmod(abs(micros), 100 * CENT)
         return self._money(micros, euros, f"{rest:06}".rstrip("0").ljust(2, "0"))
@@ -118,7 +121,7 @@ class Formatter:
         return self.say("{count} s", count=max(0, micros) // SECOND)
 
     def number(self, msisdn: str) -> str:
-        """An erased number is no number, and is shown as it is stored."""
+        """A phone number in its local spelling, or the label of what replaced it, as in an erasure."""
         is_number = msisdn.startswith("+") and msisdn[1:].isdigit()
         return self.context.numbers.display(msisdn) if is_number else self.word(msisdn)
 
@@ -127,7 +130,7 @@ class Formatter:
         return plan.title if plan else name
 
     def cap(self, name: str) -> str:
-        """As its subscribers read it, if the cap's file has the language."""
+        """The cap's label in this language, if its file has one, or else its title."""
         cap = self.context.rules.caps.get(name)
         if cap is None:
             return name
@@ -142,7 +145,7 @@ class Formatter:
         return whole + self._formats.decimal + decimals + "0" * (len(decimals) == 3)
 
     def language(self, code: str) -> str:
-        """In the language itself."""
+        """The name of a language, in that language."""
         words = self.context.words
         known = dict(zip(words.languages, words.language_names(), strict=True))
         return known.get(code, code).capitalize()
@@ -162,32 +165,65 @@ class Formatter:
         return Markup("{} ({})").format(said, name) if name else said
 
     def character(self, character: str) -> str:
-        """With its code point, since the one at fault is often invisible."""
+        """A character and its code point, because the one that is refused is often invisible."""
         return f"“{character}” (U+{ord(character):04X})"
 
     def problem(self, error: Refused | Problem | str) -> str:
-        """A refusal by its own words where they are known, and else by its code."""
+        """A refusal as a sentence: its own message if that is translated, else its code's label."""
         if isinstance(error, str):
             return error if isinstance(error, Markup) else self.sentence(error)
-        is_known = self.catalog.code == ENGLISH or translate_clause(self, error.detail)
-        if is_known or error.code not in REFUSALS:
+        if self._can_translate(error.detail) or error.code not in labels.REFUSALS:
             return self.sentence(error.detail)
-        return self.say(REFUSALS[error.code])
+        return self.say(labels.REFUSALS[error.code])
 
-    def message(self, detail: str) -> str:
-        """What the service wrote in English, for the API and the commands."""
-        if self.catalog.code == ENGLISH or not detail:
-            return detail
-        return translate_clause(self, detail) or Markup('<span lang="en">{}</span>').format(detail)
+    def message(self, text: str) -> str:
+        """An error or a cause in the reader's language. Without a translation, it is in English."""
+        if not text or not self._can_translate(text):
+            return text and Markup('<span lang="en">{}</span>').format(text)
+        if not isinstance(text, Message):
+            return self.say(text) if text in self.catalog.forms else text
+        values = {name: self._value(text, name) for name in text.values}
+        return self.say(text.template, **values)
 
-    def delivery_cause(self, detail: str) -> str:
-        """Why a text waits or failed. The SMSC's own code stays, for whoever must ask about it."""
-        code = re.match("[A-Z]{4,}|0x", detail)
-        if code and code[0] in labels.SMSC_CODES and "; then " not in detail:
-            return Markup("{} ({}).").format(self.say(labels.SMSC_CODES[code[0]]), detail)
-        return self.sentence(detail)
+    def _can_translate(self, text: str) -> bool:
+        template = text.template if isinstance(text, Message) else text
+        is_english = self.catalog.code == ENGLISH
+        return is_english or template in self.catalog.forms or not has_words(template)
+
+    def _value(self, message: Message, name: str) -> object:
+        """Writes one value of a message, by the kinds that bot/values/messages.py lists."""
+        value, kind = message.values[name], name.rpartition("_")[2]
+        if isinstance(value, Message) or kind == "cause":
+            return self.message(str(value))
+        if isinstance(value, int):
+            return value
+        match kind:
+            case "word":
+                starts_message = message.template.startswith(f"{{{name}}}")
+                return self.word(value) if starts_message else self.word(value).lower()
+            case "plan":  # a refusal of a limit names a plan or a cap by the same placeholder
+                return self.cap(value) if value in self.context.rules.caps else self.plan(value)
+            case "cap":
+                return self.cap(value)
+            case "euros" if _EUROS.fullmatch(value):
+                return self.exact_euros(value.removesuffix(" €"))
+            case "decimal":
+                return value.replace(".", self._formats.decimal)
+            case "msisdn":
+                return self.number(value)
+            case "language":
+                return self.language(value)
+        return value
+
+    def delivery_cause(self, cause: str) -> str:
+        """Why a text waits or failed. The SMSC's code is kept, to quote when asking its owner."""
+        code = re.match("[A-Z]{4,}|0x", cause)
+        if code and code[0] in labels.SMSC_CODES and "; then " not in cause:
+            return Markup("{} ({}).").format(self.say(labels.SMSC_CODES[code[0]]), cause)
+        return self.sentence(cause)
 
     def sentence(self, detail: str) -> str:
+        """As `message`, with a capital letter and a full stop."""
         said, rules = self.message(detail), self.context.rules
         if said.partition(" ")[0] not in (*rules.plans, *rules.caps):
             said = said[:1].upper() + said[1:]
@@ -209,5 +245,5 @@ class Formatter:
 
 
 def _micros(amount: int | str) -> int:
-    """Also of a sum, which may be larger than any one record."""
+    """Does not use `parse_amount`, because a sum may be larger than that accepts."""
     return int(Decimal(amount) * EURO) if isinstance(amount, str) else amount

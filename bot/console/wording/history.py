@@ -1,4 +1,4 @@
-"""A line's records, events and notices in plain words. Templates know it as `describe`."""
+"""Describes a line's records, events, notices and audit entries in the reader's language."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,14 +6,14 @@ from typing import Any
 
 from markupsafe import Markup
 
-from bot.console.wording.catalogs import N_, PLACEHOLDER
-from bot.console.wording.details import audit_detail
 from bot.console.wording.formatting import Formatter
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
+from bot.values.messages import N_, PLACEHOLDER
 from storage.records import OPTIONS
 from storage.tables.lines.usage import StoredUsage
 
+# What happened. An event is looked up by "type reason" first, and then by its type alone.
 SUMMARIES = {
     "service.activated": N_("{plan} activated, with a limit of {limit}"),
     "service.removed": N_("{plan} removed"),
@@ -56,6 +56,7 @@ _CORRECTED = N_("A correction raised the spend.")
 _ONLY_NETWORK = N_("The network's list of bars differed from ours. Nothing changed here.")
 _NEW_OWNER = N_("The line changed its owner.")
 
+# The rule behind an event, looked up in the same way.
 WHY = {
     "service.activated": N_("Every activation starts from zero."),
     "service.activated opening": N_("Moved from another system with {spent} spent."),
@@ -139,6 +140,8 @@ _DAYS = ("effective_at", "period_start", "period_end", "active_since")
 
 @dataclass(frozen=True, slots=True)
 class HistoryFormatter:
+    """Templates call it `describe`."""
+
     show: Formatter
 
     def kind(self, category: str, roaming: bool) -> str:
@@ -177,15 +180,16 @@ class HistoryFormatter:
         )
 
     def detail(self, action: str, detail: str) -> str:
-        return audit_detail(self.show, action, detail, with_ids=False)
+        """An audit entry's detail. The reason for a lifting is what a person typed."""
+        return detail if action == "bar.lift" else self.show.message(detail)
 
     def event(self, kind: str, reason: str, data: Mapping[str, Any]) -> Markup:
-        return self._from(SUMMARIES, kind, reason, data) or Markup.escape(kind)
+        return self._sentence_from(SUMMARIES, kind, reason, data) or Markup.escape(kind)
 
     def why(self, kind: str, reason: str, data: Mapping[str, Any]) -> Markup:
-        return self._from(WHY, kind, reason, data)
+        return self._sentence_from(WHY, kind, reason, data)
 
-    def _from(
+    def _sentence_from(
         self, table: Mapping[str, str], kind: str, reason: str, data: Mapping[str, Any]
     ) -> Markup:
         key = table.get(f"{kind} {reason}", table.get(kind, ""))

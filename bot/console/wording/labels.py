@@ -1,6 +1,6 @@
-"""The words for names that are stored: categories, states, roles, actors and audited actions."""
+"""Labels for stored names: categories, states, roles, actors, audited actions and refusal codes."""
 
-from bot.console.wording.catalogs import N_
+from bot.values.messages import N_
 
 WORDS = {
     # usage
@@ -136,6 +136,7 @@ AUDIT_LABELS = {
 }
 
 
+# By a refusal's code. Used when its own message has no translation.
 REFUSALS = {
     # a request
     "bad_csrf": N_(
