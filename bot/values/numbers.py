@@ -58,7 +58,7 @@ class Numbers:
         raise NumberError(Message("not a phone number such as +358401234567 or 040 123 4567"))
 
     def parse_international(self, text: str) -> str:
-        """As `parse`, for digits from the network, where a foreign number may lack its plus sign."""
+        """As `parse`, for digits from the network, where a foreign number may lack its plus."""
         if text.startswith(("+", "0")) or not text.isdigit() or self._at_home.fullmatch(text):
             return self.parse(text)
         if _is_mobile("+" + text, None) or not _is_mobile(text, self._region):

@@ -61,7 +61,7 @@ async def audit_log(service):
 
 def test_the_walk_leaves_out_no_route(demo):
     console, service = demo
-    app = make_app(service.ledger, service.link)
+    app = make_app(service.ledger, service.transport)
     of_the_api = set(app.router.routes())
     mount_console(app)
     DemoConsole().mount(app, console.world)

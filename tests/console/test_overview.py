@@ -25,7 +25,7 @@ async def test_a_new_installation_says_what_is_missing(start, arrive):
 
 
 async def test_a_dead_link_a_quiet_feed_and_waiting_texts_are_shown(api, smsc, care, monkeypatch):
-    monkeypatch.setattr(cached, "_REST_FACTOR", 0)
+    monkeypatch.setattr(cached, "_KEEP_FACTOR", 0)
     await overview_with(care, "SMSC link Bound")
     await smsc.stop()
     await overview_with(care, "SMSC link Down")
@@ -59,7 +59,7 @@ def test_the_alert_chart_has_a_round_top(most, top):
 
 async def test_a_slow_count_is_shared_is_not_waited_for_and_is_not_soon_repeated(monkeypatch):
     monkeypatch.setattr(cached, "_CHEAP_S", 0)
-    monkeypatch.setattr(cached, "_REST_FACTOR", 10**9)
+    monkeypatch.setattr(cached, "_KEEP_FACTOR", 10**9)
     finished, counts = asyncio.Event(), []
 
     async def count():

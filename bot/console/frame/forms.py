@@ -17,7 +17,7 @@ from bot.values.money import AmountError, parse_amount
 
 SMALL_FORM_BYTES = 16 * 1024
 LATEST = 2**62
-"""A cursor that every sequence and id is before."""
+"""A paging cursor that is above every sequence number and id."""
 
 _MOST_FIELDS = 200
 _MOST_FIELDS_BEFORE_A_FILE = 8

@@ -18,7 +18,7 @@ _EVENTS_READ = 50
 _RESENT_REASONS = (
     "number_changed",
     "reconciled",
-)  # these only repeat an existing bar to the network
+)  # these repeat a bar to the network
 
 
 class Warned(NamedTuple):

@@ -1,4 +1,4 @@
-"""Loads the console's translations from locales/<code>/console.po, and chooses a page's language."""
+"""Loads the console's translations from locales/<code>/console.po, and picks a page's language."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping

@@ -85,7 +85,7 @@ class Formatter:
         return f"{number:f}".rstrip("0").rstrip(".").replace(".", self._formats.decimal)
 
     def euros(self, amount: int | str, cents: bool = False) -> str:
-        """Rounded down to the cent as in the SMS texts, so a limit never looks reached too early."""
+        """Rounded down to the cent as in the SMS texts, so no limit looks reached too early."""
         micros = _micros(amount)
         euros, rest = divmod(abs(micros) // CENT, 100)
         return self._money(micros, euros, f"{rest:02}" if rest or cents else "")
@@ -121,7 +121,7 @@ class Formatter:
         return self.say("{count} s", count=max(0, micros) // SECOND)
 
     def number(self, msisdn: str) -> str:
-        """A phone number in its local spelling, or the label of what replaced it, as in an erasure."""
+        """A phone number in its local spelling. An erased number is shown by its label."""
         is_number = msisdn.startswith("+") and msisdn[1:].isdigit()
         return self.context.numbers.display(msisdn) if is_number else self.word(msisdn)
 
