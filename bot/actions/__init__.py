@@ -1,1 +1,1 @@
-"""What can be asked of the ledger, a folder for each subject."""
+"""The requests that the ledger runs, in a folder for each subject."""

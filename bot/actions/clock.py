@@ -1,4 +1,4 @@
-"""What a doubted clock puts off, and telling the database of the time so that others can check."""
+"""Requests about the system's clock: storing the time, and accepting a clock that is behind."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,24 +11,29 @@ from bot.ledger.clock_skew import ClockInDoubt, skew_seen_by_service
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, format_instant
+from bot.values.messages import Message
 from storage.tables import clock
 
 
 async def postponed_by_clock_skew(ledger: Ledger, rejections: Iterable[str]) -> ClockInDoubt | None:
-    """Given the codes of rejected records, tells whether their sender must keep them instead.
+    """Given the codes of rejected records, returns an error if they must be sent again later.
 
-    While the clock is in doubt, a record from the future may be right, and we wrong.
+    While our clock may be wrong, a record that seems to be from the future may be right.
     """
     if "in_future" in rejections:
         async with ledger.database.read() as db:
             if skew := await skew_seen_by_service(db, ledger.context.settings):
-                return ClockInDoubt(f"a record from the future must wait, since {skew.cause}")
+                return ClockInDoubt(
+                    Message("a record from the future must wait, since {cause}", cause=skew.cause)
+                )
     return None
 
 
 @dataclass(slots=True)
 class NoteClock(Request[None]):
-    has_jumped: bool | None  # None leaves alone what another instance has told
+    """Stores the time, so that other processes can check their clocks against it."""
+
+    has_jumped: bool | None  # None keeps what another instance has stored
 
     async def apply(self, batch: Batch) -> None:
         await clock.note_time(batch.db, wall_time())
@@ -48,5 +53,5 @@ class AcceptClock(Request[None]):
         now, stored = wall_time(), await clock.latest_time(batch.db)
         await clock.reset_time(batch.db, now)
         await ReleaseLeases(within=stored - now + 2 * HOUR).apply(batch)
-        detail = f"the latest time stored was {format_instant(stored, UTC)}"
+        detail = Message("the latest time stored was {time}", time=format_instant(stored, UTC))
         batch.audit(self.actor, "clock.accept", "clock", detail)

@@ -1,4 +1,4 @@
-"""Field types for what operators send. Those that depend on the set-up get the `Context`."""
+"""Pydantic field types for operators' input: phone numbers, amounts, instants, plans."""
 
 import re
 from typing import Annotated
@@ -16,6 +16,7 @@ from pydantic import (
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.ledger.context import Context
 from bot.values.instants import parse_instant
+from bot.values.messages import Message
 from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
 from bot.values.numbers import NumberError
 
@@ -30,9 +31,11 @@ class InputModel(BaseModel):
 
 
 class PageQuery(InputModel):
-    """A parameter left blank counts as absent, so that a first page can have an empty cursor.
+    """The query string of a listing.
 
-    A number's unescaped plus arrives as a space, and a foreign number would pass for a local one.
+    A blank parameter counts as absent, so that the first page can have an empty cursor. An
+    unescaped plus arrives as a space. It is put back, or a foreign number would be read as a local
+    one.
     """
 
     @model_validator(mode="before")
@@ -47,7 +50,9 @@ class PageQuery(InputModel):
 
 def plain_text(text: str) -> str:
     if found := _UNSTORABLE.search(text):
-        raise ValueError(f"holds the control or broken character U+{ord(found[0]):04X}")
+        raise ValueError(
+            Message("holds the control or broken character {code}", code=f"U+{ord(found[0]):04X}")
+        )
     return text
 
 
@@ -64,18 +69,18 @@ def _number(value: object, info: ValidationInfo) -> str:
 
 def _language(value: str, info: ValidationInfo) -> str:
     if value not in (languages := _context(info).words.languages):
-        raise ValueError(f"the languages are {', '.join(languages)}")
+        raise ValueError(Message("the languages are {names}", names=", ".join(languages)))
     return value
 
 
 def _plan(value: str, info: ValidationInfo) -> str:
     if value not in (plans := _context(info).rules.plans):
-        raise ValueError(f"the plans are {', '.join(plans)}")
+        raise ValueError(Message("the plans are {names}", names=", ".join(plans)))
     return value
 
 
 def _documented(description: str, example: str, **more: object) -> WithJsonSchema:
-    """What a schema cannot say, such as a numbering plan or this operator's plans, is in words."""
+    """A field's OpenAPI schema. What a schema cannot express goes in the description."""
     usual = {"type": "string", "minLength": 1, "description": description, "examples": [example]}
     return WithJsonSchema(usual | more)
 

@@ -1,4 +1,4 @@
-"""Idempotency keys, for changes whose repeat would do harm."""
+"""Idempotency keys: a request that is sent again with the same key changes nothing."""
 
 from bot.ledger.batch import Batch
 from bot.limits.account import Refused
@@ -6,7 +6,7 @@ from storage.tables.privacy import digests
 
 
 async def is_repeat(batch: Batch, key: str | None, kind: str, *request: str) -> bool:
-    """Whether this request was served under this key before. If not, it is noted as served."""
+    """Whether this request was already served under this key. If not, it is noted as served."""
     if key is None:
         return False
     digester = await digests.digester_for_writing(batch.db)

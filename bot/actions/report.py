@@ -11,6 +11,7 @@ from bot.ledger.ledger import Ledger
 from bot.limits.account import Refused
 from bot.limits.periods import local_day, start_of_day
 from bot.values.instants import DAY
+from bot.values.messages import Message
 from bot.values.money import format_amount, parse_amount
 from storage.tables import meta
 from storage.tables.events.counts import LogPosition, count_stretch
@@ -59,7 +60,12 @@ def days_between(first: date, last: date) -> list[date]:
     if count < 1:
         raise Refused("days_reversed", "the first day is after the last")
     if count > MOST_DAYS or first.year not in _YEARS or last.year not in _YEARS:
-        raise Refused("too_many_days", f"a report covers up to {MOST_DAYS} days, from 2000 on")
+        raise Refused(
+            "too_many_days",
+            Message(
+                "a report covers up to {count} days, from {year} on", count=MOST_DAYS, year="2000"
+            ),
+        )
     return [first + timedelta(offset) for offset in range(count)]
 
 

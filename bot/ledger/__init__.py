@@ -1,1 +1,1 @@
-"""Group commit: many requests, one transaction. The only writer."""
+"""The only writer of the database. It commits many requests in one transaction (group commit)."""

@@ -1,4 +1,8 @@
-"""One transaction: the lines it holds, and the events and texts that it will write."""
+"""One transaction of the ledger: the lines that it has locked, and what it will write.
+
+Requests change lines in memory, and add events, texts and audit entries to the batch. `close`
+writes all of it with a few statements.
+"""
 
 import json
 from collections import Counter
@@ -25,7 +29,7 @@ _LONGEST_QUOTE = 320
 
 
 class BatchBuffer:
-    """What the requests of one kind share within a batch, loaded and saved for all at once."""
+    """Data that the requests of one kind share in a batch, so that it is read and written once."""
 
     def __init__(self, batch: "Batch") -> None:
         self.batch = batch
@@ -40,11 +44,15 @@ class BatchBuffer:
         """Called once, after the last request."""
 
 
-AnyBuffer = TypeVar("AnySheet", bound=BatchBuffer)
+AnyBuffer = TypeVar("AnyBuffer", bound=BatchBuffer)
 
 
 class Batch:
-    """Locks are taken in one order everywhere: senders, lines, other rows, the event log."""
+    """What a request works on.
+
+    To avoid deadlocks, every transaction takes its locks in the same order: senders, lines, other
+    rows, the event log.
+    """
 
     now: Instant
 
@@ -56,7 +64,7 @@ class Batch:
         self.wanted_senders: set[str] = set()
         self.last_sequence = last_sequence
         self.queued: list[NewText] = []
-        self.events: list[Event] = []  # decided, and not yet stamped
+        self.events: list[Event] = []  # decided, and not yet given a sequence
         self.recorded_events: list[Event] = []
         self.totals = Counter[str]()  # to add to the database's running counts
         self._texts_saved = 0
@@ -74,19 +82,24 @@ class Batch:
         if self.wanted_senders:
             await self.db.lock([int(number) for number in self.wanted_senders])
         await self.lines.load(self.wanted_lines)
-        # Only now, so that time never runs backwards on a line that another instance just left.
+        # Read the time after locking: another instance may just have changed these lines, and
+        # a line's time must never run backwards.
         self.now = await business_time(self.db, self.context.settings)
         self.last_sequence = max(self.last_sequence, real_time())
         for buffer in list(self._buffers.values()):
             await buffer.load()
 
     def next_sequence(self) -> int:
-        """Real time, made to rise strictly. It orders a line's timeline across tables."""
+        """A number that puts events, texts, records and audit entries in order across tables.
+
+        It is the real time in microseconds, raised where needed so that no two are equal. So it
+        also tells how old a row is.
+        """
         self.last_sequence += 1
         return self.last_sequence
 
     def find(self, msisdn: str, actor: str) -> Account | None:
-        """A loaded line, brought up to now. Whatever the rules do to it is saved."""
+        """A locked line, with its ended periods closed. Whatever the rules do to it is saved."""
         line = self.lines.get(msisdn)
         if line is None:
             return None
@@ -142,7 +155,7 @@ class Batch:
         )
 
     def record_events(self) -> None:
-        """Give the events decided so far their place in the timeline."""
+        """Give the events decided so far their sequence numbers, and keep them for `close`."""
         for event in self.events:
             data, sequence = json.dumps(event.data, separators=(",", ":")), self.next_sequence()
             cause = (event.at, event.actor, event.reason)
@@ -154,16 +167,16 @@ class Batch:
         self.events.clear()
 
     @property
-    def has_news(self) -> bool:
+    def has_unannounced_events(self) -> bool:
         return bool(self.events or self._unannounced)
 
     async def announce(self) -> None:
         """Queue the notices of the events decided so far, to their lines and owners."""
         self.record_events()
-        words, news, self._unannounced = self.context.words, self._unannounced, []
+        words, decided, self._unannounced = self.context.words, self._unannounced, []
         told = [
             (event, body)
-            for event in news
+            for event in decided
             if not event.is_quiet
             and (
                 (body := notice(words, event, event.line.language, for_owner=False))
@@ -204,7 +217,7 @@ class Batch:
         await audit.append(self.db, self._audit)
         await meta.add_to_totals(self.db, self.totals)
         await events.append(self.db, self._event_rows)
-        # The network must not hear of a bar late because an import left a million events first.
+        # Webhooks post bars first, or one could wait behind a million events of an import.
         if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
             await events.hurry(self.db, barring, self.last_sequence)
-        self._buffers.clear()  # they point back here, and collecting such cycles stalls everyone
+        self._buffers.clear()  # they refer to this batch; cycles cause long GC pauses

@@ -1,4 +1,4 @@
-"""Group read: the lines asked for in one turn of the event loop are read in one query."""
+"""Reads lines for callers that only look, such as traffic decisions: many lines in one query."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -11,7 +11,11 @@ _Found = tuple[dict[str, Row], Instant]
 
 
 class BatchedReader:
-    """A query begins after all its askers have asked, so none sees an older state than its own."""
+    """Collects the numbers asked for in one turn of the event loop, and reads them together.
+
+    The query starts only after every caller has asked, so a caller always sees its own earlier
+    writes.
+    """
 
     def __init__(self, database: Database, now: Callable[[Connection], Awaitable[Instant]]) -> None:
         self._database, self._now = database, now

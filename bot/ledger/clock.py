@@ -1,4 +1,8 @@
-"""The system's clock, checked against a steady one that nobody can set."""
+"""The service's clocks.
+
+Business time decides periods and bars, and may come from a test clock. Real time is for leases,
+retries and rates, and never does. Both are protected against a system clock that jumps.
+"""
 
 import time
 
@@ -14,18 +18,23 @@ _STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 class SystemClock:
-    """Follows small steps. After a greater one it runs on by itself, until the clock is back."""
+    """The system's time, checked against a steady clock that nobody can set.
+
+    It follows small steps of the system's clock. After a step of over `LONGEST_STEP` it keeps its
+    own time, until the system's clock comes back.
+    """
 
     def __init__(self) -> None:
         self.believe()
 
     def believe(self) -> None:
+        """Accept the system's present time as right."""
         system, steady = _readings()
         self._offset = system - steady
         self._furthest = system, steady
 
     def read(self) -> tuple[Instant, int]:
-        """The time, and how far from it the system's clock has jumped: 0 while that is believed."""
+        """The time, and how far the system's clock has jumped from it (0 if it has not)."""
         system, steady = _readings()
         jump = system - steady - self._offset
         if abs(jump) > LONGEST_STEP:
@@ -34,7 +43,7 @@ class SystemClock:
         return system, 0
 
     def onward(self) -> Instant:
-        """The same time, but after a step back it runs on at half speed until that catches up."""
+        """Time that never goes back. After a step back it runs at half speed until it is right."""
         now, _ = self.read()
         steady, (furthest, since) = now - self._offset, self._furthest
         if now < (slowed := furthest + (steady - since) // 2):
@@ -51,12 +60,12 @@ SYSTEM_CLOCK = SystemClock()
 
 
 def wall_time() -> Instant:
-    """The system's time, unless that has jumped. All code asks here, and not the system."""
+    """The system's time, ignoring a jump. All code reads the time here, not from `time`."""
     return SYSTEM_CLOCK.read()[0]
 
 
 def real_time() -> Instant:
-    """For stamps, leases and retries, which would stall for as long as a clock stepped back."""
+    """Time that never goes back, for sequences, leases and retries, which would else stall."""
     return SYSTEM_CLOCK.onward()
 
 
@@ -67,9 +76,9 @@ async def business_time(db: Connection, settings: Settings) -> Instant:
 
 
 async def require_clock(database: Database, settings: Settings) -> bool:
-    """A database keeps the kind of clock it was made with, so a test cannot close live periods.
+    """Refuse a test clock on a live database, where it would close periods, and the reverse.
 
-    Returns False for a new database, which has neither kind yet.
+    Returns False for a new database, which has not been used with either kind yet.
     """
     async with database.read() as db:
         made_with = await meta.get(db, meta.HAS_TEST_CLOCK)
@@ -83,6 +92,7 @@ async def require_clock(database: Database, settings: Settings) -> bool:
 
 
 async def adopt_clock(database: Database, settings: Settings) -> None:
+    """Note in a new database which kind of clock it has, and start the test clock."""
     while not await require_clock(database, settings):
         async with database.transaction() as db:
             if await meta.get_locked(db, meta.HAS_TEST_CLOCK) is None:

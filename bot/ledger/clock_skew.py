@@ -1,4 +1,4 @@
-"""When the system's clock is not to be believed, and what is refused meanwhile."""
+"""Detects a wrong system clock: one that has jumped, or is behind the latest stored time."""
 
 from datetime import UTC
 from typing import NamedTuple
@@ -7,13 +7,14 @@ from bot.config.settings import Settings
 from bot.ledger.clock import LONGEST_STEP, SYSTEM_CLOCK
 from bot.limits.account import Refused
 from bot.values.instants import DAY, HOUR, to_datetime
+from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables import clock
 
 
 class ClockInDoubt(Refused):
-    """The same request may succeed once the clock is right."""
+    """Refused because the clock may be wrong. The same request can succeed once it is right."""
 
     def __init__(self, detail: str) -> None:
         super().__init__("clock_in_doubt", detail)
@@ -33,17 +34,18 @@ async def skew_seen_by_service(db: Connection, settings: Settings) -> ClockSkew 
         return ClockSkew(jump_cause(jump), now)
     latest = await clock.latest_time(db)
     if latest - now > LONGEST_STEP:
-        cause = (
-            f"the system clock is {_span(latest - now)} behind the latest time stored, "
-            f"{to_datetime(latest, UTC):%Y-%m-%dT%H:%MZ}; set it right, "
-            "or see saldobot clock --help"
+        cause = Message(
+            "the system clock is {span} behind the latest time stored, {time}; "
+            "set it right, or see saldobot clock --help",
+            span=_span(latest - now),
+            time=f"{to_datetime(latest, UTC):%Y-%m-%dT%H:%MZ}",
         )
         return ClockSkew(cause, latest)
     return None
 
 
 async def skew_seen_by_command(db: Connection, settings: Settings) -> ClockSkew | None:
-    """A command starts after the jump, and so must hear of it from the service."""
+    """A command that started after a jump cannot see it, so it reads what the service noted."""
     if settings.test_clock is None and await clock.has_jumped(db):
         (now, _), kept = SYSTEM_CLOCK.read(), await clock.latest_time(db)
         if abs(now - kept) > LONGEST_STEP:
@@ -52,11 +54,20 @@ async def skew_seen_by_command(db: Connection, settings: Settings) -> ClockSkew 
 
 
 def jump_cause(jump: int) -> str:
-    return (
-        f"the system clock has jumped {_span(abs(jump))} {'forward' if jump > 0 else 'back'}; "
-        "set it right, or restart the service if it is right"
+    if jump > 0:
+        return Message(
+            "the system clock has jumped {span} forward; "
+            "set it right, or restart the service if it is right",
+            span=_span(jump),
+        )
+    return Message(
+        "the system clock has jumped {span} back; "
+        "set it right, or restart the service if it is right",
+        span=_span(-jump),
     )
 
 
 def _span(micros: int) -> str:
-    return f"{micros / DAY:.0f} days" if micros > 2 * DAY else f"{micros / HOUR:.1f} hours"
+    if micros > 2 * DAY:
+        return Message("{count} days", count=round(micros / DAY))
+    return Message("{decimal} hours", decimal=f"{micros / HOUR:.1f}")

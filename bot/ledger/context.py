@@ -1,4 +1,4 @@
-"""What every use case works with, fixed at start."""
+"""The settings, rules and wording that every request uses. They are read once, at start."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Group commit: all that is waiting goes into one transaction, and is answered once durable."""
+"""The ledger's loop: it takes the waiting requests and runs them in one transaction.
+
+A request is answered only after the commit, so whatever is acknowledged is durable.
+"""
 
 import asyncio
 import logging
@@ -19,21 +22,22 @@ from storage.engine.database import Conflict, Connection, Database, StorageError
 from storage.records import Instant, Line
 
 MAX_WAITING = 5000  # in each lane
-_PROMPT_A_BATCH = 500
+_PROMPT_PER_BATCH = 500
 _ATTEMPTS = 5
-# After a crowded batch more is on its way, and one large transaction is cheaper than two small.
-_CROWD, _GATHER_S = 16, 0.001
+# After a batch this large, more requests are usually on their way. A short wait collects them,
+# and one large transaction is cheaper than two small ones.
+_LARGE_BATCH, _GATHER_S = 16, 0.001
 _BACKGROUND_TURN = 4  # background work gets every fourth slice while bulk work waits
 
 log = logging.getLogger(__name__)
 
 
 class Busy(Unavailable):
-    """The ledger takes no more for now."""
+    """The ledger's queue is full, or it is stopping. The request may be sent again."""
 
 
-class _Rehearsed(Exception):
-    """Carries a rehearsal's results out through the rollback."""
+class _RollBack(Exception):
+    """Raised inside a dry run's transaction to roll it back. It carries the results."""
 
 
 class _Entry(NamedTuple):
@@ -45,17 +49,17 @@ class Ledger:
     def __init__(self, database: Database, context: Context) -> None:
         self.database = database
         self.context = context
-        self.before_batch: Callable[[], None] | None = None  # may submit a request to ride along
+        self.before_batch: Callable[[], None] | None = None  # may add a request to the next batch
         self._lanes = [deque[_Entry]() for _ in Lane]
         self._loop = asyncio.get_running_loop()
         self._reader = BatchedReader(database, self.now)
         self._work = asyncio.Event()
         self._slices = 0
-        self._passed_a_slice = False
+        self._skipped_slice = False
         self._last_sequence = 0
         self._is_closing = False
         self.is_failing = False
-        self.clock_skew: ClockSkew | None = None  # a command's, of its clock: it then only reads
+        self.clock_skew: ClockSkew | None = None  # if a command's clock is wrong, it only reads
 
     @property
     def has_written(self) -> bool:
@@ -78,8 +82,8 @@ class Ledger:
         outcome = None
         try:
             await self._transact([request], keep=False)
-        except _Rehearsed as rehearsed:
-            (outcome,) = rehearsed.args
+        except _RollBack as rolled_back:
+            (outcome,) = rolled_back.args
         if isinstance(outcome, Refused):
             raise outcome
         return cast(Result, outcome)
@@ -89,7 +93,7 @@ class Ledger:
             raise ClockInDoubt(f"nothing was changed, since {self.clock_skew.cause}")
 
     def wake(self) -> None:
-        """Start a batch for the sake of `before_batch`."""
+        """Start a batch even if no request waits, so that `before_batch` is called."""
         self._work.set()
 
     async def now(self, db: Connection) -> Instant:
@@ -98,21 +102,21 @@ class Ledger:
         return await business_time(db, self.context.settings)
 
     def view(self, line: Line, now: Instant) -> Account:
-        """A line that was read, as it stands now, even if its period is yet to be closed."""
+        """Bring a line that was read up to now: close its ended periods, in memory only."""
         account = Account(line, self.context.rules, now, CLOCK)
         catch_up(account)
         account.events.clear()
         return account
 
     async def read(self, msisdn: str) -> Account:
-        """A copy of one line. Waits for no writer, and nothing done to it is saved."""
+        """A copy of one line. It does not wait for writers, and changes to it are not saved."""
         line, now = await self._reader.line(msisdn)
         if line is None:
             raise unknown_line()
         return self.view(line, now)
 
     async def run(self) -> None:
-        """Work until `stop`, and then until nothing waits."""
+        """Run batches until `stop` is called and no request is left."""
         while not self._is_closing or any(self._lanes):
             await self._work.wait()
             if self.before_batch and not self._is_closing:
@@ -123,9 +127,9 @@ class Ledger:
                 self._work.clear()
             if entries:
                 await self._commit(entries)
-                await asyncio.sleep(0)  # the answered may have more for the next batch
-                await asyncio.sleep(0)  # their texts go out before it starts
-                if len(entries) >= _CROWD:
+                await asyncio.sleep(0)  # let the callers just answered submit their next requests
+                await asyncio.sleep(0)  # let the texts just queued go out before the next batch
+                if len(entries) >= _LARGE_BATCH:
                     await asyncio.sleep(_GATHER_S)
 
     def stop(self) -> None:
@@ -134,11 +138,12 @@ class Ledger:
 
     def _take(self) -> list[_Entry]:
         prompt, bulk, background, last = self._lanes
-        entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_A_BATCH))]
+        entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_PER_BATCH))]
         if bulk or background:
-            # Prompt requests go without a slice, but never twice running, lest slices starve.
-            self._passed_a_slice = bool(entries) and not self._passed_a_slice
-            if not self._passed_a_slice:
+            # A batch of prompt requests skips the slice, to stay fast. The next batch must take
+            # one, or large work would never get its turn.
+            self._skipped_slice = bool(entries) and not self._skipped_slice
+            if not self._skipped_slice:
                 self._slices += 1
                 is_background_turn = background and self._slices % _BACKGROUND_TURN == 0
                 entries.append((background if is_background_turn or not bulk else bulk).popleft())
@@ -159,7 +164,7 @@ class Ledger:
             if not self.is_failing:
                 log.error("The database takes no writes: %s", error)
             self.is_failing = True
-            if not isinstance(error, Conflict):  # or each in the queue would wait out a timeout
+            if not isinstance(error, Conflict):  # fail the queue too, not one timeout each
                 entries = [*entries, *self._take_oldest(left_waiting)]
             outcomes = [error] * len(entries)
         except Exception as error:
@@ -199,10 +204,10 @@ class Ledger:
                     outcomes.append(await request.apply(batch))
                 except Refused as refusal:
                     outcomes.append(refusal)
-                if batch.has_news:
+                if batch.has_unannounced_events:
                     await batch.announce()
             if not keep:
-                raise _Rehearsed(*outcomes)
+                raise _RollBack(*outcomes)
             await batch.close()
             self._last_sequence = batch.last_sequence
         return outcomes

@@ -1,4 +1,4 @@
-"""From settings to a running ledger."""
+"""Opens the database and starts a ledger on it, for the service or for a command."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -49,7 +49,10 @@ async def open_ledger(
 
 
 async def _with_served_caps(database: Database, context: Context) -> Context:
-    """Without a cap of the service's, a command would miss its records or leave its stop on."""
+    """Add the caps that the running service has and this command's settings lack.
+
+    Otherwise the command would not count records in those caps, or would leave their stops on.
+    """
     async with database.read() as db:
         served = await served_caps.read(db)
     lacking = sorted(served.keys() - context.rules.caps.keys())

@@ -1,10 +1,11 @@
-"""What the ledger can be asked to do."""
+"""The base class of everything that the ledger can be asked to do, and the shared refusals."""
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from bot.limits.account import Refused
+from bot.values.messages import Message
 
 if TYPE_CHECKING:
     from bot.ledger.batch import Batch
@@ -12,11 +13,15 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 SLICE = 250
-"""How many rows a request takes at most, so that nobody waits long behind it."""
+"""Large work is cut into requests of this many rows, so that nobody waits long behind one."""
 
 
 class Lane(IntEnum):
-    """A batch takes the prompt requests, at most one slice of other work, then what goes last."""
+    """The queue that a request waits in.
+
+    A batch takes the PROMPT requests, then at most one BULK or BACKGROUND request, then all the
+    LAST ones.
+    """
 
     PROMPT = 0
     BULK = 1
@@ -25,7 +30,10 @@ class Lane(IntEnum):
 
 
 class Request(ABC, Generic[Result]):
-    """One use case. It may be run again after a rollback, so it keeps no state between runs."""
+    """One change to the stored state.
+
+    It may be run again after a rollback, so it must keep no state between runs.
+    """
 
     __slots__ = ()
 
@@ -38,7 +46,10 @@ class Request(ABC, Generic[Result]):
 
     @abstractmethod
     async def apply(self, batch: "Batch") -> Result:
-        """Decide and change. `Refused` fails this request alone, so raise it before any change."""
+        """Make the change.
+
+        `Refused` fails this request alone and rolls nothing back, so raise it before any change.
+        """
 
 
 class NotFound(Refused):
@@ -46,4 +57,4 @@ class NotFound(Refused):
 
 
 def unknown_line() -> NotFound:
-    return NotFound("unknown_number", "no subscription has this number")
+    return NotFound("unknown_number", Message("no subscription has this number"))

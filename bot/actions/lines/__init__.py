@@ -1,1 +1,1 @@
-"""What happens to a line: its subscription, its usage, its periods and customer care."""
+"""Requests about a line: its subscription, usage and periods, and operators' changes to it."""

@@ -1,4 +1,4 @@
-"""What the operator does to one line. Each answers with a copy of the line afterwards."""
+"""The changes that customer care makes to one line: its service, limit, plan, options and bar."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -11,12 +11,15 @@ from bot.limits.alerts import lift_bar
 from bot.limits.changes import change_limit, change_options
 from bot.limits.lifecycle.plan_change import change_plan
 from bot.limits.lifecycle.service import remove_service, set_service
+from bot.values.messages import Message, joined
 from bot.values.money import format_amount
 from storage.records import NO_OPENING, Instant, Opening
 
 
 @dataclass
 class LineChange(Request[Account]):
+    """Applies one rule, writes an audit entry, and returns a copy of the changed line."""
+
     msisdn: str
     actor: str
 
@@ -51,14 +54,14 @@ class SetService(LineChange):
             options=self.options,
             opening=self.opening,
         )
-        return "service.set", f"{account.line.plan}, {format_amount(self.limit_micros)} €"
+        return "service.set", _plan_and_limit(account.line.plan, self.limit_micros)
 
 
 @dataclass
 class RemoveService(LineChange):
     def change(self, account: Account) -> tuple[str, str]:
         remove_service(account)
-        return "service.remove", account.line.plan or ""
+        return "service.remove", Message("{plan}", plan=account.line.plan or "")
 
 
 @dataclass
@@ -67,7 +70,7 @@ class ChangeLimit(LineChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         change_limit(account, self.limit_micros)
-        return "limit.change", f"{format_amount(self.limit_micros)} €"
+        return "limit.change", euros(self.limit_micros)
 
 
 @dataclass
@@ -76,8 +79,7 @@ class ChangeOptions(LineChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         change_options(account, self.options)
-        named = (f"{name}: {str(on).lower()}" for name, on in self.options.items())
-        return "options.change", ", ".join(named)
+        return "options.change", joined(named_value(*option) for option in self.options.items())
 
 
 @dataclass
@@ -96,4 +98,24 @@ class ChangePlan(LineChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         change_plan(account, self.plan, self.limit_micros)
-        return "plan.change", f"{self.plan}, {format_amount(self.limit_micros)} €"
+        return "plan.change", _plan_and_limit(self.plan, self.limit_micros)
+
+
+def euros(amount_micros: int) -> Message:
+    """An amount in an audit entry."""
+    return Message("{euros}", euros=f"{format_amount(amount_micros)} €")
+
+
+def named_value(name: str, value: object) -> Message:
+    """A field and its new value in an audit entry, as in "kind: prepaid"."""
+    if name == "language":
+        return Message("{word}: {language}", word=name, language=value)
+    if name == "owner":
+        return Message("{word}: {msisdn}", word=name, msisdn=value)
+    words = (value or ["none"]) if isinstance(value, tuple) else [str(value).lower()]
+    values = joined((Message("{word}", word=word) for word in words), " ")
+    return Message("{word}: {value}", word=name, value=values)
+
+
+def _plan_and_limit(plan: str | None, limit_micros: int) -> Message:
+    return joined([Message("{plan}", plan=plan), euros(limit_micros)])

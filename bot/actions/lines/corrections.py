@@ -1,16 +1,17 @@
-"""Voiding a record, and what a stored record is to the rules."""
+"""Voiding and correcting one usage record, by its id or from a line's page in the console."""
 
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import NamedTuple
 
+from bot.actions.lines.care import euros
 from bot.actions.lines.usage import VOIDS, RecordUsage, as_counted
 from bot.ledger.batch import Batch
 from bot.ledger.request import NotFound, Request
 from bot.limits.account import Account, Refused
 from bot.limits.caps.counting import correct_in_caps
 from bot.limits.corrections import void
-from bot.values.money import format_amount
+from bot.values.messages import Message, joined
 from storage.engine.database import Conflict, Connection
 from storage.tables.lines import usage
 from storage.tables.lines.usage import StoredUsage
@@ -33,7 +34,7 @@ class VoidUsage(Request[Voided]):
     async def apply(self, batch: Batch) -> Voided:
         msisdn = (await self._stored(batch)).msisdn
         await batch.lines.load([msisdn])
-        stored = await self._stored(batch)  # again, now that its line is ours alone
+        stored = await self._stored(batch)  # read it again, now that its line is locked
         if stored.msisdn != msisdn:
             raise Conflict("another instance changed the line's number")
         account = None if stored.ended else batch.account(msisdn, self.actor)
@@ -43,7 +44,7 @@ class VoidUsage(Request[Voided]):
                 void(account, as_counted(stored))
                 correct_in_caps(account, stored.record, stored.caps)
             batch.totals[VOIDS] += 1
-            # Not under an ended line's number, whose next holder would find it in their export.
+            # An ended line's number is left out, or its next holder's export would have this.
             batch.audit(self.actor, VOID, msisdn if account else "ended line", void_detail(stored))
         return Voided(stored, account.draft() if account else None)
 
@@ -54,7 +55,7 @@ class VoidUsage(Request[Voided]):
 
 
 def void_detail(stored: StoredUsage) -> str:
-    return f"{stored.id}, {format_amount(stored.amount_micros)} €"
+    return joined([stored.id, euros(stored.amount_micros)])
 
 
 def voided_id(detail: str) -> str:
@@ -70,6 +71,8 @@ async def record_of_line(db: Connection, msisdn: str, record_id: str) -> StoredU
 
 @dataclass
 class _Amendment(Request[None]):
+    """An agent's change to a record. The record must belong to the line that the agent has open."""
+
     msisdn: str
     actor: str
     record_id: str
@@ -94,7 +97,7 @@ class VoidRecord(_Amendment):
 
 @dataclass
 class CorrectRecord(_Amendment):
-    """The correction keeps the original's time. Of a voided record, it brings the usage back."""
+    """The correction keeps the original's time. Correcting a voided record makes it count again."""
 
     amount_micros: int
     category: str
@@ -107,10 +110,14 @@ class CorrectRecord(_Amendment):
         )
         if fixed == stored.record and stored.voided_at is None:
             raise Refused("same_record", "the correction is the same as the record")
-        # A record is replaced once at most, so its id makes one that nothing else has.
+        # A record can be replaced only once, so an id made from its id is unique.
         new_id = "correction-" + sha256(stored.id.encode()).hexdigest()[:20]
         recording = RecordUsage([fixed._replace(id=new_id, replaces=stored.id)], self.actor)
         for rejection in (await recording.apply(batch)).rejected:
             raise Refused(rejection.code, rejection.detail)
-        amounts = " to ".join(f"{format_amount(r.amount_micros)} €" for r in (stored, fixed))
-        batch.audit(self.actor, "usage.correct", self.msisdn, f"{stored.id}, {amounts}")
+        amounts = Message(
+            "{before} to {after}",
+            before=euros(stored.amount_micros),
+            after=euros(fixed.amount_micros),
+        )
+        batch.audit(self.actor, "usage.correct", self.msisdn, joined([stored.id, amounts]))

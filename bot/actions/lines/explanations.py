@@ -1,4 +1,4 @@
-"""The rules behind a line's history, in words for customer service."""
+"""English sentences for a line's timeline: what each event was, and which rule caused it."""
 
 from collections import defaultdict
 from collections.abc import Mapping

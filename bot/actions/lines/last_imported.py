@@ -1,4 +1,8 @@
-"""What subscriber files last said of a line, so that only what changes in them acts."""
+"""Remembers what subscriber files last said of a line, so that only a changed cell acts.
+
+Operators load the same full file every night. It must not undo what the subscriber or an agent has
+changed since. `Line.imported` holds a short digest of each cell.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -14,7 +18,7 @@ _EMPTIED = "-"  # before the digest of a value whose cell files have since left 
 
 
 def _remembered(imported: str | None) -> dict[str, str]:
-    """A line's memory, as a digest by column."""
+    """`Line.imported` as a digest for each column."""
     return dict(zip(_COLUMNS, (imported or "").split(","), strict=False))
 
 
@@ -32,23 +36,23 @@ def row_digests(row: Subscriber) -> dict[str, str]:
     return {name: _digest(value) for name, value in given.items() if value is not None}
 
 
-def take_news(line: Line, row: Subscriber, columns: Collection[str]) -> Subscriber:
-    """Note the row on the line, and return it without the values that files gave before."""
+def changed_values(line: Line, row: Subscriber, columns: Collection[str]) -> Subscriber:
+    """Remember the row on the line, and return it with only the values that have changed."""
     digests, known = row_digests(row), _remembered(line.imported)
     emptied = {name for name, each in known.items() if each.startswith(_EMPTIED) or name in columns}
     known = {name: each.removeprefix(_EMPTIED) for name, each in known.items()}
     if line.transferred and "owner" in digests and digests["owner"] != known.get("owner"):
-        # The new owner's first row acts whole, but brings no balance of the old owner's along.
+        # Every cell of the new owner's first row acts, except the old owner's opening balance.
         known, line.transferred = {"opening": known.get("opening", "")}, False
-    news = {name for name, digest in digests.items() if digest != known.get(name)}
+    changed = {name for name, digest in digests.items() if digest != known.get(name)}
     kept = {name: _EMPTIED * (name in emptied) + each for name, each in known.items() if each}
     memory = ",".join(digests.get(name) or kept.get(name, "") for name in _COLUMNS)
     line.imported = memory.removesuffix(",")  # as stored before there were openings
 
-    profile = Profile(**{name: getattr(row.profile, name) for name in _PROFILE if name in news})
-    if "limit" in news or ("plan" in news and not (line.active and line.plan == row.plan)):
+    profile = Profile(**{name: getattr(row.profile, name) for name in _PROFILE if name in changed})
+    if "limit" in changed or ("plan" in changed and not (line.active and line.plan == row.plan)):
         return replace(
-            row, profile=profile, opening=row.opening if "opening" in news else NO_OPENING
+            row, profile=profile, opening=row.opening if "opening" in changed else NO_OPENING
         )
     if row.limit_micros is None:
         return Subscriber(row.msisdn, profile, opening=row.opening)

@@ -1,4 +1,7 @@
-"""The first release's voids lifted no bar and armed no alert. The upgrade makes up for them."""
+"""Repairs, once after an upgrade, the lines that had a record voided by release 0.1.0.
+
+That release's voids neither lifted a bar nor armed an alert again.
+"""
 
 import logging
 from collections import Counter
@@ -12,6 +15,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.corrections import HistoryStep, judge_again
+from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.events import events
@@ -20,7 +24,7 @@ from storage.tables.lines.number_assignments import LATEST
 from storage.tables.staff import audit
 
 ACTOR, REVIEW = "upgrade", "void.review"
-_IN_DOUBT = "the bar outlived its service, and may be wrong"
+_IN_DOUBT = Message("the bar outlived its service, and may be wrong")
 _LINES_A_TRANSACTION = 50
 _MOST_ROWS = 200_000  # of one line
 
@@ -28,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 async def judge_old_voids(ledger: Ledger) -> None:
-    """The audit log names each line that was put right or needs a person."""
+    """Each line that was repaired, or that a person must look at, gets an audit entry."""
     findings = Counter[str]()
     while numbers := await _waiting(ledger):
         findings.update(await ledger.submit(_JudgeAgain(numbers)))
@@ -78,12 +82,16 @@ async def _judge(db: Connection, account: Account) -> str:
     if line.active:
         judge_again(account, await _steps(db, line, voids))
     if line.barred != before.barred:
-        return "barred, as spend had reached the limit again" if line.barred else "bar lifted"
-    # The removal took the spend with it, so nothing tells any more what the void left.
+        return (
+            Message("barred, as spend had reached the limit again")
+            if line.barred
+            else Message("bar lifted")
+        )
+    # Removing the service reset the spend, so we cannot tell what it was after the void.
     if line.kept_bar_plan and any(each.at >= (line.barred_at or 0) for each in voids):
         return _IN_DOUBT
     if line.alerted_percent != before.alerted_percent:
-        return "alerts armed again"
+        return Message("alerts armed again")
     return ""
 
 

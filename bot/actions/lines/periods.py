@@ -1,4 +1,4 @@
-"""Closing periods on time, and moving the test clock."""
+"""Closes the billing periods that have ended, and moves the test clock."""
 
 import asyncio
 from dataclasses import dataclass

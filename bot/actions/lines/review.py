@@ -1,4 +1,4 @@
-"""A change to a line that is made only if it still does what the operator was shown."""
+"""Shows an operator what a change would do, and makes it only if it still does the same."""
 
 from contextlib import suppress
 from copy import copy
@@ -24,7 +24,7 @@ class Outdated(Refused):
 
 
 class Review(NamedTuple):
-    """What a change did in a transaction that was rolled back."""
+    """What a change did in a dry run."""
 
     before: Account
     after: Account
@@ -41,7 +41,7 @@ class Review(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        """Stays the same while usage arrives without altering the outcome."""
+        """A digest of the outcome. New usage changes it only if it changes the outcome."""
         line = self.before.line
         events = [(e.type, e.line.msisdn, *map(e.data.get, _DECISIVE)) for e in self.events]
         whose = (line.held_sequence, line.owner_number, line.plan, line.activation, line.barred_at)
@@ -49,7 +49,7 @@ class Review(NamedTuple):
 
 
 async def review(ledger: Ledger, msisdn: str, change: Request[Any]) -> Review:
-    """Runs the change itself, so it raises the very refusal that the change would."""
+    """Dry-run the change. It raises the same refusal that the real change would."""
     return await ledger.dry_run(_Watched(msisdn, change))
 
 
@@ -58,13 +58,15 @@ async def make_if_as_shown(ledger: Ledger, msisdn: str, change: Request[Any], se
         reviewed = await review(ledger, msisdn, change)
         if reviewed.fingerprint != seen:
             break
-        with suppress(Outdated):  # usage came in between, and may have altered nothing
+        with suppress(Outdated):  # usage arrived meanwhile; the outcome may be the same
             return await ledger.submit(_Watched(msisdn, change, reviewed.before.line))
     raise Outdated
 
 
 @dataclass(slots=True)
 class _Watched(Request[Review]):
+    """Runs a change and reports its effect. With `only_from`, only if the line is still that."""
+
     msisdn: str
     change: Request[Any]
     only_from: Line | None = None
@@ -77,7 +79,7 @@ class _Watched(Request[Review]):
         before = batch.account(self.msisdn, "").draft()
         if self.only_from not in (None, before.line):
             raise Outdated
-        await batch.announce()  # a period that has just closed is none of the change's doing
+        await batch.announce()  # so that a period that just closed is not counted as its effect
         first_event, first_text = len(batch.recorded_events), len(batch.queued)
         result = await self.change.apply(batch)
         await batch.announce()

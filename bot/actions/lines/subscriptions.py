@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 
-from bot.actions.lines.last_imported import take_news
+from bot.actions.lines.care import named_value
+from bot.actions.lines.last_imported import changed_values
 from bot.actions.lines.usage import Rejection
 from bot.actions.numbers.retirement import RetiredNumbers
 from bot.ledger.batch import Batch
@@ -12,6 +13,7 @@ from bot.ledger.request import Lane, Request
 from bot.limits.account import Account, Refused
 from bot.limits.caps.closing import follow_profile
 from bot.limits.lifecycle.service import set_service, update_profile
+from bot.values.messages import Message, joined
 from storage.records import Profile, Subscriber
 from storage.tables.lines import lines
 
@@ -40,7 +42,7 @@ class PutSubscription(Request[Account]):
         await (retired := RetiredNumbers(batch)).load([self.msisdn])
         account = _draft(batch, self.msisdn, self.actor, retired)
         profile = self.profile
-        # A client that sends back the null that it read has named no owner.
+        # A line without an owner reads as null, and a client may just be sending that back.
         if self.clears_owner and not account.line.ownerless:
             profile = replace(profile, owner=self.msisdn)
         _update(batch, account, profile, opted_out)
@@ -88,10 +90,10 @@ class LoadSubscribers(Request[SubscribersResult]):
                 loaded.unchanged += 1
                 continue
             account = _draft(batch, row.msisdn, self.actor, retired)
-            news = take_news(account.line, row, self.columns)
+            changed = changed_values(account.line, row, self.columns)
             before = copy(account.line)
             try:
-                _load_row(batch, account, news, opted_out)
+                _load_row(batch, account, changed, opted_out)
             except Refused as refusal:
                 at_fault = _FIELD_AT_FAULT.get(refusal.code, "plan")
                 loaded.rejected.append(Rejection(position, at_fault, refusal.code, refusal.detail))
@@ -117,9 +119,9 @@ def _load_row(batch: Batch, account: Account, row: Subscriber, opted_out: Collec
     if row.limit_micros is not None:
         set_service(account, row.limit_micros, row.plan, opening=row.opening)
     elif row.plan:
-        raise Refused("limit_missing", "a plan needs a limit")
+        raise Refused("limit_missing", Message("a plan needs a limit"))
     elif row.opening.spent_micros and not line.activation:
-        raise Refused("limit_missing", "an opening balance needs a limit")
+        raise Refused("limit_missing", Message("an opening balance needs a limit"))
 
 
 def _draft(batch: Batch, msisdn: str, actor: str, retired: RetiredNumbers) -> Account:
@@ -136,7 +138,9 @@ def _keep(batch: Batch, draft: Account) -> None:
 def _update(batch: Batch, account: Account, profile: Profile, opted_out: Collection[str]) -> None:
     languages = batch.context.words.languages
     if profile.language and profile.language not in languages:
-        raise Refused("unknown_language", f"the languages are {', '.join(languages)}")
+        raise Refused(
+            "unknown_language", Message("the languages are {names}", names=", ".join(languages))
+        )
     update_profile(account, profile)
     if before := batch.lines.get(account.line.msisdn):
         follow_profile(account, before)
@@ -146,8 +150,4 @@ def _update(batch: Batch, account: Account, profile: Profile, opted_out: Collect
 
 def _given(profile: Profile) -> str:
     values = ((name, getattr(profile, name)) for name in Profile.__slots__)
-    return ", ".join(f"{name}: {_plain(value)}" for name, value in values if value is not None)
-
-
-def _plain(value: object) -> str:
-    return " ".join(value) or "none" if isinstance(value, tuple) else str(value).lower()
+    return joined(named_value(name, value) for name, value in values if value is not None)

@@ -1,4 +1,4 @@
-"""Why was I barred? A line's records, events, texts and operators' actions, in one order."""
+"""A line's timeline: its records, events, texts and operators' actions, in the order they came."""
 
 import json
 from collections.abc import Collection
@@ -48,7 +48,7 @@ class Timeline(BaseModel):
 async def read_timeline(
     ledger: Ledger, msisdn: str, before: int | None, most: int, kinds: Collection[str] | None = None
 ) -> Timeline:
-    """Also of a line that has ended, until the number has another."""
+    """Also works for a line that has ended, until its number gets a new line."""
     zone, before = ledger.context.rules.zone, before or LATEST
     async with ledger.database.read(snapshot=True) as db:
         history = await history_of(db, msisdn, (await lines.read(db, [msisdn])).get(msisdn))

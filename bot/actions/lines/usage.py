@@ -1,4 +1,4 @@
-"""Taking in usage records, and corrections of earlier ones."""
+"""Stores usage records and corrections, and counts each one on its line."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from bot.limits.caps.counting import correct_in_caps, count_in_caps
 from bot.limits.corrections import CountedRecord, replace
 from bot.limits.counting import NOT_COUNTED, Counting, Outcome, count
 from bot.values.instants import DAY, MINUTE
+from bot.values.messages import Message
 from storage.engine.database import Connection, Row
 from storage.records import Instant, Usage
 from storage.tables import meta
@@ -45,11 +46,11 @@ class UsageResult:
 
 @dataclass(slots=True)
 class RecordUsage(Request[UsageResult]):
-    """Up to `SLICE` records, as steps in the order given. A bad one is rejected alone."""
+    """Up to `SLICE` records, counted in the order given. A bad one is rejected alone."""
 
     records: Sequence[Usage]
     actor: str
-    quiet: bool = False  # for history that has been told already
+    quiet: bool = False  # send no texts: for old usage that subscribers already know of
 
     @property
     def lane(self) -> Lane:
@@ -63,7 +64,7 @@ class RecordUsage(Request[UsageResult]):
         intake = _Intake(batch, self)
         await intake.load()
         known = {record_id: found.record for record_id, found in intake.stored.items()}
-        # What is older may have been pruned, and so could no longer be told from a repeat.
+        # Older records may have been deleted, so we could not tell a new one from a repeat.
         oldest = max(
             now - batch.context.settings.retention_days * DAY,
             await meta.get(db, meta.PRUNED_BEFORE) or 0,
@@ -120,13 +121,15 @@ class _Intake:
         return None
 
     def _take_unusual(self, record: Usage) -> Fault | None:
-        """A correction, or a record whose number's present line, if any, is not its own."""
+        """A correction, or a record from a time when another line, or none, had its number."""
         original = self._find(record.replaces) if record.replaces else None
         holder = self._holder(record, original)
         if holder is None:
             unknown = unknown_line()
             is_taken = record.msisdn in self._batch.lines
-            detail = "its line did not have this number yet" if is_taken else unknown.detail
+            detail = (
+                Message("its line did not have this number yet") if is_taken else unknown.detail
+            )
             return "msisdn", unknown.code, detail
         if record.replaces and (fault := self._correction_fault(original, holder)):
             return fault
@@ -150,7 +153,8 @@ class _Intake:
         return StoredUsage(*row) if row else self.stored.get(record_id)
 
     def _holder(self, record: Usage, original: StoredUsage | None) -> Holder | None:
-        # An original stamped at or after a change of number may yet have arrived before it.
+        # A record can arrive before a change of number and yet be dated after it. Its
+        # correction goes to the same line.
         sent = (record.msisdn, record.occurred_at)
         if original and (original.record.msisdn, original.occurred_at) == sent:
             return Holder(original.msisdn, original.ended)
@@ -158,11 +162,15 @@ class _Intake:
 
     def _correction_fault(self, original: StoredUsage | None, holder: Holder) -> Fault | None:
         if original is None:
-            return "replaces", "unknown_record", "no usage record has this id"
+            return "replaces", "unknown_record", Message("no usage record has this id")
         if (original.msisdn, original.ended) != holder:
-            return "replaces", "other_line", "that record is another line's"
+            return "replaces", "other_line", Message("that record is another line's")
         if other := original.replaced_by or self._corrections.get(original.id):
-            return "replaces", "already_replaced", f"that record was already replaced by {other}"
+            return (
+                "replaces",
+                "already_replaced",
+                Message("that record was already replaced by {id}", id=other),
+            )
         return None
 
     def _account(self, msisdn: str) -> Account:
@@ -214,17 +222,22 @@ def _fault(record: Usage, earlier: Usage | None, oldest: Instant, now: Instant) 
             name for name, a, b in zip(Usage._fields, earlier, record, strict=True) if a != b
         ]
         other = " and ".join(name.removesuffix("_micros") for name in differing)
-        return "id", "conflict", f"this id was already used with another {other}"
+        return (
+            "id",
+            "conflict",
+            Message("this id was already used with another {names}", names=other),
+        )
     if record.amount_micros < 0 and record.category != "credit":
-        return "amount", "negative_amount", "only a credit may be negative"
+        return "amount", "negative_amount", Message("only a credit may be negative")
     if record.occurred_at > now + _FURTHEST_AHEAD:
-        return "occurred_at", "in_future", "more than five minutes in the future"
+        return "occurred_at", "in_future", Message("more than five minutes in the future")
     if record.occurred_at < oldest:
-        return "occurred_at", "too_old", "before the retention limit"
+        return "occurred_at", "too_old", Message("before the retention limit")
     return None
 
 
 def as_counted(stored: StoredUsage) -> CountedRecord:
+    """A stored record in the form that the correction rules take."""
     return CountedRecord(
         stored.record,
         Counting(cast(Outcome, stored.outcome), stored.period_start),

@@ -1,4 +1,8 @@
-"""The audit log's note of a loaded file."""
+"""Two repairs that only usage from files needs.
+
+A spreadsheet drops the leading zeros of an id, so the same record can come with two ids. And a
+sender can stall in the middle of a row, so that half of the row is loaded.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,7 +32,7 @@ class NoteImport(Request[None]):
 
 @dataclass(slots=True)
 class LoadUsage(Request[UsageResult]):
-    """A record that is known but for its id's leading zeros is a duplicate."""
+    """A record that differs from a stored one only in its id's leading zeros is a duplicate."""
 
     request: RecordUsage
     id_prefix: str = ""  # what a profile puts before the file's own ids
@@ -46,6 +50,8 @@ class LoadUsage(Request[UsageResult]):
 
 
 class _Spellings:
+    """Finds the stored ids that differ from a file's ids only in leading zeros."""
+
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
         self._known: dict[str | None, list[Usage]] = defaultdict(list)  # by the bare id
@@ -87,9 +93,9 @@ class _Spellings:
 
 @dataclass(slots=True)
 class MendCutRow(Request[bool]):
-    """Take back what was counted of half a row, and free its id. Tells whether there was any.
+    """Void what was counted of half a row, and free its id. Returns whether there was any.
 
-    Where it can, the whole row takes its place in the same step, so no bar is lifted in between.
+    If possible the whole row replaces it in the same step, so that no bar is lifted in between.
     """
 
     half: Usage

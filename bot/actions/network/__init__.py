@@ -1,1 +1,1 @@
-"""Agreement with the network: listing lines, and reconciling its bars with ours."""
+"""Keeping the network's list of barred lines in step with ours."""

@@ -1,4 +1,4 @@
-"""Lines by number, each as it stands now: a bar that time has ended is no bar."""
+"""Lists lines in number order, by bar, plan or owner, with their ended periods closed."""
 
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
@@ -13,7 +13,7 @@ _AT_A_TIME = 250  # few enough that building them holds up no subscriber
 
 
 async def matching(ledger: Ledger, by: Filter, after: str = "") -> AsyncGenerator[Account, None]:
-    """Holds no connection between reads, so it is no snapshot, and may be read at any pace."""
+    """Holds no connection between reads. So it is not a snapshot, but may be read slowly."""
     while True:
         async with ledger.database.read(snapshot=True) as db:
             now = await ledger.now(db)
@@ -32,7 +32,7 @@ async def matching(ledger: Ledger, by: Filter, after: str = "") -> AsyncGenerato
 
 
 async def page(ledger: Ledger, by: Filter, after: str, most: int) -> tuple[list[Account], bool]:
-    """Also tells whether more follow."""
+    """Up to `most` lines, and whether more follow."""
     found: list[Account] = []
     async with aclosing(matching(ledger, by, after)) as accounts:
         async for account in accounts:

@@ -1,4 +1,4 @@
-"""Comparing the network's bars with ours, and telling it again where they differ."""
+"""Compares the network's list of barred lines with ours, and repeats our events where they differ."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Set
@@ -11,11 +11,12 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import Account
 from bot.limits.alerts import resend_bar_state
+from bot.values.messages import Message
 from storage.records import Line
 from storage.tables.lines import lines
 from storage.tables.lines.listing import Filter
 
-_GAP_S = 0.003  # for another process to take the one write lock of SQLite
+_GAP_S = 0.003  # lets another process take SQLite's only write lock
 
 
 class Difference(NamedTuple):
@@ -27,7 +28,7 @@ class Difference(NamedTuple):
 async def reconcile(
     ledger: Ledger, network_bars: Set[str], fixer: str | None
 ) -> AsyncIterator[Difference]:
-    """The differences, by number. With `fixer`, each has had its event when it is yielded."""
+    """The differences, in number order. With `fixer` (an actor), each also gets a new event."""
     ours = {account.line.msisdn async for account in matching(ledger, Filter(barred=True))}
     differing = sorted(ours ^ set(network_bars))
     for start in range(0, len(differing), SLICE):
@@ -45,7 +46,7 @@ async def reconcile(
 
 @dataclass(slots=True)
 class _Fix(Request[list[Difference]]):
-    """Judges each line anew under its lock, lest a stale event undo a bar that was just set."""
+    """Checks each line again under its lock, so that an old difference cannot undo a new bar."""
 
     network_bars: Mapping[str, bool]
     actor: str
@@ -68,6 +69,10 @@ class _Fix(Request[list[Difference]]):
                 found.append(Difference(msisdn, account.line.barred, known is not None))
         if found:
             set_again = sum(difference.we_bar for difference in found)
-            detail = f"{set_again} set, {len(found) - set_again} lifted"
+            detail = Message(
+                "{count} set, {other_count} lifted",
+                count=set_again,
+                other_count=len(found) - set_again,
+            )
             batch.audit(self.actor, "lines.reconcile", "bars", detail)
         return found

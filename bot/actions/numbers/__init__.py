@@ -1,1 +1,1 @@
-"""A number that changes hands: a new owner, another number, the end, and who had it when."""
+"""Phone numbers that change hands: the changes, and which line had a number when."""

@@ -1,4 +1,8 @@
-"""What a number leaves behind when it is no longer its holder's."""
+"""Transferring a line to a new owner, giving it a new number, and ending it.
+
+After each of these another person may have the number. So its open conversations and waiting texts
+are dropped, and it no longer owns other lines.
+"""
 
 from copy import copy
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.limits.account import Account, Refused
 from bot.limits.lifecycle.ownership import changes_hands, end, lose_owner, renumber, transfer
+from bot.values.messages import Message
 from storage.records import Line
 from storage.tables.conversation import memory
 from storage.tables.lines import lines, number_assignments, usage
@@ -19,25 +24,31 @@ from storage.tables.outbox import waiting_texts
 
 
 async def close_conversation(batch: Batch, msisdn: str) -> None:
-    """Drop what the number has left open, and store the texts decided so far for the caller."""
+    """Forget the number's open questions and menus.
+
+    First stores the texts decided so far, so that the caller can find and cancel them.
+    """
     await batch.announce()
     await batch.flush()
     await memory.forget(batch.db, msisdn)
 
 
 async def owned_lines(batch: Batch, owner: str, actor: str) -> list[Account]:
-    """Locked, and all in one transaction, so that the number's next holder never owns one."""
+    """Lock the lines that this number owns.
+
+    They all change in one transaction, so that the number's next holder never owns one of them.
+    """
     await batch.flush()
     numbers = await lines.numbers_owned_by(batch.db, owner)
     await batch.lines.load(numbers)
     accounts = (batch.find(number, actor) for number in sorted(numbers))
     owned = [account for account in accounts if account and account.line.owner == owner]
-    await batch.announce()  # a period that has just closed is the present owner's news
+    await batch.announce()  # the present owner is still told of a period that just closed
     return owned
 
 
 async def give_up_number(batch: Batch, before: Line, new: str | None) -> int:
-    """Note that a line has left its number, for a `new` one or for good. Returns that sequence."""
+    """Note that a line has left its number, for a `new` one or for good. Returns the sequence."""
     await batch.announce()
     sequence, msisdn = batch.next_sequence(), before.msisdn
     span = (before.held_since, batch.now, before.held_sequence, sequence)
@@ -67,7 +78,7 @@ class Transfer(LineChange):
         # What was written for the old owner must not reach the new one.
         await close_conversation(batch, self.msisdn)
         waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
-        await finish(batch, waiting, "cancelled", "the line changed owner")
+        await finish(batch, waiting, "cancelled", Message("the line changed owner"))
         changed = await super().apply(batch)
         for each in owned:
             lose_owner(each, "owner_transferred")
@@ -75,7 +86,7 @@ class Transfer(LineChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         transfer(account, self.owner)
-        return "owner.transfer", self.owner
+        return "owner.transfer", Message("{msisdn}", msisdn=self.owner)
 
 
 @dataclass
@@ -99,7 +110,7 @@ class Renumber(LineChange):
         line.held_sequence = retired.new_line(new).held_sequence
 
         action, detail = self.change(account)
-        batch.audit(self.actor, VACATED, old, new)
+        batch.audit(self.actor, VACATED, old, Message("{msisdn}", msisdn=new))
         batch.audit(self.actor, action, new, detail)
         await give_up_number(batch, before, new)
         batch.lines[new] = line
@@ -108,8 +119,8 @@ class Renumber(LineChange):
         await usage.move_to(db, old, new)
         await waiting_texts.readdress(db, old, new, line.held_sequence)
         left = await waiting_texts.to(db, old, with_broadcasts=True)
-        await finish(batch, left, "cancelled", "the line changed its number")
-        # A STOP from the line's own owner is the same person's, and so stays.
+        await finish(batch, left, "cancelled", Message("the line changed its number"))
+        # If the new number is the owner's own, its STOP came from the same person, so it stays.
         if new == before.owner and await lines.opted_out(db, [new]):
             line.marketing = False
             await lines.set_opted_out(db, old, None)
@@ -119,19 +130,19 @@ class Renumber(LineChange):
 
     def change(self, account: Account) -> tuple[str, str]:
         renumber(account, self.new)
-        return "line.renumber", self.msisdn
+        return "line.renumber", Message("{msisdn}", msisdn=self.msisdn)
 
     async def _require_free(self, batch: Batch, owner: str | None) -> None:
         if self.new in batch.lines:
             raise Refused("number_in_use", "a subscription already has that number")
-        # Otherwise this line's user would get a say over a stranger's lines.
+        # Otherwise this line's user could change a stranger's lines.
         if self.new != owner and (owned := await lines.owned_by(batch.db, self.new, 1)):
             raise Refused("number_in_use", f"that number owns lines, such as {owned[0].msisdn}")
 
 
 @dataclass
 class EndSubscription(LineChange):
-    """Its records, events and texts stay for the operator, apart from the next holder's."""
+    """Its records, events and texts stay for the operator, separate from the next holder's."""
 
     def declare(self, batch: Batch) -> None:
         super().declare(batch)
@@ -144,7 +155,7 @@ class EndSubscription(LineChange):
         await close_conversation(batch, msisdn)
         waiting = await waiting_texts.to(db, msisdn, with_broadcasts=True)
         waiting += await waiting_texts.about(db, msisdn)
-        await finish(batch, waiting, "cancelled", "the subscription ended")
+        await finish(batch, waiting, "cancelled", Message("the subscription ended"))
         ended = await super().apply(batch)
         for each in owned:
             lose_owner(each, "owner_ended")

@@ -1,4 +1,8 @@
-"""Where a line's events and texts are: under each number that it had, while it had it."""
+"""Which line had a number when.
+
+Events and texts stay stored under the number that the line had at the time, so a line's history may
+lie under several numbers. A usage record belongs to the line that had its number when it occurred.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -12,7 +16,7 @@ from storage.tables.lines import number_assignments
 from storage.tables.lines.number_assignments import LATEST, NumberAssignment, SequenceRange
 from storage.tables.staff import audit
 
-ENDED, VACATED = "line.end", "line.vacate"  # the audit log's last word on a number's holder
+ENDED, VACATED = "line.end", "line.vacate"  # audit actions: a line left its number
 
 
 class LineHistory(NamedTuple):
@@ -21,7 +25,7 @@ class LineHistory(NamedTuple):
 
 
 async def history_of(db: Connection, msisdn: str, line: Line | None) -> LineHistory:
-    """That of the number's line, or else of the one that ended with it last."""
+    """The history of the number's line. If it has none, of the last line that ended with it."""
     ended = None
     if line is None:
         had_it = await number_assignments.of_numbers(db, [msisdn])
@@ -37,7 +41,7 @@ async def history_of(db: Connection, msisdn: str, line: Line | None) -> LineHist
         if each.ended == ended
     ]
     if line:
-        # Audit entries outlive retention, and with it the memory of the number's last holder.
+        # Retention deletes number assignments but keeps audit entries, so look there too.
         left = await audit.latest(db, msisdn, LATEST, 1, [ENDED, VACATED])
         ranges.append(
             SequenceRange(msisdn, max([line.held_sequence, *(e.sequence for e in left)]), LATEST)
@@ -46,7 +50,7 @@ async def history_of(db: Connection, msisdn: str, line: Line | None) -> LineHist
 
 
 async def ranges_of_every_holder(db: Connection, msisdn: str) -> list[SequenceRange]:
-    """All of this number's time, and that of the earlier numbers of its lines."""
+    """Everything under this number, and under the earlier numbers of the lines that had it."""
     found = await number_assignments.of_lines_at(db, msisdn)
     return [
         *(each.sequence_range for each in found if each.msisdn != msisdn),
@@ -62,12 +66,14 @@ class Holder(NamedTuple):
 
 
 class NumberHolders:
+    """Finds the line that had a number at a given instant."""
+
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         self._assignments: dict[str, list[NumberAssignment]] = defaultdict(list)
 
     async def load(self, numbers: Collection[str]) -> None:
-        """Learn who had these numbers before, and lock those of the lines that go on."""
+        """Read which lines had these numbers before, and lock those that have not ended."""
         batch = self._batch
         found = await number_assignments.of_numbers(batch.db, numbers) if numbers else []
         if moved := {assignment.line for assignment in found if assignment.ended is None}:

@@ -1,4 +1,8 @@
-"""Numbers that were given up, so that yesterday's subscriber file revives nothing."""
+"""Remembers the numbers that lines have given up, and their last row in a subscriber file.
+
+Without this, loading yesterday's subscriber file again would bring an ended line back. Only keyed
+digests are stored, so it also works after an erasure.
+"""
 
 from collections.abc import Collection
 
@@ -10,10 +14,10 @@ from storage.tables.privacy.digests import Digester, Retired
 
 
 async def retire(batch: Batch, msisdn: str, imported: str | None, sequence: int) -> None:
-    """`imported` is the leaving line's memory of files."""
+    """`imported` is the leaving line's `Line.imported`: what files last said of it."""
     digester = await digests.digester_for_writing(batch.db)
     digest = digester.of(msisdn)
-    # An entry goes when a changed row is loaded, so one that is left has the number's last row.
+    # Loading a changed row deletes the entry. So if one is still here, its row is the latest.
     earlier = (await digests.retired(batch.db, [digest])).get(digest)
     file_row = earlier.file_row if earlier else None
     if file_row is None and imported is not None:
@@ -49,9 +53,9 @@ class RetiredNumbers:
         return Line(msisdn)
 
     def is_stale(self, row: Subscriber, columns: Collection[str]) -> bool:
-        """Whether the row says only what files said of the line that gave the number up.
+        """Whether the row only repeats what files said of the line that gave the number up.
 
-        An empty cell in one of its file's `columns` says something too.
+        An empty cell in one of the file's `columns` is compared too.
         """
         retired = self._found.get(row.msisdn)
         if retired is None or retired.file_row is None or self._digester is None:
@@ -61,6 +65,6 @@ class RetiredNumbers:
         return said.issuperset(_keyed(self._digester, row.msisdn, cells))
 
     async def forget(self, numbers: Collection[str]) -> None:
-        """Files now speak of these numbers' new lines."""
+        """Call when a file has loaded a new row for these numbers."""
         if revived := [self._found[number].digest for number in self._found.keys() & numbers]:
             await digests.revive(self._batch.db, revived)

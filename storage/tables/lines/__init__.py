@@ -1,1 +1,1 @@
-"""Lines and their usage."""
+"""The tables of lines, their usage records and their earlier numbers."""

@@ -1,4 +1,4 @@
-"""How far behind the periods and the usage feed are. No query scans a table."""
+"""Queries for the metrics: how far behind the closing of periods and the usage feed are."""
 
 from statistics import median_low
 
@@ -9,24 +9,39 @@ from storage.engine.query import Query, param
 from storage.records import Instant
 from storage.tables.lines.lines import lines
 from storage.tables.lines.usage import usage
+from typing import NamedTuple
+
+
+class Overdue(NamedTuple):
+    lines: int
+    since: Instant | None
+
+
+class _RecordDelay(NamedTuple):
+    sequence: int
+    delay: int
+
 
 _OVERDUE = Query(
-    select(func.count(), func.min(lines.c.due_at)).where(lines.c.due_at <= param("now"))
+    select(func.count().label("lines"), func.min(lines.c.due_at).label("since")).where(
+        lines.c.due_at <= param("now")
+    ),
+    Overdue,
 )
 _LATEST_RECORDS = Query(
-    select(usage.c.sequence, usage.c.received_at - usage.c.occurred_at)
+    select(usage.c.sequence, (usage.c.received_at - usage.c.occurred_at).label("delay"))
     .order_by(usage.c.arrival.desc())
-    .limit(1000)
+    .limit(1000),
+    _RecordDelay,
 )
 
 
-async def overdue(db: Connection, now: Instant) -> tuple[int, Instant | None]:
+async def overdue(db: Connection, now: Instant) -> Overdue:
     """How many lines wait for their period to be closed, and since when."""
-    (row,) = await db.rows(_OVERDUE, now=now)
-    return row[0], row[1]
+    return await db.one(_OVERDUE, now=now)
 
 
 async def feed(db: Connection) -> tuple[int, int] | None:
     """The newest record's sequence and the latest records' median delay. None without any."""
     rows = await db.rows(_LATEST_RECORDS)
-    return (rows[0][0], max(0, median_low(row[1] for row in rows))) if rows else None
+    return (rows[0].sequence, max(0, median_low(row.delay for row in rows))) if rows else None

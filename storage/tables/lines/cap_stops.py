@@ -1,32 +1,45 @@
-"""The lines that a cap has stopped."""
+"""Queries for the lines that a cap has stopped."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from sqlalchemy import func, select
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, param
+from storage.engine.query import Query, not_null, param
 from storage.records import Line
 from storage.tables.lines.lines import from_row, lines, select_lines
+
+
+class _StopCount(NamedTuple):
+    cap_stops: str
+    lines: int
+
 
 _stopped = lines.c.cap_stops.is_not(None)
 _AFTER = Query(
     select(lines.c.msisdn)
     .where(_stopped, lines.c.msisdn > param("after"))
     .order_by(lines.c.msisdn)
-    .limit(param("most"))
+    .limit(param("most")),
+    str,
 )
 _OWNED = Query(
     select_lines.where(lines.c.owner == param("owner"), _stopped)
     .order_by(lines.c.msisdn)
     .limit(param("most"))
 )
-_COUNT = Query(select(lines.c.cap_stops, func.count()).where(_stopped).group_by(lines.c.cap_stops))
+_COUNT = Query(
+    select(not_null(lines.c.cap_stops), func.count().label("lines"))
+    .where(_stopped)
+    .group_by(lines.c.cap_stops),
+    _StopCount,
+)
 
 
 async def stopped_after(db: Connection, after: str, most: int) -> list[str]:
     """Also the lines whose stop is waived while its cap is off."""
-    return [row[0] for row in await db.rows(_AFTER, after=after, most=most)]
+    return await db.rows(_AFTER, after=after, most=most)
 
 
 async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:

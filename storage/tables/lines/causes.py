@@ -1,4 +1,4 @@
-"""What lies behind a line's standing: its latest alerts and bars, and its largest records."""
+"""Queries that explain a line's bar: its latest alerts and bars, and its largest records."""
 
 from sqlalchemy import or_, select
 
@@ -19,7 +19,8 @@ _ALERTS_AND_BARS = Query(
         or_(events.c.type == constant("alert.raised"), events.c.type == constant("bar.set")),
     )
     .order_by(events.c.sequence.desc())
-    .limit(param("most"))
+    .limit(param("most")),
+    StoredEvent,
 )
 _LARGEST = Query(
     select(*(usage.c[name] for name in StoredUsage._fields))
@@ -31,18 +32,17 @@ _LARGEST = Query(
         usage.c.voided_at.is_(None),
     )
     .order_by(usage.c.amount_micros.desc(), usage.c.sequence.desc())
-    .limit(param("most"))
+    .limit(param("most")),
+    StoredUsage,
 )
 
 
 async def alerts_and_bars(db: Connection, span: SequenceRange, most: int) -> list[StoredEvent]:
     """Newest first."""
-    rows = await db.rows(_ALERTS_AND_BARS, **span._asdict(), most=most)
-    return list(map(StoredEvent._make, rows))
+    return await db.rows(_ALERTS_AND_BARS, **span._asdict(), most=most)
 
 
 async def largest_records(db: Connection, line: Line, most: int) -> list[StoredUsage]:
     """Of those that count in the present period."""
     period = {"period_start": line.period_start, "activation": line.activation}
-    rows = await db.rows(_LARGEST, msisdn=line.msisdn, **period, most=most)
-    return list(map(StoredUsage._make, rows))
+    return await db.rows(_LARGEST, msisdn=line.msisdn, **period, most=most)

@@ -1,10 +1,10 @@
-"""Lines, and the numbers that have said STOP."""
+"""The `lines` table, with one row for each subscription, and the numbers that have said STOP."""
 
 import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import fields
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 from sqlalchemy import (
@@ -103,37 +103,49 @@ opt_outs = Table(
     info=exported_as("opt_outs", "at"),
 )
 
+
+class _PlansOfLine(NamedTuple):
+    active_plan: str | None
+    kept_bar_plan: str | None
+
+
 _FIELDS = [field.name for field in fields(Line)]
 _STORED = [*_FIELDS, "due_at", "cap_stops"]
 _SPENT, _CAPS = _FIELDS.index("spent_micros"), _FIELDS.index("caps")
-_SPEND = ["spent_micros", "breakdown"]  # neighbours, and all that most records change
+_SPEND = ["spent_micros", "breakdown"]  # adjacent fields; most records change only these
 _AFTER_SPEND = _SPENT + len(_SPEND)
 _NO_PAST = Past()
 _plain_values = attrgetter(*_FIELDS[:_CAPS])
 
+# Lines are the hottest path, so their rows are read by position, in `from_row`.
 select_lines = select(*(lines.c[name] for name in _FIELDS))
 _chosen = select_lines.where(among(lines.c.msisdn, "numbers"))
 _READ = Query(_chosen)
-# Every instance locks in the same order, so that none can wait for another in a circle.
+# Every instance locks in the same order, which prevents deadlocks.
 _LOCK = Query(_chosen.order_by(lines.c.msisdn).with_for_update())
 _OWNED = Query(
     select_lines.where(lines.c.owner == param("owner"))
     .order_by(lines.c.msisdn)
     .limit(param("most"))
 )
-_OWNED_NUMBERS = Query(select(lines.c.msisdn).where(lines.c.owner == param("owner")))
+_OWNED_NUMBERS = Query(select(lines.c.msisdn).where(lines.c.owner == param("owner")), str)
 _due = select(lines.c.msisdn).where(lines.c.due_at <= param("now"))
-_ANY_DUE = Query(_due.limit(1))
+_ANY_DUE = Query(_due.limit(1), str)
 _LOCK_DUE = Query(
-    _due.order_by(lines.c.due_at).limit(param("most")).with_for_update(skip_locked=True)
+    _due.order_by(lines.c.due_at).limit(param("most")).with_for_update(skip_locked=True), str
 )
 _by_number = update(lines).where(lines.c.msisdn == param("number"))
 _UPDATE = Query(_by_number.values({name: param(name) for name in _STORED[1:]}))
 _UPDATE_SPEND = Query(_by_number.values({name: param(name) for name in _SPEND}))
 _UPDATE_CAPS = Query(_by_number.values({name: param(name) for name in (*_SPEND, "caps")}))
 _DELETE = Query(delete(lines).where(lines.c.msisdn == param("number")))
-_PLANS = Query(select(case((lines.c.active, lines.c.plan)), lines.c.kept_bar_plan).distinct())
-_OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")))
+_PLANS = Query(
+    select(
+        case((lines.c.active, lines.c.plan)).label("active_plan"), lines.c.kept_bar_plan
+    ).distinct(),
+    _PlansOfLine,
+)
+_OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")), str)
 _MOVE_OPT_OUT = Query(
     update(opt_outs).where(opt_outs.c.msisdn == param("number")).values(msisdn=param("new"))
 )
@@ -225,7 +237,7 @@ def _only_meters_moved(row: Row, stored: Row) -> bool:
 
 
 def _is_indexed_alike(line: Line, before: Caps) -> bool:
-    """Whether the row's `due_at` and `cap_stops` hold, though its caps have changed."""
+    """Whether the row's `due_at` and `cap_stops` stay the same, though its caps have changed."""
     due, was_due, end = line.caps.due_at, before.due_at, line.period_end
     is_due_alike = due == was_due or (line.active and (due or end) >= end <= (was_due or end))
     return is_due_alike and line.caps.stops == before.stops
@@ -246,7 +258,7 @@ async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
 
 
 async def numbers_owned_by(db: Connection, owner: str) -> list[str]:
-    return [row[0] for row in await db.rows(_OWNED_NUMBERS, owner=owner)]
+    return await db.rows(_OWNED_NUMBERS, owner=owner)
 
 
 async def any_due(db: Connection, now: Instant) -> bool:
@@ -254,8 +266,8 @@ async def any_due(db: Connection, now: Instant) -> bool:
 
 
 async def lock_due(db: Connection, now: Instant, most: int) -> Sequence[str]:
-    """Lines that time has caught up with, leaving out those that another instance holds."""
-    return [row[0] for row in await db.rows(_LOCK_DUE, now=now, most=most)]
+    """Lock the lines with a period or bar that has ended. Skips those that are locked already."""
+    return await db.rows(_LOCK_DUE, now=now, most=most)
 
 
 async def plans_in_use(db: Connection) -> set[str]:
@@ -263,7 +275,7 @@ async def plans_in_use(db: Connection) -> set[str]:
 
 
 async def opted_out(db: Connection, numbers: Collection[str]) -> set[str]:
-    return {row[0] for row in await db.rows(_OPTED_OUT, numbers=list(numbers))}
+    return set(await db.rows(_OPTED_OUT, numbers=list(numbers)))
 
 
 async def set_opted_out(db: Connection, msisdn: str, at: Instant | None) -> None:
@@ -281,6 +293,7 @@ async def move_opt_out(db: Connection, msisdn: str, new: str) -> None:
 
 
 def decode_caps(stored: str) -> Caps:
+    """A line's caps are one JSON column of its row, so that they need no query of their own."""
     meters, choices, cycles, due_at = from_json(stored)
     return Caps(
         tuple(map(Meter._make, meters)),

@@ -1,4 +1,4 @@
-"""Lines in the order of their numbers. Each filter has an index that gives them in that order."""
+"""Queries that list lines in number order. Each filter has an index in that order."""
 
 from functools import cache
 from typing import NamedTuple
@@ -20,7 +20,8 @@ class Filter(NamedTuple):
 
 _c = lines.c
 _is_barred, _is_due = _c.barred_at.is_not(None), _c.due_at + 0 <= param("now")
-# More than can be carried on, against the lower of the two limits that could be in force.
+# A line may start its next period barred only if the most that it could carry over reaches the
+# lower of its present and its waiting limit.
 _lower_limit = case(
     (_c.next_limit_micros < _c.limit_micros, _c.next_limit_micros), else_=_c.limit_micros
 )
@@ -45,9 +46,9 @@ def _query(barred: bool | None, by_plan: bool, by_owner: bool, some_are_due: boo
 
 
 async def candidates(db: Connection, by: Filter, after: str, now: Instant, most: int) -> list[Line]:
-    """Lines as stored that match, or may once their ended periods are closed.
+    """The stored lines that match, or may match once their ended periods are closed.
 
-    A line that owns itself is not among its owner's.
+    Filtering by owner does not return the owner's own line.
     """
     some_are_due = bool(by.barred) and await any_due(db, now)
     query = _query(by.barred, by.plan is not None, by.owner is not None, some_are_due)

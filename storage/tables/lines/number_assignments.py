@@ -1,4 +1,4 @@
-"""The numbers that lines have given up, and when they had them: by moving on or by ending."""
+"""The numbers that lines had before: one row each time that a line changes its number or ends."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -36,7 +36,7 @@ LATEST = 2**62  # a sequence past all others
 
 
 class SequenceRange(NamedTuple):
-    """The rows under a number that are stamped after one sequence and up to another."""
+    """The rows under a number whose sequence is above `after` and at most `until`."""
 
     number: str
     after: int
@@ -47,12 +47,10 @@ class NumberAssignment(NamedTuple):
     msisdn: str
     since_at: Instant
     until_at: Instant  # the first instant at which the number was no longer the line's
-    after_sequence: int  # the line's events and texts under the number are stamped between these
+    after_sequence: int  # the line's events and texts under the number lie between these
     until_sequence: int
     line: str  # the line's number now, or its last
-    ended: (
-        int | None
-    )  # the sequence of the line's end, which tells it from the number's other lines
+    ended: int | None  # the sequence of the line's end; it identifies an ended line
 
     @property
     def sequence_range(self) -> SequenceRange:
@@ -62,9 +60,9 @@ class NumberAssignment(NamedTuple):
 _all = select(*(number_assignments.c[name] for name in NumberAssignment._fields)).order_by(
     number_assignments.c.id
 )
-_OF_NUMBERS = Query(_all.where(among(number_assignments.c.msisdn, "numbers")))
+_OF_NUMBERS = Query(_all.where(among(number_assignments.c.msisdn, "numbers")), NumberAssignment)
 _its_lines = number_assignments.c.line == param("number")
-_OF_LINES = Query(_all.where(_its_lines))
+_OF_LINES = Query(_all.where(_its_lines), NumberAssignment)
 _FOLLOW = Query(
     update(number_assignments)
     .where(_its_lines, number_assignments.c.ended.is_(None))
@@ -76,7 +74,7 @@ _FORGET = Query(
 
 
 async def add(db: Connection, assignment: NumberAssignment) -> None:
-    """A line gives up its number. Its earlier tenures follow it."""
+    """Note that a line gave up its number. Its earlier assignments now point to the new one."""
     await db.run(
         _FOLLOW, number=assignment.msisdn, last=assignment.line, end_sequence=assignment.ended
     )
@@ -85,12 +83,12 @@ async def add(db: Connection, assignment: NumberAssignment) -> None:
 
 async def of_numbers(db: Connection, numbers: Collection[str]) -> list[NumberAssignment]:
     """Who has had these numbers, oldest first."""
-    return list(map(NumberAssignment._make, await db.rows(_OF_NUMBERS, numbers=list(numbers))))
+    return await db.rows(_OF_NUMBERS, numbers=list(numbers))
 
 
 async def of_lines_at(db: Connection, msisdn: str) -> list[NumberAssignment]:
-    """Those of the line that has this number and of the lines that ended with it, oldest first."""
-    return list(map(NumberAssignment._make, await db.rows(_OF_LINES, number=msisdn)))
+    """The assignments of the number's line, and of the lines that ended with it, oldest first."""
+    return await db.rows(_OF_LINES, number=msisdn)
 
 
 async def forget(db: Connection, msisdn: str) -> None:

@@ -1,4 +1,4 @@
-"""What the console asks of lines and events. Each query is short, and needs no index of its own."""
+"""Counts and top lists for the console's overview. Each query reads a short range of lines."""
 
 from typing import NamedTuple
 
@@ -26,8 +26,15 @@ _c = lines.c
 _between = (_c.msisdn > param("after"), _c.msisdn <= param("last"))
 _barred = _c.barred_at.is_not(None)
 _near = _c.active & ~_barred & (_c.spent_micros * 100 >= _c.limit_micros * NEAR_PERCENT)
-_counted = (func.count().filter(condition) for condition in (_c.active, _near, _barred))
-_COUNT = Query(select(func.count(), *_counted).where(*_between))
+_COUNT = Query(
+    select(
+        func.count().label("lines"),
+        func.count().filter(_c.active).label("active"),
+        func.count().filter(_near).label("near"),
+        func.count().filter(_barred).label("barred"),
+    ).where(*_between),
+    LineCounts,
+)
 _some = select_lines.where(*_between).limit(param("most"))
 _per_mille = _c.spent_micros * 1000 // _c.limit_micros
 _NEAREST = Query(_some.where(_near).order_by(_per_mille.desc(), _c.msisdn))
@@ -37,12 +44,13 @@ _ALERTS = Query(
         events.c.type == constant("alert.raised"),
         events.c.at >= param("start"),
         events.c.at < param("end"),
-    )
+    ),
+    int,
 )
 
 
 async def count_lines(db: Connection, stretch: NumberRange) -> LineCounts:
-    return LineCounts._make(await db.row(_COUNT, **stretch.parameters()) or LineCounts())
+    return await db.one(_COUNT, **stretch.parameters())
 
 
 async def nearest(db: Connection, stretch: NumberRange, most: int) -> list[Line]:
@@ -55,4 +63,4 @@ async def latest_barred(db: Connection, stretch: NumberRange, most: int) -> list
 
 
 async def count_alerts(db: Connection, start: Instant, end: Instant) -> int:
-    return int(await db.value(_ALERTS, start=start, end=end))
+    return await db.one(_ALERTS, start=start, end=end)

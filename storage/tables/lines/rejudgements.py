@@ -1,4 +1,4 @@
-"""Lines that a void of the first release may have left wrongly barred or unarmed."""
+"""The lines to check once after an upgrade, because release 0.1.0 voided a record of theirs."""
 
 from sqlalchemy import Column, Table, delete, select
 
@@ -13,16 +13,17 @@ rejudgements = Table(
     Column("msisdn", Key, primary_key=True, info=phone_number("move", export=False)),
 )
 
-_WAITING = Query(select(rejudgements).order_by(rejudgements.c.msisdn).limit(param("most")))
+_WAITING = Query(select(rejudgements).order_by(rejudgements.c.msisdn).limit(param("most")), str)
 _TAKE = Query(
     delete(rejudgements)
     .where(rejudgements.c.msisdn == param("number"))
-    .returning(rejudgements.c.msisdn)
+    .returning(rejudgements.c.msisdn),
+    str,
 )
 
 
 async def waiting(db: Connection, most: int) -> list[str]:
-    return [row[0] for row in await db.rows(_WAITING, most=most)]
+    return await db.rows(_WAITING, most=most)
 
 
 async def take(db: Connection, msisdn: str) -> bool:

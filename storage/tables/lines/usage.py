@@ -1,4 +1,4 @@
-"""Usage records, each with what the rules made of it."""
+"""The `usage` table: every usage record, and how the rules counted it."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -92,10 +92,20 @@ class CategorySpend(NamedTuple):
     amount_micros: int
 
 
-_USUAL = StoredUsage._fields.index("caps")  # most records have nothing from there on
+class HourSpend(NamedTuple):
+    last_at: Instant
+    amount_micros: int
+
+
+class LastReceived(NamedTuple):
+    received_at: Instant
+    sequence: int
+
+
+_USUAL = StoredUsage._fields.index("caps")  # most records have no value from this field on
 
 _stored = select(*(usage.c[name] for name in StoredUsage._fields))
-_FIND = Query(_stored.where(among(usage.c.id, "ids")))
+_FIND = Query(_stored.where(among(usage.c.id, "ids")), StoredUsage)
 _OF_LINE = Query(
     _stored.where(
         usage.c.msisdn == param("msisdn"),
@@ -103,7 +113,8 @@ _OF_LINE = Query(
         usage.c.sequence < param("before"),
     )
     .order_by(usage.c.sequence.desc())
-    .limit(param("most"))
+    .limit(param("most")),
+    StoredUsage,
 )
 _VOID = Query(
     update(usage)
@@ -134,23 +145,29 @@ _in_period = (
     usage.c.voided_at.is_(None),
     usage.c.outcome != constant("deferred"),  # part of the carry
 )
-_total = cast(func.sum(usage.c.amount_micros), BigInteger)
+_total = cast(func.sum(usage.c.amount_micros), BigInteger).label("amount_micros")
 _BY_CATEGORY = Query(
     select(usage.c.category, usage.c.roaming, _total)
     .where(*_in_period)
-    .group_by(usage.c.category, usage.c.roaming)
+    .group_by(usage.c.category, usage.c.roaming),
+    CategorySpend,
 )
 _hour = usage.c.occurred_at - usage.c.occurred_at % literal_column("3600000000")
 _BY_HOUR = Query(
-    select(func.max(usage.c.occurred_at), _total).where(*_in_period).group_by(_hour).order_by(_hour)
+    select(func.max(usage.c.occurred_at).label("last_at"), _total)
+    .where(*_in_period)
+    .group_by(_hour)
+    .order_by(_hour),
+    HourSpend,
 )
 _LATEST = Query(
-    select(usage.c.received_at, usage.c.sequence).order_by(usage.c.arrival.desc()).limit(1)
+    select(usage.c.received_at, usage.c.sequence).order_by(usage.c.arrival.desc()).limit(1),
+    LastReceived,
 )
 
 
 async def find(db: Connection, ids: Collection[str]) -> dict[str, StoredUsage]:
-    return {row[0]: StoredUsage._make(row) for row in await db.rows(_FIND, ids=list(ids))}
+    return {row.id: row for row in await db.rows(_FIND, ids=list(ids))}
 
 
 async def append(db: Connection, rows: Sequence[Row]) -> None:
@@ -168,9 +185,8 @@ async def append(db: Connection, rows: Sequence[Row]) -> None:
 async def of_line(
     db: Connection, msisdn: str, before: int, most: int, ended: int | None = None
 ) -> Sequence[StoredUsage]:
-    """The newest records stamped before `before`, of the number's line or of one that ended."""
-    rows = await db.rows(_OF_LINE, msisdn=msisdn, ended=ended or 0, before=before, most=most)
-    return [StoredUsage._make(row) for row in rows]
+    """The newest records with a sequence below `before`, of the number's line or an ended one."""
+    return await db.rows(_OF_LINE, msisdn=msisdn, ended=ended or 0, before=before, most=most)
 
 
 async def mark_void(db: Connection, record_id: str, at: Instant, actor: str) -> None:
@@ -195,30 +211,27 @@ async def mark_ended(db: Connection, msisdn: str, sequence: int) -> None:
 
 async def spend_by_category(db: Connection, line: Line) -> list[CategorySpend]:
     """This period's spend without its carry."""
-    rows = await db.rows(
+    return await db.rows(
         _BY_CATEGORY, msisdn=line.msisdn, activation=line.activation, period_start=line.period_start
     )
-    return [CategorySpend._make(row) for row in rows]
 
 
-async def spend_by_hour(db: Connection, line: Line) -> list[tuple[Instant, int]]:
+async def spend_by_hour(db: Connection, line: Line) -> list[HourSpend]:
     """The same, for each hour that has any: when its last record occurred, and its sum."""
-    rows = await db.rows(
+    return await db.rows(
         _BY_HOUR, msisdn=line.msisdn, activation=line.activation, period_start=line.period_start
     )
-    return [(row[0], row[1]) for row in rows]
 
 
-async def last_received(db: Connection) -> tuple[Instant, int] | None:
-    """When the newest record arrived, in business time and as a sequence."""
-    row = await db.row(_LATEST)
-    return None if row is None else (row[0], row[1])
+async def last_received(db: Connection) -> LastReceived | None:
+    """When the newest record arrived."""
+    return await db.row(_LATEST)
 
 
 _MOST_ZEROS = 40
 
 _FIRST_FROM = Query(
-    select(usage.c.id).where(usage.c.id >= param("start")).order_by(usage.c.id).limit(1)
+    select(usage.c.id).where(usage.c.id >= param("start")).order_by(usage.c.id).limit(1), str
 )
 _record = update(usage).where(usage.c.id == param("record"))
 _RENAME = Query(_record.values(id=param("new")))
@@ -226,11 +239,11 @@ _SET_REPLACES = Query(_record.values(replaces=param("original")))
 
 
 async def most_leading_zeros(db: Connection, prefix: str) -> int:
-    """After `prefix`, in any stored id."""
+    """The most zeros that follow `prefix` in any stored id."""
     zeros = 0
     while zeros < _MOST_ZEROS:
         start = prefix + "0" * (zeros + 1)
-        first = str(await db.value(_FIRST_FROM, start=start) or "")
+        first = await db.row(_FIRST_FROM, start=start) or ""
         if not first.startswith(start):
             break
         zeros = len(first) - len(prefix) - len(first.removeprefix(prefix).lstrip("0"))
