@@ -1,7 +1,7 @@
 """A refusal rolls nothing back, so a request must raise it before it has changed anything.
 
-Every request in bot/actions whose fields can be filled from the values below is tried, so a new
-one is covered without being listed here.
+Every public request in bot/actions whose fields can be filled from the values below is tried, so
+a new one is covered without being listed here.
 """
 
 import random
@@ -29,6 +29,7 @@ BY_NAME = {
     "msisdn": NUMBERS,
     "new": NUMBERS,
     "owner": NUMBERS,
+    "sender": NUMBERS,
     "plan": ["telia-saldosopimus", "elisa-saldomuistutus", "nonsense"],
     "limit_micros": [EURO, 75 * EURO, 500 * EURO, 1000 * EURO],
     "amount_micros": [-EURO, 620 * EURO],
@@ -69,7 +70,9 @@ class Observed(Request):
 
 def kinds_of_request():
     for module in walk_packages(bot.actions.__path__, "bot.actions."):
-        for kind in vars(import_module(module.name)).values():
+        for name, kind in vars(import_module(module.name)).items():
+            if name.startswith("_"):
+                continue
             is_request = isinstance(kind, type) and issubclass(kind, Request) and is_dataclass(kind)
             if is_request and kind.__module__ == module.name and not kind.__abstractmethods__:
                 yield kind

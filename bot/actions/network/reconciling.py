@@ -1,4 +1,4 @@
-"""Compares the network's list of barred lines with ours, and repeats our events where they differ."""
+"""Compares the network's barred lines with ours, and repeats our events where they differ."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Set

@@ -1,6 +1,7 @@
 """Queries for the metrics: how far behind the closing of periods and the usage feed are."""
 
 from statistics import median_low
+from typing import NamedTuple
 
 from sqlalchemy import func, select
 
@@ -9,7 +10,6 @@ from storage.engine.query import Query, param
 from storage.records import Instant
 from storage.tables.lines.lines import lines
 from storage.tables.lines.usage import usage
-from typing import NamedTuple
 
 
 class Overdue(NamedTuple):
