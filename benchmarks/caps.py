@@ -1,4 +1,4 @@
-"""What the caps cost the usage feed."""
+"""Benchmark: how much slower usage is taken in when caps are on."""
 
 from collections.abc import AsyncIterator
 

@@ -1,4 +1,4 @@
-"""Traffic decisions, as the network asks for them: many connections, one question at a time."""
+"""Benchmark: traffic decisions a second, over many connections that each ask one at a time."""
 
 import asyncio
 import sys

@@ -1,4 +1,4 @@
-"""Reading by a feed profile, against the same rows in a plain file."""
+"""Benchmark: importing a file through a feed profile, against the same rows in a plain file."""
 
 import json
 from collections.abc import AsyncIterator, Callable

@@ -1,4 +1,4 @@
-"""How long a subscriber waits while the service is busy with something else."""
+"""Benchmark: how long a subscriber waits for a text while the service is busy with other work."""
 
 import asyncio
 import random

@@ -1,4 +1,4 @@
-"""Pages of lines: one deep in the list, or of a rare kind, should cost what the first does."""
+"""Benchmark: a page deep in the list of lines, or with a rare filter, against the first page."""
 
 from collections.abc import AsyncIterator
 from time import perf_counter

@@ -1,4 +1,4 @@
-"""How well people's own words are understood, on phrases that the service has not learned from."""
+"""Benchmark: how well subscribers' own words are understood, on phrases not used for training."""
 
 import tracemalloc
 from collections import Counter

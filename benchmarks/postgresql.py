@@ -1,4 +1,4 @@
-"""PostgreSQL with one instance and with two, against SQLite on the same lines."""
+"""Benchmark: PostgreSQL with one instance and with two, against SQLite on the same lines."""
 
 from collections.abc import AsyncIterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What it costs to have many records: telling a line's details, and pruning the old ones."""
+"""Benchmark: answering a line that has many usage records, and pruning old records."""
 
 import asyncio
 import re

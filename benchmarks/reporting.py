@@ -1,4 +1,4 @@
-"""A month's report in the console, and what it costs the subscribers."""
+"""Benchmark: how long a month's report takes, and how much it delays subscribers' replies."""
 
 import re
 import secrets

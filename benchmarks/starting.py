@@ -1,4 +1,4 @@
-"""How long a command takes to start."""
+"""Benchmark: how long a command takes to start."""
 
 import sys
 from collections.abc import AsyncIterator

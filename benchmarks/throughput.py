@@ -1,4 +1,4 @@
-"""How much the service does, against its peers and against itself."""
+"""Benchmark: SALDO replies and usage records a second, against simpler peers and at two sizes."""
 
 import itertools
 from collections.abc import AsyncIterator, Container

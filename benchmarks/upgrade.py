@@ -1,4 +1,4 @@
-"""Upgrading the first release's database: the time, the memory, and a kill on the way."""
+"""Benchmark: the time and memory to upgrade the first release's database, also after a kill."""
 
 import asyncio
 import sys

@@ -1,4 +1,4 @@
-"""How full the SMPP window is kept when the SMSC takes its time, as a real one does."""
+"""Benchmark: how full the SMPP window stays when the SMSC answers slowly, as a real one does."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable

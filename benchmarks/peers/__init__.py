@@ -1,1 +1,1 @@
-"""What the service is measured against."""
+"""Simpler programs that do part of the same job, as baselines for the benchmarks."""

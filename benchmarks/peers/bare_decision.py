@@ -1,4 +1,4 @@
-"""The least that answers a traffic decision: aiohttp and one SELECT, with no token and no rules."""
+"""A baseline for traffic decisions: aiohttp and one SELECT, with no token and no rules."""
 
 import sqlite3
 import sys

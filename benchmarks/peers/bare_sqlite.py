@@ -1,4 +1,4 @@
-"""The same rows and updates with nothing around them: no HTTP, no checks and no rules."""
+"""A baseline for usage: the same inserts and updates in SQLite, with no HTTP, checks or rules."""
 
 import sqlite3
 from collections.abc import Sequence

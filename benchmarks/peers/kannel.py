@@ -1,4 +1,4 @@
-"""Kannel with a file store and without Nagle's algorithm, calling a minimal application."""
+"""A baseline for SMS replies: the Kannel gateway with a file store and no Nagle's algorithm."""
 
 import asyncio
 import os

@@ -1,4 +1,4 @@
-"""The least that an operator would put behind Kannel: one SELECT, and a line of text."""
+"""The minimal application that Kannel calls in its baseline: one SELECT and one line of text."""
 
 import sys
 

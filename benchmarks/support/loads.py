@@ -1,4 +1,4 @@
-"""The loads: SALDO from many phones, and usage from a feed. Each checks every answer."""
+"""Generates the benchmarks' load: SALDO from many phones, and usage. Every answer is checked."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The real `saldobot` processes under test, and their databases."""
+"""Starts the real `saldobot` processes that the benchmarks measure, and makes their databases."""
 
 import asyncio
 import os

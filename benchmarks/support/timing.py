@@ -1,4 +1,4 @@
-"""What a measurement gives."""
+"""The benchmarks' results: latency percentiles, and ratios of ours to a baseline."""
 
 from collections.abc import Sequence
 from math import ceil

@@ -1,1 +1,1 @@
-"""The HTTP routes that operators build on."""
+"""The HTTP API for the operator's own systems, and the Prometheus metrics."""

@@ -1,4 +1,4 @@
-"""Puts the routes together."""
+"""Builds the aiohttp application from all the API's routes, and serves the OpenAPI document."""
 
 from functools import cache
 

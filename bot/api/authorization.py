@@ -1,4 +1,4 @@
-"""Who is calling, and whether they may."""
+"""Checks an API request's bearer token, and that the token has the scope that the route needs."""
 
 from time import monotonic
 
@@ -14,11 +14,14 @@ REMEMBERED_S = 0.25
 class Authorizer:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._recent: dict[str, Caller] = {}  # valid tokens only, so no more than there are
+        self._recent: dict[str, Caller] = {}  # only valid tokens, which bounds its size
         self._forget_at = 0.0
 
     async def admit(self, request: web.Request, scopes: tuple[Scope, ...], remember: bool) -> str:
-        """Returns the actor. With `remember`, a token may work for a moment after its revoking."""
+        """Return the caller's name for the audit log, or raise 401 or 403.
+
+        With `remember` the token is cached, so it may still work for a moment after it is revoked.
+        """
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         caller = None
         if scheme.lower() == "bearer":
@@ -34,7 +37,7 @@ class Authorizer:
     async def _recall(self, secret: str) -> Caller | None:
         if (now := monotonic()) >= self._forget_at:
             self._recent, self._forget_at = {}, now + REMEMBERED_S
-        recent = self._recent  # a slow look-up must not land among later ones
+        recent = self._recent  # if the cache is reset during the look-up, the result is dropped
         if secret not in recent and (caller := await identify(self._ledger, secret)):
             recent[secret] = caller
         return recent.get(secret)

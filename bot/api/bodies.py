@@ -1,4 +1,4 @@
-"""Reading request bodies within stated limits."""
+"""Reads HTTP request bodies and their JSON, with limits on size, time, nesting and memory."""
 
 import asyncio
 import json
@@ -18,7 +18,10 @@ _SMALL_BYTES = 64 * 1024
 
 
 class HeldBodies:
-    """The large bodies in memory. Small ones always pass, so a flood of usage stops no USSD."""
+    """Limits the memory that large bodies take together.
+
+    Small bodies are not counted, so that a flood of usage batches cannot block USSD callbacks.
+    """
 
     def __init__(self) -> None:
         self._sizes: dict[asyncio.Task[Any], int] = {}

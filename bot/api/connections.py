@@ -1,4 +1,7 @@
-"""Limits on HTTP connections, which aiohttp leaves to a proxy: how many, and how slow."""
+"""Limits how many HTTP connections are open, and how slow a client may be.
+
+aiohttp leaves both to a reverse proxy, but the service must also be safe without one.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -19,7 +22,7 @@ _LINGER_S = 1
 
 
 class Connections:
-    """A protocol factory. When it is full, a client that has long asked nothing makes way."""
+    """Makes the protocol for each new connection. When full, it closes an idle one for room."""
 
     def __init__(self, make_handler: Callable[[], asyncio.Protocol]) -> None:
         self._make_handler = make_handler
@@ -27,13 +30,13 @@ class Connections:
         self.idle_since: dict[_HttpConnection, float] = {}  # oldest first
 
     def __call__(self) -> asyncio.Protocol:
-        if len(self.open) >= MAX_CONNECTIONS and not self._oust_one():
+        if len(self.open) >= MAX_CONNECTIONS and not self._evict_one():
             return _RefusedConnection()
         connection = _HttpConnection(self, self._make_handler())
         self.open.add(connection)
         return connection
 
-    def _oust_one(self) -> bool:
+    def _evict_one(self) -> bool:
         long_ago = asyncio.get_running_loop().time() - IDLE_BEFORE_EVICTED_S
         for connection, since in self.idle_since.items():
             if since <= long_ago and not connection.is_answering:
@@ -43,14 +46,14 @@ class Connections:
 
 
 class _HttpConnection(asyncio.Protocol):
-    """Stands between the socket and aiohttp's protocol, and keeps the deadlines."""
+    """Sits between the socket and aiohttp's protocol, and enforces the timeouts."""
 
     def __init__(self, connections: Connections, handler: asyncio.Protocol) -> None:
         self._connections = connections
         self._handler = handler
         self._loop = asyncio.get_running_loop()
         self._headers_due_s: float | None = None
-        self._watch: asyncio.TimerHandle | None = None  # one for many requests, as timers are dear
+        self._watch: asyncio.TimerHandle | None = None  # reused across requests: timers are costly
         self._answer_due: asyncio.TimerHandle | None = None
 
     @property
@@ -145,7 +148,7 @@ def _closing_response(problem: Problem) -> bytes:
 
 @web.middleware
 async def mark_requests(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Tells a connection when its silence is ours and not the client's."""
+    """Tell the connection that a request is being handled, so that it does not count as idle."""
     if request.transport is None:  # the client has gone, but what it asked still counts
         return await handler(request)
     connection = cast(_HttpConnection, request.transport.get_protocol())

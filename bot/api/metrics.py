@@ -1,4 +1,4 @@
-"""Prometheus metrics. All but the counts of texts are read when someone asks."""
+"""The Prometheus metrics. They are read from the database at each scrape, except `TextMetrics`."""
 
 import asyncio
 from collections.abc import Iterator, Mapping
@@ -139,7 +139,7 @@ def _seconds(now: int, since: int | None) -> float:
 
 
 async def webhook_metrics(db: Connection, settings: Settings) -> list[Metric]:
-    # Without the setting no event is ever marked as taken by `default`, and none is waited for.
+    # Without the setting nothing is posted to `default`, so its events are not a backlog.
     found = await endpoint_statuses(db, settings, with_default=bool(settings.webhook_url))
     waiting = {each.name: each.waiting for each in found}
     oldest = {each.name: each.oldest_waiting_s for each in found}

@@ -82,12 +82,17 @@ def _parameters(route: Route, given_as: str) -> list[_Json]:
     schema = inputs[given_as].model_json_schema() if given_as in inputs else {}
     required = schema.get("required", ())
     return [
-        {"name": name, "in": _PLACES[given_as], "required": name in required, "schema": _set(each)}
+        {
+            "name": name,
+            "in": _PLACES[given_as],
+            "required": name in required,
+            "schema": _without_null(each),
+        }
         for name, each in schema.get("properties", {}).items()
     ]
 
 
-def _set(schema: _Json) -> _Json:
+def _without_null(schema: _Json) -> _Json:
     """A parameter is given or left out, and never null."""
     choices = [each for each in schema.get("anyOf", ()) if each != {"type": "null"}]
     rest = {key: value for key, value in schema.items() if key != "anyOf" and value is not None}

@@ -1,4 +1,8 @@
-"""Each route is declared once: its right, and the models that both validate and document it."""
+"""How an API route is declared and called.
+
+A route names its scopes, and its handler's annotations name pydantic models. The same models
+validate the request and make the OpenAPI document.
+"""
 
 import re
 from collections.abc import Awaitable, Callable
@@ -39,6 +43,8 @@ class Idempotent(BaseModel):
 
 @dataclass(slots=True)
 class Call:
+    """What every handler gets: the HTTP request, the ledger, and who is calling."""
+
     request: web.Request
     ledger: Ledger
     actor: str
@@ -67,7 +73,7 @@ class Route:
         ledger = request.app[LEDGER]
         call = Call(request, ledger, await self._authorize(request) if self.scopes else "")
         if self.method != "GET" or self.form:
-            self._refuse_unheeded_dry_run(request)
+            self._refuse_unsupported_dry_run(request)
         if self.method != "GET" and not (self.form or "body" in self.inputs):
             await _refuse_dry_run_in_body(request)
         arguments = {}
@@ -85,8 +91,12 @@ class Route:
             return answer
         return json_response(answer, self.status)
 
-    def _refuse_unheeded_dry_run(self, request: web.Request) -> None:
-        """Many routes pass over unknown parameters. With this one, they would act unasked."""
+    def _refuse_unsupported_dry_run(self, request: web.Request) -> None:
+        """Refuse a dry run that the route would not honour.
+
+        Many routes ignore unknown parameters. Ignoring this one would make a change that the caller
+        only wanted to try.
+        """
         query = self.inputs.get("query")
         for name, value in request.query.items():
             if not _DRY_RUN.fullmatch(name):
@@ -104,7 +114,7 @@ class Route:
 
 
 async def _refuse_dry_run_in_body(request: web.Request) -> None:
-    """A route that takes no body passes over whatever else is in one."""
+    """A route that takes no body ignores it, so a dry run asked for there must be refused."""
     body, given = await read_body(request), {}
     with suppress(Problem):
         given = parse_json(body)

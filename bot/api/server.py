@@ -1,4 +1,4 @@
-"""Listening for HTTP."""
+"""Opens the HTTP port, and explains a failure to open it."""
 
 import asyncio
 import errno
@@ -15,13 +15,13 @@ _DRAIN_S = 5
 
 
 class PortBusy(SettingsError):
-    """The setting may be right: whatever has the port, such as the last instance, may yet go."""
+    """Another process has the port. It may be the previous instance, so a retry can succeed."""
 
 
 async def listen(
     app: web.Application, settings: Settings
 ) -> tuple[str, Callable[[], Awaitable[None]]]:
-    """Returns the address, and what stops listening and lets open requests finish."""
+    """Start listening. Returns the URL, and a function that stops after open requests finish."""
     app.middlewares.insert(0, connections.mark_requests)
     runner = web.AppRunner(
         app,

@@ -1,4 +1,7 @@
-"""What is counted for every text. In plain numbers: the library's own take a lock for each."""
+"""Prometheus counters and latency histograms that are updated for every SMS.
+
+They are kept as plain numbers, because prometheus-client's own take a lock for each update.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterator

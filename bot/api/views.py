@@ -1,4 +1,4 @@
-"""A line as the API gives it."""
+"""The JSON models of a line, its caps, and what a change to it would cause."""
 
 from pydantic import BaseModel, Field
 

@@ -1,4 +1,4 @@
-"""saldobot broadcast"""
+"""`saldobot broadcast`: previews, tests, sends and controls a text to many subscribers."""
 
 import sys
 from collections.abc import Callable
@@ -155,10 +155,10 @@ def list_broadcasts() -> None:
     click.echo("\n".join(with_ledger(latest)) or "There are no broadcasts.")
 
 
-def _add_steering(action: ControlAction, help_text: str) -> None:
+def _add_control_command(action: ControlAction, help_text: str) -> None:
     @broadcast.command(action, help=help_text)
     @_broadcast_id
-    def steer(broadcast_id: int) -> None:
+    def control(broadcast_id: int) -> None:
         async def work(ledger: Ledger) -> BroadcastView:
             await ledger.submit(ControlBroadcast(broadcast_id, action, actor()))
             return await _view(ledger, broadcast_id)
@@ -166,9 +166,9 @@ def _add_steering(action: ControlAction, help_text: str) -> None:
         _show(with_ledger(work), as_json=False)
 
 
-_add_steering("pause", "Stop sending for now.")
-_add_steering("resume", "Go on from where it was paused.")
-_add_steering("cancel", "Stop sending for good.")
+_add_control_command("pause", "Stop sending for now.")
+_add_control_command("resume", "Go on from where it was paused.")
+_add_control_command("cancel", "Stop sending for good.")
 
 
 async def _view(ledger: Ledger, broadcast_id: int) -> BroadcastView:

@@ -1,4 +1,4 @@
-"""What the commands share: a ledger to work on, and errors as plain words."""
+"""What all commands share: opening the ledger, asking for a yes, and errors without tracebacks."""
 
 import asyncio
 import getpass
@@ -30,6 +30,8 @@ _NEW_DATABASE = (
 
 
 class WrongCall(click.ClickException):
+    """A wrong argument or setting."""
+
     exit_code = 2
 
 
@@ -80,5 +82,5 @@ def actor() -> str:
 
 
 def printable(text: str) -> str:
-    """Others' text must not steer the terminal."""
+    """Escape control characters, so that someone else's text cannot control the terminal."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)

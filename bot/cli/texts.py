@@ -1,4 +1,4 @@
-"""`saldobot texts`: the wording, as an operator changes it."""
+"""`saldobot texts`: exports and previews the SMS wording, and shows how a text would be read."""
 
 from collections.abc import Iterator
 from itertools import chain

@@ -1,4 +1,4 @@
-"""saldobot webhook"""
+"""`saldobot webhook`: manages the endpoints that events are posted to."""
 
 import json
 import re

@@ -1,1 +1,1 @@
-"""Start-up and chores: the one place that wires the parts together."""
+"""The running service: connects the parts at start, and runs the background jobs ("chores")."""

@@ -1,4 +1,4 @@
-"""Background work that must outlive any fault."""
+"""Runs a background job (a "chore") in a loop, and keeps it going after any error."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 async def repeat(name: str, step: Callable[[], Awaitable[object]], pause_s: float) -> None:
-    """Run `step` for ever, pausing whenever it returns something false."""
+    """Run `step` for ever. It returns true when it has more to do; otherwise we pause first."""
     last_fault = None
     while True:
         try:

@@ -1,4 +1,4 @@
-"""Building the model that reads sentences, without holding up anything else."""
+"""Builds the model that reads subscribers' sentences, in the background after a start."""
 
 import asyncio
 from collections.abc import Callable
@@ -15,8 +15,10 @@ _SLICE_S = 0.002
 
 
 class SentenceModelBuilder:
-    """Keeps sentences from the ledger until the model is built: reading one sooner would build it
-    in one go, with every alert waiting. What waits here is unacknowledged, so the link bounds it.
+    """Builds the model in short slices, and holds incoming sentences back until it is ready.
+
+    Reading a sentence earlier would build the whole model at once, and delay every alert. Held
+    texts are not yet acknowledged, so the SMSC's window limits how many there can be.
     """
 
     def __init__(self, parser: Parser, pass_on: Callable[[Inbound], asyncio.Future[Any]]) -> None:
@@ -31,7 +33,8 @@ class SentenceModelBuilder:
         may_be_a_sentence = not isinstance(inbound, InboundUssd) and (
             inbound.fragment or self._parser.is_sentence(inbound.text)
         )
-        if not may_be_a_sentence and inbound.sender not in self._waiting:  # a yes must not overtake
+        # A sender's later texts wait too, so that a "yes" cannot overtake the sentence before it.
+        if not may_be_a_sentence and inbound.sender not in self._waiting:
             return self._pass_on(inbound)
         handled = asyncio.get_running_loop().create_future()
         self._waiting.setdefault(inbound.sender, []).append((inbound, handled))

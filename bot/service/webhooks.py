@@ -42,7 +42,7 @@ async def post_webhooks(ledger: Ledger) -> None:
 
 
 async def _finish_changes(ledger: Ledger) -> None:
-    """In case the command that began a replay or a removal has died."""
+    """Complete any replay or removal, in case the command that began it has died."""
     async with ledger.database.read() as db:
         changing = [each.name for each in await endpoints.every(db) if each.is_changing]
     for name in changing:

@@ -1,1 +1,1 @@
-"""Broadcasts: ordering, previewing, steering and sending them."""
+"""Broadcasts, which send one text to many lines: creating, previewing, pausing and sending them."""

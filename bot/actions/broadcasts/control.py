@@ -1,4 +1,4 @@
-"""Ordering a broadcast, trying it on one number, and pausing, resuming or cancelling it."""
+"""Creating a broadcast, testing it on one number, and pausing, resuming or cancelling it."""
 
 import json
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from bot.values.instants import SECOND
-from bot.values.plurals import counted
+from bot.values.messages import Message
 from storage.tables.broadcasts import broadcasts
 from storage.tables.broadcasts.broadcasts import Broadcast
 from storage.tables.lines import lines
@@ -35,7 +35,7 @@ async def read_broadcast(ledger: Ledger, broadcast_id: int) -> Broadcast:
 
 
 async def order_broadcast(ledger: Ledger, order: Order, actor: str, key: str | None) -> Broadcast:
-    """The same `key` with the same order gives the first broadcast again, and sends nothing."""
+    """Create a broadcast. A repeat with the same idempotency `key` only returns the first one."""
     counts, _ = await count_recipients(ledger, order)
     broadcast_id = await ledger.submit(_CreateBroadcast(order, actor, key, counts.total()))
     return await read_broadcast(ledger, broadcast_id)
@@ -70,14 +70,16 @@ class _CreateBroadcast(Request[int]):
             request_key=self.key,
             request_digest=digest,
         )
-        detail = f"{order.kind}, {counted(self.total, 'recipient')}"
+        detail = Message("{word}, {count} recipients", word=order.kind, count=self.total)
+        if self.total == 1:
+            detail = Message("{word}, 1 recipient", word=order.kind)
         batch.audit(self.actor, "broadcast.create", f"broadcast {broadcast_id}", detail)
         return broadcast_id
 
 
 @dataclass(slots=True)
 class SendTest(Request[list[str]]):
-    """Each language's text to one number, which need not be a line. Answers with the texts."""
+    """Sends each language's text to one number, which need not be a line. Returns the texts."""
 
     order: Order
     msisdn: str
@@ -100,7 +102,7 @@ class SendTest(Request[list[str]]):
 
 @dataclass(slots=True)
 class ControlBroadcast(Request[None]):
-    """Asking for the state that a broadcast is already in changes nothing."""
+    """Pauses, resumes or cancels. Asking for the state that it is already in changes nothing."""
 
     broadcast_id: int
     action: ControlAction

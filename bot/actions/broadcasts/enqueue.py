@@ -1,4 +1,8 @@
-"""Keeps a small stock of each broadcast in the outbox, so that its size costs no memory."""
+"""Puts each running broadcast's texts in the outbox, a few at a time.
+
+A cursor walks through the audience in the order of the numbers, and adds texts only as earlier ones
+leave. So a broadcast of any size takes little memory, and can be paused or cancelled quickly.
+"""
 
 import json
 from dataclasses import dataclass
@@ -22,9 +26,9 @@ from storage.tables.broadcasts.broadcasts import Broadcast
 from storage.tables.lines import lines
 from storage.tables.outbox import parking
 
-_STOCK = 2 * SLICE
-_LINES_A_STEP = 2000
-_BURST = SECOND // 4  # how much of a rate's allowance may be saved up
+_MOST_QUEUED = 2 * SLICE
+_LINES_PER_STEP = 2000
+_BURST = SECOND // 4  # after a delay, a rate-limited broadcast may catch up this much at once
 
 
 async def enqueue_broadcasts(ledger: Ledger) -> bool:
@@ -42,15 +46,17 @@ async def enqueue_broadcasts(ledger: Ledger) -> bool:
 
 
 async def _room(db: Connection, context: Context, broadcast: Broadcast, now: Instant) -> int:
+    """How many more of this broadcast's texts may be queued now."""
     if broadcast.all_queued or (broadcast.kind == "marketing" and context.is_quiet(now)):
         return 0
-    # Texts that back off are no stock, or a few hundred phones that are off would stop the rest.
-    stock = broadcast.waiting and await parking.stock(db, broadcast.id)
-    room = SLICE if stock + SLICE <= _STOCK else 0
+    # Texts that wait for a retry are not counted. Otherwise a few hundred phones that are switched
+    # off would fill the queue and stop the broadcast.
+    queued = broadcast.waiting and await parking.stock(db, broadcast.id)
+    room = SLICE if queued + SLICE <= _MOST_QUEUED else 0
     if interval := broadcast.interval_micros:
         burst = _BURST // interval + 1
         slots = (real_time() - broadcast.next_slot) // interval + 1
-        room = min(room, slots, burst - stock)
+        room = min(room, slots, burst - queued)
     return max(0, room)
 
 
@@ -61,6 +67,8 @@ def _audience(stored: str) -> Audience:
 
 @dataclass(slots=True)
 class _EnqueueStep(Request[bool]):
+    """Starts a broadcast, queues more of it, or ends it. Returns whether anything changed."""
+
     broadcast_id: int
 
     @property
@@ -90,11 +98,11 @@ async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcas
     db = batch.db
     chosen = _audience(await broadcasts.audience_of(db, broadcast.id))
     if chosen.depends_on_period and await lines.any_due(db, batch.now):
-        return broadcast  # or it would choose by last period's spend and bars
-    stretch = await chosen.stretch_after(db, broadcast.cursor, _LINES_A_STEP)
-    if stretch is None:
+        return broadcast  # wait for those periods to close, or old spend and bars would be used
+    number_range = await chosen.range_after(db, broadcast.cursor, _LINES_PER_STEP)
+    if number_range is None:
         return broadcast._replace(all_queued=True, total=broadcast.queued)
-    found = await audience.matching(db, chosen.criteria(broadcast.kind), stretch, room)
+    found = await audience.matching(db, chosen.criteria(broadcast.kind), number_range, room)
     wording = json.loads(broadcast.texts)
     source = sender_name(batch.context, broadcast.kind)
     for line in found:
@@ -104,7 +112,7 @@ async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcas
     queued = broadcast.queued + len(found)
     first_slot = max(broadcast.next_slot, batch.last_sequence - _BURST)
     return broadcast._replace(
-        cursor=found[-1].msisdn if len(found) == room else stretch.last,
+        cursor=found[-1].msisdn if len(found) == room else number_range.last,
         queued=queued,
         total=max(broadcast.total, queued),
         next_slot=first_slot + len(found) * broadcast.interval_micros,

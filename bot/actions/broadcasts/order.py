@@ -1,4 +1,7 @@
-"""What an operator may order: the one model behind the API, the command and the console."""
+"""A broadcast as the operator orders it: its texts, audience and timing.
+
+The API, the command and the console all validate their input with this one model.
+"""
 
 from bisect import bisect_right
 from typing import Annotated, Literal, Self
@@ -8,6 +11,7 @@ from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from bot.actions.broadcasts.wording import PLACEHOLDERS, unknown_placeholders
 from bot.actions.fields import InputModel, InstantField, Language, Msisdn, PlanName, plain_text
+from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.tables.broadcasts import audience
 
@@ -17,13 +21,16 @@ _Percent = Annotated[int, Field(strict=True, ge=0, le=1000)]
 
 
 def _check_text(text: str) -> str:
-    # Composed, because a pasted "ä" in two code points would force UCS-2.
+    # A pasted "ä" may be two code points, which would force UCS-2. NFC joins them into one.
     text = normalize("NFC", plain_text(text.replace("\r\n", "\n"))).strip()
     if not text:
-        raise ValueError("the text is empty")
+        raise ValueError(Message("the text is empty"))
     if unknown := unknown_placeholders(text):
         known = ", ".join(f"{{{name}}}" for name in PLACEHOLDERS)
-        raise ValueError(f"{{{unknown[0][:40]}}} is no placeholder; there are {known}")
+        name = f"{{{unknown[0][:40]}}}"
+        raise ValueError(
+            Message("{name} is no placeholder; there are {names}", name=name, names=known)
+        )
     return text
 
 
@@ -51,7 +58,7 @@ class Audience(InputModel):
         lists = (self.plans or [], self.languages or [])
         return audience.Criteria(*lists, self.barred, *shares, consenting=kind == "marketing")
 
-    async def stretch_after(
+    async def range_after(
         self, db: Connection, after: str, most: int
     ) -> audience.NumberRange | None:
         if self.numbers is None:

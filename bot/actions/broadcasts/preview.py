@@ -1,4 +1,4 @@
-"""What a broadcast would send, and to how many."""
+"""Previews a broadcast without sending it: each language's text, and how many would get it."""
 
 from collections import Counter
 from dataclasses import replace
@@ -16,7 +16,7 @@ from storage.records import Instant, Line
 from storage.tables.broadcasts import audience
 from storage.tables.lines import lines
 
-_LINES_A_QUERY = 20_000
+_LINES_PER_QUERY = 20_000
 
 
 class LanguagePreview(BaseModel):
@@ -36,19 +36,19 @@ class Preview(BaseModel):
 
 
 async def count_recipients(ledger: Ledger, order: Order) -> tuple[Counter[str], dict[str, str]]:
-    """By language: how many lines would get it now, and the number of one."""
+    """By language: how many lines would get it now, and the phone number of one as a sample."""
     chosen = order.audience or Audience()
     counts, samples, after = Counter[str](), dict[str, str](), ""
     while True:
         async with ledger.database.read() as db:
-            stretch = await chosen.stretch_after(db, after, _LINES_A_QUERY)
-            if stretch is None:
+            number_range = await chosen.range_after(db, after, _LINES_PER_QUERY)
+            if number_range is None:
                 return counts, samples
-            found = await audience.count(db, chosen.criteria(order.kind), stretch)
+            found = await audience.count(db, chosen.criteria(order.kind), number_range)
         for language, count, sample in found:
             counts[language] += count
             samples[language] = samples.get(language) or sample
-        after = stretch.last
+        after = number_range.last
 
 
 async def preview(ledger: Ledger, order: Order) -> Preview:
@@ -83,7 +83,7 @@ async def preview(ledger: Ledger, order: Order) -> Preview:
 
 
 def example_line(context: Context, now: Instant) -> Line:
-    """A line halfway to its limit, for figures where no real line gives them."""
+    """A made-up line halfway to its limit. It fills the placeholders when no real line can."""
     plan = context.rules.plans[context.rules.default_plan]
     limit_micros = max(plan.limit_range or plan.limits) * EURO
     return Line(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bot.actions.broadcasts.wording import render
 from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
+from bot.values.messages import Message
 from storage.tables.broadcasts import broadcasts
 from storage.tables.lines import lines
 from storage.tables.outbox import outbox
@@ -13,7 +14,7 @@ from storage.tables.outbox.outbox import QueuedText
 
 
 async def recheck_before_sending(batch: Batch, texts: Sequence[QueuedText]) -> list[QueuedText]:
-    """The last look before sending: consent may have ended, and figures may have moved."""
+    """Drop the texts whose recipient no longer consents, and refresh the figures in the rest."""
     db = batch.db
     found = await broadcasts.find(db, {text.broadcast_id or 0 for text in texts})
     wordings = {each.id: json.loads(each.texts) for each in found.values()}
@@ -30,7 +31,7 @@ async def recheck_before_sending(batch: Batch, texts: Sequence[QueuedText]) -> l
             await outbox.reword(db, text.id, body)
             text = text._replace(body=body)
         passed.append(text)
-    await finish(batch, refused, "cancelled", "no consent to marketing")
+    await finish(batch, refused, "cancelled", Message("no consent to marketing"))
     return passed
 
 
@@ -38,4 +39,4 @@ async def withdraw(batch: Batch, broadcast_id: int) -> None:
     """Cancel a broadcast's texts, except those that an instance is sending at this moment."""
     await batch.save_texts()
     unclaimed = await outbox.unclaimed(batch.db, broadcast_id, batch.last_sequence)
-    await finish(batch, unclaimed, "cancelled", "the broadcast was cancelled")
+    await finish(batch, unclaimed, "cancelled", Message("the broadcast was cancelled"))

@@ -1,4 +1,7 @@
-"""A broadcast's text for one line. Placeholders are looked up; nothing is ever evaluated."""
+"""Writes a broadcast's text for one line: picks the language and fills in the placeholders.
+
+Placeholders are looked up in a fixed table, so nothing in an operator's text is ever evaluated.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -24,7 +27,7 @@ _NO_FIGURE = "-"
 
 
 def _left_micros(line: Line) -> int:
-    return max(0, line.limit_micros - line.spent_micros // CENT * CENT)  # as SALDO tells it
+    return max(0, line.limit_micros - line.spent_micros // CENT * CENT)  # rounded as in SALDO
 
 
 def unknown_placeholders(text: str) -> list[str]:

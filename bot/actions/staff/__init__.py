@@ -1,1 +1,1 @@
-"""The operator's people and programs: users, sessions, API tokens and uploads."""
+"""Access for the operator's staff and programs: users, sessions, API tokens and uploads."""

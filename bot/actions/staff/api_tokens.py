@@ -21,6 +21,8 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 
 
 class Caller(NamedTuple):
+    """Who holds a token: their name in the audit log, and what they may do."""
+
     actor: str
     scopes: frozenset[str]
 
@@ -45,7 +47,7 @@ async def identify(ledger: Ledger, secret: str) -> Caller | None:
 
 @dataclass(slots=True)
 class IssueToken(Request[str]):
-    """Answers with the secret, which is kept nowhere."""
+    """Creates a token and returns its secret. Only the secret's digest is stored."""
 
     name: str
     scopes: Collection[str]

@@ -1,4 +1,7 @@
-"""Passwords: argon2id, hashed one at a time in a thread, so that sign-ins never delay an alert."""
+"""Hashing and checking console passwords with argon2id.
+
+Hashing is slow on purpose. It runs in one thread of its own, so that sign-ins never delay an alert.
+"""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +11,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
 from bot.limits.account import Refused
+from bot.values.messages import Message
 
 SHORTEST, LONGEST = 12, 256
 _FEWEST_DIFFERENT = 5
@@ -23,9 +27,14 @@ def _encoded(password: str) -> bytes:
 
 def require_strong(password: str) -> None:
     if not SHORTEST <= len(password) <= LONGEST:
-        raise Refused("weak_password", f"a password takes {SHORTEST} to {LONGEST} characters")
+        detail = Message(
+            "a password takes {least} to {most} characters", least=SHORTEST, most=LONGEST
+        )
+        raise Refused("weak_password", detail)
     if len(set(password)) < _FEWEST_DIFFERENT:
-        detail = f"a password takes at least {_FEWEST_DIFFERENT} different characters"
+        detail = Message(
+            "a password takes at least {least} different characters", least=_FEWEST_DIFFERENT
+        )
         raise Refused("weak_password", detail)
 
 
@@ -35,7 +44,7 @@ async def hash_password(password: str) -> str:
 
 
 async def matches(password_hash: str | None, password: str) -> bool:
-    """Takes as long without a hash, so that the time does not tell which users exist."""
+    """Check a password. It takes as long with no hash, so timing does not show who is a user."""
     return await asyncio.wrap_future(_thread.submit(_verify, password_hash, _encoded(password)))
 
 

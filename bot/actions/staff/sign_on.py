@@ -1,4 +1,7 @@
-"""Letting in a person whom the operator's identity provider vouches for."""
+"""Single sign-on: opens a console session for someone whom the identity provider has verified.
+
+The user is created at their first sign-on, and their role follows the provider's groups.
+"""
 
 import re
 import unicodedata
@@ -11,6 +14,7 @@ from bot.actions.staff.throttle import SignInAttempt
 from bot.actions.staff.users import usual_spelling
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
+from bot.values.messages import Message
 from storage.tables.staff import sessions, users
 from storage.tables.staff.users import User
 
@@ -32,7 +36,7 @@ class ProviderUser(NamedTuple):
 
 @dataclass(slots=True)
 class SignOn(Request[str | None]):
-    """Answers with a session's secret, or with None if none of the person's groups has a role."""
+    """Returns a new session's secret, or None if none of the person's groups has a role."""
 
     person: ProviderUser
     address: str
@@ -44,21 +48,25 @@ class SignOn(Request[str | None]):
         role = next((role for role in _WIDEST_FIRST if role in self.person.roles), _NO_ROLE)
         if user and role != user.role and not user.disabled:
             await sessions.end_all(db, user.name)
-            batch.audit(_ACTOR, "user.role", f"user {user.name}", f"from {user.role} to {role}")
+            detail = Message("from {word} to {other_word}", word=user.role, other_word=role)
+            batch.audit(_ACTOR, "user.role", f"user {user.name}", detail)
             await users.put(db, user := user._replace(role=role))
         if role == _NO_ROLE:
             subject = f"user {user.name}" if user else "unknown user"
-            batch.audit("anonymous", "user.sign_in_failed", subject, f"from {self.address}")
+            detail = Message("from {address}", address=self.address)
+            batch.audit("anonymous", "user.sign_in_failed", subject, detail)
             return None
         if user is None:
             name = await self._free_name(batch)
             user = User(name, role, "", batch.now, identity=self.person.identity)
-            batch.audit(_ACTOR, "user.add", f"user {name}", role)
+            batch.audit(_ACTOR, "user.add", f"user {name}", Message("{word}", word=role))
             await users.put(db, user)
         return await OpenSession(user, SignInAttempt(user.name, self.address)).apply(batch)
 
     async def _free_name(self, batch: Batch) -> str:
-        """People may choose their name at the provider, so a name never leads to an account."""
+        """An unused user name. People choose their own names at the provider, so a matching name
+        must never give them someone else's account.
+        """
         letters = unicodedata.normalize("NFKD", self.person.name)
         plain = "".join(each for each in letters if not unicodedata.combining(each))
         spelled = re.sub(r"[^a-z0-9._@-]+", "-", usual_spelling(plain))

@@ -1,6 +1,8 @@
-"""Limits on guessing passwords, such that guesses from elsewhere keep nobody out.
+"""Slows down password guessing without letting an attacker lock the real user out.
 
-A name is counted the same whether or not a user has it.
+Attempts are counted per name, per address and per pair of both. A browser that has signed in before
+gets a count of its own. Names that no user has are counted too, so the limits do not reveal which
+users exist.
 """
 
 import hmac
@@ -14,6 +16,7 @@ from bot.ledger.clock import real_time
 from bot.ledger.request import Request
 from bot.limits.account import Refused
 from bot.values.instants import MINUTE
+from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.tables.staff import attempts, users
 from storage.tables.staff.attempts import Attempts
@@ -22,29 +25,33 @@ from storage.tables.staff.users import User
 WINDOW = 15 * MINUTE
 TRIES_A_NAME = 5  # from one address, or one known browser
 TRIES_AN_ADDRESS = 50
-TRIES_UNDER_ATTACK = 50  # at one name from everywhere; then each address gets a single try
+TRIES_UNDER_ATTACK = 50  # at one name from all addresses; after that, each gets one try
 
 
 class Throttled(Refused):
-    """There have been too many attempts of late."""
+    """There have been too many recent attempts."""
 
 
 def name_key(name: str) -> str:
-    """A digest, because people do type their password where the name goes."""
+    """The key of a name's count. It is a digest, as people sometimes type a password here."""
     return digest_of(f"name {name}")
 
 
 def make_browser_token(user: User, browser: str = "") -> str:
-    """Proof that a browser once gave this user's present password."""
+    """A token which proves that this browser has signed in with the user's present password."""
     browser = browser or secrets.token_hex(16)
-    seal = hmac.new(user.password_hash.encode(), browser.encode(errors="replace"), "sha256")
-    return f"{browser}.{seal.hexdigest()}"
+    signature = hmac.new(user.password_hash.encode(), browser.encode(errors="replace"), "sha256")
+    return f"{browser}.{signature.hexdigest()}"
 
 
-def known_browser(user: User | None, mark: str) -> str | None:
-    browser = mark.partition(".")[0]
-    if user and user.password_hash and mark.isascii():
-        return browser if hmac.compare_digest(make_browser_token(user, browser), mark) else None
+def known_browser(user: User | None, browser_token: str) -> str | None:
+    browser = browser_token.partition(".")[0]
+    if user and user.password_hash and browser_token.isascii():
+        return (
+            browser
+            if hmac.compare_digest(make_browser_token(user, browser), browser_token)
+            else None
+        )
     return None
 
 
@@ -54,7 +61,7 @@ class SignInAttempt(Request[None]):
 
     name: str
     address: str
-    browser: str | None = None  # a known one is counted alone, since a desk shares an address
+    browser: str | None = None  # counted apart from its address, which a whole office may share
 
     @property
     def _own_key(self) -> str:
@@ -66,18 +73,22 @@ class SignInAttempt(Request[None]):
         return [] if self.browser else [name_key(self.name), digest_of(f"address {self.address}")]
 
     async def check(self, db: Connection) -> list[Attempts]:
-        """The counts so far, if they allow one more."""
+        """Return the counts so far, or raise `Throttled` if they allow no more attempts."""
         now, keys = real_time(), [self._own_key, *self._shared_keys]
         found = await attempts.find(db, keys, now)
         counts = [found.get(key) or Attempts(key, 0, now + WINDOW) for key in keys]
         allowed = [(counts[0], TRIES_A_NAME)]
         if not self.browser:
             own, of_name, of_address = counts
-            is_besieged = of_name.tries >= TRIES_UNDER_ATTACK
-            allowed = [(own, 1 if is_besieged else TRIES_A_NAME), (of_address, TRIES_AN_ADDRESS)]
+            is_under_attack = of_name.tries >= TRIES_UNDER_ATTACK
+            allowed = [
+                (own, 1 if is_under_attack else TRIES_A_NAME),
+                (of_address, TRIES_AN_ADDRESS),
+            ]
         if ends := [counted.expires_at for counted, most in allowed if counted.tries >= most]:
             minutes = ceil((max(ends) - now) / MINUTE)
-            raise Throttled("throttled", f"too many attempts; try again in {minutes} min")
+            detail = Message("too many attempts; try again in {minutes} min", minutes=minutes)
+            raise Throttled("throttled", detail)
         return counts
 
     async def apply(self, batch: Batch) -> None:

@@ -7,6 +7,7 @@ from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.instants import DAY
+from bot.values.messages import Message
 from storage.tables.staff import uploads
 from storage.tables.staff.uploads import Upload
 
@@ -31,7 +32,10 @@ class BeginUpload(Request[Upload]):
             sequence=batch.next_sequence(),
         )
         action = "file.check" if self.dry_run else "file.upload"
-        batch.audit(self.actor, action, f"upload {upload_id}", f"{self.kind} from {self.name}")
+        detail = Message("subscribers from {name}", name=self.name)
+        if self.kind == "usage":
+            detail = Message("usage from {name}", name=self.name)
+        batch.audit(self.actor, action, f"upload {upload_id}", detail)
         upload = await uploads.find(batch.db, upload_id)
         assert upload
         return upload

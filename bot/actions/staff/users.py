@@ -9,6 +9,7 @@ from bot.actions.staff.throttle import name_key
 from bot.ledger.batch import Batch
 from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
+from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.tables.staff import attempts, sessions, users
 from storage.tables.staff.users import User
@@ -20,7 +21,7 @@ _NAME = re.compile(r"[a-z0-9][a-z0-9._@-]{0,63}")
 
 
 def has_role(user: User, role: Role) -> bool:
-    """Everyone may look, and an admin may do everything. The other two do not overlap."""
+    """Every role includes viewer, and admin includes all. Care and broadcaster do not overlap."""
     return user.role in (role, "admin") or (role == "viewer" and user.role in ROLES)
 
 
@@ -54,8 +55,10 @@ async def _require_another_admin(db: Connection, user: User) -> None:
         raise Refused("last_admin", detail)
 
 
-def _require_own(user: User) -> None:
-    """A password would go round the provider's second factor, and a role would not last."""
+def _require_local_user(user: User) -> None:
+    """Refuse a single sign-on user. A password here would bypass the provider's second factor, and
+    a role set here would be overwritten at their next sign-on.
+    """
     if user.identity:
         detail = f"the user {user.name} signs on through the provider, which also gives the role"
         raise Refused("provider_decides", detail)
@@ -73,12 +76,12 @@ class AddUser(Request[None]):
         await require_free_name(batch.db, self.name)
         await users.put(batch.db, User(self.name, self.role, self.password_hash, batch.now))
         await attempts.forget_under(batch.db, name_key(self.name))
-        batch.audit(self.actor, "user.add", f"user {self.name}", self.role)
+        batch.audit(self.actor, "user.add", f"user {self.name}", Message("{word}", word=self.role))
 
 
 @dataclass
 class _UserChange(Request[None]):
-    """Signs the user out everywhere."""
+    """The base of every change to a user. Each one also ends all the user's sessions."""
 
     name: str
     actor: str
@@ -99,7 +102,7 @@ class SetPassword(_UserChange):
     password_hash: str
 
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
-        _require_own(user)
+        _require_local_user(user)
         await users.put(db, user._replace(password_hash=self.password_hash))
         await attempts.forget_under(db, name_key(user.name))
         return "user.password", ""
@@ -110,11 +113,13 @@ class SetRole(_UserChange):
     role: Role
 
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
-        _require_own(user)
+        _require_local_user(user)
         if self.role != "admin":
             await _require_another_admin(db, user)
         await users.put(db, user._replace(role=self.role))
-        return "user.role", f"from {user.role} to {self.role}"
+        return "user.role", Message(
+            "from {word} to {other_word}", word=user.role, other_word=self.role
+        )
 
 
 @dataclass
@@ -132,7 +137,7 @@ class RemoveUser(_UserChange):
     async def change(self, db: Connection, user: User) -> tuple[str, str]:
         await _require_another_admin(db, user)
         await users.remove(db, user.name)
-        return "user.remove", user.role
+        return "user.remove", Message("{word}", word=user.role)
 
 
 @dataclass(slots=True)

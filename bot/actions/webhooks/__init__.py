@@ -1,1 +1,1 @@
-"""Webhook endpoints: managing them, and the bookkeeping of their posts."""
+"""Webhook endpoints: managing them, their secrets, and the state of each event's delivery."""

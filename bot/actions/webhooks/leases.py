@@ -1,4 +1,8 @@
-"""The bookkeeping of posts: leasing events, and recording how each attempt ended."""
+"""Leases webhook events to the instance that will post them, and records how each post ended.
+
+A lease reserves an event for a short time, so that two instances do not post it at once. If its
+holder dies, the lease expires and another instance takes over.
+"""
 
 import random
 from collections import defaultdict
@@ -8,13 +12,15 @@ from typing import NamedTuple
 from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, MINUTE, SECOND
+from bot.values.messages import to_stored
 from storage.tables.webhooks import endpoints
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
 from storage.tables.webhooks.queues import PendingPost, WebhookQueue
 
 POST_LEASE = 12 * SECOND  # renewed while an answer is awaited
 _FIRST_RETRY, _SLOWEST_RETRY = SECOND // 2, MINUTE
-# What a Retry-After can do at most to its event, and to the endpoint's other lines and their bars.
+# The longest that a Retry-After header may delay its own event, and the whole endpoint. The second
+# is short, because other lines' bars wait meanwhile.
 _LONGEST_RETRY_AFTER, _LONGEST_PAUSE = HOUR, MINUTE
 _HELD_BACK_FOR = SECOND // 4
 
@@ -22,20 +28,21 @@ _HELD_BACK_FOR = SECOND // 4
 class PostLease(NamedTuple):
     ids: set[int]
     until: int
-    endpoint: WebhookEndpoint  # as it stands now, so that a rotation acts at once
+    endpoint: WebhookEndpoint  # freshly read, so that a new secret is used at once
     now: int  # business time
 
 
 class PostFailure(NamedTuple):
-    cause: str  # in words that cannot hold the URL, which may be a secret
+    cause: str  # never quotes the URL, which may be a secret
     retry_after: int = 0
-    is_overloaded: bool = False  # then `retry_after` is for every line
+    is_overloaded: bool = False  # if so, `retry_after` pauses the whole endpoint
 
 
 @dataclass(slots=True)
 class LeaseEvents(Request[PostLease | None]):
     endpoint: str
     ids: list[int]
+    # Renumbered lines that must wait, each with the earlier number whose events go first.
     held_back: dict[str, str] = field(default_factory=dict)
 
     async def apply(self, batch: Batch) -> PostLease | None:
@@ -44,14 +51,15 @@ class LeaseEvents(Request[PostLease | None]):
             return None
         queue, until = WebhookQueue(batch.db, self.endpoint), batch.next_sequence() + POST_LEASE
         leased = await queue.lease(self.ids, now, until)
-        if self.held_back:  # they make way, above all for what they wait for
+        if self.held_back:  # move the earlier numbers to the front, and the waiting ones back
             await queue.move(self.held_back.values(), now, 0)
             await queue.move(self.held_back.keys(), now, now + _HELD_BACK_FOR)
         return PostLease(leased, until, endpoint, batch.now) if leased else None
 
 
 def may_post(endpoint: WebhookEndpoint, now: int) -> bool:
-    is_paused = now < endpoint.paused_until <= now + 2 * _LONGEST_PAUSE  # or a clock went back
+    # A pause that ends further ahead than we ever set is ignored: the clock has gone back.
+    is_paused = now < endpoint.paused_until <= now + 2 * _LONGEST_PAUSE
     return not (is_paused or endpoint.is_changing)
 
 
@@ -68,7 +76,7 @@ class RenewLease(Request[bool]):
         )
 
 
-class _Outcomes(BatchBuffer):
+class _PostOutcomes(BatchBuffer):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.taken = defaultdict[str, list[RecordPost]](list)
@@ -76,16 +84,16 @@ class _Outcomes(BatchBuffer):
 
     async def close(self) -> None:
         db = self.batch.db
-        for name, pushes in sorted(self.taken.items()):
-            leases = [lease for push in pushes for lease in push.leases]
-            await WebhookQueue(db, name).mark_taken([push.post.id for push in pushes], leases)
+        for name, records in sorted(self.taken.items()):
+            leases = [lease for record in records for lease in record.leases]
+            await WebhookQueue(db, name).mark_taken([record.post.id for record in records], leases)
         for name, (cause, paused_until) in self.failures.items():
-            await endpoints.note_failure(db, name, cause, paused_until)
+            await endpoints.note_failure(db, name, to_stored(cause), paused_until)
 
 
 @dataclass(slots=True)
 class RecordPost(Request[None]):
-    """Leaves the event alone if it has been taken over, skipped or queued anew meanwhile."""
+    """Stores a post's outcome, unless the event was taken over, skipped or replayed meanwhile."""
 
     endpoint: str
     post: PendingPost
@@ -93,7 +101,7 @@ class RecordPost(Request[None]):
     failure: PostFailure | None
 
     async def apply(self, batch: Batch) -> None:
-        outcomes, now = batch.buffer(_Outcomes), batch.last_sequence
+        outcomes, now = batch.buffer(_PostOutcomes), batch.last_sequence
         if self.failure is None:
             outcomes.taken[self.endpoint].append(self)
             return
@@ -108,7 +116,9 @@ class RecordPost(Request[None]):
 
 @dataclass(slots=True)
 class ReleaseLeases(Request[None]):
-    """For the only instance of a database, which need not wait out its own old leases."""
+    """Ends all leases. A database's only instance does this at start, instead of waiting for the
+    leases of its previous run to expire.
+    """
 
     within: int = POST_LEASE
 

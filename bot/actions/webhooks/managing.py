@@ -1,4 +1,4 @@
-"""What an operator does to an endpoint."""
+"""Adding and removing webhook endpoints, rotating secrets, and skipping or replaying events."""
 
 import asyncio
 import re
@@ -13,6 +13,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, NotFound, Request
 from bot.limits.account import EventType, Refused
+from bot.values.messages import Message
 from storage.tables.events import events
 from storage.tables.events.events import StoredEvent
 from storage.tables.webhooks import endpoints, posts
@@ -26,12 +27,12 @@ _LONGEST_URL = 2000
 
 
 class InvalidEndpoint(Refused):
-    """No database would take this endpoint."""
+    """The name, the URL or the list of types is malformed."""
 
 
 @dataclass(slots=True, repr=False)
 class AddEndpoint(Request[str]):
-    """Answers with its secret. `types` is None for all, those of later releases included."""
+    """Returns the new endpoint's secret. `types` is None for all types, also future ones."""
 
     name: str
     url: str
@@ -64,7 +65,9 @@ class AddEndpoint(Request[str]):
             raise Refused("too_many", f"there can be {MOST_ENDPOINTS} endpoints; remove one first")
         secret, types = new_secret(), " ".join(sorted(set(self.types or ())))
         await endpoints.add(batch.db, WebhookEndpoint(self.name, self.url, types or None, secret))
-        batch.audit(self.actor, "webhook.add", f"webhook {self.name}", types or "every type")
+        batch.audit(
+            self.actor, "webhook.add", f"webhook {self.name}", types or Message("every type")
+        )
         return secret
 
 
@@ -81,14 +84,17 @@ class SkipEvent(Request[StoredEvent]):
         event = (await events.by_id(batch.db, [self.event_id])).get(self.event_id)
         if event is None or not await WebhookQueue(batch.db, self.name).skip(event.id):
             raise NotFound("not_waiting", f"event {self.event_id} is not waiting for {self.name}")
-        detail = f"event {event.id}, {event.type}"
+        detail = Message("event {id}, {type}", id=str(event.id), type=event.type)
         batch.audit(self.actor, "webhook.skip", f"webhook {self.name}", detail)
         return event
 
 
 @dataclass(slots=True)
 class BeginReplay(Request[None]):
-    """`refilling` carries it out, also after a crash: half a replay could leave a stale bar."""
+    """Stores that a replay has begun, so that `finish_change` can complete it after a crash.
+
+    Half a replay could repeat a bar without the event that lifted it.
+    """
 
     name: str
     after: int
@@ -101,13 +107,13 @@ class BeginReplay(Request[None]):
         under_way = self.after if endpoint.replay_after is None else endpoint.replay_after
         begun = endpoint._replace(replay_after=min(self.after, under_way), paused_until=0)
         await endpoints.put(batch.db, begun)
-        detail = f"after event {self.after}"
+        detail = Message("after event {id}", id=str(self.after))
         batch.audit(self.actor, "webhook.replay", f"webhook {self.name}", detail)
 
 
 @dataclass(slots=True)
 class RotateSecret(Request[str]):
-    """Answers with the new secret."""
+    """Returns the new secret."""
 
     name: str
     actor: str
@@ -148,7 +154,7 @@ async def _lock(batch: Batch, name: str, *, even_removed: bool = False) -> Webho
     return endpoint
 
 
-_GAP_S = 0.003  # for another process to take the one write lock of SQLite
+_GAP_S = 0.003  # between slices, so that another process can take SQLite's write lock
 
 
 async def replay(ledger: Ledger, name: str, after: int, actor: str) -> None:
@@ -163,13 +169,14 @@ async def remove(ledger: Ledger, name: str, actor: str) -> None:
 
 
 async def finish_change(ledger: Ledger, name: str) -> None:
+    """Fill the queue for a replay, or empty a removed endpoint's queue, one slice at a time."""
     while await ledger.submit(_ChangeQueueSlice(name)):
         await asyncio.sleep(_GAP_S)
 
 
 @dataclass(slots=True)
 class _ChangeQueueSlice(Request[bool]):
-    """Tells whether more is left."""
+    """One slice of `finish_change`. Returns whether more is left."""
 
     name: str
 

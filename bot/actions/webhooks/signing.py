@@ -1,4 +1,4 @@
-"""An endpoint's secrets: the present one, and those that a rotation has left valid for a day."""
+"""The secrets that webhook posts are signed with. After a rotation, old ones last a day."""
 
 import json
 import secrets
@@ -36,7 +36,7 @@ def signing_keys(endpoint: WebhookEndpoint, settings: Settings, now: Instant) ->
 
 
 def rotated(endpoint: WebhookEndpoint, settings: Settings, now: Instant) -> WebhookEndpoint:
-    """A second rotation within the day leaves the first secret its day: it may still be in use."""
+    """The endpoint with a new secret. Each old one keeps its full day, as it may be in use."""
     old = _valid(endpoint, settings, now)[:_OLD_SECRETS_KEPT]
     endpoint = endpoint._replace(secret=new_secret(), old_secrets=json.dumps(old))
     if endpoint.name == DEFAULT and settings.webhook_secret:
@@ -47,7 +47,7 @@ def rotated(endpoint: WebhookEndpoint, settings: Settings, now: Instant) -> Webh
 def _valid(
     endpoint: WebhookEndpoint, settings: Settings, now: Instant
 ) -> list[tuple[str, Instant]]:
-    """Each with the instant until which it would last after a rotation now."""
+    """The valid secrets, newest first, each with when it would expire if we rotated now."""
     if endpoint.name == DEFAULT and settings.webhook_secret:
         given = settings.webhook_secret.get_secret_value()
         if given != endpoint.secret and _digest(given) != endpoint.replaces:

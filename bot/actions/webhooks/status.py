@@ -1,8 +1,8 @@
-"""How each endpoint is doing, with none of its secrets."""
+"""The status of each webhook endpoint: its backlog and last error, without its secrets."""
 
 from collections.abc import Collection
 
-from pydantic import BaseModel
+from pydantic import BaseModel, SkipValidation
 from yarl import URL
 
 from bot.actions.privacy.retention import has_webhook
@@ -10,6 +10,7 @@ from bot.config.settings import Settings
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
+from bot.values.messages import from_stored
 from storage.engine.database import Connection
 from storage.tables.webhooks import endpoints
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
@@ -25,12 +26,13 @@ class EndpointStatus(BaseModel):
     waiting: int
     oldest_waiting_s: float
     oldest_waiting_event: int | None
-    failing_event: int | None  # the oldest that has been tried in vain, and still waits
-    last_error: str | None  # None once every event that failed has gone
+    failing_event: int | None  # the oldest waiting event whose post has failed
+    # None once every failed event has gone. Validation would turn a `Message` into a plain `str`.
+    last_error: SkipValidation[str | None]
 
 
 def missing_end_warning(name: str, types: Collection[str] | None) -> str | None:
-    """A warning, if these types would stop a line's traffic and never let it go again."""
+    """A warning if these event types include the start of a bar or a stop, but not its end."""
     for stop, end in _UNDONE_BY.items():
         if types and stop in types and end not in types:
             return f"{name} takes {stop} but not {end}, so it will never hear that one has ended"
@@ -38,7 +40,7 @@ def missing_end_warning(name: str, types: Collection[str] | None) -> str | None:
 
 
 async def list_endpoints(ledger: Ledger) -> list[EndpointStatus]:
-    """With `default` also if only another process has its setting."""
+    """Every endpoint's status. Includes `default` even if only the service has its setting."""
     settings = ledger.context.settings
     async with ledger.database.read() as db:
         return await endpoint_statuses(db, settings, with_default=await has_webhook(db, settings))
@@ -66,5 +68,5 @@ async def _status_of(db: Connection, endpoint: WebhookEndpoint) -> EndpointStatu
         oldest_waiting_s=max(0, real_time() - sequence) / SECOND if sequence else 0,
         oldest_waiting_event=oldest,
         failing_event=failing,
-        last_error=endpoint.last_error if failing else None,
+        last_error=from_stored(endpoint.last_error) if failing and endpoint.last_error else None,
     )

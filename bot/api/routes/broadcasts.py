@@ -1,9 +1,9 @@
-"""Routes for broadcasts."""
+"""API routes that create, preview, test, follow and control broadcasts."""
 
 import json
 import re
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, SkipValidation
 
 from bot.actions.broadcasts.control import (
     ControlAction,
@@ -20,6 +20,7 @@ from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import DryRunQuery
 from bot.ledger.context import Context
 from bot.values.instants import SECOND, format_instant
+from bot.values.messages import from_stored
 from storage.tables.broadcasts import broadcasts
 from storage.tables.broadcasts.broadcasts import Broadcast
 
@@ -31,7 +32,10 @@ class BroadcastView(BaseModel):
     id: int
     kind: str
     state: str = Field(description="scheduled, sending, paused, done or cancelled")
-    pause_cause: str | None = Field(description="Why it has paused itself, if it has")
+    # Validation would turn a `Message` into a plain `str`, which the console cannot translate.
+    pause_cause: SkipValidation[str | None] = Field(
+        description="Why it has paused itself, if it has"
+    )
     texts: dict[str, str]
     fallbacks: dict[str, str] = Field(description="Languages without a text, and what they get")
     send_at: str
@@ -50,6 +54,7 @@ class BroadcastView(BaseModel):
         return cls.model_validate(
             broadcast._asdict()
             | {
+                "pause_cause": broadcast.pause_cause and from_stored(broadcast.pause_cause),
                 "texts": texts,
                 "fallbacks": {language: language_used(texts, language) for language in missing},
                 "send_at": format_instant(broadcast.send_at, context.rules.zone),
@@ -116,7 +121,7 @@ async def get_broadcast(call: Call, path: BroadcastPath) -> BroadcastView:
     return BroadcastView.of(await read_broadcast(call.ledger, path.number), call.ledger.context)
 
 
-async def _steer(call: Call, path: BroadcastPath, action: ControlAction) -> BroadcastView:
+async def _control(call: Call, path: BroadcastPath, action: ControlAction) -> BroadcastView:
     await call.ledger.submit(ControlBroadcast(path.number, action, call.actor))
     return await get_broadcast(call, path)
 
@@ -124,16 +129,16 @@ async def _steer(call: Call, path: BroadcastPath, action: ControlAction) -> Broa
 @routes.add("POST", f"{ONE}/pause", "broadcast")
 async def pause_broadcast(call: Call, path: BroadcastPath) -> BroadcastView:
     """Stop sending, within one window of texts."""
-    return await _steer(call, path, "pause")
+    return await _control(call, path, "pause")
 
 
 @routes.add("POST", f"{ONE}/resume", "broadcast")
 async def resume_broadcast(call: Call, path: BroadcastPath) -> BroadcastView:
     """Go on from where it was paused."""
-    return await _steer(call, path, "resume")
+    return await _control(call, path, "resume")
 
 
 @routes.add("POST", f"{ONE}/cancel", "broadcast")
 async def cancel_broadcast(call: Call, path: BroadcastPath) -> BroadcastView:
     """Stop for good, within one window of texts."""
-    return await _steer(call, path, "cancel")
+    return await _control(call, path, "cancel")

@@ -1,4 +1,4 @@
-"""Routes for one line's caps."""
+"""API routes for one line's caps: opting in, opting out and continuing past a stop."""
 
 from pydantic import Field, StrictBool
 

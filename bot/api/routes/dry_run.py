@@ -1,4 +1,4 @@
-"""?dry_run=true: a change that is run, told and rolled back."""
+"""Support for ?dry_run=true: runs a change to a line, describes the result, and rolls it back."""
 
 from typing import TypeAlias
 
@@ -13,7 +13,7 @@ Changed: TypeAlias = Subscription | ForeseenSubscription
 
 
 class DryRunQuery(BaseModel):
-    """For routes that have always passed over unknown parameters, and so must go on doing it."""
+    """For routes that were released ignoring unknown parameters, and so must keep doing that."""
 
     dry_run: bool = Field(default=False, description="Change nothing, and tell what would happen")
 

@@ -1,4 +1,4 @@
-"""Routes for whatever supervises the service."""
+"""The /healthz and /readyz routes, for a load balancer or a process supervisor."""
 
 import asyncio
 import secrets
@@ -18,7 +18,10 @@ _GAP_S = 0.05  # anyone may ask, and must not be able to keep the disk busy
 
 
 class WriteProbe:
-    """Callers share the write that is under way, so a silent database ties up one connection."""
+    """Finds out whether the database takes writes, by making one.
+
+    Concurrent callers share one write, so a database that hangs ties up only one connection.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database

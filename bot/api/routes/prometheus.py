@@ -19,7 +19,7 @@ def add_metrics(app: web.Application, metrics: Metrics) -> None:
 
 
 class _ScrapedRoute(Route):
-    """Tokens are kept in the database. While it is down, those that last worked here still do."""
+    """Remembers the tokens that last worked, so that metrics can be read with the database down."""
 
     async def _authorize(self, request: web.Request) -> str:
         scrapers = request.app[_SCRAPERS]

@@ -1,4 +1,4 @@
-"""Routes for one line."""
+"""API routes that list lines, and read or change one line's profile, service, limit or number."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""The network's question before a call, a text or a data session."""
+"""The route that the network calls to ask whether a line may call, text or use data now."""
 
 from pydantic import BaseModel
 

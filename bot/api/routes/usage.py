@@ -1,4 +1,4 @@
-"""Routes for the usage feed."""
+"""API routes by which billing sends usage records, and voids wrong ones."""
 
 import asyncio
 import re

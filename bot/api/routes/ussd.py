@@ -38,7 +38,7 @@ class CallbackForm(BaseModel):
 
 @cache
 def _form_with(names: tuple[tuple[str, str], ...]) -> type[CallbackForm]:
-    """In the gateway's own names, so that an error speaks of what it sent."""
+    """The form with the gateway's own field names, so that an error names what it sent."""
 
     def alias(field: str) -> str:
         return dict(names).get(to_camel(field), to_camel(field))

@@ -1,4 +1,4 @@
-"""saldobot lines"""
+"""`saldobot lines`: prints the lines as CSV."""
 
 import csv
 import json

@@ -1,4 +1,4 @@
-"""`saldobot plans`."""
+"""`saldobot plans`: prints the terms of each plan and cap."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

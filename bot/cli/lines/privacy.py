@@ -1,4 +1,4 @@
-"""saldobot export, saldobot erase"""
+"""`saldobot export` and `erase`: print or delete everything that is stored about a number."""
 
 import shutil
 import sys
@@ -40,7 +40,7 @@ def erase(number: str, yes: bool) -> None:
     Its service and its bar end free of charge, and the network, the line and its owner are told.
     A number that owns other lines is refused.
     """
-    msisdn, consequences = with_ledger(lambda ledger: _foresee(ledger, number))
+    msisdn, consequences = with_ledger(lambda ledger: _consequences(ledger, number))
     if not yes:
         click.echo("\n".join(consequences), err=True)
         require_yes(f"Erase {msisdn}? This cannot be undone.", "nothing was erased")
@@ -55,7 +55,7 @@ def erase(number: str, yes: bool) -> None:
         click.echo("Nothing is stored about this number.")
 
 
-async def _foresee(ledger: Ledger, number: str) -> tuple[str, list[str]]:
+async def _consequences(ledger: Ledger, number: str) -> tuple[str, list[str]]:
     msisdn = ledger.context.numbers.parse(number)
     try:
         line = (await ledger.read(msisdn)).line

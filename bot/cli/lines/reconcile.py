@@ -1,4 +1,4 @@
-"""saldobot reconcile"""
+"""`saldobot reconcile`: compares the numbers that the network bars with those that we bar."""
 
 import sys
 from pathlib import Path
@@ -42,13 +42,13 @@ def reconcile(file: Path, fix: bool, rejects: Path | None) -> None:
         return count
 
     count = with_ledger(compare)
-    told = f"The network bars {counted(len(network_bars), 'number')}; "
-    told += f"{counted(count, 'difference')}."
+    outcome = f"The network bars {counted(len(network_bars), 'number')}; "
+    outcome += f"{counted(count, 'difference')}."
     if summary.rejected:
-        told += f" {counted(summary.rejected, 'row')} could not be read."
+        outcome += f" {counted(summary.rejected, 'row')} could not be read."
     if count and not fix:
-        told += " --fix tells the network how they stand here."
-    click.echo(told)
+        outcome += " --fix tells the network how they stand here."
+    click.echo(outcome)
     sys.exit(1 if count or summary.rejected else 0)
 
 

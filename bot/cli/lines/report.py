@@ -1,4 +1,4 @@
-"""saldobot report"""
+"""`saldobot report`: prints alerts, bars and fees by day and plan, as CSV."""
 
 from datetime import datetime
 

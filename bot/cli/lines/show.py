@@ -1,4 +1,4 @@
-"""saldobot show, saldobot explain"""
+"""`saldobot show` and `explain`: print one line's state, and its history with the reasons."""
 
 import click
 
@@ -63,7 +63,7 @@ def explain(number: str, last: int, as_json: bool) -> None:
     """Tell why a line was alerted or barred.
 
     Lists each record counted or not and why, each change and who made it, each alert and bar with
-    the rule behind it, and each text with its fate.
+    the rule behind it, and each text with its delivery status.
     """
 
     async def read(ledger: Ledger) -> Timeline:

@@ -1,4 +1,4 @@
-"""saldobot subscription"""
+"""`saldobot subscription`: changes a line's plan, number or owner, or ends it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -67,15 +67,15 @@ def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool) ->
         change = order(ledger.context.numbers.parse)
         return change, await review(ledger, change.msisdn, change)
 
-    change, foreseen = with_ledger(predict)
-    for event in foreseen.events:
+    change, reviewed = with_ledger(predict)
+    for event in reviewed.events:
         click.echo(f"{event.line.msisdn}  {explain_event(event.type, event.reason, event.data)[0]}")
-    if dry_run or not foreseen.changes_anything:
+    if dry_run or not reviewed.changes_anything:
         click.echo("Nothing was changed.")
         return
     if not yes:
         require_yes("Go ahead?", "nothing was changed")
     with_ledger(
-        lambda ledger: make_if_as_shown(ledger, change.msisdn, change, foreseen.fingerprint)
+        lambda ledger: make_if_as_shown(ledger, change.msisdn, change, reviewed.fingerprint)
     )
     click.echo("Done.")

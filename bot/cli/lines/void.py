@@ -1,4 +1,4 @@
-"""saldobot void"""
+"""`saldobot void`: cancels usage records that billing rated wrongly."""
 
 import click
 
@@ -22,7 +22,7 @@ def void(ids: tuple[str, ...], dry_run: bool) -> None:
     async def void_each(ledger: Ledger) -> bool:
         run, is_whole = ledger.dry_run if dry_run else ledger.submit, True
         for record_id in ids:
-            try:  # bytes that are no text cannot be stored, and so are in no id
+            try:  # an argument may hold invalid UTF-8; escaped, it simply matches no record
                 voided = await run(
                     VoidUsage(record_id.encode(errors="backslashreplace").decode(), actor())
                 )

@@ -1,4 +1,7 @@
-"""saldobot check"""
+"""`saldobot check`: tries the settings, files, database and connections before a start.
+
+Each `check_*` function prints its findings. One that returns False makes the command fail.
+"""
 
 import asyncio
 import os
@@ -36,7 +39,7 @@ _COLOURS = {"ok": "green", "note": "yellow", "FAULT": "red"}
 
 
 def print_verdict(verdict: Literal["ok", "note", "FAULT"], subject: str, message: str) -> bool:
-    """Returns whether the subject passed."""
+    """Print one line of the report, and return whether the subject passed."""
     click.echo(f"{click.style(f'{verdict:<6}', fg=_COLOURS[verdict])}{subject}: {message}")
     return verdict != "FAULT"
 
@@ -45,6 +48,7 @@ _SHORTEST_SECRET = 16
 
 
 def check_settings(settings: Settings) -> None:
+    """Note the settings that are valid, but perhaps not what was meant."""
     print_verdict("ok", "settings", "all valid")
     for warning in platform_warnings():
         print_verdict("note", "settings", warning)
@@ -61,6 +65,7 @@ _MOST_NAMED = 8
 
 
 def check_wording(settings: Settings) -> bool:
+    """Check that every language has its texts, and that they fit in an SMS."""
     own = settings.locales_dir
     faults = check_catalogs(own)
     for fault in faults:
@@ -72,7 +77,7 @@ def check_wording(settings: Settings) -> bool:
 
 
 def _warn_of_wording(context: Context) -> None:
-    """Such texts are still sent whole, but each part costs, and one may be lost."""
+    """Warn of texts that need extra parts. They are sent, but each part costs and can be lost."""
     words, own = context.words, context.settings.locales_dir
     built_in = load_languages()
     for code, language in words.catalogs.items():
@@ -112,7 +117,7 @@ def _warn_of_catalog(where: str, message: str) -> None:
 
 
 def check_caps(context: Context) -> None:
-    """A faulty file is raised as a plan's is, whether or not its cap is on."""
+    """List the caps, and warn about their texts. A faulty cap file raises even if it is off."""
     known, on = load_caps(context.settings.plans_dir), context.rules.caps
     states = (f"{name} is {'on' if name in on else 'off'}" for name in known)
     print_verdict("ok", "caps", ", ".join(states))
@@ -146,7 +151,7 @@ def _warn_of_cap(context: Context, cap: Cap) -> None:
 
 
 def check_feeds(settings: Settings) -> None:
-    """Raises `FeedError` for a profile at fault."""
+    """Check that the feed profiles will be used. A faulty one raises `FeedError`."""
     if not settings.feeds_dir:
         return
     feeds = load_profiles(settings.feeds_dir)
@@ -167,6 +172,7 @@ def check_feeds(settings: Settings) -> None:
 
 
 async def check_database(context: Context) -> bool:
+    """Check that the service could run on the database, without creating or migrating it."""
     url = context.settings.database_url.get_secret_value()
     path = sqlite_path(url)
     try:
@@ -220,7 +226,7 @@ async def _postgres_revision(url: str) -> str | None:
 
 
 async def check_webhooks(settings: Settings, db: Connection | None) -> None:
-    """`db` is None if the database is yet to be made or migrated, and so has no endpoints."""
+    """Check that bars will reach the network. `db` is None until the database is migrated."""
     found = (
         await endpoint_statuses(db, settings, with_default=bool(settings.webhook_url)) if db else []
     )
@@ -240,6 +246,7 @@ async def check_webhooks(settings: Settings, db: Connection | None) -> None:
 
 
 async def check_smsc(context: Context) -> bool:
+    """Try each bind to the SMSC and to the USSD gateway."""
     settings = context.settings
     if not settings.endpoints:
         print_verdict("note", "SMSC", "SALDOBOT_SMPP_URL is not set, so texts would wait")
@@ -253,6 +260,7 @@ async def check_smsc(context: Context) -> bool:
 
 
 async def check_sign_on(context: Context) -> bool:
+    """Check that the single sign-on provider answers, if one is set."""
     if not context.settings.oidc_issuer:
         return True
     try:

@@ -1,4 +1,4 @@
-"""saldobot clock"""
+"""`saldobot clock`: tells whether the system clock is trusted, and accepts a corrected one."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""saldobot backup, saldobot copy, saldobot migrate"""
+"""`saldobot backup`, `copy` and `migrate`: the commands that look after the database."""
 
 import asyncio
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""saldobot demo"""
+"""`saldobot demo`: runs the service with a simulated SMSC, sample lines and a test clock."""
 
 import asyncio
 import sys

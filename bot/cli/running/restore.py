@@ -1,4 +1,4 @@
-"""saldobot restore"""
+"""`saldobot restore`: brings back a backup, and makes it safe to run the service on."""
 
 import asyncio
 import os

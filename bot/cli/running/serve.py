@@ -1,4 +1,4 @@
-"""saldobot serve"""
+"""`saldobot serve`: runs the service until it gets SIGTERM or SIGINT."""
 
 import asyncio
 import gc
@@ -13,7 +13,8 @@ from bot.config.logs import start_logging
 from bot.config.settings import Settings, load_settings, platform_warnings, unknown_variables
 from bot.service.running import run_service
 
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # more than a batch holds, so its objects die unvisited
+# More than a ledger batch allocates, so its objects are freed before the garbage collector runs.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 log = logging.getLogger(__name__)
 

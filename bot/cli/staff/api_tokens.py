@@ -1,4 +1,4 @@
-"""saldobot token"""
+"""`saldobot token`: creates, lists and revokes API tokens."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""saldobot user"""
+"""`saldobot user`: manages the console's users, with their roles and passwords."""
 
 import sys
 

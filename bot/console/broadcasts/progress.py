@@ -10,6 +10,7 @@ from bot.api.routes.broadcasts import BroadcastView
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.values.messages import from_stored
 from storage.tables.broadcasts import broadcasts
 
 _A_PAGE = 25
@@ -25,7 +26,7 @@ async def list_broadcasts(ctx: RequestContext) -> web.Response:
         found = await broadcasts.latest(db, before, _A_PAGE + 1)
     views = [BroadcastView.of(each, ledger.context) for each in found[:_A_PAGE]]
     cursor = views[-1].id if len(found) > _A_PAGE else None
-    causes = {b.id: b.pause_cause for b in found if b.pause_cause and b.state == "paused"}
+    causes = {b.id: b.pause_cause for b in views if b.pause_cause and b.state == "paused"}
     return ctx.render("broadcasts/list.html", broadcasts=views, cursor=cursor, pause_causes=causes)
 
 
@@ -38,7 +39,7 @@ async def show_broadcast(ctx: RequestContext) -> web.Response:
     return ctx.render(
         "broadcasts/broadcast.html",
         broadcast=BroadcastView.of(broadcast, ledger.context),
-        pause_cause=broadcast.pause_cause,
+        pause_cause=broadcast.pause_cause and from_stored(broadcast.pause_cause),
         audience=json.loads(audience),
         is_quiet=broadcast.kind == "marketing" and ledger.context.is_quiet(now),
     )

@@ -36,7 +36,7 @@ def own_page(address: str) -> str:
 
 def _with_session_cookies(ctx: RequestContext, keys: SignInSecrets, address: str) -> web.Response:
     response = redirect_signed_in(ctx, keys.secret, address)
-    cookies.set_cookie(ctx.request, response, cookies.KNOWN, keys.mark)
+    cookies.set_cookie(ctx.request, response, cookies.KNOWN, keys.browser_token)
     return response
 
 

@@ -1,5 +1,6 @@
-"""One attempt to post an event, as Standard Webhooks describes it."""
+"""Posts one event to a webhook endpoint, signed as Standard Webhooks describes."""
 
+import errno
 import os
 from contextlib import suppress
 from datetime import UTC
@@ -13,6 +14,7 @@ from bot.actions.events import PublishedEvent
 from bot.actions.webhooks.leases import PostFailure
 from bot.ledger.clock import wall_time
 from bot.values.instants import SECOND, from_datetime, to_datetime
+from bot.values.messages import Message
 
 TIMEOUT_S = 20  # the specification recommends 15 to 30
 _OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
@@ -41,7 +43,8 @@ async def post_event(
             if 200 <= answer.status < 300:
                 return None
             wait = retry_after(answer.headers.get("Retry-After", ""), wall_time())
-            return PostFailure(f"status {answer.status}", wait, answer.status in _OVERLOADED)
+            cause = Message("status {status}", status=answer.status)
+            return PostFailure(cause, wait, answer.status in _OVERLOADED)
     except (aiohttp.ClientError, OSError, ValueError) as error:
         return PostFailure(_cause(error))
 
@@ -57,22 +60,24 @@ def retry_after(header: str, now: int) -> int:
 
 
 def _cause(error: Exception) -> str:
-    """Never the error's own words, which may quote the URL."""
+    """Why a post failed, in our own words. The error's text may quote the URL, which is secret."""
     match error:
         case TimeoutError():
-            return f"timeout: no answer in {TIMEOUT_S} s"
+            return Message("timeout: no answer in {count} s", count=TIMEOUT_S)
         case aiohttp.ClientHttpProxyError():
-            return f"the proxy answered with status {error.status}"
+            return Message("the proxy answered with status {status}", status=error.status)
         case aiohttp.ClientProxyConnectionError():
-            return "the proxy cannot be reached"
+            return Message("the proxy cannot be reached")
         case aiohttp.ClientConnectorCertificateError():
-            return "its TLS certificate is not trusted"
+            return Message("its TLS certificate is not trusted")
         case aiohttp.ClientSSLError():
-            return "the TLS handshake failed"
+            return Message("the TLS handshake failed")
         case aiohttp.ClientConnectorDNSError():
-            return "its host name is not found"
+            return Message("its host name is not found")
         case aiohttp.ServerDisconnectedError():
-            return "it hung up without an answer"
+            return Message("it hung up without an answer")
+        case OSError(errno=errno.ECONNREFUSED):
+            return Message("connection refused")
         case OSError(errno=int(number)):
             return os.strerror(number).lower()
     return type(error).__name__

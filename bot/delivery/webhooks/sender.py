@@ -1,4 +1,4 @@
-"""Works through one endpoint's queue, in order for each line."""
+"""Posts the waiting events of one webhook endpoint: many lines at once, each line's in order."""
 
 import asyncio
 import json
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 class WebhookSender:
-    """Has its own connections and its own room, so that a dead endpoint delays no other."""
+    """Each endpoint has its own sender and connections, so a dead endpoint delays no other."""
 
     def __init__(self, ledger: Ledger, name: str) -> None:
         self._ledger = ledger
@@ -61,10 +61,10 @@ class WebhookSender:
             held = await held_back(db, queue, due)
             ids = [post.id for post in due if post.msisdn not in held]
             stored = await events.by_id(db, ids)
-        grant = await self._ledger.submit(LeaseEvents(self._name, ids, held))
+        leased = await self._ledger.submit(LeaseEvents(self._name, ids, held))
         for post in due:
-            if grant and post.id in grant.ids:
-                self._spawn(self._push(http, grant, post, stored.get(post.id)))
+            if leased and post.id in leased.ids:
+                self._spawn(self._post_under_lease(http, leased, post, stored.get(post.id)))
 
     def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -88,36 +88,38 @@ class WebhookSender:
         for task in self._posting:
             task.cancel()
 
-    async def _push(
+    async def _post_under_lease(
         self,
         http: aiohttp.ClientSession,
-        grant: PostLease,
+        leased: PostLease,
         post: PendingPost,
         event: StoredEvent | None,
     ) -> None:
         # Past the lease, another instance may have posted this event and the ones after it.
-        if _left_s(grant.until) <= 0:
+        if _left_s(leased.until) <= 0:
             return
-        held = [grant.until]
+        held = [leased.until]
         try:
-            async with asyncio.timeout(_left_s(grant.until)) as deadline:
+            async with asyncio.timeout(_left_s(leased.until)) as deadline:
                 renewing = asyncio.create_task(self._renew(post, held, deadline))
                 try:
                     # Retention may have deleted an event just as a replay queued it.
-                    failure = await self._post(http, grant, event) if event else None
+                    failure = await self._post(http, leased, event) if event else None
                 finally:
                     renewing.cancel()
         except TimeoutError:
             return
         if failure and not self._failures_in_a_row:
-            told = "The webhook %s did not take event %d (%s); it is retried"
-            log.warning(told, self._name, post.id, failure.cause)
+            template = "The webhook %s did not take event %d (%s); it is retried"
+            log.warning(template, self._name, post.id, failure.cause)
         self._failures_in_a_row = self._failures_in_a_row + 1 if failure else 0
         with suppress(StorageError):  # the lease then lapses, and the event is posted again
             await self._ledger.submit(RecordPost(self._name, post, held, failure))
 
     async def _renew(self, post: PendingPost, held: list[int], deadline: asyncio.Timeout) -> None:
-        """An answer may take longer than a lease, which is short for the sake of a takeover."""
+        """Keep extending the lease while a post is under way. Leases are short so that another
+        instance can take over quickly, and an answer may take longer than one.
+        """
         while True:
             await asyncio.sleep(leases.POST_LEASE / SECOND / 3)
             held.append(until := real_time() + leases.POST_LEASE)
@@ -128,15 +130,15 @@ class WebhookSender:
                     deadline.reschedule(asyncio.get_running_loop().time() + left_s)
 
     async def _post(
-        self, http: aiohttp.ClientSession, grant: PostLease, event: StoredEvent
+        self, http: aiohttp.ClientSession, leased: PostLease, event: StoredEvent
     ) -> PostFailure | None:
         context = self._ledger.context
-        settings, url = context.settings, grant.endpoint.url
+        settings, url = context.settings, leased.endpoint.url
         if url is None:
             assert settings.webhook_url
             url = settings.webhook_url.get_secret_value()
         proxy = settings.webhook_proxy.get_secret_value() if settings.webhook_proxy else None
-        keys = signing_keys(grant.endpoint, settings, grant.now)
+        keys = signing_keys(leased.endpoint, settings, leased.now)
         return await post_event(
             http, url, proxy, keys, PublishedEvent.of(event, context.rules.zone)
         )
@@ -147,7 +149,11 @@ def _left_s(lease: int) -> float:
 
 
 async def held_back(db: Connection, queue: WebhookQueue, due: list[PendingPost]) -> dict[str, str]:
-    """The numbers among `due` that must wait, each with the earlier number that it waits for."""
+    """The numbers among `due` that must wait, each with the earlier number that it waits for.
+
+    Queues keep events in order by number, which is what the network needs. So a renumbered line's
+    events must also wait for those that are still queued under its earlier numbers.
+    """
     changes = await events.renumberings(db, [post.msisdn for post in due])
     held = {}
     for post in due if changes else ():

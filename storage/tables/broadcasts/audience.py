@@ -1,4 +1,4 @@
-"""Finding the lines that a broadcast is for."""
+"""Finds and counts the lines in a broadcast's audience, one range of numbers at a time."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from storage.tables.lines.lines import from_row, lines, select_lines
 
 
 class Criteria(NamedTuple):
-    """All must hold. An empty list asks nothing."""
+    """What a line must match. An empty list or None matches every line."""
 
     plans: list[str]
     languages: list[str]
@@ -37,6 +37,12 @@ class Criteria(NamedTuple):
         }
 
 
+class LanguageCount(NamedTuple):
+    language: str
+    matching: int
+    sample: str  # the number of one of them
+
+
 _c = lines.c
 _hundredfold = _c.spent_micros * 100
 _matches = (
@@ -49,17 +55,19 @@ _matches = (
 )
 _later = _c.msisdn > param("after")
 _in_order = select_lines.where(*_matches).order_by(_c.msisdn).limit(param("most"))
-_stretch = select(_c.msisdn).where(_later).order_by(_c.msisdn).limit(param("most")).subquery()
-_STRETCH_END = Query(select(func.max(_stretch.c.msisdn)))
+_next_numbers = select(_c.msisdn).where(_later).order_by(_c.msisdn).limit(param("most")).subquery()
+_RANGE_END = Query(select(func.max(_next_numbers.c.msisdn)), str)
 _between = (_later, _c.msisdn <= param("last"))
 _listed = among(_c.msisdn, "numbers")
 _BETWEEN = Query(_in_order.where(*_between))
 _AMONG = Query(_in_order.where(_listed))
 _counts = (
-    select(_c.language, func.count(), func.min(_c.msisdn)).where(*_matches).group_by(_c.language)
+    select(_c.language, func.count().label("matching"), func.min(_c.msisdn).label("sample"))
+    .where(*_matches)
+    .group_by(_c.language)
 )
-_COUNT_BETWEEN = Query(_counts.where(*_between))
-_COUNT_AMONG = Query(_counts.where(_listed))
+_COUNT_BETWEEN = Query(_counts.where(*_between), LanguageCount)
+_COUNT_AMONG = Query(_counts.where(_listed), LanguageCount)
 
 
 class NumberRange(NamedTuple):
@@ -75,22 +83,20 @@ class NumberRange(NamedTuple):
 
 async def range_after(db: Connection, after: str, most: int) -> NumberRange | None:
     """The next `most` lines, so that no query has to look at all of them. None at the end."""
-    last = await db.value(_STRETCH_END, after=after, most=most)
+    last = await db.row(_RANGE_END, after=after, most=most)
     return None if last is None else NumberRange(after, last)
 
 
 async def matching(
-    db: Connection, criteria: Criteria, stretch: NumberRange, most: int
+    db: Connection, criteria: Criteria, number_range: NumberRange, most: int
 ) -> list[Line]:
-    query = _AMONG if stretch.listed else _BETWEEN
-    rows = await db.rows(query, most=most, **criteria.parameters(), **stretch.parameters())
+    query = _AMONG if number_range.listed else _BETWEEN
+    rows = await db.rows(query, most=most, **criteria.parameters(), **number_range.parameters())
     return list(map(from_row, rows))
 
 
 async def count(
-    db: Connection, criteria: Criteria, stretch: NumberRange
-) -> list[tuple[str, int, str]]:
-    """For each language: how many lines match, and the number of one."""
-    query = _COUNT_AMONG if stretch.listed else _COUNT_BETWEEN
-    rows = await db.rows(query, **criteria.parameters(), **stretch.parameters())
-    return [(row[0], row[1], row[2]) for row in rows]
+    db: Connection, criteria: Criteria, number_range: NumberRange
+) -> list[LanguageCount]:
+    query = _COUNT_AMONG if number_range.listed else _COUNT_BETWEEN
+    return await db.rows(query, **criteria.parameters(), **number_range.parameters())

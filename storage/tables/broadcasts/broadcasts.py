@@ -48,7 +48,7 @@ broadcasts = Table(
     sqlite_autoincrement=True,
 )
 
-# Apart, because a list of numbers is large and the counters are rewritten all the time.
+# A table of its own, because a list of numbers is large and a broadcast's row is often rewritten.
 audiences = Table(
     "audiences",
     metadata,
@@ -100,10 +100,12 @@ _SEVERAL_LOCK = -4
 
 _c = broadcasts.c
 _all = select(broadcasts)
-_FIND = Query(_all.where(among(_c.id, "ids")))
-_LOCK = Query(_all.where(_c.id == param("broadcast")).with_for_update())
-_BY_KEY = Query(_all.where(_c.request_key == param("key")))
-_LATEST = Query(_all.where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most")))
+_FIND = Query(_all.where(among(_c.id, "ids")), Broadcast)
+_LOCK = Query(_all.where(_c.id == param("broadcast")).with_for_update(), Broadcast)
+_BY_KEY = Query(_all.where(_c.request_key == param("key")), Broadcast)
+_LATEST = Query(
+    _all.where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most")), Broadcast
+)
 _UNDER_WAY = Query(
     _all.where(
         or_(
@@ -111,9 +113,12 @@ _UNDER_WAY = Query(
             (_c.state == constant("scheduled")) & (_c.send_at <= param("now")),
             (_c.state == constant("cancelled")) & (_c.waiting > 0),
         )
-    ).order_by(_c.id)
+    ).order_by(_c.id),
+    Broadcast,
 )
-_ADD = Query(insert(broadcasts).values({name: param(name) for name in _ORDERED}).returning(_c.id))
+_ADD = Query(
+    insert(broadcasts).values({name: param(name) for name in _ORDERED}).returning(_c.id), int
+)
 _one = update(broadcasts).where(_c.id == param("id_"))
 _SAVE = Query(_one.values({name: param(name) for name in _PROGRESS}))
 _still_refused = case((~flag("any_sent") | _c.pause_cause.is_not(None), _c.refused))
@@ -123,7 +128,7 @@ _COUNT = Query(
     )
 )
 _AUDIENCE = Query(
-    select(audiences.c.audience).where(audiences.c.broadcast_id == param("broadcast"))
+    select(audiences.c.audience).where(audiences.c.broadcast_id == param("broadcast")), str
 )
 _SET_AUDIENCE = Query(
     update(audiences)
@@ -133,45 +138,45 @@ _SET_AUDIENCE = Query(
 
 
 async def add(db: Connection, audience: str, **ordered: object) -> int:
-    broadcast_id: int = await db.value(_ADD, all_queued=False, **ordered)
+    broadcast_id = await db.one(_ADD, all_queued=False, **ordered)
     await db.insert(audiences, ("broadcast_id", "audience"), [(broadcast_id, audience)])
     return broadcast_id
 
 
 async def find(db: Connection, ids: Collection[int]) -> dict[int, Broadcast]:
-    return {row[0]: Broadcast._make(row) for row in await db.rows(_FIND, ids=list(ids))}
+    return {row.id: row for row in await db.rows(_FIND, ids=list(ids))}
 
 
 async def lock_several(db: Connection) -> None:
-    """For a transaction that may come to hold more than one broadcast, in whatever order."""
+    """Take the one lock of all broadcasts. Two transactions that each change several broadcasts in
+    a different order would otherwise deadlock.
+    """
     await db.lock([_SEVERAL_LOCK])
 
 
 async def lock(db: Connection, broadcast_id: int) -> Broadcast | None:
     await lock_several(db)  # the same batch may go on to count another broadcast's texts
-    row = await db.row(_LOCK, broadcast=broadcast_id)
-    return None if row is None else Broadcast._make(row)
+    return await db.row(_LOCK, broadcast=broadcast_id)
 
 
 async def by_key(db: Connection, key: str) -> Broadcast | None:
-    row = await db.row(_BY_KEY, key=key)
-    return None if row is None else Broadcast._make(row)
+    return await db.row(_BY_KEY, key=key)
 
 
 async def latest(db: Connection, before: int, most: int) -> list[Broadcast]:
-    return list(map(Broadcast._make, await db.rows(_LATEST, before=before, most=most)))
+    return await db.rows(_LATEST, before=before, most=most)
 
 
 async def under_way(db: Connection, now: Instant) -> list[Broadcast]:
-    return list(map(Broadcast._make, await db.rows(_UNDER_WAY, now=now)))
+    return await db.rows(_UNDER_WAY, now=now)
 
 
 async def audience_of(db: Connection, broadcast_id: int) -> str:
-    return str(await db.value(_AUDIENCE, broadcast=broadcast_id))
+    return await db.one(_AUDIENCE, broadcast=broadcast_id)
 
 
 async def remove_listed_number(db: Connection, broadcast_id: int, msisdn: str | None) -> None:
-    """Take a number, or with None every number, off a list. An empty list reaches nobody."""
+    """Remove a number, or with None all numbers, from an audience. An empty list reaches nobody."""
     await lock(db, broadcast_id)
     audience = json.loads(await audience_of(db, broadcast_id))
     audience["numbers"] = [each for each in audience["numbers"] if msisdn not in (None, each)]
@@ -183,5 +188,6 @@ async def save_progress(db: Connection, broadcast: Broadcast) -> None:
 
 
 async def count(db: Connection, broadcast_id: int, changes: Mapping[str, int]) -> None:
+    """Add to a broadcast's counters. A sent text also ends its run of refusals."""
     more = {f"more_{name}": changes.get(name, 0) for name in COUNTERS}
     await db.run(_COUNT, id_=broadcast_id, any_sent=more["more_sent"] > 0, **more)

@@ -1,4 +1,4 @@
-"""API tokens. Only a digest of each is kept."""
+"""The table of API tokens. Only a digest of each secret is stored."""
 
 from typing import NamedTuple
 
@@ -30,26 +30,24 @@ class Token(NamedTuple):
     revoked_at: Instant | None
 
 
-_ALL = Query(select(tokens).order_by(tokens.c.name))
-_NAMED = Query(select(tokens).where(tokens.c.name == param("name")).with_for_update())
+_ALL = Query(select(tokens).order_by(tokens.c.name), Token)
+_NAMED = Query(select(tokens).where(tokens.c.name == param("name")).with_for_update(), Token)
 _VALID = Query(
-    select(tokens).where(tokens.c.digest == param("digest"), tokens.c.revoked_at.is_(None))
+    select(tokens).where(tokens.c.digest == param("digest"), tokens.c.revoked_at.is_(None)), Token
 )
 _PUT = upsert(tokens)
 
 
 async def every(db: Connection) -> list[Token]:
-    return list(map(Token._make, await db.rows(_ALL)))
+    return await db.rows(_ALL)
 
 
 async def lock(db: Connection, name: str) -> Token | None:
-    row = await db.row(_NAMED, name=name)
-    return None if row is None else Token._make(row)
+    return await db.row(_NAMED, name=name)
 
 
 async def valid(db: Connection, digest: str) -> Token | None:
-    row = await db.row(_VALID, digest=digest)
-    return None if row is None else Token._make(row)
+    return await db.row(_VALID, digest=digest)
 
 
 async def put(db: Connection, token: Token) -> None:

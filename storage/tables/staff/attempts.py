@@ -27,7 +27,9 @@ class Attempts(NamedTuple):
 
 _c = attempts.c
 _named = _c.digest == param("key")
-_FIND = Query(select(attempts).where(among(_c.digest, "digests"), _c.expires_at > param("now")))
+_FIND = Query(
+    select(attempts).where(among(_c.digest, "digests"), _c.expires_at > param("now")), Attempts
+)
 _PUT = upsert(attempts)
 _TAKE_BACK = Query(update(attempts).where(_named, _c.tries > 0).values(tries=_c.tries - 1))
 _FORGET = Query(delete(attempts).where(_named))
@@ -38,7 +40,7 @@ _PRUNE = Query(delete(attempts).where(_c.expires_at <= param("now")))
 
 
 async def find(db: Connection, digests: list[str], now: int) -> dict[str, Attempts]:
-    return {row[0]: Attempts._make(row) for row in await db.rows(_FIND, digests=digests, now=now)}
+    return {row.digest: row for row in await db.rows(_FIND, digests=digests, now=now)}
 
 
 async def put(db: Connection, counted: Attempts) -> None:

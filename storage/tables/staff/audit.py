@@ -1,4 +1,4 @@
-"""Who among the operator's people and programs did what."""
+"""The audit log: what each of the operator's users, tokens and commands has done."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -46,12 +46,12 @@ _latest = (
     .order_by(audit.c.sequence.desc())
     .limit(param("most"))
 )
-_LATEST = Query(_latest)
+_LATEST = Query(_latest, AuditEntry)
 _about = _latest.where(audit.c.subject == param("subject"))
-_ABOUT = Query(_about)
+_ABOUT = Query(_about, AuditEntry)
 _by = audit.c.actor == param("actor")
-_BY, _BY_ABOUT = Query(_latest.where(_by)), Query(_about.where(_by))
-_CHOSEN = Query(_about.where(among(audit.c.action, "actions")))
+_BY, _BY_ABOUT = Query(_latest.where(_by), AuditEntry), Query(_about.where(_by), AuditEntry)
+_CHOSEN = Query(_about.where(among(audit.c.action, "actions")), AuditEntry)
 
 
 async def append(db: Connection, entries: Sequence[AuditEntry]) -> None:
@@ -61,15 +61,13 @@ async def append(db: Connection, entries: Sequence[AuditEntry]) -> None:
 async def latest(
     db: Connection, subject: str | None, before: int, most: int, actions: list[str] | None = None
 ) -> list[AuditEntry]:
-    """The newest entries stamped before `before`, about one subject (and its `actions`) or all."""
+    """The newest entries before this sequence, about one subject (and its `actions`) or all."""
     query = _CHOSEN if actions else _ABOUT if subject else _LATEST
-    rows = await db.rows(query, subject=subject, actions=actions, before=before, most=most)
-    return list(map(AuditEntry._make, rows))
+    return await db.rows(query, subject=subject, actions=actions, before=before, most=most)
 
 
 async def latest_by(
     db: Connection, actor: str, subject: str | None, before: int, most: int
 ) -> list[AuditEntry]:
     query = _BY_ABOUT if subject else _BY
-    rows = await db.rows(query, actor=actor, subject=subject, before=before, most=most)
-    return list(map(AuditEntry._make, rows))
+    return await db.rows(query, actor=actor, subject=subject, before=before, most=most)

@@ -21,7 +21,7 @@ _c = sessions.c
 _named = _c.digest == param("digest")
 _of_user = _c.user_name == param("name")
 _USER = Query(
-    select(users).where(users.c.name == _c.user_name, _named, _c.expires_at > param("now"))
+    select(users).where(users.c.name == _c.user_name, _named, _c.expires_at > param("now")), User
 )
 _END = Query(delete(sessions).where(_named))
 _END_ALL = Query(delete(sessions).where(_of_user))
@@ -38,8 +38,7 @@ async def add(db: Connection, digest: str, name: str, expires_at: int) -> None:
 
 
 async def user_of(db: Connection, digest: str, now: int) -> User | None:
-    row = await db.row(_USER, digest=digest, now=now)
-    return None if row is None else User._make(row)
+    return await db.row(_USER, digest=digest, now=now)
 
 
 async def end(db: Connection, digest: str) -> None:

@@ -66,36 +66,36 @@ _c = uploads.c
 _one = _c.id == param("upload")
 _old = _c.sequence < param("before")
 _all = select(*(_c[name] for name in Upload._fields))
-_FIND = Query(_all.where(_one))
-_LATEST = Query(_all.order_by(_c.id.desc()).limit(param("most")))
-_REJECTS = Query(select(_c.rejects).where(_one))
+_FIND = Query(_all.where(_one), Upload)
+_LATEST = Query(_all.order_by(_c.id.desc()).limit(param("most")), Upload)
+_REJECTS = Query(select(_c.rejects).where(_one), str)
 _ADD = Query(
-    insert(uploads).values({name: param(name) for name in Upload._fields[1:7]}).returning(_c.id)
+    insert(uploads).values({name: param(name) for name in Upload._fields[1:7]}).returning(_c.id),
+    int,
 )
 _SAVE = Query(
     update(uploads)
     .where(_one)
     .values({name: param(name) for name in (*Upload._fields[6:], "rejects")})
 )
-_ANY_OLD = Query(select(_c.id).where(_old).limit(1))
+_ANY_OLD = Query(select(_c.id).where(_old).limit(1), int)
 _PRUNE = Query(delete(uploads).where(_old))
 
 
 async def add(db: Connection, **given: object) -> int:
-    return int(await db.value(_ADD, **given))
+    return await db.one(_ADD, **given)
 
 
 async def find(db: Connection, upload_id: int) -> Upload | None:
-    row = await db.row(_FIND, upload=upload_id)
-    return None if row is None else Upload._make(row)
+    return await db.row(_FIND, upload=upload_id)
 
 
 async def latest(db: Connection, most: int) -> list[Upload]:
-    return list(map(Upload._make, await db.rows(_LATEST, most=most)))
+    return await db.rows(_LATEST, most=most)
 
 
 async def rejects_of(db: Connection, upload_id: int) -> str:
-    return str(await db.value(_REJECTS, upload=upload_id) or "[]")
+    return await db.row(_REJECTS, upload=upload_id) or "[]"
 
 
 async def save_progress(db: Connection, upload: Upload, rejects: str) -> None:

@@ -1,4 +1,4 @@
-"""The people who may sign in to the console."""
+"""The table of users: the staff who may sign in to the console."""
 
 from typing import NamedTuple
 
@@ -36,9 +36,9 @@ class User(NamedTuple):
 
 _ACCESS_LOCK = -20
 
-_ALL = Query(select(users).order_by(users.c.name))
-_NAMED = Query(select(users).where(users.c.name == param("name")))
-_IDENTIFIED = Query(select(users).where(users.c.identity == param("identity")))
+_ALL = Query(select(users).order_by(users.c.name), User)
+_NAMED = Query(select(users).where(users.c.name == param("name")), User)
+_IDENTIFIED = Query(select(users).where(users.c.identity == param("identity")), User)
 _PUT = upsert(users)
 _REMOVE = Query(delete(users).where(users.c.name == param("name")))
 
@@ -49,17 +49,15 @@ async def lock_access(db: Connection) -> None:
 
 
 async def every(db: Connection) -> list[User]:
-    return list(map(User._make, await db.rows(_ALL)))
+    return await db.rows(_ALL)
 
 
 async def find(db: Connection, name: str) -> User | None:
-    row = await db.row(_NAMED, name=name)
-    return None if row is None else User._make(row)
+    return await db.row(_NAMED, name=name)
 
 
 async def with_identity(db: Connection, identity: str) -> User | None:
-    row = await db.row(_IDENTIFIED, identity=identity)
-    return None if row is None else User._make(row)
+    return await db.row(_IDENTIFIED, identity=identity)
 
 
 async def put(db: Connection, user: User) -> None:

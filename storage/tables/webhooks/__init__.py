@@ -1,1 +1,1 @@
-"""Webhook endpoints, and the events that each has yet to take."""
+"""Webhook endpoints, and the events that wait to be posted to each."""

@@ -1,4 +1,8 @@
-"""Webhook endpoints. `default` is made by settings, and has a row only once there is news of it."""
+"""The table of webhook endpoints.
+
+The endpoint `default` comes from the settings. It gets a row only when there is something to store
+about it, such as an error or a rotated secret.
+"""
 
 from typing import NamedTuple
 
@@ -19,11 +23,11 @@ endpoints = Table(
     Column("types", Text),  # space-separated; null for all
     Column("secret", Text),
     Column("old_secrets", Text),  # JSON: [[secret, until], ...]
-    Column("replaces", Text),  # a digest of the setting's secret, which `secret` stands in for
+    Column("replaces", Text),  # a digest of the setting's secret, once `secret` has replaced it
     Column("last_error", Text),
     Column("paused_until", BigInteger, nullable=False),  # real time
     Column("replay_after", BigInteger),  # how far a replay under way has been queued
-    Column("removed", Boolean, nullable=False),  # and its queue is being emptied
+    Column("removed", Boolean, nullable=False),  # the row stays until its queue has been emptied
     info=NO_PERSONAL_DATA,
 )
 
@@ -54,12 +58,12 @@ class WebhookEndpoint(NamedTuple):
 
 _c = endpoints.c
 _named = _c.name == param("endpoint")
-_EVERY = Query(select(endpoints).order_by(_c.name))
-_GET = Query(select(endpoints).where(_named))
-_LOCK = Query(select(endpoints).where(_named).with_for_update())
+_EVERY = Query(select(endpoints).order_by(_c.name), WebhookEndpoint)
+_GET = Query(select(endpoints).where(_named), WebhookEndpoint)
+_LOCK = Query(select(endpoints).where(_named).with_for_update(), WebhookEndpoint)
 _PUT = upsert(endpoints)
 _DELETE = Query(delete(endpoints).where(_named))
-# Whoever holds the row has news as fresh, and waiting for it could deadlock.
+# Skips a locked row. Waiting for it could deadlock, and its holder's error is just as recent.
 _unheld = select(_c.name).where(_named).with_for_update(skip_locked=True).correlate(None)
 _NOTE_FAILURE = Query(
     update(endpoints)
@@ -74,20 +78,19 @@ _NOTE_FAILURE = Query(
 
 
 async def every(db: Connection) -> list[WebhookEndpoint]:
-    return list(map(WebhookEndpoint._make, await db.rows(_EVERY)))
+    return await db.rows(_EVERY)
 
 
 async def get(db: Connection, name: str) -> WebhookEndpoint | None:
     row = await db.row(_GET, endpoint=name)
     if row is None:
         return WebhookEndpoint(DEFAULT) if name == DEFAULT else None
-    return WebhookEndpoint._make(row)
+    return row
 
 
 async def lock(db: Connection, name: str) -> WebhookEndpoint | None:
     await _make_if_default(db, name)
-    row = await db.row(_LOCK, endpoint=name)
-    return None if row is None else WebhookEndpoint._make(row)
+    return await db.row(_LOCK, endpoint=name)
 
 
 async def add(db: Connection, endpoint: WebhookEndpoint) -> None:

@@ -1,4 +1,7 @@
-"""The events that wait for an added endpoint. Those of `default` are marked in the log itself."""
+"""The table of events that wait to be posted to endpoints added by command.
+
+The endpoint `default` has no rows here: its waiting events are marked in the event log itself.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -29,7 +32,7 @@ posts = Table(
 
 
 class EventSummary(NamedTuple):
-    """As much of an event as it takes to queue it."""
+    """The fields of an event that are needed to queue it."""
 
     id: int
     type: str

@@ -1,10 +1,11 @@
-"""One endpoint's queue: what is due, leases, retries and the backlog.
+"""One webhook endpoint's queue of events: what is due, leases, retries and the backlog.
 
-`push_due` is the real time of the next attempt. A lease is a `push_due` in the future, and its
-holder proves itself by that value: whoever sets another has taken the event over.
+`push_due` is the real time of an event's next attempt. To lease an event, an instance sets it to a
+time in the future, and later proves that it holds the lease by giving that value. If the value has
+changed, another instance has taken the event over.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import (
@@ -20,8 +21,8 @@ from sqlalchemy import (
     update,
 )
 
-from storage.engine.database import Connection, Row
-from storage.engine.query import Query, among, param, update_skip_locked
+from storage.engine.database import Connection
+from storage.engine.query import Query, RowT_co, among, param, update_skip_locked
 from storage.engine.schema import constant
 from storage.tables.events.events import events
 from storage.tables.webhooks import posts
@@ -48,10 +49,12 @@ def _waits(rows: FromClause) -> ColumnElement[bool]:
 
 
 class _Queries:
+    """The same statements serve the event log, for `default`, and the table of posts."""
+
     def __init__(self, table: Table) -> None:
         c, waits, earlier = table.c, _waits(table), table.alias("earlier")
         chosen, on_line = among(c.id, "ids"), c.msisdn == param("number")
-        # Adding zero keeps the planner off an index that would lead through the whole backlog.
+        # "+ 0" stops the planner from choosing an index that would scan the whole backlog.
         is_due, is_held = c.push_due + 0 <= param("now"), among(c.push_due + 0, "leases")
         due = {"push_due": param("due")}
 
@@ -65,20 +68,22 @@ class _Queries:
 
         behind = exists().where(_waits(earlier), earlier.c.msisdn == c.msisdn, earlier.c.id < c.id)
         self.due = Query(
-            select(c.id, c.msisdn, c.push_attempts)
+            select(c.id, c.msisdn, c.push_attempts.label("attempts"))
             .where(waits, c.push_due <= param("now"), ~behind)
             .order_by(c.push_due, c.id)
-            .limit(param("most"))
+            .limit(param("most")),
+            PendingPost,
         )
         self.still_due = Query(
-            select(c.id).where(waits, chosen, is_due, ~behind).with_for_update(skip_locked=True)
+            select(c.id).where(waits, chosen, is_due, ~behind).with_for_update(skip_locked=True),
+            int,
         )
         self.set_due = Query(update(table).where(waits, chosen).values(due))
         held = update(table).where(waits, chosen, is_held).values(due).returning(c.id)
-        self.renew = Query(held)
-        self.retry = Query(held.values(push_attempts=param("attempts")))
+        self.renew = Query(held, int)
+        self.retry = Query(held.values(push_attempts=param("attempts")), int)
         self.take = Query(take(chosen, is_held))
-        self.skip = Query(take(chosen).returning(c.msisdn))
+        self.skip = Query(take(chosen).returning(c.msisdn), str)
         self.move_due = move(among(c.msisdn, "numbers"), is_due)
         self.move_later = move(on_line, c.id + 0 > param("event"))
         self.release = Query(
@@ -86,15 +91,19 @@ class _Queries:
             .where(waits, c.push_due.between(param("now"), param("until")))
             .values(push_due=param("now"))
         )
-        self.any_before = Query(select(c.id).where(waits, on_line, c.id < param("event")).limit(1))
-        counted = select(func.count().label("count"), func.min(c.id + 0).label("first"))
+        self.any_before = Query(
+            select(c.id).where(waits, on_line, c.id < param("event")).limit(1), int
+        )
+        counted = select(func.count().label("waiting"), func.min(c.id + 0).label("oldest_id"))
         totals = counted.where(waits).subquery()
-        sequence = select(events.c.sequence).where(events.c.id == totals.c.first).scalar_subquery()
-        self.backlog = Query(select(totals, sequence))
-        # Adding nothing, likewise: by id, the first row is nearly always the one.
+        sequence = (
+            select(events.c.sequence).where(events.c.id == totals.c.oldest_id).scalar_subquery()
+        )
+        self.backlog = Query(select(totals, sequence.label("oldest_sequence")), WebhookBacklog)
+        # Appending "" does the same. A scan by id is better, as its first row usually matches.
         its = waits if table is events else c.endpoint.concat(constant("")) == param("endpoint")
         failed = select(c.id).where(its, c.id >= param("event"), c.push_attempts > 0)
-        self.failing = Query(failed.order_by(c.id).limit(1))
+        self.failing = Query(failed.order_by(c.id).limit(1), int)
 
 
 _OF_DEFAULT, _OF_ADDED = _Queries(events), _Queries(posts.posts)
@@ -111,16 +120,16 @@ class WebhookQueue:
         self._endpoint = endpoint
         self._sql = _OF_DEFAULT if endpoint == DEFAULT else _OF_ADDED
 
-    async def _rows(self, query: Query, **parameters: object) -> Sequence[Row]:
+    async def _rows(self, query: Query[RowT_co], **parameters: object) -> list[RowT_co]:
         return await self._db.rows(query, endpoint=self._endpoint, **parameters)
 
     async def due(self, now: int, most: int) -> list[PendingPost]:
         """Events whose attempt is due, and that no earlier event of their number holds back."""
-        return list(map(PendingPost._make, await self._rows(self._sql.due, now=now, most=most)))
+        return await self._rows(self._sql.due, now=now, most=most)
 
     async def lease(self, ids: list[int], now: int, until: int) -> set[int]:
         """Take those of `ids` that no other instance has taken meanwhile."""
-        taken = [row[0] for row in await self._rows(self._sql.still_due, ids=ids, now=now)]
+        taken = await self._rows(self._sql.still_due, ids=ids, now=now)
         await self._rows(self._sql.set_due, ids=taken, due=until)
         return set(taken)
 
@@ -128,14 +137,14 @@ class WebhookQueue:
         return bool(await self._rows(self._sql.renew, ids=[event], leases=leases, due=until))
 
     async def release_all(self, now: int, until: int) -> None:
-        """End every lease, none of which runs past `until`. Retries due by then come early too."""
+        """End all leases, which expire by `until`. Retries due by then are also made due now."""
         await self._rows(self._sql.release, now=now, until=until)
 
     async def mark_taken(self, ids: list[int], leases: list[int]) -> None:
         await self._rows(self._sql.take, ids=ids, leases=leases)
 
     async def retry(self, post: PendingPost, leases: list[int], now: int, due: int) -> None:
-        """The line's later events wait too, so that looking for work need not wade through them."""
+        """Schedule a retry. The line's later events wait too, so `due` need not scan them."""
         again = {"ids": [post.id], "leases": leases, "attempts": post.attempts + 1}
         if await self._rows(self._sql.retry, due=due, **again):
             await self.move([post.msisdn], now, due)
@@ -146,7 +155,7 @@ class WebhookQueue:
 
     async def skip(self, event: int) -> bool:
         """Give an event up, and let those behind it go. False if it was not waiting."""
-        for (msisdn,) in await self._rows(self._sql.skip, ids=[event]):
+        for msisdn in await self._rows(self._sql.skip, ids=[event]):
             await self._rows(self._sql.move_later, number=msisdn, event=event, due=0)
             return True
         return False
@@ -164,8 +173,8 @@ class WebhookQueue:
         return bool(await self._rows(self._sql.any_before, number=msisdn, event=event))
 
     async def backlog(self) -> WebhookBacklog:
-        return WebhookBacklog._make((await self._rows(self._sql.backlog))[0])
+        return await self._db.one(self._sql.backlog, endpoint=self._endpoint)
 
     async def oldest_failing(self, oldest: int) -> int | None:
-        """The first waiting event that has been tried in vain. It is seldom far from the oldest."""
-        return next((row[0] for row in await self._rows(self._sql.failing, event=oldest)), None)
+        """The first waiting event whose post has failed. The search starts from `oldest`."""
+        return next(iter(await self._rows(self._sql.failing, event=oldest)), None)

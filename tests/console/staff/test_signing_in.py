@@ -161,7 +161,9 @@ async def test_a_session_expires_by_real_time_and_not_by_the_test_clock(api, car
 @pytest.mark.both_databases
 async def test_only_a_users_newest_sessions_are_kept(api, care, admin):
     door = Authenticator(api.ledger)
-    newest = [await door.sign_in("care", PASSWORD, "::1") for _ in range(sessions.SESSIONS_A_USER)]
+    newest = [
+        await door.sign_in("care", PASSWORD, "::1") for _ in range(sessions.SESSIONS_PER_USER)
+    ]
     assert all([await signed_in_user(api.ledger, keys.secret) for keys in newest])
     assert not await care.is_signed_in() and await admin.is_signed_in()
 

@@ -1,4 +1,4 @@
-"""What the SMSC does all along: it refuses some texts, and answers some late."""
+"""The SMSC's ordinary faults in the fault test: it refuses some texts, and answers some late."""
 
 from collections import Counter, defaultdict
 from random import Random

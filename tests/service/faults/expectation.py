@@ -1,4 +1,4 @@
-"""What the terms of Käyttöraja make of one line. Shares no code with the service."""
+"""An independent model of one line on the Käyttöraja plan, which the service is checked against."""
 
 from dataclasses import dataclass, field
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""The faults, and every text that the SMSC took between them."""
+"""Injects the fault test's faults, and records every text that the SMSC accepted meanwhile."""
 
 import asyncio
 from collections import defaultdict

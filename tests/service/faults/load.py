@@ -1,4 +1,4 @@
-"""Billing period after billing period of usage, commands and broadcasts."""
+"""The fault test's traffic: billing periods of usage, subscribers' commands and broadcasts."""
 
 import asyncio
 from collections import Counter

@@ -1,6 +1,6 @@
-"""Work that comes late in the order of locks passes over rows that another instance holds.
+"""Two instances do not deadlock: work that is late in the lock order skips locked rows.
 
-Waiting for them would close a circle, and stall both instances until PostgreSQL broke it.
+Waiting for those rows would stall both instances until PostgreSQL broke the deadlock.
 """
 
 import asyncio
