@@ -52,7 +52,7 @@ def phone_number(
 
     - "move": it is the line's state. It follows the line, replaces what the new number had, and
       is deleted when the subscription ends.
-    - "keep": it is history, and stays under the old number. Give the table a `stamp` column, by
+    - "keep": it is history, and stays under the old number. Give the table a `sequence` column, by
       which one holder's rows are told from the next holder's.
     - "delete": it is an unfinished exchange with a person. It is deleted when the line is
       renumbered, transferred or ended.
@@ -91,7 +91,13 @@ def free_text_columns(table: Table) -> list[tuple[Column[str], FreeTextMark]]:
     return [(column, mark) for column, mark in marks if isinstance(mark, FreeTextMark)]
 
 
+def is_history(table: Table) -> bool:
+    """Whether its rows stay under an old number, where `sequence` tells whose they are."""
+    marks = [mark for _, mark in number_columns(table)]
+    return "sequence" in table.c and bool(marks) and all(m.on_renumber == "keep" for m in marks)
+
+
 def export_mark(table: Table) -> ExportMark:
     if isinstance(mark := table.info.get(_KEY), ExportMark):
         return mark
-    return ExportMark(table.name, tuple(each.name for each in table.c if each.name != "stamp"))
+    return ExportMark(table.name, tuple(each.name for each in table.c if each.key != "sequence"))

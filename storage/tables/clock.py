@@ -1,4 +1,4 @@
-"""What the database knows of the real time."""
+"""The latest real time that the database has seen. It is used to detect a wrong clock."""
 
 from sqlalchemy import select
 
@@ -14,7 +14,7 @@ from storage.tables.staff.audit import audit
 _LATEST_TIME = "latest_time"
 _JUMPED = "clock_jumped"  # 1 from a service's seeing a jump until the clock is back, or a start
 _NEWEST_SEQUENCES = [
-    Query(select(log.c.sequence).order_by(*(key.desc() for key in log.primary_key)).limit(1))
+    Query(select(log.c.sequence).order_by(*(key.desc() for key in log.primary_key)).limit(1), int)
     for log in (usage, events, texts, audit)
 ]
 
@@ -22,7 +22,7 @@ _NEWEST_SEQUENCES = [
 async def latest_time(db: Connection) -> Instant:
     """Where no process has noted it yet, the newest rows tell."""
     noted = await meta.get(db, _LATEST_TIME)
-    return noted or max([await db.value(newest) or 0 for newest in _NEWEST_SEQUENCES])
+    return noted or max([await db.row(newest) or 0 for newest in _NEWEST_SEQUENCES])
 
 
 async def note_time(db: Connection, now: Instant) -> None:

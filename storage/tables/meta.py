@@ -1,6 +1,7 @@
-"""Single values that belong to the database as a whole."""
+"""The `meta` table: named integers that belong to the whole database, such as the test clock."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from sqlalchemy import BigInteger, Column, Table, delete, select, text
 
@@ -19,14 +20,22 @@ meta = Table(
 
 HAS_TEST_CLOCK = "has_test_clock"
 TEST_CLOCK = "test_clock"
-PRUNED_BEFORE = "pruned_before"  # records older than this may be gone, so none is taken
+PRUNED_BEFORE = (
+    "pruned_before"  # records older than this may be gone, so new ones that old are refused
+)
 WEBHOOK_SEEN_AT = "webhook_seen_at"  # real time when an instance last ran with a webhook
 _LOCK = -2
 
-_GET = Query(select(meta.c.value).where(meta.c.name == param("name")))
+
+class _Entry(NamedTuple):
+    name: str
+    value: int
+
+
+_GET = Query(select(meta.c.value).where(meta.c.name == param("name")), int)
 _PUT = upsert(meta)
 _DELETE = Query(delete(meta).where(meta.c.name == param("name")))
-_TOTALS = Query(select(meta).where(among(meta.c.name, "names")))
+_TOTALS = Query(select(meta).where(among(meta.c.name, "names")), _Entry)
 _ADD = Query(
     text(
         "INSERT INTO meta (name, value) VALUES (:name, :value) "
@@ -36,8 +45,7 @@ _ADD = Query(
 
 
 async def get(db: Connection, name: str) -> int | None:
-    value: int | None = await db.value(_GET, name=name)
-    return value
+    return await db.row(_GET, name=name)
 
 
 async def get_locked(db: Connection, name: str) -> int | None:
@@ -58,17 +66,17 @@ async def advance(db: Connection, name: str, value: int) -> None:
 
 
 async def probe_write(db: Connection, name: str) -> None:
-    """Leaves nothing, but its commit needs the disk and any synchronous standby like another."""
+    """Write a row and delete it. The commit then tests the disk and any synchronous standby."""
     await db.run(_PUT, name=name, value=0)
     await db.run(_DELETE, name=name)
 
 
 async def add_to_totals(db: Connection, counts: Mapping[str, int]) -> None:
-    """In one order, so that two instances cannot wait for each other."""
+    """Rows are updated in sorted order, so that two instances cannot deadlock."""
     await db.run_many(_ADD, ["name", "value"], sorted(counts.items()))
 
 
 async def totals(db: Connection, names: Collection[str]) -> dict[str, int]:
     return dict.fromkeys(names, 0) | {
-        row[0]: row[1] for row in await db.rows(_TOTALS, names=list(names))
+        row.name: row.value for row in await db.rows(_TOTALS, names=list(names))
     }

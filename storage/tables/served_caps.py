@@ -1,6 +1,7 @@
-"""The caps that the service last started with, for the commands that run beside it."""
+"""The caps that the service last started with. Commands read them to apply the same caps."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from sqlalchemy import Column, Table, Text, delete, select
 
@@ -17,16 +18,22 @@ served_caps = Table(
     info=NO_PERSONAL_DATA,
 )
 
-_ALL = Query(select(served_caps))
+
+class _ServedCap(NamedTuple):
+    name: str
+    definition: str
+
+
+_ALL = Query(select(served_caps), _ServedCap)
 _CLEAR = Query(delete(served_caps))
 _PUT = upsert(served_caps)
 
 
 async def read(db: Connection) -> dict[str, str]:
-    return {row[0]: row[1] for row in await db.rows(_ALL)}
+    return {row.name: row.definition for row in await db.rows(_ALL)}
 
 
 async def replace(db: Connection, definitions: Mapping[str, str]) -> None:
     await db.run(_CLEAR)
-    for name in sorted(definitions):  # so that two instances cannot wait for each other
+    for name in sorted(definitions):  # so that two instances cannot deadlock
         await db.run(_PUT, name=name, definition=definitions[name])

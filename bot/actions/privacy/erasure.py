@@ -1,7 +1,7 @@
-"""Erasing a number, in small steps that carry on after a crash.
+"""Erases a number in small steps, which continue after a crash.
 
-What is still on its way has to stay for a while: were a `bar.lifted` erased before the network
-had read it, the line would be barred for ever.
+Events and notices that are not delivered yet have to stay for a while. If a `bar.lifted` event
+were erased before the network had read it, the line would stay barred for ever.
 """
 
 from collections import Counter
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pydantic import BaseModel, Field
 
 from bot.actions.broadcasts.counters import BroadcastCounters
-from bot.actions.privacy.last_events import BeginErasure
-from bot.actions.privacy.mentions import Redaction, find_mentions, search_owners_texts
+from bot.actions.privacy.begin_erasure import BeginErasure
+from bot.actions.privacy.mentions import find_mentions, search_owners_texts
 from bot.actions.privacy.retention import has_webhook
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
@@ -21,9 +21,10 @@ from storage.tables.broadcasts import broadcasts
 from storage.tables.conversation import inbox
 from storage.tables.lines import lines
 from storage.tables.privacy import erasures, mentions
-from storage.tables.privacy.erasures import Erasure, Reach
+from storage.tables.privacy.erasures import Erasure, ErasureScope
+from storage.tables.privacy.mentions import Redaction
 
-HANDOVER = DAY
+_DELIVERY_TIME = DAY  # how long the last events and notices are kept, so that they get delivered
 
 
 class Erased(BaseModel):
@@ -41,9 +42,9 @@ async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
     begun, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
     erased, pending = Counter(subscriptions=int(was_line)), Counter[str]()
     for erasure in begun:
-        swept = await _sweep(ledger, erasure)
-        erased.update(swept.erased)
-        pending.update(swept.pending)
+        result = await _continue(ledger, erasure)
+        erased.update(result.erased)
+        pending.update(result.pending)
     return Erased(erased=+erased, pending=pending)
 
 
@@ -51,37 +52,40 @@ async def finish_erasures(ledger: Ledger) -> bool:
     async with ledger.database.read() as db:
         due = await erasures.due(db, await ledger.now(db), SLICE)
     for erasure in due:
-        await _sweep(ledger, erasure)
+        await _continue(ledger, erasure)
     return bool(due)
 
 
-async def _sweep(ledger: Ledger, erasure: Erasure) -> Erased:
+async def _continue(ledger: Ledger, erasure: Erasure) -> Erased:
+    """Erase all that may go now. Then finish the erasure, or postpone the rest."""
     counts = Counter[str]()
     async with ledger.database.read() as db:
         now, webhook = await ledger.now(db), await has_webhook(db, ledger.context.settings)
-    handed_over_at = erasure.at + HANDOVER
-    fresh = erasure.sequence - (HANDOVER if now < handed_over_at else 0)
-    reach = Reach(erasure.msisdn, erasure.sequence, fresh, webhook, erasure.after_sequence)
-    while dropped := await ledger.submit(_Drop(reach)):
+    delivered_by = erasure.at + _DELIVERY_TIME
+    recent_after = erasure.sequence - (_DELIVERY_TIME if now < delivered_by else 0)
+    scope = ErasureScope(
+        erasure.msisdn, erasure.after_sequence, erasure.sequence, recent_after, webhook
+    )
+    while dropped := await ledger.submit(_EraseSlice(scope)):
         counts += dropped
     if not erasure.searched:
         counts += await _remove_mentions(ledger, erasure.msisdn)
-    left = await ledger.submit(_Settle(reach, max(handed_over_at, now + HOUR)))
+    left = await ledger.submit(_Settle(scope, max(delivered_by, now + HOUR)))
     return Erased(erased=+counts, pending=+Counter(left))
 
 
 async def _remove_mentions(ledger: Ledger, msisdn: str) -> Counter[str]:
     counts = Counter[str]()
-    # The replies quote the inbox's texts, and go first, since only the inbox leads to them.
+    # Replies quote the inbox's texts. They come first, because they are found through the inbox.
     for sender in await _inbox_senders(ledger, msisdn):
-        for place in mentions.OWNERS_TEXTS:
-            counts["mentions"] += await _redact(ledger, place, msisdn, owner=sender, since=0)
-    for place in mentions.ELSEWHERE.values():
-        counts["mentions"] += await _redact(ledger, place, msisdn)
+        for column in mentions.OWNERS_TEXTS:
+            counts["mentions"] += await _redact(ledger, column, msisdn, owner=sender, since=0)
+    for column in mentions.free_text().values():
+        counts["mentions"] += await _redact(ledger, column, msisdn)
     async with ledger.database.read() as db:
         listing = await mentions.broadcasts_listing(db, msisdn)
     for broadcast_id in listing:
-        await ledger.submit(_StrikeOff(broadcast_id, msisdn))
+        await ledger.submit(_RemoveFromBroadcast(broadcast_id, msisdn))
     return counts + Counter(broadcast_lists=len(listing))
 
 
@@ -91,44 +95,46 @@ async def _inbox_senders(ledger: Ledger, msisdn: str) -> set[str]:
         items = [
             await inbox.find(db, mention.key)
             for name in ("inbox_text", "inbox_answer")
-            for mention in await find_mentions(db, mentions.ELSEWHERE[name], msisdn)
+            for mention in await find_mentions(db, mentions.free_text()[name], msisdn)
         ]
     return {item.sender for item in items if item}
 
 
-async def _redact(ledger: Ledger, place: mentions.Place, msisdn: str, **given: object) -> int:
+async def _redact(ledger: Ledger, column: mentions.TextColumn, msisdn: str, **given: object) -> int:
     async with ledger.database.read() as db:
-        found = await find_mentions(db, place, msisdn, **given)
+        found = await find_mentions(db, column, msisdn, **given)
     for start in range(0, len(found), SLICE):
-        await ledger.submit(_Redact(place, found[start : start + SLICE]))
+        await ledger.submit(_Redact(column, found[start : start + SLICE]))
     return len(found)
 
 
 @dataclass(slots=True)
-class _Drop(Request[Counter[str]]):
-    reach: Reach
+class _EraseSlice(Request[Counter[str]]):
+    scope: ErasureScope
 
     @property
     def lane(self) -> Lane:
         return Lane.BULK
 
     async def apply(self, batch: Batch) -> Counter[str]:
-        texts, of_broadcasts = await erasures.drop_texts(batch.db, self.reach, SLICE)
+        texts, of_broadcasts = await erasures.erase_texts(batch.db, self.scope, SLICE)
         batch.buffer(BroadcastCounters).left_outbox(of_broadcasts, "skipped")
-        return Counter(texts=texts) + Counter(await erasures.drop_rows(batch.db, self.reach, SLICE))
+        return Counter(texts=texts) + Counter(
+            await erasures.erase_slice(batch.db, self.scope, SLICE)
+        )
 
 
 @dataclass(slots=True)
 class _Redact(Request[None]):
-    place: mentions.Place
+    column: mentions.TextColumn
     found: list[Redaction]
 
     async def apply(self, batch: Batch) -> None:
-        await self.place.rewrite(batch.db, self.found)
+        await self.column.rewrite(batch.db, self.found)
 
 
 @dataclass(slots=True)
-class _StrikeOff(Request[None]):
+class _RemoveFromBroadcast(Request[None]):
     broadcast_id: int
     msisdn: str
 
@@ -138,8 +144,8 @@ class _StrikeOff(Request[None]):
 
 @dataclass(slots=True)
 class _Settle(Request[dict[str, int]]):
-    reach: Reach
+    scope: ErasureScope
     later: int
 
     async def apply(self, batch: Batch) -> dict[str, int]:
-        return await erasures.settle(batch.db, self.reach, self.later)
+        return await erasures.settle(batch.db, self.scope, self.later)

@@ -1,4 +1,4 @@
-"""What is stored about one number, to hand to the person it belongs to."""
+"""Writes everything that is stored about one number as a JSON document, for its holder."""
 
 import json
 from collections.abc import Callable
@@ -36,11 +36,12 @@ async def export_number(
     *,
     earlier_holders: bool = False,
 ) -> IO[bytes]:
-    """The JSON document, for the caller to read and close. Its size costs no memory.
+    """Returns a temporary file with the document, for the caller to read and close.
 
-    It goes through a nameless file, so that a slow reader holds no database connection and a
-    fault is an error, not half a document. The number need not be a line: owners and strangers
-    leave texts too. If it is one, what its `earlier_holders` left is included only on request.
+    With a file, a large export needs little memory, a slow reader holds no database connection,
+    and a fault gives an error instead of half a document. The number need not be a line, since
+    owners and strangers leave texts too. If it is a line, the rows of the number's
+    `earlier_holders` are included only on request.
     """
     file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
     try:
@@ -52,16 +53,16 @@ async def export_number(
                 ranges = await ranges_of_every_holder(db, msisdn)
             else:
                 ranges = (await history_of(db, msisdn, line)).ranges
-            for section in exports.SECTIONS:
-                document.begin(section)
+            for section in exports.sections():
+                document.begin(section.name)
                 stored = exports.pages(db, section, ranges, every_holder=every_holder)
                 async with aclosing(stored) as pages:
                     async for page in pages:
                         document.add(page)
             document.begin("numbers")
             document.add(await _numbers(db, msisdn, every_holder=every_holder))
-            for section, rows in (await _derived_sections(db, msisdn, line)).items():
-                document.begin(section)
+            for name, rows in (await _derived_sections(db, msisdn, line)).items():
+                document.begin(name)
                 document.add(rows)
         if not (line or document.has_rows):
             raise NotFound("unknown_number", "nothing is stored about this number")
@@ -94,8 +95,8 @@ async def _derived_sections(db: Connection, msisdn: str, line: Line | None) -> d
         # These rows are about someone else, so the export tells only that they exist.
         "mentions": [
             {"in": kind, "id": mention.key}
-            for kind, place in mentions.ELSEWHERE.items()
-            for mention in await find_mentions(db, place, msisdn)
+            for kind, column in mentions.free_text().items()
+            for mention in await find_mentions(db, column, msisdn)
         ],
         "broadcast_lists": [
             {"broadcast": each} for each in await mentions.broadcasts_listing(db, msisdn)

@@ -1,4 +1,4 @@
-"""A number in other people's rows: as their owner, or in someone's own words and spelling."""
+"""Finds a number in free text, in any usual spelling, and replaces it with `[erased]`."""
 
 import json
 import re
@@ -11,19 +11,14 @@ from bot.values.instants import MINUTE
 from storage.engine.database import Connection
 from storage.tables.privacy import mentions
 from storage.tables.privacy.erasures import ERASED
+from storage.tables.privacy.mentions import Redaction
 
 _GAP = r"[\s()./\-\u2010-\u2015]{0,2}"
-_LONGEST_TRANSACTION = MINUTE  # a text stamped since may not have been committed yet
-
-
-class Redaction(NamedTuple):
-    key: int
-    text: str
-    redacted: str
+_LONGEST_TRANSACTION = MINUTE  # a text newer than this may not be committed yet
 
 
 async def find_mentions(
-    db: Connection, place: mentions.Place, msisdn: str, **given: object
+    db: Connection, column: mentions.TextColumn, msisdn: str, **given: object
 ) -> list[Redaction]:
     number = phonenumbers.parse(msisdn)
     digits = str(number.national_number)
@@ -31,26 +26,26 @@ async def find_mentions(
     spelling = re.compile(rf"(?<![0-9]){prefix}{_GAP.join(digits)}(?![0-9])")
 
     found = []
-    for key, text in await place.search(db, f"%{'%'.join(digits)}%", number=msisdn, **given):
-        value = json.loads(text) if place.is_json else text
+    for key, text in await column.search(db, f"%{'%'.join(digits)}%", number=msisdn, **given):
+        value = json.loads(text) if column.is_json else text
         if (redacted := _redact(value, spelling)) != value:
-            found.append(Redaction(key, text, json.dumps(redacted) if place.is_json else redacted))
+            found.append(Redaction(key, text, json.dumps(redacted) if column.is_json else redacted))
     return found
 
 
 class OwnersTexts(NamedTuple):
-    """Mentions of a line in those of its owner's texts that were stamped up to `until`."""
+    """Mentions of a line in those of its owner's texts whose sequence is up to `until`."""
 
     owner: str
     until: int
-    found: dict[mentions.Place, list[Redaction]]
+    found: dict[mentions.TextColumn, list[Redaction]]
 
 
 async def search_owners_texts(db: Connection, msisdn: str, owner: str, since: int) -> OwnersTexts:
     until = real_time() - _LONGEST_TRANSACTION
     found = {
-        place: await find_mentions(db, place, msisdn, owner=owner, since=since)
-        for place in mentions.OWNERS_TEXTS
+        column: await find_mentions(db, column, msisdn, owner=owner, since=since)
+        for column in mentions.OWNERS_TEXTS
     }
     return OwnersTexts(owner, until, found)
 

@@ -1,6 +1,6 @@
-"""Pruning what has outlived the retention limit, in steps that nobody waits long behind.
+"""Deletes rows that are older than the retention limit, in steps too short to delay other work.
 
-Spend and carry live on the line, so they lose nothing when its records go.
+A line's spend and carry are stored on the line, so they do not change when its records go.
 """
 
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ from storage.tables.privacy import digests, pruning
 
 AUDIT_DAYS = 730
 _WEBHOOK_MEMORY = 7 * DAY
-# Ingest gets three slices between two turns of pruning, which must take more than they bring.
+# Three slices of new records can arrive between two turns of pruning. A turn must delete more.
 _SLICES_OF_RECORDS = 4
 
 
 async def has_webhook(db: Connection, settings: Settings) -> bool:
-    """Asks the database too, so that a process started without the setting drops no event."""
+    """Whether any instance has a webhook URL. A process started without it must lose no event."""
     seen_at = await meta.get(db, meta.WEBHOOK_SEEN_AT) or 0
     return bool(settings.webhook_url) or seen_at > real_time() - _WEBHOOK_MEMORY
 
@@ -39,19 +39,19 @@ async def prune(ledger: Ledger) -> None:
         lists = await pruning.old_lists(db, cutoff)
     if settings.webhook_url and seen_at < real_time() - HOUR:
         await ledger.submit(_NoteWebhook())
-    for log in (
+    for table in (
         pruning.USAGE,
         pruning.TEXTS,
         pruning.INBOX,
         pruning.EVENTS,
         pruning.NUMBER_ASSIGNMENTS,
     ):
-        await _walk(ledger, log, cutoff, webhook)
-    await _walk(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)
+        await _prune_table(ledger, table, cutoff, webhook)
+    await _prune_table(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)
     for broadcast_id in lists:
         await ledger.submit(_EmptyList(broadcast_id))
     while await _has_old_digests(ledger, cutoff):
-        await ledger.submit(_DropDigests(cutoff))
+        await ledger.submit(_DeleteOldDigests(cutoff))
 
 
 async def _has_old_digests(ledger: Ledger, cutoff: Instant) -> bool:
@@ -59,16 +59,18 @@ async def _has_old_digests(ledger: Ledger, cutoff: Instant) -> bool:
         return await digests.any_older(db, cutoff)
 
 
-async def _walk(ledger: Ledger, log: pruning.Log, cutoff: Instant, webhook: bool) -> None:
-    after, most = 0, SLICE * (_SLICES_OF_RECORDS if log is pruning.USAGE else 1)
+async def _prune_table(
+    ledger: Ledger, table: pruning.PrunedTable, cutoff: Instant, webhook: bool
+) -> None:
+    after, most = 0, SLICE * (_SLICES_OF_RECORDS if table is pruning.USAGE else 1)
     while True:
         async with ledger.database.read() as db:
-            step = await log.step_after(db, after, most, cutoff, webhook)
-        if step is None:
+            keys = await table.range_after(db, after, most, cutoff, webhook)
+        if keys is None:
             return
-        if step.has_work:
-            await ledger.submit(_Drop(log, step, cutoff, webhook))
-        after = step.last
+        if keys.has_work:
+            await ledger.submit(_DeleteOld(table, keys, cutoff, webhook))
+        after = keys.last
 
 
 class _Pruning(Request[None]):
@@ -83,14 +85,14 @@ class _NoteWebhook(_Pruning):
 
 
 @dataclass
-class _Drop(_Pruning):
-    log: pruning.Log
-    step: pruning.Step
+class _DeleteOld(_Pruning):
+    table: pruning.PrunedTable
+    keys: pruning.KeyRange
     cutoff: Instant
     webhook: bool
 
     async def apply(self, batch: Batch) -> None:
-        await self.log.drop(batch.db, self.step, self.cutoff, self.webhook)
+        await self.table.delete_old(batch.db, self.keys, self.cutoff, self.webhook)
 
 
 @dataclass
@@ -103,8 +105,8 @@ class _EmptyList(_Pruning):
 
 
 @dataclass
-class _DropDigests(_Pruning):
+class _DeleteOldDigests(_Pruning):
     cutoff: Instant
 
     async def apply(self, batch: Batch) -> None:
-        await digests.drop_older(batch.db, self.cutoff, SLICE)
+        await digests.delete_older(batch.db, self.cutoff, SLICE)

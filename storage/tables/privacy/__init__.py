@@ -1,1 +1,1 @@
-"""Finding, exporting and deleting a number's rows, and old ones."""
+"""Queries for export, erasure, retention and a line's change of number."""

@@ -1,4 +1,4 @@
-"""What is remembered only as a keyed digest: given-up numbers, and requests already served."""
+"""Tables that hold only keyed digests: numbers that were given up, and idempotency keys."""
 
 import secrets
 from collections.abc import Collection
@@ -40,6 +40,8 @@ served_requests = Table(
 
 
 class Digester(NamedTuple):
+    """Makes digests with this database's own secret key."""
+
     secret: bytes
 
     def of(self, *words: str) -> str:
@@ -47,23 +49,27 @@ class Digester(NamedTuple):
 
 
 class Retired(NamedTuple):
+    """A number that a line has given up."""
+
     digest: str
     at: Instant
     sequence: int
     file_row: str | None
 
 
-_KEY = Query(select(digest_keys.c.secret))
+_KEY = Query(select(digest_keys.c.secret), str)
 _retired = among(retired_numbers.c.digest, "digests")
-_RETIRED = Query(select(retired_numbers).where(_retired))
+_RETIRED = Query(select(retired_numbers).where(_retired), Retired)
 _RETIRE = upsert(retired_numbers)
 _REVIVE = Query(delete(retired_numbers).where(_retired))
-_SERVED = Query(select(served_requests.c.request).where(served_requests.c.digest == param("key")))
+_SERVED = Query(
+    select(served_requests.c.request).where(served_requests.c.digest == param("key")), str
+)
 
 
 async def digester(db: Connection) -> Digester | None:
     """None until the first digest is stored."""
-    secret = await db.value(_KEY)
+    secret = await db.row(_KEY)
     return Digester(bytes.fromhex(secret)) if secret else None
 
 
@@ -75,7 +81,7 @@ async def digester_for_writing(db: Connection) -> Digester:
 
 
 async def retired(db: Connection, digests: Collection[str]) -> dict[str, Retired]:
-    return {row[0]: Retired._make(row) for row in await db.rows(_RETIRED, digests=list(digests))}
+    return {row.digest: row for row in await db.rows(_RETIRED, digests=list(digests))}
 
 
 async def retire(db: Connection, number: Retired) -> None:
@@ -87,27 +93,26 @@ async def revive(db: Connection, digests: Collection[str]) -> None:
 
 
 async def served_request(db: Connection, key: str) -> str | None:
-    request: str | None = await db.value(_SERVED, key=key)
-    return request
+    return await db.row(_SERVED, key=key)
 
 
 async def note_served(db: Connection, key: str, request: str, at: Instant) -> None:
     await db.insert(served_requests, ("digest", "at", "request"), [(key, at, request)])
 
 
-def _lapsing(table: Table) -> tuple[Query, Query]:
+def _expiry_queries(table: Table) -> tuple[Query, Query]:
     is_old = table.c.at < param("cutoff")
     some = select(table.c.digest).where(is_old).limit(param("most"))
     return Query(some), Query(delete(table).where(table.c.digest.in_(some.correlate(None)), is_old))
 
 
-_LAPSING = [_lapsing(retired_numbers), _lapsing(served_requests)]
+_EXPIRY = [_expiry_queries(retired_numbers), _expiry_queries(served_requests)]
 
 
 async def any_older(db: Connection, cutoff: Instant) -> bool:
-    return any([await db.rows(look, cutoff=cutoff, most=1) for look, _ in _LAPSING])
+    return any([await db.rows(find, cutoff=cutoff, most=1) for find, _ in _EXPIRY])
 
 
-async def drop_older(db: Connection, cutoff: Instant, most: int) -> None:
-    for _, drop in _LAPSING:
-        await db.run(drop, cutoff=cutoff, most=most)
+async def delete_older(db: Connection, cutoff: Instant, most: int) -> None:
+    for _, remove in _EXPIRY:
+        await db.run(remove, cutoff=cutoff, most=most)

@@ -1,6 +1,10 @@
-"""Erasures under way, and the deleting of one number's rows."""
+"""The table of unfinished erasures, and the queries that delete one number's rows.
+
+The tables to delete from come from the marks of `storage.engine.personal_data`.
+"""
 
 from collections.abc import Collection
+from functools import cache
 from typing import NamedTuple
 
 from sqlalchemy import (
@@ -8,27 +12,38 @@ from sqlalchemy import (
     Boolean,
     Column,
     ColumnElement,
+    Delete,
     Table,
+    Update,
     delete,
     false,
     func,
+    or_,
     select,
+    tuple_,
     update,
 )
 
 from storage.engine.database import Connection
-from storage.engine.personal_data import exported_as, phone_number
+from storage.engine.personal_data import (
+    OnErase,
+    export_mark,
+    exported_as,
+    free_text_columns,
+    is_history,
+    number_columns,
+    phone_number,
+)
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, constant, metadata
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
-from storage.tables.conversation.inbox import inbox
 from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.lines import lines
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.receipts import early_receipts, submits
 from storage.tables.outbox.texts import queued, texts
-from storage.tables.staff.audit import audit
+from storage.tables.registry import all_tables
 
 ERASED = "[erased]"
 
@@ -38,11 +53,9 @@ erasures = Table(
     # The row is deleted when its erasure is finished.
     Column("msisdn", Key, primary_key=True, info=phone_number("custom", "custom")),
     Column("at", BigInteger, nullable=False),
-    Column(
-        "stamp", BigInteger, nullable=False, key="sequence"
-    ),  # what is stamped later is a new subscriber's
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
     Column("due", BigInteger, nullable=False, index=True),
-    Column("searched", Boolean, nullable=False),  # for mentions in others' rows
+    Column("searched", Boolean, nullable=False),
     Column("after_stamp", BigInteger, nullable=False, server_default="0", key="after_sequence"),
     info=exported_as("erasures", "at"),
 )
@@ -51,76 +64,119 @@ erasures = Table(
 class Erasure(NamedTuple):
     msisdn: str
     at: Instant
-    sequence: int
-    due: Instant
-    searched: bool
-    after_sequence: int = (
-        0  # of a line's earlier number: what is stamped up to this is not the line's
-    )
+    sequence: int  # rows with a later sequence belong to the number's next holder
+    due: Instant  # when the service next works on it
+    searched: bool  # whether other people's rows have been searched for the number
+    after_sequence: int = 0  # for a line's earlier number: rows up to this are an earlier holder's
 
 
-class Reach(NamedTuple):
-    """Which of a number's rows may go. Events and queued notices after `fresh` may not."""
+class ErasureScope(NamedTuple):
+    """Which of a number's rows may be erased now: those with a sequence in (`after`, `until`]."""
 
     number: str
-    until: int
-    fresh: int
-    webhook: bool
     after: int
+    until: int
+    recent_after: int  # events and queued notices after this sequence must still be delivered
+    webhook: bool  # whether events wait for a webhook endpoint
 
 
-_NUMBER, _FRESH = param("number"), param("fresh")
+class _DeletedText(NamedTuple):
+    id: int
+    broadcast_id: int | None
+    state: str
 
 
-def _until(table: Table) -> ColumnElement[bool]:
+_NUMBER, _RECENT_AFTER = param("number"), param("recent_after")
+_is_recent_notice = (texts.c.kind == constant("notice")) & (texts.c.sequence > _RECENT_AFTER)
+# In these tables, a row must meet a further condition before it may be erased.
+_MAY_GO: dict[Table, ColumnElement[bool]] = {
+    events: is_handed_over & (events.c.sequence <= _RECENT_AFTER),
+    texts: ~(queued & _is_recent_notice),
+    # A line that takes the number during the erasure brings its older records along.
+    usage: usage.c.sent_as.is_(None) | (usage.c.ended <= param("until")),
+}
+
+
+def _in_range(table: Table) -> ColumnElement[bool]:
     return (table.c.sequence > param("after")) & (table.c.sequence <= param("until"))
 
 
-def _slice(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
-    (key,) = table.primary_key
-    return key.in_(
-        select(key).where(_until(table), *conditions).limit(param("most")).correlate(None)
-    )
+def _is_sliced(table: Table) -> bool:
+    """A number can have any count of rows in these tables, so they are erased a slice at a time."""
+    return table is usage or is_history(table)
 
 
-_its_texts = (texts.c.recipient == _NUMBER) | (texts.c.about == _NUMBER)
-_its_events = events.c.msisdn == _NUMBER
-_on_its_way = queued & (texts.c.kind == constant("notice")) & (texts.c.sequence > _FRESH)
-_DROP_TEXTS = Query(
+def _holders(table: Table, on_erase: OnErase) -> list[Column[str]]:
+    return [column for column, mark in number_columns(table) if mark.on_erase == on_erase]
+
+
+def _rows_of_number(table: Table, holders: list[Column[str]]) -> ColumnElement[bool]:
+    its_rows = or_(*(column == _NUMBER for column in holders))
+    if _is_sliced(table):
+        its_rows &= _in_range(table)
+    return its_rows
+
+
+def _next_rows(table: Table, holders: list[Column[str]]) -> ColumnElement[bool]:
+    """The rows for one statement to erase: a slice of them, or all."""
+    its_rows = _rows_of_number(table, holders)
+    if not _is_sliced(table):
+        return its_rows
+    if table in _MAY_GO:
+        its_rows &= _MAY_GO[table]
+    some = select(*table.primary_key).where(its_rows).limit(param("most")).correlate(None)
+    return tuple_(*table.primary_key).in_(some)
+
+
+def _erasing_statements(table: Table) -> list[Delete | Update]:
+    statements: list[Delete | Update] = []
+    if holders := _holders(table, "delete"):
+        statements.append(delete(table).where(_next_rows(table, holders)))
+    emptied = {
+        column: constant("null" if mark.is_json else "")
+        for column, mark in free_text_columns(table)
+    }
+    for column in _holders(table, "blank"):
+        blanked = {column: constant(ERASED), **emptied}
+        statements.append(update(table).where(_next_rows(table, [column])).values(blanked))
+    return statements
+
+
+@cache
+def _erasing_queries(*, sliced: bool) -> list[tuple[str, Query]]:
+    """Each with its table's name in an export. Texts are left to `erase_texts`."""
+    return [
+        (export_mark(table).section, Query(statement.returning(false())))
+        for table in all_tables()
+        if _is_sliced(table) == sliced and table is not texts
+        for statement in _erasing_statements(table)
+    ]
+
+
+_DELETE_TEXTS = Query(
     delete(texts)
-    .where(_slice(texts, _its_texts, ~_on_its_way))
-    .returning(texts.c.id, texts.c.broadcast_id, texts.c.state)
+    .where(_next_rows(texts, _holders(texts, "delete")))
+    .returning(texts.c.id, texts.c.broadcast_id, texts.c.state),
+    _DeletedText,
 )
-_DROP_SUBMITS = Query(delete(submits).where(among(submits.c.text_id, "ids")))
-_DROP_RECEIPTS = Query(delete(early_receipts).where(early_receipts.c.recipient == _NUMBER))
-# A line that takes the number while the erasure is under way brings its older records along.
-_not_moved_here = usage.c.sent_as.is_(None) | (usage.c.ended <= param("until"))
-_SLICES = {
-    "records": delete(usage).where(_slice(usage, usage.c.msisdn == _NUMBER, _not_moved_here)),
-    "events": delete(events).where(
-        _slice(events, _its_events, is_handed_over, events.c.sequence <= _FRESH)
-    ),
-    "inbox": delete(inbox).where(_slice(inbox, inbox.c.sender == _NUMBER)),
-    # Who did what stays, or erasing a line would hide what had been done to it.
-    "audit_entries": update(audit)
-    .where(_slice(audit, audit.c.subject == _NUMBER))
-    .values(subject=ERASED, detail=""),
-}
-_DROP = {name: Query(statement.returning(false())) for name, statement in _SLICES.items()}
-_LEFT = {
-    "events": Query(select(func.count()).where(_its_events, _until(events))),
-    "texts": Query(select(func.count()).where(_its_texts, _until(texts))),
+_DELETE_SUBMITS = Query(delete(submits).where(among(submits.c.text_id, "ids")))
+_DELETE_RECEIPTS = Query(delete(early_receipts).where(early_receipts.c.recipient == _NUMBER))
+_COUNT_PENDING = {
+    table.name: Query(
+        select(func.count()).where(_rows_of_number(table, _holders(table, "delete"))), int
+    )
+    for table in (events, texts)
 }
 _line_before = select(func.max(lines.c.msisdn)).where(lines.c.msisdn < _NUMBER).scalar_subquery()
-_STEP_BACK = Query(
+_MOVE_CURSORS_BACK = Query(
     update(broadcasts)
     .where(broadcasts.c.cursor == _NUMBER)
     .values(cursor=func.coalesce(_line_before, constant("")))
 )
-
-_of_lines = among(usage.c.msisdn, "numbers")
 _BLANK_RECORDS = Query(
-    update(usage).where(_of_lines, usage.c.sent_as == _NUMBER).values(sent_as=constant(ERASED))
+    update(usage)
+    .where(among(usage.c.msisdn, "numbers"), usage.c.sent_as == _NUMBER)
+    .values(sent_as=constant(ERASED))
 )
 _BLANK_EVENTS = Query(
     update(events)
@@ -129,53 +185,63 @@ _BLANK_EVENTS = Query(
 )
 
 _PUT = upsert(erasures)
-_UNDER_WAY = Query(select(erasures).where(erasures.c.msisdn == _NUMBER))
-_DUE = Query(select(erasures).where(erasures.c.due <= param("now")).limit(param("most")))
-_same = (erasures.c.msisdn == _NUMBER, _until(erasures))
+_UNFINISHED = Query(select(erasures).where(erasures.c.msisdn == _NUMBER), Erasure)
+_DUE = Query(select(erasures).where(erasures.c.due <= param("now")).limit(param("most")), Erasure)
+_same = (erasures.c.msisdn == _NUMBER, _in_range(erasures))
 _POSTPONE = Query(update(erasures).where(*_same).values(due=param("later"), searched=True))
 _FINISH = Query(delete(erasures).where(*_same))
 
 
 async def begin(db: Connection, erasure: Erasure) -> Erasure:
-    """Returns it, widened to take over one of the same number that is under way."""
-    if row := await db.row(_UNDER_WAY, number=erasure.msisdn):
-        other = Erasure._make(row)
+    """Store an erasure, merged with any unfinished one of the same number, and return it."""
+    if other := await db.row(_UNFINISHED, number=erasure.msisdn):
         erasure = max(erasure, other, key=lambda each: each.sequence)._replace(
             searched=erasure.searched and other.searched,
             after_sequence=min(erasure.after_sequence, other.after_sequence),
         )
     await db.run(_PUT, **erasure._asdict())
-    # A broadcast carries on after the line before, which is the same place once this one is gone.
-    await db.run(_STEP_BACK, number=erasure.msisdn)
+    # A broadcast whose cursor is at this number continues just as well from the line before it.
+    await db.run(_MOVE_CURSORS_BACK, number=erasure.msisdn)
     return erasure
 
 
+async def erase_state(db: Connection, msisdn: str) -> None:
+    """Erase the number from the tables that hold no history. It has few rows in those."""
+    for _, query in _erasing_queries(sliced=False):
+        await db.run(query, number=msisdn)
+
+
 async def blank_earlier_number(db: Connection, msisdn: str, later_numbers: Collection[str]) -> None:
-    """Take a number out of what the lines that left it have under their later numbers."""
+    """Lines that left `msisdn` name it in records and events under their later numbers."""
     for query in (_BLANK_RECORDS, _BLANK_EVENTS):
         await db.run(query, number=msisdn, quoted=f'"{msisdn}"', numbers=list(later_numbers))
 
 
 async def due(db: Connection, now: Instant, most: int) -> list[Erasure]:
-    return list(map(Erasure._make, await db.rows(_DUE, now=now, most=most)))
+    return await db.rows(_DUE, now=now, most=most)
 
 
-async def drop_rows(db: Connection, reach: Reach, most: int) -> dict[str, int]:
-    """Up to `most` each of records, events, inbox texts and audit entries. Returns how many."""
-    given = reach._asdict()
-    return {name: len(await db.rows(query, most=most, **given)) for name, query in _DROP.items()}
+async def erase_slice(db: Connection, scope: ErasureScope, most: int) -> dict[str, int]:
+    """Erase up to `most` rows from each table of history but texts. Returns how many of each."""
+    counts: dict[str, int] = {}
+    for name, query in _erasing_queries(sliced=True):
+        counts[name] = counts.get(name, 0) + len(await db.rows(query, most=most, **scope._asdict()))
+    return counts
 
 
-async def drop_texts(db: Connection, reach: Reach, most: int) -> tuple[int, list[int]]:
-    """Returns how many, and the broadcast of each that was still queued for one."""
-    rows = await db.rows(_DROP_TEXTS, most=most, **reach._asdict())
-    await db.run(_DROP_SUBMITS, ids=[row[0] for row in rows])
-    return len(rows), [row[1] for row in rows if row[1] and row[2] == "queued"]
+async def erase_texts(db: Connection, scope: ErasureScope, most: int) -> tuple[int, list[int]]:
+    """Returns how many were deleted, and the broadcast of each that a broadcast had queued."""
+    rows = await db.rows(_DELETE_TEXTS, most=most, **scope._asdict())
+    await db.run(_DELETE_SUBMITS, ids=[row.id for row in rows])
+    return len(rows), [
+        row.broadcast_id for row in rows if row.broadcast_id and row.state == "queued"
+    ]
 
 
-async def settle(db: Connection, reach: Reach, later: Instant) -> dict[str, int]:
-    """Count what had to stay. If anything did, the erasure falls due again `later`."""
-    left = {name: await db.value(query, **reach._asdict()) for name, query in _LEFT.items()}
-    for query in (_POSTPONE,) if any(left.values()) else (_DROP_RECEIPTS, _FINISH):
-        await db.run(query, later=later, **reach._asdict())
-    return left
+async def settle(db: Connection, scope: ErasureScope, later: Instant) -> dict[str, int]:
+    """Finish the erasure, or postpone it until `later` if rows had to stay. Returns their counts."""
+    given = scope._asdict()
+    pending = {name: await db.one(query, **given) for name, query in _COUNT_PENDING.items()}
+    for query in (_POSTPONE,) if any(pending.values()) else (_DELETE_RECEIPTS, _FINISH):
+        await db.run(query, later=later, **given)
+    return pending

@@ -1,4 +1,4 @@
-"""Deleting old rows. Keys rise with time, so the old ones are found at the start of each table."""
+"""Queries that delete old rows. Keys rise with time, so the old rows are at a table's start."""
 
 from typing import NamedTuple
 
@@ -21,65 +21,78 @@ from storage.tables.staff.audit import audit
 _CUTOFF, _FIRST, _LAST = param("cutoff"), param("first"), param("last")
 
 
-class Step(NamedTuple):
-    """Rows that are neighbours by key, of which at least one is old."""
+class KeyRange(NamedTuple):
+    """A run of consecutive rows, of which at least one is old."""
 
     first: int
     last: int
     has_work: bool  # false if every old one is still needed
 
 
-class Log:
+class _RowAge(NamedTuple):
+    key: int
+    is_old: bool
+    may_go: bool
+
+
+class PrunedTable:
     """A table that grows at its end. A row goes once it is old, and all of `done` hold."""
 
     def __init__(self, table: Table, time: str, *done: ColumnElement[bool]) -> None:
         (key,) = table.primary_key
         is_old = table.c[time] < _CUTOFF
         may_go = and_(is_old, *done)
-        self.doomed = key.between(_FIRST, _LAST) & may_go
+        self.deletable = key.between(_FIRST, _LAST) & may_go
         self._look = Query(
-            select(key, is_old, may_go)
+            select(key.label("key"), is_old.label("is_old"), may_go.label("may_go"))
             .where(key > param("after"))
             .order_by(key)
-            .limit(param("most"))
+            .limit(param("most")),
+            _RowAge,
         )
-        self._drop = Query(delete(table).where(self.doomed))
+        self._delete = Query(delete(table).where(self.deletable))
 
-    async def step_after(
+    async def range_after(
         self, db: Connection, after: int, most: int, cutoff: Instant, webhook: bool
-    ) -> Step | None:
+    ) -> KeyRange | None:
         rows = await db.rows(self._look, after=after, most=most, cutoff=cutoff, webhook=webhook)
-        if not any(row[1] for row in rows):
+        if not any(row.is_old for row in rows):
             return None
-        return Step(rows[0][0], rows[-1][0], any(row[2] for row in rows))
+        return KeyRange(rows[0].key, rows[-1].key, any(row.may_go for row in rows))
 
-    async def drop(self, db: Connection, step: Step, cutoff: Instant, webhook: bool) -> None:
-        await db.run(self._drop, **step._asdict(), cutoff=cutoff, webhook=webhook)
+    async def delete_old(
+        self, db: Connection, keys: KeyRange, cutoff: Instant, webhook: bool
+    ) -> None:
+        await db.run(self._delete, **keys._asdict(), cutoff=cutoff, webhook=webhook)
 
 
-class _Usage(Log):
-    async def drop(self, db: Connection, step: Step, cutoff: Instant, webhook: bool) -> None:
+class _PrunedUsage(PrunedTable):
+    async def delete_old(
+        self, db: Connection, keys: KeyRange, cutoff: Instant, webhook: bool
+    ) -> None:
         # A repeat of a pruned record would count again, so from now on it is refused by its age.
-        if newest := await db.value(_NEWEST_DOOMED, **step._asdict(), cutoff=cutoff):
+        if newest := await db.row(_NEWEST_DELETABLE, **keys._asdict(), cutoff=cutoff):
             await meta.advance(db, meta.PRUNED_BEFORE, newest + 1)
-        await super().drop(db, step, cutoff, webhook)
+        await super().delete_old(db, keys, cutoff, webhook)
 
 
-class _Texts(Log):
-    async def drop(self, db: Connection, step: Step, cutoff: Instant, webhook: bool) -> None:
-        await super().drop(db, step, cutoff, webhook)
-        await db.run(_DROP_SUBMITS, **step._asdict())
+class _PrunedTexts(PrunedTable):
+    async def delete_old(
+        self, db: Connection, keys: KeyRange, cutoff: Instant, webhook: bool
+    ) -> None:
+        await super().delete_old(db, keys, cutoff, webhook)
+        await db.run(_DELETE_SUBMITS, **keys._asdict())
 
 
-USAGE = _Usage(usage, "received_at", usage.c.occurred_at < _CUTOFF)
-TEXTS = _Texts(texts, "created_at", ~queued)
-EVENTS = Log(events, "at", is_handed_over)
-INBOX = Log(inbox, "created_at")
-NUMBER_ASSIGNMENTS = Log(number_assignments, "until_at")
-AUDIT = Log(audit, "at")
+USAGE = _PrunedUsage(usage, "received_at", usage.c.occurred_at < _CUTOFF)
+TEXTS = _PrunedTexts(texts, "created_at", ~queued)
+EVENTS = PrunedTable(events, "at", is_handed_over)
+INBOX = PrunedTable(inbox, "created_at")
+NUMBER_ASSIGNMENTS = PrunedTable(number_assignments, "until_at")
+AUDIT = PrunedTable(audit, "at")
 
-_NEWEST_DOOMED = Query(select(func.max(usage.c.occurred_at)).where(USAGE.doomed))
-_DROP_SUBMITS = Query(
+_NEWEST_DELETABLE = Query(select(func.max(usage.c.occurred_at)).where(USAGE.deletable), int)
+_DELETE_SUBMITS = Query(
     delete(submits).where(
         submits.c.text_id.between(_FIRST, _LAST),
         ~exists().where(texts.c.id == submits.c.text_id),
@@ -91,7 +104,8 @@ _OLD_LISTS = Query(
         broadcasts.c.created_at < _CUTOFF,
         or_(broadcasts.c.state == constant("done"), broadcasts.c.state == constant("cancelled")),
         audiences.c.audience.like('%"+%'),
-    )
+    ),
+    int,
 )
 _CLEAR_CURSOR = Query(
     update(broadcasts).where(broadcasts.c.id == param("broadcast")).values(cursor="")
@@ -100,7 +114,7 @@ _CLEAR_CURSOR = Query(
 
 async def old_lists(db: Connection, cutoff: Instant) -> list[int]:
     """Finished broadcasts, ordered before the cutoff, that still have their list of numbers."""
-    return [row[0] for row in await db.rows(_OLD_LISTS, cutoff=cutoff)]
+    return await db.rows(_OLD_LISTS, cutoff=cutoff)
 
 
 async def clear_cursor(db: Connection, broadcast_id: int) -> None:

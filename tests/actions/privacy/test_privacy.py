@@ -5,9 +5,9 @@ import re
 import pytest
 
 from bot.actions.lines.subscriptions import PutSubscription
-from bot.actions.privacy import erasure, last_events, mentions
+from bot.actions.privacy import begin_erasure, erasure, mentions
+from bot.actions.privacy.begin_erasure import BeginErasure
 from bot.actions.privacy.erasure import finish_erasures
-from bot.actions.privacy.last_events import BeginErasure
 from bot.actions.staff.api_tokens import IssueToken
 from bot.actions.staff.uploads import BeginUpload, SaveUpload
 from bot.actions.webhooks.managing import SkipEvent
@@ -94,7 +94,7 @@ async def test_an_owners_old_texts_are_searched_before_the_write_transaction(
         return searched
 
     monkeypatch.setattr(mentions, "_LONGEST_TRANSACTION", 0)
-    monkeypatch.setattr(last_events, "search_owners_texts", watched)
+    monkeypatch.setattr(begin_erasure, "search_owners_texts", watched)
     await api.ok("POST", path(more="/erase"))
     assert found_while_writing == [[], []]
     asked = await column(api.ledger.database, "texts", "asked")

@@ -131,14 +131,14 @@ async def test_a_pass_goes_in_steps_and_stops_where_the_young_rows_begin(api, mo
     await api.post_usage(*(api.record(1) for _ in range(17)))
     await api.move_clock(A_YEAR_ON)
     await api.post_usage(*(api.record(1) for _ in range(50)))
-    looked_after, look = [], pruning.USAGE.step_after
+    looked_after, look = [], pruning.USAGE.range_after
 
     def watched(db, after, *more):
         looked_after.append(after)
         return look(db, after, *more)
 
     monkeypatch.setattr(retention, "SLICE", 2)
-    monkeypatch.setattr(pruning.USAGE, "step_after", watched)
+    monkeypatch.setattr(pruning.USAGE, "range_after", watched)
     await prune(api.ledger)
     assert looked_after == [0, 8, 16, 24]
     assert len(await column(api.ledger.database, "usage", "id")) == 50

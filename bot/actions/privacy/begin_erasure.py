@@ -1,0 +1,128 @@
+"""The first step of an erasure: end the line, tell those who rely on it, and record the erasure."""
+
+from dataclasses import dataclass
+
+from bot.actions.numbers.retirement import retire
+from bot.actions.privacy.mentions import OwnersTexts, search_owners_texts
+from bot.ledger.batch import Batch
+from bot.ledger.clock import real_time
+from bot.ledger.request import Request
+from bot.limits.account import Account, Refused
+from bot.limits.lifecycle.ownership import close_line
+from bot.values.instants import MINUTE
+from storage.engine.database import Connection
+from storage.records import Instant
+from storage.tables.broadcasts import broadcasts
+from storage.tables.lines import lines, number_assignments, usage
+from storage.tables.privacy import erasures
+from storage.tables.privacy.erasures import ERASED, Erasure
+
+_TAKE_OVER_AFTER = MINUTE  # then the service finishes an erasure that is still unfinished
+
+
+@dataclass(slots=True)
+class BeginErasure(Request[tuple[list[Erasure], bool]]):
+    """Returns the erasures begun, for this number and its lines' earlier numbers, and whether
+    the number was a line."""
+
+    msisdn: str
+    actor: str
+    # Searched beforehand, because a company has too many texts to search in a transaction.
+    searched: OwnersTexts | None = None
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_senders.add(self.msisdn)
+        batch.wanted_lines.add(self.msisdn)
+
+    async def apply(self, batch: Batch) -> tuple[list[Erasure], bool]:
+        db, msisdn = batch.db, self.msisdn
+        await batch.flush()
+        # Without an owner, a line's user could raise its limit, and the payer would not be told.
+        if owned := await lines.owned_by(db, msisdn, 1):
+            raise Refused(
+                "owns_lines",
+                f"the number owns other lines, such as {owned[0].msisdn}; "
+                "first give each another owner, or erase it",
+            )
+        account = batch.find(msisdn, self.actor)
+        owner = account.line.owner if account else None
+        if account:
+            await _close(batch, account)
+        if owner:
+            await self._redact_owners_texts(db, owner)
+        of_earlier_numbers = await _erase_assignments(
+            batch, msisdn, owner, batch.now + _TAKE_OVER_AFTER
+        )
+        await erasures.erase_state(db, msisdn)
+        # Another instance may be queuing a broadcast's text for the line. Wait for its commit, so
+        # that the erasure gets a later sequence and covers that text.
+        for broadcast in await broadcasts.under_way(db, batch.now):
+            await broadcasts.lock(db, broadcast.id)
+        batch.last_sequence = max(batch.last_sequence, real_time())
+        batch.audit(self.actor, "line.erase", ERASED)
+        erasure = Erasure(
+            msisdn, batch.now, batch.next_sequence(), batch.now + _TAKE_OVER_AFTER, searched=False
+        )
+        if account and account.line.held_since:
+            await usage.mark_ended(db, msisdn, erasure.sequence)
+        if account and account.line.imported is not None:
+            await retire(batch, msisdn, account.line.imported, erasure.sequence)
+        return [await erasures.begin(db, erasure), *of_earlier_numbers], account is not None
+
+    async def _redact_owners_texts(self, db: Connection, owner: str) -> None:
+        older = self.searched if self.searched and self.searched.owner == owner else None
+        newer = await search_owners_texts(db, self.msisdn, owner, older.until if older else 0)
+        for searched in filter(None, (older, newer)):
+            for column, found in searched.found.items():
+                await column.rewrite(db, found)
+
+
+async def _close(batch: Batch, account: Account) -> None:
+    line, had_service = account.line, account.line.active
+    close_line(account, "erased")
+    await batch.announce()
+    if had_service:
+        for recipient in filter(None, (line.msisdn, line.owner)):
+            reader = (await lines.read(batch.db, [recipient])).get(recipient, line)
+            for_owner = recipient == line.owner
+            writer = batch.context.words.writer(
+                reader.language, line, for_owner=for_owner, signed=True
+            )
+            batch.say(recipient, writer.say("done.removed"), "notice", about=line.msisdn)
+    await batch.lines.remove(line.msisdn)
+
+
+async def _erase_assignments(
+    batch: Batch, msisdn: str, owner: str | None, due: Instant
+) -> list[Erasure]:
+    """Begin erasing what its lines left under earlier numbers, and forget who had this number."""
+    db, begun = batch.db, {}
+    for assignment in await number_assignments.of_lines_at(db, msisdn):
+        earlier = assignment.msisdn
+        if earlier == msisdn:
+            continue
+        # Once someone else has the number, a mention of it may mean them. So it is not searched for.
+        last = (await number_assignments.of_numbers(db, [earlier]))[-1]
+        is_reused = last.line != msisdn or bool(await lines.read(db, [earlier]))
+        if owner and not is_reused:
+            searched = await search_owners_texts(db, earlier, owner, since=0)
+            for column, found in searched.found.items():
+                await column.rewrite(db, found)
+        span = (assignment.until_sequence, due, is_reused, assignment.after_sequence)
+        begun[earlier] = await erasures.begin(db, Erasure(earlier, assignment.until_at, *span))
+    if later := await _later_numbers(db, msisdn):
+        await erasures.blank_earlier_number(db, msisdn, later)
+    await number_assignments.forget(db, msisdn)
+    return list(begun.values())
+
+
+async def _later_numbers(db: Connection, msisdn: str) -> set[str]:
+    """Every other number of the lines that moved on from this one."""
+    numbers = {
+        assignment.line for assignment in await number_assignments.of_numbers(db, [msisdn])
+    } - {msisdn}
+    for last in list(numbers):
+        numbers.update(
+            assignment.msisdn for assignment in await number_assignments.of_lines_at(db, last)
+        )
+    return numbers - {msisdn}
