@@ -1,1 +1,1 @@
-"""Plain records, tables, queries and migrations. Internal."""
+"""Everything about the database: plain records, tables, queries and migrations. Internal."""

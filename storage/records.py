@@ -1,4 +1,4 @@
-"""The plain records that the rules work on and the tables hold."""
+"""Plain records, such as a line and its caps. The rules work on them and the tables store them."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
@@ -7,7 +7,7 @@ Instant: TypeAlias = int
 """Microseconds since 1970-01-01T00:00 UTC."""
 
 URGENT_TYPES = ("bar.", "cap.stopped", "cap.resumed")
-"""How the types of the events begin that the network must act on."""
+"""The network must act on the events whose type starts with one of these."""
 
 CATEGORIES = ("call", "sms", "mms", "data", "premium", "content", "care_call", "fee", "credit")
 LineKind: TypeAlias = Literal["postpaid", "prepaid", "m2m"]
@@ -35,7 +35,10 @@ class BarSpan(NamedTuple):
 
 
 class Past(NamedTuple):
-    """What late records still need to know, oldest first. Only periods that carried on."""
+    """Earlier periods and bars, oldest first, kept so that late records can be counted.
+
+    Only periods whose excess was carried to the next period are kept.
+    """
 
     periods: tuple[ClosedPeriod, ...] = ()
     bars: tuple[BarSpan, ...] = ()
@@ -45,13 +48,13 @@ EVERY_CAP = ""
 
 
 class Choice(NamedTuple):
-    """What holds for usage that occurs from `since` on, until a later choice."""
+    """A line's settings for one cap. They apply to usage from `since` until the next choice."""
 
     cap: str = EVERY_CAP
     serial: int = 0  # rises whenever counting starts from zero
     since: int = 0
-    wanted: bool | None = None  # None leaves it to the cap's file
-    amount_micros: int | None = None  # where the cap offers several
+    wanted: bool | None = None  # None means the default in the cap's file
+    amount_micros: int | None = None  # the chosen amount, if the cap offers several
     early_notice: bool = True
 
 
@@ -59,19 +62,19 @@ class Meter(NamedTuple):
     """One cap's count in one period."""
 
     cap: str
-    serial: int  # of the choice that it runs under
+    serial: int  # of the choice that it counts under
     start: int
     end: int
     kept_until: int
-    excess_unchargeable: bool  # this and the limit outlast a change to the cap's file
+    excess_unchargeable: bool  # stored, like the limit, since the cap's file may change
     limit_micros: int | None  # the first unanswered step
     spent_micros: int = 0
-    told: int = 0  # the highest level told since the notices were last armed
+    told: int = 0  # the highest level notified; it is reset when notices may be sent again
     answered: int = 0  # how many steps CONTINUE has answered
     stop: Literal["held", "waived"] | None = None  # waived while the operator has the cap off
 
     def plus(self, change_micros: int) -> "Meter":
-        """Faster than `_replace`, since every counted record comes here."""
+        """Add to the spend. Every counted record comes here, so it avoids the slow `_replace`."""
         spent = (self.spent_micros + change_micros,)
         return tuple.__new__(Meter, self[:_SPENT] + spent + self[_SPENT + 1 :])
 
@@ -93,16 +96,19 @@ class Cycle(NamedTuple):
 
 
 class Caps(NamedTuple):
-    """Choices and cycles are in the order made."""
+    """A line's caps. A line with none stored has the default caps, at zero.
+
+    Choices and cycles are oldest first.
+    """
 
     meters: tuple[Meter, ...] = ()
     choices: tuple[Choice, ...] = ()
     cycles: tuple[Cycle, ...] = ()
-    due_at: int | None = None  # when time alone next changes a meter
+    due_at: int | None = None  # when a meter next changes with no request, as at a period's end
 
     @property
     def stops(self) -> str | None:
-        """The names of the caps with a stop, as the index of stopped lines holds them."""
+        """The names of the caps that have a stop, separated by spaces, for `lines.cap_stops`."""
         names = None
         for meter in self.meters:
             if meter.stop:
@@ -128,11 +134,11 @@ class Line:
     own_language: bool = False  # the subscriber chose it, so a file may not undo it
     own_limit: bool = False  # likewise for the limit, and for having the service at all
     imported: str | None = None  # a digest of each value that files last gave
-    transferred: bool = False  # and no file has named a new owner since
+    transferred: bool = False  # it changed owner, and no file has named a new owner since
     held_since: Instant = 0  # usage under its number from before this is not the line's
-    held_sequence: int = 0  # what is stamped up to this under its number is an earlier holder's
+    held_sequence: int = 0  # rows under its number up to this sequence are an earlier holder's
 
-    plan: str | None = None  # outlives a removal, since activating again returns to it
+    plan: str | None = None  # kept after a removal, because activating again returns to it
     active: bool = False
     activation: int = 0  # counts activations, to tell which one a record was counted under
     activated_at: Instant = 0
@@ -150,7 +156,7 @@ class Line:
     deferred_micros: int = 0  # calls made while barred, which join the next carry
     early_micros: int = 0  # usage stamped just past the period's end
     monitoring: bool = False
-    alerted_percent: int = 0  # the highest alert since alerts were last armed
+    alerted_percent: int = 0  # the highest alert sent; it is reset when alerts may be sent again
 
     barred_at: Instant | None = None  # set while either bar below holds
     limit_bar: bool = False  # the bar of the active service
@@ -175,7 +181,7 @@ class Line:
 
     @property
     def due_at(self) -> Instant | None:
-        """When time alone next changes this line."""
+        """When this line next changes with no request, as at the end of its period."""
         due_at, caps_due_at = self.kept_bar_until, self.caps.due_at
         if self.active:
             due_at = min(self.period_end, due_at or self.period_end)
@@ -196,7 +202,7 @@ class Usage(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """What the operator tells of a subscription. None keeps the stored value."""
+    """A subscription's details, as the operator gives them. None keeps the stored value."""
 
     language: str | None = None
     cycle_day: int | None = None
@@ -208,7 +214,7 @@ class Profile:
 
 
 class Opening(NamedTuple):
-    """How a service stood in the system that it is moved from. None is a value not given."""
+    """The opening state of a service that is moved from another system. None means not given."""
 
     active_since: Instant | None = None
     spent_micros: int | None = None

@@ -1,4 +1,4 @@
-"""What SQLite and PostgreSQL both offer to the rest of the service."""
+"""The interface that SQLite and PostgreSQL both implement: `Database`, `Connection` and errors."""
 
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Sequence
@@ -85,7 +85,7 @@ class Connection(ABC):
 
     @abstractmethod
     async def lock(self, keys: Collection[int]) -> None:
-        """Hold these keys until the transaction ends, for things that have no row to lock."""
+        """Lock these keys until the transaction ends. It is for things that have no row to lock."""
 
     @abstractmethod
     async def _fetch(self, sql: str, arguments: list[object]) -> Sequence[Row]: ...
@@ -108,14 +108,14 @@ class Database(ABC):
 
     @abstractmethod
     def transaction(self) -> AbstractAsyncContextManager[Connection]:
-        """Everything written inside is durable once the block has been left, or none of it is."""
+        """When the block ends, all that it wrote is durable. If it raises, nothing is written."""
 
     @abstractmethod
     def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:
         """A connection that waits for no writer. With `snapshot`, its queries see one moment."""
 
     def quick_read(self) -> AbstractAsyncContextManager[Connection]:
-        """As `read`, for a few rows by their keys. SQLite reads those on the event loop."""
+        """Like `read`, but only for a few rows by key: SQLite runs it on the event loop."""
         return self.read()
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""What asyncpg's errors mean to the rest of the service."""
+"""Translates asyncpg's exceptions into the storage errors that the rest of the service handles."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ _WRONG_SERVER = (
     asyncpg.AdminShutdownError,
     asyncpg.CrashShutdownError,
 )
-_PASSING_FAULTS = (
+_TEMPORARY_FAULTS = (
     asyncpg.OperatorInterventionError,
     asyncpg.InsufficientResourcesError,
     asyncpg.PostgresSystemError,
@@ -29,7 +29,7 @@ _PASSING_FAULTS = (
 
 
 class ServerLost(Unavailable):
-    """It is gone, silent or no longer the primary, so its other connections are no better."""
+    """The server is gone, silent or no longer the primary. All connections to it are useless."""
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def translated_errors() -> Iterator[None]:
         raise Conflict(f"PostgreSQL: {error.message}") from error
     except _WRONG_SERVER as error:
         raise ServerLost(f"PostgreSQL: {str(error) or 'no answer in time'}") from error
-    except asyncpg.InternalClientError as error:  # the server's farewell came between statements
+    except asyncpg.InternalClientError as error:  # the server closed it between two statements
         raise ServerLost(f"PostgreSQL: the connection broke ({error})") from error
-    except _PASSING_FAULTS as error:
+    except _TEMPORARY_FAULTS as error:
         raise Unavailable(f"PostgreSQL: {error}") from error

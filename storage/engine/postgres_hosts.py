@@ -1,4 +1,4 @@
-"""Finding the host that takes writes, and connecting to it."""
+"""Connects to PostgreSQL. If the URL names several hosts, it finds the one that accepts writes."""
 
 import asyncio
 import os

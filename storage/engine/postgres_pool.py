@@ -1,7 +1,7 @@
-"""A few connections, all to the server that takes writes.
+"""A small pool of PostgreSQL connections, which follows the primary server after a failover.
 
-asyncpg's own pool keeps a connection for as long as it is open, and closes one by asking the
-server. After a switchover the first stays on a standby, and the second waits on a silent host.
+asyncpg's own pool does not. It keeps a connection for as long as it is open, even to a server that
+has become a standby. And it closes a connection by asking the server, which hangs if that is gone.
 """
 
 import asyncio

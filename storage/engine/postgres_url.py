@@ -1,7 +1,7 @@
-"""A URL as libpq reads it, turned into what asyncpg can do. Needs no driver.
+"""Parses a PostgreSQL URL the way libpq does, and converts it for asyncpg. It imports no driver.
 
 asyncpg sends each parameter that it does not know to the server, as a setting. So libpq's other
-parameters are honoured here, or refused by name.
+parameters are handled here, or refused by name.
 """
 
 import os

@@ -182,9 +182,9 @@ def upsert(table: Table) -> Query:
 
 
 def update_skip_locked(table: Table, *where: ColumnElement[bool]) -> Update:
-    """An update that passes over rows which another transaction holds, and so cannot deadlock."""
-    unheld = select(table.c.id).where(*where).with_for_update(skip_locked=True)
-    return update(table).where(table.c.id.in_(unheld.correlate(None)))
+    """An update that skips the rows that another transaction has locked. It cannot deadlock."""
+    unlocked = select(table.c.id).where(*where).with_for_update(skip_locked=True)
+    return update(table).where(table.c.id.in_(unlocked.correlate(None)))
 
 
 class _Among(FunctionElement[bool]):

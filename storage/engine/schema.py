@@ -1,4 +1,4 @@
-"""What the tables share. Each table stands beside its queries under storage.tables."""
+"""Column types and helpers for defining tables. The tables are under `storage.tables`."""
 
 from sqlalchemy import (
     BigInteger,
@@ -30,12 +30,12 @@ def serial(name: str = "id") -> Column[int]:
 
 
 def constant(word: str) -> ColumnElement[str]:
-    """One of our own words, written into the SQL so that the planner can use a partial index."""
+    """A string written into the SQL, so that a partial index can be used. Never user input."""
     return literal_column(f"'{word}'")
 
 
 def int_constant(value: int) -> ColumnElement[int]:
-    """A number of our own, written into the SQL like a `constant`."""
+    """An integer written into the SQL, like `constant`."""
     return literal_column(str(value))
 
 

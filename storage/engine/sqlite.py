@@ -1,4 +1,4 @@
-"""SQLite on a write-ahead log: one writer, a few readers, and checkpoints beside them."""
+"""The SQLite database, in write-ahead log mode: one writer, a few readers and a checkpointer."""
 
 import asyncio
 import sqlite3
@@ -25,10 +25,10 @@ WRITER_PRAGMAS = """
     PRAGMA busy_timeout = 0;
 """
 _READER_PRAGMAS = "PRAGMA query_only = ON"
-# Only the recovery of a crashed process's log makes a reader wait, and then the loop must not.
+# A reader waits only while a crashed process's log is recovered. That must not block the loop.
 _QUICK_READER_PRAGMAS = f"{_READER_PRAGMAS}; PRAGMA busy_timeout = 100"
 _READERS = 3
-_PASSING_FAULTS = {
+_TEMPORARY_FAULTS = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
     sqlite3.SQLITE_FULL,
@@ -45,7 +45,7 @@ def translated_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        if primary_code(error) in _PASSING_FAULTS:
+        if primary_code(error) in _TEMPORARY_FAULTS:
             raise Unavailable(f"{path}: {error}") from error
         if primary_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             raise StorageError(f"{path}: {error}") from error

@@ -2,7 +2,7 @@
 
 Up to 3.51.2, SQLite can lose commits if one restarts the log just as a checkpoint begins
 (sqlite.org/wal.html#walresetbug). So automatic checkpoints are off, and each one here runs under
-either the write lock or a snapshot. A snapshot holds back the restart, or else the copying.
+either the write lock or a snapshot. With a snapshot open, SQLite does only one of the two.
 """
 
 import asyncio
@@ -17,8 +17,8 @@ from pathlib import Path
 from storage.engine.database import StorageError
 from storage.engine.sqlite_connections import connect
 
-_CHANGES_A_CHECKPOINT = 1000
-_LONGEST_INTERVAL_S = 30.0  # for what other processes write, a little each
+_CHANGES_PER_CHECKPOINT = 1000
+_LONGEST_INTERVAL_S = 30.0  # other processes' writes are not counted, so time counts too
 _LONGEST_LOG_PAGES = 16_000
 _CATCH_UP_PASSES = 2
 
@@ -33,7 +33,7 @@ def _descriptor(path: Path, inode: int) -> int:
 
 
 class Checkpointer:
-    """Whatever fails here loses nothing: the log stays for the next checkpoint."""
+    """A failure here loses nothing, because the log stays for the next checkpoint."""
 
     def __init__(
         self, path: Path, write_lock: Callable[[], AbstractAsyncContextManager[object]]
@@ -55,7 +55,7 @@ class Checkpointer:
     def start_if_due(self, total_changes: int) -> None:
         now_s = time.monotonic()
         is_due = (
-            total_changes >= self._changes_at_start + _CHANGES_A_CHECKPOINT
+            total_changes >= self._changes_at_start + _CHANGES_PER_CHECKPOINT
             or now_s > self._started_at_s + _LONGEST_INTERVAL_S
         )
         if is_due and (self._running is None or self._running.done()):
@@ -84,7 +84,7 @@ class Checkpointer:
             progress = self._copy()
         finally:
             guard.rollback()
-        # Beside a writer SQLite leaves this to the last pass, for which all writers would wait.
+        # While there is a writer, SQLite leaves the sync to the last pass, where writers must wait.
         os.fsync(_descriptor(self._path, self._path.stat().st_ino))
         return progress
 

@@ -1,4 +1,4 @@
-"""A connection to SQLite, and where its statements run."""
+"""SQLite connections. Slow statements run in a thread, and quick ones on the event loop."""
 
 import asyncio
 import json
@@ -19,7 +19,7 @@ from storage.engine.database import ROWS_PER_PAGE, Connection, Row
 
 LOCK_TIMEOUT_S = 5.0
 _LOCK_POLL_S = 0.001
-_ROWS_AN_INSERT = 10  # a third quicker than one at a time; more gains little
+_ROWS_PER_INSERT = 10  # a third quicker than one at a time; more gains little
 
 sqlite3.register_converter("BOOLEAN", {b"0": False, b"1": True}.__getitem__)
 
@@ -79,7 +79,7 @@ class ThreadConnection(Connection):
     async def _insert(
         self, table: Table, columns: tuple[str, ...], rows: Sequence[Row], ending: str
     ) -> None:
-        size = _ROWS_AN_INSERT
+        size = _ROWS_PER_INSERT
         whole = len(rows) - len(rows) % size
         if groups := [[*chain(*rows[start : start + size])] for start in range(0, whole, size)]:
             await self._run_many(_insert_sql(table, columns, size, ending), groups)
@@ -102,10 +102,10 @@ class LoopConnection(ThreadConnection):
 
 
 class Writer(LoopConnection):
-    """Leaves only the commit to the thread."""
+    """The one writing connection. Only its commit runs in the thread."""
 
     async def commit(self) -> None:
-        """Never returns while the thread has the connection, not even if cancelled."""
+        """Even if cancelled, this returns only when the thread has finished with the connection."""
         try:
             await self.driver.commit()
         except asyncio.CancelledError:
@@ -116,7 +116,8 @@ class Writer(LoopConnection):
             raise
 
     async def begin(self) -> None:
-        # SQLite's own wait would block, and back off past the gaps that an import leaves.
+        # Poll for the lock. SQLite's own wait would block the event loop, and it sleeps so long
+        # that it misses the short gaps between an import's transactions.
         deadline = time.monotonic() + LOCK_TIMEOUT_S
         while True:
             try:

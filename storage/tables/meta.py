@@ -20,9 +20,7 @@ meta = Table(
 
 HAS_TEST_CLOCK = "has_test_clock"
 TEST_CLOCK = "test_clock"
-PRUNED_BEFORE = (
-    "pruned_before"  # records older than this may be gone, so new ones that old are refused
-)
+PRUNED_BEFORE = "pruned_before"  # records older than this may be gone, so such are refused
 WEBHOOK_SEEN_AT = "webhook_seen_at"  # real time when an instance last ran with a webhook
 _LOCK = -2
 

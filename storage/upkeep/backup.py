@@ -1,4 +1,4 @@
-"""A copy of a live SQLite database as it stood at one moment."""
+"""Writes a consistent backup of a SQLite database while the service runs."""
 
 import os
 import sqlite3
@@ -14,7 +14,7 @@ SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
 def back_up(live: Path, target: Path) -> None:
-    """Waits for no writer, holds none up and migrates nothing. An older `target` is replaced."""
+    """Replaces `target`. It neither waits for writers nor delays them, and does not migrate."""
     target = Path(os.path.realpath(target))
     try:
         _check_paths(live, target)
@@ -31,7 +31,7 @@ def back_up(live: Path, target: Path) -> None:
 
 @contextmanager
 def partial_file(folder: Path) -> Iterator[Path]:
-    """Gone afterwards unless renamed. Only its owner can read it, which suits subscribers' data."""
+    """A temporary file that only its owner can read. It is deleted afterwards, unless renamed."""
     handle, name = tempfile.mkstemp(".partial", ".saldobot-", folder)
     os.close(handle)
     try:

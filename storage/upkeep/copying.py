@@ -1,4 +1,4 @@
-"""Moving a SQLite database to an empty PostgreSQL one: all of it, or nothing."""
+"""Copies a SQLite database into an empty PostgreSQL one, in a single transaction."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ async def copy_database(path: Path, url: str) -> dict[str, int]:
         raise StorageError(f"{path}: no such database; check SALDOBOT_DATABASE_URL")
     hosts = Hosts(url)
     await migrate_sqlite_in_thread(path)
-    with sqlite.translated_errors(path), _held_alone(path) as source:
+    with sqlite.translated_errors(path), _locked_exclusively(path) as source:
         await migrate_postgres(hosts)
         with translated_errors():
             target = await hosts.connect()
@@ -39,8 +39,8 @@ async def copy_database(path: Path, url: str) -> dict[str, int]:
 
 
 @contextmanager
-def _held_alone(path: Path) -> Iterator[sqlite3.Connection]:
-    """Whatever a running service acknowledged during or after the copy would be left behind."""
+def _locked_exclusively(path: Path) -> Iterator[sqlite3.Connection]:
+    """Fails if the service is running, since its later writes would be missing from the copy."""
     source = sqlite3.connect(
         path, timeout=1, isolation_level=None, detect_types=sqlite3.PARSE_DECLTYPES
     )
@@ -60,7 +60,7 @@ def _held_alone(path: Path) -> Iterator[sqlite3.Connection]:
 async def _claim(target: asyncpg.Connection) -> None:
     names = [f'"{table.name}"' for table in all_tables()]
     await target.execute(f"SET LOCAL lock_timeout = '{postgres.TIMEOUT_S}s'")
-    await target.execute("SET LOCAL statement_timeout = 0")  # providers give roles one
+    await target.execute("SET LOCAL statement_timeout = 0")  # hosting providers set one by default
     await target.execute(f"LOCK TABLE {', '.join(names)} IN EXCLUSIVE MODE")
     await target.execute(f"DELETE FROM {meta.name}")  # merely opening a database writes there
     for name in names:
@@ -93,7 +93,7 @@ async def _copy(table: Table, source: sqlite3.Connection, target: asyncpg.Connec
 
 
 def _last_key(source: sqlite3.Connection, table: str, key: str) -> int:
-    """The greatest ever given, even if its row is gone: cursors and webhook ids must not repeat."""
+    """The highest key ever used, even by a deleted row. Cursors and webhook ids must not repeat."""
     given = source.execute("SELECT max(seq) FROM sqlite_sequence WHERE name = ?", [table])
     present = source.execute(f'SELECT max("{key}") FROM "{table}"')
     return int(max(given.fetchone()[0] or 0, present.fetchone()[0] or 0))

@@ -1,4 +1,4 @@
-"""Brings a SQLite database to this release's schema, one process at a time, all or nothing."""
+"""Migrates a SQLite database in one transaction. Processes that start together take turns."""
 
 import asyncio
 import sqlite3
@@ -14,12 +14,14 @@ from storage.engine import sqlite
 from storage.engine.sqlite_connections import LOCK_TIMEOUT_S, primary_code
 from storage.upkeep.revisions import REVISIONS, WAIT_FOR_OTHER_S, Upgrade, revision_of
 
-_STEPS_BETWEEN_LOOKS = 100_000  # of SQLite's virtual machine: a few milliseconds
+_STEPS_BETWEEN_STOP_CHECKS = 100_000  # SQLite takes a few milliseconds for these
 
 
 def sqlite_revision(path: Path, is_stopped: Callable[[], bool] = bool) -> str | None:
     with _connected(path, is_stopped) as connection:
-        _when_free(connection, "SELECT count(*) FROM sqlite_master", WAIT_FOR_OTHER_S, is_stopped)
+        _run_when_unlocked(
+            connection, "SELECT count(*) FROM sqlite_master", WAIT_FOR_OTHER_S, is_stopped
+        )
         connection.exec_driver_sql("BEGIN")
         return revision_of(connection)
 
@@ -29,10 +31,10 @@ def migrate_sqlite(
 ) -> None:
     found = sqlite_revision(path, is_stopped)
     with _connected(path, is_stopped) as connection:
-        # SQLite does not wait for its lock here, so processes that start together have to.
-        _when_free(connection, "PRAGMA journal_mode=WAL", LOCK_TIMEOUT_S, is_stopped)
+        # SQLite does not wait for this lock by itself, and another process may be starting too.
+        _run_when_unlocked(connection, "PRAGMA journal_mode=WAL", LOCK_TIMEOUT_S, is_stopped)
         if found != REVISIONS[-1]:
-            _when_free(connection, "BEGIN IMMEDIATE", WAIT_FOR_OTHER_S, is_stopped)
+            _run_when_unlocked(connection, "BEGIN IMMEDIATE", WAIT_FOR_OTHER_S, is_stopped)
             (upgrade or Upgrade()).run(connection)
 
 
@@ -50,7 +52,7 @@ async def migrate_sqlite_in_thread(path: Path) -> None:
 def _connected(path: Path, is_stopped: Callable[[], bool]) -> Iterator[Connection]:
     def connect() -> sqlite3.Connection:
         driver = sqlite3.connect(path, timeout=1, isolation_level=None)
-        driver.set_progress_handler(is_stopped, _STEPS_BETWEEN_LOOKS)
+        driver.set_progress_handler(is_stopped, _STEPS_BETWEEN_STOP_CHECKS)
         return driver
 
     engine = create_engine("sqlite://", creator=connect, poolclass=NullPool)
@@ -62,10 +64,10 @@ def _connected(path: Path, is_stopped: Callable[[], bool]) -> Iterator[Connectio
             raise error.orig or error from None
 
 
-def _when_free(
-    connection: Connection, sql: str, patience_s: float, is_stopped: Callable[[], bool]
+def _run_when_unlocked(
+    connection: Connection, sql: str, timeout_s: float, is_stopped: Callable[[], bool]
 ) -> None:
-    deadline = time.monotonic() + patience_s
+    deadline = time.monotonic() + timeout_s
     while True:
         try:
             connection.exec_driver_sql(sql).close()

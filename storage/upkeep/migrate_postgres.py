@@ -1,4 +1,4 @@
-"""Brings a PostgreSQL database to this release's schema, one instance at a time, all or nothing."""
+"""Migrates a PostgreSQL database in one transaction. Instances that start together take turns."""
 
 from sqlalchemy import NullPool, exc
 

@@ -1,4 +1,4 @@
-"""From a database URL to an open, migrated database."""
+"""Opens the database that a URL names, and migrates it to this release's schema."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Whether the service can run on a PostgreSQL database, found out without changing it."""
+"""Checks, without writing, whether the service can run on a PostgreSQL database."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Putting a backup in a SQLite database's place: whole, or not at all."""
+"""Replaces a SQLite database with a backup, atomically, and keeps the replaced files."""
 
 import fcntl
 import os
@@ -55,7 +55,7 @@ def put_in_place(copy: Path, live: Path) -> Path | None:
 
 
 def _keep(file: Path, new_name: Path, stays: bool) -> None:
-    """The database stays until it is replaced, lest a crash leave the service an empty place."""
+    """With `stays`, the file also keeps its old name, so that a crash never leaves no database."""
     if stays:
         with suppress(OSError):  # not every file system has hard links
             new_name.hardlink_to(file)
@@ -64,7 +64,7 @@ def _keep(file: Path, new_name: Path, stays: bool) -> None:
 
 
 def _require_unused(live: Path) -> None:
-    """By the file's locks, since SQLite cannot tell of a database that is too damaged to open."""
+    """Tests the file's locks directly, because the database may be too damaged to open."""
     if not live.exists():
         return
     with live.open("r+b") as file:

@@ -1,4 +1,4 @@
-"""Which schema a database has, and the steps from there to this release's."""
+"""Reads a database's schema revision, and runs the Alembic migrations that it lacks."""
 
 import asyncio
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def known_revision(tables: Collection[str], found: Sequence[str]) -> str | None:
-    """None for an empty database. One that this release must not touch is an error."""
+    """Returns None for an empty database. Raises for another program's, or a newer release's."""
     # Another program's Alembic names its revisions in another way.
     if tables and not (found and re.fullmatch("[0-9]{4}", found[0])):
         raise StorageError(
@@ -73,7 +73,7 @@ class Upgrade:
 
     @asynccontextmanager
     async def reporting(self) -> AsyncIterator[None]:
-        """Around `run` and its commit."""
+        """Logs progress while the block runs. Put `run` and its commit inside."""
         beating = asyncio.create_task(self._beat())
         try:
             yield

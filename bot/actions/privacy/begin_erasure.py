@@ -101,7 +101,7 @@ async def _erase_assignments(
         earlier = assignment.msisdn
         if earlier == msisdn:
             continue
-        # Once someone else has the number, a mention of it may mean them. So it is not searched for.
+        # Once someone else has the number, a mention of it may mean them, and so stays.
         last = (await number_assignments.of_numbers(db, [earlier]))[-1]
         is_reused = last.line != msisdn or bool(await lines.read(db, [earlier]))
         if owner and not is_reused:

@@ -93,7 +93,7 @@ async def _inbox_senders(ledger: Ledger, msisdn: str) -> set[str]:
     """Those whose text in the inbox, or its answer, names the number."""
     async with ledger.database.read() as db:
         items = [
-            await inbox.find(db, mention.key)
+            await inbox.find(db, int(mention.key))
             for name in ("inbox_text", "inbox_answer")
             for mention in await find_mentions(db, mentions.free_text()[name], msisdn)
         ]

@@ -239,7 +239,7 @@ async def erase_texts(db: Connection, scope: ErasureScope, most: int) -> tuple[i
 
 
 async def settle(db: Connection, scope: ErasureScope, later: Instant) -> dict[str, int]:
-    """Finish the erasure, or postpone it until `later` if rows had to stay. Returns their counts."""
+    """Finish the erasure, or postpone it until `later` if rows had to stay. Counts those."""
     given = scope._asdict()
     pending = {name: await db.one(query, **given) for name, query in _COUNT_PENDING.items()}
     for query in (_POSTPONE,) if any(pending.values()) else (_DELETE_RECEIPTS, _FINISH):
