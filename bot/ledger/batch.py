@@ -16,6 +16,7 @@ from bot.ledger.notice_subjects import subject_of
 from bot.ledger.request import unknown_line
 from bot.limits.account import Account, Event
 from bot.limits.period_end import catch_up
+from bot.values.messages import to_stored
 from storage.engine.database import Connection, Row
 from storage.records import URGENT_TYPES, Instant
 from storage.tables import meta
@@ -151,7 +152,9 @@ class Batch:
 
     def audit(self, actor: str, action: str, subject: str, detail: str = "") -> None:
         self._audit.append(
-            audit.AuditEntry(self.now, actor, action, subject, detail, self.next_sequence())
+            audit.AuditEntry(
+                self.now, actor, action, subject, to_stored(detail), self.next_sequence()
+            )
         )
 
     def record_events(self) -> None:

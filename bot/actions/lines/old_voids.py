@@ -15,7 +15,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.corrections import HistoryStep, judge_again
-from bot.values.messages import Message
+from bot.values.messages import Message, from_stored
 from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.events import events
@@ -50,7 +50,7 @@ async def _waiting(ledger: Ledger) -> list[str]:
 async def bars_in_doubt(db: Connection) -> list[str]:
     """The numbers whose bar the upgrade could not judge, for as long as that bar lasts."""
     entries = await audit.latest_by(db, ACTOR, None, LATEST, _MOST_ROWS)
-    listed_at = {each.subject: each.at for each in entries if each.detail == _IN_DOUBT}
+    listed_at = {each.subject: each.at for each in entries if from_stored(each.detail) == _IN_DOUBT}
     return sorted(
         msisdn
         for msisdn, line in (await lines.read(db, listed_at)).items()
@@ -102,7 +102,7 @@ async def _steps(db: Connection, line: Line, voids: list[audit.AuditEntry]) -> l
     records = {each.id: each for each in await usage.of_line(db, line.msisdn, LATEST, _MOST_ROWS)}
     # An import may have replaced a record before the service first started.
     voided = {each.replaces: each.sequence for each in records.values()}
-    voided |= {voided_id(each.detail): each.sequence for each in voids}
+    voided |= {voided_id(from_stored(each.detail)): each.sequence for each in voids}
     steps = [
         (each.sequence, HistoryStep("lifted")) for each in told if each.reason == "customer_service"
     ]

@@ -13,6 +13,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
 from bot.values.instants import format_instant
+from bot.values.messages import from_stored
 from bot.values.money import format_amount
 from storage.tables.events import events
 from storage.tables.lines import lines, usage
@@ -142,12 +143,13 @@ def _text(text: texts.StoredText, zone: tzinfo) -> Entry:
 
 
 def _action(entry: audit.AuditEntry, zone: tzinfo) -> Entry:
+    detail = from_stored(entry.detail)
     return Entry(
         kind="action",
         at=format_instant(entry.at, zone),
         actor=entry.actor,
-        summary=_EVENTLESS[entry.action] + (f" ({entry.detail})" if entry.detail else ""),
+        summary=_EVENTLESS[entry.action] + (f" ({detail})" if detail else ""),
         why="",
-        data={"action": entry.action, "detail": entry.detail},
+        data={"action": entry.action, "detail": detail},
         sequence=entry.sequence,
     )

@@ -16,6 +16,7 @@ from bot.ledger.request import NotFound, Request
 from bot.limits.account import Account
 from bot.limits.caps.counting import caps_named
 from bot.values.instants import format_instant
+from bot.values.messages import from_stored
 from bot.values.money import format_amount
 from storage.engine.database import Connection, Unavailable
 from storage.records import EVERY_CAP, NO_CAPS, Caps, Line
@@ -174,6 +175,8 @@ def _readable(row: dict[str, Any], zone: tzinfo) -> dict[str, Any]:
             name, value = name.removesuffix("_micros"), format_amount(value)
         elif name == "caps":
             value = caps_named(value)
+        elif name == "detail" and value:
+            value = from_stored(value)
         elif name in _JSON_COLUMNS:
             value = json.loads(value)
         elif (name == "at" or name.endswith("_at")) and value is not None:
