@@ -64,7 +64,7 @@ def test_the_walk_leaves_out_no_route(demo):
     app = make_app(service.ledger, service.transport)
     of_the_api = set(app.router.routes())
     mount_console(app)
-    DemoConsole().mount(app, console.world)
+    DemoConsole().mount(app, console.demo)
     walked = [(method, "/console" + path) for method, path in OPEN + GUARDED]
     left_out = {
         route.resource.canonical

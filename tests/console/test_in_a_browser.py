@@ -110,7 +110,7 @@ async def test_an_operator_broadcasts_in_three_languages_whatever_is_clicked_twi
         ("0401234569", "Svenska"),
         ("0401234572", "English"),
     ):
-        assert console.world.smsc.phone(number).inbox.count(TEXTS[language]) == 1
+        assert console.demo.smsc.phone(number).inbox.count(TEXTS[language]) == 1
     await page.get_by_role("link", name="Copy as new").click()
     await expect(page.get_by_role("textbox", name="Svenska")).to_have_value(TEXTS["Svenska"])
 
