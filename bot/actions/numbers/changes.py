@@ -17,10 +17,10 @@ from bot.limits.account import Account, Refused
 from bot.limits.lifecycle.ownership import changes_hands, end, lose_owner, renumber, transfer
 from bot.values.messages import Message
 from storage.records import Line
-from storage.tables.conversation import memory
 from storage.tables.lines import lines, number_assignments, usage
 from storage.tables.lines.number_assignments import NumberAssignment
 from storage.tables.outbox import waiting_texts
+from storage.tables.privacy import number_changes
 
 
 async def close_conversation(batch: Batch, msisdn: str) -> None:
@@ -30,7 +30,7 @@ async def close_conversation(batch: Batch, msisdn: str) -> None:
     """
     await batch.announce()
     await batch.flush()
-    await memory.forget(batch.db, msisdn)
+    await number_changes.delete_open_exchanges(batch.db, msisdn)
 
 
 async def owned_lines(batch: Batch, owner: str, actor: str) -> list[Account]:
@@ -123,9 +123,9 @@ class Renumber(LineChange):
         # If the new number is the owner's own, its STOP came from the same person, so it stays.
         if new == before.owner and await lines.opted_out(db, [new]):
             line.marketing = False
-            await lines.set_opted_out(db, old, None)
+            await number_changes.move_state(db, old, new, prefer_new=[lines.opt_outs])
         else:
-            await lines.move_opt_out(db, old, new)
+            await number_changes.move_state(db, old, new)
         return account.draft()
 
     def change(self, account: Account) -> tuple[str, str]:
@@ -160,7 +160,7 @@ class EndSubscription(LineChange):
         for each in owned:
             lose_owner(each, "owner_ended")
         await usage.mark_ended(db, msisdn, await give_up_number(batch, ended.line, None))
-        await lines.set_opted_out(db, msisdn, None)
+        await number_changes.delete_state(db, msisdn)
         return ended
 
     def change(self, account: Account) -> tuple[str, str]:

@@ -124,12 +124,6 @@ _DROP_LONG_TEXTS = Query(
     delete(long_texts).where(_written, among(long_texts.c.sequence, "sequences"))
 )
 
-_FORGET_LINE = [
-    Query(delete(confirmations).where(_asked | (confirmations.c.msisdn == param("number")))),
-    Query(delete(dialogues).where(_dialled)),
-    Query(delete(long_texts).where(_written)),
-]
-
 
 def _delete_some(table: Table, lapsed: ColumnElement[bool]) -> Query[str]:
     some = select(*table.primary_key).where(lapsed).limit(param("most")).correlate(None)
@@ -181,12 +175,6 @@ async def put_long_text(db: Connection, text: LongText, replaced: Collection[Lon
             _DROP_LONG_TEXTS, number=text.sender, sequences=[old.sequence for old in replaced]
         )
     await db.run(_PUT_LONG_TEXT, **text._asdict())
-
-
-async def forget(db: Connection, msisdn: str) -> None:
-    """Drop everything that this number has left open, and every question about its line."""
-    for query in _FORGET_LINE:
-        await db.run(query, number=msisdn)
 
 
 async def prune(

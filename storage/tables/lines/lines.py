@@ -146,9 +146,6 @@ _PLANS = Query(
     _PlansOfLine,
 )
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")), str)
-_MOVE_OPT_OUT = Query(
-    update(opt_outs).where(opt_outs.c.msisdn == param("number")).values(msisdn=param("new"))
-)
 _OPT_OUT = upsert(opt_outs)
 _OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
 
@@ -284,12 +281,6 @@ async def set_opted_out(db: Connection, msisdn: str, at: Instant | None) -> None
         await db.run(_OPT_IN, number=msisdn)
     else:
         await db.run(_OPT_OUT, msisdn=msisdn, at=at)
-
-
-async def move_opt_out(db: Connection, msisdn: str, new: str) -> None:
-    """The new number has said STOP exactly if the old one had."""
-    await db.run(_OPT_IN, number=new)
-    await db.run(_MOVE_OPT_OUT, number=msisdn, new=new)
 
 
 def decode_caps(stored: str) -> Caps:

@@ -46,7 +46,7 @@ async def fill_every_table(api, smsc):
     with suppress(Refused):
         await Authenticator(ledger).sign_in("anna", "wrong", "127.0.0.1")
     await spread_everywhere(api, smsc)
-    await receipts.ReceiptGatherer(ledger).add(Receipt("unknown", LINE, "delivered", "DELIVRD"))
+    await receipts.ReceiptGatherer(ledger).add(Receipt("unknown", None, "delivered", "DELIVRD"))
 
 
 async def filled_tables(api):
@@ -67,7 +67,8 @@ def test_a_table_is_unmarked_until_somebody_marks_it():
 
 
 @pytest.mark.both_databases
-async def test_with_every_table_filled_an_erasure_leaves_the_number_nowhere(api, smsc):
+async def test_with_every_table_filled_an_erasure_leaves_the_number_nowhere(start, smsc):
+    api = await start(caps="eu-roaming-data")
     await fill_every_table(api, smsc)
     filled = await filled_tables(api)
     await api.ok("POST", path(more="/erase"))
