@@ -1,1 +1,1 @@
-"""Between the ledger and the outside: texts both ways, and webhooks."""
+"""Moves texts between the transport and the ledger, both ways, and posts events to webhooks."""

@@ -1,4 +1,4 @@
-"""Hands what arrives over SMPP to its use case."""
+"""Turns each text, USSD step and receipt that a transport brings in into a ledger request."""
 
 import asyncio
 from collections.abc import Callable
@@ -23,7 +23,7 @@ class InboundRouter:
         self.on_read: Callable[[ReadAs], None] = lambda read_as: None
 
     def take(self, inbound: Inbound) -> asyncio.Future[Any]:
-        """The link acknowledges a message when its future is done, and defers it if that fails."""
+        """The transport's `OnInbound`: the future is done once the message is stored."""
         if isinstance(inbound, Receipt):
             return self._receipts.add(inbound)
         if isinstance(inbound, InboundUssd):

@@ -1,4 +1,4 @@
-"""Keeps the link's window filled from the outbox."""
+"""Sends the outbox's texts through the transport, and keeps the transport's window full."""
 
 import asyncio
 import logging
@@ -20,15 +20,16 @@ from storage.tables.outbox.texts import BROADCAST, NOTICE, REPLIES
 
 POLL_S = 0.05  # for texts that another process queued, and retries that fall due
 _DRAIN_S, _DRAIN_POLL_S = 3.0, 0.01
-_PROMPT_RESPONSE = SECOND // 4
+_QUICK_RESPONSE = SECOND // 4
 
 log = logging.getLogger(__name__)
 
 
 class TextSender:
-    """A text's slot is freed in the transaction that records its result.
+    """Claims texts from the outbox, submits them, and has their results recorded.
 
-    So at most one window of texts is ever sent and unrecorded, and no crash can repeat more.
+    A text's slot in the window is given to the next text only in the transaction that records
+    its result. So at most one window of texts is sent but unrecorded, and a crash repeats no more.
     """
 
     def __init__(self, ledger: Ledger, transport: Transport) -> None:
@@ -38,13 +39,13 @@ class TextSender:
         self._instance = secrets.randbits(62)
         self._reply_validity_s = ledger.context.settings.reply_validity_s
         self._is_draining = False
-        self._is_smsc_prompt = False  # with its latest response to a broadcast's text
+        self._is_link_quick = False  # judged by the latest response to a broadcast's text
         self._in_flight: dict[int, int] = {}  # when each text's lease ends
         self._broadcasts_in_flight = 0
         self._results: list[tuple[QueuedText, SubmitResult]] = []
         self._renew_at = 0
-        self._tidier = BacklogParker(ledger)
-        self._link_up_at = 0  # while it is down
+        self._parker = BacklogParker(ledger)
+        self._link_up_at = 0  # in real time; 0 while the link is down
         self._should_look = True
         self._is_in_round = False
         ledger.before_batch = self._join_batch
@@ -56,7 +57,7 @@ class TextSender:
         self._ledger.wake()
 
     async def poll(self) -> None:
-        if self._transport.window and await self._tidier.tidy():
+        if self._transport.window and await self._parker.update():
             self.look()
         elif self._results or (self._in_flight and real_time() > self._renew_at):
             self._ledger.wake()
@@ -69,7 +70,7 @@ class TextSender:
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN_S):
                 while self._transport.window and (
-                    await self._tidier.tidy() or await self._any_ready(NOTICE)
+                    await self._parker.update() or await self._any_ready(NOTICE)
                 ):
                     self.look()
                     await asyncio.sleep(_DRAIN_POLL_S)
@@ -93,11 +94,11 @@ class TextSender:
 
     @property
     def _broadcast_room(self) -> int:
-        """A reply takes the next free slot. Where that may be long in coming, some are kept."""
+        """Broadcasts leave part of the window free for replies, and more of it on a slow link."""
         if self._is_draining:
             return 0
         window = self._transport.window
-        kept = window // 50 if self._is_smsc_prompt else max(1, window // 5)
+        kept = window // 50 if self._is_link_quick else max(1, window // 5)
         return max(0, max(1, window - kept) - self._broadcasts_in_flight)
 
     async def _any_ready(self, least_urgent: int) -> bool:
@@ -106,6 +107,7 @@ class TextSender:
             return await outbox.any_ready(db, real_time(), least_urgent=least_urgent, quiet=quiet)
 
     def _join_batch(self) -> None:
+        """Add a round of sending to the batch that the ledger is about to run."""
         if self._is_in_round:
             return
         renew = []
@@ -162,7 +164,7 @@ class TextSender:
         result.add_done_callback(partial(self._take_result, text, until - LEASE))
 
     def _is_still_ours(self, text_id: int) -> bool:
-        """Past the lease, another instance may have sent this text and the ones after it."""
+        """Once the lease has ended, another instance may have sent this text and the ones after it."""
         return real_time() < self._in_flight[text_id] - LEASE // 10
 
     def _take_result(
@@ -171,12 +173,12 @@ class TextSender:
         del self._in_flight[text.id]
         if text.broadcast_id is not None:
             self._broadcasts_in_flight -= 1
-            self._is_smsc_prompt = real_time() - claimed_at < _PROMPT_RESPONSE
+            self._is_link_quick = real_time() - claimed_at < _QUICK_RESPONSE
         self._note(text, answer.result())
 
     def _take_late(self, text: QueuedText, result: SubmitResult) -> None:
         if result.outcome != "retry" and text.id in self._in_flight:
-            self._in_flight[text.id] = 0  # a further copy that is not yet written stays unwritten
+            self._in_flight[text.id] = 0  # stops another copy that is still waiting to be written
         self._note(text, result)
 
     def _note(self, text: QueuedText, result: SubmitResult) -> None:

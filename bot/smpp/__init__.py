@@ -1,1 +1,1 @@
-"""SMPP 3.4: the link to the SMSC, above its dialect and its codec."""
+"""The SMPP 3.4 transport. Start from link.py; dialect/ and codec/ are its pure parts."""

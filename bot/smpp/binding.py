@@ -1,4 +1,4 @@
-"""Connecting and binding, with every way of failing put in plain words."""
+"""Connects and binds to an SMSC, and explains each kind of failure in words for an operator."""
 
 import asyncio
 import os

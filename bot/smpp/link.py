@@ -1,5 +1,7 @@
-"""The link to the SMSC, and to any USSD gateway beside it: carries messages both ways."""
+"""The SMPP transport: ties together the binds to the SMSC, and to any separate USSD gateway."""
 
+from bot.sms.transport import OnChange, OnInbound, OnLate
+from bot.values.messages import joined
 import asyncio
 import contextlib
 import secrets
@@ -11,7 +13,7 @@ from bot.smpp.dialect.outbound import OutboundWriter
 from bot.smpp.rebinding import Binds
 from bot.smpp.receiver import Receiver
 from bot.smpp.screens import Screens
-from bot.smpp.sender import Job, OnLate
+from bot.smpp.sender import SmppJob
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import LINK_DOWN
@@ -29,12 +31,14 @@ _DRAIN_S, _DRAIN_POLL_S, _UNBIND_S = 5.0, 0.01, 2.0
 
 
 class SmppLink:
+    """Implements `Transport`."""
+
     def __init__(
         self,
         settings: LinkSettings,
         numbers: Numbers,
-        on_inbound: Callable[[Inbound], asyncio.Future[Any]],
-        on_change: Callable[[], None],
+        on_inbound: OnInbound,
+        on_change: OnChange,
     ) -> None:
         self._settings = settings
         self._on_inbound, self._on_change = on_inbound, on_change
@@ -57,8 +61,8 @@ class SmppLink:
     @property
     def is_up(self) -> bool:
         """Whether messages can pass both ways with each peer. One of several binds will do."""
-        work = self._smsc.work and self._gateway.work
-        return self.is_configured and work and not self._is_closing
+        are_up = self._smsc.are_up and self._gateway.are_up
+        return self.is_configured and are_up and not self._is_closing
 
     @property
     def binds_down(self) -> int:
@@ -70,16 +74,12 @@ class SmppLink:
         return 0 if self._is_closing else self._smsc.sender.binds * self._settings.smpp_window
 
     @property
-    def can_send(self) -> bool:
-        return self.window > 0
-
-    @property
     def status(self) -> str:
         if self._is_closing:
             return "closed"
         if (states := self._states).keys() == {"transceiver"}:
             return states["transceiver"]
-        told = "; ".join(f"{name}: {state}" for name, state in states.items())
+        told = joined((joined((name, state), ": ") for name, state in states.items()), "; ")
         return told or "no SMSC is configured"
 
     async def run(self) -> None:
@@ -116,15 +116,10 @@ class SmppLink:
         may_go: Callable[[], bool] | None = None,
         on_late: OnLate | None = None,
     ) -> asyncio.Future[SubmitResult]:
-        """Make one attempt to send a text. Never raises, and the future always gets a result.
-
-        `may_go` is asked just before each part is written. `on_late` takes a response that comes
-        after the future has said that there was none.
-        """
         result: asyncio.Future[SubmitResult] = asyncio.get_running_loop().create_future()
         sender = self._smsc.sender
         try:
-            job = Job(self._writer.bodies(text), text.priority, result, text, may_go, on_late)
+            job = SmppJob(text.priority, result, text, may_go, on_late, bodies=self._writer.bodies(text))
         except ValueError as error:
             result.set_result(SubmitResult("failed", (), str(error), "text"))
             return result
@@ -159,7 +154,7 @@ class SmppLink:
 
     def _take(self, inbound: Inbound, session: Session) -> asyncio.Future[Any]:
         if not isinstance(inbound, Receipt):
-            last_taken = self._smsc.sender.last_taken(inbound.sender)
+            last_taken = self._smsc.sender.queue.last_accepted(inbound.sender)
             inbound.bind_context = BindContext(self._bind_id(session), self._live_binds, last_taken)
         if isinstance(inbound, InboundUssd):
             if session in self._gateway.sessions.values():

@@ -1,4 +1,4 @@
-"""A trial of each configured bind."""
+"""Tries each configured SMPP bind once, for `saldobot check`."""
 
 import asyncio
 from typing import NamedTuple

@@ -1,5 +1,6 @@
-"""Keeps the binds to one peer up: the SMSC, or a USSD gateway apart from it."""
+"""Keeps the binds to an SMSC or a USSD gateway up, and binds again when one is lost."""
 
+from bot.values.messages import Message, from_stored, to_stored
 import asyncio
 import logging
 import random
@@ -66,7 +67,7 @@ class Binds:
         self.states = dict.fromkeys(self._roles, "connecting")
 
     @property
-    def work(self) -> bool:
+    def are_up(self) -> bool:
         """Whether messages can pass both ways."""
         return {self._roles[name] for name in self.sessions} == set(self._roles.values())
 
@@ -81,7 +82,7 @@ class Binds:
             try:
                 session = await account.bind(settings, self._roles[name])
             except BindError as error:
-                self._report(name, f"cannot bind to {address}: {error}", logging.WARNING)
+                self._report(name, Message("cannot bind to {address}: {cause}", address=address, cause=error), logging.WARNING)
                 if failures % len(accounts):
                     continue  # the fallback is tried at once
             else:
@@ -102,7 +103,7 @@ class Binds:
         if transmits:
             self.sender.attach(session)
         try:
-            self._report(name, f"bound to {address}", logging.INFO)
+            self._report(name, Message("bound to {address}", address=address), logging.INFO)
             session.listen(self._on_message)
             await asyncio.shield(session.ended)
         finally:
@@ -110,7 +111,7 @@ class Binds:
             del self.sessions[name]
             if transmits:
                 self.sender.detach(session)
-        self._report(name, f"lost {address}: {session.ended.result()}", logging.WARNING)
+        self._report(name, Message("lost {address}: {cause}", address=address, cause=session.ended.result()), logging.WARNING)
 
     def _report(self, name: str, state: str, level: int) -> None:
         if state != self.states[name] and not self.is_closing:

@@ -1,4 +1,4 @@
-"""USSD screens on their way: each goes back the way its step came, and ahead of every text."""
+"""Sends USSD screens over SMPP: on the bind that their step came from, and ahead of every text."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from bot.smpp.dialect.ussd import screen_body
-from bot.smpp.sender import Job, Sender
+from bot.smpp.sender import SmppJob, Sender
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.sms.messages import InboundUssd, SubmitResult
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class _Latest:
+class _LatestStep:
     """A dialogue's latest step."""
 
     answer: str | None  # None for a dial
@@ -37,13 +37,13 @@ class _Latest:
 class Screens:
     def __init__(self, settings: LinkSettings) -> None:
         self._settings = settings
-        self._latest: dict[tuple[str, str], _Latest] = {}
+        self._latest: dict[tuple[str, str], _LatestStep] = {}
         self._closing: dict[str, asyncio.Future[SubmitResult]] = {}  # last screens, by number
 
     def note_step(self, step: InboundUssd, sender: Sender, session: Session, tlvs: bytes) -> None:
         before = self._latest.pop((step.sender, step.session), None)
         answer = step.text if step.step == "answer" else None
-        latest = _Latest(answer, sender, session, tlvs)
+        latest = _LatestStep(answer, sender, session, tlvs)
         if before and answer is not None and before.answer == answer and not before.is_shown:
             step.is_early, latest.screen = True, before.screen
         self._latest[step.sender, step.session] = latest
@@ -61,17 +61,17 @@ class Screens:
             return
         result: asyncio.Future[SubmitResult] = latest.session.loop.create_future()
         result.add_done_callback(partial(self._end, step.sender))
-        # The question counts as put once its first screen is taken, whatever repeats follow it.
+        # A question counts as asked once its first screen is accepted, even if it is repeated.
         if latest.screen is None or (latest.screen.done() and not latest.is_shown):
             latest.screen = result
         if final:
             self._closing[step.sender] = result
         deadline_s = step.echo.received_at_s + self._settings.ussd_screen_timeout_s
-        job = Job([body], -math.inf, result, deadline_s=deadline_s, session=latest.session)
+        job = SmppJob(-math.inf, result, bodies=[body], deadline_s=deadline_s, session=latest.session)
         # On the next turn, so that the gateway has its step acknowledged before it is answered.
         result.get_loop().call_soon(latest.sender.add, job)
 
-    def after_last_screen(self, number: str, send: Callable[[Job], None], job: Job) -> None:
+    def after_last_screen(self, number: str, send: Callable[[SmppJob], None], job: SmppJob) -> None:
         """A text that confirms a change must not reach the phone before the dialogue has ended."""
         if screen := self._closing.get(number):
             screen.add_done_callback(lambda _: send(job))

@@ -1,4 +1,4 @@
-"""One connection to an SMSC: requests and their responses, deadlines, and the keep-alive."""
+"""One SMPP connection: matches responses to requests, times them out, and sends enquire_link."""
 
 import asyncio
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _MAX_OVERDUE = 10_000
 _numbers = count()
 
 
-class _Asked(NamedTuple):
+class _PendingRequest(NamedTuple):
     at_s: float
     command: int
     on_response: OnResponse
@@ -39,13 +39,13 @@ class Session(PduStream):
         self._settings = settings
         self._on_message: OnMessage | None = None
         self._early: list[tuple[int, int, bytes]] = []
-        self._requests: dict[int, _Asked] = {}  # oldest first
-        self._overdue: dict[int, _Asked] = {}  # submits whose response may yet come
+        self._requests: dict[int, _PendingRequest] = {}  # oldest first
+        self._overdue: dict[int, _PendingRequest] = {}  # submits whose response may yet come
         self._heard_at_s = self.loop.time()
         self._answered_at_s = self._enquired_at_s = 0.0
 
     def listen(self, on_message: OnMessage) -> None:
-        """Start handing over messages, first those that came on the heels of the bind response."""
+        """Start handing over messages, first those that came right after the bind response."""
         self._on_message = on_message
         early, self._early = self._early, []
         for message in early:
@@ -53,13 +53,13 @@ class Session(PduStream):
         self.loop.call_later(self._settings.smpp_enquire_link_s, self._keep_alive)
 
     def request(self, command: int, body: bytes, on_response: OnResponse) -> None:
-        """`on_response` is called once, if need be with a status of our own.
+        """`on_response` is called once, with a status from statuses.py if none came.
 
         For a submit that has TIMED_OUT it is called again if the response comes after all.
         """
         if self.is_open:
             sequence = self.send_request(command, body)
-            self._requests[sequence] = _Asked(self.loop.time(), command, on_response)
+            self._requests[sequence] = _PendingRequest(self.loop.time(), command, on_response)
         else:
             self.loop.call_soon(on_response, LINK_DOWN, b"")
 
@@ -135,7 +135,7 @@ class Session(PduStream):
         on_response(status, body)
 
     def _keep_alive(self) -> None:
-        """However busy the bind is, since some SMSCs count nothing else as a sign of life."""
+        """Send enquire_link even on a busy bind: some SMSCs count nothing else as a sign of life."""
         if self.is_open:
             self.loop.call_later(self._settings.smpp_enquire_link_s, self._keep_alive)
             self._enquire()
@@ -145,6 +145,7 @@ class Session(PduStream):
         self.request(pdu.ENQUIRE_LINK, b"", lambda status, body: None)
 
     def _watch(self) -> None:
+        """Time out slow requests, and close the bind if the SMSC answers nothing at all."""
         if not self.is_open:
             return
         timeout_s = self._settings.smpp_response_timeout_s
@@ -167,7 +168,9 @@ class Session(PduStream):
                 return
 
     def _give_up(self, cause: str, asked_at_s: float) -> None:
-        """An SMSC that still talks has probably taken the submits, so each counts as a copy."""
+        """Close the bind. If the SMSC still sends PDUs, it has probably accepted our submits,
+        so each of them counts as an unanswered copy.
+        """
         submits = []
         if self._heard_at_s > asked_at_s:
             sequences = [n for n, each in self._requests.items() if each.command == pdu.SUBMIT_SM]

@@ -1,4 +1,4 @@
-"""The settings of the link to the SMSC."""
+"""The SMPP settings: addresses, binds, window, rate and timeouts."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -1,5 +1,9 @@
-"""Whose trouble each command_status is. The manual's table is made from this one."""
+"""Sorts SMPP's error statuses by cause: the link, the recipient or the text.
 
+The table in docs/smsc.md is made from this one.
+"""
+
+from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Collection
 
 from smpplib import consts
@@ -12,8 +16,9 @@ TIMED_OUT, LINK_DOWN, CUT_OFF = -1, -2, -3
 THROTTLED: int = consts.SMPP_ESME_RTHROTTLED
 QUEUE_FULL: int = consts.SMPP_ESME_RMSGQFUL
 
-# A status that is not here is "unknown", and tried again. That includes those that fault what
-# every text has in common, such as the source address: mend the setting, and nothing is lost.
+# A status that is not here is "unknown", and tried again. That includes errors about what
+# every text has in common, such as the source address: the operator can fix the setting,
+# and no text is lost.
 CAUSES: dict[int, FailureCause] = {
     consts.SMPP_ESME_RINVBNDSTS: "link",
     THROTTLED: "link",
@@ -28,9 +33,9 @@ CAUSES: dict[int, FailureCause] = {
     consts.SMPP_ESME_RX_R_APPN: "text",
 }
 _OUR_OWN: dict[int, tuple[FailureCause, str]] = {
-    TIMED_OUT: ("timeout", "no response from the SMSC"),
-    LINK_DOWN: ("link", "the link is down"),
-    CUT_OFF: ("disconnect", "the link went down before the SMSC's response"),
+    TIMED_OUT: ("timeout", Message("no response from the SMSC")),
+    LINK_DOWN: ("link", Message("the link is down")),
+    CUT_OFF: ("disconnect", Message("the link went down before the SMSC's response")),
 }
 
 

@@ -1,4 +1,4 @@
-"""A connection that carries PDUs: what our end and the simulated SMSC's have in common."""
+"""A TCP connection that reads and writes PDUs. Our session and the demo's SMSC both build on it."""
 
 import asyncio
 from abc import ABC, abstractmethod

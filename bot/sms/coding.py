@@ -1,4 +1,4 @@
-"""Text to octets and back (3GPP TS 23.038): the GSM alphabet, UCS-2, and long texts."""
+"""How a text is coded for SMS (3GPP TS 23.038): the GSM alphabet, UCS-2, and cutting into parts."""
 
 import codecs
 import re
@@ -105,7 +105,7 @@ def split(text: str, alphabet: Alphabet) -> tuple[str, list[bytes]]:
     if alphabet == "gsm-packed" and coding == GSM and content.endswith(_PADDING):
         header_octets = 0 if len(parts) == 1 else SMS_OCTETS - PART_OCTETS
         if unpack(pack(parts[-1], header_octets), header_octets) != parts[-1]:
-            return UCS2, _cut(text.encode(UCS2), UCS2, alphabet)  # its end would pass for padding
+            return UCS2, _cut(text.encode(UCS2), UCS2, alphabet)  # its end would be read as padding
     return coding, parts
 
 
@@ -120,7 +120,7 @@ def _cut(content: bytes, coding: str, alphabet: Alphabet) -> list[bytes]:
             end -= 2 if 0xD8 <= content[end - 2] <= 0xDB else 0  # the first half of a pair
         elif content[end - 1] == _ESCAPE:
             end -= 1
-            if alphabet == "gsm-packed":  # 152 septets would leave room for a phantom 153rd
+            if alphabet == "gsm-packed":  # 152 septets would leave room for padding that reads as a 153rd
                 end -= 2 if content[end - 2] == _ESCAPE else 1
         parts.append(content[start:end])
         start = end
@@ -146,7 +146,7 @@ def pack(septets: bytes, header_octets: int = 0) -> bytes:
 
 
 def unpack(octets: bytes, header_octets: int = 0, *, ends_text: bool = True) -> bytes:
-    """Unpack septets. SMPP does not carry their count, so padding is told by its looks."""
+    """Unpack septets. SMPP does not carry their count, so padding is guessed from the last septet."""
     fill_bits = -header_octets * 8 % 7
     starts = range(fill_bits, len(octets) * 8 - 6, 7)
     septets = bytes(

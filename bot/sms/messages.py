@@ -1,4 +1,4 @@
-"""What the link and the rest of the service hand each other."""
+"""The messages that a transport carries, in and out, and the result of an attempt to send."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -28,7 +28,10 @@ class Fragment:
 
 
 class BindContext(NamedTuple):
-    """How things stood when a message came, which tells a redelivery from a new answer."""
+    """The state of the link when a message arrived. It tells a redelivery from a new answer.
+
+    An HTTP gateway has no binds, so it fills in only `last_taken`.
+    """
 
     bind_id: str = ""  # the process and its bind, with a colon between
     live_binds: frozenset[str] = frozenset()
@@ -36,14 +39,14 @@ class BindContext(NamedTuple):
     last_taken: int | None = None
 
     def follows(self, bind_id: str) -> bool:
-        """Whether that bind still lives. The SMSC offers again what a lost one left unanswered."""
+        """Whether that bind is still up. If not, this message may be a redelivery from it."""
         return bind_id in ("", self.bind_id) or bind_id in self.live_binds
 
     def bind_to_follow(self, bind_id: str) -> str:
         """The bind that the next answer must follow, when this one did not follow `bind_id`.
 
-        Another process's bind may well live, so it is doubted only once: or else two instances
-        that get a subscriber's answers in turn could never agree.
+        We cannot see whether another process's bind is up, so we distrust it only once. Otherwise
+        two instances that get a subscriber's answers in turn would repeat the question for ever.
         """
         is_own = bind_id.partition(":")[0] == self.bind_id.partition(":")[0]
         return self.bind_id if is_own else ""
@@ -64,7 +67,7 @@ class InboundText:
 
 
 class UssdEcho(NamedTuple):
-    """What a gateway wants to see again on the screen that answers it."""
+    """The fields of a USSD step that the gateway expects back in the screen that answers it."""
 
     subscriber: Address
     service: Address
@@ -93,15 +96,18 @@ class InboundUssd:
     is_early: bool = False  # it repeats an answer whose screen the gateway has not yet taken
 
 
+ReceiptState = Literal["pending", "delivered", "failed"]
+
+
 @dataclass(slots=True)
 class Receipt:
     """A delivery receipt. `smsc_id` equals the id in the `SubmitResult` that it reports on."""
 
     smsc_id: str
     recipient: str | None
-    state: Literal["pending", "delivered", "failed"]
+    state: ReceiptState
     detail: str
-    other_id: str | None = None  # to try next, where the id's base is in doubt
+    other_id: str | None = None  # a second reading of the id, if its number base is uncertain
 
 
 Inbound = InboundText | InboundUssd | Receipt
@@ -123,7 +129,15 @@ class OutboundText:
 
 
 FailureCause = Literal["text", "recipient", "link", "unknown", "timeout", "disconnect"]
-"""Why an attempt failed. After the last two, the SMSC may have taken the text all the same."""
+"""Why an attempt failed.
+
+text        this text will never be accepted
+recipient   this recipient cannot take texts now, as when the phone is off and its queue is full
+link        the link is down or throttled; nothing is wrong with the text
+unknown     a refusal that does not say whether another try will help
+timeout     no response came in time, so the text may have been accepted
+disconnect  the connection broke before the response, so the text may have been accepted
+"""
 
 
 @dataclass(slots=True)

@@ -140,7 +140,7 @@ async def test_a_cut_hands_back_both_the_unanswered_and_the_waiting(bound):
         ("retry", "disconnect"),
         ("retry", "link"),
     ]
-    assert not service.link.can_send
+    assert not service.link.window
 
 
 async def test_the_queue_is_bounded(bound, monkeypatch):

@@ -2,7 +2,7 @@ from bot.sms.retries import AttemptCounts, next_try
 
 
 def test_the_links_trouble_uses_up_no_attempt_and_lengthens_no_wait():
-    before = AttemptCounts(attempts=7, strikes=2, unanswered=1)
+    before = AttemptCounts(attempts=7, unknown_errors=2, unanswered=1)
     assert next_try(before, "link", 10) == (before, 0.1)
 
 

@@ -1,1 +1,1 @@
-"""The bookkeeping of what goes out: texts, their receipts, and events."""
+"""Ledger requests for outgoing texts: choosing the next ones, and recording how they went."""

@@ -1,5 +1,6 @@
-"""One round of the outbox: record how texts went, and claim the next ones."""
+"""One round of sending: records the results of earlier attempts, and claims the next texts."""
 
+from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,14 +17,15 @@ from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES
 
 LEASE = 10 * SECOND
-_STALE_A_ROUND = 500
+_MOST_DROPPED_AT_ONCE = 500
+_TOO_OLD = to_stored(Message("not sent in time"))
 
 
 class DispatchResult(NamedTuple):
     claimed: list[QueuedText]
     has_more: bool  # texts were withdrawn instead of claimed, so look again at once
-    leased: list[int]  # the claimed and the renewed
-    until: int
+    leased: list[int]  # the ids of the claimed texts, and of those whose lease was renewed
+    until: int  # when those leases end
 
 
 @dataclass(slots=True)
@@ -32,11 +34,11 @@ class Dispatch(Request[DispatchResult]):
 
     instance: int
     results: Sequence[Attempt]
-    renew: list[int]
-    room: int
-    broadcast_room: int
+    renew: list[int]  # texts in flight, whose leases to extend
+    room: int  # free slots in the transport's window
+    broadcast_room: int  # how many of those a broadcast may take
     look: bool  # whether texts may be ready even if this batch queues none
-    link_up_at: int = 0  # real time; a notice from before has waited out an outage
+    link_up_at: int = 0  # in real time; an older notice has waited through an outage
 
     @property
     def lane(self) -> Lane:
@@ -51,7 +53,8 @@ class Dispatch(Request[DispatchResult]):
         should_claim = self.room and (self.look or batch.queued)
         claimed, has_more = await self._choose(batch) if should_claim else ([], False)
         if len(claimed) == self.room and (not claimed or claimed[-1].priority > DIALOGUE):
-            # There may be a backlog of notices, and a reply cannot overtake its phone's own.
+            # Notices may have a backlog. A reply waits behind the notices to the same phone,
+            # so those must go first.
             await outbox.promote(batch.db, [t.recipient for t in batch.queued if t.kind in REPLIES])
         ids = [text.id for text in claimed]
         await outbox.lease(batch.db, ids, self.instance, until)
@@ -62,19 +65,19 @@ class Dispatch(Request[DispatchResult]):
         # Nearly always these are fresh replies, which need no second look.
         if all(_is_fresh_reply(text, batch) and not text.unanswered for text in ready):
             return ready, False
-        if left := await self._weed(batch, ready):
+        if left := await self._drop_unwanted(batch, ready):
             await parking.unpark_next(batch.db, {t.recipient for t in ready if t.id in left})
             if len(left) == len(ready):  # as after a long outage, so clear many at a time
-                many = await self._ready(batch, _STALE_A_ROUND)
+                many = await self._ready(batch, _MOST_DROPPED_AT_ONCE)
                 gone = await self._drop_outdated(batch, many)
                 await parking.unpark_next(batch.db, {t.recipient for t in many if t.id in gone})
             ready = [text for text in ready if text.id not in left]
         claimed = [text for text in ready if text.broadcast_id is None]
         offered = [text for text in ready if text.broadcast_id][: self.broadcast_room]
-        vetted = await recheck_before_sending(batch, offered) if offered else []
-        return claimed + vetted, bool(left) or len(vetted) < len(offered)
+        checked = await recheck_before_sending(batch, offered) if offered else []
+        return claimed + checked, bool(left) or len(checked) < len(offered)
 
-    async def _weed(self, batch: Batch, ready: list[QueuedText]) -> set[int]:
+    async def _drop_unwanted(self, batch: Batch, ready: list[QueuedText]) -> set[int]:
         """Take out of the outbox those that should not go after all, and return them."""
         left = await self._drop_outdated(batch, ready)
         left |= await give_up_unanswered(batch, [text for text in ready if text.id not in left])
@@ -85,7 +88,7 @@ class Dispatch(Request[DispatchResult]):
         if stale:
             recipients, validity = {text.recipient for text in stale}, _reply_validity(batch)
             await outbox.expire_replies(
-                batch.db, recipients, batch.now, batch.last_sequence, validity
+                batch.db, recipients, batch.now, batch.last_sequence, validity, _TOO_OLD
             )
         return {text.id for text in stale} | await withdraw_untrue(batch, texts, self.link_up_at)
 
@@ -109,7 +112,7 @@ def _is_fresh_reply(text: QueuedText, batch: Batch) -> bool:
 
 
 class ReleaseClaims(Request[None]):
-    """For the only instance of a database, which need not wait out its own old leases."""
+    """Ends every lease at start. Only for SQLite, where no other instance can hold one."""
 
     async def apply(self, batch: Batch) -> None:
         await outbox.release_all(batch.db)

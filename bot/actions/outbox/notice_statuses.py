@@ -1,5 +1,6 @@
-"""Was this customer warned? A line's notices, and what became of each."""
+"""Lists a line's notices and whether each one arrived, so that staff can see who was warned."""
 
+from bot.values.messages import Message, from_stored, to_stored
 from typing import NamedTuple
 
 from bot.actions.numbers.history import history_of
@@ -21,9 +22,9 @@ class NoticeStatus(NamedTuple):
     subject: NoticeSubject
     to_owner: bool
     text: str
-    state: str  # queued; sent, once the SMSC has taken it; delivered or failed; or cancelled
+    state: str  # see storage/tables/outbox/states.py
     cause: str | None  # why it waits, failed or was cancelled
-    is_missed: bool  # of the present period, and reported undelivered
+    is_missed: bool  # it belongs to the present period, and was reported undelivered
 
 
 def _is_undelivered(notice: StoredNotice) -> bool:
@@ -32,7 +33,7 @@ def _is_undelivered(notice: StoredNotice) -> bool:
 
 
 async def read_notices(db: Connection, account: Account) -> list[NoticeStatus]:
-    """Newest first, under each number that the line has had."""
+    """The line's notices, newest first, under every number that it has had."""
     line = account.line
     since = line.period_start if line.active else account.now - _WITHOUT_A_PERIOD
     ranges = (await history_of(db, line.msisdn, line)).ranges
@@ -44,7 +45,7 @@ async def read_notices(db: Connection, account: Account) -> list[NoticeStatus]:
             notice.about is not None,
             notice.body,
             notice.state,
-            notice.detail,
+            notice.detail and from_stored(notice.detail),
             notice.created_at >= since and _is_undelivered(notice),
         )
         for notice in reversed(await notices.of_lines(db, {span.number for span in ranges}))

@@ -1,5 +1,6 @@
-"""An owner of many lines gets ten copies in an hour, and then one summary."""
+"""Limits the copies of notices that an owner of many lines gets: ten an hour, then one summary."""
 
+from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Sequence
 
 from bot.ledger.batch import Batch
@@ -12,9 +13,10 @@ COPIES_AN_HOUR = 10
 
 
 async def ration_copies(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
-    """Returns those of `ready` that were left out.
+    """Cancel the copies in `ready` that exceed the hourly limit, and return their ids.
 
-    Decided as copies leave, one for each owner at a time, so it holds across instances too.
+    This is decided when a copy is about to be sent. An owner's texts are sent one at a time, so
+    the limit also holds with several instances.
     """
     copies = [t for t in ready if t.about and t.kind == "notice" and t.copied_at is None]
     if not copies:
@@ -26,7 +28,7 @@ async def ration_copies(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
         count, has_summary = recent.get(text.recipient, (0, False))
         if has_summary or count >= COPIES_AN_HOUR:
             left_out.add(text.id)
-            why = "left to the owner's summary"
+            why = to_stored(Message("left to the owner's summary"))
             more = await notices.leave_out_copies(db, text.recipient, batch.last_sequence, why)
             if not has_summary:
                 await _summarise(batch, text, more)

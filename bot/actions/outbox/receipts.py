@@ -1,5 +1,6 @@
-"""Storing delivery receipts against their texts."""
+"""Matches delivery receipts to the texts they report on, and marks them delivered or failed."""
 
+from bot.values.messages import Message, from_stored, to_stored
 import asyncio
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,21 +14,23 @@ from bot.ledger.request import SLICE, Lane, Request
 from bot.sms.messages import Receipt
 from bot.values.instants import MINUTE
 from storage.tables.outbox import receipts
-from storage.tables.outbox.receipts import A_PART_FAILED, FinalReceipt, OpenSubmit
+from storage.tables.outbox.receipts import FinalReceipt, OpenSubmit
 
 UNMATCHED = "receipts_unmatched"
+A_PART_FAILED = Message("a part was not delivered")
 
-_LONGEST_WAIT = 2 * MINUTE  # for the submit_sm_resp that a receipt has overtaken
+_LONGEST_WAIT = 2 * MINUTE  # how long an early receipt waits for its text's response
 _MOST_EARLY = 5000
 
 
 class _Receipts(BatchBuffer):
-    """Matched at the batch's end, when the responses that came with them have been recorded."""
+    """A batch's receipts. They are matched last, after the batch has recorded its responses."""
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.arrived: list[FinalReceipt] = []
-        self.fresh_after = batch.last_sequence  # those that have had their wait are not kept again
+        # An older receipt has already waited as an early one, and is not kept again.
+        self.fresh_after = batch.last_sequence
 
     async def close(self) -> None:
         if not self.arrived:
@@ -56,17 +59,17 @@ class _Receipts(BatchBuffer):
             await self._settle(matches)
 
     async def _settle(self, matches: list[tuple[int, FinalReceipt]]) -> None:
-        decided = await receipts.settle(self.batch.db, matches)
-        for fate, texts in decided.items():
-            self.batch.buffer(BroadcastCounters).add(filter(None, texts.values()), fate)
-        details = {text_id: each.detail for text_id, each in matches if each.fate == "failed"}
+        decided = await receipts.settle(self.batch.db, matches, to_stored(A_PART_FAILED))
+        for final_status, texts in decided.items():
+            self.batch.buffer(BroadcastCounters).add(filter(None, texts.values()), final_status)
+        details = {text_id: each.detail for text_id, each in matches if each.final_status == "failed"}
         causes = {text_id: details.get(text_id, A_PART_FAILED) for text_id in decided["failed"]}
         await report_undelivered(self.batch, "receipt", causes)
 
 
 async def fail_incomplete(batch: Batch, ids: list[int]) -> None:
-    """For texts now sent whole: a receipt for an earlier part came while they were still queued."""
-    failed = await receipts.fail_incomplete(batch.db, ids)
+    """Fail those of these just-sent texts whose earlier part already has a failure receipt."""
+    failed = await receipts.fail_incomplete(batch.db, ids, to_stored(A_PART_FAILED))
     batch.buffer(BroadcastCounters).add(filter(None, failed.values()), "failed")
     await report_undelivered(batch, "receipt", dict.fromkeys(failed, A_PART_FAILED))
 
@@ -82,7 +85,7 @@ def _take_match(candidates: list[OpenSubmit], receipt: FinalReceipt) -> OpenSubm
 
 @dataclass(slots=True)
 class _RecordReceipts(Request[None]):
-    """Bulk work, so that a flood of receipts keeps no subscriber waiting."""
+    """Runs in the bulk lane, so that a flood of receipts keeps no subscriber waiting."""
 
     gathered: list[Receipt] = field(default_factory=list)
     has_begun: bool = False
@@ -103,7 +106,7 @@ class _RecordReceipts(Request[None]):
 
 
 class ReceiptGatherer:
-    """Receipts that arrive while others wait for the ledger join their request."""
+    """Stores receipts in groups: a new one joins the request that is waiting for the ledger."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
@@ -127,14 +130,14 @@ class _MatchEarlyReceipts(Request[int]):
 
     async def apply(self, batch: Batch) -> int:
         before = batch.last_sequence - _LONGEST_WAIT
-        ripe = await receipts.take_ripe(batch.db, before, _MOST_EARLY, SLICE)
-        batch.buffer(_Receipts).arrived += sorted(ripe, key=lambda receipt: receipt.sequence)
-        return len(ripe)
+        taken = await receipts.take_done_waiting(batch.db, before, _MOST_EARLY, SLICE)
+        batch.buffer(_Receipts).arrived += sorted(taken, key=lambda receipt: receipt.sequence)
+        return len(taken)
 
 
 async def match_early_receipts(ledger: Ledger) -> None:
     async with ledger.database.read() as db:
-        if not await receipts.any_ripe(db, real_time() - _LONGEST_WAIT, _MOST_EARLY):
+        if not await receipts.any_done_waiting(db, real_time() - _LONGEST_WAIT, _MOST_EARLY):
             return
     while await ledger.submit(_MatchEarlyReceipts()) == SLICE:
         pass

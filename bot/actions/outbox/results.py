@@ -1,5 +1,7 @@
-"""Recording how each attempt went: sent, failed, or back in the outbox as smpp/retries.py says."""
+"""Records how each attempt ended: the text is sent, failed, or retried by bot/sms/retries.py."""
 
+from bot.actions.outbox.parking import BEHIND_ANOTHER
+from bot.values.messages import Message, from_stored, to_stored
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -18,15 +20,15 @@ from storage.tables.outbox.retries import Retry
 
 Attempt = tuple[QueuedText, SubmitResult]
 
-_NO_RESPONSE = f"no response from the SMSC to {MOST_UNANSWERED} submits"
-_LASTING_STRIKES = 5
+_NO_RESPONSE = Message("no response from the SMSC to {count} submits", count=MOST_UNANSWERED)
+_LASTING_ERRORS = 5  # this many unknown errors for one text are more than a passing fault
 
 
 async def record_results(batch: Batch, results: Sequence[Attempt], instance: int) -> None:
     db = batch.db
     sent: list[int] = []
     failed: dict[str, list[int]] = defaultdict(list)
-    parts, again, late, moved_on = [], [], [], []
+    parts, again, late, unblocked = [], [], [], []
     refused = [t.id for t, r in results if t.broadcast_id and r.cause in ("text", "unknown")]
     excused = await retries.excused(db, refused)
     for text, result in results:
@@ -43,26 +45,26 @@ async def record_results(batch: Batch, results: Sequence[Attempt], instance: int
         else:
             again.append((text, result))
             continue
-        if text.detail is not None:  # only then can any be parked behind it
-            moved_on.append(text.recipient)
+        if text.detail is not None:  # only a text with a detail can have others parked behind it
+            unblocked.append(text.recipient)
     await finish(batch, sent, "sent", None, instance)
     for cause, ids in failed.items():
         await _fail(batch, ids, "refused", cause, instance)
     if again:
-        moved_on += await _try_again(batch, again, instance)
+        unblocked += await _try_again(batch, again, instance)
     for text, result in late:
         await _take_late(batch, text, result, instance)
-        moved_on.append(text.recipient)
+        unblocked.append(text.recipient)
     if completed := [t.id for t, r in results if t.parts_sent and r.outcome == "sent"]:
         await fail_incomplete(batch, completed)
-    if moved_on:
-        await parking.unpark_next(db, moved_on)
+    if unblocked:
+        await parking.unpark_next(db, unblocked)
     if batch.context.settings.smpp_receipts:
         await receipts.remember(db, parts)
 
 
 async def give_up_unanswered(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
-    """Those whose last wait for a late response is over."""
+    """Fail the texts that got no response to any copy, even after a last wait. Returns them."""
     spent = [text for text in ready if text.unanswered >= MOST_UNANSWERED]
     if spent:
         await _fail(batch, [text.id for text in spent], "no_response", _NO_RESPONSE, None)
@@ -74,7 +76,7 @@ def _is_given_up(batch: Batch, text: QueuedText, result: SubmitResult) -> bool:
     if text.broadcast_id:
         is_final |= text.attempts >= MOST_BROADCAST_ATTEMPTS and result.cause != "link"
         if is_final or result.cause == "unknown":
-            is_lasting = is_final or text.strikes + 1 >= _LASTING_STRIKES
+            is_lasting = is_final or text.unknown_errors + 1 >= _LASTING_ERRORS
             refusal = RefusedText(text.id, result.detail, not text.attempts, is_lasting)
             batch.buffer(BroadcastCounters).refused(text.broadcast_id, refusal)
     return is_final
@@ -89,11 +91,11 @@ async def _fail(
 
 
 async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) -> list[str]:
-    """Returns the recipients whose next text may now pass."""
+    """Schedule each text's next attempt. Returns the recipients whose next text may overtake."""
     timeout_s = batch.context.settings.smpp_response_timeout_s
     rows, heads, passable = [], [], []
     for text, result in results:
-        before = AttemptCounts(text.attempts, text.strikes, text.unanswered)
+        before = AttemptCounts(text.attempts, text.unknown_errors, text.unanswered)
         tries, wait_s = next_try(before, result.cause, timeout_s)
         rows.append(
             Retry(
@@ -101,12 +103,12 @@ async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) ->
                 instance,
                 due=batch.last_sequence + round(wait_s * SECOND),
                 attempts=tries.attempts,
-                strikes=tries.strikes,
+                unknown_errors=tries.unknown_errors,
                 more_unanswered=tries.unanswered - before.unanswered,
                 is_passable=tries.may_be_passed,
                 is_in_doubt=result.cause in ("timeout", "disconnect"),
                 parts=text.parts_sent + len(result.smsc_ids),
-                why=result.detail,
+                why=to_stored(result.detail),
             )
         )
         if text.broadcast_id or tries.may_be_passed:
@@ -114,7 +116,7 @@ async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) ->
         else:
             heads.append((text.recipient, text.id))
     await retries.retry(batch.db, rows)
-    await parking.park_followers(batch.db, heads)
+    await parking.park_followers(batch.db, heads, BEHIND_ANOTHER)
     return passable
 
 
@@ -126,7 +128,7 @@ async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, insta
         else:
             await retries.take_late_part(db, text.id, text.parts_sent + len(result.smsc_ids))
         return
-    before = await retries.end_late(db, text.id, result.outcome, result.detail or None, instance)
+    before = await retries.end_late(db, text.id, result.outcome, to_stored(result.detail) or None, instance)
     if before and text.broadcast_id:
         counters = batch.buffer(BroadcastCounters)
         counters.add([text.broadcast_id], "waiting" if before == "queued" else "failed", -1)

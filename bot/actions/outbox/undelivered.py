@@ -1,4 +1,4 @@
-"""Saying that a notice did not arrive."""
+"""Raises the event `notice.undelivered` when an alert or another notice did not arrive."""
 
 from collections.abc import Mapping
 

@@ -1,5 +1,6 @@
-"""The last look at a notice that has waited: is it still true?"""
+"""Checks that a notice which had to wait is still true, and cancels it if it is not."""
 
+from bot.values.messages import Message, from_stored, to_stored
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -18,12 +19,15 @@ _FRESH = 2 * SECOND
 
 
 async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at: int) -> set[int]:
-    """Judge all that waits in the threads of these texts. Returns the ids withdrawn."""
+    """Withdraw the notices that are no longer true, and return their ids.
+
+    A notice is judged with its thread: the notices to one reader about one line and topic.
+    """
     fresh_after = max(link_up_at, batch.last_sequence - _FRESH)
     readers = {
         (text.recipient, text.about or text.recipient)
         for text in ready
-        if text.tells and _is_in_doubt(text, NoticeSubject.read(text.tells), fresh_after, batch.now)
+        if text.tells and _needs_check(text, NoticeSubject.read(text.tells), fresh_after, batch.now)
     }
     if not readers:
         return set()
@@ -46,18 +50,18 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
             by_cause[cause].append(text_id)
     withdrawn, missed = set(), {}
     for cause, ids in by_cause.items():
-        for text_id in await outbox.withdraw(db, ids, batch.last_sequence, cause):
+        for text_id in await outbox.withdraw(db, ids, batch.last_sequence, to_stored(cause)):
             withdrawn.add(text_id)
             if (
                 stored[text_id].attempts >= ERRORS_BEFORE_PASSING
             ):  # it was true, and could not be told
-                missed[text_id] = f"{stored[text_id].detail}; then {cause}"
+                missed[text_id] = Message("{cause}; then {other_cause}", cause=from_stored(stored[text_id].detail or ""), other_cause=cause)
     await report_undelivered(batch, "too_late", missed)
     return withdrawn
 
 
-def _is_in_doubt(text: QueuedText, subject: NoticeSubject, fresh_after: int, now: int) -> bool:
-    """On a working link each notice goes as it was decided, and costs no query."""
+def _needs_check(text: QueuedText, subject: NoticeSubject, fresh_after: int, now: int) -> bool:
+    """Most notices are sent at once and need no check, which saves a query."""
     has_waited = text.sequence <= fresh_after or text.detail is not None
     return has_waited or subject.is_over(now) or subject.notice in LIFTINGS
 

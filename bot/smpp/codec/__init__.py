@@ -1,1 +1,1 @@
-"""Pure: PDUs and text coding."""
+"""Reads and writes SMPP PDUs as bytes. No I/O."""

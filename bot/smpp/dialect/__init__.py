@@ -1,1 +1,1 @@
-"""Pure: messages to PDUs and back, in the carrier's dialect that the settings describe."""
+"""Converts between our messages and PDUs, in the way that this carrier expects. No I/O."""

@@ -1,5 +1,6 @@
 """What a deliver_sm or data_sm means: a text, a USSD step, a receipt, or nothing to act on."""
 
+from bot.sms.inbound import RECEIPT_TEXT, OurNumbers
 import re
 from contextlib import suppress
 
@@ -21,23 +22,15 @@ _INTERMEDIATE_RECEIPT = 0x20
 _RECEIPTS = (RECEIPT, _DELIVERY_ACKNOWLEDGEMENT, _INTERMEDIATE_RECEIPT)
 _MESSAGE_TYPE = 0x3C
 
-_RECEIPT_TEXT = re.compile(r"id:\S+ .*\bstat:", re.IGNORECASE)
-
 
 class InboundReader:
     def __init__(self, settings: DialectSettings, numbers: Numbers) -> None:
         self._settings = settings
         self._numbers = numbers
-        # Each of our numbers by its digits, and in E.164 if it has that form. None: the short code.
-        self._ours: dict[str, str | None] = {}
-        for number in (*settings.smpp_other_numbers, settings.short_code):
-            texted = None if number == settings.short_code else number
-            self._ours[number.removeprefix("+")] = texted
-            with suppress(NumberError):
-                self._ours[numbers.parse_international(number)] = texted
+        self._ours = OurNumbers(settings.short_code, settings.smpp_other_numbers, numbers)
 
     def read(self, message: MessagePdu, now_s: float) -> Inbound | None:
-        """None for whatever must never be answered, lest two machines text each other for ever."""
+        """None for what must not be answered, or two machines could text each other for ever."""
         message_type = message.esm_class & _MESSAGE_TYPE
         if (message_type or message.tlvs) and _is_receipt(message, message_type):
             return self._read_receipt(message)
@@ -54,8 +47,8 @@ class InboundReader:
         if part.total > 1:
             return InboundText(sender, "", part, texted)
         text = decode(part.content, part.coding)
-        # A receipt without its flag is not believed either: any phone could have written it.
-        return None if _RECEIPT_TEXT.match(text) else InboundText(sender, text, None, texted)
+        # A text that only looks like a receipt is ignored: any phone could have written it.
+        return None if RECEIPT_TEXT.match(text) else InboundText(sender, text, None, texted)
 
     def _part(self, message: MessagePdu) -> Fragment:
         return read_part(message, self._settings.smpp_alphabet, self._settings.smpp_coding_1)
@@ -67,14 +60,14 @@ class InboundReader:
             part = self._part(message)
             text = decode(part.content, part.coding)
         recipient = self._subscriber(message.source) or self._subscriber(message.destination)
-        has_the_form = RECEIPTED_MESSAGE_ID in message.tlvs or _RECEIPT_TEXT.match(text)
+        has_the_form = RECEIPTED_MESSAGE_ID in message.tlvs or RECEIPT_TEXT.match(text)
         if message.esm_class & _MESSAGE_TYPE == _DELIVERY_ACKNOWLEDGEMENT and not has_the_form:
             return None
         return read_receipt(text, message.tlvs, recipient, self._settings.smpp_receipt_id_base)
 
     def _texted(self, address: Address) -> str | None:
         digits = address.digits.decode(LATIN1).removeprefix("+")
-        return self._ours.get(digits) or self._ours.get(self._number(address) or "")
+        return self._ours.other_number(digits) or self._ours.other_number(self._number(address) or "")
 
     def _subscriber(self, address: Address) -> str | None:
         number = self._number(address)
@@ -103,4 +96,4 @@ def _is_unflagged_receipt(message: MessagePdu) -> bool:
     """The id alone proves nothing: an SMSC may put one on a subscriber's text as well."""
     if RECEIPTED_MESSAGE_ID not in message.tlvs or ussd.SERVICE_OP in message.tlvs:
         return False
-    return not message.content or bool(_RECEIPT_TEXT.match(message.content.decode(LATIN1)))
+    return not message.content or bool(RECEIPT_TEXT.match(message.content.decode(LATIN1)))

@@ -1,4 +1,4 @@
-"""A text as the submit_sm bodies that carry it."""
+"""Builds the submit_sm bodies for an outgoing text, one for each part."""
 
 from datetime import UTC, datetime
 from functools import lru_cache

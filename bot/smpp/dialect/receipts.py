@@ -1,5 +1,6 @@
 """Delivery receipts (SMPP 3.4 appendix B and §5.3.2), and the ids that tie them to submits."""
 
+from bot.sms.inbound import receipt_state
 import re
 from typing import Literal
 
@@ -23,7 +24,7 @@ _MAX_WORD = 16
 
 
 def read_id(octets: bytes) -> str:
-    """An id in the one spelling we keep: only a number loses its case and leading zeros."""
+    """The id as we store it: a number in lower case without leading zeros, or else unchanged."""
     printable = _PRINTABLE.match(octets)
     smsc_id = printable[0].decode().strip() if printable else ""
     return (smsc_id.lower().lstrip("0") or "0") if _HEX.fullmatch(smsc_id) else smsc_id
@@ -50,7 +51,7 @@ def read_receipt(
     name = state_in_tlv or fields.get("stat", "").upper() or "UNKNOWN"
     error = fields.get("err") or tlvs.get(TAGS["network_error_code"], b"").hex()
     detail = f"{name[:_MAX_WORD]} {error[:_MAX_WORD]}".encode("ascii", "replace").decode()
-    return Receipt(smsc_id, recipient, _state(name), detail.strip(), other_id)
+    return Receipt(smsc_id, recipient, receipt_state(name), detail.strip(), other_id)
 
 
 def _convert(receipt_id: str, base: ReceiptIdBase) -> str:
@@ -58,10 +59,3 @@ def _convert(receipt_id: str, base: ReceiptIdBase) -> str:
     if base == "decimal":
         return f"{int(receipt_id):x}" if receipt_id.isdecimal() else receipt_id
     return str(int(receipt_id, 16)) if _HEX.fullmatch(receipt_id) else receipt_id
-
-
-def _state(name: str) -> Literal["pending", "delivered", "failed"]:
-    if name in ("DELIVRD", "DELIVERED"):
-        return "delivered"
-    failed = name.startswith(("EXPIRED", "DELETED", "UNDELIV", "REJECT", "FAILED"))
-    return "failed" if failed else "pending"

@@ -1,4 +1,4 @@
-"""The settings that describe a carrier's dialect."""
+"""The settings for what differs between carriers: alphabet, addresses, receipts and USSD."""
 
 import re
 from typing import Annotated, Literal

@@ -1,1 +1,1 @@
-"""What goes out: texts, their receipts, and events."""
+"""The tables of outgoing texts and their delivery receipts."""

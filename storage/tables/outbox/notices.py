@@ -1,5 +1,7 @@
-"""The notices among the texts: each line's, and the copies that its owner has had."""
+"""Queries about notices: the alerts and bars told to a line, and the copies sent to its owner."""
 
+from storage.engine.query import columns_of
+from storage.tables.outbox.states import TextTransition
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -29,23 +31,30 @@ class StoredNotice(NamedTuple):
     due: int
 
 
+class _RecentCopies(NamedTuple):
+    recipient: str
+    copies: int
+    summaries: int
+
+
 _c = texts.c
 _is_notice = _c.kind == constant("notice")
-_notices = select(*(_c[name] for name in StoredNotice._fields)).where(_is_notice)
+_notices = select(*columns_of(texts, StoredNotice)).where(_is_notice)
 _OF_LINES = Query(
     _notices.where(
         or_(among(_c.about, "lines"), among(_c.recipient, "lines") & _c.about.is_(None))
-    ).order_by(_c.id + int_constant(0))  # not by walking the whole table
+    ).order_by(_c.id + int_constant(0)),  # adding zero stops a scan of the whole table by id
+    StoredNotice,
 )
-_BY_ID = Query(_notices.where(among(_c.id, "ids")))
+_BY_ID = Query(_notices.where(among(_c.id, "ids")), StoredNotice)
 
 _RECENT_COPIES = Query(
-    select(_c.recipient, func.count(), func.count().filter(_c.about.is_(None)))
+    select(_c.recipient, func.count().label("copies"), func.count().filter(_c.about.is_(None)).label("summaries"))
     .where(among(_c.recipient, "owners"), _c.copied_at > param("since"))
-    .group_by(_c.recipient)
+    .group_by(_c.recipient), _RecentCopies
 )
 _MARK_COPIED = Query(update(texts).where(among(_c.id, "ids")).values(copied_at=param("at")))
-_LEAVE_OUT = Query(
+_LEAVE_OUT = Query(TextTransition.CANCEL.apply(
     update_skip_locked(
         texts,
         _c.recipient == param("owner"),
@@ -55,27 +64,27 @@ _LEAVE_OUT = Query(
         _c.about.is_not(None),
         _c.copied_at.is_(None),
     )
-    .values(state="cancelled", detail=param("why"))
-    .returning(_c.id)
+    .values(detail=param("why"))
+    .returning(_c.id)), int
 )
 
 
 async def of_lines(db: Connection, numbers: Collection[str]) -> list[StoredNotice]:
-    """To these lines and to their owners about them, oldest first."""
-    return list(map(StoredNotice._make, await db.rows(_OF_LINES, lines=list(numbers))))
+    """The notices to these lines, and to their owners about them, oldest first."""
+    return await db.rows(_OF_LINES, lines=list(numbers))
 
 
 async def by_id(db: Connection, ids: Collection[int]) -> list[StoredNotice]:
     """Those of these texts that are notices."""
-    return list(map(StoredNotice._make, await db.rows(_BY_ID, ids=list(ids))))
+    return await db.rows(_BY_ID, ids=list(ids))
 
 
 async def recent_copies(
     db: Connection, owners: Collection[str], since: Instant
 ) -> dict[str, tuple[int, bool]]:
-    """For each owner: how many copies have been let go since then, and whether a summary has."""
+    """For each owner: how many copies were released since then, and whether a summary was."""
     rows = await db.rows(_RECENT_COPIES, owners=list(owners), since=since)
-    return {row[0]: (row[1], bool(row[2])) for row in rows}
+    return {row.recipient: (row.copies, row.summaries > 0) for row in rows}
 
 
 async def mark_copied(db: Connection, ids: list[int], at: Instant) -> None:
@@ -89,7 +98,7 @@ async def leave_out_copies(db: Connection, owner: str, now: int, why: str) -> in
 
 
 async def add_summary(db: Connection, owner: str, body: str, at: Instant, sequence: int) -> None:
-    """It is the one text with a `copied_at` that is about no line."""
+    """Queue an owner's summary. It is known later by having a `copied_at` but no `about`."""
     row = {"recipient": owner, "kind": "notice", "priority": NOTICE, "body": body}
     row |= {"created_at": at, "sequence": sequence, "copied_at": at}
     await db.insert(texts, list(row), [tuple(row.values())])

@@ -1,5 +1,7 @@
-"""Taking queued texts under a lease, and recording how their sending went."""
+"""Queries that choose the next texts to send, lease them, and take them out of the outbox."""
 
+from storage.engine.query import columns_of
+from storage.tables.outbox.states import TextState, TextTransition
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -29,9 +31,20 @@ class QueuedText(NamedTuple):
     tells: str | None
     source: str | None
     detail: str | None  # None unless it has been tried or parked
-    strikes: int
+    unknown_errors: int
     unanswered: int
     copied_at: Instant | None
+
+
+class FinishedText(NamedTuple):
+    id: int
+    broadcast_id: int | None
+
+
+class _QueueDepth(NamedTuple):
+    priority: int
+    texts: int
+    oldest: int
 
 
 _personal = texts.c.broadcast_id.is_(None)
@@ -41,11 +54,11 @@ _same_line = (
     _other.c.state == constant("queued"),
     _other.c.broadcast_id.is_(None),
 )
-_is_resting = _other.c.claimed_by.is_(None) & (_other.c.due > param("now"))
-# One text a recipient at a time, oldest first, so that no retry can overtake. Broadcasts hold
-# nothing back, and neither does a passable text between its tries.
+_is_backing_off = _other.c.claimed_by.is_(None) & (_other.c.due > param("now"))
+# A recipient gets one text at a time, oldest first, so that a retry cannot change the order.
+# A broadcast's text holds nothing back. Nor does a passable text while it waits for its next try.
 held_back = exists().where(
-    *_same_line, _other.c.id < texts.c.id, ~(_other.c.passable & _is_resting)
+    *_same_line, _other.c.id < texts.c.id, ~(_other.c.passable & _is_backing_off)
 )
 _is_being_passed = texts.c.passable & exists().where(
     *_same_line,
@@ -53,18 +66,18 @@ _is_being_passed = texts.c.passable & exists().where(
     _other.c.claimed_by.is_not(None),
     _other.c.due > param("now"),
 )
-_on_air = exists().where(
+_broadcast_is_sending = exists().where(
     broadcasts.c.id == texts.c.broadcast_id,
     broadcasts.c.state == constant("sending"),
     or_(broadcasts.c.kind == constant("service"), ~flag("quiet")),
 )
 _ready = (
-    select(*(texts.c[name] for name in QueuedText._fields))
+    select(*columns_of(texts, QueuedText))
     .where(
         in_view,
         texts.c.priority <= param("least_urgent"),
         texts.c.due <= param("now"),
-        or_(_personal, _on_air),
+        or_(_personal, _broadcast_is_sending),
         ~held_back,
         ~_is_being_passed,
     )
@@ -72,24 +85,27 @@ _ready = (
     .limit(param("most"))
 )
 _PEEK = Query(_ready)
-_LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts))
-_chosen = update(texts).where(among(texts.c.id, "ids"), queued)
-# Whoever held it before may have sent it.
-_doubt = {"unconfirmed": texts.c.unconfirmed | texts.c.claimed_by.is_not(None)}
-_LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance"), **_doubt))
+_LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts), QueuedText)
+_by_id = update(texts).where(among(texts.c.id, "ids"))
+_chosen = _by_id.where(queued)
+# If an instance's lease ran out, that instance may have sent the text.
+_mark_unconfirmed = {"unconfirmed": texts.c.unconfirmed | texts.c.claimed_by.is_not(None)}
+_LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance"), **_mark_unconfirmed))
 _still_ours = texts.c.claimed_by == param("instance")
-_RENEW = Query(_chosen.where(_still_ours).values(due=param("until")).returning(texts.c.id))
+_RENEW = Query(_chosen.where(_still_ours).values(due=param("until")).returning(texts.c.id), int)
 _REWORD = Query(update(texts).where(texts.c.id == param("text")).values(body=param("body")))
-_ending = {"state": param("fate"), "detail": param("why")}
-_finish = _chosen.values(_ending).returning(texts.c.id, texts.c.broadcast_id)
-_FINISH = Query(_finish)
-_FINISH_CLAIMED = Query(_finish.where(_still_ours))
-_WITHDRAW = Query(
+_ending = _by_id.values(detail=param("why")).returning(*columns_of(texts, FinishedText))
+_WAYS_OUT = (TextTransition.ACCEPT, TextTransition.FAIL, TextTransition.CANCEL)
+_FINISH = {way.after: Query(way.apply(_ending), FinishedText) for way in _WAYS_OUT}
+_FINISH_CLAIMED = {
+    way.after: Query(way.apply(_ending.where(_still_ours)), FinishedText) for way in _WAYS_OUT
+}
+_WITHDRAW = Query(TextTransition.CANCEL.apply(
     update_skip_locked(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
-    .values(state="cancelled", detail=param("why"), **_doubt)
-    .returning(texts.c.id)
+    .values(detail=param("why"), **_mark_unconfirmed)
+    .returning(texts.c.id)), int
 )
-_EXPIRE = Query(
+_EXPIRE = Query(TextTransition.EXPIRE.apply(
     update_skip_locked(
         texts,
         among(texts.c.recipient, "numbers"),
@@ -98,7 +114,7 @@ _EXPIRE = Query(
         texts.c.kind.in_([constant(kind) for kind in sorted(stored.REPLIES)]),
         (texts.c.created_at < param("created_before"))
         | (texts.c.sequence < param("sequence_before")),
-    ).values(state="expired", detail="not sent in time")
+    ).values(detail=param("why")))
 )
 _PROMOTE = Query(
     update_skip_locked(
@@ -119,7 +135,7 @@ _UNCLAIMED = Query(
         texts.c.broadcast_id == param("broadcast"),
         stored.unclaimed,
     )
-    .with_for_update(skip_locked=True)
+    .with_for_update(skip_locked=True), int
 )
 _RELEASE = Query(
     update(texts)
@@ -127,9 +143,9 @@ _RELEASE = Query(
     .values(due=0, claimed_by=None, unconfirmed=True)
 )
 _DEPTH = Query(
-    select(texts.c.priority, func.count(), func.min(texts.c.sequence))
+    select(texts.c.priority, func.count().label("texts"), func.min(texts.c.sequence).label("oldest"))
     .where(queued)
-    .group_by(texts.c.priority)
+    .group_by(texts.c.priority), _QueueDepth
 )
 
 
@@ -140,21 +156,19 @@ async def any_ready(db: Connection, now: int, *, least_urgent: int, quiet: bool)
 async def lock_ready(
     db: Connection, now: int, most: int, *, least_urgent: int, quiet: bool
 ) -> list[QueuedText]:
-    """The most urgent texts that may go now. When `quiet`, marketing may not."""
-    rows = await db.rows(_LOCK_READY, now=now, least_urgent=least_urgent, quiet=quiet, most=most)
-    return list(map(QueuedText._make, rows))
+    """The most urgent texts that may go now. Marketing is left out during `quiet` hours."""
+    return await db.rows(_LOCK_READY, now=now, least_urgent=least_urgent, quiet=quiet, most=most)
 
 
 async def lease(db: Connection, ids: list[int], instance: int, until: int) -> None:
-    """Keep every instance off these texts until then."""
+    """Claim these texts for `instance`. No instance picks them again before `until`."""
     if ids:
         await db.run(_LEASE, ids=ids, instance=instance, until=until)
 
 
 async def renew(db: Connection, ids: list[int], instance: int, until: int) -> list[int]:
-    """Returns those that no other instance has taken over."""
-    rows = await db.rows(_RENEW, ids=ids, instance=instance, until=until) if ids else ()
-    return [row[0] for row in rows]
+    """Extend the leases. Returns the texts that no other instance has taken over."""
+    return await db.rows(_RENEW, ids=ids, instance=instance, until=until) if ids else []
 
 
 async def reword(db: Connection, text_id: int, body: str) -> None:
@@ -162,33 +176,32 @@ async def reword(db: Connection, text_id: int, body: str) -> None:
 
 
 async def finish(
-    db: Connection, ids: list[int], fate: str, why: str | None, instance: int | None = None
+    db: Connection, ids: list[int], state: TextState, why: str | None, instance: int | None = None
 ) -> dict[int, int | None]:
     """Take texts out of the outbox. Returns those taken, each with its broadcast if it has one.
 
     With `instance`, a text that another has taken over stays: its copy may be on the way, and
     the recipient's next text must not pass it.
     """
-    query = _FINISH if instance is None else _FINISH_CLAIMED
-    rows = await db.rows(query, ids=ids, fate=fate, why=why, instance=instance) if ids else ()
-    return {row[0]: row[1] for row in rows}
+    query = (_FINISH if instance is None else _FINISH_CLAIMED)[state]
+    return dict(await db.rows(query, ids=ids, why=why, instance=instance)) if ids else {}
 
 
 async def withdraw(db: Connection, ids: list[int], now: int, why: str) -> list[int]:
     """Cancel those of these texts that no instance is sending, and return them."""
-    return [row[0] for row in await db.rows(_WITHDRAW, ids=ids, now=now, why=why)]
+    return await db.rows(_WITHDRAW, ids=ids, now=now, why=why)
 
 
 async def expire_replies(
-    db: Connection, recipients: Collection[str], at: Instant, now: int, validity: int
+    db: Connection, recipients: Collection[str], at: Instant, now: int, validity: int, why: str
 ) -> None:
-    """Those that are too old by either clock."""
+    """Expire the replies that are too old, by business time (`at`) or by real time (`now`)."""
     ages = {"created_before": at - validity, "sequence_before": now - validity}
-    await db.run(_EXPIRE, numbers=list(recipients), now=now, **ages)
+    await db.run(_EXPIRE, numbers=list(recipients), now=now, why=why, **ages)
 
 
 async def promote(db: Connection, recipients: list[str]) -> None:
-    """Make what waits for these recipients as urgent as the replies behind it."""
+    """Give these recipients' notices the priority of a reply, since a reply waits behind them."""
     if recipients:
         await db.run(_PROMOTE, numbers=recipients)
 
@@ -199,7 +212,7 @@ async def has_reply_to(db: Connection, recipient: str, asked: str, *, after_id: 
 
 
 async def unclaimed(db: Connection, broadcast_id: int, now: int) -> list[int]:
-    return [row[0] for row in await db.rows(_UNCLAIMED, broadcast=broadcast_id, now=now)]
+    return await db.rows(_UNCLAIMED, broadcast=broadcast_id, now=now)
 
 
 async def release_all(db: Connection) -> None:
@@ -208,4 +221,4 @@ async def release_all(db: Connection) -> None:
 
 async def depth(db: Connection) -> dict[int, tuple[int, int]]:
     """By priority: how many texts wait, and the oldest one's sequence."""
-    return {row[0]: (row[1], row[2]) for row in await db.rows(_DEPTH)}
+    return {row.priority: (row.texts, row.oldest) for row in await db.rows(_DEPTH)}

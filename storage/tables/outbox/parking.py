@@ -1,8 +1,10 @@
-"""Keeping texts that cannot go yet out of the way of those that can.
+"""Queries that park texts which cannot go yet, so that the search for texts skips them.
 
-Parking only saves work. A recipient's order never depends on it.
+A text is parked while it waits for a retry, or behind an earlier text to the same recipient.
+Parking only saves work. The order of a recipient's texts never depends on it.
 """
 
+from typing import NamedTuple
 from collections.abc import Collection, Sequence
 
 from sqlalchemy import func, select, update
@@ -15,11 +17,21 @@ from storage.tables.outbox.texts import BROADCAST, in_view, queued, texts
 
 _BEHIND = int_constant(2**62)  # parked until the texts before it have left
 _ZERO = int_constant(0)
-_AT_ONCE, _HEAD_OF_OUTBOX, _CROWD = int_constant(5000), int_constant(500), int_constant(16)
+_AT_ONCE = int_constant(5000)
+# A recipient has a long backlog if more than 16 of the next 500 texts are theirs.
+_LONG_BACKLOG, _HEAD_OF_OUTBOX = int_constant(16), int_constant(500)
+
+
+class RecipientHead(NamedTuple):
+    """A recipient, and the id of the text that their other texts must wait for."""
+
+    recipient: str
+    head: int
+
 
 _c = texts.c
 _theirs = (_c.recipient == param("number"), queued)
-# Adding zero keeps the planner on the recipient's texts, and off everybody's parked ones.
+# Adding zero makes the planner use the index by recipient, and not the one by `parked_until`.
 _followers = (
     select(_c.id)
     .where(*_theirs, _c.id > param("head"), _c.parked_until + _ZERO == _ZERO)
@@ -32,7 +44,7 @@ _PARK_FOLLOWERS = Query(
     update(texts)
     .where(_c.id.in_(_followers.correlate(None)))
     .values(
-        parked_until=_BEHIND, detail=func.coalesce(_c.detail, constant("behind an earlier text"))
+        parked_until=_BEHIND, detail=func.coalesce(_c.detail, param("why"))
     )
 )
 _next = (
@@ -47,11 +59,11 @@ _UNPARK_NEXT = Query(
     update(texts).where(_c.id.in_(_next.correlate(None))).values(parked_until=_ZERO)
 )
 
-_rested = select(_c.id).where(queued, _c.parked_until > _ZERO, _c.parked_until <= param("now"))
-_ANY_RESTED = Query(_rested.limit(1))
-_UNPARK_RESTED = Query(
+_due = select(_c.id).where(queued, _c.parked_until > _ZERO, _c.parked_until <= param("now"))
+_ANY_DUE = Query(_due.limit(1))
+_UNPARK_DUE = Query(
     update(texts)
-    .where(_c.id.in_(_rested.limit(_AT_ONCE).with_for_update(skip_locked=True).correlate(None)))
+    .where(_c.id.in_(_due.limit(_AT_ONCE).with_for_update(skip_locked=True).correlate(None)))
     .values(parked_until=_ZERO)
 )
 _head = (
@@ -61,48 +73,48 @@ _head = (
     .limit(_HEAD_OF_OUTBOX)
     .subquery()
 )
-_CROWDS = Query(
-    select(_head.c.recipient, func.min(_head.c.id))
+_LONG_BACKLOGS = Query(
+    select(_head.c.recipient, func.min(_head.c.id).label("head"))
     .group_by(_head.c.recipient)
-    .having(func.count() > _CROWD)
+    .having(func.count() > _LONG_BACKLOG), RecipientHead
 )
 _STRANDED = Query(
-    select(_c.recipient).where(queued, _c.parked_until == _BEHIND, ~held_back).limit(_AT_ONCE)
+    select(_c.recipient).where(queued, _c.parked_until == _BEHIND, ~held_back).limit(_AT_ONCE), str
 )
 _STOCK = Query(
     select(func.count()).where(
         in_view, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast")
-    )
+    ), int
 )
 
 
-async def park_followers(db: Connection, heads: Sequence[tuple[str, int]]) -> None:
-    """Each is a recipient, and the id of the text that the rest must wait for."""
-    await db.run_many(_PARK_FOLLOWERS, ("number", "head"), heads)
+async def park_followers(db: Connection, heads: Sequence[tuple[str, int]], why: str) -> None:
+    """Park the texts that wait behind each head. A head is a recipient and a text's id."""
+    await db.run_many(_PARK_FOLLOWERS, ("number", "head", "why"), [(*head, why) for head in heads])
 
 
 async def unpark_next(db: Connection, recipients: Collection[str]) -> None:
     await db.run_many(_UNPARK_NEXT, ("number", "head"), [(each, 0) for each in recipients])
 
 
-async def any_rested(db: Connection, now: int) -> bool:
-    return await db.row(_ANY_RESTED, now=now) is not None
+async def any_due(db: Connection, now: int) -> bool:
+    return await db.row(_ANY_DUE, now=now) is not None
 
 
-async def unpark_rested(db: Connection, now: int) -> None:
-    await db.run(_UNPARK_RESTED, now=now)
+async def unpark_due(db: Connection, now: int) -> None:
+    await db.run(_UNPARK_DUE, now=now)
 
 
-async def crowds(db: Connection) -> list[tuple[str, int]]:
+async def long_backlogs(db: Connection) -> list[RecipientHead]:
     """Recipients with many texts at the head of the outbox, and the first text of each."""
-    return [(row[0], row[1]) for row in await db.rows(_CROWDS)]
+    return await db.rows(_LONG_BACKLOGS)
 
 
 async def stranded(db: Connection, now: int) -> set[str]:
     """Recipients whose parked texts wait for one that has left by another way, such as erasure."""
-    return {row[0] for row in await db.rows(_STRANDED, now=now)}
+    return set(await db.rows(_STRANDED, now=now))
 
 
 async def stock(db: Connection, broadcast_id: int) -> int:
     """How many of a broadcast's queued texts are not parked."""
-    return int(await db.value(_STOCK, broadcast=broadcast_id))
+    return await db.one(_STOCK, broadcast=broadcast_id)

@@ -1,5 +1,6 @@
-"""Putting a text back in the outbox, and what a late response changes."""
+"""Queries that schedule a text's next attempt, and apply responses that came too late."""
 
+from storage.tables.outbox.states import TextState, TextTransition
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ class Retry(NamedTuple):
     instance: int
     due: int
     attempts: int
-    strikes: int
+    unknown_errors: int
     more_unanswered: int
     is_passable: bool
     is_in_doubt: bool
@@ -29,8 +30,8 @@ _c = texts.c
 _ZERO, _ONE = int_constant(0), int_constant(1)
 _one = update(texts).where(_c.id == param("text"))
 _earlier = texts.alias("earlier")
-# A text that has passed another and is refused too waits for it: the trouble may be everyone's,
-# and when it ends they should go in their order.
+# If a text has overtaken an earlier one and is refused too, it waits at least as long as that one.
+# The cause may be an outage, and when it ends the texts should leave in their original order.
 _due = func.coalesce(
     select(func.max(_earlier.c.due))
     .where(
@@ -50,11 +51,11 @@ _RETRY = Query(
         due=_due,
         parked_until=_due,
         attempts=param("attempts"),
-        strikes=param("strikes"),
+        unknown_errors=param("unknown_errors"),
         unanswered=_c.unanswered + param("more_unanswered"),
         passable=flag("is_passable"),
         unconfirmed=_c.unconfirmed | flag("is_in_doubt"),
-        # A late response may have moved it on meanwhile.
+        # A late response may have raised the count meanwhile.
         parts_sent=case((_c.parts_sent > param("parts"), _c.parts_sent), else_=param("parts")),
         detail=param("why"),
     )
@@ -80,14 +81,23 @@ _LOCK_STATE = Query(
             _c.state == constant("expired"),
         ),
     )
-    .with_for_update()
+    .with_for_update(), str
 )
-_END = Query(_one.values(state=param("fate"), detail=param("why")))
+_END_LATE: dict[tuple[str, str], Query] = {
+    (before, way.after): Query(way.apply(_one).values(detail=param("why")))
+    for way in (
+        TextTransition.ACCEPT,
+        TextTransition.FAIL,
+        TextTransition.ACCEPT_LATE,
+        TextTransition.FAIL_LATE,
+    )
+    for before in way.before
+}
 _REQUEUE = Query(
-    update(texts)
-    .where(among(_c.id, "ids"), _c.state == constant("failed"))
-    .values(state="queued", claimed_by=None, due=param("due"), parked_until=param("due"))
-    .values(attempts=1, strikes=0, unanswered=0)
+    TextTransition.REQUEUE.apply(update(texts))
+    .where(among(_c.id, "ids"))
+    .values(claimed_by=None, due=param("due"), parked_until=param("due"))
+    .values(attempts=1, unknown_errors=0, unanswered=0)
     .returning(_c.id)
 )
 _EXCUSED = constant("on its way when the broadcast was resumed")
@@ -96,7 +106,7 @@ _EXCUSE = Query(
         texts, queued, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast"), ~_is_free
     ).values(detail=_EXCUSED)
 )
-_ARE_EXCUSED = Query(select(_c.id).where(among(_c.id, "ids"), _c.detail == _EXCUSED))
+_ARE_EXCUSED = Query(select(_c.id).where(among(_c.id, "ids"), _c.detail == _EXCUSED), int)
 
 
 async def retry(db: Connection, retries: Sequence[Retry]) -> None:
@@ -108,21 +118,21 @@ async def take_late_part(db: Connection, text_id: int, parts_sent: int) -> None:
 
 
 async def take_late_refusal(db: Connection, text_id: int) -> None:
-    """That copy reached no phone, so another may go."""
+    """The unanswered copy was refused after all. It reached no phone, so another may be sent."""
     await db.run(_LATE_REFUSAL, text=text_id)
 
 
 async def end_late(
-    db: Connection, text_id: int, fate: str, why: str | None, instance: int
+    db: Connection, text_id: int, state: TextState, why: str | None, instance: int
 ) -> str | None:
-    """Returns the state that the text had, or None if its fate is not ours to change.
+    """Apply a late response. Returns the state that the text had, or None if it was left alone.
 
-    It is ours while it waits, and after it has expired, or failed otherwise than by a receipt:
-    an SMSC that is slow to take one copy may refuse the next as a duplicate.
+    It applies to a text that waits, has expired, or has failed other than by a receipt. The last
+    case matters because an SMSC that is slow to take one copy may refuse the next as a duplicate.
     """
-    before: str | None = await db.value(_LOCK_STATE, text=text_id, instance=instance)
+    before = await db.row(_LOCK_STATE, text=text_id, instance=instance)
     if before:
-        await db.run(_END, text=text_id, fate=fate, why=why)
+        await db.run(_END_LATE[before, state], text=text_id, why=why)
     return before
 
 
@@ -132,9 +142,12 @@ async def requeue(db: Connection, ids: list[int], due: int) -> int:
 
 
 async def excuse_unanswered(db: Connection, broadcast_id: int) -> None:
-    """Mark the broadcast's texts that await a response. Recording it takes the mark off."""
+    """Mark the broadcast's texts that await a response, so that a refusal will not fail them.
+
+    The mark is in `detail`, so recording the response removes it.
+    """
     await db.run(_EXCUSE, broadcast=broadcast_id)
 
 
 async def excused(db: Connection, ids: list[int]) -> set[int]:
-    return {row[0] for row in await db.rows(_ARE_EXCUSED, ids=ids)} if ids else set()
+    return set(await db.rows(_ARE_EXCUSED, ids=ids)) if ids else set()

@@ -1,4 +1,4 @@
-"""Every text to a subscriber, from queued to its fate. The queued ones are the outbox."""
+"""The table of all texts to subscribers, whatever their state. The queued ones are the outbox."""
 
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
@@ -20,7 +20,7 @@ from sqlalchemy import (
 
 from storage.engine.database import Connection, Row
 from storage.engine.personal_data import exported_as, phone_number
-from storage.engine.query import Query, among, param
+from storage.engine.query import Query, among, columns_of, param
 from storage.engine.schema import Key, constant, int_constant, metadata, partial_index, serial
 from storage.records import Instant
 
@@ -33,7 +33,7 @@ PRIORITY: dict[Kind, int] = {
     "notice": NOTICE,
     "broadcast": BROADCAST,
     "test": NOTICE,
-    "answer": NOTICE,  # an agent's, to a text in the inbox
+    "answer": NOTICE,  # from an agent, to a subscriber's text in the inbox
 }
 
 texts = Table(
@@ -42,7 +42,7 @@ texts = Table(
     serial(),
     # Texts that still wait are sent to a line's new number. The others stay under the old one.
     Column("recipient", Key, nullable=False, info=phone_number("keep")),
-    # The line it tells of, when that is not the recipient.
+    # The line that the text is about, when that is not the recipient.
     Column("about", Key, info=phone_number("keep")),
     Column("kind", Text, nullable=False),
     Column("priority", Integer, nullable=False),
@@ -51,23 +51,26 @@ texts = Table(
     Column("broadcast_id", BigInteger),
     Column("created_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
-    # queued, then sent and delivered; or failed, expired or cancelled
+    # states.py lists the states, and is the only way to change one.
     Column("state", Text, nullable=False, server_default="queued"),
-    Column("detail", Text),
-    Column("due", BigInteger, nullable=False, server_default="0"),  # real time: a lease or a retry
-    Column("claimed_by", BigInteger),
+    Column("detail", Text),  # why it waits, failed or was cancelled: a stored Message
+    # In real time: when its lease ends, or when it may be tried again.
+    Column("due", BigInteger, nullable=False, server_default="0"),
+    Column("claimed_by", BigInteger),  # the instance that holds the lease
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("parts_sent", Integer, nullable=False, server_default="0"),
-    Column("tells", Text),  # JSON: what a notice tells of
+    Column("tells", Text),  # JSON: what a notice is about, as a NoticeSubject
     Column("source", Text),  # the number or name that it comes from, if not the short code
-    # Real time: until then the search for texts to send does not see it. See parking.py.
+    # In real time. Until then, the search for texts to send skips it. See parking.py.
     Column("parked_until", BigInteger, nullable=False, server_default="0"),
-    Column("strikes", Integer, nullable=False, server_default="0"),  # refusals of unclear cause
+    # How many refusals had a status that does not say whether to try again.
+    Column("strikes", Integer, nullable=False, server_default="0", key="unknown_errors"),
     Column("unanswered", Integer, nullable=False, server_default="0"),  # submits that timed out
-    Column("passable", Boolean, nullable=False, server_default=false()),  # by later texts
-    # Whether the SMSC may have taken a copy without our hearing of it.
+    # Whether the recipient's later texts may overtake it.
+    Column("passable", Boolean, nullable=False, server_default=false()),
+    # Whether the SMSC may have taken a copy although we got no response.
     Column("unconfirmed", Boolean, nullable=False, server_default=false()),
-    Column("copied_at", BigInteger),  # when an owner's copy or summary was let go
+    Column("copied_at", BigInteger),  # when an owner's copy or summary was released for sending
     Index("texts_recipient", "recipient", "sequence"),
     sqlite_autoincrement=True,
     info=exported_as("texts", "created_at recipient about kind asked body state detail"),
@@ -77,6 +80,7 @@ partial_index("texts_outbox", "parked_until", "priority", "id", table=texts, whe
 in_view = queued & (texts.c.parked_until == int_constant(0))
 unclaimed = texts.c.claimed_by.is_(None) | (texts.c.due <= param("now"))
 partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
+# A recipient's replies and notices that wait. They leave in the order of their ids.
 # The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
 in_line = queued & (texts.c.id > int_constant(0)) & texts.c.broadcast_id.is_(None)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
@@ -115,21 +119,22 @@ _of_line = or_(
     (texts.c.recipient == param("msisdn")) & texts.c.about.is_(None),
 )
 _OF_LINE = Query(
-    select(*(texts.c[name] for name in StoredText._fields))
+    select(*columns_of(texts, StoredText))
     .where(_of_line, texts.c.sequence < param("before"))
     .order_by(texts.c.sequence.desc())
-    .limit(param("most"))
+    .limit(param("most")),
+    StoredText,
 )
 
 
 def _within(window: str) -> ColumnElement[bool]:
-    """By both clocks, so that a window passes whether a test clock is moved or stands."""
+    """Checks business time and real time, so that a window ends on a test clock too."""
     by_business_time = texts.c.created_at > param(f"{window}_at")
     return by_business_time & (texts.c.sequence > param(f"{window}_sequence"))
 
 
 _unrecognised = texts.c.kind == constant("unrecognised")
-_RECENT_REPLIES = Query(
+_RECENT_REPLIES = Query(  # run for every inbound text, so its rows are left untyped
     select(
         texts.c.recipient, func.count().filter(_within("short")), func.count().filter(_unrecognised)
     )
@@ -147,15 +152,16 @@ async def append(db: Connection, rows: Sequence[NewText]) -> None:
 
 
 async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[StoredText]:
-    """The newest texts stamped before `before`, to the line or to its owner about it."""
-    rows = await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
-    return [StoredText._make(row) for row in rows]
+    """The newest texts to the line, or to its owner about it, with a sequence below `before`."""
+    return await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
 
 
 async def recent_replies(
     db: Connection, numbers: Collection[str], now: Instant, sequence: int, short: int, long: int
 ) -> Sequence[Row]:
-    """Rows of a number, its replies in the short window, and its unrecognised in the long one."""
+    """Each row is a number, its replies in the short window, and its unrecognised texts in the
+    long window.
+    """
     return await db.rows(
         _RECENT_REPLIES,
         numbers=list(numbers),

@@ -1,5 +1,6 @@
-"""The texts that wait for a number, when it leaves its holder."""
+"""Finds and readdresses a line's queued texts, for when it changes its number or owner, or ends."""
 
+from typing import NamedTuple
 from sqlalchemy import case, select, update
 
 from storage.engine.database import Connection
@@ -7,12 +8,17 @@ from storage.engine.query import Query, param
 from storage.engine.schema import int_constant
 from storage.tables.outbox.texts import in_line, queued, texts
 
+class _WaitingText(NamedTuple):
+    id: int
+    broadcast_id: int | None
+
+
 _to, _about = texts.c.recipient == param("number"), texts.c.about == param("number")
 # The bound on the id is for SQLite's choice of index, as in `in_line`.
 _TO = Query(
-    select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > int_constant(0))
+    select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > int_constant(0)), _WaitingText
 )
-_ABOUT = Query(select(texts.c.id).where(_about, queued))
+_ABOUT = Query(select(texts.c.id).where(_about, queued), int)
 _sequence = case((texts.c.sequence < param("first"), param("first")), else_=texts.c.sequence)
 _READDRESS = (
     Query(
@@ -25,18 +31,19 @@ _READDRESS = (
 
 
 async def to(db: Connection, msisdn: str, *, with_broadcasts: bool) -> list[int]:
-    return [row[0] for row in await db.rows(_TO, number=msisdn) if with_broadcasts or not row[1]]
+    return [row.id for row in await db.rows(_TO, number=msisdn) if with_broadcasts or not row.broadcast_id]
 
 
 async def about(db: Connection, msisdn: str) -> list[int]:
-    """Its owner's copies."""
-    return [row[0] for row in await db.rows(_ABOUT, number=msisdn)]
+    """The copies that wait for this line's owner."""
+    return await db.rows(_ABOUT, number=msisdn)
 
 
 async def readdress(db: Connection, msisdn: str, new: str, held_sequence: int) -> None:
     """Replies and notices follow the line. A broadcast finds its recipients by itself.
 
-    They are stamped after `held_sequence`, or they would pass for the new number's last holder's.
+    They get a sequence above `held_sequence`. Otherwise they would look like texts to the previous
+    holder of the new number.
     """
     for query in _READDRESS:
         await db.run(query, number=msisdn, new=new, first=held_sequence + 1)
