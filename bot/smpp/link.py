@@ -1,7 +1,5 @@
 """The SMPP transport: ties together the binds to the SMSC, and to any separate USSD gateway."""
 
-from bot.sms.transport import OnChange, OnInbound, OnLate
-from bot.values.messages import joined
 import asyncio
 import contextlib
 import secrets
@@ -25,6 +23,8 @@ from bot.sms.messages import (
     Receipt,
     SubmitResult,
 )
+from bot.sms.transport import OnChange, OnInbound, OnLate
+from bot.values.messages import joined
 from bot.values.numbers import Numbers
 
 _DRAIN_S, _DRAIN_POLL_S, _UNBIND_S = 5.0, 0.01, 2.0
@@ -119,7 +119,9 @@ class SmppLink:
         result: asyncio.Future[SubmitResult] = asyncio.get_running_loop().create_future()
         sender = self._smsc.sender
         try:
-            job = SmppJob(text.priority, result, text, may_go, on_late, bodies=self._writer.bodies(text))
+            job = SmppJob(
+                text.priority, result, text, may_go, on_late, bodies=self._writer.bodies(text)
+            )
         except ValueError as error:
             result.set_result(SubmitResult("failed", (), str(error), "text"))
             return result

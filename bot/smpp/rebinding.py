@@ -1,6 +1,5 @@
 """Keeps the binds to an SMSC or a USSD gateway up, and binds again when one is lost."""
 
-from bot.values.messages import Message, from_stored, to_stored
 import asyncio
 import logging
 import random
@@ -12,6 +11,7 @@ from bot.smpp.binding import BindError, Role, bind, roles
 from bot.smpp.sender import Sender
 from bot.smpp.session import OnMessage, Session
 from bot.smpp.settings import LinkSettings
+from bot.values.messages import Message
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,11 @@ class Binds:
             try:
                 session = await account.bind(settings, self._roles[name])
             except BindError as error:
-                self._report(name, Message("cannot bind to {address}: {cause}", address=address, cause=error), logging.WARNING)
+                self._report(
+                    name,
+                    Message("cannot bind to {address}: {cause}", address=address, cause=error),
+                    logging.WARNING,
+                )
                 if failures % len(accounts):
                     continue  # the fallback is tried at once
             else:
@@ -111,7 +115,11 @@ class Binds:
             del self.sessions[name]
             if transmits:
                 self.sender.detach(session)
-        self._report(name, Message("lost {address}: {cause}", address=address, cause=session.ended.result()), logging.WARNING)
+        self._report(
+            name,
+            Message("lost {address}: {cause}", address=address, cause=session.ended.result()),
+            logging.WARNING,
+        )
 
     def _report(self, name: str, state: str, level: int) -> None:
         if state != self.states[name] and not self.is_closing:

@@ -1,6 +1,5 @@
 """Passes each deliver_sm to the service, and acknowledges it only after it has been stored."""
 
-from bot.sms.inbound import Unacknowledged
 import asyncio
 import logging
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any
 from bot.smpp.codec.pdu import ProtocolError, parse_message
 from bot.smpp.dialect.inbound import InboundReader
 from bot.smpp.session import Session
+from bot.sms.inbound import Unacknowledged
 from bot.sms.messages import Inbound, Receipt
 
 Take = Callable[[Inbound, Session], asyncio.Future[Any]]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from bot.smpp.dialect.ussd import screen_body
-from bot.smpp.sender import SmppJob, Sender
+from bot.smpp.sender import Sender, SmppJob
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.sms.messages import InboundUssd, SubmitResult
@@ -67,7 +67,9 @@ class Screens:
         if final:
             self._closing[step.sender] = result
         deadline_s = step.echo.received_at_s + self._settings.ussd_screen_timeout_s
-        job = SmppJob(-math.inf, result, bodies=[body], deadline_s=deadline_s, session=latest.session)
+        job = SmppJob(
+            -math.inf, result, bodies=[body], deadline_s=deadline_s, session=latest.session
+        )
         # On the next turn, so that the gateway has its step acknowledged before it is answered.
         result.get_loop().call_soon(latest.sender.add, job)
 

@@ -1,14 +1,8 @@
 """Writes submit_sm PDUs to the binds that have room, and turns their responses into results."""
 
-from bot.sms.pace import Pace
-from bot.sms.send_queue import SendJob, SendQueue
 import asyncio
-import heapq
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
 
 from bot.smpp.codec.pdu import SUBMIT_SM
 from bot.smpp.dialect.receipts import read_id
@@ -22,7 +16,10 @@ from bot.smpp.statuses import (
     cause_of,
     describe_status,
 )
-from bot.sms.messages import OutboundText, SubmitResult
+from bot.sms.messages import SubmitResult
+from bot.sms.pace import Pace
+from bot.sms.send_queue import SendJob, SendQueue
+
 
 @dataclass(slots=True, kw_only=True)
 class SmppJob(SendJob):

@@ -3,12 +3,12 @@
 The table in docs/smsc.md is made from this one.
 """
 
-from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Collection
 
 from smpplib import consts
 
 from bot.sms.messages import FailureCause
+from bot.values.messages import Message
 
 # Statuses of our own: no response in time, a request never written, a response lost in a cut.
 TIMED_OUT, LINK_DOWN, CUT_OFF = -1, -2, -3

@@ -120,7 +120,9 @@ def _cut(content: bytes, coding: str, alphabet: Alphabet) -> list[bytes]:
             end -= 2 if 0xD8 <= content[end - 2] <= 0xDB else 0  # the first half of a pair
         elif content[end - 1] == _ESCAPE:
             end -= 1
-            if alphabet == "gsm-packed":  # 152 septets would leave room for padding that reads as a 153rd
+            if (
+                alphabet == "gsm-packed"
+            ):  # 152 septets would leave room for padding that reads as a 153rd
                 end -= 2 if content[end - 2] == _ESCAPE else 1
         parts.append(content[start:end])
         start = end

@@ -1,6 +1,5 @@
 """One round of sending: records the results of earlier attempts, and claims the next texts."""
 
-from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from bot.actions.outbox.withdrawal import withdraw_untrue
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
 from bot.values.instants import SECOND
+from bot.values.messages import Message, to_stored
 from storage.tables.outbox import outbox, parking
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES

@@ -1,10 +1,10 @@
 """Takes texts out of the outbox, and keeps their broadcasts' counters right."""
 
-from storage.tables.outbox.states import TextState
-from bot.values.messages import Message, from_stored, to_stored
 from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.ledger.batch import Batch
+from bot.values.messages import to_stored
 from storage.tables.outbox import outbox
+from storage.tables.outbox.states import TextState
 
 
 async def finish(

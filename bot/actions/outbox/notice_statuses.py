@@ -1,6 +1,5 @@
 """Lists a line's notices and whether each one arrived, so that staff can see who was warned."""
 
-from bot.values.messages import Message, from_stored, to_stored
 from typing import NamedTuple
 
 from bot.actions.numbers.history import history_of
@@ -8,6 +7,7 @@ from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.account import Account
 from bot.sms.retries import ERRORS_BEFORE_PASSING
 from bot.values.instants import DAY
+from bot.values.messages import from_stored
 from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables.outbox import notices

@@ -1,10 +1,10 @@
 """Limits the copies of notices that an owner of many lines gets: ten an hour, then one summary."""
 
-from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Sequence
 
 from bot.ledger.batch import Batch
 from bot.values.instants import HOUR
+from bot.values.messages import Message, to_stored
 from storage.tables.lines import lines
 from storage.tables.outbox import notices
 from storage.tables.outbox.outbox import QueuedText

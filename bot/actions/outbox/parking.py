@@ -4,7 +4,6 @@ All but their next text are set aside (parked) until that one is sent. Texts tha
 wait for a retry are brought back here too.
 """
 
-from bot.values.messages import Message, from_stored, to_stored
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.instants import SECOND
+from bot.values.messages import Message, to_stored
 from storage.tables.outbox import parking
 
 BEHIND_ANOTHER = to_stored(Message("behind an earlier text"))

@@ -1,6 +1,5 @@
 """Matches delivery receipts to the texts they report on, and marks them delivered or failed."""
 
-from bot.values.messages import Message, from_stored, to_stored
 import asyncio
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.sms.messages import Receipt
 from bot.values.instants import MINUTE
+from bot.values.messages import Message, to_stored
 from storage.tables.outbox import receipts
 from storage.tables.outbox.receipts import FinalReceipt, OpenSubmit
 
@@ -62,7 +62,9 @@ class _Receipts(BatchBuffer):
         decided = await receipts.settle(self.batch.db, matches, to_stored(A_PART_FAILED))
         for final_status, texts in decided.items():
             self.batch.buffer(BroadcastCounters).add(filter(None, texts.values()), final_status)
-        details = {text_id: each.detail for text_id, each in matches if each.final_status == "failed"}
+        details = {
+            text_id: each.detail for text_id, each in matches if each.final_status == "failed"
+        }
         causes = {text_id: details.get(text_id, A_PART_FAILED) for text_id in decided["failed"]}
         await report_undelivered(self.batch, "receipt", causes)
 

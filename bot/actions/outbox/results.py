@@ -1,19 +1,19 @@
 """Records how each attempt ended: the text is sent, failed, or retried by bot/sms/retries.py."""
 
-from bot.actions.outbox.parking import BEHIND_ANOTHER
-from bot.values.messages import Message, from_stored, to_stored
 from collections import defaultdict
 from collections.abc import Sequence
 
 from bot.actions.broadcasts.auto_pause import RefusedText
 from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.outbox.finishing import finish
+from bot.actions.outbox.parking import BEHIND_ANOTHER
 from bot.actions.outbox.receipts import fail_incomplete
 from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
 from bot.sms.messages import SubmitResult
 from bot.sms.retries import MOST_BROADCAST_ATTEMPTS, MOST_UNANSWERED, AttemptCounts, next_try
 from bot.values.instants import SECOND
+from bot.values.messages import Message, to_stored
 from storage.tables.outbox import parking, receipts, retries
 from storage.tables.outbox.outbox import QueuedText
 from storage.tables.outbox.retries import Retry
@@ -128,7 +128,9 @@ async def _take_late(batch: Batch, text: QueuedText, result: SubmitResult, insta
         else:
             await retries.take_late_part(db, text.id, text.parts_sent + len(result.smsc_ids))
         return
-    before = await retries.end_late(db, text.id, result.outcome, to_stored(result.detail) or None, instance)
+    before = await retries.end_late(
+        db, text.id, result.outcome, to_stored(result.detail) or None, instance
+    )
     if before and text.broadcast_id:
         counters = batch.buffer(BroadcastCounters)
         counters.add([text.broadcast_id], "waiting" if before == "queued" else "failed", -1)

@@ -1,6 +1,5 @@
 """Checks that a notice which had to wait is still true, and cancels it if it is not."""
 
-from bot.values.messages import Message, from_stored, to_stored
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -10,6 +9,7 @@ from bot.ledger.batch import Batch
 from bot.ledger.notice_subjects import LIFTINGS, NoticeSubject
 from bot.sms.retries import ERRORS_BEFORE_PASSING
 from bot.values.instants import SECOND
+from bot.values.messages import Message, from_stored, to_stored
 from storage.tables.lines import lines
 from storage.tables.outbox import notices, outbox
 from storage.tables.outbox.notices import StoredNotice
@@ -55,7 +55,11 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
             if (
                 stored[text_id].attempts >= ERRORS_BEFORE_PASSING
             ):  # it was true, and could not be told
-                missed[text_id] = Message("{cause}; then {other_cause}", cause=from_stored(stored[text_id].detail or ""), other_cause=cause)
+                missed[text_id] = Message(
+                    "{cause}; then {other_cause}",
+                    cause=from_stored(stored[text_id].detail or ""),
+                    other_cause=cause,
+                )
     await report_undelivered(batch, "too_late", missed)
     return withdrawn
 

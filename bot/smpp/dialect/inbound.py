@@ -1,9 +1,5 @@
 """What a deliver_sm or data_sm means: a text, a USSD step, a receipt, or nothing to act on."""
 
-from bot.sms.inbound import RECEIPT_TEXT, OurNumbers
-import re
-from contextlib import suppress
-
 from smpplib import consts
 
 from bot.smpp.codec.parts import read_part
@@ -12,6 +8,7 @@ from bot.smpp.dialect import ussd
 from bot.smpp.dialect.receipts import RECEIPTED_MESSAGE_ID, read_receipt
 from bot.smpp.dialect.settings import DialectSettings
 from bot.sms.coding import LATIN1, decode
+from bot.sms.inbound import RECEIPT_TEXT, OurNumbers
 from bot.sms.messages import Address, Fragment, Inbound, InboundText, Receipt
 from bot.values.numbers import NumberError, Numbers
 
@@ -67,7 +64,9 @@ class InboundReader:
 
     def _texted(self, address: Address) -> str | None:
         digits = address.digits.decode(LATIN1).removeprefix("+")
-        return self._ours.other_number(digits) or self._ours.other_number(self._number(address) or "")
+        return self._ours.other_number(digits) or self._ours.other_number(
+            self._number(address) or ""
+        )
 
     def _subscriber(self, address: Address) -> str | None:
         number = self._number(address)

@@ -1,11 +1,10 @@
 """Delivery receipts (SMPP 3.4 appendix B and §5.3.2), and the ids that tie them to submits."""
 
-from bot.sms.inbound import receipt_state
 import re
-from typing import Literal
 
 from bot.smpp.codec.pdu import TAGS
 from bot.smpp.dialect.settings import ReceiptIdBase
+from bot.sms.inbound import receipt_state
 from bot.sms.messages import Receipt
 
 RECEIPTED_MESSAGE_ID = TAGS["receipted_message_id"]

@@ -1,16 +1,15 @@
 """Queries about notices: the alerts and bars told to a line, and the copies sent to its owner."""
 
-from storage.engine.query import columns_of
-from storage.tables.outbox.states import TextTransition
 from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import func, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, param, update_skip_locked
+from storage.engine.query import Query, among, columns_of, param, update_skip_locked
 from storage.engine.schema import constant, int_constant
 from storage.records import Instant
+from storage.tables.outbox.states import TextTransition
 from storage.tables.outbox.texts import NOTICE, in_line, texts, unclaimed
 
 
@@ -49,23 +48,31 @@ _OF_LINES = Query(
 _BY_ID = Query(_notices.where(among(_c.id, "ids")), StoredNotice)
 
 _RECENT_COPIES = Query(
-    select(_c.recipient, func.count().label("copies"), func.count().filter(_c.about.is_(None)).label("summaries"))
+    select(
+        _c.recipient,
+        func.count().label("copies"),
+        func.count().filter(_c.about.is_(None)).label("summaries"),
+    )
     .where(among(_c.recipient, "owners"), _c.copied_at > param("since"))
-    .group_by(_c.recipient), _RecentCopies
+    .group_by(_c.recipient),
+    _RecentCopies,
 )
 _MARK_COPIED = Query(update(texts).where(among(_c.id, "ids")).values(copied_at=param("at")))
-_LEAVE_OUT = Query(TextTransition.CANCEL.apply(
-    update_skip_locked(
-        texts,
-        _c.recipient == param("owner"),
-        in_line,
-        unclaimed,
-        _is_notice,
-        _c.about.is_not(None),
-        _c.copied_at.is_(None),
-    )
-    .values(detail=param("why"))
-    .returning(_c.id)), int
+_LEAVE_OUT = Query(
+    TextTransition.CANCEL.apply(
+        update_skip_locked(
+            texts,
+            _c.recipient == param("owner"),
+            in_line,
+            unclaimed,
+            _is_notice,
+            _c.about.is_not(None),
+            _c.copied_at.is_(None),
+        )
+        .values(detail=param("why"))
+        .returning(_c.id)
+    ),
+    int,
 )
 
 

@@ -1,18 +1,17 @@
 """Queries that choose the next texts to send, lease them, and take them out of the outbox."""
 
-from storage.engine.query import columns_of
-from storage.tables.outbox.states import TextState, TextTransition
 from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import exists, func, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, flag, param, update_skip_locked
+from storage.engine.query import Query, among, columns_of, flag, param, update_skip_locked
 from storage.engine.schema import constant
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.outbox import texts as stored
+from storage.tables.outbox.states import TextState, TextTransition
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, in_line, in_view, queued, texts
 
 
@@ -90,7 +89,9 @@ _by_id = update(texts).where(among(texts.c.id, "ids"))
 _chosen = _by_id.where(queued)
 # If an instance's lease ran out, that instance may have sent the text.
 _mark_unconfirmed = {"unconfirmed": texts.c.unconfirmed | texts.c.claimed_by.is_not(None)}
-_LEASE = Query(_chosen.values(due=param("until"), claimed_by=param("instance"), **_mark_unconfirmed))
+_LEASE = Query(
+    _chosen.values(due=param("until"), claimed_by=param("instance"), **_mark_unconfirmed)
+)
 _still_ours = texts.c.claimed_by == param("instance")
 _RENEW = Query(_chosen.where(_still_ours).values(due=param("until")).returning(texts.c.id), int)
 _REWORD = Query(update(texts).where(texts.c.id == param("text")).values(body=param("body")))
@@ -100,21 +101,26 @@ _FINISH = {way.after: Query(way.apply(_ending), FinishedText) for way in _WAYS_O
 _FINISH_CLAIMED = {
     way.after: Query(way.apply(_ending.where(_still_ours)), FinishedText) for way in _WAYS_OUT
 }
-_WITHDRAW = Query(TextTransition.CANCEL.apply(
-    update_skip_locked(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
-    .values(detail=param("why"), **_mark_unconfirmed)
-    .returning(texts.c.id)), int
+_WITHDRAW = Query(
+    TextTransition.CANCEL.apply(
+        update_skip_locked(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
+        .values(detail=param("why"), **_mark_unconfirmed)
+        .returning(texts.c.id)
+    ),
+    int,
 )
-_EXPIRE = Query(TextTransition.EXPIRE.apply(
-    update_skip_locked(
-        texts,
-        among(texts.c.recipient, "numbers"),
-        in_line,
-        stored.unclaimed,
-        texts.c.kind.in_([constant(kind) for kind in sorted(stored.REPLIES)]),
-        (texts.c.created_at < param("created_before"))
-        | (texts.c.sequence < param("sequence_before")),
-    ).values(detail=param("why")))
+_EXPIRE = Query(
+    TextTransition.EXPIRE.apply(
+        update_skip_locked(
+            texts,
+            among(texts.c.recipient, "numbers"),
+            in_line,
+            stored.unclaimed,
+            texts.c.kind.in_([constant(kind) for kind in sorted(stored.REPLIES)]),
+            (texts.c.created_at < param("created_before"))
+            | (texts.c.sequence < param("sequence_before")),
+        ).values(detail=param("why"))
+    )
 )
 _PROMOTE = Query(
     update_skip_locked(
@@ -135,7 +141,8 @@ _UNCLAIMED = Query(
         texts.c.broadcast_id == param("broadcast"),
         stored.unclaimed,
     )
-    .with_for_update(skip_locked=True), int
+    .with_for_update(skip_locked=True),
+    int,
 )
 _RELEASE = Query(
     update(texts)
@@ -143,9 +150,12 @@ _RELEASE = Query(
     .values(due=0, claimed_by=None, unconfirmed=True)
 )
 _DEPTH = Query(
-    select(texts.c.priority, func.count().label("texts"), func.min(texts.c.sequence).label("oldest"))
+    select(
+        texts.c.priority, func.count().label("texts"), func.min(texts.c.sequence).label("oldest")
+    )
     .where(queued)
-    .group_by(texts.c.priority), _QueueDepth
+    .group_by(texts.c.priority),
+    _QueueDepth,
 )
 
 

@@ -4,14 +4,14 @@ A text is parked while it waits for a retry, or behind an earlier text to the sa
 Parking only saves work. The order of a recipient's texts never depends on it.
 """
 
-from typing import NamedTuple
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from sqlalchemy import func, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
-from storage.engine.schema import constant, int_constant
+from storage.engine.schema import int_constant
 from storage.tables.outbox.outbox import held_back
 from storage.tables.outbox.texts import BROADCAST, in_view, queued, texts
 
@@ -43,9 +43,7 @@ _followers = (
 _PARK_FOLLOWERS = Query(
     update(texts)
     .where(_c.id.in_(_followers.correlate(None)))
-    .values(
-        parked_until=_BEHIND, detail=func.coalesce(_c.detail, param("why"))
-    )
+    .values(parked_until=_BEHIND, detail=func.coalesce(_c.detail, param("why")))
 )
 _next = (
     select(_c.id)
@@ -76,7 +74,8 @@ _head = (
 _LONG_BACKLOGS = Query(
     select(_head.c.recipient, func.min(_head.c.id).label("head"))
     .group_by(_head.c.recipient)
-    .having(func.count() > _LONG_BACKLOG), RecipientHead
+    .having(func.count() > _LONG_BACKLOG),
+    RecipientHead,
 )
 _STRANDED = Query(
     select(_c.recipient).where(queued, _c.parked_until == _BEHIND, ~held_back).limit(_AT_ONCE), str
@@ -84,7 +83,8 @@ _STRANDED = Query(
 _STOCK = Query(
     select(func.count()).where(
         in_view, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast")
-    ), int
+    ),
+    int,
 )
 
 

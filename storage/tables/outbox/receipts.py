@@ -4,9 +4,6 @@
 arrive before that id does, and then waits in `early_receipts`.
 """
 
-from storage.tables.outbox.outbox import FinishedText
-from storage.engine.query import columns_of
-from storage.tables.outbox.states import TextTransition
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -14,10 +11,11 @@ from sqlalchemy import BigInteger, Column, Table, Text, delete, exists, func, or
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import NO_PERSONAL_DATA, phone_number
-from storage.engine.query import Query, among, param
+from storage.engine.query import Query, among, columns_of, param
 from storage.engine.schema import Key, constant, int_constant, metadata, serial
+from storage.tables.outbox.outbox import FinishedText
+from storage.tables.outbox.states import TextTransition
 from storage.tables.outbox.texts import queued, texts
-
 
 submits = Table(
     "submits",
@@ -64,12 +62,14 @@ _LOCK_OPEN = Query(
     select(submits.c.smsc_id, texts.c.id.label("text_id"), texts.c.recipient, texts.c.sequence)
     .where(among(submits.c.smsc_id, "ids"), *_open)
     .order_by(texts.c.id)
-    .with_for_update(of=texts), OpenSubmit
+    .with_for_update(of=texts),
+    OpenSubmit,
 )
 _WITH_TEXTS_QUEUED = Query(
     select(texts.c.recipient)
     .where(among(texts.c.recipient, "numbers"), queued, texts.c.id > int_constant(0))
-    .distinct(), str
+    .distinct(),
+    str,
 )
 _SETTLE = Query(
     update(submits)
@@ -84,13 +84,16 @@ _by_id = update(texts).where(among(texts.c.id, "ids")).returning(*columns_of(tex
 _a_part = exists().where(submits.c.text_id == texts.c.id)
 has_failed_part = _a_part.where(submits.c.final_status == constant("failed"))
 _FAIL = Query(
-    TextTransition.RECEIPT_FAILED.apply(_by_id).where(has_failed_part)
-    .values(detail=func.coalesce(texts.c.detail, param("why")))
-, FinishedText
+    TextTransition.RECEIPT_FAILED.apply(_by_id)
+    .where(has_failed_part)
+    .values(detail=func.coalesce(texts.c.detail, param("why"))),
+    FinishedText,
 )
 _DELIVER = Query(
-    TextTransition.RECEIPT_DELIVERED.apply(_by_id).where(~_a_part.where(submits.c.final_status.is_(None)))
-, FinishedText
+    TextTransition.RECEIPT_DELIVERED.apply(_by_id).where(
+        ~_a_part.where(submits.c.final_status.is_(None))
+    ),
+    FinishedText,
 )
 
 _early = early_receipts.c
@@ -109,7 +112,8 @@ _ANY_DONE_WAITING = Query(_done_waiting.limit(1))
 _TAKE_DONE_WAITING = Query(
     delete(early_receipts)
     .where(_early.id.in_(_done_waiting.correlate(None).limit(param("most"))))
-    .returning(*columns_of(early_receipts, FinalReceipt)), FinalReceipt
+    .returning(*columns_of(early_receipts, FinalReceipt)),
+    FinalReceipt,
 )
 
 
@@ -135,7 +139,9 @@ async def settle(
     Returns the texts that are now "failed" and "delivered", each with its broadcast.
     """
     parts = [(receipt.final_status, text, receipt.smsc_id) for text, receipt in matches]
-    causes = [(receipt.detail, text) for text, receipt in matches if receipt.final_status == "failed"]
+    causes = [
+        (receipt.detail, text) for text, receipt in matches if receipt.final_status == "failed"
+    ]
     ids = [text for text, _ in matches]
     await db.run_many(_SETTLE, ["final_status", "text", "part"], parts)
     await db.run_many(_EXPLAIN, ["detail", "text"], causes)
@@ -158,7 +164,9 @@ async def any_done_waiting(db: Connection, before: int, room: int) -> bool:
     return await db.row(_ANY_DONE_WAITING, before=before, room=room) is not None
 
 
-async def take_done_waiting(db: Connection, before: int, room: int, most: int) -> list[FinalReceipt]:
+async def take_done_waiting(
+    db: Connection, before: int, room: int, most: int
+) -> list[FinalReceipt]:
     """Remove and return the early receipts that need wait no longer.
 
     They are those whose part is now known, those from `before`, and all but the newest `room`.

@@ -1,6 +1,5 @@
 """Queries that schedule a text's next attempt, and apply responses that came too late."""
 
-from storage.tables.outbox.states import TextState, TextTransition
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, among, flag, param, update_skip_locked
 from storage.engine.schema import constant, int_constant
 from storage.tables.outbox.receipts import has_failed_part
+from storage.tables.outbox.states import TextState, TextTransition
 from storage.tables.outbox.texts import BROADCAST, queued, texts
 
 
@@ -81,7 +81,8 @@ _LOCK_STATE = Query(
             _c.state == constant("expired"),
         ),
     )
-    .with_for_update(), str
+    .with_for_update(),
+    str,
 )
 _END_LATE: dict[tuple[str, str], Query] = {
     (before, way.after): Query(way.apply(_one).values(detail=param("why")))

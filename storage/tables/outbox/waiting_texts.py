@@ -1,12 +1,14 @@
 """Finds and readdresses a line's queued texts, for when it changes its number or owner, or ends."""
 
 from typing import NamedTuple
+
 from sqlalchemy import case, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.engine.schema import int_constant
 from storage.tables.outbox.texts import in_line, queued, texts
+
 
 class _WaitingText(NamedTuple):
     id: int
@@ -16,7 +18,8 @@ class _WaitingText(NamedTuple):
 _to, _about = texts.c.recipient == param("number"), texts.c.about == param("number")
 # The bound on the id is for SQLite's choice of index, as in `in_line`.
 _TO = Query(
-    select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > int_constant(0)), _WaitingText
+    select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > int_constant(0)),
+    _WaitingText,
 )
 _ABOUT = Query(select(texts.c.id).where(_about, queued), int)
 _sequence = case((texts.c.sequence < param("first"), param("first")), else_=texts.c.sequence)
@@ -31,7 +34,11 @@ _READDRESS = (
 
 
 async def to(db: Connection, msisdn: str, *, with_broadcasts: bool) -> list[int]:
-    return [row.id for row in await db.rows(_TO, number=msisdn) if with_broadcasts or not row.broadcast_id]
+    return [
+        row.id
+        for row in await db.rows(_TO, number=msisdn)
+        if with_broadcasts or not row.broadcast_id
+    ]
 
 
 async def about(db: Connection, msisdn: str) -> list[int]:
