@@ -12,7 +12,7 @@ test: .venv/.test
 	$(BIN)/pytest --numprocesses=4 --dist=worksteal $(ARGS)
 
 quick: .venv/.test
-	$(BIN)/pytest tests/limits tests/values tests/dialogue tests/smpp/codec $(ARGS)
+	$(BIN)/pytest tests/limits tests/values tests/dialogue tests/smpp/codec tests/sms/test_coding.py $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

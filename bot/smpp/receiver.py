@@ -22,7 +22,7 @@ class Receiver:
         self.is_accepting = True
         self._reader = reader
         self._take = take
-        self._unacknowledged = Unacknowledged()
+        self._unacknowledged = Unacknowledged("SMSC")
 
     @property
     def is_idle(self) -> bool:

@@ -168,7 +168,7 @@ class Session(PduStream):
                 return
 
     def _give_up(self, cause: str, asked_at_s: float) -> None:
-        """Close the bind. If the SMSC still sends PDUs, it has probably accepted our submits,
+        """Close the bind. If the SMSC still sends PDUs, it probably took our submits,
         so each of them counts as an unanswered copy.
         """
         submits = []

@@ -148,7 +148,7 @@ def pack(septets: bytes, header_octets: int = 0) -> bytes:
 
 
 def unpack(octets: bytes, header_octets: int = 0, *, ends_text: bool = True) -> bytes:
-    """Unpack septets. SMPP does not carry their count, so padding is guessed from the last septet."""
+    """Unpack septets. SMPP does not carry their count, so padding has to be guessed."""
     fill_bits = -header_octets * 8 % 7
     starts = range(fill_bits, len(octets) * 8 - 6, 7)
     septets = bytes(

@@ -1,4 +1,4 @@
-"""Rules for what arrives on any transport: whom to answer, what a receipt says, how much to take."""
+"""Rules for what arrives on any transport: whom to answer, what receipts say, how much to take."""
 
 import logging
 import re
@@ -47,7 +47,8 @@ def receipt_state(name: str) -> ReceiptState:
 class Unacknowledged:
     """Counts the messages that are being stored, so that a flood cannot fill the memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, peer: str) -> None:
+        self._peer = peer
         self._counts = {False: 0, True: 0}  # by whether they are receipts
         self._is_failing = False
 
@@ -70,5 +71,7 @@ class Unacknowledged:
     def note_failure(self, error: BaseException) -> None:
         """Logs once for each outage, and only the type: an error's words may quote a text."""
         if not self._is_failing:
-            log.warning("Cannot take messages (%s); the sender keeps them", type(error).__name__)
+            log.warning(
+                "Cannot take messages (%s); the %s keeps them", type(error).__name__, self._peer
+            )
         self._is_failing = True

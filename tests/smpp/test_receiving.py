@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from bot.smpp import receiver
+from bot.sms.inbound import MAX_UNANSWERED
 from tests.smpp import wire
 from tests.smpp.rig import soon
 from tests.smpp.wire import DELIVER_SM, GENERIC_NACK, RESPONSE, TRY_LATER, UNBIND, deliver, pdu
@@ -43,9 +43,9 @@ async def test_the_smsc_keeps_a_message_when_a_queue_is_full(bound):
 async def test_unanswered_messages_are_bounded(bound):
     service, peer = await bound()
     service.is_holding = True
-    peer.write(pdu(DELIVER_SM, 1, deliver()) * receiver.MAX_UNANSWERED)
+    peer.write(pdu(DELIVER_SM, 1, deliver()) * MAX_UNANSWERED)
     assert await peer.ask(DELIVER_SM, deliver()) == TRY_LATER
-    assert len(service.held) == receiver.MAX_UNANSWERED
+    assert len(service.held) == MAX_UNANSWERED
 
 
 async def test_a_late_acknowledgement_never_strays_onto_the_next_connection(smsc, bound):

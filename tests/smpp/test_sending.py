@@ -5,7 +5,6 @@ import time
 
 import pytest
 
-from bot.smpp import sender
 from bot.sms.messages import SubmitResult
 from tests.smpp.rig import soon, until
 from tests.smpp.wire import (
@@ -144,7 +143,7 @@ async def test_a_cut_hands_back_both_the_unanswered_and_the_waiting(bound):
 
 
 async def test_the_queue_is_bounded(bound, monkeypatch):
-    monkeypatch.setattr(sender, "MAX_WAITING", 1)
+    monkeypatch.setattr("bot.sms.send_queue.MAX_WAITING", 1)
     service, _ = await bound(smpp_window=1)
     *_, third = [service.link.submit(text()) for _ in range(3)]
     assert third.result() == SubmitResult("retry", (), "the link's queue is full", "link")

@@ -119,7 +119,7 @@ async def test_a_late_response_outweighs_the_refusal_of_a_copy_but_no_receipt(le
 async def test_a_receipt_for_nothing_is_counted_and_dropped_in_time(ledger, monkeypatch):
     async def is_kept():
         async with ledger.database.read() as db:
-            return await receipts.any_ripe(db, 2**62, 0)
+            return await receipts.any_done_waiting(db, 2**62, 0)
 
     await receipt(ledger, "unknown", "delivered")
     assert not await is_kept()  # no text to that number awaits a response

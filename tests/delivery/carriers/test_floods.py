@@ -24,7 +24,7 @@ async def test_a_subscriber_is_answered_ahead_of_a_flood_of_receipts(connect, ca
     assert (await carrier.submit_number(1)).to == LINE
     assert set(await asyncio.gather(*flood)) == {0}
     async with api.ledger.database.read() as db:
-        assert not await receipts.any_ripe(db, 2**62, 0)
+        assert not await receipts.any_done_waiting(db, 2**62, 0)
 
 
 @pytest.mark.both_databases
@@ -34,7 +34,7 @@ async def test_only_so_many_receipts_wait_for_a_response(ledger, monkeypatch):
     await asyncio.gather(*{gatherer.add(Receipt(str(n), None, "failed", "")) for n in range(600)})
     await matching.match_early_receipts(ledger)
     async with ledger.database.transaction() as db:
-        left = await receipts.take_ripe(db, 2**62, 0, 1000)
+        left = await receipts.take_done_waiting(db, 2**62, 0, 1000)
     assert sorted(int(each.smsc_id) for each in left) == list(range(590, 600))
 
 
