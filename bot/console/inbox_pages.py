@@ -7,6 +7,7 @@ from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.limits.account import Refused
+from bot.values.messages import from_stored
 from storage.tables.conversation import inbox
 from storage.tables.conversation.inbox import Item
 from storage.tables.lines import lines
@@ -67,6 +68,7 @@ async def _page(ctx: RequestContext, item: Item, error: Refused | None) -> web.R
         has_changed_hands = await inbox.has_changed_hands(db, item)
         line = (await lines.read(db, [item.sender])).get(item.sender)
         latest = await texts.of_line(db, item.sender, LATEST, _TEXTS_SHOWN)
+        latest = [t._replace(detail=t.detail and from_stored(t.detail)) for t in latest]
         now = await ledger.now(db)
     return ctx.render(
         "inbox/item.html",

@@ -164,7 +164,7 @@ class TextSender:
         result.add_done_callback(partial(self._take_result, text, until - LEASE))
 
     def _is_still_ours(self, text_id: int) -> bool:
-        """Once the lease has ended, another instance may have sent this text and the ones after it."""
+        """After the lease, another instance may have sent this text and the ones after it."""
         return real_time() < self._in_flight[text_id] - LEASE // 10
 
     def _take_result(

@@ -135,7 +135,7 @@ class Session(PduStream):
         on_response(status, body)
 
     def _keep_alive(self) -> None:
-        """Send enquire_link even on a busy bind: some SMSCs count nothing else as a sign of life."""
+        """Send enquire_link even when busy: some SMSCs count nothing else as a sign of life."""
         if self.is_open:
             self.loop.call_later(self._settings.smpp_enquire_link_s, self._keep_alive)
             self._enquire()

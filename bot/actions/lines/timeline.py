@@ -124,19 +124,20 @@ def _event(event: events.StoredEvent, zone: tzinfo) -> Entry:
 
 
 def _text(text: texts.StoredText, zone: tzinfo) -> Entry:
+    cause = text.detail and from_stored(text.detail)
     return Entry(
         kind="text",
         at=format_instant(text.created_at, zone),
         actor=None,
         summary=text.body,
-        why=f"Text to {text.recipient}: {text.state}{f' ({text.detail})' if text.detail else ''}.",
+        why=f"Text to {text.recipient}: {text.state}{f' ({cause})' if cause else ''}.",
         data={
             "to": text.recipient,
             "kind": text.kind,
             "asked": text.asked,
             "state": text.state,
             "notice": NoticeSubject.read(text.tells).notice if text.kind == "notice" else None,
-            "cause": text.detail,
+            "cause": cause,
         },
         sequence=text.sequence,
     )
