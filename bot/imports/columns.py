@@ -1,4 +1,4 @@
-"""Finding the row of column names, and where each column stands."""
+"""The columns of usage and subscriber files, and how a row of headings is matched to them."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -11,16 +11,15 @@ from bot.imports.cells.annotated import PADDING, AmbiguousNumberCell, QualifiedC
 from bot.imports.cells.simple import is_euro
 from bot.imports.cells.words import fold, words
 from bot.imports.cells.zones import ZONE_NAME, named_zone
-from bot.imports.errors import FileError, printable
+from bot.imports.errors import FileError, HeaderError, printable
+from bot.imports.formats.text import TOP_ROWS
+from bot.values.messages import Message
 
-HEADER_WITHIN_ROWS = 100
-
-# Only euros: "amount (cents)" must not pass for "amount".
+# A heading may end in a unit, but only in euros: "amount (cents)" is not the column "amount".
 _EURO_UNIT = re.compile(r"[,/(\[]?(?:€|eur|euroa?|euros)[)\]]?$")
 _BRACKETS = re.compile(r"[()\[\],/]")
-_ASIDE = re.compile(r"\([^()]*\)\s*$")
+_ENDING_IN_BRACKETS = re.compile(r"\([^()]*\)\s*$")
 _LONGEST_NAME_CHARS = 60
-_OWN_LAYOUT = ". Another layout needs a feed profile; begin one with: saldobot feeds draft FILE"
 
 TIME_COLUMNS = ("occurred_at", "received_at", "active_since")
 MONEY_COLUMNS = ("amount", "limit", "opening_spent", "opening_carried")
@@ -31,7 +30,7 @@ class FileColumns(NamedTuple):
 
     topic: str
     required: tuple[str, ...]
-    optional: tuple[str, ...]  # with any `currency` last
+    optional: tuple[str, ...]  # `currency`, if it is one of them, must be the last
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,12 +72,8 @@ SUBSCRIBER_COLUMNS = FileColumns(
 )
 
 
-class HeaderError(FileError):
-    """The rows hold no usable column names."""
-
-
 class Layout:
-    """Where a header puts each column."""
+    """The place of each column under one header."""
 
     def __init__(self, headings: Sequence[str], columns: FileColumns) -> None:
         self.width = len(headings)
@@ -90,11 +85,10 @@ class Layout:
             places = [at for at, (column, _) in enumerate(meant) if column == name]
             # "Time (UTC)" beside "Time" is the same time again.
             places = [at for at in places if meant[at][1] is None] or places
-            if name == "currency":  # these cannot be mixed up, as each must say euro
+            if name == "currency":  # there may be several, since each must say euro
                 self._more_currencies = places[1:]
             elif len(places) > 1:
-                both = " and ".join(f'"{printable(headings[at].strip())}"' for at in places[:2])
-                raise FileError(f"the columns {both} both mean {name}; rename or remove one")
+                raise FileError(same_meaning(headings[places[0]], headings[places[1]], name))
             if places:
                 self.places[name] = places[0]
                 if zone := meant[places[0]][1]:
@@ -124,10 +118,10 @@ class Layout:
         cells = cells + [""] * max(1, self.width + 1 - len(cells))
         picked: tuple[str, ...] = self._pick(cells)
         if self._zones or self._callers or self._qualifiers or self._more_currencies:
-            return self._marked(list(picked), cells)
+            return self._annotated(list(picked), cells)
         return picked
 
-    def _marked(self, picked: list[str], cells: list[str]) -> tuple[str, ...]:
+    def _annotated(self, picked: list[str], cells: list[str]) -> tuple[str, ...]:
         for at, headings in self._qualifiers.items():
             notes = {text: str(cells[i] or "").strip(PADDING) for i, text in headings.items()}
             if notes := {heading: note for heading, note in notes.items() if note}:
@@ -144,10 +138,19 @@ class Layout:
         return tuple(picked)
 
 
+def same_meaning(heading: str, other_heading: str, name: str) -> Message:
+    return Message(
+        'the columns "{first}" and "{second}" both mean {name}; rename or remove one',
+        first=printable(heading.strip()),
+        second=printable(other_heading.strip()),
+        name=name,
+    )
+
+
 def _callers(
     headings: Sequence[str], places: dict[str, int], columns: FileColumns
 ) -> tuple[str, dict[int, str]]:
-    """The heading of the line's number, and the callers' columns if that heading is in doubt."""
+    """The heading of the msisdn column and, if it only says "number", any callers' columns."""
     parties = words("party")
     heading = headings[places["msisdn"]].strip() if "msisdn" in places else ""
     if columns.topic != USAGE_COLUMNS.topic or parties.get(fold(heading)) != "number":
@@ -161,7 +164,8 @@ def _meaning(headings: Sequence[str], topic: str, name: str) -> dict[int, str]:
     return {
         at: text.strip()
         for at, text in enumerate(headings)
-        if len(text) <= _LONGEST_NAME_CHARS and known.get(fold(_ASIDE.sub("", text))) == name
+        if len(text) <= _LONGEST_NAME_CHARS
+        and known.get(fold(_ENDING_IN_BRACKETS.sub("", text))) == name
     }
 
 
@@ -173,25 +177,39 @@ class Header:
 
 
 def likeliest_header(rows: Iterable[tuple[int, list[str]]], columns: FileColumns) -> Header:
-    """The first of the rows that name the most columns; titles above it name few or none."""
+    """The row that names the most columns. If several name as many, the first of them."""
     candidates = (Header(line, cells, columns.found_in(cells)) for line, cells in rows)
     return max(candidates, key=lambda header: len(header.known), default=Header(0, [], set()))
 
 
 def check_header(header: Header, columns: FileColumns) -> None:
     missing = ", ".join(name for name in columns.required if name not in header.known)
-    cure = _OWN_LAYOUT * (columns.topic == USAGE_COLUMNS.topic)
-    if not header.known:
-        within = f"the first {HEADER_WITHIN_ROWS} rows"
-        raise HeaderError(f"no column names in {within}; need {missing}{cure}")
-    if missing:
+    if not missing:
+        check_kind(header.headings, columns)
+        return
+    if header.known:
         found = printable(", ".join(filter(None, header.headings)), 200)
-        raise HeaderError(f"line {header.line}: no column for {missing}; found {found}{cure}")
-    check_kind(header.headings, columns)
+        cause = Message(
+            "line {row}: no column for {names}; found {found}",
+            row=header.line,
+            names=missing,
+            found=found,
+        )
+    else:
+        cause = Message(
+            "no column names in the first {count} rows; need {names}", count=TOP_ROWS, names=missing
+        )
+    if columns.topic == USAGE_COLUMNS.topic:
+        cause = Message(
+            "{cause}. Another layout needs a feed profile; "
+            "begin one with: saldobot feeds draft FILE",
+            cause=cause,
+        )
+    raise HeaderError(cause)
 
 
 def check_kind(headings: Sequence[str], columns: FileColumns) -> None:
-    """Any usage file has the one column that a subscriber file needs, but is not one."""
+    """Refuses a usage file that is given as a subscriber file. It has an msisdn column too."""
     is_usage = USAGE_COLUMNS.found_in(headings).issuperset(USAGE_COLUMNS.required)
     if is_usage and columns.topic != USAGE_COLUMNS.topic:
-        raise HeaderError("these are the columns of usage, not of subscribers")
+        raise HeaderError(Message("these are the columns of usage, not of subscribers"))

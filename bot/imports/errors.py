@@ -1,4 +1,7 @@
-"""What can be wrong with a file, a row or a cell."""
+"""The importer's errors: for a whole file, for one row and for one cell.
+
+Give each its cause as a `Message`, so that the console can translate it.
+"""
 
 from typing import NamedTuple
 
@@ -6,19 +9,23 @@ _SHOWN_CHARS = 80
 
 
 class FileError(Exception):
-    """The file as a whole cannot be read. The message names the cause, and the cure if any."""
+    """The whole file is refused. The message names the cause, and what to do about it."""
+
+
+class HeaderError(FileError):
+    """The file has no row with the column names that are needed."""
 
 
 class ReadError(FileError):
-    """The file may be sound, but the system failed to read or spool it, or doubts its clock."""
+    """The file may be fine, and can be tried again: a disk failed, or the clock is in doubt."""
 
 
 class CellError(ValueError):
-    """One cell is not a value of its column."""
+    """A cell's text is not a valid value for its column."""
 
 
 class Rejected(NamedTuple):
-    """A row that was left out. `column` and `value` are empty when no one cell is at fault."""
+    """A row that was not loaded. `column` and `value` are empty if no single cell is at fault."""
 
     line: int
     column: str
@@ -27,6 +34,8 @@ class Rejected(NamedTuple):
 
 
 def printable(text: str, most_chars: int = _SHOWN_CHARS) -> str:
-    """Shorten a file's text and disarm its control characters, for a terminal or a report."""
+    """Shortens text from a file and escapes its control characters, so that it is safe to show."""
+    if len(text) <= most_chars and text.isprintable():
+        return text  # a Message stays one
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:most_chars])
     return shown + "..." if len(text) > most_chars else shown

@@ -1,4 +1,4 @@
-"""What differs between loading usage and loading subscribers."""
+"""The two kinds of file that can be loaded, usage and subscribers, and options each is written."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Collection, Sequence
@@ -24,39 +24,44 @@ class LoadOptions(NamedTuple):
     """How a file is to be loaded."""
 
     feed: FeedProfile | None = None
-    quiet: bool = False  # the file is history that has been told already
-    columns: tuple[str, ...] = ()  # those that these rows of a subscriber file have
+    quiet: bool = False  # send no texts: another system has already told of this usage
+    zone: tzinfo | None = None  # from --zone, for times that carry none
+    columns: tuple[str, ...] = ()  # the columns that this slice of a subscriber file has
 
 
 class FileKind(ABC, Generic[Record]):
-    form: RecordType[Record]
+    record_type: RecordType[Record]
     key: str  # the column that tells one row from another
     ledger_knows_repeats: bool
 
     @abstractmethod
     async def write(
-        self, send: Send, records: Sequence[Record], how: LoadOptions
+        self, send: Send, records: Sequence[Record], options: LoadOptions
     ) -> UsageResult: ...
 
     def by_columns(
         self, rows: Sequence[tuple[Record, Collection[str]]]
     ) -> dict[tuple[str, ...], list[int]]:
-        """The places of the rows that can be written together, by their `LoadOptions.columns`."""
+        """Groups the rows' indexes by `LoadOptions.columns`. One request writes one group."""
         return {(): list(range(len(rows)))}
 
     @abstractmethod
     def value(self, record: Record, column: str, zone: tzinfo) -> str:
-        """A value that the ledger refused, for showing."""
+        """One value of a record that the ledger refused, as text for the report."""
 
 
 class _UsageFile(FileKind[Usage]):
-    form = USAGE
+    record_type = USAGE
     key = "id"
     ledger_knows_repeats = True
 
-    async def write(self, send: Send, records: Sequence[Usage], how: LoadOptions) -> UsageResult:
-        request = RecordUsage(records, IMPORT, quiet=how.quiet)
-        tally: UsageResult = await send(LoadUsage(request, how.feed.id_prefix if how.feed else ""))
+    async def write(
+        self, send: Send, records: Sequence[Usage], options: LoadOptions
+    ) -> UsageResult:
+        request = RecordUsage(records, IMPORT, quiet=options.quiet)
+        tally: UsageResult = await send(
+            LoadUsage(request, options.feed.id_prefix if options.feed else "")
+        )
         return tally
 
     def value(self, record: Usage, column: str, zone: tzinfo) -> str:
@@ -68,15 +73,15 @@ class _UsageFile(FileKind[Usage]):
 
 
 class _SubscriberFile(FileKind[Subscriber]):
-    form = SUBSCRIBERS
+    record_type = SUBSCRIBERS
     key = "msisdn"
     # Two rows for one line would undo each other, with texts and fees, at every load.
     ledger_knows_repeats = False
 
     async def write(
-        self, send: Send, records: Sequence[Subscriber], how: LoadOptions
+        self, send: Send, records: Sequence[Subscriber], options: LoadOptions
     ) -> UsageResult:
-        loaded: SubscribersResult = await send(LoadSubscribers(records, IMPORT, how.columns))
+        loaded: SubscribersResult = await send(LoadSubscribers(records, IMPORT, options.columns))
         return UsageResult(loaded.created + loaded.updated, loaded.unchanged, loaded.rejected)
 
     def by_columns(
@@ -84,7 +89,8 @@ class _SubscriberFile(FileKind[Subscriber]):
     ) -> dict[tuple[str, ...], list[int]]:
         had = [tuple(name for name in CELLS if name in columns) for _, columns in rows]
         if len(set(had)) > 1:
-            # JSON rows may each have other keys. Only the empty ones matter, and fewer differ so.
+            # JSON rows may each have different keys. Only a key with an empty value needs to be
+            # named, so grouping by those keys makes fewer groups.
             filled = (row_digests(record) for record, _ in rows)
             had = [
                 tuple(name for name in names if name not in given)

@@ -1,4 +1,4 @@
-"""Feeding a file to the ledger, a slice at a time."""
+"""Loads a file into the ledger, in small slices, so that subscribers never wait behind it."""
 
 import asyncio
 import time
@@ -21,17 +21,17 @@ from bot.imports.summary import Summary
 from bot.ledger.clock_skew import ClockInDoubt
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
-from bot.values.plurals import counted
+from bot.values.messages import Message, joined
 from storage.engine.database import Unavailable
 from storage.records import Instant
 
 Row: TypeAlias = tuple[int, Any, Collection[str]]  # the line, its record and its columns
 
 SLICE_ROWS = 100
-"""Fewer than the ledger allows, since `serve` waits out a whole slice for each write it makes."""
+"""Fewer than the ledger allows: each write of a running `serve` must wait for a whole slice."""
 
 _GAP_S = 0.003  # between slices, for another process to take SQLite's one write lock
-_AS_USUAL = LoadOptions()
+_DEFAULTS = LoadOptions()
 _RETRIES = 2
 _RETRY_AFTER_S = 1.0
 
@@ -42,7 +42,7 @@ async def load_file(
     file: Path | IO[bytes],
     actor: str | None,
     *,
-    how: LoadOptions = _AS_USUAL,
+    options: LoadOptions = _DEFAULTS,
     up_to: int | None = None,
     dry_run: bool = False,
     summary: Summary | None = None,
@@ -56,31 +56,53 @@ async def load_file(
     a cancellation, what was loaded stays, and loading the file again does the rest.
     """
     summary = summary or Summary()
-    context, feed, quiet = ledger.context, how.feed, how.quiet
-    form, now, zone = KINDS[kind].form, await time_of(ledger), context.rules.zone
+    context, feed = ledger.context, options.feed
+    record_type, now, zone = KINDS[kind].record_type, await time_of(ledger), context.rules.zone
     with (
-        RecordReader(file, form, context.numbers, zone, feed=feed, now=now, up_to=up_to) as reader,
+        RecordReader(
+            file,
+            record_type,
+            context.numbers,
+            zone,
+            feed=feed,
+            given_zone=options.zone,
+            now=now,
+            up_to=up_to,
+        ) as reader,
         closing(SeenRows()) as seen,
     ):
-        load = _Load(ledger, KINDS[kind], how, dry_run, summary, seen)
+        load = _Load(ledger, KINDS[kind], options, dry_run, summary, seen)
         rows = (row if isinstance(row, Rejected) else (*row, reader.columns) for row in reader)
         while taken := await asyncio.to_thread(_next_slice, rows):
             await load.take(taken)
             summary.share_read = reader.share_read
         reader.describe(summary)
     if actor and summary.accepted and not dry_run:
-        rows_read = counted(summary.rows, "row")
-        detail = f"{summary.accepted} of {rows_read} accepted, {summary.rejected} rejected"
-        detail += f", by the profile {feed.name}" if feed else ""
-        await load.send(NoteImport(actor, kind, detail + ", with no texts" * quiet))
-    if load.put_off:
-        raise ReadError(str(load.put_off))
+        await load.send(NoteImport(actor, kind, _audit_detail(summary, options)))
+    if load.clock_fault:
+        raise ReadError(str(load.clock_fault))
     return summary
 
 
 async def time_of(ledger: Ledger) -> Instant:
     async with ledger.database.read() as db:
         return await ledger.now(db)
+
+
+def _audit_detail(summary: Summary, options: LoadOptions) -> Message:
+    counts = {"count": summary.accepted, "other_count": summary.rejected}
+    parts = [
+        Message("{count} of 1 row accepted, {other_count} rejected", **counts)
+        if summary.rows == 1
+        else Message(
+            "{count} of {rows} rows accepted, {other_count} rejected", rows=summary.rows, **counts
+        )
+    ]
+    if options.feed:
+        parts.append(Message("by the profile {name}", name=options.feed.name))
+    if options.quiet:
+        parts.append(Message("with no texts"))
+    return joined(parts)
 
 
 def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
@@ -91,12 +113,12 @@ def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
 class _Load:
     ledger: Ledger
     kind: FileKind[Any]
-    how: LoadOptions
+    options: LoadOptions
     dry_run: bool
     summary: Summary
     seen: SeenRows
     last_write_s: float = 0
-    put_off: ClockInDoubt | None = None
+    clock_fault: ClockInDoubt | None = None
 
     async def take(self, taken: list[Row | Rejected]) -> None:
         rejected = [row for row in taken if isinstance(row, Rejected)]
@@ -112,7 +134,7 @@ class _Load:
     async def _write_once_each(self, rows: list[Row]) -> list[Rejected]:
         rejected: list[Rejected] = []
         column = self.kind.key
-        while rows:  # a repeat within the slice waits for the fate of the row that it repeats
+        while rows:  # a repeat within the slice waits until its first row is accepted or rejected
             earlier = self.seen.find([getattr(record, column) for _, record, _ in rows])
             first: dict[str, Row] = {}
             repeats: list[Row] = []
@@ -126,7 +148,11 @@ class _Load:
                 elif earlier[key].digest == digest(record):
                     self.summary.duplicates += 1
                 else:
-                    cause = f"line {earlier[key].line} has the same {column} with other values"
+                    cause = Message(
+                        "line {row} has the same {name} with other values",
+                        row=earlier[key].line,
+                        name=column,
+                    )
                     rejected.append(Rejected(line, column, key, cause))
             rejected += await self._write(list(first.values()))
             failed = {row.line for row in rejected}
@@ -142,10 +168,10 @@ class _Load:
         rejected: list[Rejected] = []
         groups = self.kind.by_columns([row[1:] for row in rows]) if rows else {}
         for columns, places in groups.items():
-            rejected += await self._write_alike([rows[at] for at in places], columns)
+            rejected += await self._write_group([rows[at] for at in places], columns)
         return rejected
 
-    async def _write_alike(self, rows: list[Row], columns: tuple[str, ...]) -> list[Rejected]:
+    async def _write_group(self, rows: list[Row], columns: tuple[str, ...]) -> list[Rejected]:
         await asyncio.sleep(self.last_write_s + _GAP_S - time.monotonic())
         tally = await self._tally([record for _, record, _ in rows], columns)
         self.last_write_s = time.monotonic()
@@ -153,7 +179,7 @@ class _Load:
         self.summary.duplicates += tally.duplicates
         self.summary.not_counted += tally.not_counted
         codes = (rejection.code for rejection in tally.rejected)
-        self.put_off = self.put_off or await postponed_by_clock_skew(self.ledger, codes)
+        self.clock_fault = self.clock_fault or await postponed_by_clock_skew(self.ledger, codes)
         rejected = []
         for position, column, _, cause in tally.rejected:
             line, record, _ = rows[position]
@@ -162,11 +188,11 @@ class _Load:
         return rejected
 
     async def _tally(self, records: list[Any], columns: tuple[str, ...]) -> UsageResult:
-        write = partial(self.kind.write, self.send, how=self.how._replace(columns=columns))
+        write = partial(self.kind.write, self.send, options=self.options._replace(columns=columns))
         corrected = {getattr(record, "replaces", None) or "" for record in records} - {""}
-        if not (self.dry_run and (earlier := self.seen.bearing_on(corrected))):
+        if not (self.dry_run and (earlier := self.seen.related_to(corrected))):
             return await write(records)
-        # What these rows correct was rolled back with its slice, so it is rehearsed again.
+        # What these rows correct was rolled back with its slice, so it is tried again with them.
         before, both = await write(earlier), await write([*earlier, *records])
         return UsageResult(
             both.accepted - before.accepted,

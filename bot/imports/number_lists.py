@@ -1,4 +1,7 @@
-"""A list of phone numbers, such as a broadcast's audience: one to a row, or a table's column."""
+"""Reads files that list phone numbers: a broadcast's audience, and the bars of the network.
+
+Such a file is either a table with an msisdn column, or a bare list with one number on each row.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -10,95 +13,21 @@ from typing import IO
 
 from bot.imports.cells.annotated import PADDING
 from bot.imports.cells.simple import read_number
-from bot.imports.columns import SUBSCRIBER_COLUMNS, HeaderError
-from bot.imports.errors import CellError, FileError, Rejected, printable
+from bot.imports.columns import SUBSCRIBER_COLUMNS
+from bot.imports.errors import CellError, FileError, HeaderError, Rejected, printable
 from bot.imports.formats.detection import is_workbook
 from bot.imports.formats.source import Source, rewindable
 from bot.imports.formats.text import read_lines
 from bot.imports.reader import RecordReader, RecordType
 from bot.imports.summary import Summary
+from bot.values.messages import Message
 from bot.values.numbers import NumberError, Numbers
 
 _NUMBER_TABLE: RecordType[str] = RecordType(SUBSCRIBER_COLUMNS._replace(optional=()), itemgetter(0))
-
-
-def read_number_list(file: IO[bytes], numbers: Numbers, most: int) -> list[str]:
-    """All or nothing, since a list that was misread would text the wrong people."""
-    with ExitStack() as cleanup:
-        file = rewindable(file, cleanup)
-        try:
-            rows = bare_list(Source(file, cleanup), numbers, cleanup)
-            found = list(islice(_whole(rows), most + 1))
-        except FileError as not_a_list:
-            table = cleanup.enter_context(RecordReader(file, _NUMBER_TABLE, numbers, UTC))
-            try:
-                found = list(islice(_whole(table), most + 1))
-            except HeaderError:
-                raise not_a_list from None
-    if len(found) > most:
-        raise FileError(f"the list has over {most} numbers, which is the limit")
-    if not found:
-        raise FileError("the list has no numbers")
-    return found
-
-
-def _whole(rows: Iterable[tuple[int, str] | Rejected]) -> Iterator[str]:
-    for row in rows:
-        if isinstance(row, Rejected):
-            raise FileError(f"line {row.line}: {printable(row.value)}: {row.cause}")
-        yield row[1]
-
-
 MOST_BARS = 2_000_000
 _BARRED_TABLE: RecordType[tuple[str, bool | None]] = RecordType(
     SUBSCRIBER_COLUMNS._replace(optional=("barred",)), lambda values: (values[0], values[1])
 )
-
-
-def read_barred_list(file: IO[bytes], numbers: Numbers, summary: Summary) -> set[str]:
-    """A bad row is rejected alone: at worst, the network is told again of a bar that it has."""
-    barred: set[str] = set()
-    with ExitStack() as cleanup:
-        source = Source(file, cleanup)
-        if not any(text.strip() for _, text in read_lines(source)):
-            return barred  # as a query with no rows exports it
-        for row in _rows(source, numbers, summary, cleanup):
-            if isinstance(row, Rejected):
-                summary.reject(row)
-                continue
-            summary.accepted += 1
-            summary.share_read = source.position_bytes / source.size_bytes
-            if row[1]:
-                barred.add(row[0])
-            if len(barred) > MOST_BARS:
-                raise FileError(f"the list has over {MOST_BARS} numbers, which is the limit")
-    if summary.rejected and not summary.accepted:
-        line, _, value, cause = summary.first_rejects[0]
-        raise FileError(f'no row can be read; line {line} "{printable(value)}": {cause}')
-    return barred
-
-
-def _rows(
-    source: Source, numbers: Numbers, summary: Summary, cleanup: ExitStack
-) -> Iterator[tuple[str, bool] | Rejected]:
-    table = cleanup.enter_context(RecordReader(source, _BARRED_TABLE, numbers, UTC))
-    try:
-        for row in table:
-            if isinstance(row, Rejected):
-                yield row
-            else:
-                number, says = row[1]
-                yield number, not table.has_column("barred") if says is None else says
-        table.describe(summary)
-    except HeaderError as no_table:
-        is_empty = True
-        for found in bare_list(source, numbers, cleanup):
-            is_empty = False
-            yield found if isinstance(found, Rejected) else (found[1], True)
-        if is_empty:
-            raise FileError(f"the file has no numbers: {no_table}") from None
-
-
 _AROUND = PADDING + "\x1a,;|"
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"(?:[,;\t|]+"")*')  # and any empty cells after it
 _DATE_OR_TIME = re.compile(
@@ -108,7 +37,94 @@ _PART_OF_A_NUMBER = re.compile(r"(?:\d[\W_]*){5}|^\W*\d")
 _SEVERAL_CELLS = re.compile(r"[;\t|]|,(?![0-9]+[eE])")
 
 
-def bare_list(
+def read_number_list(file: IO[bytes], numbers: Numbers, most: int) -> list[str]:
+    """One bad row refuses the file, since a misread list would text the wrong people."""
+    with ExitStack() as cleanup:
+        file = rewindable(file, cleanup)
+        try:
+            rows = _bare_list(Source(file, cleanup), numbers, cleanup)
+            found = list(islice(_all_or_error(rows), most + 1))
+        except FileError as not_a_list:
+            table = cleanup.enter_context(RecordReader(file, _NUMBER_TABLE, numbers, UTC))
+            try:
+                found = list(islice(_all_or_error(table), most + 1))
+            except HeaderError:
+                raise not_a_list from None
+    if len(found) > most:
+        raise FileError(Message("the list has over {most} numbers, which is the limit", most=most))
+    if not found:
+        raise FileError(Message("the list has no numbers"))
+    return found
+
+
+def _all_or_error(rows: Iterable[tuple[int, str] | Rejected]) -> Iterator[str]:
+    for row in rows:
+        if isinstance(row, Rejected):
+            raise FileError(
+                Message(
+                    "line {row}: {text}: {cause}",
+                    row=row.line,
+                    text=printable(row.value),
+                    cause=row.cause,
+                )
+            )
+        yield row[1]
+
+
+def read_barred_list(file: IO[bytes], numbers: Numbers, summary: Summary) -> set[str]:
+    """A bad row is rejected alone: at worst, the network is told again of a bar that it has."""
+    barred: set[str] = set()
+    with ExitStack() as cleanup:
+        source = Source(file, cleanup)
+        if not any(text.strip() for _, text in read_lines(source)):
+            return barred  # a database exports a query with no rows as an empty file
+        for row in _barred_rows(source, numbers, summary, cleanup):
+            if isinstance(row, Rejected):
+                summary.reject(row)
+                continue
+            summary.accepted += 1
+            summary.share_read = source.position_bytes / source.size_bytes
+            if row[1]:
+                barred.add(row[0])
+            if len(barred) > MOST_BARS:
+                raise FileError(
+                    Message("the list has over {most} numbers, which is the limit", most=MOST_BARS)
+                )
+    if summary.rejected and not summary.accepted:
+        line, _, value, cause = summary.first_rejects[0]
+        raise FileError(
+            Message(
+                'no row can be read; line {row} "{text}": {cause}',
+                row=line,
+                text=printable(value),
+                cause=cause,
+            )
+        )
+    return barred
+
+
+def _barred_rows(
+    source: Source, numbers: Numbers, summary: Summary, cleanup: ExitStack
+) -> Iterator[tuple[str, bool] | Rejected]:
+    table = cleanup.enter_context(RecordReader(source, _BARRED_TABLE, numbers, UTC))
+    try:
+        for row in table:
+            if isinstance(row, Rejected):
+                yield row
+            else:
+                number, is_barred = row[1]
+                yield number, not table.has_column("barred") if is_barred is None else is_barred
+        table.describe(summary)
+    except HeaderError as no_table:
+        is_empty = True
+        for found in _bare_list(source, numbers, cleanup):
+            is_empty = False
+            yield found if isinstance(found, Rejected) else (found[1], True)
+        if is_empty:
+            raise FileError(Message("the file has no numbers: {cause}", cause=no_table)) from None
+
+
+def _bare_list(
     source: Source, numbers: Numbers, cleanup: ExitStack
 ) -> Iterator[tuple[int, str] | Rejected]:
     """Passes over blank rows, comments, and titles above the first number."""
@@ -124,7 +140,11 @@ def bare_list(
             yield line, read_number(text, numbers)
         except (CellError, NumberError) as error:
             several = _SEVERAL_CELLS.search(text)
-            cause = "several cells; head the column of numbers msisdn" if several else str(error)
+            cause = (
+                Message("several cells; head the column of numbers msisdn")
+                if several
+                else str(error)
+            )
             yield Rejected(line, "msisdn", text, cause)
 
 

@@ -1,4 +1,7 @@
-"""A file as records. Only form is checked here; what the rules say of a record is the ledger's."""
+"""Reads a file as usage records or subscribers.
+
+Only the form of each value is checked here. The ledger applies the rules.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
@@ -7,16 +10,16 @@ from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 from bot.imports.cells.annotated import PADDING
-from bot.imports.cells.readers import LONGEST_CELL_CHARS, CellReader, CellReaders
+from bot.imports.column_readers import LONGEST_CELL_CHARS, CellReader, ColumnReaders
 from bot.imports.columns import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, FileColumns
 from bot.imports.errors import CellError, ReadError, Rejected
 from bot.imports.feeds.profile import FeedProfile
-from bot.imports.feeds.table import FeedTable
-from bot.imports.formats.detection import open_table
-from bot.imports.formats.grid import Table, TableRow
 from bot.imports.formats.source import Source
+from bot.imports.mapping import TableRow
 from bot.imports.summary import Summary
+from bot.imports.table import FileTable
 from bot.values.instants import InstantError
+from bot.values.messages import Message
 from bot.values.money import AmountError, format_amount
 from bot.values.numbers import NumberError, Numbers
 from storage.records import Instant, Opening, Profile, Subscriber, Usage
@@ -27,24 +30,24 @@ _OPENING_COLUMNS = ("active_since", "opening_spent", "opening_carried", "barred"
 
 
 class RecordType(NamedTuple, Generic[Record]):
-    """A kind of file: its columns, and the record made of their values (None where empty)."""
+    """A kind of file: its columns, and how their values make a record. An empty one is None."""
 
     columns: FileColumns
     build: Callable[[list[Any]], Record]
 
 
 class ReceivedUsage(NamedTuple):
-    """A usage record, and when the operator received it if the file tells."""
+    """A usage record with the time at which the operator received it, if the file gives that."""
 
     usage: Usage
     received_at: Instant | None
 
     def fault(self, line: int) -> Rejected | None:
-        """What any ledger would refuse, for commands that have none."""
+        """The check that the ledger would make, for the commands that run without one."""
         if self.usage.amount_micros >= 0 or self.usage.category == "credit":
             return None
         amount = format_amount(self.usage.amount_micros)
-        return Rejected(line, "amount", amount, "only a credit may be negative")
+        return Rejected(line, "amount", amount, Message("only a credit may be negative"))
 
 
 def _usage(values: list[Any]) -> Usage:
@@ -71,27 +74,31 @@ class RecordReader(Generic[Record]):
     """Yields `(line, record)` or `Rejected` for each row, and raises `FileError` for the file.
 
     Nothing is read before the first row is asked for. A stream is left open. `feed` is the
-    profile to read by, and `now` may settle which way round a date is written.
+    profile to read by. `zone` is the service's, and `given_zone` is the one from `--zone`. `now`
+    may settle whether a date has its day or its month first. For `up_to`, see `Source`.
     """
 
     def __init__(
         self,
         file: Path | IO[bytes] | Source,
-        form: RecordType[Record],
+        record_type: RecordType[Record],
         numbers: Numbers,
         zone: tzinfo,
         *,
         feed: FeedProfile | None = None,
+        given_zone: tzinfo | None = None,
         now: Instant | None = None,
         up_to: int | None = None,
     ) -> None:
-        self._file, self._form, self._numbers, self._zone = file, form, numbers, zone
+        self._file, self._type, self._numbers, self._zone = file, record_type, numbers, zone
         self._feed, self._now, self._up_to = feed, now, up_to
+        self._given_zone = given_zone
         self._cleanup = ExitStack()
+        self._readers: ColumnReaders | None = None
         self._source: Source | None = None
-        self._table: Table | None = None
+        self._table: FileTable | None = None
         self._passed_over: list[str] = []
-        self.columns: Collection[str] = ()  # those that the row last read has, filled or empty
+        self.columns: Collection[str] = ()  # those that the latest row has, filled or empty
 
     def __enter__(self) -> "RecordReader[Record]":
         return self
@@ -108,50 +115,55 @@ class RecordReader(Generic[Record]):
         return name in self.columns
 
     def describe(self, summary: Summary) -> None:
-        """Note what only a whole pass tells."""
+        """Adds to the summary how the file was read. Call it after the last row."""
         summary.profile = self._feed.name if self._feed else ""
-        if table := self._table:
-            summary.unknown_columns, summary.left_out = table.unknown_columns, table.left_out
-            summary.hidden_rows, summary.hidden_sheets = table.hidden_rows, table.hidden_sheets
+        if (table := self._table) and (readers := self._readers):
+            summary.unknown_columns = list(table.mapping.unknown_columns)
+            summary.left_out, summary.hidden_rows = table.left_out, table.hidden_rows
+            summary.hidden_sheets = list(table.rows.hidden_sheets)
             summary.passed_over = self._passed_over
-            summary.never_found = table.never_found()
+            summary.never_found = table.mapping.never_found()
+            summary.zone_remarks = readers.zones.remarks()
+            summary.mentions = [title.quoted for title in readers.titles.mentions]
 
     def __iter__(self) -> Iterator[tuple[int, Record] | Rejected]:
-        file, columns, cleanup = self._file, self._form.columns, self._cleanup
+        file, columns, cleanup = self._file, self._type.columns, self._cleanup
         try:
             if isinstance(file, Path):
                 file = cleanup.enter_context(file.open("rb"))
             source = file if isinstance(file, Source) else Source(file, cleanup, self._up_to)
             self._source = source
-            if self._feed:
-                self._table = FeedTable(source, columns, self._feed, cleanup)
-            else:
-                self._table = open_table(source, columns, cleanup)
+            self._table = FileTable(source, columns, self._feed, cleanup)
             yield from self._records(self._table)
         except OSError as error:
-            raise ReadError(f"the file cannot be read: {error.strerror or error}") from error
+            raise ReadError(
+                Message("the file cannot be read: {cause}", cause=error.strerror or error)
+            ) from error
 
-    def _records(self, table: Table) -> Iterator[tuple[int, Record] | Rejected]:
-        names = self._form.columns.names
-        cell_readers = CellReaders(table, names, self._numbers, self._zone, self._now, self._feed)
-        readers = list(map(cell_readers.of, names))
-        for key, cells in table.passed_over().items():
+    def _records(self, table: FileTable) -> Iterator[tuple[int, Record] | Rejected]:
+        names = self._type.columns.names
+        self._readers = ColumnReaders(
+            table, names, self._numbers, self._zone, self._given_zone, self._now, self._feed
+        )
+        readers = list(map(self._readers.of, names))
+        for key, cells in table.mapping.passed_over().items():
             if not isinstance(next(self._read([(0, cells)], readers)), Rejected):
                 self._passed_over.append(key)
-        self.columns = table.known_columns
-        rows = self._noting_columns(table) if table.rows_name_columns else table
+        self.columns = table.mapping.known_columns
+        rows = self._noting_columns(table) if table.mapping.columns_vary else table
         yield from self._read(rows, readers)
 
-    def _noting_columns(self, table: Table) -> Iterator[TableRow]:
+    def _noting_columns(self, table: FileTable) -> Iterator[TableRow]:
         for row in table:
-            self.columns = table.known_columns  # now, as reading a cell may begin another pass
+            # Noted at once, since parsing a cell may start another pass, which changes them.
+            self.columns = table.mapping.known_columns
             yield row
 
     def _read(
         self, rows: Iterable[TableRow], readers: list[CellReader]
     ) -> Iterator[tuple[int, Record] | Rejected]:
-        names, required = self._form.columns.names, len(self._form.columns.required)
-        build = self._form.build
+        names, required = self._type.columns.names, len(self._type.columns.required)
+        build = self._type.build
         for row in rows:
             if isinstance(row, Rejected):
                 yield row
@@ -163,10 +175,12 @@ class RecordReader(Generic[Record]):
                     cell = text.strip(PADDING) if text and type(text) is str else text
                     if not cell:
                         if len(values) < required:
-                            raise CellError("the value is missing")
+                            raise CellError(Message("the value is missing"))
                         values.append(None)
                     elif len(cell) > LONGEST_CELL_CHARS:
-                        raise CellError(f"over {LONGEST_CELL_CHARS} characters long")
+                        raise CellError(
+                            Message("over {count} characters long", count=LONGEST_CELL_CHARS)
+                        )
                     else:
                         values.append(read(cell))
             except (CellError, AmountError, InstantError, NumberError) as error:

@@ -1,4 +1,4 @@
-"""Rejected rows as a CSV file that is safe to open in a spreadsheet."""
+"""Writes the list of rejected rows and their causes, as CSV that is safe in a spreadsheet."""
 
 import csv
 import re
@@ -9,7 +9,8 @@ from typing import IO
 
 from bot.imports.errors import Rejected, printable
 
-# Also after separators: a spreadsheet that expects semicolons cuts the row at other places.
+# A formula could also start after a comma or a semicolon inside a value, because a spreadsheet
+# that expects another separator splits the row there.
 _FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")
 _LONGEST_CAUSE_CHARS = 500
 

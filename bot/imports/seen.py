@@ -1,4 +1,7 @@
-"""The rows of a file that have been taken so far, kept on disk so that memory stays constant."""
+"""Remembers the rows of a file that were taken so far, in order to detect repeated rows.
+
+They are kept in a temporary SQLite database, so that memory does not grow with the file.
+"""
 
 import json
 import sqlite3
@@ -7,6 +10,7 @@ from itertools import starmap
 from typing import NamedTuple
 
 from bot.imports.errors import ReadError
+from bot.values.messages import Message
 from storage.records import Usage
 
 _MOST_RELATED = 1000
@@ -34,7 +38,7 @@ class SeenRows:
     def find(self, keys: list[str]) -> dict[str, SeenRow]:
         return self._select(f"key {_AMONG}", keys)
 
-    def bearing_on(self, ids: Collection[str]) -> list[Usage]:
+    def related_to(self, ids: Collection[str]) -> list[Usage]:
         """In the file's order: these records, those that they replace, and their corrections."""
         related: dict[str, SeenRow] = {}
         while ids and len(related) < _MOST_RELATED:
@@ -43,17 +47,19 @@ class SeenRows:
                 new.replaces for key, new in found.items() if new.replaces and key not in related
             }
             related |= found
-        in_order = sorted(related.values(), key=lambda sighting: sighting.line)
+        in_order = sorted(related.values(), key=lambda seen: seen.line)
         return [Usage._make(json.loads(each.usage)) for each in in_order if each.usage]
 
     def add(self, rows: Iterable[tuple[str, int, object]]) -> None:
         """Each row's key, line and record."""
         try:
             self._db.executemany(
-                "INSERT INTO seen VALUES (?, ?, ?, ?, ?)", starmap(_sighting, rows)
+                "INSERT INTO seen VALUES (?, ?, ?, ?, ?)", starmap(_seen_row, rows)
             )
         except sqlite3.OperationalError as error:
-            raise ReadError(f"cannot write to the temporary folder: {error}") from None
+            raise ReadError(
+                Message("cannot write to the temporary folder: {cause}", cause=error)
+            ) from None
 
     def _select(self, condition: str, keys: list[str]) -> dict[str, SeenRow]:
         rows = self._db.execute(f"SELECT * FROM seen WHERE {condition}", [json.dumps(keys)])
@@ -64,7 +70,7 @@ def digest(record: object) -> int:
     return hash(repr(record))
 
 
-def _sighting(key: str, line: int, record: object) -> SeenRow:
+def _seen_row(key: str, line: int, record: object) -> SeenRow:
     if isinstance(record, Usage):
         return SeenRow(key, line, digest(record), record.replaces, json.dumps(record))
     return SeenRow(key, line, digest(record))

@@ -1,20 +1,22 @@
-"""What became of a file's rows."""
+"""The result of reading a file: its counts, and the remarks that explain them."""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from bot.imports.errors import Rejected, printable
+from bot.values.messages import Message
 from bot.values.plurals import counted
 
 MOST_REJECTS_KEPT = 200
+_MOST_MENTIONS_QUOTED = 5
 
 
 @dataclass
 class Summary:
     """Filled in as the rows are handled, so it is also right about a load that was cut off."""
 
-    on_reject: Callable[[Rejected], None] | None = None  # hears of every rejected row
+    on_reject: Callable[[Rejected], None] | None = None  # called for every rejected row
     accepted: int = 0
     duplicates: int = 0  # records already counted, or subscribers left as they were
     rejected: int = 0
@@ -23,10 +25,12 @@ class Summary:
     not_counted: Counter[str] = field(default_factory=Counter)  # of the accepted, by reason
     profile: str = ""  # the feed profile that the file was read by
     left_out: int = 0  # by that profile
-    passed_over: list[str] = field(default_factory=list)  # its keys that hid what reads as a record
+    passed_over: list[str] = field(default_factory=list)  # its keys that skipped a valid record
     never_found: list[str] = field(default_factory=list)  # its references that no row had
     hidden_rows: int = 0
     hidden_sheets: list[str] = field(default_factory=list)  # that hold rows, and were not read
+    zone_remarks: list[Message] = field(default_factory=list)  # which zone was used, and why
+    mentions: list[Message] = field(default_factory=list)  # titles that name a zone or a currency
     share_read: float = 0
 
     @property
@@ -84,14 +88,14 @@ def usage_counts(summary: Summary) -> str:
 
 
 def main_reason(summary: Summary) -> str | None:
-    """Why most of the file added nothing, if so: a reason of `not_counted`, or "left_out"."""
+    """If most of the file added nothing to a limit, why: a key of `not_counted`, or "left_out"."""
     if summary.not_counted.total() * 2 > summary.accepted + summary.duplicates:
         return summary.not_counted.most_common(1)[0][0]
     return "left_out" if summary.left_out and not summary.rows else None
 
 
 def advice(summary: Summary) -> str:
-    """That reason in words, with what to do; or nothing."""
+    """The `main_reason` in words, with what to do about it. Empty if there is none."""
     if (reason := main_reason(summary)) == "left_out":
         return (
             "The profile left out every row, so nothing was added. Its [keep] and [drop] "
@@ -102,9 +106,21 @@ def advice(summary: Summary) -> str:
     return f"Most of this file added nothing to any limit: {_ADVICE[reason]}. {_USED_UP}"
 
 
+def zone_and_title_remarks(summary: Summary) -> list[Message]:
+    return summary.zone_remarks + [
+        Message(
+            "{title} mentions a zone or a currency without stating that of the rows, "
+            "and was passed over",
+            title=title,
+        )
+        for title in summary.mentions[:_MOST_MENTIONS_QUOTED]
+    ]
+
+
 def reading_remarks(summary: Summary) -> list[str]:
     """Sentences on how the file was read."""
     remarks = [f"Read by the profile {summary.profile}."] if summary.profile else []
+    remarks += [f"{each[0].upper()}{each[1:]}." for each in zone_and_title_remarks(summary)]
     remarks += [_PASSED_OVER[key] for key in summary.passed_over]
     if summary.never_found and summary.rows + summary.left_out:
         remarks.append(f"No row that was read has {', '.join(summary.never_found)}.")
@@ -116,7 +132,7 @@ def reading_remarks(summary: Summary) -> list[str]:
 
 
 def remarks(summary: Summary) -> list[str]:
-    """All that a load has to tell beside its counts, as sentences."""
+    """Everything that a load reports besides its counts, as sentences."""
     sentences = reading_remarks(summary)
     if total := summary.not_counted.total():
         reasons = ", ".join(f"{name} {count}" for name, count in summary.not_counted.most_common())

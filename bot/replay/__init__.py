@@ -1,1 +1,1 @@
-"""`saldobot simulate`: past usage run through other plans and limits."""
+"""The engine of `saldobot simulate`: runs past usage through other plans and limits."""

@@ -1,4 +1,4 @@
-"""One line's usage run through the rules, as if the line had had a given plan and limit."""
+"""Runs one line's usage through the rules, as if the line had had a given plan and limit."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -37,7 +37,7 @@ class Replayed(NamedTuple):
 def replay(
     scenario: Scenario, line: Line, start: Instant, arrivals: Iterable[tuple[Instant, Usage]]
 ) -> Replayed:
-    """Activate at `start` and take each record at its instant, or with the one before it."""
+    """Activates at `start`, and counts each record when it arrives. The clock never goes back."""
     account = Account(line, scenario.rules, start, "simulation")
     set_service(account, scenario.limit_micros)
     used_by_period_end: Counter[Instant] = Counter()
@@ -85,7 +85,7 @@ def _changed_the_bar_before(event: Event, at: Instant) -> bool:
 
 
 def _overshoots(account: Account, used_by_period_end: Counter[Instant]) -> Iterator[int]:
-    """Each period's own use above its limit. What is carried on was reported where it arose."""
+    """Each period's own use above its limit. A carry counts only in the period that made it."""
     limit_micros, carry_micros = account.line.limit_micros, 0
     end, last_end = min(used_by_period_end, default=1), max(used_by_period_end, default=0)
     while end <= last_end:

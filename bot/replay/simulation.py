@@ -1,4 +1,4 @@
-"""What a usage file would have led to under other plans and limits. No live data is touched."""
+"""Finds what a usage file would have caused under other plans and limits, without a ledger."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from bot.imports.errors import Rejected
 from bot.imports.reader import ReceivedUsage, RecordReader
 from bot.imports.summary import Summary
 from bot.limits.alerts import LINE_HISTORY
-from bot.replay.history import LineTotal, Order, UsageStore
 from bot.replay.line_replay import Replayed, Scenario, replay
+from bot.replay.usage_store import LineTotal, Order, UsageStore
 from storage.records import Line, Subscriber
 
 ArrivalBasis = Literal["delay", "received_at", "file_order"]
@@ -48,8 +48,8 @@ class Finding:
 
 
 class Simulation:
-    def __init__(self, history: UsageStore, cycle_day: int, delays: Delays | None) -> None:
-        self._history = history
+    def __init__(self, store: UsageStore, cycle_day: int, delays: Delays | None) -> None:
+        self._store = store
         self._cycle_day = cycle_day
         self._delays = delays
         self.basis: ArrivalBasis = "delay" if delays else "file_order"
@@ -60,7 +60,7 @@ class Simulation:
             if isinstance(row, Rejected):
                 summary.reject(row)
             elif cycle_day := row[1].profile.cycle_day:
-                self._history.set_cycle_day(row[1].msisdn, cycle_day)
+                self._store.set_cycle_day(row[1].msisdn, cycle_day)
 
     def read_usage(self, reader: RecordReader[ReceivedUsage], summary: Summary) -> None:
         for row in reader:
@@ -69,16 +69,16 @@ class Simulation:
             summary.share_read = reader.share_read
         reader.describe(summary)
 
-    def _take(self, line: int, arrival: ReceivedUsage, summary: Summary) -> Rejected | None:
-        usage = arrival.usage
-        if fault := arrival.fault(line):
+    def _take(self, line: int, received: ReceivedUsage, summary: Summary) -> Rejected | None:
+        usage = received.usage
+        if fault := received.fault(line):
             return fault
-        lateness = self._lateness(arrival)
+        lateness = self._lateness(received)
         if lateness > LINE_HISTORY:
             return Rejected(line, "received_at", "", "more than 400 days after the use")
         arrived_at = usage.occurred_at + lateness
-        if usage.replaces:  # replayed in its original's stead, as if the feed had been right
-            original = self._history.find(usage.replaces)
+        if usage.replaces:  # it takes the original's place, as if the feed had been right
+            original = self._store.find(usage.replaces)
             if original is None or original.usage.msisdn != usage.msisdn:
                 return Rejected(line, "replaces", usage.replaces, _NO_ORIGINAL)
             if original.replaced_by not in (None, usage.id):
@@ -86,7 +86,7 @@ class Simulation:
             arrived_at = max(
                 usage.occurred_at, min(original.arrived_at, usage.occurred_at + LINE_HISTORY)
             )
-        earlier = self._history.add(usage, arrived_at)
+        earlier = self._store.add(usage, arrived_at)
         if earlier is None:
             summary.accepted += 1
         elif earlier == usage:
@@ -95,18 +95,18 @@ class Simulation:
             return Rejected(line, "id", usage.id, "this id was already used for another record")
         return None
 
-    def _lateness(self, arrival: ReceivedUsage) -> int:
+    def _lateness(self, received: ReceivedUsage) -> int:
         if self._delays:
-            return self._delays.abroad if arrival.usage.roaming else self._delays.at_home
-        if arrival.received_at is None:
+            return self._delays.abroad if received.usage.roaming else self._delays.at_home
+        if received.received_at is None:
             return 0
         self.basis = "received_at"
-        return max(0, arrival.received_at - arrival.usage.occurred_at)
+        return max(0, received.received_at - received.usage.occurred_at)
 
     def run(self, scenarios: Sequence[Scenario]) -> list[Finding]:
         findings = [Finding(scenario) for scenario in scenarios]
         order: Order = "rowid" if self.basis == "file_order" else "arrived_at"
-        for total in self._history.lines():
+        for total in self._store.lines():
             self.lines += 1
             for finding in findings:
                 scenario = finding.scenario
@@ -119,4 +119,4 @@ class Simulation:
 
     def _replay(self, scenario: Scenario, total: LineTotal, order: Order) -> Replayed:
         line = Line(total.msisdn, cycle_day=total.cycle_day or self._cycle_day)
-        return replay(scenario, line, total.first_at, self._history.arrivals(line.msisdn, order))
+        return replay(scenario, line, total.first_at, self._store.arrivals(line.msisdn, order))

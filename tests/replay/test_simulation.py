@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from bot.config.plan_files import DEFAULT_PLAN, load_plans
 from bot.imports.reader import RECEIVED_USAGE, RecordReader
 from bot.imports.summary import Summary
-from bot.replay.history import UsageStore
 from bot.replay.line_replay import Scenario
 from bot.replay.simulation import Delays, Simulation
+from bot.replay.usage_store import UsageStore
 from bot.values.instants import DAY, HOUR
 from bot.values.money import EURO
 from bot.values.numbers import Numbers

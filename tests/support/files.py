@@ -37,8 +37,10 @@ def read(
     return [each[1] for each in rows if not isinstance(each, Rejected)], rejected
 
 
-def summary_of(content: bytes, feed=None) -> Summary:
-    with RecordReader(io.BytesIO(content), USAGE, Numbers(), HELSINKI, feed=feed) as reader:
+def summary_of(content: bytes, feed=None, **options) -> Summary:
+    with RecordReader(
+        io.BytesIO(content), USAGE, Numbers(), HELSINKI, feed=feed, **options
+    ) as reader:
         summary = Summary(accepted=len(list(reader)))
         reader.describe(summary)
     return summary

@@ -1,4 +1,4 @@
-"""saldobot feeds"""
+"""`saldobot feeds`: drafts a feed profile for a file, and tries one without storing anything."""
 
 import sys
 from contextlib import ExitStack
@@ -7,7 +7,14 @@ from pathlib import Path
 
 import click
 
-from bot.cli.files.reading import INPUT, describe_row, profile_of, profile_option, reading
+from bot.cli.files.reading import (
+    INPUT,
+    describe_row,
+    profile_of,
+    profile_option,
+    reading,
+    zone_option,
+)
 from bot.config.settings import load_settings
 from bot.imports.errors import Rejected, printable
 from bot.imports.feeds.draft import draft_profile
@@ -32,7 +39,8 @@ def feeds() -> None:
 @feeds.command("try")
 @click.argument("file", type=INPUT)
 @profile_option
-def try_profile(file: Path, profile: str | None) -> None:
+@zone_option
+def try_profile(file: Path, profile: str | None, zone: tzinfo | None) -> None:
     """Print the first 20 rows as they are read, or why not.
 
     Stores nothing and needs no database. Exits with 1 if one of those rows is rejected.
@@ -44,7 +52,9 @@ def try_profile(file: Path, profile: str | None) -> None:
     has_more = False
     with (
         reading(file, None) as (stream, summary),
-        RecordReader(stream, RECEIVED_USAGE, numbers, settings.zone, feed=feed, now=now) as reader,
+        RecordReader(
+            stream, RECEIVED_USAGE, numbers, settings.zone, feed=feed, given_zone=zone, now=now
+        ) as reader,
     ):
         for row in reader:
             if has_more := summary.rows == _ROWS_SHOWN:
@@ -77,8 +87,8 @@ def draft(file: Path) -> None:
     click.echo(profile)
 
 
-def _cells(line: int, arrival: ReceivedUsage, zone: tzinfo) -> tuple[str, ...]:
-    usage, received_at = arrival
+def _cells(line: int, received: ReceivedUsage, zone: tzinfo) -> tuple[str, ...]:
+    usage, received_at = received
     return (
         *(str(line), printable(usage.id, 256), usage.msisdn, format_amount(usage.amount_micros)),
         *(usage.category, format_instant(usage.occurred_at, zone), ("no", "yes")[usage.roaming]),

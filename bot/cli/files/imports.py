@@ -1,7 +1,8 @@
-"""saldobot import"""
+"""`saldobot import`: loads a subscriber file or a usage file."""
 
 import asyncio
 import sys
+from datetime import tzinfo
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -17,6 +18,7 @@ from bot.cli.files.reading import (
     reading,
     rejects_option,
     tell_problems,
+    zone_option,
 )
 from bot.config.settings import Settings, load_settings
 from bot.imports.errors import FileError
@@ -44,16 +46,17 @@ def import_group() -> None:
 
 @import_group.command()
 @click.argument("file", type=INPUT)
+@zone_option
 @rejects_option
 @_dry_run_option
-def subscribers(file: Path, rejects: Path | None, dry_run: bool) -> None:
+def subscribers(file: Path, zone: tzinfo | None, rejects: Path | None, dry_run: bool) -> None:
     """Add and update lines. FILE may be - for standard input.
 
     Columns: msisdn, and any of language, cycle_day, plan, limit, owner, kind, customer, services
     and marketing. For a service that is moved here in the middle of a period: active_since,
     opening_spent, opening_carried and barred.
     """
-    _import("subscribers", file, rejects, dry_run, LoadOptions())
+    _import("subscribers", file, rejects, dry_run, LoadOptions(zone=zone))
 
 
 @import_group.command()
@@ -64,10 +67,16 @@ def subscribers(file: Path, rejects: Path | None, dry_run: bool) -> None:
     is_flag=True,
     help="Send no text, for history that another system has told. It still counts and bars.",
 )
+@zone_option
 @rejects_option
 @_dry_run_option
 def usage(
-    file: Path, profile: str | None, quiet: bool, rejects: Path | None, dry_run: bool
+    file: Path,
+    profile: str | None,
+    quiet: bool,
+    zone: tzinfo | None,
+    rejects: Path | None,
+    dry_run: bool,
 ) -> None:
     """Count usage records. FILE may be - for standard input.
 
@@ -79,17 +88,17 @@ def usage(
         file,
         rejects,
         dry_run,
-        LoadOptions(profile_of(file, profile, load_settings()), quiet),
+        LoadOptions(profile_of(file, profile, load_settings()), quiet, zone),
     )
 
 
 def _import(
-    kind: KindName, file: Path, rejects: Path | None, dry_run: bool, how: LoadOptions
+    kind: KindName, file: Path, rejects: Path | None, dry_run: bool, options: LoadOptions
 ) -> None:
     settings = load_settings()
     with reading(file, rejects) as (stream, summary):
         try:
-            _load(settings, kind, stream, dry_run, how, summary)
+            _load(settings, kind, stream, dry_run, options, summary)
         except (KeyboardInterrupt, FileError, StorageError, OSError):
             if summary.rows and not dry_run:
                 stopped = f"Stopped after {counted(summary.rows, 'row')}."
@@ -116,20 +125,22 @@ def _load(
     kind: KindName,
     stream: IO[bytes],
     dry_run: bool,
-    how: LoadOptions,
+    options: LoadOptions,
     summary: Summary,
 ) -> None:
     async def load(ledger: Ledger) -> None:
-        await load_file(ledger, kind, stream, actor(), how=how, dry_run=dry_run, summary=summary)
+        await load_file(
+            ledger, kind, stream, actor(), options=options, dry_run=dry_run, summary=summary
+        )
 
     path = sqlite_path(settings.database_url.get_secret_value())
     if dry_run and kind == "subscribers" and path and not path.exists():
-        asyncio.run(_rehearse_first_load(settings, stream, summary))
+        asyncio.run(_dry_run_first_load(settings, stream, summary))
     else:
         with_ledger(load, create=kind == "subscribers")
 
 
-async def _rehearse_first_load(settings: Settings, stream: IO[bytes], summary: Summary) -> None:
+async def _dry_run_first_load(settings: Settings, stream: IO[bytes], summary: Summary) -> None:
     """A dry run must not leave a new database behind."""
     with TemporaryDirectory() as folder:
         url = SecretStr(f"sqlite:///{folder}/empty.db")

@@ -1,16 +1,19 @@
-"""What the commands that read a file share: opening it, showing progress, telling the result."""
+"""What the commands that read a file share: their options, the progress bar and the report."""
 
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from datetime import tzinfo
 from pathlib import Path
 from typing import IO
+from zoneinfo import ZoneInfo
 
 import click
 
 from bot.cli.common import WrongCall
 from bot.config.settings import Settings
+from bot.imports.cells.zones import zone_called
 from bot.imports.errors import FileError, Rejected, printable
 from bot.imports.feeds.profile import FeedProfile, find_profile, profile_for
 from bot.imports.formats.source import rewindable
@@ -32,6 +35,21 @@ profile_option = click.option(
 )
 
 
+def _zone(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name) if "/" in name else zone_called(name) or ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("not a time zone such as UTC or Europe/Helsinki") from None
+
+
+zone_option = click.option(
+    "--zone",
+    type=_zone,
+    metavar="NAME",
+    help="The zone of the times that carry none, whatever a title or the profile says.",
+)
+
+
 def profile_of(file: Path, profile: str | None, settings: Settings) -> FeedProfile | None:
     if profile is not None:
         return find_profile(profile, settings.feeds_dir)
@@ -43,7 +61,7 @@ def profile_of(file: Path, profile: str | None, settings: Settings) -> FeedProfi
 
 @contextmanager
 def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summary]]:
-    """Open a file, or standard input for `-`, with a summary that the progress bar follows."""
+    """Opens a file, or standard input for `-`, with a summary that the progress bar follows."""
     from_stdin = str(file) == "-"
     name = "standard input" if from_stdin else printable(str(file), 300)
     summary = Summary()
@@ -52,16 +70,32 @@ def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summa
             stream = sys.stdin.buffer if from_stdin else cleanup.enter_context(file.open("rb"))
             if rejects:
                 summary.on_reject = _open_rejects(rejects, stream, cleanup)
-            stream = rewindable(stream, cleanup)  # here, where Ctrl-C can end a wait on a pipe
+            stream = rewindable(
+                stream, cleanup
+            )  # in this thread, so that Ctrl-C ends a wait on a pipe
             if sys.stderr.isatty():
-                from bot.cli.files.progress import progress_bar
-
-                cleanup.enter_context(progress_bar(summary))
+                cleanup.enter_context(_progress_bar(summary))
             yield stream, summary
     except FileError as error:
         raise click.ClickException(f"{name}: {error}") from None
     except OSError as error:
         raise click.ClickException(f"{error.filename or name}: {error.strerror}") from None
+
+
+def _progress_bar(summary: Summary) -> AbstractContextManager[object]:
+    # Rich is slow to import, and only a terminal needs it.
+    from rich.console import Console
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+
+    def render() -> Table:
+        row = Table.grid(padding=(0, 1))
+        counts = f"{summary.share_read:4.0%}  {summary.rows} rows, {summary.rejected} rejected"
+        row.add_row(ProgressBar(total=1, completed=summary.share_read, width=30), counts)
+        return row
+
+    return Live(console=Console(stderr=True), get_renderable=render, transient=True)
 
 
 def _open_rejects(path: Path, source: IO[bytes], cleanup: ExitStack) -> Callable[[Rejected], None]:

@@ -1,4 +1,4 @@
-"""saldobot simulate"""
+"""`saldobot simulate`: replays a usage file against other limits, and prints the findings."""
 
 import json
 import re
@@ -6,6 +6,7 @@ import sqlite3
 import sys
 from collections.abc import Sequence
 from contextlib import closing
+from datetime import tzinfo
 from pathlib import Path
 
 import click
@@ -18,6 +19,7 @@ from bot.cli.files.reading import (
     reading,
     rejects_option,
     tell_problems,
+    zone_option,
 )
 from bot.config.settings import load_settings
 from bot.imports.errors import FileError
@@ -27,15 +29,26 @@ from bot.ledger.clock import real_time
 from bot.ledger.context import Context
 from bot.limits.account import Rules
 from bot.limits.alerts import LINE_HISTORY
-from bot.replay.history import UsageStore
 from bot.replay.line_replay import Scenario
 from bot.replay.simulation import Delays, Finding, Simulation
+from bot.replay.usage_store import UsageStore
 from bot.values.instants import DAY, HOUR, MINUTE
 from bot.values.money import CENT, format_amount
 from bot.values.plurals import counted
 
 _DELAY = re.compile(r"0|([0-9]{1,6}) ?([mhd])")
 _UNITS = {"m": MINUTE, "h": HOUR, "d": DAY}
+_HEADINGS = ("Plan", "Limit", "Alerted", "Barred", "Overshoot", "From late", "Worst line")
+_ARRIVAL = {
+    "delay": "Records arrive after the given delay.",
+    "received_at": "Records arrive at their received_at.",
+    "file_order": "Each line's records arrive in the file's order; see --delay for other feeds.",
+}
+_LEGEND = """\
+Alerted, Barred  lines, with their share of all lines in the file
+Overshoot        euros used above the limit, over all lines and periods
+From late        the part of it that a feed without delay would have prevented
+Worst line       the largest overshoot of any one line"""
 
 
 def _delay(text: str) -> int:
@@ -69,6 +82,7 @@ def _delay(text: str) -> int:
 )
 @click.option("--roaming-delay", type=_delay, metavar="TIME", help="The same for use abroad.")
 @profile_option
+@zone_option
 @rejects_option
 @click.option("--json", "in_json", is_flag=True, help="Print JSON instead of a table.")
 def simulate(
@@ -80,6 +94,7 @@ def simulate(
     delay: int | None,
     roaming_delay: int | None,
     profile: str | None,
+    zone: tzinfo | None,
     rejects: Path | None,
     in_json: bool,
 ) -> None:
@@ -96,14 +111,14 @@ def simulate(
         context.settings.test_clock or real_time(),
     )
     try:
-        with closing(UsageStore()) as history:
-            simulation = Simulation(history, cycle_day, _delays(delay, roaming_delay))
+        with closing(UsageStore()) as store:
+            simulation = Simulation(store, cycle_day, _delays(delay, roaming_delay))
             if subscribers:
                 _read_cycle_days(simulation, subscribers, context)
             with (
                 reading(file, rejects) as (stream, summary),
                 RecordReader(
-                    stream, RECEIVED_USAGE, numbers, rules.zone, feed=feed, now=now
+                    stream, RECEIVED_USAGE, numbers, rules.zone, feed=feed, given_zone=zone, now=now
                 ) as records,
             ):
                 simulation.read_usage(records, summary)
@@ -113,7 +128,7 @@ def simulate(
     tell_problems(summary, rejects)
     for remark in filter(None, (*reading_remarks(summary), advice(summary))):
         click.echo(remark, err=True)
-    click.echo((as_json if in_json else as_text)(simulation, summary, findings))
+    click.echo((_as_json if in_json else _as_text)(simulation, summary, findings))
     sys.exit(1 if summary.rejected else 0)
 
 
@@ -144,20 +159,7 @@ def _scenarios(rules: Rules, names: Sequence[str], limits: Sequence[int]) -> lis
     return scenarios
 
 
-_HEADINGS = ("Plan", "Limit", "Alerted", "Barred", "Overshoot", "From late", "Worst line")
-_ARRIVAL = {
-    "delay": "Records arrive after the given delay.",
-    "received_at": "Records arrive at their received_at.",
-    "file_order": "Each line's records arrive in the file's order; see --delay for other feeds.",
-}
-_KEY = """\
-Alerted, Barred  lines, with their share of all lines in the file
-Overshoot        euros used above the limit, over all lines and periods
-From late        the part of it that a feed without delay would have prevented
-Worst line       the largest overshoot of any one line"""
-
-
-def as_json(simulation: Simulation, summary: Summary, findings: Sequence[Finding]) -> str:
+def _as_json(simulation: Simulation, summary: Summary, findings: Sequence[Finding]) -> str:
     report = {
         "records": summary.accepted,
         "duplicates": summary.duplicates,
@@ -185,7 +187,7 @@ def _result(finding: Finding) -> dict[str, object]:
     }
 
 
-def as_text(simulation: Simulation, summary: Summary, findings: Sequence[Finding]) -> str:
+def _as_text(simulation: Simulation, summary: Summary, findings: Sequence[Finding]) -> str:
     rows = [_HEADINGS, *(_cells(finding, simulation.lines) for finding in findings)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = "\n".join(
@@ -197,7 +199,7 @@ def as_text(simulation: Simulation, summary: Summary, findings: Sequence[Finding
         f"Lines: {simulation.lines}. Records: {summary.accepted} replayed, "
         f"{counted(summary.duplicates, 'duplicate')}, {summary.rejected} rejected{left_out}."
     )
-    return f"{counts}\n{_ARRIVAL[simulation.basis]}\n\n{table}\n\n{_KEY}"
+    return f"{counts}\n{_ARRIVAL[simulation.basis]}\n\n{table}\n\n{_LEGEND}"
 
 
 def _cells(finding: Finding, lines: int) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from bot.imports.errors import FileError, Rejected, printable
 from bot.imports.feeds.profile import ProfileError, profile_for
 from bot.imports.kinds import KindName, LoadOptions
 from bot.imports.load import load_file
-from bot.imports.summary import Summary, main_reason
+from bot.imports.summary import Summary, main_reason, zone_and_title_remarks
 from bot.ledger.ledger import Ledger
 from bot.limits.account import Refused
 from bot.values.messages import Message, clean_values, to_stored
@@ -89,9 +89,15 @@ class Loader:
         try:
             with cleanup:
                 feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
-                how = LoadOptions(await asyncio.to_thread(profile_for, file_name, feeds_dir))
+                options = LoadOptions(await asyncio.to_thread(profile_for, file_name, feeds_dir))
                 await load_file(
-                    ledger, kind, file, actor, how=how, dry_run=upload.dry_run, summary=summary
+                    ledger,
+                    kind,
+                    file,
+                    actor,
+                    options=options,
+                    dry_run=upload.dry_run,
+                    summary=summary,
                 )
             state, notes = "done", list(notes_on(summary))
         except (FileError, ProfileError) as error:
@@ -175,6 +181,7 @@ def notes_on(summary: Summary) -> Iterator[str]:
             name=summary.profile,
             count=summary.left_out,
         )
+    yield from zone_and_title_remarks(summary)
     if summary.passed_over:
         yield Message(
             "a line reads as a record, but the profile passed over it; check {names}",

@@ -1,1 +1,1 @@
-"""From a cell's text to its value."""
+"""Parsers that turn the text of one cell into a value: an amount, a time, a number, a word."""

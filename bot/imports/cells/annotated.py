@@ -1,12 +1,13 @@
-"""Cells of which the file says more than their text. They come trimmed."""
+"""Subclasses of `str` for cells that carry more than their text, such as their heading's zone."""
 
 from datetime import tzinfo
 
+# What is trimmed from a cell. An annotated cell is trimmed when it is made.
 PADDING = " \t\n\r\x00\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 
-class Number(str):
-    """A cell that its format marks as a number, so its point is a decimal point for certain."""
+class NumberCell(str):
+    """A number in JSON or in a workbook. Its point is certain to be a decimal point."""
 
     __slots__ = ()
 
@@ -23,19 +24,19 @@ class ZonedCell(str):
 
 
 class QualifiedCell(str):
-    """An amount or a time, with what another column of its row says: a unit, or a zone."""
+    """An amount whose row has a unit column, or a time whose row has a zone column."""
 
-    notes: dict[str, str]  # by their headings
-    plain: str  # the cell alone, which may be a `Number`
+    qualifiers: dict[str, str]  # the values of those columns, by heading
+    plain: str  # the cell alone, which may be a `NumberCell`
 
-    def __new__(cls, text: str, notes: dict[str, str]) -> "QualifiedCell":
+    def __new__(cls, text: str, qualifiers: dict[str, str]) -> "QualifiedCell":
         cell = super().__new__(cls, text.strip(PADDING))
-        cell.notes, cell.plain = notes, text if type(text) is Number else str(cell)
+        cell.qualifiers, cell.plain = qualifiers, text if type(text) is NumberCell else str(cell)
         return cell
 
 
 class AmbiguousNumberCell(str):
-    """A bare "Number" in a row that also names a caller, so it may be the one dialled."""
+    """A cell under the heading "Number", beside a caller's column. It may be the dialled number."""
 
     heading: str
     callers: dict[str, str]  # by their headings

@@ -1,4 +1,4 @@
-"""Ids, phone numbers, days and words as people and spreadsheets write them."""
+"""Parses the simpler cells: ids, phone numbers, cycle days, yes or no, and listed words."""
 
 import re
 import unicodedata
@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from bot.imports.cells.words import fold, words
 from bot.imports.errors import CellError, printable
+from bot.values.messages import Message
 from bot.values.numbers import Numbers
 
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,2})")
@@ -18,7 +19,7 @@ _ADDRESS = re.compile(r"(?:[^<>]*<)?(?:tel|sips?):(\+?[0-9]{7,})(?:[@;][^\s<>]+)
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _NOT_TEXT = re.compile(r"[\x00\ud800-\udfff\ufffd]")
 _DAY = re.compile(r"([0-9]{1,2})(?:[.,]0*)?")
-_ROUNDED = (
+_ROUNDED = Message(
     "a spreadsheet has rounded it and digits are lost; format the column as text and export again"
 )
 
@@ -27,17 +28,17 @@ def read_id(cell: str) -> str:
     if cell.isascii() and cell.isalnum():
         return cell
     if _NOT_TEXT.search(cell):
-        raise CellError("holds bytes that are not text; save the file as UTF-8")
+        raise CellError(Message("holds bytes that are not text; save the file as UTF-8"))
     if _ROUNDED_ID.fullmatch(cell):
         raise CellError(_ROUNDED)
     if whole := _WHOLE_WITH_DECIMALS.fullmatch(cell):
-        return whole[1]  # or the record would count again once a spreadsheet had saved it
+        return whole[1]  # 71.0 is 71, or a file saved by a spreadsheet would count twice
     return unicodedata.normalize("NFC", _unwrap(cell))
 
 
 def read_number(cell: str, numbers: Numbers) -> str:
     if cell.removeprefix("+").isdigit() and cell.isascii():
-        is_padded = cell.startswith("000")  # to a column's width
+        is_padded = cell.startswith("000")  # with zeros, to a fixed width
         return numbers.parse(cell.lstrip("0") if is_padded else cell)
     if address := _ADDRESS.fullmatch(cell):
         return numbers.parse(address[1])
@@ -53,7 +54,7 @@ def read_number(cell: str, numbers: Numbers) -> str:
 
 
 def _unwrap(cell: str) -> str:
-    """Undo ="…", which exports use to keep a spreadsheet from seeing a number."""
+    """Removes ="…", which exports use to keep a spreadsheet from seeing a number."""
     kept = _KEPT_AS_TEXT.fullmatch(cell)
     return kept[1] if kept else cell
 
@@ -61,7 +62,7 @@ def _unwrap(cell: str) -> str:
 def read_cycle_day(cell: str) -> int:
     day = _DAY.fullmatch(unicodedata.normalize("NFKC", cell))
     if not day or not 1 <= int(day[1]) <= 31:
-        raise CellError("not a day of the month from 1 to 31")
+        raise CellError(Message("not a day of the month from 1 to 31"))
     return int(day[1])
 
 
@@ -73,7 +74,9 @@ def word_reader(topic: str) -> Callable[[str], str]:
         meanings = words(topic)
         if meaning := meanings.get(fold(cell)):
             return meaning
-        raise CellError("not one of " + ", ".join(dict.fromkeys(meanings.values())))
+        raise CellError(
+            Message("not one of {names}", names=", ".join(dict.fromkeys(meanings.values())))
+        )
 
     return read
 
@@ -93,7 +96,9 @@ def is_euro(cell: str) -> bool:
 
 def read_currency(cell: str) -> str:
     if not is_euro(cell):
-        raise CellError(f"the currency is {printable(cell, 20)}, and only euros are counted")
+        raise CellError(
+            Message("the currency is {name}, and only euros are counted", name=printable(cell, 20))
+        )
     return "EUR"
 
 

@@ -1,21 +1,21 @@
-"""Times in a form that a feed profile spells out in `strptime` codes."""
+"""Parses times by a feed profile's `time_format`, which is written in `strptime` codes."""
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone
 
-from bot.imports.cells.times import HOURS_AHEAD, instant_of
+from bot.imports.cells.times import HOURS_AHEAD, in_zone
 from bot.imports.errors import CellError
-from storage.records import Instant
+from bot.values.messages import Message
 
-UNIX_TIME = "%s"  # as in C; such times are among the usual forms
+UNIX_TIME = "%s"  # a code of C's strptime; such times are read without a format too
 
 _SAMPLE = datetime(2027, 11, 23, 21, 45, 56, tzinfo=UTC)
 _CODE = re.compile(r"%.")
 # C's strptime has these, and Python's lacks them.
 _C_CODES = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%D": "%m/%d/%y", "%e": "%d"}
 _RUN_TOGETHER = re.compile(r"%[dmHIMSj]%[dmyYHIMSj]|%[yY]%[dmHIj]")
-_SAYS_UTC = re.compile(r"\b(?:Z|UTC|GMT)\b|\+00:?00")  # as text, which strptime only matches
+_SAYS_UTC = re.compile(r"\b(?:Z|UTC|GMT)\b|\+00:?00")  # strptime matches such text, but ignores it
 _HOURS_ALONE = re.compile(r"(?<=[0-9 ][+-][0-9]{2})$")
 _ISO = "{Y}-{m}-{d} {H}:{M}:{S}"
 _DIGITS = re.compile(r"[0-9]+")
@@ -40,10 +40,10 @@ def check_time_format(codes: str) -> str:
 
 
 class TimeFormat:
-    def __init__(self, codes: str, zone: tzinfo | None, local: tzinfo) -> None:
-        """`zone` is the one that the profile names, if any."""
+    def __init__(self, codes: str, has_zone: bool) -> None:
+        """Codes that spell out Z or UTC mean UTC, unless the profile `has_zone`."""
         self._codes = codes = _spelled_out(codes)
-        self._zone = zone or (UTC if _SAYS_UTC.search(_CODE.sub(" ", codes)) else local)
+        self._own_zone = UTC if not has_zone and _SAYS_UTC.search(_CODE.sub(" ", codes)) else None
         used = _CODE.findall(codes)
         self._names_zone, self._has_fraction = "%Z" in used, "%f" in used
         # strptime would take 11500 for 11:50:0, where a spreadsheet has dropped the zero of 01:15.
@@ -52,27 +52,36 @@ class TimeFormat:
         self._run_lengths = runs
         self._padded = _padded_pattern(codes)
 
-    def read(self, cell: str) -> Instant:
+    def parse(self, cell: str) -> datetime:
+        """The result has a zone only if the cell gives one."""
+        moment = self._read_padded(cell) or self._read_any(cell)
+        return in_zone(moment, self._own_zone) if self._own_zone and not moment.tzinfo else moment
+
+    def _read_padded(self, cell: str) -> datetime | None:
         if self._padded and (digits := self._padded.fullmatch(cell)):
             with suppress(ValueError):  # then strptime refuses it too
-                moment = datetime.fromisoformat(_ISO.format_map(digits))
-                return instant_of(moment, self._zone)
-        return self._read_any(cell)
+                return datetime.fromisoformat(_ISO.format_map(digits))
+        return None
 
-    def _read_any(self, cell: str) -> Instant:
+    def _read_any(self, cell: str) -> datetime:
         text = _NANOSECONDS.sub("", cell) if self._has_fraction else cell
         text = _HOURS_ALONE.sub("00", text) if self._codes.endswith("%z") else text
         moment = self._with_zone_name(text) if self._names_zone else self._parse(text, self._codes)
         if moment is None or (self._run_lengths and self._has_lost_digits(text)):
-            raise CellError(f"not a time such as {_SAMPLE.strftime(self._codes)} (time_format)")
-        return instant_of(moment, self._zone)
+            raise CellError(
+                Message(
+                    "not a time such as {example} (time_format)",
+                    example=_SAMPLE.strftime(self._codes),
+                )
+            )
+        return moment
 
     def _has_lost_digits(self, text: str) -> bool:
         pairs = zip(self._run_lengths, _run_lengths(text), strict=False)
         return any(wanted > 2 and found < wanted for wanted, found in pairs)
 
     def _with_zone_name(self, text: str) -> datetime | None:
-        """strptime passes over %Z, and the time would then be taken for a local one."""
+        """Reads %Z. strptime ignores its value, so the time would be taken for a local one."""
         for name in _ZONE_WORD.findall(text):
             moment = self._parse(text, self._codes.replace("%Z", name))
             if moment and moment.tzinfo:

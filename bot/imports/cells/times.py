@@ -1,4 +1,4 @@
-"""Times as people and spreadsheets write them."""
+"""Parses dates and times as people, spreadsheets and programs write them."""
 
 import re
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from bot.imports.cells.words import languages
 from bot.imports.cells.zones import IANA_NAME, zone_called
 from bot.imports.errors import CellError
 from bot.values.instants import DAY, from_datetime
+from bot.values.messages import Message
 from storage.records import Instant
 
 DAY_FIRST = "day first"
@@ -36,47 +37,62 @@ _WRITTEN = re.compile(
     re.VERBOSE | re.ASCII,
 )
 HOURS_AHEAD = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
-# Elsewhere than in RFC 2822 these are ambiguous: CST is also China's.
+# These are read only in an RFC 2822 time. Elsewhere they are ambiguous: CST is also China's.
 _AMERICAN = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _RFC_2822 = re.compile(r"(?:[A-Z]{3}, ?)?\d\d? [A-Z]{3} \d{2,4} \d\d:", re.ASCII)
 _WITH_REGION = re.compile(rf"(.*[0-9]) ({IANA_NAME})")
-_NOT_A_TIME = "not a date and time such as 2027-03-10 08:15 or 10.3.2027 8.15"
+_DAY_THEN_NAME = re.compile(r"([0-9]{1,2})\.?[ -]?([^\W\d]+)\.?,?[ -]?([0-9]{4}|[0-9]{2})\b")
+_NAME_THEN_DAY = re.compile(r"([^\W\d]+)\.? ([0-9]{1,2}),? ([0-9]{4})\b")
+_WEEKDAY = re.compile(r"(?:MON|TUES?|WED(?:NES)?|THU(?:RS)?|FRI|SAT(?:UR)?|SUN)(?:DAY)?(?:, ?| )")
+_YEAR_LAST = re.compile(r"([A-Z]{3} [0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})")  # as date(1)
+_SPREADSHEET_DAYS = re.compile(r"[4-6][0-9]{4}(?:[.,][0-9]+)?")  # the years 2009 to 2091
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
+# From seconds to nanoseconds. 2027030912000000 is a date run together instead.
+_UNIX_TIME = re.compile(r"(?!20[0-9]{14})([12][0-9]{9})(?:([0-9]{3}(?:[0-9]{3}){0,2})|(\.[0-9]+))?")
+_NOT_A_TIME = Message("not a date and time such as 2027-03-10 08:15 or 10.3.2027 8.15")
 
 
-def read_time(cell: str, zone: tzinfo, settled_order: Callable[[], str | None]) -> Instant:
-    """`settled_order` is asked how the file writes slash dates, if it matters."""
+def parse_time(cell: str, settled_order: Callable[[], str | None]) -> datetime:
+    """The result has a zone only if the cell gives one.
+
+    For a date such as 03/04/2027, `settled_order` is asked whether the file has the day first.
+    """
     if _ISO.fullmatch(cell):
         try:
-            moment = datetime.fromisoformat(cell)
+            return datetime.fromisoformat(cell)
         except ValueError:
-            raise CellError("no such date or time") from None
-    elif parts := _parts(cell):
-        moment = _moment(parts, *_date(parts, settled_order))
-    elif (named := _WITH_REGION.fullmatch(cell)) and (region := zone_called(named[2])):
-        return read_time(named[1], region, settled_order)
-    else:
-        raise CellError(_NOT_A_TIME)
-    return instant_of(moment, zone)
+            raise CellError(Message("no such date or time")) from None
+    if parts := _parts(cell):
+        return _moment(parts, *_date(parts, settled_order))
+    if (named := _WITH_REGION.fullmatch(cell)) and (region := zone_called(named[2])):
+        moment = parse_time(named[1], settled_order)
+        return moment if moment.tzinfo else in_zone(moment, region)
+    raise CellError(_NOT_A_TIME)
+
+
+def in_zone(moment: datetime, zone: tzinfo) -> datetime:
+    """Gives a zone to a time that has none. Of an hour that repeats, it takes the first."""
+    moment = moment.replace(tzinfo=zone)
+    if moment.timestamp() > moment.replace(fold=1).timestamp():
+        raise CellError(
+            Message("no such local time, as the clocks skip it; add the zone, as in +02:00")
+        )
+    return moment
 
 
 def instant_of(moment: datetime, zone: tzinfo) -> Instant:
-    """`zone` is for a moment that has none."""
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=zone)  # fold 0: the first of a repeated hour
-        if moment.timestamp() > moment.replace(fold=1).timestamp():
-            raise CellError("no such local time, as the clocks skip it; add the zone, as in +02:00")
-    return from_datetime(moment)
+    return from_datetime(in_zone(moment, zone))
 
 
 def date_order_shown(cell: str) -> str | None:
     """The order of day and month that this cell proves its file to use, if it proves one."""
     parts = _parts(cell)
-    return _only_order(parts) if parts and _order_is_open(parts) else None
+    return _only_order(parts) if parts and _order_is_unknown(parts) else None
 
 
 def date_order_possible(cell: str, now: Instant) -> str | None:
-    """The order in which this cell's date has come, if in the other it is still days ahead."""
-    if not (parts := _parts(cell)) or not _order_is_open(parts):
+    """The order that puts this date in the past, if the other puts it days in the future."""
+    if not (parts := _parts(cell)) or not _order_is_unknown(parts):
         return None
     try:
         dates = {order: _date(parts, partial(str, order)) for order in (DAY_FIRST, MONTH_FIRST)}
@@ -92,14 +108,14 @@ def date_order_possible(cell: str, now: Instant) -> str | None:
 
 def _parts(cell: str) -> re.Match[str] | None:
     written = " ".join(cell.upper().split())
-    text = in_digits(written)
+    text = _in_digits(written)
     if _COMPACT.match(text):
         text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text, count=1)
     parts = _WRITTEN.fullmatch(text)
     return None if parts and parts["zone"] in _AMERICAN and not _RFC_2822.match(written) else parts
 
 
-def _order_is_open(parts: re.Match[str]) -> bool:
+def _order_is_unknown(parts: re.Match[str]) -> bool:
     return len(parts["first"]) < 4 and parts["mark"] != "."
 
 
@@ -116,15 +132,17 @@ def _date(parts: re.Match[str], settled_order: Callable[[], str | None]) -> tupl
         return first, second, third
     # 27-03-10 may begin or end with its year, and nothing can tell which.
     if len(parts["third"]) < (4 if parts["mark"] == "-" else 2):
-        raise CellError("write the year with four digits")
+        raise CellError(Message("write the year with four digits"))
     year = third if len(parts["third"]) == 4 else 2000 + third
-    order = _only_order(parts) if _order_is_open(parts) else DAY_FIRST
+    order = _only_order(parts) if _order_is_unknown(parts) else DAY_FIRST
     if order is None and first != second and max(first, second) <= 12:
         order = settled_order()
         if order is None:
             raise CellError(
-                "ambiguous date: the day or the month could come first, and the file's other "
-                "dates do not settle which; write it as year-month-day"
+                Message(
+                    "ambiguous date: the day or the month could come first, and the file's other "
+                    "dates do not settle which; write it as year-month-day"
+                )
             )
     return (year, first, second) if order == MONTH_FIRST else (year, second, first)
 
@@ -133,13 +151,13 @@ def _moment(parts: re.Match[str], year: int, month: int, day: int) -> datetime:
     hour, minute, seconds = (int(parts[name] or 0) for name in ("hour", "minute", "seconds"))
     if parts["half"]:
         if not 1 <= hour <= 12:
-            raise CellError("no such date or time")
+            raise CellError(Message("no such date or time"))
         hour = hour % 12 + (12 if parts["half"] == "PM" else 0)
     micros = int((parts["fraction"] or "")[:6].ljust(6, "0"))
     try:
         return datetime(year, month, day, hour, minute, seconds, micros, _zone(parts))
     except ValueError:
-        raise CellError("no such date or time") from None
+        raise CellError(Message("no such date or time")) from None
 
 
 def _zone(parts: re.Match[str]) -> tzinfo | None:
@@ -150,18 +168,11 @@ def _zone(parts: re.Match[str]) -> tzinfo | None:
     return timezone(timedelta(hours=_AMERICAN.get(name) or HOURS_AHEAD[name])) if name else None
 
 
-_DAY_FIRST = re.compile(r"([0-9]{1,2})\.?[ -]?([^\W\d]+)\.?,?[ -]?([0-9]{4}|[0-9]{2})\b")
-_MONTH_FIRST = re.compile(r"([^\W\d]+)\.? ([0-9]{1,2}),? ([0-9]{4})\b")
-_WEEKDAY = re.compile(r"(?:MON|TUES?|WED(?:NES)?|THU(?:RS)?|FRI|SAT(?:UR)?|SUN)(?:DAY)?(?:, ?| )")
-_YEAR_LAST = re.compile(r"([A-Z]{3} [0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})")  # as date(1)
-_SPREADSHEET_DAYS = re.compile(r"[4-6][0-9]{4}(?:[.,][0-9]+)?")  # the years 2009 to 2091
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-# From seconds to nanoseconds. 2027030912000000 is a date run together instead.
-_UNIX_TIME = re.compile(r"(?!20[0-9]{14})([12][0-9]{9})(?:([0-9]{3}(?:[0-9]{3}){0,2})|(\.[0-9]+))?")
+def _in_digits(text: str) -> str:
+    """Rewrites in digits a date with a month's name, a spreadsheet's day count or a Unix time.
 
-
-def in_digits(text: str) -> str:
-    """Rewrite upper-case text such as 9 MAR 2027, or return it as it is."""
+    `text` is in upper case. Any other text is returned as it is.
+    """
     if _SPREADSHEET_DAYS.fullmatch(text):
         seconds = round(Decimal(text.replace(",", ".")) * 86_400)
         return f"{_SPREADSHEET_EPOCH + timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S}"
@@ -170,11 +181,11 @@ def in_digits(text: str) -> str:
         return f"{datetime.fromtimestamp(int(unix[1]), UTC):%Y-%m-%d %H:%M:%S}{fraction}Z"
     if weekday := _WEEKDAY.match(text):
         text = text[weekday.end() :]
-    if stamp := _YEAR_LAST.fullmatch(text):
-        text = stamp.expand(r"\1 \3 \2")
-    if named := _DAY_FIRST.match(text):
+    if year_last := _YEAR_LAST.fullmatch(text):
+        text = year_last.expand(r"\1 \3 \2")
+    if named := _DAY_THEN_NAME.match(text):
         day, name, year = named.groups()
-    elif named := _MONTH_FIRST.match(text):
+    elif named := _NAME_THEN_DAY.match(text):
         name, day, year = named.groups()
     else:
         return text

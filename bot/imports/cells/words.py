@@ -1,4 +1,4 @@
-"""The words of every language's `columns.toml`, as one table from spelling to meaning."""
+"""Loads the words that files may use, from every language's `columns.toml`."""
 
 import re
 import unicodedata
@@ -12,12 +12,14 @@ from bot.values.validation import describe
 
 _FILE = "columns.toml"
 _SHAPE = TypeAdapter(dict[str, dict[str, list[str]]])
+# Keys of [title] that releases up to 0.2.0 read. An operator's own file may still have them.
+_RETIRED_TITLE_KEYS = ("to", "per", "page", "and", "made")
 _NOISE = re.compile(r"[\s_.:\-\u0300-\u036f\u200b-\u200f\ufeff\x00]")
 
 
 @lru_cache(maxsize=1024)
 def fold(text: str) -> str:
-    """Drop what people vary freely: case, accents, spaces and joining marks."""
+    """Drops what people vary freely: case, accents, spaces and joining marks."""
     return _NOISE.sub("", unicodedata.normalize("NFKD", text).casefold())
 
 
@@ -27,7 +29,7 @@ def languages() -> list[str]:
 
 
 def words(topic: str) -> dict[str, str]:
-    """Map each folded spelling under a topic, such as `category`, to the name it stands for."""
+    """Maps each folded spelling under a topic, such as `category`, to the name it stands for."""
     return all_words().get(topic, {})
 
 
@@ -45,6 +47,8 @@ def all_words() -> dict[str, dict[str, str]]:
         for topic, names in table.items():
             meanings = topics.setdefault(topic, {})
             for name, spellings in names.items():
+                if topic == "title" and name in _RETIRED_TITLE_KEYS:
+                    continue
                 if file not in built_in and name not in meanings.values():
                     raise CatalogError(f"{file}: [{topic}] {name}: no such key")
                 for spelling in (name, *spellings):

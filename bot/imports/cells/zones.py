@@ -1,11 +1,11 @@
-"""Time zones as headings and titles name them."""
+"""Recognises the names of time zones in headings, titles and cells."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-# Said of a whole column, a region's abbreviation covers its summer time too.
+# When a heading or a title says "CET" of all the rows, it means summer time too.
 _REGIONS = {
     "CET": "Europe/Stockholm",
     "CEST": "Europe/Stockholm",

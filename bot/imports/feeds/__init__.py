@@ -1,1 +1,1 @@
-"""Feed profiles: data that tells how to read a billing system's own export, and its one engine."""
+"""Feed profiles: TOML files that say how to read the export of a billing system."""

@@ -1,4 +1,4 @@
-"""A starting profile for a file: its form, its fields in comments, and what their names suggest."""
+"""`saldobot feeds draft`: writes a first feed profile for a file, for the operator to finish."""
 
 import json
 import re
@@ -12,13 +12,13 @@ from typing import Any
 from bot.imports.cells.words import fold, words
 from bot.imports.columns import USAGE_COLUMNS
 from bot.imports.errors import CellError, FileError, Rejected, printable
-from bot.imports.feeds.cell_rows import heading_key
-from bot.imports.feeds.json_rows import decode, read_document
-from bot.imports.feeds.profile import Fields
+from bot.imports.feeds.profile import ProfileFields
+from bot.imports.feeds.references import heading_key
+from bot.imports.formats.delimited import DECLARED_SEPARATOR, SEPARATORS, Splitter
 from bot.imports.formats.detection import is_workbook, top_lines
-from bot.imports.formats.grid import is_blank
+from bot.imports.formats.json_rows import decode, read_document
+from bot.imports.formats.rows import is_blank
 from bot.imports.formats.source import Source
-from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
 
 _MOST_FIELDS = 200
 _DEEPEST_PATH = 6
@@ -56,15 +56,15 @@ _TABLES = """\
 class _FileDescription:
     keys: dict[str, object] = field(default_factory=dict)
     samples: dict[str, str] = field(default_factory=dict)  # by reference
-    picture: list[str] = field(default_factory=list)
+    ruler: list[str] = field(default_factory=list)
 
 
 def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> str:
-    """Valid TOML. A field that no name suggests is left empty, so that nothing is guessed."""
-    form = _form_of(source, cleanup)
+    """Returns valid TOML. A field is filled in only if a heading names it; nothing is guessed."""
+    described = _describe(source, cleanup)
     files = {"files": _pattern(file_name)} if file_name else {}
-    keys = [f"{key} = {_toml(value)}" for key, value in (files | form.keys).items()]
-    samples = dict(islice(form.samples.items(), _MOST_FIELDS))
+    keys = [f"{key} = {_toml(value)}" for key, value in (files | described.keys).items()]
+    samples = dict(islice(described.samples.items(), _MOST_FIELDS))
     references = {printable(f"{{{each}}}"): sample for each, sample in samples.items()}
     width = min(_SAMPLE_CHARS, max(map(len, references), default=0))
     shown = [f"{each:{width}}  {printable(v, _SAMPLE_CHARS)}" for each, v in references.items()]
@@ -74,7 +74,7 @@ def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> 
             *keys,
             _OPTIONS,
             "\n# The file's fields, each with a value from it:",
-            *(f"#   {line}".rstrip() for line in shown + form.picture),
+            *(f"#   {line}".rstrip() for line in shown + described.ruler),
             "\n[fields]",
             *_fields(samples, file_name),
             _TABLES,
@@ -85,7 +85,9 @@ def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> 
 def _fields(samples: dict[str, str], file_name: str | None) -> Iterator[str]:
     parties = {each: words("party").get(fold(each)) for each in samples}
     feed_name = re.search("[a-z]+", (file_name or "").lower())
-    for name in filter(lambda name: Fields.model_fields[name].is_required(), Fields.model_fields):
+    for name in filter(
+        lambda name: ProfileFields.model_fields[name].is_required(), ProfileFields.model_fields
+    ):
         fitting = [each for each in samples if USAGE_COLUMNS.name_of(each) == name]
         if name == "msisdn" and "caller" in parties.values():  # a bare "number" may be dialled
             fitting = [each for each in fitting if parties[each] != "number"]
@@ -104,7 +106,7 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _form_of(source: Source, cleanup: ExitStack) -> _FileDescription:
+def _describe(source: Source, cleanup: ExitStack) -> _FileDescription:
     if is_workbook(source):
         from bot.imports.formats.sheets import Sheets
 
@@ -145,7 +147,7 @@ def _delimited(lines: list[str]) -> _FileDescription | None:
 
 
 def _is_full(cells: list[str]) -> bool:
-    """A title fills a cell or two."""
+    """False for a title, which fills only a cell or two."""
     return sum(1 for cell in cells if cell.strip()) > 2
 
 
@@ -168,11 +170,11 @@ def _table(keys: dict[str, object], rows: list[list[str]], first: int) -> _FileD
 
 def _fixed(lines: list[str]) -> _FileDescription:
     row = printable(lines[len(lines) // 2].rstrip("\n").replace("\t", " "), 10 * _RULER_CHARS)
-    picture = ["Name characters by their places, as in {3-14}."]
+    ruler = ["Name characters by their places, as in {3-14}."]
     for start in range(0, len(row), _RULER_CHARS):
         part = row[start : start + _RULER_CHARS]
-        picture += ["".join(f"|{start + at + 1:<9}" for at in range(0, len(part), 10)), part]
-    return _FileDescription({"format": "fixed"}, picture=picture)
+        ruler += ["".join(f"|{start + at + 1:<9}" for at in range(0, len(part), 10)), part]
+    return _FileDescription({"format": "fixed"}, ruler=ruler)
 
 
 def _json(source: Source) -> _FileDescription:

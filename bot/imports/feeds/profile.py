@@ -1,4 +1,4 @@
-"""A feed profile's keys, and what each may hold."""
+"""A feed profile's keys and their checks, and finding a profile by name, path or file name."""
 
 import re
 from collections.abc import Iterator
@@ -26,10 +26,14 @@ from bot.imports.cells.simple import word_reader
 from bot.imports.cells.time_formats import check_time_format
 from bot.imports.errors import FileError, printable
 from bot.imports.feeds.templates import Format, Template
+from bot.imports.formats.rows import Margins
+from bot.values.messages import Message
 from bot.values.validation import describe
 
 _SCALE = re.compile(r"[+-]?(?:[0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})(?:[eE][+-]?[0-9]{1,2})?")
 _MOST_LINES_SKIPPED = 10_000
+_PACKINGS = (".gz", ".zip")
+_LONGEST_FAULT_CHARS = 400
 _read_category = word_reader("category")
 
 
@@ -74,7 +78,7 @@ class _Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-class Fields(_Keys):
+class ProfileFields(_Keys):
     id: str
     msisdn: str
     amount: str
@@ -100,7 +104,7 @@ class FeedProfile(_Keys):
     time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
     zone: Annotated[str, AfterValidator(_zone)] | None = None
     home: _Texts | None = None
-    fields: Fields
+    fields: ProfileFields
     categories: dict[str, Annotated[str, AfterValidator(_read_category)]] | None = None
     keep: dict[str, _Texts] = {}
     drop: dict[str, _Texts] = {}
@@ -122,6 +126,10 @@ class FeedProfile(_Keys):
     def id_prefix(self) -> str:
         """What the profile puts before a record's own id."""
         return self.template(self.fields.id).literals[0].lstrip()
+
+    @property
+    def margins(self) -> Margins:
+        return Margins(self.skip_first, self.skip_last, needs_last_line=bool(self.count_in_last))
 
     def template(self, text: str) -> Template:
         return Template.parse(text, self.format, self.headings)
@@ -145,7 +153,7 @@ class FeedProfile(_Keys):
         if self.categories == {}:
             yield "categories: lists nothing, so every row would be rejected"
         for name, text in self.fields:
-            if not text.strip() and Fields.model_fields[name].is_required():
+            if not text.strip() and ProfileFields.model_fields[name].is_required():
                 yield f"fields.{name}: is empty; give a template"
             yield from self._template_faults(f"fields.{name}", text, must_refer=False)
         if self.categories is None and self.fields.category and "{" not in self.fields.category:
@@ -171,12 +179,8 @@ class FeedProfile(_Keys):
             yield f"{key}: {error}"
 
 
-_PACKINGS = (".gz", ".zip")
-_LONGEST_FAULT_CHARS = 400
-
-
 class ProfileError(SettingsError):
-    """Profiles are at fault. Each line of the message names a profile and the key."""
+    """One or more profiles are invalid. Each line of the message names a profile and the key."""
 
 
 def read_profile(path: Path) -> FeedProfile:
@@ -220,14 +224,23 @@ def find_profile(name_or_path: str, folder: Path | None) -> FeedProfile:
 
 
 def profile_for(file_name: str, folder: Path | None) -> FeedProfile | None:
-    """The folder is read anew each time, so a new profile needs no restart."""
+    """The profile whose `files` pattern matches the name, if any.
+
+    The folder is read anew each time, so a new profile needs no restart.
+    """
     feeds = load_profiles(folder)
     unpacked = [file_name.removesuffix(end) for end in _PACKINGS if file_name.endswith(end)]
     for name in (file_name, *unpacked):
         fitting = [feed for feed in feeds if feed.files and fnmatchcase(name, feed.files)]
         if len(fitting) > 1:
-            names = " and ".join(feed.name for feed in fitting)
-            raise FileError(f"its name matches the profiles {names}; narrow their files patterns")
+            others = ", ".join(feed.name for feed in fitting[:-1])
+            names = Message("{first} and {second}", first=others, second=fitting[-1].name)
+            raise FileError(
+                Message(
+                    "its name matches the profiles {names}; narrow their files patterns",
+                    names=names,
+                )
+            )
         if fitting:
             return fitting[0]
     return None

@@ -1,4 +1,8 @@
-"""An unquoted 12,50 in a comma file that has no headings to count the cells by."""
+"""Detects an amount such as 12,50 that its comma has split into two cells.
+
+This is for a comma-separated file without headings. Headings would show that the row has one
+cell too many. Without them, the file's other rows must show how many cells a row should have.
+"""
 
 import re
 from collections import Counter
@@ -9,24 +13,26 @@ from itertools import islice
 from bot.imports.errors import printable
 from bot.imports.feeds.profile import FeedProfile
 from bot.imports.feeds.templates import place_of
+from bot.imports.formats.delimited import DelimitedRows
+from bot.imports.formats.rows import FileRows
+from bot.values.messages import Message
 
 _SAMPLE_ROWS = 1000
+_COMMA_IN_FIGURES = re.compile(r"[0-9], ?-?[0-9]")
 _WHOLE = re.compile(r"[^.,]*[0-9]")
 _DECIMALS = re.compile(r"(?:[0-9]+|[0-9]{3}\.[0-9]+)(?i: ?eur\w*)?\W*")  # or the rest of 1,200.25
 _FIGURE = re.compile(r"\W*[0-9][0-9.]*(?i: ?eur\w*)?\W*")
 
 
 class SplitAmounts:
-    """The file's other rows tell how many cells a row should have."""
-
     def __init__(
         self, feed: FeedProfile, at: int, kept_rows: Callable[[], Iterable[list[str]]]
     ) -> None:
         self._at, self._kept_rows = at, kept_rows
         fields = feed.fields
-        # These fields would be unreadable in a row whose cells had slipped.
+        # If a split moved these fields one cell to the right, they could not be read.
         strict = _places(feed, fields.msisdn, fields.category, fields.occurred_at)
-        self._slip_would_show = max(strict, default=0) > at
+        self._split_would_show = max(strict, default=0) > at
         self._least_width = 1 + max([at, *strict])
         self._is_in_cents = abs(feed.scale) < 1
 
@@ -38,13 +44,19 @@ class SplitAmounts:
             return None
         whole, rest = (printable(cell, 20) for cell in row[self._at : self._at + 2])
         if width and len(row) > width:
-            return (
-                f"{len(row)} cells where other rows have {width}, so a comma may split or move "
-                f"the amount at {whole},{rest}; quote cells that hold commas"
+            return Message(
+                "{count} cells where other rows have {other_count}, so a comma may split or move "
+                "the amount at {text}; quote cells that hold commas",
+                count=len(row),
+                other_count=width,
+                text=f"{whole},{rest}",
             )
-        return (
-            f"the amount could be {whole} or {whole},{rest}, and no other row settles which; "
-            f'quote it, or if amounts are whole set amount = "{{#{self._at + 1}}}.00"'
+        return Message(
+            "the amount could be {first} or {second}, and no other row settles which; "
+            'quote it, or if amounts are whole set amount = "{template}"',
+            first=whole,
+            second=f"{whole},{rest}",
+            template=f"{{#{self._at + 1}}}.00",
         )
 
     def _is_followed_by(self, rest: re.Pattern[str], row: list[str]) -> bool:
@@ -53,7 +65,7 @@ class SplitAmounts:
 
     @cached_property
     def _usual(self) -> tuple[int, bool]:
-        """The width of a sound row, and whether it is certain that not all rows are split."""
+        """The width of a good row, and whether that is certain: all the rows might be split."""
         widths: Counter[int] = Counter()
         unsplit: set[int] = set()
         for row in islice(self._kept_rows(), _SAMPLE_ROWS):
@@ -63,15 +75,21 @@ class SplitAmounts:
                     unsplit.add(len(row))
         if not widths:
             return 0, False
-        if self._is_in_cents:  # whole amounts are the rule, so one short row must not spoil all
+        if self._is_in_cents:  # cents are usually whole, so trust the commonest width
             return max(sorted(widths), key=widths.__getitem__), True
-        return min(widths), self._slip_would_show or min(widths) in unsplit
+        return min(widths), self._split_would_show or min(widths) in unsplit
 
 
-def amount_place(feed: FeedProfile) -> int | None:
-    """Where a comma could cut the amount short. A template with more in it says how to read it."""
-    if feed.headings or feed.separator != ",":
+def amount_place(feed: FeedProfile, rows: FileRows) -> int | None:
+    """The place of the amount's cell, if a comma could split it in this file.
+
+    A template that is more than one reference, such as "{#5}.00", has settled the question.
+    """
+    if feed.headings or feed.separator != "," or not isinstance(rows, DelimitedRows):
         return None
+    lines = (line for _, line in islice(rows.lines, _SAMPLE_ROWS))
+    if all(line.startswith(feed.quote) and not _COMMA_IN_FIGURES.search(line) for line in lines):
+        return None  # every cell is quoted
     alone = re.fullmatch(r"-?\{([^{}]*)\}", feed.fields.amount.strip())
     return place_of(alone[1]) if alone else None
 

@@ -1,27 +1,22 @@
-"""Templates: text in which each {reference} gives a value of a row."""
+"""A feed profile's templates, such as "acme-{Id}": text whose {references} a row fills in."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from bot.imports.errors import CellError, printable
+from bot.imports.errors import printable
 from bot.imports.formats.text import MAX_ROW_CHARS
 
 Format: TypeAlias = Literal["table", "fixed", "json"]
 Getter: TypeAlias = Callable[[Any], str]
-"""From a row in its format's own shape to a trimmed value. Raises `CellError`."""
+"""Takes a row in its format's own shape, and returns a trimmed value. Raises `CellError`."""
 
 _REFERENCE = re.compile(r"\{([^{}]*)\}")
 _PLACE = re.compile(r"#([0-9]{1,9})")
 _SPAN = re.compile(r"([0-9]{1,9})(?: ?[-–] ?([0-9]{1,9}))?")
 _MOST_REFERENCES = 32
 _MOST_CELLS = 16_384
-
-
-class TooShort(CellError):
-    def __init__(self, reference: str) -> None:
-        super().__init__(f"the row is too short for {{{printable(reference)}}}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,12 +44,15 @@ class Template:
         return cls(text, literals, references)
 
     def bind(self, getter_of: Callable[[str], Getter], *, may_be_empty: bool = False) -> Getter:
-        """With `may_be_empty`, "acme-{Id}" gives nothing for a row that has no Id."""
+        """Makes the function that fills in this template from a row.
+
+        With `may_be_empty`, "acme-{Id}" gives nothing for a row that has no Id.
+        """
         getters = [getter_of(reference) for reference in self.references]
         if not getters:
             return lambda _: self.text
         if self.literals == ("", ""):
-            return getters[0]  # which also keeps a number marked as one
+            return getters[0]  # so that a `Number` stays one
         pattern = "%s".join(literal.replace("%", "%%") for literal in self.literals)
 
         def fill(row: Any) -> str:
@@ -62,6 +60,11 @@ class Template:
             return "" if may_be_empty and not any(values) else pattern % tuple(values)
 
         return fill
+
+
+def braced(reference: str) -> str:
+    """A reference as a message shows it."""
+    return f"{{{printable(reference)}}}"
 
 
 def place_of(reference: str) -> int | None:
@@ -79,5 +82,5 @@ def span_of(reference: str) -> slice:
         if 1 <= first <= last <= MAX_ROW_CHARS:
             return slice(first - 1, last)
     raise ValueError(
-        f"{{{printable(reference)}}} is no range of characters, counted from 1, such as {{3-14}}"
+        f"{braced(reference)} is no range of characters, counted from 1, such as {{3-14}}"
     )

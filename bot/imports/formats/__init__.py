@@ -1,1 +1,1 @@
-"""From a file's bytes to its rows."""
+"""File formats: turns the bytes of a CSV, xlsx, JSON or fixed-width file into rows."""

@@ -1,82 +1,162 @@
-"""CSV and TSV with our own column names."""
+"""CSV and TSV: splits the lines of a text file into cells.
 
+The csv module is used for one line at a time. Given a whole file, it would let one stray quote
+swallow all the rows after it. Here a quoted cell may go on past its line only if it closes soon,
+and holds nothing that looks like another row.
+"""
+
+import csv
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import dropwhile, islice, repeat
 
-from bot.imports.columns import (
-    HEADER_WITHIN_ROWS,
-    MONEY_COLUMNS,
-    FileColumns,
-    Header,
-    Layout,
-    check_header,
-    likeliest_header,
+from bot.imports.errors import CellError, Rejected
+from bot.imports.formats.rows import (
+    NO_MARGINS,
+    FileRows,
+    GridRow,
+    Margins,
+    UnendedCells,
+    text_lines,
 )
-from bot.imports.errors import Rejected
-from bot.imports.formats.grid import Notes, Table, TableRow, data_rows, holds_number, is_blank
-from bot.imports.formats.notes import find_notes
 from bot.imports.formats.source import Source
-from bot.imports.formats.splitting import DECLARED_SEPARATOR, SEPARATORS, Splitter
-from bot.imports.formats.text import read_lines
-from bot.imports.formats.titles import as_titles
+from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG, too_long
+from bot.values.messages import Message
+
+MAX_ROW_LINES = 50
+SEPARATORS = ",;\t|"
+DECLARED_SEPARATOR = re.compile(r'"?sep=([^"])"?\s*', re.IGNORECASE)  # Excel's first line
 
 
-class DelimitedTable(Table):
-    def __init__(self, source: Source, columns: FileColumns) -> None:
-        super().__init__()
-        self._source = source
-        self._columns = columns
-        top = list(islice(read_lines(source), HEADER_WITHIN_ROWS))
-        declared = DECLARED_SEPARATOR.fullmatch(top[0][1])
-        separators = (declared[1] if declared else "") + SEPARATORS
-        headers = {separator: self._header_by(separator, top) for separator in separators}
-        self._separator, self._header = max(headers.items(), key=lambda item: len(item[1].known))
-        check_header(self._header, columns)
-        self._layout = Layout(self._header.headings, columns)
-        self.unknown_columns, self.known_columns = self._layout.unknown, self._header.known
-        above = (line.replace('"', " ") for _, line in top[: self._header.line - 1])
-        self.titles = as_titles([line.strip(self._separator + " \n")] for line in above)
-        # Where the comma is the decimal mark, programs do not separate cells with it.
-        self.usual_decimal_mark = "." if self._separator == "," else None
+class DelimitedRows(FileRows):
+    """See `Splitter` for the options."""
 
-    def notes(self) -> Notes:
-        return find_notes(self._rows(), self._header, self._columns)
+    def __init__(
+        self,
+        source: Source,
+        separator: str,
+        quote: str = '"',
+        margins: Margins = NO_MARGINS,
+        *,
+        swallows_a_row: Callable[[list[str]], bool],
+        is_lenient: bool = False,
+    ) -> None:
+        self.separator, self.quote = separator, quote
+        self._swallows_a_row, self._is_lenient = swallows_a_row, is_lenient
+        self.lines = text_lines(source, margins)
+        # Programs that write a decimal comma do not also separate cells with commas.
+        self.usual_decimal_mark = "." if separator == "," else None
 
-    def _rows(self) -> Splitter:
-        return Splitter(read_lines(self._source), self._separator, '"', self._swallows_a_row)
+    def __iter__(self) -> Iterator[GridRow]:
+        lines = dropwhile(lambda n: n[0] == 1 and DECLARED_SEPARATOR.fullmatch(n[1]), self.lines)
+        separator, quote, is_lenient = self.separator, self.quote, self._is_lenient
+        return iter(Splitter(lines, separator, quote, self._swallows_a_row, is_lenient=is_lenient))
 
-    def _header_by(self, separator: str, top: list[tuple[int, str]]) -> Header:
-        rows = Splitter(top, separator)
-        return likeliest_header((r for r in rows if not isinstance(r, Rejected)), self._columns)
+    def edge(self, is_last: bool) -> list[str]:
+        (row,) = Splitter([self.lines.edge(is_last)], self.separator, self.quote)
+        if isinstance(row, Rejected):
+            raise CellError(row.cause)
+        return row[1]
 
-    def __iter__(self) -> Iterator[TableRow]:
-        rows = self._rows()
 
-        def misfit(line: int, cells: list[str], layout: Layout) -> Rejected | None:
-            if len(cells) > layout.named_width:
-                return self._judge_long_row(line, cells, layout)
-            if line == rows.unended_line:
-                return Rejected(line, "", "", "the file ends in the middle of this row")
-            return None
+class Splitter:
+    """Splits numbered lines into rows.
 
-        return data_rows(rows, self._header, self._columns, misfit)
+    `swallows_a_row` is asked about each row that spans lines: does a cell of it hold what should
+    have been the next row? `is_lenient` also accepts quotes inside a cell that are not doubled.
+    """
 
-    def _judge_long_row(self, line: int, cells: list[str], layout: Layout) -> Rejected | None:
-        for name in layout.places.keys() & MONEY_COLUMNS if self._separator == "," else ():
-            halves = ",".join(cells[layout.places[name] :][:2])
-            if re.fullmatch(r"[^.,]*[0-9],[0-9]{1,6}(?:\.[0-9]+)?\W*", halves):
-                return Rejected(line, name, halves, "a comma splits the amount; put it in quotes")
-        if is_blank(cells[layout.width :]):
-            return None
-        cause = f"{len(cells)} cells under {layout.width} columns; quote cells that hold separators"
-        return Rejected(line, "", "", cause)
-
-    def _swallows_a_row(self, cells: list[str]) -> bool:
-        layout, separator = self._layout, self._separator
-        return any(
-            cell.count(separator) >= layout.named_width - 1
-            or any(holds_number(line.split(separator), layout) for line in cell.split("\n")[1:])
-            for cell in cells
-            if "\n" in cell
+    def __init__(
+        self,
+        lines: Iterable[tuple[int, str]],
+        separator: str,
+        quote: str = '"',
+        swallows_a_row: Callable[[list[str]], bool] = lambda _: False,
+        *,
+        is_lenient: bool = False,
+    ) -> None:
+        self._lines = iter(lines)
+        self._ahead: deque[tuple[int, str]] = deque()
+        self._separator, self._quote = separator, quote
+        self._swallows_a_row = swallows_a_row
+        self._is_lenient = is_lenient
+        self._one_line: list[str] = []
+        self._csv = csv.reader(
+            map(list.pop, repeat(self._one_line)),
+            delimiter=separator,
+            quotechar=quote,
+            skipinitialspace=separator != " ",
+            strict=True,
         )
+        mark, q, pad = re.escape(separator), re.escape(quote), " *+" * (separator != " ")
+        self._cell = re.compile(
+            rf"{pad}(?:{q}((?:[^{q}]++|{q}{q})*+){q}{pad}|(?!{q})([^{mark}]*+))({mark}|\Z)"
+        )
+
+    def __iter__(self) -> Iterator[GridRow]:
+        ahead, lines, separator, quote = self._ahead, self._lines, self._separator, self._quote
+        while numbered := (ahead.popleft() if ahead else next(lines, None)):
+            number, line = numbered
+            if is_ended := line[-1:] == "\n":
+                line = line[:-1]
+            elif too_long(line):
+                yield Rejected(number, "", line, TOO_LONG)
+                continue
+            if quote not in line:
+                cells: list[str] | None = line.split(separator)
+            else:
+                cells = self._split_alone(line) or self._continue(line)
+            if cells:
+                yield number, cells if is_ended else UnendedCells(cells)
+            else:
+                cause = Message("a quote does not close at the end of its cell")
+                yield Rejected(number, "", line, cause)
+
+    def _split_alone(self, line: str) -> list[str] | None:
+        cells = self._split_quickly(line) or self._split(line)
+        return cells or (self._split_unescaped(line) if self._is_lenient else None)
+
+    def _split_unescaped(self, line: str) -> list[str] | None:
+        """Telephone switches write ""Anna" <123>", without doubling the inner quotes.
+
+        That can be read in only one way, as long as no quoted text holds a separator.
+        """
+        quote, cells = self._quote, line.split(self._separator)
+        if any(cell.count(quote) % 2 for cell in cells):
+            return None
+        return [cell[1:-1] if cell[:1] == cell[-1:] == quote else cell for cell in cells]
+
+    def _split_quickly(self, line: str) -> list[str] | None:
+        """The fast path, for a line that is strictly valid CSV. Nearly all are."""
+        self._one_line.append(line)
+        try:
+            return next(self._csv)
+        except (csv.Error, IndexError):  # IndexError: an open quote asked for another line
+            return None
+
+    def _split(self, row: str) -> list[str] | None:
+        cells: list[str] = []
+        at, quote = 0, self._quote
+        while cell := self._cell.match(row, at):
+            quoted, bare, more = cell.groups()
+            cells.append(bare if quoted is None else quoted.replace(quote * 2, quote))
+            if not more:
+                return cells
+            at = cell.end()
+        return None
+
+    def _continue(self, row: str) -> list[str] | None:
+        """Tries the next lines as the rest of a quoted cell, and takes them only if they fit."""
+        self._ahead.extend(islice(self._lines, MAX_ROW_LINES - 1 - len(self._ahead)))
+        for taken, (_, line) in enumerate(self._ahead, 1):
+            row += "\n" + line.removesuffix("\n")
+            if len(row) > MAX_ROW_CHARS:
+                break
+            if self._quote in line and (cells := self._split(row)):
+                if self._swallows_a_row(cells):
+                    break
+                for _ in range(taken):
+                    self._ahead.popleft()
+                return cells
+        return None

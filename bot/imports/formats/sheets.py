@@ -1,4 +1,8 @@
-"""The one sheet of a workbook that holds the rows, and what the other sheets hold."""
+"""Reads one sheet of a workbook, and notices if its rows continue on another sheet.
+
+Rows on another sheet are rejected by name, so that none is lost in silence. A cover sheet or a
+summary is no fault.
+"""
 
 import re
 from collections import Counter
@@ -7,125 +11,12 @@ from contextlib import ExitStack
 from itertools import islice
 
 from bot.imports.cells.words import fold, words
-from bot.imports.columns import (
-    HEADER_WITHIN_ROWS,
-    FileColumns,
-    Header,
-    HeaderError,
-    Layout,
-    check_header,
-    likeliest_header,
-)
-from bot.imports.errors import FileError, Rejected, printable
-from bot.imports.formats.grid import (
-    NUMBER_LIKE,
-    GridRow,
-    Notes,
-    Table,
-    TableRow,
-    data_rows,
-    is_blank,
-)
-from bot.imports.formats.notes import find_notes
+from bot.imports.errors import CellError, FileError, HeaderError, Rejected, printable
+from bot.imports.formats.rows import NUMBER_LIKE, FileRows, GridRow, Margins, TrimmedLines, is_blank
 from bot.imports.formats.source import Source
-from bot.imports.formats.titles import as_titles, speaks_of_the_rows
-from bot.imports.formats.xlsx import HiddenCells, Sheet, SheetRows, Workbook
-
-
-class Sheets:
-    def __init__(self, source: Source, cleanup: ExitStack) -> None:
-        self._book = Workbook(source, cleanup)
-        self.visible = [sheet for sheet in self._book.sheets if sheet.is_visible]
-        if not self.visible:
-            raise HeaderError("the workbook has no visible sheet")
-
-    def rows(self, sheet: Sheet) -> SheetRows:
-        return SheetRows(self._book, sheet)
-
-    def skimmed(self, sheet: Sheet) -> Iterator[GridRow]:
-        """All that may be a note or column names, but few of the records."""
-        return iter(SheetRows(self._book, sheet, is_skimmed=True))
-
-    def top(self, sheet: Sheet) -> list[tuple[int, list[str]]]:
-        rows = islice(self.rows(sheet), HEADER_WITHIN_ROWS)
-        return [row for row in rows if not isinstance(row, Rejected) and not is_blank(row[1])]
-
-    def refuse_several(self, fitting: list[Sheet]) -> None:
-        if len(fitting) > 1:
-            both = " and ".join(f'"{printable(sheet.name)}"' for sheet in fitting[:2])
-            raise FileError(f"the sheets {both} both fit; save each as a file of its own")
-
-    def going_on(self, read: Sheet, places: Collection[int]) -> list[Sheet]:
-        """The other sheets that hold rows like those of `read`, as a cover or summary does not.
-
-        `places` are the columns that every row fills.
-        """
-        others = [sheet for sheet in self._book.sheets if sheet != read]
-        likeness = RowShapes((cells for _, cells in (self.top(read) if others else ())), places)
-        return [sheet for sheet in others if likeness.fits(cells for _, cells in self.top(sheet))]
-
-    def unread_rows(self, sheets: Iterable[Sheet], read: Sheet) -> Iterator[Rejected]:
-        """Each row of the visible ones, rejected, so that none is dropped in silence."""
-        for sheet in filter(lambda sheet: sheet.is_visible, sheets):
-            cause = (
-                f'the sheet "{printable(sheet.name)}" was not read: it has rows, but not the '
-                f'columns of "{printable(read.name)}"; save it, with them, as a file of its own'
-            )
-            for row in self.rows(sheet):
-                if isinstance(row, Rejected) or not is_blank(row[1]):
-                    yield Rejected(row[0], "", "", cause)
-
-
-class SheetTable(Table):
-    def __init__(self, source: Source, columns: FileColumns, cleanup: ExitStack) -> None:
-        super().__init__()
-        self._sheets, self._columns = Sheets(source, cleanup), columns
-        self._sheet, self._header = self._choose()
-        layout = Layout(self._header.headings, columns)
-        self.unknown_columns, self.known_columns = layout.unknown, self._header.known
-        places = [layout.places[name] for name in columns.required]
-        self._going_on = self._sheets.going_on(self._sheet, places)
-        self.hidden_sheets = [printable(s.name) for s in self._going_on if not s.is_visible]
-        above = self._sheets.top(self._sheet)
-        self.titles = as_titles(cells for line, cells in above if line < self._header.line)
-        for sheet in self._sheets.visible:
-            if sheet != self._sheet and sheet not in self._going_on:
-                notes = as_titles(cells for _, cells in self._sheets.top(sheet))
-                self.titles += filter(speaks_of_the_rows, notes)
-
-    def notes(self) -> Notes:
-        return find_notes(self._sheets.skimmed(self._sheet), self._header, self._columns)
-
-    def __iter__(self) -> Iterator[TableRow]:
-        hidden, is_hidden = 0, False
-
-        def noting() -> Iterator[GridRow]:
-            nonlocal is_hidden
-            for row in self._sheets.rows(self._sheet):
-                is_hidden = isinstance(row[1], HiddenCells)
-                yield row
-
-        for row in data_rows(noting(), self._header, self._columns):
-            hidden += is_hidden
-            yield row
-        self.hidden_rows = hidden
-        yield from self._sheets.unread_rows(self._going_on, self._sheet)
-
-    def _choose(self) -> tuple[Sheet, Header]:
-        fitting: dict[Sheet, Header] = {}
-        misses: list[tuple[int, HeaderError]] = []
-        for sheet in self._sheets.visible:
-            header = likeliest_header(self._sheets.top(sheet), self._columns)
-            try:
-                check_header(header, self._columns)
-                fitting[sheet] = header
-            except HeaderError as error:
-                misses.append((len(header.known), error))
-        self._sheets.refuse_several(list(fitting))
-        if not fitting:
-            raise max(misses, key=lambda miss: miss[0])[1]
-        return fitting.popitem()
-
+from bot.imports.formats.text import TOP_ROWS
+from bot.imports.formats.xlsx import SheetParser, Workbook, Worksheet
+from bot.values.messages import Message
 
 _LONGEST_CELL_CHARS = 100
 _SHAPES = {
@@ -136,7 +27,89 @@ _SHAPES = {
 }
 
 
+class Sheets:
+    """The sheets of one workbook."""
+
+    def __init__(self, source: Source, cleanup: ExitStack) -> None:
+        self._book = Workbook(source, cleanup)
+        self.all = self._book.sheets
+        self.visible = [sheet for sheet in self.all if sheet.is_visible]
+        if not self.visible:
+            raise HeaderError(Message("the workbook has no visible sheet"))
+
+    def rows(self, sheet: Worksheet, is_skimmed: bool = False) -> Iterator[GridRow]:
+        return iter(SheetParser(self._book, sheet, is_skimmed))
+
+    def top(self, sheet: Worksheet) -> list[tuple[int, list[str]]]:
+        """The first rows, without the blank ones."""
+        rows = islice(self.rows(sheet), TOP_ROWS)
+        return [row for row in rows if not isinstance(row, Rejected) and not is_blank(row[1])]
+
+    def refuse_several(self, fitting: list[Worksheet]) -> None:
+        if len(fitting) > 1:
+            raise FileError(
+                Message(
+                    'the sheets "{first}" and "{second}" both fit; save each as a file of its own',
+                    first=printable(fitting[0].name),
+                    second=printable(fitting[1].name),
+                )
+            )
+
+
+class SheetRows(FileRows):
+    usual_decimal_mark = None
+    has_typed_dates = True
+
+    def __init__(self, sheets: Sheets, sheet: Worksheet, margins: Margins) -> None:
+        self._sheets, self._sheet = sheets, sheet
+        self._lines = TrimmedLines(lambda: sheets.rows(sheet), _is_blank_row, margins)
+        self.least_width = 0  # rows are padded to it, since a sheet omits the last empty cells
+        self.continuations: list[Worksheet] = []
+
+    def find_continuations(self, places: Collection[int]) -> None:
+        """Finds the other sheets with rows like ours. Every row fills the columns at `places`."""
+        sheets = self._sheets
+        if others := [sheet for sheet in sheets.all if sheet != self._sheet]:
+            shapes = RowShapes((cells for _, cells in sheets.top(self._sheet)), places)
+            self.continuations = [s for s in others if shapes.fits(c for _, c in sheets.top(s))]
+        self.hidden_sheets = [printable(s.name) for s in self.continuations if not s.is_visible]
+
+    def __iter__(self) -> Iterator[GridRow]:
+        for row in self._lines:
+            if not isinstance(row, Rejected):
+                row[1].extend([""] * (self.least_width - len(row[1])))
+            yield row
+
+    def skim(self) -> Iterator[GridRow]:
+        """Every row that may be a note or a header, but few of the records. It is faster."""
+        return self._sheets.rows(self._sheet, is_skimmed=True)
+
+    def edge(self, is_last: bool) -> list[str]:
+        row = self._lines.edge(is_last)
+        if isinstance(row, Rejected):
+            raise CellError(row.cause)
+        return row[1]
+
+    def unread_rows(self) -> Iterator[Rejected]:
+        for sheet in filter(lambda sheet: sheet.is_visible, self.continuations):
+            cause = Message(
+                'the sheet "{name}" was not read: it has rows, but not the columns of '
+                '"{other_name}"; save it, with them, as a file of its own',
+                name=printable(sheet.name),
+                other_name=printable(self._sheet.name),
+            )
+            for row in self._sheets.rows(sheet):
+                if not _is_blank_row(row):
+                    yield Rejected(row[0], "", "", cause)
+
+
+def _is_blank_row(row: GridRow) -> bool:
+    return not isinstance(row, Rejected) and is_blank(row[1])
+
+
 class RowShapes:
+    """What the records of a sheet look like: which cells are dates, numbers, figures or text."""
+
     def __init__(self, rows: Iterable[list[str]], places: Collection[int]) -> None:
         """`places` are the columns that each of the rows fills."""
         self._places = places
@@ -148,7 +121,8 @@ class RowShapes:
                 self._whole_rows.add(_filled(shapes))
 
     def fits(self, rows: Iterable[list[str]]) -> bool:
-        above = 0  # the most cells in a row of words so far
+        """Whether the rows of another sheet include such a record."""
+        above = 0  # the most text cells in one row so far
         for at, cells in enumerate(rows):
             shapes = _shapes(cells)
             filled = _filled(shapes)
@@ -160,7 +134,7 @@ class RowShapes:
             if len(self._places) > 1:
                 if self._is_record(cells, shapes, is_headed):
                     return True
-            # A number alone proves little: a summary lists them under its headings.
+            # A phone number alone proves little, since a summary lists numbers too.
             elif (at == 0 and self._picked(shapes) in self._samples) or (
                 not is_headed and filled in self._whole_rows
             ):

@@ -1,4 +1,4 @@
-"""A file's bytes: unpacked, within limits, and readable more than once."""
+"""Gives a file's bytes: unpacked from gzip or zip, within size limits, and re-readable."""
 
 import gzip
 import io
@@ -11,12 +11,25 @@ from contextlib import ExitStack
 from typing import IO, Any
 
 from bot.imports.errors import FileError, ReadError, printable
+from bot.values.messages import Message
 
+MIB = 1 << 20
+MAX_UNPACKED_BYTES = 4096 * MIB
+MAX_PACKING_RATIO = 250  # real files shrink 5 to 80 times, zip bombs about 1000
+RATIO_FREE_BYTES = 16 * MIB  # up to this size, the ratio is not checked
+
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+DAMAGED = Message("the zip or xlsx file is damaged or cut short; copy or export it again")
+
+_TAIL_BYTES = 128 * 1024
+_MOST_DIRECTORY_BYTES = MIB
+_SYSTEM_FILES = (".DS_Store", "Thumbs.db")  # what file managers leave in any folder
 _GZIP = b"\x1f\x8b"
 
 
 def rewindable(stream: IO[bytes], cleanup: ExitStack) -> IO[bytes]:
-    """Return the stream itself if it can be read again, else a temporary copy."""
+    """Returns the stream itself if it can be read again, else a temporary copy."""
     if stream.seekable():
         return stream
     return _spool(stream, cleanup, lambda copied: copied)
@@ -33,16 +46,16 @@ def _spool(
 
 
 class Source:
-    """The whole content of a stream. It is unpacked first, so damage shows before any row."""
+    """The whole content of a stream. It is unpacked at once, so damage shows before any row."""
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack, up_to: int | None = None) -> None:
-        """`up_to` is the size in bytes that a growing file had when it was looked at."""
+        """Only the first `up_to` bytes are read. That is for a file that may still be growing."""
         self._file = rewindable(stream, cleanup)
         size_bytes = self._file.seek(0, io.SEEK_END)
         self.size_bytes = size_bytes if up_to is None else min(up_to, size_bytes)
         self._packed_bytes = self.size_bytes
         self.position_bytes = 0
-        self.was_packed = False  # and so is known to be whole
+        self.was_packed = False  # a packed file that could be unpacked is complete
         self._is_closed = False
         cleanup.callback(setattr, self, "_is_closed", True)
         check_size(self.size_bytes, self.size_bytes)
@@ -61,9 +74,11 @@ class Source:
                 lambda _: min(packed.tell(), self._packed_bytes),
             )
         except EOFError:
-            raise FileError("the gzip file is cut short; copy or export it again") from None
+            raise FileError(
+                Message("the gzip file is cut short; copy or export it again")
+            ) from None
         except (gzip.BadGzipFile, zlib.error):
-            raise FileError("the gzip file is damaged; copy or export it again") from None
+            raise FileError(Message("the gzip file is damaged; copy or export it again")) from None
         self._read_instead(copy)
 
     def _unzip(self, cleanup: ExitStack) -> bool:
@@ -85,8 +100,8 @@ class Source:
         return self.read_at(0, 4096)
 
     def read_at(self, offset: int, count: int) -> bytes:
-        if self._is_closed:  # ends a long pass in a thread whose task has been cancelled
-            raise ReadError("the reading was interrupted")
+        if self._is_closed:  # this stops a thread that still reads for a cancelled task
+            raise ReadError(Message("the reading was interrupted"))
         self._file.seek(offset)
         data = self._file.read(max(0, min(count, self.size_bytes - offset)))
         self.position_bytes = offset + len(data)
@@ -119,32 +134,24 @@ class _Cursor(io.RawIOBase):
         return len(data)
 
 
-MIB = 1 << 20
-MAX_UNPACKED_BYTES = 4096 * MIB
-MAX_PACKING_RATIO = 250  # real files shrink 5 to 80 times, bombs about 1000
-RATIO_FREE_BYTES = 16 * MIB
-
-
 def check_size(unpacked_bytes: int, packed_bytes: int) -> None:
     if unpacked_bytes > MAX_UNPACKED_BYTES:
-        raise FileError(f"the file is over {MAX_UNPACKED_BYTES // MIB} MiB unpacked; split it")
+        raise FileError(
+            Message(
+                "the file is over {most} MiB unpacked; split it", most=MAX_UNPACKED_BYTES // MIB
+            )
+        )
     if unpacked_bytes > max(RATIO_FREE_BYTES, packed_bytes * MAX_PACKING_RATIO):
         raise FileError(
-            f"the file unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit"
+            Message(
+                "the file unpacks to over {most} times its size, which is the limit",
+                most=MAX_PACKING_RATIO,
+            )
         )
 
 
-ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
-DAMAGED = "the zip or xlsx file is damaged or cut short; copy or export it again"
-
-_TAIL_BYTES = 128 * 1024
-_MOST_DIRECTORY_BYTES = MIB
-_LITTER = (".DS_Store", "Thumbs.db")  # what file managers leave in any folder
-
-
 def open_zip(file: IO[bytes], size_bytes: int) -> zipfile.ZipFile:
-    # The directory of parts is the one thing that zipfile holds in memory.
+    # zipfile holds the archive's directory in memory, so its size is checked first.
     file.seek(max(0, size_bytes - _TAIL_BYTES))
     tail = file.read()
     directory_bytes = int.from_bytes(tail[tail.rfind(b"PK\x05\x06") :][12:16], "little")
@@ -156,9 +163,11 @@ def open_zip(file: IO[bytes], size_bytes: int) -> zipfile.ZipFile:
         raise FileError(DAMAGED) from None
     for part in archive.infolist():  # zipfile never yields more than a part declares
         if part.flag_bits & 1:
-            raise FileError("the zip file needs a password; unpack it first")
+            raise FileError(Message("the zip file needs a password; unpack it first"))
         if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise FileError("the zip file is packed by another method than deflate; unpack it")
+            raise FileError(
+                Message("the zip file is packed by another method than deflate; unpack it")
+            )
         check_size(part.file_size, part.compress_size)
     check_size(sum(part.file_size for part in archive.infolist()), size_bytes)
     return archive
@@ -170,16 +179,20 @@ def packed_file(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
         return None
     files = [part for part in archive.infolist() if _is_content(part.filename)]
     if not files:
-        raise FileError("the zip file holds no file")
+        raise FileError(Message("the zip file holds no file"))
     if len(files) > 1:
         names = printable(", ".join(part.filename for part in files))
         raise FileError(
-            f"the zip file holds {len(files)} files ({names}) and is no xlsx workbook; "
-            "unpack it and load each, or save it as xlsx"
+            Message(
+                "the zip file holds {count} files ({names}) and is no xlsx workbook; "
+                "unpack it and load each, or save it as xlsx",
+                count=len(files),
+                names=names,
+            )
         )
     return files[0]
 
 
 def _is_content(path: str) -> bool:
     folder, name = posixpath.split(path.replace("\\", "/"))
-    return bool(name) and name not in _LITTER and "__MACOSX" not in folder.split("/")
+    return bool(name) and name not in _SYSTEM_FILES and "__MACOSX" not in folder.split("/")

@@ -1,6 +1,7 @@
-"""The parts of an xlsx workbook (ECMA-376), read as streams.
+"""Parses the XML inside an xlsx workbook (ECMA-376) into rows of text, as a stream.
 
-Spreadsheet libraries hold all shared strings in memory and turn numbers into floats.
+The spreadsheet libraries do not suit: they hold all of a workbook's strings in memory, and they
+turn numbers into floats.
 """
 
 import posixpath
@@ -20,26 +21,35 @@ from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from bot.imports.cells.amounts import AS_SHOWN
-from bot.imports.cells.annotated import Number
+from bot.imports.cells.annotated import NumberCell
 from bot.imports.errors import FileError, Rejected
-from bot.imports.formats.grid import GridRow
+from bot.imports.formats.rows import GridRow, HiddenCells
 from bot.imports.formats.source import MIB, ZIP_ERRORS, Source, open_zip
 from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG
+from bot.values.messages import Message
 
 MAX_WORKBOOK_BYTES = 256 * MIB
-DAMAGED = "the xlsx file is damaged or cut short; copy or export it again"
+DAMAGED = Message("the xlsx file is damaged or cut short; copy or export it again")
 
-Event: TypeAlias = tuple[str, dict[str, str] | None, str]
-"""A tag with its attributes when it opens, or with None and its text when it closes."""
+XmlEvent: TypeAlias = tuple[str, dict[str, str] | None, str]
+"""(tag, attributes, "") when an element opens, and (tag, None, text) when it closes."""
 
 _CHUNK_BYTES = 64 * 1024
 _MOST_TAG_BYTES = MIB
 _MOST_DEPTH = 64
 _MOST_SETTINGS = 200_000
-_SPAN = struct.Struct("<QI")
+_SPAN = struct.Struct("<QI")  # a shared string's offset and length
+_MOST_COLUMNS = 16_384
+_NUMBER = re.compile(r"-?[0-9]{0,40}\.?[0-9]{1,40}(?:[eE][+-]?[0-9]{1,3})?")
+_ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
+_ROW_END = b"</row>"
+_LONGEST_ROW_BYTES = 64 * 1024
+_LEAST_VALUES = 4
+_TYPED_NUMBER = re.compile(rb'<c(?: [rs]="\w+"| t="n")*><v>')
+_INLINE_NUMBER = re.compile(rb"<t>\+?[0-9]{7,}</t>")
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     name: str
     part: str
     is_visible: bool
@@ -49,14 +59,16 @@ class Workbook:
     def __init__(self, source: Source, cleanup: ExitStack) -> None:
         if source.size_bytes > MAX_WORKBOOK_BYTES:
             most = MAX_WORKBOOK_BYTES // MIB
-            raise FileError(f"the xlsx file is over {most} MiB; save it as CSV")
+            raise FileError(Message("the xlsx file is over {most} MiB; save it as CSV", most=most))
         self._zip = open_zip(source.open(), source.size_bytes)
         main = next((p for kind, p in self._links("").values() if kind == "officeDocument"), "")
         if not main.endswith("workbook.xml"):
-            raise FileError("a zip archive but not an xlsx workbook; unpack it, or save it as xlsx")
+            raise FileError(
+                Message("a zip archive but not an xlsx workbook; unpack it, or save it as xlsx")
+            )
         links = self._links(main)
         parts = dict(links.values())
-        self.sheets: list[Sheet] = []
+        self.sheets: list[Worksheet] = []
         self.counts_from_1904 = False
         for tag, given in self._settings(main):
             if tag == "workbookPr":
@@ -65,7 +77,7 @@ class Workbook:
                 link = next((value for key, value in given.items() if key.endswith(":id")), "")
                 if link in links:
                     is_visible = given.get("state", "visible") == "visible"
-                    self.sheets.append(Sheet(given.get("name", ""), links[link][1], is_visible))
+                    self.sheets.append(Worksheet(given.get("name", ""), links[link][1], is_visible))
         self.date_styles = self._date_styles(parts["styles"]) if "styles" in parts else set()
         self._texts = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._spans = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -73,8 +85,8 @@ class Workbook:
             self._spool_strings(parts["sharedStrings"])
         self.shared_string = lru_cache(maxsize=256)(self._read_string)
 
-    def events(self, part: str, is_skimmed: bool = False) -> Iterator[Event]:
-        collector = _Collector()
+    def events(self, part: str, is_skimmed: bool = False) -> Iterator[XmlEvent]:
+        collector = _EventCollector()
         parser = collector.parser()
         try:
             with self._zip.open(part) as stream:
@@ -122,6 +134,7 @@ class Workbook:
         return {str(style) for style, is_date in enumerate(dates) if is_date}
 
     def _spool_strings(self, part: str) -> None:
+        """Copies the shared strings to a temporary file, and their offsets to another."""
         string = ""
         offset = 0
         for tag, given, text in self.events(part):
@@ -143,11 +156,11 @@ class Workbook:
         return self._texts.read(length).decode()
 
 
-class _Collector:
+class _EventCollector:
     """Turns expat's callbacks into events."""
 
     def __init__(self) -> None:
-        self._events: list[Event] = []
+        self._events: list[XmlEvent] = []
         self._text = ""
         self._depth = 0
         self._phonetic = False
@@ -161,7 +174,7 @@ class _Collector:
         parser.StartDoctypeDeclHandler = self._refuse_entities
         return parser
 
-    def take(self) -> list[Event]:
+    def take(self) -> list[XmlEvent]:
         events, self._events = self._events, []
         return events
 
@@ -185,20 +198,15 @@ class _Collector:
             self._text += text
 
     def _refuse_entities(self, *_: object) -> None:
-        raise FileError("the xlsx file declares a DTD, which no spreadsheet program writes")
+        raise FileError(
+            Message("the xlsx file declares a DTD, which no spreadsheet program writes")
+        )
 
 
-_MOST_COLUMNS = 16_384
-_NUMBER = re.compile(r"-?[0-9]{0,40}\.?[0-9]{1,40}(?:[eE][+-]?[0-9]{1,3})?")
-_ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
+class SheetParser:
+    """Yields a sheet's rows, with each cell as the spreadsheet would show it."""
 
-
-class HiddenCells(list[str]):
-    """Those of a row that is hidden, or filtered out of view."""
-
-
-class SheetRows:
-    def __init__(self, book: Workbook, sheet: Sheet, is_skimmed: bool = False) -> None:
+    def __init__(self, book: Workbook, sheet: Worksheet, is_skimmed: bool = False) -> None:
         self._book, self._sheet, self._is_skimmed = book, sheet, is_skimmed
 
     def __iter__(self) -> Iterator[GridRow]:
@@ -235,7 +243,10 @@ class SheetRows:
             raise FileError(DAMAGED) from None
 
     def _one_value(self, cell: dict[str, str], stored: str, inline: str) -> str:
-        """Some programs write both. The cell's type tells which is shown, unless they disagree."""
+        """Some programs give a cell both a stored and an inline value. Its type says which counts.
+
+        If they are different numbers, the file is refused.
+        """
         if not stored:
             return self._value(cell if cell.get("t") != "s" else {}, inline) if inline else ""
         kind = cell.get("t", "n")
@@ -243,8 +254,13 @@ class SheetRows:
         are_numbers = inline and _NUMBER.fullmatch(stored) and _NUMBER.fullmatch(inline)
         if are_numbers and kind in ("n", "inlineStr") and _differ(_shown(stored), _shown(inline)):
             raise FileError(
-                f"the cell {cell.get('r', '')[:12]!a} holds both {stored} and {inline}; "
-                "open the workbook in a spreadsheet, check it and save it again"
+                Message(
+                    "the cell {name} holds both {first} and {second}; "
+                    "open the workbook in a spreadsheet, check it and save it again",
+                    name=ascii(cell.get("r", "")[:12]),
+                    first=stored,
+                    second=inline,
+                )
             )
         return value
 
@@ -260,21 +276,21 @@ class SheetRows:
         return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
 
     def _date(self, days: str) -> str:
-        """As text, so that an amount that the spreadsheet took for a date is no amount."""
+        """Returns text. So an amount that the spreadsheet turned into a date is rejected."""
         epoch = MAC_EPOCH if self._book.counts_from_1904 else WINDOWS_EPOCH
-        try:  # a date alone stays so, as its time may be in another column
+        try:  # a date gets no 00:00:00, since its time may be in another column
             return str(from_excel(float(days), epoch)).removesuffix(" 00:00:00")
         except (OverflowError, ValueError):
             return "#DATE"
 
 
-def _shown(content: str) -> Number:
+def _shown(content: str) -> NumberCell:
     number = AS_SHOWN.normalize(Decimal(content))
-    return Number(format(number, "f" if abs(number.adjusted()) < AS_SHOWN.prec else "E"))
+    return NumberCell(format(number, "f" if abs(number.adjusted()) < AS_SHOWN.prec else "E"))
 
 
 def _differ(stored: str, inline: str) -> bool:
-    """By more than the rounding of the text."""
+    """Whether they differ by more than the rounding of the inline value explains."""
     text = Decimal(inline)
     return abs(Decimal(stored) - text) * 2 > Decimal(1).scaleb(int(text.as_tuple().exponent))
 
@@ -288,15 +304,11 @@ def _place(cells: list[str], reference: str | None, value: str) -> None:
         cells[at - 1] = value
 
 
-_ROW_END = b"</row>"
-_LONGEST_ROW_BYTES = 64 * 1024
-_LEAST_VALUES = 4
-_TYPED_NUMBER = re.compile(rb'<c(?: [rs]="\w+"| t="n")*><v>')
-_INLINE_NUMBER = re.compile(rb"<t>\+?[0-9]{7,}</t>")
-
-
 def skim(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """Of a run of rows that are plainly records, keep the first. XML of another style all stays."""
+    """Speeds up the search for notes: of a run of rows that are clearly records, keeps one.
+
+    XML that is written in an unfamiliar style is passed through whole.
+    """
     rest, follows_record = b"", False
     for chunk in chunks:
         *rows, rest = (rest + chunk).split(_ROW_END)

@@ -1,1 +1,1 @@
-"""The watched folder."""
+"""The watched folder: `serve` loads each usage file that appears in it."""

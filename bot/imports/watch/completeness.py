@@ -1,4 +1,4 @@
-"""Telling whether a file's writer has finished, which no file system says outright."""
+"""Decides whether the sender has finished writing a file. No file system tells that directly."""
 
 import fcntl
 import signal
@@ -13,8 +13,8 @@ from typing import NamedTuple
 from bot.imports.errors import FileError
 from bot.imports.formats.source import Source
 
-DOUBT_FACTOR = 4
-"""A file that looks cut short must stay quiet this many times longer."""
+CUT_SHORT_FACTOR = 4
+"""A file that looks cut short must stay unchanged this many times longer."""
 
 _ZIP_END_BYTES = 22
 
@@ -40,11 +40,11 @@ class _Observation:
 class Completeness:
     def __init__(self, quiet_s: float) -> None:
         self._quiet_s = quiet_s
-        self._sightings: dict[Path, _Observation] = {}
+        self._observations: dict[Path, _Observation] = {}
 
     def observe(self, paths: Collection[Path]) -> None:
-        """Note which of these files have changed, and forget all others."""
-        earlier, self._sightings = self._sightings, {}
+        """Notes which of these files have changed, and forgets all others."""
+        earlier, self._observations = self._observations, {}
         for path in paths:
             try:
                 version = FileVersion.of(path)
@@ -53,13 +53,13 @@ class Completeness:
             seen = earlier.get(path)
             if seen is None or seen.version != version:
                 seen = _Observation(version, time.monotonic())
-            self._sightings[path] = seen
+            self._observations[path] = seen
 
-    def put_off(self, path: Path, wait_s: float) -> None:
-        self._sightings[path] = _Observation(FileVersion.of(path), time.monotonic() + wait_s)
+    def postpone(self, path: Path, wait_s: float) -> None:
+        self._observations[path] = _Observation(FileVersion.of(path), time.monotonic() + wait_s)
 
     def is_complete(self, path: Path) -> bool:
-        seen = self._sightings.get(path)
+        seen = self._observations.get(path)
         if seen is None or (quiet_s := time.monotonic() - seen.since_s) < self._quiet_s:
             return False
         try:
@@ -67,7 +67,7 @@ class Completeness:
                 return False
             if seen.looks_whole is None:
                 seen.looks_whole = _looks_whole(path)
-            settled = seen.looks_whole or quiet_s >= self._quiet_s * DOUBT_FACTOR
+            settled = seen.looks_whole or quiet_s >= self._quiet_s * CUT_SHORT_FACTOR
             return settled and FileVersion.of(path) == seen.version
         except FileNotFoundError:
             return False
@@ -90,7 +90,10 @@ def ends_whole(source: Source) -> bool:
 
 
 def _open_for_writing(path: Path) -> bool:
-    """Linux refuses a read lease while any process writes. It answers only the file's owner."""
+    """Linux refuses a read lease while a process has the file open for writing.
+
+    Only the file's owner may ask for a lease. For other files this returns False.
+    """
     if sys.platform != "linux":
         return False
     try:

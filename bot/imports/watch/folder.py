@@ -1,4 +1,7 @@
-"""The watched folder on disk. A file's place is its state, so a crash loses nothing."""
+"""Moves files between the watched folder and its subfolders loading/, done/ and failed/.
+
+The folder that a file is in is its state, so a crash loses nothing.
+"""
 
 import fcntl
 import heapq
@@ -12,17 +15,18 @@ from pathlib import Path
 
 from bot.imports.summary import Summary
 from bot.imports.watch.completeness import FileVersion
-from bot.imports.watch.recent import Note, Notes
+from bot.imports.watch.recent import RecentFile, RecentFiles
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 _MOST_FILES_IN_VIEW = 1000
-_LONGEST_NAME_BYTES = 180  # leaves room for the stamp and for the reports' endings
-_STAMP = re.compile(r"^[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{6}-")
+_LONGEST_NAME_BYTES = 180  # leaves room for the prefix and for the reports' endings
+_PREFIX = re.compile(r"^[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{6}-")
 _REPORTS = (".rejects.csv", ".ignored-columns.txt", ".error.txt")
 
 
 def sent_name(taken_name: str) -> str:
-    return _STAMP.sub("", taken_name)
+    """The name that the sender gave, without the prefix that `take` adds."""
+    return _PREFIX.sub("", taken_name)
 
 
 class WatchedFolder:
@@ -31,7 +35,7 @@ class WatchedFolder:
         self._loading = folder / "loading"
         self._done = folder / "done"
         self._failed = folder / "failed"
-        self.notes = Notes(folder / ".saldobot-recent")
+        self.notes = RecentFiles(folder / ".saldobot-recent")
 
     def prepare(self) -> None:
         for folder in (self._loading, self._done, self._failed):
@@ -39,7 +43,7 @@ class WatchedFolder:
 
     @contextmanager
     def turn(self) -> Iterator[bool]:
-        """Whether it is our turn. One instance works at a time, and its death ends its turn."""
+        """Yields whether we got the folder's lock. One instance holds it, until it ends or dies."""
         with (self._folder / ".saldobot.lock").open("ab") as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -57,7 +61,7 @@ class WatchedFolder:
         return [*cut_off, *self._grown(), *new]
 
     def _grown(self) -> Iterator[Path]:
-        """A sender's open handle follows its file to wherever it was put away."""
+        """Archived files that have changed. A sender with the file open can still write to it."""
         for note in reversed(self.notes.latest()):
             with suppress(FileNotFoundError):
                 path = self.place_of(note)
@@ -68,7 +72,7 @@ class WatchedFolder:
                 ):
                     yield path
 
-    def place_of(self, note: Note) -> Path | None:
+    def place_of(self, note: RecentFile) -> Path | None:
         places = (folder / note.name for folder in (self._done, self._failed))
         return next(filter(Path.is_file, places), None)
 
@@ -76,7 +80,7 @@ class WatchedFolder:
         return path.parent == self._failed
 
     def take(self, path: Path) -> Path:
-        """Move a file out of the sender's way, who may use its name again at any moment."""
+        """Moves a file to loading/ under a unique name, since the sender may reuse its name."""
         if path.parent == self._loading:
             return path
         if path.parent != self._folder:
@@ -85,8 +89,8 @@ class WatchedFolder:
             return path.rename(self._loading / path.name)
         name = os.fsencode(path.name)[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
         # With hyphens, or the log would mask the date as a phone number.
-        stamp = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{secrets.token_hex(3)}"
-        return path.rename(self._loading / f"{stamp}-{name}")
+        prefix = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{secrets.token_hex(3)}"
+        return path.rename(self._loading / f"{prefix}-{name}")
 
     def rejects_of(self, path: Path) -> Path:
         """Where a file's rejected rows are written while it loads."""

@@ -1,4 +1,4 @@
-"""Notes on the files that were taken lately, whose senders may only have stalled."""
+"""Keeps a note of each watched file that was loaded lately, in case its sender only stalled."""
 
 import json
 import os
@@ -17,7 +17,7 @@ MOST_NOTES = 100  # with an open row, and as many without
 
 
 class OpenRow(NamedTuple):
-    """A file's last row, which no line break ended."""
+    """A file's last row, if no line break ended it. It may have been cut short."""
 
     record: Usage
     line: int  # where the row begins
@@ -25,20 +25,20 @@ class OpenRow(NamedTuple):
     text: str  # of that last line
 
 
-class Note(NamedTuple):
-    name: str  # the file's, with its stamp
+class RecentFile(NamedTuple):
+    name: str  # the file's, with its unique prefix
     version: FileVersion  # that was loaded
     open_row: OpenRow | None
     written_s: float
 
 
-class Notes:
-    """They are on disk, for the other instances and for the next start."""
+class RecentFiles:
+    """The notes are files, so that other instances and the next start can read them."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def latest(self) -> list[Note]:
+    def latest(self) -> list[RecentFile]:
         """Newest first. Those that are too old or too many are deleted."""
         paths = self._folder.iterdir() if self._folder.exists() else ()
         notes = (_read(path) for path in paths if not path.name.startswith("."))
@@ -64,9 +64,9 @@ class Notes:
         (self._folder / name).unlink(missing_ok=True)
 
 
-def _read(path: Path) -> Note | None:
+def _read(path: Path) -> RecentFile | None:
     with suppress(FileNotFoundError, IsADirectoryError, ValueError, TypeError):
         version, row, written_s = json.loads(path.read_bytes())
         open_row = OpenRow(Usage(*row[0]), *row[1:]) if row else None
-        return Note(path.name, FileVersion(*version), open_row, float(written_s))
+        return RecentFile(path.name, FileVersion(*version), open_row, float(written_s))
     return None

@@ -1,4 +1,8 @@
-"""A file that was taken while its sender stalled: its half row, and the rest that comes later."""
+"""Repairs the load of a watched file whose sender stalled in the middle of writing it.
+
+Such a file looks finished and is loaded, perhaps with its last row cut: 9 instead of 9.75. The
+rest comes later, in the same file or in a new one of the same name.
+"""
 
 import shutil
 import tempfile
@@ -22,7 +26,7 @@ from storage.records import Instant, Usage
 
 @dataclass(frozen=True)
 class StallRepair:
-    """Each method reads a file through, so it belongs in a thread."""
+    """Each method reads a whole file, so call it in a thread."""
 
     context: Context
     feed: FeedProfile | None
@@ -40,57 +44,60 @@ class StallRepair:
                         return OpenRow(row[1], row[0], last_line, _sure_part(text))
         return None
 
-    def completion(self, half: OpenRow, path: Path, up_to: int) -> tuple[bool, Usage | None]:
+    def completion(self, cut_row: OpenRow, path: Path, up_to: int) -> tuple[bool, Usage | None]:
         """Whether this file shows the row to have been cut, and the record that it really is.
 
-        Another row under the same id is no completion, but a conflict as anywhere else.
+        A different row with the same id does not complete it. That is an ordinary id conflict.
         """
         with _if_readable(), _opened(path, up_to) as source:
             longer = {
-                number - (half.last_line - half.line)
+                number - (cut_row.last_line - cut_row.line)
                 for number, line in read_lines(source)
-                if line.startswith(half.text) and line.strip() != half.text.strip()
+                if line.startswith(cut_row.text) and line.strip() != cut_row.text.strip()
             }
-            is_cut, whole = half.line in longer, None
+            is_cut, whole = cut_row.line in longer, None
             for row in self._rows(source) if longer else ():
                 if isinstance(row, Rejected):
                     continue
                 line, record = row
-                if record == half.record:
+                if record == cut_row.record:
                     return False, None
-                if line in longer and (line == half.line or record.id == half.record.id):
+                if line in longer and (line == cut_row.line or record.id == cut_row.record.id):
                     is_cut, whole = True, record
             return is_cut, whole
         return False, None
 
     def join_if_rest(self, earlier: Path, was_refused: bool, path: Path) -> bool:
-        """A sender that appends by name leaves only the rest. Put the beginning before it."""
+        """If `path` holds only the rest of `earlier`, puts that beginning in front of it.
+
+        That happens when a sender opens the file by name to append, after it was archived.
+        """
         if not path.stat().st_size or self._reads_from(path, 0):
             return False
-        seam = 0
+        joint_line = 0
         if not was_refused:
             with _opened(earlier) as source:
                 if source.was_packed or source.head().startswith(ZIP):
                     return False
-                seam = _last_line(source)[0] + ends_whole(source)
+                joint_line = _last_line(source)[0] + ends_whole(source)
         with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
             joined = Path(folder) / "joined"
             with joined.open("wb") as file:
                 for part in (earlier, path):
                     with part.open("rb") as content:
                         shutil.copyfileobj(content, file)
-            if not self._reads_from(joined, seam):
+            if not self._reads_from(joined, joint_line):
                 return False
             joined.replace(path)
         return True
 
     def _reads_from(self, path: Path, line: int) -> bool:
-        """Whether the first row from that line on is a record. From 0, no row at all will do."""
+        """Whether the first row from `line` on is a record. From line 0, an empty table counts."""
         with _if_readable(), _opened(path) as source:
             row = next((row for row in self._rows(source) if row[0] >= line), None)
             if row is None or isinstance(row, Rejected):
                 return row is None and not line
-            return not line or row[0] == line or self.feed is not None  # which leaves rows out
+            return not line or row[0] == line or self.feed is not None  # it may drop rows
         return False
 
     def _rows(self, source: Source) -> Iterator[tuple[int, Usage] | Rejected]:
@@ -107,7 +114,7 @@ def _opened(path: Path, up_to: int | None = None) -> Iterator[Source]:
 
 @contextmanager
 def _if_readable() -> Iterator[None]:
-    """What is wrong with the file itself is told when it is loaded."""
+    """Ignores a fault in the file itself. That is reported when the file is loaded."""
     try:
         yield
     except ReadError:
@@ -121,5 +128,5 @@ def _last_line(source: Source) -> tuple[int, str]:
 
 
 def _sure_part(text: str) -> str:
-    """Without half a character, or the zeros of room that was set aside."""
+    """The text without a half-written last character, or the zeros of preallocated space."""
     return text.rstrip("".join(set(text) - set(printable)))

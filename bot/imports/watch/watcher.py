@@ -1,4 +1,4 @@
-"""Loading the usage files that appear in a folder."""
+"""The loop that finds complete files in the watched folder, loads them and archives them."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from bot.imports.rejects import write_rejects
 from bot.imports.summary import Summary, main_reason, remarks, usage_counts
 from bot.imports.watch.completeness import Completeness, FileVersion
 from bot.imports.watch.folder import WatchedFolder, sent_name
-from bot.imports.watch.recent import Note
+from bot.imports.watch.recent import RecentFile
 from bot.imports.watch.stalls import StallRepair
 from bot.ledger.clock import wall_time
 from bot.ledger.ledger import Ledger
@@ -42,7 +42,7 @@ async def watch_folder(ledger: Ledger, folder: Path, quiet_s: float) -> None:
 
 
 class Watcher:
-    """Whatever may be slow on a network drive runs in a thread."""
+    """File operations run in threads, since they may be slow on a network drive."""
 
     def __init__(self, ledger: Ledger, folder: Path, quiet_s: float) -> None:
         self._ledger = ledger
@@ -69,12 +69,12 @@ class Watcher:
             path = await asyncio.to_thread(self._watched.take, path)
             await self._load(path)
         except StorageError:
-            raise  # no other file would fare better
+            raise  # the next file would fail in the same way
         except Exception as error:
             trace = None if isinstance(error, OSError | ReadError | ProfileError) else error
             log.error("%s will be tried again: %s", _name(path), error, exc_info=trace)
             with suppress(FileNotFoundError):
-                self._completeness.put_off(path, _AFTER_FAULT_S)
+                self._completeness.postpone(path, _AFTER_FAULT_S)
 
     async def _load(self, path: Path) -> None:
         summary, cause = Summary(), None
@@ -83,16 +83,16 @@ class Watcher:
             try:
                 feeds_dir = self._ledger.context.settings.feeds_dir
                 feed = await asyncio.to_thread(profile_for, sent_name(path.name), feeds_dir)
-                version = await self._follow_up(path, feed)
-                how, size = LoadOptions(feed), version.size_bytes
+                version = await self._repair_stall(path, feed)
+                options, size = LoadOptions(feed), version.size_bytes
                 await load_file(
-                    self._ledger, "usage", path, None, how=how, up_to=size, summary=summary
+                    self._ledger, "usage", path, None, options=options, up_to=size, summary=summary
                 )
             except ReadError:
                 raise
             except FileError as error:
                 cause = str(error)
-        if version is None:  # refused by its name, which no more rows would mend
+        if version is None:  # its name was refused, so it is no use to watch it for more rows
             await asyncio.to_thread(self._watched.notes.forget, path.name)
         elif await asyncio.to_thread(FileVersion.of, path) != version:
             log.warning("%s changed while it was loaded, and will be loaded again", _name(path))
@@ -105,10 +105,10 @@ class Watcher:
         else:
             needs_a_look = summary.rejected or summary.passed_over or main_reason(summary)
             level = logging.WARNING if needs_a_look else logging.INFO
-            log.log(level, "%s: %s", _name(path), ". ".join(_told(summary)))
+            log.log(level, "%s: %s", _name(path), ". ".join(_log_sentences(summary)))
 
-    async def _follow_up(self, path: Path, feed: FeedProfile | None) -> FileVersion:
-        """Mend what a stall left of this file, and note what another would need."""
+    async def _repair_stall(self, path: Path, feed: FeedProfile | None) -> FileVersion:
+        """Repairs what an earlier, stalled transfer of this file left, and notes this transfer."""
         ledger, notes = self._ledger, self._watched.notes
         stalls = StallRepair(ledger.context, feed, await time_of(ledger))
         latest = await asyncio.to_thread(notes.latest)
@@ -116,29 +116,31 @@ class Watcher:
         if await asyncio.to_thread(self._join, stalls, earlier, path):
             log.warning("%s held the rest of an earlier file, and is joined to it", _name(path))
         version = await asyncio.to_thread(FileVersion.of, path)
-        halves = [note.open_row for note in earlier[:_MOST_ATTEMPTS] if note.open_row]
+        cut_rows = [note.open_row for note in earlier[:_MOST_ATTEMPTS] if note.open_row]
         row = await asyncio.to_thread(stalls.open_row, path, version.size_bytes)
-        if row and all(half.record.id != row.record.id for half in halves):
+        if row and all(cut_row.record.id != row.record.id for cut_row in cut_rows):
             async with ledger.database.read() as db:
-                if await usage.find(db, [row.record.id]):  # then not this file's to take back
+                if await usage.find(
+                    db, [row.record.id]
+                ):  # another file brought it, so it must stay
                     row = None
-        for half in halves:
+        for cut_row in cut_rows:
             is_cut, whole = await asyncio.to_thread(
-                stalls.completion, half, path, version.size_bytes
+                stalls.completion, cut_row, path, version.size_bytes
             )
-            if is_cut and await ledger.submit(MendCutRow(half.record, whole)):
-                log.warning("%s: line %d was cut short before; mended", _name(path), half.line)
+            if is_cut and await ledger.submit(MendCutRow(cut_row.record, whole)):
+                log.warning("%s: line %d was cut short before; mended", _name(path), cut_row.line)
         await asyncio.to_thread(notes.write, path.name, version, row)
         return version
 
-    def _join(self, stalls: StallRepair, earlier: list[Note], path: Path) -> bool:
+    def _join(self, stalls: StallRepair, earlier: list[RecentFile], path: Path) -> bool:
         if not earlier or earlier[0].written_s < wall_time() / SECOND - _REST_WITHIN_S:
             return False
         start = self._watched.place_of(earlier[0])
         return bool(start and stalls.join_if_rest(start, self._watched.is_refused(start), path))
 
 
-def _told(summary: Summary) -> list[str]:
+def _log_sentences(summary: Summary) -> list[str]:
     return [usage_counts(summary), *(remark.removesuffix(".") for remark in remarks(summary))]
 
 

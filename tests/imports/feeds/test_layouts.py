@@ -211,7 +211,7 @@ def test_a_row_whose_cells_have_slipped_is_rejected_and_not_left_out(start):
 )
 def test_what_a_profile_may_have_missed_is_told(content, feed, told):
     data = content.encode() if isinstance(content, str) else content
-    remarks = reading_remarks(summary_of(data, feed))[1:]
+    remarks = [r for r in reading_remarks(summary_of(data, feed))[1:] if "without a zone" not in r]
     assert [told in remark for remark in remarks] == [True] * bool(told)
 
 

@@ -92,16 +92,17 @@ def test_a_word_that_only_looks_like_a_currency_changes_nothing(title):
 @pytest.mark.parametrize(
     "title",
     [
-        *("Status: OK/NOK. Amounts in NOK", "March NOK", "Status OK (NOK)", "Belopp i sek"),
-        *("Result: NOK 1250", "All OK, NOK 1250", "Belopp och tid i SEK", "Belopp och tid i sek"),
-        *("Price per duration (SEK)", "Charges by duration in SEK", "Kostnad per tid i sek"),
-        *("Prices in EUR cents", "Summat sentteinä", "Belopp i cent", "March 2027 cents"),
+        *("Status: OK/NOK. Amounts in NOK", "Status OK (NOK)", "Belopp i sek", "Currency: RUB"),
+        *("Belopp och tid i SEK", "Price per duration (SEK)", "Charges by duration in SEK"),
+        *("All amounts in this report are given in US dollars", "Maaliskuun käyttö sentteinä"),
+        *("Amounts in SEK (1 EUR = 11 SEK)", "Figures in thousands", "Alla belopp anges i öre"),
+        *("Prices in EUR cents", "Summat sentteinä", "Belopp i cent", "March 2027 in cents"),
         *("March (USD)", "Amounts (EUR/100)", "Times in Pacific time"),
-        *("Unit: 0.01 EUR", "Amounts x 100", "Prices in $", "Belopp i kr", "SEK Report"),
+        *("Unit: 0.01 EUR", "Amounts x 100", "Prices in $", "Belopp i kr", "Valuutta: SEK"),
         "Amounts (VAT not included) in cents",
     ],
 )
-def test_a_title_that_names_another_unit_refuses_the_file(title):
+def test_a_title_that_states_another_unit_refuses_the_file(title):
     for content in (f"{title}\n{usage_csv(row('a'))}", xlsx(Data=[[title], *SHEET])):
         with pytest.raises(FileError) as refusal:
             read(content)
@@ -115,7 +116,14 @@ def test_a_title_that_names_another_unit_refuses_the_file(title):
         ("", "aika GMT+1", "11:00"),
         ("VAT not included, times UTC", "time", "10:00"),
         ("Time zone: +00:00", "time", "10:00"),
-        ("March (EST)", "time", "05:00"),
+        ("Times (EST)", "time", "05:00"),
+        ("March 2027 (UTC)", "time", "10:00"),
+        ("Time zone: Europe/London", "time", "10:00"),
+        ("Time zone,America/New_York,,,", "time", "05:00"),
+        ("All times in this report are shown in Pacific/Auckland", "time", "23:00"),
+        ("Kaikki kellonajat ovat UTC-aikaa", "time", "10:00"),
+        ("Alla tider anges i GMT+1", "time", "11:00"),
+        ("Times are UTC+2", "time", "12:00"),
         ("CAD Systems Oy, roaming in EST, page 1/100", "time", "12:00"),
         ("Charges over 1000 EUR. Created time in UTC 2027-03-10 04:00", "time", "12:00"),
         ("Times are not in UTC", "time", "12:00"),
@@ -125,7 +133,7 @@ def test_a_title_that_names_another_unit_refuses_the_file(title):
         ("Recent calls at 5 cents a minute, 24 per cent VAT", "time", "12:00"),
     ],
 )
-def test_a_heading_or_title_gives_the_zone_only_if_it_speaks_of_the_rows(title, heading, time):
+def test_a_heading_or_title_gives_the_zone_only_if_it_states_that_of_the_rows(title, heading, time):
     header = HEADER.replace("occurred_at", heading)
     [record], _ = read(f"{title}\n" + usage_csv(row("a", at=f"2027-03-09 {time}"), header=header))
     assert record.occurred_at == AT

@@ -53,8 +53,8 @@ def test_a_note_of_another_unit_refuses_the_file(save, note, after):
 
 @pytest.mark.parametrize("more", [[], ["currency"]])
 def test_a_joined_files_title_holds_as_the_first_ones_does(save, more):
-    second = [["SEK Report"], NAMES[::-1], ["", *records()[0][::-1]]]
-    with pytest.raises(FileError, match="SEK Report"):
+    second = [["Report in SEK"], NAMES[::-1], ["", *records()[0][::-1]]]
+    with pytest.raises(FileError, match="Report in SEK"):
         read(save([NAMES + more, *records(), *second]))
 
 

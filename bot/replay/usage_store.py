@@ -1,4 +1,4 @@
-"""A usage file sorted by line in a temporary database, so that memory stays constant."""
+"""Holds a simulation's usage in a temporary database, to be read line by line in little memory."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ class UsageStore:
         self._db.execute("REPLACE INTO lines VALUES (?, ?)", (msisdn, cycle_day))
 
     def add(self, usage: Usage, arrived_at: Instant) -> Usage | None:
-        """Keep the record, or return the earlier one that has its id."""
+        """Keeps the record, or returns the earlier one that has its id."""
         insert = f"INSERT OR IGNORE INTO usage VALUES ({'?, ' * len(usage)}?, NULL)"
         if not self._db.execute(insert, (*usage, arrived_at)).rowcount:
             earlier = self.find(usage.id)
@@ -61,7 +61,7 @@ class UsageStore:
         return map(LineTotal._make, totals)
 
     def arrivals(self, msisdn: str, order: Order) -> Iterator[tuple[Instant, Usage]]:
-        """A line's records as they arrived. In order of occurrence, none of them is late."""
+        """A line's records with their arrival times. Ordered by `occurred_at`, none is late."""
         instant = "occurred_at" if order == "occurred_at" else "arrived_at"
         query = (
             f"SELECT {instant}, {_FIELDS} FROM usage WHERE msisdn = ? AND replaced_by IS NULL "
