@@ -12,7 +12,7 @@ from benchmarks.support import population
 from benchmarks.support.loads import post_batch
 from benchmarks.support.rig import Rig, Served, running, saldobot, serve, wait_for_port
 from benchmarks.support.timing import LONGEST_RUN_S, Finding, Pairs, Timings, require
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 
 CONNECTIONS = 50
 _QUESTIONS, _WARM_UP = 30_000, 3000

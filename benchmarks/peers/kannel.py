@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.support.rig import running, wait_for_port
 from benchmarks.support.smsc import LoadSmsc, load_smsc
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 
 _SEARCH_PATH = f"{os.environ.get('PATH', '')}:/usr/sbin"
 _SETTLE_S = 1.0  # smsbox has no way to tell that it has reached bearerbox

@@ -11,7 +11,7 @@ from bot.service import running
 from bot.values.instants import HOUR
 from storage.engine.database import Unavailable
 from storage.tables import meta
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.service import LINE, TOKEN, base_settings, in_process, until
 
 DOCS = Path(__file__).parents[2] / "docs"

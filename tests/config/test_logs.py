@@ -7,7 +7,7 @@ import pytest
 
 from bot.config.logs import start_logging
 from bot.config.settings import Settings
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.raw import answer, connected
 from tests.support.service import LINE, TOKEN, USSD_TOKEN, as_process, until
 

@@ -12,7 +12,7 @@ import pytest
 import trustme
 
 from tests.support.pgbouncer import is_listening
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.service import LINE, USSD_TOKEN, Api, in_process, until
 from tests.support.system import require_program
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import aiohttp
 
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.service import PATIENCE_S, environment
 
 ROOT = Path(__file__).parents[2]

@@ -15,6 +15,7 @@ from bot.demo.smsc import SimulatedSmsc
 from bot.ledger.opening import open_ledger
 from storage.upkeep.migrate import migrate_sqlite
 from storage.upkeep.opening import open_database
+from tests.support.ports import free_port
 from tests.support.postgres import Postgres
 from tests.support.service import base_settings, in_process
 
@@ -96,6 +97,7 @@ async def ledger(settings):
 @pytest.fixture
 async def smsc():
     smsc = SimulatedSmsc()
+    smsc.port = free_port()  # a test may stop it, and start it again on the same port
     await smsc.start()
     yield smsc
     await smsc.stop()

@@ -6,7 +6,8 @@ import tempfile
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from tests.support.postgres import free_port, hand_over
+from tests.support.ports import free_port
+from tests.support.postgres import hand_over
 from tests.support.service import until
 from tests.support.system import require_program
 

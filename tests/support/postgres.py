@@ -4,11 +4,11 @@ import itertools
 import os
 import pwd
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
 
+from tests.support.ports import free_port
 from tests.support.system import require
 
 _names = itertools.count()
@@ -18,11 +18,6 @@ def find_programs() -> Path | None:
     debian = Path("/usr/lib/postgresql").glob("*/bin/initdb")
     found = shutil.which("initdb") or max(debian, default=None)
     return Path(found).resolve().parent if found else None
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
 
 
 def hand_over(path: Path) -> int | None:

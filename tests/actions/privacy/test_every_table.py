@@ -21,7 +21,7 @@ from storage.engine.schema import metadata
 from storage.tables.privacy import erasures, exports, mentions, number_changes
 from storage.tables.registry import all_tables
 from tests.actions.privacy.test_privacy import path, spread_everywhere, tables_holding
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.rows import column, contents, outbox_settles
 from tests.support.service import LINE
 

@@ -13,7 +13,7 @@ from bot.actions.staff.uploads import BeginUpload, SaveUpload
 from bot.actions.webhooks.managing import SkipEvent
 from storage.records import Profile
 from storage.tables.events import events
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.rows import CARRYING, OWNER, REMINDED, column, contents, outbox_settles, populate
 from tests.support.service import LINE, call_command, in_process, until
 

@@ -5,7 +5,7 @@ from bot.actions.privacy.retention import prune
 from bot.actions.webhooks.managing import SkipEvent
 from storage.tables.events import events
 from storage.tables.privacy import pruning
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.rows import CARRYING, column, contents, populate
 from tests.support.service import START, in_process, until
 

@@ -19,7 +19,7 @@ from bot.console.sign_on.id_tokens import BadToken, verified_claims
 from bot.console.sign_on.provider import Flow
 from storage.tables.staff.users import User
 from tests.console.client import PASSWORD
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.service import call_command
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -23,7 +23,7 @@ from tests.delivery.webhooks.steps import (
     webhook,
 )
 from tests.support.endpoint import SECRET
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.rows import column, contents
 from tests.support.service import LINE, base_settings, call_command, in_process, until
 

@@ -10,7 +10,7 @@ from bot.actions.webhooks import leases
 from bot.delivery.webhooks import posting
 from bot.values.instants import SECOND, parse_instant
 from tests.delivery.webhooks.steps import OTHER, add, until_empty, until_failing
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.service import call_command, until
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from bot.actions.privacy.retention import prune
 from storage.upkeep.opening import open_database, sqlite_path
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.rows import CARRYING, contents, populate
 from tests.support.service import base_settings, call_command, in_process
 
