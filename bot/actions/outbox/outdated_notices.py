@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bot.ledger.notice_subjects import LIFTINGS, NoticeSubject
+from bot.values.messages import Message
 from storage.records import Instant, Line
 
-NO_LONGER_TRUE = "no longer true"
-NEVER_TOLD = "the bar that it lifts was never told"
+NO_LONGER_TRUE = Message("no longer true")
+NEVER_TOLD = Message("the bar that it lifts was never told")
 
 
 def _is_true_of_cap(subject: NoticeSubject, line: Line | None, now: Instant) -> bool:

@@ -104,7 +104,8 @@ def _failed_if_abandoned(upload: Upload) -> Upload:
     """An upload that has stopped reporting progress has failed: its instance was killed."""
     if upload.state == "loading" and real_time() - upload.sequence > MINUTE:
         note = Message(
-            "loading was interrupted. What was loaded stays; upload the file again for the rest"
+            "{cause}. What was loaded stays; upload the file again for the rest",
+            cause=Message("loading was interrupted"),
         )
         return upload._replace(state="failed", note=to_stored(note))
     return upload

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from bot.console.wording.formatting import Formatter
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named
-from bot.values.messages import N_, PLACEHOLDER
+from bot.values.messages import N_, PLACEHOLDER, Message
 from storage.records import OPTIONS
 from storage.tables.lines.usage import StoredUsage
 
@@ -179,9 +179,17 @@ class HistoryFormatter:
             self.show.say(_ACTIONS[action]) if action in _ACTIONS else self.show.audit_label(action)
         )
 
-    def detail(self, action: str, detail: str) -> str:
-        """An audit entry's detail. The reason for a lifting is what a person typed."""
-        return detail if action == "bar.lift" else self.show.message(detail)
+    def detail(self, action: str, detail: str, *, with_record_id: bool = True) -> str:
+        """An audit entry's detail."""
+        if action == "bar.lift":  # the reason that a person typed
+            return detail
+        if action not in ("usage.void", "usage.correct") or not isinstance(detail, Message):
+            return self.show.message(detail)
+        record_id, amount = detail.values.values()
+        assert isinstance(amount, Message)
+        amounts = amount.values.values() if action == "usage.correct" else [amount]
+        shown = Markup(" → ").join(self.show.message(str(each)) for each in amounts)
+        return Markup("{} ({})").format(shown, record_id) if with_record_id else shown
 
     def event(self, kind: str, reason: str, data: Mapping[str, Any]) -> Markup:
         return self._sentence_from(SUMMARIES, kind, reason, data) or Markup.escape(kind)

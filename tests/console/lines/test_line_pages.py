@@ -97,9 +97,12 @@ async def test_a_bar_whose_record_was_voided_says_why_it_stays(api, care):
 async def test_the_lines_of_the_first_release_open_in_finnish(released, start, arrive):
     api = await start()
     viewer = await arrive(api, "viewer")
+    details = await column(api.ledger.database, "audit", "detail")
     for number in await column(api.ledger.database, "lines", "msisdn"):
         page = await viewer.request("GET", f"/lines/{number}", headers=IN_FINNISH)
-        assert page.status == 200 and '<span lang="en">' not in page.html, number
+        # Only the audit log's details, which that release stored as plain text, are in English.
+        english = re.findall('<span lang="en">([^<]*)', page.html)
+        assert page.status == 200 and set(english) <= set(details), number
 
 
 @pytest.mark.both_databases
