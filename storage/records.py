@@ -21,7 +21,7 @@ class ClosedPeriod(NamedTuple):
     start: Instant
     end: Instant
     spent_micros: int
-    limit_micros: int
+    limit_micros: int  # with the period's extra
     other_plan: bool = False  # it ended under a plan that the line has since left
 
     @property
@@ -58,6 +58,14 @@ class Choice(NamedTuple):
     early_notice: bool = True
 
 
+class Consent(NamedTuple):
+    """The customer's leave to charge past a step, such as a CONTINUE. It covers later use only."""
+
+    at: int
+    step_micros: int
+    use_micros: int  # what occurred before it, and after the consent before it
+
+
 class Meter(NamedTuple):
     """One cap's count in one period."""
 
@@ -72,17 +80,47 @@ class Meter(NamedTuple):
     told: int = 0  # the highest level notified; it is reset when notices may be sent again
     answered: int = 0  # how many steps CONTINUE has answered
     stop: Literal["held", "waived"] | None = None  # waived while the operator has the cap off
+    consents: tuple[Consent, ...] = ()  # only where the excess is unchargeable; oldest first
+    # Release 0.2.0 counted unchargeable use toward the limit. This much of it is still there.
+    old_excess_micros: int = 0
 
-    def plus(self, change_micros: int) -> "Meter":
-        """Add to the spend. Every counted record comes here, so it avoids the slow `_replace`."""
+    def plus(self, change_micros: int, consents_before: int = 0) -> "Meter":
+        """Add use that occurred after this many of the consents."""
+        # Faster than `_replace`, since every counted record comes here.
         spent = (self.spent_micros + change_micros,)
-        return tuple.__new__(Meter, self[:_SPENT] + spent + self[_SPENT + 1 :])
+        meter = tuple.__new__(Meter, self[:_SPENT] + spent + self[_SPENT + 1 :])
+        if consents_before < len(self.consents):
+            consents = list(self.consents)
+            at, step_micros, use_micros = consents[consents_before]
+            consents[consents_before] = Consent(at, step_micros, use_micros + change_micros)
+            meter = meter._replace(consents=tuple(consents))
+        if meter.old_excess_micros and meter.old_excess_micros > meter.unchargeable_micros:
+            meter = meter._replace(old_excess_micros=meter.unchargeable_micros)
+        return meter
+
+    def with_consent(self, at: int) -> "Meter":
+        """The customer lets use go past the present step. What is already past it stays free."""
+        if not self.excess_unchargeable or self.limit_micros is None:
+            return self
+        use_micros = self.spent_micros - sum(each.use_micros for each in self.consents)
+        return self._replace(consents=(*self.consents, Consent(at, self.limit_micros, use_micros)))
+
+    @property
+    def charged_micros(self) -> int:
+        """What may be billed: use counts up to the step that was unanswered when it occurred."""
+        if not self.excess_unchargeable:
+            return self.spent_micros
+        charged_micros, later_micros = 0, self.spent_micros
+        for _, step_micros, use_micros in self.consents:
+            charged_micros += min(use_micros, max(0, step_micros - charged_micros))
+            later_micros -= use_micros
+        if self.limit_micros is None:
+            return charged_micros + later_micros
+        return charged_micros + min(later_micros, max(0, self.limit_micros - charged_micros))
 
     @property
     def unchargeable_micros(self) -> int:
-        if not self.excess_unchargeable or self.limit_micros is None:
-            return 0
-        return max(0, self.spent_micros - self.limit_micros)
+        return self.spent_micros - self.charged_micros
 
 
 _SPENT = Meter._fields.index("spent_micros")
@@ -144,6 +182,8 @@ class Line:
     activated_at: Instant = 0
     limit_micros: int = 0
     next_limit_micros: int | None = None
+    extra_micros: int = 0  # added to the limit for this period only
+    locked: bool = False  # the limit is the operator's credit limit, which the owner cannot change
     raise_used_until: Instant = 0
     roaming_bar: bool = False
     content_bar: bool = False
@@ -170,6 +210,11 @@ class Line:
     @property
     def barred(self) -> bool:
         return self.barred_at is not None
+
+    @property
+    def total_limit_micros(self) -> int:
+        """What the spend is measured against in this period."""
+        return self.limit_micros + self.extra_micros
 
     @property
     def owns_itself(self) -> bool:

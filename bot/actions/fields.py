@@ -15,6 +15,7 @@ from pydantic import (
 
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.ledger.context import Context
+from bot.limits.extras import check_extra
 from bot.values.instants import parse_instant
 from bot.values.messages import Message
 from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
@@ -117,3 +118,5 @@ PlanName = Annotated[
     str, AfterValidator(_plan), _documented("One that `saldobot plans` lists", DEFAULT_PLAN)
 ]
 PlainText = Annotated[str, AfterValidator(plain_text)]
+
+ExtraField = Annotated[AmountField, AfterValidator(check_extra)]

@@ -21,7 +21,7 @@ from bot.values.instants import SECOND
 from storage.engine.database import Connection, StorageError
 from storage.tables import meta
 from storage.tables.conversation import inbox
-from storage.tables.lines import backlogs, cap_stops
+from storage.tables.lines import backlogs, cap_stops, listing
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE
 
@@ -97,6 +97,11 @@ class Metrics(Collector):
                 stopped.add_metric([name], stops[name])
         return [
             stopped,
+            _gauge(
+                "bar_waived_lines",
+                "Lines past their limit whose bar was lifted, so that nothing protects them.",
+                await listing.count_waived(db, self._ledger.context.rules.barring_plans),
+            ),
             not_counted,
             corrections,
             undelivered,

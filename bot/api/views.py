@@ -18,7 +18,7 @@ class CapView(BaseModel):
     spent: str
     limit: str | None = Field(description="The first unanswered step; null past the last")
     stopped: bool
-    unchargeable: str = Field(description="What went over `limit`, where it may not be charged")
+    unchargeable: str = Field(description="Use past a step before CONTINUE. Do not bill it")
 
     @classmethod
     def of(cls, standing: CapStatus) -> "CapView":
@@ -51,6 +51,10 @@ class Subscription(BaseModel):
     period_start: str | None
     period_end: str | None
     caps: dict[str, CapView] = Field(description="By name, for each cap that the line has")
+    # `saldobot lines` prints these fields as columns in this order, so new ones go last.
+    extra: str = Field(description="Added to `limit` for this period only")
+    locked: bool = Field(description="Whether only the operator can change or remove the limit")
+    bar_waived: bool = Field(description="Past the limit with its bar lifted: nothing protects it")
 
     @classmethod
     def of(cls, account: Account) -> "Subscription":
@@ -67,11 +71,14 @@ class Subscription(BaseModel):
             plan=line.plan if line.active else None,
             limit=_amount(line.limit_micros),
             next_limit=_amount(line.next_limit_micros),
+            extra=format_amount(line.extra_micros),
+            locked=line.locked,
             options=options_of(line),
             spent=format_amount(line.spent_micros),
             carried=format_amount(line.carried_micros),
             carry_invoiced=line.active and account.plan.carry_invoiced,
             barred=line.barred,
+            bar_waived=account.bar_waived,
             monitoring=line.monitoring,
             period_start=format_instant(line.period_start, zone) if line.active else None,
             period_end=format_instant(line.period_end, zone) if line.active else None,
@@ -87,10 +94,16 @@ class ConsequenceView(BaseModel):
     stops_monitoring: bool
     uses_raise: bool
     fee: str
+    barred_until: str | None = Field(
+        description="When the line would work again if nothing more were used; null if not barred"
+    )
+    barred_next_period: bool = Field(description="Whether the next period would start with a bar")
+    stops_roaming: bool = Field(description="Whether the phone would stop working abroad")
 
     @classmethod
     def of(cls, consequence: Consequence, account: Account) -> "ConsequenceView":
         at = consequence.period_end if consequence.effect == "scheduled" else account.now
+        until = consequence.barred_until
         return cls(
             effect=consequence.effect,
             effective_at=format_instant(at, account.rules.zone),
@@ -99,6 +112,9 @@ class ConsequenceView(BaseModel):
             stops_monitoring=consequence.stops_monitoring,
             uses_raise=consequence.uses_raise,
             fee=format_amount(consequence.fee_micros),
+            barred_until=None if until is None else format_instant(until, account.rules.zone),
+            barred_next_period=consequence.barred_next_period,
+            stops_roaming=consequence.stops_roaming,
         )
 
 
@@ -107,3 +123,8 @@ class ForeseenSubscription(Subscription):
 
     dry_run: bool = True
     consequence: ConsequenceView
+
+    @classmethod
+    def after(cls, account: Account, consequence: Consequence) -> "ForeseenSubscription":
+        view = ConsequenceView.of(consequence, account)
+        return cls(**dict(Subscription.of(account)), consequence=view)

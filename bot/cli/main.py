@@ -30,7 +30,7 @@ COMMANDS = {
     "simulate": ("files.simulate:simulate", "Replay a usage file against other plans and limits."),
     "subscription": (
         "lines.subscription:subscription",
-        "Change a line's plan, number or owner, or end it.",
+        "Change a line's extra, lock, plan, number or owner, or end it.",
     ),
     "texts": ("texts:texts", "Export, preview and try out the wording."),
     "token": ("staff.api_tokens:token", "Manage API tokens."),

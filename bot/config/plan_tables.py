@@ -91,6 +91,13 @@ def _alerts(plan: Plan) -> str:
     return _listed(f"{word} {percent} %" for percent in plan.alerts)
 
 
+def _extras(plan: Plan) -> str:
+    if not plan.extras:
+        return "none"
+    most = f"; up to {plan.extra_max} € a period" if plan.extra_max else ""
+    return f"{_listed(map(str, plan.extras))} €{most}"
+
+
 def _first_period(plan: Plan) -> str:
     return f"up to {plan.first_period_max_days} days" if plan.first_period_max_days else "no"
 
@@ -109,10 +116,11 @@ def _value(label: str, key: str) -> tuple[str, str, Callable[[Plan], str]]:
 
 # A label, the keys whose marks in `ours` it shows, and its words.
 _ROWS: list[tuple[str, str, Callable[[Plan], str]]] = [
-    ("Title", "", lambda plan: plan.title),
+    ("Title", "name", lambda plan: plan.title),
     ("Limits", "limits limit_range", _limits),
     ("Alerts", "alerts alert_when", _alerts),
     _value("Bars at 100 %", "bars"),
+    ("Extras for the owner", "extras extra_max", _extras),
     _value("Roaming counts", "roaming_counted"),
     _value("Late roaming counts on arrival", "late_roaming_counts_on_arrival"),
     _value("Excess is carried on", "carries"),

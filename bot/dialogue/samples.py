@@ -18,8 +18,7 @@ from bot.limits.account import Account, Refused
 from bot.limits.alerts import lift_bar
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.choices import opt_in, opt_out
-from bot.limits.caps.counting import count_in_caps
-from bot.limits.counting import count
+from bot.limits.counting import count, count_record
 from bot.limits.lifecycle.service import set_service
 from bot.limits.period_end import catch_up
 from bot.limits.plan import Plan
@@ -154,7 +153,7 @@ def cap_samples(words: Words, cap: Cap, language: str, now: Instant) -> Iterator
     first = cap.steps_for(cap.choices[-1] if cap.choices else None)[0]
     for amount_micros in (first - 1, 1, _LARGEST_MICROS - first):
         usage = Usage("sample", _LINE, amount_micros, cap.counts[0], now)
-        count_in_caps(account, usage._replace(roaming=cap.counts_where == "abroad"))
+        count_record(account, usage._replace(roaming=cap.counts_where == "abroad"))
     opt_out(account, cap)
     for event in account.events:
         for for_owner in (False, True):

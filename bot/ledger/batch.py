@@ -160,14 +160,21 @@ class Batch:
     def record_events(self) -> None:
         """Give the events decided so far their sequence numbers, and keep them for `close`."""
         for event in self.events:
-            data, sequence = json.dumps(event.data, separators=(",", ":")), self.next_sequence()
-            cause = (event.at, event.actor, event.reason)
-            self._event_rows.append(
-                (event.type, event.line.msisdn, *cause, data, sequence, sequence)
-            )
+            sequence = self.next_sequence()
+            self._add_event_row(event, sequence, sequence)
         self.recorded_events += self.events
         self._unannounced += self.events
         self.events.clear()
+
+    def record_event_of_ended_line(self, event: Event, ended: int) -> None:
+        """It takes the sequence of the line's end, so the number's next holder never sees it."""
+        self._add_event_row(event, ended, self.next_sequence())
+        self.recorded_events.append(event)
+
+    def _add_event_row(self, event: Event, sequence: int, post_at: int) -> None:
+        data = json.dumps(event.data, separators=(",", ":"))
+        cause = (event.at, event.actor, event.reason)
+        self._event_rows.append((event.type, event.line.msisdn, *cause, data, sequence, post_at))
 
     @property
     def has_unannounced_events(self) -> bool:

@@ -61,7 +61,7 @@ def subject_of(event: Event, rules: Rules) -> NoticeSubject:
         return NoticeSubject(event.type)
     percent, goes_on = int(event.data["percent"] or 0), bool(event.data["already_barred"])
     notice = "bar.set" if percent == 100 and rules.plan_for(line).bars else "alert.raised"
-    return NoticeSubject(notice, LIMIT, line.period_end, percent, line.limit_micros, goes_on)
+    return NoticeSubject(notice, LIMIT, line.period_end, percent, line.total_limit_micros, goes_on)
 
 
 def _cap_subject(event: Event) -> NoticeSubject:

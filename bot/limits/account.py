@@ -17,6 +17,8 @@ EventType = Literal[
     "service.removed",
     "limit.changed",
     "limit.scheduled",
+    "extra.changed",
+    "lock.changed",
     "monitoring.stopped",
     "options.changed",
     "alert.raised",
@@ -71,6 +73,10 @@ class Rules:
     caps: Mapping[str, Cap] = field(default_factory=dict)  # only the caps that the operator has on
     retention: int = 180 * DAY  # how long after it occurred a record is still accepted
 
+    @property
+    def barring_plans(self) -> list[str]:
+        return [name for name, plan in self.plans.items() if plan.bars]
+
     def plan_for(self, line: Line) -> Plan:
         """The line's plan, or the one it would get by activating."""
         if line.active:
@@ -96,6 +102,17 @@ class Account:
     def plan(self) -> Plan:
         return self.rules.plan_for(self.line)
 
+    @property
+    def percent_reached(self) -> int:
+        """The highest alert threshold that the spend reaches, of the limit with its extra."""
+        return self.plan.percent_reached(self.line.spent_micros, self.line.total_limit_micros)
+
+    @property
+    def bar_waived(self) -> bool:
+        """Whether the line works past its limit, and nothing will bar it again in this period."""
+        line = self.line
+        return line.alerted_percent == 100 and not line.barred and self.plan.bars
+
     def draft(self) -> "Account":
         """A copy on which to try a change without touching the real line."""
         return Account(copy(self.line), self.rules, self.now, self.actor)
@@ -117,6 +134,7 @@ class Account:
             "spent": format_amount(line.spent_micros),
             "carried": format_amount(line.carried_micros),
             "limit": format_amount(line.limit_micros),
+            "extra": format_amount(line.extra_micros),
             "period_end": format_instant(line.period_end, self.rules.zone),
         }
 

@@ -17,7 +17,7 @@ def check_alerts(account: Account, reason: str, **cause: str) -> None:
     if not line.monitoring:
         return
     plan = account.plan
-    percent = plan.percent_reached(line.spent_micros, line.limit_micros)
+    percent = plan.percent_reached(line.spent_micros, line.limit_micros + line.extra_micros)
     if percent <= line.alerted_percent:
         return
     line.alerted_percent = percent
@@ -30,6 +30,18 @@ def check_alerts(account: Account, reason: str, **cause: str) -> None:
     account.emit("alert.raised", reason, percent=percent, already_barred=was_barred, **data)
     if line.barred and not was_barred:
         account.emit("bar.set", reason, **data)
+
+
+def rearm_alerts(account: Account, reason: str, **cause: str) -> None:
+    """After the spend has fallen or the extra has grown.
+
+    No alert is raised. Those that the spend no longer reaches can come again, and below the limit
+    the active service's bar is lifted.
+    """
+    line, reached = account.line, account.percent_reached
+    line.alerted_percent = min(line.alerted_percent, reached)
+    if reached < 100:
+        end_bars(account, reason, limit_bar=True, kept_bar=False, note=None, **cause)
 
 
 def lift_bar(account: Account, note: str | None = None) -> None:

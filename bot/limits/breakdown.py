@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from pydantic_core import from_json, to_json
 
+from bot.limits.account import Account
 from storage.records import Line, Usage
 
 CategorySum = tuple[str, bool, int]  # a category, whether abroad, and micros
@@ -34,3 +35,15 @@ def breakdown_of(line: Line) -> list[CategorySum] | None:
 def set_breakdown(line: Line, sums: Iterable[CategorySum]) -> None:
     named = {category + _ABROAD * abroad: micros for category, abroad, micros in sums}
     line.breakdown = to_json(named).decode()
+
+
+def charged_sums(account: Account, sums: Iterable[CategorySum]) -> list[CategorySum]:
+    """Sums of the period's records, less the use that a cap kept out of the spend."""
+    line, sums = account.line, list(sums)
+    surplus_micros = sum(each[2] for each in sums) - (line.spent_micros - line.carried_micros)
+    caps = [cap for cap in account.rules.caps.values() if cap.excess_unchargeable]
+    for index, (category, abroad, micros) in enumerate(sums):
+        if surplus_micros > 0 and any(cap.counts_kind(category, abroad) for cap in caps):
+            sums[index] = category, abroad, max(0, micros - surplus_micros)
+            surplus_micros -= micros
+    return sums

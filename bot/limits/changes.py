@@ -1,4 +1,4 @@
-"""Changing the limit and the options of an active service."""
+"""Changes to an active service: its limit, its lock and its options."""
 
 from collections.abc import Mapping
 
@@ -41,14 +41,15 @@ def _raise(account: Account, limit_micros: int) -> None:
             raise Refused("raise_used", "the limit has already been raised once in this period")
         line.raise_used_until = line.period_end
     put_in_force(account, limit_micros, "raised")
-    if plan.percent_reached(line.spent_micros, limit_micros) < 100:
+    if account.percent_reached < 100:
         end_bars(account, "limit_raised", limit_bar=True)
     check_alerts(account, "limit_changed")
 
 
 def _lower(account: Account, limit_micros: int) -> None:
     line, plan = account.line, account.plan
-    if line.spent_micros < limit_micros or plan.lowering_below_spend == "at_once":
+    is_above_spend = line.spent_micros < limit_micros + line.extra_micros
+    if is_above_spend or plan.lowering_below_spend == "at_once":
         put_in_force(account, limit_micros, "lowered")
         check_alerts(account, "limit_changed")
         return
@@ -78,6 +79,20 @@ def _schedule(account: Account, limit_micros: int | None, reason: str) -> None:
         next_limit=None if limit_micros is None else format_amount(limit_micros),
         effective_at=format_instant(line.period_end, account.rules.zone),
     )
+
+
+def set_lock(account: Account, locked: bool, reason: str = "requested") -> None:
+    """A locked limit is the operator's credit limit. The operator can still change it."""
+    account.require_service()
+    if locked != account.line.locked:
+        account.line.locked = locked
+        account.emit("lock.changed", reason, locked=locked)
+
+
+def require_unlocked(line: Line) -> None:
+    """For a change that the owner asks for by SMS or USSD."""
+    if line.locked:
+        raise Refused("locked", "the operator has locked the limit")
 
 
 def change_options(account: Account, options: Mapping[str, bool]) -> None:

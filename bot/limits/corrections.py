@@ -5,8 +5,9 @@ from copy import copy
 from typing import Literal, NamedTuple
 
 from bot.limits.account import Account
-from bot.limits.alerts import check_alerts, end_bars
-from bot.limits.counting import Counting, add, place
+from bot.limits.alerts import check_alerts, rearm_alerts
+from bot.limits.caps.counting import Marks, MeterChanges
+from bot.limits.counting import Counting, add, own_spend_in, place
 from storage.records import Instant, Line, Usage
 
 CORRECTION = "correction"
@@ -20,31 +21,65 @@ class CountedRecord(NamedTuple):
     activation: int
     arrived_at: Instant  # for a correction, when the first version of the record arrived
     voided: bool = False
+    marks: Marks = None
+
+
+class Recount:
+    """Any number of corrections to one line, after which its limit and caps are checked once."""
+
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._spent_before_micros = account.line.spent_micros
+        self._meters = MeterChanges(account)
+
+    def take_back(self, record: CountedRecord) -> None:
+        """Does nothing for a record that is already voided."""
+        if not record.voided:
+            self._move(record, -record.usage.amount_micros)
+
+    def put_back(self, record: CountedRecord) -> None:
+        """Count a voided record again, where it was counted before."""
+        self._move(record, record.usage.amount_micros)
+
+    def replace(self, original: CountedRecord, correction: Usage) -> tuple[Counting, Marks]:
+        """Count the correction in place of the original, as if it had arrived at the same time."""
+        self.take_back(original)
+        counting = _place_correction(self._account, original, correction)
+        marks, charged_micros = self._meters.add(correction, original.usage, original.marks)
+        if counting.period_start is not None:
+            add(self._account.line, correction, counting, charged_micros)
+        return counting, marks
+
+    def finish(self, **cause: str) -> None:
+        """`cause` goes into the events."""
+        account = self._account
+        if account.line.spent_micros > self._spent_before_micros:
+            check_alerts(account, CORRECTION, **cause)
+        elif account.line.spent_micros < self._spent_before_micros:
+            rearm_alerts(account, CORRECTION, **cause)
+        self._meters.finish(CORRECTION, **cause)
+
+    def _move(self, record: CountedRecord, change_micros: int) -> None:
+        line = self._account.line
+        if record.marks:
+            change_micros = self._meters.move_marked(record.marks, change_micros)
+            # The cap may also hold records that the limit does not, such as those from before the
+            # activation. Its charged sum can then fall by more than the limit was ever given.
+            change_micros = max(change_micros, -own_spend_in(line, record.counting))
+        _move_spend(line, record, change_micros)
 
 
 def void(account: Account, original: CountedRecord) -> None:
-    before_micros = account.line.spent_micros
-    _take_back(account, original)
-    _update_alerts(account, before_micros, original.usage.id)
+    recount = Recount(account)
+    recount.take_back(original)
+    recount.finish(record=original.usage.id)
 
 
-def replace(account: Account, original: CountedRecord, correction: Usage) -> Counting:
-    """Count the correction in place of the original, as if it had arrived at the same time.
-
-    Alerts and the bar are checked once, on the result.
-    """
-    before_micros = account.line.spent_micros
-    _take_back(account, original)
-    counting = _place_correction(account, original, correction)
-    if counting.period_start is not None:
-        add(account.line, correction, counting, correction.amount_micros)
-    _update_alerts(account, before_micros, correction.id)
-    return counting
-
-
-def _take_back(account: Account, original: CountedRecord) -> None:
-    if not original.voided:
-        _move_spend(account.line, original, -original.usage.amount_micros)
+def replace(account: Account, original: CountedRecord, correction: Usage) -> tuple[Counting, Marks]:
+    recount = Recount(account)
+    counted = recount.replace(original, correction)
+    recount.finish(record=correction.id)
+    return counted
 
 
 def _move_spend(line: Line, record: CountedRecord, change_micros: int) -> None:
@@ -54,7 +89,7 @@ def _move_spend(line: Line, record: CountedRecord, change_micros: int) -> None:
 
 
 def _place_correction(account: Account, original: CountedRecord, correction: Usage) -> Counting:
-    line, (usage, counting, activation, arrived_at, _) = account.line, original
+    line, (usage, counting, activation, arrived_at, *_) = account.line, original
     if counting.period_start is None or correction.occurred_at != usage.occurred_at:
         return place(account, correction, arrived_at)
     # Comparing instants cannot show whether the record came before an activation or a bar when
@@ -64,23 +99,6 @@ def _place_correction(account: Account, original: CountedRecord, correction: Usa
     if usage.category == correction.category and usage.occurred_at >= arrived_at:
         return place(account, correction, arrived_at, counting.outcome == "deferred")
     return place(account, correction, arrived_at)
-
-
-def _update_alerts(account: Account, before_micros: int, record_id: str) -> None:
-    spent_micros = account.line.spent_micros
-    if spent_micros > before_micros:
-        check_alerts(account, CORRECTION, record=record_id)
-    elif spent_micros < before_micros:
-        _rearm_alerts(account, spent_micros, record=record_id)
-
-
-def _rearm_alerts(account: Account, spent_micros: int, **cause: str) -> None:
-    """Arm the alerts that this spend does not reach, and below the limit lift the service's bar."""
-    line = account.line
-    reached = account.plan.percent_reached(spent_micros, line.limit_micros)
-    line.alerted_percent = min(line.alerted_percent, reached)
-    if account.plan.percent_reached(line.spent_micros, line.limit_micros) < 100:
-        end_bars(account, CORRECTION, limit_bar=True, kept_bar=False, note=None, **cause)
 
 
 class HistoryStep(NamedTuple):
@@ -97,7 +115,7 @@ def judge_again(account: Account, steps: Iterable[HistoryStep]) -> None:
     history, newest first, back to its latest alert.
     """
     line, plan, then = account.line, account.plan, copy(account.line)
-    if line.limit_bar and plan.percent_reached(line.spent_micros, line.limit_micros) == 100:
+    if line.limit_bar and plan.percent_reached(line.spent_micros, line.total_limit_micros) == 100:
         return  # rightly barred, whatever happened in between
     lowest_micros = line.spent_micros
     for kind, record in steps:
@@ -105,9 +123,11 @@ def judge_again(account: Account, steps: Iterable[HistoryStep]) -> None:
         if record:
             amount_micros = record.usage.amount_micros
             _move_spend(then, record, amount_micros if kind == "voided" else -amount_micros)
-        elif plan.percent_reached(after_micros, line.limit_micros) == 100:
+        elif plan.percent_reached(after_micros, line.total_limit_micros) == 100:
             break  # staff lifted the bar while the spend was truly at the limit: keep that
         if then.spent_micros > after_micros:
             lowest_micros = min(lowest_micros, after_micros)
-    _rearm_alerts(account, lowest_micros)
+    lowest_percent = plan.percent_reached(lowest_micros, line.total_limit_micros)
+    line.alerted_percent = min(line.alerted_percent, lowest_percent)
+    rearm_alerts(account, CORRECTION)
     check_alerts(account, CORRECTION)

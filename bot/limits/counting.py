@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 from bot.limits.account import Account
 from bot.limits.alerts import check_alerts
 from bot.limits.breakdown import add_to_breakdown
+from bot.limits.caps.counting import Marks, MeterChanges
 from bot.limits.periods import next_boundary
 from storage.records import Instant, Line, Usage
 
@@ -38,11 +39,26 @@ class Counting(NamedTuple):
     period_start: Instant | None = None  # of the period it counts in, if any
 
 
-def count(account: Account, usage: Usage) -> Counting:
-    """Count one record and check the alerts. The caller has already called `catch_up`."""
+def count_record(account: Account, usage: Usage) -> tuple[Counting, Marks]:
+    """Count one record toward the limit and in the caps. `catch_up` has been called."""
+    for cap in account.rules.caps.values():
+        if cap.counts_usage(usage):
+            break
+    else:
+        return count(account, usage), None
+    meters = MeterChanges(account)
+    marks, charged_micros = meters.add(usage)
+    counting = count(account, usage, charged_micros)
+    meters.finish("usage", record=usage.id)
+    return counting, marks
+
+
+def count(account: Account, usage: Usage, charged_micros: int | None = None) -> Counting:
+    """Count one record, or the part of it that may be charged, toward the limit alone."""
     counting = place(account, usage, account.now)
     if counting.period_start is not None:
-        add(account.line, usage, counting, usage.amount_micros)
+        amount_micros = usage.amount_micros if charged_micros is None else charged_micros
+        add(account.line, usage, counting, amount_micros)
         check_alerts(account, "usage", record=usage.id)
     return counting
 
@@ -121,6 +137,18 @@ def add(line: Line, usage: Usage, counting: Counting, change_micros: int) -> Non
         line.deferred_micros += change_micros
     else:
         line.early_micros += change_micros
+
+
+def own_spend_in(line: Line, counting: Counting) -> int:
+    """The sum that `add` would change, which is the most that a correction can take from it."""
+    as_carry = counting.outcome == "deferred"
+    if counting.period_start == line.period_start:
+        return line.carried_micros if as_carry else line.spent_micros - line.carried_micros
+    if counting.period_start == line.period_end:
+        return line.deferred_micros if as_carry else line.early_micros
+    return sum(
+        each.spent_micros for each in line.past.periods if each.start == counting.period_start
+    )
 
 
 def _rework_past(line: Line, period_start: Instant | None, change_micros: int) -> int:

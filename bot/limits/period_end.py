@@ -4,6 +4,7 @@ from bot.limits.account import Account
 from bot.limits.alerts import LINE_HISTORY, check_alerts, end_bars
 from bot.limits.caps.closing import pass_time
 from bot.limits.changes import put_in_force
+from bot.limits.extras import end_extra
 from bot.limits.periods import following_boundary
 from storage.records import NO_BREAKDOWN, ClosedPeriod
 
@@ -31,8 +32,7 @@ def catch_up(account: Account) -> None:
 
 
 def _starts_barred(account: Account) -> bool:
-    line, plan = account.line, account.plan
-    return plan.bars and plan.percent_reached(line.spent_micros, line.limit_micros) == 100
+    return account.plan.bars and account.percent_reached == 100
 
 
 def _start_next_period(account: Account) -> None:
@@ -41,7 +41,7 @@ def _start_next_period(account: Account) -> None:
     periods: tuple[ClosedPeriod, ...] = ()  # a plan that has stopped carrying breaks the chain
     if account.plan.carries:
         ended = ClosedPeriod(
-            line.period_start, line.period_end, line.spent_micros, line.limit_micros
+            line.period_start, line.period_end, line.spent_micros, line.total_limit_micros
         )
         recent = (period for period in line.past.periods if period.end > account.now - LINE_HISTORY)
         periods = (*recent, ended)
@@ -53,5 +53,6 @@ def _start_next_period(account: Account) -> None:
     line.monitoring = True
     line.period_start = line.period_end
     line.period_end = following_boundary(line.period_start, line.cycle_day, account.rules.zone)
+    end_extra(account, NEW_PERIOD)
     if line.next_limit_micros is not None:
         put_in_force(account, line.next_limit_micros, NEW_PERIOD)

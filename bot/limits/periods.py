@@ -1,7 +1,7 @@
 """Where billing periods begin and end."""
 
 from calendar import monthrange
-from datetime import date, datetime, time, tzinfo
+from datetime import MAXYEAR, date, datetime, time, tzinfo
 from functools import lru_cache
 
 from bot.values.instants import HOUR, from_datetime, to_datetime
@@ -41,6 +41,13 @@ def following_boundary(period_end: Instant, cycle_day: int, zone: tzinfo) -> Ins
     if zone_has_changed and boundary - period_end <= _WIDEST_ZONE_GAP:
         return next_boundary(boundary, cycle_day, zone)
     return boundary
+
+
+def months_later(boundary: Instant, months: int, cycle_day: int, zone: tzinfo) -> Instant:
+    """The boundary that comes this many periods after another, or the calendar's last one."""
+    day = local_day(boundary, zone)
+    year, month = divmod(min(day.year * 12 + day.month - 1 + months, (MAXYEAR - 1) * 12), 12)
+    return _boundary_in(year, month + 1, cycle_day, zone)
 
 
 def last_boundary(until: Instant, cycle_day: int, zone: tzinfo) -> Instant:

@@ -35,8 +35,12 @@ TRAFFIC_KINDS: tuple[str, ...] = get_args(TrafficKind)
 PLAN_NAME = r"^[a-z0-9][a-z0-9_-]{0,39}$"
 
 Trait = Literal["prepaid", "m2m", "company", OtherService]
-Fee = Literal["remove_service", "lift_bar", "change_limit", "roaming_bar_on", "roaming_bar_off"]
+Fee = Literal[
+    "remove_service", "lift_bar", "change_limit", "roaming_bar_on", "roaming_bar_off", "extra"
+]
 WholeEuros = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
+MOST_EXTRA_EUROS = 100_000
+ExtraEuros = Annotated[int, Field(strict=True, ge=1, le=MOST_EXTRA_EUROS)]
 Percent = Annotated[int, Field(strict=True, ge=1, le=100)]
 FeeMicros = Annotated[int, BeforeValidator(parse_amount), Field(ge=0)]
 
@@ -53,6 +57,8 @@ class Plan(BaseModel):
     alerts: tuple[Percent, ...]
     alert_when: Literal["reached", "exceeded"]
     bars: StrictBool
+    extras: tuple[ExtraEuros, ...] = Field(default=(), max_length=6)  # that the owner may take
+    extra_max: ExtraEuros | None = None  # the owner cannot take a period's extra above this
 
     roaming_counted: StrictBool
     late_roaming_counts_on_arrival: StrictBool
@@ -83,6 +89,9 @@ class Plan(BaseModel):
             "limits: must rise": list(self.limits) != sorted(set(self.limits)),
             "limit_range: the lowest comes first": list(self.limit_range or ())
             != sorted(self.limit_range or ()),
+            "extras: must rise": list(self.extras) != sorted(set(self.extras)),
+            "extra_max: is below one of the extras": max(self.extras, default=0)
+            > (self.extra_max or MOST_EXTRA_EUROS),
             "alerts: must rise and end with 100": list(self.alerts) != sorted({*self.alerts, 100}),
             "refused_for: must hold prepaid, which has no invoice": "prepaid"
             not in self.refused_for,

@@ -23,6 +23,11 @@ def decide(line: Line, rules: Rules, kind: str, *, abroad: bool = False) -> Deci
     return decision
 
 
+def works_abroad(line: Line, rules: Rules) -> bool:
+    """False if the line's plan or its roaming bar refuses all use abroad, barred or not."""
+    return _by_plan(line, rules, "call", True).reason not in ("not_usable_abroad", "roaming_bar")
+
+
 def _by_plan(line: Line, rules: Rules, kind: str, abroad: bool) -> Decision:
     if kind == "emergency":
         return Decision(True, "emergency")

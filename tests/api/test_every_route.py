@@ -31,6 +31,7 @@ ALLOWED = {
     "read": READING,
     "care": READING
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}
+    | {f"PUT {S}/extra", f"DELETE {S}/extra"}
     | {f"POST {S}/transfer", f"GET {S}/export", "DELETE /v1/usage/{id}"}
     | {f"PUT {S}/plan", f"POST {S}/renumber", f"DELETE {S}"}
     | {f"PUT {S}/caps/{{name}}", f"DELETE {S}/caps/{{name}}", f"POST {S}/caps/{{name}}/continue"},

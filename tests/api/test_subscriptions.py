@@ -35,6 +35,9 @@ async def test_a_new_subscription_has_the_defaults_and_no_service(api):
         "period_start": None,
         "period_end": None,
         "caps": {},
+        "extra": "0.00",
+        "locked": False,
+        "bar_waived": False,
     }
 
 

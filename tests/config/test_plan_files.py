@@ -19,12 +19,12 @@ def load(tmp_path):
     return write_and_load
 
 
-def test_a_sixth_plan_needs_no_code(load):
+def test_another_plan_needs_no_code(load):
     plans = load(f'{EXTENDS}limits = [20, 50]\nalerts = [50, 100]\n[when_barred]\nsms = "yes"')
     line = Subscription("own", 20, plans=plans)
     assert (line.use(10), line.use(10)) == (["alert 50"], BARRED)
     assert (line.may("sms"), line.may("call")) == (True, False)
-    assert {name: plans[name] for name in ALL} == PLANS
+    assert {name: plans[name] for name in PLANS} == PLANS
 
 
 @pytest.mark.parametrize("plan", ALL)

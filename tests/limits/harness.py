@@ -13,6 +13,7 @@ from bot.limits import (
     changes,
     corrections,
     counting,
+    extras,
     traffic,
 )
 from bot.limits.account import Account, Refused, Rules
@@ -30,6 +31,7 @@ TELIA = "telia-saldosopimus"
 SONERA = "sonera-saldosopimus"
 ELISA = "elisa-saldosopimus"
 REMINDER = "elisa-saldomuistutus"
+STANDARD = "saldobot-standard"
 CARRYING = (TELIA, SONERA, ELISA)
 BARRING = (KAYTTORAJA, *CARRYING)
 ALL = (*BARRING, REMINDER)
@@ -103,7 +105,7 @@ class Subscription:
         usage = Usage(f"r{next(self._ids)}", NUMBER, parse_amount(euros), category, when, roaming)
 
         def take(account):
-            self._keep(usage, counting.count(account, usage), account.now)
+            self._keep(usage, counting.count_record(account, usage), account.now)
 
         return self.do(take)
 
@@ -126,7 +128,9 @@ class Subscription:
 
     def _keep(self, usage, counted, arrived_at):
         self.records.append(
-            corrections.CountedRecord(usage, counted, self.line.activation, arrived_at)
+            corrections.CountedRecord(
+                usage, counted[0], self.line.activation, arrived_at, marks=counted[1]
+            )
         )
 
     def set_plan(self, plan, limit=500):
@@ -140,6 +144,15 @@ class Subscription:
 
     def set_limit(self, euros):
         return self.do(changes.change_limit, parse_amount(euros))
+
+    def set_extra(self, euros):
+        return self.do(extras.set_extra, parse_amount(euros))
+
+    def take_extra(self, euros):
+        return self.do(extras.take_extra, parse_amount(euros))
+
+    def set_lock(self, locked=True):
+        return self.do(changes.set_lock, locked)
 
     def set_options(self, **options):
         return self.do(changes.change_options, options)

@@ -7,7 +7,19 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 from bot.values.instants import DAY, to_datetime
-from tests.limits.harness import CARRYING, ELISA, HELSINKI, KAYTTORAJA, REMINDER, SONERA, TELIA, at
+from tests.limits.harness import (
+    CARRYING,
+    ELISA,
+    HELSINKI,
+    KAYTTORAJA,
+    REMINDER,
+    SONERA,
+    STANDARD,
+    TELIA,
+    at,
+)
+
+AT_ONCE = (ELISA, REMINDER, STANDARD)
 
 
 class No(Exception):
@@ -19,6 +31,7 @@ class Period:
     start: int
     end: int
     limit: int
+    extra: int = 0
     carries: bool = False  # by the plan that it ended under
     amounts: dict = field(default_factory=dict)  # by record
     care_calls: dict = field(default_factory=dict)  # made while barred
@@ -36,7 +49,7 @@ class Oracle:
         self.now, self.cycle_day = now, cycle_day
         self.plan = self.waiting = self.kept_until = self.raised_period = None
         self.periods, self.bar_history, self.alerts = [], [], []
-        self.watching = self.own_bar = False
+        self.watching = self.own_bar = self.locked = False
         self.told = 0
         self.arrivals = {}
 
@@ -49,12 +62,12 @@ class Oracle:
         spent = carried = carry = 0
         for period in self.periods:
             carried, spent = carry, carry + sum(period.amounts.values())
-            excess = max(0, spent - period.limit) if period.carries else 0
+            excess = max(0, spent - period.limit - period.extra) if period.carries else 0
             carry = excess + sum(period.care_calls.values())
         return spent, carried
 
     def reached(self):
-        spent, limit = self.totals()[0], self.periods[-1].limit
+        spent, limit = self.totals()[0], self.periods[-1].limit + self.periods[-1].extra
         if self.plan == REMINDER:
             return 100 if spent > limit else 0
         return 100 if spent >= limit else 80 if spent * 5 >= limit * 4 else 0
@@ -148,7 +161,7 @@ class Oracle:
             self.waiting = None
         elif not self.watching or (raising and self.plan == KAYTTORAJA):
             self.waiting = limit
-        elif not raising and spent >= limit and self.plan not in (ELISA, REMINDER):
+        elif not raising and spent >= limit + period.extra and self.plan not in AT_ONCE:
             self.waiting, self.watching = limit, self.plan != KAYTTORAJA
         else:
             if raising and self.plan in (TELIA, SONERA):
@@ -156,7 +169,28 @@ class Oracle:
                     raise No
                 self.raised_period = period
             period.limit, self.waiting, self.told = limit, None, 0
-            self.own_bar &= not (raising and limit > spent)
+            self.own_bar &= not (raising and limit + period.extra > spent)
+
+    def set_extra(self, extra):
+        if not self.watching:
+            raise No
+        before, self.periods[-1].extra = self.periods[-1].extra, extra
+        if extra > before:
+            self.told = min(self.told, self.reached())
+            self.own_bar &= self.reached() == 100
+
+    def take_extra(self, added):
+        if self.locked or self.plan != STANDARD or not self.periods or added not in (50, 100, 200):
+            raise No
+        period = self.periods[-1]
+        if period.extra + added > 500 or period.limit + period.extra + added <= self.totals()[0]:
+            raise No
+        self.set_extra(period.extra + added)
+
+    def set_lock(self, locked):
+        if not self.periods:
+            raise No
+        self.locked = locked
 
     def lift(self):
         if not self.barred:
@@ -169,6 +203,7 @@ class Oracle:
         if self.own_bar:
             self.kept_until = max(self.kept_until or 0, self.periods[-1].end)
         self.periods, self.waiting, self.watching, self.own_bar = [], None, False, False
+        self.locked = False
 
     def transfer(self, owner):
         if self.periods:

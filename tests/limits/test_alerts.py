@@ -115,6 +115,7 @@ def test_an_alert_tells_its_cause_and_keeps_the_figures_of_its_moment():
         "spent": "500.50",
         "carried": "30.00",
         "limit": "500.00",
+        "extra": "0.00",
         "period_end": "2027-05-01T00:00:00+03:00",
         "record": "r2",
     }

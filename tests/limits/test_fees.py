@@ -1,6 +1,16 @@
 """What costs money."""
 
-from tests.limits.harness import ELISA, KAYTTORAJA, PLANS, REMINDER, SONERA, TELIA, Subscription, on
+from tests.limits.harness import (
+    ELISA,
+    KAYTTORAJA,
+    PLANS,
+    REMINDER,
+    SONERA,
+    STANDARD,
+    TELIA,
+    Subscription,
+    on,
+)
 
 
 def priced(plan, *euros_by_fee):
@@ -16,6 +26,7 @@ def test_the_plan_files_name_their_fees_and_only_one_has_a_price():
         SONERA: {"roaming_bar_off": 7_960_000},
         ELISA: {"change_limit": 0},
         REMINDER: {"change_limit": 0},
+        STANDARD: {},
     }
 
 

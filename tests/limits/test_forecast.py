@@ -108,7 +108,7 @@ def test_there_is_no_forecast_while_monitoring_is_stopped():
         (KAYTTORAJA, 9000, at("04-01")),
         (TELIA, 1120, at("05-01")),
         (TELIA, 6000, at("2028-03-01")),
-        (TELIA, 900_000, None),
+        (TELIA, 900_000, at("2177-03-01")),
     ],
 )
 def test_the_end_of_a_bar_is_predicted_through_the_carry(plan, spent, expected):

@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 from copy import copy
+from decimal import Decimal
 from itertools import count
 
 from hypothesis import given, settings
@@ -15,9 +16,10 @@ from bot.limits.forecast import bar_ends_at
 from bot.limits.period_end import catch_up
 from bot.values.instants import DAY
 from storage.records import CATEGORIES
-from tests.limits.harness import ALL, CARRYING, PLANS, Subscription, at, on
+from tests.limits.harness import BARRING, CARRYING, PLANS, STANDARD, Subscription, at, on
 from tests.limits.oracle import No, Oracle
 
+ALL = (*PLANS, STANDARD)  # twice the plan on which the owner may take extras
 # Round sums, so that thresholds are often hit exactly.
 euros = st.sampled_from([0, 1, 99, 100, 300, 400, 500, 800, 1000, 1700])
 limits = st.sampled_from([500, 1000, 1500])
@@ -38,6 +40,10 @@ def check_events(events, falls=()):
         now_in = event.line.activation, event.line.period_start
         if event.type in ("limit.changed", "plan.changed") or now_in != period:
             told, period = 0, now_in
+        if (event.type, event.reason) == ("extra.changed", "raised"):
+            line = event.line
+            total = line.limit_micros + line.extra_micros
+            told = min(told, PLANS[line.plan].percent_reached(line.spent_micros, total))
         if event.type == "alert.raised":
             assert event.data["percent"] > told
             told = event.data["percent"]
@@ -51,7 +57,8 @@ def check_events(events, falls=()):
 def check_limit_holds(subscription):
     """What matters most, judged by the events alone."""
     line, told, accounted_for = subscription.line, False, False
-    if not (line.monitoring and PLANS[line.plan].bars and line.spent_micros >= line.limit_micros):
+    total = line.limit_micros + line.extra_micros
+    if not (line.monitoring and PLANS[line.plan].bars and line.spent_micros >= total):
         return
     for event in subscription.events:
         is_this_period = (event.line.activation, event.line.period_start) == (
@@ -63,9 +70,9 @@ def check_limit_holds(subscription):
         )
         if not is_this_period:
             continue
-        if event.type in ("limit.changed", "plan.changed") or (event.type, event.reason) == (
-            "bar.lifted",
-            "correction",
+        if event.type in ("limit.changed", "plan.changed") or (event.type, event.reason) in (
+            ("bar.lifted", "correction"),
+            ("bar.lifted", "extra"),
         ):
             told = accounted_for = False
         if event.data.get("percent") == 100 or opened_at_the_limit:
@@ -73,6 +80,7 @@ def check_limit_holds(subscription):
         if opened_at_the_limit or event.reason == "customer_service":
             accounted_for = True
     assert told and (line.barred or accounted_for)
+    assert subscription.account.bar_waived != line.barred
 
 
 class EngineBesideOracle(RuleBasedStateMachine):
@@ -156,6 +164,26 @@ class EngineBesideOracle(RuleBasedStateMachine):
     def set_limit(self, limit):
         self.both("set_limit", limit)
 
+    @rule(extra=st.sampled_from([0, 1, 100, 300, 500]))
+    def set_extra(self, extra):
+        self.both("set_extra", extra)
+
+    @rule(added=st.sampled_from([50, 100, 200, 300]))
+    def take_extra(self, added):
+        self.both("take_extra", added)
+
+    @rule(locked=st.booleans())
+    def set_lock(self, locked):
+        self.both("set_lock", locked)
+
+    @rule()
+    def the_predicted_end_of_a_bar_is_the_real_one(self):
+        ends_at, future = bar_ends_at(self.line.account), self.line.account.draft()
+        while future.line.barred:
+            future.now = future.line.due_at
+            catch_up(future)
+        assert ends_at == (future.now if self.line.barred else None)
+
     @rule(cycle_day=st.integers(1, 31))
     def move_cycle_day(self, cycle_day):
         self.line.update(cycle_day=cycle_day)
@@ -186,7 +214,7 @@ class EngineBesideOracle(RuleBasedStateMachine):
     @invariant()
     def the_breakdown_is_the_sum_of_the_periods_standing_records(self):
         line, sums = self.line.line, Counter()
-        for usage, (outcome, period_start), activation, _, voided in self.line.records:
+        for usage, (outcome, period_start), activation, _, voided, _ in self.line.records:
             is_own = (period_start, activation) == (line.period_start, line.activation)
             if line.active and is_own and not voided and outcome != "deferred":
                 sums[usage.category, usage.roaming] += usage.amount_micros
@@ -198,12 +226,14 @@ class EngineBesideOracle(RuleBasedStateMachine):
         assert (line.spent, line.carried) == oracle.totals()
         assert line.barred == oracle.barred == check_events(line.events, self.falls)
         assert (line.line.active, line.line.monitoring) == (bool(oracle.periods), oracle.watching)
+        assert line.line.locked == oracle.locked
         counted = ("service.", "alert.", "bar.", "fee.")  # by plan, in the report
         assert all(e.data["plan"] in ALL for e in line.events if e.type.startswith(counted))
         raised = [event.data["percent"] for event in line.events if event.type == "alert.raised"]
         assert raised == oracle.alerts
         for period in oracle.periods[-1:]:
             assert line.limits == (period.limit, oracle.waiting)
+            assert line.line.extra_micros == period.extra * 1_000_000
             assert (line.line.period_start, line.line.period_end) == (period.start, period.end)
 
 
@@ -272,3 +302,15 @@ def test_a_line_stays_sound_while_its_plan_is_rewritten_into_any_other(plan, scr
         assert line.barred == check_events(line.events, falls)
         assert line.may("emergency") and line.may("self_service")
         assert (bar_ends_at(line.account) or at("2100-01-01")) > line.account.now
+
+
+@given(st.sampled_from(BARRING), st.integers(500, 3000), st.integers(1, 600), st.booleans())
+def test_a_bar_lifted_by_an_extra_comes_back_at_the_new_total(plan, spent, room, was_waived):
+    line = Subscription(plan)
+    line.use(spent)
+    if was_waived:
+        line.lift()
+    line.set_extra(spent - 500 + room)
+    assert not line.barred and not line.account.bar_waived
+    assert "bar.set" not in line.use(Decimal(room) - Decimal("0.000001"))
+    assert line.use("0.000001") == ["alert 100", "bar.set"]

@@ -16,7 +16,9 @@ from storage.records import Instant, Line
 _Figure = Callable[[Words, Line, str], str]
 
 PLACEHOLDERS: dict[str, _Figure] = {
-    "limit": lambda words, line, language: words.book(language).style.limit(line.limit_micros),
+    "limit": lambda words, line, language: words.book(language).style.limit(
+        line.total_limit_micros
+    ),
     "spent": lambda words, line, language: words.amount(line.spent_micros, language),
     "left": lambda words, line, language: words.amount(_left_micros(line), language),
     "period_end": lambda words, line, language: words.day(line.period_end - 1, language),
@@ -27,7 +29,7 @@ _NO_FIGURE = "-"
 
 
 def _left_micros(line: Line) -> int:
-    return max(0, line.limit_micros - line.spent_micros // CENT * CENT)  # rounded as in SALDO
+    return max(0, line.total_limit_micros - line.spent_micros // CENT * CENT)  # rounded as in SALDO
 
 
 def unknown_placeholders(text: str) -> list[str]:

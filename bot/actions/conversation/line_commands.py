@@ -5,7 +5,7 @@ from bot.dialogue.responses import Response, respond
 from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
-from bot.limits.breakdown import breakdown_of, set_breakdown
+from bot.limits.breakdown import breakdown_of, charged_sums, set_breakdown
 from storage.tables.lines import usage
 
 SUBSCRIBER, OWNER = "subscriber", "owner"
@@ -18,7 +18,7 @@ async def run_command(
         return respond(writer, account, command)
     line = account.line
     if line.active and line.breakdown is None:  # summed once; later usage keeps it current
-        set_breakdown(line, await usage.spend_by_category(batch.db, line))
+        set_breakdown(line, charged_sums(account, await usage.spend_by_category(batch.db, line)))
     return respond(writer, account, command, breakdown_of(line) or ())
 
 

@@ -8,7 +8,8 @@ from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.limits.account import Account
 from bot.limits.alerts import lift_bar
-from bot.limits.changes import change_limit, change_options
+from bot.limits.changes import change_limit, change_options, set_lock
+from bot.limits.extras import set_extra
 from bot.limits.lifecycle.plan_change import change_plan
 from bot.limits.lifecycle.service import remove_service, set_service
 from bot.values.messages import Message, joined
@@ -44,6 +45,7 @@ class SetService(LineChange):
     first_period_end: Instant | None = None
     options: Mapping[str, bool] | None = None
     opening: Opening = NO_OPENING
+    locked: bool | None = None
 
     def change(self, account: Account) -> tuple[str, str]:
         set_service(
@@ -53,8 +55,12 @@ class SetService(LineChange):
             first_period_end=self.first_period_end,
             options=self.options,
             opening=self.opening,
+            locked=self.locked,
         )
-        return "service.set", _plan_and_limit(account.line.plan, self.limit_micros)
+        detail = _plan_and_limit(account.line.plan, self.limit_micros)
+        if self.locked is not None:
+            detail = joined([detail, named_value("locked", self.locked)])
+        return "service.set", detail
 
 
 @dataclass
@@ -71,6 +77,24 @@ class ChangeLimit(LineChange):
     def change(self, account: Account) -> tuple[str, str]:
         change_limit(account, self.limit_micros)
         return "limit.change", euros(self.limit_micros)
+
+
+@dataclass
+class SetExtra(LineChange):
+    extra_micros: int  # the period's whole extra; 0 ends it
+
+    def change(self, account: Account) -> tuple[str, str]:
+        set_extra(account, self.extra_micros)
+        return ("extra.set", euros(self.extra_micros)) if self.extra_micros else ("extra.end", "")
+
+
+@dataclass
+class SetLock(LineChange):
+    locked: bool
+
+    def change(self, account: Account) -> tuple[str, str]:
+        set_lock(account, self.locked)
+        return "limit.lock" if self.locked else "limit.unlock", ""
 
 
 @dataclass

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import NamedTuple
 
+from bot.actions.caps.ended_lines import ended_account
 from bot.actions.lines.care import euros
 from bot.actions.lines.usage import VOIDS, RecordUsage, as_counted
 from bot.ledger.batch import Batch
 from bot.ledger.request import NotFound, Request
 from bot.limits.account import Account, Refused
-from bot.limits.caps.counting import correct_in_caps
 from bot.limits.corrections import void
 from bot.values.messages import Message, joined
 from storage.engine.database import Conflict, Connection
@@ -42,7 +42,10 @@ class VoidUsage(Request[Voided]):
             await usage.mark_void(batch.db, stored.id, batch.now, self.actor)
             if account:
                 void(account, as_counted(stored))
-                correct_in_caps(account, stored.record, stored.caps)
+            elif stored.ended and stored.caps:
+                async with ended_account(batch, msisdn, stored.ended, self.actor) as ended:
+                    if ended:
+                        void(ended, as_counted(stored))
             batch.totals[VOIDS] += 1
             # An ended line's number is left out, or its next holder's export would have this.
             batch.audit(self.actor, VOID, msisdn if account else "ended line", void_detail(stored))

@@ -23,6 +23,10 @@ _SUMMARIES = {
     "limit.changed": "Limit changed from {previous} € to {limit} €",
     "limit.scheduled": "Limit of {next_limit} € set to start on {effective_at:.10}",
     "limit.scheduled cancelled": "Waiting limit cancelled; {limit} € stays",
+    "extra.changed": "Extra for this period changed from {previous} € to {extra} €",
+    "extra.changed new_period": "Extra of {previous} € ended",
+    "extra.changed service_removed": "Extra of {previous} € ended",
+    "lock.changed": "Lock on the limit turned {locked}",
     "monitoring.stopped": "Monitoring stopped until {period_end:.10}",
     "options.changed": "Options changed: roaming bar {roaming_bar}, content bar {content_bar}",
     "alert.raised": "{percent} % alert at {spent} € of {limit} €",
@@ -67,6 +71,14 @@ _WHY = {
     "limit.scheduled lowered": "Spend was already at or above the new limit, so it waits.",
     "limit.scheduled monitoring_stopped": "While monitoring is stopped, a change waits.",
     "limit.scheduled cancelled": "Asking for the limit in force cancels a waiting one.",
+    "extra.changed": "An extra is added to the limit of {limit} € until the period ends.",
+    "extra.changed new_period": "An extra ends with its period.",
+    "extra.changed service_removed": "An extra ends with the service.",
+    "alert.raised extra": "The spend was already at the threshold with the smaller extra.",
+    "bar.set extra": "With the smaller extra the spend is at the limit, where this plan bars.",
+    "bar.lifted extra": "The extra took the limit above the spend. The bar returns at that total.",
+    "lock.changed": "While the limit is locked, only the operator can change or remove it.",
+    "lock.changed service_removed": "The lock ends with the service.",
     "monitoring.stopped": "The limit was lowered to the spend or below, which on this plan stops "
     "alerts and bars for the rest of the period.",
     "alert.raised usage": "Record {record} took the spend to the threshold. Each alert fires once.",
@@ -78,7 +90,7 @@ _WHY = {
     "bar.lifted new_period": "A bar ends with its period, unless the carry reaches the limit.",
     "bar.lifted limit_raised": "The limit was raised above the spend.",
     "bar.lifted customer_service": "Customer service lifted it. It stays off until a new period, "
-    "another limit or plan, or a correction arms the alerts again.",
+    "another limit or plan, an extra or a correction arms the alerts again.",
     "bar.lifted owner_changed": "A change of owner ends the bar.",
     "fee.charged": "This plan has a fee for this ({reason}).",
     "owner.changed": "The new owner is shown nothing from before.",
@@ -113,7 +125,7 @@ _WHY = {
     "cap.stopped new_period": "Records stamped in the new period had already reached the step.",
     "cap.stopped settings": "The cap was turned on again, or its file changed.",
     "cap.stopped number_changed": "The stop moves with the line.",
-    "cap.resumed continued": "CONTINUE answers every step reached, until the period ends.",
+    "cap.resumed continued": "CONTINUE lets further use go on, until the next step or period.",
     "cap.resumed new_period": "A cap starts each period from zero.",
     "cap.resumed correction": "A correction took the cap's count below its step.",
     "cap.resumed usage": "The cap's file now has a higher step.",
@@ -125,10 +137,10 @@ _WHY = {
     "cap.resumed number_changed": "The stop moves with the line.",
     "cap.resumed ended": "The stop ends with the subscription.",
     "cap.changed opted_in": "Opting in starts from zero.",
-    "cap.changed opted_out": "Nothing is counted or stopped, and this period's use may be charged.",
+    "cap.changed opted_out": "Use from now on is not counted or stopped, and may be charged.",
     "cap.changed amount_changed": "The count stays, and the notices are armed again.",
     "cap.changed notice_changed": "The notices at the steps go either way.",
-    "cap.closed": "The count ended above a step that nobody had answered with CONTINUE.",
+    "cap.closed": "This much was used past a step before anybody had sent CONTINUE.",
     "cap.closed usage": "Record {record} came late. This is the period's whole amount.",
     "cap.closed correction": "A correction changed it. This is the period's whole amount.",
 }
@@ -142,6 +154,8 @@ def explain_event(kind: str, reason: str, data: Mapping[str, Any]) -> tuple[str,
     """What happened, and the rule behind it."""
     values: dict[str, Any] = defaultdict(str, data, reason=reason.replace("_", " "))
     values.update({name: "on" if on else "off" for name, on in data.items() if type(on) is bool})
+    if kind in ("alert.raised", "bar.set") and data.get("extra", "0.00") != "0.00":
+        values["limit"] = f"{data['limit']} + {data['extra']}"
     if kind == "owner.changed":
         values["previous"] = values["previous"] or "nobody"
     summary, why = (

@@ -33,7 +33,7 @@ class Review(NamedTuple):
 
     @property
     def consequence(self) -> Consequence:
-        return compare(self.before.line, self.after.line, self.events)
+        return compare(self.before, self.after, self.events)
 
     @property
     def changes_anything(self) -> bool:

@@ -11,7 +11,7 @@ from bot.actions.lines.explanations import explain_counting, explain_event
 from bot.actions.numbers.history import history_of
 from bot.ledger.ledger import Ledger
 from bot.ledger.notice_subjects import NoticeSubject
-from bot.limits.caps.counting import caps_named
+from bot.limits.caps.counting import caps_named, unchargeable_on_arrival
 from bot.values.instants import format_instant
 from bot.values.messages import from_stored
 from bot.values.money import format_amount
@@ -78,6 +78,9 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
     why, caps = explain_counting(record.outcome), caps_named(record.caps)
     if caps:
         why += f" Counted in the cap {' and '.join(caps)}."
+    if unchargeable_micros := unchargeable_on_arrival(record.caps):
+        why += f" {format_amount(unchargeable_micros)} € of it was past the cap's step: that may"
+        why += " not be charged, and adds nothing to the limit's spend."
     if record.replaced_by:
         why = f"Replaced by record {record.replaced_by}, so it no longer counts."
     elif record.voided_at is not None:
@@ -104,6 +107,7 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
             "replaced_by": record.replaced_by,
             "sent_as": record.sent_as,
             "caps": caps,
+            "unchargeable": format_amount(unchargeable_micros),
         },
         sequence=record.sequence,
     )

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
+from bot.actions.caps.ended_lines import ended_account
 from bot.actions.numbers.history import Holder, NumberHolders
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request, unknown_line
 from bot.limits.account import Account
-from bot.limits.caps.counting import correct_in_caps, count_in_caps
+from bot.limits.caps.counting import Marks
 from bot.limits.corrections import CountedRecord, replace
-from bot.limits.counting import NOT_COUNTED, Counting, Outcome, count
+from bot.limits.counting import NOT_COUNTED, Counting, Outcome, count_record
 from bot.values.instants import DAY, MINUTE
 from bot.values.messages import Message
 from storage.engine.database import Connection, Row
@@ -74,7 +75,11 @@ class RecordUsage(Request[UsageResult]):
             earlier = known.get(record.id)
             if earlier == record:
                 tally.duplicates += 1
-            elif fault := _fault(record, earlier, oldest, now) or intake.take(record):
+            elif fault := _fault(record, earlier, oldest, now) or (
+                await intake.take_unusual(record)
+                if intake.unusual and record in intake.unusual
+                else intake.take(record)
+            ):
                 tally.rejected.append(Rejection(position, *fault))
             else:
                 known[record.id] = record
@@ -93,34 +98,32 @@ class _Intake:
         self._holders = NumberHolders(batch)
         self._rows: dict[str, Row] = {}
         self._corrections: dict[str, str] = {}  # by the original's id
-        self._unusual: set[Usage] = set()
+        self.unusual: set[Usage] = set()
 
     async def load(self) -> None:
         lines, records = self._batch.lines, self._request.records
-        self._unusual = {
+        self.unusual = {
             record
             for record in records
             if (line := lines.get(record.msisdn)) is None
             or record.occurred_at < line.held_since
             or record.replaces
         }
-        await self._holders.load({record.msisdn for record in self._unusual})
+        await self._holders.load({record.msisdn for record in self.unusual})
         ids = [record.id for record in records]
-        ids += [record.replaces for record in self._unusual if record.replaces]
+        ids += [record.replaces for record in self.unusual if record.replaces]
         self.stored = await usage.find(self._batch.db, ids)
 
     def take(self, record: Usage) -> Fault | None:
-        if self._unusual and record in self._unusual:
-            return self._take_unusual(record)
         account = self._account(record.msisdn)
-        counting = count(account, record)
-        if account.rules.caps and (marks := count_in_caps(account, record)):
+        counting, marks = count_record(account, record)
+        if marks:
             self._keep(record, counting, account.line.activation, marks)
         else:
             self._keep(record, counting, account.line.activation)
         return None
 
-    def _take_unusual(self, record: Usage) -> Fault | None:
+    async def take_unusual(self, record: Usage) -> Fault | None:
         """A correction, or a record from a time when another line, or none, had its number."""
         original = self._find(record.replaces) if record.replaces else None
         holder = self._holder(record, original)
@@ -137,9 +140,13 @@ class _Intake:
         counting, activation, marks = Counting("no_service"), 0, None
         if holder.ended is None:
             account = self._account(holder.msisdn)
-            counting = replace(account, counted, record) if counted else count(account, record)
+            counting, marks = _count(account, record, counted)
             activation = account.line.activation
-            marks = _count_in_caps(account, record, original)
+        else:
+            actor = self._request.actor
+            async with ended_account(self._batch, holder.msisdn, holder.ended, actor) as ended:
+                if ended:
+                    marks = _count(ended, record, counted)[1]
         if original:
             self._corrections[original.id] = record.id
         first_received_at = counted.arrived_at if counted else None
@@ -203,11 +210,10 @@ class _Intake:
         batch.totals.update({_TOTAL + reason: n for reason, n in tally.not_counted.items()})
 
 
-def _count_in_caps(account: Account, record: Usage, original: StoredUsage | None) -> str | None:
-    if original is None:
-        return count_in_caps(account, record)
-    voided = original.voided_at is not None
-    return correct_in_caps(account, original.record, original.caps, record, voided=voided)
+def _count(
+    account: Account, record: Usage, original: CountedRecord | None
+) -> tuple[Counting, Marks]:
+    return replace(account, original, record) if original else count_record(account, record)
 
 
 async def not_counted_so_far(db: Connection) -> dict[str, int]:
@@ -244,6 +250,7 @@ def as_counted(stored: StoredUsage) -> CountedRecord:
         stored.activation,
         stored.first_received_at or stored.received_at,
         voided=stored.voided_at is not None,
+        marks=stored.caps,
     )
 
 

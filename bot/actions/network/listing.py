@@ -5,7 +5,6 @@ from contextlib import aclosing
 
 from bot.ledger.ledger import Ledger
 from bot.limits.account import Account
-from storage.records import Line
 from storage.tables.lines import lines, listing
 from storage.tables.lines.listing import Filter
 
@@ -24,7 +23,7 @@ async def matching(ledger: Ledger, by: Filter, after: str = "") -> AsyncGenerato
                 found.sort(key=lambda line: line.msisdn)
         for line in found:
             account = ledger.view(line, now)
-            if _matches(account.line, by):
+            if _matches(account, by):
                 yield account
         if last is None:
             return
@@ -42,9 +41,11 @@ async def page(ledger: Ledger, by: Filter, after: str, most: int) -> tuple[list[
     return found, False
 
 
-def _matches(line: Line, by: Filter) -> bool:
+def _matches(account: Account, by: Filter) -> bool:
+    line = account.line
     return (
         by.barred in (None, line.barred)
         and by.plan in (None, line.plan if line.active else None)
         and by.owner in (None, line.owner_number)
+        and by.bar_waived in (None, account.bar_waived)
     )

@@ -7,6 +7,7 @@ are dropped, and it no longer owns other lines.
 from copy import copy
 from dataclasses import dataclass
 
+from bot.actions.caps.ended_lines import keep_caps
 from bot.actions.idempotency import is_repeat
 from bot.actions.lines.care import LineChange
 from bot.actions.numbers.history import ENDED, VACATED
@@ -159,7 +160,9 @@ class EndSubscription(LineChange):
         ended = await super().apply(batch)
         for each in owned:
             lose_owner(each, "owner_ended")
-        await usage.mark_ended(db, msisdn, await give_up_number(batch, ended.line, None))
+        sequence = await give_up_number(batch, ended.line, None)
+        await usage.mark_ended(db, msisdn, sequence)
+        await keep_caps(batch, ended.line, sequence)
         await number_changes.delete_state(db, msisdn)
         return ended
 

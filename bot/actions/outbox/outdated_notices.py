@@ -40,7 +40,7 @@ def is_true(subject: NoticeSubject, line: Line | None, now: Instant) -> bool:
             return (
                 line is not None
                 and line.monitoring
-                and line.limit_micros == subject.limit_micros
+                and line.total_limit_micros == subject.limit_micros
                 and line.alerted_percent >= (subject.percent or 0)
             )
     return True

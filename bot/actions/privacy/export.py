@@ -20,7 +20,7 @@ from bot.values.messages import from_stored
 from bot.values.money import format_amount
 from storage.engine.database import Connection, Unavailable
 from storage.records import EVERY_CAP, NO_CAPS, Caps, Line
-from storage.tables.lines import lines, number_assignments
+from storage.tables.lines import ended_caps, lines, number_assignments
 from storage.tables.privacy import exports, mentions
 
 _JSON_COLUMNS = frozenset({"data", "command", "fragments"})
@@ -106,8 +106,15 @@ async def _derived_sections(db: Connection, msisdn: str, line: Line | None) -> d
             {"start_at": start, "end_at": end, "spent_micros": spent, "limit_micros": limit}
             for start, end, spent, limit, _ in (line.past.periods if line else ())
         ],
-        **_cap_sections(line.caps if line else NO_CAPS),
+        **_cap_sections(line.caps if line else await _caps_of_ended_line(db, msisdn)),
     }
+
+
+async def _caps_of_ended_line(db: Connection, msisdn: str) -> Caps:
+    """Those of the line that ended with this number last."""
+    ends = [each.ended for each in await number_assignments.of_lines_at(db, msisdn) if each.ended]
+    line = await ended_caps.read(db, msisdn, max(ends)) if ends else None
+    return line.caps if line else NO_CAPS
 
 
 def _cap_sections(caps: Caps) -> dict[str, Rows]:

@@ -2,12 +2,11 @@
 
 from pydantic import Field, StrictBool
 
-from bot.actions.caps.choices import CapChange, Continue, OptIn, OptOut
+from bot.actions.caps.choices import Continue, OptIn, OptOut
 from bot.actions.fields import AmountField, InputModel
 from bot.api.route import Call, Routes
-from bot.api.routes.dry_run import StrictDryRunQuery
+from bot.api.routes.dry_run import Changed, StrictDryRunQuery, apply_or_dry_run
 from bot.api.routes.subscriptions import LINE, LinePath
-from bot.api.views import Subscription
 
 CAP = f"{LINE}/caps/{{name}}"
 routes = Routes()
@@ -25,29 +24,19 @@ class CapBody(InputModel):
 
 
 @routes.add("PUT", CAP, "care")
-async def put_cap(
-    call: Call, path: CapPath, query: StrictDryRunQuery, body: CapBody
-) -> Subscription:
+async def put_cap(call: Call, path: CapPath, query: StrictDryRunQuery, body: CapBody) -> Changed:
     """Opt in, from zero, or choose another amount. Omitted fields are kept."""
     request = OptIn(path.number, call.actor, path.name, body.limit, body.early_notice)
-    return await _change(call, request, query)
+    return await apply_or_dry_run(call, request, query)
 
 
 @routes.add("DELETE", CAP, "care")
-async def delete_cap(call: Call, path: CapPath, query: StrictDryRunQuery) -> Subscription:
+async def delete_cap(call: Call, path: CapPath, query: StrictDryRunQuery) -> Changed:
     """Opt out, which ends a stop."""
-    return await _change(call, OptOut(path.number, call.actor, path.name), query)
+    return await apply_or_dry_run(call, OptOut(path.number, call.actor, path.name), query)
 
 
 @routes.add("POST", f"{CAP}/continue", "care")
-async def continue_past_cap(call: Call, path: CapPath, query: StrictDryRunQuery) -> Subscription:
+async def continue_past_cap(call: Call, path: CapPath, query: StrictDryRunQuery) -> Changed:
     """Go on past a stop, as the subscriber's CONTINUE does."""
-    return await _change(call, Continue(path.number, call.actor, path.name), query)
-
-
-async def _change(call: Call, request: CapChange, query: StrictDryRunQuery) -> Subscription:
-    if not query.dry_run:
-        return Subscription.of(await call.ledger.submit(request))
-    account = await call.ledger.read(request.msisdn)
-    request.change(account)
-    return Subscription.of(account)
+    return await apply_or_dry_run(call, Continue(path.number, call.actor, path.name), query)

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.review import review
 from bot.api.route import Call
-from bot.api.views import ConsequenceView, ForeseenSubscription, Subscription
+from bot.api.views import ForeseenSubscription, Subscription
 
 Changed: TypeAlias = Subscription | ForeseenSubscription
 
@@ -30,5 +30,4 @@ async def apply_or_dry_run(call: Call, change: LineChange, query: DryRunQuery) -
 
 async def dry_run_change(call: Call, change: LineChange) -> ForeseenSubscription:
     reviewed = await review(call.ledger, change.msisdn, change)
-    consequence = ConsequenceView.of(reviewed.consequence, reviewed.after)
-    return ForeseenSubscription(**dict(Subscription.of(reviewed.after)), consequence=consequence)
+    return ForeseenSubscription.after(reviewed.after, reviewed.consequence)

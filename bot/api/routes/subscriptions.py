@@ -6,6 +6,7 @@ from pydantic import BaseModel, BeforeValidator, Field, StrictBool, model_valida
 
 from bot.actions.fields import (
     AmountField,
+    ExtraField,
     InputModel,
     InstantField,
     Language,
@@ -14,7 +15,14 @@ from bot.actions.fields import (
     PlainText,
     PlanName,
 )
-from bot.actions.lines.care import ChangeLimit, ChangePlan, LiftBar, RemoveService, SetService
+from bot.actions.lines.care import (
+    ChangeLimit,
+    ChangePlan,
+    LiftBar,
+    RemoveService,
+    SetExtra,
+    SetService,
+)
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.actions.network.listing import page
@@ -28,6 +36,7 @@ from bot.api.routes.dry_run import (
     dry_run_change,
 )
 from bot.api.views import ForeseenSubscription, Subscription
+from bot.limits.consequences import compare
 from bot.limits.lifecycle.going_live import opening_balance_error
 from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
 from storage.tables.lines.listing import Filter
@@ -80,6 +89,10 @@ class ServiceBody(InputModel):
         default=None, description="False if customer service had lifted the opening balance's bar"
     )
 
+    locked: StrictBool | None = Field(
+        default=None, description="True makes the limit a credit limit that the owner cannot change"
+    )
+
     @property
     def opening(self) -> Opening:
         return Opening(self.active_since, self.opening_spent, self.opening_carried, self.barred)
@@ -93,6 +106,10 @@ class ServiceBody(InputModel):
 
 class LimitBody(InputModel):
     limit: AmountField
+
+
+class ExtraBody(InputModel):
+    amount: ExtraField = Field(description="The period's whole extra, in whole euros")
 
 
 class PlanBody(LimitBody):
@@ -124,12 +141,14 @@ class TimelinePage(InputModel):
 @routes.add("PUT", LINE, "care")
 async def put_subscription(
     call: Call, path: LinePath, query: DryRunQuery, body: ProfileBody
-) -> Subscription:
+) -> Changed:
     """Create or update a subscription. Omitted fields are kept."""
     clears_owner = "owner" in body.model_fields_set and body.owner is None
     request = PutSubscription(path.number, call.actor, Profile(**dict(body)), clears_owner)
-    run = call.ledger.dry_run if query.dry_run else call.ledger.submit
-    return Subscription.of(await run(request))
+    if not query.dry_run:
+        return Subscription.of(await call.ledger.submit(request))
+    account = await call.ledger.dry_run(request)  # no review, since the line may not exist yet
+    return ForeseenSubscription.after(account, compare(account, account, []))
 
 
 @routes.add("GET", LINE, "read")
@@ -155,7 +174,14 @@ async def put_service(call: Call, path: LinePath, query: DryRunQuery, body: Serv
     """Activate the service, or apply the differences to an active one."""
     options = {str(name): on for name, on in (body.options or {}).items()}
     request = SetService(
-        path.number, call.actor, body.limit, body.plan, body.first_period_end, options, body.opening
+        path.number,
+        call.actor,
+        body.limit,
+        body.plan,
+        body.first_period_end,
+        options,
+        body.opening,
+        body.locked,
     )
     return await apply_or_dry_run(call, request, query)
 
@@ -172,6 +198,20 @@ async def put_limit(
 ) -> Changed:
     """Change the limit by the plan's rules, or with dry_run only tell the consequence."""
     return await apply_or_dry_run(call, ChangeLimit(path.number, call.actor, body.limit), query)
+
+
+@routes.add("PUT", f"{LINE}/extra", "care")
+async def put_extra(
+    call: Call, path: LinePath, query: StrictDryRunQuery, body: ExtraBody
+) -> Changed:
+    """Add to the limit for this period only. Above the spend it lifts the bar, which can return."""
+    return await apply_or_dry_run(call, SetExtra(path.number, call.actor, body.amount), query)
+
+
+@routes.add("DELETE", f"{LINE}/extra", "care")
+async def delete_extra(call: Call, path: LinePath, query: StrictDryRunQuery) -> Changed:
+    """End this period's extra, which may bar the line."""
+    return await apply_or_dry_run(call, SetExtra(path.number, call.actor, 0), query)
 
 
 @routes.add("PUT", f"{LINE}/plan", "care")
@@ -212,6 +252,7 @@ async def get_timeline(call: Call, path: LinePath, query: TimelinePage) -> Timel
 
 class SubscriptionsQuery(PageQuery):
     barred: bool | None = None
+    bar_waived: bool | None = Field(default=None, description="Lines that nothing protects")
     plan: PlanName | None = Field(default=None, description="Lines whose service is on this plan")
     owner: Msisdn | None = Field(default=None, description="Its own line too, if it owns that")
     after: Msisdn | None = Field(default=None, description="The `next` of the page before")
@@ -226,7 +267,7 @@ class SubscriptionsPage(BaseModel):
 @routes.add("GET", "/v1/subscriptions", "read")
 async def list_subscriptions(call: Call, query: SubscriptionsQuery) -> SubscriptionsPage:
     """Lines that match every filter given, by number."""
-    by = Filter(query.barred, query.plan, query.owner)
+    by = Filter(query.barred, query.plan, query.owner, query.bar_waived)
     found, has_more = await page(call.ledger, by, query.after or "", query.limit)
     return SubscriptionsPage(
         subscriptions=list(map(Subscription.of, found)),

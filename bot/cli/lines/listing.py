@@ -22,13 +22,17 @@ _disarmed = lru_cache(maxsize=1024)(disarm_formulas)  # most cells repeat from l
 @click.option("--barred/--not-barred", default=None, help="Only lines with, or without, a bar.")
 @click.option("--plan", metavar="NAME", help="Only lines whose service is on this plan.")
 @click.option("--owner", metavar="NUMBER", help="Only lines that this number owns.")
-def lines(barred: bool | None, plan: str | None, owner: str | None) -> None:
+@click.option(
+    "--bar-waived", is_flag=True, help="Only lines that a lifted bar left unprotected."
+)
+def lines(barred: bool | None, plan: str | None, owner: str | None, bar_waived: bool) -> None:
     """Print lines as CSV, by number, with the fields that the API gives."""
 
     async def write(ledger: Ledger) -> None:
         if plan is not None and plan not in (plans := ledger.context.rules.plans):
             raise WrongCall(f"--plan: the plans are {', '.join(plans)}")
-        by = Filter(barred, plan, None if owner is None else ledger.context.numbers.parse(owner))
+        owner_number = None if owner is None else ledger.context.numbers.parse(owner)
+        by = Filter(barred, plan, owner_number, bar_waived or None)
         out = csv.writer(sys.stdout, lineterminator="\n")
         out.writerow(Subscription.model_fields)
         async for account in matching(ledger, by):

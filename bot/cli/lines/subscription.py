@@ -1,16 +1,18 @@
-"""`saldobot subscription`: changes a line's plan, number or owner, or ends it."""
+"""`saldobot subscription`: changes a line's extra, lock, plan, number or owner, or ends it."""
 
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from bot.actions.lines.care import ChangePlan, LineChange
+from bot.actions.lines.care import ChangePlan, LineChange, SetExtra, SetLock
 from bot.actions.lines.explanations import explain_event
 from bot.actions.lines.review import Review, make_if_as_shown, review
 from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.cli.common import WrongCall, actor, require_yes, with_ledger
 from bot.ledger.ledger import Ledger
+from bot.limits.extras import check_extra
+from bot.limits.periods import local_day
 from bot.values.money import AmountError, parse_amount
 
 _Parse = Callable[[str], str]
@@ -18,7 +20,7 @@ _Parse = Callable[[str], str]
 
 @click.group()
 def subscription() -> None:
-    """Change a line's plan, number or owner, or end it.
+    """Change a line's extra, lock, plan, number or owner, or end it.
 
     Each command prints the events that would follow, and asks before it acts.
     """
@@ -28,6 +30,29 @@ def _command(function: Callable[..., Any]) -> click.Command:
     function = click.option("--yes", is_flag=True, help="Do not ask.")(function)
     function = click.option("--dry-run", is_flag=True, help="Only print the events.")(function)
     return subscription.command()(click.argument("number")(function))
+
+
+@_command
+@click.argument("amount")
+def extra(number: str, amount: str, **how: bool) -> None:
+    """Set the period's whole extra to AMOUNT euros, which is added to the limit. 0 ends it."""
+    try:
+        extra_micros = parse_amount(amount) and check_extra(parse_amount(amount))
+    except ValueError as error:
+        raise WrongCall(f"AMOUNT: {error}") from None
+    _make(lambda parse: SetExtra(parse(number), actor(), extra_micros), **how)
+
+
+@_command
+def lock(number: str, **how: bool) -> None:
+    """Make the limit a credit limit, which the owner cannot change or remove."""
+    _make(lambda parse: SetLock(parse(number), actor(), locked=True), **how)
+
+
+@_command
+def unlock(number: str, **how: bool) -> None:
+    """Let the owner change the limit again."""
+    _make(lambda parse: SetLock(parse(number), actor(), locked=False), **how)
 
 
 @_command
@@ -70,6 +95,11 @@ def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool) ->
     change, reviewed = with_ledger(predict)
     for event in reviewed.events:
         click.echo(f"{event.line.msisdn}  {explain_event(event.type, event.reason, event.data)[0]}")
+    will, zone = reviewed.consequence, reviewed.after.rules.zone
+    if will.barred_until:
+        click.echo(f"The line is barred until {local_day(will.barred_until, zone)}.")
+    elif will.next_bar_until:
+        click.echo(f"The next period starts barred, until {local_day(will.next_bar_until, zone)}.")
     if dry_run or not reviewed.changes_anything:
         click.echo("Nothing was changed.")
         return

@@ -44,7 +44,7 @@ def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> Sp
     line, now = account.line, account.now
     forecast = None if line.barred else spend_at_period_end(line, now)
     # A very high forecast is cut off at the top, so that the rest of the chart stays readable.
-    highest = max(line.limit_micros, line.spent_micros)
+    highest = max(line.total_limit_micros, line.spent_micros)
     top = max(highest, min(forecast or 0, highest * 5 // 4)) * 112 // 100
 
     def place(at: Instant, micros: int) -> Point:
@@ -52,13 +52,16 @@ def spend_chart(account: Account, spending: Sequence[tuple[Instant, int]]) -> Sp
         return Point(round(100 * max(0, across), 2), round(100 - 100 * micros / top, 2))
 
     totals = accumulate(micros for _, micros in spending)
+    # Records can add up to more than the spend, which leaves out a cap's unchargeable use.
     points = [
-        place(min(at, now), line.carried_micros + total)
+        place(min(at, now), min(line.carried_micros + total, line.spent_micros))
         for (at, _), total in zip(spending, totals, strict=True)
     ]
     first, last = place(line.period_start, line.carried_micros), place(now, line.spent_micros)
     steps = f"M0 {first.y}" + "".join(f"H{x}V{y}" for x, y in [*points, last])
-    levels = [(percent, line.limit_micros * percent // 100) for percent in account.plan.alerts]
+    levels = [
+        (percent, line.total_limit_micros * percent // 100) for percent in account.plan.alerts
+    ]
     return SpendChart(
         steps,
         last,

@@ -68,7 +68,7 @@ async def count_all_lines(ledger: Ledger) -> LineOverview:
 
 
 def _per_mille(line: Line) -> int:
-    return line.spent_micros * 1000 // line.limit_micros
+    return line.spent_micros * 1000 // line.total_limit_micros
 
 
 async def _alerts_by_day(ledger: Ledger, db: Connection) -> list[tuple[Instant, int]]:

@@ -97,7 +97,7 @@ class Formatter:
         return self._money(micros, euros, f"{rest:06}".rstrip("0").ljust(2, "0"))
 
     def percent(self, line: Line) -> int:
-        return line.spent_micros * 100 // line.limit_micros if line.limit_micros else 0
+        return line.spent_micros * 100 // line.total_limit_micros if line.limit_micros else 0
 
     def day(self, moment: Moment) -> str:
         return self._formats.write(self._formats.day, self._local(moment))

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from bot.console.wording.formatting import Formatter
 from bot.ledger.notice_subjects import NoticeSubject
-from bot.limits.caps.counting import caps_named
+from bot.limits.caps.counting import caps_named, unchargeable_on_arrival
 from bot.values.messages import N_, PLACEHOLDER, Message
 from storage.records import OPTIONS
 from storage.tables.lines.usage import StoredUsage
@@ -20,6 +20,10 @@ SUMMARIES = {
     "limit.changed": N_("Limit changed from {previous} to {limit}"),
     "limit.scheduled": N_("Limit of {next_limit} set to start on {effective_at}"),
     "limit.scheduled cancelled": N_("Waiting limit cancelled; {limit} stays"),
+    "extra.changed": N_("Extra for this period changed from {previous} to {extra}"),
+    "extra.changed new_period": N_("The extra of {previous} ended"),
+    "extra.changed service_removed": N_("The extra of {previous} ended"),
+    "lock.changed": N_("Lock on the limit: {locked}"),
     "monitoring.stopped": N_("Monitoring stopped until {period_end}"),
     "options.changed": N_("Roaming bar: {roaming_bar}. Content bar: {content_bar}"),
     "alert.raised": N_("{percent} % alert at {spent} of {limit}"),
@@ -53,6 +57,7 @@ _ARMED = N_("It acted at once, and armed the alerts again.")
 _REACHED = N_("The spend was already that high when the limit or the plan changed.")
 _CARRIED = N_("The period began with {carried} carried over from the one before.")
 _CORRECTED = N_("A correction raised the spend.")
+_EXTRA_CUT = N_("The extra was lowered or ended.")
 _ONLY_NETWORK = N_("The network's list of bars differed from ours. Nothing changed here.")
 _NEW_OWNER = N_("The line changed its owner.")
 
@@ -68,6 +73,11 @@ WHY = {
     "limit.scheduled raised": N_("On this plan a raise waits for the next period. A bar stays."),
     "limit.scheduled lowered": N_("The spend was already at or above the new limit, so it waits."),
     "limit.scheduled monitoring_stopped": N_("While monitoring is stopped, a change waits."),
+    "extra.changed raised": N_("It is added to the limit of {limit} until the period ends."),
+    "alert.raised extra": _EXTRA_CUT,
+    "bar.set extra": _EXTRA_CUT,
+    "bar.lifted extra": N_("An extra took the limit above the spend."),
+    "fee.charged extra": N_("For the extra."),
     "monitoring.stopped": N_("The limit was lowered to the spend or below."),
     "alert.raised limit_changed": _REACHED,
     "alert.raised plan_changed": _REACHED,
@@ -134,7 +144,8 @@ _ACTIONS = {
     "usage.correct": N_("Record corrected"),
     "usage.void": N_("Record voided"),
 }
-_AMOUNTS = ("spent", "limit", "next_limit", "carried", "amount", "step", "unchargeable")
+_AMOUNTS = ("spent", "extra", "limit", "next_limit", "carried", "amount", "step", "unchargeable")
+_PREVIOUS = {"limit.changed": "limit", "extra.changed": "extra", "plan.changed": "plan"}
 _DAYS = ("effective_at", "period_start", "period_end", "active_since")
 
 
@@ -166,6 +177,9 @@ class HistoryFormatter:
         said.append(show.say(COUNTING[record.outcome]))
         for name in caps_named(record.caps):
             said.append(show.say("Counted in the cap “{cap}”.", cap=show.cap(name)))
+        if micros := unchargeable_on_arrival(record.caps):
+            free = N_("{amount} of it may not be charged, and adds nothing to the limit's spend.")
+            said.append(show.say(free, amount=show.exact_euros(micros)))
         return Markup(" ").join(said)
 
     def notice(self, subject: NoticeSubject) -> Markup:
@@ -173,6 +187,11 @@ class HistoryFormatter:
             return self.show.say("Reminder")
         key = _NOTICES.get(subject.notice) or N_("Other notice")
         return self.show.say(key, percent=subject.percent, cap=self.show.cap(subject.cap or ""))
+
+    def total_limit(self, data: Mapping[str, Any]) -> str:
+        """An alert's or a bar's limit, and its extra if it had one."""
+        limit, extra = self.show.euros(data["limit"]), data.get("extra", "0.00")
+        return limit if extra == "0.00" else f"{limit} + {self.show.euros(extra)}"
 
     def action(self, action: str) -> str:
         return (
@@ -212,8 +231,10 @@ class HistoryFormatter:
         if value is None:
             return "–"
         if name == "previous":
-            name = {"limit.changed": "limit", "plan.changed": "plan"}.get(kind, "msisdn")
-        if name in (*OPTIONS, "early_notice"):
+            name = _PREVIOUS.get(kind, "msisdn")
+        if name == "limit" and kind in ("alert.raised", "bar.set"):
+            return self.total_limit(data)
+        if name in (*OPTIONS, "early_notice", "locked"):
             return show.switch(value).lower()
         if name in _AMOUNTS:
             return show.euros(value, cents=name in ("spent", "unchargeable"))

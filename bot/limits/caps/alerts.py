@@ -16,14 +16,14 @@ def check_meter(account: Account, cap: Cap, meter: Meter, reason: str, **cause: 
     """
     choice = choice_at(account.line, cap.name, account.now)
     steps = cap.steps_for(choice.amount_micros)
-    level = max(cap.level_reached(meter.spent_micros, steps), meter.answered * STEP)
+    unanswered = steps[meter.answered] if meter.answered < len(steps) else None
+    meter = meter._replace(limit_micros=unanswered)
+    level = max(cap.level_reached(meter.charged_micros, steps), meter.answered * STEP)
     stopped, was_stopped = level // STEP > meter.answered, meter.stop == "held"
+    if stopped:  # the charged sum stands still, but a later step is told when all use passes it
+        level = cap.level_reached(meter.spent_micros, steps)
     is_news = level > meter.told
-    meter = meter._replace(
-        limit_micros=steps[meter.answered] if meter.answered < len(steps) else None,
-        told=level,
-        stop="held" if stopped else None,
-    )
+    meter = meter._replace(told=level, stop="held" if stopped else None)
     put_meter(account, meter)
     if was_stopped and not stopped:
         emit_cap_event(account, "cap.resumed", reason, meter, **cause)

@@ -96,6 +96,9 @@ class Cap(BaseModel):
     def counts_usage(self, usage: Usage) -> bool:
         return usage.category in self.counts and _holds(self.counts_where, usage.roaming)
 
+    def counts_kind(self, category: str, abroad: bool) -> bool:
+        return category in self.counts and _holds(self.counts_where, abroad)
+
     def stops_traffic(self, kind: str, abroad: bool) -> bool:
         named = kind in self.stops or barred_as(kind) in self.stops
         return named and _holds(self.stops_where, abroad)

@@ -39,7 +39,7 @@ def opt_in(
         assert meter is not None
     elif amount_micros != before.amount_micros:
         reason = "amount_changed"
-        meter = meter._replace(limit_micros=amount_micros, told=0, answered=0)
+        meter = meter.with_consent(now)._replace(limit_micros=amount_micros, told=0, answered=0)
     emit_cap_event(account, "cap.changed", reason, meter, on=True, early_notice=early_notice)
     if reason == "amount_changed":
         check_meter(account, cap, meter, reason)
@@ -60,23 +60,33 @@ def _amount(cap: Cap, asked: int | None, chosen: int | None) -> int | None:
 
 
 def opt_out(account: Account, cap: Cap) -> None:
-    """End the stop. All of this period may be charged, so its meter goes."""
-    meter = meter_at(account, cap, account.now)
+    """End the stop and the counting. What was unchargeable before now stays so."""
+    now, meter = account.now, meter_at(account, cap, account.now)
     if meter is None:
         return
-    earlier = choice_at(account.line, cap.name, meter.start - 1)
-    since = earlier.since if earlier.wanted is False else meter.start  # so that these never pile up
+    if meter.excess_unchargeable:  # late records from before now must still find their meter
+        since = now
+    else:  # no record needs the choice that this one ends, so it is replaced
+        earlier = choice_at(account.line, cap.name, meter.start - 1)
+        since = earlier.since if earlier.wanted is False else meter.start
     add_choice(account, Choice(cap.name, next_serial(account), since, wanted=False))
-    meters = account.line.caps.meters
-    set_meters(account, [m for m in meters if m.cap != cap.name or m.end <= account.now])
-    gone = meter._replace(limit_micros=None)
-    emit_cap_event(account, "cap.changed", "opted_out", gone, on=False)
+    kept = [m for m in account.line.caps.meters if m.cap != cap.name or m.end <= now]
+    if meter.excess_unchargeable and meter in account.line.caps.meters:
+        kept.append(meter._replace(end=now, stop=None))
+    set_meters(account, kept)
+    emit_cap_event(account, "cap.changed", "opted_out", meter, on=False, limit=None)
     if meter.stop == "held":
-        emit_cap_event(account, "cap.resumed", "opted_out", gone)
+        emit_cap_event(account, "cap.resumed", "opted_out", meter, limit=None)
+    if meter.unchargeable_micros:
+        emit_cap_event(account, "cap.closed", "opted_out", meter._replace(end=now))
 
 
 def continue_cap(account: Account, cap: Cap) -> None:
-    """Answer every step that has been reached."""
+    """Go on past a stop.
+
+    Where the excess is unchargeable, this answers one step, because the charged sum never passes an
+    unanswered one. Elsewhere it answers every step that has been reached.
+    """
     meter = meter_at(account, cap, account.now)
     if meter is None or meter.stop != "held":
         raise Refused("not_stopped", f"{cap.name} has not stopped this line")
@@ -84,8 +94,9 @@ def continue_cap(account: Account, cap: Cap) -> None:
         way = "an amount above the spend" if cap.choices else "the next period"
         raise Refused("cannot_continue", f"{cap.name} goes on only with {way}, or by opting out")
     steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
-    answered = max(cap.level_reached(meter.spent_micros, steps) // STEP, meter.answered)
-    check_meter(account, cap, meter._replace(answered=answered), CONTINUED)
+    answered = max(cap.level_reached(meter.charged_micros, steps) // STEP, meter.answered)
+    meter = meter.with_consent(account.now)._replace(answered=answered)
+    check_meter(account, cap, meter, CONTINUED)
 
 
 def continue_stopped_caps(account: Account) -> list[CapStatus]:

@@ -22,7 +22,7 @@ def pass_time(account: Account, reason: str) -> None:
     set_meters(account, meters)
     starting = {m.cap: m for m in meters if m.start == now < m.end and m.cap in account.rules.caps}
     for meter in meters:
-        if meter.stop and meter.end <= now:
+        if (meter.stop and meter.end <= now) or (meter.consents and meter.end == now):
             following = starting.get(meter.cap)
             if following and meter.stop == "held" and _starts_stopped(account, following):
                 starting[meter.cap] = following._replace(stop="held")  # the network sees no gap
@@ -50,7 +50,7 @@ def close_meter(account: Account, meter: Meter, reason: str) -> None:
             account,
             "cap.resumed",
             reason,
-            fresh or closed._replace(spent_micros=0, limit_micros=None),
+            fresh or closed._replace(spent_micros=0, limit_micros=None, consents=()),
         )
     if closed.unchargeable_micros:
         emit_cap_event(account, "cap.closed", reason, closed)

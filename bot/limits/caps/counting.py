@@ -1,5 +1,7 @@
 """Adds usage records to a line's cap meters, and takes them out again when they are corrected."""
 
+from typing import NamedTuple
+
 from bot.limits.account import Account
 from bot.limits.caps.alerts import check_meter, emit_cap_event
 from bot.limits.caps.cap import Cap
@@ -8,89 +10,131 @@ from bot.limits.plan import percent_reached
 from storage.records import Meter, Usage
 
 Marks = str | None
-"""The meters that a record counted in. It is stored with the record, so that a void takes back
-exactly what was added, whichever caps are on by then."""
+"""Where a record counted: a `_Mark` for each meter, separated by spaces. It is stored with the
+record, so that a void takes back exactly what was added, whichever caps are on by then."""
+
+_MeterKey = tuple[str, int, int]  # the cap, the serial and the start
 
 
-def count_in_caps(account: Account, usage: Usage) -> Marks:
-    """Count one record in each cap that it falls under. `catch_up` has been called."""
-    marks = None
-    for cap in account.rules.caps.values():
-        if cap.counts_usage(usage) and (meter := _meter_for(account, cap, usage)):
-            marks = f"{marks} {_mark(meter)}" if marks else _mark(meter)
-            _move(account, meter, usage.amount_micros, "usage", usage.id)
-    return marks
+class _Mark(NamedTuple):
+    meter: _MeterKey
+    consents_before: int = 0
+    unchargeable_micros: int = 0  # of the record, when it arrived
+
+    def stored(self) -> str:
+        cap, serial, start = self.meter
+        if self.consents_before or self.unchargeable_micros:
+            return f"{cap}:{serial}:{start}:{self.consents_before}:{self.unchargeable_micros}"
+        return f"{cap}:{serial}:{start}"
 
 
-def correct_in_caps(
-    account: Account,
-    original: Usage,
-    marks: Marks,
-    correction: Usage | None = None,
-    *,
-    voided: bool = False,
-) -> Marks:
-    """Take a record out of the marked meters, count its correction, and judge each meter once."""
-    marked = (marks or "").split()
-    meters = {_mark(meter): meter for meter in account.line.caps.meters if _mark(meter) in marked}
-    changes = {} if voided else dict.fromkeys(meters, -original.amount_micros)
-    counted = []
-    if correction is not None:
-        originals = {meter.cap: meter for meter in meters.values()}
-        caps = [cap for cap in account.rules.caps.values() if cap.counts_usage(correction)]
-        for found in filter(None, (_meter_for(account, cap, correction) for cap in caps)):
-            is_earlier = _came_before(account, found, original, correction, marked)
-            if meter := originals.get(found.cap) if is_earlier else found:
-                counted.append(mark := _mark(meter))
-                meters[mark] = meter
-                changes[mark] = changes.get(mark, 0) + correction.amount_micros
-    for mark, change_micros in changes.items():
-        _move(account, meters[mark], change_micros, "correction", (correction or original).id)
-    return " ".join(counted) or None
-
-
-def _came_before(
-    account: Account, meter: Meter, original: Usage, correction: Usage, marked: list[str]
-) -> bool:
-    """Whether the original arrived before this meter began, although it is dated within it.
-
-    That happens at the very instant of an opting in or a change of owner, and with a feed whose
-    clock runs ahead.
-    """
-    if correction.occurred_at != original.occurred_at or _mark(meter) in marked:
-        return False
-    if any(mark.startswith(f"{meter.cap}:") for mark in marked):
-        return True
-    since = choice_at(account.line, meter.cap, original.occurred_at).since
-    return since == original.occurred_at and account.rules.caps[meter.cap].counts_usage(original)
+def _read_marks(marks: Marks) -> list[_Mark]:
+    fields = (mark.split(":") for mark in (marks or "").split())
+    return [
+        _Mark((cap, int(serial), int(start)), *map(int, rest))
+        for cap, serial, start, *rest in fields
+    ]
 
 
 def caps_named(marks: Marks) -> list[str]:
-    return [mark.partition(":")[0] for mark in (marks or "").split()]
+    return [mark.meter[0] for mark in _read_marks(marks)]
 
 
-def _mark(meter: Meter) -> str:
-    return f"{meter.cap}:{meter.serial}:{meter.start}"
+def unchargeable_on_arrival(marks: Marks) -> int:
+    """How much of a record was past a cap's step, and so was kept out of the limit's spend."""
+    return max((mark.unchargeable_micros for mark in _read_marks(marks)), default=0)
 
 
-def _meter_for(account: Account, cap: Cap, usage: Usage) -> Meter | None:
-    meter = meter_at(account, cap, usage.occurred_at)
-    return meter if meter and (meter.end > account.now or meter.excess_unchargeable) else None
+class MeterChanges:
+    """Changes to a line's meters, collected so that `finish` can check each meter once.
 
+    The limit follows what is invoiced. So each change returns the amount by which the limit's
+    spend should move: the record's own, unless a cap makes some of it unchargeable.
+    """
 
-def _move(account: Account, before: Meter, change_micros: int, reason: str, record: str) -> None:
-    now, cap = account.now, account.rules.caps.get(before.cap)
-    meter = before.plus(change_micros)
-    if meter.end <= now:
-        if meter.excess_unchargeable:  # for as long as this record can be corrected
-            meter = meter._replace(kept_until=now + account.rules.retention)
-        put_meter(account, meter)
-        if meter.unchargeable_micros != before.unchargeable_micros:
-            emit_cap_event(account, "cap.closed", reason, meter, record=record)
-    elif cap and not _is_below_first_notice(cap, meter) and _is_in_force(account, cap, meter):
-        check_meter(account, cap, meter, reason, record=record)
-    else:
-        put_meter(account, meter)
+    __slots__ = ("_account", "_before", "_changed")
+
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._before: dict[_MeterKey, Meter] = {}
+        self._changed: dict[_MeterKey, Meter] = {}
+
+    def add(
+        self, usage: Usage, original: Usage | None = None, original_marks: Marks = None
+    ) -> tuple[Marks, int]:
+        """Count a record in each cap that it falls under. It may be `original`'s correction."""
+        marks, limit_change_micros = [], usage.amount_micros
+        for cap in self._account.rules.caps.values():
+            if cap.counts_usage(usage) and (
+                found := self._place(cap, usage, original, original_marks)
+            ):
+                meter, consents_before = found
+                charged_micros = self._move(meter, usage.amount_micros, consents_before)
+                limit_change_micros = min(limit_change_micros, charged_micros)
+                mark = _Mark(meter[:3], consents_before, usage.amount_micros - charged_micros)
+                marks.append(mark.stored())
+        return " ".join(marks) or None, limit_change_micros
+
+    def move_marked(self, marks: Marks, change_micros: int) -> int:
+        """Change the meters that a record counted in. One that has been dropped is passed over."""
+        moves = [change_micros]
+        for mark in _read_marks(marks):
+            if meter := self._find(mark.meter):
+                moves.append(self._move(meter, change_micros, mark.consents_before))
+        return min(moves, key=abs)
+
+    def finish(self, reason: str, **cause: str) -> None:
+        """Store the meters, with the notices and stops that they now call for."""
+        account = self._account
+        for key, meter in self._changed.items():
+            cap = account.rules.caps.get(meter.cap)
+            if meter.end <= account.now:
+                if meter.excess_unchargeable:  # for as long as this record can be corrected
+                    meter = meter._replace(kept_until=account.now + account.rules.retention)
+                put_meter(account, meter)
+                if meter.unchargeable_micros != self._before[key].unchargeable_micros:
+                    emit_cap_event(account, "cap.closed", reason, meter, **cause)
+            elif (
+                cap and not _is_below_first_notice(cap, meter) and _is_in_force(account, cap, meter)
+            ):
+                check_meter(account, cap, meter, reason, **cause)
+            else:
+                put_meter(account, meter)
+
+    def _place(
+        self, cap: Cap, usage: Usage, original: Usage | None, original_marks: Marks
+    ) -> tuple[Meter, int] | None:
+        """The meter that a record counts in, and how many of its consents came before the use."""
+        account = self._account
+        if original and original.occurred_at == usage.occurred_at:
+            # Comparing instants cannot show whether the use came before a CONTINUE, an opting in
+            # or a change of owner when they are equal, or when a feed's clock runs ahead. So the
+            # correction goes where its original went.
+            for mark in _read_marks(original_marks):
+                if mark.meter[0] == cap.name:
+                    meter = self._find(mark.meter)
+                    return meter and (meter, mark.consents_before)
+            since = choice_at(account.line, cap.name, usage.occurred_at).since
+            if since == usage.occurred_at and cap.counts_usage(original):
+                return None
+        meter = meter_at(account, cap, usage.occurred_at)
+        if meter is None or (meter.end <= account.now and not meter.excess_unchargeable):
+            return None
+        if not meter.consents:
+            return meter, 0
+        return meter, sum(consent.at <= usage.occurred_at for consent in meter.consents)
+
+    def _find(self, key: _MeterKey) -> Meter | None:
+        stored = (meter for meter in self._account.line.caps.meters if meter[:3] == key)
+        return self._changed.get(key) or next(stored, None)
+
+    def _move(self, meter: Meter, change_micros: int, consents_before: int) -> int:
+        key = meter[:3]
+        self._before.setdefault(key, meter)
+        before = self._changed.get(key, meter)
+        after = self._changed[key] = before.plus(change_micros, consents_before)
+        old_excess_change_micros = after.old_excess_micros - before.old_excess_micros
+        return after.charged_micros - before.charged_micros + old_excess_change_micros
 
 
 def _is_below_first_notice(cap: Cap, meter: Meter) -> bool:

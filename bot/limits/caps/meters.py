@@ -9,6 +9,7 @@ from bot.values.instants import DAY
 from storage.records import EVERY_CAP, Caps, Choice, Instant, Line, Meter
 
 _DEFAULT = Choice()
+_MOST_CHOICES = 32
 
 
 def choice_at(line: Line, name: str, at: Instant) -> Choice:
@@ -62,7 +63,9 @@ def set_meters(account: Account, meters: Iterable[Meter]) -> None:
     for m in meters:
         if m.kept_until > now:
             kept.append(m)
-            dues.append(m.start if m.start > now else m.end if m.stop else m.kept_until)
+            # A meter's end is an event if it ends a stop or has unchargeable use to report.
+            must_close = m.stop or (m.consents and m.end > now)
+            dues.append(m.start if m.start > now else m.end if must_close else m.kept_until)
     choices = line.caps.choices
     if len(choices) > 1:
         ends = _needed_until(choices, account.rules.retention)
@@ -73,7 +76,11 @@ def set_meters(account: Account, meters: Iterable[Meter]) -> None:
 
 def add_choice(account: Account, new: Choice) -> None:
     caps = account.line.caps
-    account.line.caps = caps._replace(choices=(*caps.choices, new))
+    choices = [*caps.choices, new]
+    if len(choices) > _MOST_CHOICES:  # forget the oldest that is no longer in force
+        ends = _needed_until(choices, account.rules.retention)
+        del choices[next((index for index, end in enumerate(ends) if end is not None), 0)]
+    account.line.caps = caps._replace(choices=tuple(choices))
     set_meters(account, caps.meters)
 
 

@@ -45,7 +45,7 @@ def open_balance(account: Account, opening: Opening) -> None:
     line = account.line
     line.spent_micros = opening.spent_micros or 0
     line.carried_micros = opening.carried_micros or 0
-    line.alerted_percent = account.plan.percent_reached(line.spent_micros, line.limit_micros)
+    line.alerted_percent = account.percent_reached
 
 
 def open_bar(account: Account, opening: Opening) -> None:

@@ -28,7 +28,7 @@ def change_plan(account: Account, plan_name: str, limit_micros: int) -> None:
     data = account.event_figures() | {"previous": old.name, "previous_limit": previous_limit}
     account.emit("plan.changed", "requested", **data)
     _take_options(account, old, new)
-    if not (new.bars and new.percent_reached(line.spent_micros, limit_micros) == 100):
+    if not (new.bars and account.percent_reached == 100):
         end_bars(account, PLAN_CHANGED, limit_bar=True, plan=barred_under)
     check_alerts(account, PLAN_CHANGED)
 

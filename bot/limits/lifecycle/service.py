@@ -10,8 +10,10 @@ from bot.limits.changes import (
     options_of,
     require_offered,
     require_options,
+    set_lock,
     set_options,
 )
+from bot.limits.extras import end_extra
 from bot.limits.lifecycle.going_live import (
     first_period_start,
     open_balance,
@@ -34,6 +36,7 @@ def set_service(
     first_period_end: Instant | None = None,
     options: Mapping[str, bool] | None = None,
     opening: Opening = NO_OPENING,
+    locked: bool | None = None,
 ) -> None:
     """Activate the service, or change an active one to match.
 
@@ -44,6 +47,7 @@ def set_service(
     require_options(plan, options or {})
     if not line.active:
         _activate(account, plan, limit_micros, first_period_end, options or {}, opening)
+        set_lock(account, bool(locked))
         return
     if plan.name != line.plan:
         detail = Message(
@@ -53,11 +57,13 @@ def set_service(
     # A `first_period_end` in the past comes from a repeat of the activating request: ignore it.
     if first_period_end not in (None, line.period_end) and (first_period_end or 0) > account.now:
         raise Refused("first_period_fixed", "the first period's end is named only at activation")
-    # A request that changes options must also name a limit. If that is the limit in force, the
-    # caller does not mean to cancel a limit that waits for the next period.
-    if not (options and limit_micros == line.limit_micros):
+    # A request that changes options or the lock must also name a limit. If that is the limit in
+    # force, the caller does not mean to cancel a limit that waits for the next period.
+    if not ((options or locked is not None) and limit_micros == line.limit_micros):
         change_limit(account, limit_micros)
     change_options(account, options or {})
+    if locked is not None:
+        set_lock(account, locked)
 
 
 def plan_named(account: Account, name: str) -> Plan:
@@ -127,6 +133,8 @@ def end_service(account: Account, reason: str) -> None:
     if line.roaming_bar or line.content_bar:
         set_options(line, {})
         account.emit("options.changed", "service_removed", **options_of(line))
+    end_extra(account, "service_removed")
+    set_lock(account, False, "service_removed")
     spent, carried = format_amount(line.spent_micros), format_amount(line.carried_micros)
     if line.limit_bar:
         line.kept_bar_plan = line.kept_bar_plan or line.plan

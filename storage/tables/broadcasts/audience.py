@@ -8,7 +8,7 @@ from sqlalchemy import func, or_, select
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, flag, param
 from storage.records import Line
-from storage.tables.lines.lines import from_row, lines, select_lines
+from storage.tables.lines.lines import from_row, lines, select_lines, total_limit
 
 
 class Criteria(NamedTuple):
@@ -49,8 +49,8 @@ _matches = (
     or_(flag("any_plan"), _c.active & among(_c.plan, "plans")),
     or_(flag("any_language"), among(_c.language, "languages")),
     or_(flag("barred") & _c.barred_at.is_not(None), flag("unbarred") & _c.barred_at.is_(None)),
-    or_(flag("any_share"), _c.active & (_hundredfold >= _c.limit_micros * param("min_percent"))),
-    or_(flag("no_maximum"), _hundredfold < _c.limit_micros * param("max_percent")),
+    or_(flag("any_share"), _c.active & (_hundredfold >= total_limit * param("min_percent"))),
+    or_(flag("no_maximum"), _hundredfold < total_limit * param("max_percent")),
     or_(~flag("consenting"), _c.marketing),
 )
 _later = _c.msisdn > param("after")

@@ -24,13 +24,14 @@ from sqlalchemy import (
 from storage.engine.database import Connection, Row
 from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param, upsert
-from storage.engine.schema import Key, metadata, partial_index
+from storage.engine.schema import Key, int_constant, metadata, partial_index
 from storage.records import (
     NO_CAPS,
     BarSpan,
     Caps,
     Choice,
     ClosedPeriod,
+    Consent,
     Cycle,
     Instant,
     Line,
@@ -84,6 +85,8 @@ lines = Table(
     Column("breakdown", Text),  # JSON
     Column("caps", Text),  # JSON
     Column("cap_stops", Text),  # space-separated names, for the index
+    Column("extra_micros", BigInteger, nullable=False, server_default="0"),
+    Column("locked", Boolean, nullable=False, server_default=false()),
     sqlite_with_rowid=False,
     info=exported_as("owned_lines", "msisdn"),
 )
@@ -94,6 +97,10 @@ partial_index(
 )
 partial_index("lines_barred", "msisdn", table=lines, where=lines.c.barred_at.is_not(None))
 partial_index("lines_plan", "plan", "msisdn", table=lines, where=lines.c.plan.is_not(None))
+total_limit = lines.c.limit_micros + lines.c.extra_micros
+# On a plan that bars, these are the lines whose bar is waived.
+past_limit_unbarred = (lines.c.alerted_percent == int_constant(100)) & lines.c.barred_at.is_(None)
+partial_index("lines_past_limit", "msisdn", "plan", table=lines, where=past_limit_unbarred)
 
 opt_outs = Table(
     "opt_outs",
@@ -115,6 +122,7 @@ _SPENT, _CAPS = _FIELDS.index("spent_micros"), _FIELDS.index("caps")
 _SPEND = ["spent_micros", "breakdown"]  # adjacent fields; most records change only these
 _AFTER_SPEND = _SPENT + len(_SPEND)
 _NO_PAST = Past()
+_CONSENTS = Meter._fields.index("consents")
 _plain_values = attrgetter(*_FIELDS[:_CAPS])
 
 # Lines are the hottest path, so their rows are read by position, in `from_row`.
@@ -287,11 +295,19 @@ def decode_caps(stored: str) -> Caps:
     """A line's caps are one JSON column of its row, so that they need no query of their own."""
     meters, choices, cycles, due_at = from_json(stored)
     return Caps(
-        tuple(map(Meter._make, meters)),
+        tuple(map(_decode_meter, meters)),
         tuple(map(Choice._make, choices)),
         tuple(map(Cycle._make, cycles)),
         due_at,
     )
+
+
+def _decode_meter(stored: list[Any]) -> Meter:
+    if len(stored) <= _CONSENTS:  # written by release 0.2.0
+        meter = Meter(*stored)
+        return meter._replace(old_excess_micros=meter.unchargeable_micros)
+    stored[_CONSENTS] = tuple(map(Consent._make, stored[_CONSENTS]))
+    return Meter._make(stored)
 
 
 def encode_caps(caps: Caps) -> str | None:

@@ -1,21 +1,23 @@
 """Queries that list lines in number order. Each filter has an index in that order."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, case, func
+from sqlalchemy import ColumnElement, case, func, select
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, param
+from storage.engine.query import Query, among, param
 from storage.engine.schema import constant
 from storage.records import Instant, Line
-from storage.tables.lines.lines import any_due, from_row, lines, select_lines
+from storage.tables.lines.lines import any_due, from_row, lines, past_limit_unbarred, select_lines
 
 
 class Filter(NamedTuple):
     barred: bool | None = None
     plan: str | None = None
     owner: str | None = None
+    bar_waived: bool | None = None
 
 
 _c = lines.c
@@ -27,17 +29,25 @@ _lower_limit = case(
 )
 _may_start_barred = _c.spent_micros + _c.deferred_micros + _c.early_micros >= _lower_limit
 
+_WAIVED = Query(
+    select(func.count()).where(past_limit_unbarred, among(_c.plan, "barring_plans")), int
+)
+
 
 @cache
-def _query(barred: bool | None, by_plan: bool, by_owner: bool, some_are_due: bool) -> Query:
+def _query(
+    barred: bool | None, by_plan: bool, by_owner: bool, some_are_due: bool, by_waived: bool
+) -> Query:
     """Only the narrowest filter is written so that an index can serve it."""
     where: list[ColumnElement[bool]] = [_c.msisdn > param("after")]
     by_bar = barred and not some_are_due and not by_owner
     if by_owner:
         where.append(_c.owner == param("owner"))
     if by_plan:
-        plan = func.coalesce(_c.plan, constant("")) if by_owner or by_bar else _c.plan
+        plan = func.coalesce(_c.plan, constant("")) if by_owner or by_bar or by_waived else _c.plan
         where += [plan == param("plan"), _c.active]
+    if by_waived:  # time alone never waives a bar, so lines that are due need no thought
+        where.append(past_limit_unbarred)
     if barred:
         where.append(_is_barred if by_bar else _is_barred | (_is_due & _may_start_barred))
     elif barred is not None:
@@ -51,6 +61,13 @@ async def candidates(db: Connection, by: Filter, after: str, now: Instant, most:
     Filtering by owner does not return the owner's own line.
     """
     some_are_due = bool(by.barred) and await any_due(db, now)
-    query = _query(by.barred, by.plan is not None, by.owner is not None, some_are_due)
+    query = _query(
+        by.barred, by.plan is not None, by.owner is not None, some_are_due, bool(by.bar_waived)
+    )
     rows = await db.rows(query, after=after, now=now, most=most, plan=by.plan, owner=by.owner)
     return list(map(from_row, rows))
+
+
+async def count_waived(db: Connection, barring_plans: Sequence[str]) -> int:
+    """How many lines work past their limit, with nothing to bar them in this period."""
+    return await db.one(_WAIVED, barring_plans=list(barring_plans))

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Table, delete, select, update
+from sqlalchemy import BigInteger, Column, Table, Text, delete, select, update
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import phone_number
@@ -31,6 +31,7 @@ number_assignments = Table(
         "line", Key, nullable=False, index=True, info=phone_number("custom", "custom", export=False)
     ),
     Column("ended", BigInteger),
+    Column("caps", Text),  # JSON, in the last row of a line that has ended: see `ended_caps`
 )
 LATEST = 2**62  # a sequence past all others
 

@@ -10,7 +10,7 @@ from storage.engine.schema import constant
 from storage.records import Instant, Line
 from storage.tables.broadcasts.audience import NumberRange
 from storage.tables.events.events import events
-from storage.tables.lines.lines import from_row, lines, select_lines
+from storage.tables.lines.lines import from_row, lines, select_lines, total_limit
 
 NEAR_PERCENT = 80
 
@@ -25,7 +25,7 @@ class LineCounts(NamedTuple):
 _c = lines.c
 _between = (_c.msisdn > param("after"), _c.msisdn <= param("last"))
 _barred = _c.barred_at.is_not(None)
-_near = _c.active & ~_barred & (_c.spent_micros * 100 >= _c.limit_micros * NEAR_PERCENT)
+_near = _c.active & ~_barred & (_c.spent_micros * 100 >= total_limit * NEAR_PERCENT)
 _COUNT = Query(
     select(
         func.count().label("lines"),
@@ -36,7 +36,7 @@ _COUNT = Query(
     LineCounts,
 )
 _some = select_lines.where(*_between).limit(param("most"))
-_per_mille = _c.spent_micros * 1000 // _c.limit_micros
+_per_mille = _c.spent_micros * 1000 // total_limit
 _NEAREST = Query(_some.where(_near).order_by(_per_mille.desc(), _c.msisdn))
 _LATEST_BARRED = Query(_some.where(_barred).order_by(_c.barred_at.desc(), _c.msisdn))
 _ALERTS = Query(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
+from itertools import pairwise
 
 from tests.limits.harness import HELSINKI
 
@@ -32,7 +33,7 @@ class Spell:
     since: datetime
     steps: tuple[Decimal, ...]
     until: datetime = NEVER
-    answered: dict[datetime, int] = field(default_factory=dict)  # by period
+    continues: dict[datetime, list] = field(default_factory=dict)  # their instants, by period
     told: dict[datetime, set] = field(default_factory=dict)
     reported: dict[datetime, Decimal] = field(default_factory=dict)
 
@@ -51,21 +52,24 @@ class Model:
     def spell(self, cap):
         return next((s for s in self.spells if s.cap == cap and s.until == NEVER), None)
 
-    def spent(self, spell, period):
+    def spent(self, spell, period, since=ALWAYS, until=NEVER):
         return sum(
             record.amount
             for record in self.records
             if record.counts
             and _cap_of(record) == spell.cap
-            and spell.since <= record.at < spell.until
+            and max(since, spell.since) <= record.at < min(until, spell.until)
             and self.period(record.at) == period
         )
 
     def figures(self, spell, period):
-        spent, unanswered = self.spent(spell, period), spell.steps[spell.answered.get(period, 0) :]
-        limit = unanswered[0] if unanswered else None
-        over = max(0, spent - limit) if limit and spell.cap == ROAMING else 0
-        return spent, limit, limit is not None and spent >= limit, over
+        spent, continues = self.spent(spell, period), spell.continues.get(period, [])
+        steps, charged = [*spell.steps, None], 0
+        for (since, until), step in zip(pairwise([ALWAYS, *continues, NEVER]), steps, strict=False):
+            charged += self.spent(spell, period, since, until)
+            charged = min(charged, step) if step and spell.cap == ROAMING else charged
+        limit = steps[len(continues)]
+        return spent, limit, limit is not None and charged >= limit, spent - charged
 
     def standings(self):
         spells = filter(None, map(self.spell, (ROAMING, PREMIUM)))
@@ -83,12 +87,12 @@ class Model:
 
     def opt_out(self, cap):
         if spell := self.spell(cap):
-            spell.until = max(spell.since, self.period(self.now))
+            spell.until = self.now
             self._news.append(("cap.changed", cap))
 
     def go_on(self):
         spell, period = self.spell(ROAMING), self.period(self.now)
-        spell.answered[period] = sum(step <= self.spent(spell, period) for step in spell.steps)
+        spell.continues.setdefault(period, []).append(self.now)
 
     def transfer(self):
         for spell in self.spells:
@@ -113,7 +117,7 @@ class Model:
 
     def _judge(self, cap):
         spell, period = self.spell(cap), self.period(self.now)
-        spent, _, is_stopped, _ = self.figures(spell, period) if spell else (0, 0, False, 0)
+        spent, _, is_stopped, over = self.figures(spell, period) if spell else (0, 0, False, 0)
         was_stopped = cap in self.stopped
         self.stopped = self.stopped | {cap} if is_stopped else self.stopped - {cap}
         if was_stopped and not is_stopped:
@@ -121,7 +125,8 @@ class Model:
         if spell is None:
             return
         thresholds = (spell.steps[0] * Decimal("0.8"), *spell.steps)
-        answered = spell.answered.get(period, 0)
+        answered = len(spell.continues.get(period, []))
+        spent -= 0 if is_stopped else over
         reached = {t for t in thresholds[answered and answered + 1 :] if spent >= t}
         if reached - spell.told.get(period, set()):
             is_new_stop = is_stopped and not was_stopped

@@ -68,8 +68,10 @@ async def test_an_owner_who_names_no_line_is_told_which_is_stopped(api, smsc, ha
 
 async def test_a_stop_on_a_barred_line_says_that_continue_will_not_do(api, smsc):
     await api.add_line(language="en")
-    await api.spend(500, **ABROAD)
+    await api.spend(450)
     phone = smsc.phone(LINE)
+    await phone.receive()
+    await api.spend(70, **ABROAD)
     assert "112" in await phone.receive()
     assert "CONTINUE does not lift a bar" in await phone.receive()
 
@@ -92,7 +94,9 @@ async def test_a_yes_is_asked_again_if_it_would_now_answer_another_step(api, sms
     await phone.receive()
     await phone.text("contnue")
     assert "125.50" in await phone.receive()
-    await api.spend(60, **ABROAD)
+    await api.ok("POST", f"{S}/caps/{ROAMING}/continue")
+    await phone.receive()
+    await api.spend(70, **ABROAD)
     await phone.receive()
     await phone.text("yes")
     assert "further stop" in await phone.receive()
@@ -122,7 +126,7 @@ async def test_the_routes_choose_refuse_and_rehearse(api):
     assert not (await api.ok("POST", f"{S}/caps/{ROAMING}/continue"))["caps"][ROAMING]["stopped"]
     assert list((await api.ok("DELETE", f"{S}/caps/{ROAMING}"))["caps"]) == [PREMIUM]
     entries = await api.timeline(kind="event")
-    assert len(entries) == 4 and all("Cap " in e["summary"] and e["why"] for e in entries)
+    assert len(entries) == 5 and all("Cap " in e["summary"] and e["why"] for e in entries)
 
 
 async def test_a_stop_that_ended_during_an_outage_is_not_told(settings, start, smsc):
@@ -206,7 +210,8 @@ async def test_a_line_that_the_first_release_stored_gets_the_cap_from_zero(relea
     assert (await api.line(line["msisdn"]))["caps"] == {ROAMING: STOPPED}
 
 
-async def test_the_numbers_next_holder_starts_clean(api):
+@pytest.mark.both_databases
+async def test_an_ended_lines_late_data_reaches_billing_and_not_the_next_holder(api):
     await stop_line(api)
     await api.move_clock("2027-03-06T12:00:00+02:00")
     await api.ok("DELETE", S)
@@ -214,11 +219,9 @@ async def test_the_numbers_next_holder_starts_clean(api):
     await api.spend(70, **ABROAD, occurred_at="2027-03-05T13:00:00+02:00")
     await api.ok("DELETE", "/v1/usage/r")
     assert (await api.line())["caps"] == {ROAMING: FRESH}
-    assert [e["type"] for e in await cap_events(api)] == [
-        "cap.stopped",
-        "cap.resumed",
-        "cap.closed",
-    ]
+    closed = [e["data"] for e in await cap_events(api) if e["type"] == "cap.closed"]
+    assert [data["unchargeable"] for data in closed] == ["7.25", "77.25", "7.25"]
+    assert len({data["period_start"] for data in closed}) == 1
     assert await api.timeline(kind="event") == []
 
 

@@ -12,8 +12,8 @@ from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
 from bot.dialogue.samples import cap_samples
 from bot.limits.caps.choices import opt_in
-from bot.limits.caps.counting import count_in_caps
 from bot.limits.changes import change_limit
+from bot.limits.counting import count_record
 from bot.limits.lifecycle.service import remove_service
 from bot.sms.coding import count_parts, septet_count
 from bot.values.money import EURO
@@ -51,7 +51,7 @@ def stopped_lines():
         spend(account, euros)
         opt_in(account, CAPS["premium"], 10 * EURO)
         for category in ("data", "premium")[: 1 + both]:
-            count_in_caps(account, Usage("r", "", 70 * EURO, category, account.now, True))
+            count_record(account, Usage("r", "", 70 * EURO, category, account.now, True))
         yield account
         for change in (remove_service, lambda each: change_limit(each, 500 * EURO)):
             change(later := account.draft())

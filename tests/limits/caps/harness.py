@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from bot.config.cap_files import load_caps
 from bot.limits import traffic
-from bot.limits.caps import choices, closing, counting
+from bot.limits.caps import choices, closing
 from bot.limits.caps.status import cap_statuses
 from bot.limits.lifecycle import service
 from bot.values.money import format_amount, parse_amount
-from storage.records import Profile, Usage
-from tests.limits.harness import NUMBER, Subscription, at
+from storage.records import Profile
+from tests.limits.harness import Subscription
 
 CAPS = load_caps()
 ROAMING, PREMIUM = "eu-roaming-data", "premium"
@@ -24,7 +24,7 @@ def label(event):
 
 
 class Capped(Subscription):
-    """Each action returns the labels of the caps' events. The limit counts none of its usage."""
+    """Each action returns the labels of the caps' events."""
 
     def __init__(self, *arguments, caps=CAPS, **named):
         super().__init__(*arguments, **named)
@@ -36,29 +36,7 @@ class Capped(Subscription):
         return [label(event) for event in self.events[seen:] if event.type.startswith("cap.")]
 
     def use(self, euros, category="data", *, occurred=None, roaming=True):
-        when = self.account.now if occurred is None else at(occurred)
-        usage = Usage(f"r{next(self._ids)}", NUMBER, parse_amount(euros), category, when, roaming)
-        return self.do(lambda a: self._mark(usage, counting.count_in_caps(a, usage)))
-
-    def void(self, index=-1):
-        usage, marks, _ = self.records[index]
-        self.records[index] = usage, marks, True
-        return self.do(counting.correct_in_caps, usage, marks)
-
-    def replace(self, euros, index=-1, **content):
-        original, marks, voided = self.records[index]
-        self.records[index] = original, marks, True
-        content |= {"id": f"r{next(self._ids)}", "amount_micros": parse_amount(euros)}
-        usage = original._replace(**content)
-
-        def take(account):
-            now = counting.correct_in_caps(account, original, marks, usage, voided=voided)
-            self._mark(usage, now)
-
-        return self.do(take)
-
-    def _mark(self, usage, marks):
-        self.records.append((usage, marks, False))
+        return super().use(euros, category, occurred=occurred, roaming=roaming)
 
     def opt_in(self, name=ROAMING, euros=None, **named):
         cap = self.account.rules.caps[name]

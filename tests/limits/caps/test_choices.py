@@ -32,10 +32,11 @@ def test_becoming_m2m_ends_the_count_and_coming_back_starts_from_zero():
     assert (line.use(70, occurred="03-07"), line.cap()) == ([], FRESH)
 
 
-def test_opting_out_ends_the_stop_and_makes_the_period_chargeable():
+def test_opting_out_ends_the_stop_and_tells_billing_once():
     line = having_used(70)
-    assert (line.opt_out(), line.opt_out(), line.cap()) == (["changed", "resumed"], [], None)
-    assert line.use(70, occurred="03-02") == line.void(0) == line.go_to("04-02") == []
+    assert line.opt_out() == ["changed", "resumed", "closed 03-01 7.25"]
+    assert (line.opt_out(), line.cap()) == ([], None)
+    assert line.use(70) == line.go_to("04-02") == []
 
 
 def test_opting_out_leaves_an_earlier_period_as_it_was():
@@ -62,7 +63,11 @@ def test_correcting_a_record_that_came_just_before_opting_in_does_not_bring_it_i
     line.opt_in()
     line.opt_in(PREMIUM, 10)
     line.void(0)
-    assert line.replace(80, 0) == line.replace(30, 1) == line.replace(40) == []
+    assert (line.replace(80, 0), line.replace(30, 1), line.replace(40)) == (
+        ["closed 03-01 17.25"],
+        [],
+        [],
+    )
     assert (line.cap(), line.cap(PREMIUM)[0]) == (FRESH, "0.00")
 
 
@@ -181,11 +186,11 @@ def test_counts_and_old_choices_go_when_no_record_could_need_them():
     assert (caps.meters, [choice.cap for choice in caps.choices], caps.due_at) == ((), [""], None)
 
 
-def test_opting_in_and_out_for_ever_stores_no_more():
+def test_opting_in_and_out_for_ever_stores_a_bounded_history():
     line = Capped()
     for minute in range(20):
         line.go_to(f"03-06 12:{minute:02}")
         line.opt_out()
         line.go_to(f"03-06 12:{minute:02}:30")
         line.opt_in()
-    assert len(line.line.caps.choices) == 2
+    assert (len(line.line.caps.choices), line.cap()) == (32, FRESH)

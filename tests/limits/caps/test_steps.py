@@ -4,7 +4,7 @@ import pytest
 
 from bot.limits.plan import TRAFFIC_KINDS
 from storage.records import CATEGORIES
-from tests.limits.caps.harness import PREMIUM, ROAMING, Capped, having_used
+from tests.limits.caps.harness import CAPS, PREMIUM, ROAMING, Capped, having_used
 from tests.limits.harness import KAYTTORAJA, Subscription
 
 
@@ -12,10 +12,11 @@ def test_worked_example_of_going_on_twice():
     line = Capped()
     assert line.use("50.20") == ["alert 80"]
     assert (line.use(20), line.cap()) == (["stopped"], ("70.20", "62.75", True, "7.45"))
-    assert (line.go_on(), line.cap()) == (["resumed"], ("70.20", "125.50", False, "0.00"))
-    assert (line.use(60), line.cap()) == (["stopped"], ("130.20", "125.50", True, "4.70"))
+    assert (line.go_on(), line.cap()) == (["resumed"], ("70.20", "125.50", False, "7.45"))
+    assert line.use(60) == []
+    assert (line.use(10), line.cap()) == (["stopped"], ("140.20", "125.50", True, "14.70"))
     assert line.go_on() == ["resumed"]
-    assert (line.use(500), line.cap()) == ([], ("630.20", None, False, "0.00"))
+    assert (line.use(500), line.cap()) == ([], ("640.20", None, False, "14.70"))
 
 
 def test_worked_example_of_never_answering():
@@ -39,7 +40,8 @@ def test_thresholds_are_reached_at_equality():
 
 
 def test_one_record_past_both_steps_tells_the_highest_and_one_continue_answers_both():
-    line = Capped()
+    """Where the excess may be charged."""
+    line = Capped(caps={ROAMING: CAPS[ROAMING].model_copy(update={"excess_unchargeable": False})})
     assert line.use(200) == ["stopped"]
     assert (line.events[-1].data["step"], line.events[-1].data["limit"]) == ("125.50", "62.75")
     assert (line.go_on(), line.cap()) == (["resumed"], ("200.00", None, False, "0.00"))
@@ -80,7 +82,7 @@ def test_continue_acts_only_on_a_stop():
     assert line.use(5) == ["stopped"]
 
 
-def test_the_limit_and_the_caps_never_change_each_other():
+def test_a_bar_and_a_stop_do_not_end_each_other():
     line = Capped(KAYTTORAJA)
     line.use(70)
     Subscription.use(line, 500)
@@ -89,9 +91,9 @@ def test_the_limit_and_the_caps_never_change_each_other():
         True,
         "barred",
     )
-    line.use(60)
+    line.use(70)
     assert line.lift() == line.set_plan("telia-saldosopimus", 1000) == line.remove() == []
-    assert line.cap() == ("130.00", "125.50", True, "4.50")
+    assert line.cap() == ("140.00", "125.50", True, "14.50")
 
 
 def test_a_fall_ends_the_stop_without_a_notice_and_arms_what_is_no_longer_reached():
@@ -140,8 +142,9 @@ def test_a_period_that_had_no_usage_in_time_gets_no_stop_but_tells_billing():
 def test_a_late_record_is_measured_against_the_step_that_was_unanswered():
     line = having_used(70)
     line.go_on()
-    assert line.go_to("04-02") == line.use(50, occurred="03-20") == []
-    assert line.use(10, occurred="03-20") == ["closed 03-01 4.50"]
+    assert line.go_to("04-02") == ["closed 03-01 7.25"]
+    assert line.use(60, occurred="03-20") == []
+    assert line.use(10, occurred="03-20") == ["closed 03-01 14.50"]
 
 
 def test_a_record_stamped_just_into_the_next_period_waits_for_it():

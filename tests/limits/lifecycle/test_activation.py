@@ -13,6 +13,7 @@ from tests.limits.harness import (
     PLANS,
     REMINDER,
     SONERA,
+    STANDARD,
     TELIA,
     Subscription,
     at,
@@ -21,10 +22,10 @@ from tests.limits.harness import (
 )
 
 
-def test_there_are_five_plans_and_kayttoraja_is_the_default():
+def test_there_are_six_plans_and_kayttoraja_is_the_default():
     line = Subscription()
     assert line.activate() == ["service.activated"]
-    assert (line.line.plan, sorted(PLANS)) == (KAYTTORAJA, sorted(ALL))
+    assert (line.line.plan, sorted(PLANS)) == (KAYTTORAJA, sorted([*ALL, STANDARD]))
     line = Subscription()
     assert line.refusal(line.activate, "gold") == "unknown_plan"
 

@@ -42,3 +42,20 @@ async def test_its_running_broadcast_reaches_the_rest_once(start, smsc):
     await until(is_done)
     counts = [len(smsc.phone(number).inbox) for number in n.AUDIENCE]
     assert counts == [0] * already_sent + [1] * (len(n.AUDIENCE) - already_sent)
+
+
+async def test_its_open_periods_keep_what_they_counted_and_answered(start):
+    api = await start(smpp_url=None, caps=n.CAPS)
+    api.now = n.NOW
+    assert (await api.line(n.WAIVED))["bar_waived"]
+    await api.spend(20, n.CONTINUED, category="data", roaming=True)
+    line = await api.line(n.CONTINUED)
+    assert (line["spent"], line["caps"]["eu-roaming-data"]["unchargeable"]) == ("125.50", "4.50")
+
+    overshot = f"/v1/subscriptions/{n.OVERSHOT}"
+    line = await api.ok("POST", f"{overshot}/caps/eu-roaming-data/continue")
+    assert (line["spent"], line["caps"]["eu-roaming-data"]["unchargeable"]) == ("900.00", "837.25")
+    (record,) = await api.timeline(n.OVERSHOT, kind="record")
+    await api.ok("DELETE", f"/v1/usage/{record['data']['id']}")
+    line = await api.line(n.OVERSHOT)
+    assert (line["spent"], line["barred"]) == ("0.00", False)

@@ -1,0 +1,69 @@
+"""Extras, locks and waived bars through the API, the commands and the metrics."""
+
+import pytest
+
+from tests.support.service import LINE, TOKEN
+
+S = f"/v1/subscriptions/{LINE}"
+AUTHORIZED = {"Authorization": f"Bearer {TOKEN}"}
+APRIL, MAY = "2027-04-01T00:00:00+03:00", "2027-05-01T00:00:00+03:00"
+
+
+async def waived(api, wanted="true"):
+    found = await api.ok("GET", f"/v1/subscriptions?bar_waived={wanted}")
+    return [line["msisdn"] for line in found["subscriptions"]]
+
+
+@pytest.mark.both_databases
+async def test_an_extra_protects_a_line_whose_bar_was_waived(api):
+    await api.add_line()
+    await api.add_line("+358409999999", plan="elisa-saldomuistutus")
+    await api.spend(512, "+358409999999")
+    await api.spend(512)
+    assert (await api.ok("DELETE", f"{S}/bar"))["bar_waived"]
+    assert (await waived(api), await waived(api, "false")) == ([LINE], ["+358409999999"])
+    async with api.http.get(f"{api.url}/metrics", headers=AUTHORIZED) as response:
+        assert "saldobot_bar_waived_lines 1.0" in await response.text()
+
+    for _ in range(2):
+        line = await api.ok("PUT", f"{S}/extra", {"amount": 100})
+    assert (line["limit"], line["extra"], line["bar_waived"]) == ("500.00", "100.00", False)
+    assert await waived(api) == []
+    foreseen = await api.ok("DELETE", f"{S}/extra?dry_run=true")
+    assert (foreseen["barred"], foreseen["consequence"]["barred_until"]) == (True, APRIL)
+    await api.spend(88)
+    assert (await api.line())["barred"]
+    changes = [e["data"] for e in await api.events() if e["type"] == "extra.changed"]
+    assert [(each["previous"], each["extra"]) for each in changes] == [("0.00", "100.00")]
+
+
+async def test_an_extra_is_refused_unless_it_is_whole_euros_on_a_monitored_line(api):
+    await api.add_line(plan=None)
+    for amount in (0, -5, "1.50", 100_001, "many"):
+        assert (await api.request("PUT", f"{S}/extra", {"amount": amount}))[0] == 422
+    status, problem = await api.request("PUT", f"{S}/extra", {"amount": 100_000})
+    assert (status, problem["code"]) == (409, "no_service")
+
+
+async def test_locking_an_active_line_keeps_its_waiting_limit(api):
+    await api.add_line()
+    await api.ok("PUT", f"{S}/limit", {"limit": 1000})
+    line = await api.ok("PUT", f"{S}/service", {"limit": 500, "locked": True})
+    assert (line["locked"], line["next_limit"]) == (True, "1000.00")
+    assert (await api.ok("PUT", f"{S}/service", {"limit": 1500}))["locked"]
+    assert not (await api.ok("DELETE", f"{S}/service"))["locked"]
+
+
+async def test_a_dry_run_tells_of_the_bar_that_the_carry_brings(api):
+    await api.add_line(plan="telia-saldosopimus", limit=1000)
+    await api.spend(1530)
+
+    async def bars(method, path, body=None):
+        will = (await api.ok(method, f"{S}{path}?dry_run=true", body))["consequence"]
+        return will["barred_until"], will["barred_next_period"]
+
+    assert await bars("PUT", "/limit", {"limit": 1000}) == (APRIL, False)
+    assert await bars("PUT", "", {"language": "sv"}) == (APRIL, False)
+    assert await bars("PUT", "/limit", {"limit": 500}) == (MAY, True)
+    await api.spend(500)
+    assert await bars("DELETE", "/bar") == (None, True)
