@@ -144,6 +144,8 @@ def _keyword_clashes(languages: Mapping[str, Language], own: Path | None) -> Ite
             for action, keywords in language.conventions.commands.items():
                 for keyword in keywords:
                     meaning, where = first_use.setdefault(letters(keyword), (action, code))
-                    if meaning != action:
+                    # An operator may have given EXTRA a meaning before it was ours. Theirs wins.
+                    is_overridden = folder is not None and "extra" in (meaning, action)
+                    if meaning != action and not is_overridden:
                         clash = f"commands.{action}: {keyword} means {meaning} in {where}"
                         yield f"{layers(code, _CONVENTIONS, folder)[-1]}: {clash}"

@@ -7,7 +7,7 @@ from bot.limits.consequences import Consequence
 
 MAIN_MENU: tuple[Action, ...] = ("balance", "limit", "details", "language", "remove")
 
-Prompt = Literal["question", "menu", "choices", "languages"]
+Prompt = Literal["question", "menu", "choices", "extras", "languages"]
 """A message of ours that the next text may answer."""
 
 Direction = Literal["up", "down"]
@@ -26,10 +26,13 @@ class Command(NamedTuple):
     yes_bind_id: str | None = None  # the SMPP bind on which that yes came
     agreed_stops: tuple[int | None, ...] | None = None  # the caps' next stops, as the question told
     direction: Direction | None = None  # in which the writer means to move the limit
+    extra_micros: int | None = None  # the extra to add, for this period only
+    total_micros: int | None = None  # or else the wanted sum of the limit and the extra
 
     @property
     def changes(self) -> bool:
-        has_value = self.limit_micros is not None or self.new_language is not None
+        values = (self.limit_micros, self.new_language, self.extra_micros, self.total_micros)
+        has_value = any(value is not None for value in values)
         return has_value or self.action in ("remove", "stop", "start", "continue")
 
     def unconfirmed(self) -> "Command":

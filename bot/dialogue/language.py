@@ -20,6 +20,7 @@ Action = Literal[
     "help",
     "care",
     "continue",
+    "extra",
     "yes",
     "no",
     "stop",
@@ -27,7 +28,7 @@ Action = Literal[
 ]
 # An operator's language may be older than these commands. It still loads, and the built-in
 # languages' keywords work for it.
-_MAY_BE_UNNAMED = ("care", "continue")
+_MAY_BE_UNNAMED = ("care", "continue", "extra")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 

@@ -34,7 +34,8 @@ class Screen(NamedTuple):
 
 def pre_entered(dialled: str, service_code: str) -> list[str]:
     """The choices in a dial string such as *100*2*2#."""
-    prefix, dialled = service_code.removesuffix("#") + "*", dialled.removesuffix("#")
+    prefix = service_code.removesuffix("#") + "*"
+    dialled = dialled.replace("\0", " ").strip().removesuffix("#")
     return dialled.removeprefix(prefix).split("*") if dialled.startswith(prefix) else []
 
 
@@ -55,7 +56,7 @@ class Menus:
         return move
 
     def answer(self, place: MenuPosition, choice: str) -> Screen | Command:
-        return self._follow(place, choice.strip()) or self._again(place)
+        return self._follow(place, choice) or self._again(place)
 
     def tell(self, response: Response) -> Screen:
         """The screen that shows a command's response."""
@@ -63,6 +64,7 @@ class Menus:
         return self._paged(response.text, question and MenuPosition("confirm", question=question))
 
     def _follow(self, place: MenuPosition, choice: str) -> Screen | Command | None:
+        choice = choice.replace("\0", " ").strip()  # some gateways end their strings with a NUL
         if choice == _MORE and place.unread:
             return self._paged(place.unread, place.menu and place)
         if choice == _BACK:

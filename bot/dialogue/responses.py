@@ -35,6 +35,8 @@ def respond(
             return Response(unbar_advice(writer, account))
         case "continue":
             return _continue(writer, account, command)
+        case "extra":
+            return Response(writer.say("care"))
         case "language":
             return _change_language(writer, account, command)
         case "limit" if command.limit_micros is None:

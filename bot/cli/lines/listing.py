@@ -22,9 +22,7 @@ _disarmed = lru_cache(maxsize=1024)(disarm_formulas)  # most cells repeat from l
 @click.option("--barred/--not-barred", default=None, help="Only lines with, or without, a bar.")
 @click.option("--plan", metavar="NAME", help="Only lines whose service is on this plan.")
 @click.option("--owner", metavar="NUMBER", help="Only lines that this number owns.")
-@click.option(
-    "--bar-waived", is_flag=True, help="Only lines that a lifted bar left unprotected."
-)
+@click.option("--bar-waived", is_flag=True, help="Only lines that a lifted bar left unprotected.")
 def lines(barred: bool | None, plan: str | None, owner: str | None, bar_waived: bool) -> None:
     """Print lines as CSV, by number, with the fields that the API gives."""
 

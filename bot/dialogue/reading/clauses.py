@@ -55,6 +55,11 @@ class Lexicon:
 
     def parts(self, message: str) -> list[TaggedPhrase] | None:
         """The text as tagged phrases. None if it is too long, or a word rules out any change."""
+        parts = self.tagged(message)
+        return None if parts is None or any(part.role == "foreign" for part in parts) else parts
+
+    def tagged(self, message: str) -> list[TaggedPhrase] | None:
+        """As `parts`, but words that rule out a change are kept."""
         words: list[str] = []
         for piece in _PIECE.finditer(message):
             if len(words) > _MOST_WORDS:
@@ -64,8 +69,6 @@ class Lexicon:
         parts: list[TaggedPhrase] = []
         while words:
             part, length = self._first(words)
-            if part.role == "foreign":
-                return None
             parts.append(part)
             del words[:length]
         return parts

@@ -14,6 +14,7 @@ from bot.dialogue.locale_files import CatalogError, read_text
 Topic = Literal[
     "balance",
     "limit",
+    "extra",
     "details",
     "unbar",
     "language",

@@ -28,14 +28,17 @@ _MAY_REMOVE = _ASKING | _ENDING | _roles("limit service amount")
 _MAY_REFUSE = _roles("limit service unwant more")
 _MARKETING = _ASKING | _roles("marketing messages send receive from")
 _MAY_SPEAK = _ASKING | _roles("language name messages service set to old send receive speak be on")
+_MAY_ADD = _ASKING | _roles("extra more add by amount limit set to on")
+_TIME = _roles("for_now this_period")
 _MAY_GO_ON = _ASKING | _roles("go_on traffic amount")
 # A clause beside the intent may give a reason, but can neither ask for nor deny anything.
 _MAY_EXPLAIN = _ASKING | _roles(
     "because aside unknown limit marketing messages language traffic send receive speak"
-    " be to from from_before old later again more on"
+    " be to from from_before old later again more on by add"
 )
 _DENYING = _roles("not unwant")
 _MOST_DAYS = 31
+_LEAST_EXTRA_MICROS = 10 * EURO
 _LEAST_UNNAMED_MICROS = 100 * EURO
 
 
@@ -52,6 +55,53 @@ def read_intent(
     found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
 ) -> Command | None:
     """The one change that the clauses ask for, if all the others only explain it."""
+    is_for_now = any(map(_limits_the_time, found))
+    found = [kept for clause in found if (kept := _without(clause, _TIME)).parts]
+    if extra := _extra(found, is_for_now, numbers):
+        return extra
+    intent = _lasting_intent(found, has_question_mark, numbers)
+    if not is_for_now or intent is None or intent.action not in ("limit", "remove"):
+        return intent
+    if intent.direction == "down":
+        return None  # no change lowers the limit for one period only
+    return Command("extra", number=intent.number, sure=False, total_micros=intent.limit_micros)
+
+
+def _limits_the_time(clause: Clause) -> bool:
+    """ "Only this month" always does. "This month" may only belong to a reason."""
+    is_a_reason = clause.roles & {"aside", "because", "unknown"} and "amount" not in clause.roles
+    return "for_now" in clause.roles or ("this_period" in clause.roles and not is_a_reason)
+
+
+def _without(clause: Clause, roles: frozenset[str]) -> Clause:
+    return clause._replace(parts=[part for part in clause.parts if part.role not in roles])
+
+
+def _extra(found: Sequence[Clause], is_for_now: bool, numbers: Numbers) -> Command | None:
+    """An amount to add: "100 euros extra, please", or "raise it by 100 for this month"."""
+    asking = [clause for clause in found if "amount" in clause.roles and clause.roles <= _MAY_ADD]
+    if len(asking) != 1:
+        return None
+    [clause] = asking
+    roles, order = clause.roles, [part.role for part in clause.parts]
+    adds = roles & {"extra", "more"} or (is_for_now and roles & {"add", "by"})
+    is_a_total = order[: order.index("amount")][-1:] == ["to"]
+    lowers = any(part.direction == "down" for part in clause.parts)
+    figures = read_figures(_texts(clause, "amount"), numbers)
+    if not adds or is_a_total or lowers or not figures or figures.amount_micros is None:
+        return None
+    if figures.amount_micros < _LEAST_EXTRA_MICROS:
+        return None  # "2 more" is about something else
+    intent = Command("extra", number=figures.number, sure=False, extra_micros=figures.amount_micros)
+    others = [other for other in found if other is not clause]
+    later = found[found.index(clause) + 1 :]
+    is_clear = all(_explains(other, intent) for other in others)
+    return intent if is_clear and not any(map(_is_an_afterthought, later)) else None
+
+
+def _lasting_intent(
+    found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
+) -> Command | None:
     intents: list[tuple[Command, Clause]] = []
     others = []
     for clause in found:

@@ -68,14 +68,15 @@ class Vocabulary:
 
     def knows(self, word: str) -> bool:
         known = (self.keywords, self.language_names, self._topics, self.negations)
-        return any(word in words for words in known)
+        return word not in self.signing and any(word in words for words in known)
 
 
 def _learn(known: dict[str, Keyword], words: Mapping[Action, Sequence[str]], code: str) -> None:
     for action, spellings in words.items():
         for word in map(letters, spellings):
-            others = known.get(word, Keyword(action, frozenset())).languages
-            known[word] = Keyword(action, others | {code})
+            earlier = known.get(word, Keyword(action, frozenset()))
+            if action != "extra" or earlier.action == action:  # see `catalogs._keyword_clashes`
+                known[word] = Keyword(action, earlier.languages | {code})
 
 
 def merge(keywords: Iterable[Keyword]) -> Keyword | None:

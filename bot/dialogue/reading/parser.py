@@ -21,7 +21,7 @@ LONGEST_TEXT = 1530  # ten SMS parts
 
 _ANSWERS = ("yes", "no")
 _NOT_QUITE_YES = Command("yes", sure=False)  # makes the bot ask again
-_MENU: tuple[Action, ...] = (*MAIN_MENU, "continue")
+_MENU: tuple[Action, ...] = (*MAIN_MENU, "continue", "extra")
 _MENU_DIGITS = range(10)
 
 
@@ -128,12 +128,14 @@ class Parser:
         if keyword is None:
             return None
         action, amount_micros, number = keyword.action, *figures
-        if amount_micros is not None and action != "limit":
+        if amount_micros is not None and action not in ("limit", "extra"):
             return None
         if number is not None and action in (*_ANSWERS, "stop", "start"):
             return None
         is_sure = is_sure and exact is not None
         command = Command(action, keyword.language, amount_micros, language, number, is_sure)
+        if action == "extra":
+            command = command._replace(limit_micros=None, extra_micros=amount_micros)
         if language and action != "language":
             command = command._replace(new_language=None, sure=False)
             if command.changes or action in _ANSWERS:
@@ -158,6 +160,7 @@ def _figure(figures: Figures, is_sure: bool) -> Reading | None:
     if cents or euros not in _MENU_DIGITS:
         amount_micros, number = figures
         after["choices"] = Command("limit", limit_micros=amount_micros, number=number, sure=is_sure)
+        after["extras"] = Command("extra", extra_micros=amount_micros, number=number, sure=is_sure)
     elif figures.number is None:
         after["question"] = _NOT_QUITE_YES
         if 1 <= euros <= len(_MENU):

@@ -18,7 +18,7 @@ Role = Literal[
     "send", "receive", "speak", "go_on", "be",
     "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
     "amount", "unknown", "up", "down", "set_done", "up_done", "down_done", "remove_done",
-    "unwant_more", "too_low", "too_high",
+    "unwant_more", "too_low", "too_high", "extra", "add", "by", "for_now", "this_period",
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 
@@ -32,6 +32,7 @@ _OF_KEYWORD: dict[Action, Role] = {
     "stop": "cease",
     "start": "allow",
     "continue": "go_on",
+    "extra": "extra",
 }
 
 

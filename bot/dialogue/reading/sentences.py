@@ -28,7 +28,7 @@ from bot.dialogue.reading.tokenizer import CleanText
 from bot.values.numbers import Numbers
 
 # The only commands that the model may choose. Without an amount or a name they change nothing.
-_HARMLESS = ("balance", "limit", "details", "unbar", "language", "help", "care")
+_HARMLESS = ("balance", "limit", "extra", "details", "unbar", "language", "help", "care")
 _SURE_ENOUGH = 0.7  # below it the menu serves better than a guess
 _SURE_OF_CARE = 0.6  # lower, because staff also read these texts
 _SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
@@ -139,6 +139,10 @@ class SentenceReader:
             topic, chance = example.topic, 1.0
         else:
             topic, chance = self._guess(words_of(self.without_courtesies(message)) or words)
+        if topic in ("limit", "extra", "change", "remove") and self._wants_more_for_now(message):
+            # The answer to LIMIT would suggest a lasting raise.
+            language = self.examples.language_of(words)
+            return self._answer(message, "extra", language, "it asks for more, but only for now")
         why = f"it is most like the examples under [{topic}], at {chance:.0%}"
         if topic in _HARMLESS and chance >= (_SURE_OF_CARE if topic == "care" else _SURE_ENOUGH):
             return self._answer(message, topic, self.examples.language_of(words), why)
@@ -147,6 +151,14 @@ class SentenceReader:
         if topic in ("remove", "stop", "start", "change"):
             why += ", but only rules read a change, and none fits"
         return Reading("unclear", why, language=self.examples.language_of(words, lead=2))
+
+    def _wants_more_for_now(self, message: CleanText) -> bool:
+        for code in self._languages:
+            roles = {part.role for part in self._lexicon(code).tagged(message.text) or ()}
+            is_for_now = "for_now" in roles or ("this_period" in roles and roles & {"up", "more"})
+            if is_for_now and "down" not in roles:
+                return True
+        return False
 
     def _guess(self, words: tuple[str, ...]) -> tuple[Topic, float]:
         topic, chance = self.model.guess(words)
