@@ -17,7 +17,8 @@ from bot.console.frame.cookies import ROOT
 from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD, DoubleSubmitGuard
 from bot.console.frame.page import REQUEST_CONTEXT, add_pages, load_user
 from bot.console.frame.request_context import CATALOGS, RequestContext, redirect, url
-from bot.console.lines import changes, line_page, search
+from bot.console.frame.unsent_forms import UnsentForm
+from bot.console.lines import add_line, changes, line_page, search, statement
 from bot.console.overview import front_page
 from bot.console.overview.counts import OVERVIEW_COUNTS, OverviewCounts
 from bot.console.sign_on import sign_on_pages
@@ -53,7 +54,9 @@ PAGES = [
         sign_on_pages,
         front_page,
         search,
+        add_line,
         line_page,
+        statement,
         changes,
         inbox_pages,
         compose,
@@ -88,7 +91,9 @@ async def _error_page(ctx: RequestContext, problem: Problem) -> web.Response:
         with suppress(StorageError):
             await load_user(ctx)  # for the navigation
     problem.detail = _DETAILS_FOR_PEOPLE.get(problem.code, problem.detail)
-    response = ctx.render("frame/error.html", problem.status, problem=problem)
+    is_kept = ctx.user and ctx.is_own_form and not ctx.file
+    unsent = UnsentForm.of(ctx.request.path, ctx.form) if is_kept else None
+    response = ctx.render("frame/error.html", problem.status, problem=problem, unsent=unsent)
     response.headers.update(problem.headers)
     return response
 
@@ -99,7 +104,7 @@ async def _to_overview(request: web.Request) -> web.Response:
 
 def mount_console(app: web.Application) -> None:
     ledger = app[LEDGER]
-    app[sign_in.DOOR], app[OVERVIEW_COUNTS], app[LOADER] = (
+    app[sign_in.AUTHENTICATOR], app[OVERVIEW_COUNTS], app[LOADER] = (
         Authenticator(ledger),
         OverviewCounts(ledger),
         Loader(ledger),

@@ -6,6 +6,7 @@ from bot.actions.conversation.inbox import LONGEST_ANSWER, Answer, Mark, require
 from bot.console.frame.forms import LATEST, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.lines.owners import read_transfers
 from bot.limits.account import Refused
 from bot.values.messages import from_stored
 from storage.tables.conversation import inbox
@@ -69,13 +70,17 @@ async def _page(ctx: RequestContext, item: Item, error: Refused | None) -> web.R
         line = (await lines.read(db, [item.sender])).get(item.sender)
         latest = await texts.of_line(db, item.sender, LATEST, _TEXTS_SHOWN)
         latest = [t._replace(detail=t.detail and from_stored(t.detail)) for t in latest]
+        transfers = await read_transfers(db, item.sender, line) if line else []
         now = await ledger.now(db)
+    owned_since = transfers[0].sequence if transfers else line.held_sequence if line else 0
     return ctx.render(
         "inbox/item.html",
         409 if error else 200,
         item=item,
         line=ledger.view(line, now).line if line and not has_changed_hands else None,
-        texts=[] if has_changed_hands else [t for t in latest if t.recipient == item.sender],
+        texts=[]
+        if has_changed_hands
+        else [t for t in latest if t.recipient == item.sender and t.sequence > owned_since],
         has_changed_hands=has_changed_hands,
         longest=LONGEST_ANSWER,
         error=error,

@@ -130,4 +130,7 @@ def require_offered(plan: Plan, limit_micros: int) -> None:
 def require_options(plan: Plan, options: Mapping[str, bool]) -> None:
     for option, wanted in options.items():
         if wanted and option not in plan.options:
-            raise Refused("option_not_offered", f"{plan.name} has no option {option}")
+            raise Refused(
+                "option_not_offered",
+                Message("{plan} has no option {word}", plan=plan.name, word=option),
+            )

@@ -61,7 +61,9 @@ def literals(node):
         yield node.value
     is_call = isinstance(node, nodes.Call)
     called = is_call and (getattr(node.node, "name", None) or getattr(node.node, "attr", None))
-    for child in node.kwargs if called in ("_", "ngettext", "code") else node.iter_child_nodes():
+    for child in (
+        node.kwargs if called in ("_", "say", "ngettext", "code") else node.iter_child_nodes()
+    ):
         yield from literals(child)
 
 

@@ -6,23 +6,27 @@ import pytest
 from bot.actions.staff.users import ROLES
 from bot.api.app import make_app
 from bot.console.app import mount_console
-from bot.console.lines.change_forms import CHANGE_FORMS, FIELDS
+from bot.console.lines.change_forms import CHANGE_FORMS
 from bot.demo.phone_page import DemoConsole
 from storage.tables.staff import audit
 
+FIELDS = ("limit", "plan", "owner", "reason", "language", "msisdn", "cap", "early_notice", "record")
+FIELDS += ("amount", "category", "cycle_day", "kind", "action", "from", "to", "seen", "was_limit")
 LINE = "/lines/+358401234568"
 OPEN = [("GET", "/sign-in"), ("POST", "/sign-in"), ("GET", "/static/icon.svg"), ("GET", "/welcome")]
-OPEN += [("GET", "/sign-on"), ("GET", "/sign-on/callback")]
+OPEN += [("POST", "/sign-in/resume"), ("GET", "/sign-on"), ("GET", "/sign-on/callback")]
 NEEDS = {
     "viewer": [
         *(("GET", path) for path in ("/", "/lines", LINE, "/broadcasts", "/broadcasts/1")),
         *(("GET", path) for path in ("/inbox", "/inbox/1", "/webhooks", "/account")),
         *(("GET", path) for path in ("/reports", "/reports.csv", f"{LINE}/record")),
+        ("GET", f"{LINE}/statement"),
         ("POST", "/account"),
         ("POST", "/language"),
         ("POST", "/sign-out"),
     ],
     "care": [
+        *((method, "/lines/new") for method in ("GET", "POST")),
         *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGE_FORMS),
         *(("POST", f"/inbox/99/{action}") for action in ("answer", "done", "reopen")),
     ],
@@ -116,7 +120,7 @@ async def test_every_form_needs_its_own_sessions_csrf_token(service, arrive):
     before = await audit_log(service)
     for method, path in OPEN + GUARDED:
         right, mixed_up = admin.csrf, visitors_token
-        if path == "/sign-in":
+        if path.startswith("/sign-in"):
             right, mixed_up = mixed_up, right
         wrong = [(token, None) for token in (None, "", "ä", other.csrf, mixed_up)]
         for token, headers in [*wrong, (right, {"Sec-Fetch-Site": "cross-site"})]:

@@ -1,5 +1,6 @@
 """The system's Chromium, driven by Playwright, with every complaint of a page made a failure."""
 
+import re
 import shutil
 from contextlib import asynccontextmanager
 
@@ -32,7 +33,9 @@ async def open_page(site, **options):
     complaints = []
 
     def note_message(message):
-        if message.type == "error":
+        # Chromium also logs an error for a page that shows a refusal, with its 4xx status.
+        is_refusal = re.search("a status of (409|422)", message.text)
+        if message.type == "error" and not is_refusal:
             complaints.append(f"{message.text} at {message.location['url']}")
 
     def note_request(request):

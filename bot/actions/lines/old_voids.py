@@ -49,7 +49,7 @@ async def _waiting(ledger: Ledger) -> list[str]:
 
 async def bars_in_doubt(db: Connection) -> list[str]:
     """The numbers whose bar the upgrade could not judge, for as long as that bar lasts."""
-    entries = await audit.latest_by(db, ACTOR, None, LATEST, _MOST_ROWS)
+    entries = await audit.latest_by(db, ACTOR, LATEST, _MOST_ROWS)
     listed_at = {each.subject: each.at for each in entries if from_stored(each.detail) == _IN_DOUBT}
     return sorted(
         msisdn

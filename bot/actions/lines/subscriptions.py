@@ -53,6 +53,15 @@ class PutSubscription(Request[Account]):
         return account.draft()
 
 
+class AddSubscription(PutSubscription):
+    """Refuses a number that already has a line, so that a mistyped one changes nobody's details."""
+
+    async def apply(self, batch: Batch) -> Account:
+        if self.msisdn in batch.lines:
+            raise Refused("number_in_use", Message("a subscription already has that number"))
+        return await super().apply(batch)
+
+
 @dataclass(slots=True)
 class SubscribersResult:
     created: int = 0

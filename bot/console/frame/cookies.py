@@ -51,3 +51,8 @@ def is_own_form(request: web.Request, secret: str, token: str) -> bool:
     if not secret or request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
         return False
     return hmac.compare_digest(csrf_token(secret).encode(), token.encode(errors="replace"))
+
+
+def is_same_origin(request: web.Request) -> bool:
+    """Whether the browser vouches that one of our own pages sent this. No script can forge that."""
+    return request.headers.get("Sec-Fetch-Site") == "same-origin"

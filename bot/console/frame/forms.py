@@ -3,7 +3,8 @@
 import asyncio
 import re
 from collections.abc import AsyncIterator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import date
 from urllib.parse import parse_qsl
 
 from aiohttp import BodyPartReader, web
@@ -25,9 +26,12 @@ _CHUNK_BYTES = 256 * 1024
 
 
 async def read_form(request: web.Request, most_bytes: int) -> MultiDict[str]:
-    body = (await read_body(request, most_bytes)).decode(errors="replace")
+    return parse_form((await read_body(request, most_bytes)).decode(errors="replace"))
+
+
+def parse_form(encoded: str) -> MultiDict[str]:
     try:
-        return MultiDict(parse_qsl(body, keep_blank_values=True, max_num_fields=_MOST_FIELDS))
+        return MultiDict(parse_qsl(encoded, keep_blank_values=True, max_num_fields=_MOST_FIELDS))
     except ValueError:
         raise malformed(f"the form has over {_MOST_FIELDS} fields") from None
 
@@ -91,3 +95,12 @@ def typed_euros(text: str) -> int:
         return parse_amount(digits if re.fullmatch(r"[0-9]+(\.[0-9]{1,2})?", digits) else "")
     except AmountError:
         raise Refused("bad_amount", "give an amount in euros, such as 500") from None
+
+
+def typed_day(text: str, otherwise: date) -> date:
+    """The value of a date field, or `otherwise` if the field is empty."""
+    with suppress(ValueError):
+        day = date.fromisoformat(text) if text else otherwise
+        if 1970 < day.year < 9000:  # within what an instant can hold
+            return day
+    raise Refused("bad_day", "give the days as in 2027-03-01")

@@ -13,6 +13,7 @@ from bot.console.frame import cookies
 from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD
 from bot.console.frame.forms import SMALL_FORM_BYTES, read_form, read_up_to_file
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.frame.unsent_forms import UnsentForm, send_again_page, sign_in_page
 from bot.values.messages import Message
 
 Handler = Callable[[RequestContext], Awaitable[web.Response]]
@@ -36,16 +37,23 @@ class Page:
         else:
             await load_user(ctx)
             if ctx.user is None:
-                wanted = request.raw_path if self.method == "GET" else None
-                return redirect(url("/sign-in", next=None if wanted == url("/") else wanted))
+                return await self._ask_to_sign_in(ctx)
             if not ctx.may(self.role):
-                detail = Message(
+                needs = Message(
                     "this needs the role {word}, and yours is {other_word}",
                     word=self.role,
                     other_word=ctx.user.role,
                 )
-                raise Problem(403, "forbidden", detail)
+                raise Problem(403, "forbidden", needs)
         await self._read(ctx)
+        if self.method == "POST" and not ctx.is_own_form:
+            if ctx.user and (unsent := self._unsent(ctx)):  # they signed in again in another tab
+                return send_again_page(ctx, unsent)
+            detail = (
+                "this form is out of date, or came from another site, so nothing was changed. "
+                "Go back, reload the page and try again. The console needs cookies"
+            )
+            raise Problem(403, "bad_csrf", detail)
         if self.method == "POST" and ctx.field("once"):
             return await request.app[DOUBLE_SUBMIT_GUARD].answer(ctx, self.handler)
         return await self.handler(ctx)
@@ -59,12 +67,25 @@ class Page:
             ctx.form, ctx.file = await read_up_to_file(request)
         else:
             ctx.form = await read_form(request, self.most_bytes)
-        if not cookies.is_own_form(request, ctx.secret, ctx.field("csrf")):
-            detail = (
-                "this form is out of date, or came from another site, so nothing was changed. "
-                "Go back, reload the page and try again. The console needs cookies"
-            )
-            raise Problem(403, "bad_csrf", detail)
+        ctx.is_own_form = cookies.is_own_form(request, ctx.secret, ctx.field("csrf"))
+
+    async def _ask_to_sign_in(self, ctx: RequestContext) -> web.Response:
+        request = ctx.request
+        if self.method == "GET" or self.takes_file:  # no page can keep a file
+            wanted = request.raw_path
+            return redirect(url("/sign-in", next=None if wanted == url("/") else wanted))
+        if ctx.secret or cookies.is_same_origin(request):
+            await self._read(ctx)
+            if unsent := self._unsent(ctx):
+                ctx.form = MultiDict()
+                return sign_in_page(ctx, unsent=unsent)
+        return redirect(url("/sign-in"))
+
+    def _unsent(self, ctx: RequestContext) -> UnsentForm | None:
+        """The form, if it is worth keeping. Another site's form is never offered for sending."""
+        unsent = UnsentForm.of(ctx.request.path, ctx.form)
+        is_ours = ctx.is_own_form or cookies.is_same_origin(ctx.request)
+        return unsent if is_ours and unsent.fields and not self.takes_file else None
 
 
 async def load_user(ctx: RequestContext) -> None:

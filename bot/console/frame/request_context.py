@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from http import HTTPStatus
 
 from aiohttp import BodyPartReader, web
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,6 +14,7 @@ from bot.actions.staff.sessions import actor_of
 from bot.actions.staff.users import Role, has_role
 from bot.api.route import LEDGER
 from bot.console.frame.cookies import ROOT, csrf_token
+from bot.console.frame.refill import WAS, refill
 from bot.console.wording.catalogs import Catalog, choose_language
 from bot.console.wording.formatting import Formatter
 from bot.ledger.ledger import Ledger
@@ -47,6 +49,7 @@ class RequestContext:
     secret: str = ""  # the session cookie, or the visitor cookie before signing in
     form: MultiDict[str] = field(default_factory=MultiDict)  # a GET's query, or a POST's body
     file: BodyPartReader | None = None
+    is_own_form: bool = False  # a POST that has passed the CSRF check
 
     @property
     def ledger(self) -> Ledger:
@@ -73,6 +76,13 @@ class RequestContext:
     def field(self, name: str) -> str:
         return self.form.get(name, "").strip()
 
+    def is_edited(self, name: str) -> bool:
+        """False if the field still holds what the page gave it; see `was` in frame/parts.html.
+
+        A colleague may have changed that value since, so a field that is not edited must not act.
+        """
+        return self.form.get(WAS + name) != self.field(name)
+
     def render(self, template: str, status: int = 200, /, **values: object) -> web.Response:
         context, show = self.ledger.context, self.show
         common = {
@@ -88,6 +98,8 @@ class RequestContext:
             "error": None,
         }
         page = _templates.get_template(template).render(common | values)
+        if status >= HTTPStatus.BAD_REQUEST and self.form:
+            page = refill(page, self.request.path, self.form)
         body = page.encode(errors="replace")
         headers = {
             "Content-Type": "text/html; charset=utf-8",

@@ -15,10 +15,8 @@ from storage.tables.lines import causes, usage
 from storage.tables.lines.usage import StoredUsage
 
 _EVENTS_READ = 50
-_RESENT_REASONS = (
-    "number_changed",
-    "reconciled",
-)  # these repeat a bar to the network
+# These events only repeat an existing bar to the network.
+_RESENT_REASONS = ("number_changed", "reconciled")
 
 
 class Warned(NamedTuple):
@@ -40,6 +38,7 @@ class Bar(NamedTuple):
     data: dict[str, Any] | None = None
     record: StoredUsage | None = None  # the one that set it
     warned: Warned | None = None
+    activated: int = 0  # the sequence at which the service that set it was activated
 
 
 async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeStatus]) -> Bar:
@@ -53,8 +52,11 @@ async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeSta
         return Bar(bar_ends_at(account))
     data = json.loads(event.data)
     record = (await usage.find(db, [data.get("record", "")])).get(data.get("record", ""))
-    warned = _warned(event, [e for e in events if e.sequence < event.sequence], notices)
-    return Bar(bar_ends_at(account), event.reason, data, record, warned)
+    # An alert from an earlier activation warned of another spend, and perhaps another owner.
+    earlier = [e for e in events if e.sequence < event.sequence]
+    activated = next((e.sequence for e in earlier if e.type == "service.activated"), 0)
+    warned = _warned(event, [e for e in earlier if e.sequence > activated], notices)
+    return Bar(bar_ends_at(account), event.reason, data, record, warned, activated)
 
 
 def _warned(

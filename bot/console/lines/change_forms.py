@@ -1,8 +1,8 @@
 """Turns each form on a line's page into the ledger request that it asks for."""
 
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, get_args
 
 from bot.actions.caps.choices import Continue, OptIn, OptOut
 from bot.actions.lines.care import (
@@ -16,21 +16,23 @@ from bot.actions.lines.care import (
 from bot.actions.lines.corrections import CorrectRecord, VoidRecord
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
-from bot.console.frame.forms import typed_euros
+from bot.console.frame.forms import typed_euros, whole_number
+from bot.console.frame.refill import WAS
 from bot.console.frame.request_context import RequestContext
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
 from bot.values.messages import N_, Message
 from bot.values.money import AmountError, parse_amount
 from bot.values.numbers import NumberError
-from storage.records import CATEGORIES, OPTIONS, Profile
+from storage.records import CATEGORIES, Customer, LineKind, OtherService, Profile
 
-FIELDS = (
-    *("limit", "plan", "owner", "reason", "language", "msisdn", "cap", "early_notice"),
-    *("record", "amount", "category", "roaming", *OPTIONS),
-)
-"""Every field of these forms. The confirmation page sends them again."""
+CHOICES = {
+    "kind": get_args(LineKind),
+    "customer": get_args(Customer),
+    "services": get_args(OtherService),
+}
 
+_BAD_OWNER = N_("the new owner's number is {cause}")
 _LONGEST_REASON = 200
 
 
@@ -43,16 +45,8 @@ class _Form:
     def limit(self) -> int:
         return typed_euros(self.field("limit"))
 
-    def number(self, name: str) -> str:
-        try:
-            return self.ctx.ledger.context.numbers.parse(self.field(name))
-        except NumberError as error:
-            template = (
-                N_("the new owner's number is {cause}")
-                if name == "owner"
-                else N_("the new number is {cause}")
-            )
-            raise Refused("bad_number", Message(template, cause=error)) from None
+    def limit_or(self, present_micros: int) -> int:
+        return self.limit() if self.ctx.is_edited("limit") else present_micros
 
     def reason(self) -> str:
         reason = " ".join(self.field("reason").split())
@@ -70,17 +64,74 @@ def _activate(form: _Form) -> Request[Any]:
     return SetService(*form.who, form.limit(), form.field("plan") or None)
 
 
-def _language(form: _Form) -> Request[Any]:
-    return PutSubscription(*form.who, Profile(language=form.field("language") or None))
+def _limit(form: _Form) -> Request[Any]:
+    line = form.account.line
+    return ChangeLimit(*form.who, form.limit_or(line.next_limit_micros or line.limit_micros))
+
+
+def _plan(form: _Form) -> Request[Any]:
+    if not form.ctx.is_edited("plan"):
+        return _limit(form)
+    return ChangePlan(*form.who, form.field("plan"), form.limit_or(form.account.line.limit_micros))
+
+
+def _details(form: _Form) -> Request[Any]:
+    return PutSubscription(*form.who, read_details(form.ctx, form.account.line.services))
+
+
+def _mend_owner(form: _Form) -> Request[Any]:
+    owner = read_number(form.ctx, "owner", _BAD_OWNER)
+    return PutSubscription(*form.who, Profile(owner=owner))
+
+
+def read_number(ctx: RequestContext, name: str, refusal_template: str) -> str:
+    try:
+        return ctx.ledger.context.numbers.parse(ctx.field(name))
+    except NumberError as error:
+        raise Refused("bad_number", Message(refusal_template, cause=error)) from None
+
+
+def read_details(ctx: RequestContext, present_services: Collection[str]) -> Profile:
+    """The subscription's fields that the form holds, and that the agent has edited."""
+
+    def edited(name: str) -> str | None:
+        return ctx.field(name) if ctx.field(name) and ctx.is_edited(name) else None
+
+    def has_service(name: str) -> bool:
+        # A browser does not send a box that is not ticked, so look for its earlier value too.
+        is_in_form = name in ctx.form or WAS + name in ctx.form
+        return (
+            bool(ctx.field(name))
+            if is_in_form and ctx.is_edited(name)
+            else name in present_services
+        )
+
+    day = edited("cycle_day")
+    if day and not 1 <= whole_number(day) <= 31:
+        raise Refused("bad_cycle_day", Message("the cycle day is a day of the month, from 1 to 31"))
+    for name in ("kind", "customer"):
+        if edited(name) not in (None, *CHOICES[name]):
+            raise Refused("bad_choice", Message("choose the {word} from the list", word=name))
+    services = tuple(filter(has_service, CHOICES["services"]))
+    return Profile(
+        language=edited("language"),
+        cycle_day=whole_number(day) or None,
+        owner=read_number(ctx, "owner", _BAD_OWNER) if edited("owner") else None,
+        kind=edited("kind"),
+        customer=edited("customer"),
+        services=None if set(services) == set(present_services) else services,
+    )
 
 
 def _options(form: _Form) -> Request[Any]:
     offered = form.account.plan.options
-    return ChangeOptions(*form.who, {name: bool(form.field(name)) for name in offered})
+    return ChangeOptions(
+        *form.who, {name: bool(form.field(name)) for name in offered if form.ctx.is_edited(name)}
+    )
 
 
 def _cap(form: _Form) -> Request[Any]:
-    limit = form.limit() if form.field("limit") else None
+    limit = form.limit() if form.field("limit") and form.ctx.is_edited("limit") else None
     early_notice = {"on": True, "off": False}.get(form.field("early_notice"))
     return OptIn(*form.who, form.field("cap"), limit, early_notice)
 
@@ -106,11 +157,13 @@ def _exact_euros(typed: str) -> int:
 
 
 CHANGE_FORMS: dict[str, Callable[[_Form], Request[Any]]] = {
-    "limit": lambda form: ChangeLimit(*form.who, form.limit()),
+    "limit": _limit,
     "activate": _activate,
-    "plan": lambda form: ChangePlan(*form.who, form.field("plan"), form.limit()),
+    "plan": _plan,
     "options": _options,
-    "language": _language,
+    "language": _details,
+    "details": _details,
+    "owner": _mend_owner,
     "lift": lambda form: LiftBar(*form.who, form.reason()),
     "void": lambda form: VoidRecord(*form.who, form.record()),
     "correct": _correct,
@@ -118,8 +171,10 @@ CHANGE_FORMS: dict[str, Callable[[_Form], Request[Any]]] = {
     "uncap": lambda form: OptOut(*form.who, form.field("cap")),
     "continue": lambda form: Continue(*form.who, form.field("cap")),
     "remove": lambda form: RemoveService(*form.who),
-    "transfer": lambda form: Transfer(*form.who, form.number("owner")),
-    "renumber": lambda form: Renumber(*form.who, form.number("msisdn")),
+    "transfer": lambda form: Transfer(*form.who, read_number(form.ctx, "owner", _BAD_OWNER)),
+    "renumber": lambda form: Renumber(
+        *form.who, read_number(form.ctx, "msisdn", N_("the new number is {cause}"))
+    ),
     "end": lambda form: EndSubscription(*form.who),
 }
 

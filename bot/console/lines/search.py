@@ -7,11 +7,12 @@ from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.console.overview.counts import LINES_A_QUERY
 from bot.ledger.ledger import Ledger
+from bot.limits.caps.status import stopping_caps
 from bot.values.numbers import NumberError
 from storage.records import Line
 from storage.tables.broadcasts import audience
 from storage.tables.broadcasts.audience import Criteria
-from storage.tables.lines import lines, number_assignments
+from storage.tables.lines import lines, number_assignments, overview
 from storage.tables.lines.overview import NEAR_PERCENT
 
 LINES_A_PAGE = 50
@@ -29,9 +30,13 @@ pages = Pages()
 async def list_lines(ctx: RequestContext) -> web.Response:
     if typed := ctx.field("q"):
         return await _search(ctx, typed)
-    chosen = ctx.field("only") if ctx.field("only") in _LISTS else ""
-    after = whole_number(ctx.field("after"))
-    found, cursor = await _page_of(ctx.ledger, _LISTS[chosen], f"+{after}" if after else "")
+    chosen = ctx.field("only") if ctx.field("only") in (*_LISTS, "stopped") else ""
+    digits = whole_number(ctx.field("after"))
+    after = f"+{digits}" if digits else ""
+    if chosen == "stopped":
+        found, cursor = await _page_of_stopped(ctx.ledger, after)
+    else:
+        found, cursor = await _page_of(ctx.ledger, _LISTS[chosen], after)
     return ctx.render("lines/list.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
 
 
@@ -68,3 +73,11 @@ async def _page_of(ledger: Ledger, criteria: Criteria, after: str) -> tuple[list
             return found[:LINES_A_PAGE], found[LINES_A_PAGE - 1].msisdn
         after = stretch.last
     return found, after
+
+
+async def _page_of_stopped(ledger: Ledger, after: str) -> tuple[list[Line], str]:
+    async with ledger.database.read() as db:
+        found = await overview.with_cap_stops(db, after, LINES_A_PAGE + 1)
+    page = found[:LINES_A_PAGE]
+    cursor = page[-1].msisdn if len(found) > LINES_A_PAGE else ""
+    return [line for line in page if stopping_caps(line, ledger.context.rules)], cursor

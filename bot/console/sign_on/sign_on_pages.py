@@ -11,14 +11,15 @@ from bot.actions.staff.sign_on import SignOn
 from bot.console.frame import cookies
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.frame.unsent_forms import sign_in_page
 from bot.console.sign_on.provider import Flow, Provider, ProviderError
-from bot.console.staff.sign_in import own_page, redirect_signed_in, sign_in_page
+from bot.console.staff.sign_in import own_page, redirect_signed_in
 from bot.limits.account import Refused
 
 PROVIDER = web.AppKey("provider", Provider)
 _COOKIE = "saldobot_sign_on"
 _CALLBACK = "/sign-on/callback"
-_LONGEST_NEXT = 500
+_LONGEST_NEXT = 2000  # a form's address holds what was typed; a cookie holds 4096 bytes
 
 log = logging.getLogger(__name__)
 pages = Pages()

@@ -1,24 +1,24 @@
 """The pages for signing in and out, and for changing one's own password and language."""
 
 import re
-import secrets
 
 from aiohttp import web
 
 from bot.actions.staff.passwords import SHORTEST
-from bot.actions.staff.sessions import Authenticator, CloseSession, SignInSecrets
+from bot.actions.staff.sessions import Authenticator, CloseSession, SignInSecrets, signed_in_user
 from bot.actions.staff.throttle import Throttled
 from bot.actions.staff.users import ChooseLanguage
 from bot.console.frame import cookies
-from bot.console.frame.page import Pages
+from bot.console.frame.forms import parse_form
+from bot.console.frame.page import Pages, load_user
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.frame.unsent_forms import UnsentForm, send_again_page, sign_in_page
 from bot.limits.account import Refused
 from bot.values.messages import N_, Message
 
-DOOR = web.AppKey("door", Authenticator)
-_OWN_PAGE = re.compile(
-    re.escape(cookies.ROOT) + r"/(?!.*\.\.)[\w%+/.@-]*(\?[\w%+=&.:@-]*)?", re.ASCII
-)
+AUTHENTICATOR = web.AppKey("authenticator", Authenticator)
+_OWN_PAGE = re.compile(re.escape(cookies.ROOT) + r"/(?![^?]*\.\.)[\w%+/.@-]*(\?[!-~]*)?", re.ASCII)
+_UNSENT_FORM_BYTES = 4 * 1024 * 1024  # room for the largest form, a broadcast's, encoded again
 
 pages = Pages()
 
@@ -48,16 +48,6 @@ def _status(refusal: Refused) -> int:
     return 429 if isinstance(refusal, Throttled) else 422
 
 
-def sign_in_page(
-    ctx: RequestContext, status: int = 200, error: Refused | None = None
-) -> web.Response:
-    if not re.fullmatch("[0-9a-f]{64}", ctx.secret):
-        ctx.secret = secrets.token_hex(32)
-    response = ctx.render("staff/sign_in.html", status, error=error)
-    cookies.set_cookie(ctx.request, response, cookies.VISITOR, ctx.secret)
-    return response
-
-
 @pages.add("GET", "/sign-in", None)
 async def sign_in_form(ctx: RequestContext) -> web.Response:
     return sign_in_page(ctx)
@@ -67,12 +57,31 @@ async def sign_in_form(ctx: RequestContext) -> web.Response:
 async def sign_in(ctx: RequestContext) -> web.Response:
     request, wanted = ctx.request, ctx.field("next")
     try:
-        keys = await request.app[DOOR].sign_in(
+        keys = await request.app[AUTHENTICATOR].sign_in(
             ctx.field("name"), ctx.form.get("password", ""), *_client(ctx)
         )
     except Refused as refusal:
-        return ctx.render("staff/sign_in.html", _status(refusal), error=refusal)
+        return sign_in_page(ctx, _status(refusal), refusal)
     return _with_session_cookies(ctx, keys, own_page(wanted))
+
+
+@pages.add("POST", "/sign-in/resume", None, most_bytes=_UNSENT_FORM_BYTES)
+async def resume_form(ctx: RequestContext) -> web.Response:
+    """Signs in someone whose session ended while they filled in a form, and offers it again."""
+    unsent = UnsentForm.of(own_page(ctx.field("next")), parse_form(ctx.field("unsent")))
+    if not ctx.form.get("password"):  # they may have signed in on another tab
+        await load_user(ctx)
+        return send_again_page(ctx, unsent) if ctx.user else sign_in_page(ctx, unsent=unsent)
+    try:
+        keys = await ctx.request.app[AUTHENTICATOR].sign_in(
+            ctx.field("name"), ctx.form["password"], *_client(ctx)
+        )
+    except Refused as refusal:
+        return sign_in_page(ctx, _status(refusal), refusal, unsent)
+    ctx.user, ctx.secret = await signed_in_user(ctx.ledger, keys.secret), keys.secret
+    response = send_again_page(ctx, unsent)
+    response.cookies.update(_with_session_cookies(ctx, keys, unsent.address).cookies)
+    return response
 
 
 @pages.add("POST", "/sign-out", "viewer")
@@ -91,11 +100,11 @@ async def account(ctx: RequestContext) -> web.Response:
 async def change_password(ctx: RequestContext) -> web.Response:
     assert ctx.user
     old, new, again = (ctx.form.get(name, "") for name in ("old", "new", "again"))
-    door = ctx.request.app[DOOR]
+    authenticator = ctx.request.app[AUTHENTICATOR]
     try:
         if new != again:
             raise Refused("passwords_differ", "the two new passwords differ")
-        keys = await door.change_password(ctx.user.name, old, new, *_client(ctx))
+        keys = await authenticator.change_password(ctx.user.name, old, new, *_client(ctx))
     except Refused as refusal:
         wrong = refusal.code == "wrong_password"
         error = N_("the present password is wrong") if wrong else refusal

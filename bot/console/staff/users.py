@@ -58,6 +58,8 @@ async def _user(ctx: RequestContext, error: Refused | None) -> web.Response:
 @pages.add("POST", "/users/{name}/{action:role|password|disable|enable|remove}", "admin")
 async def change_user(ctx: RequestContext) -> web.Response:
     name, action = ctx.request.match_info["name"], ctx.request.match_info["action"]
+    if action == "role" and not ctx.is_edited("role"):
+        return redirect(url(f"/users/{name}"))
     try:
         await ctx.ledger.submit(await _change(ctx, name, action))
     except Refused as refusal:

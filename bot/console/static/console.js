@@ -1,6 +1,7 @@
 // Conveniences only: every page works without this script.
 //
 //   data-live="N"    a part that is fetched again every N seconds
+//   data-address     where the live parts are fetched from, if not from the browser's address
 //   data-answer      a part that changes only with the answer to a form
 //   data-quick       a form that is sent without leaving the page
 //   data-clears      a field that is emptied once sent
@@ -8,8 +9,11 @@
 //   data-most-bytes  the largest file that the server would take, and data-too-large the complaint
 //   data-enter       names the button that Enter in this field presses
 //   data-repeats     a button that is meant to be clicked many times over
+//   data-prints      a button that prints the page
 
 const offline = document.getElementById("offline");
+// After a refused form, the browser's address is the form's, which may not be fetched again.
+const ownAddress = document.querySelector("[data-address]")?.dataset.address ?? location.href;
 const served = new Map(); // each part's HTML as the server last sent it
 let sending = Promise.resolve(); // one request at a time, so that an old answer never wins
 
@@ -21,7 +25,7 @@ async function load(address, options, parts) {
   let page;
   try {
     const answer = await fetch(address, { ...options, signal: AbortSignal.timeout(30_000) });
-    if (new URL(answer.url).pathname !== location.pathname) return location.reload(); // signed out
+    if (new URL(answer.url).pathname !== new URL(address, location).pathname) return signedOut();
     page = new DOMParser().parseFromString(await answer.text(), "text/html");
   } catch {
     page = null;
@@ -32,8 +36,21 @@ async function load(address, options, parts) {
   }
 }
 
+// Whether a field in this part no longer holds what the page gave it.
+function hasTyping(part) {
+  const fields = part.querySelectorAll("textarea, input:not([type=hidden], [type=checkbox], [type=radio])");
+  return [...fields].some((field) => field.value !== field.defaultValue);
+}
+
+function signedOut() {
+  const main = document.querySelector("main");
+  if (!hasTyping(main)) return location.reload();
+  document.getElementById("signed-out").hidden = false;
+  for (const part of main.querySelectorAll("[data-live]")) delete part.dataset.live;
+}
+
 function replace(part, fresh) {
-  if (!fresh) return;
+  if (!fresh || (part.dataset.live && hasTyping(part))) return;
   if (!fresh.dataset.live) delete part.dataset.live;
   if (served.get(part.id) === fresh.innerHTML) return;
   served.set(part.id, fresh.innerHTML);
@@ -48,7 +65,7 @@ function replace(part, fresh) {
 async function keepLive() {
   for (let part; (part = document.querySelector("[data-live]")); ) {
     await new Promise((resolve) => setTimeout(resolve, 1000 * part.dataset.live));
-    if (!document.hidden) await (sending = sending.then(() => load(location.href, {}, "[data-live]")));
+    if (!document.hidden) await (sending = sending.then(() => load(ownAddress, {}, "[data-live]")));
   }
 }
 
@@ -92,5 +109,10 @@ document.addEventListener("keydown", (event) => {
   if (event.repeat || button) event.preventDefault(); // a held key must not act on the next page
   if (button && !event.repeat) button.click();
 });
+
+for (const button of document.querySelectorAll("[data-prints]")) {
+  button.hidden = false;
+  button.addEventListener("click", () => print());
+}
 
 keepLive();

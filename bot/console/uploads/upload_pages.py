@@ -1,19 +1,18 @@
 """The pages that upload a usage or subscriber file, and show its result and rejected rows."""
 
-import io
 import json
 
 from aiohttp import web
 
 from bot.actions.staff.uploads import KEPT_DAYS, BeginUpload
 from bot.api.problems import Problem
+from bot.console.frame.downloads import csv_download
 from bot.console.frame.forms import chunks, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.console.uploads.loading import LOADER
 from bot.imports.errors import Rejected, printable
 from bot.imports.kinds import KINDS
-from bot.imports.rejects import RejectsWriter
 from bot.ledger.clock import real_time
 from bot.ledger.request import NotFound
 from bot.limits.account import Refused
@@ -68,11 +67,9 @@ async def show_upload(ctx: RequestContext) -> web.Response:
 @pages.add("GET", _ONE + "/rejected.csv", "admin")
 async def download_rejects(ctx: RequestContext) -> web.Response:
     upload, rejects = await _read(ctx)
-    writer = RejectsWriter(stream := io.StringIO(newline=""))
-    for row in rejects:
-        writer.write(row)
-    attachment = {"Content-Disposition": f'attachment; filename="rejected-{upload.id}.csv"'}
-    return web.Response(text=stream.getvalue(), content_type="text/csv", headers=attachment)
+    headings = (N_("csv|line"), N_("csv|column"), N_("csv|value"), N_("csv|cause"))
+    rows = ((row.line, row.column, row.value, ctx.show.message(row.cause)) for row in rejects)
+    return csv_download(ctx, f"rejected-{upload.id}.csv", headings, rows)
 
 
 async def _form(ctx: RequestContext, status: int, error: Exception | str | None) -> web.Response:

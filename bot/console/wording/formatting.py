@@ -78,6 +78,10 @@ class Formatter:
         """As `say`, with the singular or the plural. `{count}` is filled with the number."""
         return self.catalog.say_counted(one, many, number, count=self.count(number), **values)
 
+    @property
+    def decimal_mark(self) -> str:
+        return self._formats.decimal
+
     def count(self, number: int) -> str:
         return f"{number:,}".replace(",", self._formats.group)
 
@@ -104,6 +108,9 @@ class Formatter:
 
     def date(self, moment: Moment) -> str:
         return self._formats.write(self._formats.date, self._local(moment))
+
+    def local_day(self, instant: Instant) -> dt.date:
+        return to_datetime(instant, self.context.rules.zone).date()
 
     def clock(self, instant: Instant | str) -> str:
         return self._formats.write(self._formats.clock, self._local(instant))

@@ -1,5 +1,6 @@
 """Describes a line's records, events, notices and audit entries in the reader's language."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named, unchargeable_on_arrival
 from bot.values.messages import N_, PLACEHOLDER, Message
 from storage.records import OPTIONS
+from storage.tables.events.events import StoredEvent
 from storage.tables.lines.usage import StoredUsage
 
 # What happened. An event is looked up by "type reason" first, and then by its type alone.
@@ -213,6 +215,9 @@ class HistoryFormatter:
     def event(self, kind: str, reason: str, data: Mapping[str, Any]) -> Markup:
         return self._sentence_from(SUMMARIES, kind, reason, data) or Markup.escape(kind)
 
+    def stored_event(self, event: StoredEvent) -> Markup:
+        return self.event(event.type, event.reason, json.loads(event.data))
+
     def why(self, kind: str, reason: str, data: Mapping[str, Any]) -> Markup:
         return self._sentence_from(WHY, kind, reason, data)
 
@@ -225,6 +230,8 @@ class HistoryFormatter:
 
     def _value(self, kind: str, name: str, data: Mapping[str, Any]) -> object:
         show, value = self.show, data.get(name)
+        if (kind, name) == ("cap.stopped", "limit"):
+            value = data.get("step", value)  # as in the SMS, if one record passed several steps
         if name == "notice":
             told = NoticeSubject(data["notice"], data.get("cap") or "", percent=data.get("percent"))
             return self.notice(told)

@@ -5,7 +5,7 @@ from bot.limits.caps.alerts import check_meter, emit_cap_event
 from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.meters import add_choice, choice_at, meter_at, set_meters
 from bot.limits.caps.status import CapStatus, cap_statuses, continuable_caps
-from bot.values.messages import Message
+from bot.values.messages import N_, Message, joined
 from bot.values.money import format_amount
 from storage.records import Choice
 
@@ -23,9 +23,18 @@ def opt_in(
     meter = meter_at(account, cap, now)
     before = choice_at(line, cap.name, now) if meter else Choice(serial=next_serial(account))
     if not cap.is_for(line):
-        raise Refused("not_eligible", f"{cap.name} is not for {', '.join(cap.refused_for)} lines")
+        raise Refused(
+            "not_eligible",
+            Message(
+                "{cap} is not for {kinds} lines",
+                cap=cap.name,
+                kinds=joined(Message("{word}", word=word) for word in cap.refused_for),
+            ),
+        )
     if early_notice is False and not cap.early_notice_optional:
-        raise Refused("notice_required", f"the early notice of {cap.name} cannot be declined")
+        raise Refused(
+            "notice_required", Message("the early notice of {cap} cannot be declined", cap=cap.name)
+        )
     amount_micros = _amount(cap, amount_micros, before.amount_micros)
     early_notice = before.early_notice if early_notice is None else early_notice
     if meter and (amount_micros, early_notice) == (before.amount_micros, before.early_notice):
@@ -48,7 +57,10 @@ def opt_in(
 def _amount(cap: Cap, asked: int | None, chosen: int | None) -> int | None:
     if cap.steps:
         if asked not in (None, cap.steps[0]):
-            raise Refused("limit_not_offered", f"{cap.name} has fixed steps, so give no limit")
+            raise Refused(
+                "limit_not_offered",
+                Message("{cap} has fixed steps, so give no limit", cap=cap.name),
+            )
         return chosen
     choices = ", ".join(map(format_amount, cap.choices))
     offer = Message("{plan} offers these limits: {choices}", plan=cap.name, choices=choices)
@@ -89,10 +101,14 @@ def continue_cap(account: Account, cap: Cap) -> None:
     """
     meter = meter_at(account, cap, account.now)
     if meter is None or meter.stop != "held":
-        raise Refused("not_stopped", f"{cap.name} has not stopped this line")
+        raise Refused("not_stopped", Message("{cap} has not stopped this line", cap=cap.name))
     if not cap.continues:
-        way = "an amount above the spend" if cap.choices else "the next period"
-        raise Refused("cannot_continue", f"{cap.name} goes on only with {way}, or by opting out")
+        template = (
+            N_("{cap} goes on only with an amount above the spend, or by opting out")
+            if cap.choices
+            else N_("{cap} goes on only with the next period, or by opting out")
+        )
+        raise Refused("cannot_continue", Message(template, cap=cap.name))
     steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
     answered = max(cap.level_reached(meter.charged_micros, steps) // STEP, meter.answered)
     meter = meter.with_consent(account.now)._replace(answered=answered)

@@ -1,4 +1,4 @@
-"""Queries that explain a line's bar: its latest alerts and bars, and its largest records."""
+"""Queries that explain a line: its latest alerts and bars, changes of owner and largest records."""
 
 from sqlalchemy import or_, select
 
@@ -10,16 +10,26 @@ from storage.tables.events.events import StoredEvent, events
 from storage.tables.lines.number_assignments import SequenceRange
 from storage.tables.lines.usage import StoredUsage, usage
 
-_ALERTS_AND_BARS = Query(
+_events = (
     select(*(events.c[name] for name in StoredEvent._fields))
     .where(
         events.c.msisdn == param("number"),
         events.c.sequence > param("after"),
         events.c.sequence <= param("until"),
-        or_(events.c.type == constant("alert.raised"), events.c.type == constant("bar.set")),
     )
     .order_by(events.c.sequence.desc())
-    .limit(param("most")),
+)
+_BEHIND_A_BAR = ("service.activated", "alert.raised", "bar.set")
+_ALERTS_AND_BARS = Query(
+    _events.where(or_(*(events.c.type == constant(kind) for kind in _BEHIND_A_BAR))).limit(
+        param("most")
+    ),
+    StoredEvent,
+)
+_TRANSFERS = Query(
+    _events.where(
+        events.c.type == constant("owner.changed"), events.c.reason == constant("transfer")
+    ),
     StoredEvent,
 )
 _LARGEST = Query(
@@ -38,8 +48,12 @@ _LARGEST = Query(
 
 
 async def alerts_and_bars(db: Connection, span: SequenceRange, most: int) -> list[StoredEvent]:
-    """Newest first."""
+    """Newest first, with the activations that lie between them."""
     return await db.rows(_ALERTS_AND_BARS, **span._asdict(), most=most)
+
+
+async def transfers(db: Connection, span: SequenceRange) -> list[StoredEvent]:
+    return await db.rows(_TRANSFERS, **span._asdict())
 
 
 async def largest_records(db: Connection, line: Line, most: int) -> list[StoredUsage]:

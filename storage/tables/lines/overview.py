@@ -39,6 +39,11 @@ _some = select_lines.where(*_between).limit(param("most"))
 _per_mille = _c.spent_micros * 1000 // total_limit
 _NEAREST = Query(_some.where(_near).order_by(_per_mille.desc(), _c.msisdn))
 _LATEST_BARRED = Query(_some.where(_barred).order_by(_c.barred_at.desc(), _c.msisdn))
+_WITH_STOPS = Query(
+    select_lines.where(_c.cap_stops.is_not(None), _c.msisdn > param("after"))
+    .order_by(_c.msisdn)
+    .limit(param("most"))
+)
 _ALERTS = Query(
     select(func.count()).where(
         events.c.type == constant("alert.raised"),
@@ -60,6 +65,11 @@ async def nearest(db: Connection, stretch: NumberRange, most: int) -> list[Line]
 
 async def latest_barred(db: Connection, stretch: NumberRange, most: int) -> list[Line]:
     return list(map(from_row, await db.rows(_LATEST_BARRED, most=most, **stretch.parameters())))
+
+
+async def with_cap_stops(db: Connection, after: str, most: int) -> list[Line]:
+    """By number. A stop is waived, and does not hold, while the operator has its cap off."""
+    return list(map(from_row, await db.rows(_WITH_STOPS, after=after, most=most)))
 
 
 async def count_alerts(db: Connection, start: Instant, end: Instant) -> int:

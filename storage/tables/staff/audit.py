@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Table, Text, select
+from sqlalchemy import BigInteger, Column, Index, Table, Text, or_, select
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import exported_as, free_text, phone_number
-from storage.engine.query import Query, among, param
+from storage.engine.query import Query, among, flag, param
 from storage.engine.schema import Key, metadata, serial
 from storage.records import Instant
 
@@ -50,7 +50,21 @@ _LATEST = Query(_latest, AuditEntry)
 _about = _latest.where(audit.c.subject == param("subject"))
 _ABOUT = Query(_about, AuditEntry)
 _by = audit.c.actor == param("actor")
-_BY, _BY_ABOUT = Query(_latest.where(_by), AuditEntry), Query(_about.where(_by), AuditEntry)
+_BY = Query(_latest.where(_by), AuditEntry)
+_in_filter = _latest.where(
+    or_(flag("any_action"), audit.c.action == param("action")),
+    audit.c.at >= param("start"),
+    audit.c.at < param("end"),
+)
+# By whether an actor and a subject are named. Each has its own query, so that it uses their index.
+_SEARCHES = {
+    (has_actor, has_subject): Query(
+        _in_filter.where(*[_by] * has_actor, *[audit.c.subject == param("subject")] * has_subject),
+        AuditEntry,
+    )
+    for has_actor in (False, True)
+    for has_subject in (False, True)
+}
 _CHOSEN = Query(_about.where(among(audit.c.action, "actions")), AuditEntry)
 
 
@@ -66,8 +80,22 @@ async def latest(
     return await db.rows(query, subject=subject, actions=actions, before=before, most=most)
 
 
-async def latest_by(
-    db: Connection, actor: str, subject: str | None, before: int, most: int
-) -> list[AuditEntry]:
-    query = _BY_ABOUT if subject else _BY
-    return await db.rows(query, actor=actor, subject=subject, before=before, most=most)
+async def latest_by(db: Connection, actor: str, before: int, most: int) -> list[AuditEntry]:
+    return await db.rows(_BY, actor=actor, before=before, most=most)
+
+
+class AuditFilter(NamedTuple):
+    """An empty text matches every entry."""
+
+    actor: str
+    subject: str
+    action: str
+    start: Instant
+    end: Instant
+
+
+async def search(db: Connection, wanted: AuditFilter, before: int, most: int) -> list[AuditEntry]:
+    """Newest first."""
+    query = _SEARCHES[bool(wanted.actor), bool(wanted.subject)]
+    given = wanted._asdict() | {"any_action": not wanted.action}
+    return await db.rows(query, **given, before=before, most=most)
