@@ -97,6 +97,13 @@ groups:
         annotations:
           summary: Most receipts match no text, so undelivered notices go unreported. Check SALDOBOT_SMPP_RECEIPT_ID_BASE.
 
+      - alert: SaldobotShadowModeMixed
+        expr: max(saldobot_shadow) != min(saldobot_shadow)
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: Only some instances are in shadow mode, so only some subscribers are warned.
+
       - alert: SaldobotRepliesSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(saldobot_reply_latency_seconds_bucket[5m]))) > 5
         for: 10m

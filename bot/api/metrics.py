@@ -57,6 +57,7 @@ class Metrics(Collector):
         yield _gauge(
             "smpp_binds_down", "Configured binds that are not up.", self._transport.binds_down
         )
+        yield _gauge("shadow", "Whether it runs in shadow mode.", ledger.context.settings.shadow)
         yield from self._stored
 
     async def _read(self, db: Connection) -> list[Metric]:

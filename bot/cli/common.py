@@ -24,6 +24,11 @@ from storage.upkeep.opening import sqlite_path
 
 Result = TypeVar("Result")
 
+_IN_SHADOW = "Shadow mode: no notice is sent, and no event is posted."
+_NOT_IN_SHADOW = (
+    "SALDOBOT_SHADOW is ignored, since the service last started without it. "
+    "Notices are sent, and events are posted."
+)
 _NEW_DATABASE = (
     "Made a new database: {}\nIf you meant one that exists, set SALDOBOT_DATABASE_URL to it."
 )
@@ -59,9 +64,17 @@ def with_ledger(work: Callable[[Ledger], Awaitable[Result]], *, create: bool = F
         async with open_ledger(settings, create=create) as ledger:
             if is_new:
                 click.echo(_NEW_DATABASE.format(path), err=True)
+            _note_shadow(ledger.context.settings.shadow, is_asked_for=settings.shadow)
             return await work(ledger)
 
     return asyncio.run(run())
+
+
+def _note_shadow(is_shadow: bool, *, is_asked_for: bool) -> None:
+    notes = click.get_current_context().meta  # a command may open the ledger more than once
+    if (is_shadow or is_asked_for) and "saldobot.shadow" not in notes:
+        notes["saldobot.shadow"] = True
+        click.echo(_IN_SHADOW if is_shadow else _NOT_IN_SHADOW, err=True)
 
 
 def require_yes(question: str, undone: str) -> None:

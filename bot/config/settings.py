@@ -138,6 +138,11 @@ class Settings(BaseSettings, SignOnSettings, LinkSettings):
         default="21-08",  # type: ignore[assignment]
         description="Local hours without marketing, such as 21-08 or 20:30-09:00; or none.",
     )
+    shadow: bool = Field(
+        default=False,
+        description="Run beside the old system: count everything, but send no notice, post no "
+        "event and allow all traffic. Commands follow the service's last start.",
+    )
     log_format: Literal["text", "json"] = Field(default="text", description="text or json.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="debug, info, warning or error."

@@ -131,6 +131,8 @@ class Batch:
 
         `tells` is a notice's stored `NoticeSubject`; `source` stands in for the short code.
         """
+        if kind == "notice" and self.context.settings.shadow:
+            return
         if asked:
             asked = asked[:_LONGEST_QUOTE].replace("\0", " ")  # PostgreSQL cannot store a NUL
         about = None if about == recipient else about
@@ -171,7 +173,10 @@ class Batch:
         self._add_event_row(event, ended, self.next_sequence())
         self.recorded_events.append(event)
 
-    def _add_event_row(self, event: Event, sequence: int, post_at: int) -> None:
+    def _add_event_row(self, event: Event, sequence: int, post_at: int | None) -> None:
+        if self.context.settings.shadow:
+            event.data.update(quiet=True, shadow=True)
+            post_at = None
         data = json.dumps(event.data, separators=(",", ":"))
         cause = (event.at, event.actor, event.reason)
         self._event_rows.append((event.type, event.line.msisdn, *cause, data, sequence, post_at))
@@ -226,7 +231,7 @@ class Batch:
         await self.flush()
         await audit.append(self.db, self._audit)
         await meta.add_to_totals(self.db, self.totals)
-        await events.append(self.db, self._event_rows)
+        await events.append(self.db, self._event_rows, post=not self.context.settings.shadow)
         # Webhooks post bars first, or one could wait behind a million events of an import.
         if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
             await events.hurry(self.db, barring, self.last_sequence)

@@ -9,9 +9,10 @@ from bot.config.settings import Settings, SettingsError
 from bot.dialogue.catalogs import load_languages
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.wording.words import Words
-from bot.limits.account import Rules
+from bot.limits.account import Refused, Rules
 from bot.limits.caps.cap import Cap
 from bot.values.instants import DAY
+from bot.values.messages import Message
 from bot.values.numbers import Numbers
 from storage.records import Instant
 
@@ -36,6 +37,11 @@ class Context:
         signature = (settings.operator_name, settings.care_number, settings.short_code)
         words = Words(rules, numbers, *signature, load_languages(settings.locales_dir))
         return cls(settings, rules, numbers, words, Parser(words.catalogs, numbers))
+
+    def refuse_in_shadow(self) -> None:
+        """For a request whose only purpose is to tell subscribers or other systems something."""
+        if self.settings.shadow:
+            raise Refused("shadow", Message("nothing is sent or posted in shadow mode"))
 
     def is_quiet(self, now: Instant) -> bool:
         return self.settings.quiet_hours.hold_at(now, self.rules.zone)

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 
 from bot.config.plan_files import PlanError
 from bot.config.settings import Settings
@@ -12,7 +13,7 @@ from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
 from bot.limits.caps.cap import Cap
 from storage.engine.database import Database, StorageError
-from storage.tables import clock, served_caps
+from storage.tables import clock, meta, served_caps
 from storage.tables.lines import lines
 from storage.upkeep.opening import open_database
 
@@ -28,6 +29,7 @@ async def open_ledger(
         await adopt_clock(database, settings)
         if not serving:
             context = await _with_served_caps(database, context)
+            context = await _with_served_shadow(database, context)
         ledger = Ledger(database, context)
         if serving:
             SYSTEM_CLOCK.believe()
@@ -58,6 +60,22 @@ async def _with_served_caps(database: Database, context: Context) -> Context:
     lacking = sorted(served.keys() - context.rules.caps.keys())
     caps = [Cap.model_validate_json(served[name]) for name in lacking]
     return Context.of(context.settings, caps) if caps else context
+
+
+async def _with_served_shadow(database: Database, context: Context) -> Context:
+    """A command follows the service's shadow mode. Its own setting counts only before a start.
+
+    Otherwise a command could send texts during a shadow run, or a setting left in a shell could
+    keep real bars from the network afterwards.
+    """
+    async with database.read() as db:
+        stored = await meta.get(db, meta.SHADOW)
+    if stored is None:
+        if context.settings.shadow:
+            async with database.transaction() as db:
+                await meta.put(db, meta.SHADOW, 1)
+        return context
+    return replace(context, settings=context.settings.model_copy(update={"shadow": bool(stored)}))
 
 
 async def require_plans(database: Database, context: Context) -> None:

@@ -19,6 +19,7 @@ from bot.actions.outbox.dispatch import ReleaseClaims
 from bot.actions.outbox.receipts import match_early_receipts
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.privacy.retention import prune
+from bot.actions.shadow import adopt_shadow_setting
 from bot.actions.staff.uploads import forget_old_uploads
 from bot.actions.webhooks.leases import ReleaseLeases
 from bot.api.app import make_app
@@ -85,6 +86,7 @@ async def run_service(
         if not ledger.database.shared:
             await ledger.submit(ReleaseClaims())
             await ledger.submit(ReleaseLeases())
+        await adopt_shadow_setting(ledger)
         await note_caps(ledger)
         clock_watch = ClockWatch(ledger)
         await clock_watch.start()
@@ -113,7 +115,6 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
     settings = ledger.context.settings
     chores: list[Chore] = [
         ("Sending texts", sender.poll, POLL_S),
-        ("Posting webhooks", partial(post_webhooks, ledger), 0),
         ("Closing periods", partial(close_due_periods, ledger), 0.25),
         ("Reviewing the caps' stops", partial(review_stopped_lines, ledger), math.inf),  # once
         ("Broadcasting", partial(enqueue_broadcasts, ledger), 0.05),
@@ -123,6 +124,8 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Finishing erasures", partial(finish_erasures, ledger), 5),
         ("Pruning conversations", lambda: ledger.submit(PruneMemory()), 60),
     ]
+    if not settings.shadow:
+        chores.append(("Posting webhooks", partial(post_webhooks, ledger), 0))
     if settings.test_clock is None:
         chores.append(("Watching the clock", clock_watch.look, LOOK_S))
     if settings.watch_dir:

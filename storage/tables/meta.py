@@ -20,6 +20,7 @@ meta = Table(
 
 HAS_TEST_CLOCK = "has_test_clock"
 TEST_CLOCK = "test_clock"
+SHADOW = "shadow"  # 1 in shadow mode, 0 after a start without it; absent before the first start
 PRUNED_BEFORE = "pruned_before"  # records older than this may be gone, so such are refused
 WEBHOOK_SEEN_AT = "webhook_seen_at"  # real time when an instance last ran with a webhook
 _LOCK = -2

@@ -49,6 +49,7 @@ class _CreateBroadcast(Request[int]):
     total: int
 
     async def apply(self, batch: Batch) -> int:
+        batch.context.refuse_in_shadow()
         order = self.order
         digest = sha256(json.dumps(order.model_dump(), sort_keys=True).encode()).hexdigest()
         if self.key and (first := await broadcasts.by_key(batch.db, self.key)):
@@ -87,6 +88,7 @@ class SendTest(Request[list[str]]):
 
     async def apply(self, batch: Batch) -> list[str]:
         order, context = self.order, batch.context
+        context.refuse_in_shadow()
         if order.kind == "marketing" and await lines.opted_out(batch.db, [self.msisdn]):
             raise Refused("opted_out", "this number has said STOP to marketing")
         line = example_line(context, batch.now)
@@ -112,6 +114,8 @@ class ControlBroadcast(Request[None]):
         broadcast = await broadcasts.lock(batch.db, self.broadcast_id)
         if broadcast is None:
             raise _unknown()
+        if self.action == "resume":
+            batch.context.refuse_in_shadow()
         running = "scheduled" if broadcast.send_at > batch.now else "sending"
         state = {"pause": "paused", "resume": running, "cancel": "cancelled"}[self.action]
         if state == broadcast.state:

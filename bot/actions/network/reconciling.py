@@ -29,6 +29,8 @@ async def reconcile(
     ledger: Ledger, network_bars: Set[str], fixer: str | None
 ) -> AsyncIterator[Difference]:
     """The differences, in number order. With `fixer` (an actor), each also gets a new event."""
+    if fixer:
+        ledger.context.refuse_in_shadow()
     ours = {account.line.msisdn async for account in matching(ledger, Filter(barred=True))}
     differing = sorted(ours ^ set(network_bars))
     for start in range(0, len(differing), SLICE):

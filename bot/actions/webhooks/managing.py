@@ -1,6 +1,7 @@
 """Adding and removing webhook endpoints, rotating secrets, and skipping or replaying events."""
 
 import asyncio
+import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from storage.tables.events import events
 from storage.tables.events.events import StoredEvent
 from storage.tables.webhooks import endpoints, posts
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
+from storage.tables.webhooks.posts import EventSummary
 from storage.tables.webhooks.queues import WebhookQueue
 
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)
@@ -101,6 +103,7 @@ class BeginReplay(Request[None]):
     actor: str
 
     async def apply(self, batch: Batch) -> None:
+        batch.context.refuse_in_shadow()
         endpoint = await _lock(batch, self.name)
         if self.after > (newest := await events.newest_id(batch.db)):
             raise NotFound("unknown_event", f"there is no event {self.after}; the last is {newest}")
@@ -158,7 +161,7 @@ _GAP_S = 0.003  # between slices, so that another process can take SQLite's writ
 
 
 async def replay(ledger: Ledger, name: str, after: int, actor: str) -> None:
-    """Queue again every kept event after this id that the endpoint takes."""
+    """Queue again the endpoint's kept events after this id, except those from shadow mode."""
     await ledger.submit(BeginReplay(name, after, actor))
     await finish_change(ledger, name)
 
@@ -195,8 +198,13 @@ class _ChangeQueueSlice(Request[bool]):
                 return True
             await endpoints.drop(db, self.name)
         elif endpoint and endpoint.replay_after is not None:
-            found = await events.summaries_after(db, endpoint.replay_after, SLICE)
-            await WebhookQueue(db, self.name).put_back([e for e in found if endpoint.takes(e.type)])
+            found = await events.after(db, endpoint.replay_after, None, SLICE)
+            again = [
+                EventSummary(event.id, event.type, event.msisdn, event.sequence)
+                for event in found
+                if endpoint.takes(event.type) and "shadow" not in json.loads(event.data)
+            ]
+            await WebhookQueue(db, self.name).put_back(again)
             reached = found[-1].id if len(found) == SLICE else None
             await endpoints.put(db, endpoint._replace(replay_after=reached))
             return reached is not None

@@ -28,5 +28,7 @@ class TrafficDecision(BaseModel):
 async def decide_traffic(call: Call, path: TrafficPath, query: TrafficQuery) -> TrafficDecision:
     """Whether the line may have this kind of traffic now."""
     account = await call.ledger.read(path.number)
+    if call.ledger.context.settings.shadow:
+        return TrafficDecision(allowed=True, reason="shadow")
     allowed, reason = decide(account.line, account.rules, path.kind, abroad=query.abroad)
     return TrafficDecision(allowed=allowed, reason=reason)

@@ -31,6 +31,7 @@ from bot.smpp.probe import probe, probe_gateway
 from bot.sms.coding import count_parts, first_non_gsm
 from bot.values.plurals import counted
 from storage.engine.database import Connection, StorageError
+from storage.tables import meta
 from storage.upkeep.migrate import sqlite_revision
 from storage.upkeep.opening import open_database, require_postgres_extra, sqlite_path
 from storage.upkeep.revisions import REVISIONS
@@ -50,6 +51,10 @@ _SHORTEST_SECRET = 16
 def check_settings(settings: Settings) -> None:
     """Note the settings that are valid, but perhaps not what was meant."""
     print_verdict("ok", "settings", "all valid")
+    if settings.shadow:
+        print_verdict(
+            "note", "shadow", "on, so no notice is sent, no event is posted, all traffic is allowed"
+        )
     for warning in platform_warnings():
         print_verdict("note", "settings", warning)
     for name in unknown_variables():
@@ -188,6 +193,7 @@ async def check_database(context: Context) -> bool:
             await require_clock(database, context.settings)
             async with database.read() as db:
                 await check_webhooks(context.settings, db)
+                await _note_change_of_shadow(context.settings, db)
                 for msisdn in await bars_in_doubt(db):
                     print_verdict(
                         "note", "upgrade", f"{msisdn} may be barred only by a voided record"
@@ -199,6 +205,16 @@ async def check_database(context: Context) -> bool:
     except StorageError as error:
         return print_verdict("FAULT", "database", str(error))
     return print_verdict("ok", "database", "reachable, with this release's schema")
+
+
+async def _note_change_of_shadow(settings: Settings, db: Connection) -> None:
+    stored = await meta.get(db, meta.SHADOW)
+    if stored and not settings.shadow:
+        ending = "a start with these settings would end it; then run saldobot reconcile --fix"
+        print_verdict("note", "shadow", f"the database is in shadow mode, and {ending}")
+    elif stored == 0 and settings.shadow:
+        dropping = "a start with it would drop the notices and posts that wait"
+        print_verdict("note", "shadow", f"the service last started without it, and {dropping}")
 
 
 def _is_there_to_write(path: Path) -> bool:

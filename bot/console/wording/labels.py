@@ -92,6 +92,8 @@ AUDIT_LABELS = {
     "cap.remove": N_("Turned a cap off"),
     "cap.set": N_("Set a cap"),
     "clock.accept": N_("Accepted the clock"),
+    "shadow.end": N_("Ended shadow mode"),
+    "shadow.start": N_("Started shadow mode"),
     "database.restore": N_("Restored a backup"),
     "file.check": N_("Checked a file"),
     "file.import": N_("Loaded a file"),

@@ -71,7 +71,6 @@ _OF_LINE = Query(
 _BY_ID = Query(_all.where(among(events.c.id, "ids")))
 _headings = select(*(events.c[name] for name in EventSummary._fields)).limit(param("most"))
 _NEWEST = Query(_headings.order_by(events.c.id.desc()))
-_HEADINGS_AFTER = Query(_headings.where(events.c.id > param("after")).order_by(events.c.id))
 _RENUMBERINGS = Query(
     _all.where(
         among(events.c.msisdn, "numbers"), events.c.type == constant("number.changed")
@@ -83,7 +82,7 @@ _HURRY = Query(
 )
 
 
-async def append(db: Connection, rows: Sequence[Row]) -> None:
+async def append(db: Connection, rows: Sequence[Row], *, post: bool = True) -> None:
     """Add (type, msisdn, at, actor, reason, data, stamp, push_due) as a transaction's last act."""
     if not rows:
         return
@@ -91,6 +90,8 @@ async def append(db: Connection, rows: Sequence[Row]) -> None:
     # Otherwise a reader's cursor could pass an id whose transaction is still open.
     await lock_log(db)
     await db.insert(events, StoredEvent._fields[1:-1], rows)
+    if not post:
+        return
     if takers := [each for each in await endpoints.every(db) if each.url and not each.removed]:
         newest = await db.rows(_NEWEST, most=len(rows))  # ours, since we hold the lock
         await posts.fan_out(db, takers, list(map(EventSummary._make, reversed(newest))))
@@ -115,10 +116,6 @@ async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[S
 
 async def by_id(db: Connection, ids: list[int]) -> dict[int, StoredEvent]:
     return {row[0]: StoredEvent._make(row) for row in await db.rows(_BY_ID, ids=ids)}
-
-
-async def summaries_after(db: Connection, cursor: int, most: int) -> list[EventSummary]:
-    return list(map(EventSummary._make, await db.rows(_HEADINGS_AFTER, after=cursor, most=most)))
 
 
 async def newest_id(db: Connection) -> int:

@@ -65,8 +65,8 @@ async def test_the_cursor_does_not_pass_an_event_whose_commit_is_slow(pair, monk
     cursor = (await quick.events())[-1]["id"]
     append, is_written, may_commit = events.append, asyncio.Event(), asyncio.Event()
 
-    async def append_and_linger(db, rows):
-        await append(db, rows)
+    async def append_and_linger(db, rows, **options):
+        await append(db, rows, **options)
         if rows and rows[0][1] == LINE:
             is_written.set()
             await may_commit.wait()
