@@ -97,6 +97,13 @@ groups:
         annotations:
           summary: Most receipts match no text, so undelivered notices go unreported. Check SALDOBOT_SMPP_RECEIPT_ID_BASE.
 
+      - alert: SaldobotBroadcastFailing
+        expr: max(saldobot_broadcasts_failing) > 0
+        for: 5m
+        labels: { severity: ticket }
+        annotations:
+          summary: Most of a broadcast's texts are failing. Its page in the console gives the causes.
+
       - alert: SaldobotShadowModeMixed
         expr: max(saldobot_shadow) != min(saldobot_shadow)
         for: 5m

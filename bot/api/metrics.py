@@ -1,12 +1,14 @@
 """The Prometheus metrics. They are read from the database at each scrape, except `TextMetrics`."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from prometheus_client import CollectorRegistry, ProcessCollector, exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from bot.actions.broadcasts.recipients import RECIPIENT_STATES, count_by_state, has_mostly_failed
 from bot.actions.lines.usage import corrections_so_far, not_counted_so_far
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
@@ -17,9 +19,10 @@ from bot.ledger.clock import real_time
 from bot.ledger.clock_skew import skew_seen_by_service
 from bot.ledger.ledger import Ledger
 from bot.sms.transport import Transport
-from bot.values.instants import SECOND
+from bot.values.instants import DAY, SECOND
 from storage.engine.database import Connection, StorageError
 from storage.tables import meta
+from storage.tables.broadcasts import broadcasts
 from storage.tables.conversation import inbox
 from storage.tables.lines import backlogs, cap_stops, listing
 from storage.tables.outbox import outbox
@@ -122,6 +125,7 @@ class Metrics(Collector):
                 "Whether the system clock has jumped, or is behind the latest time stored.",
                 bool(await skew_seen_by_service(db, self._ledger.context.settings)),
             ),
+            *await _broadcast_metrics(db, now),
             *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(
                 "feed_silence_seconds",
@@ -142,6 +146,19 @@ def _gauge(name: str, about: str, value: float | None, *labels: str) -> GaugeMet
 
 def _seconds(now: int, since: int | None) -> float:
     return 0 if since is None else max(0, now - since) / SECOND
+
+
+async def _broadcast_metrics(db: Connection, now: int) -> list[Metric]:
+    """Of the broadcasts that are not over, or started within a day."""
+    recent, counts = await broadcasts.recent(db, now - DAY), Counter[str]()
+    for each in recent:
+        counts.update(dict[str, int](count_by_state(each).items()))
+    by_state = _gauge("broadcast_recipients", "Recipients of recent broadcasts.", None, "state")
+    for state in RECIPIENT_STATES:
+        by_state.add_metric([state], counts[state])
+    failing = sum(bool(each.pause_cause) or has_mostly_failed(each) for each in recent)
+    about = "Recent broadcasts that paused themselves, or whose texts have mostly failed."
+    return [by_state, _gauge("broadcasts_failing", about, failing)]
 
 
 async def webhook_metrics(db: Connection, settings: Settings) -> list[Metric]:

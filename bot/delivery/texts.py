@@ -129,7 +129,7 @@ class TextSender:
             self._results += request.results
             self._renew_at = 0
             return
-        claimed, has_more, leased, until = answer.result()
+        claimed, has_more, leased, until, deadlines = answer.result()
         # A slow round may claim again what we have sent, if its lease ran out meanwhile.
         answered = {
             text.id
@@ -140,14 +140,18 @@ class TextSender:
             self._in_flight[text_id] = until
         for text in claimed:
             if text.id not in self._in_flight and text.id not in answered:
-                self._send(text, until)
+                self._send(text, until, deadlines.get(text.broadcast_id or 0))
         if has_more:
             self.look()
 
-    def _send(self, text: QueuedText, until: int) -> None:
+    def _send(self, text: QueuedText, until: int, deadline: int | None) -> None:
         self._in_flight[text.id] = until
         self._broadcasts_in_flight += text.broadcast_id is not None
         valid_for_s = self._reply_validity_s if text.kind in REPLIES else None
+        valid_from = text.sequence
+        if deadline:
+            valid_from = until - LEASE
+            valid_for_s = max(1, round((deadline - valid_from) / SECOND))
         outbound = OutboundText(
             text.recipient,
             text.body,
@@ -156,12 +160,15 @@ class TextSender:
             valid_for_s,
             text.parts_sent,
             text.source,
-            written_at=text.sequence,
+            written_at=valid_from,
             was_refused=text.attempts > 0,
         )
-        may_go, on_late = partial(self._is_still_ours, text.id), partial(self._take_late, text)
+        may_go, on_late = partial(self._may_go, text.id, deadline), partial(self._take_late, text)
         result = self._transport.submit(outbound, may_go, on_late)
         result.add_done_callback(partial(self._take_result, text, until - LEASE))
+
+    def _may_go(self, text_id: int, deadline: int | None) -> bool:
+        return self._is_still_ours(text_id) and (deadline is None or real_time() < deadline)
 
     def _is_still_ours(self, text_id: int) -> bool:
         """After the lease, another instance may have sent this text and the ones after it."""

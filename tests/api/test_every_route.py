@@ -24,6 +24,7 @@ READING = {
     "GET /v1/events",
     "GET /v1/broadcasts",
     "GET /v1/broadcasts/{id}",
+    "GET /v1/broadcasts/{id}/recipients",
     "GET /metrics",
 }
 ALLOWED = {
@@ -38,6 +39,7 @@ ALLOWED = {
     "metrics": {"GET /metrics"},
     "broadcast": {"GET /v1/broadcasts", "GET /v1/broadcasts/{id}", "POST /v1/broadcasts"}
     | {"POST /v1/broadcasts/preview", "POST /v1/broadcasts/test"}
+    | {"GET /v1/broadcasts/{id}/recipients"}
     | {f"POST /v1/broadcasts/{{id}}/{action}" for action in ("pause", "resume", "cancel")},
 }
 NAMES = {f"{route.method} {route.path}" for route in ROUTES}

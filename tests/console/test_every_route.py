@@ -21,6 +21,7 @@ NEEDS = {
         *(("GET", path) for path in ("/inbox", "/inbox/1", "/webhooks", "/account")),
         *(("GET", path) for path in ("/reports", "/reports.csv", f"{LINE}/record")),
         ("GET", f"{LINE}/statement"),
+        ("GET", "/broadcasts/1/recipients"),
         ("POST", "/account"),
         ("POST", "/language"),
         ("POST", "/sign-out"),

@@ -2,17 +2,17 @@
 
 import json
 from dataclasses import dataclass, replace
-from hashlib import sha256
 from typing import Literal
 
+from bot.actions.broadcasts.audience import unknown_broadcast
 from bot.actions.broadcasts.auto_pause import requeue_refused
+from bot.actions.broadcasts.enqueue import wind_up
 from bot.actions.broadcasts.order import Audience, Order
 from bot.actions.broadcasts.preview import count_recipients, example_line
-from bot.actions.broadcasts.sending import withdraw
 from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import NotFound, Request
+from bot.ledger.request import Request
 from bot.limits.account import Refused
 from bot.values.instants import SECOND
 from bot.values.messages import Message
@@ -23,20 +23,17 @@ from storage.tables.lines import lines
 ControlAction = Literal["pause", "resume", "cancel"]
 
 
-def _unknown() -> NotFound:
-    return NotFound("unknown_broadcast", "no broadcast has this id")
-
-
 async def read_broadcast(ledger: Ledger, broadcast_id: int) -> Broadcast:
     async with ledger.database.read() as db:
         if found := await broadcasts.find(db, [broadcast_id]):
             return found[broadcast_id]
-    raise _unknown()
+    raise unknown_broadcast()
 
 
 async def order_broadcast(ledger: Ledger, order: Order, actor: str, key: str | None) -> Broadcast:
     """Create a broadcast. A repeat with the same idempotency `key` only returns the first one."""
-    counts, _ = await count_recipients(ledger, order)
+    ledger.context.refuse_in_shadow()
+    counts = (await count_recipients(ledger, order)).by_language
     broadcast_id = await ledger.submit(_CreateBroadcast(order, actor, key, counts.total()))
     return await read_broadcast(ledger, broadcast_id)
 
@@ -49,14 +46,15 @@ class _CreateBroadcast(Request[int]):
     total: int
 
     async def apply(self, batch: Batch) -> int:
-        batch.context.refuse_in_shadow()
-        order = self.order
-        digest = sha256(json.dumps(order.model_dump(), sort_keys=True).encode()).hexdigest()
+        order, digest = self.order, self.order.digest()
         if self.key and (first := await broadcasts.by_key(batch.db, self.key)):
             if first.request_digest != digest:
                 raise Refused("key_reused", "this idempotency key was used for another broadcast")
             return first.id
+        if order.expires_at is not None and order.expires_at <= batch.now:
+            raise Refused("already_expired", Message("the expiry has already passed"))
         send_at = max(order.send_at or 0, batch.now)
+        follows = order.audience and order.audience.broadcast
         broadcast_id = await broadcasts.add(
             batch.db,
             (order.audience or Audience()).model_dump_json(exclude_none=True),
@@ -70,6 +68,8 @@ class _CreateBroadcast(Request[int]):
             total=self.total,
             request_key=self.key,
             request_digest=digest,
+            expires_at=order.expires_at,
+            follows_id=follows.id if follows else None,
         )
         detail = Message("{word}, {count} recipients", word=order.kind, count=self.total)
         if self.total == 1:
@@ -113,20 +113,20 @@ class ControlBroadcast(Request[None]):
     async def apply(self, batch: Batch) -> None:
         broadcast = await broadcasts.lock(batch.db, self.broadcast_id)
         if broadcast is None:
-            raise _unknown()
+            raise unknown_broadcast()
         if self.action == "resume":
             batch.context.refuse_in_shadow()
         running = "scheduled" if broadcast.send_at > batch.now else "sending"
         state = {"pause": "paused", "resume": running, "cancel": "cancelled"}[self.action]
         if state == broadcast.state:
             return
-        if broadcast.state in ("done", "cancelled"):
+        if broadcast.is_over:
             raise Refused("broadcast_over", f"the broadcast is already {broadcast.state}")
         if broadcast.pause_cause:
             if self.action == "resume":
                 await requeue_refused(batch, broadcast)
             broadcast = broadcast._replace(refused=None, pause_cause=None)
-        await broadcasts.save_progress(batch.db, broadcast._replace(state=state))
         if state == "cancelled":
-            await withdraw(batch, broadcast.id)
+            broadcast = await wind_up(batch, broadcast.stopped_as(state))
+        await broadcasts.save_progress(batch.db, broadcast._replace(state=state))
         batch.audit(self.actor, f"broadcast.{self.action}", f"broadcast {broadcast.id}")

@@ -1,16 +1,18 @@
 """Puts each running broadcast's texts in the outbox, a few at a time.
 
 A cursor walks through the audience in the order of the numbers, and adds texts only as earlier ones
-leave. So a broadcast of any size takes little memory, and can be paused or cancelled quickly.
+leave. So a broadcast of any size takes little memory, and can be paused or cancelled quickly. After
+a cancel or an expiry the cursor still goes on to the end, to list the lines not reached.
 """
 
 import json
 from dataclasses import dataclass
 from functools import lru_cache
 
+from bot.actions.broadcasts.audience import criteria_of, followed_broadcast
 from bot.actions.broadcasts.auto_pause import end_or_pause
 from bot.actions.broadcasts.counters import BroadcastCounters
-from bot.actions.broadcasts.order import Audience
+from bot.actions.broadcasts.order import Audience, FollowUp
 from bot.actions.broadcasts.sending import withdraw
 from bot.actions.broadcasts.wording import render, sender_name
 from bot.ledger.batch import Batch
@@ -20,8 +22,8 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.values.instants import SECOND
 from storage.engine.database import Connection
-from storage.records import Instant
-from storage.tables.broadcasts import audience, broadcasts
+from storage.records import Instant, Line
+from storage.tables.broadcasts import audience, broadcasts, recipients
 from storage.tables.broadcasts.broadcasts import Broadcast
 from storage.tables.lines import lines
 from storage.tables.outbox import parking
@@ -39,8 +41,8 @@ async def enqueue_broadcasts(ledger: Ledger) -> bool:
         rooms = [await _room(db, ledger.context, broadcast, now) for broadcast in under_way]
     moved = False
     for broadcast, room in zip(under_way, rooms, strict=True):
-        is_over = broadcast.all_queued and not broadcast.waiting
-        if broadcast.state != "sending" or is_over or room:
+        is_finished = broadcast.all_queued and not broadcast.waiting
+        if broadcast.state != "sending" or is_finished or broadcast.is_past_expiry(now) or room:
             moved |= await ledger.submit(_EnqueueStep(broadcast.id))
     return moved
 
@@ -62,7 +64,11 @@ async def _room(db: Connection, context: Context, broadcast: Broadcast, now: Ins
 
 @lru_cache(maxsize=8)
 def _audience(stored: str) -> Audience:
-    return Audience.model_construct(**json.loads(stored))
+    """Not validated again: a plan may have been removed since, or a list emptied by erasures."""
+    fields = json.loads(stored)
+    if follows := fields.get("broadcast"):
+        fields["broadcast"] = FollowUp.model_construct(**follows)
+    return Audience.model_construct(**fields)
 
 
 @dataclass(slots=True)
@@ -79,30 +85,53 @@ class _EnqueueStep(Request[bool]):
         broadcast = before = await broadcasts.lock(batch.db, self.broadcast_id)
         if broadcast is None:
             return False
-        if broadcast.state == "cancelled":
-            await withdraw(batch, broadcast.id)
-        if broadcast.state == "scheduled" and broadcast.send_at <= batch.now:
-            broadcast = broadcast._replace(state="sending")
-        if broadcast.state != "sending":
-            return False
-        if broadcast.all_queued and not broadcast.waiting:
-            broadcast = end_or_pause(batch, broadcast)
-        elif room := await _room(batch.db, batch.context, broadcast, batch.now):
-            broadcast = await _queue_more(batch, broadcast, room)
+        if broadcast.is_over:
+            broadcast = await wind_up(batch, broadcast)
+        elif broadcast.is_past_expiry(batch.now):
+            broadcast = await wind_up(batch, broadcast.stopped_as("done"))
+        else:
+            broadcast = await _advance(batch, broadcast)
         if broadcast != before:
             await broadcasts.save_progress(batch.db, broadcast)
         return broadcast != before
 
 
-async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcast:
+async def _advance(batch: Batch, broadcast: Broadcast) -> Broadcast:
+    if broadcast.state == "scheduled" and broadcast.send_at <= batch.now:
+        broadcast = broadcast._replace(state="sending")
+    if broadcast.state != "sending":
+        return broadcast
+    if broadcast.all_queued and not broadcast.waiting:
+        return end_or_pause(batch, broadcast)
+    room = await _room(batch.db, batch.context, broadcast, batch.now)
+    return await _queue_more(batch, broadcast, room) if room else broadcast
+
+
+async def _next_lines(
+    batch: Batch, broadcast: Broadcast, most: int
+) -> tuple[list[Line], Broadcast]:
+    """The audience's next lines, and the broadcast with its cursor moved past them."""
     db = batch.db
     chosen = _audience(await broadcasts.audience_of(db, broadcast.id))
     if chosen.depends_on_period and await lines.any_due(db, batch.now):
-        return broadcast  # wait for those periods to close, or old spend and bars would be used
+        return [], broadcast  # wait for those periods to close, or old spend and bars would be used
+    earlier = await followed_broadcast(db, chosen)
+    if earlier and earlier.is_winding_up:
+        return [], broadcast  # wait, or a correction would miss those whose text is on its way
     number_range = await chosen.range_after(db, broadcast.cursor, _LINES_PER_STEP)
     if number_range is None:
-        return broadcast._replace(all_queued=True, total=broadcast.queued)
-    found = await audience.matching(db, chosen.criteria(broadcast.kind), number_range, room)
+        total = broadcast.queued + (broadcast.unreached or 0)
+        return [], broadcast._replace(all_queued=True, total=total)
+    criteria = criteria_of(chosen, broadcast.kind, earlier)
+    found = await audience.matching(db, criteria, number_range, most)
+    cursor = found[-1].msisdn if len(found) == most else number_range.last
+    return found, broadcast._replace(cursor=cursor)
+
+
+async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcast:
+    found, broadcast = await _next_lines(batch, broadcast, room)
+    if not found:
+        return broadcast
     wording = json.loads(broadcast.texts)
     source = sender_name(batch.context, broadcast.kind)
     for line in found:
@@ -112,8 +141,18 @@ async def _queue_more(batch: Batch, broadcast: Broadcast, room: int) -> Broadcas
     queued = broadcast.queued + len(found)
     first_slot = max(broadcast.next_slot, batch.last_sequence - _BURST)
     return broadcast._replace(
-        cursor=found[-1].msisdn if len(found) == room else number_range.last,
         queued=queued,
         total=max(broadcast.total, queued),
         next_slot=first_slot + len(found) * broadcast.interval_micros,
     )
+
+
+async def wind_up(batch: Batch, broadcast: Broadcast) -> Broadcast:
+    """One step after a cancel or an expiry: withdraw what waits, and list more of the rest."""
+    await withdraw(batch, broadcast)
+    if broadcast.unreached is None or broadcast.all_queued:
+        return broadcast
+    unreached = broadcast.unreached
+    found, broadcast = await _next_lines(batch, broadcast, _MOST_QUEUED)
+    await recipients.add_unreached(batch.db, broadcast.id, [n.msisdn for n in found], batch.now)
+    return broadcast._replace(unreached=unreached + len(found))

@@ -3,12 +3,22 @@
 The API, the command and the console all validate their input with this one model.
 """
 
+import json
 from bisect import bisect_right
+from hashlib import sha256
 from typing import Annotated, Literal, Self
 from unicodedata import normalize
 
-from pydantic import AfterValidator, Field, StrictBool, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from bot.actions.broadcasts.recipients import RecipientState
 from bot.actions.broadcasts.wording import PLACEHOLDERS, unknown_placeholders
 from bot.actions.fields import InputModel, InstantField, Language, Msisdn, PlanName, plain_text
 from bot.values.messages import Message
@@ -34,6 +44,13 @@ def _check_text(text: str) -> str:
     return text
 
 
+class FollowUp(InputModel):
+    """The lines that an earlier broadcast left in any of these states."""
+
+    id: int = Field(strict=True, ge=1, lt=2**63)
+    states: list[RecipientState] = Field(min_length=1, max_length=20)
+
+
 class Audience(InputModel):
     """Everything given must hold. With nothing given, everyone."""
 
@@ -43,6 +60,7 @@ class Audience(InputModel):
     min_percent: _Percent | None = Field(default=None, description="Has used at least this share")
     max_percent: _Percent | None = Field(default=None, description="Has used less than this share")
     numbers: list[Msisdn] | None = Field(default=None, min_length=1, max_length=MAX_NUMBERS)
+    broadcast: FollowUp | None = None
 
     @model_validator(mode="after")
     def _sort_numbers(self) -> Self:
@@ -52,11 +70,6 @@ class Audience(InputModel):
     @property
     def depends_on_period(self) -> bool:
         return (self.barred, self.min_percent, self.max_percent) != (None, None, None)
-
-    def criteria(self, kind: str) -> audience.Criteria:
-        shares = (self.min_percent, self.max_percent)
-        lists = (self.plans or [], self.languages or [])
-        return audience.Criteria(*lists, self.barred, *shares, consenting=kind == "marketing")
 
     async def range_after(
         self, db: Connection, after: str, most: int
@@ -87,3 +100,22 @@ class Order(InputModel):
     rate: float | None = Field(
         default=None, ge=0.001, le=1_000_000, description="Recipients a second"
     )
+    expires_at: InstantField | None = Field(
+        default=None, description="Nothing is sent after this; the rest count as skipped"
+    )
+
+    @field_validator("expires_at")
+    @classmethod
+    def _is_after_the_start(cls, expires_at: int | None, info: ValidationInfo) -> int | None:
+        if expires_at is not None and expires_at <= (info.data.get("send_at") or 0):
+            raise ValueError(Message("the expiry must be after the start"))
+        return expires_at
+
+    def digest(self) -> str:
+        """Stored with an idempotency key, so fields newer than 0.2.0 count only when given."""
+        fields = self.model_dump()
+        if self.expires_at is None:
+            del fields["expires_at"]
+        if self.audience and self.audience.broadcast is None:
+            del fields["audience"]["broadcast"]
+        return sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()

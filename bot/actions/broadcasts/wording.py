@@ -25,6 +25,15 @@ PLACEHOLDERS: dict[str, _Figure] = {
 }
 _PLACEHOLDER = re.compile(r"\{(" + "|".join(PLACEHOLDERS) + r")\}")
 _LIKE_A_PLACEHOLDER = re.compile(r"(?<!\{)\{([A-Za-z_]+)\}")
+_NAME = "(?:limit|spent|left|period[-_ ]?end)"
+# An exact placeholder, or something that was probably meant as one. The first that fits is taken.
+_PLACEHOLDER_OR_NEAR_MISS = re.compile(
+    rf"(?P<exact>{_PLACEHOLDER.pattern}(?!\}}))"
+    r"|[{\uff5b]+[^{}\uff5b\uff5d]{1,30}[}\uff5d]+"  # { limit }, {{limit}}, {period end}
+    rf"|(?i:\{{ *{_NAME}\b[)\]]?|[(\[]?\b{_NAME} *\}})"  # a brace is missing
+    rf"|(?i:[\[<%] *{_NAME} *[\]>%])"  # another system's brackets
+)
+_MOST_NEAR_MISSES = 5
 _NO_FIGURE = "-"
 
 
@@ -34,6 +43,16 @@ def _left_micros(line: Line) -> int:
 
 def unknown_placeholders(text: str) -> list[str]:
     return [name for name in _LIKE_A_PLACEHOLDER.findall(text) if name not in PLACEHOLDERS]
+
+
+def has_placeholders(text: str) -> bool:
+    return bool(_PLACEHOLDER.search(text))
+
+
+def near_misses(text: str) -> list[str]:
+    """What looks like a mistyped placeholder. It is not refused, since it may be meant."""
+    found = (each[0] for each in _PLACEHOLDER_OR_NEAR_MISS.finditer(text) if not each["exact"])
+    return list(dict.fromkeys(found))[:_MOST_NEAR_MISSES]
 
 
 def language_used(texts: Mapping[str, str], language: str) -> str:

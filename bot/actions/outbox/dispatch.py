@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bot.actions.broadcasts.sending import recheck_before_sending
+from bot.actions.broadcasts.sending import CheckedTexts, recheck_before_sending
 from bot.actions.outbox.owner_copies import ration_copies
 from bot.actions.outbox.results import Attempt, give_up_unanswered, record_results
 from bot.actions.outbox.withdrawal import withdraw_untrue
@@ -18,6 +18,7 @@ from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE, REPLIES
 
 LEASE = 10 * SECOND
 _MOST_DROPPED_AT_ONCE = 500
+_NOTHING = CheckedTexts([], {}), False
 _TOO_OLD = to_stored(Message("not sent in time"))
 
 
@@ -26,6 +27,7 @@ class DispatchResult(NamedTuple):
     has_more: bool  # texts were withdrawn instead of claimed, so look again at once
     leased: list[int]  # the ids of the claimed texts, and of those whose lease was renewed
     until: int  # when those leases end
+    deadlines: dict[int, int]  # of broadcasts; see `CheckedTexts`
 
 
 @dataclass(slots=True)
@@ -51,20 +53,20 @@ class Dispatch(Request[DispatchResult]):
         until = batch.last_sequence + LEASE
         renewed = await outbox.renew(batch.db, self.renew, self.instance, until)
         should_claim = self.room and (self.look or batch.queued)
-        claimed, has_more = await self._choose(batch) if should_claim else ([], False)
+        (claimed, deadlines), has_more = await self._choose(batch) if should_claim else _NOTHING
         if len(claimed) == self.room and (not claimed or claimed[-1].priority > DIALOGUE):
             # Notices may have a backlog. A reply waits behind the notices to the same phone,
             # so those must go first.
             await outbox.promote(batch.db, [t.recipient for t in batch.queued if t.kind in REPLIES])
         ids = [text.id for text in claimed]
         await outbox.lease(batch.db, ids, self.instance, until)
-        return DispatchResult(claimed, has_more, renewed + ids, until)
+        return DispatchResult(claimed, has_more, renewed + ids, until, deadlines)
 
-    async def _choose(self, batch: Batch) -> tuple[list[QueuedText], bool]:
+    async def _choose(self, batch: Batch) -> tuple[CheckedTexts, bool]:
         ready = await self._ready(batch, self.room)
         # Nearly always these are fresh replies, which need no second look.
         if all(_is_fresh_reply(text, batch) and not text.unanswered for text in ready):
-            return ready, False
+            return CheckedTexts(ready, {}), False
         if left := await self._drop_unwanted(batch, ready):
             await parking.unpark_next(batch.db, {t.recipient for t in ready if t.id in left})
             if len(left) == len(ready):  # as after a long outage, so clear many at a time
@@ -74,8 +76,8 @@ class Dispatch(Request[DispatchResult]):
             ready = [text for text in ready if text.id not in left]
         claimed = [text for text in ready if text.broadcast_id is None]
         offered = [text for text in ready if text.broadcast_id][: self.broadcast_room]
-        checked = await recheck_before_sending(batch, offered) if offered else []
-        return claimed + checked, bool(left) or len(checked) < len(offered)
+        checked, deadlines = await recheck_before_sending(batch, offered)
+        return CheckedTexts(claimed + checked, deadlines), bool(left) or len(checked) < len(offered)
 
     async def _drop_unwanted(self, batch: Batch, ready: list[QueuedText]) -> set[int]:
         """Take out of the outbox those that should not go after all, and return them."""

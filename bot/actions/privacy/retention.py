@@ -45,6 +45,7 @@ async def prune(ledger: Ledger) -> None:
         pruning.INBOX,
         pruning.EVENTS,
         pruning.NUMBER_ASSIGNMENTS,
+        pruning.UNREACHED_LINES,
     ):
         await _prune_table(ledger, table, cutoff, webhook)
     await _prune_table(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)

@@ -13,9 +13,17 @@ from bot.actions.broadcasts.control import (
     read_broadcast,
 )
 from bot.actions.broadcasts.order import Order
-from bot.actions.broadcasts.preview import Preview, preview
+from bot.actions.broadcasts.preview import Preview, preview, true_start
+from bot.actions.broadcasts.recipients import (
+    Outcome,
+    RecipientsPage,
+    RecipientState,
+    count_by_state,
+    list_recipients,
+    outcome_of,
+)
 from bot.actions.broadcasts.wording import language_used
-from bot.actions.fields import InputModel, Msisdn
+from bot.actions.fields import InputModel, Msisdn, PageQuery
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import DryRunQuery
 from bot.ledger.context import Context
@@ -32,6 +40,7 @@ class BroadcastView(BaseModel):
     id: int
     kind: str
     state: str = Field(description="scheduled, sending, paused, done or cancelled")
+    outcome: Outcome | None = Field(description="How it went; null until it is over")
     # Validation would turn a `Message` into a plain `str`, which the console cannot translate.
     pause_cause: SkipValidation[str | None] = Field(
         description="Why it has paused itself, if it has"
@@ -39,25 +48,33 @@ class BroadcastView(BaseModel):
     texts: dict[str, str]
     fallbacks: dict[str, str] = Field(description="Languages without a text, and what they get")
     send_at: str
+    expires_at: str | None
     rate: float | None
+    follows_id: int | None = Field(description="The broadcast that its audience comes from")
     created_by: str
     total: int = Field(description="Counted at ordering, and exact once all have been queued")
     sent: int = Field(description="Taken by the SMSC")
     delivered: int
     failed: int = Field(description="Refused by the SMSC, or reported undelivered")
-    skipped: int = Field(description="Withdrawn from the outbox, by a STOP or by cancelling")
+    skipped: int = Field(description="Withdrawn by a STOP or by cancelling, or left at expiry")
+    by_state: dict[RecipientState, int] = Field(description="Each of `total`, counted once")
 
     @classmethod
     def of(cls, broadcast: Broadcast, context: Context) -> "BroadcastView":
         texts, interval = json.loads(broadcast.texts), broadcast.interval_micros
         missing = (language for language in context.words.languages if language not in texts)
+        by_state, zone = count_by_state(broadcast), context.rules.zone
         return cls.model_validate(
             broadcast._asdict()
             | {
                 "pause_cause": broadcast.pause_cause and from_stored(broadcast.pause_cause),
                 "texts": texts,
                 "fallbacks": {language: language_used(texts, language) for language in missing},
-                "send_at": format_instant(broadcast.send_at, context.rules.zone),
+                "send_at": format_instant(broadcast.send_at, zone),
+                "expires_at": broadcast.expires_at and format_instant(broadcast.expires_at, zone),
+                "outcome": outcome_of(broadcast),
+                "skipped": by_state["skipped"],
+                "by_state": by_state,
                 "rate": float(f"{SECOND / interval:.4g}") if interval else None,
             }
         )
@@ -80,12 +97,19 @@ class ListQuery(InputModel):
     before: int = Field(default=2**62, ge=0, lt=2**63, description="Only those with a lower id")
 
 
+class RecipientsQuery(PageQuery):
+    state: RecipientState | None = Field(default=None, description="Else all but `not_reached`")
+    after: Msisdn | None = Field(default=None, description="The `next` of the page before")
+    limit: int = Field(default=1000, ge=1, le=1000)
+
+
 class TestOrder(Order):
     to: Msisdn
 
 
 class TestAnswer(BaseModel):
     texts: list[str]
+    broadcast_starts_at: str = Field(description="The test goes at once, also in quiet hours")
 
 
 @routes.add("POST", "/v1/broadcasts", "broadcast", status=201)
@@ -104,7 +128,13 @@ async def preview_broadcast(call: Call, query: DryRunQuery, body: Order) -> Prev
 @routes.add("POST", "/v1/broadcasts/test", "broadcast")
 async def send_test(call: Call, body: TestOrder) -> TestAnswer:
     """Send each of the order's texts to one number, with example figures."""
-    return TestAnswer(texts=await call.ledger.submit(SendTest(body, body.to, call.actor)))
+    ledger = call.ledger
+    texts = await ledger.submit(SendTest(body, body.to, call.actor))
+    async with ledger.database.read() as db:
+        start = true_start(ledger.context, body, await ledger.now(db))
+    return TestAnswer(
+        texts=texts, broadcast_starts_at=format_instant(start, ledger.context.rules.zone)
+    )
 
 
 @routes.add("GET", "/v1/broadcasts", "broadcast", "read")
@@ -119,6 +149,14 @@ async def list_broadcasts(call: Call, query: ListQuery) -> BroadcastList:
 async def get_broadcast(call: Call, path: BroadcastPath) -> BroadcastView:
     """A broadcast's state and live counts."""
     return BroadcastView.of(await read_broadcast(call.ledger, path.number), call.ledger.context)
+
+
+@routes.add("GET", f"{ONE}/recipients", "broadcast", "read")
+async def get_recipients(call: Call, path: BroadcastPath, query: RecipientsQuery) -> RecipientsPage:
+    """A broadcast's recipients by number, each with its state and cause."""
+    broadcast = await read_broadcast(call.ledger, path.number)
+    async with call.ledger.database.read() as db:
+        return await list_recipients(db, broadcast, query.state, query.after or "", query.limit)
 
 
 async def _control(call: Call, path: BroadcastPath, action: ControlAction) -> BroadcastView:

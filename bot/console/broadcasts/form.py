@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from hashlib import sha256
 
@@ -10,15 +11,22 @@ from pydantic import ValidationError
 
 from bot.actions.broadcasts.control import read_broadcast
 from bot.actions.broadcasts.order import Order
+from bot.actions.broadcasts.recipients import RecipientState
 from bot.api.routes.broadcasts import BroadcastView
+from bot.console.frame.forms import whole_number
 from bot.console.frame.request_context import RequestContext
-from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
-from bot.values.instants import from_datetime
+from bot.values.instants import from_datetime, to_datetime
 from bot.values.messages import N_, Message
 from bot.values.validation import message_of
 from storage.tables.broadcasts import broadcasts
 
+# The buttons of a broadcast's page, and whom each one's follow-up goes to.
+FOLLOW_UPS: dict[str, tuple[RecipientState, ...]] = {
+    "correction": ("sent", "delivered"),
+    "retry": ("failed",),
+    "rest": ("skipped", "not_reached"),
+}
 _BARRED = {"yes": True, "no": False}
 
 
@@ -42,12 +50,16 @@ def read_order(ctx: RequestContext) -> Order:
         "max_percent": _percent(ctx.field("max_percent")),
         # A list of nothing but separators must be refused, and not mean everyone.
         "numbers": numbers if ctx.field("numbers") else None,
+        "broadcast": {"id": whole_number(ctx.field("follows")), "states": form.getall("states", [])}
+        if ctx.field("follows")
+        else None,
     }
     given = {
         "kind": ctx.field("kind"),
         "texts": texts,
         "audience": audience,
-        "send_at": _with_zone(ctx.field("send_at"), context),
+        "send_at": _with_zone(ctx, "send_at"),
+        "expires_at": _with_zone(ctx, "expires_at"),
         "rate": ctx.field("rate").replace(",", ".") or None,
     }
     try:
@@ -56,11 +68,20 @@ def read_order(ctx: RequestContext) -> Order:
         raise FormErrors(_by_field(error, numbers)) from None
 
 
-async def form_like(ledger: Ledger, broadcast_id: int) -> MultiDict[str]:
-    """The form's values for a copy of this broadcast, without its sending time."""
-    broadcast = BroadcastView.of(await read_broadcast(ledger, broadcast_id), ledger.context)
+async def form_like(
+    ledger: Ledger, broadcast_id: int, states: Sequence[RecipientState] | None
+) -> MultiDict[str]:
+    """The form's values for a copy of a broadcast. Its times are kept if they are still ahead.
+
+    With `states`, the copy is a follow-up: it goes now, to the lines that were left in those.
+    """
+    stored = await read_broadcast(ledger, broadcast_id)
+    broadcast = BroadcastView.of(stored, ledger.context)
     async with ledger.database.read() as db:
+        now = await ledger.now(db)
         audience = json.loads(await broadcasts.audience_of(db, broadcast_id))
+    if states:
+        audience = {"broadcast": {"id": broadcast_id, "states": states}}
     form = MultiDict({f"text_{code}": text for code, text in broadcast.texts.items()})
     form.extend(kind=broadcast.kind, rate=str(broadcast.rate or "").removesuffix(".0"))
     for name in ("plans", "languages"):
@@ -70,6 +91,16 @@ async def form_like(ledger: Ledger, broadcast_id: int) -> MultiDict[str]:
     form["barred"] = {True: "yes", False: "no", None: ""}[audience.get("barred")]
     if "numbers" in audience:  # if all were erased since, the copy must not go to everyone
         form["numbers"] = "\n".join(audience["numbers"]) or ","
+    if follows := audience.get("broadcast"):
+        form["follows"] = str(follows["id"])
+        form.extend([("states", state) for state in follows["states"]])
+    times = {"send_at": None if states else stored.send_at, "expires_at": stored.expires_at}
+    for name, instant in times.items():
+        if instant and instant > now:
+            local = to_datetime(instant, ledger.context.rules.zone)
+            form[name] = f"{local:%Y-%m-%dT%H:%M:%S}".removesuffix(":00")
+    if stored.is_past_expiry(now):
+        form["has_expired"] = "yes"
     return form
 
 
@@ -82,15 +113,15 @@ def _percent(typed: str) -> int | str | None:
     return int(typed) if re.fullmatch("[0-9]{1,4}", typed) else typed or None
 
 
-def _with_zone(typed: str, context: Context) -> str | None:
-    if not typed:
+def _with_zone(ctx: RequestContext, name: str) -> str | None:
+    if not (typed := ctx.field(name)):
         return None
     try:
         moment = datetime.fromisoformat(typed)
-        moment = moment.replace(tzinfo=moment.tzinfo or context.rules.zone)
+        moment = moment.replace(tzinfo=moment.tzinfo or ctx.ledger.context.rules.zone)
         from_datetime(moment)
     except ValueError:
-        raise FormErrors({"send_at": N_("give a date and time such as 2027-03-10 08:15")}) from None
+        raise FormErrors({name: N_("give a date and time such as 2027-03-10 08:15")}) from None
     return moment.isoformat()
 
 
@@ -108,6 +139,8 @@ def _by_field(error: ValidationError, numbers: list[str]) -> dict[str, str]:
                     "numbers",
                     Message("“{value}” is {cause}", value=numbers[index][:40], cause=message),
                 )
+            case ("audience", "broadcast", *_):
+                name, message = "states", N_("choose at least one state")
             case ("audience", key, *_) | (key, *_):
                 name = str(key)
         faults.setdefault(name, message)

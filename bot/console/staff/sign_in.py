@@ -114,10 +114,15 @@ async def change_password(ctx: RequestContext) -> web.Response:
 
 @pages.add("POST", "/language", "viewer")
 async def choose_language(ctx: RequestContext) -> web.Response:
+    await store_chosen_language(ctx)
+    return redirect(own_page(ctx.field("back")))
+
+
+async def store_chosen_language(ctx: RequestContext) -> None:
     assert ctx.user
     if (code := ctx.field("console_language")) not in ctx.catalogs:
         raise Refused(
             "unknown_language", Message("the languages are {names}", names=", ".join(ctx.catalogs))
         )
     await ctx.ledger.submit(ChooseLanguage(ctx.user.name, code))
-    return redirect(own_page(ctx.field("back")))
+    ctx.user = ctx.user._replace(language=code)

@@ -8,6 +8,7 @@ from sqlalchemy import func, or_, select
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, flag, param
 from storage.records import Line
+from storage.tables.broadcasts.recipients import RecipientFilter, line_is_recipient
 from storage.tables.lines.lines import from_row, lines, select_lines, total_limit
 
 
@@ -20,6 +21,7 @@ class Criteria(NamedTuple):
     min_percent: int | None
     max_percent: int | None
     consenting: bool
+    recipients_of: RecipientFilter | None = None  # an earlier broadcast
 
     def parameters(self) -> dict[str, object]:
         return {
@@ -34,13 +36,16 @@ class Criteria(NamedTuple):
             "no_maximum": self.max_percent is None,
             "max_percent": self.max_percent or 0,
             "consenting": self.consenting,
+            "is_follow_up": self.recipients_of is not None,
+            **(self.recipients_of or RecipientFilter(0, [], False))._asdict(),
         }
 
 
 class LanguageCount(NamedTuple):
     language: str
     matching: int
-    sample: str  # the number of one of them
+    without_service: int
+    sample: str  # the number of one of them, which has a service if any has
 
 
 _c = lines.c
@@ -52,6 +57,7 @@ _matches = (
     or_(flag("any_share"), _c.active & (_hundredfold >= total_limit * param("min_percent"))),
     or_(flag("no_maximum"), _hundredfold < total_limit * param("max_percent")),
     or_(~flag("consenting"), _c.marketing),
+    or_(~flag("is_follow_up"), line_is_recipient),
 )
 _later = _c.msisdn > param("after")
 _in_order = select_lines.where(*_matches).order_by(_c.msisdn).limit(param("most"))
@@ -62,7 +68,12 @@ _listed = among(_c.msisdn, "numbers")
 _BETWEEN = Query(_in_order.where(*_between))
 _AMONG = Query(_in_order.where(_listed))
 _counts = (
-    select(_c.language, func.count().label("matching"), func.min(_c.msisdn).label("sample"))
+    select(
+        _c.language,
+        func.count().label("matching"),
+        func.count().filter(~_c.active).label("without_service"),
+        func.coalesce(func.min(_c.msisdn).filter(_c.active), func.min(_c.msisdn)).label("sample"),
+    )
     .where(*_matches)
     .group_by(_c.language)
 )

@@ -37,7 +37,7 @@ broadcasts = Table(
         server_default="",
         info=phone_number("custom", "custom", export=False),
     ),
-    Column("all_queued", Boolean, nullable=False),
+    Column("all_queued", Boolean, nullable=False),  # the cursor has reached the end
     Column("next_slot", BigInteger, nullable=False, server_default="0"),  # real time
     *(
         Column(name, BigInteger, nullable=False, server_default="0")
@@ -45,6 +45,10 @@ broadcasts = Table(
     ),
     Column("refused", Text),  # JSON: the ids of the texts refused since the SMSC last took one
     Column("pause_cause", Text),  # set while it has paused itself
+    Column("expires_at", BigInteger),
+    Column("follows_id", BigInteger),  # the earlier broadcast that its audience comes from
+    # Set when it is cancelled or expires: how many lines have been put in `unreached_lines`.
+    Column("unreached", BigInteger),
     sqlite_autoincrement=True,
 )
 
@@ -82,9 +86,33 @@ class Broadcast(NamedTuple):
     skipped: int
     refused: str | None
     pause_cause: str | None
+    expires_at: Instant | None
+    follows_id: int | None
+    unreached: int | None
+
+    @property
+    def is_over(self) -> bool:
+        return self.state in ("done", "cancelled")
+
+    @property
+    def has_expired(self) -> bool:
+        return self.state == "done" and self.unreached is not None
+
+    @property
+    def is_winding_up(self) -> bool:
+        """It is over, but texts are still on their way, or the rest are still being listed."""
+        is_listing = self.unreached is not None and not self.all_queued
+        return self.is_over and (self.waiting > 0 or is_listing)
+
+    def is_past_expiry(self, now: Instant) -> bool:
+        return self.expires_at is not None and self.expires_at <= now
+
+    def stopped_as(self, state: str) -> "Broadcast":
+        """The broadcast after a cancel, or as `done` after its expiry."""
+        return self._replace(state=state, unreached=0, refused=None, pause_cause=None)
 
 
-_ORDERED = (*Broadcast._fields[1:11], "all_queued")
+_ORDERED = (*Broadcast._fields[1:11], "all_queued", "expires_at", "follows_id")
 _PROGRESS = (
     "state",
     "total",
@@ -94,6 +122,7 @@ _PROGRESS = (
     "queued",
     "refused",
     "pause_cause",
+    "unreached",
 )
 
 _SEVERAL_LOCK = -4
@@ -106,12 +135,16 @@ _BY_KEY = Query(_all.where(_c.request_key == param("key")), Broadcast)
 _LATEST = Query(
     _all.where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most")), Broadcast
 )
+_is_over = (_c.state == constant("done")) | (_c.state == constant("cancelled"))
+_FOLLOW_UPS = Query(_all.where(_c.follows_id == param("broadcast")).order_by(_c.id), Broadcast)
+_RECENT = Query(_all.where(~_is_over | (_c.send_at > param("since"))), Broadcast)
 _UNDER_WAY = Query(
     _all.where(
         or_(
             _c.state == constant("sending"),
             (_c.state == constant("scheduled")) & (_c.send_at <= param("now")),
-            (_c.state == constant("cancelled")) & (_c.waiting > 0),
+            ~_is_over & (_c.expires_at <= param("now")),
+            _is_over & ((_c.waiting > 0) | (_c.unreached.is_not(None) & ~_c.all_queued)),
         )
     ).order_by(_c.id),
     Broadcast,
@@ -169,6 +202,15 @@ async def latest(db: Connection, before: int, most: int) -> list[Broadcast]:
 
 async def under_way(db: Connection, now: Instant) -> list[Broadcast]:
     return await db.rows(_UNDER_WAY, now=now)
+
+
+async def follow_ups(db: Connection, broadcast_id: int) -> list[Broadcast]:
+    return await db.rows(_FOLLOW_UPS, broadcast=broadcast_id)
+
+
+async def recent(db: Connection, since: Instant) -> list[Broadcast]:
+    """Those that are not over, and those that were to start after `since`."""
+    return await db.rows(_RECENT, since=since)
 
 
 async def audience_of(db: Connection, broadcast_id: int) -> str:

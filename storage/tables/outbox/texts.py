@@ -84,6 +84,9 @@ partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
 # The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
 in_line = queued & (texts.c.id > int_constant(0)) & texts.c.broadcast_id.is_(None)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
+# Its condition is on `kind`, so that the outbox's own queries by `broadcast_id` do not choose it.
+of_a_broadcast = texts.c.kind == constant("broadcast")
+partial_index("texts_of_broadcast", "broadcast_id", "recipient", table=texts, where=of_a_broadcast)
 _copied = texts.c.copied_at.is_not(None)
 partial_index("texts_copies", "recipient", "copied_at", table=texts, where=_copied)
 

@@ -10,6 +10,7 @@ from storage.engine.schema import constant
 from storage.records import Instant
 from storage.tables import meta
 from storage.tables.broadcasts.broadcasts import audiences, broadcasts
+from storage.tables.broadcasts.recipients import unreached_lines
 from storage.tables.conversation.inbox import inbox
 from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.number_assignments import number_assignments
@@ -89,6 +90,7 @@ TEXTS = _PrunedTexts(texts, "created_at", ~queued)
 EVENTS = PrunedTable(events, "at", is_handed_over)
 INBOX = PrunedTable(inbox, "created_at")
 NUMBER_ASSIGNMENTS = PrunedTable(number_assignments, "until_at")
+UNREACHED_LINES = PrunedTable(unreached_lines, "at")
 AUDIT = PrunedTable(audit, "at")
 
 _NEWEST_DELETABLE = Query(select(func.max(usage.c.occurred_at)).where(USAGE.deletable), int)
