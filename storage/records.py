@@ -270,6 +270,14 @@ class Opening(NamedTuple):
 NO_OPENING = Opening()
 
 
+class CapChoice(NamedTuple):
+    """What a subscriber file says of one cap."""
+
+    cap: str
+    wanted: bool
+    amount_micros: int | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Subscriber:
     """One row of a subscriber file."""
@@ -279,3 +287,8 @@ class Subscriber:
     plan: str | None = None
     limit_micros: int | None = None
     opening: Opening = NO_OPENING
+    next_limit_micros: int | None = None
+    options: tuple[tuple[str, bool], ...] | None = None
+    caps: tuple[CapChoice, ...] | None = None
+    locked: bool | None = None
+    status: str | None = None  # active, removed or ended

@@ -12,6 +12,7 @@ COMMANDS = {
     "broadcast": ("broadcasts:broadcast", "Send one text to many subscribers."),
     "check": ("running.check:check", "Check the settings, files and database, and try a bind."),
     "clock": ("running.clock:clock", "Tell whether the system clock is believed."),
+    "compare": ("files.compare:compare", "Compare another system's spend and bars with ours."),
     "copy": ("running.database:copy", "Copy the SQLite database to PostgreSQL."),
     "demo": ("running.demo:demo", "Try the service with a simulated SMSC and sample lines."),
     "erase": ("lines.privacy:erase", "Erase everything stored about a number, for good."),

@@ -16,13 +16,21 @@ from bot.imports.cells import simple
 from bot.imports.cells.amounts import (
     decimal_mark_shown,
     read_amount,
+    read_limit,
     read_scaled,
     require_unit_is_euro,
+    without_ambiguity,
 )
-from bot.imports.cells.annotated import PADDING, AmbiguousNumberCell, QualifiedCell
+from bot.imports.cells.annotated import PADDING, AmbiguousNumberCell, NumberCell, QualifiedCell
 from bot.imports.cells.time_formats import UNIX_TIME, TimeFormat
-from bot.imports.cells.times import DAY_FIRST, date_order_possible, date_order_shown, parse_time
-from bot.imports.columns import MONEY_COLUMNS, TIME_COLUMNS
+from bot.imports.cells.times import (
+    DAY_FIRST,
+    date_order_possible,
+    date_order_shown,
+    parse_time,
+    with_year_first,
+)
+from bot.imports.columns import LIMIT_COLUMNS, MONEY_COLUMNS, TIME_COLUMNS
 from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.profile import FeedProfile
 from bot.imports.formats.text import TOP_ROWS
@@ -50,6 +58,9 @@ _SIMPLE_READERS: dict[str, CellReader] = {
     "roaming": simple.read_flag,
     "marketing": simple.read_flag,
     "barred": simple.read_flag,
+    "locked": simple.read_flag,
+    "options": simple.read_options,
+    "caps": simple.read_caps,
     "language": simple.read_language,
     "cycle_day": simple.read_cycle_day,
     "services": simple.read_services,
@@ -73,6 +84,11 @@ class ColumnReaders:
     ) -> None:
         self._table, self._names, self._numbers = table, names, numbers
         self._now, self._feed = now, feed
+        self._time_format = None
+        if feed and feed.time_format not in (None, UNIX_TIME):
+            self._time_format = TimeFormat(feed.time_format or "", has_zone=bool(feed.zone))
+        # Each of these may read the whole file.
+        self._styles, self._date_order = cache(self._find_styles), cache(self._find_date_order)
         known = set(table.mapping.known_columns)  # none under a profile, which ignores titles
         has_money, has_times = known.intersection(MONEY_COLUMNS), known.intersection(TIME_COLUMNS)
         self.titles = table.mapping.titles() if has_money or has_times else FileTitles()
@@ -92,15 +108,33 @@ class ColumnReaders:
             return self._read_number
         return _SIMPLE_READERS.get(name) or simple.word_reader(name)
 
+    def standing_alone(self, name: str, cell: str) -> str:
+        """The cell as text that is read to the same value in a CSV file without the other rows."""
+        text = cell if type(cell) is NumberCell else cell.strip(PADDING)
+        if len(text) > LONGEST_CELL_CHARS:
+            return cell
+        if name in MONEY_COLUMNS and name not in LIMIT_COLUMNS:
+            return without_ambiguity(text, partial(self._decimal_mark, name))
+        if name not in TIME_COLUMNS:
+            return cell
+        order = partial(self._date_order, name)
+        if not (time_format := self._time_format):
+            return with_year_first(text, order)
+        if self._table.rows.has_typed_dates and _TYPED_DATE.match(text):
+            with suppress(CellError):
+                return time_format.write(parse_time(text, order))
+        return cell
+
+    def _decimal_mark(self, name: str, seen: str) -> str | None:
+        if shown := self._styles(name, decimal_mark_shown):
+            return _only(shown)
+        # The format can confirm that a mark is the decimal one, but never that it is not.
+        return seen if seen == self._table.rows.usual_decimal_mark else None
+
     def _amounts(self, name: str) -> CellReader:
-        shown = cache(lambda: self._styles(name, decimal_mark_shown))
-
-        def mark(seen: str) -> str | None:
-            if shown():
-                return _only(shown())
-            # The format can confirm that a mark is the decimal one, but never that it is not.
-            return seen if seen == self._table.rows.usual_decimal_mark else None
-
+        mark = partial(self._decimal_mark, name)
+        if name in LIMIT_COLUMNS:
+            return partial(read_limit, settled_mark=mark)
         if self._feed:
             return partial(read_scaled, settled_mark=mark, scale=self._feed.scale)
 
@@ -121,10 +155,9 @@ class ColumnReaders:
         return read
 
     def _time_parser(self, name: str) -> Callable[[str], datetime]:
-        order, feed = cache(partial(self._date_order, name)), self._feed
-        if not feed or feed.time_format is None or feed.time_format == UNIX_TIME:
+        order, time_format = partial(self._date_order, name), self._time_format
+        if not time_format:
             return partial(parse_time, settled_order=order)
-        time_format = TimeFormat(feed.time_format, has_zone=bool(feed.zone))
 
         def parse_typed_too(cell: str) -> datetime:
             try:
@@ -136,7 +169,7 @@ class ColumnReaders:
 
         return parse_typed_too if self._table.rows.has_typed_dates else time_format.parse
 
-    def _date_order(self, name: str) -> str | None:
+    def _find_date_order(self, name: str) -> str | None:
         if (shown := self._styles(name, date_order_shown)) or self._now is None:
             return _only(shown)
         # Today's date can settle only that the day is first, which is usual here. A date that is
@@ -144,7 +177,7 @@ class ColumnReaders:
         possible = self._styles(name, partial(date_order_possible, now=self._now))
         return DAY_FIRST if possible == {DAY_FIRST} else None
 
-    def _styles(self, name: str, shown_by: Callable[[str], str | None]) -> set[str]:
+    def _find_styles(self, name: str, shown_by: Callable[[str], str | None]) -> set[str]:
         """Reads a whole column for the ways of writing that it shows. Stops if it finds two."""
         at = self._names.index(name)
         styles: set[str] = set()

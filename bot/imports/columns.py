@@ -22,7 +22,8 @@ _ENDING_IN_BRACKETS = re.compile(r"\([^()]*\)\s*$")
 _LONGEST_NAME_CHARS = 60
 
 TIME_COLUMNS = ("occurred_at", "received_at", "active_since")
-MONEY_COLUMNS = ("amount", "limit", "opening_spent", "opening_carried")
+LIMIT_COLUMNS = ("limit", "next_limit")
+MONEY_COLUMNS = ("amount", *LIMIT_COLUMNS, "opening_spent", "opening_carried", "spent")
 
 
 class FileColumns(NamedTuple):
@@ -67,6 +68,7 @@ SUBSCRIBER_COLUMNS = FileColumns(
     (
         *("language", "cycle_day", "owner", "kind", "customer", "services", "marketing"),
         *("plan", "limit", "active_since", "opening_spent", "opening_carried", "barred"),
+        *("next_limit", "options", "caps", "locked", "status"),
         "currency",
     ),
 )

@@ -33,6 +33,12 @@ class Rejected(NamedTuple):
     cause: str
 
 
+class UnreadRow(Rejected):
+    """A row on a sheet that was not read."""
+
+    cells: list[str]
+
+
 def printable(text: str, most_chars: int = _SHOWN_CHARS) -> str:
     """Shortens text from a file and escapes its control characters, so that it is safe to show."""
     if len(text) <= most_chars and text.isprintable():

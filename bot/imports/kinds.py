@@ -105,11 +105,18 @@ class _SubscriberFile(FileKind[Subscriber]):
         opening = record.opening
         amounts = {
             "limit": record.limit_micros,
+            "next_limit": record.next_limit_micros,
             "opening_spent": opening.spent_micros,
             "opening_carried": opening.carried_micros,
         }
         if column in amounts:
             return "" if (micros := amounts[column]) is None else format_amount(micros)
+        if column == "options":
+            return " ".join(name for name, on in record.options or () if on)
+        if column == "caps":
+            return " ".join(choice.cap for choice in record.caps or ())
+        if column in ("barred", "locked"):
+            return "yes"
         if column == "active_since" and opening.active_since is not None:
             return format_instant(opening.active_since, zone)
         return str(getattr(record.profile, column, None) or getattr(record, column, None) or "")

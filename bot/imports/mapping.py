@@ -42,6 +42,10 @@ class ColumnMapping(ABC):
         """The text around the rows. Finding it takes a pass through the file."""
         return FileTitles()
 
+    def value_places(self, headings: list[str] | None) -> dict[str, int]:
+        """The place of each column that is one whole cell of a row under these headings."""
+        return {}
+
     def never_found(self) -> list[str]:
         """The profile's references that no row has had so far."""
         return []

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+from bot.imports.cells.simple import as_pairs
 from bot.imports.columns import (
     MONEY_COLUMNS,
     TIME_COLUMNS,
@@ -20,7 +21,7 @@ from bot.imports.columns import (
 )
 from bot.imports.errors import FileError, HeaderError, Rejected
 from bot.imports.formats.delimited import DECLARED_SEPARATOR, SEPARATORS, DelimitedRows, Splitter
-from bot.imports.formats.detection import is_workbook, top_lines
+from bot.imports.formats.detection import is_workbook, refuse_unread_text, top_lines
 from bot.imports.formats.json_rows import REPEATED_KEY, JsonLinesRows
 from bot.imports.formats.rows import NO_MARGINS, NUMBER_LIKE, GridRow, UnendedCells, is_blank
 from bot.imports.formats.source import Source
@@ -55,7 +56,7 @@ def map_by_names(source: Source, columns: FileColumns, cleanup: ExitStack) -> Co
     return _DelimitedMapping(source, columns)
 
 
-class _GridMapping(ColumnMapping):
+class GridMapping(ColumnMapping):
     """What CSV files and sheets share: titles, then a header, then rows with notes among them."""
 
     def __init__(self, header: Header, columns: FileColumns, titles: Iterable[Title]) -> None:
@@ -95,6 +96,9 @@ class _GridMapping(ColumnMapping):
         known = self._columns.found_in(cells)
         enough = min(2, len(self.header.known))
         return known.issuperset(self._columns.required) and len(known) >= enough
+
+    def value_places(self, headings: list[str] | None) -> dict[str, int]:
+        return Layout(headings or [], self._columns).places
 
     def _check_length(self, line: int, cells: list[str], layout: Layout) -> Rejected | None:
         """Judges a row that is longer or shorter than the header."""
@@ -140,7 +144,7 @@ class _GridMapping(ColumnMapping):
         return found
 
 
-class _DelimitedMapping(_GridMapping):
+class _DelimitedMapping(GridMapping):
     def __init__(self, source: Source, columns: FileColumns) -> None:
         top = list(islice(read_lines(source), TOP_ROWS))
         declared = DECLARED_SEPARATOR.fullmatch(top[0][1])
@@ -151,6 +155,8 @@ class _DelimitedMapping(_GridMapping):
             for separator in (declared[1] if declared else "") + SEPARATORS
         }
         self._separator, header = max(headers.items(), key=lambda item: len(item[1].known))
+        if not header.known.issuperset(columns.required):
+            refuse_unread_text(source)
         check_header(header, columns)
         above = (line.replace('"', " ") for _, line in top[: header.line - 1])
         titles = (read_title([line.strip(self._separator + " \n")]) for line in above)
@@ -186,7 +192,7 @@ class _DelimitedMapping(_GridMapping):
         )
 
 
-class _SheetMapping(_GridMapping):
+class _SheetMapping(GridMapping):
     def __init__(self, source: Source, columns: FileColumns, cleanup: ExitStack) -> None:
         from bot.imports.formats.sheets import SheetRows, Sheets  # openpyxl is slow to import
 
@@ -259,8 +265,10 @@ def _json_as_text(column: str, value: object) -> str | None:
         return ""
     if isinstance(value, bool) and column not in ("id", "replaces"):
         return str(value).lower()
-    if isinstance(value, list) and column == "services":
+    if isinstance(value, list) and column in ("services", "options", "caps", "contacts"):
         return ",".join(map(str, value)) or "none"
+    if isinstance(value, dict) and column in ("options", "caps"):
+        return as_pairs(value)
     return None
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 from bot.imports.cells.annotated import PADDING
+from bot.imports.cells.simple import NULLS
 from bot.imports.column_readers import LONGEST_CELL_CHARS, CellReader, ColumnReaders
 from bot.imports.columns import SUBSCRIBER_COLUMNS, USAGE_COLUMNS, FileColumns
 from bot.imports.errors import CellError, ReadError, Rejected
@@ -58,8 +59,10 @@ def _subscriber(values: list[Any]) -> Subscriber:
     given = dict(zip(SUBSCRIBER_COLUMNS.names, values, strict=True))
     msisdn, plan, limit_micros = given.pop("msisdn"), given.pop("plan"), given.pop("limit")
     opening = Opening._make(map(given.pop, _OPENING_COLUMNS))
+    state = {name: given.pop(name) for name in ("options", "caps", "locked", "status")}
+    state["next_limit_micros"] = given.pop("next_limit")
     del given["currency"]
-    return Subscriber(msisdn, Profile(**given), plan, limit_micros, opening)
+    return Subscriber(msisdn, Profile(**given), plan, limit_micros, opening, **state)
 
 
 USAGE = RecordType(USAGE_COLUMNS, _usage)
@@ -91,7 +94,7 @@ class RecordReader(Generic[Record]):
         up_to: int | None = None,
     ) -> None:
         self._file, self._type, self._numbers, self._zone = file, record_type, numbers, zone
-        self._feed, self._now, self._up_to = feed, now, up_to
+        self.feed, self._now, self._up_to = feed, now, up_to
         self._given_zone = given_zone
         self._cleanup = ExitStack()
         self._readers: ColumnReaders | None = None
@@ -116,7 +119,7 @@ class RecordReader(Generic[Record]):
 
     def describe(self, summary: Summary) -> None:
         """Adds to the summary how the file was read. Call it after the last row."""
-        summary.profile = self._feed.name if self._feed else ""
+        summary.profile = self.feed.name if self.feed else ""
         if (table := self._table) and (readers := self._readers):
             summary.unknown_columns = list(table.mapping.unknown_columns)
             summary.left_out, summary.hidden_rows = table.left_out, table.hidden_rows
@@ -126,26 +129,39 @@ class RecordReader(Generic[Record]):
             summary.zone_remarks = readers.zones.remarks()
             summary.mentions = [title.quoted for title in readers.titles.mentions]
 
-    def __iter__(self) -> Iterator[tuple[int, Record] | Rejected]:
-        file, columns, cleanup = self._file, self._type.columns, self._cleanup
-        try:
+    def open(self) -> tuple[FileTable, ColumnReaders]:
+        """Finds the file's format, columns and titles. Iterating does this by itself."""
+        if not (self._table and self._readers):
+            file, columns, cleanup = self._file, self._type.columns, self._cleanup
             if isinstance(file, Path):
                 file = cleanup.enter_context(file.open("rb"))
-            source = file if isinstance(file, Source) else Source(file, cleanup, self._up_to)
-            self._source = source
-            self._table = FileTable(source, columns, self._feed, cleanup)
-            yield from self._records(self._table)
+            self._source = file if isinstance(file, Source) else Source(file, cleanup, self._up_to)
+            self._table = FileTable(self._source, columns, self.feed, cleanup)
+            self._readers = ColumnReaders(
+                self._table,
+                columns.names,
+                self._numbers,
+                self._zone,
+                self._given_zone,
+                self._now,
+                self.feed,
+            )
+        return self._table, self._readers
+
+    def __iter__(self) -> Iterator[tuple[int, Record] | Rejected]:
+        try:
+            yield from self._records()
         except OSError as error:
             raise ReadError(
                 Message("the file cannot be read: {cause}", cause=error.strerror or error)
             ) from error
 
-    def _records(self, table: FileTable) -> Iterator[tuple[int, Record] | Rejected]:
-        names = self._type.columns.names
-        self._readers = ColumnReaders(
-            table, names, self._numbers, self._zone, self._given_zone, self._now, self._feed
-        )
-        readers = list(map(self._readers.of, names))
+    def _records(self) -> Iterator[tuple[int, Record] | Rejected]:
+        table, column_readers = self.open()
+        readers = list(map(column_readers.of, self._type.columns.names))
+        for at, name in enumerate(self._type.columns.names):
+            if name in self._type.columns.optional and name != "name":  # a person may be Null
+                readers[at] = _or_null(readers[at])
         for key, cells in table.mapping.passed_over().items():
             if not isinstance(next(self._read([(0, cells)], readers)), Rejected):
                 self._passed_over.append(key)
@@ -177,7 +193,9 @@ class RecordReader(Generic[Record]):
                         if len(values) < required:
                             raise CellError(Message("the value is missing"))
                         values.append(None)
-                    elif len(cell) > LONGEST_CELL_CHARS:
+                    elif len(cell) > LONGEST_CELL_CHARS and not _may_be_long(
+                        names[len(values)], cell
+                    ):
                         raise CellError(
                             Message("over {count} characters long", count=LONGEST_CELL_CHARS)
                         )
@@ -187,3 +205,12 @@ class RecordReader(Generic[Record]):
                 yield Rejected(line, names[len(values)], texts[len(values)], str(error))
             else:
                 yield line, build(values)
+
+
+def _or_null(read: CellReader) -> CellReader:
+    return lambda cell: None if cell.upper() in NULLS else read(cell)
+
+
+def _may_be_long(column: str, cell: str) -> bool:
+    """`saldobot lines` writes the caps as JSON, and its output can be loaded again."""
+    return column == "caps" and len(cell) <= 16 * LONGEST_CELL_CHARS

@@ -73,6 +73,13 @@ class ZoneChoice:
         seasons = (datetime(2027, month, 1, tzinfo=self._local).utcoffset() for month in (1, 7))
         return self._local if zone is not UTC and zone.utcoffset(None) in seasons else zone
 
+    def stated_zones(self) -> list[tzinfo]:
+        """What titles must state in a file with some of these rows, for it to be read alike.
+
+        If there are several, that file is refused until someone chooses.
+        """
+        return [self.zone, *self._rivals] if self._title_decides or self._rivals else []
+
     def remarks(self) -> list[Message]:
         """One for each origin of a zone that some time has needed."""
         return list(self._used.values())

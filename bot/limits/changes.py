@@ -16,13 +16,13 @@ def change_limit(account: Account, limit_micros: int) -> None:
     account.require_service()
     line, plan = account.line, account.plan
     if limit_micros == line.limit_micros:
-        _schedule(account, None, "cancelled")
+        schedule_limit(account, None, "cancelled")
         return
 
     require_offered(plan, limit_micros)
     before = line.limit_micros, line.next_limit_micros
     if not line.monitoring:
-        _schedule(account, limit_micros, "monitoring_stopped")
+        schedule_limit(account, limit_micros, "monitoring_stopped")
     elif limit_micros > line.limit_micros:
         _raise(account, limit_micros)
     else:
@@ -34,7 +34,7 @@ def change_limit(account: Account, limit_micros: int) -> None:
 def _raise(account: Account, limit_micros: int) -> None:
     line, plan = account.line, account.plan
     if plan.raising == "next_period":
-        _schedule(account, limit_micros, "raised")
+        schedule_limit(account, limit_micros, "raised")
         return
     if plan.raising == "once_a_period":
         if account.now < line.raise_used_until:
@@ -53,7 +53,7 @@ def _lower(account: Account, limit_micros: int) -> None:
         put_in_force(account, limit_micros, "lowered")
         check_alerts(account, "limit_changed")
         return
-    _schedule(account, limit_micros, "lowered")
+    schedule_limit(account, limit_micros, "lowered")
     if plan.lowering_below_spend == "stop_monitoring":
         line.monitoring = False
         account.emit("monitoring.stopped", "lowered_below_spend", **account.event_figures())
@@ -66,7 +66,7 @@ def put_in_force(account: Account, limit_micros: int, reason: str) -> None:
     account.emit("limit.changed", reason, limit=format_amount(limit_micros), previous=previous)
 
 
-def _schedule(account: Account, limit_micros: int | None, reason: str) -> None:
+def schedule_limit(account: Account, limit_micros: int | None, reason: str) -> None:
     """Set the limit that waits for the next period, or cancel it with None."""
     line = account.line
     if limit_micros == line.next_limit_micros:

@@ -8,12 +8,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from hashlib import blake2b
 
-from storage.records import NO_OPENING, Line, Profile, Subscriber
+from storage.records import NO_OPENING, CapChoice, Line, Profile, Subscriber
 
 # Stored in this order, so a new column goes last.
 _PROFILE = ("language", "cycle_day", "owner", "kind", "customer", "services", "marketing")
-CELLS = ("plan", "limit", *_PROFILE)
-_COLUMNS = (*CELLS, "opening")
+COLUMNS_OF_0_2_0 = ("plan", "limit", *_PROFILE, "opening")
+_COLUMNS = (*COLUMNS_OF_0_2_0, "next_limit", "options", "caps", "locked", "status")
+CELLS = tuple(name for name in _COLUMNS if name != "opening")  # that one stands for four cells
 _EMPTIED = "-"  # before the digest of a value whose cell files have since left empty
 
 
@@ -30,10 +31,15 @@ def last_row(imported: str) -> dict[str, str]:
 
 def row_digests(row: Subscriber) -> dict[str, str]:
     given = {name: getattr(row.profile, name) for name in _PROFILE}
-    given |= {"plan": row.plan, "limit": row.limit_micros}
+    given |= {"plan": row.plan, "limit": row.limit_micros, "next_limit": row.next_limit_micros}
+    given |= {"options": row.options and repr(row.options), "locked": row.locked}
+    given["status"] = row.status
     if row.opening != NO_OPENING and row.limit_micros is not None:
         given["opening"] = repr(tuple(row.opening))
-    return {name: _digest(value) for name, value in given.items() if value is not None}
+    digests = {name: _digest(value) for name, value in given.items() if value is not None}
+    if row.caps:  # one digest for each, so that a change to one cap leaves the others alone
+        digests["caps"] = "+".join(map(_cap_digest, row.caps))
+    return digests
 
 
 def changed_values(line: Line, row: Subscriber, columns: Collection[str]) -> Subscriber:
@@ -45,18 +51,35 @@ def changed_values(line: Line, row: Subscriber, columns: Collection[str]) -> Sub
         # Every cell of the new owner's first row acts, except the old owner's opening balance.
         known, line.transferred = {"opening": known.get("opening", "")}, False
     changed = {name for name, digest in digests.items() if digest != known.get(name)}
+    was_removed = known.get("status") == _digest("removed")
+    is_back = was_removed and row.status != "removed" and (row.status or "status" in columns)
+    if is_back or (was_removed and "limit" in changed):
+        changed |= digests.keys() & {"limit"}  # the same limit as before activates again
+        del known["status"]  # so that a later removal acts too
     kept = {name: _EMPTIED * (name in emptied) + each for name, each in known.items() if each}
-    memory = ",".join(digests.get(name) or kept.get(name, "") for name in _COLUMNS)
-    line.imported = memory.removesuffix(",")  # as stored before there were openings
+    line.imported = ",".join(digests.get(name) or kept.get(name, "") for name in _COLUMNS).rstrip(
+        ","
+    )
 
     profile = Profile(**{name: getattr(row.profile, name) for name in _PROFILE if name in changed})
+    known_caps = known.get("caps", "").split("+")
+    acting = Subscriber(
+        row.msisdn,
+        profile,
+        next_limit_micros=row.next_limit_micros if "next_limit" in changed else None,
+        options=row.options if "options" in changed else None,
+        caps=row.caps and tuple(cap for cap in row.caps if _cap_digest(cap) not in known_caps),
+        locked=row.locked if "locked" in changed else None,
+        status=row.status if "status" in changed else None,
+    )
     if "limit" in changed or ("plan" in changed and not (line.active and line.plan == row.plan)):
-        return replace(
-            row, profile=profile, opening=row.opening if "opening" in changed else NO_OPENING
-        )
-    if row.limit_micros is None:
-        return Subscriber(row.msisdn, profile, opening=row.opening)
-    return Subscriber(row.msisdn, profile)
+        opening = row.opening if "opening" in changed else NO_OPENING
+        return replace(acting, plan=row.plan, limit_micros=row.limit_micros, opening=opening)
+    return replace(acting, opening=row.opening) if row.limit_micros is None else acting
+
+
+def _cap_digest(choice: CapChoice) -> str:
+    return _digest(repr(tuple(choice)))
 
 
 def _digest(value: object) -> str:

@@ -6,7 +6,7 @@ digests are stored, so it also works after an erasure.
 
 from collections.abc import Collection
 
-from bot.actions.lines.last_imported import last_row, row_digests
+from bot.actions.lines.last_imported import COLUMNS_OF_0_2_0, last_row, row_digests
 from bot.ledger.batch import Batch
 from storage.records import Line, Subscriber
 from storage.tables.privacy import digests
@@ -62,7 +62,19 @@ class RetiredNumbers:
             return False
         said = set(retired.file_row.split(","))
         cells = dict.fromkeys(columns, "") | row_digests(row)
+        if len(said) <= len(COLUMNS_OF_0_2_0):  # that release stored it, and ignored other columns
+            cells = {name: each for name, each in cells.items() if name in COLUMNS_OF_0_2_0}
+            if row.status == "ended":
+                return False
         return said.issuperset(_keyed(self._digester, row.msisdn, cells))
+
+    async def note_ended(self, msisdn: str, imported: str | None) -> None:
+        """Remember a row that ends a line which is not here, so that it never ends a later one."""
+        batch, earlier = self._batch, self._found.get(msisdn)
+        digester = await digests.digester_for_writing(batch.db)
+        file_row = ",".join(_keyed(digester, msisdn, last_row(imported or "")))
+        at, sequence = (earlier.at, earlier.sequence) if earlier else (batch.now, 0)
+        await digests.retire(batch.db, Retired(digester.of(msisdn), at, sequence, file_row))
 
     async def forget(self, numbers: Collection[str]) -> None:
         """Call when a file has loaded a new row for these numbers."""

@@ -19,6 +19,7 @@ AS_SHOWN = Context(prec=15)
 
 _EXACT = Context(prec=1000, rounding=ROUND_HALF_UP)  # more digits than a cell and a scale have
 _LARGEST_EXPONENT = 400
+_MOST_USUAL_THOUSANDS = 10  # no built-in plan offers a limit over 10 000
 _LONGEST_UNIT_CHARS = 60
 _NOT_AN_AMOUNT = Message("not an amount in euros such as 12.50")
 _PLAIN = re.compile(r"0\.[0-9]{1,6}|[0-9]{1,6}(?:\.(?:[0-9]{1,2}|[0-9]{4,6}))?")
@@ -44,6 +45,32 @@ def read_amount(cell: str, settled_mark: Callable[[str], str | None]) -> int:
     if _PLAIN.fullmatch(cell):
         return parse_amount(cell)
     return parse_amount(AS_SHOWN.plus(_decimal(cell, settled_mark)))
+
+
+def read_limit(cell: str, settled_mark: Callable[[str], str | None]) -> int:
+    """A limit is whole euros, so 1,500 and 1.500 are both fifteen hundred.
+
+    Only a limit such as 50.000 may be fifty with three decimals, if the file writes so.
+    """
+    grouped = None if type(cell) is NumberCell else _AMBIGUOUS.fullmatch(_sign_and_digits(cell)[1])
+    if not grouped:
+        return read_amount(cell, settled_mark)
+    mark = grouped[1]
+    whole, rest = map(int, grouped[0].split(mark))
+    is_decimal = not rest and whole > _MOST_USUAL_THOUSANDS and settled_mark(mark) == mark
+    return read_amount(cell, lambda _: mark if is_decimal else ",."[mark == ","])
+
+
+def without_ambiguity(cell: str, settled_mark: Callable[[str], str | None]) -> str:
+    """Rewrites an amount such as 1,000 so that it needs no other row to be read."""
+    if not (found := _AMBIGUOUS.fullmatch(_sign_and_digits(cell)[1])):
+        return cell
+    mark = "." if type(cell) is NumberCell else settled_mark(found[1])
+    if mark is None:
+        return cell
+    return cell.replace(
+        found[0], found[0] + "0" if mark == found[1] else found[0].replace(found[1], "")
+    )
 
 
 def read_scaled(cell: str, settled_mark: Callable[[str], str | None], scale: Decimal) -> int:

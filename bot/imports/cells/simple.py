@@ -1,14 +1,23 @@
-"""Parses the simpler cells: ids, phone numbers, cycle days, yes or no, and listed words."""
+"""Parses the simpler cells: ids, phone numbers, days, yes or no, listed words, options and caps."""
 
+import json
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from typing import Any, TypeVar
 
+from bot.imports.cells.amounts import read_limit
 from bot.imports.cells.words import fold, words
 from bot.imports.errors import CellError, printable
 from bot.values.messages import Message
 from bot.values.numbers import Numbers
+from storage.records import CapChoice
+
+NULLS = frozenset(("NULL", "\\N", "(NULL)", "<NULL>"))
+"""How databases write a missing value in an export, in upper case."""
+
+_Value = TypeVar("_Value")
 
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,2})")
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2,3}")
@@ -19,6 +28,22 @@ _ADDRESS = re.compile(r"(?:[^<>]*<)?(?:tel|sips?):(\+?[0-9]{7,})(?:[@;][^\s<>]+)
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _NOT_TEXT = re.compile(r"[\x00\ud800-\udfff\ufffd]")
 _DAY = re.compile(r"([0-9]{1,2})(?:[.,]0*)?")
+# These have as many digits as a phone number, and would pass for a stranger's.
+_NO_PHONE_NUMBER = (
+    (re.compile(r"[0-9]{6,7}[-–][0-9]"), Message("a business id, not a phone number")),
+    (
+        # It begins with a date, or in a Swedish company's id with a digit from 1 to 9.
+        re.compile(r"(?:[0-3][0-9](?:0[1-9]|1[0-2])[0-9]{2}|(?:19|20)?[1-9][0-9]{5})[-–][0-9]{4}"),
+        Message("a personal or company id, not a phone number"),
+    ),
+    (
+        re.compile(
+            r"[0-3]?[0-9]([-./])[01]?[0-9]\1(?:19|20)[0-9]{2}|(?:19|20)[0-9]{2}-[01][0-9]-[0-3][0-9]"
+        ),
+        Message("a date, not a phone number"),
+    ),
+)
+_LIST_SEPARATOR = re.compile(r"[\s;|+]+|,(?![0-9])")
 _ROUNDED = Message(
     "a spreadsheet has rounded it and digits are lost; format the column as text and export again"
 )
@@ -43,6 +68,9 @@ def read_number(cell: str, numbers: Numbers) -> str:
     if address := _ADDRESS.fullmatch(cell):
         return numbers.parse(address[1])
     text = _unwrap(unicodedata.normalize("NFKC", _INVISIBLE.sub("", cell))).removeprefix("'")
+    for pattern, cause in _NO_PHONE_NUMBER:
+        if pattern.fullmatch(text):
+            raise CellError(cause)
     if scientific := _SCIENTIFIC.fullmatch(text):
         digits, length = scientific[1] + (scientific[2] or ""), int(scientific[3]) + 1
         if len(digits) < length or digits[length:].strip("0"):
@@ -83,6 +111,7 @@ def word_reader(topic: str) -> Callable[[str], str]:
 
 _read_answer = word_reader("answer")
 _read_service = word_reader("service")
+_read_option = word_reader("option")
 _read_language = word_reader("language")
 
 
@@ -110,3 +139,58 @@ def read_language(cell: str) -> str:
 def read_services(cell: str) -> tuple[str, ...]:
     named = {_read_service(name) for name in re.split(r"[,;|+]", cell) if name.strip()}
     return tuple(sorted(named - {"none"}))
+
+
+def as_pairs(values: Mapping[str, Any]) -> str:
+    """A JSON object of options or caps as a cell's text: `premium=30 eu-roaming-data=false`."""
+    # A cap may be an object with its `limit`, as the API and `saldobot lines` give it.
+    flat = {
+        name: v.get("limit") or True if isinstance(v, dict) else v for name, v in values.items()
+    }
+    return " ".join(f"{name}={value}" for name, value in flat.items())
+
+
+def _pairs(cell: str) -> list[tuple[str, str]]:
+    """The items of `a=1 b`, as names and values. A name alone has an empty value."""
+    if cell.startswith("{"):
+        try:
+            cell = as_pairs(json.loads(cell, parse_float=str))
+        except (ValueError, RecursionError):
+            raise CellError(Message("not a JSON object with keys")) from None
+    items = _LIST_SEPARATOR.split(re.sub(r"\s*[=:]\s*", "=", re.sub(r"\s*€", "", cell)))
+    return [item.partition("=")[::2] for item in items if item]
+
+
+def read_options(cell: str) -> tuple[tuple[str, bool], ...]:
+    """A list of names is the whole set, and turns the others off. `name=no` changes only one."""
+    if "=" in cell or ":" in cell:
+        named = [(_read_option(name), read_flag(value or "yes")) for name, value in _pairs(cell)]
+        return tuple(sorted(_once_each((name, on) for name, on in named if name != "none")))
+    names: set[str] = set()
+    for part in filter(str.strip, re.split(r"[,;|+]", cell)):
+        is_one_name = fold(part) in words("option")  # "roaming bar" has a space in it
+        names.update(map(_read_option, [part] if is_one_name else part.split()))
+    return tuple((name, name in names) for name in ("content_bar", "roaming_bar"))
+
+
+def read_caps(cell: str) -> tuple[CapChoice, ...] | None:
+    """`premium=30` opts in with an amount, a name alone or with yes opts in, and no opts out."""
+    if words("option").get(fold(cell)) == "none":
+        return None
+    choices = []
+    for name, value in _once_each((name.lower(), value) for name, value in _pairs(cell)):
+        if value[:1].isdigit():
+            choices.append(CapChoice(name, True, read_limit(value, lambda _: None)))
+        elif not value or fold(value) in words("answer"):
+            choices.append(CapChoice(name, read_flag(value or "yes")))
+        else:
+            raise CellError(Message("write caps as in premium=30 eu-roaming-data=no"))
+    return tuple(sorted(choices)) or None
+
+
+def _once_each(pairs: Iterable[tuple[str, _Value]]) -> list[tuple[str, _Value]]:
+    found: dict[str, _Value] = {}
+    for name, value in pairs:
+        if found.setdefault(name, value) != value:
+            raise CellError(Message("{name} is given twice", name=printable(name)))
+    return list(found.items())

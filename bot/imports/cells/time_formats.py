@@ -57,6 +57,9 @@ class TimeFormat:
         moment = self._read_padded(cell) or self._read_any(cell)
         return in_zone(moment, self._own_zone) if self._own_zone and not moment.tzinfo else moment
 
+    def write(self, moment: datetime) -> str:
+        return moment.strftime(self._codes)
+
     def _read_padded(self, cell: str) -> datetime | None:
         if self._padded and (digits := self._padded.fullmatch(cell)):
             with suppress(ValueError):  # then strptime refuses it too

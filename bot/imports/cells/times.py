@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import cache, partial
@@ -82,6 +83,14 @@ def in_zone(moment: datetime, zone: tzinfo) -> datetime:
 
 def instant_of(moment: datetime, zone: tzinfo) -> Instant:
     return from_datetime(in_zone(moment, zone))
+
+
+def with_year_first(cell: str, settled_order: Callable[[], str | None]) -> str:
+    """Rewrites a date such as 03/04/2027 so that it needs no other row to be read."""
+    if (parts := _parts(cell)) and _order_is_unknown(parts) and not _only_order(parts):
+        with suppress(CellError):
+            return parse_time(cell, settled_order).isoformat(" ")
+    return cell
 
 
 def date_order_shown(cell: str) -> str | None:

@@ -6,19 +6,23 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from datetime import UTC, timedelta, tzinfo
 from itertools import islice
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from bot.imports.cells.words import fold, words
+from bot.imports.cells.zones import ZONE_NAME, named_zone
 from bot.imports.columns import USAGE_COLUMNS
 from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.profile import ProfileFields
 from bot.imports.feeds.references import heading_key
 from bot.imports.formats.delimited import DECLARED_SEPARATOR, SEPARATORS, Splitter
-from bot.imports.formats.detection import is_workbook, top_lines
+from bot.imports.formats.detection import is_workbook, refuse_unread_text, top_lines
 from bot.imports.formats.json_rows import decode, read_document
 from bot.imports.formats.rows import is_blank
 from bot.imports.formats.source import Source
+from bot.imports.titles import read_title
 
 _MOST_FIELDS = 200
 _DEEPEST_PATH = 6
@@ -27,6 +31,8 @@ _RULER_CHARS = 80
 _VALUE = re.compile(r"[-+\s]*[0-9][-0-9.,:/+TZ\s]*")
 _DATE_OR_SERIAL = re.compile(r"[0-9]+(?:[-_.T][0-9]+)*")
 _JSON = re.compile(r'\s*(?:\{\s*(?:"|$)|\[\s*(?:[{\["0-9]|$))')
+_TIME_LIKE = re.compile(r"[0-9][-./:][0-9]+[-./: ][0-9]|[0-9]:[0-9]{2}|^[0-9]{12,14}$")
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")  # in StartTimeUTC
 _WANTED = {
     "id": "the feed's name, then the record's id or fields that tell it from all others",
     "msisdn": "the line that pays",
@@ -34,11 +40,12 @@ _WANTED = {
     "category": "a field with [categories] below, or one of call, sms, data and the rest",
     "occurred_at": "when it was used; may join fields, as in {Date} {Time}",
 }
-_OPTIONS = """\
-# scale = "0.01"                     # if amounts are in cents
-# time_format = "%d/%m/%Y %H:%M:%S"  # if times are in an unusual form
-# zone = "UTC"                       # if times carry no zone, and are not local
-# skip_last = 1                      # if the file ends in a total or a checksum"""
+_OPTIONS = {
+    "scale": '# scale = "0.01"                     # if amounts are in cents',
+    "time_format": '# time_format = "%d/%m/%Y %H:%M:%S"  # if times are in an unusual form',
+    "zone": '# zone = "UTC"                       # if times carry no zone, and are not local',
+    "skip_last": "# skip_last = 1                      # if the file ends in a total or a checksum",
+}
 _TABLES = """\
 # roaming = ""
 
@@ -57,11 +64,13 @@ class _FileDescription:
     keys: dict[str, object] = field(default_factory=dict)
     samples: dict[str, str] = field(default_factory=dict)  # by reference
     ruler: list[str] = field(default_factory=list)
+    titles: list[list[str]] = field(default_factory=list)  # the rows above the headings
 
 
 def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> str:
     """Returns valid TOML. A field is filled in only if a heading names it; nothing is guessed."""
     described = _describe(source, cleanup)
+    warnings = _add_what_the_file_states(described)
     files = {"files": _pattern(file_name)} if file_name else {}
     keys = [f"{key} = {_toml(value)}" for key, value in (files | described.keys).items()]
     samples = dict(islice(described.samples.items(), _MOST_FIELDS))
@@ -72,7 +81,8 @@ def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> 
         (
             "# A draft. Fill in [fields], then run: saldobot feeds try FILE --profile THIS.toml",
             *keys,
-            _OPTIONS,
+            *(hint for key, hint in _OPTIONS.items() if key not in described.keys),
+            *warnings,
             "\n# The file's fields, each with a value from it:",
             *(f"#   {line}".rstrip() for line in shown + described.ruler),
             "\n[fields]",
@@ -80,6 +90,44 @@ def draft_profile(source: Source, file_name: str | None, cleanup: ExitStack) -> 
             _TABLES,
         )
     )
+
+
+def _add_what_the_file_states(described: _FileDescription) -> list[str]:
+    """A profile reads no zone or unit from the file, so the draft must carry them.
+
+    Sets `zone` if the file gives exactly one. Returns comments on the rest.
+    """
+    titles = [title for title in map(read_title, described.titles) if title]
+    # "Time" beside "Time (UTC)" becomes occurred_at, and is then local.
+    has_local_column = ("occurred_at", None) in map(USAGE_COLUMNS.read, described.samples)
+    zones = {
+        zone
+        for heading, sample in described.samples.items()
+        if _TIME_LIKE.search(sample)
+        and (named := ZONE_NAME.search(_WORD_START.sub(" ", heading)))
+        and (zone := named_zone(named))
+    }
+    warnings = []
+    if zones and has_local_column:
+        warnings.append("# A heading names a zone. Set zone if occurred_at uses that column.")
+        zones = set()
+    zones = zones or {zone for title in titles for zone in title.zones}
+    if len(zones) == 1 and (name := _iana_name(next(iter(zones)))):
+        described.keys["zone"] = name
+    elif zones:
+        names = ", ".join(sorted(map(str, zones)))
+        warnings.append(f"# The file names these zones: {names}. Set zone to that of occurred_at.")
+    for title in titles:
+        if title.unit:
+            warnings.append(f"# Amounts must come out in euros, but {title.quoted} says otherwise.")
+    return warnings
+
+
+def _iana_name(zone: tzinfo) -> str | None:
+    if isinstance(zone, ZoneInfo) or zone is UTC:
+        return str(zone)
+    hours, rest = divmod(zone.utcoffset(None) or timedelta(), timedelta(hours=1))
+    return None if rest or hours < -12 else f"Etc/GMT{-hours:+d}"  # these have the opposite sign
 
 
 def _fields(samples: dict[str, str], file_name: str | None) -> Iterator[str]:
@@ -120,6 +168,7 @@ def _describe(source: Source, cleanup: ExitStack) -> _FileDescription:
         return _json(source)
     if not (lines := top_lines(source)):
         raise FileError("the file begins with nothing but blank lines")
+    refuse_unread_text(source)
     return _delimited(lines) or _fixed(lines)
 
 
@@ -165,7 +214,7 @@ def _table(keys: dict[str, object], rows: list[list[str]], first: int) -> _FileD
         reference = heading if is_usable and not set("{}#") & set(heading) else f"#{at + 1}"
         values = (row[at] for row in rest if not is_blank(row[at : at + 1]))
         samples[reference] = next(values, "").strip()
-    return _FileDescription(keys, samples)
+    return _FileDescription(keys, samples, titles=rows[:first])
 
 
 def _fixed(lines: list[str]) -> _FileDescription:

@@ -1,9 +1,11 @@
 """Applies a feed profile to a file's rows: keeps or drops each, and fills in its fields."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
+from bot.imports.cells.simple import NULLS
 from bot.imports.columns import FileColumns
 from bot.imports.errors import CellError, FileError, Rejected, printable
 from bot.imports.feeds.profile import FeedProfile
@@ -99,6 +101,20 @@ class ProfileMapping(ColumnMapping):
                     return True
         return False
 
+    def value_places(self, headings: list[str] | None) -> dict[str, int]:
+        feed, references = self._feed, self.references
+        if not isinstance(references, CellReferences):
+            return {}
+        # A cell that is also a part of the id, or of a condition, must stay as it is written.
+        uses = Counter(references.place(each) for t in feed.row_templates for each in t.references)
+        templates = {name: feed.template(text) for name, text in feed.fields}
+        return {
+            name: at
+            for name, template in templates.items()
+            if template.literals == ("", "")
+            and uses[at := references.place(template.references[0])] == 1
+        }
+
     def never_found(self) -> list[str]:
         return list(map(braced, self.references.never_found()))
 
@@ -120,13 +136,20 @@ class ProfileMapping(ColumnMapping):
     def _field(self, name: str) -> Getter:
         feed = self._feed
         template = feed.template(getattr(feed.fields, name, ""))
-        get = template.bind(self.references.getter, may_be_empty=name != "category")
+        getter_of = (
+            self._null_as_empty if name in ("roaming", "replaces") else self.references.getter
+        )
+        get = template.bind(getter_of, may_be_empty=name != "category")
         if name == "category" and feed.categories:
             return _translate_category(get, feed.categories)
         if name == "roaming" and feed.home is not None:
             home = feed.home | {""}
             return lambda row: "" if get(row) in home else "yes"
         return get
+
+    def _null_as_empty(self, reference: str) -> Getter:
+        get = self.references.getter(reference)
+        return lambda row: "" if (value := get(row)).upper() in NULLS else value
 
     def _conditions(self, table: dict[str, frozenset[str]]) -> list[_Condition]:
         return [_Condition(text, self._bind(text), values) for text, values in table.items()]

@@ -32,6 +32,10 @@ from bot.values.validation import describe
 
 _SCALE = re.compile(r"[+-]?(?:[0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})(?:[eE][+-]?[0-9]{1,2})?")
 _MOST_LINES_SKIPPED = 10_000
+REJECTED_ROWS = ".rejected-rows"  # a file of rejected rows is named NAME.rejected-rows.csv
+
+# A browser may add " (2)" to the name of a download.
+_REJECTED_ROWS_ENDING = re.compile(rf"(?:{re.escape(REJECTED_ROWS)}(?: ?\([0-9]+\))?\.[a-z]+)+$")
 _PACKINGS = (".gz", ".zip")
 _LONGEST_FAULT_CHARS = 400
 _read_category = word_reader("category")
@@ -229,6 +233,7 @@ def profile_for(file_name: str, folder: Path | None) -> FeedProfile | None:
     The folder is read anew each time, so a new profile needs no restart.
     """
     feeds = load_profiles(folder)
+    file_name = original_name(file_name)
     unpacked = [file_name.removesuffix(end) for end in _PACKINGS if file_name.endswith(end)]
     for name in (file_name, *unpacked):
         fitting = [feed for feed in feeds if feed.files and fnmatchcase(name, feed.files)]
@@ -244,6 +249,11 @@ def profile_for(file_name: str, folder: Path | None) -> FeedProfile | None:
         if fitting:
             return fitting[0]
     return None
+
+
+def original_name(file_name: str) -> str:
+    """For a file of rejected rows, the name of the file that they came from."""
+    return _REJECTED_ROWS_ENDING.sub("", file_name)
 
 
 def _profiles_in(folder: Path | None) -> list[Path]:

@@ -14,11 +14,10 @@ from itertools import dropwhile, islice, repeat
 from bot.imports.errors import CellError, Rejected
 from bot.imports.formats.rows import (
     NO_MARGINS,
-    FileRows,
     GridRow,
     Margins,
+    TextRows,
     UnendedCells,
-    text_lines,
 )
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG, too_long
@@ -28,8 +27,22 @@ MAX_ROW_LINES = 50
 SEPARATORS = ",;\t|"
 DECLARED_SEPARATOR = re.compile(r'"?sep=([^"])"?\s*', re.IGNORECASE)  # Excel's first line
 
+# A spreadsheet runs a cell that begins with = + - or @ as a formula. In the rejected rows that we
+# write, a guard goes before that sign, and it is taken away again when the file is read. It also
+# goes after each separator inside a cell, since a spreadsheet may split the row by another one.
+# The guard ends in a space, so that it differs from the lone apostrophe that other programs write.
+# That one stays, because it may be a part of an id that is already stored.
+_GUARD = "' "
+_CELL_START, _FORMULA_SIGN = r'((?:^|[,;|\t\n])[\s"]{0,200}+)', "[-=+@＝＋－＠]"
+_UNGUARDED = re.compile(f"{_CELL_START}(?={_FORMULA_SIGN})")
+_GUARDED = re.compile(f"{_CELL_START}{_GUARD}(?={_FORMULA_SIGN})")
 
-class DelimitedRows(FileRows):
+
+def guard_formulas(text: str) -> str:
+    return _UNGUARDED.sub(rf"\1{_GUARD}", text)
+
+
+class DelimitedRows(TextRows):
     """See `Splitter` for the options."""
 
     def __init__(
@@ -44,7 +57,7 @@ class DelimitedRows(FileRows):
     ) -> None:
         self.separator, self.quote = separator, quote
         self._swallows_a_row, self._is_lenient = swallows_a_row, is_lenient
-        self.lines = text_lines(source, margins)
+        super().__init__(source, margins)
         # Programs that write a decimal comma do not also separate cells with commas.
         self.usual_decimal_mark = "." if separator == "," else None
 
@@ -108,6 +121,8 @@ class Splitter:
             else:
                 cells = self._split_alone(line) or self._continue(line)
             if cells:
+                if _GUARD in line or (quote in line and _GUARD in "".join(cells)):
+                    cells = [_GUARDED.sub(r"\1", cell) for cell in cells]
                 yield number, cells if is_ended else UnendedCells(cells)
             else:
                 cause = Message("a quote does not close at the end of its cell")

@@ -11,8 +11,8 @@ from bot.imports.formats.rows import (
     FileRow,
     FileRows,
     Margins,
+    TextRows,
     is_blank_line,
-    text_lines,
 )
 from bot.imports.formats.source import MIB, Source
 from bot.imports.formats.text import TOO_LONG, open_text, too_long
@@ -99,15 +99,15 @@ def follow_path(value: Any, path: str, steps: list[str]) -> Any:
     return value
 
 
-class JsonLinesRows(FileRows):
+class JsonLinesRows(TextRows):
     """A row is an object or a list. With `needs_keys`, it is an object that is not empty."""
 
     def __init__(self, source: Source, margins: Margins, *, needs_keys: bool = False) -> None:
-        self._lines = text_lines(source, margins)
+        super().__init__(source, margins)
         self._needs_keys = needs_keys
 
     def _filled_lines(self) -> Iterator[tuple[int, str]]:
-        return (line for line in self._lines if not is_blank_line(line[1]))
+        return (line for line in self.lines if not is_blank_line(line[1]))
 
     def begins_a_document(self) -> bool:
         first = next(self._filled_lines(), (0, ""))[1].strip()
@@ -132,27 +132,27 @@ class JsonLinesRows(FileRows):
                 yield number, row
 
     def edge(self, is_last: bool) -> Any:
-        return decode(self._lines.edge(is_last)[1])
+        return decode(self.lines.edge(is_last)[1])
 
 
 class JsonDocumentRows(FileRows):
     """The list at `path`, held in memory. A row's line number is its place in the list, from 1."""
 
     def __init__(self, source: Source, margins: Margins, path: str) -> None:
-        self._source, self._margins = source, margins
-        self._document, self._skipped = read_document(source, margins)
-        rows = follow_path(self._document, path, path.split(".")) if path else self._document
+        self._source, self._margins, self.path = source, margins, path
+        self.document, self._skipped = read_document(source, margins)
+        rows = follow_path(self.document, path, path.split(".")) if path else self.document
         if not isinstance(rows, list):
             raise FileError(
                 Message(
                     'records = "{path}" leads to no list in this document', path=printable(path)
                 )
             )
-        self._rows = rows
+        self.records = rows
 
     def __iter__(self) -> Iterator[FileRow]:
-        source, total = self._source, len(self._rows)
-        for place, row in enumerate(self._rows, 1):
+        source, total = self._source, len(self.records)
+        for place, row in enumerate(self.records, 1):
             source.position_bytes = source.size_bytes * place // total  # for the progress bar
             yield (place, row) if isinstance(row, dict | list) else Rejected(place, "", "", _NO_ROW)
 
@@ -160,4 +160,7 @@ class JsonDocumentRows(FileRows):
         """If no line is skipped at that end, it is the document itself, which may hold a count."""
         if self._margins.skip_last if is_last else self._margins.skip_first:
             return decode(self._skipped[-1 if is_last else 0])
-        return self._document
+        return self.document
+
+    def margin_lines(self) -> tuple[list[Any], list[Any]]:
+        return self._skipped[: self._margins.skip_first], self._skipped[self._margins.skip_first :]

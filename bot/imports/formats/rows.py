@@ -8,7 +8,7 @@ from itertools import dropwhile, takewhile
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 from bot.imports.cells.annotated import PADDING
-from bot.imports.errors import FileError, Rejected
+from bot.imports.errors import FileError, Rejected, UnreadRow
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import TOO_LONG, read_lines, too_long
 from bot.values.messages import Message
@@ -55,10 +55,14 @@ class FileRows(ABC):
     def edge(self, is_last: bool) -> Any:
         """The file's very first or last line, parsed as a row. Raises `CellError` if it is none."""
 
+    @abstractmethod
+    def margin_lines(self) -> tuple[list[Any], list[Any]]:
+        """The lines that are skipped at the top and at the end: text, or a sheet's cells."""
+
     def count(self) -> int:
         return sum(1 for _ in self)
 
-    def unread_rows(self) -> Iterable[Rejected]:
+    def unread_rows(self) -> Iterable[UnreadRow]:
         """Rows in a part of the file that is not read, such as another sheet."""
         return ()
 
@@ -73,18 +77,18 @@ class TrimmedLines(Generic[_Line]):
         margins: Margins,
     ) -> None:
         self._lines = lines
-        self._head_ends = 0
+        self.head: list[_Line] = []
         first = last = None
-        tail: deque[int] = deque(maxlen=margins.skip_last)
+        self.tail: deque[_Line] = deque(maxlen=margins.skip_last)
         filled = 0
         for line in lines():
             if is_blank(line):
                 continue
             filled += 1
             first, last = first or line, line
-            tail.append(line[0])
+            self.tail.append(line)
             if filled <= margins.skip_first:
-                self._head_ends = line[0]
+                self.head.append(line)
             elif not (margins.skip_last or margins.needs_last_line):
                 break
         if first is None or last is None:
@@ -101,37 +105,44 @@ class TrimmedLines(Generic[_Line]):
             )
         self._first: _Line = first
         self._last: _Line = last
-        self._tail_begins = tail[0] if tail else None
 
     def __iter__(self) -> Iterator[_Line]:
-        lines, head_ends, tail_begins = self._lines(), self._head_ends, self._tail_begins
-        if head_ends:
-            lines = dropwhile(lambda line: line[0] <= head_ends, lines)
-        return takewhile(lambda line: line[0] < tail_begins, lines) if tail_begins else lines
+        lines, head, tail = self._lines(), self.head, self.tail
+        if head:
+            lines = dropwhile(lambda line: line[0] <= head[-1][0], lines)
+        return takewhile(lambda line: line[0] < tail[0][0], lines) if tail else lines
+
+    def margin_lines(self) -> tuple[list[Any], list[Any]]:
+        return [line[1] for line in self.head], [line[1] for line in self.tail]
 
     def edge(self, is_last: bool) -> _Line:
         return self._last if is_last else self._first
 
 
-class FixedWidthRows(FileRows):
-    """The simplest format: a row is a line of text."""
+class TextRows(FileRows):
+    """A format that is read line by line."""
 
     def __init__(self, source: Source, margins: Margins) -> None:
-        self._lines = text_lines(source, margins)
+        self.lines = TrimmedLines(
+            lambda: read_lines(source), lambda line: is_blank_line(line[1]), margins
+        )
+
+    def margin_lines(self) -> tuple[list[Any], list[Any]]:
+        return self.lines.margin_lines()
+
+
+class FixedWidthRows(TextRows):
+    """The simplest format: a row is a line of text."""
 
     def __iter__(self) -> Iterator[FileRow]:
-        for number, line in self._lines:
+        for number, line in self.lines:
             if too_long(line):
                 yield Rejected(number, "", line, TOO_LONG)
             elif not is_blank_line(line):
                 yield number, line.removesuffix("\n")
 
     def edge(self, is_last: bool) -> str:
-        return self._lines.edge(is_last)[1].removesuffix("\n")
-
-
-def text_lines(source: Source, margins: Margins) -> TrimmedLines[tuple[int, str]]:
-    return TrimmedLines(lambda: read_lines(source), lambda line: is_blank_line(line[1]), margins)
+        return self.lines.edge(is_last)[1].removesuffix("\n")
 
 
 def is_blank_line(line: str) -> bool:

@@ -9,9 +9,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import islice
+from typing import Any
 
 from bot.imports.cells.words import fold, words
-from bot.imports.errors import CellError, FileError, HeaderError, Rejected, printable
+from bot.imports.errors import CellError, FileError, HeaderError, Rejected, UnreadRow, printable
 from bot.imports.formats.rows import NUMBER_LIKE, FileRows, GridRow, Margins, TrimmedLines, is_blank
 from bot.imports.formats.source import Source
 from bot.imports.formats.text import TOP_ROWS
@@ -90,7 +91,10 @@ class SheetRows(FileRows):
             raise CellError(row.cause)
         return row[1]
 
-    def unread_rows(self) -> Iterator[Rejected]:
+    def margin_lines(self) -> tuple[list[Any], list[Any]]:
+        return self._lines.margin_lines()
+
+    def unread_rows(self) -> Iterator[UnreadRow]:
         for sheet in filter(lambda sheet: sheet.is_visible, self.continuations):
             cause = Message(
                 'the sheet "{name}" was not read: it has rows, but not the columns of '
@@ -100,7 +104,9 @@ class SheetRows(FileRows):
             )
             for row in self._sheets.rows(sheet):
                 if not _is_blank_row(row):
-                    yield Rejected(row[0], "", "", cause)
+                    unread = UnreadRow(row[0], "", "", cause)
+                    unread.cells = [] if isinstance(row, Rejected) else row[1]
+                    yield unread
 
 
 def _is_blank_row(row: GridRow) -> bool:

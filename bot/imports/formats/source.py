@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
+from urllib.parse import unquote
 
 from bot.imports.errors import FileError, ReadError, printable
 from bot.values.messages import Message
@@ -175,7 +176,7 @@ def open_zip(file: IO[bytes], size_bytes: int) -> zipfile.ZipFile:
 
 def packed_file(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
     """The one file that the archive holds, or None if it is an Office document."""
-    if "_rels/.rels" in archive.namelist():
+    if "_rels/.rels" in map(part_key, archive.namelist()):
         return None
     files = [part for part in archive.infolist() if _is_content(part.filename)]
     if not files:
@@ -191,6 +192,11 @@ def packed_file(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
             )
         )
     return files[0]
+
+
+def part_key(name: str) -> str:
+    """Equal for all spellings of a workbook's part: in any case, with backslashes, %-encoded."""
+    return posixpath.normpath("/" + unquote(name).replace("\\", "/")).lstrip("/").lower()
 
 
 def _is_content(path: str) -> bool:

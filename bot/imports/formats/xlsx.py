@@ -24,7 +24,7 @@ from bot.imports.cells.amounts import AS_SHOWN
 from bot.imports.cells.annotated import NumberCell
 from bot.imports.errors import FileError, Rejected
 from bot.imports.formats.rows import GridRow, HiddenCells
-from bot.imports.formats.source import MIB, ZIP_ERRORS, Source, open_zip
+from bot.imports.formats.source import MIB, ZIP_ERRORS, Source, open_zip, part_key
 from bot.imports.formats.text import MAX_ROW_CHARS, TOO_LONG
 from bot.values.messages import Message
 
@@ -61,6 +61,7 @@ class Workbook:
             most = MAX_WORKBOOK_BYTES // MIB
             raise FileError(Message("the xlsx file is over {most} MiB; save it as CSV", most=most))
         self._zip = open_zip(source.open(), source.size_bytes)
+        self._parts = {part_key(part.filename): part for part in self._zip.infolist()}
         main = next((p for kind, p in self._links("").values() if kind == "officeDocument"), "")
         if not main.endswith("workbook.xml"):
             raise FileError(
@@ -72,7 +73,8 @@ class Workbook:
         self.counts_from_1904 = False
         for tag, given in self._settings(main):
             if tag == "workbookPr":
-                self.counts_from_1904 = given.get("date1904") in ("1", "true")
+                # An extension may hold another element of this name, without the attribute.
+                self.counts_from_1904 |= given.get("date1904", "").lower() in ("1", "true", "on")
             elif tag == "sheet":
                 link = next((value for key, value in given.items() if key.endswith(":id")), "")
                 if link in links:
@@ -89,7 +91,7 @@ class Workbook:
         collector = _EventCollector()
         parser = collector.parser()
         try:
-            with self._zip.open(part) as stream:
+            with self._zip.open(self._parts[part]) as stream:
                 chunks, parsed_bytes = iter(partial(stream.read, _CHUNK_BYTES), b""), 0
                 for chunk in skim(chunks) if is_skimmed else chunks:
                     parser.Parse(chunk)
@@ -110,12 +112,12 @@ class Workbook:
         """What a part refers to: each link's kind and target, by its id."""
         folder, name = posixpath.split(part)
         listing = posixpath.join(folder, "_rels", name + ".rels")
-        if listing not in self._zip.namelist():
+        if listing not in self._parts:
             return {}
         return {
             given.get("Id", ""): (
                 posixpath.basename(given.get("Type", "")),
-                posixpath.normpath(posixpath.join(folder, given.get("Target", ""))).lstrip("/"),
+                part_key(posixpath.join(folder, given.get("Target", "").replace("\\", "/"))),
             )
             for _, given in self._settings(listing)
         }

@@ -1,6 +1,7 @@
 """Going live: a service that is moved here from another system, in the middle of a period."""
 
 from bot.limits.account import Account, Refused
+from bot.limits.changes import require_offered, schedule_limit
 from bot.limits.periods import last_boundary, local_day
 from bot.limits.plan import Plan
 from storage.records import Instant, Opening
@@ -57,3 +58,13 @@ def open_bar(account: Account, opening: Opening) -> None:
     if not line.barred:
         line.barred_at = account.now
         account.emit("bar.set", "opening", **account.event_figures())
+
+
+def open_next_limit(account: Account, limit_micros: int) -> None:
+    """Bring along a limit that waits for the next period. The old system told of it."""
+    line = account.line
+    require_offered(account.plan, limit_micros)
+    if limit_micros != line.limit_micros:
+        was_quiet, account.quiet = account.quiet, True
+        schedule_limit(account, limit_micros, "opening")
+        account.quiet = was_quiet

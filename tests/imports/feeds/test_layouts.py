@@ -265,3 +265,15 @@ def test_the_manuals_profiles_read_what_it_says_they_do():
     ):
         [record], rejected = read(content, feed=FeedProfile.named("x", tomllib.loads(text)))
         assert (record.amount_micros, record.occurred_at, rejected) == (1_500_000, AT, [])
+
+
+@pytest.mark.parametrize("nothing", ["NULL", "null", "\\N"])
+def test_a_databases_null_is_no_network_and_no_original(nothing):
+    content = TABLE.replace("FI", nothing).replace("ES", nothing)
+    records, _ = read(
+        content,
+        feed=profile(roaming="{Land}", replaces="x-{Land}").model_copy(
+            update={"home": frozenset({"FI"})}
+        ),
+    )
+    assert [(record.roaming, record.replaces) for record in records] == [(False, None)] * 2

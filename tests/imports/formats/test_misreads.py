@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from datetime import datetime
 
 import pytest
 
@@ -241,3 +242,17 @@ def test_a_zip_is_read_if_it_holds_one_file():
     assert len(read(zipped(one))[0]) == len(read(zipped({"a.xlsx": xlsx(Data=SHEET)}))[0]) == 1
     with pytest.raises(FileError, match="holds 2 files"):
         read(zipped(one | {"b.csv": usage_csv(row("b"))}))
+
+
+def test_an_extension_does_not_reset_the_1904_date_system():
+    book = xlsx(Data=[SHEET[0], [*CELLS[:4], datetime.fromisoformat("2023-03-08 12:00")]])
+    book = edited(book, "<bookViews>", '<workbookPr date1904="1"/><bookViews>')
+    book = edited(book, "</workbook>", "<extLst><ext><workbookPr/></ext></extLst></workbook>")
+    assert read(book)[0][0].occurred_at == AT
+
+
+@pytest.mark.parametrize("respell", [str.upper, lambda name: name.replace("/", "\\")])
+def test_a_workbooks_parts_are_found_however_their_names_are_spelled(respell):
+    with zipfile.ZipFile(io.BytesIO(xlsx(Data=SHEET))) as archive:
+        parts = {respell(name): archive.read(name) for name in archive.namelist()}
+    assert len(read(zipped(parts))[0]) == 1
