@@ -95,7 +95,7 @@ async def _close(batch: Batch, account: Account) -> None:
 async def _erase_assignments(
     batch: Batch, msisdn: str, owner: str | None, due: Instant
 ) -> list[Erasure]:
-    """Begin erasing what its lines left under earlier numbers, and forget who had this number."""
+    """Begin erasing what its lines left under earlier numbers, and forget when they had them."""
     db, begun = batch.db, {}
     for assignment in await number_assignments.of_lines_at(db, msisdn):
         earlier = assignment.msisdn
@@ -110,19 +110,5 @@ async def _erase_assignments(
                 await column.rewrite(db, found)
         span = (assignment.until_sequence, due, is_reused, assignment.after_sequence)
         begun[earlier] = await erasures.begin(db, Erasure(earlier, assignment.until_at, *span))
-    if later := await _later_numbers(db, msisdn):
-        await erasures.blank_earlier_number(db, msisdn, later)
-    await number_assignments.forget(db, msisdn)
+    await number_assignments.forget_lines_at(db, msisdn)
     return list(begun.values())
-
-
-async def _later_numbers(db: Connection, msisdn: str) -> set[str]:
-    """Every other number of the lines that moved on from this one."""
-    numbers = {
-        assignment.line for assignment in await number_assignments.of_numbers(db, [msisdn])
-    } - {msisdn}
-    for last in list(numbers):
-        numbers.update(
-            assignment.msisdn for assignment in await number_assignments.of_lines_at(db, last)
-        )
-    return numbers - {msisdn}

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.privacy.begin_erasure import BeginErasure
+from bot.actions.privacy.earlier_lines import return_history
 from bot.actions.privacy.mentions import find_mentions, search_owners_texts
 from bot.actions.privacy.retention import has_webhook
 from bot.ledger.batch import Batch
@@ -66,9 +67,15 @@ async def _continue(ledger: Ledger, erasure: Erasure) -> Erased:
     scope = ErasureScope(
         erasure.msisdn, erasure.after_sequence, erasure.sequence, recent_after, webhook
     )
+    earlier_lines = await return_history(ledger, scope)
     while dropped := await ledger.submit(_EraseSlice(scope)):
         counts += dropped
-    if not erasure.searched:
+    for number in earlier_lines:  # the rows that they got back may name the erased number
+        for column in mentions.OWNERS_TEXTS:
+            counts["mentions"] += await _redact(
+                ledger, column, erasure.msisdn, owner=number, since=0
+            )
+    if earlier_lines or not erasure.searched:
         counts += await _remove_mentions(ledger, erasure.msisdn)
     left = await ledger.submit(_Settle(scope, max(delivered_by, now + HOUR)))
     return Erased(erased=+counts, pending=+Counter(left))

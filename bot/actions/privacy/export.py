@@ -1,5 +1,6 @@
 """Writes everything that is stored about one number as a JSON document, for its holder."""
 
+import asyncio
 import json
 from collections.abc import Callable
 from contextlib import aclosing
@@ -25,6 +26,7 @@ from storage.tables.privacy import exports, mentions
 
 _JSON_COLUMNS = frozenset({"data", "command", "fragments"})
 _BYTES_IN_MEMORY = 1 << 20
+_ROWS_PER_SLICE = 20  # about half a millisecond of work
 
 Rows = list[dict[str, Any]]
 
@@ -59,7 +61,7 @@ async def export_number(
                 stored = exports.pages(db, section, ranges, every_holder=every_holder)
                 async with aclosing(stored) as pages:
                     async for page in pages:
-                        document.add(page)
+                        await document.add_in_slices(page)
             document.begin("numbers")
             document.add(await _numbers(db, msisdn, every_holder=every_holder))
             for name, rows in (await _derived_sections(db, msisdn, line)).items():
@@ -163,6 +165,12 @@ class _Document:
             shown = json.dumps(_readable(row, self._zone), ensure_ascii=False)
             self._write(f"{self._before_row}\n      {shown}")
             self._before_row, self.has_rows = ",", True
+
+    async def add_in_slices(self, rows: Rows) -> None:
+        """A subscriber's request takes many turns of the event loop, so each must be short."""
+        for start in range(0, len(rows), _ROWS_PER_SLICE):
+            self.add(rows[start : start + _ROWS_PER_SLICE])
+            await asyncio.sleep(0)
 
     def end(self) -> None:
         self._write("]\n  }\n}\n")

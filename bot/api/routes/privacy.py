@@ -1,5 +1,6 @@
 """Routes for a subscriber's rights to see their data, and to have it erased."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from typing import IO, Any
 
@@ -47,6 +48,7 @@ async def _chunks(document: IO[bytes]) -> AsyncIterator[bytes]:
     with document:
         while chunk := document.read(_BYTES_A_CHUNK):
             yield chunk
+            await asyncio.sleep(0)  # writing to a fast reader never waits, so let others run
 
 
 @routes.add("GET", f"{LINE}/export", "care")

@@ -15,7 +15,7 @@ number_assignments = Table(
     "tenures",
     metadata,
     serial(),
-    # `add` and `forget` below keep both number columns.
+    # `add` below keeps both number columns up to date, and an erasure deletes the rows.
     Column(
         "msisdn",
         Key,
@@ -69,9 +69,7 @@ _FOLLOW = Query(
     .where(_its_lines, number_assignments.c.ended.is_(None))
     .values(line=param("last"), ended=param("end_sequence"))
 )
-_FORGET = Query(
-    delete(number_assignments).where(_its_lines | (number_assignments.c.msisdn == param("number")))
-)
+_FORGET = Query(delete(number_assignments).where(_its_lines))
 
 
 async def add(db: Connection, assignment: NumberAssignment) -> None:
@@ -92,5 +90,5 @@ async def of_lines_at(db: Connection, msisdn: str) -> list[NumberAssignment]:
     return await db.rows(_OF_LINES, number=msisdn)
 
 
-async def forget(db: Connection, msisdn: str) -> None:
+async def forget_lines_at(db: Connection, msisdn: str) -> None:
     await db.run(_FORGET, number=msisdn)

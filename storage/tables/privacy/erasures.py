@@ -15,7 +15,9 @@ from sqlalchemy import (
     Delete,
     Table,
     Update,
+    case,
     delete,
+    exists,
     false,
     func,
     or_,
@@ -40,10 +42,12 @@ from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.lines import lines
+from storage.tables.lines.number_assignments import number_assignments
 from storage.tables.lines.usage import usage
 from storage.tables.outbox.receipts import early_receipts, submits
 from storage.tables.outbox.texts import queued, texts
 from storage.tables.registry import all_tables
+from storage.tables.staff.audit import audit
 
 ERASED = "[erased]"
 
@@ -80,6 +84,15 @@ class ErasureScope(NamedTuple):
     webhook: bool  # whether events wait for a webhook endpoint
 
 
+class EarlierLine(NamedTuple):
+    """A line that had the erased number, and then moved to another. It keeps its history."""
+
+    after: int  # its rows under the erased number have a sequence in (`after`, `until`]
+    until: int
+    new_number: str  # its present or last number
+    first_sequence: int  # under `new_number`, rows before this belong to an earlier holder
+
+
 class _DeletedText(NamedTuple):
     id: int
     broadcast_id: int | None
@@ -88,6 +101,13 @@ class _DeletedText(NamedTuple):
 
 _NUMBER, _RECENT_AFTER = param("number"), param("recent_after")
 _is_recent_notice = (texts.c.kind == constant("notice")) & (texts.c.sequence > _RECENT_AFTER)
+_is_earlier_assignment = (
+    (number_assignments.c.msisdn == _NUMBER)
+    & (number_assignments.c.until_sequence > param("after"))
+    & (number_assignments.c.until_sequence <= param("until"))
+)
+# A line may take its old number back during the erasure. Its rows then stay where they are.
+_has_come_back = _is_earlier_assignment & (number_assignments.c.line == _NUMBER)
 # In these tables, a row must meet a further condition before it may be erased.
 _MAY_GO: dict[Table, ColumnElement[bool]] = {
     events: is_handed_over & (events.c.sequence <= _RECENT_AFTER),
@@ -122,10 +142,52 @@ def _next_rows(table: Table, holders: list[Column[str]]) -> ColumnElement[bool]:
     its_rows = _rows_of_number(table, holders)
     if not _is_sliced(table):
         return its_rows
+    if (column := _returned_column(table)) is not None:
+        its_rows &= ~(_is_returnable(column) & _during(table, _is_earlier_assignment))
+    return _slice(table, its_rows)
+
+
+def _slice(table: Table, condition: ColumnElement[bool]) -> ColumnElement[bool]:
     if table in _MAY_GO:
-        its_rows &= _MAY_GO[table]
-    some = select(*table.primary_key).where(its_rows).limit(param("most")).correlate(None)
+        condition &= _MAY_GO[table]
+    some = select(*table.primary_key).where(condition).limit(param("most")).correlate(None)
     return tuple_(*table.primary_key).in_(some)
+
+
+def _returned_column(table: Table) -> Column[str] | None:
+    """The column that is rewritten to give an earlier line its rows back, if the table has one."""
+    holders = [column for column, mark in number_columns(table) if mark.on_erase != "custom"]
+    # In a key, the line's new number could collide with a row that is there already.
+    return holders[0] if is_history(table) and holders and not holders[0].primary_key else None
+
+
+def _is_returnable(column: Column[str]) -> ColumnElement[bool]:
+    if column.table is audit:
+        # Under the line's new number, this entry would say that the line has left that one.
+        return (column == _NUMBER) & (audit.c.action != constant("line.vacate"))
+    return column == _NUMBER
+
+
+def _during(table: Table, assignments: ColumnElement[bool]) -> ColumnElement[bool]:
+    """The row was written during one of these assignments of the number."""
+    sequence, c = table.c.sequence, number_assignments.c
+    found = exists().where(assignments, sequence > c.after_sequence, sequence <= c.until_sequence)
+    return found.correlate(table)
+
+
+@cache
+def _returning_queries() -> list[Query]:
+    queries, first = [], param("first_sequence")
+    for table in all_tables():
+        if (column := _returned_column(table)) is not None:
+            sequence = case((table.c.sequence < first, first), else_=table.c.sequence)
+            statement = (
+                update(table)
+                .where(_slice(table, _is_returnable(column) & _in_range(table)))
+                .values({column: param("new_number"), table.c.sequence: sequence})
+            )
+            queries.append(Query(statement.returning(false())))
+    return queries
 
 
 def _erasing_statements(table: Table) -> list[Delete | Update]:
@@ -163,7 +225,10 @@ _DELETE_SUBMITS = Query(delete(submits).where(among(submits.c.text_id, "ids")))
 _DELETE_RECEIPTS = Query(delete(early_receipts).where(early_receipts.c.recipient == _NUMBER))
 _COUNT_PENDING = {
     table.name: Query(
-        select(func.count()).where(_rows_of_number(table, _holders(table, "delete"))), int
+        select(func.count()).where(
+            _rows_of_number(table, _holders(table, "delete")), ~_during(table, _has_come_back)
+        ),
+        int,
     )
     for table in (events, texts)
 }
@@ -189,6 +254,9 @@ _UNFINISHED = Query(select(erasures).where(erasures.c.msisdn == _NUMBER), Erasur
 _DUE = Query(select(erasures).where(erasures.c.due <= param("now")).limit(param("most")), Erasure)
 _same = (erasures.c.msisdn == _NUMBER, _in_range(erasures))
 _POSTPONE = Query(update(erasures).where(*_same).values(due=param("later"), searched=True))
+_FORGET_ASSIGNMENTS = Query(
+    delete(number_assignments).where(_is_earlier_assignment, ~_has_come_back)
+)
 _FINISH = Query(delete(erasures).where(*_same))
 
 
@@ -221,6 +289,12 @@ async def due(db: Connection, now: Instant, most: int) -> list[Erasure]:
     return await db.rows(_DUE, now=now, most=most)
 
 
+async def return_slice(db: Connection, scope: ErasureScope, line: EarlierLine, most: int) -> int:
+    """Move up to `most` of an earlier line's rows in each table to its number. Returns how many."""
+    given = scope._asdict() | line._asdict()
+    return sum([len(await db.rows(query, most=most, **given)) for query in _returning_queries()])
+
+
 async def erase_slice(db: Connection, scope: ErasureScope, most: int) -> dict[str, int]:
     """Erase up to `most` rows from each table of history but texts. Returns how many of each."""
     counts: dict[str, int] = {}
@@ -242,6 +316,8 @@ async def settle(db: Connection, scope: ErasureScope, later: Instant) -> dict[st
     """Finish the erasure, or postpone it until `later` if rows had to stay. Counts those."""
     given = scope._asdict()
     pending = {name: await db.one(query, **given) for name, query in _COUNT_PENDING.items()}
-    for query in (_POSTPONE,) if any(pending.values()) else (_DELETE_RECEIPTS, _FINISH):
+    for query in (
+        (_POSTPONE,) if any(pending.values()) else (_DELETE_RECEIPTS, _FORGET_ASSIGNMENTS, _FINISH)
+    ):
         await db.run(query, later=later, **given)
     return pending

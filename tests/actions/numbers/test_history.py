@@ -1,5 +1,7 @@
 """What the timeline, the export, erasure and retention know of a line's life."""
 
+from collections import Counter
+
 import pytest
 
 from bot.actions.lines.subscriptions import LoadSubscribers
@@ -8,7 +10,7 @@ from bot.actions.privacy.retention import prune
 from bot.values.money import EURO
 from storage.records import Subscriber
 from tests.actions.numbers.test_holders import LAST, LATER, NEW, THIRD, at, renumber
-from tests.support.rows import contents
+from tests.support.rows import contents, outbox_settles
 from tests.support.service import LINE, START
 
 pytestmark = pytest.mark.both_databases
@@ -138,6 +140,46 @@ async def test_erasing_an_old_number_leaves_its_line_whole(api):
     assert LINE[4:] not in str(stored)
     await api.ok("DELETE", "/v1/usage/corrected")
     assert (await api.line(NEW))["spent"] == "0.00"
+
+
+@pytest.mark.parametrize("ends", [False, True])
+async def test_erasing_a_reused_number_leaves_the_earlier_line_its_history(start, ends):
+    api = await start()
+    await api.add_line(NEW)  # a stranger has NEW while the first line has LINE
+    await api.add_line()
+    await api.spend(600, id="first")
+    await api.ok("DELETE", at(NEW))
+    await renumber(api)
+    await api.add_line()
+    await api.spend(400, id="second")
+    if ends:
+        await api.ok("DELETE", at(NEW))
+    await outbox_settles(api)
+    before = await api.timeline(NEW)
+
+    await erase(api, LINE)
+    await outbox_settles(api)
+    await let_erasures_finish(api)
+    await erase(api, LINE)
+    after = await api.timeline(NEW)
+    assert Counter(each["kind"] for each in after if each["kind"] != "audit") == Counter(
+        each["kind"] for each in before if each["kind"] != "audit"
+    )
+    assert "alert.raised" in await api.event_types(msisdn=NEW)
+    stored = await contents(api.ledger.database)
+    assert (LINE[4:] in str(stored), "second" in str(stored["usage"])) == (False, False)
+
+
+async def test_a_line_that_takes_its_number_back_during_the_erasure_keeps_its_events(start):
+    api = await start()
+    await api.add_line()
+    await renumber(api)
+    await erase(api, LINE)
+    await renumber(api, NEW, LINE)
+    await outbox_settles(api)
+    await let_erasures_finish(api)
+    assert (await exported(api, LINE))[1][0] == "service.activated"
+    assert (await contents(api.ledger.database))["erasures"] == []
 
 
 async def test_an_erasure_under_way_spares_a_line_that_takes_the_number(api):

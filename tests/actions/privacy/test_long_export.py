@@ -1,10 +1,12 @@
 """A line with many records is exported whole, without being held in memory."""
 
+import asyncio
 import json
 import tracemalloc
 
 import pytest
 
+from bot.actions.privacy import export
 from bot.api.routes.privacy import Export, open_export
 from tests.support.service import LINE
 
@@ -15,8 +17,8 @@ async def test_an_export_takes_less_memory_than_its_own_size(api, monkeypatch):
     await api.add_line()
     ids = [f'{index}-ä"{"x" * 100}' for index in range(6001)]
     await api.post_usage(*(api.record("0.01", id=each) for each in ids))
-    export = Export.model_validate(await api.ok("GET", f"/v1/subscriptions/{LINE}/export"))
-    assert [record["id"] for record in export.data["records"]] == ids
+    whole = Export.model_validate(await api.ok("GET", f"/v1/subscriptions/{LINE}/export"))
+    assert [record["id"] for record in whole.data["records"]] == ids
 
     tracemalloc.start()
     try:
@@ -26,5 +28,23 @@ async def test_an_export_takes_less_memory_than_its_own_size(api, monkeypatch):
         tracemalloc.stop()
     with document:
         written = document.read()
-    assert json.loads(written)["data"]["records"] == export.data["records"]
+    assert json.loads(written)["data"]["records"] == whole.data["records"]
     assert peak < len(written)
+
+
+async def test_other_work_gets_its_turn_between_every_few_rows(api, monkeypatch):
+    await api.add_line()
+    await api.post_usage(*(api.record("0.01") for _ in range(600)))
+    rows_per_turn, readable = [0], export._readable
+
+    def counted(*arguments):
+        rows_per_turn[-1] += 1
+        return readable(*arguments)
+
+    monkeypatch.setattr(export, "_readable", counted)
+    exporting = asyncio.create_task(open_export(api.ledger, LINE, "test"))
+    while not exporting.done():
+        rows_per_turn.append(0)
+        await asyncio.sleep(0)
+    exporting.result().close()
+    assert (sum(rows_per_turn) > 600, max(rows_per_turn)) == (True, 20)
