@@ -12,7 +12,8 @@ from typing import NamedTuple
 from benchmarks.support import first_schema, population
 from benchmarks.support.rig import Rig, environment_for, running, serve
 from benchmarks.support.timing import LONGEST_RUN_S, Finding, require
-from storage.upkeep.revisions import REVISIONS, VERSION_QUERY
+from storage.engine.database import REVISION_QUERY
+from storage.upkeep.revisions import REVISIONS
 from tests.support.postgres import Postgres, find_programs
 
 _SAMPLE = 300
@@ -108,7 +109,7 @@ async def _require_whole(url: str, lines: int, revision: str) -> None:
     spent = 1_000_000 * sum(map(first_schema.spent_euros, numbers))
     async with first_schema.plain_sql(url) as run:
         for sql, expected in {
-            VERSION_QUERY: (revision,),
+            REVISION_QUERY: (revision,),
             "SELECT count(*), sum(spent_micros) FROM lines": (lines, spent),
             "SELECT count(*), sum(amount_micros) FROM usage": (
                 lines * first_schema.RECORDS_A_LINE,

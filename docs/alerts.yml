@@ -17,6 +17,26 @@ groups:
         annotations:
           summary: The database is down, locked or full. No usage is counted and nobody is alerted.
 
+      - alert: SaldobotDiskNearlyFull
+        expr: saldobot_disk_free_bytes < saldobot_disk_needed_bytes
+        for: 5m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The database's disk on {{ $labels.instance }} is nearly full. Make room before counting stops."
+
+      - alert: SaldobotSchemaChanged
+        expr: saldobot_schema_changed == 1
+        labels: { severity: page }
+        annotations:
+          summary: "Another release has migrated the database, so {{ $labels.instance }} writes nothing. Upgrade it."
+
+      - alert: SaldobotTaskFailing
+        expr: saldobot_tasks_failing > 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "Background work keeps failing on {{ $labels.instance }}. /readyz tells which, and why."
+
       - alert: SaldobotLinkDown
         expr: saldobot_smpp_bound == 0
         for: 2m

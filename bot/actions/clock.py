@@ -1,4 +1,4 @@
-"""Requests about the system's clock: storing the time, and accepting a clock that is behind."""
+"""Requests about the system's clock: storing the time, and accepting a clock in doubt."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +7,12 @@ from datetime import UTC
 from bot.actions.webhooks.leases import ReleaseLeases
 from bot.ledger.batch import Batch
 from bot.ledger.clock import wall_time
-from bot.ledger.clock_skew import ClockInDoubt, skew_seen_by_service
+from bot.ledger.clock_skew import (
+    ClockInDoubt,
+    is_service_running,
+    skew_from_running_service,
+    skew_seen_by_service,
+)
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, format_instant
@@ -37,21 +42,41 @@ class NoteClock(Request[None]):
 
     async def apply(self, batch: Batch) -> None:
         await clock.note_time(batch.db, wall_time())
+        await clock.note_heartbeat(batch.db, wall_time())
         if self.has_jumped is not None:
             await clock.note_jump(batch.db, self.has_jumped)
 
 
+class EndHeartbeat(Request[None]):
+    """The service is stopping. Any other instance's next heartbeat undoes this."""
+
+    async def apply(self, batch: Batch) -> None:
+        await clock.note_heartbeat(batch.db, None)
+
+
+async def accept_clock(ledger: Ledger, actor: str) -> None:
+    """For a command whose clock is in doubt. A running service's own doubt must end first."""
+    async with ledger.database.read() as db:
+        ahead = await skew_from_running_service(db)
+        has_jumped = await clock.has_jumped(db)
+        if has_jumped and (ahead or await is_service_running(db)):
+            raise ClockInDoubt("the service has seen the clock jump; restart it first")
+    if ahead:
+        raise ClockInDoubt(f"nothing was changed, since {ahead.cause}")
+    ledger.clock_skew = None
+    await ledger.submit(_AcceptClock(actor))
+
+
 @dataclass(slots=True)
-class AcceptClock(Request[None]):
-    """The stored time was wrong, and the clock that is behind it is right."""
+class _AcceptClock(Request[None]):
+    """This clock is right, however far it is from the stored time."""
 
     actor: str
 
     async def apply(self, batch: Batch) -> None:
-        if await clock.has_jumped(batch.db):
-            raise ClockInDoubt("the service has seen the clock jump; restart it first")
         now, stored = wall_time(), await clock.latest_time(batch.db)
         await clock.reset_time(batch.db, now)
+        await clock.note_jump(batch.db, False)
         await ReleaseLeases(within=stored - now + 2 * HOUR).apply(batch)
         detail = Message("the latest time stored was {time}", time=format_instant(stored, UTC))
         batch.audit(self.actor, "clock.accept", "clock", detail)

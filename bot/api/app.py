@@ -23,6 +23,7 @@ from bot.api.routes import (
     usage,
     ussd,
 )
+from bot.api.task_health import TASK_HEALTH, TaskHealth
 from bot.ledger.ledger import Ledger
 from bot.sms.transport import Transport
 
@@ -70,6 +71,7 @@ def make_app(ledger: Ledger, transport: Transport) -> web.Application:
     app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
     app[LEDGER], app[TRANSPORT] = ledger, transport
     app[HELD_BODIES], app[AUTHORIZER] = HeldBodies(), Authorizer(ledger)
+    app[TASK_HEALTH] = TaskHealth()
     health.add_probe(app)
     for route in ROUTES:
         # By default a parameter takes no braces, which a record's id may hold.

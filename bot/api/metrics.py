@@ -13,6 +13,7 @@ from bot.actions.lines.usage import corrections_so_far, not_counted_so_far
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.actions.webhooks.status import endpoint_statuses
+from bot.api.task_health import TaskHealth
 from bot.api.text_metrics import TextMetrics
 from bot.config.settings import Settings
 from bot.ledger.clock import real_time
@@ -27,6 +28,9 @@ from storage.tables.conversation import inbox
 from storage.tables.lines import backlogs, cap_stops, listing
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE
+from storage.upkeep.disk import disk_space
+from storage.upkeep.opening import sqlite_path
+from storage.upkeep.revisions import REVISIONS
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 DATABASE_TIMEOUT_S = 4
@@ -34,7 +38,8 @@ _QUEUES = {DIALOGUE: "reply", NOTICE: "notice", BROADCAST: "broadcast"}
 
 
 class Metrics(Collector):
-    def __init__(self, ledger: Ledger, transport: Transport) -> None:
+    def __init__(self, ledger: Ledger, transport: Transport, health: TaskHealth) -> None:
+        self._health = health
         self._ledger = ledger
         self._transport = transport
         self._stored: list[Metric] = []
@@ -61,6 +66,9 @@ class Metrics(Collector):
             "smpp_binds_down", "Configured binds that are not up.", self._transport.binds_down
         )
         yield _gauge("shadow", "Whether it runs in shadow mode.", ledger.context.settings.shadow)
+        yield _gauge(
+            "tasks_failing", "Background tasks that keep failing.", len(self._health.failing)
+        )
         yield from self._stored
 
     async def _read(self, db: Connection) -> list[Metric]:
@@ -122,10 +130,14 @@ class Metrics(Collector):
             ),
             _gauge(
                 "clock_in_doubt",
-                "Whether the system clock has jumped, or is behind the latest time stored.",
-                bool(await skew_seen_by_service(db, self._ledger.context.settings)),
+                "Whether the system clock has jumped, or is far from the latest time stored.",
+                bool(
+                    self._ledger.clock_skew
+                    or await skew_seen_by_service(db, self._ledger.context.settings)
+                ),
             ),
             *await _broadcast_metrics(db, now),
+            *await database_metrics(db, self._ledger.context.settings),
             *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(
                 "feed_silence_seconds",
@@ -159,6 +171,18 @@ async def _broadcast_metrics(db: Connection, now: int) -> list[Metric]:
     failing = sum(bool(each.pause_cause) or has_mostly_failed(each) for each in recent)
     about = "Recent broadcasts that paused themselves, or whose texts have mostly failed."
     return [by_state, _gauge("broadcasts_failing", about, failing)]
+
+
+async def database_metrics(db: Connection, settings: Settings) -> list[Metric]:
+    is_changed = await meta.revision(db) != REVISIONS[-1]
+    found: list[Metric] = [
+        _gauge("schema_changed", "Whether another release has migrated the database.", is_changed)
+    ]
+    if path := sqlite_path(settings.database_url.get_secret_value()):
+        free, needed = await asyncio.to_thread(disk_space, path)
+        found.append(_gauge("disk_free_bytes", "Free space on the database's disk.", free))
+        found.append(_gauge("disk_needed_bytes", "The least that should be kept free.", needed))
+    return found
 
 
 async def webhook_metrics(db: Connection, settings: Settings) -> list[Metric]:

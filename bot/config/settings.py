@@ -122,6 +122,12 @@ class Settings(BaseSettings, SignOnSettings, LinkSettings):
     retention_days: int = Field(
         default=180, ge=62, le=400, description="How long records and texts are kept; 62 to 400."
     )
+    longest_downtime_days: int = Field(
+        default=35,
+        ge=1,
+        le=36500,
+        description="At a start, a clock this far past the latest time stored is in doubt.",
+    )
     replies_per_minute: int = Field(
         default=20, ge=1, description="How often one number is answered at most."
     )

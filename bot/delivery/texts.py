@@ -48,6 +48,7 @@ class TextSender:
         self._link_up_at = 0  # in real time; 0 while the link is down
         self._should_look = True
         self._is_in_round = False
+        self._round_error: BaseException | None = None
         ledger.before_batch = self._join_batch
 
     def look(self) -> None:
@@ -57,6 +58,11 @@ class TextSender:
         self._ledger.wake()
 
     async def poll(self) -> None:
+        """Raises the error of a round that has failed, so that it is reported."""
+        if error := self._round_error:
+            self._round_error = None
+            self.look()
+            raise error
         if self._transport.window and await self._parker.update():
             self.look()
         elif self._results or (self._in_flight and real_time() > self._renew_at):
@@ -125,7 +131,8 @@ class TextSender:
 
     def _end_round(self, request: Dispatch, answer: asyncio.Future[DispatchResult]) -> None:
         self._is_in_round = False
-        if answer.exception():  # the next poll tries again
+        self._round_error = answer.exception()
+        if self._round_error:  # the next poll tries again
             self._results += request.results
             self._renew_at = 0
             return

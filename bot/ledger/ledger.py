@@ -59,7 +59,7 @@ class Ledger:
         self._last_sequence = 0
         self._is_closing = False
         self.is_failing = False
-        self.clock_skew: ClockSkew | None = None  # if a command's clock is wrong, it only reads
+        self.clock_skew: ClockSkew | None = None  # while this is set, nothing is written
 
     @property
     def has_written(self) -> bool:
@@ -120,7 +120,7 @@ class Ledger:
         while not self._is_closing or any(self._lanes):
             await self._work.wait()
             if self.before_batch and not self._is_closing:
-                with suppress(Busy):
+                with suppress(Busy, ClockInDoubt):
                     self.before_batch()
             entries = self._take()
             if not any(self._lanes) and not self._is_closing:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from bot.config.plan_files import PlanError
 from bot.config.settings import Settings
-from bot.ledger.clock import SYSTEM_CLOCK, adopt_clock, wall_time
-from bot.ledger.clock_skew import skew_seen_by_command
+from bot.ledger.clock import LONGEST_STEP, SYSTEM_CLOCK, adopt_clock, wall_time
+from bot.ledger.clock_skew import skew_at_start, skew_seen_by_command
 from bot.ledger.context import Context
 from bot.ledger.ledger import Ledger
 from bot.limits.caps.cap import Cap
@@ -33,9 +33,9 @@ async def open_ledger(
         ledger = Ledger(database, context)
         if serving:
             SYSTEM_CLOCK.believe()
-        else:
-            async with database.read() as db:
-                ledger.clock_skew = await skew_seen_by_command(db, settings)
+        async with database.read() as db:
+            find_skew = skew_at_start if serving else skew_seen_by_command
+            ledger.clock_skew = await find_skew(db, settings)
         working = asyncio.create_task(ledger.run())
         try:
             yield ledger
@@ -44,10 +44,17 @@ async def open_ledger(
             await working
         if ledger.has_written and not serving and settings.test_clock is None:
             with suppress(StorageError):  # the command's own work is done
-                async with database.transaction() as db:
-                    await clock.note_time(db, wall_time())
+                await _note_time(database)
     finally:
         await database.close()
+
+
+async def _note_time(database: Database) -> None:
+    async with database.transaction() as db:
+        await clock.note_time(db, now := wall_time())
+        # Forget a crashed service's heartbeat, or every later command would wait for the next.
+        if (await clock.heartbeat(db) or now) < now - LONGEST_STEP:
+            await clock.note_heartbeat(db, None)
 
 
 async def _with_served_caps(database: Database, context: Context) -> Context:

@@ -26,6 +26,7 @@ from bot.api.app import make_app
 from bot.api.metrics import Metrics
 from bot.api.routes.prometheus import add_metrics
 from bot.api.server import listen
+from bot.api.task_health import TASK_HEALTH, TaskHealth
 from bot.config.settings import Settings
 from bot.console.app import mount_console
 from bot.delivery.inbound import InboundRouter
@@ -34,13 +35,15 @@ from bot.imports.feeds.profile import load_profiles
 from bot.imports.watch.watcher import watch_folder
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
-from bot.service.chores import repeat
+from bot.service import disk_watch
+from bot.service.chores import repeat, run_once
 from bot.service.clock_watch import LOOK_S, ClockWatch
 from bot.service.sentence_model import SentenceModelBuilder
 from bot.service.webhooks import post_webhooks
 from bot.smpp.link import SmppLink
 from bot.sms.transport import Transport
 from storage.engine.database import StorageError
+from storage.upkeep.opening import sqlite_path
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +65,6 @@ async def run_service(
     load_profiles(settings.feeds_dir)  # a fault is told now, and not when a file first comes
     async with AsyncExitStack() as stack:
         ledger = await stack.enter_async_context(open_ledger(settings, serving=True))
-        await judge_old_voids(ledger)
         transport: Transport = SmppLink(
             settings,
             ledger.context.numbers,
@@ -72,30 +74,46 @@ async def run_service(
         intake = InboundRouter(ledger, transport)
         learner = SentenceModelBuilder(ledger.context.parser, intake.take)
         app = make_app(ledger, transport)
+        health = app[TASK_HEALTH]
         mount_console(app)
         if extend:
             extend(app)
         sender = TextSender(ledger, transport)
-        metrics = Metrics(ledger, transport)
+        metrics = Metrics(ledger, transport, health)
         sender.on_result = metrics.texts.count_result
         intake.on_read = metrics.texts.count_reading
         add_metrics(app, metrics)
         # The port comes first: if it is taken, this must not disturb the instance that has it.
         url, stop_listening = await listen(app, settings)
         stack.push_async_callback(stop_listening)
-        if not ledger.database.shared:
-            await ledger.submit(ReleaseClaims())
-            await ledger.submit(ReleaseLeases())
-        await adopt_shadow_setting(ledger)
-        await note_caps(ledger)
         clock_watch = ClockWatch(ledger)
-        await clock_watch.start()
+        chores: list[asyncio.Task[None]] = []
+        linked: asyncio.Task[None] | None = None
 
-        linked = asyncio.create_task(transport.run())
-        chores = [
-            asyncio.create_task(repeat(*chore)) for chore in _chores(ledger, sender, clock_watch)
-        ]
-        chores.append(asyncio.create_task(repeat("Learning sentences", learner.learn, math.inf)))
+        async def begin_work() -> None:
+            nonlocal linked
+            await judge_old_voids(ledger)
+            if not ledger.database.shared:
+                await ledger.submit(ReleaseClaims())
+                await ledger.submit(ReleaseLeases())
+            await adopt_shadow_setting(ledger)
+            await note_caps(ledger)
+            await clock_watch.start()
+            linked = asyncio.create_task(run_once(health, "Carrying texts", transport.run))
+            learning: Chore = ("Learning sentences", learner.learn, math.inf)
+            for chore in (*_chores(ledger, sender, clock_watch, health), learning):
+                chores.append(asyncio.create_task(repeat(health, *chore)))
+
+        async def begin_when_believed() -> None:
+            await clock_watch.wait_until_believed()
+            await begin_work()
+
+        if ledger.clock_skew:
+            log.error("Changing nothing and taking nothing in, since %s", ledger.clock_skew.cause)
+            waiting = repeat(health, "Starting", begin_when_believed, math.inf)
+            chores.append(asyncio.create_task(waiting))
+        else:
+            await begin_work()
         log.info("Listening on %s", url)
         try:
             yield Service(ledger, transport, url)
@@ -104,14 +122,18 @@ async def run_service(
             for chore in chores:
                 chore.cancel()
             await asyncio.gather(*chores, return_exceptions=True)
-            with suppress(StorageError):
-                await sender.drain()
-            await transport.close()
-            await linked
-            await sender.finish()
+            if linked:
+                with suppress(StorageError):
+                    await sender.drain()
+                await transport.close()
+                await linked
+                await sender.finish()
+                await clock_watch.stop()
 
 
-def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list[Chore]:
+def _chores(
+    ledger: Ledger, sender: TextSender, clock_watch: ClockWatch, health: TaskHealth
+) -> list[Chore]:
     settings = ledger.context.settings
     chores: list[Chore] = [
         ("Sending texts", sender.poll, POLL_S),
@@ -125,9 +147,11 @@ def _chores(ledger: Ledger, sender: TextSender, clock_watch: ClockWatch) -> list
         ("Pruning conversations", lambda: ledger.submit(PruneMemory()), 60),
     ]
     if not settings.shadow:
-        chores.append(("Posting webhooks", partial(post_webhooks, ledger), 0))
+        chores.append(("Posting webhooks", partial(post_webhooks, ledger, health), 0))
     if settings.test_clock is None:
         chores.append(("Watching the clock", clock_watch.look, LOOK_S))
+    if path := sqlite_path(settings.database_url.get_secret_value()):
+        chores.append(("Watching the disk", disk_watch.DiskWatch(path).look, disk_watch.LOOK_S))
     if settings.watch_dir:
         watch = partial(watch_folder, ledger, settings.watch_dir, settings.watch_quiet_s)
         chores.append(("Watching the folder", watch, 0))

@@ -6,6 +6,7 @@ from functools import partial
 
 from bot.actions.webhooks.managing import finish_change
 from bot.actions.webhooks.signing import short_secret_warning
+from bot.api.task_health import TaskHealth
 from bot.delivery.webhooks.sender import WebhookSender
 from bot.ledger.ledger import Ledger
 from bot.service.chores import repeat
@@ -17,7 +18,7 @@ _LOOK_S = 0.25
 log = logging.getLogger(__name__)
 
 
-async def post_webhooks(ledger: Ledger) -> None:
+async def post_webhooks(ledger: Ledger, health: TaskHealth) -> None:
     """Runs until cancelled."""
     if warning := short_secret_warning(ledger.context.settings):
         log.warning(warning)
@@ -33,12 +34,14 @@ async def post_webhooks(ledger: Ledger) -> None:
                 senders.pop(name).cancel()
             for name in names - senders.keys():
                 sending = repeat(
-                    f"Posting to the webhook {name}", WebhookSender(ledger, name).run, 0
+                    health, f"Posting to the webhook {name}", WebhookSender(ledger, name).run, 0
                 )
                 senders[name] = group.create_task(sending)
 
-        group.create_task(repeat("Following webhook endpoints", follow, _LOOK_S))
-        group.create_task(repeat("Refilling webhook queues", partial(_finish_changes, ledger), 1))
+        group.create_task(repeat(health, "Following webhook endpoints", follow, _LOOK_S))
+        group.create_task(
+            repeat(health, "Refilling webhook queues", partial(_finish_changes, ledger), 1)
+        )
 
 
 async def _finish_changes(ledger: Ledger) -> None:

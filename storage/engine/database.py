@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Sequence
 from contextlib import AbstractAsyncContextManager, aclosing
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from sqlalchemy import Dialect, Table
 
@@ -13,6 +13,7 @@ from storage.engine.query import Row as Row
 
 T = TypeVar("T")
 ROWS_PER_PAGE = 500
+REVISION_QUERY = "SELECT version_num FROM alembic_version"
 
 
 class StorageError(Exception):
@@ -25,6 +26,20 @@ class Unavailable(StorageError):
 
 class Conflict(Unavailable):
     """Another transaction got there first. Running this one again will see its result."""
+
+
+class SchemaChanged(Unavailable):
+    """Another release has migrated the database. Writing by this release's rules could do harm."""
+
+    def __init__(self, found: str | None, ours: str) -> None:
+        if found and found > ours:
+            change, cure = "was upgraded by a newer release", "upgrade this instance too"
+        else:
+            change, cure = "was replaced", "restart this instance"
+        super().__init__(
+            f"the database {change}, and has schema {found} instead of {ours}; "
+            f"nothing more is written, so {cure}"
+        )
 
 
 class Connection(ABC):
@@ -43,10 +58,6 @@ class Connection(ABC):
         """The row of a query that always gives exactly one, such as a count."""
         (row,) = await self.rows(query, **parameters)
         return row
-
-    async def value(self, query: Query, /, **parameters: object) -> Any:
-        row = await self.row(query, **parameters)
-        return None if row is None else row[0]
 
     async def pages(
         self, query: Query[T], /, **parameters: object
@@ -108,7 +119,10 @@ class Database(ABC):
 
     @abstractmethod
     def transaction(self) -> AbstractAsyncContextManager[Connection]:
-        """When the block ends, all that it wrote is durable. If it raises, nothing is written."""
+        """When the block ends, all that it wrote is durable. If it raises, nothing is written.
+
+        Raises `SchemaChanged` if the schema is no longer the one that was opened.
+        """
 
     @abstractmethod
     def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:

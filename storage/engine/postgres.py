@@ -8,7 +8,15 @@ from typing import cast
 from sqlalchemy import Table
 from sqlalchemy.dialects.postgresql.asyncpg import PGDialect_asyncpg
 
-from storage.engine.database import ROWS_PER_PAGE, Connection, Database, Row, Unavailable
+from storage.engine.database import (
+    REVISION_QUERY,
+    ROWS_PER_PAGE,
+    Connection,
+    Database,
+    Row,
+    SchemaChanged,
+    Unavailable,
+)
 from storage.engine.postgres_errors import ServerLost, translated_errors
 from storage.engine.postgres_hosts import Driver, Hosts
 from storage.engine.postgres_pool import Pool
@@ -81,16 +89,28 @@ class _Connection(Connection):
         sql = f'INSERT INTO "{table.name}" ({names}) SELECT * FROM unnest({arrays}){ending}'
         await self._fetch(sql, list(zip(*rows, strict=True)))
 
-    async def control(self, sql: str) -> None:
+    async def control(self, sql: str) -> str:
+        """Run statements that have no parameters. Returns the last one's status."""
         with translated_errors():
-            await self._driver.execute(sql)
+            return cast(str, await self._driver.execute(sql))
+
+    async def begin_writing(self, begin: str, revision: str) -> None:
+        """Begin and check the schema in one round trip.
+
+        An upgrade locks the table that is read here, so the schema cannot change until the commit.
+        """
+        check = f"{REVISION_QUERY} WHERE version_num = '{revision}'"
+        if await self.control(f"{begin}; {check}") != "SELECT 1":
+            rows = await self._fetch(REVISION_QUERY, [])
+            raise SchemaChanged(rows[0][0] if rows else None, revision)
 
 
 class PostgresDatabase(Database):
     shared = True
 
-    def __init__(self, hosts: Hosts) -> None:
+    def __init__(self, hosts: Hosts, revision: str) -> None:
         self._hosts = hosts
+        self._revision = revision
         self._pool = Pool(self._connect, _CONNECTIONS)
 
     async def _connect(self) -> Driver:
@@ -105,15 +125,21 @@ class PostgresDatabase(Database):
         return driver
 
     @asynccontextmanager
-    async def _session(self, begin: str | None) -> AsyncIterator[Connection]:
+    async def _session(
+        self, begin: str | None, *, writes: bool = False
+    ) -> AsyncIterator[Connection]:
         driver = await self._pool.borrow(TIMEOUT_S)
         connection = _Connection(driver)
-        if driver.is_pooled:  # only a transaction stays in one session, and it must leave no trace
-            patience = {} if begin else {"idle_in_transaction_session_timeout": "0"}
-            begin = (begin or _READ_COMMITTED) + _set("LOCAL", **patience)
+        if driver.is_pooled:
+            # A pooler keeps us in one session only for a transaction, and then gives the session to
+            # another client. So everything runs in a transaction, with settings that end with it.
+            overrides = {} if begin else {"idle_in_transaction_session_timeout": "0"}
+            begin = (begin or _READ_COMMITTED) + _set("LOCAL", **overrides)
             begin += f"; {REGAIN_SEARCH_PATH}"
         try:
-            if begin:
+            if begin and writes:
+                await connection.begin_writing(begin, self._revision)
+            elif begin:
                 await connection.control(begin)
             yield connection
             if begin:
@@ -145,7 +171,7 @@ class PostgresDatabase(Database):
                 driver.terminate()
 
     def transaction(self) -> AbstractAsyncContextManager[Connection]:
-        return self._session(_READ_COMMITTED)
+        return self._session(_READ_COMMITTED, writes=True)
 
     def read(self, *, snapshot: bool = False) -> AbstractAsyncContextManager[Connection]:
         return self._session(

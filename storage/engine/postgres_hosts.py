@@ -1,6 +1,7 @@
 """Connects to PostgreSQL. If the URL names several hosts, it finds the one that accepts writes."""
 
 import asyncio
+import logging
 import os
 import socket
 import ssl
@@ -30,6 +31,15 @@ _INTRODUCTION = """
     SELECT pg_backend_pid(), pg_postmaster_start_time()::text, pg_is_in_recovery(),
         current_setting('transaction_read_only') = 'on'
 """
+_WRONG_CREDENTIALS = (
+    asyncpg.InvalidAuthorizationSpecificationError,
+    asyncpg.InvalidCatalogNameError,
+    asyncpg.ProtocolViolationError,  # as PgBouncer reports everything
+    ssl.SSLError,
+    FileNotFoundError,
+)
+
+log = logging.getLogger(__name__)
 
 
 class Driver(asyncpg.Connection):  # type: ignore[misc]
@@ -41,13 +51,19 @@ class Driver(asyncpg.Connection):  # type: ignore[misc]
 
 class Hosts:
     def __init__(self, url: str) -> None:
+        self._text = url
         self._url = PostgresUrl.parse(url)
+        self._reading: dict[str, bool] = {}  # the options of `parse` that have proved necessary
         self._order = list(self._url.hosts)
         self._direct: set[str] = set()
-        self.notes = self._url.notes
+        self.notes = list(self._url.notes)
 
     def __len__(self) -> int:
         return len(self._order)
+
+    @property
+    def uses_pgoptions(self) -> bool:
+        return self._url.uses_pgoptions
 
     async def connect(self, statement_timeout_s: float | None = None) -> Driver:
         """To the host that takes writes. An only host will do even if it does not, for reading.
@@ -84,15 +100,15 @@ class Hosts:
         raise Unavailable(f"PostgreSQL: {'no host takes writes: ' * (len(self) > 1)}{causes}")
 
     async def _try(self, address: str, statement_timeout_s: float | None) -> Driver:
-        is_lasting = statement_timeout_s is not None
+        is_for_pool = statement_timeout_s is not None
         try:
             async with asyncio.timeout(
                 self._url.numbers.get("connect_timeout") or _CONNECT_TIMEOUT_S
             ):
                 # Statements are kept only once we have seen that no pooler is in between.
-                keeps = is_lasting and address in self._direct
+                keeps = is_for_pool and address in self._direct
                 driver = await self._open(address, statement_timeout_s, keeps)
-                if is_lasting and keeps == driver.is_pooled:
+                if is_for_pool and keeps == driver.is_pooled:
                     await driver.close()
                     driver = await self._open(address, statement_timeout_s, not keeps)
         except (
@@ -111,8 +127,37 @@ class Hosts:
         return driver
 
     async def _open(self, address: str, timeout_s: float | None, keeps_statements: bool) -> Driver:
+        """If the server refuses libpq's reading of the URL, try the one that release 0.2.0 had."""
+        url, reading, notes = self._url, dict(self._reading), []
+        first_error = None
+        while True:
+            try:
+                driver = await self._open_as(url, address, timeout_s, keeps_statements)
+                break
+            except (asyncpg.PostgresError, ssl.SSLError, FileNotFoundError) as error:
+                first_error = first_error or error
+                if isinstance(error, asyncpg.ProtocolViolationError) and "startup param" in str(
+                    error
+                ):
+                    reading["pgoptions"] = False
+                    notes.append("the pooler refuses PGOPTIONS, so it is ignored; unset it")
+                elif isinstance(error, _WRONG_CREDENTIALS):
+                    reading["plus_is_space"] = True
+                    notes.append("a + in the URL is read as a space, unlike in libpq; write %20")
+                tried, url = url, PostgresUrl.parse(self._text, **reading)
+                if url == tried:
+                    raise first_error from None
+        self._url, self._reading = url, reading
+        for note in set(notes) - set(self.notes):
+            log.warning("PostgreSQL: %s", note)
+            self.notes.append(note)
+        return driver
+
+    async def _open_as(
+        self, url: PostgresUrl, address: str, timeout_s: float | None, keeps_statements: bool
+    ) -> Driver:
         driver = await asyncpg.connect(
-            self._url.hosts[address],
+            url.hosts[address],
             connection_class=Driver,
             timeout=None,
             command_timeout=timeout_s,
@@ -177,7 +222,7 @@ def _cause(error: Exception) -> str:
         case ConnectionResetError():
             return "hung up; sslnegotiation=direct, if given, needs PostgreSQL 17"
         case asyncpg.UndefinedObjectError():
-            return f"refused: {error.message}; correct it, or take it out of the URL"
+            return f"refused: {error.message}; correct it, or take it out of the URL or PGOPTIONS"
         case asyncpg.PostgresError():
             return f"refused: {error.message or error}"
     return f"cannot be used: {str(error) or type(error).__name__}"

@@ -19,7 +19,7 @@ _NOT_VALID = (
     "with any @ / ? # of the password as %40 %2F %3F %23"
 )
 _NO_CHOICE: tuple[str, ...] = ()
-# The values that ask for nothing beyond what happens anyway, and what to do about any other.
+# Parameters that asyncpg lacks: the values that are harmless, and advice for any other value.
 _LIMITED = {
     "channel_binding": (
         ("disable", "prefer"),
@@ -54,9 +54,11 @@ _NUMBERS = (
 )
 # libpq reads these and asyncpg does not, so a demand made in one would be dropped in silence.
 _VARIABLES = {
+    "application_name": "PGAPPNAME",
     "channel_binding": "PGCHANNELBINDING",
     "connect_timeout": "PGCONNECT_TIMEOUT",
     "gssencmode": "PGGSSENCMODE",
+    "options": "PGOPTIONS",
     "require_auth": "PGREQUIREAUTH",
     "requirepeer": "PGREQUIREPEER",
     "requiressl": "PGREQUIRESSL",
@@ -64,6 +66,14 @@ _VARIABLES = {
     "sslcrldir": "PGSSLCRLDIR",
     "sslrootcert": "PGSSLROOTCERT",
 }
+# libpq reads a + as itself. In other parameters it stays a space, as in options=-c+work_mem=9MB.
+_LITERAL_PLUS = (
+    *("user", "password", "dbname", "database", "passfile"),
+    *("sslpassword", "sslrootcert", "sslcert", "sslkey", "sslcrl"),
+)
+_PARAMETER_WITH_LITERAL_PLUS = re.compile(rf"(?:^|&)(?:{'|'.join(_LITERAL_PLUS)})=[^&]*")
+# These change where or how libpq connects. Refusing them would stop services that work today.
+_IGNORED_VARIABLES = ("PGHOSTADDR", "PGSSLSNI", "PGSYSCONFDIR")
 _SSL_MODES = ("disable", "allow", "prefer", "require", "verify-ca", "verify-full")  # weakest first
 _OLDER_SSL = {"1": "require", "true": "require", "0": "disable", "false": "disable"}
 
@@ -77,13 +87,19 @@ class PostgresUrl:
     hosts: dict[str, str]  # each one's address, and a URL of it alone for asyncpg
     numbers: dict[str, int]  # timeouts and keepalives, by libpq's names
     notes: list[str]
+    uses_pgoptions: bool
 
     @classmethod
-    def parse(cls, url: str) -> "PostgresUrl":
+    def parse(
+        cls, url: str, *, plus_is_space: bool = False, pgoptions: bool = True
+    ) -> "PostgresUrl":
+        """The two options give the reading of release 0.2.0, for when libpq's does not work."""
         if not (form := _FORM.fullmatch(url.rstrip("\r\n"))):  # as a secret's file may end
             raise WrongUrl(_NOT_VALID)
         user, listed, database, query = form.groups("")
         query = query.removesuffix("&")
+        if not plus_is_space:
+            query = _PARAMETER_WITH_LITERAL_PLUS.sub(lambda m: m[0].replace("+", "%2B"), query)
         try:
             given = dict(parse_qsl(query, strict_parsing=bool(query)))
         except ValueError:
@@ -91,6 +107,8 @@ class PostgresUrl:
                 "the PostgreSQL URL is not valid; write ?name=value&name=value"
             ) from None
         inherited = {name: os.environ.get(variable) for name, variable in _VARIABLES.items()}
+        if not pgoptions or "options" in given:
+            del inherited["options"]
         parameters = {name: value for name, value in inherited.items() if value} | given
         if "hostaddr" in parameters and not (listed or "host" in parameters):
             parameters["host"] = parameters.pop("hostaddr")
@@ -110,7 +128,11 @@ class PostgresUrl:
             address: f"postgresql://{user}{place}{database}?{urlencode(parameters | more)}"
             for address, place, more in _split_hosts(listed, parameters)
         }
-        return cls(hosts, numbers, _overruled(given, user, listed, database))
+        notes = _overruled(given, user, listed, database)
+        notes += [
+            f"{name} is set, and is ignored" for name in _IGNORED_VARIABLES if name in os.environ
+        ]
+        return cls(hosts, numbers, notes, uses_pgoptions=bool(inherited.get("options")))
 
 
 def _overruled(given: dict[str, str], user: str, listed: str, database: str) -> list[str]:

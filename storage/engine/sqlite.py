@@ -3,10 +3,17 @@
 import asyncio
 import sqlite3
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
 from pathlib import Path
 
-from storage.engine.database import Connection, Database, StorageError, Unavailable
+from storage.engine.database import (
+    REVISION_QUERY,
+    Connection,
+    Database,
+    SchemaChanged,
+    StorageError,
+    Unavailable,
+)
 from storage.engine.sqlite_checkpoints import Checkpointer
 from storage.engine.sqlite_connections import (
     LOCK_TIMEOUT_S,
@@ -28,6 +35,7 @@ _READER_PRAGMAS = "PRAGMA query_only = ON"
 # A reader waits only while a crashed process's log is recovered. That must not block the loop.
 _QUICK_READER_PRAGMAS = f"{_READER_PRAGMAS}; PRAGMA busy_timeout = 100"
 _READERS = 3
+OLDEST_VERSION = (3, 35)  # the first with RETURNING
 _TEMPORARY_FAULTS = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
@@ -52,11 +60,29 @@ def translated_errors(path: Path) -> Iterator[None]:
         raise
 
 
+def require_usable_library() -> None:
+    """An old SQLite opens the database and runs most queries, so its faults would show late."""
+    cure = "use a Python that is linked to a newer SQLite, or use PostgreSQL"
+    if sqlite3.sqlite_version_info < OLDEST_VERSION:
+        oldest = ".".join(map(str, OLDEST_VERSION))
+        raise StorageError(
+            f"SQLite {sqlite3.sqlite_version} is too old, since {oldest} or later is needed; {cure}"
+        )
+    with closing(sqlite3.connect(":memory:")) as db:
+        try:
+            db.execute("SELECT value FROM json_each('[]')")
+        except sqlite3.OperationalError:  # they were optional before 3.38
+            raise StorageError(
+                f"SQLite {sqlite3.sqlite_version} was built without its JSON functions; {cure}"
+            ) from None
+
+
 class SqliteDatabase(Database):
     shared = False
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, revision: str) -> None:
         self.path = path
+        self._revision = revision
         self._writer = Writer(path)
         self._quick_reader = LoopConnection(path)
         self._idle: asyncio.Queue[ThreadConnection] = asyncio.Queue()
@@ -65,9 +91,9 @@ class SqliteDatabase(Database):
         self.checkpointer = Checkpointer(path, self.transaction)
 
     @classmethod
-    async def connect(cls, path: Path) -> "SqliteDatabase":
+    async def connect(cls, path: Path, revision: str) -> "SqliteDatabase":
         with translated_errors(path):
-            database = cls(path)
+            database = cls(path, revision)
             try:
                 await database._open(database._writer, WRITER_PRAGMAS)
                 await database._open(database._quick_reader, _QUICK_READER_PRAGMAS)
@@ -91,12 +117,18 @@ class SqliteDatabase(Database):
             with translated_errors(self.path):
                 try:
                     await writer.begin()
+                    self._require_same_schema()
                     yield writer
                     await writer.commit()
                 except BaseException:
                     writer.direct.rollback()
                     raise
             self.checkpointer.start_if_due(writer.direct.total_changes)
+
+    def _require_same_schema(self) -> None:
+        rows = self._writer.direct.execute(REVISION_QUERY).fetchall()
+        if rows != [(self._revision,)]:
+            raise SchemaChanged(rows[0][0] if rows else None, self._revision)
 
     @asynccontextmanager
     async def read(self, *, snapshot: bool = False) -> AsyncIterator[Connection]:

@@ -12,7 +12,8 @@ from storage.tables.outbox.texts import texts
 from storage.tables.staff.audit import audit
 
 _LATEST_TIME = "latest_time"
-_JUMPED = "clock_jumped"  # 1 from a service's seeing a jump until the clock is back, or a start
+_JUMPED = "clock_jumped"  # 1 after a service saw a jump, until the clock is back or a restart
+_HEARTBEAT = "service_time"  # what a running service's clock last said; 0 once it has stopped
 _NEWEST_SEQUENCES = [
     Query(select(log.c.sequence).order_by(*(key.desc() for key in log.primary_key)).limit(1), int)
     for log in (usage, events, texts, audit)
@@ -39,3 +40,12 @@ async def has_jumped(db: Connection) -> bool:
 
 async def note_jump(db: Connection, has_jumped: bool) -> None:
     await meta.put(db, _JUMPED, int(has_jumped))
+
+
+async def heartbeat(db: Connection) -> Instant | None:
+    """None if the service has stopped. After a crash its last heartbeat stays."""
+    return await meta.get(db, _HEARTBEAT) or None
+
+
+async def note_heartbeat(db: Connection, now: Instant | None) -> None:
+    await meta.put(db, _HEARTBEAT, now or 0)

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Table, delete, select, text
+from sqlalchemy import BigInteger, Column, Table, Text, delete, select, text
 
-from storage.engine.database import Connection
+from storage.engine.database import REVISION_QUERY, Connection
 from storage.engine.personal_data import NO_PERSONAL_DATA
 from storage.engine.query import Query, among, param, upsert
 from storage.engine.schema import Key, metadata
@@ -32,6 +32,7 @@ class _Entry(NamedTuple):
 
 
 _GET = Query(select(meta.c.value).where(meta.c.name == param("name")), int)
+_REVISION = Query(text(REVISION_QUERY).columns(version_num=Text), str)
 _PUT = upsert(meta)
 _DELETE = Query(delete(meta).where(meta.c.name == param("name")))
 _TOTALS = Query(select(meta).where(among(meta.c.name, "names")), _Entry)
@@ -45,6 +46,11 @@ _ADD = Query(
 
 async def get(db: Connection, name: str) -> int | None:
     return await db.row(_GET, name=name)
+
+
+async def revision(db: Connection) -> str | None:
+    """The schema that the database has now."""
+    return await db.row(_REVISION)
 
 
 async def get_locked(db: Connection, name: str) -> int | None:

@@ -58,6 +58,7 @@ def _locked_exclusively(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 async def _claim(target: asyncpg.Connection) -> None:
+    await target.execute(postgres.REGAIN_SEARCH_PATH)
     names = [f'"{table.name}"' for table in all_tables()]
     await target.execute(f"SET LOCAL lock_timeout = '{postgres.TIMEOUT_S}s'")
     await target.execute("SET LOCAL statement_timeout = 0")  # hosting providers set one by default

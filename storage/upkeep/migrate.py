@@ -11,17 +11,22 @@ from pathlib import Path
 from sqlalchemy import Connection, NullPool, create_engine, exc
 
 from storage.engine import sqlite
-from storage.engine.sqlite_connections import LOCK_TIMEOUT_S, primary_code
-from storage.upkeep.revisions import REVISIONS, WAIT_FOR_OTHER_S, Upgrade, revision_of
+from storage.engine.sqlite_connections import primary_code
+from storage.upkeep.revisions import (
+    REVISIONS,
+    WAIT_FOR_OTHER_S,
+    DatabaseInUse,
+    Upgrade,
+    revision_of,
+)
 
 _STEPS_BETWEEN_STOP_CHECKS = 100_000  # SQLite takes a few milliseconds for these
 
 
 def sqlite_revision(path: Path, is_stopped: Callable[[], bool] = bool) -> str | None:
+    sqlite.require_usable_library()
     with _connected(path, is_stopped) as connection:
-        _run_when_unlocked(
-            connection, "SELECT count(*) FROM sqlite_master", WAIT_FOR_OTHER_S, is_stopped
-        )
+        _run_when_unlocked(connection, "SELECT count(*) FROM sqlite_master", is_stopped)
         connection.exec_driver_sql("BEGIN")
         return revision_of(connection)
 
@@ -29,13 +34,44 @@ def sqlite_revision(path: Path, is_stopped: Callable[[], bool] = bool) -> str | 
 def migrate_sqlite(
     path: Path, upgrade: Upgrade | None = None, is_stopped: Callable[[], bool] = bool
 ) -> None:
+    upgrade = upgrade or Upgrade()
+    while True:
+        try:
+            return _migrate(path, upgrade, is_stopped)
+        except DatabaseInUse as in_use:
+            if is_stopped():
+                return None
+            time.sleep(upgrade.pause_after(in_use))
+
+
+def _migrate(path: Path, upgrade: Upgrade, is_stopped: Callable[[], bool]) -> None:
     found = sqlite_revision(path, is_stopped)
     with _connected(path, is_stopped) as connection:
         # SQLite does not wait for this lock by itself, and another process may be starting too.
-        _run_when_unlocked(connection, "PRAGMA journal_mode=WAL", LOCK_TIMEOUT_S, is_stopped)
-        if found != REVISIONS[-1]:
-            _run_when_unlocked(connection, "BEGIN IMMEDIATE", WAIT_FOR_OTHER_S, is_stopped)
-            (upgrade or Upgrade()).run(connection)
+        _run_when_unlocked(connection, "PRAGMA journal_mode=WAL", is_stopped)
+        if found is None:
+            _run_when_unlocked(connection, "BEGIN IMMEDIATE", is_stopped)
+            upgrade.run(connection)
+    if found not in (None, REVISIONS[-1]):
+        with _connected(path, is_stopped) as connection:
+            _begin_alone(connection, path)
+            upgrade.run(connection)
+
+
+def _begin_alone(connection: Connection, path: Path) -> None:
+    """Take a lock that SQLite gives only if no other connection has the database open."""
+    try:
+        for sql in ("PRAGMA busy_timeout=0", "PRAGMA locking_mode=EXCLUSIVE", "BEGIN EXCLUSIVE"):
+            connection.exec_driver_sql(sql).close()
+    except exc.OperationalError as error:
+        if _is_busy(error):
+            raise DatabaseInUse(f"another process has {path} open") from None
+        raise
+
+
+def _is_busy(error: exc.OperationalError) -> bool:
+    assert isinstance(error.orig, sqlite3.Error)
+    return primary_code(error.orig) == sqlite3.SQLITE_BUSY
 
 
 async def migrate_sqlite_in_thread(path: Path) -> None:
@@ -64,17 +100,13 @@ def _connected(path: Path, is_stopped: Callable[[], bool]) -> Iterator[Connectio
             raise error.orig or error from None
 
 
-def _run_when_unlocked(
-    connection: Connection, sql: str, timeout_s: float, is_stopped: Callable[[], bool]
-) -> None:
-    deadline = time.monotonic() + timeout_s
+def _run_when_unlocked(connection: Connection, sql: str, is_stopped: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + WAIT_FOR_OTHER_S
     while True:
         try:
             connection.exec_driver_sql(sql).close()
         except exc.OperationalError as error:
-            assert isinstance(error.orig, sqlite3.Error)
-            is_busy = primary_code(error.orig) == sqlite3.SQLITE_BUSY
-            if not is_busy or is_stopped() or time.monotonic() > deadline:
+            if not _is_busy(error) or is_stopped() or time.monotonic() > deadline:
                 raise
             time.sleep(0.01)
         else:

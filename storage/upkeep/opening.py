@@ -7,6 +7,7 @@ from storage.engine.database import Database, StorageError
 from storage.engine.postgres_url import PostgresUrl
 from storage.engine.sqlite import SqliteDatabase
 from storage.upkeep.migrate import migrate_sqlite_in_thread
+from storage.upkeep.revisions import REVISIONS
 
 _SQLITE = "sqlite:///"
 POSTGRES_SCHEMES = ("postgresql://", "postgres://")
@@ -34,7 +35,7 @@ async def open_database(url: str, *, create: bool = True) -> Database:
         if not create and not path.exists():
             raise StorageError(f"{path}: no such database; check SALDOBOT_DATABASE_URL")
         await migrate_sqlite_in_thread(path)
-        return await SqliteDatabase.connect(path)
+        return await SqliteDatabase.connect(path, REVISIONS[-1])
 
     require_postgres_extra()
     from storage.engine.postgres import PostgresDatabase
@@ -43,4 +44,4 @@ async def open_database(url: str, *, create: bool = True) -> Database:
 
     hosts = Hosts(url)
     await migrate_postgres(hosts, to_write=create)
-    return PostgresDatabase(hosts)
+    return PostgresDatabase(hosts, REVISIONS[-1])

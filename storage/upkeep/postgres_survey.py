@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+from storage.engine.database import REVISION_QUERY, StorageError
 from storage.engine.postgres import REGAIN_SEARCH_PATH, TIMEOUT_S
 from storage.engine.postgres_errors import translated_errors
 from storage.engine.postgres_hosts import Driver, Hosts
 from storage.tables.registry import all_tables
-from storage.upkeep.revisions import REVISIONS, VERSION_QUERY, WAIT_FOR_OTHER_S, known_revision
+from storage.upkeep.revisions import REVISIONS, WAIT_FOR_OTHER_S, known_revision
 
 _SERVER = """
     SELECT quote_ident(current_user) AS role, quote_ident(current_schema()) AS schema,
@@ -40,6 +41,14 @@ _RELATIONS = """
         )
     ORDER BY is_sequence, name
 """
+# Our own tables may have free space within, so a write to them does not show a full disk.
+_TRY_DISK = "CREATE TEMPORARY TABLE probe AS SELECT generate_series(1, 5000)"
+_MAY_TRY_DISK = "SELECT has_database_privilege(current_database(), 'TEMPORARY')"
+_SCHEMAS_WITH_OUR_TABLES = """
+    SELECT relnamespace::regnamespace::text FROM pg_class
+    WHERE relname = 'lines_barred' AND NOT pg_table_is_visible(oid)
+"""
+OLDEST_VERSION = 11  # the first with the setting `jit`
 _WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII")  # the second stores whatever bytes it is given
 
 
@@ -53,12 +62,16 @@ class Survey(NamedTuple):
         return self.revision == REVISIONS[-1]
 
 
-async def survey(hosts: Hosts) -> Survey:
+async def survey(hosts: Hosts, *, try_disk: bool = False) -> Survey:
     driver = await hosts.connect()
     try:
         with translated_errors():
             await driver.execute(f"BEGIN; {REGAIN_SEARCH_PATH}", timeout=TIMEOUT_S)
             found = await _look(driver, has_standby=len(hosts) > 1)
+            if found.revision is None and hosts.uses_pgoptions:
+                found.faults.extend(await _tables_hidden_by_pgoptions(driver))
+            if try_disk and not found.faults and await driver.fetchval(_MAY_TRY_DISK):
+                await driver.execute(_TRY_DISK, timeout=TIMEOUT_S)
             await driver.execute("ROLLBACK", timeout=TIMEOUT_S)
             found.notes.extend(hosts.notes)
             return found
@@ -66,13 +79,27 @@ async def survey(hosts: Hosts) -> Survey:
         driver.terminate()
 
 
+async def _tables_hidden_by_pgoptions(driver: Driver) -> list[str]:
+    """Release 0.2.0 ignored PGOPTIONS. Following it now must not start an empty service."""
+    return [
+        f"saldobot's tables are in the schema {schema}, which PGOPTIONS leaves out of search_path; "
+        "unset PGOPTIONS, or for a separate installation give the options in the URL"
+        for (schema,) in await driver.fetch(_SCHEMAS_WITH_OUR_TABLES, timeout=TIMEOUT_S)
+    ]
+
+
 async def _look(driver: Driver, has_standby: bool) -> Survey:
+    if (version := driver.get_server_version().major) < OLDEST_VERSION:
+        raise StorageError(
+            f"PostgreSQL {version} is too old, since {OLDEST_VERSION} or later is needed; "
+            "upgrade the server"
+        )
     server = await driver.fetchrow(_SERVER, timeout=TIMEOUT_S)
     relations = await driver.fetch(_RELATIONS, timeout=TIMEOUT_S)
     tables = [each["name"] for each in relations if not each["is_sequence"]]
     versions = []
     if "alembic_version" in tables:
-        versions = [row[0] for row in await driver.fetch(VERSION_QUERY, timeout=WAIT_FOR_OTHER_S)]
+        versions = [row[0] for row in await driver.fetch(REVISION_QUERY, timeout=WAIT_FOR_OTHER_S)]
     found = Survey(known_revision(tables, versions), [], [])
     # The operator may keep tables of their own beside ours.
     names = {"alembic_version", *(table.name for table in all_tables())}

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 import re
 import time
 from collections.abc import AsyncIterator, Collection, Sequence
@@ -11,15 +12,24 @@ from typing import Any
 
 from sqlalchemy import Connection, event, inspect, text
 
-from storage.engine.database import StorageError
+from storage.engine.database import REVISION_QUERY, StorageError
 
 _MIGRATIONS = Path(__file__).parents[1] / "migrations"
 REVISIONS = sorted(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
-VERSION_QUERY = "SELECT version_num FROM alembic_version"
 WAIT_FOR_OTHER_S = 600
+WAIT_FOR_EARLIER_RELEASE_S = 10.0  # long enough for an instance that is stopping
 HEARTBEAT_S = 5.0
+# An extension such as PostGIS brings tables of its own to a database that is otherwise empty.
+_TABLES_OF_EXTENSIONS = """
+    SELECT relname::text FROM pg_class JOIN pg_depend ON objid = pg_class.oid
+    WHERE classid = 'pg_class'::regclass AND deptype = 'e' AND pg_table_is_visible(pg_class.oid)
+"""
 
 log = logging.getLogger(__name__)
+
+
+class DatabaseInUse(Exception):
+    """An instance of an earlier release may be at work. It would go on writing by its old rules."""
 
 
 def known_revision(tables: Collection[str], found: Sequence[str]) -> str | None:
@@ -39,7 +49,9 @@ def known_revision(tables: Collection[str], found: Sequence[str]) -> str | None:
 
 def revision_of(connection: Connection) -> str | None:
     tables = inspect(connection).get_table_names()
-    found = connection.scalars(text(VERSION_QUERY)).all() if "alembic_version" in tables else ()
+    if connection.dialect.name == "postgresql":
+        tables = list(set(tables) - set(connection.scalars(text(_TABLES_OF_EXTENSIONS))))
+    found = connection.scalars(text(REVISION_QUERY)).all() if "alembic_version" in tables else ()
     return known_revision(tables, found)
 
 
@@ -51,6 +63,20 @@ class Upgrade:
         self._started = time.monotonic()
         self._doing = "waiting for another process that has the database"
         self._steps: list[str] = []
+        self._in_use_since: float | None = None
+
+    def pause_after(self, in_use: DatabaseInUse) -> float:
+        """Returns the seconds to wait before the next try. Raises when it is time to give up."""
+        if self._in_use_since is None:
+            self._in_use_since = time.monotonic()
+            log.warning("The upgrade waits, since %s", in_use)
+        elif time.monotonic() - self._in_use_since > WAIT_FOR_EARLIER_RELEASE_S:
+            raise StorageError(
+                f"the database was not upgraded, since {in_use}; stop every instance and command "
+                "of the earlier release, and then try again"
+            ) from None
+        # The pause varies, so that processes that start together do not keep meeting.
+        return WAIT_FOR_EARLIER_RELEASE_S * random.uniform(0.02, 0.1)
 
     def run(self, connection: Connection) -> None:
         """The caller holds the lock. Another instance may have done the work while we waited."""

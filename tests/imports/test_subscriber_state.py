@@ -3,8 +3,8 @@
 import io
 
 import pytest
-from bot.actions.caps.choices import OptIn
 
+from bot.actions.caps.choices import OptIn
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.imports.load import load_file
 from bot.imports.reader import SUBSCRIBERS

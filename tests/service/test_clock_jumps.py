@@ -8,10 +8,12 @@ import pytest
 
 from bot.imports.watch import watcher as watching
 from bot.ledger import clock as system_clock
+from bot.ledger import clock_skew
 from bot.values.instants import DAY, HOUR, MINUTE
 from tests.api.test_metrics import scrape
 from tests.delivery.webhooks.steps import OTHER
 from tests.support.endpoint import run_endpoint
+from tests.support.rows import contents
 from tests.support.service import LINE, as_process, call_command, in_process, until
 from tests.support.system import require
 
@@ -142,6 +144,80 @@ async def test_a_restart_believes_the_clock_unless_it_is_behind_what_is_stored(s
         assert (await call_command(settings, "clock", "--accept"))[0] == 0
         assert await unready(api) is None
         await until(lambda: endpoint.taken)
+
+
+def start_anew_at(shift, micros):
+    shift(micros)
+    system_clock.SYSTEM_CLOCK.believe()
+
+
+async def leave_a_barred_line(settings):
+    async with in_process(settings) as api:
+        await api.add_line(cycle_day=(datetime.now(UTC) + timedelta(days=14)).day)
+        await api.spend(500, occurred_at=from_now())
+
+
+@pytest.mark.both_databases
+@pytest.mark.parametrize("is_right", [False, True])
+async def test_a_start_a_year_ahead_does_nothing_until_the_clock_is_set_or_accepted(
+    shift, settings, smsc, caplog, is_right
+):
+    await leave_a_barred_line(settings)
+    shift(365 * DAY)
+    async with in_process(settings | {"smpp_url": smsc.url}) as api:
+        before = await contents(api.ledger.database)
+        assert "365 days past the latest time stored" in await unready(api)
+        assert "clock --accept" in caplog.text
+        assert (await scrape(api))["clock_in_doubt"] == 1
+        status, answer = await api.request("POST", "/v1/usage", {"records": [api.record(1)]})
+        assert (status, answer["code"]) == (503, "clock_in_doubt")
+        for call in (["clock"], ["erase", LINE, "--yes"]):
+            status, _, errors = await call_command(settings, *call)
+            assert (status, "365 days past" in errors) == (1, True)
+        assert ((await api.line())["barred"], api.service.transport.is_up) == (True, False)
+        assert await contents(api.ledger.database) == before
+
+        if is_right:
+            assert (await call_command(settings, "clock", "--accept"))[0] == 0
+        else:
+            shift(0)
+
+        async def is_ready():
+            return await unready(api) is None
+
+        await until(is_ready)
+        assert (await api.line())["barred"] != is_right
+
+
+async def test_a_shorter_gap_is_downtime_and_is_logged(shift, settings, caplog):
+    await leave_a_barred_line(settings)
+    shift(40 * DAY)
+    async with in_process(settings | {"longest_downtime_days": 41}) as api:
+        assert (await unready(api), (await api.line())["barred"]) == (None, False)
+    assert "for 40 days. That is taken as downtime" in caplog.text
+
+
+async def test_a_restore_accepts_the_time_since_its_backup(shift, settings, tmp_path):
+    await leave_a_barred_line(settings)
+    assert (await call_command(settings, "backup", tmp_path / "old.db"))[0] == 0
+    start_anew_at(shift, 90 * DAY)
+    assert (await call_command(settings, "restore", tmp_path / "old.db"))[0] == 0
+    async with in_process(settings) as api:
+        assert await unready(api) is None
+
+
+async def test_a_command_ahead_of_a_running_service_changes_nothing(shift, settings, monkeypatch):
+    await leave_a_barred_line(settings)
+    token = ("token", "create", "a", "--scope", "read")
+    async with as_process(settings) as api:
+        start_anew_at(shift, 20 * DAY)
+        for call in (token, ["clock", "--accept"]):
+            status, _, errors = await call_command(settings, *call)
+            assert (status, "20 days ahead of the running service's" in errors) == (1, True)
+        assert ((await api.line())["barred"], await unready(api)) == (True, None)
+    # The service was killed, so its last heartbeat is still stored.
+    monkeypatch.setattr(clock_skew, "_WAIT_FOR_HEARTBEAT_S", 0.1)
+    assert (await call_command(settings, *token))[0] == 0
 
 
 async def test_a_file_with_a_record_from_the_future_is_kept_for_later(

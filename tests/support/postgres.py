@@ -94,6 +94,11 @@ class Postgres:
         self.configure("ssl = on", f"ssl_cert_file = '{file}'", f"ssl_key_file = '{file}'")
         self.start()
 
+    def require_passwords(self) -> None:
+        self.stop("fast")
+        (self._folder / "data/pg_hba.conf").write_text("host all all 127.0.0.1/32 md5\n")
+        self.start()
+
     def configure(self, *lines: str) -> None:
         """Takes effect at the next start."""
         with (self._folder / "data/postgresql.conf").open("a") as file:

@@ -53,8 +53,11 @@ async def populate(api, smsc):
     await outbox_settles(api)
 
 
+def driver_url(url):
+    return url.replace("sqlite:", "sqlite+aiosqlite:").replace("postgresql:", "postgresql+asyncpg:")
+
+
 async def on_engine(url, work):
     """Run `work(connection)` in a transaction through plain SQLAlchemy, with no migration."""
-    url = url.replace("sqlite:", "sqlite+aiosqlite:").replace("postgresql:", "postgresql+asyncpg:")
-    async with create_async_engine(url, poolclass=NullPool).begin() as connection:
+    async with create_async_engine(driver_url(url), poolclass=NullPool).begin() as connection:
         return await connection.run_sync(work)

@@ -31,7 +31,9 @@ from bot.smpp.probe import probe, probe_gateway
 from bot.sms.coding import count_parts, first_non_gsm
 from bot.values.plurals import counted
 from storage.engine.database import Connection, StorageError
+from storage.engine.sqlite import require_usable_library
 from storage.tables import meta
+from storage.upkeep.disk import disk_space, require_room
 from storage.upkeep.migrate import sqlite_revision
 from storage.upkeep.opening import open_database, require_postgres_extra, sqlite_path
 from storage.upkeep.revisions import REVISIONS
@@ -181,7 +183,7 @@ async def check_database(context: Context) -> bool:
     url = context.settings.database_url.get_secret_value()
     path = sqlite_path(url)
     try:
-        if path and not _is_there_to_write(path.absolute()):
+        if path and not _check_sqlite(path):
             await check_webhooks(context.settings, None)
             return print_verdict("ok", "database", f"{path.absolute()} will be created at start")
         if (sqlite_revision(path) if path else await _postgres_revision(url)) != REVISIONS[-1]:
@@ -189,6 +191,8 @@ async def check_database(context: Context) -> bool:
             return print_verdict("ok", "database", "reachable, and will be migrated at start")
         database = await open_database(url)
         try:
+            async with database.transaction() as db:
+                await meta.probe_write(db, "probe_check")
             await require_plans(database, context)
             await require_clock(database, context.settings)
             async with database.read() as db:
@@ -217,6 +221,16 @@ async def _note_change_of_shadow(settings: Settings, db: Connection) -> None:
         print_verdict("note", "shadow", f"the service last started without it, and {dropping}")
 
 
+def _check_sqlite(path: Path) -> bool:
+    """Check the library, the rights and the disk. Returns whether the file exists."""
+    require_usable_library()
+    exists = _is_there_to_write(path)
+    require_room(path)
+    if warning := disk_space(path).warning:
+        print_verdict("note", "database", f"warning: {warning}")
+    return exists
+
+
 def _is_there_to_write(path: Path) -> bool:
     """False if the file is yet to be made. The write-ahead log needs the folder too."""
     if not os.path.isdir(path.parent):  # noqa: PTH112  Path's own raises if it may not look
@@ -233,7 +247,7 @@ async def _postgres_revision(url: str) -> str | None:
     from storage.engine.postgres_hosts import Hosts
     from storage.upkeep.postgres_survey import survey
 
-    found = await survey(Hosts(url))
+    found = await survey(Hosts(url), try_disk=True)
     for note in found.notes:
         print_verdict("note", "database", note)
     if found.faults:

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 from pydantic import SecretStr
 
+from bot.actions.clock import accept_clock
 from bot.actions.recovery import Recover, Recovered
 from bot.cli.common import WrongCall, actor
 from bot.config.logs import start_logging
@@ -77,6 +78,8 @@ async def _require_data(url: str) -> None:
 
 async def _recover(settings: Settings) -> Recovered:
     async with open_ledger(settings, create=False) as ledger:
+        if ledger.clock_skew and ledger.clock_skew.may_be_downtime:  # the backup is old
+            await accept_clock(ledger, actor())
         return await ledger.submit(Recover(actor()))
 
 

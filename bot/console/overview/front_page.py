@@ -5,6 +5,8 @@ import asyncio
 from aiohttp import web
 
 from bot.api.route import TRANSPORT
+from bot.api.task_health import TASK_HEALTH
+from bot.config.settings import Settings
 from bot.console.frame.charts import day_chart
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext
@@ -15,6 +17,8 @@ from bot.ledger.clock_skew import skew_seen_by_service
 from bot.values.instants import HOUR, MINUTE, SECOND
 from storage.tables.lines import usage
 from storage.tables.lines.overview import NEAR_PERCENT
+from storage.upkeep.disk import disk_space
+from storage.upkeep.opening import sqlite_path
 
 _QUIET_FEED = HOUR
 _STUCK_TEXT = 5 * MINUTE
@@ -29,7 +33,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
     line_overview, queues = await asyncio.gather(counts.line_overview.get(), counts.queues.get())
     async with ledger.database.read() as db:
         now, received = await ledger.now(db), await usage.last_received(db)
-        doubt = await skew_seen_by_service(db, ledger.context.settings)
+        doubt = ledger.clock_skew or await skew_seen_by_service(db, ledger.context.settings)
     feed_age = now - received[0] if received else None
     text_age = real_time() - queues.oldest_sequence if queues and queues.oldest_sequence else 0
     overview_age = real_time() - line_overview.sequence if line_overview else 0
@@ -37,6 +41,8 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         "overview/overview.html",
         now=now,
         doubt=doubt,
+        failing_tasks=ctx.request.app[TASK_HEALTH].failing,
+        low_disk_mb=await _low_disk_mb(ledger.context.settings),
         tone_of=tone_of,
         link=ctx.request.app[TRANSPORT],
         feed_age=feed_age,
@@ -49,3 +55,10 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         chart=day_chart(line_overview.alerts) if line_overview else None,
         near_percent=NEAR_PERCENT,
     )
+
+
+async def _low_disk_mb(settings: Settings) -> int | None:
+    """The free space on a SQLite database's disk, if it is too little."""
+    path = sqlite_path(settings.database_url.get_secret_value())
+    space = await asyncio.to_thread(disk_space, path) if path else None
+    return space.free_bytes // 1_000_000 if space and space.warning else None

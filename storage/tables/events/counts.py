@@ -33,14 +33,16 @@ class EventCount(NamedTuple):
 _between = (events.c.at >= param("since")) & (events.c.at < param("until"))
 _at_once = (events.c.at == param("at")) & (events.c.id >= param("first"))
 _LATER_INSTANT = Query(
-    select(events.c.at).where(_between).order_by(events.c.at).limit(1).offset(param("skip"))
+    select(events.c.at).where(_between).order_by(events.c.at).limit(1).offset(param("skip")),
+    int,
 )
 _LATER_ID = Query(
     select(events.c.id)
     .where(_at_once)
     .order_by(events.c.at, events.c.id)
     .limit(1)
-    .offset(param("skip"))
+    .offset(param("skip")),
+    int,
 )
 _PAST_EVERY_ID = 2**63 - 1
 
@@ -66,12 +68,12 @@ async def count_stretch(
 ) -> tuple[list[EventCount], LogPosition]:
     """The counts of one stretch from `start` towards `end`, and where it ended."""
     if not start.id:
-        later = await db.value(_LATER_INSTANT, since=start.at, until=end, skip=STRETCH)
+        later = await db.row(_LATER_INSTANT, since=start.at, until=end, skip=STRETCH)
         if later != start.at:
             rows = await db.rows(_COUNT_BETWEEN, since=start.at, until=later or end)
             return list(map(EventCount._make, rows)), LogPosition(later or end)
     span = {"at": start.at, "first": start.id}
-    stop = await db.value(_LATER_ID, **span, skip=STRETCH)
+    stop = await db.row(_LATER_ID, **span, skip=STRETCH)
     rows = await db.rows(_COUNT_AT_ONCE, **span, stop=stop or _PAST_EVERY_ID)
     return list(map(EventCount._make, rows)), LogPosition(start.at, stop) if stop else LogPosition(
         start.at + 1

@@ -70,7 +70,7 @@ _OF_LINE = Query(
 )
 _BY_ID = Query(_all.where(among(events.c.id, "ids")))
 _headings = select(*(events.c[name] for name in EventSummary._fields)).limit(param("most"))
-_NEWEST = Query(_headings.order_by(events.c.id.desc()))
+_NEWEST = Query(_headings.order_by(events.c.id.desc()), EventSummary)
 _RENUMBERINGS = Query(
     _all.where(
         among(events.c.msisdn, "numbers"), events.c.type == constant("number.changed")
@@ -94,7 +94,7 @@ async def append(db: Connection, rows: Sequence[Row], *, post: bool = True) -> N
         return
     if takers := [each for each in await endpoints.every(db) if each.url and not each.removed]:
         newest = await db.rows(_NEWEST, most=len(rows))  # ours, since we hold the lock
-        await posts.fan_out(db, takers, list(map(EventSummary._make, reversed(newest))))
+        await posts.fan_out(db, takers, newest[::-1])
 
 
 async def lock_log(db: Connection) -> None:
@@ -119,7 +119,8 @@ async def by_id(db: Connection, ids: list[int]) -> dict[int, StoredEvent]:
 
 
 async def newest_id(db: Connection) -> int:
-    return int(await db.value(_NEWEST, most=1) or 0)
+    newest = await db.row(_NEWEST, most=1)
+    return newest.id if newest else 0
 
 
 async def renumberings(db: Connection, numbers: list[str]) -> list[StoredEvent]:

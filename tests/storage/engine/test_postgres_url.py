@@ -8,10 +8,12 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 import pytest
 import trustme
 
-from storage.engine.database import Unavailable
+from storage.engine.database import StorageError, Unavailable
 from storage.engine.postgres_hosts import Hosts
 from storage.engine.postgres_url import PostgresUrl, WrongUrl
+from storage.upkeep.opening import open_database
 from storage.upkeep.postgres_survey import survey
+from tests.storage.upkeep.test_upgrades import run_sql
 from tests.support.postgres import Postgres
 from tests.support.service import call_command
 
@@ -112,6 +114,46 @@ async def test_a_providers_parameters_take_effect(postgres):
         assert await driver.fetchval("SHOW work_mem") == "9MB"
     finally:
         await driver.close()
+
+
+async def test_pgoptions_is_followed_unless_the_url_has_options(postgres, monkeypatch):
+    url = postgres.new_database()
+    monkeypatch.setenv("PGOPTIONS", "-c work_mem=7MB")
+    for query, expected in (("", "7MB"), ("?options=-c+work_mem%3D9MB", "9MB")):
+        driver = await Hosts(url + query).connect()
+        assert await driver.fetchval("SHOW work_mem") == expected
+        await driver.close()
+
+
+async def test_pgoptions_never_hides_the_tables_of_a_release_that_ignored_it(postgres, monkeypatch):
+    url = postgres.new_database()
+    await (await open_database(url)).close()
+    await run_sql(url, "CREATE SCHEMA other")
+    monkeypatch.setenv("PGOPTIONS", "-c search_path=other")
+    with pytest.raises(StorageError, match="in the schema public, which PGOPTIONS leaves out"):
+        await open_database(url)
+
+
+async def test_a_plus_in_a_password_is_a_plus_and_one_that_meant_a_space_still_works():
+    server = Postgres()
+    try:
+        url = server.new_database()
+        await run_sql(url, "CREATE ROLE plus LOGIN PASSWORD 'a+b'")
+        await run_sql(url, "CREATE ROLE space LOGIN PASSWORD 'a b'")
+        server.require_passwords()
+        for user, query, notes in (
+            ("plus:a+b", "", 0),
+            ("plus", "?password=a+b", 0),
+            ("space", "?password=a%20b", 0),
+            ("space", "?password=a+b", 1),
+        ):
+            hosts = Hosts(url.replace("//test@", f"//{user}@") + query)
+            await (await hosts.connect()).close()
+            assert len(hosts.notes) == notes
+        with pytest.raises(Unavailable, match="password authentication failed"):
+            await Hosts(url.replace("//test@", "//plus@") + "?password=a+c").connect()
+    finally:
+        server.remove()
 
 
 async def test_a_parameter_that_nobody_knows_is_named(postgres):

@@ -23,7 +23,7 @@ async def database(database_url):
 @pytest.fixture
 def fill(database, monkeypatch):
     """`await fill(commits)` gives the log's size in pages after so many commits of 20 rows."""
-    monkeypatch.setattr(sqlite_checkpoints, "_CHANGES_A_CHECKPOINT", 20)
+    monkeypatch.setattr(sqlite_checkpoints, "_CHANGES_PER_CHECKPOINT", 20)
     monkeypatch.setattr(sqlite_checkpoints, "_LONGEST_LOG_PAGES", 100)
     keys = itertools.count()
 

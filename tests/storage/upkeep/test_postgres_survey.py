@@ -57,3 +57,16 @@ async def test_check_tells_what_could_lose_acknowledged_work(postgres):
     url = postgres.new_database().replace("@", f"@localhost:{postgres.port},")
     status, output, _ = await call_command(base_settings(url), "check")
     assert (status, "fsync is off" in output, "is asynchronous" in output) == (0, True, True)
+
+
+async def test_an_extensions_tables_do_not_make_the_database_another_programs(postgres):
+    url = postgres.new_database()
+    await run(url, "CREATE TABLE spatial_ref_sys (id integer)")
+    await run(url, "ALTER EXTENSION plpgsql ADD TABLE spatial_ref_sys")
+    for command in ("check", "migrate"):
+        assert (await call_command(base_settings(url), command))[0] == 0
+
+
+async def test_a_server_that_is_too_old_is_refused(postgres, monkeypatch):
+    monkeypatch.setattr("storage.upkeep.postgres_survey.OLDEST_VERSION", 99)
+    await assert_refused(postgres.new_database(), "is too old, since 99 or later is needed")
