@@ -27,6 +27,7 @@ class SampleLine(NamedTuple):
 
 
 OWN_NUMBER, ABROAD = "+358401234567", "+358401234573"
+STANDARD = {"en": "+358401234574", "fi": "+358401234575", "sv": "+358401234576"}
 SAMPLES = (
     SampleLine(OWN_NUMBER, "en", "telia-kayttoraja", 500, 300, "Käyttöraja, English"),
     SampleLine("+358401234568", "fi", "telia-kayttoraja", 500, 540, "Käyttöraja, Finnish, barred"),
@@ -38,6 +39,10 @@ SAMPLES = (
     SampleLine("+358401234572", "en", None, 0, 0, "no service yet"),
     SampleLine(
         ABROAD, "en", "telia-kayttoraja", 500, 45, "abroad, near the data cap", is_abroad=True
+    ),
+    *(
+        SampleLine(number, language, "saldobot-standard", 500, 300, f"extras on offer, {language}")
+        for language, number in STANDARD.items()
     ),
 )
 

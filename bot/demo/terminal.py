@@ -7,7 +7,7 @@ import threading
 import click
 
 from bot.demo.phone import PhoneScreen, UssdError
-from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES
+from bot.demo.samples import ABROAD, OWN_NUMBER, SAMPLES, STANDARD
 from bot.demo.simulation import Demo
 from bot.limits.account import Refused
 from bot.limits.caps.status import cap_statuses
@@ -17,7 +17,7 @@ from bot.values.numbers import NumberError
 from storage.records import CATEGORIES
 
 HELP = """\
-Type a text to send it: SALDO, GRÄNS 1000, ERITTELY, HELP. Dial *100# for the menu.
+Type a text to send it: SALDO, GRÄNS 1000, EXTRA 100, ERITTELY, HELP. Dial *100# for the menu.
 Or try a sentence: How much have I got left?
   /use 150 [data] [abroad]   add usage, in euros. Data abroad has a cap, which CONTINUE passes
   /next                      jump to the next period
@@ -35,6 +35,12 @@ _TOUR = (
     ("A raise, asked in Swedish. On this plan it waits for the next period.", "GRÄNS 1000"),
     ("The new period lifts the bar, and the raise takes effect.", "/next"),
     ("The same service by USSD.", "*100*1#"),
+    ("The next subscriber has the standard plan, which offers extras.", f"/phone {STANDARD['en']}"),
+    ("Usage brings the alert.", "/use 420"),
+    ("Then the bar, whose notice says how to open the line.", "/use 92"),
+    ("The subscriber asks for more, for this period only.", "EXTRA 100"),
+    ("A yes opens the line again.", "YES"),
+    ("The limit still protects it: the bar returns at the new total.", "/use 88"),
     ("Another subscriber is abroad.", f"/phone {ABROAD}"),
     ("Roaming data nears its cap.", "/use 55 data abroad"),
     ("It reaches the cap, and is stopped.", "/use 15 data abroad"),
@@ -122,7 +128,9 @@ class Terminal:
         line = account.line
         state = "no service"
         if line.active:
-            state = f"{format_amount(line.spent_micros)} of {format_amount(line.limit_micros)} €"
+            state = (
+                f"{format_amount(line.spent_micros)} of {format_amount(line.total_limit_micros)} €"
+            )
         today = format_instant(account.now, account.rules.zone)[:10]
         click.secho(f"  [{today}: {state}, {'barred' if line.barred else 'not barred'}]", dim=True)
         for name, cap in cap_statuses(account).items():

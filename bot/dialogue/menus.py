@@ -1,28 +1,29 @@
 """The USSD menus. They only choose a command; responses.py runs it, as it does for an SMS."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from bot.dialogue.commands import Command
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import Response
 from bot.dialogue.wording import answers
+from bot.dialogue.wording.extras import why_no_extra
 from bot.dialogue.wording.fitting import cut, fits
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account
 from bot.values.money import EURO
 
-Menu = Literal["main", "limit", "language", "confirm"]
+Menu = Literal["main", "limit", "extra", "language", "confirm"]
 
 _BACK, _MORE = "0", "00"
-_SUBMENUS: dict[str, Menu] = {"limit": "limit", "language": "language"}
+_SUBMENUS: dict[str, Menu] = {"limit": "limit", "extra": "extra", "language": "language"}
 
 
 class MenuPosition(NamedTuple):
     """Where a dialogue is in the menus. Stored as a JSON list between its steps."""
 
     menu: Menu | None  # None when all that remains is to read `unread`
-    limits: tuple[int, ...] = ()  # as they were listed, in case the plan changes meanwhile
+    limits: tuple[int, ...] = ()  # or extras; as listed, in case the plan changes meanwhile
     question: Command | None = None
     unread: str = ""  # what did not fit the screen
 
@@ -68,21 +69,27 @@ class Menus:
         if choice == _MORE and place.unread:
             return self._paged(place.unread, place.menu and place)
         if choice == _BACK:
-            about_limit = place.question and place.question.action == "limit"
-            return self._show("limit" if about_limit else "main")
+            action = place.question.action if place.question else None
+            return self._show(action if action in ("limit", "extra") else "main")
         if place.menu == "limit" and not place.limits:
             amount_micros = self._parser.parse_amount(choice)
             offered = amount_micros is not None and self._account.plan.offers(amount_micros)
             return Command("limit", limit_micros=amount_micros) if offered else None
-        options = {str(number): option for number, option in enumerate(self._options(place), 1)}
-        chosen = options.get(choice)
+        chosen = {str(number): option for number, option in self._choices(place).items()}.get(
+            choice
+        )
         return self._show(chosen) if isinstance(chosen, str) else chosen
+
+    def _choices(self, place: MenuPosition) -> Mapping[int, Menu | Screen | Command]:
+        if place.menu != "main":
+            return dict(enumerate(self._options(place), 1))
+        menu = answers.main_menu(self._writer, self._account)
+        return {number: _SUBMENUS.get(action) or Command(action) for number, action in menu.items()}
 
     def _options(self, place: MenuPosition) -> Sequence[Menu | Screen | Command]:
         match place.menu:
-            case "main":
-                actions = answers.main_menu(self._account)
-                return [_SUBMENUS.get(action) or Command(action) for action in actions]
+            case "extra":
+                return [Command("extra", extra_micros=euros * EURO) for euros in place.limits]
             case "limit":
                 return [Command("limit", limit_micros=euros * EURO) for euros in place.limits]
             case "language":
@@ -101,6 +108,8 @@ class Menus:
         writer = self._writer
         if menu == "limit":
             return self._limit_menu(*opening)
+        if menu == "extra":
+            return self._extra_menu(*opening)
         if menu == "language":
             names = [name.capitalize() for name in writer.words.language_names()]
             text = writer.compose(
@@ -119,8 +128,17 @@ class Menus:
         keys += ["menu.choose_limit"] if plan.limits else ["range", "menu.enter_limit"]
         values = writer.limit_values(account.line) | answers.choices(writer, plan)
         limits = [writer.book.style.limit(euros * EURO) for euros in plan.limits]
-        text = writer.compose(keys, values, tail=writer.options(limits))
+        text = writer.say_what_fits(keys, ["extra_stays"], values, writer.options(limits))
         return self._paged(text, MenuPosition("limit", plan.limits))
+
+    def _extra_menu(self, *opening: str) -> Screen:
+        """Lists all of the plan's extras, so that a dialled *100*7*2# always means the same one."""
+        writer, extras = self._writer, self._account.plan.extras
+        if refusal := why_no_extra(writer, self._account):
+            return self._paged(refusal, None)
+        rows = writer.options([writer.book.style.limit(euros * EURO) for euros in extras])
+        text = writer.compose([*opening, "menu.choose_extra"], {}, tail=rows)
+        return self._paged(text, MenuPosition("extra", extras))
 
     def _paged(self, text: str, place: MenuPosition | None) -> Screen:
         """Splits a text into pages. Only a small screen or a UCS-2 language needs that."""

@@ -7,10 +7,12 @@ from typing import NamedTuple
 from bot.dialogue.commands import Command, Direction, Prompt
 from bot.dialogue.wording import answers, caps, consequences
 from bot.dialogue.wording.bars import unbar_advice
+from bot.dialogue.wording.extras import extra_choices, why_no_extra
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account, Refused
 from bot.limits.caps.choices import continue_stopped_caps
 from bot.limits.consequences import Consequence, predict
+from bot.limits.extras import extras_on_offer, take_extra
 from bot.limits.lifecycle.service import remove_service, set_service
 from storage.records import Line
 
@@ -36,7 +38,7 @@ def respond(
         case "continue":
             return _continue(writer, account, command)
         case "extra":
-            return Response(writer.say("care"))
+            return _extra(writer, account, command)
         case "language":
             return _change_language(writer, account, command)
         case "limit" if command.limit_micros is None:
@@ -81,7 +83,24 @@ def _change_language(writer: TextWriter, account: Account, command: Command) -> 
     return Response(report(writer), report=report)
 
 
+def _extra(writer: TextWriter, account: Account, command: Command) -> Response:
+    if refusal := why_no_extra(writer, account):
+        return Response(refusal)
+    on_offer, added_micros = extras_on_offer(account), command.extra_micros
+    wanted_micros = (command.total_micros or 0) - account.line.total_limit_micros
+    if added_micros is None and wanted_micros > 0:
+        added_micros = next((micros for micros in on_offer if micros >= wanted_micros), None)
+        if added_micros is None:
+            return Response(writer.say("extra.none_enough", "extra.by_care"))
+    if added_micros is None or added_micros not in on_offer:
+        return Response(extra_choices(writer, account, added_micros), offers="extras")
+    change = partial(take_extra, added_micros=added_micros)
+    return _ask_or_change(writer, account, command, change, predict(account, change))
+
+
 def _change_service(writer: TextWriter, account: Account, command: Command) -> Response:
+    if account.line.locked:
+        return Response(writer.say("refused.locked", "care"))
     if not writer.may_change:
         return Response(writer.say("refused.not_owner", "ask_owner"))
     change: Callable[[Account], None] = remove_service
@@ -95,17 +114,29 @@ def _change_service(writer: TextWriter, account: Account, command: Command) -> R
     if command.direction and _goes_against(command.direction, account.line, consequence):
         return Response(answers.limit_and_choices(writer, account), offers="choices")
 
-    report = partial(consequences.report, consequence)
     if consequence.effect == "unchanged" and not consequence.needs_confirmation:
         account.line.own_limit |= command.sure
-        return Response(report(writer))
+        return Response(consequences.report(consequence, account.now, writer))
+    response = _ask_or_change(writer, account, command, change, consequence)
+    account.line.own_limit |= response.question is None
+    return response
+
+
+def _ask_or_change(
+    writer: TextWriter,
+    account: Account,
+    command: Command,
+    change: Callable[[Account], None],
+    consequence: Consequence,
+) -> Response:
+    """Makes the change if it is harmless, or if the subscriber has agreed to this consequence."""
     needs_a_yes = consequence.needs_confirmation or not command.sure or command.agreed is not None
     if needs_a_yes and consequence != command.agreed:
         opening = () if command.agreed is None else ("ask.again",)
-        text = consequences.question(consequence, account.line, writer, *opening)
+        text = consequences.question(consequence, account, writer, *opening)
         return Response(text, command._replace(sure=True, agreed=consequence))
     change(account)
-    account.line.own_limit = True
+    report = partial(consequences.report, consequence, account.now)
     return Response(report(writer), report=report)
 
 

@@ -13,12 +13,15 @@ from bot.dialogue.responses import respond, respond_to_marketing
 from bot.dialogue.wording.answers import balance_and_menu
 from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.notices import notice
+from bot.dialogue.wording.staff_changes import confirmation
 from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import lift_bar
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.choices import opt_in, opt_out
+from bot.limits.changes import set_lock
 from bot.limits.counting import count, count_record
+from bot.limits.extras import set_extra
 from bot.limits.lifecycle.service import set_service
 from bot.limits.period_end import catch_up
 from bot.limits.plan import Plan
@@ -28,9 +31,11 @@ from storage.records import Instant, Line, Usage
 
 _LINE, _OWNER = "+358401234567", "+358407654321"
 _LARGEST_MICROS = 99_999_990_000
+_EXTRA_MICROS = 100 * EURO
 _ITEMS = (("call", False), ("sms", False), ("data", False), ("data", True))
 _PLAIN_TEXTS = (
     ("help", "care"),
+    ("help_with_extra", "care"),
     ("unclear", "help", "care"),
     ("only_limits", "ask_care"),
     ("declined",),
@@ -61,6 +66,11 @@ def notice_samples(words: Words, language: str, now: Instant) -> Iterator[Sample
                         yield SampleText(name, text)
                 if copy := notice(words, event, language, for_owner=True):
                     yield SampleText(f"{name}, to the owner", copy, most_parts=2)
+            if account.line.monitoring:
+                set_extra(after := account.draft(), account.line.extra_micros + _EXTRA_MICROS)
+                writer = words.writer(language, after.line, signed=True)
+                text = confirmation(writer, account, after, after.events)
+                yield SampleText(f"{plan.name}: an extra from customer service", text)
 
 
 def reply_samples(words: Words, language: str, now: Instant) -> Iterator[SampleText]:
@@ -84,7 +94,15 @@ def screen_samples(
         for state, account in _states(words, plan, now):
             writer = words.writer(language, account.line, screen_septets=septets)
             menus = Menus(parser, writer, account)
-            for choices in ((), ("9",), ("1",), ("2",), ("4",), ("5",)):
+            for choices in (
+                (),
+                ("9",),
+                ("1",),
+                ("2",),
+                ("4",),
+                ("5",),
+                *[("7",)] * bool(plan.extras),
+            ):
                 move = menus.dial(choices)
                 if not isinstance(move, Screen):
                     move = menus.tell(respond(writer, account.draft(), move))
@@ -98,7 +116,8 @@ def _replies(writer: TextWriter, account: Account, plan: Plan) -> Iterator[tuple
     own_micros = account.line.spent_micros - account.line.carried_micros
     spend = [(*item, own_micros // len(_ITEMS)) for item in _ITEMS]
     commands = [
-        *map(Command, (*MAIN_MENU, "unbar", "continue")),
+        *map(Command, (*MAIN_MENU, "unbar", "continue", "extra")),
+        *(Command("extra", extra_micros=euros * EURO) for euros in plan.extras[:1]),
         *(Command("limit", limit_micros=euros * EURO) for euros in (0, *_limits(plan))),
         Command("language", new_language=writer.book.code),
     ]
@@ -141,6 +160,18 @@ def _states(words: Words, plan: Plan, now: Instant) -> Iterator[tuple[str, Accou
                 later.now = later.line.period_end
                 catch_up(later)
                 yield from ((f"{state}, unbarred", lifted), (f"{state}, next period", later))
+                if limit_micros == lowest:
+                    yield from _with_extra(account.draft())
+
+
+def _with_extra(account: Account) -> Iterator[tuple[str, Account]]:
+    """From a line that is a little past its limit."""
+    set_extra(account, _EXTRA_MICROS)
+    yield "with an extra", account
+    account = account.draft()
+    count(account, Usage("sample", _LINE, _EXTRA_MICROS, "call", account.now))
+    set_lock(account, True)
+    yield "locked, past the extra", account
 
 
 def cap_samples(words: Words, cap: Cap, language: str, now: Instant) -> Iterator[tuple[str, str]]:

@@ -15,7 +15,8 @@ from sqlalchemy import select
 from bot.actions.caps.choices import OptIn
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import UssdCallback, UssdStep
-from bot.actions.lines.care import LiftBar, SetService
+from bot.actions.lines.care import ChangeLimit, LiftBar, SetExtra, SetLock, SetService
+from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.lines.periods import move_clock
 from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.usage import RecordUsage
@@ -115,6 +116,17 @@ class Player:
 
     async def lift(self):
         await self.ledger.submit(LiftBar(PHONE, "api"))
+
+    async def desk(self, change, euros="0"):
+        """A change that is confirmed by text."""
+        who, micros = (PHONE, "api"), parse_amount(euros)
+        changes = {
+            "extra": SetExtra(*who, micros),
+            "limit": ChangeLimit(*who, micros),
+            "lock": SetLock(*who, True),
+            "lift": LiftBar(*who),
+        }
+        await self.ledger.submit(WithConfirmation(PHONE, changes[change]))
 
     async def transfer(self, who):
         await self.ledger.submit(Transfer(PHONE, "api", NUMBERS[who]))

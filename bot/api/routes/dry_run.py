@@ -1,14 +1,17 @@
-"""Support for ?dry_run=true: runs a change to a line, describes the result, and rolls it back."""
+"""The query parameters of a change to a line: ?dry_run=true and ?notify=true."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from bot.actions.lines.care import LineChange
+from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.lines.review import review
 from bot.api.route import Call
 from bot.api.views import ForeseenSubscription, Subscription
+from bot.ledger.request import Request
 
+_Result = TypeVar("_Result")
 Changed: TypeAlias = Subscription | ForeseenSubscription
 
 
@@ -22,10 +25,21 @@ class StrictDryRunQuery(DryRunQuery):
     model_config = ConfigDict(extra="forbid")
 
 
-async def apply_or_dry_run(call: Call, change: LineChange, query: DryRunQuery) -> Changed:
+class ChangeQuery(DryRunQuery):
+    notify: bool = Field(default=False, description="Confirm it by text to the line and its owner")
+
+    def request(self, msisdn: str, change: Request[_Result]) -> Request[_Result]:
+        return WithConfirmation(msisdn, change) if self.notify else change
+
+
+class StrictChangeQuery(ChangeQuery):
+    model_config = ConfigDict(extra="forbid")
+
+
+async def apply_or_dry_run(call: Call, change: LineChange, query: ChangeQuery) -> Changed:
     if query.dry_run:
         return await dry_run_change(call, change)
-    return Subscription.of(await call.ledger.submit(change))
+    return Subscription.of(await call.ledger.submit(query.request(change.msisdn, change)))
 
 
 async def dry_run_change(call: Call, change: LineChange) -> ForeseenSubscription:

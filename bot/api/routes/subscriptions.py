@@ -30,8 +30,8 @@ from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import (
     Changed,
-    DryRunQuery,
-    StrictDryRunQuery,
+    ChangeQuery,
+    StrictChangeQuery,
     apply_or_dry_run,
     dry_run_change,
 )
@@ -140,13 +140,13 @@ class TimelinePage(InputModel):
 
 @routes.add("PUT", LINE, "care")
 async def put_subscription(
-    call: Call, path: LinePath, query: DryRunQuery, body: ProfileBody
+    call: Call, path: LinePath, query: ChangeQuery, body: ProfileBody
 ) -> Changed:
     """Create or update a subscription. Omitted fields are kept."""
     clears_owner = "owner" in body.model_fields_set and body.owner is None
     request = PutSubscription(path.number, call.actor, Profile(**dict(body)), clears_owner)
     if not query.dry_run:
-        return Subscription.of(await call.ledger.submit(request))
+        return Subscription.of(await call.ledger.submit(query.request(path.number, request)))
     account = await call.ledger.dry_run(request)  # no review, since the line may not exist yet
     return ForeseenSubscription.after(account, compare(account, account, []))
 
@@ -159,18 +159,18 @@ async def get_subscription(call: Call, path: LinePath) -> Subscription:
 
 @routes.add("DELETE", LINE, "care")
 async def end_subscription(
-    call: Call, path: LinePath, query: StrictDryRunQuery
+    call: Call, path: LinePath, query: StrictChangeQuery
 ) -> EndedSubscription | ForeseenSubscription:
     """End the subscription, with its service and bar. Its events and export stay."""
     request = EndSubscription(path.number, call.actor)
     if query.dry_run:
         return await dry_run_change(call, request)
-    await call.ledger.submit(request)
+    await call.ledger.submit(query.request(path.number, request))
     return EndedSubscription(msisdn=path.number)
 
 
 @routes.add("PUT", f"{LINE}/service", "care")
-async def put_service(call: Call, path: LinePath, query: DryRunQuery, body: ServiceBody) -> Changed:
+async def put_service(call: Call, path: LinePath, query: ChangeQuery, body: ServiceBody) -> Changed:
     """Activate the service, or apply the differences to an active one."""
     options = {str(name): on for name, on in (body.options or {}).items()}
     request = SetService(
@@ -187,14 +187,14 @@ async def put_service(call: Call, path: LinePath, query: DryRunQuery, body: Serv
 
 
 @routes.add("DELETE", f"{LINE}/service", "care")
-async def remove_service(call: Call, path: LinePath, query: DryRunQuery) -> Changed:
+async def remove_service(call: Call, path: LinePath, query: ChangeQuery) -> Changed:
     """Remove the service. A bar stays until its period ends."""
     return await apply_or_dry_run(call, RemoveService(path.number, call.actor), query)
 
 
 @routes.add("PUT", f"{LINE}/limit", "care")
 async def put_limit(
-    call: Call, path: LinePath, query: StrictDryRunQuery, body: LimitBody
+    call: Call, path: LinePath, query: StrictChangeQuery, body: LimitBody
 ) -> Changed:
     """Change the limit by the plan's rules, or with dry_run only tell the consequence."""
     return await apply_or_dry_run(call, ChangeLimit(path.number, call.actor, body.limit), query)
@@ -202,34 +202,34 @@ async def put_limit(
 
 @routes.add("PUT", f"{LINE}/extra", "care")
 async def put_extra(
-    call: Call, path: LinePath, query: StrictDryRunQuery, body: ExtraBody
+    call: Call, path: LinePath, query: StrictChangeQuery, body: ExtraBody
 ) -> Changed:
     """Add to the limit for this period only. Above the spend it lifts the bar, which can return."""
     return await apply_or_dry_run(call, SetExtra(path.number, call.actor, body.amount), query)
 
 
 @routes.add("DELETE", f"{LINE}/extra", "care")
-async def delete_extra(call: Call, path: LinePath, query: StrictDryRunQuery) -> Changed:
+async def delete_extra(call: Call, path: LinePath, query: StrictChangeQuery) -> Changed:
     """End this period's extra, which may bar the line."""
     return await apply_or_dry_run(call, SetExtra(path.number, call.actor, 0), query)
 
 
 @routes.add("PUT", f"{LINE}/plan", "care")
-async def put_plan(call: Call, path: LinePath, query: StrictDryRunQuery, body: PlanBody) -> Changed:
+async def put_plan(call: Call, path: LinePath, query: StrictChangeQuery, body: PlanBody) -> Changed:
     """Move the service and its spend to another plan. With dry_run, only tell the consequence."""
     request = ChangePlan(path.number, call.actor, body.plan, body.limit)
     return await apply_or_dry_run(call, request, query)
 
 
 @routes.add("DELETE", f"{LINE}/bar", "care")
-async def lift_bar(call: Call, path: LinePath, query: DryRunQuery, body: LiftBody) -> Changed:
+async def lift_bar(call: Call, path: LinePath, query: ChangeQuery, body: LiftBody) -> Changed:
     """Customer service lifts the bar."""
     return await apply_or_dry_run(call, LiftBar(path.number, call.actor, body.reason), query)
 
 
 @routes.add("POST", f"{LINE}/transfer", "care")
 async def transfer(
-    call: Call, path: LinePath, query: DryRunQuery, headers: Idempotent, body: TransferBody
+    call: Call, path: LinePath, query: ChangeQuery, headers: Idempotent, body: TransferBody
 ) -> Changed:
     """A change of owner, which removes the service and the bar."""
     request = Transfer(path.number, call.actor, body.owner, headers.key)
@@ -238,7 +238,7 @@ async def transfer(
 
 @routes.add("POST", f"{LINE}/renumber", "care")
 async def renumber(
-    call: Call, path: LinePath, query: StrictDryRunQuery, body: RenumberBody
+    call: Call, path: LinePath, query: StrictChangeQuery, body: RenumberBody
 ) -> Changed:
     """Give the line another number. Everything moves with it."""
     return await apply_or_dry_run(call, Renumber(path.number, call.actor, body.msisdn), query)

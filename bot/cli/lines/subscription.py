@@ -6,11 +6,13 @@ from typing import Any
 import click
 
 from bot.actions.lines.care import ChangePlan, LineChange, SetExtra, SetLock
+from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.lines.explanations import explain_event
 from bot.actions.lines.review import Review, make_if_as_shown, review
 from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.cli.common import WrongCall, actor, require_yes, with_ledger
 from bot.ledger.ledger import Ledger
+from bot.ledger.request import Request
 from bot.limits.extras import check_extra
 from bot.limits.periods import local_day
 from bot.values.money import AmountError, parse_amount
@@ -28,6 +30,7 @@ def subscription() -> None:
 
 def _command(function: Callable[..., Any]) -> click.Command:
     function = click.option("--yes", is_flag=True, help="Do not ask.")(function)
+    function = click.option("--notify", is_flag=True, help="Confirm it by text.")(function)
     function = click.option("--dry-run", is_flag=True, help="Only print the events.")(function)
     return subscription.command()(click.argument("number")(function))
 
@@ -87,12 +90,13 @@ def end(number: str, **how: bool) -> None:
     _make(lambda parse: EndSubscription(parse(number), actor()), **how)
 
 
-def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool) -> None:
-    async def predict(ledger: Ledger) -> tuple[LineChange, Review]:
-        change = order(ledger.context.numbers.parse)
-        return change, await review(ledger, change.msisdn, change)
+def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool, notify: bool) -> None:
+    async def predict(ledger: Ledger) -> tuple[str, Request[Any], Review]:
+        asked = order(ledger.context.numbers.parse)
+        change = WithConfirmation(asked.msisdn, asked) if notify else asked
+        return asked.msisdn, change, await review(ledger, asked.msisdn, change)
 
-    change, reviewed = with_ledger(predict)
+    msisdn, change, reviewed = with_ledger(predict)
     for event in reviewed.events:
         click.echo(f"{event.line.msisdn}  {explain_event(event.type, event.reason, event.data)[0]}")
     will, zone = reviewed.consequence, reviewed.after.rules.zone
@@ -105,7 +109,5 @@ def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool) ->
         return
     if not yes:
         require_yes("Go ahead?", "nothing was changed")
-    with_ledger(
-        lambda ledger: make_if_as_shown(ledger, change.msisdn, change, reviewed.fingerprint)
-    )
+    with_ledger(lambda ledger: make_if_as_shown(ledger, msisdn, change, reviewed.fingerprint))
     click.echo("Done.")

@@ -3,17 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 
 from bot.dialogue.commands import MAIN_MENU
 from bot.dialogue.language import Action
-from bot.dialogue.wording.caps import stop_sentences
+from bot.dialogue.wording.caps import cap_counts, stop_sentences
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account, Refused
 from bot.limits.caps.status import continuable_caps
 from bot.limits.changes import change_limit
-from bot.limits.consequences import predict
+from bot.limits.extras import extras_on_offer
 from bot.limits.forecast import limit_reached_at
 from bot.limits.lifecycle.service import require_eligible
 from bot.limits.plan import Plan
@@ -30,36 +29,52 @@ _EXAMPLE_EUROS = (50, 100)
 def balance(writer: TextWriter, account: Account) -> str:
     line, style = account.line, writer.book.style
     if not line.active:
-        return no_service(writer, account)
+        return _caps_without_service(writer, account)
     spent_micros = line.spent_micros // CENT * CENT  # so that spent and left add up as shown
-    keys = ["balance"]
-    if line.barred:
-        keys.append("barred")
-    if not line.monitoring:
-        keys.append("unmonitored")
-    if line.next_limit_micros is not None:
-        keys.append("waiting")
+    states = {
+        "with_extra": line.extra_micros > 0,
+        "barred": line.barred,
+        "waived": account.bar_waived and line.monitoring,
+        "unmonitored": not line.monitoring,
+        "waiting": line.next_limit_micros is not None,
+    }
     stops, stop_values = stop_sentences(writer, account)
+    keys = ["balance", *(key for key, holds in states.items() if holds), *stops, "delay"]
     values = writer.limit_values(line) | stop_values
+    values["limit"] = values["total"]
     values["spent"] = style.amount(spent_micros)
-    values["left"] = style.amount(max(0, line.limit_micros - spent_micros))
-    keys += [*stops, "delay"]
-    text = writer.compose(keys, values)
-    for lesser in ("delay", "waiting") if stops else ():  # how to go on matters more than these
-        if not fits(text, writer.septets):
-            keys = [key for key in keys if key != lesser]
-            text = writer.compose(keys, values)
-    return text
+    values["left"] = style.amount(max(0, line.total_limit_micros - spent_micros))
+    is_crowded = stops or states["with_extra"] or states["waived"]  # these matter more
+    return writer.say_what_fits(keys, ["delay", "waiting"] if is_crowded else [], values)
 
 
 def no_service(writer: TextWriter, account: Account) -> str:
+    keys, values = _no_service_sentences(writer, account)
+    return writer.compose(keys, values)
+
+
+def _caps_without_service(writer: TextWriter, account: Account) -> str:
+    """A line with no limit still has the right to know what its caps have counted."""
+    keys, values = _no_service_sentences(writer, account)
+    if not account.rules.caps:
+        return writer.compose(keys, values)
+    text = writer.compose(keys, values, tail=cap_counts(writer, account))
+    if fits(text, writer.septets):
+        return text
+    spare = ["how_to_activate", "how_to_activate_by_menu", "care", "no_service"]
+    return writer.say_what_fits(keys, spare, values, cap_counts(writer, account, short=True))
+
+
+def _no_service_sentences(
+    writer: TextWriter, account: Account
+) -> tuple[list[str], dict[str, object]]:
     keys = ["no_service", "barred"] if account.line.barred else ["no_service"]
     stops, stop_values = stop_sentences(writer, account)
     if not stops and obstacle(writer, account):
         keys.append("care")
     elif not stops:
         keys.append("how_to_activate_by_menu" if writer.on_screen else "how_to_activate")
-    return writer.say(*keys, *stops, example=_example(account), **stop_values)
+    return [*keys, *stops], {"example": _example(account), **stop_values}
 
 
 def obstacle(writer: TextWriter, account: Account) -> str | None:
@@ -69,13 +84,17 @@ def obstacle(writer: TextWriter, account: Account) -> str | None:
     except Refused:
         if not account.line.active:
             return "refused.not_eligible"
+    if account.line.locked:
+        return "refused.locked"
     return None if writer.may_change else "refused.not_owner"
 
 
 def limit_status(line: Line) -> list[str]:
     if not line.active:
         return ["no_service"]
-    keys = ["limit"] if line.monitoring else ["limit", "unmonitored"]
+    keys = ["limit", "extra_stays"] if line.extra_micros else ["limit"]
+    if not line.monitoring:
+        keys.append("unmonitored")
     return keys if line.next_limit_micros is None else [*keys, "waiting"]
 
 
@@ -90,7 +109,7 @@ def limit_and_choices(writer: TextWriter, account: Account, *opening: str) -> st
             how = "how_to_change" if example else "how_to_lower"
             keys.append(how if line.active else "how_to_activate")
     values = writer.limit_values(line) | choices(writer, account.plan)
-    return writer.say(*keys, example=example, **values)
+    return writer.say_what_fits(keys, ["extra_stays"], {"example": example, **values})
 
 
 def choices(writer: TextWriter, plan: Plan) -> dict[str, str]:
@@ -109,22 +128,33 @@ def _example(account: Account) -> int | None:
 
 
 def next_step(writer: TextWriter, account: Account) -> tuple[str, int | None]:
-    """What to suggest near or past the limit: a raise and its amount, if a raise helps now."""
-    if writer.may_change and (euros := _example(account)):
+    """What to suggest near or past the limit, and its amount: an extra, or a raise that helps."""
+    if not writer.may_change or account.line.locked:
+        return "see_details", None
+    if extras := extras_on_offer(account):
+        return "how_to_add_extra", extras[0] // EURO
+    if euros := _example(account):
         with suppress(Refused):
-            raised = predict(account, partial(change_limit, limit_micros=euros * EURO))
-            if raised.effect == "changed" and raised.limit_micros > account.line.spent_micros:
+            change_limit(raised := account.draft(), euros * EURO)
+            line = raised.line
+            if line.limit_micros == euros * EURO and line.total_limit_micros > line.spent_micros:
                 return "how_to_raise", euros
     return "see_details", None
 
 
-def main_menu(account: Account) -> tuple[Action, ...]:
-    """CONTINUE comes last, so that the other choices keep their numbers."""
-    return (*MAIN_MENU, "continue") if continuable_caps(account) else MAIN_MENU
+def main_menu(writer: TextWriter, account: Account) -> dict[int, Action]:
+    """The choices by number. One that does not apply is left out, and the rest keep theirs."""
+    menu = dict(enumerate(MAIN_MENU, 1))
+    if continuable_caps(account):
+        menu[6] = "continue"
+    if writer.may_change and extras_on_offer(account):
+        menu[7] = "extra"
+    return menu
 
 
 def menu_rows(writer: TextWriter, account: Account) -> str:
-    labels = [writer.book.messages[f"menu.{action}"] for action in main_menu(account)]
+    menu = main_menu(writer, account)
+    labels = {number: writer.book.messages[f"menu.{action}"] for number, action in menu.items()}
     return writer.options(labels, back=False)
 
 
@@ -136,17 +166,27 @@ def balance_and_menu(writer: TextWriter, account: Account) -> str:
         keys.append("barred")
     if line.active and not line.monitoring:
         keys.append("unmonitored")
+    elif account.bar_waived:
+        keys.append("waived")
     stops, values = stop_sentences(writer, account)
-    values |= {"spent": style.amount(line.spent_micros), "limit": style.limit(line.limit_micros)}
-    spare = ["unclear", *stops, "menu.reply", "unmonitored"]
+    values |= {
+        "spent": style.amount(line.spent_micros),
+        "limit": style.limit(line.total_limit_micros),
+    }
+    spare = ["unclear", *stops, "menu.reply", "unmonitored", "waived"]
     rows = menu_rows(writer, account)
     return writer.say_what_fits([*keys, *stops, "menu.reply"], spare, values, rows)
 
 
 def details(writer: TextWriter, account: Account, spend: Spend) -> str:
+    """The spend by category, and then each cap's count, which may take another part or screen."""
+    if not account.line.active:
+        return _caps_without_service(writer, account)
+    return _spend_by_category(writer, account, spend) + cap_counts(writer, account, between="\n")
+
+
+def _spend_by_category(writer: TextWriter, account: Account, spend: Spend) -> str:
     line, style = account.line, writer.book.style
-    if not line.active:
-        return no_service(writer, account)
     totals = Counter({"carry": line.carried_micros})
     for category, roaming, amount_micros in spend:
         totals["roaming" if roaming else category] += amount_micros
@@ -171,3 +211,9 @@ def details(writer: TextWriter, account: Account, spend: Spend) -> str:
 def languages(writer: TextWriter) -> str:
     names = writer.words.language_names()
     return writer.say("languages", choices=writer.book.style.listed(names, "or"))
+
+
+def help_key(account: Account | None) -> str:
+    """EXTRA is listed only where the plan offers it."""
+    has_extras = account and account.line.active and account.plan.extras
+    return "help_with_extra" if has_extras else "help"

@@ -9,7 +9,7 @@ from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
 from bot.limits.caps.choices import CONTINUED
 from bot.limits.caps.status import CapStatus, cap_statuses, stopping_caps
 from bot.sms.coding import PART_SEPTETS
-from bot.values.money import EURO, parse_amount
+from bot.values.money import CENT, EURO, parse_amount
 
 NOTICE_SEPTETS = 2 * PART_SEPTETS
 _IN_PERSON = ("subscriber", "owner")  # these actors read the answer to their CONTINUE
@@ -34,11 +34,11 @@ def cap_notice(writer: TextWriter, event: Event) -> str | None:
     else:
         opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
         way = "cap.how_to_continue" if cap.continues else "cap.how_to_change"
-        keys = [opening, "cap.until", *_price_keys(writer, cap), way]
+        keys = [opening, *_not_charged(standing), "cap.until", *_price_keys(writer, cap), way]
         if event.line.barred:  # else the reader would agree to pay and still have no service
             of_bar = ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
     values = _values(writer, standing) | {"step": _sum(writer, parse_amount(event.data["step"]))}
-    return writer.say_what_fits([*keys, *of_bar], of_bar[::-1], values)
+    return writer.say_what_fits([*keys, *of_bar], ["cap.not_charged", *of_bar[::-1]], values)
 
 
 def _is_told(writer: TextWriter, event: Event) -> bool:
@@ -62,6 +62,36 @@ def stop_sentences(writer: TextWriter, account: Account) -> tuple[list[str], dic
         keys.append("cap.halt.care")
         values["other_caps"] = _labels(writer, caps)
     return keys, values
+
+
+def cap_counts(
+    writer: TextWriter, account: Account, between: str = " ", *, short: bool = False
+) -> str:
+    """What each of the line's caps has counted, to add to the end of another text."""
+    counts = ""
+    for standing in cap_statuses(account).values():
+        keys = ["cap.count_past_last" if standing.limit_micros is None else "cap.count"]
+        keys += [] if short else _not_charged(standing)
+        values = _values(writer, standing)
+        counts += between + " ".join(writer.sentence(key, values, short=short) for key in keys)
+    return counts
+
+
+def cap_change(
+    writer: TextWriter, account: Account, event: Event
+) -> tuple[list[str], dict[str, str]]:
+    """Catalog keys and values that confirm an opting in or out, another choice, or a CONTINUE."""
+    cap = account.rules.caps[str(event.data["cap"])]
+    standing = cap_statuses(account).get(cap.name)
+    if standing is None:
+        return ["cap.removed"], {"cap": _labels(writer, [cap])}
+    if event.reason == CONTINUED:
+        keys = ["cap.continued", _next_stop(standing)]
+    elif event.reason == "notice_changed":
+        keys = ["cap.early_notice_on" if standing.early_notice else "cap.early_notice_off"]
+    else:
+        keys = ["cap.set"]
+    return keys, _values(writer, standing)
 
 
 def nothing_to_continue(writer: TextWriter, account: Account) -> str:
@@ -97,10 +127,14 @@ def _going_on(
 ) -> str:
     keys = [*opening, key]
     if standing:
-        keys.append(_next_stop(standing))
+        keys += [*_not_charged(standing), _next_stop(standing)]
     keys += ["barred", "care"] if account.line.barred else ["care"]
     values = _values(writer, standing) if standing else {}
-    return writer.say(*keys, **values | {"cap": _labels(writer, caps)})
+    return writer.say_what_fits(keys, ["cap.not_charged"], values | {"cap": _labels(writer, caps)})
+
+
+def _not_charged(standing: CapStatus) -> list[str]:
+    return ["cap.not_charged"] if standing.unchargeable_micros >= CENT else []
 
 
 def _next_stop(standing: CapStatus) -> str:
@@ -118,6 +152,7 @@ def _values(writer: TextWriter, standing: CapStatus) -> dict[str, str]:
     return {
         "cap": _labels(writer, [standing.cap]),
         "spent": style.amount(standing.spent_micros),
+        "unchargeable": style.amount(standing.unchargeable_micros),
         "limit": _sum(writer, standing.limit_micros or 0),
         "price": in_language(standing.cap.price, writer.book.code) or "",
         "last_day": style.day(standing.period_end - 1),

@@ -3,8 +3,10 @@
 from bot.dialogue.wording.answers import next_step
 from bot.dialogue.wording.bars import bar_notice
 from bot.dialogue.wording.caps import cap_notice
+from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Event
+from bot.limits.forecast import next_periods_bar_ends_at
 from bot.limits.period_end import NEW_PERIOD
 
 
@@ -27,40 +29,54 @@ def _alert(writer: TextWriter, event: Event) -> str:
     line, style, percent = event.line, writer.book.style, event.data["percent"]
     account = Account(line, writer.words.rules, event.at, event.actor)
     plan = account.plan
-    spent, limit = style.amount(line.spent_micros), style.limit(line.limit_micros)
+    spent, limit = style.amount(line.spent_micros), style.limit(line.total_limit_micros)
+    extra = style.limit(line.extra_micros)
     if percent == 100 and plan.bars:
         outlived = event.reason == NEW_PERIOD and event.data["already_barred"]
+        if line.extra_micros:
+            text = bar_notice(writer, account, "reached_with_extra", limit=limit, extra=extra)
+            if fits(text, writer.septets):  # else the way out matters more than the extra
+                return text
         opening = "still_barred" if outlived else "reached"
         return bar_notice(writer, account, opening, spent=spent, limit=limit)
     step, example = next_step(writer, account)
     keys = [
         f"reminder.{plan.alert_when}" if percent == 100 else "warning",
+        *(["with_extra"] if line.extra_micros else []),
         "barred" if line.barred else "will_bar" if plan.bars else "will_not_bar",
         "period_ends",
         step,
     ]
     values = {
-        "percent": 100 * line.spent_micros // line.limit_micros,  # one record may jump far past 80
+        "percent": 100 * line.spent_micros // line.total_limit_micros,  # may be far past 80
         "spent": spent,
         "limit": limit,
+        "extra": extra,
         "last_day": style.day(line.period_end - 1),
         "example": example,
     }
-    return writer.say_what_fits(keys, ["period_ends"], values)
+    return writer.say_what_fits(
+        keys,
+        ["period_ends", "will_bar", "will_not_bar"] if line.extra_micros else ["period_ends"],
+        values,
+    )
 
 
 def _lifted(writer: TextWriter, event: Event) -> str:
-    line = event.line
+    line, account = event.line, Account(event.line, writer.words.rules, event.at, event.actor)
     keys = ["lifted.new_period" if event.reason == NEW_PERIOD else "lifted"]
     if line.alerted_percent == 100:
         keys.append("no_second_bar")
     elif line.active:
-        keys.append("limit")
+        keys += ["limit", "with_extra"] if line.extra_micros else ["limit"]
+    if next_periods_bar_ends_at(account):
+        keys.append("next_period_barred")
     if _needs_restart(writer, event):
         keys.append("restart")
     else:
         keys.append("see_balance" if line.active else "care")
-    return writer.say(*keys, limit=writer.book.style.limit(line.limit_micros))
+    values = writer.limit_values(line)
+    return writer.say_what_fits(keys, ["see_balance"], values | {"limit": values["total"]})
 
 
 def _needs_restart(writer: TextWriter, lifting: Event) -> bool:

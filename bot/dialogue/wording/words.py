@@ -10,8 +10,11 @@ from bot.dialogue.wording.locale_style import LocaleStyle
 from bot.limits.account import Rules
 from bot.limits.consequences import Consequence
 from bot.sms.coding import PART_SEPTETS, SMS_SEPTETS
+from bot.values.instants import DAY
 from bot.values.numbers import Numbers
 from storage.records import Instant, Line
+
+_FARTHEST_DAY = 330 * DAY
 
 
 class Phrasebook:
@@ -130,10 +133,15 @@ class TextWriter:
 
     def ask(self, *keys: str, **values: object) -> str:
         """Says it, and adds how to answer yes or no."""
+        return self.ask_what_fits(keys, (), values)
+
+    def ask_what_fits(
+        self, keys: Sequence[str], spare: Sequence[str], values: Mapping[str, object]
+    ) -> str:
         if not self.on_screen:
-            return self.compose((*keys, "confirm"), values)
+            return self.say_what_fits((*keys, "confirm"), spare, values)
         answers = self.options([self.book.messages["menu.yes"], self.book.messages["menu.no"]])
-        return self.compose(keys, values, tail=answers)
+        return self.say_what_fits(keys, spare, values, answers)
 
     def compose(
         self, keys: Sequence[str], values: Mapping[str, object], between: str = " ", tail: str = ""
@@ -162,10 +170,23 @@ class TextWriter:
         ]
         return fullest(sentences, join, self.septets)
 
-    def options(self, labels: Sequence[str], *, back: bool = True) -> str:
+    def sentence(self, key: str, values: Mapping[str, object], *, short: bool = False) -> str:
+        """One sentence alone, for a list that is added to the end of another text."""
+        variants = self.book.variants[key]
+        return _fill(variants[-1 if short else 0].text, values)
+
+    def day_in_sight(self, instant: Instant | None, now: Instant) -> str | None:
+        """None for a day so far ahead that it would be misread: dates are written with no year."""
+        if instant is None or instant - now >= _FARTHEST_DAY:
+            return None
+        return self.book.style.day(instant)
+
+    def options(self, labels: Sequence[str] | Mapping[int, str], *, back: bool = True) -> str:
         """A menu's rows. The bracket keeps "1) 500 €" from being read as 1 500 €."""
-        rows = [*enumerate(labels, 1), *([(0, self.book.messages["menu.back"])] if back else [])]
-        return "".join(f"\n{number}) {label}" for number, label in rows)
+        rows = dict(labels) if isinstance(labels, Mapping) else dict(enumerate(labels, 1))
+        if back:
+            rows[0] = self.book.messages["menu.back"]
+        return "".join(f"\n{number}) {label}" for number, label in rows.items())
 
     def limit_values(self, state: Line | Consequence) -> dict[str, str]:
         """The placeholders that tell of limits and the period."""
@@ -173,6 +194,8 @@ class TextWriter:
         return {
             "limit": style.limit(state.limit_micros),
             "next_limit": style.limit(state.next_limit_micros or 0),
+            "extra": style.limit(state.extra_micros),
+            "total": style.limit(state.total_limit_micros),
             "last_day": style.day(state.period_end - 1),
             "first_day": style.day(state.period_end),
         }

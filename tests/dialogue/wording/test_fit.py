@@ -1,8 +1,10 @@
 """The one-SMS promise, and every screen, in every state that each plan can reach."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import islice, product
 
 import pytest
 
@@ -13,9 +15,11 @@ from bot.dialogue.responses import respond, respond_to_marketing
 from bot.dialogue.wording.answers import balance_and_menu
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.notices import notice
+from bot.dialogue.wording.staff_changes import confirmation
 from bot.limits.account import Refused
 from bot.limits.alerts import lift_bar
-from bot.limits.changes import change_limit
+from bot.limits.changes import change_limit, set_lock
+from bot.limits.extras import set_extra
 from bot.limits.lifecycle.service import remove_service
 from bot.limits.period_end import catch_up
 from bot.sms.coding import count_parts, septet_count
@@ -23,7 +27,7 @@ from bot.values.instants import DAY
 from bot.values.money import EURO
 from tests.dialogue.speakers import NUMBERS, PLANS, account_on, spend, words_for
 
-FEES = dict.fromkeys(("change_limit", "remove_service", "lift_bar"), 99_990_000)
+FEES = dict.fromkeys(("change_limit", "remove_service", "lift_bar", "extra"), 99_990_000)
 SIX_LIMITS = (1000, 2000, 3000, 4000, 5000, 10_000)
 COSTLY = {
     f"costly-{name}": plan.model_copy(
@@ -60,6 +64,23 @@ def states(plan):
                 later = account.draft()
                 then(later)
                 yield later
+            if plan in COSTLY and euros == limits[0]:
+                yield from with_extras(account)
+
+
+def with_extras(account):
+    for euros in (300, 10_000):
+        set_extra(later := account.draft(), euros * EURO)
+        yield later
+    for share in (0.85, 1.05):
+        set_extra(later := account.draft(), 1000 * EURO)
+        spend(
+            later,
+            f"{max(0, later.line.total_limit_micros * share - later.line.spent_micros) / EURO:.2f}",
+        )
+        yield later
+    set_lock(later := account.draft(), True)
+    yield later
 
 
 def next_period(account):
@@ -68,8 +89,9 @@ def next_period(account):
 
 
 def responses(writer, account, plan):
-    asked = [Command(action) for action in ("balance", "limit", "unbar", "language")]
+    asked = [Command(action) for action in ("balance", "limit", "unbar", "language", "extra")]
     changes = [Command("limit", limit_micros=euros * EURO) for euros in (0, *some_limits(plan))]
+    changes += [Command("extra", extra_micros=euros * EURO) for euros in (1, 50, 200)]
     changes += [Command("remove"), Command("language", new_language="sv")]
     for command in (*asked, *(change._replace(sure=False) for change in changes)):
         response = respond(writer, account.draft(), command)
@@ -123,6 +145,19 @@ def test_a_short_notice_of_a_bar_on_one_kind_of_traffic_is_grammatical(barred, p
         assert phrase in text
 
 
+@pytest.mark.parametrize("plan", COSTLY)
+def test_a_confirmation_of_the_desks_change_is_one_sms(plan):
+    changes = [remove_service, lift_bar, partial(set_extra, extra_micros=10_000 * EURO)]
+    changes += [partial(set_extra, extra_micros=0), partial(set_lock, locked=True)]
+    changes += [partial(change_limit, limit_micros=euros * EURO) for euros in some_limits(plan)]
+    for account, change in product(islice(states(plan), 0, None, 3), changes):
+        with suppress(Refused):
+            change(after := account.draft())
+            for language in WORDS.languages if after.events else ():
+                writer = WORDS.writer(language, after.line, signed=True)
+                assert_fits(confirmation(writer, account, after, after.events))
+
+
 @every_plan
 def test_every_reply_is_one_sms(plan):
     for account, language in product(states(plan), WORDS.languages):
@@ -158,10 +193,10 @@ def test_every_screen_fits_without_paging(plan):
         for response in responses(writer, account, plan):
             assert_fits(response.text)
         assert_fits(respond(writer, account, Command("details"), WIDEST_SPEND).text)
-        for choices in ([], ["x"], ["2"], ["2", "x"], ["4"], ["4", "x"]):
+        for choices in ([], ["x"], ["2"], ["2", "x"], ["4"], ["4", "x"], ["7", "x"]):
             screen = Menus(PARSER, writer, account).dial(choices)
             assert_fits(screen.text)
-            assert not screen.place.unread, screen.text
+            assert not (screen.place and screen.place.unread), screen.text
 
 
 @pytest.mark.parametrize("language", WORDS.languages)

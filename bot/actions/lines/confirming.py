@@ -1,0 +1,59 @@
+"""Makes any change to a line, and confirms it by text to the line and its owner."""
+
+from copy import copy
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from bot.dialogue.wording.staff_changes import confirmation
+from bot.ledger.batch import Batch
+from bot.ledger.request import Request
+from bot.limits.account import Account
+from storage.tables.lines import lines
+from storage.tables.outbox.texts import Kind
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(slots=True)
+class WithConfirmation(Request[_Result], Generic[_Result]):
+    """A change that alters nothing sends no text, so a repeated request is harmless."""
+
+    msisdn: str
+    change: Request[_Result]
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.add(self.msisdn)
+        self.change.declare(batch)
+
+    async def apply(self, batch: Batch) -> _Result:
+        found = batch.find(self.msisdn, "")
+        if found is None:  # the change creates the line, or is refused
+            return await self.change.apply(batch)
+        before = found.draft()
+        batch.record_events()
+        first_event, sequence = len(batch.recorded_events), batch.next_sequence()
+        result = await self.change.apply(batch)
+        await batch.announce()  # the change's own notices go first
+        after = Account(copy(found.line), before.rules, batch.now, "")
+        line, numbers = after.line, (self.msisdn, after.line.msisdn)
+        events = [e for e in batch.recorded_events[first_event:] if e.line.msisdn in numbers]
+        if not events and line == before.line:
+            return result
+
+        # The number of an ended line may soon have another holder. So its text expires as a
+        # reply does, and is placed before the end in the number's history.
+        has_ended = line.msisdn not in batch.lines
+        kind: Kind = "reply" if has_ended else "notice"
+        readers = {line.msisdn: line.language}
+        if line.owner:
+            owner = batch.lines.get(line.owner) or (await lines.read(batch.db, [line.owner])).get(
+                line.owner
+            )
+            readers[line.owner] = (owner or line).language
+        for reader, language in readers.items():
+            for_owner = reader != line.msisdn
+            writer = batch.context.words.writer(language, line, for_owner=for_owner, signed=True)
+            batch.say(reader, confirmation(writer, before, after, events), kind, about=line.msisdn)
+            if has_ended:
+                batch.queued[-1] = batch.queued[-1]._replace(sequence=sequence)
+        return result
