@@ -14,8 +14,10 @@ async def test_without_a_terminal_the_tour_plays_whatever_the_port_and_settings(
 
     assert (status, errors, list(tmp_path.iterdir())) == (0, "", [])
     texts = [row for row in output.splitlines() if row.startswith("  SMS:")]
-    expected = ["€300.00", "80%", "112", "1 000 €", "lifted", "€55.00", "€0.01/MB", "€125.50"]
-    assert [word in text for word, text in zip(expected, texts, strict=True)] == [True] * 8
+    expected = ["€300.00", "80%", "112", "1 000 €", "lifted"]
+    expected += ["84%", "EXTRA 50", "YES or NO", "€600", "lifted", "112"]
+    expected += ["€55.00", "€0.01/MB", "€125.50"]
+    assert [word in text for word, text in zip(expected, texts, strict=True)] == [True] * 14
 
 
 async def test_in_a_terminal_one_texts_dials_adds_usage_and_quits():
