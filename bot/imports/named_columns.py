@@ -168,7 +168,11 @@ class _DelimitedMapping(GridMapping):
             if type(cells) is UnendedCells:
                 return Rejected(line, "", "", Message("the file ends in the middle of this row"))
             return None
+        # The header may end in a separator too. Then two figures side by side are two columns.
+        ends_alike = len(cells) == layout.width and is_blank(cells[layout.named_width :])
         for name in layout.places.keys() & MONEY_COLUMNS if self._separator == "," else ():
+            if ends_alike and layout.places[name] + 1 in layout.places.values():
+                continue
             halves = ",".join(cells[layout.places[name] :][:2])
             if _SPLIT_AMOUNT.fullmatch(halves):
                 cause = Message("a comma splits the amount; put it in quotes")

@@ -141,3 +141,8 @@ async def test_the_output_of_lines_loads_again(settings):
     _, listed, _ = await call_command(settings, "lines")
     status, told, errors = await call_command(settings, "import", "subscribers", "-", stdin=listed)
     assert (status, "1 unchanged" in told) == (0, True), errors
+
+
+def test_two_limits_side_by_side_are_no_split_amount_when_rows_end_in_a_comma():
+    [row], _ = read(f"msisdn,limit,next_limit,\n{NUMBER},500,1000,\n", SUBSCRIBERS)
+    assert (row.limit_micros, row.next_limit_micros) == (500 * EURO, 1000 * EURO)
