@@ -64,7 +64,9 @@ async def test_rows_that_the_service_would_reject_are_left_out():
     status, output, errors = await simulate(content=USAGE + f"{row('a')}\n{row('e', '-1')}\n")
     assert status == 1
     assert "4 replayed, 1 duplicate, 2 rejected" in output
-    assert [line.split(" ")[3] for line in errors.splitlines()] == ["id", "amount"]
+    *rejected, zone = errors.splitlines()
+    assert [line.split(" ")[3] for line in rejected] == ["id", "amount"]
+    assert "read in Europe/Helsinki" in zone
 
 
 @pytest.mark.parametrize(
