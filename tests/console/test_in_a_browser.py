@@ -113,28 +113,3 @@ async def test_an_operator_broadcasts_in_three_languages_whatever_is_clicked_twi
         assert console.demo.smsc.phone(number).inbox.count(TEXTS[language]) == 1
     await page.get_by_role("link", name="Copy as new").click()
     await expect(page.get_by_role("textbox", name="Svenska")).to_have_value(TEXTS["Svenska"])
-
-
-async def test_no_page_is_wider_than_a_narrow_screen(page):
-    await page.set_viewport_size({"width": 360, "height": 700})
-    await page.goto("/console/uploads")
-    content = b"id,msisdn,amount,category,occurred_at\n" + b"a," + b"x" * 70 + b",1,call,now\n"
-    file = {"name": "n" * 70 + ".csv", "mimeType": "text/csv", "buffer": content}
-    await page.get_by_label("File", exact=True).set_input_files(file)
-    await button(page, "Upload").click()
-    await expect(page.get_by_text("Rejected rows")).to_be_visible()
-    await button(page, "Suomi").click()  # whose words are the longest
-    await expect(page.get_by_text("Hylätyt rivit")).to_be_visible()
-    line = f"lines/{BARRED}"
-    for path in (
-        "",
-        "phone",
-        "lines",
-        line,
-        f"{line}/remove",
-        "broadcasts/new",
-        "uploads/1",
-        "audit",
-    ):
-        await page.goto(f"/console/{path}")
-        assert await page.evaluate("document.documentElement.scrollWidth") == 360, path

@@ -48,3 +48,9 @@ async def test_wrong_days_are_named(viewer):
         "GET", "/reports?from=2020-01-01", headers={"Accept-Language": "fi"}
     )
     assert "enintään 400 päivää" in page.text
+
+
+async def test_a_finnish_download_opens_in_a_finnish_spreadsheet(viewer):
+    page = await viewer.request("GET", "/reports.csv", headers={"Accept-Language": "fi"})
+    assert page.html.startswith("\ufeffPäivä;Palvelu;")
+    assert "2027-03-20;Telia Käyttöraja;0;0;2;1;0;0,00;0\r\n" in page.html

@@ -1,4 +1,5 @@
 import asyncio
+import re
 
 import pytest
 
@@ -119,3 +120,18 @@ async def test_the_audit_log_is_filtered_by_user_and_a_broadcaster_needs_no_othe
     assert (
         "No entries" in (await admin.get("/audit", user="broadcaster", subject="0401234567")).text
     )
+
+
+@pytest.mark.both_databases
+async def test_the_audit_log_is_filtered_by_action_and_by_local_day(api, admin):
+    await api.add_line()
+    await api.move_clock("2027-03-06T00:00:00+02:00")
+    await api.add_line("+358401234568")
+    for query, shown in [
+        ({"action": "line.create"}, ["040 1234568", "040 1234567"]),
+        ({"action": "line.create", "to": "2027-03-05"}, ["040 1234567"]),
+        ({"action": "line.create", "from": "2027-03-06"}, ["040 1234568"]),
+        ({"action": "user.add"}, []),
+    ]:
+        assert re.findall(r"040 \d+", (await admin.get("/audit", **query)).text) == shown
+    assert (await admin.get("/audit", to="yesterday")).status == 422
