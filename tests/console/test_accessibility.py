@@ -34,6 +34,8 @@ EXAMPLES = (
     f"/lines/{WITHOUT_SERVICE}",
     f"/lines/{BARRED}/limit?limit=1000",
     f"/lines/{BARRED}/limit?limit=700",
+    f"/lines/{ABROAD}/continue?cap=eu-roaming-data",
+    f"/lines/{ABROAD}/correct?record={LONG}&amount=1&category=data&seen=0-outdated",
     "/lines?q=0409990000",
     "/webhooks/billing/replay?event=1",
 )

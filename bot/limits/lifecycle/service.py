@@ -23,7 +23,7 @@ from bot.limits.lifecycle.going_live import (
 from bot.limits.periods import local_day, next_boundary
 from bot.limits.plan import Plan
 from bot.values.instants import format_instant
-from bot.values.messages import Message, joined
+from bot.values.messages import Message
 from bot.values.money import format_amount
 from storage.records import NO_BREAKDOWN, NO_OPENING, Instant, Line, Opening, Past, Profile
 
@@ -69,7 +69,7 @@ def set_service(
 def plan_named(account: Account, name: str) -> Plan:
     plans = account.rules.plans
     if name not in plans:
-        names = joined(Message("{plan}", plan=each) for each in sorted(plans))
+        names = ", ".join(sorted(plans))
         raise Refused("unknown_plan", Message("no such plan; the plans are {names}", names=names))
     return plans[name]
 
