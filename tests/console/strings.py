@@ -25,6 +25,7 @@ _MARKS = {"Message", "N_"}
 _MARKS_IN_PAGES = {*_MARKS, "say", "ngettext"}
 _JINJA_KEYWORDS = {"_": None, "say": None, "ngettext": (1, 2)}
 _JINJA_OPTIONS = {"silent": "false", "extensions": "jinja2.ext.i18n"}
+_CONFLICT = re.compile(rb"(?ms)^<{7}.*?\n(.*?)^={7}\n(.*?)^>{7}.*?\n")
 _HEADER = """\
 # The console's strings, model-written. The key is the English; a hint may precede it, as in
 # lines|Barred. Keep each {placeholder}. No HTML."""
@@ -75,10 +76,13 @@ def path_of(code):
 
 
 def translations(code):
-    content = re.sub(rb"(?m)^[<=>|]{7}.*$", b"", path_of(code).read_bytes())
-    return {
-        each.id: each.string for each in read_po(BytesIO(content)) if each.id and not each.fuzzy
-    }
+    """If git has left a conflict in the file, both of its sides count."""
+    content, found = path_of(code).read_bytes(), {}
+    for side in (rb"\1", rb"\2"):
+        for each in read_po(BytesIO(_CONFLICT.sub(side, content))):
+            if each.id and not each.fuzzy and not all(forms(found.get(each.id))):
+                found[each.id] = each.string
+    return found
 
 
 def write_catalog(code, keys, known):

@@ -87,6 +87,14 @@ def test_words_outside_the_catalogs_are_found_wherever_they_stand():
     assert bare_words(source) == ["Hint", "Hello", "Yes", "An admin"]
 
 
+def test_no_translation_is_lost_in_a_merge_conflict(tmp_path, monkeypatch):
+    ours, theirs = 'msgstr ""\n\nmsgid "b"\nmsgstr "B"', 'msgstr "A"'
+    conflict = f'msgid "a"\n<<<<<<< x\n{ours}\n=======\n{theirs}\n>>>>>>> y\n'
+    (tmp_path / "fi").write_text(conflict)
+    monkeypatch.setattr("tests.console.strings.path_of", tmp_path.joinpath)
+    assert translations("fi") == {"a": "A", "b": "B"}
+
+
 @pytest.mark.parametrize(
     ("chosen", "header", "code"),
     [

@@ -36,7 +36,7 @@ async def test_an_agent_finds_a_text_answers_it_by_sms_and_marks_it_done(api, sm
     await care.post("/inbox/1/reopen")
     assert MARKUP in (await care.get("/inbox")).text
     log = (await admin.get("/audit", subject=LINE)).text
-    assert [log.count(deed) for deed in ("Answered a text", "Marked a text done")] == [1, 1]
+    assert [log.count(label) for label in ("Answered a text", "Marked a text done")] == [1, 1]
 
 
 async def test_a_stranger_can_be_answered_but_not_with_nothing(api, smsc, care):

@@ -23,8 +23,8 @@ async def test_a_user_is_added_given_a_role_and_removed(settings, api, admin, ar
     assert (await person.sign_in("desk1")).status == 422
 
     log = (await admin.get("/audit", subject="user desk1")).text
-    for deed in ("Added a user", "Signed in", "from care to viewer", "Removed a user", "cli"):
-        assert deed in log
+    for label in ("Added a user", "Signed in", "from care to viewer", "Removed a user", "cli"):
+        assert label in log
 
 
 async def test_a_new_password_ends_the_wait_after_wrong_guesses(settings, care):

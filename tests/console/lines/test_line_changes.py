@@ -174,8 +174,8 @@ async def test_the_plan_options_and_language_change_with_their_fee_shown(api, ca
     assert line["options"] == {"roaming_bar": False, "content_bar": True}
     assert (await api.event_types()).count("fee.charged") == 1
     log = (await admin.get("/audit", user="care")).text
-    for deed in ("plan Sonera Saldosopimus, 500.00 €", "Roaming bar: No", "Language: Svenska"):
-        assert deed in log
+    for label in ("plan Sonera Saldosopimus, 500.00 €", "Roaming bar: No", "Language: Svenska"):
+        assert label in log
 
 
 async def test_the_caps_are_worked_from_the_page(start, arrive):
@@ -201,7 +201,7 @@ async def test_the_caps_are_worked_from_the_page(start, arrive):
     assert (list(caps), caps["premium"]["stopped"]) == (["premium"], True)
     log = (await admin.get("/audit")).text
     assert "Set a cap Premium services, 30.00 €" in log
-    assert [log.count(deed) for deed in ("Set a cap", "Turned a cap off", "past a cap")] == [
+    assert [log.count(label) for label in ("Set a cap", "Turned a cap off", "past a cap")] == [
         3,
         1,
         1,

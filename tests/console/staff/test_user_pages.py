@@ -30,8 +30,8 @@ async def test_an_admin_adds_promotes_disables_resets_and_removes_a_user(api, ad
 
     assert "anna.k@desk" not in (await admin.post(f"{here}/remove")).text
     by_admin = (await admin.get("/audit", user="Admin", subject="user anna.k@desk")).text
-    for deed in ("Added", "Disabled", "Enabled", "Removed"):
-        assert f"{deed} a user" in by_admin
+    for label in ("Added", "Disabled", "Enabled", "Removed"):
+        assert f"{label} a user" in by_admin
     by_anna = (await admin.get("/audit", user="anna.k@desk")).text
     assert ("Signed in" in by_admin, by_anna.count("Signed in")) == (False, 2)
     assert "a user" not in by_anna
