@@ -68,7 +68,9 @@ def literals(node):
 
 
 def bare_words(source):
-    source = re.sub(r"{% block width %}.*?{% endblock %}|<code>.*?</code>", "", source)
+    source = re.sub(
+        r"{% block (width|language_button) %}.*?{% endblock %}|<code>.*?</code>", "", source
+    )
     source = re.sub(r"{% macro field\(.*?endmacro %}", "", source, flags=re.DOTALL)  # attributes
     html = " ".join(text for _, kind, text in Environment().lex(source) if kind == "data")
     found = [text.strip(" ·\n") for text in Prose(html).found if re.search("[A-Za-z]{2}", text)]
