@@ -14,6 +14,7 @@ from bot.demo.smsc import SmscConnection
 from bot.values.instants import format_instant, parse_instant
 from bot.values.quiet_hours import QuietHours
 from tests.actions.broadcasts.test_broadcasts import MARKETING, SERVICE, add_lines, becomes, order
+from tests.support.released.v0_2_0 import lines as released
 from tests.support.rows import column
 from tests.support.service import LINE, call_command, until
 
@@ -217,3 +218,16 @@ def test_an_idempotency_key_that_release_0_2_0_stored_still_matches(ledger):
     audience = dict.fromkeys(("plans", "languages", "min_percent", "max_percent", "numbers"))
     released = SERVICE | {"audience": audience | {"barred": True}, "send_at": None, "rate": None}
     assert order.digest() == sha256(json.dumps(released, sort_keys=True).encode()).hexdigest()
+
+
+@pytest.mark.both_databases
+async def test_a_broadcast_that_release_0_2_0_began_is_listed_and_corrected(released_0_2_0, start):
+    api, path = await start(smpp_url=None, caps=released.CAPS), "/v1/broadcasts/2"
+    sent = (await api.ok("POST", f"{path}/cancel"))["sent"]
+    by_state = counts(await api.ok("GET", path))
+    assert by_state.get("skipped", 0) + by_state.get("not_reached", 0) == 12 - sent
+    assert [each["msisdn"] for each in await listed(api, path)][:sent] == [
+        *released.AUDIENCE[:sent]
+    ]
+    shown = await api.ok("POST", "/v1/broadcasts/preview", following(path, "sent", "delivered"))
+    assert shown["recipients"] == sent > 0
