@@ -49,7 +49,7 @@ class DialectSettings(BaseModel):
         description="How a long text goes out: in parts marked by udh or sar, or whole as payload.",
     )
     smpp_validity: Literal["relative", "absolute", "off"] = Field(
-        default="relative", description="A reply's validity_period: relative, absolute or off."
+        default="relative", description="The form of validity_period: relative, absolute or off."
     )
     smpp_service_type: str = Field(
         default="", pattern=r"^[ -~]{0,5}$", description="The service_type of every text."

@@ -45,10 +45,10 @@ async def fill_every_table(api, smsc):
     await Authenticator(ledger).sign_in("anna", "correct horse 1", "127.0.0.1")
     with suppress(Refused):
         await Authenticator(ledger).sign_in("anna", "wrong", "127.0.0.1")
+    await spread_everywhere(api, smsc)
     never = {"kind": "service", "texts": {"fi": "Hei"}, "send_at": "2027-12-01T12:00:00Z"}
     cancelled = await api.ok("POST", "/v1/broadcasts", never)
     await api.ok("POST", f"/v1/broadcasts/{cancelled['id']}/cancel")
-    await spread_everywhere(api, smsc)
     await receipts.ReceiptGatherer(ledger).add(Receipt("unknown", None, "delivered", "DELIVRD"))
 
 
