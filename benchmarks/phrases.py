@@ -47,7 +47,7 @@ def verdict(phrase: Phrase, reading: Reading) -> str:
         return "changed"
     if phrase.meaning == "trap":
         return "understood"
-    return "menu" if reading.way == "unclear" else "wrong"
+    return "menu" if reading.way in ("unclear", "greeting") else "wrong"
 
 
 def scores(work: str, tried: list[Phrase], readings: list[Reading]) -> Iterator[Finding]:

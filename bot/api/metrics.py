@@ -24,7 +24,7 @@ from bot.values.instants import DAY, SECOND
 from storage.engine.database import Connection, StorageError
 from storage.tables import meta
 from storage.tables.broadcasts import broadcasts
-from storage.tables.conversation import inbox
+from storage.tables.conversation import conversations
 from storage.tables.lines import backlogs, cap_stops, listing
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import BROADCAST, DIALOGUE, NOTICE
@@ -81,7 +81,7 @@ class Metrics(Collector):
             depth.add_metric([queue], count)
             age.add_metric([queue], _seconds(real_now, sequence))
         overdue, due_at = await backlogs.overdue(db, now)
-        unanswered, asked_at = await inbox.backlog(db)
+        waiting_for_staff, unanswered, asked_at = await conversations.backlog(db, now)
         feed = await backlogs.feed(db)
         not_counted = CounterMetricFamily(
             "saldobot_usage_not_counted",
@@ -123,6 +123,9 @@ class Metrics(Collector):
             _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),
             _gauge(
                 "overdue_oldest_seconds", "How long the oldest has waited.", _seconds(now, due_at)
+            ),
+            _gauge(
+                "inbox_conversations", "Conversations that wait for an agent.", waiting_for_staff
             ),
             _gauge("inbox_texts", "Subscribers' texts that wait for an agent.", unanswered),
             _gauge(

@@ -30,6 +30,8 @@ _WAYS = {
     "wish": "a sentence, by the rules of wishes.toml",
     "question": "a sentence, by the examples of phrases.txt",
     "thanks": "thanks",
+    "reaction": "a phone's reaction",
+    "greeting": "a greeting",
     "unclear": "unclear",
 }
 
@@ -117,7 +119,10 @@ def read(text: tuple[str, ...]) -> None:
 
 
 def _spelled_out(command: Command) -> str:
-    amount = None if command.limit_micros is None else format_amount(command.limit_micros)
+    micros = command.extra_micros if command.action == "extra" else command.limit_micros
+    amount = None if micros is None else format_amount(micros)
+    if command.total_micros is not None:
+        amount = f"up to a total of {format_amount(command.total_micros)}"
     parts = (
         command.action,
         amount,
@@ -131,12 +136,15 @@ def _spelled_out(command: Command) -> str:
 def _outcome(reading: Reading) -> str:
     command = reading.command
     if command is None:
-        return "no answer" if reading.way == "thanks" else "the menu, and a place in the inbox"
+        if reading.way != "unclear":
+            return "the menu" if reading.way == "greeting" else "no answer"
+        answer = "customer service's number" if reading.shows_distress else "the menu"
+        return f"{answer}, and a place in the inbox"
     if command.action in ("yes", "no"):
         is_settled = command.sure or command.action == "no"
         return "settles an open question" if is_settled else "puts an open question again"
     if not command.changes:
         return "the answer, which changes nothing"
-    if not command.sure:
+    if not command.sure or command.action == "extra":
         return "says what it would do, and waits for a yes"
     return "acts, but asks first if it stings" if command.action in ("limit", "remove") else "acts"

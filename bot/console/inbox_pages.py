@@ -1,87 +1,138 @@
-"""The inbox pages, where an agent reads and answers texts that need a person."""
+"""The inbox pages, where staff hold conversations with subscribers and record their consent."""
+
+from contextlib import suppress
 
 from aiohttp import web
 
-from bot.actions.conversation.inbox import LONGEST_ANSWER, Answer, Mark, require_item
-from bot.console.frame.forms import LATEST, whole_number
+from bot.actions.conversation.consent import LONGEST_REASON, RecordConsent, read_consent
+from bot.actions.conversation.inbox import (
+    LONGEST_ANSWER,
+    CloseConversation,
+    NoteViewer,
+    ReopenConversation,
+    SendStaffText,
+    unknown_conversation,
+)
+from bot.actions.conversation.line_commands import SUBSCRIBER
+from bot.actions.conversation.threads import (
+    BOT,
+    list_conversations,
+    read_thread,
+)
+from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
-from bot.console.lines.owners import read_transfers
+from bot.ledger.clock import real_time
 from bot.limits.account import Refused
-from bot.values.messages import from_stored
-from storage.tables.conversation import inbox
-from storage.tables.conversation.inbox import Item
-from storage.tables.lines import lines
-from storage.tables.outbox import texts
+from bot.values.instants import MINUTE, SECOND
+from bot.values.numbers import NumberError
+from storage.engine.database import StorageError
+from storage.tables.conversation import conversations, inbox
+from storage.tables.conversation.conversations import STATES, State
 
 A_PAGE = 25
-_TEXTS_SHOWN = 10
-_ONE = "/inbox/{id:[0-9]+}"
+_TEXTS_SHOWN = 30
+_TEXTS_SEARCHED = 10  # for the one that the list shows of each conversation
+# An open page reloads its live parts every few seconds. Only some of the reloads are stored.
+_VIEWER_RENEWED, _VIEWER_GONE = 10 * SECOND, 25 * SECOND
+_JUST_ANSWERED = 5 * MINUTE
+_THREAD = r"/inbox/{number:\+[0-9]+}"
 
 pages = Pages()
 
 
 @pages.add("GET", "/inbox", "viewer")
 async def list_inbox(ctx: RequestContext) -> web.Response:
-    is_done, before = ctx.field("only") == "done", whole_number(ctx.field("before"), LATEST)
+    only = "closed" if ctx.field("only") == "done" else ctx.field("only")  # as 0.2.0 linked to it
+    state: State = next((each for each in STATES if each == only), "waiting")
     async with ctx.ledger.database.read() as db:
-        found = await inbox.newest(db, is_done, before, A_PAGE + 1)
-        known = await lines.read(db, {item.sender for item in found})
+        now = await ctx.ledger.now(db)
+        found, cursor = await list_conversations(db, [state], ctx.field("after"), A_PAGE, now)
+        threads = [await read_thread(db, each.msisdn, now, _TEXTS_SEARCHED) for each in found]
+        since = real_time() - _VIEWER_GONE
+        viewers = {c.msisdn: await conversations.viewers_of(db, c.msisdn, since) for c in found}
     return ctx.render(
         "inbox/list.html",
-        items=found[:A_PAGE],
-        lines=known,
-        chosen="done" if is_done else "",
-        cursor=found[A_PAGE - 1].id if len(found) > A_PAGE else None,
+        threads=[thread for thread in threads if thread.conversation],
+        viewers=viewers,
+        chosen=state,
+        cursor=cursor,
+        now=now,
     )
 
 
-@pages.add("GET", _ONE, "viewer")
-async def show_item(ctx: RequestContext) -> web.Response:
-    return await _page(ctx, await _read(ctx), None)
-
-
-@pages.add("POST", _ONE + "/answer", "care")
-async def answer_item(ctx: RequestContext) -> web.Response:
-    item = await _read(ctx)
-    try:
-        await ctx.ledger.submit(Answer(item, ctx.actor, ctx.field("answer")))
-    except Refused as refusal:
-        return await _page(ctx, item, refusal)
-    return redirect(url(f"/inbox/{item.id}", done="answer"))
-
-
-@pages.add("POST", _ONE + "/{action:done|reopen}", "care")
-async def mark_item(ctx: RequestContext) -> web.Response:
-    item, is_done = await _read(ctx), ctx.request.match_info["action"] == "done"
-    await ctx.ledger.submit(Mark(item, ctx.actor, is_done))
-    return redirect(url("/inbox", done="done") if is_done else url(f"/inbox/{item.id}"))
-
-
-async def _read(ctx: RequestContext) -> Item:
+@pages.add("GET", "/inbox/{id:[0-9]+}", "viewer")
+async def find_thread(ctx: RequestContext) -> web.Response:
+    """Release 0.2.0 had a page for each text, and staff may have kept its address."""
     async with ctx.ledger.database.read() as db:
-        return await require_item(db, whole_number(ctx.request.match_info["id"]))
+        sender = await inbox.sender_of(db, whole_number(ctx.request.match_info["id"]))
+    if sender is None:
+        raise unknown_conversation()
+    return redirect(url(f"/inbox/{sender}"))
 
 
-async def _page(ctx: RequestContext, item: Item, error: Refused | None) -> web.Response:
-    ledger = ctx.ledger
+@pages.add("GET", _THREAD, "viewer")
+async def show_thread(ctx: RequestContext) -> web.Response:
+    return await _page(ctx, None)
+
+
+@pages.add("POST", _THREAD, "care")
+async def act_on_thread(ctx: RequestContext) -> web.Response:
+    """All the forms come to the page's own address, so that it stays live after a refusal."""
+    msisdn, seen, action = _number(ctx), whole_number(ctx.field("seen")), ctx.field("do")
+    try:
+        if action == "close":
+            await ctx.ledger.submit(CloseConversation(msisdn, ctx.actor, seen))
+            return redirect(url("/inbox", done="close"))
+        if action == "reopen":
+            await ctx.ledger.submit(ReopenConversation(msisdn, ctx.actor, seen))
+        else:
+            await ctx.ledger.submit(SendStaffText(msisdn, ctx.actor, seen, ctx.field("answer")))
+    except Refused as refusal:
+        return await _page(ctx, refusal)
+    return redirect(url(f"/inbox/{msisdn}") + "#write")
+
+
+@pages.add("POST", "/lines/{number}/consent", "care")
+async def record_consent(ctx: RequestContext) -> web.Response:
+    msisdn, wanted = _number(ctx), ctx.field("marketing") == "true"
+    reason = " ".join("".join(c if c.isprintable() else " " for c in ctx.field("reason")).split())
+    await ctx.ledger.submit(RecordConsent(msisdn, ctx.actor, wanted, reason[:LONGEST_REASON]))
+    return redirect(url(f"/lines/{msisdn}") + "#consent")
+
+
+def _number(ctx: RequestContext) -> str:
+    try:
+        return ctx.ledger.context.numbers.parse(ctx.request.match_info["number"])
+    except NumberError:
+        raise unknown_conversation() from None
+
+
+async def _page(ctx: RequestContext, error: Refused | None) -> web.Response:
+    ledger, msisdn, before = ctx.ledger, _number(ctx), whole_number(ctx.field("before"))
     async with ledger.database.read() as db:
-        has_changed_hands = await inbox.has_changed_hands(db, item)
-        line = (await lines.read(db, [item.sender])).get(item.sender)
-        latest = await texts.of_line(db, item.sender, LATEST, _TEXTS_SHOWN)
-        latest = [t._replace(detail=t.detail and from_stored(t.detail)) for t in latest]
-        transfers = await read_transfers(db, item.sender, line) if line else []
         now = await ledger.now(db)
-    owned_since = transfers[0].sequence if transfers else line.held_sequence if line else 0
+        thread = await read_thread(db, msisdn, now, _TEXTS_SHOWN, before)
+        viewers = await conversations.viewers_of(db, msisdn, real_time() - _VIEWER_GONE)
+        line = thread.line
+        consent = line and await read_consent(db, line)
+    renewed_after = real_time() - _VIEWER_RENEWED
+    is_noted = any(each.actor == ctx.actor and each.seen_at > renewed_after for each in viewers)
+    if ctx.may("care") and not is_noted:
+        with suppress(Refused, StorageError):  # the thread can be read even so
+            await ledger.submit(NoteViewer(msisdn, ctx.actor))
+    just_now = (each.by for each in thread.texts if each.sequence > real_time() - _JUST_ANSWERED)
     return ctx.render(
-        "inbox/item.html",
+        "inbox/thread.html",
         409 if error else 200,
-        item=item,
-        line=ledger.view(line, now).line if line and not has_changed_hands else None,
-        texts=[]
-        if has_changed_hands
-        else [t for t in latest if t.recipient == item.sender and t.sequence > owned_since],
-        has_changed_hands=has_changed_hands,
+        msisdn=msisdn,
+        thread=thread,
+        line=line and ledger.view(line, now).line,
+        consent=consent,
+        viewers=[each.actor for each in viewers if each.actor != ctx.actor],
+        just_answered=sorted(set(just_now) - {SUBSCRIBER, BOT, ctx.actor}),
+        is_latest=not before,
+        now=now,
         longest=LONGEST_ANSWER,
         error=error,
     )

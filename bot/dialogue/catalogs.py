@@ -19,6 +19,7 @@ from bot.dialogue.locale_files import (
 )
 from bot.dialogue.reading.classifier import read_concepts
 from bot.dialogue.reading.examples import read_examples
+from bot.dialogue.reading.expressions import read_expressions
 from bot.dialogue.reading.roles import read_roles
 from bot.values.validation import describe
 
@@ -68,7 +69,7 @@ def _read(own: Path | None) -> tuple[dict[str, Language], list[str]]:
     return dict(sorted(found.items(), key=lambda item: item[1].conventions.position)), faults
 
 
-def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files, _Files]:
+def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files, _Files, _Files]:
     def checked(name: str, read: Callable[[Traversable], Iterator[object]]) -> _Files:
         """Reads the operator's file now, to report its faults at start. Tests check ours."""
         found = layers(code, name, own)
@@ -80,6 +81,7 @@ def _sentence_files(code: str, own: Path | None) -> tuple[_Files, _Files, _Files
         checked("phrases.txt", partial(read_examples, code)),
         checked("wishes.toml", read_roles),
         checked("notions.toml", read_concepts),
+        checked("expressions.toml", read_expressions),
     )
 
 

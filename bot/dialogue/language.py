@@ -78,6 +78,7 @@ class Conventions(BaseModel):
     yes: WordList = ()
     no: WordList = ()
     acknowledgements: WordList = ()
+    unsubscribes: WordList = ()
     opt_outs: WordList = ()
     cancels: WordList = ()
     not_amounts: WordList = ()
@@ -121,3 +122,4 @@ class Language(NamedTuple):
     phrase_files: tuple[Traversable, ...] = ()  # read only when a sentence comes
     intent_files: tuple[Traversable, ...] = ()
     concept_files: tuple[Traversable, ...] = ()
+    expression_files: tuple[Traversable, ...] = ()

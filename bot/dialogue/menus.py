@@ -43,6 +43,7 @@ def pre_entered(dialled: str, service_code: str) -> list[str]:
 class Menus:
     def __init__(self, parser: Parser, writer: TextWriter, account: Account) -> None:
         self._parser, self._writer, self._account = parser, writer, account
+        self._asks_again = False
 
     def dial(self, choices: Sequence[str]) -> Screen | Command:
         """Follows pre-entered choices. Stops at the first command, so none can confirm it."""
@@ -61,8 +62,11 @@ class Menus:
 
     def tell(self, response: Response) -> Screen:
         """The screen that shows a command's response."""
-        question = response.question
-        return self._paged(response.text, question and MenuPosition("confirm", question=question))
+        question, text, writer = response.question, response.text, self._writer
+        if question and self._asks_again:
+            explained = f"{writer.say('menu.wrong')} {text}"
+            text = explained if fits(explained, writer.septets) else text
+        return self._paged(text, question and MenuPosition("confirm", question=question))
 
     def _follow(self, place: MenuPosition, choice: str) -> Screen | Command | None:
         choice = choice.replace("\0", " ").strip()  # some gateways end their strings with a NUL
@@ -101,6 +105,7 @@ class Menus:
 
     def _again(self, place: MenuPosition) -> Screen | Command:
         if place.question:
+            self._asks_again = True
             return place.question.unconfirmed()
         return self._show(place.menu or "main", "menu.wrong")
 

@@ -38,6 +38,7 @@ _PLAIN_TEXTS = (
     ("help_with_extra", "care"),
     ("unclear", "help", "care"),
     ("only_limits", "ask_care"),
+    ("in_trouble",),
     ("declined",),
     ("nothing_to_confirm",),
     ("too_late",),

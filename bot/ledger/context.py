@@ -36,7 +36,8 @@ class Context:
         numbers = Numbers(settings.region)
         signature = (settings.operator_name, settings.care_number, settings.short_code)
         words = Words(rules, numbers, *signature, load_languages(settings.locales_dir))
-        return cls(settings, rules, numbers, words, Parser(words.catalogs, numbers))
+        parser = Parser(words.catalogs, numbers, [settings.short_code])
+        return cls(settings, rules, numbers, words, parser)
 
     def refuse_in_shadow(self) -> None:
         """For a request whose only purpose is to tell subscribers or other systems something."""

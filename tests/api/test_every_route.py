@@ -22,6 +22,8 @@ READING = {
     f"GET {S}/traffic/{{kind}}",
     f"GET {S}/timeline",
     "GET /v1/events",
+    "GET /v1/conversations",
+    "GET /v1/conversations/{number}",
     "GET /v1/broadcasts",
     "GET /v1/broadcasts/{id}",
     "GET /v1/broadcasts/{id}/recipients",
@@ -34,6 +36,10 @@ ALLOWED = {
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}
     | {f"PUT {S}/extra", f"DELETE {S}/extra"}
     | {f"POST {S}/transfer", f"GET {S}/export", "DELETE /v1/usage/{id}"}
+    | {
+        f"PUT {S}/consent",
+        *(f"POST /v1/conversations/{{number}}/{to}" for to in ("messages", "close")),
+    }
     | {f"PUT {S}/plan", f"POST {S}/renumber", f"DELETE {S}"}
     | {f"PUT {S}/caps/{{name}}", f"DELETE {S}/caps/{{name}}", f"POST {S}/caps/{{name}}/continue"},
     "metrics": {"GET /metrics"},

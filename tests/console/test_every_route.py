@@ -18,7 +18,10 @@ OPEN += [("POST", "/sign-in/resume"), ("GET", "/sign-on"), ("GET", "/sign-on/cal
 NEEDS = {
     "viewer": [
         *(("GET", path) for path in ("/", "/lines", LINE, "/broadcasts", "/broadcasts/1")),
-        *(("GET", path) for path in ("/inbox", "/inbox/1", "/webhooks", "/account")),
+        *(
+            ("GET", path)
+            for path in ("/inbox", "/inbox/1", "/inbox/+358401112222", "/webhooks", "/account")
+        ),
         *(("GET", path) for path in ("/reports", "/reports.csv", f"{LINE}/record")),
         ("GET", f"{LINE}/statement"),
         ("GET", "/broadcasts/1/recipients"),
@@ -29,7 +32,8 @@ NEEDS = {
     "care": [
         *((method, "/lines/new") for method in ("GET", "POST")),
         *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGE_FORMS),
-        *(("POST", f"/inbox/99/{action}") for action in ("answer", "done", "reopen")),
+        ("POST", "/inbox/+358401112222"),
+        ("POST", f"{LINE}/consent"),
     ],
     "broadcaster": [
         *((method, "/broadcasts/new") for method in ("GET", "POST")),

@@ -2,6 +2,7 @@
 
     = line plan=… limit=…     something that the operator or time does
     phone > SALDO             a text from `phone`, its `owner` or a `stranger`
+    staff > Hello             a text from staff to `phone`
     phone dials *100#         a USSD dialogue begins
     phone picks 2             and goes on
 
@@ -13,6 +14,7 @@ from itertools import count
 from sqlalchemy import select
 
 from bot.actions.caps.choices import OptIn
+from bot.actions.conversation.inbox import CloseConversation, SendStaffText
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import UssdCallback, UssdStep
 from bot.actions.lines.care import ChangeLimit, LiftBar, SetExtra, SetLock, SetService
@@ -62,6 +64,8 @@ class Player:
             values = rest.split()
             named = dict(value.split("=") for value in values if "=" in value)
             await getattr(self, verb)(*(value for value in values if "=" not in value), **named)
+        elif who == "staff":
+            await self.ledger.submit(SendStaffText(PHONE, "user:anna", text=rest))
         elif verb == ">":
             await self.ledger.submit(ReceiveText(NUMBERS[who], rest))
         else:
@@ -113,6 +117,9 @@ class Player:
 
     async def cap(self, name, limit=None):
         await self.ledger.submit(OptIn(PHONE, "api", name, limit and parse_amount(limit)))
+
+    async def close(self):
+        await self.ledger.submit(CloseConversation(PHONE, "user:anna"))
 
     async def lift(self):
         await self.ledger.submit(LiftBar(PHONE, "api"))

@@ -31,6 +31,10 @@ class LoopGuard(BatchBuffer):
         for number, replies, unrecognised in recent:
             self._replies[number], self._unrecognised[number] = replies, unrecognised
 
+    def is_last_unrecognised(self, number: str) -> bool:
+        """Whether the next reply to an unrecognised text is the last for a while."""
+        return self._unrecognised[number] == _UNRECOGNISED_MOST - 1
+
     def admit(self, number: str, kind: Kind) -> bool:
         """Whether this number may get one more reply. If so, the reply is counted."""
         replies = self._replies.get(number, 0)

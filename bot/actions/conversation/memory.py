@@ -9,7 +9,7 @@ from bot.dialogue.commands import Command, Prompt
 from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import SLICE, Lane, Request
 from bot.values.instants import DAY, HOUR, MINUTE
-from storage.tables.conversation import memory
+from storage.tables.conversation import conversations, memory
 from storage.tables.conversation.memory import Confirmation
 
 MEMORY = 10 * MINUTE
@@ -36,6 +36,10 @@ class Recalled(NamedTuple):
     question: Command | None = None  # what a yes would run
     offer: Offer | None = None
     is_too_late: bool = False  # there was a question, but it has expired
+
+    @property
+    def was_a_question(self) -> bool:
+        return self.question is not None or self.is_too_late
 
 
 class Memory(BatchBuffer):
@@ -84,5 +88,6 @@ class PruneMemory(Request[bool]):
     async def apply(self, batch: Batch) -> bool:
         sequence_before = batch.last_sequence - _DIALOGUE_MEMORY
         lapsed_before = batch.now - _QUESTION_MEMORY
+        await conversations.remove_viewers(batch.db, batch.last_sequence - MINUTE)
         gone = await memory.prune(batch.db, batch.now, lapsed_before, sequence_before, SLICE)
         return gone >= SLICE

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from bot.actions.conversation import inbox
+from bot.actions.conversation.consent import set_consent
+from bot.actions.conversation.inbox import Inbox
 from bot.actions.conversation.line_commands import OWNER, SUBSCRIBER, run_command, tell_line
 from bot.actions.conversation.loop_guard import LoopGuard
 from bot.actions.conversation.memory import Memory, Offer, Recalled
@@ -10,6 +11,7 @@ from bot.dialogue.commands import Command
 from bot.dialogue.reading.result import ReadAs, Reading
 from bot.dialogue.responses import Response, respond_to_marketing
 from bot.dialogue.wording.answers import balance_and_menu
+from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.caps import stop_sentences
 from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
@@ -18,6 +20,7 @@ from bot.limits.account import Account
 from bot.limits.caps.status import continuable_caps
 from bot.limits.period_end import catch_up
 from bot.sms.messages import NO_BIND, BindContext
+from storage.tables.conversation.inbox import Why
 from storage.tables.lines import cap_stops, lines
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import Kind
@@ -38,6 +41,8 @@ class ReceiveText(Request[ReadAs]):
     bind_context: BindContext = NO_BIND
     texted: str | None = None  # one of our other numbers, which the reply then comes from
     _reading: Reading | None = field(default=None, init=False, repr=False)
+    # For someone in distress. It is added to a reply that lacks customer service's number.
+    _care_sentence: str = field(default="", init=False, repr=False)
 
     def declare(self, batch: Batch) -> None:
         declare_sender(batch, self.sender)
@@ -46,51 +51,109 @@ class ReceiveText(Request[ReadAs]):
             batch.wanted_lines.add(command.number)
 
     async def apply(self, batch: Batch) -> ReadAs:
-        reading, memory, last = self._read(batch), batch.buffer(Memory), Recalled()
-        is_an_answer = reading.command and reading.command.action in ("yes", "no")
-        if is_an_answer or reading.after or reading.way == "unclear":
-            last = await memory.recall(self.sender)
-            if last.question:
-                reading = reading.following("question", last.question.language)
-            elif offer := last.offer:
-                reading = reading.following(offer.prompt, offer.language, offer.number)
-        if command := reading.command:
-            memory.forget(self.sender)  # a later yes must not confirm an earlier question
-            await self._dispatch(batch, command, last, is_guessed=reading.way == "question")
-        elif reading.way == "unclear":
+        as_written, inbox = self._read(batch), batch.buffer(Inbox)
+        reading, last = await self._in_context(batch, as_written)
+        if await inbox.is_open(self.sender):
+            inbox.add(self.sender, self.text, "conversation")
+            answers_the_bot = reading is not as_written or (
+                _is_yes_or_no(reading) and last.was_a_question
+            )
+            return await self._beside_staff(batch, reading, last, answers_the_bot)
+        command = reading.command
+        if reading.shows_distress:
+            language = command.language if command else reading.language
+            self._care_sentence = (await self._general_writer(batch, language)).say("care")
+        if why := _why_for_staff(reading):
+            inbox.add(self.sender, self.text, why)
+        if reading.shows_distress and (command is None or command.action in ("help", "care")):
+            await self._help_in_trouble(batch, language)
+        elif command:
+            await self._dispatch(batch, reading, command, last)
+        elif reading.way in ("unclear", "greeting"):
             if not last.offer:  # an earlier list stays valid if the loop guard withholds the menu
-                memory.forget(self.sender)
-            inbox.note(batch, self.sender, self.text, "not_understood")
-            await self._offer_menu(batch, reading.language)
+                batch.buffer(Memory).forget(self.sender)
+            await self._offer_menu(batch, reading)
         return reading.read_as
 
     def _read(self, batch: Batch) -> Reading:
         self._reading = self._reading or batch.context.parser.read(self.text)
         return self._reading
 
+    async def _in_context(self, batch: Batch, reading: Reading) -> tuple[Reading, Recalled]:
+        """What the text means after the bot's last question or list, and what that was."""
+        if not (_is_yes_or_no(reading) or reading.after or reading.way in ("unclear", "greeting")):
+            return reading, Recalled()
+        last = await batch.buffer(Memory).recall(self.sender)
+        answer = reading.after.get("question")
+        if last.question:
+            reading = reading.following("question", last.question.language)
+        elif last.is_too_late and answer and answer.action == "yes" and answer.sure:
+            reading = reading.following("question")
+        elif offer := last.offer:
+            reading = reading.following(offer.prompt, offer.language, offer.number)
+        return reading, last
+
+    async def _beside_staff(
+        self, batch: Batch, reading: Reading, last: Recalled, answers_the_bot: bool
+    ) -> ReadAs:
+        """While staff are talking with the sender, the bot must not act on what is meant for them.
+
+        A text from staff empties the bot's memory. So if it is not empty, the bot spoke last.
+        """
+        command = reading.command
+        if command and (answers_the_bot or (reading.is_exact and not _is_yes_or_no(reading))):
+            if command.limit_micros is not None:
+                command = command.unconfirmed()
+            await self._dispatch(batch, reading, command, last)
+            return reading.read_as
+        if command and command.action == "stop" and command.sure and not reading.is_stop_by_custom:
+            await set_consent(batch, self.sender, False, SUBSCRIBER)
+        if reading.way not in ("thanks", "reaction"):
+            batch.buffer(Memory).forget(self.sender)
+        return "staff"
+
     async def _dispatch(
-        self, batch: Batch, command: Command, last: Recalled, is_guessed: bool
+        self, batch: Batch, reading: Reading, command: Command, last: Recalled
     ) -> None:
+        batch.buffer(Memory).forget(self.sender)  # a later yes must not confirm an earlier question
         if command.action in ("yes", "no"):
+            if last.question and reading.confirms and last.question.action not in reading.confirms:
+                command = command.unconfirmed()  # "yes, remove it", but we asked something else
             await self._answer_question(batch, command, last)
         elif command.action in ("help", "care"):
             keys = ("help", "care") if command.action == "help" else ("only_limits", "ask_care")
             writer = await self._general_writer(batch, command.language)
+            is_guessed = reading.way == "question"
             self._reply(batch, writer.say(*keys), "unrecognised" if is_guessed else "reply")
-            if command.action == "care":
-                inbox.note(batch, self.sender, self.text, "care")
         else:
             await self._run(batch, command)
 
-    async def _offer_menu(self, batch: Batch, language: str | None) -> None:
-        if account := batch.find(self.sender, SUBSCRIBER):
+    async def _help_in_trouble(self, batch: Batch, language: str | None) -> None:
+        """A bar or a stop is the likely trouble, so the reply then says how to end it."""
+        batch.buffer(Memory).forget(self.sender)
+        account = batch.find(self.sender, SUBSCRIBER)
+        if account and (account.line.barred or account.line.caps.stops):
             writer = batch.context.words.writer(language or account.line.language, account.line)
-            if self._reply(batch, balance_and_menu(writer, account), "unrecognised"):
+            text = unbar_advice(writer, account)
+        else:
+            text = (await self._general_writer(batch, language)).say("in_trouble")
+        self._reply(batch, text, "unrecognised")
+
+    async def _offer_menu(self, batch: Batch, reading: Reading) -> None:
+        """The last reply before the loop guard falls silent gives customer service's number."""
+        account, language = batch.find(self.sender, SUBSCRIBER), reading.language
+        opening = "greeting" if reading.way == "greeting" else "unclear"
+        if account and not batch.buffer(LoopGuard).is_last_unrecognised(self.sender):
+            writer = batch.context.words.writer(language or account.line.language, account.line)
+            if self._reply(batch, balance_and_menu(writer, account, opening), "unrecognised"):
                 offer = Offer("menu", language, None)
                 await batch.buffer(Memory).keep(self.sender, self.sender, offer)
         else:
             writer = await self._general_writer(batch, language)
-            if self._reply(batch, writer.say("unclear", "help", "care"), "unrecognised"):
+            if (
+                self._reply(batch, writer.say(opening, "help", "care"), "unrecognised")
+                and not account
+            ):
                 batch.buffer(Memory).forget(self.sender)
 
     async def _answer_question(self, batch: Batch, answer: Command, last: Recalled) -> None:
@@ -98,7 +161,9 @@ class ReceiveText(Request[ReadAs]):
         if last.question is None:
             writer = await self._general_writer(batch, answer.language)
             key = "too_late" if last.is_too_late else "nothing_to_confirm"
-            self._reply(batch, writer.say(key), "reply" if answer.sure else "unrecognised")
+            is_last = not answer.sure and batch.buffer(LoopGuard).is_last_unrecognised(self.sender)
+            text = writer.say(key, *["care"] * is_last)
+            self._reply(batch, text, "reply" if answer.sure else "unrecognised")
             return
         command = last.question._replace(language=answer.language)
         if answer.action == "no":  # declining is harmless, so "ei kiitos" will do
@@ -156,11 +221,7 @@ class ReceiveText(Request[ReadAs]):
 
     async def _set_marketing(self, batch: Batch, command: Command) -> Response:
         if command.sure:
-            wanted = command.action == "start"
-            await lines.set_opted_out(batch.db, self.sender, None if wanted else batch.now)
-            if line := batch.lines.get(self.sender):
-                line.marketing = wanted
-            batch.audit(SUBSCRIBER, f"marketing.{command.action}", self.sender)
+            await set_consent(batch, self.sender, command.action == "start", SUBSCRIBER)
         return respond_to_marketing(await self._general_writer(batch, command.language), command)
 
     async def _refusal(self, batch: Batch, command: Command, names_a_line: bool) -> str:
@@ -191,10 +252,25 @@ class ReceiveText(Request[ReadAs]):
     def _reply(
         self, batch: Batch, body: str, kind: Kind = "reply", about: str | None = None
     ) -> bool:
+        words = batch.context.words
+        if self._care_sentence and words.care_number not in body:
+            body = f"{body} {self._care_sentence}"
         admitted = batch.buffer(LoopGuard).admit(self.sender, kind)
         if admitted:
             batch.say(self.sender, body, kind, about=about, asked=self.text, source=self.texted)
         return admitted
+
+
+def _is_yes_or_no(reading: Reading) -> bool:
+    return reading.command is not None and reading.command.action in ("yes", "no")
+
+
+def _why_for_staff(reading: Reading) -> Why | None:
+    """Why a person should read the text. None if the bot's answer is enough."""
+    action = reading.command and reading.command.action
+    if action == "care" or (reading.shows_distress and action != "stop"):
+        return "care"
+    return "not_understood" if reading.way == "unclear" else None
 
 
 def declare_sender(batch: Batch, sender: str) -> None:
@@ -202,6 +278,7 @@ def declare_sender(batch: Batch, sender: str) -> None:
     batch.wanted_senders.add(sender)
     batch.wanted_lines.add(sender)
     batch.buffer(LoopGuard)
+    batch.buffer(Inbox)
 
 
 async def precedes_its_question(

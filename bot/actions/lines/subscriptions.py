@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
+from bot.actions.conversation.consent import audit_consent
 from bot.actions.lines.care import named_value
 from bot.actions.lines.last_imported import changed_values
 from bot.actions.lines.usage import Rejection
@@ -273,6 +274,9 @@ def _draft(batch: Batch, msisdn: str, actor: str, retired: RetiredNumbers) -> Ac
 
 
 def _keep(batch: Batch, draft: Account) -> None:
+    before = batch.lines.get(draft.line.msisdn)
+    if before and before.marketing != draft.line.marketing:
+        audit_consent(batch, before.msisdn, draft.line.marketing, draft.actor)
     batch.lines[draft.line.msisdn] = draft.line
     batch.events += draft.events
 

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import dataclass
 
 from bot.actions.caps.ended_lines import keep_caps
+from bot.actions.conversation.inbox import Inbox, forget_holder
 from bot.actions.idempotency import is_repeat
 from bot.actions.lines.care import LineChange
 from bot.actions.numbers.history import ENDED, VACATED
@@ -24,7 +25,7 @@ from storage.tables.outbox import waiting_texts
 from storage.tables.privacy import number_changes
 
 
-async def close_conversation(batch: Batch, msisdn: str) -> None:
+async def drop_open_questions(batch: Batch, msisdn: str) -> None:
     """Forget the number's open questions and menus.
 
     First stores the texts decided so far, so that the caller can find and cancel them.
@@ -77,7 +78,8 @@ class Transfer(LineChange):
             return account.draft()
         owned = await owned_lines(batch, self.msisdn, self.actor)
         # What was written for the old owner must not reach the new one.
-        await close_conversation(batch, self.msisdn)
+        await drop_open_questions(batch, self.msisdn)
+        await forget_holder(batch, self.msisdn)
         waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
         await finish(batch, waiting, "cancelled", Message("the line changed owner"))
         changed = await super().apply(batch)
@@ -106,7 +108,7 @@ class Renumber(LineChange):
         await self._require_free(batch, owner=line.owner)
         owned = await owned_lines(batch, old, self.actor)
         for number in (old, new):
-            await close_conversation(batch, number)
+            await drop_open_questions(batch, number)
         await (retired := RetiredNumbers(batch)).load([new])
         line.held_sequence = retired.new_line(new).held_sequence
 
@@ -115,6 +117,7 @@ class Renumber(LineChange):
         batch.audit(self.actor, action, new, detail)
         await give_up_number(batch, before, new)
         batch.lines[new] = line
+        batch.buffer(Inbox).maybe_open.add(new)  # a conversation with staff moves too
         for each in owned:
             each.line.owner = new
         await usage.move_to(db, old, new)
@@ -153,7 +156,7 @@ class EndSubscription(LineChange):
         db, msisdn = batch.db, self.msisdn
         batch.account(msisdn, self.actor)
         owned = await owned_lines(batch, msisdn, self.actor)
-        await close_conversation(batch, msisdn)
+        await drop_open_questions(batch, msisdn)
         waiting = await waiting_texts.to(db, msisdn, with_broadcasts=True)
         waiting += await waiting_texts.about(db, msisdn)
         await finish(batch, waiting, "cancelled", Message("the subscription ended"))

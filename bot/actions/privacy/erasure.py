@@ -97,14 +97,19 @@ async def _remove_mentions(ledger: Ledger, msisdn: str) -> Counter[str]:
 
 
 async def _inbox_senders(ledger: Ledger, msisdn: str) -> set[str]:
-    """Those whose text in the inbox, or its answer, names the number."""
+    """The numbers whose conversation with staff names this number."""
+    owners = {
+        "inbox_text": inbox.sender_of,
+        "inbox_answer": inbox.sender_of,
+        "staff_text": inbox.recipient_of,
+    }
     async with ledger.database.read() as db:
-        items = [
-            await inbox.find(db, int(mention.key))
-            for name in ("inbox_text", "inbox_answer")
+        numbers = [
+            await owner_of(db, int(mention.key))
+            for name, owner_of in owners.items()
             for mention in await find_mentions(db, mentions.free_text()[name], msisdn)
         ]
-    return {item.sender for item in items if item}
+    return {number for number in numbers if number}
 
 
 async def _redact(ledger: Ledger, column: mentions.TextColumn, msisdn: str, **given: object) -> int:

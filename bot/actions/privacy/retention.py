@@ -15,6 +15,7 @@ from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables import meta
 from storage.tables.broadcasts import broadcasts
+from storage.tables.conversation import conversations
 from storage.tables.privacy import digests, pruning
 
 AUDIT_DAYS = 730
@@ -43,16 +44,24 @@ async def prune(ledger: Ledger) -> None:
         pruning.USAGE,
         pruning.TEXTS,
         pruning.INBOX,
+        pruning.STAFF_TEXTS,
         pruning.EVENTS,
         pruning.NUMBER_ASSIGNMENTS,
         pruning.UNREACHED_LINES,
     ):
         await _prune_table(ledger, table, cutoff, webhook)
     await _prune_table(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)
+    while numbers := await _old_conversations(ledger, cutoff):
+        await ledger.submit(_DeleteConversations(numbers, cutoff))
     for broadcast_id in lists:
         await ledger.submit(_EmptyList(broadcast_id))
     while await _has_old_digests(ledger, cutoff):
         await ledger.submit(_DeleteOldDigests(cutoff))
+
+
+async def _old_conversations(ledger: Ledger, cutoff: Instant) -> list[str]:
+    async with ledger.database.read() as db:
+        return await conversations.older_than(db, cutoff, SLICE)
 
 
 async def _has_old_digests(ledger: Ledger, cutoff: Instant) -> bool:
@@ -111,3 +120,12 @@ class _DeleteOldDigests(_Pruning):
 
     async def apply(self, batch: Batch) -> None:
         await digests.delete_older(batch.db, self.cutoff, SLICE)
+
+
+@dataclass(slots=True)
+class _DeleteConversations(_Pruning):
+    numbers: list[str]
+    cutoff: Instant
+
+    async def apply(self, batch: Batch) -> None:
+        await conversations.remove_old(batch.db, self.numbers, self.cutoff)

@@ -4,11 +4,11 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from hmac import compare_digest
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import parse_qsl
 
 from aiohttp import web
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, BeforeValidator, Field, create_model
 from pydantic.alias_generators import to_camel
 
 from bot.actions.conversation.ussd import UssdCallback
@@ -27,13 +27,21 @@ class CallbackPath(BaseModel):
     token: str = Field(description="The value of SALDOBOT_USSD_TOKEN")
 
 
+def _without_nuls(value: object) -> object:
+    """Some gateways end what was typed with a NUL, as C strings do."""
+    return value.replace("\0", "") if isinstance(value, str) else value
+
+
+Typed = Annotated[PlainText, BeforeValidator(_without_nuls)]
+
+
 class CallbackForm(BaseModel):
     """Gateways add fields of their own, which are ignored."""
 
     session_id: PlainText = Field(min_length=1, max_length=128)
     phone_number: Msisdn
-    service_code: PlainText = Field(default="", max_length=182)
-    text: PlainText = Field(default="", max_length=2000)
+    service_code: Typed = Field(default="", max_length=182)
+    text: Typed = Field(default="", max_length=2000)
 
 
 @cache

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
+from bot.actions.conversation.consent import read_consent
 from bot.actions.lines.corrections import record_of_line
 from bot.actions.lines.timeline import Entry, read_timeline
 from bot.actions.outbox.notice_statuses import read_notices
@@ -74,6 +75,7 @@ async def line_page(
         transfers = await read_transfers(db, line.msisdn, line)
         owned_since = transfers[0].sequence if transfers else 0
         notices = [each for each in await read_notices(db, account) if each.sequence > owned_since]
+        consent = await read_consent(db, line)
         bar = await read_bar(db, account, notices) if line.barred else None
     return ctx.render(
         "lines/line.html",
@@ -85,6 +87,7 @@ async def line_page(
         languages=ctx.ledger.context.words.languages,
         bar=bar,
         notices=notices,
+        consent=consent,
         live_after=real_time() - _LIVE,
         caps=cap_statuses(account),
         step_reached=partial(step_reached, account),

@@ -20,7 +20,7 @@ from bot.limits.periods import local_day, start_of_day
 from storage.engine.database import Connection
 from storage.records import Instant, Line
 from storage.tables.broadcasts import audience
-from storage.tables.conversation import inbox
+from storage.tables.conversation import conversations
 from storage.tables.lines import overview
 from storage.tables.lines.overview import LineCounts
 from storage.tables.outbox import outbox
@@ -83,9 +83,15 @@ async def _alerts_by_day(ledger: Ledger, db: Connection) -> list[tuple[Instant, 
 async def _measure_queues(ledger: Ledger) -> Queues:
     async with ledger.database.read() as db:
         depths = (await outbox.depth(db)).values()
-        waiting = await inbox.backlog(db)
+        waiting = await conversations.backlog(db, await ledger.now(db))
     oldest = min((sequence for _, sequence in depths), default=None)
-    return Queues(sum(count for count, _ in depths), oldest, await list_endpoints(ledger), *waiting)
+    return Queues(
+        sum(count for count, _ in depths),
+        oldest,
+        await list_endpoints(ledger),
+        waiting.conversations,
+        waiting.oldest_at,
+    )
 
 
 class OverviewCounts:

@@ -13,6 +13,7 @@ _PIECE = re.compile(rf"{TOKEN.pattern}|(?P<pause>[.,;!?\n]|\s[-–—]\s)")
 _SHORTEST_MISTYPED = 5
 _MOST_WORDS = 80
 _LONGEST_COURTESY = 60
+_FORBIDDING: tuple[Role, ...] = ("foreign", "up_unclear")
 _IGNORED: tuple[Role, ...] = ("filler", "thanks", "fine", "currency")
 _AFTER_WANT: dict[Role, Role] = {
     "set_done": "set",
@@ -56,7 +57,7 @@ class Lexicon:
     def parts(self, message: str) -> list[TaggedPhrase] | None:
         """The text as tagged phrases. None if it is too long, or a word rules out any change."""
         parts = self.tagged(message)
-        return None if parts is None or any(part.role == "foreign" for part in parts) else parts
+        return None if parts is None or any(part.role in _FORBIDDING for part in parts) else parts
 
     def tagged(self, message: str) -> list[TaggedPhrase] | None:
         """As `parts`, but words that rule out a change are kept."""

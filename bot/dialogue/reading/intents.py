@@ -256,7 +256,9 @@ def _marketing(clause: Clause, context: ClauseContext) -> Command | None:
     ends = (bool(rest & _ENDING) and rest <= _ENDING | {"more"}) or rest - {"more"} == {"forbid"}
     refuses = "unwant" in rest and rest <= {"unwant", "more"}
     # "No ads" and "do not send ads", but not "I don't get ads" or "no ads?".
-    forbids = "not" in rest and rest <= {"not", "more"} and not roles & {"receive", "do", "want"}
+    forbids = (
+        "not" in rest and rest <= {"not", "more", "again"} and not roles & {"receive", "do", "want"}
+    )
     forbids = forbids and (not has_mark or "send" in roles)
     if is_named and (ends or refuses or forbids):
         return Command("stop")
@@ -265,13 +267,13 @@ def _marketing(clause: Clause, context: ClauseContext) -> Command | None:
         return Command("start", sure=False) if consents else None
     if ends and "opt_out" in roles:
         return Command("stop", sure=context.is_alone and not has_mark and "it" not in roles)
-    # "Stop texting me" may mean the alerts, which go on, so it is asked about.
+    # "Stop texting me" may also mean the alerts. The reply says that those go on.
     of_messages = bool(roles & {"messages", "send"})
     is_bare = context.is_alone and clause.is_plain and roles <= {"cease", "it"}
     if (ends and "cease" in roles and (of_messages or is_bare)) or (
         of_messages and (refuses or (forbids and roles & {"send", "more"}))
     ):
-        return Command("stop", sure=False)
+        return Command("stop", sure=not has_mark or "send" in roles)
     return None
 
 

@@ -33,7 +33,8 @@ class Vocabulary:
             _learn(self.inflections, conventions.inflections, code)
             yes, no = (*commands["yes"], *conventions.yes), (*commands["no"], *conventions.no)
             _learn(self.answers, {"yes": yes, "no": no}, code)
-            _learn(self.opt_outs, {"stop": (*conventions.opt_outs, *conventions.cancels)}, code)
+            opt_outs = (*conventions.unsubscribes, *conventions.opt_outs, *conventions.cancels)
+            _learn(self.opt_outs, {"stop": opt_outs}, code)
             self.spoken_names[letters(language.messages["language.name"])] = code
             for named in conventions.languages.keys() & languages.keys():
                 names = map(letters, conventions.languages[named])
@@ -51,6 +52,7 @@ class Vocabulary:
         self.polite = pooled(lambda language: language.polite)
         self.currency = pooled(lambda language: language.currency)
         self.negations = pooled(lambda language: language.negations)
+        self.unsubscribes = pooled(lambda language: language.unsubscribes)
         self.cancels = pooled(lambda language: language.cancels)
         self.acknowledgements = pooled(lambda language: language.acknowledgements)
         self.signing = pooled(lambda language: language.signature_words) | self.polite

@@ -5,14 +5,16 @@ confirmed first.
 """
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from bot.dialogue.commands import MAIN_MENU, Command, Prompt
 from bot.dialogue.language import Action, Language, fold, letters
+from bot.dialogue.reading.examples import words_of
+from bot.dialogue.reading.expressions import Expressions, PlainAnswer
 from bot.dialogue.reading.figures import Figures, read_figures
-from bot.dialogue.reading.keywords import Vocabulary
+from bot.dialogue.reading.keywords import Vocabulary, merge
 from bot.dialogue.reading.result import Reading
-from bot.dialogue.reading.sentences import SentenceReader
+from bot.dialogue.reading.sentences import ALL_THANKS, SentenceReader
 from bot.dialogue.reading.tokenizer import EMOTICON, CleanText, Tokenizer
 from bot.values.money import EURO
 from bot.values.numbers import Numbers
@@ -26,13 +28,21 @@ _MENU_DIGITS = range(10)
 
 
 class Parser:
-    def __init__(self, languages: Mapping[str, Language], numbers: Numbers) -> None:
+    def __init__(
+        self, languages: Mapping[str, Language], numbers: Numbers, short_codes: Collection[str] = ()
+    ) -> None:
         self._numbers = numbers
+        self._expressions = Expressions(languages, short_codes)
         self._vocabulary = vocabulary = Vocabulary(languages)
         self.sentences = SentenceReader(languages, vocabulary, numbers)
         self._tokenizer = Tokenizer(languages, vocabulary, self.sentences.is_everyday)
         self._bare = {
-            word: Reading("keyword", "it is a keyword", Command(keyword.action, keyword.language))
+            word: Reading(
+                "keyword",
+                "it is a keyword",
+                Command(keyword.action, keyword.language),
+                is_exact=True,
+            )
             for word, keyword in vocabulary.keywords.items()
         }
 
@@ -44,8 +54,22 @@ class Parser:
         reading = self._read_briefly(text)
         if not isinstance(reading, CleanText):
             return reading
-        sentence = self.sentences.read(reading)
-        return (sentence.way != "wish" and self._among_courtesies(reading)) or sentence
+        message, reading = reading, self.sentences.read(reading)
+        reading = (reading.way != "wish" and self._among_courtesies(message)) or reading
+        if answer := self._plain_answer(message):
+            # "That is wrong" answers a question if one is open, and is a complaint if not.
+            if answer.is_firm or not reading.command:
+                command = _command_of(answer, message)
+                reading = reading._replace(after={"question": command}, confirms=answer.confirms)
+            if answer.action == "yes" and not (reading.command and reading.command.changes):
+                reading = reading._replace(way="thanks", why="it only agrees", command=None)
+        is_content = reading.way == "thanks" and (
+            "question" in reading.after or reading.why == ALL_THANKS
+        )
+        if not is_content and self._expressions.shows_distress(text):
+            way = "unclear" if reading.way == "thanks" else reading.way
+            reading = reading._replace(way=way, shows_distress=True)
+        return reading
 
     def is_sentence(self, text: str) -> bool:
         """Whether reading it may need the classifier, which may still be learning."""
@@ -67,15 +91,67 @@ class Parser:
             return bare
         if len(text) > LONGEST_TEXT:
             return Reading("unclear", f"it is longer than {LONGEST_TEXT} characters")
+        if self._is_a_reaction(text):
+            return Reading("reaction", "it quotes a text, as a phone's reaction does")
         message = self._tokenizer.message(text)
         if not any(map(str.isalnum, message.text)):
+            if self._expressions.shows_distress(text):
+                return Reading("unclear", "it is an angry sign alone", shows_distress=True)
             return _without_words(text, message)
         words, figures = self._tokenizer.words(message), read_figures(message.runs, self._numbers)
-        if words is None or figures is None or message.is_denied:
+        if message.is_denied:
             return message
-        is_sure = not message.asks and not message.doubtful
-        reading = self._short_answer(message, words, figures, is_sure)
-        return reading or self._keyword(words, figures, is_sure) or message
+        if words is not None and figures is not None:
+            is_sure = not message.asks and not message.doubtful
+            if reading := self._short_answer(message, words, figures, is_sure):
+                return reading
+            if reading := self._keyword(words, figures, is_sure):
+                return reading._replace(is_exact=reading.is_exact and self._is_alone(message))
+        return self._padded_stop(message) or self._greeting(message) or message
+
+    def _is_alone(self, message: CleanText) -> bool:
+        """Whether no polite word and no signature was passed over."""
+        return not message.is_signed and self._vocabulary.polite.isdisjoint(words_of(message.text))
+
+    def _is_a_reaction(self, text: str) -> bool:
+        """Around the quotation are a phone's known words, an emoji, or a language we lack."""
+        if (frame := self._expressions.quotation_frame(text)) is None:
+            return False
+        words, is_listed = frame
+        if is_listed:
+            return True
+        is_a_command = any(word in self._vocabulary.keywords and len(word) > 3 for word in words)
+        is_ours = len(words) > 1 and all(map(self.sentences.examples.has_word, words))
+        return not is_a_command and not is_ours
+
+    def _plain_answer(self, message: CleanText) -> PlainAnswer | None:
+        return None if message.is_denied else self._expressions.answer(message.text)
+
+    def _padded_stop(self, message: CleanText) -> Reading | None:
+        """STOP with politeness, anger or the short code, or our own footer sent back."""
+        vocabulary, words = self._vocabulary, words_of(message.text)
+        stops = {
+            word: keyword
+            for word in words
+            if (keyword := vocabulary.keywords.get(word)) and keyword.action == "stop"
+        }
+        others = [word for word in words if word not in stops]
+        is_padded = stops and self._expressions.only_pads_a_stop(others, message.runs)
+        if not is_padded and not self._expressions.is_our_footer(message.text):
+            return None
+        keyword = merge(stops.values())
+        is_sure = not message.doubtful and (not message.asks or len(others) > 1)  # "will you stop?"
+        command = Command("stop", keyword.language if keyword else None, sure=is_sure)
+        why = "it is STOP, and its other words change nothing"
+        return Reading(
+            "keyword", why, command, shows_distress=self._expressions.shows_distress(message.whole)
+        )
+
+    def _greeting(self, message: CleanText) -> Reading | None:
+        if not (languages := self._expressions.greeted_in(message.text)):
+            return None
+        language = languages[0] if len(languages) == 1 else None
+        return Reading("greeting", "it only greets", language=language)
 
     def _among_courtesies(self, message: CleanText) -> Reading | None:
         """A keyword that is a clause of its own: "Good morning, REMOVE. Thanks a lot"."""
@@ -108,9 +184,13 @@ class Parser:
             no = Command("no", opt_out.language)
             after = {"question": no} if whole in vocabulary.cancels else {}
             command = Command("stop", opt_out.language, sure=is_sure)
-            return Reading("keyword", "it is a word for opting out", command, after)
+            by_custom = whole not in vocabulary.unsubscribes
+            why = "it is a word for opting out"
+            return Reading("keyword", why, command, after, is_stop_by_custom=by_custom)
         if whole in vocabulary.acknowledgements and letters(message.text) != whole:
             return Reading("thanks", "it only acknowledges", after={"question": _NOT_QUITE_YES})
+        if (plain := self._plain_answer(message)) and plain.is_explicit:
+            return Reading("keyword", f"it only says {plain.action}", _command_of(plain, message))
         if answer := vocabulary.answers.get(whole):  # among polite words
             command = Command(answer.action, answer.language, sure=False)
             return Reading("keyword", f"it is not quite a plain {answer.action}", command)
@@ -143,13 +223,18 @@ class Parser:
             if name in vocabulary.spoken_names:  # "help english"
                 command = command._replace(language=language)
         if exact or inflected:
-            return Reading("keyword", "it is a keyword", command)
+            return Reading("keyword", "it is a keyword", command, is_exact=exact is not None)
         if command.changes or action in _ANSWERS:
             is_another_word = self.sentences.is_everyday(typed)  # "toista" is no typo of POISTA
             says_more = any(len(word) == 1 or word in vocabulary.negations for word in words)
             if is_another_word or (len(words) > 1 and says_more):
                 return None
         return Reading("keyword", "it is one slip from a keyword", command)
+
+
+def _command_of(answer: PlainAnswer, message: CleanText) -> Command:
+    is_sure = answer.is_firm and not message.asks and not message.doubtful
+    return Command(answer.action, answer.language, sure=is_sure)
 
 
 def _figure(figures: Figures, is_sure: bool) -> Reading | None:

@@ -5,19 +5,22 @@ from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 from bot.dialogue.commands import Command, Prompt
+from bot.dialogue.language import Action
 
-Way = Literal["keyword", "wish", "question", "thanks", "unclear"]
+Way = Literal["keyword", "wish", "question", "thanks", "reaction", "greeting", "unclear"]
 """How a text was read. A "wish" asks for a change in a sentence, and only rules can find one.
 A "question" comes from the classifier, and never changes anything."""
 
-ReadAs = Literal["keyword", "sentence", "menu", "thanks"]
-"""How the metrics count a text. An unclear one gets the menu."""
+ReadAs = Literal["keyword", "sentence", "menu", "thanks", "reaction", "staff"]
+"""How the metrics count a text. An unclear one gets the menu, and "staff" was left to a person."""
 
 _READ_AS: dict[Way, ReadAs] = {
     "keyword": "keyword",
     "wish": "sentence",
     "question": "sentence",
     "thanks": "thanks",
+    "reaction": "reaction",
+    "greeting": "menu",
     "unclear": "menu",
 }
 
@@ -28,6 +31,10 @@ class Reading(NamedTuple):
     command: Command | None = None
     after: Mapping[Prompt, Command] = MappingProxyType({})  # what it means after such a message
     language: str | None = None  # of an unclear text, where that shows
+    is_exact: bool = False  # a keyword, with its amount, language or line, and no other word
+    is_stop_by_custom: bool = False  # CANCEL, END and the like, which mean other things to a person
+    shows_distress: bool = False  # the writer seems to be stranded or angry
+    confirms: tuple[Action, ...] = ()  # if any, its yes is only for a question about these
 
     @property
     def read_as(self) -> ReadAs:
@@ -42,4 +49,4 @@ class Reading(NamedTuple):
         command = command._replace(
             language=command.language or language, number=command.number or number
         )
-        return Reading("keyword", f"it answers the {prompt}", command)
+        return Reading("keyword", f"it answers the {prompt}", command, confirms=self.confirms)

@@ -1,7 +1,7 @@
 """Loads each language's wishes.toml, which gives words their role in a request for a change."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from importlib.resources.abc import Traversable
 from itertools import islice, product
 from typing import Literal, cast, get_args
@@ -19,6 +19,7 @@ Role = Literal[
     "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
     "amount", "unknown", "up", "down", "set_done", "up_done", "down_done", "remove_done",
     "unwant_more", "too_low", "too_high", "extra", "add", "by", "for_now", "this_period",
+    "up_unclear",
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 
@@ -53,12 +54,17 @@ def roles_of(language: Language) -> dict[Phrase, Role]:
 
 
 def read_roles(file: Traversable) -> Iterator[tuple[Phrase, Role]]:
-    for role, entry in read_listings(file):
-        if role not in _LISTED:
-            raise CatalogError(f"{file}: {role}: no such key")
+    return cast(Iterator[tuple[Phrase, Role]], read_phrases(file, _LISTED))
+
+
+def read_phrases(file: Traversable, keys: Collection[str]) -> Iterator[tuple[Phrase, str]]:
+    """Every form of every entry in a file like wishes.toml, with its key."""
+    for key, entry in read_listings(file):
+        if key not in keys:
+            raise CatalogError(f"{file}: {key}: no such key")
         if not (forms := _forms(fold(entry))):
-            raise CatalogError(f"{file}: {role}: {entry}: not a word such as limit{{|s}}")
-        yield from ((form, cast(Role, role)) for form in forms)
+            raise CatalogError(f"{file}: {key}: {entry}: not a word such as limit{{|s}}")
+        yield from ((form, key) for form in forms)
 
 
 def _forms(entry: str) -> list[Phrase]:

@@ -37,6 +37,7 @@ _OWN_EXAMPLE_WEIGHT = 3
 _PAUSE = re.compile(r"[.,!?]\s|\n")
 _PERCENTAGE = re.compile(r"(?<![0-9])[0-9]{1,3} ?%")
 _MOST_CLAUSES = 8
+ALL_THANKS = "every word is one of thanks"
 
 
 class SentenceReader:
@@ -99,7 +100,7 @@ class SentenceReader:
                 continue
             found, roles = clauses(parts), {part.role for part in parts}
             if not found and roles & {"thanks", "fine"} and not message.asks:
-                return Reading("thanks", "every word is one of thanks")
+                return Reading("thanks", ALL_THANKS)
             if message.in_euros and (intent := read_intent(found, message.asks, self._numbers)):
                 if "unknown" not in roles and not is_whole:
                     intents, is_whole = {}, True
@@ -139,7 +140,7 @@ class SentenceReader:
             topic, chance = example.topic, 1.0
         else:
             topic, chance = self._guess(words_of(self.without_courtesies(message)) or words)
-        if topic in ("limit", "extra", "change", "remove") and self._wants_more_for_now(message):
+        if topic not in ("care", "thanks") and self._wants_more_for_now(message, topic):
             # The answer to LIMIT would suggest a lasting raise.
             language = self.examples.language_of(words)
             return self._answer(message, "extra", language, "it asks for more, but only for now")
@@ -152,11 +153,15 @@ class SentenceReader:
             why += ", but only rules read a change, and none fits"
         return Reading("unclear", why, language=self.examples.language_of(words, lead=2))
 
-    def _wants_more_for_now(self, message: CleanText) -> bool:
+    def _wants_more_for_now(self, message: CleanText, topic: Topic) -> bool:
+        is_about_limit = topic in ("limit", "extra", "change", "remove")
         for code in self._languages:
             roles = {part.role for part in self._lexicon(code).tagged(message.text) or ()}
-            is_for_now = "for_now" in roles or ("this_period" in roles and roles & {"up", "more"})
-            if is_for_now and "down" not in roles:
+            if roles & {"down", "not", "unwant"} or not roles & {"for_now", "this_period"}:
+                continue
+            if roles & {"up", "up_unclear"} or roles - {"filler", "break"} == {"for_now"}:
+                return True
+            if is_about_limit and roles & {"for_now", "more"}:
                 return True
         return False
 

@@ -27,6 +27,7 @@ class CleanText(NamedTuple):
     text: str
     whole: str  # only folded
     asks: bool  # it has a question mark
+    is_signed: bool
     doubtful: bool  # the part that was cut off as a signature has a figure or a known word
     is_denied: bool  # that part has a negation, so it may take the request back
 
@@ -65,6 +66,7 @@ class Tokenizer:
             self._numerals.in_digits(body),
             fold(text),
             asks=bool(_QUESTION_MARK.search(text)),
+            is_signed=bool(signature),
             doubtful=any(not word.isalpha() or vocabulary.knows(word) for word in signed),
             is_denied=not vocabulary.negations.isdisjoint(signed),
         )

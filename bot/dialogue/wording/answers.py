@@ -158,10 +158,10 @@ def menu_rows(writer: TextWriter, account: Account) -> str:
     return writer.options(labels, back=False)
 
 
-def balance_and_menu(writer: TextWriter, account: Account) -> str:
-    """The answer to a text that was not understood."""
+def balance_and_menu(writer: TextWriter, account: Account, opening: str = "unclear") -> str:
+    """The answer to a greeting, or to a text that was not understood."""
     line, style = account.line, writer.book.style
-    keys = ["unclear", "brief" if line.active else "no_service"]
+    keys = [opening, "brief" if line.active else "no_service"]
     if line.barred:
         keys.append("barred")
     if line.active and not line.monitoring:
@@ -173,7 +173,7 @@ def balance_and_menu(writer: TextWriter, account: Account) -> str:
         "spent": style.amount(line.spent_micros),
         "limit": style.limit(line.total_limit_micros),
     }
-    spare = ["unclear", *stops, "menu.reply", "unmonitored", "waived"]
+    spare = [opening, *stops, "menu.reply", "unmonitored", "waived"]
     rows = menu_rows(writer, account)
     return writer.say_what_fits([*keys, *stops, "menu.reply"], spare, values, rows)
 

@@ -1,19 +1,22 @@
-"""The staff's inbox: texts that the bot did not understand, and texts that ask for a person."""
+"""The texts of conversations: what subscribers wrote for a person to read, and what staff wrote.
 
-from collections.abc import Collection, Sequence
+Everything that goes out is also in `texts`, with its delivery.
+"""
+
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Table, Text, delete, func, select, update
+from sqlalchemy import BigInteger, Column, Index, Table, Text, delete, select, update
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import exported_as, free_text, phone_number
-from storage.engine.query import Query, among, param
-from storage.engine.schema import Key, metadata, partial_index, serial
+from storage.engine.query import Query, columns_of, param
+from storage.engine.schema import Key, metadata, serial
 from storage.records import Instant
-from storage.tables.events.events import events
-from storage.tables.lines.number_assignments import number_assignments
+from storage.tables.lines.number_assignments import SequenceRange
+from storage.tables.outbox.texts import Kind, texts
 
-Why = Literal["not_understood", "care"]
+Why = Literal["not_understood", "care", "conversation"]
 
 inbox = Table(
     "inbox",
@@ -24,7 +27,8 @@ inbox = Table(
     Column("why", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
-    Column("answer", Text, info=free_text("inbox_answer")),  # the latest
+    # What came of the text, for the export: the staff's next text, and the closing.
+    Column("answer", Text, info=free_text("inbox_answer")),
     Column("answered_at", BigInteger),
     Column("answered_by", Text),
     Column("done_at", BigInteger),
@@ -33,125 +37,124 @@ inbox = Table(
     sqlite_autoincrement=True,
     info=exported_as("inbox", "created_at text why answer answered_at answered_by done_at done_by"),
 )
+staff_texts = Table(
+    "staff_texts",
+    metadata,
+    Column("text_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("recipient", Key, nullable=False, index=True, info=phone_number("keep")),
+    Column("author", Text, nullable=False),
+    # A copy, because an erasure cannot search all of `texts` for a number that staff have named.
+    Column("text", Text, nullable=False, info=free_text("staff_text")),
+    Column("created_at", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False, key="sequence"),
+    info=exported_as("staff_texts", "created_at author text"),
+)
+
+
+class Received(NamedTuple):
+    sender: str
+    text: str
+    why: Why
+    created_at: Instant
+    sequence: int
+
+
+class Sent(NamedTuple):
+    kind: Kind
+    body: str
+    asked: str | None
+    created_at: Instant
+    sequence: int
+    state: str
+    detail: str | None
+    author: str | None  # None for the bot
+
+
 _c = inbox.c
-_is_open = _c.done_at.is_(None)
-partial_index("inbox_open", "id", table=inbox, where=_is_open)
+_AFTER, _UNTIL, _NUMBER = param("after"), param("until"), param("number")
+_in_range = (_c.sender == _NUMBER) & (_c.sequence > _AFTER) & (_c.sequence <= _UNTIL)
+_is_waiting = _c.done_at.is_(None) & _c.answered_at.is_(None)
 
-
-class NewItem(NamedTuple):
-    sender: str
-    text: str
-    why: Why
-    created_at: Instant
-    sequence: int
-
-
-class Item(NamedTuple):
-    id: int
-    sender: str
-    text: str
-    why: Why
-    created_at: Instant
-    sequence: int
-    answer: str | None
-    answered_at: Instant | None
-    answered_by: str | None
-    done_at: Instant | None
-    done_by: str | None
-
-
-class Backlog(NamedTuple):
-    waiting: int
-    oldest_at: Instant | None
-
-
-class _SenderCount(NamedTuple):
-    sender: str
-    waiting: int
-
-
-_named = _c.id == param("item")
-_newest = select(inbox).where(_c.id < param("before")).order_by(_c.id.desc()).limit(param("most"))
-_OPEN, _DONE = Query(_newest.where(_is_open), Item), Query(_newest.where(~_is_open), Item)
-_FIND = Query(select(inbox).where(_named), Item)
-_BACKLOG = Query(
-    select(func.count().label("waiting"), func.min(_c.created_at).label("oldest_at")).where(
-        _is_open
-    ),
-    Backlog,
+_RECEIVED = Query(
+    select(*columns_of(inbox, Received))
+    .where(_in_range)
+    .order_by(_c.id.desc())
+    .limit(param("most")),
+    Received,
 )
-_OPEN_BY_SENDER = Query(
-    select(_c.sender, func.count().label("waiting"))
-    .where(among(_c.sender, "senders"), _is_open)
-    .group_by(_c.sender),
-    _SenderCount,
+_SENT = Query(
+    select(*(texts.c[name] for name in Sent._fields[:-1]), staff_texts.c.author.label("author"))
+    .select_from(texts.outerjoin(staff_texts, staff_texts.c.text_id == texts.c.id))
+    .where(texts.c.recipient == _NUMBER, texts.c.sequence > _AFTER, texts.c.sequence <= _UNTIL)
+    .order_by(texts.c.sequence.desc())
+    .limit(param("most")),
+    Sent,
 )
-_oldest_open = select(_c.id).where(_c.sender == param("sender"), _is_open).order_by(_c.id)
+_SENDER = Query(select(_c.sender).where(_c.id == param("key")), str)
+_RECIPIENT = Query(
+    select(staff_texts.c.recipient).where(staff_texts.c.text_id == param("key")), str
+)
+_TEXT_ID = Query(
+    select(texts.c.id).where(texts.c.recipient == _NUMBER, texts.c.sequence == param("sequence")),
+    int,
+)
+_oldest_waiting = select(_c.id).where(_c.sender == _NUMBER, _is_waiting).order_by(_c.id)
 _DROP_OLDEST = Query(
-    delete(inbox).where(_c.id.in_(_oldest_open.limit(param("most")).correlate(None)))
+    delete(inbox).where(_c.id.in_(_oldest_waiting.limit(param("most")).correlate(None)))
 )
-_HANDOVERS = Query(
-    select(func.count()).where(
-        events.c.msisdn == param("sender"),
-        events.c.sequence > param("since"),
-        among(events.c.type, "types"),
-    ),
-    int,
-)
-_MOVES = Query(
-    select(func.count()).where(
-        number_assignments.c.msisdn == param("sender"),
-        number_assignments.c.until_sequence > param("since"),
-    ),
-    int,
-)
-_ANSWER = Query(
+_MARK_ANSWERED = Query(
     update(inbox)
-    .where(_named)
+    .where(_in_range, _is_waiting)
     .values(answer=param("said"), answered_at=param("at"), answered_by=param("actor"))
 )
-_MARK = Query(update(inbox).where(_named).values(done_at=param("at"), done_by=param("actor")))
+_MARK_DONE = Query(
+    update(inbox)
+    .where(_in_range, _c.done_at.is_(None))
+    .values(done_at=param("at"), done_by=param("actor"))
+)
 
 
-async def append(db: Connection, items: Sequence[NewItem]) -> None:
-    await db.insert(inbox, NewItem._fields, items)
+async def append(db: Connection, received: Sequence[Received]) -> None:
+    await db.insert(inbox, Received._fields, received)
 
 
-async def find(db: Connection, item_id: int) -> Item | None:
-    return await db.row(_FIND, item=item_id)
+async def add_staff_text(
+    db: Connection, recipient: str, author: str, text: str, at: Instant, sequence: int
+) -> int:
+    """Names the author of the text that was queued with this sequence. Returns the text's id."""
+    text_id = await db.one(_TEXT_ID, number=recipient, sequence=sequence)
+    row = (text_id, recipient, author, text, at, sequence)
+    await db.insert(staff_texts, staff_texts.c.keys(), [row])
+    return text_id
 
 
-async def newest(db: Connection, done: bool, before: int, most: int) -> list[Item]:
-    return await db.rows(_DONE if done else _OPEN, before=before, most=most)
+async def received(db: Connection, span: SequenceRange, most: int) -> list[Received]:
+    """Newest first."""
+    return await db.rows(_RECEIVED, **span._asdict(), most=most)
 
 
-async def backlog(db: Connection) -> Backlog:
-    """How many are open, and when the oldest of them came."""
-    return await db.one(_BACKLOG)
+async def sent(db: Connection, span: SequenceRange, most: int) -> list[Sent]:
+    """Every text to the number, from staff or the bot. Newest first."""
+    return await db.rows(_SENT, **span._asdict(), most=most)
 
 
-async def open_by_sender(db: Connection, senders: Collection[str]) -> dict[str, int]:
-    return {
-        row.sender: row.waiting for row in await db.rows(_OPEN_BY_SENDER, senders=list(senders))
-    }
+async def sender_of(db: Connection, inbox_id: int) -> str | None:
+    return await db.row(_SENDER, key=inbox_id)
 
 
-async def drop_oldest_open(db: Connection, sender: str, most: int) -> None:
-    await db.run(_DROP_OLDEST, sender=sender, most=most)
+async def recipient_of(db: Connection, text_id: int) -> str | None:
+    return await db.row(_RECIPIENT, key=text_id)
 
 
-async def has_changed_hands(db: Connection, item: Item) -> bool:
-    """Whether an answer might reach someone other than who wrote."""
-    types = ["owner.changed", "number.changed", "subscription.ended"]
-    since = {"sender": item.sender, "since": item.sequence}
-    # A change of number is an event of the new one, so the old one has only the tenure to show.
-    return bool(await db.one(_HANDOVERS, types=types, **since) or await db.one(_MOVES, **since))
+async def drop_oldest_waiting(db: Connection, sender: str, most: int) -> None:
+    await db.run(_DROP_OLDEST, number=sender, most=most)
 
 
-async def answer(db: Connection, item_id: int, said: str, at: Instant, actor: str) -> None:
-    await db.run(_ANSWER, item=item_id, said=said, at=at, actor=actor)
+async def mark_answered(
+    db: Connection, span: SequenceRange, said: str, at: Instant, actor: str
+) -> None:
+    await db.run(_MARK_ANSWERED, **span._asdict(), said=said, at=at, actor=actor)
 
 
-async def mark(db: Connection, item_id: int, at: Instant | None, actor: str | None) -> None:
-    """Done, or with None open again."""
-    await db.run(_MARK, item=item_id, at=at, actor=actor)
+async def mark_done(db: Connection, span: SequenceRange, at: Instant, actor: str) -> None:
+    await db.run(_MARK_DONE, **span._asdict(), at=at, actor=actor)

@@ -107,8 +107,14 @@ opt_outs = Table(
     metadata,
     Column("msisdn", Key, primary_key=True, info=phone_number("move")),
     Column("at", BigInteger, nullable=False),
-    info=exported_as("opt_outs", "at"),
+    Column("recorded_by", Text),  # the staff's actor; null if the subscriber texted it
+    info=exported_as("opt_outs", "at recorded_by"),
 )
+
+
+class OptOutRecord(NamedTuple):
+    at: Instant
+    recorded_by: str | None
 
 
 class _PlansOfLine(NamedTuple):
@@ -154,6 +160,10 @@ _PLANS = Query(
     _PlansOfLine,
 )
 _OPTED_OUT = Query(select(opt_outs.c.msisdn).where(among(opt_outs.c.msisdn, "numbers")), str)
+_OPT_OUT_OF = Query(
+    select(opt_outs.c.at, opt_outs.c.recorded_by).where(opt_outs.c.msisdn == param("number")),
+    OptOutRecord,
+)
 _OPT_OUT = upsert(opt_outs)
 _OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
 
@@ -283,12 +293,18 @@ async def opted_out(db: Connection, numbers: Collection[str]) -> set[str]:
     return set(await db.rows(_OPTED_OUT, numbers=list(numbers)))
 
 
-async def set_opted_out(db: Connection, msisdn: str, at: Instant | None) -> None:
+async def opt_out_of(db: Connection, msisdn: str) -> OptOutRecord | None:
+    return await db.row(_OPT_OUT_OF, number=msisdn)
+
+
+async def set_opted_out(
+    db: Connection, msisdn: str, at: Instant | None, recorded_by: str | None = None
+) -> None:
     """Record a STOP at an instant, or with None a START."""
     if at is None:
         await db.run(_OPT_IN, number=msisdn)
     else:
-        await db.run(_OPT_OUT, msisdn=msisdn, at=at)
+        await db.run(_OPT_OUT, msisdn=msisdn, at=at, recorded_by=recorded_by)
 
 
 def decode_caps(stored: str) -> Caps:

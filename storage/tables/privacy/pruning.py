@@ -11,7 +11,7 @@ from storage.records import Instant
 from storage.tables import meta
 from storage.tables.broadcasts.broadcasts import audiences, broadcasts
 from storage.tables.broadcasts.recipients import unreached_lines
-from storage.tables.conversation.inbox import inbox
+from storage.tables.conversation.inbox import inbox, staff_texts
 from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.number_assignments import number_assignments
 from storage.tables.lines.usage import usage
@@ -89,6 +89,7 @@ USAGE = _PrunedUsage(usage, "received_at", usage.c.occurred_at < _CUTOFF)
 TEXTS = _PrunedTexts(texts, "created_at", ~queued)
 EVENTS = PrunedTable(events, "at", is_handed_over)
 INBOX = PrunedTable(inbox, "created_at")
+STAFF_TEXTS = PrunedTable(staff_texts, "created_at")
 NUMBER_ASSIGNMENTS = PrunedTable(number_assignments, "until_at")
 UNREACHED_LINES = PrunedTable(unreached_lines, "at")
 AUDIT = PrunedTable(audit, "at")

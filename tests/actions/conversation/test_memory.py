@@ -10,6 +10,7 @@ from bot.config.settings import Settings
 from bot.ledger.opening import open_ledger
 from bot.values.money import EURO
 from storage.tables.conversation import inbox
+from storage.tables.lines.number_assignments import LATEST, SequenceRange
 from tests.dialogue.player import PHONE, Player
 
 LINE = "= line language=en plan=elisa-saldosopimus limit=500"
@@ -87,6 +88,6 @@ async def test_guessed_care_counts_as_unrecognised_and_all_of_it_reaches_the_inb
     assert [bool(await answer(player, text)) for text in texts] == [True, True, True, False, True]
     await player.play("phone > thanks\nphone > how much have I used")
     async with ledger.database.read() as db:
-        items = await inbox.newest(db, done=False, before=100, most=100)
+        items = await inbox.received(db, SequenceRange(PHONE, 0, LATEST), 100)
     whys = ["care", "not_understood", "care", "care", "care"]
     assert [(item.text, item.why) for item in items[::-1]] == list(zip(texts, whys, strict=True))

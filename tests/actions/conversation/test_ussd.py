@@ -148,3 +148,15 @@ async def test_a_gateway_that_does_not_count_steps_can_give_one_answer_twice(led
     for text, step in [("*100#", "dial"), ("2", "answer"), ("2", "answer")]:
         await ledger.submit(UssdStep(PHONE, "1", text, step, sequence))
     assert (await ledger.read(PHONE)).line.next_limit_micros == 1000 * EURO
+
+
+@both_databases
+async def test_a_nul_after_a_choice_is_no_wrong_choice_and_a_wrong_one_asks_again(api, smsc):
+    await api.add_line(language="en")
+    assert (await screen(api, "5\0", serviceCode="*100#\0")).startswith("CON Remove")
+    assert (await screen(api, "5\0*9\0")).startswith("CON No such choice. Remove")
+    assert (await screen(api, "5\0*9\0*2\0")).startswith("END Cancelled")
+    phone = smsc.phone(PHONE)
+    await phone.dial("*100*5#")
+    assert not (await phone.answer("yes")).final
+    assert (await phone.answer(" 1\r\n")).final and (await api.line())["plan"] is None

@@ -4,13 +4,12 @@ from io import BytesIO
 
 import pytest
 
-from bot.actions.conversation.inbox import Answer
+from bot.actions.conversation.inbox import SendStaffText
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.imports.load import load_file
 from bot.limits.account import Refused
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber
-from storage.tables.conversation import inbox
 from tests.support.rows import OWNER, column, contents
 from tests.support.service import LINE, START, until
 
@@ -80,13 +79,10 @@ async def test_no_broadcast_and_no_agents_answer_goes_to_a_vacated_number(start)
     await api.add_line()
     await api.ok("POST", "/v1/broadcasts", {"kind": "service", "texts": {"fi": "Huolto"}})
     await until(lambda: column(database, "texts", "id"))
-    async with database.transaction() as db:
-        await inbox.append(db, [inbox.NewItem(LINE, "Apua", "care", 0, 1)])
-        item = await inbox.find(db, 1)
     await renumber(api)
     assert (await column(database, "texts", "state"))[0] == "cancelled"
     with pytest.raises(Refused, match="another holder"):
-        await api.ledger.submit(Answer(item, "desk", "Hei"))
+        await api.ledger.submit(SendStaffText(LINE, "desk", seen=1, text="Hei"))
 
 
 async def test_a_number_in_use_is_refused(api):

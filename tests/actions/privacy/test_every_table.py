@@ -7,6 +7,7 @@ from sqlalchemy import BigInteger, Column, MetaData, Table, Text
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.schema import CreateTable
 
+from bot.actions.conversation.inbox import NoteViewer
 from bot.actions.outbox import receipts
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.staff.api_tokens import IssueToken
@@ -49,6 +50,10 @@ async def fill_every_table(api, smsc):
     never = {"kind": "service", "texts": {"fi": "Hei"}, "send_at": "2027-12-01T12:00:00Z"}
     cancelled = await api.ok("POST", "/v1/broadcasts", never)
     await api.ok("POST", f"/v1/broadcasts/{cancelled['id']}/cancel")
+    await spread_everywhere(api, smsc)
+    for number in (LINE, OTHER):
+        await api.ok("POST", f"/v1/conversations/{number}/messages", {"text": f"About {LINE}"})
+    await ledger.submit(NoteViewer(LINE, "user:anna"))
     await receipts.ReceiptGatherer(ledger).add(Receipt("unknown", None, "delivered", "DELIVRD"))
 
 

@@ -10,7 +10,7 @@ from bot.dialogue.reading.parser import LONGEST_TEXT, Parser
 from bot.values.money import EURO
 from tests.dialogue.speakers import NUMBER, NUMBERS
 
-PARSER = Parser(load_languages(), NUMBERS)
+PARSER = Parser(load_languages(), NUMBERS, ["12345"])
 parse = PARSER.parse
 THOUSAND = 1000 * EURO
 
@@ -28,6 +28,7 @@ KEYWORDS = {
     "help": {"fi": "APUA,OHJE", "sv": "HJÄLP", "en": "HELP"},
     "care": {"fi": "ASIAKASPALVELU", "sv": "KUNDTJÄNST", "en": "SUPPORT"},
     "continue": {"fi": "JATKA", "sv": "FORTSÄTT", "en": "CONTINUE"},
+    "extra": {"fi": "LISÄ,LISÄRAJA", None: "EXTRA"},
     "yes": {"fi": "KYLLÄ", "sv": "JA", "en": "YES", None: "OK"},
     "no": {"fi": "EI", "sv": "NEJ", "en": "NO"},
     "stop": {"fi": "LOPETA", "sv": "STOPP", None: "STOP"},
@@ -131,7 +132,7 @@ def test_a_language_goes_by_any_of_its_names(code, names):
         *[(text, "limit") for text in ("nosta rajaa 1000 euroon", "höj bruksgränsen till 1000")],
         ("POISTA t. esto", "remove"),
         ("Good morning, REMOVE. Thanks a lot", "remove"),
-        *[(text, "stop") for text in ("lopta", "lopeta?", "stop texting me")],
+        *[(text, "stop") for text in ("lopta", "lopeta?", "stop it?")],
         *[(text, "yes") for text in ("kylä", "ja kiitos", "yes?")],
         ("vaihda kieli ruotsiksi", "language"),
     ],
