@@ -157,7 +157,7 @@ class ColumnReaders:
     def _time_parser(self, name: str) -> Callable[[str], datetime]:
         order, time_format = partial(self._date_order, name), self._time_format
         if not time_format:
-            return partial(parse_time, settled_order=order)
+            return lambda cell: parse_time(cell, order)
 
         def parse_typed_too(cell: str) -> datetime:
             try:

@@ -159,9 +159,6 @@ class RecordReader(Generic[Record]):
     def _records(self) -> Iterator[tuple[int, Record] | Rejected]:
         table, column_readers = self.open()
         readers = list(map(column_readers.of, self._type.columns.names))
-        for at, name in enumerate(self._type.columns.names):
-            if name in self._type.columns.optional and name != "name":  # a person may be Null
-                readers[at] = _or_null(readers[at])
         for key, cells in table.mapping.passed_over().items():
             if not isinstance(next(self._read([(0, cells)], readers)), Rejected):
                 self._passed_over.append(key)
@@ -179,36 +176,30 @@ class RecordReader(Generic[Record]):
         self, rows: Iterable[TableRow], readers: list[CellReader]
     ) -> Iterator[tuple[int, Record] | Rejected]:
         names, required = self._type.columns.names, len(self._type.columns.required)
-        build = self._type.build
+        build, no_values = self._type.build, [None] * len(names)
         for row in rows:
             if isinstance(row, Rejected):
                 yield row
                 continue
             line, texts = row
-            values: list[Any] = []
+            values: list[Any] = no_values.copy()
+            at = 0
             try:
-                for read, text in zip(readers, texts, strict=True):
+                for at, text in enumerate(texts):
                     cell = text.strip(PADDING) if text and type(text) is str else text
                     if not cell:
-                        if len(values) < required:
+                        if at < required:
                             raise CellError(Message("the value is missing"))
-                        values.append(None)
-                    elif len(cell) > LONGEST_CELL_CHARS and not _may_be_long(
-                        names[len(values)], cell
-                    ):
+                    elif len(cell) > LONGEST_CELL_CHARS and not _may_be_long(names[at], cell):
                         raise CellError(
                             Message("over {count} characters long", count=LONGEST_CELL_CHARS)
                         )
-                    else:
-                        values.append(read(cell))
+                    elif at < required or cell not in NULLS:
+                        values[at] = readers[at](cell)
             except (CellError, AmountError, InstantError, NumberError) as error:
-                yield Rejected(line, names[len(values)], texts[len(values)], str(error))
+                yield Rejected(line, names[at], texts[at], str(error))
             else:
                 yield line, build(values)
-
-
-def _or_null(read: CellReader) -> CellReader:
-    return lambda cell: None if cell.upper() in NULLS else read(cell)
 
 
 def _may_be_long(column: str, cell: str) -> bool:

@@ -39,7 +39,7 @@ class FileTable:
             mapped = map_row(*row)
             if type(row[1]) is HiddenCells and mapped is not Skip.NOT_A_ROW:
                 hidden_rows += 1
-            if not isinstance(mapped, Skip):
+            if isinstance(mapped, tuple):
                 self.left_out = left_out
                 yield mapped
             elif mapped is Skip.LEFT_OUT:

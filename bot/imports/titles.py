@@ -32,25 +32,26 @@ _MOST_KEPT = 50  # titles with different effects; two that disagree are enough t
 # A title is first rewritten with one letter for each word, so that a form is a short pattern.
 #
 #   A  a subject: amounts      T  a subject: times        t  the same, if it begins its clause
-#   L  a linking word          I  "in"                    N  "not"
+#   L  a linking word          V  "is" or "are"           I  "in"             N  "not"
 #   E  euros                   F  cents and the like      S  a scale, as in "x 100"
 #   X  another currency        x  a word that may be one, as "sek" is
 #   U  UTC                     Z  another zone            o  an offset alone
 #   P  a zone's unclear name   H  local time              M  a time of day    D  a date
-#   w  any other word          . , ( )  punctuation
+#   w  any other word          $  a variable, as in $HOME  . , ( )  punctuation
 _LETTERS = {
     **{"amounts": "A", "times": "T", "in": "I", "not": "N", "euro": "E", "fraction": "F"},
     **{"cent": "F", "foreign": "X", "far_zone": "P", "local": "H"},
 }
-_LINKS = r"(?:[LI,(]|\([^()]*\))*"
+# Before a verb a few other words may stand too: "Times of all calls are UTC".
+_LINKS = r"(?:[wLIAT]{0,5}V(?:w[Tt])?)?(?:[LVI,(]|\([^()]*\))*"
 _CLAUSE_ENDS = r"(?=[.()]|,(?!X)|$)"
 _FRACTION = (re.compile(rf"A{_LINKS}E?[FS]"), re.compile(r"IE?F|(?:^|\()E?F(?:[,)]|$)"))
 _CURRENCY = (re.compile(rf"A{_LINKS}[Xx]"), re.compile(rf"IX{_CLAUSE_ENDS}|\(X[,)]|^X$"))
 _EUROS = re.compile(rf"A{_LINKS}E|[Xx][^.,()]*E")  # or "prices in SEK are converted to euros"
 # A zone beside a time or a date is that moment's, as in "Printed 10.3.2027 04:00 (UTC)".
 _ZONE = (
-    re.compile(rf"(?:T|(?:^|[.,(])L*t){_LINKS}(?P<zone>[UZoP])(?!M)"),
-    re.compile(rf"(?<![MD])(?:I|\(|^|(?=U[Tt]))(?P<zone>U)[Tt]?{_CLAUSE_ENDS}(?![,(]?[MD])"),
+    re.compile(rf"(?:T|(?:^|[.,(])L*t){_LINKS}(?P<zone>[UZoP])(?!\)?M)"),
+    re.compile(rf"(?<![MD])(?:I|\(|^|(?=U[Tt]))(?P<zone>U)[Tt]?{_CLAUSE_ENDS}(?![,()]?[MD])"),
 )
 
 _CLOCK = r"[0-9]{1,2}[:.][0-9]{2}(?:[:.][0-9]+)*(?:\ ?[AaPp][Mm]\b|Z\b)?"
@@ -59,13 +60,14 @@ _TOKEN = re.compile(
     rf"""(?P<zone>{ZONE_NAME.pattern})
     | (?P<o>(?<=[:=\ ])(?:Z$|[+-][0-9]{{2}}:?[0-9]{{2}}\b))
     | (?P<S>(?i:(?:0[.,]0+1|1\ ?000)\ ?(?:€|eur\w*)|[x×*]\ ?1000*\b))
-    | (?P<M>(?:(?:{_DAY})[T,\ ]+){_CLOCK}) | (?P<D>{_DAY}) | (?P<clock>{_CLOCK})
+    | (?P<M>(?::\ ?)?(?:(?:{_DAY})[T,\ ]+){_CLOCK}) | (?P<D>(?::\ ?)?(?:{_DAY}))
+    | (?P<clock>(?::\ (?!0\.0))?{_CLOCK}) | (?P<variable>\$\{{?[A-Za-z_]+)
     | (?P<word>[^\W\d_]+|[€$£¢]|(?:\b1|(?<=[€Rr]))/1000?\b|[0-9]+(?:[.,][0-9]+)*)
     | (?P<stop>[.!](?=\ |$)) | (?P<pause>[,;:=|\t]|\ [-–]\ ) | (?P<open>[(\[]) | (?P<close>[)\]])
     """,
     re.VERBOSE,
 )
-_SIGNS = {"clock": "M", "stop": ".", "pause": ",", "open": "(", "close": ")"}
+_SIGNS = {"clock": "M", "variable": "$", "stop": ".", "pause": ",", "open": "(", "close": ")"}
 
 
 class Title(NamedTuple):
@@ -141,10 +143,12 @@ def read_title(
     text = text[:_LONGEST_TITLE_CHARS]
     tokens = list(_tokens(text))
     letters = "".join(letter for letter, _ in tokens)
-    if not re.search("[FSXxUZoP]", letters):
+    if not re.search("[FSXxUZoP$]", letters):
         return None
     # "Not in cents" and "local time (UTC+2)" state nothing. The places of the letters are kept.
-    letters = re.sub("NL*I|H[Tt]", lambda found: "w" * len(found[0]), letters)
+    letters = re.sub("N[LV]*I|NV+|H[Tt]", lambda found: "w" * len(found[0]), letters)
+    # In "Pacific time (America/Los_Angeles)" the brackets settle the zone.
+    letters = re.sub(r"P[wTt]{0,2}(?=\([UZ])", lambda found: "L" * len(found[0]), letters)
     forms = 1 if needs_subject else 2
     unit: Literal["fraction", "foreign"] | None = None
     if any(form.search(letters) for form in _FRACTION[:forms]):
@@ -158,7 +162,7 @@ def read_title(
     zones = tuple(dict.fromkeys(zone for at in stated if (zone := tokens[at][1])))
     shown = printable(text.replace("\t", " "), _QUOTED_CHARS)
     title = Title(shown, is_note, unit, zones, any(letters[at] == "P" for at in stated))
-    return title if title.is_statement or re.search("[FXUZP]", letters) else None
+    return title if title.is_statement or re.search("[FXUZP$]", letters) else None
 
 
 def _tokens(text: str) -> Iterator[tuple[str, tzinfo | None]]:
@@ -201,6 +205,8 @@ def _listed(word: str) -> str:
             return "I" + letter
         case "label":
             return "t"
+        case "verb":
+            return "V"
         case "link":
             return letter or "L"
     return letter

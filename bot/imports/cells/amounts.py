@@ -52,7 +52,8 @@ def read_limit(cell: str, settled_mark: Callable[[str], str | None]) -> int:
 
     Only a limit such as 50.000 may be fifty with three decimals, if the file writes so.
     """
-    grouped = None if type(cell) is NumberCell else _AMBIGUOUS.fullmatch(_sign_and_digits(cell)[1])
+    is_plain = type(cell) is NumberCell or cell.isdigit()
+    grouped = None if is_plain else _AMBIGUOUS.fullmatch(_sign_and_digits(cell)[1])
     if not grouped:
         return read_amount(cell, settled_mark)
     mark = grouped[1]

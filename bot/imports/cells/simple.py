@@ -14,8 +14,8 @@ from bot.values.messages import Message
 from bot.values.numbers import Numbers
 from storage.records import CapChoice
 
-NULLS = frozenset(("NULL", "\\N", "(NULL)", "<NULL>"))
-"""How databases write a missing value in an export, in upper case."""
+NULLS = frozenset(("NULL", "\\N", "null", "(null)", "<null>", "(NULL)", "<NULL>"))
+"""How databases write a missing value in an export. "Null" is left out: it is a name."""
 
 _Value = TypeVar("_Value")
 

@@ -73,8 +73,9 @@ def parse_time(cell: str, settled_order: Callable[[], str | None]) -> datetime:
 
 def in_zone(moment: datetime, zone: tzinfo) -> datetime:
     """Gives a zone to a time that has none. Of an hour that repeats, it takes the first."""
-    moment = moment.replace(tzinfo=zone)
-    if moment.timestamp() > moment.replace(fold=1).timestamp():
+    moment = datetime.combine(moment, moment.time(), zone)  # faster than `replace`
+    later = moment.replace(fold=1)
+    if zone.utcoffset(moment) != zone.utcoffset(later) and moment.timestamp() > later.timestamp():
         raise CellError(
             Message("no such local time, as the clocks skip it; add the zone, as in +02:00")
         )

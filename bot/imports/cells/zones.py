@@ -26,7 +26,7 @@ ZONE_NAME = re.compile(
         (?i:UTC|GMT|Zulu|(?:Coordinated\ )?Universal\ Time|Greenwich\ Mean\ Time)
             (?:\ ?(?P<sign>[+-])\ ?(?P<hours>1[0-4]|0?[0-9])
                (?::?(?P<minutes>[0-5][0-9]))?(?![0-9]))?
-        | (?P<region>{"|".join(_REGIONS)}|{IANA_NAME})
+        | (?P<region>{"|".join(_REGIONS)}|{IANA_NAME}|Etc/(?:UTC|GMT(?:[+-][0-9]{{1,2}})?))
     )(?![A-Za-z])""",
     re.VERBOSE,
 )
@@ -35,13 +35,15 @@ ZONE_NAME = re.compile(
 @lru_cache(maxsize=256)
 def zone_called(text: str) -> tzinfo | None:
     """The zone of a text that is nothing but its name or its offset."""
-    text = re.sub(r"^(?:Z$|Etc/(?:UTC|GMT)$|(?=[+-]))", "UTC", text)
+    text = re.sub(r"^(?:Z$|(?=[+-]))", "UTC", text)
     name = ZONE_NAME.fullmatch(text)
     return named_zone(name) if name else None
 
 
 def named_zone(name: re.Match[str]) -> tzinfo | None:
     """The zone of a match of `ZONE_NAME`, or None if there is no such zone."""
+    if name["region"] in ("Etc/UTC", "Etc/GMT"):
+        return UTC
     if region := name["region"]:
         try:
             return ZoneInfo(_REGIONS.get(region, region))

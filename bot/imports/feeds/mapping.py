@@ -149,7 +149,7 @@ class ProfileMapping(ColumnMapping):
 
     def _null_as_empty(self, reference: str) -> Getter:
         get = self.references.getter(reference)
-        return lambda row: "" if (value := get(row)).upper() in NULLS else value
+        return lambda row: "" if (value := get(row)) in NULLS else value
 
     def _conditions(self, table: dict[str, frozenset[str]]) -> list[_Condition]:
         return [_Condition(text, self._bind(text), values) for text, values in table.items()]

@@ -116,12 +116,13 @@ class Splitter:
             elif too_long(line):
                 yield Rejected(number, "", line, TOO_LONG)
                 continue
+            may_have_guard = "'" in line
             if quote not in line:
                 cells: list[str] | None = line.split(separator)
-            else:
-                cells = self._split_alone(line) or self._continue(line)
+            elif not (cells := self._split_alone(line)):
+                cells, may_have_guard = self._continue(line), True
             if cells:
-                if _GUARD in line or (quote in line and _GUARD in "".join(cells)):
+                if may_have_guard and _GUARD in "".join(cells):
                     cells = [_GUARDED.sub(r"\1", cell) for cell in cells]
                 yield number, cells if is_ended else UnendedCells(cells)
             else:
