@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from yarl import URL
 
+from bot.config.gateway import GatewaySettings
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.config.sign_on import SignOnSettings
 from bot.smpp.settings import LinkSettings
@@ -44,7 +45,7 @@ def _names(listed: object) -> object:
     return tuple(dict.fromkeys(filter(None, map(str.strip, listed.split(",")))))
 
 
-class Settings(BaseSettings, SignOnSettings, LinkSettings):
+class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
         env_ignore_empty=True,
@@ -162,6 +163,21 @@ class Settings(BaseSettings, SignOnSettings, LinkSettings):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
+
+    @property
+    def response_timeout_s(self) -> float:
+        return self.sms_timeout_s if self.sms_gateway else self.smpp_response_timeout_s
+
+    @property
+    def asks_for_receipts(self) -> bool:
+        return bool(self.sms_gateway) or self.smpp_receipts
+
+    @model_validator(mode="after")
+    def _texts_go_one_way(self) -> Self:
+        if self.sms_gateway and self.endpoints:
+            smpp = "SMPP_URL" if self.smpp_url else "SMPP_FALLBACK_URL"
+            raise ValueError(f"{PREFIX}SMS_GATEWAY: cannot be set together with {PREFIX}{smpp}")
+        return self
 
     @field_validator("database_url")
     @classmethod

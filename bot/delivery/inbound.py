@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from bot.actions.conversation.long_texts import ReceiveFragment
+from bot.actions.conversation.repeated_texts import ReceiveTextOnce
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.conversation.ussd import UssdReply, UssdStep
 from bot.actions.outbox.receipts import ReceiptGatherer
@@ -35,7 +36,9 @@ class InboundRouter:
                 ReceiveFragment(sender, inbound.fragment, bind_context, texted)
             )
         else:
-            read = self._ledger.submit(ReceiveText(sender, inbound.text, bind_context, texted))
+            text = ReceiveText(sender, inbound.text, bind_context, texted)
+            once = inbound.message_id and ReceiveTextOnce(text, inbound.message_id)
+            read = self._ledger.submit(once or text)
         read.add_done_callback(self._count)
         return read
 

@@ -169,6 +169,7 @@ class TextSender:
             text.source,
             written_at=valid_from,
             was_refused=text.attempts > 0,
+            is_broadcast=text.broadcast_id is not None,
         )
         may_go, on_late = partial(self._may_go, text.id, deadline), partial(self._take_late, text)
         result = self._transport.submit(outbound, may_go, on_late)

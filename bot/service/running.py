@@ -25,6 +25,7 @@ from bot.actions.webhooks.leases import ReleaseLeases
 from bot.api.app import make_app
 from bot.api.metrics import Metrics
 from bot.api.routes.prometheus import add_metrics
+from bot.api.routes.sms import SMS_CALLBACKS
 from bot.api.server import listen
 from bot.api.task_health import TASK_HEALTH, TaskHealth
 from bot.config.settings import Settings
@@ -39,8 +40,8 @@ from bot.service import disk_watch
 from bot.service.chores import repeat, run_once
 from bot.service.clock_watch import LOOK_S, ClockWatch
 from bot.service.sentence_model import SentenceModelBuilder
+from bot.service.transport import make_transport
 from bot.service.webhooks import post_webhooks
-from bot.smpp.link import SmppLink
 from bot.sms.transport import Transport
 from storage.engine.database import StorageError
 from storage.upkeep.opening import sqlite_path
@@ -65,7 +66,7 @@ async def run_service(
     load_profiles(settings.feeds_dir)  # a fault is told now, and not when a file first comes
     async with AsyncExitStack() as stack:
         ledger = await stack.enter_async_context(open_ledger(settings, serving=True))
-        transport: Transport = SmppLink(
+        transport, sms_callbacks = make_transport(
             settings,
             ledger.context.numbers,
             on_inbound=lambda inbound: learner.take(inbound),
@@ -75,6 +76,8 @@ async def run_service(
         learner = SentenceModelBuilder(ledger.context.parser, intake.take)
         app = make_app(ledger, transport)
         health = app[TASK_HEALTH]
+        if sms_callbacks:
+            app[SMS_CALLBACKS] = sms_callbacks
         mount_console(app)
         if extend:
             extend(app)

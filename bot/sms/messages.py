@@ -64,6 +64,7 @@ class InboundText:
     fragment: Fragment | None = None
     texted: str | None = None  # one of our other numbers; None for the short code
     bind_context: BindContext = field(default=NO_BIND, compare=False)
+    message_id: str = field(default="", compare=False)  # an HTTP gateway's; SMPP has none
 
 
 class UssdEcho(NamedTuple):
@@ -126,6 +127,7 @@ class OutboundText:
     source: str | None = None  # another number or a name, in place of the short code
     written_at: int = 0  # real time in microseconds, from which an absolute validity runs
     was_refused: bool = False
+    is_broadcast: bool = False
 
 
 FailureCause = Literal["text", "recipient", "link", "unknown", "timeout", "disconnect"]
@@ -149,6 +151,7 @@ class SubmitResult:
     detail: str
     cause: FailureCause | None = None
     is_late: bool = False  # the response to a submit that was already reported as unanswered
+    wait_s: float | None = None  # before the next attempt, if the transport knows better
 
 
 def join_fragments(fragments: Iterable[Fragment]) -> str:

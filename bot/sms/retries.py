@@ -24,6 +24,10 @@ class AttemptCounts(NamedTuple):
         return self.unknown_errors >= ERRORS_BEFORE_PASSING or self.unanswered >= MOST_UNANSWERED
 
 
+def back_off_s(earlier_failures: int) -> float:
+    return min(FIRST_BACK_OFF_S * (1 << min(earlier_failures, 10)), LONGEST_BACK_OFF_S)
+
+
 def next_try(
     before: AttemptCounts, cause: FailureCause | None, timeout_s: float
 ) -> tuple[AttemptCounts, float]:
@@ -31,7 +35,7 @@ def next_try(
     if cause in ("link", None):
         return before, FIRST_BACK_OFF_S
     attempts, unknown_errors, unanswered = before
-    wait_s = FIRST_BACK_OFF_S * 2 ** min(attempts, 10)
+    wait_s = back_off_s(attempts)
     if cause == "unknown":
         unknown_errors += 1
     elif cause == "timeout":

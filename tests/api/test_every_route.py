@@ -15,6 +15,7 @@ OPEN = {
     "GET /openapi.json",
     "GET /ussd/{token}",
     "POST /ussd/{token}",
+    *(f"{how} /sms/{{token}}/{kind}" for how in ("GET", "POST") for kind in ("inbound", "receipt")),
 }
 READING = {
     "GET /v1/subscriptions",

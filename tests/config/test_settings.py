@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from pydantic import SecretStr
 
+from bot.config.gateway import GatewaySettings
 from bot.config.settings import Settings, SettingsError, load_settings
 from bot.config.sign_on import SignOnSettings
 from bot.smpp.settings import LinkSettings
@@ -96,10 +97,12 @@ def table(title, names):
 
 def test_the_manual_lists_every_setting_as_it_is():
     link, sign_on = LinkSettings.model_fields.keys(), SignOnSettings.model_fields.keys()
+    gateway = GatewaySettings.model_fields.keys()
     introduction = PAGE.read_text(encoding="utf-8").partition("\n## ")[0]
     tables = (
-        table("The service", Settings.model_fields.keys() - link - sign_on),
+        table("The service", Settings.model_fields.keys() - link - gateway - sign_on),
         table("The SMSC and USSD gateways", link),
+        table("An SMS gateway over HTTP", gateway),
         table("Single sign-on", sign_on),
     )
     expected = "\n".join([introduction, *tables])

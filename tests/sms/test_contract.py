@@ -9,9 +9,8 @@ from bot.sms.messages import InboundText, OutboundText
 from tests.smpp.wire import NUMBER, THROTTLED
 from tests.sms.far_ends import FAR_ENDS
 from tests.support.carrier import HOLD
+from tests.support.gateways import BAD_NUMBER, shorten_pauses
 from tests.support.service import until
-
-BAD_NUMBER = 0x0B
 
 
 def text(body="Hei", reference=1, priority=1, recipient=NUMBER):
@@ -33,7 +32,8 @@ class Inbox:
 
 
 @pytest.fixture(params=FAR_ENDS)
-def far(request):
+def far(request, monkeypatch):
+    shorten_pauses(monkeypatch)
     return FAR_ENDS[request.param]()
 
 
@@ -125,7 +125,7 @@ async def test_a_lost_response_says_that_the_text_may_have_gone(connect, far):
     transport = await connect()
     far.carrier.answer = lambda submit: submit.bind.cut()
     result = await transport.submit(text())
-    assert (result.outcome, result.cause) == ("retry", "disconnect")
+    assert result.outcome == "retry" and result.cause in ("disconnect", "timeout")
 
 
 async def test_an_outage_is_reported_and_ends_by_itself(connect, far, inbox):

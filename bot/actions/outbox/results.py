@@ -21,6 +21,9 @@ from storage.tables.outbox.retries import Retry
 Attempt = tuple[QueuedText, SubmitResult]
 
 _NO_RESPONSE = Message("no response from the SMSC to {count} submits", count=MOST_UNANSWERED)
+_NO_GATEWAY_RESPONSE = Message(
+    "no response from the gateway to {count} requests", count=MOST_UNANSWERED
+)
 _LASTING_ERRORS = 5  # this many unknown errors for one text are more than a passing fault
 
 
@@ -59,7 +62,7 @@ async def record_results(batch: Batch, results: Sequence[Attempt], instance: int
         await fail_incomplete(batch, completed)
     if unblocked:
         await parking.unpark_next(db, unblocked)
-    if batch.context.settings.smpp_receipts:
+    if batch.context.settings.asks_for_receipts:
         await receipts.remember(db, parts)
 
 
@@ -67,7 +70,8 @@ async def give_up_unanswered(batch: Batch, ready: Sequence[QueuedText]) -> set[i
     """Fail the texts that got no response to any copy, even after a last wait. Returns them."""
     spent = [text for text in ready if text.unanswered >= MOST_UNANSWERED]
     if spent:
-        await _fail(batch, [text.id for text in spent], "no_response", _NO_RESPONSE, None)
+        cause = _NO_GATEWAY_RESPONSE if batch.context.settings.sms_gateway else _NO_RESPONSE
+        await _fail(batch, [text.id for text in spent], "no_response", cause, None)
     return {text.id for text in spent}
 
 
@@ -92,7 +96,7 @@ async def _fail(
 
 async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) -> list[str]:
     """Schedule each text's next attempt. Returns the recipients whose next text may overtake."""
-    timeout_s = batch.context.settings.smpp_response_timeout_s
+    timeout_s = batch.context.settings.response_timeout_s
     rows, heads, passable = [], [], []
     for text, result in results:
         before = AttemptCounts(text.attempts, text.unknown_errors, text.unanswered)
@@ -101,7 +105,7 @@ async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) ->
             Retry(
                 text.id,
                 instance,
-                due=batch.last_sequence + round(wait_s * SECOND),
+                due=batch.last_sequence + round((result.wait_s or wait_s) * SECOND),
                 attempts=tries.attempts,
                 unknown_errors=tries.unknown_errors,
                 more_unanswered=tries.unanswered - before.unanswered,

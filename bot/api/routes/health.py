@@ -77,8 +77,8 @@ async def healthz(call: Call) -> Health:
 
 @routes.add("GET", "/readyz")
 async def readyz(call: Call) -> Health:
-    """The database takes writes, the clock is believed, no background task keeps failing, and any
-    SMSC is bound. Otherwise 503, with the cause.
+    """The database takes writes, the clock is believed, no background task keeps failing, and the
+    link to any SMSC or SMS gateway is up. Otherwise 503, with the cause.
     """
     if skew := call.ledger.clock_skew:
         raise Problem(503, "not_ready", skew.cause)
@@ -90,6 +90,8 @@ async def readyz(call: Call) -> Health:
     async with call.ledger.database.read() as db:
         if skew := await skew_seen_by_service(db, call.ledger.context.settings):
             raise Problem(503, "not_ready", skew.cause)
+    if call.ledger.context.settings.sms_gateway and not call.request.app[TRANSPORT].is_up:
+        raise Problem(503, "not_ready", "the link to the SMS gateway is down; the log says why")
     if call.ledger.context.settings.endpoints and not call.request.app[TRANSPORT].is_up:
         raise Problem(503, "not_ready", "the SMSC is not bound")
     return Health(status="ready")

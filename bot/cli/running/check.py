@@ -6,6 +6,7 @@ Each `check_*` function prints its findings. One that returns False makes the co
 import asyncio
 import os
 from collections import defaultdict
+from contextlib import aclosing
 from pathlib import Path
 from typing import Literal
 
@@ -21,6 +22,7 @@ from bot.dialogue.catalogs import available_languages, check_catalogs, load_lang
 from bot.dialogue.samples import cap_samples, notice_samples
 from bot.dialogue.wording.caps import NOTICE_SEPTETS, in_language
 from bot.dialogue.wording.fitting import fits
+from bot.gateways.client import GatewayClient
 from bot.imports.feeds.profile import load_profiles
 from bot.ledger.clock import real_time, require_clock
 from bot.ledger.clock_skew import skew_seen_by_command
@@ -61,7 +63,11 @@ def check_settings(settings: Settings) -> None:
         print_verdict("note", "settings", warning)
     for name in unknown_variables():
         print_verdict("note", "settings", f"{name} is not a setting, and is ignored")
-    for name, token in (("API", settings.api_token), ("USSD", settings.ussd_token)):
+    for name, token in (
+        ("API", settings.api_token),
+        ("USSD", settings.ussd_token),
+        ("SMS", settings.sms_token),
+    ):
         if token and len(token) < _SHORTEST_SECRET:
             print_verdict(
                 "note", "settings", f"SALDOBOT_{name}_TOKEN is short enough to be guessed"
@@ -278,7 +284,7 @@ async def check_webhooks(settings: Settings, db: Connection | None) -> None:
 async def check_smsc(context: Context) -> bool:
     """Try each bind to the SMSC and to the USSD gateway."""
     settings = context.settings
-    if not settings.endpoints:
+    if not (settings.endpoints or settings.sms_gateway):
         print_verdict("note", "SMSC", "SALDOBOT_SMPP_URL is not set, so texts would wait")
     results = {"SMSC": await probe(settings), "USSD gateway": await probe_gateway(settings)}
     passed = [
@@ -287,6 +293,22 @@ async def check_smsc(context: Context) -> bool:
         for result in of_peer
     ]
     return all(passed)
+
+
+async def check_gateway(context: Context) -> bool:
+    """Try the SMS gateway's address, and its account if that can be done without a text."""
+    settings = context.settings
+    if (gateway := settings.make_gateway()) is None:
+        return True
+    subject = f"SMS gateway {gateway.name} at {gateway.account.address}"
+    async with aclosing(GatewayClient(gateway, settings.sms_timeout_s)) as client:
+        is_ok, finding = await client.try_account()
+    print_verdict("ok" if is_ok else "FAULT", subject, finding)
+    inbound = f"{settings.public_url}/sms/$SALDOBOT_SMS_TOKEN/inbound"
+    print_verdict("note", subject, f"it must send subscribers' texts to {inbound}")
+    if not gateway.has_receipts:
+        print_verdict("note", subject, "with no [receipt], an undelivered alert is not reported")
+    return is_ok
 
 
 async def check_sign_on(context: Context) -> bool:
@@ -306,12 +328,13 @@ _SUBJECTS = (
     check_database,
     check_sign_on,
     check_smsc,
+    check_gateway,
 )
 
 
 @click.command()
 def check() -> None:
-    """Check the settings, plans, caps, catalogs and database, and try a bind to the SMSC.
+    """Check the settings, plans, caps, catalogs and database, and try the SMSC or SMS gateway.
 
     Changes nothing. Exits with 2 for a wrong setting, plan or profile, else 1 for a fault.
     """

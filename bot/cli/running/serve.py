@@ -31,8 +31,10 @@ def serve() -> None:
         log.warning("%s", warning)
     for name in unknown_variables():
         log.warning("%s is not a setting, and is ignored", name)
-    if not settings.endpoints:
-        log.warning("SALDOBOT_SMPP_URL is not set, so texts wait in the outbox")
+    if not (settings.endpoints or settings.sms_gateway):
+        log.warning(
+            "SALDOBOT_SMPP_URL is not set, nor SALDOBOT_SMS_GATEWAY, so texts wait in the outbox"
+        )
     try:
         asyncio.run(_serve(settings))
     except PortBusy as error:

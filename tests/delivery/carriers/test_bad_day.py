@@ -13,6 +13,7 @@ import pytest
 from tests.delivery.carriers.steps import add_lines, counted_undelivered, numbers
 from tests.smpp.wire import QUEUE_FULL, THROTTLED
 from tests.support.carrier import HOLD
+from tests.support.gateways import GATEWAYS, shorten_pauses
 from tests.support.service import until
 
 LINES = int(os.environ.get("BAD_DAY_LINES", "60"))
@@ -52,7 +53,20 @@ class BadDay:
 @pytest.mark.timeout(3 * PATIENCE_S)
 @pytest.mark.both_databases
 async def test_every_true_alert_is_delivered(connect, carrier):
-    api = await connect(smpp_window=WINDOW, smpp_throttle_pause_s=0.01)
+    await _live_through(await connect(smpp_window=WINDOW, smpp_throttle_pause_s=0.01), carrier)
+
+
+@pytest.mark.timeout(3 * PATIENCE_S)
+@pytest.mark.parametrize("name", GATEWAYS)
+async def test_every_true_alert_is_delivered_through_a_gateway(start, name, monkeypatch):
+    """Harder than life: a real gateway would keep a text for a phone that is off, not give 503."""
+    shorten_pauses(monkeypatch)
+    monkeypatch.setattr("bot.sms.retries.LONGEST_BACK_OFF_S", 0.5 + LINES / 200)
+    async with GATEWAYS[name]() as gateway:
+        await _live_through(await start(**gateway.settings, sms_window=WINDOW), gateway)
+
+
+async def _live_through(api, carrier):
     everyone = numbers(LINES)
     day = BadDay(carrier, off=set(everyone[::5]))
     await add_lines(api, everyone)

@@ -8,6 +8,7 @@ import pytest
 
 from bot.actions.webhooks import leases
 from bot.delivery.webhooks import posting
+from bot.http_client.failures import retry_after
 from bot.values.instants import SECOND, parse_instant
 from tests.delivery.webhooks.steps import OTHER, add, until_empty, until_failing
 from tests.support.ports import free_port
@@ -27,7 +28,7 @@ from tests.support.service import call_command, until
     ids=lambda value: str(value)[:40],
 )
 def test_retry_after_is_seconds_or_a_date(header, seconds):
-    assert posting.retry_after(header, parse_instant("2027-03-05T10:00:00Z")) == seconds * SECOND
+    assert retry_after(header, parse_instant("2027-03-05T10:00:00Z")) == seconds * SECOND
 
 
 async def test_too_many_requests_rests_the_whole_endpoint_as_long_as_it_asks(receiver, start):

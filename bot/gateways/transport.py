@@ -1,0 +1,327 @@
+"""The transport for every HTTP gateway: sends a request for each text, and reads the answer.
+
+Its hard part is telling a text's own trouble from the link's. One answer cannot show that, so it
+also looks at how the other texts fare.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bot.gateways.client import (
+    LATE_ANSWER_TIMEOUTS,
+    GatewayClient,
+    NoAnswer,
+    NoConnection,
+    describe_answer,
+)
+from bot.gateways.gateway import Gateway, GatewayAnswer, is_message_id
+from bot.gateways.health import BUSY_PAUSE_S, LinkHealth, RareWarnings
+from bot.gateways.receiver import CallbackReceiver
+from bot.sms.inbound import OurNumbers
+from bot.sms.messages import InboundUssd, OutboundText, SubmitResult
+from bot.sms.pace import Pace
+from bot.sms.retries import back_off_s
+from bot.sms.send_queue import SendJob, SendQueue
+from bot.sms.transport import OnChange, OnInbound, OnLate
+from bot.values.messages import Message
+from bot.values.numbers import Numbers
+
+# Trouble is the link's if this many recipients meet it, with no text accepted in between.
+EVERYONE = 5
+REFUSAL_GRACE_S = 1.0  # how long a refusal is held back, to see whether that happens
+LASTING_ERRORS_S = 10.0  # server errors for everyone must also last this long to count as an outage
+
+_FAILURES_KEPT = 10_000
+_DRAIN_S, _DRAIN_POLL_S = 5.0, 0.01
+_NO_RESPONSE = Message("no response from the gateway")
+
+log = logging.getLogger(__name__)
+
+
+class GatewayLimits(NamedTuple):
+    window: int
+    rate: float
+    timeout_s: float
+
+
+@dataclass(slots=True)
+class _Failures:
+    """One text's failed attempts."""
+
+    accepted_then: int  # how many texts the gateway had accepted at the latest one
+    count: int = 0
+    while_others_passed: int = 0
+    was_refused: bool = False  # at the latest one
+
+
+class _Streak:
+    """The recipients that have met one kind of trouble in a row."""
+
+    def __init__(self) -> None:
+        self.recipients: set[str] = set()
+        self.began_s = 0.0
+
+    def add(self, recipient: str) -> bool:
+        """Returns whether the trouble now counts as everyone's."""
+        if not self.recipients:
+            self.began_s = asyncio.get_running_loop().time()
+        if len(self.recipients) < EVERYONE:
+            self.recipients.add(recipient)
+        return len(self.recipients) >= EVERYONE
+
+
+class HttpTransport:
+    """Implements `Transport`. `senders` is the short code, and then our other numbers and names."""
+
+    is_configured = True
+    binds_down = 0
+
+    def __init__(
+        self,
+        gateway: Gateway,
+        limits: GatewayLimits,
+        senders: Sequence[str],
+        numbers: Numbers,
+        on_inbound: OnInbound,
+        on_change: OnChange,
+    ) -> None:
+        self._gateway, self._limits, self._senders = gateway, limits, senders
+        self._on_change = on_change
+        self._loop = asyncio.get_running_loop()
+        self._client = GatewayClient(gateway, limits.timeout_s)
+        self._pace = Pace(limits.window, limits.rate, BUSY_PAUSE_S)
+        self._queue = SendQueue[SendJob](self._pace)
+        self._health = LinkHealth(gateway, self._client, self._pace, self._health_changed)
+        ours = OurNumbers(senders[0], senders[1:], numbers)
+        self.receiver = CallbackReceiver(
+            gateway, ours, numbers, on_inbound, self._queue.last_accepted
+        )
+        self._warnings = RareWarnings()
+        self._rate_timer: asyncio.TimerHandle | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._in_flight = 0  # requests that are open and not yet overdue
+        self._is_closing = False
+
+        self._accepted = 0
+        self._failures: dict[int, _Failures] = {}  # by the text's reference
+        self._refused, self._server_errors, self._unanswered = _Streak(), _Streak(), _Streak()
+        self._held_refusals: dict[asyncio.Future[SubmitResult], SubmitResult] = {}
+
+    @property
+    def is_up(self) -> bool:
+        return self._health.is_up and not self._is_closing
+
+    @property
+    def window(self) -> int:
+        """0 in a pause, so that texts wait in the outbox, where they can expire or be withdrawn."""
+        return self._limits.window if self._health.may_send and not self._is_closing else 0
+
+    @property
+    def status(self) -> str:
+        return "closed" if self._is_closing else self._health.status
+
+    async def run(self) -> None:
+        self._on_change()
+        if not self._is_closing:
+            watching = self._keep(asyncio.create_task(self._health.watch()))
+            await asyncio.wait([watching])
+            if not watching.cancelled():
+                watching.result()
+
+    async def close(self) -> None:
+        self._is_closing, self.receiver.is_accepting = True, False
+        self._on_change()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DRAIN_S):
+                while self._in_flight or self._queue:
+                    await asyncio.sleep(_DRAIN_POLL_S)
+        self._return_waiting()
+        self._release_refusals()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await self._client.aclose()
+
+    def submit(
+        self,
+        text: OutboundText,
+        may_go: Callable[[], bool] | None = None,
+        on_late: OnLate | None = None,
+    ) -> asyncio.Future[SubmitResult]:
+        job = SendJob(text.priority, self._loop.create_future(), text, may_go, on_late)
+        if self.window:
+            self._queue.add(job)
+            self._send_waiting()
+        else:
+            job.result.set_result(self._link_trouble())
+        return job.result
+
+    def send_screen(
+        self, step: InboundUssd, text: str, final: bool, is_phase_1: bool = False
+    ) -> None:
+        raise TypeError("an SMS gateway brings in no USSD steps")
+
+    def _keep(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    def _health_changed(self) -> None:
+        if not self._health.may_send:
+            self._return_waiting()
+        self._on_change()
+
+    def _return_waiting(self) -> None:
+        for job in self._queue.take_all():
+            _finish(job.result, self._link_trouble())
+
+    def _link_trouble(self) -> SubmitResult:
+        return SubmitResult("retry", (), self._health.cause or Message("the link is down"), "link")
+
+    def _send_waiting(self) -> None:
+        pace = self._pace
+        while self._queue and self._in_flight < pace.window:
+            if (now_s := self._loop.time()) < pace.not_before_s:
+                if not self._rate_timer:
+                    self._rate_timer = self._loop.call_at(pace.not_before_s, self._wake)
+                return
+            if (job := self._queue.take_first(now_s)) and job.text:
+                self._in_flight += 1
+                self._keep(asyncio.create_task(self._send(job, job.text)))
+
+    def _wake(self) -> None:
+        self._rate_timer = None
+        self._send_waiting()
+
+    def _free_slot(self) -> None:
+        self._in_flight -= 1
+        self._send_waiting()
+
+    async def _send(self, job: SendJob, text: OutboundText) -> None:
+        """The attempt ends at the timeout, but its request stays open for a late answer."""
+        is_overdue = False
+
+        def time_out() -> None:
+            nonlocal is_overdue
+            is_overdue = True
+            if self._unanswered.add(text.recipient):
+                self._health.check_before_sending()
+            _finish(job.result, SubmitResult("retry", (), _NO_RESPONSE, "timeout"))
+            self._free_slot()
+
+        timer = self._loop.call_later(self._limits.timeout_s, time_out)
+        result = SubmitResult("retry", (), _NO_RESPONSE, "disconnect")  # if we close first
+        try:
+            sender = text.source if text.source in self._senders else None
+            request = self._gateway.send_request(text, sender or self._senders[0])
+            answer = await self._client.request(request, LATE_ANSWER_TIMEOUTS)
+            result = self._read_answer(text, answer, request.message_id)
+            if is_overdue and job.on_late:
+                result.is_late = True
+                job.on_late(result)
+        except NoConnection as error:
+            self._health.note_no_connection(error)
+            result = self._link_trouble()
+        except NoAnswer as error:
+            if not is_overdue:
+                result = self._hung_up(error)
+        except Exception as error:
+            log.error("A request to the SMS gateway failed", exc_info=error)
+            result = SubmitResult("retry", (), _NO_RESPONSE, "timeout")
+        finally:
+            timer.cancel()
+            if not is_overdue:
+                self._finish_or_hold(job, text, result)
+                self._free_slot()
+
+    def _hung_up(self, error: NoAnswer) -> SubmitResult:
+        """The gateway may have taken the text, so this counts as one of its three copies.
+
+        The link is checked before the next copy, so that an outage cannot use them all up.
+        """
+        self._health.check_before_sending()
+        detail = Message("no response from the gateway: {cause}", cause=error)
+        return SubmitResult("retry", (), detail, "timeout", wait_s=back_off_s(0))
+
+    def _read_answer(self, text: OutboundText, answer: GatewayAnswer, own_id: str) -> SubmitResult:
+        self._health.note_answer()
+        self._unanswered.recipients.clear()
+        verdict, reason = self._gateway.judge(answer)
+        if verdict == "sent":
+            return self._on_accepted(text, own_id or self._gateway.message_id(answer))
+        detail = describe_answer(answer, reason)
+        # A broadcast needs no help here: it pauses itself when all its texts are refused.
+        if verdict == "refused_for_recipient" or (verdict == "refused" and text.is_broadcast):
+            return SubmitResult("failed", (), detail, "text")
+
+        failures = self._failures_of(text)
+        others_passed = self._accepted > failures.accepted_then
+        was_refused, failures.was_refused = failures.was_refused, verdict == "refused"
+        failures.count += 1
+        failures.while_others_passed += others_passed
+        failures.accepted_then = self._accepted
+
+        if verdict == "refused":
+            if (was_refused and others_passed) or not self._refused.add(text.recipient):
+                return SubmitResult("failed", (), detail, "text")
+            self._health.note_all_refused(detail)
+            self._release_refusals(as_link_trouble=True)
+        elif verdict == "denied":
+            self._health.note_denied(detail, answer.retry_after_s)
+        elif answer.status < 500 or answer.retry_after_s:
+            self._health.note_busy(detail, answer.retry_after_s, for_everyone=False)
+        elif failures.while_others_passed >= 2:
+            # The gateway fails only on this text, so the others need not slow down for it.
+            return SubmitResult("retry", (), detail, "recipient")
+        else:
+            is_everyones = self._server_errors.add(text.recipient)
+            has_lasted = self._loop.time() - self._server_errors.began_s >= LASTING_ERRORS_S
+            self._health.note_busy(detail, 0, for_everyone=is_everyones and has_lasted)
+        # The text steps aside for a while, so that the next try is made with another one.
+        return SubmitResult("retry", (), detail, "link", wait_s=back_off_s(failures.count - 1))
+
+    def _on_accepted(self, text: OutboundText, message_id: str) -> SubmitResult:
+        self._accepted += 1
+        self._pace.note_accepted()
+        self._queue.note_accepted(text)
+        self._health.note_accepted()
+        self._failures.pop(text.reference, None)
+        self._refused.recipients.clear()
+        self._server_errors.recipients.clear()
+        self._release_refusals()
+        if is_message_id(message_id):
+            return SubmitResult("sent", (message_id,), "")
+        if self._gateway.has_receipts:
+            self._warnings.warn("The SMS gateway's answer has no id, so no receipt can be matched")
+        return SubmitResult("sent", (), "")
+
+    def _failures_of(self, text: OutboundText) -> _Failures:
+        if len(self._failures) >= _FAILURES_KEPT:
+            del self._failures[next(iter(self._failures))]
+        return self._failures.setdefault(text.reference, _Failures(self._accepted))
+
+    def _finish_or_hold(self, job: SendJob, text: OutboundText, result: SubmitResult) -> None:
+        """A refusal that may be the first of many is held back, so that its text is not lost."""
+        if result.outcome == "failed" and text.recipient in self._refused.recipients:
+            self._held_refusals[job.result] = result
+            self._loop.call_later(REFUSAL_GRACE_S, self._end_grace, job.result)
+        else:
+            _finish(job.result, result)
+
+    def _end_grace(self, future: asyncio.Future[SubmitResult]) -> None:
+        if result := self._held_refusals.pop(future, None):
+            _finish(future, result)
+
+    def _release_refusals(self, as_link_trouble: bool = False) -> None:
+        while self._held_refusals:
+            future, result = self._held_refusals.popitem()
+            _finish(future, self._link_trouble() if as_link_trouble else result)
+
+
+def _finish(future: asyncio.Future[SubmitResult], result: SubmitResult) -> None:
+    if not future.cancelled():
+        future.set_result(result)

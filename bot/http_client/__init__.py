@@ -1,0 +1,1 @@
+"""What our HTTP clients share: those that post webhooks, and those that send SMS."""
