@@ -78,6 +78,10 @@ def _paused(batch: Batch, broadcast: Broadcast) -> Broadcast:
     cause = Message("the SMSC refused {count} texts in a row: {cause}", count=count, cause=last)
     if count == 1:
         cause = Message("the SMSC refused 1 text in a row: {cause}", cause=last)
+    if batch.context.settings.sms_gateway:
+        cause = Message("the gateway refused {count} texts in a row: {cause}", count=count, cause=last)
+        if count == 1:
+            cause = Message("the gateway refused the only text: {cause}", cause=last)
     batch.audit(ACTOR, "broadcast.pause", f"broadcast {broadcast.id}", cause)
     log.warning("Broadcast %d has paused itself: %s", broadcast.id, cause)
     return broadcast._replace(state="paused", pause_cause=to_stored(cause))
