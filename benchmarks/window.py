@@ -32,7 +32,7 @@ async def shares(rig: Rig) -> AsyncIterator[Finding]:
                     served.smsc.spans.clear()
                     remarks[name] = await load(served, range(first, first + count), window)
                     await asyncio.sleep(2 * served.smsc.delay_s)
-                    found[name].append(_share(served.smsc.spans, window))
+                    found[name].append(full_share(served.smsc.spans, window))
         for name in loads:
             share, spread = median(found[name]), f"{min(found[name]):.2f}–{max(found[name]):.2f}"
             work = f"Share of a window of {window} kept full, responses in {delay_ms} ms: {name}"
@@ -40,7 +40,7 @@ async def shares(rig: Rig) -> AsyncIterator[Finding]:
             yield Finding(work, result)
 
 
-def _share(spans: list[tuple[float, float]], window: int) -> float:
+def full_share(spans: list[tuple[float, float]], window: int) -> float:
     """As the SMSC saw it, from each submit to its response, without the first and last tenth."""
     start, end = spans[len(spans) // 10][0], spans[-len(spans) // 10][0]
     unanswered_s = sum(max(0, min(end, left) - max(start, came)) for came, left in spans)

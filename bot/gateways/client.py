@@ -124,5 +124,5 @@ def describe_answer(answer: GatewayAnswer, reason: str) -> str:
         reason = Message("check the account in SALDOBOT_SMS_URL")
     elif not reason and 300 <= answer.status < 400:
         reason = Message("a redirect is not followed; put the final address in SALDOBOT_SMS_URL")
-    status = Message("the gateway answered with status {status}", status=answer.status)
+    status = Message("the gateway answered with status {status}", status=str(answer.status))
     return joined((status, reason), ": ") if reason else status

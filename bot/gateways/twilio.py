@@ -59,9 +59,11 @@ class Twilio(Gateway):
         verdict, _ = super().judge(answer)
         code = None if verdict == "sent" else _member(answer, "code")
         if code == _OPTED_OUT:
-            reason = Message("error {code}: the recipient has texted STOP to Twilio", code=code)
+            reason = Message(
+                "error {code}: the recipient has texted STOP to Twilio", code=str(code)
+            )
             return "refused_for_recipient", reason
-        return verdict, Message("error {code}", code=code) if type(code) is int else ""
+        return verdict, Message("error {code}", code=str(code)) if type(code) is int else ""
 
     def account_request(self) -> GatewayRequest:
         url = self._accounts / f"{self.account.user}.json"

@@ -111,12 +111,19 @@ async def test_the_readmes_story_runs_through_kannel(kannel, settings, smsc):
 
         await until(is_delivered)
 
-        for body in ("Hyvää päivää, 5 € & 100 % + [x]", "Kiitos 🙂", "pitkä €" * 50, "Жук 🙂 " * 30):
+        bodies = (
+            "Hyvää päivää, 5 € & 100 % + [x]",
+            "Kiitos 🙂",
+            "pitkä €" * 50,
+            "Жук 🙂 " * 30,
+        )
+        for day, body in enumerate(bodies, 10):
             await say(api, (LINE, body))
             assert await phone.receive() == body
+            await api.move_clock(f"2027-03-{day}T12:00:00Z")  # the loop guard counts afresh
             await phone.text(body)
             await phone.receive()
-            assert (await api.timeline(kind="text"))[0]["data"]["asked"] == body
+            assert body in [each["data"]["asked"] for each in await api.timeline(kind="text")]
 
         smsc.refuse_submits(1, 0x0B)
         await say(api, (LINE, "Refused by the SMSC"))

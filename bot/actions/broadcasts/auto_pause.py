@@ -79,7 +79,9 @@ def _paused(batch: Batch, broadcast: Broadcast) -> Broadcast:
     if count == 1:
         cause = Message("the SMSC refused 1 text in a row: {cause}", cause=last)
     if batch.context.settings.sms_gateway:
-        cause = Message("the gateway refused {count} texts in a row: {cause}", count=count, cause=last)
+        cause = Message(
+            "the gateway refused {count} texts in a row: {cause}", count=count, cause=last
+        )
         if count == 1:
             cause = Message("the gateway refused the only text: {cause}", cause=last)
     batch.audit(ACTOR, "broadcast.pause", f"broadcast {broadcast.id}", cause)

@@ -8,7 +8,7 @@ The seed fixes the load and the order of the faults. Their exact timing is the m
 import asyncio
 import os
 from collections import Counter
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from random import Random
 
@@ -17,6 +17,7 @@ import pytest
 from tests.service.faults import checks
 from tests.service.faults.carrier import RESPONSE_TIMEOUT_S, Carrier
 from tests.service.faults.fleet import PATIENCE_S, run_fleet
+from tests.service.faults.gateway import run_gateway
 from tests.service.faults.havoc import Havoc
 from tests.service.faults.load import EVERYONE, Load
 from tests.support.endpoint import run_endpoint
@@ -80,19 +81,26 @@ async def _wait_for_queues(fleet, load, havoc, endpoint, feed):
                     await asyncio.sleep(0.2)
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql", "gateway"])
 async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
     request, kind, settings, smsc
 ):
     pair = request.getfixturevalue("pair") if kind == "postgresql" else None
     if pair:
         settings["database_url"] = pair.new_database()
-    async with run_endpoint() as endpoint:
+    relaying = run_gateway(smsc) if kind == "gateway" else nullcontext()
+    async with run_endpoint() as endpoint, relaying as gateway:
         refusals = Random(SEED)
         endpoint.status_for = lambda event: 204 if refusals.random() > 0.02 else 500
         settings |= endpoint.settings | {"smpp_url": smsc.url, "smpp_window": WINDOW}
         settings |= {"smpp_response_timeout_s": RESPONSE_TIMEOUT_S, "smpp_throttle_pause_s": 0.02}
+        if gateway:
+            del settings["smpp_url"]
+            settings |= {name: value for name, value in gateway.settings.items() if value}
+            settings |= {"sms_window": WINDOW, "sms_timeout_s": RESPONSE_TIMEOUT_S}
         async with run_fleet(settings, 2 if pair else 1, Random(SEED)) as fleet:
+            if gateway:
+                gateway.fleet = fleet
             havoc, feed = Havoc(fleet, smsc, pair, Random(SEED)), Feed(fleet)
             carrier = Carrier(smsc, SEED)
             load = Load(fleet, smsc, SEED, partial(_accounted_for, havoc, carrier, feed))
