@@ -25,7 +25,7 @@ def retry_after(header: str, now: int) -> int:
 
 
 def describe_failure(error: Exception, timeout_s: float) -> str:
-    """Why a request failed, in our own words. The error's text may quote the URL, which is secret."""
+    """Why a request failed, in our own words. The error's own may quote the secret URL."""
     match error:
         case TimeoutError():
             return Message("timeout: no answer in {count} s", count=f"{timeout_s:g}")
