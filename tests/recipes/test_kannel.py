@@ -113,7 +113,7 @@ async def test_the_readmes_story_runs_through_kannel(kannel, settings, smsc):
 
         bodies = (
             "Hyvää päivää, 5 € & 100 % + [x]",
-            "Kiitos 🙂",
+            "Sininen auto 🙂",
             "pitkä €" * 50,
             "Жук 🙂 " * 30,
         )
