@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from bot.actions.broadcasts.recipients import RECIPIENT_STATES, count_by_state, has_mostly_failed
 from bot.actions.lines.usage import corrections_so_far, not_counted_so_far
+from bot.actions.loads.views import count_loads
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.actions.webhooks.status import endpoint_statuses
@@ -107,7 +108,11 @@ class Metrics(Collector):
             stops = await cap_stops.count_by_cap(db)
             for name in caps:
                 stopped.add_metric([name], stops[name])
+        loads = _gauge("loads", "Loads of usage that retention has kept.", None, "state")
+        for state, count in (await count_loads(db)).items():
+            loads.add_metric([state], count)
         return [
+            loads,
             stopped,
             _gauge(
                 "bar_waived_lines",

@@ -21,6 +21,7 @@ COMMANDS = {
     "feeds": ("files.feeds:feeds", "Write and try profiles for a billing system's own export."),
     "import": ("files.imports:import_group", "Load a file of subscribers or usage."),
     "lines": ("lines.listing:lines", "Print lines as CSV: all, the barred, or those of a plan."),
+    "loads": ("files.loads:loads", "List loads of usage, and undo, release or discard one."),
     "migrate": ("running.database:migrate", "Bring the database to this release's schema."),
     "plans": ("lines.plans:plans", "List the plans: the built-in ones, and yours."),
     "reconcile": ("lines.reconcile:reconcile", "Compare the network's bars with ours."),

@@ -119,6 +119,12 @@ class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
         le=3600,
         description="A watched file is taken once it has not changed for this many seconds.",
     )
+    brake_lines: int | None = Field(
+        default=None,
+        ge=0,
+        description="A file that would bar, stop or end more lines than this is held, and nothing "
+        "of it is stored. Unset, there is no brake.",
+    )
     # At least two 31-day periods, and at most what a line remembers (`LINE_HISTORY`).
     retention_days: int = Field(
         default=180, ge=62, le=400, description="How long records and texts are kept; 62 to 400."

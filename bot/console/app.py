@@ -24,7 +24,7 @@ from bot.console.overview.counts import OVERVIEW_COUNTS, OverviewCounts
 from bot.console.sign_on import sign_on_pages
 from bot.console.sign_on.provider import Provider
 from bot.console.staff import audit, sign_in, users
-from bot.console.uploads import upload_pages
+from bot.console.uploads import load_pages, upload_pages
 from bot.console.uploads.loading import LOADER, Loader
 from bot.console.webhooks import endpoints
 from bot.console.wording.catalogs import load_catalogs
@@ -62,6 +62,7 @@ PAGES = [
         compose,
         progress,
         upload_pages,
+        load_pages,
         endpoints,
         report_page,
         audit,

@@ -16,10 +16,11 @@ from bot.dialogue.wording.notices import notice
 from bot.dialogue.wording.staff_changes import confirmation
 from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Refused
-from bot.limits.alerts import lift_bar
+from bot.limits.alerts import lift_bar, rearm_alerts
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.choices import opt_in, opt_out
 from bot.limits.changes import set_lock
+from bot.limits.corrections import CORRECTION, UNDONE_LOAD
 from bot.limits.counting import count, count_record
 from bot.limits.extras import set_extra
 from bot.limits.lifecycle.service import set_service
@@ -161,6 +162,10 @@ def _states(words: Words, plan: Plan, now: Instant) -> Iterator[tuple[str, Accou
                 later.now = later.line.period_end
                 catch_up(later)
                 yield from ((f"{state}, unbarred", lifted), (f"{state}, next period", later))
+                undone = account.draft()
+                undone.line.spent_micros = 0
+                rearm_alerts(undone, CORRECTION, **{UNDONE_LOAD: "1"})
+                yield f"{state}, undone", undone
                 if limit_micros == lowest:
                     yield from _with_extra(account.draft())
 

@@ -9,6 +9,7 @@ from bot.actions.lines.last_imported import CELLS, row_digests
 from bot.actions.lines.subscriptions import LoadSubscribers, SubscribersResult
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.file_usage import IMPORT, LoadUsage
+from bot.actions.loads.tracking import LoadOrigin
 from bot.imports.feeds.profile import FeedProfile
 from bot.imports.reader import SUBSCRIBERS, USAGE, Record, RecordType
 from bot.ledger.request import Request
@@ -27,12 +28,19 @@ class LoadOptions(NamedTuple):
     quiet: bool = False  # send no texts: another system has already told of this usage
     zone: tzinfo | None = None  # from --zone, for times that carry none
     columns: tuple[str, ...] = ()  # the columns that this slice of a subscriber file has
+    same_id: bool = False  # an id with other content corrects that id; a profile can ask this too
+    force: bool = False  # pass the brake
+    origin: LoadOrigin = LoadOrigin("command", "", IMPORT)
+    load_id: int | None = None  # set while a usage file is being stored
+
+    @property
+    def feed_name(self) -> str:
+        return self.feed.name if self.feed else "files"
 
 
 class FileKind(ABC, Generic[Record]):
     record_type: RecordType[Record]
     key: str  # the column that tells one row from another
-    ledger_knows_repeats: bool
 
     @abstractmethod
     async def write(
@@ -53,12 +61,12 @@ class FileKind(ABC, Generic[Record]):
 class _UsageFile(FileKind[Usage]):
     record_type = USAGE
     key = "id"
-    ledger_knows_repeats = True
 
     async def write(
         self, send: Send, records: Sequence[Usage], options: LoadOptions
     ) -> UsageResult:
-        request = RecordUsage(records, IMPORT, quiet=options.quiet)
+        same_id = options.same_id or bool(options.feed and options.feed.same_id == "replace")
+        request = RecordUsage(records, IMPORT, options.quiet, same_id, options.load_id)
         tally: UsageResult = await send(
             LoadUsage(request, options.feed.id_prefix if options.feed else "")
         )
@@ -75,8 +83,6 @@ class _UsageFile(FileKind[Usage]):
 class _SubscriberFile(FileKind[Subscriber]):
     record_type = SUBSCRIBERS
     key = "msisdn"
-    # Two rows for one line would undo each other, with texts and fees, at every load.
-    ledger_knows_repeats = False
 
     async def write(
         self, send: Send, records: Sequence[Subscriber], options: LoadOptions

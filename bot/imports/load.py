@@ -1,28 +1,35 @@
-"""Loads a file into the ledger, in small slices, so that subscribers never wait behind it."""
+"""Loads a file into the ledger, in small slices, so that subscribers never wait behind it.
+
+A dry run is the same pass over the file, with nothing stored. When the brake is on, a dry run goes
+first, and decides whether the file is held.
+"""
 
 import asyncio
 import time
-from collections.abc import Collection, Iterator
-from contextlib import closing
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Coroutine, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from bot.actions.clock import postponed_by_clock_skew
-from bot.actions.lines.usage import UsageResult
+from bot.actions.loads.effects import AffectedLines, Effects, Observation, Observed
 from bot.actions.loads.file_usage import NoteImport
-from bot.imports.errors import ReadError, Rejected
-from bot.imports.kinds import KINDS, FileKind, KindName, LoadOptions
+from bot.actions.loads.preview import Preview
+from bot.actions.loads.tracking import BeginLoad, EndLoad, LoadSlice
+from bot.actions.staff.uploads import CountInUpload
+from bot.imports.errors import FileError, ReadError, Rejected, printable
+from bot.imports.kinds import KINDS, KindName, LoadOptions
 from bot.imports.reader import RecordReader
 from bot.imports.seen import SeenRows, digest
 from bot.imports.summary import Summary
-from bot.ledger.clock_skew import ClockInDoubt
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import Request
-from bot.values.messages import Message, joined
-from storage.engine.database import Unavailable
+from bot.ledger.request import Request, Result
+from bot.limits.account import Refused
+from bot.values.messages import Message, clean_values, joined
+from storage.engine.database import StorageError, Unavailable
 from storage.records import Instant
 
 Row: TypeAlias = tuple[int, Any, Collection[str]]  # the line, its record and its columns
@@ -34,6 +41,7 @@ _GAP_S = 0.003  # between slices, for another process to take SQLite's one write
 _DEFAULTS = LoadOptions()
 _RETRIES = 2
 _RETRY_AFTER_S = 1.0
+_LONGEST_CAUSE = 500
 
 
 async def load_file(
@@ -52,36 +60,94 @@ async def load_file(
     `actor` is the person to name in the audit log, if there is one. A file that may still grow
     is read `up_to` that many bytes.
 
+    If the brake holds the file, nothing is stored, and the summary tells what it would have done.
+
     Raises `FileError` for an unreadable file and `StorageError` for the database. After those, or
     a cancellation, what was loaded stays, and loading the file again does the rest.
     """
     summary = summary or Summary()
-    context, feed = ledger.context, options.feed
-    record_type, now, zone = KINDS[kind].record_type, await time_of(ledger), context.rules.zone
-    with (
-        RecordReader(
-            file,
-            record_type,
-            context.numbers,
-            zone,
-            feed=feed,
-            given_zone=options.zone,
-            now=now,
-            up_to=up_to,
-        ) as reader,
-        closing(SeenRows()) as seen,
-    ):
-        load = _Load(ledger, KINDS[kind], options, dry_run, summary, seen)
-        rows = (row if isinstance(row, Rejected) else (*row, reader.columns) for row in reader)
-        while taken := await asyncio.to_thread(_next_slice, rows):
-            await load.take(taken)
-            summary.share_read = reader.share_read
-        reader.describe(summary)
-    if actor and summary.accepted and not dry_run:
-        await load.send(NoteImport(actor, kind, _audit_detail(summary, options)))
-    if load.clock_fault:
-        raise ReadError(str(load.clock_fault))
+    brake_lines = None if options.force else ledger.context.settings.brake_lines
+    reading = _Reading(ledger, kind, file, options, up_to)
+    if dry_run:
+        await _DryPass(reading, summary).run()
+        summary.held = brake_lines is not None and summary.blocked > brake_lines
+    elif brake_lines is not None and await _is_held(reading, brake_lines, summary):
+        # An upload's own page asks what to do, so only other files wait as loads.
+        if kind == "usage" and options.origin.source != "upload":
+            held = BeginLoad(options.origin, options.feed_name, summary.figures)
+            summary.load_id = (await _submit(ledger, held)).id
+    else:
+        await _store(reading, summary)
+        if actor and summary.accepted:
+            await _submit(ledger, NoteImport(actor, kind, _audit_detail(summary, options)))
+    if summary.clock_fault and not summary.held:
+        raise ReadError(str(summary.clock_fault))
     return summary
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """A file, and how it is to be read."""
+
+    ledger: Ledger
+    kind: KindName
+    file: Path | IO[bytes]
+    options: LoadOptions
+    up_to: int | None
+
+
+async def _is_held(reading: _Reading, brake_lines: int, summary: Summary) -> bool:
+    """If the brake holds the file, `summary` gets the figures of its dry run."""
+    trial = Summary()
+    try:
+        await _DryPass(reading, trial).run()
+    except ReadError:
+        raise
+    except FileError:
+        pass  # loading would store the rows before the fault, so those decide
+    if trial.blocked <= brake_lines:
+        return False
+    vars(summary).update(vars(trial), on_reject=summary.on_reject, held=True)
+    return True
+
+
+async def _store(reading: _Reading, summary: Summary) -> None:
+    ledger, options = reading.ledger, reading.options
+    if reading.kind != "usage":
+        await _StoringPass(reading, summary).run()
+        return
+    summary.load_id = (await _submit(ledger, BeginLoad(options.origin, options.feed_name))).id
+    try:
+        await _StoringPass(reading, summary).run()
+    except BaseException as error:
+        with suppress(StorageError):  # it is then shown as failed after a while
+            await ledger.submit(EndLoad(summary.load_id, _failure(error)))
+        raise
+    failure = _failure(summary.clock_fault) if summary.clock_fault else None
+    await _submit(ledger, EndLoad(summary.load_id, failure))
+
+
+async def note_unread_file(ledger: Ledger, options: LoadOptions, error: FileError) -> None:
+    """Lists a usage file as a failed load, though its reading could not even begin."""
+    load = await _submit(ledger, BeginLoad(options.origin, options.feed_name))
+    await _submit(ledger, EndLoad(load.id, _failure(error)))
+
+
+def _failure(error: BaseException) -> str:
+    if isinstance(error, FileError | Refused):  # it may quote the file
+        return clean_values(str(error), lambda value: printable(value, _LONGEST_CAUSE))
+    if isinstance(error, StorageError):
+        return Message("the database was unavailable")
+    return Message("loading was interrupted")
+
+
+async def _submit(ledger: Ledger, request: Request[Result]) -> Result:
+    for _ in range(_RETRIES):
+        try:
+            return await ledger.submit(request)
+        except Unavailable:
+            await asyncio.sleep(_RETRY_AFTER_S)
+    return await ledger.submit(request)
 
 
 async def time_of(ledger: Ledger) -> Instant:
@@ -109,33 +175,63 @@ def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
     return list(islice(rows, SLICE_ROWS))
 
 
-@dataclass
-class _Load:
-    ledger: Ledger
-    kind: FileKind[Any]
-    options: LoadOptions
-    dry_run: bool
-    summary: Summary
-    seen: SeenRows
-    last_write_s: float = 0
-    clock_fault: ClockInDoubt | None = None
+class _Pass(ABC):
+    """One pass over a file, which sends its rows to the ledger a slice at a time."""
 
-    async def take(self, taken: list[Row | Rejected]) -> None:
+    def __init__(self, reading: _Reading, summary: Summary) -> None:
+        self._reading, self._summary = reading, summary
+        self._ledger, self._kind = reading.ledger, KINDS[reading.kind]
+        self._is_usage = reading.kind == "usage"
+        self._options = reading.options._replace(load_id=summary.load_id)
+        self._affected = AffectedLines()
+        self._malformed = 0  # rows that the reader has rejected since the last request
+
+    @abstractmethod
+    async def _send(self, request: Request[Any]) -> Any: ...
+
+    def _effects(self) -> Effects:
+        return Effects.model_validate(self._affected.counts)
+
+    async def run(self) -> None:
+        context, summary = self._ledger.context, self._summary
+        reader = RecordReader(
+            self._reading.file,
+            self._kind.record_type,
+            context.numbers,
+            context.rules.zone,
+            feed=self._options.feed,
+            given_zone=self._options.zone,
+            now=await time_of(self._ledger),
+            up_to=self._reading.up_to,
+        )
+        try:
+            with reader, closing(SeenRows()) as seen:
+                rows = (r if isinstance(r, Rejected) else (*r, reader.columns) for r in reader)
+                while taken := await asyncio.to_thread(_next_slice, rows):
+                    # A slice that has been submitted will be stored, so it must be counted too.
+                    await _uninterrupted(self._take(taken, seen))
+                    summary.share_read = reader.share_read
+                reader.describe(summary)
+        finally:
+            summary.effects, summary.blocked = self._effects(), self._affected.blocked
+
+    async def _take(self, taken: list[Row | Rejected], seen: SeenRows) -> None:
         rejected = [row for row in taken if isinstance(row, Rejected)]
         rows = [row for row in taken if not isinstance(row, Rejected)]
-        # A dry run forgets each slice, so then the ledger cannot know a repeat.
-        if self.kind.ledger_knows_repeats and not self.dry_run:
-            rejected += await self._write(rows)
+        self._malformed = len(rejected)
+        if self._is_usage:  # even with no rows, since the load counts the malformed ones
+            rejected += await self._write_group(rows, ())
         else:
-            rejected += await self._write_once_each(rows)
+            rejected += await self._write_once_each(rows, seen)
         for row in sorted(rejected):
-            self.summary.reject(row)
+            self._summary.reject(row)
 
-    async def _write_once_each(self, rows: list[Row]) -> list[Rejected]:
+    async def _write_once_each(self, rows: list[Row], seen: SeenRows) -> list[Rejected]:
+        """Two rows for one line would undo each other, with texts and fees, at every load."""
         rejected: list[Rejected] = []
-        column = self.kind.key
+        column = self._kind.key
         while rows:  # a repeat within the slice waits until its first row is accepted or rejected
-            earlier = self.seen.find([getattr(record, column) for _, record, _ in rows])
+            earlier = seen.find([getattr(record, column) for _, record, _ in rows])
             first: dict[str, Row] = {}
             repeats: list[Row] = []
             for row in rows:
@@ -146,7 +242,7 @@ class _Load:
                 elif key not in earlier:
                     first[key] = row
                 elif earlier[key].digest == digest(record):
-                    self.summary.duplicates += 1
+                    self._summary.duplicates += 1
                 else:
                     cause = Message(
                         "line {row} has the same {name} with other values",
@@ -156,7 +252,7 @@ class _Load:
                     rejected.append(Rejected(line, column, key, cause))
             rejected += await self._write(list(first.values()))
             failed = {row.line for row in rejected}
-            self.seen.add(
+            seen.add(
                 (key, line, record)
                 for key, (line, record, _) in first.items()
                 if line not in failed
@@ -166,49 +262,69 @@ class _Load:
 
     async def _write(self, rows: list[Row]) -> list[Rejected]:
         rejected: list[Rejected] = []
-        groups = self.kind.by_columns([row[1:] for row in rows]) if rows else {}
+        groups = self._kind.by_columns([row[1:] for row in rows]) if rows else {}
         for columns, places in groups.items():
             rejected += await self._write_group([rows[at] for at in places], columns)
         return rejected
 
     async def _write_group(self, rows: list[Row], columns: tuple[str, ...]) -> list[Rejected]:
-        await asyncio.sleep(self.last_write_s + _GAP_S - time.monotonic())
-        tally = await self._tally([record for _, record, _ in rows], columns)
-        self.last_write_s = time.monotonic()
-        self.summary.accepted += tally.accepted
-        self.summary.duplicates += tally.duplicates
-        self.summary.not_counted += tally.not_counted
-        codes = (rejection.code for rejection in tally.rejected)
-        self.clock_fault = self.clock_fault or await postponed_by_clock_skew(self.ledger, codes)
+        summary, records = self._summary, [record for _, record, _ in rows]
+        result = await self._kind.write(
+            self._send, records, self._options._replace(columns=columns)
+        )
+        summary.add(result)
+        codes = (rejection.code for rejection in result.rejected)
+        if not summary.clock_fault:
+            summary.clock_fault = await postponed_by_clock_skew(self._ledger, codes)
         rejected = []
-        for position, column, _, cause in tally.rejected:
+        for position, column, _, cause in result.rejected:
             line, record, _ = rows[position]
-            value = self.kind.value(record, column, self.ledger.context.rules.zone)
+            value = self._kind.value(record, column, self._ledger.context.rules.zone)
             rejected.append(Rejected(line, column, value, cause))
         return rejected
 
-    async def _tally(self, records: list[Any], columns: tuple[str, ...]) -> UsageResult:
-        write = partial(self.kind.write, self.send, options=self.options._replace(columns=columns))
-        corrected = {getattr(record, "replaces", None) or "" for record in records} - {""}
-        if not (self.dry_run and (earlier := self.seen.related_to(corrected))):
-            return await write(records)
-        # What these rows correct was rolled back with its slice, so it is tried again with them.
-        before, both = await write(earlier), await write([*earlier, *records])
-        return UsageResult(
-            both.accepted - before.accepted,
-            both.duplicates - before.duplicates,
-            [
-                rejection._replace(position=rejection.position - len(earlier))
-                for rejection in both.rejected[len(before.rejected) :]
-            ],
-            both.not_counted - before.not_counted,
-        )
 
-    async def send(self, request: Request[Any]) -> Any:
-        send = self.ledger.dry_run if self.dry_run else self.ledger.submit
-        for _ in range(_RETRIES):
-            try:
-                return await send(request)
-            except Unavailable:
-                await asyncio.sleep(_RETRY_AFTER_S)
-        return await send(request)
+class _StoringPass(_Pass):
+    _last_write_s = 0.0
+
+    async def _send(self, request: Request[Any]) -> Any:
+        load_id, upload_id = self._options.load_id, self._options.origin.upload_id
+        observed: Request[Observation[Any]] = (
+            LoadSlice(load_id, request, self._malformed) if load_id else Observed(request)
+        )
+        if upload_id:
+            observed = CountInUpload(upload_id, load_id, observed)
+        await asyncio.sleep(self._last_write_s + _GAP_S - time.monotonic())
+        result, events = await _submit(self._ledger, observed)
+        self._last_write_s = time.monotonic()
+        self._affected.add(events)
+        return result
+
+
+class _DryPass(_Pass):
+    async def run(self) -> None:
+        with closing(Preview(self._ledger)) as self._preview:
+            self._affected = self._preview.affected
+            await super().run()
+
+    def _effects(self) -> Effects:
+        return self._preview.effects()
+
+    async def _send(self, request: Request[Any]) -> Any:
+        if self._is_usage:
+            return await self._preview.run(request)
+        # A subscriber file has one row for a line, so its slices need not know of each other.
+        await asyncio.sleep(_GAP_S)
+        result, events = await self._ledger.dry_run(Observed(request))
+        self._affected.add(events)
+        return result
+
+
+async def _uninterrupted(work: Coroutine[Any, Any, None]) -> None:
+    """If the caller is cancelled, the work is finished first."""
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await asyncio.gather(task, return_exceptions=True)
+        raise

@@ -4,7 +4,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from bot.actions.lines.usage import UsageResult
+from bot.actions.loads.effects import Effects, Figures
 from bot.imports.errors import Rejected, printable
+from bot.ledger.clock_skew import ClockInDoubt
 from bot.values.messages import Message
 from bot.values.plurals import counted
 
@@ -18,7 +21,7 @@ class Summary:
 
     on_reject: Callable[[Rejected], None] | None = None  # called for every rejected row
     accepted: int = 0
-    duplicates: int = 0  # records already counted, or subscribers left as they were
+    duplicates: int = 0  # records already stored, or subscribers left as they were
     rejected: int = 0
     first_rejects: list[Rejected] = field(default_factory=list)
     unknown_columns: list[str] = field(default_factory=list)
@@ -32,10 +35,35 @@ class Summary:
     zone_remarks: list[Message] = field(default_factory=list)  # which zone was used, and why
     mentions: list[Message] = field(default_factory=list)  # titles that name a zone or a currency
     share_read: float = 0
+    never_counted: Counter[str] = field(default_factory=Counter)  # of the duplicates, by reason
+    earlier_load: int | None = None  # one that stored some of those
+    load_id: int | None = None
+    effects: Effects = field(default_factory=Effects)
+    blocked: int = 0  # lines that were, or would be, barred, stopped or ended
+    held: bool = False  # by the brake; in a dry run, that it would be
+    clock_fault: ClockInDoubt | None = None  # rows were rejected only because of the clock
 
     @property
     def rows(self) -> int:
         return self.accepted + self.duplicates + self.rejected
+
+    @property
+    def figures(self) -> Figures:
+        return Figures(
+            **dict(self.effects),
+            accepted=self.accepted,
+            duplicates=self.duplicates,
+            rejected=self.rejected,
+            not_counted=dict(self.not_counted),
+        )
+
+    def add(self, result: UsageResult) -> None:
+        """Counts a slice, except its rejected rows."""
+        self.accepted += result.accepted
+        self.duplicates += result.duplicates
+        self.not_counted += result.not_counted
+        self.never_counted += result.never_counted
+        self.earlier_load = result.earlier_load or self.earlier_load
 
     def reject(self, row: Rejected) -> None:
         self.rejected += 1
@@ -53,7 +81,7 @@ _ADVICE = {
     ),
     "no_service": (
         "the lines have no spending limit. Give them a limit in a subscriber file, "
-        "before their usage is loaded"
+        "before their usage is loaded, with active_since if earlier usage is to count"
     ),
     "category": (
         "it is fees and credits, which never count. If these rows are use, "
@@ -75,10 +103,6 @@ _PASSED_OVER = {
     "skip_last": "The last line reads as a record, but skip_last passed over it. "
     "The file may be cut short.",
 }
-_USED_UP = (
-    "Loading accepted records again does not count them: start from an empty database if you are "
-    "not live yet, or else correct each under a new id, with replaces."
-)
 
 
 def usage_counts(summary: Summary) -> str:
@@ -103,7 +127,8 @@ def advice(summary: Summary) -> str:
         )
     if reason is None:
         return ""
-    return f"Most of this file added nothing to any limit: {_ADVICE[reason]}. {_USED_UP}"
+    again = _how_to_load_again(summary.load_id)
+    return f"Most of this file added nothing to any limit: {_ADVICE[reason]}. {again}"
 
 
 def zone_and_title_remarks(summary: Summary) -> list[Message]:
@@ -138,4 +163,43 @@ def remarks(summary: Summary) -> list[str]:
         reasons = ", ".join(f"{name} {count}" for name, count in summary.not_counted.most_common())
         were = "was" if total == 1 else "were"
         sentences.append(f"Of the accepted, {total} {were} not counted (not_counted: {reasons}).")
-    return [*sentences, *filter(None, [advice(summary)])]
+    return [*sentences, *filter(None, [advice(summary), _never_counted(summary)])]
+
+
+def _never_counted(summary: Summary) -> str:
+    if not (total := summary.never_counted.total()):
+        return ""
+    by_reason = summary.never_counted.most_common()
+    reasons = ", ".join(f"{name} {count}" for name, count in by_reason)
+    told = f"Of the duplicates, {total} did not count when first loaded, and still do not"
+    if summary.never_counted.keys() == {"category"} and total * 2 <= summary.duplicates:
+        return f"{told}: fees and credits never count."  # as in any file; nothing needs doing
+    return (
+        f"{told} ({reasons}): {_ADVICE[by_reason[0][0]]}. "
+        f"{_how_to_load_again(summary.earlier_load)}"
+    )
+
+
+def _how_to_load_again(load_id: int | None) -> str:
+    undo = f"saldobot loads undo {load_id}" if load_id else "see saldobot loads"
+    return (
+        f"Loading accepted records again does not count them: first undo their load ({undo}), "
+        "or else correct each under a new id, with replaces."
+    )
+
+
+def effect_counts(effects: Effects) -> str:
+    """As in "3 alerted, 2 barred, 0 lifted, 0 stopped"."""
+    return (
+        f"{effects.alerts} alerted, {effects.bars} barred, {effects.lifted} lifted, "
+        f"{effects.stops} stopped"
+        + f", {effects.resumed} resumed" * bool(effects.resumed)
+        + f", {effects.ended} ended" * bool(effects.ended)
+    )
+
+
+def why_held(summary: Summary, brake_lines: int | None) -> str:
+    return (
+        f"it would bar, stop or end {counted(summary.blocked, 'line')}, "
+        f"and SALDOBOT_BRAKE_LINES allows {brake_lines}"
+    )

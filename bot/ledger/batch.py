@@ -56,6 +56,7 @@ class Batch:
     """
 
     now: Instant
+    is_preview = False  # a preview's connection only reads; see bot/actions/loads/preview.py
 
     def __init__(self, db: Connection, context: Context, last_sequence: int) -> None:
         self.db = db

@@ -67,7 +67,7 @@ class Ledger:
 
     def submit(self, request: Request[Result]) -> asyncio.Future[Result]:
         """The answer comes once the change is durable. `Unavailable` means: try again."""
-        self._require_clock()
+        self.require_clock()
         lane = self._lanes[request.lane]
         if self._is_closing or len(lane) >= MAX_WAITING:
             raise Busy("the service is stopping" if self._is_closing else "the queue is full")
@@ -78,7 +78,7 @@ class Ledger:
 
     async def dry_run(self, request: Request[Result]) -> Result:
         """Run a request in a transaction of its own, and roll it back."""
-        self._require_clock()
+        self.require_clock()
         outcome = None
         try:
             await self._transact([request], keep=False)
@@ -88,7 +88,7 @@ class Ledger:
             raise outcome
         return cast(Result, outcome)
 
-    def _require_clock(self) -> None:
+    def require_clock(self) -> None:
         if self.clock_skew:
             raise ClockInDoubt(f"nothing was changed, since {self.clock_skew.cause}")
 

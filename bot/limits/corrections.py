@@ -11,6 +11,7 @@ from bot.limits.counting import Counting, add, own_spend_in, place
 from storage.records import Instant, Line, Usage
 
 CORRECTION = "correction"
+UNDONE_LOAD = "undone_load"  # in the data of an event that an undo caused: the load's id
 
 
 class CountedRecord(NamedTuple):
@@ -57,6 +58,21 @@ class Recount:
             check_alerts(account, CORRECTION, **cause)
         elif account.line.spent_micros < self._spent_before_micros:
             rearm_alerts(account, CORRECTION, **cause)
+        self._meters.finish(CORRECTION, **cause)
+
+    def pause(self, **cause: str) -> None:
+        """Keep the new figures, but leave the alerts, the bar and the stops as they are.
+
+        For work that takes several transactions. The last one calls `finish_after_pause`.
+        """
+        self._meters.store_unchecked(CORRECTION, **cause)
+
+    def finish_after_pause(self, **cause: str) -> None:
+        """As `finish`, but checks everything, since it cannot know what was changed earlier."""
+        if self._account.line.active:
+            rearm_alerts(self._account, CORRECTION, **cause)
+            check_alerts(self._account, CORRECTION, **cause)
+        self._meters.include_all()
         self._meters.finish(CORRECTION, **cause)
 
     def _move(self, record: CountedRecord, change_micros: int) -> None:

@@ -15,6 +15,7 @@ from bot.actions.caps.startup import note_caps, review_stopped_lines
 from bot.actions.conversation.memory import PruneMemory
 from bot.actions.lines.old_voids import judge_old_voids
 from bot.actions.lines.periods import close_due_periods
+from bot.actions.loads.undo import finish_abandoned_undos
 from bot.actions.outbox.dispatch import ReleaseClaims
 from bot.actions.outbox.receipts import match_early_receipts
 from bot.actions.privacy.erasure import finish_erasures
@@ -144,6 +145,7 @@ def _chores(
         ("Reviewing the caps' stops", partial(review_stopped_lines, ledger), math.inf),  # once
         ("Broadcasting", partial(enqueue_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
+        ("Undoing loads", partial(finish_abandoned_undos, ledger), 0.5),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
         ("Pruning old rows", partial(prune, ledger), 60),
         ("Finishing erasures", partial(finish_erasures, ledger), 5),

@@ -28,10 +28,13 @@ READING = {
     "GET /v1/broadcasts",
     "GET /v1/broadcasts/{id}",
     "GET /v1/broadcasts/{id}/recipients",
+    "GET /v1/loads",
+    "GET /v1/loads/{id}",
     "GET /metrics",
 }
 ALLOWED = {
-    "usage": {"POST /v1/usage", "DELETE /v1/usage/{id}"},
+    "usage": {"POST /v1/usage", "DELETE /v1/usage/{id}"}
+    | {"GET /v1/loads", "GET /v1/loads/{id}", "POST /v1/loads/{id}/undo"},
     "read": READING,
     "care": READING
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}
@@ -180,7 +183,8 @@ async def test_no_route_acts_on_a_request_for_a_dry_run(api, query):
             assert (status, problem["detail"][:3]) == (422, "dry"), path
 
     body = {"records": [api.record(600)]}
-    assert (await api.request("POST", f"/v1/usage?{query}", body))[0] == 422
+    status, _ = await api.request("POST", f"/v1/usage?{query}", body)
+    assert status == (200 if query == "dry_run=true" else 422)
     assert (await api.ok("POST", "/v1/usage?dry_run=false", body))["accepted"] == 1
 
 

@@ -31,20 +31,31 @@ async def upload(admin, content, name="march.csv", **fields):
     return await admin.request("POST", "/uploads", data=form)
 
 
-async def loaded(admin, content, **fields):
-    path = (await upload(admin, content, **fields)).url.path.removeprefix("/console")
-
+async def settled(admin, path):
     async def look():
         page = await admin.get(path)
-        return "Loading goes on" not in page.text and page
+        return "<progress" not in page.html and page
 
     return await until(look)
+
+
+async def checked(admin, content, **fields):
+    path = (await upload(admin, content, **fields)).url.path.removeprefix("/console")
+    return path, await settled(admin, path)
+
+
+async def loaded(admin, content, **fields):
+    path, page = await checked(admin, content, **fields)
+    if "Nothing is stored yet" not in page.text:
+        return page
+    await admin.post(path + "/load")
+    return await settled(admin, path)
 
 
 @pytest.mark.both_databases
 async def test_good_rows_count_and_rejected_ones_are_shown_and_download_safely(api, admin):
     page = await loaded(admin, gzip.compress(USAGE), name="<b>mars.csv.gz")
-    assert "Accepted 1 Already counted 0 Rejected 2" in page.text
+    assert "Accepted 1 Already loaded 0 Rejected 2" in page.text
     assert "3 =cmd|<b> amount" in page.text and "<b>" not in page.html
     assert "Rows rejected" in page.text and "Done" not in (await admin.get("/uploads")).text
     assert "These columns were ignored: colour" in page.text
@@ -57,7 +68,7 @@ async def test_good_rows_count_and_rejected_ones_are_shown_and_download_safely(a
         ["3", "amount", "'=cmd|<b>"],
         ["4", "msisdn", "'+358409999999"],
     ]
-    assert "Accepted 0 Already counted 1" in (await loaded(admin, USAGE)).text
+    assert "Accepted 0 Already loaded 1" in (await loaded(admin, USAGE)).text
     assert "user:admin Uploaded a file" in (await admin.get("/audit")).text
 
 
@@ -93,7 +104,7 @@ async def test_a_file_that_is_too_large_missing_or_cut_short_loads_nothing(api, 
         assert (await admin.request("POST", "/uploads", data=body, headers=headers)).status == 422
     monkeypatch.setattr(upload_pages, "MAX_UPLOAD_BYTES", len(USAGE) - 1)
     page = await upload(admin, USAGE)
-    assert page.status == 413 and "The file is over" in page.text and "No uploads" in page.text
+    assert page.status == 413 and "The file is over" in page.text and "No loads" in page.text
     assert (await api.line())["spent"] == "0.00"
 
 
@@ -120,7 +131,7 @@ async def test_an_upload_whose_instance_died_is_shown_as_such_and_later_forgotte
 ):
     await api.ledger.submit(kept.BeginUpload("march.csv", "usage", False, "user:admin"))
     await kept.forget_old_uploads(api.ledger)
-    assert "Loading goes on" in (await admin.get("/uploads/1")).text
+    assert "being checked" in (await admin.get("/uploads/1")).text
     monkeypatch.setattr(upload_pages, "real_time", lambda: real_time() + 2 * MINUTE)
     assert "Loading was interrupted" in (await admin.get("/uploads/1")).text
     monkeypatch.setattr(kept, "real_time", lambda: real_time() + (kept.KEPT_DAYS + 1) * DAY)
@@ -152,3 +163,50 @@ async def test_the_causes_of_rejection_are_in_the_readers_language(admin):
     headers = {"Accept-Language": "fi"}
     page = await admin.request("GET", page.url.path.removeprefix("/console"), headers=headers)
     assert f"Hylätty {len(faults)}" in page.text and '<span lang="en">' not in page.html
+
+
+async def test_an_upload_shows_its_effect_first_and_can_be_discarded_or_undone(
+    api, admin, monkeypatch
+):
+    monkeypatch.setitem(vars(api.ledger.context.settings), "brake_lines", 0)
+    cents = USAGE.replace(b",400,", b",40000,")
+    path, page = await checked(admin, cents)
+    assert "Alerted 1 Barred 1" in page.text and "more than the brake allows" in page.text
+    assert "The largest changes" in page.text and (await api.line())["spent"] == "0.00"
+    await admin.post(path + "/cancel")
+    assert "Cancelled" in (await admin.post(path + "/load")).text
+
+    assert "Open or undo load 1" in (await loaded(admin, cents)).text
+    assert (await api.line())["barred"]
+    assert "Records taken back 1" in (await admin.post("/loads/1/undo")).text
+    assert not (await api.line())["barred"] and "Undone" in (await admin.get("/uploads")).text
+
+
+async def test_an_upload_asks_again_if_it_has_come_to_exceed_the_brake(api, admin, monkeypatch):
+    monkeypatch.setitem(vars(api.ledger.context.settings), "brake_lines", 0)
+    path, page = await checked(admin, USAGE)
+    assert "Load the file" in page.text
+    await api.spend(150)
+    await admin.post(path + "/load")
+    assert "Load it anyway" in (await settled(admin, path)).text
+    assert (await api.line())["spent"] == "150.00"
+
+
+async def test_a_stopped_upload_reports_every_row_that_it_stored(api, admin):
+    rows = (f"u{n},0401234567,0.01,call,2027-03-05 12:00\n" for n in range(3000))
+    path, _ = await checked(
+        admin, ("id,msisdn,amount,category,occurred_at\n" + "".join(rows)).encode()
+    )
+    await admin.post(path + "/load")
+
+    async def has_begun():
+        return (await api.line())["spent"] != "0.00"
+
+    await until(has_begun)
+    (job,) = (task for task in asyncio.all_tasks() if "_UploadJob.run" in repr(task))
+    job.cancel()  # as stopping the service does
+    page = await settled(admin, path)
+    stored = int((await api.line())["spent"].replace(".", ""))
+    assert 0 < stored < 3000 and f"Accepted {stored:,} " in page.text
+    (load,) = (await api.ok("GET", "/v1/loads"))["loads"]
+    assert (load["state"], load["accepted"]) == ("failed", stored)

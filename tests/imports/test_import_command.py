@@ -31,7 +31,8 @@ async def api(api):
 async def test_a_running_service_sends_the_alert_that_an_import_raises(api, settings):
     piped = gzip.compress(usage_csv(row("a", "399.99"), row("b", "0.01")).encode())
     result = await run_command(settings, "import", "usage", "-", stdin=piped)
-    assert result == (0, "Usage: 2 accepted, 0 duplicates, 0 rejected.\n", "")
+    told = "Load 1. Lines: 1 alerted, 0 barred, 0 lifted, 0 stopped.\n"
+    assert result == (0, "Usage: 2 accepted, 0 duplicates, 0 rejected.\n" + told, "")
 
     async def alert_was_sent():
         texts = await api.timeline(NUMBER, "text")
@@ -65,7 +66,8 @@ async def test_rejected_rows_are_told_in_order_and_the_corrected_file_counts_the
         ["7", "occurred_at", "2027-03-11T12:00:00+02:00"],
     ]
     corrected = await load(settings, "usage", usage_csv(*map(row, "abcde")))
-    assert corrected == (0, "Usage: 4 accepted, 1 duplicate, 0 rejected.\n", "")
+    told = "Load 2. Lines: 0 alerted, 0 barred, 0 lifted, 0 stopped.\n"
+    assert corrected == (0, "Usage: 4 accepted, 1 duplicate, 0 rejected.\n" + told, "")
     assert (await api.line(NUMBER))["spent"] == "7.50"
 
 
@@ -82,9 +84,9 @@ async def test_a_dry_run_foretells_the_real_load_and_stores_nothing(api, setting
     status, output, errors = await load(settings, "usage", content, "--dry-run")
     assert ((await api.line(NUMBER))["spent"], await api.events()) == ("0.00", events)
     assert (status, errors.count("column")) == (1, 3)
-    real = (await load(settings, "usage", content))[1]
-    assert real == f"Usage: {SLICE_ROWS + 31} accepted, 2 duplicates, 3 rejected.\n"
-    assert output == real.strip() + " Dry run: nothing was stored.\n"
+    real = (await load(settings, "usage", content))[1].splitlines()[0]
+    assert real == f"Usage: {SLICE_ROWS + 31} accepted, 2 duplicates, 3 rejected."
+    assert output.startswith(real + " Dry run: nothing was stored.\n")
 
 
 async def test_only_loading_subscribers_makes_a_database(settings, tmp_path):

@@ -27,7 +27,8 @@ async def ended_account(
 
     It has no service, so only its caps change. They and their `cap.closed` are saved on leaving.
     """
-    line = await ended_caps.read(batch.db, msisdn, ended, lock=True)
+    # A preview cannot write, and the figures that it gives do not depend on these caps.
+    line = None if batch.is_preview else await ended_caps.read(batch.db, msisdn, ended, lock=True)
     if line is None:
         yield None
         return

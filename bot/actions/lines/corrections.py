@@ -52,13 +52,14 @@ class VoidUsage(Request[Voided]):
         return Voided(stored, account.draft() if account else None)
 
     async def _stored(self, batch: Batch) -> StoredUsage:
-        if stored := (await usage.find(batch.db, [self.record_id])).get(self.record_id):
-            return stored
+        """Of a record that was re-rated under the same id, the latest version."""
+        if versions := await usage.versions(batch.db, [self.record_id]):
+            return max(versions, key=lambda version: version.sequence)
         raise NotFound("unknown_record", "no usage record has this id")
 
 
 def void_detail(stored: StoredUsage) -> str:
-    return joined([stored.id, euros(stored.amount_micros)])
+    return joined([stored.public_id, euros(stored.amount_micros)])
 
 
 def voided_id(detail: str) -> str:
@@ -123,4 +124,4 @@ class CorrectRecord(_Amendment):
             before=euros(stored.amount_micros),
             after=euros(fixed.amount_micros),
         )
-        batch.audit(self.actor, "usage.correct", self.msisdn, joined([stored.id, amounts]))
+        batch.audit(self.actor, "usage.correct", self.msisdn, joined([stored.public_id, amounts]))

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from bot.limits.corrections import UNDONE_LOAD
+
 _COUNTING = {
     "counted": "Counted.",
     "counted_on_arrival": "Counted in the period of its arrival, as late roaming is on this plan.",
@@ -162,6 +164,8 @@ def explain_event(kind: str, reason: str, data: Mapping[str, Any]) -> tuple[str,
         table.get(f"{kind} {reason}", table.get(kind, "")).format_map(values)
         for table in (_SUMMARIES, _WHY)
     )
+    if UNDONE_LOAD in data:
+        why = f"Load {data[UNDONE_LOAD]} was undone, and the line was judged on what was left."
     if data.get("quiet"):
         why += " No text was sent."
     return (f"{summary}: {data['note']}" if data.get("note") else summary), why

@@ -77,6 +77,10 @@ class SubscribersResult:
     unchanged: int = 0
     rejected: list[Rejection] = field(default_factory=list)
 
+    @property
+    def accepted(self) -> int:
+        return self.created + self.updated
+
 
 @dataclass(slots=True)
 class LoadSubscribers(Request[SubscribersResult]):

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from bot.actions.lines.explanations import explain_counting, explain_event
 from bot.actions.numbers.history import history_of
@@ -39,6 +40,7 @@ class Entry(BaseModel):
     why: str = Field(description="The rule behind it, or a text's fate")
     data: dict[str, Any]
     sequence: int = Field(exclude=True)
+    record: SkipJsonSchema[usage.StoredUsage | None] = Field(default=None, exclude=True)
 
 
 class Timeline(BaseModel):
@@ -81,21 +83,26 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
     if unchargeable_micros := unchargeable_on_arrival(record.caps):
         why += f" {format_amount(unchargeable_micros)} € of it was past the cap's step: that may"
         why += " not be charged, and adds nothing to the limit's spend."
-    if record.replaced_by:
+    if record.undone_at is not None:
+        why = f"Load {record.load_id} was undone, so it no longer counts."
+    elif record.replaced_by:
         why = f"Replaced by record {record.replaced_by}, so it no longer counts."
     elif record.voided_at is not None:
         why = f"Voided by {record.voided_by}, so it no longer counts."
+    elif record.sent_id:
+        why = f"Re-rates record {record.sent_id}, as if it had arrived with that. {why}"
     elif record.replaces:
         why = f"Corrects record {record.replaces}, as if it had arrived with that. {why}"
     what = f"{'roaming ' if record.roaming else ''}{record.category.replace('_', ' ')}"
+    named = f"record {record.public_id}" + f", load {record.load_id}" * bool(record.load_id)
     return Entry(
         kind="record",
         at=format_instant(record.received_at, zone),
         actor=None,
-        summary=f"{amount} € {what} on {occurred_at[:16].replace('T', ' ')} (record {record.id})",
+        summary=f"{amount} € {what} on {occurred_at[:16].replace('T', ' ')} ({named})",
         why=why,
         data={
-            "id": record.id,
+            "id": record.public_id,
             "amount": amount,
             "category": record.category,
             "roaming": record.roaming,
@@ -106,10 +113,13 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
             "replaces": record.replaces,
             "replaced_by": record.replaced_by,
             "sent_as": record.sent_as,
+            "load": record.load_id,
+            "undone": record.undone_at is not None,
             "caps": caps,
             "unchargeable": format_amount(unchargeable_micros),
         },
         sequence=record.sequence,
+        record=record,
     )
 
 

@@ -1,1 +1,1 @@
-"""Loading usage from files."""
+"""Loads of usage: tracking each one, previewing what it would do, and undoing it."""

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from bot.actions.lines.corrections import VoidUsage
+from bot.actions.lines.known_records import UsageRows
 from bot.actions.lines.usage import RecordUsage, UsageResult
+from bot.actions.loads.tracking import extend_load
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, Request
-from storage.engine.database import Connection
 from storage.records import Usage
 from storage.tables.lines import usage
 
@@ -45,43 +46,51 @@ class LoadUsage(Request[UsageResult]):
         self.request.declare(batch)
 
     async def apply(self, batch: Batch) -> UsageResult:
-        records = await _Spellings(self.id_prefix).restore(batch.db, self.request.records)
+        records = await _Spellings(self.id_prefix, self.request.same_id).restore(
+            batch, self.request.records
+        )
         return await replace(self.request, records=records).apply(batch)
 
 
 class _Spellings:
     """Finds the stored ids that differ from a file's ids only in leading zeros."""
 
-    def __init__(self, prefix: str) -> None:
-        self._prefix = prefix
+    def __init__(self, prefix: str, same_id: bool) -> None:
+        self._prefix, self._same_id = prefix, same_id
         self._known: dict[str | None, list[Usage]] = defaultdict(list)  # by the bare id
 
-    async def restore(self, db: Connection, records: Sequence[Usage]) -> Sequence[Usage]:
+    async def restore(self, batch: Batch, records: Sequence[Usage]) -> Sequence[Usage]:
         """The records, with the ids under which they or their originals are known."""
         ids = [each for record in records for each in (record.id, record.replaces)]
         numbered = {each: bare for each in ids if (bare := self._bare(each))}
         if not numbered:
             return records
-        zeros = await usage.most_leading_zeros(db, self._prefix)
+        rows = batch.buffer(UsageRows)
+        zeros = await rows.most_leading_zeros(self._prefix)
         if not zeros and all(each == self._prefix + bare for each, bare in numbered.items()):
             return records
         paddings = [self._prefix + "0" * count for count in range(zeros + 1)]
         spellings = {padding + bare for bare in numbered.values() for padding in paddings}
-        for stored in (await usage.find(db, spellings)).values():
-            self._known[self._bare(stored.id)].append(stored.record)
+        for stored in await rows.versions(spellings):
+            self._known[self._bare(stored.public_id)].append(stored.record)
         return list(map(self._restore, records))
 
     def _restore(self, record: Usage) -> Usage:
         if bare := self._bare(record.replaces):
-            own = [each.id for each in self._known[bare] if each.msisdn == record.msisdn]
-            if len(own) == 1:
-                record = record._replace(replaces=own[0])
+            record = record._replace(replaces=self._only_id(bare, record.msisdn) or record.replaces)
         if not (bare := self._bare(record.id)):
             return record
         if twin := next((each for each in self._known[bare] if each[1:] == record[1:]), None):
             return twin
+        if self._same_id:
+            record = record._replace(id=self._only_id(bare, record.msisdn) or record.id)
         self._known[bare].append(record)
         return record
+
+    def _only_id(self, bare: str, msisdn: str) -> str | None:
+        """The line's id with these digits, unless it has none or several."""
+        ids = {each.id for each in self._known[bare] if each.msisdn == msisdn}
+        return ids.pop() if len(ids) == 1 else None
 
     def _bare(self, record_id: str | None) -> str | None:
         """The digits of an id that a spreadsheet would take for a number, without their zeros."""
@@ -110,10 +119,13 @@ class MendCutRow(Request[bool]):
         if stored is None or stored.record != half or stored.voided_at is not None:
             return False
         aside = f"{half.id} (cut short, {stored.sequence:x})"
-        await usage.rename(db, half.id, aside)
+        await usage.set_aside(db, half.id, aside)
         if whole and (whole.msisdn, whole.replaces) == (half.msisdn, half.replaces):
-            correction = RecordUsage([whole._replace(replaces=aside)], IMPORT)
+            records = [whole._replace(replaces=aside)]
+            correction = RecordUsage(records, IMPORT, load_id=stored.load_id)
             if (await correction.apply(batch)).accepted:
+                if stored.load_id:
+                    await extend_load(batch, stored.load_id)
                 await usage.set_replaces(db, whole.id, whole.replaces)  # as the file has it
                 return True
         await VoidUsage(aside, IMPORT).apply(batch)

@@ -48,6 +48,8 @@ async def prune(ledger: Ledger) -> None:
         pruning.EVENTS,
         pruning.NUMBER_ASSIGNMENTS,
         pruning.UNREACHED_LINES,
+        pruning.LOADS,
+        pruning.LOAD_LINES,
     ):
         await _prune_table(ledger, table, cutoff, webhook)
     await _prune_table(ledger, pruning.AUDIT, now - AUDIT_DAYS * DAY, webhook)

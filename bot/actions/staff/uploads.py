@@ -1,11 +1,15 @@
 """Keeping track of the files that are uploaded through the console."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from bot.actions.loads.effects import Observation
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import Request
+from bot.ledger.request import Lane, NotFound, Request
+from bot.limits.account import Refused
 from bot.values.instants import DAY
 from bot.values.messages import Message
 from storage.tables.staff import uploads
@@ -30,6 +34,7 @@ class BeginUpload(Request[Upload]):
             actor=self.actor,
             created_at=batch.now,
             sequence=batch.next_sequence(),
+            state="checking",
         )
         action = "file.check" if self.dry_run else "file.upload"
         detail = Message("subscribers from {name}", name=self.name)
@@ -41,14 +46,78 @@ class BeginUpload(Request[Upload]):
         return upload
 
 
+def unknown_upload() -> NotFound:
+    return NotFound("unknown_upload", f"no upload of the last {KEPT_DAYS} days has this id")
+
+
+async def _locked(batch: Batch, upload_id: int) -> Upload:
+    if upload := await uploads.lock(batch.db, upload_id):
+        return upload
+    raise unknown_upload()
+
+
 @dataclass(slots=True)
 class SaveUpload(Request[None]):
-    upload: Upload
-    rejects: str = "[]"
+    """Changes some fields. Even with none, it shows that the instance with the file is alive."""
+
+    upload_id: int
+    changes: Mapping[str, Any]
+    rejects: str | None = None
 
     async def apply(self, batch: Batch) -> None:
-        upload = self.upload._replace(sequence=batch.next_sequence())
-        await uploads.save_progress(batch.db, upload, self.rejects)
+        upload = await _locked(batch, self.upload_id)
+        await uploads.save(
+            batch.db, upload._replace(**self.changes, sequence=batch.next_sequence())
+        )
+        if self.rejects is not None:
+            await uploads.save_rejects(batch.db, upload.id, self.rejects)
+
+
+@dataclass(slots=True)
+class DecideUpload(Request[None]):
+    """Loads or cancels a checked file. The instance that has the file sees the new state."""
+
+    upload_id: int
+    actor: str | None  # None when nobody has decided in time
+    load: bool
+
+    async def apply(self, batch: Batch) -> None:
+        upload = await _locked(batch, self.upload_id)
+        if upload.state != "waiting":
+            raise Refused("not_waiting_upload", Message("the file no longer waits to be loaded"))
+        if self.load:
+            upload = upload._replace(
+                state="loading", percent=0, accepted=0, duplicates=0, rejected=0
+            )
+        else:
+            upload = upload._replace(state="cancelled")
+        await uploads.save(batch.db, upload)
+        if self.actor:
+            action = "file.confirm" if self.load else "file.cancel"
+            batch.audit(self.actor, action, f"upload {upload.id}")
+
+
+@dataclass(slots=True)
+class CountInUpload(Request[Observation[Any]]):
+    """Counts a slice in the transaction that stores it, so the count is right after any crash."""
+
+    upload_id: int
+    load_id: int | None
+    request: Request[Observation[Any]]
+
+    @property
+    def lane(self) -> Lane:
+        return self.request.lane
+
+    def declare(self, batch: Batch) -> None:
+        self.request.declare(batch)
+
+    async def apply(self, batch: Batch) -> Observation[Any]:
+        upload = await _locked(batch, self.upload_id)
+        observation = await self.request.apply(batch)
+        accepted = upload.accepted + observation.result.accepted
+        await uploads.save(batch.db, upload._replace(accepted=accepted, load_id=self.load_id))
+        return observation
 
 
 @dataclass(slots=True)

@@ -3,8 +3,9 @@
 import asyncio
 import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import Annotated, Literal, NotRequired
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import closing
+from typing import Annotated, Literal, NotRequired, TypeAlias
 
 from pydantic import (
     BaseModel,
@@ -21,9 +22,12 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from bot.actions.clock import postponed_by_clock_skew
-from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn
+from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn, PlainText
 from bot.actions.lines.corrections import VoidUsage
-from bot.actions.lines.usage import RecordUsage
+from bot.actions.lines.usage import RecordUsage, UsageResult
+from bot.actions.loads.effects import Effects
+from bot.actions.loads.preview import Preview
+from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
 from bot.api.routes.dry_run import DryRunQuery
@@ -45,6 +49,9 @@ _CODES = {
     "occurred_at": "invalid_time",
 }
 routes = Routes()
+
+_Send: TypeAlias = Callable[[RecordUsage, int], Awaitable[UsageResult]]
+"""Runs a slice. It is also told how many of its records were malformed."""
 
 
 def _record_id(value: object) -> str:
@@ -90,6 +97,15 @@ class UsageBody(InputModel):
         description="A bad one is listed in `rejected`, and the rest are taken",
         json_schema_extra={"maxItems": MAX_RECORDS},
     )
+    load: PlainText | None = Field(
+        default=None,
+        min_length=1,
+        max_length=200,
+        description="A name. This token's batches of that name are one load, which can be undone",
+    )
+    same_id: Literal["reject", "replace"] | None = Field(
+        default=None, description="With `replace`, a known id with other content corrects it"
+    )
 
 
 class RejectedRecord(BaseModel):
@@ -106,6 +122,19 @@ class UsageAnswer(BaseModel):
         description="Accepted records that added nothing to a limit, by reason: "
         + ", ".join(NOT_COUNTED.values())
     )
+    never_counted: dict[str, int] = Field(
+        default={},
+        exclude_if=lambda counts: not counts,
+        description="Duplicates that added nothing when they first came, by the same reasons. "
+        "To count them, undo their load or send corrections. Left out if there are none",
+    )
+    load: int | None = Field(
+        default=None, exclude_if=lambda load: load is None, description="Only if `load` was given"
+    )
+
+
+class ForeseenUsage(UsageAnswer, Effects):
+    """The answer to a dry run."""
 
 
 class RecordPath(InputModel):
@@ -122,18 +151,53 @@ _validate = TypeAdapter(UsageRecord).validator.validate_python
 
 
 @routes.add("POST", "/v1/usage", "usage")
-async def post_usage(call: Call, body: UsageBody) -> UsageAnswer:
+async def post_usage(
+    call: Call, query: DryRunQuery, body: UsageBody
+) -> UsageAnswer | ForeseenUsage:
     """Take rated usage, in the order given. Answered once durable, and safe to repeat."""
     if len(body.records) > MAX_RECORDS:
         raise Problem(413, "too_many_records", f"a batch takes up to {MAX_RECORDS} records")
-    answer = UsageAnswer(accepted=0, duplicates=0, rejected=[], not_counted={})
+    ledger = call.ledger
+    if query.dry_run:
+        with closing(Preview(ledger)) as preview:
+
+            async def foresee(request: RecordUsage, malformed: int) -> UsageResult:
+                await asyncio.sleep(0)  # a preview may never wait, and others need their turn
+                return await preview.run(request)
+
+            answer = await _take(call, body, None, foresee)
+            return ForeseenUsage(**dict(answer), **dict(preview.effects()))
+    load_id = None
+    if body.load:
+        origin = LoadOrigin("api", body.load, call.actor)
+        load_id = (await ledger.submit(BeginLoad(origin, feed_of(call.actor)))).id
+
+    async def store(request: RecordUsage, malformed: int) -> UsageResult:
+        if load_id:
+            return (await ledger.submit(LoadSlice(load_id, request, malformed))).result
+        if request.records:
+            return await ledger.submit(request)
+        await asyncio.sleep(0)
+        return UsageResult()
+
+    return await _take(call, body, load_id, store)
+
+
+def feed_of(actor: str) -> str:
+    """A stored token's name. The token of SALDOBOT_API_TOKEN has none."""
+    return actor.partition(":")[2] or "api"
+
+
+async def _take(call: Call, body: UsageBody, load_id: int | None, send: _Send) -> UsageAnswer:
+    answer = UsageAnswer(accepted=0, duplicates=0, rejected=[], not_counted={}, load=load_id)
     for start in range(0, len(body.records), SLICE):
         given = body.records[start : start + SLICE]
         indexes, records = _read(given, start, call.ledger.context, answer.rejected)
-        if not records:
-            await asyncio.sleep(0)
-            continue
-        tally = await call.ledger.submit(RecordUsage(records, call.actor))
+        request = RecordUsage(
+            records, call.actor, same_id=body.same_id == "replace", load_id=load_id
+        )
+        tally = await send(request, len(given) - len(records))
+        answer.never_counted = dict(tally.never_counted + Counter(answer.never_counted))
         answer.accepted += tally.accepted
         answer.duplicates += tally.duplicates
         answer.not_counted = dict(tally.not_counted + Counter(answer.not_counted))

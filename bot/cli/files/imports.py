@@ -1,6 +1,7 @@
 """`saldobot import`: loads a subscriber file or a usage file."""
 
 import asyncio
+import json
 import sys
 from datetime import tzinfo
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import IO
 import click
 from pydantic import SecretStr
 
+from bot.actions.loads.tracking import LoadOrigin
 from bot.cli.common import actor, with_ledger
+from bot.cli.files.loads import print_examples
 from bot.cli.files.reading import (
     INPUT,
     profile_of,
@@ -21,10 +24,10 @@ from bot.cli.files.reading import (
     zone_option,
 )
 from bot.config.settings import Settings, load_settings
-from bot.imports.errors import FileError
+from bot.imports.errors import FileError, printable
 from bot.imports.kinds import KindName, LoadOptions
 from bot.imports.load import load_file
-from bot.imports.summary import Summary, remarks, usage_counts
+from bot.imports.summary import Summary, effect_counts, remarks, usage_counts, why_held
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
 from bot.values.plurals import counted
@@ -32,8 +35,12 @@ from storage.engine.database import StorageError
 from storage.upkeep.opening import sqlite_path
 
 _dry_run_option = click.option(
-    "--dry-run", is_flag=True, help="Check every row, and store nothing."
+    "--dry-run", is_flag=True, help="Tell what the file would do, and store nothing."
 )
+_force_option = click.option(
+    "--force", is_flag=True, help="Load it even if the brake would hold it."
+)
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 
 
 @click.group("import")
@@ -49,14 +56,18 @@ def import_group() -> None:
 @zone_option
 @rejects_option
 @_dry_run_option
-def subscribers(file: Path, zone: tzinfo | None, rejects: Path | None, dry_run: bool) -> None:
+@_force_option
+@_json_option
+def subscribers(
+    file: Path, zone: tzinfo | None, rejects: Path | None, dry_run: bool, force: bool, as_json: bool
+) -> None:
     """Add and update lines. FILE may be - for standard input.
 
     Columns: msisdn, and any of language, cycle_day, plan, limit, owner, kind, customer, services
     and marketing. For a service that is moved here in the middle of a period: active_since,
     opening_spent, opening_carried and barred.
     """
-    _import("subscribers", file, rejects, dry_run, LoadOptions(zone=zone))
+    _import("subscribers", file, rejects, dry_run, as_json, LoadOptions(zone=zone, force=force))
 
 
 @import_group.command()
@@ -69,31 +80,48 @@ def subscribers(file: Path, zone: tzinfo | None, rejects: Path | None, dry_run: 
 )
 @zone_option
 @rejects_option
+@click.option(
+    "--same-id",
+    type=click.Choice(["reject", "replace"]),
+    help="With replace, a known id with other content corrects that record.",
+)
 @_dry_run_option
+@_force_option
+@_json_option
 def usage(
     file: Path,
     profile: str | None,
     quiet: bool,
     zone: tzinfo | None,
     rejects: Path | None,
+    same_id: str | None,
     dry_run: bool,
+    force: bool,
+    as_json: bool,
 ) -> None:
     """Count usage records. FILE may be - for standard input.
 
     Columns: id, msisdn, amount, category, occurred_at, and optionally roaming, currency and
     replaces. A feed profile reads any other layout.
     """
-    _import(
-        "usage",
-        file,
-        rejects,
-        dry_run,
-        LoadOptions(profile_of(file, profile, load_settings()), quiet, zone),
+    feed = profile_of(file, profile, load_settings())
+    if feed and same_id:  # the option outranks the profile
+        feed = feed.model_copy(update={"same_id": same_id})
+    name = "standard input" if str(file) == "-" else printable(file.name, 255)
+    origin = LoadOrigin("command", name, actor())
+    options = LoadOptions(
+        feed, quiet, zone, same_id=same_id == "replace", force=force, origin=origin
     )
+    _import("usage", file, rejects, dry_run, as_json, options)
 
 
 def _import(
-    kind: KindName, file: Path, rejects: Path | None, dry_run: bool, options: LoadOptions
+    kind: KindName,
+    file: Path,
+    rejects: Path | None,
+    dry_run: bool,
+    as_json: bool,
+    options: LoadOptions,
 ) -> None:
     settings = load_settings()
     with reading(file, rejects) as (stream, summary):
@@ -104,11 +132,45 @@ def _import(
                 stopped = f"Stopped after {counted(summary.rows, 'row')}."
                 click.echo(f"{stopped} Loading the file again counts nothing twice.", err=True)
             raise
-    tell_problems(summary, rejects)
-    click.echo(_counts(kind, summary) + " Dry run: nothing was stored." * dry_run)
+    is_held = summary.held and not dry_run
+    tell_problems(summary, None if is_held else rejects)
+    if as_json:
+        click.echo(json.dumps(_as_json(summary)))
+    else:
+        _print_summary(kind, summary, dry_run)
     for remark in remarks(summary):
-        click.echo(remark)
-    sys.exit(1 if summary.rejected else 0)
+        click.echo(remark, err=as_json)
+    if summary.held:
+        why = why_held(summary, settings.brake_lines)
+        told = "The brake would hold this file" if dry_run else "Held, and nothing was stored"
+        click.echo(f"{told}: {why}. If the file is right, load it with --force.", err=True)
+    sys.exit(1 if summary.rejected or is_held else 0)
+
+
+def _as_json(summary: Summary) -> dict[str, object]:
+    figures = summary.figures.model_dump()
+    never_counted = dict(summary.never_counted)
+    return {
+        "load": summary.load_id,
+        **figures,
+        "never_counted": never_counted,
+        "held": summary.held,
+    }
+
+
+def _print_summary(kind: KindName, summary: Summary, dry_run: bool) -> None:
+    counts, effects = _counts(kind, summary), effect_counts(summary.effects)
+    if dry_run or summary.held:
+        click.echo(counts + (" Dry run: nothing was stored." if dry_run else " Held."))
+        if kind == "usage" or summary.effects.examples:
+            click.echo(f"Lines, if it were loaded: {effects}.")
+            print_examples(summary.effects.examples)
+        return
+    click.echo(counts)
+    if summary.load_id:
+        click.echo(f"Load {summary.load_id}. Lines: {effects}.")
+    elif summary.blocked:
+        click.echo(f"Lines: {effects}.")
 
 
 def _counts(kind: KindName, summary: Summary) -> str:

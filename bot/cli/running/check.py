@@ -61,6 +61,9 @@ def check_settings(settings: Settings) -> None:
         )
     for warning in platform_warnings():
         print_verdict("note", "settings", warning)
+    if settings.brake_lines is None:
+        warning = "warning: SALDOBOT_BRAKE_LINES is not set, so one wrong file can bar every line"
+        print_verdict("note", "settings", warning)
     for name in unknown_variables():
         print_verdict("note", "settings", f"{name} is not a setting, and is ignored")
     for name, token in (

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+from bot.actions.lines.known_records import named_by_event
 from bot.actions.numbers.history import history_of
 from bot.actions.outbox.notice_statuses import NoticeStatus
 from bot.limits.account import Account
@@ -51,7 +52,8 @@ async def read_bar(db: Connection, account: Account, notices: Sequence[NoticeSta
     if event is None or event.at != line.barred_at:
         return Bar(bar_ends_at(account))
     data = json.loads(event.data)
-    record = (await usage.find(db, [data.get("record", "")])).get(data.get("record", ""))
+    record_id = data.get("record", "")
+    record = named_by_event(await usage.versions(db, [record_id]), record_id, event.sequence)
     # An alert from an earlier activation warned of another spend, and perhaps another owner.
     earlier = [e for e in events if e.sequence < event.sequence]
     activated = next((e.sequence for e in earlier if e.type == "service.activated"), 0)

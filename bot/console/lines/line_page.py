@@ -9,6 +9,7 @@ from aiohttp import web
 
 from bot.actions.conversation.consent import read_consent
 from bot.actions.lines.corrections import record_of_line
+from bot.actions.lines.known_records import named_by_event
 from bot.actions.lines.timeline import Entry, read_timeline
 from bot.actions.outbox.notice_statuses import read_notices
 from bot.console.frame.charts import spend_chart
@@ -151,15 +152,14 @@ async def _timeline(
     }
 
 
-async def records_named_in(ledger: Ledger, entries: Sequence[Entry]) -> Mapping[str, StoredUsage]:
-    named = {
-        record_id
-        for entry in entries
-        for record_id in (entry.data.get("record"), entry.kind == "record" and entry.data["id"])
-        if record_id
-    }
+async def records_named_in(ledger: Ledger, entries: Sequence[Entry]) -> Mapping[int, StoredUsage]:
+    """The record that caused each event, by the event's sequence."""
+    named = {each.sequence: each.data["record"] for each in entries if each.data.get("record")}
     async with ledger.database.read() as db:
-        return await usage.find(db, named)
+        records = await usage.versions(db, set(named.values()))
+    records += (each.record for each in entries if each.record)  # undone ones are not found by id
+    found = {at: named_by_event(records, record_id, at) for at, record_id in named.items()}
+    return {sequence: record for sequence, record in found.items() if record}
 
 
 @pages.add("GET", "/lines/{number}/record", "viewer")

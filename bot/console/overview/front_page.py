@@ -4,6 +4,7 @@ import asyncio
 
 from aiohttp import web
 
+from bot.actions.loads.views import loads_needing_attention
 from bot.api.route import TRANSPORT
 from bot.api.task_health import TASK_HEALTH
 from bot.config.settings import Settings
@@ -34,6 +35,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
     async with ledger.database.read() as db:
         now, received = await ledger.now(db), await usage.last_received(db)
         doubt = ledger.clock_skew or await skew_seen_by_service(db, ledger.context.settings)
+        troubled_loads = await loads_needing_attention(db, now, ledger.context.rules.zone)
     feed_age = now - received[0] if received else None
     text_age = real_time() - queues.oldest_sequence if queues and queues.oldest_sequence else 0
     overview_age = real_time() - line_overview.sequence if line_overview else 0
@@ -43,6 +45,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         doubt=doubt,
         failing_tasks=ctx.request.app[TASK_HEALTH].failing,
         low_disk_mb=await _low_disk_mb(ledger.context.settings),
+        troubled_loads=troubled_loads,
         tone_of=tone_of,
         link=ctx.request.app[TRANSPORT],
         feed_age=feed_age,

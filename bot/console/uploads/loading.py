@@ -1,16 +1,23 @@
-"""Imports an uploaded file in the background, and keeps its progress in the database."""
+"""Checks an uploaded file, waits for a person to confirm its effect, and then loads it.
+
+The file stays on the instance that received it. Its state is in the database, so that any instance
+can show it and take the decision.
+"""
 
 import asyncio
 import json
 import logging
 import tempfile
+import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, suppress
 from typing import IO, cast
 
 from aiohttp import web
 
-from bot.actions.staff.uploads import BeginUpload, SaveUpload
+from bot.actions.loads.effects import Effects
+from bot.actions.loads.tracking import LoadOrigin
+from bot.actions.staff.uploads import BeginUpload, DecideUpload, SaveUpload
 from bot.imports.errors import FileError, Rejected, printable
 from bot.imports.feeds.profile import ProfileError, profile_for
 from bot.imports.kinds import KindName, LoadOptions
@@ -20,9 +27,13 @@ from bot.ledger.ledger import Ledger
 from bot.limits.account import Refused
 from bot.values.messages import Message, clean_values, to_stored
 from storage.engine.database import StorageError
+from storage.tables.staff import uploads
 from storage.tables.staff.uploads import Upload
 
 MOST_AT_ONCE = 2
+MOST_WAITING = 10  # checked files, each of which takes room on the disk
+WAIT_S = 3600
+_LOOK_EVERY_S = 0.2
 MOST_REJECTS = 10_000
 _REPORT_EVERY_S = 1.0
 _LONGEST_TRANSFER_S = 30 * 60
@@ -30,6 +41,11 @@ _LONGEST_CAUSE = 300
 _LONGEST_NOTE = 990
 
 log = logging.getLogger(__name__)
+
+
+class UploadPreview(Effects):
+    blocked: int = 0
+    over_brake: bool = False
 
 
 class Loader:
@@ -49,9 +65,13 @@ class Loader:
                     "{count} files are being loaded; wait for one to finish", count=MOST_AT_ONCE
                 ),
             )
+        if len(self._tasks) >= MOST_WAITING:
+            raise Refused(
+                "busy", Message("{count} files wait; load or cancel one first", count=MOST_WAITING)
+            )
         await self._slots.acquire()
-        with ExitStack() as cleanup:
-            cleanup.callback(self._slots.release)
+        with ExitStack() as cleanup, ExitStack() as slot:
+            slot.callback(self._slots.release)
             try:
                 file = cleanup.enter_context(tempfile.TemporaryFile(prefix="saldobot-upload-"))
                 async with asyncio.timeout(_LONGEST_TRANSFER_S):
@@ -62,7 +82,8 @@ class Loader:
                 cause = error.strerror or "it took too long to arrive"
                 raise Refused("not_stored", f"the file could not be stored: {cause}") from None
             upload = await self._ledger.submit(begin)
-            task = asyncio.create_task(self._load(upload, file_name, file, cleanup.pop_all()))
+            job = _UploadJob(self._ledger, upload, file_name, file, self._slots)
+            task = asyncio.create_task(job.run(cleanup.pop_all(), slot.pop_all()))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return upload
@@ -72,35 +93,30 @@ class Loader:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _load(
-        self, upload: Upload, file_name: str, file: IO[bytes], cleanup: ExitStack
+
+class _UploadJob:
+    """One file, from its check to its end."""
+
+    def __init__(
+        self, ledger: Ledger, upload: Upload, name: str, file: IO[bytes], slots: asyncio.Semaphore
     ) -> None:
-        rejects: list[Rejected] = []
+        self._ledger, self._upload, self._slots = ledger, upload, slots
+        self._name, self._file = name, file
+        self._summary = Summary()
+        self._rejects: list[Rejected] = []
+        self._is_reading = self._is_storing = False
 
-        def keep(row: Rejected) -> None:
-            if len(rejects) < MOST_REJECTS:
-                value, cause = printable(row.value), _to_store(row.cause, _LONGEST_CAUSE)
-                rejects.append(row._replace(value=value, cause=cause))
-
-        summary = Summary(on_reject=keep)
-        reporting = asyncio.create_task(self._keep_reporting(upload, summary))
+    async def run(self, cleanup: ExitStack, slot: ExitStack) -> None:
+        """`slot` is the place among the files being read, which the check takes."""
+        reporting = asyncio.create_task(self._keep_reporting())
         state, notes = "failed", [_stopped_by(Message("the service was stopped"))]
-        ledger, kind, actor = self._ledger, cast(KindName, upload.kind), upload.actor
         try:
-            with cleanup:
-                feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
-                options = LoadOptions(await asyncio.to_thread(profile_for, file_name, feeds_dir))
-                await load_file(
-                    ledger,
-                    kind,
-                    file,
-                    actor,
-                    options=options,
-                    dry_run=upload.dry_run,
-                    summary=summary,
-                )
-            state, notes = "done", list(notes_on(summary))
-        except (FileError, ProfileError) as error:
+            with cleanup, slot:
+                await self._read(dry_run=True)
+                slot.close()
+                is_loaded = self._upload.dry_run or await self._load_when_confirmed()
+            state, notes = "done" if is_loaded else "cancelled", list(notes_on(self._summary))
+        except (FileError, ProfileError, Refused) as error:
             notes = [clean_values(str(error), lambda text: "; ".join(text.splitlines()))]
         except StorageError:
             notes = [_stopped_by(Message("the database was unavailable"))]
@@ -109,33 +125,99 @@ class Loader:
             notes = [_stopped_by(Message("loading failed, and the service's log tells why"))]
         finally:
             reporting.cancel()
-            note = "\n".join(_to_store(each, _LONGEST_NOTE) for each in notes)
-            ended = upload._replace(state=state, note=note)
-            await self._report(ended, summary, json.dumps(rejects))
+            with suppress(StorageError):  # if no report gets through, the page says interrupted
+                await self._report_result(state, notes)
 
-    async def _keep_reporting(self, upload: Upload, summary: Summary) -> None:
+    async def _load_when_confirmed(self) -> bool:
+        while True:
+            was_over_brake = self._summary.held
+            await self._report_result("waiting", list(notes_on(self._summary)))
+            if not await self._is_confirmed():
+                return False
+            async with self._slots:
+                await self._read(dry_run=False, force=was_over_brake)
+            if not self._summary.held:
+                return True
+            self._is_storing = False  # the lines have changed since the check, so ask again
+
+    async def _is_confirmed(self) -> bool:
+        ledger, deadline = self._ledger, time.monotonic() + WAIT_S
+        while True:
+            await asyncio.sleep(_LOOK_EVERY_S)
+            with suppress(StorageError, Refused):
+                if time.monotonic() > deadline:
+                    await ledger.submit(DecideUpload(self._upload.id, None, load=False))
+            with suppress(StorageError):
+                async with ledger.database.quick_read() as db:
+                    upload = await uploads.find(db, self._upload.id)
+                if upload is None or upload.state != "waiting":
+                    return upload is not None and upload.state == "loading"
+
+    async def _read(self, *, dry_run: bool, force: bool = False) -> None:
+        ledger, upload = self._ledger, self._upload
+        kind = cast(KindName, upload.kind)
+        self._summary, self._rejects = Summary(on_reject=self._keep_reject), []
+        self._is_reading, self._is_storing = True, not dry_run
+        feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
+        feed = await asyncio.to_thread(profile_for, self._name, feeds_dir)
+        origin = LoadOrigin("upload", upload.name, upload.actor, upload_id=upload.id)
+        await load_file(
+            ledger,
+            kind,
+            self._file,
+            upload.actor,
+            options=LoadOptions(feed, force=force, origin=origin),
+            dry_run=dry_run,
+            summary=self._summary,
+        )
+        self._is_reading = False
+
+    def _keep_reject(self, row: Rejected) -> None:
+        if len(self._rejects) < MOST_REJECTS:
+            value, cause = printable(row.value), _to_store(row.cause, _LONGEST_CAUSE)
+            self._rejects.append(row._replace(value=value, cause=cause))
+
+    async def _keep_reporting(self) -> None:
         while True:
             await asyncio.sleep(_REPORT_EVERY_S)
-            await self._report(upload, summary, "[]")
+            with suppress(StorageError):
+                changes = self._progress() if self._is_reading else {}
+                await self._ledger.submit(SaveUpload(self._upload.id, changes))
 
-    async def _report(self, upload: Upload, summary: Summary, rejects: str) -> None:
-        progress = upload._replace(
-            percent=int(summary.share_read * 100),
-            accepted=summary.accepted,
-            duplicates=summary.duplicates,
-            rejected=summary.rejected,
+    def _progress(self) -> dict[str, object]:
+        summary = self._summary
+        progress: dict[str, object] = {
+            "percent": int(summary.share_read * 100),
+            "duplicates": summary.duplicates,
+            "rejected": summary.rejected,
+        }
+        if not self._is_storing:  # else `CountInUpload` keeps it
+            progress["accepted"] = summary.accepted
+        return progress
+
+    async def _report_result(self, state: str, notes: list[str]) -> None:
+        summary = self._summary
+        preview = UploadPreview(
+            **dict(summary.effects), blocked=summary.blocked, over_brake=summary.held
         )
-        with suppress(StorageError):  # if no report gets through, the page says interrupted
-            await self._ledger.submit(SaveUpload(progress, rejects))
-
-
-LOADER = web.AppKey("loader", Loader)
+        changes = self._progress() | {
+            "state": state,
+            "note": "\n".join(_to_store(each, _LONGEST_NOTE) for each in notes),
+            "preview": preview.model_dump_json(),
+            "load_id": summary.load_id,
+        }
+        if state == "failed" and not self._is_storing:
+            changes |= {"accepted": 0, "duplicates": 0, "preview": None}
+        await self._ledger.submit(SaveUpload(self._upload.id, changes, json.dumps(self._rejects)))
 
 
 def _stopped_by(cause: Message) -> str:
     return Message(
         "{cause}. What was loaded stays; upload the file again to load the rest", cause=cause
     )
+
+
+LOADER = web.AppKey("loader", Loader)
 
 
 def _to_store(text: str, most_chars: int) -> str:
@@ -174,6 +256,19 @@ def notes_on(summary: Summary) -> Iterator[str]:
     for reason, count in summary.not_counted.most_common():
         yield Message(
             "{count} accepted but not counted: {cause}", count=count, cause=_REASONS[reason]
+        )
+    for reason, count in summary.never_counted.most_common():
+        yield Message(
+            "{count} loaded before, and not counted then or now: {cause}",
+            count=count,
+            cause=_REASONS[reason],
+        )
+    if wrong := [
+        reason for reason, _ in summary.never_counted.most_common() if reason != "category"
+    ]:
+        yield Message(
+            "{cause}. To count them, undo their load and upload the file again",
+            cause=_ADVICE[wrong[0]],
         )
     if summary.profile:
         yield Message(

@@ -1,29 +1,32 @@
-"""The pages that upload a usage or subscriber file, and show its result and rejected rows."""
+"""The Files page: the loads, and uploading a usage or subscriber file after seeing its effect."""
 
 import json
 
 from aiohttp import web
 
-from bot.actions.staff.uploads import KEPT_DAYS, BeginUpload
+from bot.actions.loads.views import NEWEST, view_of
+from bot.actions.staff.uploads import KEPT_DAYS, BeginUpload, DecideUpload, unknown_upload
 from bot.api.problems import Problem
 from bot.console.frame.downloads import csv_download
 from bot.console.frame.forms import chunks, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
-from bot.console.uploads.loading import LOADER
+from bot.console.uploads.loading import LOADER, UploadPreview
 from bot.imports.errors import Rejected, printable
 from bot.imports.kinds import KINDS
 from bot.ledger.clock import real_time
-from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.values.instants import MINUTE
 from bot.values.messages import N_, Message, from_stored, to_stored
+from storage.tables.loads import loads
 from storage.tables.staff import uploads
 from storage.tables.staff.uploads import Upload
 
 MAX_UPLOAD_BYTES = 256 * 2**20
 _REJECTS_SHOWN = 100
 _UPLOADS_SHOWN = 25
+_LOADS_SHOWN = 25
+_UNFINISHED = ("checking", "waiting", "loading")
 _ONE = "/uploads/{id:[0-9]+}"
 
 pages = Pages()
@@ -58,10 +61,20 @@ async def show_upload(ctx: RequestContext) -> web.Response:
     return ctx.render(
         "uploads/upload.html",
         upload=upload,
+        preview=UploadPreview.model_validate_json(upload.preview) if upload.preview else None,
         notes=list(map(from_stored, upload.note.splitlines())),
         rejects=shown,
         kept=len(rejects),
     )
+
+
+@pages.add("POST", _ONE + "/{decision:load|cancel}", "admin")
+async def decide_upload(ctx: RequestContext) -> web.Response:
+    upload, _ = await _read(ctx)
+    if upload.state == "waiting":  # else it was a second click, and the page tells the state
+        is_load = ctx.request.match_info["decision"] == "load"
+        await ctx.ledger.submit(DecideUpload(upload.id, ctx.actor, is_load))
+    return redirect(url(f"/uploads/{upload.id}"))
 
 
 @pages.add("GET", _ONE + "/rejected.csv", "admin")
@@ -75,10 +88,14 @@ async def download_rejects(ctx: RequestContext) -> web.Response:
 async def _form(ctx: RequestContext, status: int, error: Exception | str | None) -> web.Response:
     async with ctx.ledger.database.read() as db:
         found = await uploads.latest(db, _UPLOADS_SHOWN)
+        latest = await loads.latest(db, whole_number(ctx.field("before"), NEWEST), _LOADS_SHOWN + 1)
+    views = [view_of(load, ctx.ledger.context.rules.zone) for load in latest[:_LOADS_SHOWN]]
     return ctx.render(
         "uploads/list.html",
         status,
-        uploads=list(map(_failed_if_abandoned, found)),
+        loads=views,
+        earlier=views[-1].id if len(latest) > _LOADS_SHOWN else None,
+        uploads=[_failed_if_abandoned(each) for each in found if each.load_id is None],
         most_bytes=MAX_UPLOAD_BYTES,
         kept_days=KEPT_DAYS,
         error=error,
@@ -90,7 +107,7 @@ async def _read(ctx: RequestContext) -> tuple[Upload, list[Rejected]]:
     async with ctx.ledger.database.read() as db:
         upload = await uploads.find(db, upload_id)
         if upload is None:
-            raise NotFound("unknown_upload", f"no upload of the last {KEPT_DAYS} days has this id")
+            raise unknown_upload()
         rejects = json.loads(await uploads.rejects_of(db, upload_id))
     return _failed_if_abandoned(upload), [
         Rejected(line, column, value, from_stored(cause)) for line, column, value, cause in rejects
@@ -99,10 +116,13 @@ async def _read(ctx: RequestContext) -> tuple[Upload, list[Rejected]]:
 
 def _failed_if_abandoned(upload: Upload) -> Upload:
     """An upload that has stopped reporting progress has failed: its instance was killed."""
-    if upload.state == "loading" and real_time() - upload.sequence > MINUTE:
+    if upload.state in _UNFINISHED and real_time() - upload.sequence > MINUTE:
         note = Message(
             "{cause}. What was loaded stays; upload the file again for the rest",
             cause=Message("loading was interrupted"),
         )
-        return upload._replace(state="failed", note=to_stored(note))
+        accepted = upload.accepted if upload.state == "loading" else 0
+        return upload._replace(
+            state="failed", note=to_stored(note), accepted=accepted, preview=None
+        )
     return upload

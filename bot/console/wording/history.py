@@ -10,6 +10,7 @@ from markupsafe import Markup
 from bot.console.wording.formatting import Formatter
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.caps.counting import caps_named, unchargeable_on_arrival
+from bot.limits.corrections import UNDONE_LOAD
 from bot.values.messages import N_, PLACEHOLDER, Message
 from storage.records import OPTIONS
 from storage.tables.events.events import StoredEvent
@@ -170,6 +171,8 @@ class HistoryFormatter:
 
     def counting(self, record: StoredUsage) -> Markup:
         show = self.show
+        if record.undone_at is not None:
+            return show.say("Its load was undone on {time}.", time=show.time(record.undone_at))
         if record.replaced_by:
             return show.say("Replaced by a correction, so it no longer counts.")
         if record.voided_at is not None:
@@ -219,6 +222,8 @@ class HistoryFormatter:
         return self.event(event.type, event.reason, json.loads(event.data))
 
     def why(self, kind: str, reason: str, data: Mapping[str, Any]) -> Markup:
+        if UNDONE_LOAD in data:
+            return self.show.say("Load {id} was wrong, and was undone.", id=data[UNDONE_LOAD])
         return self._sentence_from(WHY, kind, reason, data)
 
     def _sentence_from(

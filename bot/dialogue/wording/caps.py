@@ -8,6 +8,7 @@ from bot.limits.account import Account, Event
 from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
 from bot.limits.caps.choices import CONTINUED
 from bot.limits.caps.status import CapStatus, cap_statuses, stopping_caps
+from bot.limits.corrections import UNDONE_LOAD
 from bot.sms.coding import PART_SEPTETS
 from bot.values.money import CENT, EURO, parse_amount
 
@@ -26,7 +27,8 @@ def cap_notice(writer: TextWriter, event: Event) -> str | None:
     account = Account(event.line, rules, event.at, event.actor)
     standing = cap_statuses(account).get(cap.name)
     if event.type == "cap.resumed":
-        return _going_on(writer, account, "cap.resumed", [cap], standing)
+        apology = ["cap.our_mistake"] if UNDONE_LOAD in event.data else []
+        return _going_on(writer, account, "cap.resumed", [cap], standing, *apology)
     assert standing is not None
     of_bar = []
     if event.data["percent"] != STEP:

@@ -6,6 +6,7 @@ from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Event
+from bot.limits.corrections import UNDONE_LOAD
 from bot.limits.forecast import next_periods_bar_ends_at
 from bot.limits.period_end import NEW_PERIOD
 
@@ -65,6 +66,8 @@ def _alert(writer: TextWriter, event: Event) -> str:
 def _lifted(writer: TextWriter, event: Event) -> str:
     line, account = event.line, Account(event.line, writer.words.rules, event.at, event.actor)
     keys = ["lifted.new_period" if event.reason == NEW_PERIOD else "lifted"]
+    if UNDONE_LOAD in event.data:
+        keys.append("our_mistake")
     if line.alerted_percent == 100:
         keys.append("no_second_bar")
     elif line.active:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -108,6 +108,7 @@ class FeedProfile(_Keys):
     time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
     zone: Annotated[str, AfterValidator(_zone)] | None = None
     home: _Texts | None = None
+    same_id: Literal["reject", "replace"] = "reject"
     fields: ProfileFields
     categories: dict[str, Annotated[str, AfterValidator(_read_category)]] | None = None
     keep: dict[str, _Texts] = {}

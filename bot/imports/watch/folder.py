@@ -1,4 +1,4 @@
-"""Moves files between the watched folder and its subfolders loading/, done/ and failed/.
+"""Moves files between the watched folder and its subfolders loading/, done/, held/ and failed/.
 
 The folder that a file is in is its state, so a crash loses nothing.
 """
@@ -35,6 +35,7 @@ class WatchedFolder:
         self._loading = folder / "loading"
         self._done = folder / "done"
         self._failed = folder / "failed"
+        self._held = folder / "held"
         self.notes = RecentFiles(folder / ".saldobot-recent")
 
     def prepare(self) -> None:
@@ -73,7 +74,7 @@ class WatchedFolder:
                     yield path
 
     def place_of(self, note: RecentFile) -> Path | None:
-        places = (folder / note.name for folder in (self._done, self._failed))
+        places = (folder / note.name for folder in (self._done, self._held, self._failed))
         return next(filter(Path.is_file, places), None)
 
     def is_refused(self, path: Path) -> bool:
@@ -91,6 +92,16 @@ class WatchedFolder:
         # With hyphens, or the log would mask the date as a phone number.
         prefix = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{secrets.token_hex(3)}"
         return path.rename(self._loading / f"{prefix}-{name}")
+
+    def held(self) -> list[Path]:
+        with suppress(FileNotFoundError):  # the folder is made for the first such file
+            return [path for _, path in heapq.nsmallest(_MOST_FILES_IN_VIEW, _files_in(self._held))]
+        return []
+
+    def hold(self, path: Path) -> None:
+        self._held.mkdir(exist_ok=True)
+        self.rejects_of(path).unlink(missing_ok=True)
+        path.rename(self._held / path.name)
 
     def rejects_of(self, path: Path) -> Path:
         """Where a file's rejected rows are written while it loads."""

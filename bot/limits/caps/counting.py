@@ -101,6 +101,19 @@ class MeterChanges:
             else:
                 put_meter(account, meter)
 
+    def store_unchecked(self, reason: str, **cause: str) -> None:
+        """As `finish`, but running meters keep their notices and stops as they are."""
+        for key, meter in list(self._changed.items()):
+            if meter.end > self._account.now:
+                put_meter(self._account, self._changed.pop(key))
+        self.finish(reason, **cause)
+
+    def include_all(self) -> None:
+        """Makes `finish` check every running meter, changed or not."""
+        for meter in self._account.line.caps.meters:
+            if meter.end > self._account.now:
+                self._changed.setdefault(meter[:3], meter)
+
     def _place(
         self, cap: Cap, usage: Usage, original: Usage | None, original_marks: Marks
     ) -> tuple[Meter, int] | None:

@@ -1,6 +1,7 @@
 """The `usage` table: every usage record, and how the rules counted it."""
 
 from collections.abc import Collection, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import (
@@ -15,13 +16,14 @@ from sqlalchemy import (
     func,
     literal_column,
     select,
+    union_all,
     update,
 )
 
 from storage.engine.database import Connection, Row
 from storage.engine.personal_data import exported_as, phone_number
 from storage.engine.query import Query, among, param
-from storage.engine.schema import Key, constant, metadata, serial
+from storage.engine.schema import Key, constant, metadata, partial_index, serial
 from storage.records import Instant, Line, Usage
 
 usage = Table(
@@ -50,13 +52,19 @@ usage = Table(
     Column("sent_as", Key, info=phone_number("keep", "custom", export=False)),
     Column("ended", BigInteger),  # the sequence of its line's end; the number may be another's now
     Column("caps", Text),  # the caps' meters that it counts in
+    Column("load_id", BigInteger),
+    Column("sent_id", Key),
+    Column("original_was_void", Boolean),
+    Column("undone_at", BigInteger),
     Index("usage_line", "msisdn", "period_start"),
     info=exported_as(
         "records",
         "id amount_micros category roaming occurred_at received_at outcome voided_at voided_by "
-        "replaces replaced_by sent_as caps",
+        "replaces replaced_by sent_as caps load_id undone_at",
     ),
 )
+_is_later_version = usage.c.sent_id.is_not(None) & usage.c.undone_at.is_(None)
+partial_index("usage_versions", "sent_id", table=usage, where=_is_later_version)
 
 
 class StoredUsage(NamedTuple):
@@ -71,19 +79,37 @@ class StoredUsage(NamedTuple):
     activation: int
     received_at: Instant
     sequence: int
+    load_id: int | None = None
     caps: str | None = None
     replaces: str | None = None
     first_received_at: Instant | None = None
     sent_as: str | None = None
     ended: int | None = None
-    voided_at: Instant | None = None  # a replaced record is voided too
+    # `id` is unique. So a re-rated version of a record, or an undone record, is stored under a
+    # made-up id, and the one that it was sent with is kept here.
+    sent_id: str | None = None
+    original_was_void: bool | None = None  # of a correction; an undo then leaves the original void
+    voided_at: Instant | None = None  # a replaced or undone record is voided too
     voided_by: str | None = None
     replaced_by: str | None = None
+    undone_at: Instant | None = None
+
+    @property
+    def public_id(self) -> str:
+        """The id that the operator knows it by."""
+        return self.sent_id or self.id
 
     @property
     def record(self) -> Usage:
         """As it was sent."""
-        return Usage(self.id, self.sent_as or self.msisdn, *self[2:6], self.replaces)
+        replaces = None if self.sent_id else self.replaces
+        return Usage(self.public_id, self.sent_as or self.msisdn, *self[2:6], replaces)
+
+
+class RecordKey(NamedTuple):
+    arrival: int
+    msisdn: str
+    load_id: int | None
 
 
 class CategorySpend(NamedTuple):
@@ -105,7 +131,24 @@ class LastReceived(NamedTuple):
 _USUAL = StoredUsage._fields.index("caps")  # most records have no value from this field on
 
 _stored = select(*(usage.c[name] for name in StoredUsage._fields))
-_FIND = Query(_stored.where(among(usage.c.id, "ids")), StoredUsage)
+_not_undone = _stored.where(usage.c.undone_at.is_(None))
+_by_id = _not_undone.where(among(usage.c.id, "ids"))
+_FIND = Query(_by_id, StoredUsage)
+_VERSIONS = Query(
+    union_all(_by_id, _stored.where(among(usage.c.sent_id, "ids"), _is_later_version)), StoredUsage
+)
+_OF_LOAD = Query(
+    _not_undone.where(among(usage.c.arrival, "arrivals"), usage.c.load_id == param("load")),
+    StoredUsage,
+)
+_KEYS = Query(
+    select(usage.c.arrival, usage.c.msisdn, usage.c.load_id)
+    .where(usage.c.arrival.between(param("first"), param("last")))
+    .order_by(usage.c.arrival)
+    .limit(param("most")),
+    RecordKey,
+)
+_LAST_ARRIVAL = Query(select(usage.c.arrival).order_by(usage.c.arrival.desc()).limit(1), int)
 _OF_LINE = Query(
     _stored.where(
         usage.c.msisdn == param("msisdn"),
@@ -121,14 +164,12 @@ _VOID = Query(
     .where(usage.c.id == param("record"))
     .values(voided_at=param("at"), voided_by=param("actor"))
 )
-_REPLACE = Query(
+_CHANGING = ("id", "sent_id", "voided_at", "voided_by", "replaced_by", "undone_at")
+_changing_values = attrgetter(*_CHANGING)
+_CHANGE = Query(
     update(usage)
     .where(usage.c.id == param("record"))
-    .values(
-        replaced_by=param("correction"),
-        voided_at=func.coalesce(usage.c.voided_at, param("at")),
-        voided_by=func.coalesce(usage.c.voided_by, param("actor")),
-    )
+    .values({name: param(f"new_{name}") for name in _CHANGING})
 )
 _of_present_line = (usage.c.msisdn == param("number"), usage.c.ended.is_(None))
 _MOVE = Query(
@@ -167,7 +208,26 @@ _LATEST = Query(
 
 
 async def find(db: Connection, ids: Collection[str]) -> dict[str, StoredUsage]:
+    """By the id that they are stored under. An undone record is not found."""
     return {row.id: row for row in await db.rows(_FIND, ids=list(ids))}
+
+
+async def versions(db: Connection, ids: Collection[str]) -> list[StoredUsage]:
+    """The records with these ids and their re-rated versions, in no order. None is undone."""
+    return await db.rows(_VERSIONS, ids=list(ids))
+
+
+async def of_load(db: Connection, load_id: int, arrivals: Collection[int]) -> list[StoredUsage]:
+    """Those of the records with these keys that are the load's, and are not undone."""
+    return await db.rows(_OF_LOAD, load=load_id, arrivals=list(arrivals))
+
+
+async def keys_between(db: Connection, first: int, last: int, most: int) -> list[RecordKey]:
+    return await db.rows(_KEYS, first=first, last=last, most=most)
+
+
+async def last_arrival(db: Connection) -> int:
+    return await db.row(_LAST_ARRIVAL) or 0
 
 
 async def append(db: Connection, rows: Sequence[Row]) -> None:
@@ -193,12 +253,10 @@ async def mark_void(db: Connection, record_id: str, at: Instant, actor: str) -> 
     await db.run(_VOID, record=record_id, at=at, actor=actor)
 
 
-async def mark_replaced(
-    db: Connection, corrections: Mapping[str, str], at: Instant, actor: str
-) -> None:
-    """`corrections` has the new record's id under each original's."""
-    rows = [(correction, at, actor, original) for original, correction in corrections.items()]
-    await db.run_many(_REPLACE, ["correction", "at", "actor", "record"], rows)
+async def change(db: Connection, records: Mapping[str, StoredUsage]) -> None:
+    """Store that records were replaced, undone or restored. Each is under the id that it had."""
+    rows = [(*_changing_values(record), old_id) for old_id, record in records.items()]
+    await db.run_many(_CHANGE, [*(f"new_{name}" for name in _CHANGING), "record"], rows)
 
 
 async def move_to(db: Connection, msisdn: str, new: str) -> None:
@@ -228,30 +286,31 @@ async def last_received(db: Connection) -> LastReceived | None:
     return await db.row(_LATEST)
 
 
-_MOST_ZEROS = 40
+MOST_ZEROS = 40
 
 _FIRST_FROM = Query(
     select(usage.c.id).where(usage.c.id >= param("start")).order_by(usage.c.id).limit(1), str
 )
 _record = update(usage).where(usage.c.id == param("record"))
-_RENAME = Query(_record.values(id=param("new")))
+_SET_ASIDE = Query(_record.values(id=param("new"), load_id=None))
 _SET_REPLACES = Query(_record.values(replaces=param("original")))
 
 
 async def most_leading_zeros(db: Connection, prefix: str) -> int:
     """The most zeros that follow `prefix` in any stored id."""
     zeros = 0
-    while zeros < _MOST_ZEROS:
+    while zeros < MOST_ZEROS:
         start = prefix + "0" * (zeros + 1)
         first = await db.row(_FIRST_FROM, start=start) or ""
         if not first.startswith(start):
             break
         zeros = len(first) - len(prefix) - len(first.removeprefix(prefix).lstrip("0"))
-    return min(zeros, _MOST_ZEROS)
+    return min(zeros, MOST_ZEROS)
 
 
-async def rename(db: Connection, record_id: str, new: str) -> None:
-    await db.run(_RENAME, record=record_id, new=new)
+async def set_aside(db: Connection, record_id: str, new: str) -> None:
+    """Give a record another id, and take it out of its load."""
+    await db.run(_SET_ASIDE, record=record_id, new=new)
 
 
 async def set_replaces(db: Connection, record_id: str, original: str | None) -> None:

@@ -8,7 +8,7 @@ from contextlib import aclosing
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Table, or_, select
+from sqlalchemy import ColumnElement, Table, func, or_, select
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import export_mark, is_history, number_columns
@@ -31,7 +31,10 @@ def _section(table: Table) -> Section | None:
     holders = [column for column, mark in number_columns(table) if mark.export]
     if not holders:
         return None
-    mark, by_name = export_mark(table), {column.name: column for column in table.c}
+    mark = export_mark(table)
+    by_name: dict[str, ColumnElement[Any]] = {column.name: column for column in table.c}
+    if table is usage:
+        by_name["id"] = func.coalesce(usage.c.sent_id, usage.c.id)
     chosen = (
         select(*(by_name[name] for name in mark.columns))
         .where(or_(*(holder == param("number") for holder in holders)))

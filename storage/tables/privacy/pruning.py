@@ -15,6 +15,7 @@ from storage.tables.conversation.inbox import inbox, staff_texts
 from storage.tables.events.events import events, is_handed_over
 from storage.tables.lines.number_assignments import number_assignments
 from storage.tables.lines.usage import usage
+from storage.tables.loads.loads import load_lines, loads
 from storage.tables.outbox.receipts import submits
 from storage.tables.outbox.texts import queued, texts
 from storage.tables.staff.audit import audit
@@ -92,6 +93,9 @@ INBOX = PrunedTable(inbox, "created_at")
 STAFF_TEXTS = PrunedTable(staff_texts, "created_at")
 NUMBER_ASSIGNMENTS = PrunedTable(number_assignments, "until_at")
 UNREACHED_LINES = PrunedTable(unreached_lines, "at")
+# A held file may hold real bars, so it stays on show until somebody decides.
+LOADS = PrunedTable(loads, "updated_at", loads.c.state != constant("held"))
+LOAD_LINES = PrunedTable(load_lines, "at")
 AUDIT = PrunedTable(audit, "at")
 
 _NEWEST_DELETABLE = Query(select(func.max(usage.c.occurred_at)).where(USAGE.deletable), int)

@@ -31,7 +31,7 @@ uploads = Table(
     Column("actor", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),  # real time of the latest progress
-    Column("state", Text, nullable=False, server_default="loading"),  # then done or failed
+    Column("state", Text, nullable=False, server_default="loading"),
     Column("percent", Integer, nullable=False, server_default="0"),
     *(
         Column(name, BigInteger, nullable=False, server_default="0")
@@ -42,6 +42,8 @@ uploads = Table(
     Column(
         "rejects", Text, nullable=False, server_default="[]", info=free_text("upload", is_json=True)
     ),
+    Column("load_id", BigInteger),
+    Column("preview", Text, info=free_text("upload_preview", is_json=True)),
     sqlite_autoincrement=True,
 )
 
@@ -54,12 +56,14 @@ class Upload(NamedTuple):
     actor: str
     created_at: Instant
     sequence: int
-    state: str
+    state: str  # checking, waiting (for a person), loading; then done, failed or cancelled
     percent: int
     accepted: int
     duplicates: int
     rejected: int
     note: str
+    load_id: int | None
+    preview: str | None  # JSON: what the file would do
 
 
 _c = uploads.c
@@ -67,17 +71,16 @@ _one = _c.id == param("upload")
 _old = _c.sequence < param("before")
 _all = select(*(_c[name] for name in Upload._fields))
 _FIND = Query(_all.where(_one), Upload)
+_LOCK = Query(_all.where(_one).with_for_update(), Upload)
+_OF_LOAD = Query(_all.where(_c.load_id == param("load")), Upload)
 _LATEST = Query(_all.order_by(_c.id.desc()).limit(param("most")), Upload)
 _REJECTS = Query(select(_c.rejects).where(_one), str)
 _ADD = Query(
-    insert(uploads).values({name: param(name) for name in Upload._fields[1:7]}).returning(_c.id),
+    insert(uploads).values({name: param(name) for name in Upload._fields[1:8]}).returning(_c.id),
     int,
 )
-_SAVE = Query(
-    update(uploads)
-    .where(_one)
-    .values({name: param(name) for name in (*Upload._fields[6:], "rejects")})
-)
+_SAVE = Query(update(uploads).where(_one).values({n: param(n) for n in Upload._fields[6:]}))
+_SAVE_REJECTS = Query(update(uploads).where(_one).values(rejects=param("rejects")))
 _ANY_OLD = Query(select(_c.id).where(_old).limit(1), int)
 _PRUNE = Query(delete(uploads).where(_old))
 
@@ -90,6 +93,14 @@ async def find(db: Connection, upload_id: int) -> Upload | None:
     return await db.row(_FIND, upload=upload_id)
 
 
+async def lock(db: Connection, upload_id: int) -> Upload | None:
+    return await db.row(_LOCK, upload=upload_id)
+
+
+async def of_load(db: Connection, load_id: int) -> Upload | None:
+    return await db.row(_OF_LOAD, load=load_id)
+
+
 async def latest(db: Connection, most: int) -> list[Upload]:
     return await db.rows(_LATEST, most=most)
 
@@ -98,8 +109,12 @@ async def rejects_of(db: Connection, upload_id: int) -> str:
     return await db.row(_REJECTS, upload=upload_id) or "[]"
 
 
-async def save_progress(db: Connection, upload: Upload, rejects: str) -> None:
-    await db.run(_SAVE, upload=upload.id, rejects=rejects, **upload._asdict())
+async def save(db: Connection, upload: Upload) -> None:
+    await db.run(_SAVE, upload=upload.id, **upload._asdict())
+
+
+async def save_rejects(db: Connection, upload_id: int, rejects: str) -> None:
+    await db.run(_SAVE_REJECTS, upload=upload_id, rejects=rejects)
 
 
 async def any_older(db: Connection, before: int) -> bool:

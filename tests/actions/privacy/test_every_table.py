@@ -50,10 +50,11 @@ async def fill_every_table(api, smsc):
     never = {"kind": "service", "texts": {"fi": "Hei"}, "send_at": "2027-12-01T12:00:00Z"}
     cancelled = await api.ok("POST", "/v1/broadcasts", never)
     await api.ok("POST", f"/v1/broadcasts/{cancelled['id']}/cancel")
-    await spread_everywhere(api, smsc)
     for number in (LINE, OTHER):
         await api.ok("POST", f"/v1/conversations/{number}/messages", {"text": f"About {LINE}"})
     await ledger.submit(NoteViewer(LINE, "user:anna"))
+    await api.ok("PUT", path(more="/extra"), {"amount": 1000})
+    await api.ok("POST", "/v1/usage", {"records": [api.record(900)], "load": f"of {LINE}"})
     await receipts.ReceiptGatherer(ledger).add(Receipt("unknown", None, "delivered", "DELIVRD"))
 
 

@@ -47,7 +47,7 @@ async def spread_everywhere(api, smsc):
     await smsc.phone(OWNER).text("POISTA 040 1234567")
     upload = await api.ledger.submit(BeginUpload("0401234567.csv", "usage", False, "user:anna"))
     await api.ledger.submit(
-        SaveUpload(upload, json.dumps([[2, "msisdn", "0401234567", "unknown"]]))
+        SaveUpload(upload.id, {}, json.dumps([[2, "msisdn", "0401234567", "unknown"]]))
     )
     await phone.text("STOP")
     await phone.text("x" * 200)
