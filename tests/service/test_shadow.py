@@ -105,6 +105,8 @@ async def test_what_could_only_tell_somebody_is_refused_and_the_mode_is_shown(li
         assert status == 1 and "shadow mode" in errors
         assert "note  shadow: on" in (await call_command(live | {"shadow": True}, "check"))[1]
         assert "would end it" in (await call_command(live, "check"))[1]
+        await api.ok("DELETE", f"/v1/subscriptions/{LINE}?notify=true")
+        assert await column(api.ledger.database, "texts", "kind") == []
         stranger, admin = await arrive(api), await arrive(api, "admin")
         pages = [await stranger.get("/sign-in"), await admin.get("/"), await admin.get("/nothing")]
         assert all("Shadow mode" in page.text for page in pages)

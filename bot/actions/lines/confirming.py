@@ -37,7 +37,7 @@ class WithConfirmation(Request[_Result], Generic[_Result]):
         after = Account(copy(found.line), before.rules, batch.now, "")
         line, numbers = after.line, (self.msisdn, after.line.msisdn)
         events = [e for e in batch.recorded_events[first_event:] if e.line.msisdn in numbers]
-        if not events and line == before.line:
+        if batch.context.settings.shadow or (not events and line == before.line):
             return result
 
         # The number of an ended line may soon have another holder. So its text expires as a
