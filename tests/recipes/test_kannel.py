@@ -114,7 +114,7 @@ async def test_the_readmes_story_runs_through_kannel(kannel, settings, smsc):
         bodies = (
             "Hyvää päivää, 5 € & 100 % + [x]",
             "Sininen auto 🙂",
-            "pitkä €" * 50,
+            "pitkä €" * 45,
             "Жук 🙂 " * 30,
         )
         for day, body in enumerate(bodies, 10):
