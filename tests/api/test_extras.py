@@ -67,3 +67,39 @@ async def test_a_dry_run_tells_of_the_bar_that_the_carry_brings(api):
     assert await bars("PUT", "/limit", {"limit": 500}) == (MAY, True)
     await api.spend(500)
     assert await bars("DELETE", "/bar") == (None, True)
+
+
+OWNER, NEW = "+358501112223", "+358409999999"
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body", "said"),
+    [
+        ("PUT", "/extra", {"amount": 100}, "extra of €100"),
+        ("PUT", "/limit", {"limit": 1000}, "€1,000 on 1 Apr"),
+        ("PUT", "/plan", {"plan": "saldobot-standard", "limit": 1000}, "Saldobot Standard"),
+        ("PUT", "/service", {"limit": 500, "locked": True}, "Only customer service"),
+        ("PUT", "", {"cycle_day": 5}, "details were updated"),
+        ("DELETE", "/service", None, "is removed"),
+        ("POST", "/renumber", {"msisdn": NEW}, "is now 040 9999999"),
+        ("DELETE", "", None, "has ended"),
+    ],
+)
+async def test_notify_confirms_a_change_to_the_line_and_its_owner(
+    api, smsc, method, path, body, said
+):
+    await api.add_line(language="en", owner=OWNER)
+    await api.ok(method, f"{S}{path}?notify=true", body)
+    assert said in await smsc.phone(NEW if path == "/renumber" else LINE).receive()
+    assert said in await smsc.phone(OWNER).receive()
+
+
+async def test_notify_sends_nothing_for_a_dry_run_or_a_repeat_and_nothing_to_a_next_holder(api):
+    await api.add_line()
+    await api.ok("PUT", f"{S}/extra?notify=true&dry_run=true", {"amount": 100})
+    for _ in range(2):
+        await api.ok("PUT", f"{S}/extra?notify=true", {"amount": 100})
+    assert len(await api.timeline(kind="text")) == 1
+    await api.ok("DELETE", f"{S}?notify=true")
+    await api.add_line()
+    assert await api.timeline(kind="text") == []

@@ -34,9 +34,10 @@ class WithConfirmation(Request[_Result], Generic[_Result]):
         first_event, sequence = len(batch.recorded_events), batch.next_sequence()
         result = await self.change.apply(batch)
         await batch.announce()  # the change's own notices go first
-        after = Account(copy(found.line), before.rules, batch.now, "")
-        line, numbers = after.line, (self.msisdn, after.line.msisdn)
-        events = [e for e in batch.recorded_events[first_event:] if e.line.msisdn in numbers]
+        # After a change of number, or the end, the batch no longer has the line under this one.
+        line = batch.lines.get(self.msisdn, found.line)
+        after = Account(copy(line), before.rules, batch.now, "")
+        events = batch.recorded_events[first_event:]
         if batch.context.settings.shadow or (not events and line == before.line):
             return result
 

@@ -64,7 +64,9 @@ class Review(NamedTuple):
 
 def _without_spend(line: Line) -> Line:
     # A meter appears with the period's first usage, so only a stop or a CONTINUE makes it count.
-    meters = (m._replace(spent_micros=0) for m in line.caps.meters if m.stop or m.answered)
+    meters = (
+        m._replace(spent_micros=0, consents=()) for m in line.caps.meters if m.stop or m.answered
+    )
     return replace(
         line,
         spent_micros=0,

@@ -11,6 +11,8 @@ from bot.actions.lines.care import (
     ChangePlan,
     LiftBar,
     RemoveService,
+    SetExtra,
+    SetLock,
     SetService,
 )
 from bot.actions.lines.corrections import CorrectRecord, VoidRecord
@@ -21,6 +23,7 @@ from bot.console.frame.refill import WAS
 from bot.console.frame.request_context import RequestContext
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
+from bot.limits.extras import check_extra
 from bot.values.messages import N_, Message
 from bot.values.money import AmountError, parse_amount
 from bot.values.numbers import NumberError
@@ -61,7 +64,16 @@ class _Form:
 def _activate(form: _Form) -> Request[Any]:
     if form.account.line.active:  # SetService would change the limit instead
         raise Refused("already_active", "the line already has a service")
-    return SetService(*form.who, form.limit(), form.field("plan") or None)
+    options = {"roaming_bar": False} if form.field("no_roaming_bar") else None
+    return SetService(*form.who, form.limit(), form.field("plan") or None, options=options)
+
+
+def _extra(form: _Form) -> Request[Any]:
+    extra_micros = typed_euros(form.field("extra"))
+    try:
+        return SetExtra(*form.who, extra_micros and check_extra(extra_micros))
+    except ValueError as error:
+        raise Refused("bad_extra", str(error)) from None
 
 
 def _limit(form: _Form) -> Request[Any]:
@@ -158,6 +170,9 @@ def _exact_euros(typed: str) -> int:
 
 CHANGE_FORMS: dict[str, Callable[[_Form], Request[Any]]] = {
     "limit": _limit,
+    "extra": _extra,
+    "lock": lambda form: SetLock(*form.who, locked=True),
+    "unlock": lambda form: SetLock(*form.who, locked=False),
     "activate": _activate,
     "plan": _plan,
     "options": _options,

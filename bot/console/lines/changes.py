@@ -5,9 +5,11 @@ from functools import partial
 
 from aiohttp import web
 
+from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.lines.corrections import record_of_line
 from bot.actions.lines.review import (
     RecentChanges,
+    Review,
     changes_after,
     last_change_in,
     make_if_as_shown,
@@ -19,12 +21,14 @@ from bot.console.lines.cap_stops import other_obstacle
 from bot.console.lines.change_forms import CHANGE_FORMS, read_change
 from bot.console.lines.line_page import follow_line, line_page, read_line, record_page
 from bot.console.wording.history import HistoryFormatter
+from bot.dialogue.wording.staff_changes import confirmation
 from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.limits.caps.status import cap_statuses
 from bot.values.messages import from_stored
 
 _PATH = f"/lines/{{number}}/{{action:{'|'.join(CHANGE_FORMS)}}}"
+_NOT_SENT_AGAIN = ("csrf", "once", "seen", "notify")  # the review has fields of its own for these
 
 pages = Pages()
 
@@ -41,6 +45,8 @@ async def make_change(ctx: RequestContext) -> web.Response:
     try:
         account = await read_line(ctx)
         change = read_change(ctx, account, action)
+        if ctx.field("notify"):
+            change = WithConfirmation(account.line.msisdn, change)
         made = await make_if_as_shown(ctx.ledger, account.line.msisdn, change, ctx.field("seen"))
     except Refused:  # a new review shows the same refusal, or what would happen now
         return await _review(ctx, is_outdated=True)
@@ -79,10 +85,20 @@ async def _review(ctx: RequestContext, *, is_outdated: bool) -> web.Response:
         caps_before=cap_statuses(reviewed.before),
         caps_after=cap_statuses(reviewed.after),
         obstacle_after=partial(other_obstacle, reviewed.after),
-        fields=[each for each in ctx.form.items() if each[0] not in ("csrf", "once", "seen")],
+        fields=[each for each in ctx.form.items() if each[0] not in _NOT_SENT_AGAIN],
+        confirmation=_confirmation(ctx, reviewed),
         is_outdated=is_outdated,
         describe=HistoryFormatter(ctx.show),
     )
+
+
+def _confirmation(ctx: RequestContext, reviewed: Review) -> str | None:
+    """The text that the customer gets if the agent ticks the box."""
+    if not reviewed.changes_anything:
+        return None
+    before, after = reviewed.before, reviewed.after
+    writer = ctx.ledger.context.words.writer(after.line.language, after.line, signed=True)
+    return confirmation(writer, before, after, reviewed.events)
 
 
 async def _changes_meanwhile(ctx: RequestContext, msisdn: str) -> RecentChanges | None:

@@ -2,6 +2,7 @@
 
 from aiohttp import web
 
+from bot.actions.network.listing import page as page_of_matching
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
@@ -13,6 +14,7 @@ from storage.records import Line
 from storage.tables.broadcasts import audience
 from storage.tables.broadcasts.audience import Criteria
 from storage.tables.lines import lines, number_assignments, overview
+from storage.tables.lines.listing import Filter
 from storage.tables.lines.overview import NEAR_PERCENT
 
 LINES_A_PAGE = 50
@@ -30,11 +32,13 @@ pages = Pages()
 async def list_lines(ctx: RequestContext) -> web.Response:
     if typed := ctx.field("q"):
         return await _search(ctx, typed)
-    chosen = ctx.field("only") if ctx.field("only") in (*_LISTS, "stopped") else ""
+    chosen = ctx.field("only") if ctx.field("only") in (*_LISTS, "stopped", "waived") else ""
     digits = whole_number(ctx.field("after"))
     after = f"+{digits}" if digits else ""
     if chosen == "stopped":
         found, cursor = await _page_of_stopped(ctx.ledger, after)
+    elif chosen == "waived":
+        found, cursor = await _page_of_waived(ctx.ledger, after)
     else:
         found, cursor = await _page_of(ctx.ledger, _LISTS[chosen], after)
     return ctx.render("lines/list.html", lines=found, chosen=chosen, cursor=cursor.lstrip("+"))
@@ -81,3 +85,8 @@ async def _page_of_stopped(ledger: Ledger, after: str) -> tuple[list[Line], str]
     page = found[:LINES_A_PAGE]
     cursor = page[-1].msisdn if len(found) > LINES_A_PAGE else ""
     return [line for line in page if stopping_caps(line, ledger.context.rules)], cursor
+
+
+async def _page_of_waived(ledger: Ledger, after: str) -> tuple[list[Line], str]:
+    found, has_more = await page_of_matching(ledger, Filter(bar_waived=True), after, LINES_A_PAGE)
+    return [account.line for account in found], found[-1].line.msisdn if has_more else ""

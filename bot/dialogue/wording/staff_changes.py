@@ -16,8 +16,9 @@ _SPARE = ("care", "extra_stays", "until_then", "done.uses_raise", "by_care")
 def confirmation(
     writer: TextWriter, before: Account, after: Account, events: Sequence[Event]
 ) -> str:
-    """`events` are the line's own, from this change."""
+    """`events` are those of this change. Those of lines that this one owns are passed over."""
     was, line = before.line, after.line
+    events = [event for event in events if event.line.msisdn in (was.msisdn, line.msisdn)]
     types = {event.type for event in events}
     if "subscription.ended" in types:
         return writer.say("done.ended", "care")

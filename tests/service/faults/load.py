@@ -9,6 +9,7 @@ from random import Random
 from tests.service.faults.expectation import Expectation
 from tests.service.faults.fleet import PATIENCE_S
 from tests.service.faults.movers import Mover
+from tests.service.faults.travellers import Traveller
 
 SPENDERS = [f"+35840100{index:04}" for index in range(16)]
 EVERYONE = SPENDERS + [f"+35840200{index:04}" for index in range(84)]
@@ -26,6 +27,7 @@ class Load:
     def __init__(self, fleet, smsc, seed, heard_by):
         self.expected = {number: Expectation() for number in SPENDERS}
         self.movers = [Mover(fleet, index, seed) for index in range(6)]
+        self.movers += [Traveller(fleet, smsc, index, seed) for index in range(2)]
         self.broadcasts = {}  # text by id
         self.counts = Counter()
         self._fleet = fleet

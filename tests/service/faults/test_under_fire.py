@@ -98,6 +98,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
             del settings["smpp_url"]
             settings |= {name: value for name, value in gateway.settings.items() if value}
             settings |= {"sms_window": WINDOW, "sms_timeout_s": RESPONSE_TIMEOUT_S}
+        settings["caps"] = "eu-roaming-data"
         async with run_fleet(settings, 2 if pair else 1, Random(SEED)) as fleet:
             if gateway:
                 gateway.fleet = fleet
