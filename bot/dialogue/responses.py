@@ -131,7 +131,7 @@ def _ask_or_change(
 ) -> Response:
     """Makes the change if it is harmless, or if the subscriber has agreed to this consequence."""
     needs_a_yes = consequence.needs_confirmation or not command.sure or command.agreed is not None
-    if needs_a_yes and consequence != command.agreed:
+    if needs_a_yes and not consequence.is_as_agreed(command.agreed):
         opening = () if command.agreed is None else ("ask.again",)
         text = consequences.question(consequence, account, writer, *opening)
         return Response(text, command._replace(sure=True, agreed=consequence))

@@ -77,6 +77,10 @@ class Rules:
     def barring_plans(self) -> list[str]:
         return [name for name, plan in self.plans.items() if plan.bars]
 
+    def is_bar_waived(self, line: Line) -> bool:
+        """Whether the line works past its limit, and nothing will bar it again in this period."""
+        return line.alerted_percent == 100 and not line.barred and self.plan_for(line).bars
+
     def plan_for(self, line: Line) -> Plan:
         """The line's plan, or the one it would get by activating."""
         if line.active:
@@ -109,9 +113,7 @@ class Account:
 
     @property
     def bar_waived(self) -> bool:
-        """Whether the line works past its limit, and nothing will bar it again in this period."""
-        line = self.line
-        return line.alerted_percent == 100 and not line.barred and self.plan.bars
+        return self.rules.is_bar_waived(self.line)
 
     def draft(self) -> "Account":
         """A copy on which to try a change without touching the real line."""

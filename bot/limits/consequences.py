@@ -54,6 +54,16 @@ class Consequence(NamedTuple):
         blocks = self.sets_bar or self.prolongs_bar or self.stops_roaming
         return costs or blocks or self.stops_monitoring or self.effect == "removed"
 
+    def is_as_agreed(self, agreed: "Consequence | None") -> bool:
+        """A question that release 0.2.0 left open lacks the later fields.
+
+        Its yes still holds, unless those fields tell of a harm that it did not mention.
+        """
+        if self == agreed:
+            return True
+        has_new_harm = self.prolongs_bar or self.stops_roaming or self.extra_change_micros
+        return not has_new_harm and self._replace(**self._field_defaults) == agreed
+
 
 def predict(account: Account, change: Callable[[Account], object]) -> Consequence:
     """Tell what `change` would do, or raise its refusal. The account is left as it is."""

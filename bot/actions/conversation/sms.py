@@ -10,7 +10,7 @@ from bot.actions.conversation.memory import Memory, Offer, Recalled
 from bot.dialogue.commands import Command
 from bot.dialogue.reading.result import ReadAs, Reading
 from bot.dialogue.responses import Response, respond_to_marketing
-from bot.dialogue.wording.answers import balance_and_menu
+from bot.dialogue.wording.answers import balance_and_menu, help_key
 from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.caps import stop_sentences
 from bot.dialogue.wording.words import TextWriter
@@ -121,7 +121,9 @@ class ReceiveText(Request[ReadAs]):
                 command = command.unconfirmed()  # "yes, remove it", but we asked something else
             await self._answer_question(batch, command, last)
         elif command.action in ("help", "care"):
-            keys = ("help", "care") if command.action == "help" else ("only_limits", "ask_care")
+            keys = ("only_limits", "ask_care")
+            if command.action == "help":
+                keys = (help_key(batch.find(self.sender, SUBSCRIBER)), "care")
             writer = await self._general_writer(batch, command.language)
             is_guessed = reading.way == "question"
             self._reply(batch, writer.say(*keys), "unrecognised" if is_guessed else "reply")

@@ -23,16 +23,16 @@ from typing_extensions import TypedDict
 
 from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn, PlainText
-from bot.actions.lines.corrections import VoidUsage
+from bot.actions.lines.corrections import Voided, VoidUsage
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.effects import Effects
 from bot.actions.loads.preview import Preview
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
-from bot.api.routes.dry_run import DryRunQuery
+from bot.api.routes.dry_run import ChangeQuery, DryRunQuery
 from bot.ledger.context import Context
-from bot.ledger.request import SLICE
+from bot.ledger.request import SLICE, Request
 from bot.limits.counting import NOT_COUNTED
 from bot.values.validation import describe
 from storage.records import Usage
@@ -243,8 +243,12 @@ def _read(
 
 
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
-async def void_usage(call: Call, path: RecordPath, query: DryRunQuery) -> VoidedRecord:
+async def void_usage(call: Call, path: RecordPath, query: ChangeQuery) -> VoidedRecord:
     """Void a mis-rated record. Below the limit the bar lifts. The id stays used."""
     run = call.ledger.dry_run if query.dry_run else call.ledger.submit
-    record = (await run(VoidUsage(path.id, call.actor))).record
+    request: Request[Voided] = VoidUsage(path.id, call.actor)
+    if query.notify:  # only the record knows its line
+        found = await call.ledger.dry_run(request)
+        request = query.request(found.record.msisdn, request) if found.account else request
+    record = (await run(request)).record
     return VoidedRecord(id=path.id, voided=not query.dry_run, replaced_by=record.replaced_by)

@@ -26,6 +26,7 @@ from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import NotFound, unknown_line
 from bot.limits.account import Account
+from bot.limits.breakdown import charged_sums
 from bot.limits.caps.status import cap_statuses
 from bot.limits.forecast import limit_reached_at, spend_at_period_end
 from bot.values.instants import MINUTE
@@ -33,7 +34,7 @@ from bot.values.numbers import NumberError
 from storage.records import CATEGORIES
 from storage.tables.events.events import StoredEvent
 from storage.tables.lines import causes, lines, number_assignments, usage
-from storage.tables.lines.usage import StoredUsage
+from storage.tables.lines.usage import CategorySpend, StoredUsage
 
 _ENTRIES_A_PAGE = 25
 _LARGEST_SHOWN = 5
@@ -70,7 +71,8 @@ async def line_page(
     line, now = account.line, account.now
     async with ctx.ledger.database.read() as db:
         spending = await usage.spend_by_hour(db, line)
-        categories = await usage.spend_by_category(db, line)
+        sums = charged_sums(account, await usage.spend_by_category(db, line))
+        categories = list(map(CategorySpend._make, sums))
         largest = await causes.largest_records(db, line, _LARGEST_SHOWN) if line.active else []
         owned = await lines.owned_by(db, line.msisdn, LINES_A_PAGE)
         transfers = await read_transfers(db, line.msisdn, line)

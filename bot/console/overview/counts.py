@@ -21,7 +21,7 @@ from storage.engine.database import Connection
 from storage.records import Instant, Line
 from storage.tables.broadcasts import audience
 from storage.tables.conversation import conversations
-from storage.tables.lines import overview
+from storage.tables.lines import listing, overview
 from storage.tables.lines.overview import LineCounts
 from storage.tables.outbox import outbox
 
@@ -36,6 +36,7 @@ class LineOverview(NamedTuple):
     barred: list[Line]
     alerts: list[tuple[Instant, int]]  # each day's start and count
     sequence: int
+    waived: int
 
 
 class Queues(NamedTuple):
@@ -54,9 +55,9 @@ async def count_all_lines(ledger: Ledger) -> LineOverview:
         async with ledger.database.read() as db:
             stretch = await audience.range_after(db, after, LINES_A_QUERY)
             if stretch is None:
-                return LineOverview(
-                    counts, nearest, barred, await _alerts_by_day(ledger, db), sequence
-                )
+                alerts = await _alerts_by_day(ledger, db)
+                waived = await listing.count_waived(db, ledger.context.rules.barring_plans)
+                return LineOverview(counts, nearest, barred, alerts, sequence, waived)
             found = await overview.count_lines(db, stretch)
             if found.near:
                 nearest += await overview.nearest(db, stretch, _LINES_LISTED)

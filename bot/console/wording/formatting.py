@@ -100,6 +100,9 @@ class Formatter:
         euros, rest = divmod(abs(micros), 100 * CENT)
         return self._money(micros, euros, f"{rest:06}".rstrip("0").ljust(2, "0"))
 
+    def is_unprotected(self, line: Line) -> bool:
+        return self.context.rules.is_bar_waived(line)
+
     def percent(self, line: Line) -> int:
         return line.spent_micros * 100 // line.total_limit_micros if line.limit_micros else 0
 

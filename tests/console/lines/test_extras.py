@@ -28,7 +28,8 @@ async def test_lifting_on_a_carrying_plan_tells_of_the_next_bar_and_lists_the_li
     await api.spend(1100)
     review, page = await confirm(care, "lift", reason="paid")
     assert "The next period starts barred" in review.text and "1 May 2027" in review.text
-    assert "Protect the line again" in page.text
+    assert "Protect the line again" in page.text and "Unprotected" in page.text
+    assert "Unprotected 1 Past the limit" in (await care.get("/")).text
     assert LINE in (await care.get("/lines", only="waived")).html
     await confirm(care, "extra", extra="650")
     assert LINE not in (await care.get("/lines", only="waived")).html

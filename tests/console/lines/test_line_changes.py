@@ -187,7 +187,9 @@ async def test_the_caps_are_worked_from_the_page(start, arrive):
     assert "Data abroad: stopped at 70.00 € of 62.75 €" in page.text
     assert "7.25 € went over the cap" in page.text
     review, page = await confirm(admin, "continue", cap="eu-roaming-data")
-    assert "next stop is at 125.50 €" in review.text and "7.25 € that already went over" in review.text
+    assert (
+        "next stop is at 125.50 €" in review.text and "7.25 € that already went over" in review.text
+    )
     assert "Stopped by a cap" not in page.text
     await confirm(admin, "cap", cap="eu-roaming-data", early_notice="off")
     await confirm(admin, "uncap", cap="eu-roaming-data")
