@@ -92,6 +92,23 @@ groups:
         annotations:
           summary: No usage has arrived for an hour. Spending is not being watched.
 
+      - alert: SaldobotFeedStopped
+        expr: max by (feed) (saldobot_feed_late) > 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: The feed {{ $labels.feed }} has been silent for too long. Its lines are not being watched.
+
+      # The second half is for a feed whose very first delivery had rejected rows.
+      - alert: SaldobotRowsRejected
+        expr: |
+          max by (feed) (increase(saldobot_feed_rejected_rows_total[1h])) > 0
+          or max by (feed) (saldobot_feed_rejected_rows_total) > 0
+            unless max by (feed) (saldobot_feed_rejected_rows_total offset 1h)
+        labels: { severity: ticket }
+        annotations:
+          summary: Rows of the feed {{ $labels.feed }} were rejected, so that usage is not counted.
+
       - alert: SaldobotFeedLate
         expr: max(saldobot_feed_lag_seconds) > 4 * 3600
         for: 1h

@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from bot.actions.broadcasts.recipients import RECIPIENT_STATES, count_by_state, has_mostly_failed
 from bot.actions.lines.usage import corrections_so_far, not_counted_so_far
+from bot.actions.loads.feed_health import FeedHealth, feed_health
 from bot.actions.loads.views import count_loads
 from bot.actions.outbox.receipts import UNMATCHED
 from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
@@ -146,6 +147,7 @@ class Metrics(Collector):
             ),
             *await _broadcast_metrics(db, now),
             *await database_metrics(db, self._ledger.context.settings),
+            *_feed_metrics(await feed_health(db, self._ledger.context.settings, now)),
             *await webhook_metrics(db, self._ledger.context.settings),
             _gauge(
                 "feed_silence_seconds",
@@ -191,6 +193,24 @@ async def database_metrics(db: Connection, settings: Settings) -> list[Metric]:
         found.append(_gauge("disk_free_bytes", "Free space on the database's disk.", free))
         found.append(_gauge("disk_needed_bytes", "The least that should be kept free.", needed))
     return found
+
+
+def _feed_metrics(feeds: list[FeedHealth]) -> list[Metric]:
+    late = _gauge("feed_late", "Whether it has been silent for longer than expected.", None, "feed")
+    idle = _gauge("feed_idle_seconds", "Time since its last accepted record.", None, "feed")
+    rejected = CounterMetricFamily(
+        "saldobot_feed_rejected_rows", "Its rejected rows and records.", labels=["feed"]
+    )
+    failed = CounterMetricFamily(
+        "saldobot_feed_failed_files", "Its files that failed to load.", labels=["feed"]
+    )
+    for each in feeds:
+        name = [each.feed.name]
+        late.add_metric(name, each.is_late)
+        idle.add_metric(name, each.silent_for / SECOND)
+        rejected.add_metric(name, each.feed.rejected_rows)
+        failed.add_metric(name, each.feed.failed_files)
+    return [late, idle, rejected, failed]
 
 
 async def webhook_metrics(db: Connection, settings: Settings) -> list[Metric]:

@@ -25,7 +25,7 @@ from bot.config.plan_files import DEFAULT_PLAN
 from bot.config.sign_on import SignOnSettings
 from bot.smpp.settings import LinkSettings
 from bot.sms.coding import first_non_gsm, septet_count
-from bot.values.instants import parse_instant
+from bot.values.instants import DAY, HOUR, MINUTE, SECOND, parse_instant
 from bot.values.numbers import Numbers
 from bot.values.quiet_hours import QuietHours
 from bot.values.validation import describe
@@ -43,6 +43,20 @@ def _names(listed: object) -> object:
     if not isinstance(listed, str):
         return listed
     return tuple(dict.fromkeys(filter(None, map(str.strip, listed.split(",")))))
+
+
+def _expected_feeds(listed: object) -> object:
+    """From `acme=90m,mediation=10m` to each name's time in microseconds."""
+    if not isinstance(listed, str):
+        return listed
+    units = {"s": SECOND, "m": MINUTE, "h": HOUR, "d": DAY}
+    expected: dict[str, int] = {}
+    for item in filter(str.strip, listed.split(",")):
+        found = re.fullmatch(r"\s*([^=]{1,100}?)\s*=\s*([1-9][0-9]{0,5}) ?([smhd])\s*", item)
+        if not found or not found[1].isprintable() or not found[1].strip() or found[1] in expected:
+            raise ValueError("give each feed once, with s, m, h or d: acme=90m,mediation=10m")
+        expected[found[1]] = int(found[2]) * units[found[3]]
+    return expected
 
 
 class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
@@ -109,6 +123,11 @@ class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
     )
     feeds_dir: DirectoryPath | None = Field(
         default=None, description="A folder of feed profiles, which read billing systems' exports."
+    )
+    feeds_expected: Annotated[dict[str, int], NoDecode, BeforeValidator(_expected_feeds)] = Field(
+        default="",  # type: ignore[arg-type]
+        description="How long each feed may go without an accepted record before it is late, "
+        "such as acme=90m,mediation=10m.",
     )
     watch_dir: DirectoryPath | None = Field(
         default=None, description="A folder watched for usage files."

@@ -23,6 +23,7 @@ from bot.actions.staff.uploads import CountInUpload
 from bot.imports.errors import FileError, ReadError, Rejected, printable
 from bot.imports.kinds import KINDS, KindName, LoadOptions
 from bot.imports.reader import RecordReader
+from bot.imports.rejected_rows import RejectedRows
 from bot.imports.seen import SeenRows, digest
 from bot.imports.summary import Summary
 from bot.ledger.ledger import Ledger
@@ -107,7 +108,9 @@ async def _is_held(reading: _Reading, brake_lines: int, summary: Summary) -> boo
         pass  # loading would store the rows before the fault, so those decide
     if trial.blocked <= brake_lines:
         return False
-    vars(summary).update(vars(trial), on_reject=summary.on_reject, held=True)
+    vars(summary).update(
+        vars(trial), on_reject=summary.on_reject, rejected_rows=summary.rejected_rows, held=True
+    )
     return True
 
 
@@ -205,13 +208,17 @@ class _Pass(ABC):
             up_to=self._reading.up_to,
         )
         try:
-            with reader, closing(SeenRows()) as seen:
+            with reader, closing(SeenRows()) as seen, closing(RejectedRows()) as self._rejected:
                 rows = (r if isinstance(r, Rejected) else (*r, reader.columns) for r in reader)
                 while taken := await asyncio.to_thread(_next_slice, rows):
                     # A slice that has been submitted will be stored, so it must be counted too.
                     await _uninterrupted(self._take(taken, seen))
                     summary.share_read = reader.share_read
                 reader.describe(summary)
+                if out := summary.rejected_rows:
+                    summary.rejected_rows_ending = await asyncio.to_thread(
+                        self._rejected.write, reader, out
+                    )
         finally:
             summary.effects, summary.blocked = self._effects(), self._affected.blocked
 
@@ -225,6 +232,8 @@ class _Pass(ABC):
             rejected += await self._write_once_each(rows, seen)
         for row in sorted(rejected):
             self._summary.reject(row)
+            if self._summary.rejected_rows:
+                self._rejected.note(row)
 
     async def _write_once_each(self, rows: list[Row], seen: SeenRows) -> list[Rejected]:
         """Two rows for one line would undo each other, with texts and fees, at every load."""

@@ -27,6 +27,10 @@ from bot.imports.mapping import ColumnMapping
 from bot.imports.named_columns import GridMapping
 from bot.imports.reader import RecordReader
 
+ENDINGS = _CSV, _JSON, _JSON_LINES, _TEXT = [
+    f"{REJECTED_ROWS}.{kind}" for kind in ("csv", "json", "jsonl", "txt")
+]
+
 _PutCount: TypeAlias = Callable[[Any, str, int, bool], Any]
 """Takes a margin's line, a reference, a count and whether it is the last line. Returns the line."""
 
@@ -49,19 +53,19 @@ class RejectedRows:
     def write(self, reader: RecordReader[Any], out: IO[str]) -> str:
         """Returns the ending for the new file's name, such as ".rejected-rows.csv".
 
-        `reader` is a new one for the loaded file, with the same options. `out` is a UTF-8 stream
-        that was opened with `newline=""`. This reads the whole file, so call it in a thread.
+        `reader` is the one that read the file. `out` is a UTF-8 stream that was opened with
+        `newline=""`. This may read the whole file again, so call it in a thread.
         """
         table, _ = reader.open()
         rows = table.rows
         if isinstance(rows, JsonDocumentRows):
             self._write_document(reader, rows, out)
-            return f"{REJECTED_ROWS}.json"
+            return _JSON
         if isinstance(rows, JsonLinesRows | FixedWidthRows):
             self._write_lines(reader, rows, out)
-            return f"{REJECTED_ROWS}.{'jsonl' if isinstance(rows, JsonLinesRows) else 'txt'}"
+            return _JSON_LINES if isinstance(rows, JsonLinesRows) else _TEXT
         self._write_table(reader, out)
-        return f"{REJECTED_ROWS}.csv"
+        return _CSV
 
     def _count(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM rejected").fetchone()[0])

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import IO
 
 from bot.actions.lines.usage import UsageResult
 from bot.actions.loads.effects import Effects, Figures
@@ -20,6 +21,8 @@ class Summary:
     """Filled in as the rows are handled, so it is also right about a load that was cut off."""
 
     on_reject: Callable[[Rejected], None] | None = None  # called for every rejected row
+    rejected_rows: IO[str] | None = None  # gets the rows themselves, after the last one is read
+    rejected_rows_ending: str = ""  # for the name of that file, which tells its format
     accepted: int = 0
     duplicates: int = 0  # records already stored, or subscribers left as they were
     rejected: int = 0

@@ -15,6 +15,7 @@ from bot.actions.caps.startup import note_caps, review_stopped_lines
 from bot.actions.conversation.memory import PruneMemory
 from bot.actions.lines.old_voids import judge_old_voids
 from bot.actions.lines.periods import close_due_periods
+from bot.actions.loads.feed_health import note_expected_feeds
 from bot.actions.loads.undo import finish_abandoned_undos
 from bot.actions.outbox.dispatch import ReleaseClaims
 from bot.actions.outbox.receipts import match_early_receipts
@@ -102,6 +103,7 @@ async def run_service(
                 await ledger.submit(ReleaseLeases())
             await adopt_shadow_setting(ledger)
             await note_caps(ledger)
+            await note_expected_feeds(ledger)
             await clock_watch.start()
             linked = asyncio.create_task(run_once(health, "Carrying texts", transport.run))
             learning: Chore = ("Learning sentences", learner.learn, math.inf)

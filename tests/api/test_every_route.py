@@ -28,13 +28,14 @@ READING = {
     "GET /v1/broadcasts",
     "GET /v1/broadcasts/{id}",
     "GET /v1/broadcasts/{id}/recipients",
+    "GET /v1/feeds",
     "GET /v1/loads",
     "GET /v1/loads/{id}",
     "GET /metrics",
 }
 ALLOWED = {
     "usage": {"POST /v1/usage", "DELETE /v1/usage/{id}"}
-    | {"GET /v1/loads", "GET /v1/loads/{id}", "POST /v1/loads/{id}/undo"},
+    | {"GET /v1/feeds", "GET /v1/loads", "GET /v1/loads/{id}", "POST /v1/loads/{id}/undo"},
     "read": READING,
     "care": READING
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}

@@ -47,6 +47,7 @@ NEEDS = {
         *(("POST", f"/loads/1/{action}") for action in ("undo", "release", "discard")),
         *(("POST", f"/uploads/1/{action}") for action in ("load", "cancel")),
         *(("POST", f"/users/x/{a}") for a in ("role", "password", "disable", "enable", "remove")),
+        ("GET", "/uploads/1/rejected-rows"),
         *(("GET", path) for path in ("/uploads/1", "/uploads/1/rejected.csv", "/audit")),
     ],
 }

@@ -161,3 +161,15 @@ async def test_a_mistake_is_named(settings, tmp_path, monkeypatch, arguments, st
     assert (result[0], result[1]) == (status, "")
     assert cause in result[2]
     assert (tmp_path / "lines.csv").read_text() == SUBSCRIBER
+
+
+async def test_rejected_rows_are_mended_and_loaded_by_the_same_command(api, settings, tmp_path):
+    again = tmp_path / "again.csv"
+    content = usage_csv(row("a"), row("=b", "x"), row("c", msisdn="+358457000009"))
+    assert (await load(settings, "usage", content, "--rejected-rows", str(again)))[0] == 1
+    again.write_text(again.read_text().replace(",x,", ",2,").replace("000009", "000001"))
+    command = ("import", "usage", str(again))
+    assert (await call_command(settings, *command, "--rejected-rows", str(again)))[0] == 2
+    assert (await call_command(settings, *command))[0] == 0
+    whole = usage_csv(row("a"), row("=b", "2"), row("c"))
+    assert "0 accepted, 3 duplicates" in (await load(settings, "usage", whole))[1]

@@ -32,16 +32,14 @@ JSON_FIELDS = {name: f"{{{name}}}" for name in NAMES}
 def rejected_rows(content, feed=None):
     data = content.encode() if isinstance(content, str) else content
 
-    def reader():
-        return RecordReader(io.BytesIO(data), USAGE, Numbers(), HELSINKI, feed=feed)
-
-    with closing(RejectedRows()) as rejected, reader() as first, reader() as second:
-        for each in first:
+    reader = RecordReader(io.BytesIO(data), USAGE, Numbers(), HELSINKI, feed=feed)
+    with closing(RejectedRows()) as rejected, reader:
+        for each in reader:
             if isinstance(each, Rejected):
                 rejected.note(each)
             elif each[1].msisdn == UNKNOWN:
                 rejected.note(Rejected(each[0], "msisdn", "", "no such line"))
-        rejected.write(second, out := io.StringIO(newline=""))
+        rejected.write(reader, out := io.StringIO(newline=""))
     return out.getvalue()
 
 

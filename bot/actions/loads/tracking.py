@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from bot.actions.lines.usage import UsageResult
 from bot.actions.loads.effects import Figures, Observation, Observed, lines_of
+from bot.actions.loads.feed_health import FeedActivity
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, NotFound, Request
 from bot.limits.account import Refused
@@ -126,6 +127,7 @@ class LoadSlice(Request[Observation[UsageResult]]):
         _require_not_undone(load)
         first = await usage.last_arrival(db) + 1
         result, events = observation = await Observed(self.request).apply(batch)
+        batch.buffer(FeedActivity).note_result(load.feed, result, self.malformed)
         if result.accepted:
             load = load._replace(
                 first_arrival=min(first, load.first_arrival or first),
@@ -165,6 +167,8 @@ class EndLoad(Request[None]):
         if load.state != "loading":  # somebody has undone it meanwhile
             return
         state: LoadState = "failed" if self.failure else "done"
+        if self.failure:
+            batch.buffer(FeedActivity).note(load.feed, failed=1)
         # A release holds through a restart, but not for rows that are added to the file later.
         released = load.released and state == "failed"
         note = to_stored(self.failure or "")

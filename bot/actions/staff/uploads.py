@@ -63,6 +63,7 @@ class SaveUpload(Request[None]):
     upload_id: int
     changes: Mapping[str, Any]
     rejects: str | None = None
+    rejected_rows: uploads.RejectedRowsFile | None = None
 
     async def apply(self, batch: Batch) -> None:
         upload = await _locked(batch, self.upload_id)
@@ -71,6 +72,8 @@ class SaveUpload(Request[None]):
         )
         if self.rejects is not None:
             await uploads.save_rejects(batch.db, upload.id, self.rejects)
+        if self.rejected_rows:
+            await uploads.save_rejected_rows(batch.db, upload.id, self.rejected_rows)
 
 
 @dataclass(slots=True)

@@ -26,6 +26,7 @@ from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn, Pl
 from bot.actions.lines.corrections import Voided, VoidUsage
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.effects import Effects
+from bot.actions.loads.feed_health import FromFeed
 from bot.actions.loads.preview import Preview
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.api.problems import Problem
@@ -175,10 +176,7 @@ async def post_usage(
     async def store(request: RecordUsage, malformed: int) -> UsageResult:
         if load_id:
             return (await ledger.submit(LoadSlice(load_id, request, malformed))).result
-        if request.records:
-            return await ledger.submit(request)
-        await asyncio.sleep(0)
-        return UsageResult()
+        return await ledger.submit(FromFeed(feed_of(call.actor), request, malformed))
 
     return await _take(call, body, load_id, store)
 

@@ -19,6 +19,7 @@ from bot.cli.files.reading import (
     profile_of,
     profile_option,
     reading,
+    rejected_rows_option,
     rejects_option,
     tell_problems,
     zone_option,
@@ -55,19 +56,35 @@ def import_group() -> None:
 @click.argument("file", type=INPUT)
 @zone_option
 @rejects_option
+@rejected_rows_option
 @_dry_run_option
 @_force_option
 @_json_option
 def subscribers(
-    file: Path, zone: tzinfo | None, rejects: Path | None, dry_run: bool, force: bool, as_json: bool
+    file: Path,
+    zone: tzinfo | None,
+    rejects: Path | None,
+    rejected_rows: Path | None,
+    dry_run: bool,
+    force: bool,
+    as_json: bool,
 ) -> None:
     """Add and update lines. FILE may be - for standard input.
 
     Columns: msisdn, and any of language, cycle_day, plan, limit, owner, kind, customer, services
     and marketing. For a service that is moved here in the middle of a period: active_since,
-    opening_spent, opening_carried and barred.
+    opening_spent, opening_carried, barred and next_limit. For the rest of a line's state: options,
+    caps, locked and status.
     """
-    _import("subscribers", file, rejects, dry_run, as_json, LoadOptions(zone=zone, force=force))
+    _import(
+        "subscribers",
+        file,
+        rejects,
+        rejected_rows,
+        dry_run,
+        as_json,
+        LoadOptions(zone=zone, force=force),
+    )
 
 
 @import_group.command()
@@ -80,6 +97,7 @@ def subscribers(
 )
 @zone_option
 @rejects_option
+@rejected_rows_option
 @click.option(
     "--same-id",
     type=click.Choice(["reject", "replace"]),
@@ -94,6 +112,7 @@ def usage(
     quiet: bool,
     zone: tzinfo | None,
     rejects: Path | None,
+    rejected_rows: Path | None,
     same_id: str | None,
     dry_run: bool,
     force: bool,
@@ -112,19 +131,20 @@ def usage(
     options = LoadOptions(
         feed, quiet, zone, same_id=same_id == "replace", force=force, origin=origin
     )
-    _import("usage", file, rejects, dry_run, as_json, options)
+    _import("usage", file, rejects, rejected_rows, dry_run, as_json, options)
 
 
 def _import(
     kind: KindName,
     file: Path,
     rejects: Path | None,
+    rejected_rows: Path | None,
     dry_run: bool,
     as_json: bool,
     options: LoadOptions,
 ) -> None:
     settings = load_settings()
-    with reading(file, rejects) as (stream, summary):
+    with reading(file, rejects, rejected_rows) as (stream, summary):
         try:
             _load(settings, kind, stream, dry_run, options, summary)
         except (KeyboardInterrupt, FileError, StorageError, OSError):
@@ -134,6 +154,9 @@ def _import(
             raise
     is_held = summary.held and not dry_run
     tell_problems(summary, None if is_held else rejects)
+    if rejected_rows and summary.rejected and not is_held:
+        how = f", with --profile {options.feed.name} or its path" if options.feed else ""
+        click.echo(f"Mend the rejected rows in {rejected_rows}, and load that file{how}.", err=True)
     if as_json:
         click.echo(json.dumps(_as_json(summary)))
     else:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from datetime import tzinfo
 from pathlib import Path
@@ -17,7 +17,7 @@ from bot.imports.cells.zones import zone_called
 from bot.imports.errors import FileError, Rejected, printable
 from bot.imports.feeds.profile import FeedProfile, find_profile, profile_for
 from bot.imports.formats.source import rewindable
-from bot.imports.rejects import write_rejects
+from bot.imports.rejects import RejectsWriter
 from bot.imports.summary import Summary
 
 _MOST_REJECTS_SHOWN = 20
@@ -27,6 +27,11 @@ rejects_option = click.option(
     "--rejects",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Write every rejected row's line, column, value and cause to this CSV file.",
+)
+rejected_rows_option = click.option(
+    "--rejected-rows",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write the rejected rows themselves to this file, to be mended and loaded again.",
 )
 profile_option = click.option(
     "--profile",
@@ -60,7 +65,9 @@ def profile_of(file: Path, profile: str | None, settings: Settings) -> FeedProfi
 
 
 @contextmanager
-def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summary]]:
+def reading(
+    file: Path, rejects: Path | None, rejected_rows: Path | None = None
+) -> Iterator[tuple[IO[bytes], Summary]]:
     """Opens a file, or standard input for `-`, with a summary that the progress bar follows."""
     from_stdin = str(file) == "-"
     name = "standard input" if from_stdin else printable(str(file), 300)
@@ -68,8 +75,15 @@ def reading(file: Path, rejects: Path | None) -> Iterator[tuple[IO[bytes], Summa
     try:
         with ExitStack() as cleanup:
             stream = sys.stdin.buffer if from_stdin else cleanup.enter_context(file.open("rb"))
+            if rejects and rejected_rows and rejects.resolve() == rejected_rows.resolve():
+                raise WrongCall("--rejects and --rejected-rows need a file each")
             if rejects:
-                summary.on_reject = _open_rejects(rejects, stream, cleanup)
+                report = _open_output("--rejects", rejects, stream, cleanup)
+                summary.on_reject = RejectsWriter(report).write
+            if rejected_rows:
+                summary.rejected_rows = _open_output(
+                    "--rejected-rows", rejected_rows, stream, cleanup
+                )
             stream = rewindable(
                 stream, cleanup
             )  # in this thread, so that Ctrl-C ends a wait on a pipe
@@ -98,14 +112,14 @@ def _progress_bar(summary: Summary) -> AbstractContextManager[object]:
     return Live(console=Console(stderr=True), get_renderable=render, transient=True)
 
 
-def _open_rejects(path: Path, source: IO[bytes], cleanup: ExitStack) -> Callable[[Rejected], None]:
+def _open_output(option: str, path: Path, source: IO[bytes], cleanup: ExitStack) -> IO[str]:
     with suppress(OSError):  # no such file yet, or a source that is no file
         if os.path.samestat(path.stat(), os.fstat(source.fileno())):
-            raise WrongCall("--rejects would overwrite the file being read")
+            raise WrongCall(f"{option} would overwrite the file being read")
     try:
-        return cleanup.enter_context(write_rejects(path))
+        return cleanup.enter_context(path.open("w", encoding="utf-8", errors="replace", newline=""))
     except OSError as error:
-        raise WrongCall(f"--rejects {path}: {error.strerror}") from None
+        raise WrongCall(f"{option} {path}: {error.strerror}") from None
 
 
 def tell_problems(summary: Summary, rejects: Path | None) -> None:

@@ -167,7 +167,10 @@ def _warn_of_cap(context: Context, cap: Cap) -> None:
 
 
 def check_feeds(settings: Settings) -> None:
-    """Check that the feed profiles will be used. A faulty one raises `FeedError`."""
+    """Check that the feed profiles will be used. A faulty one raises `ProfileError`."""
+    if not settings.feeds_expected:
+        warning = "SALDOBOT_FEEDS_EXPECTED is not set, so one feed of several can stop unnoticed"
+        print_verdict("note", "feeds", warning)
     if not settings.feeds_dir:
         return
     feeds = load_profiles(settings.feeds_dir)

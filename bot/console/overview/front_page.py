@@ -4,6 +4,7 @@ import asyncio
 
 from aiohttp import web
 
+from bot.actions.loads.feed_health import feed_health
 from bot.actions.loads.views import loads_needing_attention
 from bot.api.route import TRANSPORT
 from bot.api.task_health import TASK_HEALTH
@@ -15,13 +16,14 @@ from bot.console.overview.counts import OVERVIEW_COUNTS
 from bot.console.webhooks.endpoints import tone_of
 from bot.ledger.clock import real_time
 from bot.ledger.clock_skew import skew_seen_by_service
-from bot.values.instants import HOUR, MINUTE, SECOND
+from bot.values.instants import DAY, HOUR, MINUTE, SECOND
 from storage.tables.lines import usage
 from storage.tables.lines.overview import NEAR_PERCENT
 from storage.upkeep.disk import disk_space
 from storage.upkeep.opening import sqlite_path
 
 _QUIET_FEED = HOUR
+_OLD_FEED = 7 * DAY  # after this, a feed that is not expected has no tile
 _STUCK_TEXT = 5 * MINUTE
 _OLD_OVERVIEW = 10 * SECOND
 
@@ -36,6 +38,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         now, received = await ledger.now(db), await usage.last_received(db)
         doubt = ledger.clock_skew or await skew_seen_by_service(db, ledger.context.settings)
         troubled_loads = await loads_needing_attention(db, now, ledger.context.rules.zone)
+        feeds = await feed_health(db, ledger.context.settings, now)
     feed_age = now - received[0] if received else None
     text_age = real_time() - queues.oldest_sequence if queues and queues.oldest_sequence else 0
     overview_age = real_time() - line_overview.sequence if line_overview else 0
@@ -48,6 +51,10 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         troubled_loads=troubled_loads,
         tone_of=tone_of,
         link=ctx.request.app[TRANSPORT],
+        feeds=[
+            each for each in feeds if each.expected_within or each.last_seen_at > now - _OLD_FEED
+        ],
+        recent_since=now - DAY,
         feed_age=feed_age,
         is_feed_quiet=feed_age is None or feed_age > _QUIET_FEED,
         queues=queues,

@@ -19,7 +19,7 @@ from bot.actions.loads.effects import Effects
 from bot.actions.loads.tracking import LoadOrigin
 from bot.actions.staff.uploads import BeginUpload, DecideUpload, SaveUpload
 from bot.imports.errors import FileError, Rejected, printable
-from bot.imports.feeds.profile import ProfileError, profile_for
+from bot.imports.feeds.profile import ProfileError, original_name, profile_for
 from bot.imports.kinds import KindName, LoadOptions
 from bot.imports.load import load_file
 from bot.imports.summary import Summary, main_reason, zone_and_title_remarks
@@ -35,10 +35,13 @@ MOST_WAITING = 10  # checked files, each of which takes room on the disk
 WAIT_S = 3600
 _LOOK_EVERY_S = 0.2
 MOST_REJECTS = 10_000
+MOST_REJECTED_ROWS_CHARS = 5_000_000  # they are kept in the database
 _REPORT_EVERY_S = 1.0
 _LONGEST_TRANSFER_S = 30 * 60
 _LONGEST_CAUSE = 300
 _LONGEST_NOTE = 990
+
+_NO_ROWS = uploads.RejectedRowsFile(None, None)
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +107,7 @@ class _UploadJob:
         self._name, self._file = name, file
         self._summary = Summary()
         self._rejects: list[Rejected] = []
+        self._rejected_rows = _NO_ROWS
         self._is_reading = self._is_storing = False
 
     async def run(self, cleanup: ExitStack, slot: ExitStack) -> None:
@@ -161,16 +165,30 @@ class _UploadJob:
         feeds_dir = ledger.context.settings.feeds_dir if kind == "usage" else None
         feed = await asyncio.to_thread(profile_for, self._name, feeds_dir)
         origin = LoadOrigin("upload", upload.name, upload.actor, upload_id=upload.id)
-        await load_file(
-            ledger,
-            kind,
-            self._file,
-            upload.actor,
-            options=LoadOptions(feed, force=force, origin=origin),
-            dry_run=dry_run,
-            summary=self._summary,
-        )
+        self._rejected_rows = _NO_ROWS
+        with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace", newline="") as rows:
+            self._summary.rejected_rows = rows
+            await load_file(
+                ledger,
+                kind,
+                self._file,
+                upload.actor,
+                options=LoadOptions(feed, force=force, origin=origin),
+                dry_run=dry_run,
+                summary=self._summary,
+            )
+            if self._summary.rejected:
+                self._rejected_rows = await asyncio.to_thread(self._rows_to_keep, rows)
         self._is_reading = False
+
+    def _rows_to_keep(self, rows: IO[str]) -> uploads.RejectedRowsFile:
+        rows.seek(0)
+        text = rows.read(MOST_REJECTED_ROWS_CHARS + 1)
+        if not 0 < len(text) <= MOST_REJECTED_ROWS_CHARS:
+            return _NO_ROWS
+        # It begins with the file's own name, so that the same profile reads it.
+        name = printable(original_name(self._name), 255) + self._summary.rejected_rows_ending
+        return uploads.RejectedRowsFile(name, json.dumps(text))
 
     def _keep_reject(self, row: Rejected) -> None:
         if len(self._rejects) < MOST_REJECTS:
@@ -208,7 +226,9 @@ class _UploadJob:
         }
         if state == "failed" and not self._is_storing:
             changes |= {"accepted": 0, "duplicates": 0, "preview": None}
-        await self._ledger.submit(SaveUpload(self._upload.id, changes, json.dumps(self._rejects)))
+        await self._ledger.submit(
+            SaveUpload(self._upload.id, changes, json.dumps(self._rejects), self._rejected_rows)
+        )
 
 
 def _stopped_by(cause: Message) -> str:

@@ -1,6 +1,7 @@
 """The Files page: the loads, and uploading a usage or subscriber file after seeing its effect."""
 
 import json
+from urllib.parse import quote
 
 from aiohttp import web
 
@@ -15,6 +16,7 @@ from bot.console.uploads.loading import LOADER, UploadPreview
 from bot.imports.errors import Rejected, printable
 from bot.imports.kinds import KINDS
 from bot.ledger.clock import real_time
+from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.values.instants import MINUTE
 from bot.values.messages import N_, Message, from_stored, to_stored
@@ -58,6 +60,8 @@ async def upload_file(ctx: RequestContext) -> web.Response:
 async def show_upload(ctx: RequestContext) -> web.Response:
     upload, rejects = await _read(ctx)
     shown = rejects[:_REJECTS_SHOWN]
+    async with ctx.ledger.database.read() as db:
+        has_rows = await uploads.has_rejected_rows(db, upload.id)
     return ctx.render(
         "uploads/upload.html",
         upload=upload,
@@ -65,6 +69,7 @@ async def show_upload(ctx: RequestContext) -> web.Response:
         notes=list(map(from_stored, upload.note.splitlines())),
         rejects=shown,
         kept=len(rejects),
+        has_rows=has_rows,
     )
 
 
@@ -83,6 +88,20 @@ async def download_rejects(ctx: RequestContext) -> web.Response:
     headings = (N_("csv|line"), N_("csv|column"), N_("csv|value"), N_("csv|cause"))
     rows = ((row.line, row.column, row.value, ctx.show.message(row.cause)) for row in rejects)
     return csv_download(ctx, f"rejected-{upload.id}.csv", headings, rows)
+
+
+@pages.add("GET", _ONE + "/rejected-rows", "admin")
+async def download_rejected_rows(ctx: RequestContext) -> web.Response:
+    async with ctx.ledger.database.read() as db:
+        file = await uploads.rejected_rows_of(db, whole_number(ctx.request.match_info["id"]))
+    if not (file and file.rejected_rows and (name := file.rejected_rows_name)):
+        raise NotFound("no_rejected_rows", Message("this upload has no rejected rows to download"))
+    return web.Response(
+        body=json.loads(file.rejected_rows).encode(errors="replace"),
+        content_type="text/csv" if name.endswith(".csv") else "text/plain",
+        charset="utf-8",
+        headers={"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"},
+    )
 
 
 async def _form(ctx: RequestContext, status: int, error: Exception | str | None) -> web.Response:

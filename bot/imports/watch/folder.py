@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from bot.imports.rejected_rows import ENDINGS
 from bot.imports.summary import Summary
 from bot.imports.watch.completeness import FileVersion
 from bot.imports.watch.recent import RecentFile, RecentFiles
@@ -20,12 +21,12 @@ from bot.imports.watch.recent import RecentFile, RecentFiles
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 _MOST_FILES_IN_VIEW = 1000
 _LONGEST_NAME_BYTES = 180  # leaves room for the prefix and for the reports' endings
-_PREFIX = re.compile(r"^[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{6}-")
-_REPORTS = (".rejects.csv", ".ignored-columns.txt", ".error.txt")
+_PREFIX = re.compile(r"^(?:[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{6}-)+")
+_REPORTS = (".rejects.csv", ".ignored-columns.txt", ".error.txt", *ENDINGS)
 
 
 def sent_name(taken_name: str) -> str:
-    """The name that the sender gave, without the prefix that `take` adds."""
+    """The name that the sender gave, without the prefix that `take` adds each time."""
     return _PREFIX.sub("", taken_name)
 
 
@@ -101,21 +102,30 @@ class WatchedFolder:
     def hold(self, path: Path) -> None:
         self._held.mkdir(exist_ok=True)
         self.rejects_of(path).unlink(missing_ok=True)
+        self.rejected_rows_of(path).unlink(missing_ok=True)
         path.rename(self._held / path.name)
 
     def rejects_of(self, path: Path) -> Path:
-        """Where a file's rejected rows are written while it loads."""
+        """Where the causes of a file's rejected rows are written while it loads."""
         return self._loading / f".{path.name}.rejects.csv"
+
+    def rejected_rows_of(self, path: Path) -> Path:
+        """The same for the rows themselves."""
+        return self._loading / f".{path.name}.rejected-rows"
 
     def archive(self, path: Path, summary: Summary, failure: str | None) -> None:
         """The file moves last, so that it is never seen in its place without its reports."""
-        folder, rejects = self._failed if failure else self._done, self.rejects_of(path)
-        if summary.rejected:
-            with rejects.open("ab") as written:
-                os.fsync(written.fileno())
-            rejects.rename(folder / rejects.name.removeprefix("."))
-        else:
-            rejects.unlink()
+        folder = self._failed if failure else self._done
+        for report, ending in (
+            (self.rejects_of(path), ".rejects.csv"),
+            (self.rejected_rows_of(path), summary.rejected_rows_ending),
+        ):
+            if summary.rejected and ending:
+                with report.open("ab") as written:
+                    os.fsync(written.fileno())
+                report.rename(folder / f"{path.name}{ending}")
+            else:
+                report.unlink()
         if summary.unknown_columns:
             names = "".join(f"{name}\n" for name in summary.unknown_columns)
             (folder / f"{path.name}.ignored-columns.txt").write_text(names, "utf-8", "replace")

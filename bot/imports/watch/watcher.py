@@ -99,7 +99,11 @@ class Watcher:
 
     async def _load(self, path: Path) -> None:
         summary, cause, is_given_up = Summary(), None, False
-        with write_rejects(self._watched.rejects_of(path)) as summary.on_reject:
+        rows = self._watched.rejected_rows_of(path)
+        with (
+            write_rejects(self._watched.rejects_of(path)) as summary.on_reject,
+            rows.open("w", encoding="utf-8", errors="replace", newline="") as summary.rejected_rows,
+        ):
             version, earlier = None, await self._load_of(path.name)
             options = LoadOptions(
                 origin=_origin(path.name), force=bool(earlier and earlier.released)

@@ -17,7 +17,7 @@ from sqlalchemy import (
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import free_text
-from storage.engine.query import Query, param
+from storage.engine.query import Query, not_null, param
 from storage.engine.schema import metadata, serial
 from storage.records import Instant
 
@@ -44,6 +44,9 @@ uploads = Table(
     ),
     Column("load_id", BigInteger),
     Column("preview", Text, info=free_text("upload_preview", is_json=True)),
+    # The file of rejected rows, as a JSON string, and its name. Null if it was too large to keep.
+    Column("rejected_rows", Text, info=free_text("upload_rows", is_json=True)),
+    Column("rejected_rows_name", Text, info=free_text("upload_rows_name")),
     sqlite_autoincrement=True,
 )
 
@@ -66,6 +69,11 @@ class Upload(NamedTuple):
     preview: str | None  # JSON: what the file would do
 
 
+class RejectedRowsFile(NamedTuple):
+    rejected_rows_name: str | None
+    rejected_rows: str | None  # a JSON string
+
+
 _c = uploads.c
 _one = _c.id == param("upload")
 _old = _c.sequence < param("before")
@@ -81,6 +89,13 @@ _ADD = Query(
 )
 _SAVE = Query(update(uploads).where(_one).values({n: param(n) for n in Upload._fields[6:]}))
 _SAVE_REJECTS = Query(update(uploads).where(_one).values(rejects=param("rejects")))
+_ROWS = Query(select(_c.rejected_rows_name, _c.rejected_rows).where(_one), RejectedRowsFile)
+_ROWS_NAME = Query(
+    select(not_null(_c.rejected_rows_name)).where(_one, _c.rejected_rows.is_not(None)), str
+)
+_SAVE_ROWS = Query(
+    update(uploads).where(_one).values({n: param(n) for n in RejectedRowsFile._fields})
+)
 _ANY_OLD = Query(select(_c.id).where(_old).limit(1), int)
 _PRUNE = Query(delete(uploads).where(_old))
 
@@ -115,6 +130,18 @@ async def save(db: Connection, upload: Upload) -> None:
 
 async def save_rejects(db: Connection, upload_id: int, rejects: str) -> None:
     await db.run(_SAVE_REJECTS, upload=upload_id, rejects=rejects)
+
+
+async def has_rejected_rows(db: Connection, upload_id: int) -> bool:
+    return await db.row(_ROWS_NAME, upload=upload_id) is not None
+
+
+async def rejected_rows_of(db: Connection, upload_id: int) -> RejectedRowsFile | None:
+    return await db.row(_ROWS, upload=upload_id)
+
+
+async def save_rejected_rows(db: Connection, upload_id: int, file: RejectedRowsFile) -> None:
+    await db.run(_SAVE_ROWS, upload=upload_id, **file._asdict())
 
 
 async def any_older(db: Connection, before: int) -> bool:

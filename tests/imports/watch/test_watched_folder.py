@@ -297,3 +297,18 @@ async def test_notes_are_bounded_in_number_and_age(folder, monkeypatch):
         await folder.wait()
         await folder.wait()
         assert len(list(folder.path.glob(".saldobot-recent/*"))) == left
+
+
+async def test_mended_rows_that_are_dropped_in_again_are_read_by_the_same_profile(start, path):
+    (profiles := path.parent / "feeds").mkdir()
+    (profiles / "acme.toml").write_text(
+        'files = "calls_*.csv"\nscale = "0.01"\n[fields]\nid = "acme-{id}"\nmsisdn = "{msisdn}"\n'
+        'amount = "{amount}"\ncategory = "call"\noccurred_at = "{occurred_at}"\n'
+    )
+    api = await start(watch_dir=path, watch_quiet_s=0.05, feeds_dir=profiles)
+    await add_line(api)
+    (path / "calls_1.csv").write_text(usage_csv(row("a", "100"), row("b", "lots")))
+    [rows] = await until(lambda: list(path.glob("done/*-calls_1.csv.rejected-rows.csv")))
+    (path / rows.name).write_text(rows.read_text().replace("lots", "250"))
+    await until(lambda: len(list(path.glob("done/*.rejected-rows.csv"))) == 2)
+    assert (await api.line(NUMBER))["spent"] == "3.50"
