@@ -65,6 +65,13 @@ groups:
         annotations:
           summary: "The webhook {{ $labels.endpoint }} is five minutes behind, so bars or fees may not arrive."
 
+      - alert: SaldobotWebhookGone
+        expr: max by (endpoint) (saldobot_webhook_endpoint_gone) == 1
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "The webhook {{ $labels.endpoint }} answers 410. Change its address, or remove it."
+
       - alert: SaldobotWebhookFailing
         expr: max by (endpoint) (saldobot_webhook_endpoint_failing) == 1
         for: 2m

@@ -233,6 +233,7 @@ async def webhook_metrics(db: Connection, settings: Settings) -> list[Metric]:
         _by_endpoint("backlog_events", "Events that it has yet to take.", waiting),
         _by_endpoint("oldest_seconds", "How long the oldest has waited.", oldest),
         _by_endpoint("failing", "Whether an event that it did not take still waits.", failing),
+        _by_endpoint("gone", "Whether it says that it is gone.", {e.name: e.gone for e in found}),
     ]
 
 

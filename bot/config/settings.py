@@ -2,7 +2,6 @@
 
 import os
 import re
-from base64 import b64decode
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
@@ -18,11 +17,11 @@ from pydantic import (
     model_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from yarl import URL
 
 from bot.config.gateway import GatewaySettings
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.config.sign_on import SignOnSettings
+from bot.config.webhooks import WebhookSettings
 from bot.smpp.settings import LinkSettings
 from bot.sms.coding import first_non_gsm, septet_count
 from bot.values.instants import DAY, HOUR, MINUTE, SECOND, parse_instant
@@ -59,7 +58,7 @@ def _expected_feeds(listed: object) -> object:
     return expected
 
 
-class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
+class Settings(BaseSettings, SignOnSettings, WebhookSettings, GatewaySettings, LinkSettings):
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
         env_ignore_empty=True,
@@ -85,16 +84,6 @@ class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
     )
     ussd_token: SecretStr | None = Field(
         default=None, description="The secret in the USSD callback's path. Without it, no callback."
-    )
-    webhook_url: SecretStr | None = Field(
-        default=None, description="The webhook endpoint named default, which takes every event."
-    )
-    webhook_secret: SecretStr | None = Field(
-        default=None, description="Signs its posts: whsec_ and a key of 24 bytes or more in base64."
-    )
-    webhook_proxy: SecretStr | None = Field(
-        default=None,
-        description="A proxy for every endpoint's posts: http://user:password@host:port.",
     )
     operator_name: str = Field(
         default="Saldobot", description="Signs the texts; up to 12 characters."
@@ -224,20 +213,6 @@ class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
             raise ValueError("takes up to 256 ASCII characters, and no spaces")
         return token
 
-    @field_validator("webhook_url", "webhook_proxy")
-    @classmethod
-    def _check_webhook_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not is_http_url(url.get_secret_value()):
-            raise ValueError("must be an http:// or https:// address")
-        return url
-
-    @field_validator("webhook_secret")
-    @classmethod
-    def _check_webhook_secret(cls, secret: SecretStr | None) -> SecretStr | None:
-        if secret:
-            webhook_key(secret)
-        return secret
-
     @field_validator("operator_name")
     @classmethod
     def _check_operator_name(cls, name: str) -> str:
@@ -267,30 +242,6 @@ class Settings(BaseSettings, SignOnSettings, GatewaySettings, LinkSettings):
     @classmethod
     def _read_test_clock(cls, value: object) -> Instant | None:
         return None if value is None else parse_instant(value)
-
-    @model_validator(mode="after")
-    def _webhooks_are_signed(self) -> Self:
-        if self.webhook_url and not self.webhook_secret:
-            raise ValueError(f"{PREFIX}WEBHOOK_SECRET: needed with {PREFIX}WEBHOOK_URL")
-        return self
-
-
-def webhook_key(secret: SecretStr) -> bytes:
-    encoded = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
-    try:
-        if key := b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
-            return key
-    except ValueError:
-        pass
-    raise ValueError("must be whsec_ and a key in base64, as from: openssl rand -base64 32")
-
-
-def is_http_url(text: str) -> bool:
-    try:
-        url = URL(text)
-    except ValueError:
-        return False
-    return url.scheme in ("http", "https") and bool(url.host)
 
 
 def _fit_for_sms(text: str, most: int) -> str:

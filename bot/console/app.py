@@ -26,7 +26,7 @@ from bot.console.sign_on.provider import Provider
 from bot.console.staff import audit, sign_in, users
 from bot.console.uploads import load_pages, upload_pages
 from bot.console.uploads.loading import LOADER, Loader
-from bot.console.webhooks import endpoints
+from bot.console.webhooks import endpoints, event_list
 from bot.console.wording.catalogs import load_catalogs
 from bot.values.messages import N_
 from storage.engine.database import StorageError
@@ -64,6 +64,7 @@ PAGES = [
         upload_pages,
         load_pages,
         endpoints,
+        event_list,
         report_page,
         audit,
         users,

@@ -59,13 +59,19 @@ def subject_of(event: Event, rules: Rules) -> NoticeSubject:
         return NoticeSubject(event.type, str(event.data["cap"]))
     if event.type != "alert.raised":
         return NoticeSubject(event.type)
-    percent, goes_on = int(event.data["percent"] or 0), bool(event.data["already_barred"])
+    percent, goes_on = _percent(event), bool(event.data["already_barred"])
     notice = "bar.set" if percent == 100 and rules.plan_for(line).bars else "alert.raised"
     return NoticeSubject(notice, LIMIT, line.period_end, percent, line.total_limit_micros, goes_on)
 
 
+def _percent(event: Event) -> int:
+    percent = event.data["percent"]
+    assert isinstance(percent, int)
+    return percent
+
+
 def _cap_subject(event: Event) -> NoticeSubject:
     data = event.data
-    until, percent = parse_instant(data["period_end"]), int(data["percent"] or 0)
+    until, percent = parse_instant(data["period_end"]), _percent(event)
     goes_on, step_micros = event.type == "cap.alert" and percent == 100, parse_amount(data["step"])
     return NoticeSubject(event.type, str(data["cap"]), until, percent, step_micros, goes_on)

@@ -36,7 +36,8 @@ EventType = Literal[
     "cap.changed",
     "cap.closed",
 ]
-EventData = dict[str, str | int | bool | None]
+EventValue = str | int | bool | list[str] | None
+EventData = dict[str, EventValue]
 
 
 class Refused(Exception):
@@ -119,7 +120,7 @@ class Account:
         """A copy on which to try a change without touching the real line."""
         return Account(copy(self.line), self.rules, self.now, self.actor)
 
-    def emit(self, kind: EventType, reason: str, /, **data: str | int | bool | None) -> None:
+    def emit(self, kind: EventType, reason: str, /, **data: EventValue) -> None:
         if self.quiet:
             data["quiet"] = True
         self.events.append(Event(kind, self.now, self.actor, reason, data, copy(self.line)))

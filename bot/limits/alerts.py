@@ -1,6 +1,7 @@
 """Raises a line's alerts as its spend nears the limit, and sets and lifts its bar."""
 
 from bot.limits.account import Account, EventData, Refused
+from bot.limits.traffic import barred_traffic
 from bot.values.instants import DAY, format_instant
 from storage.records import BarSpan
 
@@ -29,7 +30,12 @@ def check_alerts(account: Account, reason: str, **cause: str) -> None:
     data: EventData = account.event_figures() | cause
     account.emit("alert.raised", reason, percent=percent, already_barred=was_barred, **data)
     if line.barred and not was_barred:
-        account.emit("bar.set", reason, **data)
+        emit_bar_set(account, reason, data)
+
+
+def emit_bar_set(account: Account, reason: str, figures: EventData) -> None:
+    """The event lists the traffic to stop, so that the network need not know the plans."""
+    account.emit("bar.set", reason, **figures | barred_traffic(account.line, account.rules))
 
 
 def rearm_alerts(account: Account, reason: str, **cause: str) -> None:
@@ -98,7 +104,7 @@ def resend_bar_state(account: Account) -> None:
     if not line.barred:
         account.emit("bar.lifted", RECONCILED, plan=line.plan if line.active else None)
     else:
-        account.emit("bar.set", RECONCILED, **bar_event_figures(account))
+        emit_bar_set(account, RECONCILED, bar_event_figures(account))
 
 
 def bar_event_figures(account: Account) -> EventData:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple, cast
 
-from bot.limits.account import Rules
+from bot.limits.account import EventData, Rules
 from bot.limits.caps.status import stopping_caps
-from bot.limits.plan import Plan, Traffic, barred_as
+from bot.limits.plan import TRAFFIC_KINDS, Plan, Traffic, barred_as
 from storage.records import Line
 
 _CONTENT = frozenset({"content", "internet_content", "mobile_payment"})
@@ -28,6 +28,15 @@ def works_abroad(line: Line, rules: Rules) -> bool:
     return _by_plan(line, rules, "call", True).reason not in ("not_usable_abroad", "roaming_bar")
 
 
+def barred_traffic(line: Line, rules: Rules) -> EventData:
+    """For an event: the kinds of traffic that the line's bar stops, at home and abroad."""
+
+    def stopped(abroad: bool) -> list[str]:
+        return [kind for kind in TRAFFIC_KINDS if _bar_stops(line, rules, kind, abroad)]
+
+    return {"traffic": stopped(abroad=False), "traffic_abroad": stopped(abroad=True)}
+
+
 def _by_plan(line: Line, rules: Rules, kind: str, abroad: bool) -> Decision:
     if kind == "emergency":
         return Decision(True, "emergency")
@@ -41,10 +50,18 @@ def _by_plan(line: Line, rules: Rules, kind: str, abroad: bool) -> Decision:
         return Decision(False, "content_bar")
     if not line.barred:
         return Decision(True, "not_barred")
-    barring = kept + (service if line.limit_bar else [])
-    if all(_allows_barred(plan, line, kind, abroad) for plan in barring):
-        return Decision(True, "allowed_while_barred")
-    return Decision(False, "barred")
+    if _bar_stops(line, rules, kind, abroad):
+        return Decision(False, "barred")
+    return Decision(True, "allowed_while_barred")
+
+
+def _bar_stops(line: Line, rules: Rules, kind: str, abroad: bool) -> bool:
+    barring = [rules.plans[line.kept_bar_plan]] if line.kept_bar_plan else []
+    if line.active and line.limit_bar:
+        barring.append(rules.plan_for(line))
+    return kind != "emergency" and not all(
+        _allows_barred(plan, line, kind, abroad) for plan in barring
+    )
 
 
 def _allows_barred(plan: Plan, line: Line, kind: str, abroad: bool) -> bool:

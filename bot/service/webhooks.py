@@ -4,8 +4,9 @@ import asyncio
 import logging
 from functools import partial
 
-from bot.actions.webhooks.managing import finish_change
+from bot.actions.webhooks.managing import finish_removal
 from bot.actions.webhooks.signing import short_secret_warning
+from bot.actions.webhooks.skip_and_replay import finish_replay
 from bot.api.task_health import TaskHealth
 from bot.delivery.webhooks.sender import WebhookSender
 from bot.ledger.ledger import Ledger
@@ -49,4 +50,5 @@ async def _finish_changes(ledger: Ledger) -> None:
     async with ledger.database.read() as db:
         changing = [each.name for each in await endpoints.every(db) if each.is_changing]
     for name in changing:
-        await finish_change(ledger, name)
+        await finish_removal(ledger, name)
+        await finish_replay(ledger, name)

@@ -14,6 +14,7 @@ from bot.smpp.addresses import SmppEndpoint
 from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT, describe_status
+from bot.tls import TlsFileError, client_context
 
 Role = Literal["transceiver", "transmitter", "receiver"]
 
@@ -85,19 +86,11 @@ async def _connect(settings: LinkSettings, endpoint: SmppEndpoint) -> Session:
 
 def _tls_context(settings: LinkSettings) -> ssl.SSLContext:
     """Made for each attempt, so that a renewed certificate needs no restart."""
+    files = settings.smpp_ca_file, settings.smpp_client_cert_file, settings.smpp_client_key_file
     try:
-        context = ssl.create_default_context(cafile=settings.smpp_ca_file)
-    except OSError:
-        raise BindError("the CA file is unreadable or holds no PEM certificate") from None
-    if certificate := settings.smpp_client_cert_file:
-        try:  # with no password given, OpenSSL would wait for one on the terminal
-            context.load_cert_chain(certificate, settings.smpp_client_key_file, password=b"")
-        except OSError:
-            raise BindError(
-                "the client certificate cannot be used: it and its key must be readable PEM, "
-                "belong together, and have no passphrase"
-            ) from None
-    return context
+        return client_context(*files)
+    except TlsFileError as error:
+        raise BindError(str(error)) from None
 
 
 def _certificate_hint(settings: LinkSettings) -> str:

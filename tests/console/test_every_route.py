@@ -26,6 +26,7 @@ NEEDS = {
         ("GET", f"{LINE}/statement"),
         ("GET", "/broadcasts/1/recipients"),
         ("GET", "/loads/1"),
+        ("GET", "/events"),
         ("POST", "/account"),
         ("POST", "/language"),
         ("POST", "/sign-out"),
@@ -43,6 +44,8 @@ NEEDS = {
     "admin": [
         *((m, p) for m in ("GET", "POST") for p in ("/users", "/uploads", "/phone")),
         *((m, f"/webhooks/x/{a}") for m in ("GET", "POST") for a in ("skip", "replay")),
+        ("POST", "/webhooks"),
+        *(("POST", f"/webhooks/x/{a}") for a in ("change", "test", "rotate", "remove")),
         ("GET", "/users/demo"),
         *(("POST", f"/loads/1/{action}") for action in ("undo", "release", "discard")),
         *(("POST", f"/uploads/1/{action}") for action in ("load", "cancel")),

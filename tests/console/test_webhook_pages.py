@@ -1,7 +1,11 @@
+import re
+
 import pytest
 
+from bot.console.webhooks import event_list
+from tests.delivery.webhooks.steps import OTHER
 from tests.support.endpoint import run_endpoint
-from tests.support.service import until
+from tests.support.service import LINE, until
 
 
 @pytest.fixture
@@ -23,28 +27,82 @@ async def showing(person, path, words):
     return await until(shown)
 
 
-async def test_a_failing_endpoint_is_seen_and_its_event_skipped_and_replayed(api, endpoint, admin):
+async def test_skip_is_offered_only_for_an_event_that_is_refused_while_others_are_taken(
+    api, endpoint, admin
+):
     endpoint.status_for = lambda event: 500 if event["type"] == "bar.set" else 204
+    endpoint.body = "no such <b>customer</b>"
     await api.add_line()
     await api.spend(500)
     await api.ok("DELETE", "/v1/subscriptions/+358401234567/bar")
-    page = await showing(admin, "/webhooks", "Skip event 3")
+    page = await showing(admin, "/webhooks", "Last error")
     assert "default Failing" in page.text and "Events waiting 2" in page.text
     assert "500" in page.text.partition("Last error")[2] and "/hook" not in page.html
+    assert "Skip event" not in page.text  # so far, it could be an outage
     await showing(admin, "/", "Webhook default Failing 2 events wait Status 500")
 
+    await api.add_line(OTHER)
+    page = await showing(admin, "/webhooks", "Skip event 3")
+    assert "Event 3: bar.set" in page.text and "status 500 no such <b>customer</b>" in page.text
     review = await admin.get("/webhooks/default/skip", event="3")
-    assert "bar.set" in review.text and "against our records" in review.text
+    assert "bar.set" in review.text and "no such <b>" in review.text
     await admin.post("/webhooks/default/skip", **review.hidden)
     await showing(admin, "/webhooks", "default Up to date")
-    await until(lambda: [event["id"] for event in endpoint.taken] == [1, 2, 4])
+    assert [event["id"] for event in endpoint.of_line(LINE)] == [1, 2, 4]
 
     endpoint.status_for = lambda event: 204
-    review = await admin.get("/webhooks/default/replay", event="2")
+    review = await admin.get("/webhooks/default/replay", event="1")
     await admin.post("/webhooks/default/replay", **review.hidden)
-    await until(lambda: [event["id"] for event in endpoint.taken] == [1, 2, 4, 3, 4])
+    await until(lambda: [event["id"] for event in endpoint.of_line(LINE)] == [1, 2, 4, 2, 4])
     log = (await admin.get("/audit", user="admin")).text
     assert "Skipped an event" in log and "Sent events again" in log
+    assert "default Skipped" in (await admin.get("/events", type="bar.set")).text
+
+
+async def test_an_admin_adds_tests_rotates_and_removes_an_endpoint(api, admin):
+    def secret_on(page):
+        return re.search(r"whsec_\S+", page.text)[0]
+
+    async with run_endpoint() as receiver:
+        refused = await admin.post("/webhooks", name="bars", url="ftp://hlr.example")
+        assert refused.status == 422 and "must be an http:// or https://" in refused.text
+        added = await admin.post("/webhooks", name="bars", url=receiver.url, type="bar.set")
+        assert "did not take the test" in (await admin.post("/webhooks/bars/test")).text
+        receiver.secret = secret_on(added)
+        page = await admin.post("/webhooks/bars/test")
+        assert "bars took the test event" in page.text and "but not bar.lifted" in page.text
+
+        receiver.secret = secret_on(await admin.post("/webhooks/bars/rotate"))
+        await admin.post("/webhooks/bars/change", bearer_token="hunter2")
+        page = await admin.post("/webhooks/bars/test")
+        assert "bars took the test event" in page.text and "hunter2" not in page.html
+        assert receiver.last_post[1]["Authorization"] == "Bearer hunter2"
+        assert "bars Up to date" not in (await admin.post("/webhooks/bars/remove")).text
+    log = (await admin.get("/audit", subject="webhook bars")).text
+    assert "Removed a webhook" in log and "whsec_" not in log and "hunter2" not in log
+
+
+@pytest.mark.both_databases
+async def test_events_are_listed_by_line_type_and_day(api, admin, monkeypatch):
+    async def listed(path="/events", **query):
+        page = await admin.get(path, **query)
+        ids = [int(each) for each in re.findall(r"(\d+) · ", page.text)]
+        return ids + (await listed(page.next) if page.next else [])
+
+    monkeypatch.setattr(event_list, "A_PAGE", 2)
+    await api.add_line()
+    await api.add_line(OTHER)
+    await api.move_clock("2027-03-07T00:00:00+02:00")
+    await api.spend(500)
+    await api.spend(500, OTHER)
+    assert await listed() == [6, 5, 4, 3, 2, 1]
+    assert await listed(number="040 123 4567") == [4, 3, 1]
+    assert await listed(type="bar.set") == [6, 4]
+    assert await listed(to="2027-03-06") == [2, 1]
+    assert await listed(**{"from": "2027-03-07"}) == [6, 5, 4, 3]
+    await showing(admin, "/events?type=bar.set", "default Delivered Send again from here")
+    for wrong in ({"number": "x"}, {"type": "x"}, {"to": "9999-12-31"}, {"from": "soon"}):
+        assert (await admin.get("/events", **wrong)).status == 422
 
 
 async def test_a_mistaken_event_or_endpoint_is_named(admin):

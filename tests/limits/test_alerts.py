@@ -110,6 +110,7 @@ def test_an_alert_tells_its_cause_and_keeps_the_figures_of_its_moment():
     line.use("470.5")
     alert, bar = line.events[-2:]
     line.use(99)
+    assert "call" in bar.data.pop("traffic") and "call" in bar.data.pop("traffic_abroad")
     assert bar.data == {
         "plan": TELIA,
         "spent": "500.50",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bot.actions.webhooks.managing import replay
+from bot.actions.webhooks.skip_and_replay import replay
 from bot.limits.account import Refused
 from tests.console.conftest import arrive  # noqa: F401
 from tests.delivery.webhooks.steps import OTHER, add, bar, until_empty

@@ -18,6 +18,7 @@ class Endpoint:
         self.secret = SECRET
         self.last_post = None  # its body and headers
         self.headers = {"Location": "/elsewhere"}  # of every answer
+        self.body = None  # of every answer
         self.posted = []  # every event, as it arrives
         self.taken = []  # those answered with success
         self.id_pairs = set()  # each post's webhook-id with its event's id
@@ -33,9 +34,10 @@ class Endpoint:
         self.id_pairs.add((request.headers["webhook-id"], event["id"]))
         self.paths.add(request.path)
         await self.is_answering.wait()
-        if (status := self.status_for(event)) < 300:
+        status = self.status_for(event)
+        if (status := await status if asyncio.iscoroutine(status) else status) < 300:
             self.taken.append(event)
-        return web.Response(status=status, headers=self.headers)
+        return web.Response(status=status, text=self.body, headers=self.headers)
 
     @property
     def url(self):
@@ -46,14 +48,14 @@ class Endpoint:
 
 
 @asynccontextmanager
-async def run_endpoint():
+async def run_endpoint(tls=None):
     endpoint, app = Endpoint(), web.Application()
     app.router.add_route("*", "/{path}", endpoint.handle)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True)
     await runner.setup()
     try:
-        await web.TCPSite(runner, "127.0.0.1", 0).start()
-        url = f"http://127.0.0.1:{runner.addresses[0][1]}/hook"
+        await web.TCPSite(runner, "127.0.0.1", 0, ssl_context=tls).start()
+        url = f"{'https' if tls else 'http'}://127.0.0.1:{runner.addresses[0][1]}/hook"
         endpoint.settings = {"webhook_url": url, "webhook_secret": SECRET}
         yield endpoint
     finally:

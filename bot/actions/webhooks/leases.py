@@ -13,15 +13,17 @@ from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import Request
 from bot.values.instants import HOUR, MINUTE, SECOND
 from bot.values.messages import to_stored
-from storage.tables.webhooks import endpoints
+from storage.tables.webhooks import endpoints, refusals
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
 from storage.tables.webhooks.queues import PendingPost, WebhookQueue
+from storage.tables.webhooks.refusals import WebhookRefusal
 
 POST_LEASE = 12 * SECOND  # renewed while an answer is awaited
 _FIRST_RETRY, _SLOWEST_RETRY = SECOND // 2, MINUTE
 # The longest that a Retry-After header may delay its own event, and the whole endpoint. The second
 # is short, because other lines' bars wait meanwhile.
 _LONGEST_RETRY_AFTER, _LONGEST_PAUSE = HOUR, MINUTE
+_FIRST_PAUSE_WHEN_GONE = 5 * SECOND
 _HELD_BACK_FOR = SECOND // 4
 
 
@@ -36,6 +38,8 @@ class PostFailure(NamedTuple):
     cause: str  # never quotes the URL, which may be a secret
     retry_after: int = 0
     is_overloaded: bool = False  # if so, `retry_after` pauses the whole endpoint
+    is_gone: bool = False  # status 410
+    answer: str = ""  # how the answer's body begins
 
 
 @dataclass(slots=True)
@@ -76,42 +80,63 @@ class RenewLease(Request[bool]):
         )
 
 
+class _EndpointTrouble(NamedTuple):
+    cause: str = ""
+    paused_until: int = 0
+    gone_since: int | None = None
+
+
 class _PostOutcomes(BatchBuffer):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.taken = defaultdict[str, list[RecordPost]](list)
-        self.failures: dict[str, tuple[str, int]] = {}
+        self.troubles: dict[str, _EndpointTrouble] = {}
 
     async def close(self) -> None:
         db = self.batch.db
         for name, records in sorted(self.taken.items()):
             leases = [lease for record in records for lease in record.leases]
             await WebhookQueue(db, name).mark_taken([record.post.id for record in records], leases)
-        for name, (cause, paused_until) in self.failures.items():
-            await endpoints.note_failure(db, name, to_stored(cause), paused_until)
+            if retried := [record.post.id for record in records if record.post.attempts]:
+                await refusals.forget(db, name, retried)
+            if any(record.endpoint.gone_since for record in records):
+                await endpoints.note_return(db, name)
+        for name, (cause, paused_until, gone_since) in self.troubles.items():
+            await endpoints.note_failure(db, name, to_stored(cause), paused_until, gone_since)
 
 
 @dataclass(slots=True)
 class RecordPost(Request[None]):
     """Stores a post's outcome, unless the event was taken over, skipped or replayed meanwhile."""
 
-    endpoint: str
+    endpoint: WebhookEndpoint
     post: PendingPost
     leases: list[int]
     failure: PostFailure | None
+    takes_others: bool = False  # it has taken another event since this one first failed
 
     async def apply(self, batch: Batch) -> None:
-        outcomes, now = batch.buffer(_PostOutcomes), batch.last_sequence
-        if self.failure is None:
-            outcomes.taken[self.endpoint].append(self)
+        outcomes, now, name = batch.buffer(_PostOutcomes), batch.last_sequence, self.endpoint.name
+        if (failure := self.failure) is None:
+            outcomes.taken[name].append(self)
             return
-        cause, asked, is_overloaded = self.failure
         usual = min(_FIRST_RETRY << min(self.post.attempts, 10), _SLOWEST_RETRY)
-        wait = max(random.randint(usual * 3 // 4, usual), min(asked, _LONGEST_RETRY_AFTER))
-        await WebhookQueue(batch.db, self.endpoint).retry(self.post, self.leases, now, now + wait)
-        pause = now + min(asked, _LONGEST_PAUSE) if is_overloaded and asked else 0
-        _, earlier_pause = outcomes.failures.get(self.endpoint, ("", 0))
-        outcomes.failures[self.endpoint] = cause, max(pause, earlier_pause)
+        asked = min(failure.retry_after, _LONGEST_RETRY_AFTER)
+        due = now + max(random.randint(usual * 3 // 4, usual), asked)
+        is_ours = await WebhookQueue(batch.db, name).retry(self.post, self.leases, now, due)
+        if is_ours and self.takes_others and not failure.is_overloaded:
+            refusal = WebhookRefusal(self.post.id, name, to_stored(failure.cause), failure.answer)
+            await refusals.put(batch.db, refusal)
+
+        pause, gone_since = asked if failure.is_overloaded else 0, None
+        if failure.is_gone and not self.takes_others:  # else the 410 is about this event alone
+            gone_since = self.endpoint.gone_since or now
+            pause = max(_FIRST_PAUSE_WHEN_GONE, now - gone_since)  # so each pause doubles
+        earlier = outcomes.troubles.get(name, _EndpointTrouble())
+        paused_until = max(pause and now + min(pause, _LONGEST_PAUSE), earlier.paused_until)
+        outcomes.troubles[name] = _EndpointTrouble(
+            failure.cause, paused_until, gone_since or earlier.gone_since
+        )
 
 
 @dataclass(slots=True)

@@ -1,35 +1,42 @@
-"""Adding and removing webhook endpoints, rotating secrets, and skipping or replaying events."""
+"""Adding, changing and removing webhook endpoints, and rotating their secrets."""
 
 import asyncio
-import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import get_args
 
+from yarl import URL
+
 from bot.actions.privacy.retention import has_webhook
 from bot.actions.webhooks.signing import new_secret, rotated
-from bot.config.settings import is_http_url
+from bot.config.webhooks import bearer_token_fault, is_http_url
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, NotFound, Request
 from bot.limits.account import EventType, Refused
 from bot.values.messages import Message
+from storage.records import Instant
 from storage.tables.events import events
-from storage.tables.events.events import StoredEvent
-from storage.tables.webhooks import endpoints, posts
+from storage.tables.webhooks import endpoints, posts, refusals
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
-from storage.tables.webhooks.posts import EventSummary
-from storage.tables.webhooks.queues import WebhookQueue
 
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)
 MOST_ENDPOINTS = 20
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 _LONGEST_URL = 2000
+GAP_S = 0.003  # between slices, so that another process can take SQLite's write lock
 
 
 class InvalidEndpoint(Refused):
     """The name, the URL or the list of types is malformed."""
+
+
+def _check_address(url: str, bearer_token: str | None) -> None:
+    if not (len(url) <= _LONGEST_URL and url.isprintable() and is_http_url(url)) or " " in url:
+        raise InvalidEndpoint("bad_url", Message("the URL must be an http:// or https:// address"))
+    if bearer_token is not None and (fault := bearer_token_fault(bearer_token, url)):
+        raise InvalidEndpoint("bad_token", fault)
 
 
 @dataclass(slots=True, repr=False)
@@ -40,15 +47,13 @@ class AddEndpoint(Request[str]):
     url: str
     types: Collection[str] | None
     actor: str
+    bearer_token: str | None = None
 
     def __post_init__(self) -> None:
         if not _NAME.fullmatch(self.name):
-            raise InvalidEndpoint(
-                "bad_name", "a name takes up to 40 letters, digits, dots and dashes"
-            )
-        url = self.url
-        if not (len(url) <= _LONGEST_URL and url.isprintable() and is_http_url(url)) or " " in url:
-            raise InvalidEndpoint("bad_url", "the URL must be an http:// or https:// address")
+            detail = Message("a name takes up to 40 letters, digits, dots and dashes")
+            raise InvalidEndpoint("bad_name", detail)
+        _check_address(self.url, self.bearer_token)
         if self.types is not None:
             unknown = [name for name in self.types if name not in EVENT_TYPES]
             if unknown or not self.types:
@@ -59,59 +64,73 @@ class AddEndpoint(Request[str]):
 
     async def apply(self, batch: Batch) -> str:
         if self.name == DEFAULT:
-            raise Refused("name_taken", f"the name {DEFAULT} belongs to SALDOBOT_WEBHOOK_URL")
+            raise Refused("name_taken", Message("the name default belongs to SALDOBOT_WEBHOOK_URL"))
         added = [each.name for each in await endpoints.every(batch.db) if each.url]
         if self.name in added:
-            raise Refused("name_taken", f"there is an endpoint named {self.name}; remove it first")
+            raise Refused(
+                "name_taken",
+                Message("there is an endpoint named {name}; remove it first", name=self.name),
+            )
         if len(added) >= MOST_ENDPOINTS:
-            raise Refused("too_many", f"there can be {MOST_ENDPOINTS} endpoints; remove one first")
+            raise Refused(
+                "too_many",
+                Message("there can be {count} endpoints; remove one first", count=MOST_ENDPOINTS),
+            )
         secret, types = new_secret(), " ".join(sorted(set(self.types or ())))
-        await endpoints.add(batch.db, WebhookEndpoint(self.name, self.url, types or None, secret))
+        endpoint = WebhookEndpoint(self.name, self.url, types or None, secret)._replace(
+            bearer_token=self.bearer_token, added_after=await events.newest_id(batch.db)
+        )
+        await endpoints.add(batch.db, endpoint)
         batch.audit(
             self.actor, "webhook.add", f"webhook {self.name}", types or Message("every type")
         )
         return secret
 
 
-@dataclass(slots=True)
-class SkipEvent(Request[StoredEvent]):
-    """Gives one waiting event up, so that its line's later ones can go."""
+@dataclass(slots=True, repr=False)
+class ChangeEndpoint(Request[None]):
+    """Gives an endpoint another address or bearer token. Its secret and waiting events stay.
 
-    name: str
-    event_id: int
-    actor: str
-
-    async def apply(self, batch: Batch) -> StoredEvent:
-        await _lock(batch, self.name)
-        event = (await events.by_id(batch.db, [self.event_id])).get(self.event_id)
-        if event is None or not await WebhookQueue(batch.db, self.name).skip(event.id):
-            raise NotFound("not_waiting", f"event {self.event_id} is not waiting for {self.name}")
-        detail = Message("event {id}, {type}", id=str(event.id), type=event.type)
-        batch.audit(self.actor, "webhook.skip", f"webhook {self.name}", detail)
-        return event
-
-
-@dataclass(slots=True)
-class BeginReplay(Request[None]):
-    """Stores that a replay has begun, so that `finish_change` can complete it after a crash.
-
-    Half a replay could repeat a bar without the event that lifted it.
+    None keeps a value, and an empty token removes it.
     """
 
     name: str
-    after: int
+    url: str | None
+    bearer_token: str | None
     actor: str
 
     async def apply(self, batch: Batch) -> None:
-        batch.context.refuse_in_shadow()
-        endpoint = await _lock(batch, self.name)
-        if self.after > (newest := await events.newest_id(batch.db)):
-            raise NotFound("unknown_event", f"there is no event {self.after}; the last is {newest}")
-        under_way = self.after if endpoint.replay_after is None else endpoint.replay_after
-        begun = endpoint._replace(replay_after=min(self.after, under_way), paused_until=0)
-        await endpoints.put(batch.db, begun)
-        detail = Message("after event {id}", id=str(self.after))
-        batch.audit(self.actor, "webhook.replay", f"webhook {self.name}", detail)
+        _refuse_default(self.name)
+        endpoint = await lock_endpoint(batch, self.name)
+        if self.url is None and self.bearer_token is None:
+            raise InvalidEndpoint("no_change", Message("give a new address or a token"))
+        url = endpoint.url if self.url is None else self.url
+        token = endpoint.bearer_token if self.bearer_token is None else self.bearer_token or None
+        assert url is not None and endpoint.url
+        _check_address(url, token)
+        if token and self.bearer_token is None and URL(url).origin() != URL(endpoint.url).origin():
+            detail = Message(
+                "the address is on another host, so give its token or remove the old one"
+            )
+            raise InvalidEndpoint("bad_token", detail)
+        changed = endpoint._replace(url=url, bearer_token=token, gone_since=None, paused_until=0)
+        await endpoints.put(batch.db, changed)
+        batch.audit(self.actor, "webhook.change", f"webhook {self.name}", str(URL(url).origin()))
+
+
+@dataclass(slots=True)
+class BeginTest(Request[tuple[WebhookEndpoint, Instant]]):
+    """Notes a test post in the audit log. Returns the endpoint and the time."""
+
+    name: str
+    actor: str
+
+    async def apply(self, batch: Batch) -> tuple[WebhookEndpoint, Instant]:
+        if self.name == DEFAULT and not batch.context.settings.webhook_url:
+            raise _default_is_not_set()
+        endpoint = await lock_endpoint(batch, self.name)
+        batch.audit(self.actor, "webhook.test", f"webhook {self.name}")
+        return endpoint, batch.now
 
 
 @dataclass(slots=True)
@@ -126,9 +145,9 @@ class RotateSecret(Request[str]):
         if self.name == DEFAULT and not settings.webhook_secret:
             raise Refused(
                 "no_secret",
-                f"to rotate {DEFAULT}, set SALDOBOT_WEBHOOK_SECRET as the service has it",
+                Message("to rotate default, set SALDOBOT_WEBHOOK_SECRET as the service has it"),
             )
-        endpoint = rotated(await _lock(batch, self.name), settings, batch.now)
+        endpoint = rotated(await lock_endpoint(batch, self.name), settings, batch.now)
         await endpoints.put(batch.db, endpoint)
         batch.audit(self.actor, "webhook.rotate", f"webhook {self.name}")
         assert endpoint.secret
@@ -143,43 +162,53 @@ class BeginRemoval(Request[None]):
     async def apply(self, batch: Batch) -> None:
         if self.name == DEFAULT:
             raise Refused("is_a_setting", f"to remove {DEFAULT}, unset SALDOBOT_WEBHOOK_URL")
-        endpoint = await _lock(batch, self.name, even_removed=True)  # a removal that was cut short
+        endpoint = await lock_endpoint(
+            batch, self.name, even_removed=True
+        )  # a removal that was cut short
         await endpoints.put(batch.db, endpoint._replace(removed=True))
         batch.audit(self.actor, "webhook.remove", f"webhook {self.name}")
 
 
-async def _lock(batch: Batch, name: str, *, even_removed: bool = False) -> WebhookEndpoint:
+def _refuse_default(name: str) -> None:
+    if name == DEFAULT:
+        raise Refused(
+            "is_a_setting", Message("default is changed in the SALDOBOT_WEBHOOK settings")
+        )
+
+
+def _default_is_not_set() -> NotFound:
+    return NotFound(
+        "unknown_endpoint", Message("default is SALDOBOT_WEBHOOK_URL, which is not set")
+    )
+
+
+def unknown_endpoint() -> NotFound:
+    return NotFound("unknown_endpoint", "no endpoint has this name; see saldobot webhook list")
+
+
+async def lock_endpoint(batch: Batch, name: str, *, even_removed: bool = False) -> WebhookEndpoint:
     if name == DEFAULT and not await has_webhook(batch.db, batch.context.settings):
-        raise NotFound("unknown_endpoint", f"{DEFAULT} is SALDOBOT_WEBHOOK_URL, which is not set")
+        raise _default_is_not_set()
     endpoint = await endpoints.lock(batch.db, name) if _NAME.fullmatch(name) else None
     if endpoint is None or (endpoint.removed and not even_removed):
-        raise NotFound("unknown_endpoint", "no endpoint has this name; see saldobot webhook list")
+        raise unknown_endpoint()
     return endpoint
-
-
-_GAP_S = 0.003  # between slices, so that another process can take SQLite's write lock
-
-
-async def replay(ledger: Ledger, name: str, after: int, actor: str) -> None:
-    """Queue again the endpoint's kept events after this id, except those from shadow mode."""
-    await ledger.submit(BeginReplay(name, after, actor))
-    await finish_change(ledger, name)
 
 
 async def remove(ledger: Ledger, name: str, actor: str) -> None:
     await ledger.submit(BeginRemoval(name, actor))
-    await finish_change(ledger, name)
+    await finish_removal(ledger, name)
 
 
-async def finish_change(ledger: Ledger, name: str) -> None:
-    """Fill the queue for a replay, or empty a removed endpoint's queue, one slice at a time."""
-    while await ledger.submit(_ChangeQueueSlice(name)):
-        await asyncio.sleep(_GAP_S)
+async def finish_removal(ledger: Ledger, name: str) -> None:
+    """Empty a removed endpoint's queue, one slice at a time, and then delete the endpoint."""
+    while await ledger.submit(_RemovalSlice(name)):
+        await asyncio.sleep(GAP_S)
 
 
 @dataclass(slots=True)
-class _ChangeQueueSlice(Request[bool]):
-    """One slice of `finish_change`. Returns whether more is left."""
+class _RemovalSlice(Request[bool]):
+    """Returns whether more is left."""
 
     name: str
 
@@ -196,16 +225,6 @@ class _ChangeQueueSlice(Request[bool]):
             await events.lock_log(db)  # another instance may still be queuing for it
             if await posts.drop_some(db, self.name, SLICE):
                 return True
+            await refusals.drop_endpoint(db, self.name)
             await endpoints.drop(db, self.name)
-        elif endpoint and endpoint.replay_after is not None:
-            found = await events.after(db, endpoint.replay_after, None, SLICE)
-            again = [
-                EventSummary(event.id, event.type, event.msisdn, event.sequence)
-                for event in found
-                if endpoint.takes(event.type) and "shadow" not in json.loads(event.data)
-            ]
-            await WebhookQueue(db, self.name).put_back(again)
-            reached = found[-1].id if len(found) == SLICE else None
-            await endpoints.put(db, endpoint._replace(replay_after=reached))
-            return reached is not None
         return False

@@ -7,7 +7,8 @@ from hashlib import sha256
 
 from pydantic import SecretStr
 
-from bot.config.settings import Settings, webhook_key
+from bot.config.settings import Settings
+from bot.config.webhooks import webhook_key
 from bot.values.instants import DAY
 from storage.records import Instant
 from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint

@@ -278,6 +278,9 @@ async def check_webhooks(settings: Settings, db: Connection | None) -> None:
             print_verdict(
                 "note", "webhooks", f"{each.name} fails, with {waiting} waiting: {each.last_error}"
             )
+        if each.gone:
+            cure = "change its address, or remove it"
+            print_verdict("note", "webhooks", f"{each.name} says that it is gone; {cure}")
         if warning := missing_end_warning(each.name, each.types):
             print_verdict("note", "webhooks", warning)
     if not (settings.webhook_url or any("bar.set" in (e.types or ["bar.set"]) for e in found)):

@@ -45,6 +45,8 @@ SUMMARIES = {
     "subscription.ended": N_("Subscription ended"),
     "notice.undelivered": N_("Not delivered: {notice}"),
     "cap.alert": N_("{cap}: alert at {spent} of {step}"),
+    "cap.stopped reconciled": N_("{cap}: the network was told again to stop the traffic"),
+    "cap.resumed reconciled": N_("{cap}: the network was told again to end the stop"),
     "cap.stopped": N_("{cap}: stopped at {spent} of {limit}"),
     "cap.stopped number_changed": N_("{cap}: stop set on the new number"),
     "cap.resumed": N_("{cap}: the stop ended"),

@@ -80,6 +80,7 @@ ACTORS = {
     "smsc": N_("the SMSC"),
     "import": N_("a file"),
     "upgrade": N_("the upgrade"),
+    "replay": N_("a replay of events"),
     "settings": N_("the settings"),
 }
 
@@ -151,10 +152,12 @@ AUDIT_LABELS = {
     "user.sign_out": N_("Signed out"),
     "void.review": N_("Judged a void from before the upgrade"),
     "webhook.add": N_("Added a webhook"),
+    "webhook.change": N_("Changed a webhook's address or token"),
     "webhook.remove": N_("Removed a webhook"),
     "webhook.replay": N_("Sent events again"),
     "webhook.rotate": N_("Changed a webhook's secret"),
     "webhook.skip": N_("Skipped an event"),
+    "webhook.test": N_("Sent a test event"),
 }
 
 

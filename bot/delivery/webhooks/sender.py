@@ -11,8 +11,7 @@ import aiohttp
 from bot.actions.events import PublishedEvent
 from bot.actions.webhooks import leases
 from bot.actions.webhooks.leases import LeaseEvents, PostFailure, PostLease, RecordPost, RenewLease
-from bot.actions.webhooks.signing import signing_keys
-from bot.delivery.webhooks.posting import post_event
+from bot.delivery.webhooks.posting import Destination, open_session, post_event
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
@@ -23,6 +22,9 @@ from storage.tables.webhooks import endpoints
 from storage.tables.webhooks.queues import PendingPost, WebhookQueue
 
 _AT_ONCE = 32
+# Retries may hang until they time out. They leave some room, so that they delay no new event.
+_RETRIES_AT_ONCE = 24
+_FAILURES_REMEMBERED = 10_000
 _POLL_S = 0.05
 _PAUSE_WHEN_DOWN_S = 1.0
 _DRAIN_S = 2.0
@@ -37,10 +39,14 @@ class WebhookSender:
         self._ledger = ledger
         self._name = name
         self._posting: set[asyncio.Task[None]] = set()
+        self._retrying: set[asyncio.Task[None]] = set()
         self._failures_in_a_row = 0
+        # These two tell an event that the receiver refuses from an outage. They hold real times.
+        self._first_failed_at: dict[int, int] = {}
+        self._last_success_began_at = 0
 
     async def run(self) -> None:
-        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as http:
+        async with open_session(self._ledger.context.settings) as http:
             try:
                 while True:
                     room = _AT_ONCE - len(self._posting)
@@ -53,18 +59,33 @@ class WebhookSender:
     async def _start_posts(self, http: aiohttp.ClientSession, room: int) -> None:
         async with self._ledger.database.read() as db:
             queue = WebhookQueue(db, self._name)
-            if not (due := await queue.due(real_time(), room)):
+            if not (due := await self._due(queue, room)):
                 return
             endpoint = await endpoints.get(db, self._name)
             if endpoint is None or not leases.may_post(endpoint, real_time()):
                 return
             held = await held_back(db, queue, due)
             ids = [post.id for post in due if post.msisdn not in held]
+            if endpoint.gone_since:  # one post at a time finds out whether it is back
+                ids = ids[:1] if room == _AT_ONCE else []
+            if not (ids or held):
+                return
             stored = await events.by_id(db, ids)
         leased = await self._ledger.submit(LeaseEvents(self._name, ids, held))
         for post in due:
             if leased and post.id in leased.ids:
-                self._spawn(self._post_under_lease(http, leased, post, stored.get(post.id)))
+                task = self._spawn(self._post_under_lease(http, leased, post, stored.get(post.id)))
+                if post.attempts:
+                    self._retrying.add(task)
+                    task.add_done_callback(self._retrying.discard)
+
+    async def _due(self, queue: WebhookQueue, room: int) -> list[PendingPost]:
+        due = await queue.due(real_time(), room)
+        retries = [post for post in due if post.attempts]
+        if len(retries) <= (room_for_retries := _RETRIES_AT_ONCE - len(self._retrying)):
+            return due
+        untried = await queue.due_untried(real_time(), room - room_for_retries)
+        return retries[:room_for_retries] + untried
 
     def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -98,7 +119,8 @@ class WebhookSender:
         # Past the lease, another instance may have posted this event and the ones after it.
         if _left_s(leased.until) <= 0:
             return
-        held = [leased.until]
+        held, began_at = [leased.until], real_time()
+        takes_others = self._last_success_began_at > self._first_failed_at.get(post.id, began_at)
         try:
             async with asyncio.timeout(_left_s(leased.until)) as deadline:
                 renewing = asyncio.create_task(self._renew(post, held, deadline))
@@ -109,12 +131,27 @@ class WebhookSender:
                     renewing.cancel()
         except TimeoutError:
             return
-        if failure and not self._failures_in_a_row:
+        if failure:
+            self._note_failure(post, failure)
+        elif event:
+            self._note_success(post, began_at)
+        with suppress(StorageError):  # the lease then lapses, and the event is posted again
+            outcome = RecordPost(leased.endpoint, post, held, failure, takes_others)
+            await self._ledger.submit(outcome)
+
+    def _note_success(self, post: PendingPost, began_at: int) -> None:
+        self._failures_in_a_row = 0
+        self._last_success_began_at = max(began_at, self._last_success_began_at)
+        self._first_failed_at.pop(post.id, None)
+
+    def _note_failure(self, post: PendingPost, failure: PostFailure) -> None:
+        if not self._failures_in_a_row:
             template = "The webhook %s did not take event %d (%s); it is retried"
             log.warning(template, self._name, post.id, failure.cause)
-        self._failures_in_a_row = self._failures_in_a_row + 1 if failure else 0
-        with suppress(StorageError):  # the lease then lapses, and the event is posted again
-            await self._ledger.submit(RecordPost(self._name, post, held, failure))
+        self._failures_in_a_row += 1
+        self._first_failed_at.setdefault(post.id, real_time())
+        if len(self._first_failed_at) > _FAILURES_REMEMBERED:
+            del self._first_failed_at[next(iter(self._first_failed_at))]
 
     async def _renew(self, post: PendingPost, held: list[int], deadline: asyncio.Timeout) -> None:
         """Keep extending the lease while a post is under way. Leases are short so that another
@@ -133,15 +170,8 @@ class WebhookSender:
         self, http: aiohttp.ClientSession, leased: PostLease, event: StoredEvent
     ) -> PostFailure | None:
         context = self._ledger.context
-        settings, url = context.settings, leased.endpoint.url
-        if url is None:
-            assert settings.webhook_url
-            url = settings.webhook_url.get_secret_value()
-        proxy = settings.webhook_proxy.get_secret_value() if settings.webhook_proxy else None
-        keys = signing_keys(leased.endpoint, settings, leased.now)
-        return await post_event(
-            http, url, proxy, keys, PublishedEvent.of(event, context.rules.zone)
-        )
+        to = Destination.of(leased.endpoint, context.settings, leased.now)
+        return await post_event(http, to, PublishedEvent.of(event, context.rules.zone))
 
 
 def _left_s(lease: int) -> float:

@@ -1,11 +1,14 @@
 """Raises a cap's alerts, and stops or resumes its traffic, to match what its meter shows."""
 
-from bot.limits.account import Account, EventData, EventType
+from bot.limits.account import Account, EventData, EventType, EventValue
 from bot.limits.caps.cap import STEP, Cap
 from bot.limits.caps.meters import choice_at, put_meter
 from bot.values.instants import format_instant
 from bot.values.money import format_amount
 from storage.records import Meter
+
+CAP_FIGURES = ("cap", "spent", "limit", "unchargeable", "period_start", "period_end")
+"""What the data of every cap's event holds."""
 
 
 def check_meter(account: Account, cap: Cap, meter: Meter, reason: str, **cause: str) -> None:
@@ -37,7 +40,7 @@ def check_meter(account: Account, cap: Cap, meter: Meter, reason: str, **cause: 
 
 
 def emit_cap_event(
-    account: Account, kind: EventType, reason: str, meter: Meter, **more: str | int | bool | None
+    account: Account, kind: EventType, reason: str, meter: Meter, **more: EventValue
 ) -> None:
     figures: EventData = {
         "cap": meter.cap,

@@ -1,7 +1,8 @@
 """Ends a cap's meter and its stop when the period, the owner, the line or the settings change."""
 
-from bot.limits.account import Account
-from bot.limits.caps.alerts import check_meter, emit_cap_event
+from bot.limits.account import Account, EventData
+from bot.limits.alerts import RECONCILED
+from bot.limits.caps.alerts import CAP_FIGURES, check_meter, emit_cap_event
 from bot.limits.caps.cap import STEP
 from bot.limits.caps.choices import next_serial
 from bot.limits.caps.meters import (
@@ -72,6 +73,21 @@ def repeat_stops(account: Account, reason: str, *, stopped: bool) -> None:
     for meter in running_meters(account):
         if meter.stop == "held":
             emit_cap_event(account, "cap.stopped" if stopped else "cap.resumed", reason, meter)
+
+
+def resend_stop_state(account: Account, last_told: EventData) -> None:
+    """Repeat a cap's `cap.stopped` or `cap.resumed` for the network. No change, and no text.
+
+    `last_told` is an earlier event's data. Its figures serve if the cap no longer counts.
+    """
+    account.quiet = True
+    meters = [meter for meter in running_meters(account) if meter.cap == last_told["cap"]]
+    if held := [meter for meter in meters if meter.stop == "held"]:
+        emit_cap_event(account, "cap.stopped", RECONCILED, held[0])
+    elif meters:
+        emit_cap_event(account, "cap.resumed", RECONCILED, meters[-1])
+    else:
+        account.emit("cap.resumed", RECONCILED, **{name: last_told[name] for name in CAP_FIGURES})
 
 
 def restart_caps(account: Account, reason: str) -> None:

@@ -1,6 +1,7 @@
 """Going live: a service that is moved here from another system, in the middle of a period."""
 
 from bot.limits.account import Account, Refused
+from bot.limits.alerts import emit_bar_set
 from bot.limits.changes import require_offered, schedule_limit
 from bot.limits.periods import last_boundary, local_day
 from bot.limits.plan import Plan
@@ -57,7 +58,7 @@ def open_bar(account: Account, opening: Opening) -> None:
     line.limit_bar = True
     if not line.barred:
         line.barred_at = account.now
-        account.emit("bar.set", "opening", **account.event_figures())
+        emit_bar_set(account, "opening", account.event_figures())
 
 
 def open_next_limit(account: Account, limit_micros: int) -> None:

@@ -1,7 +1,7 @@
 """Rules for a line that changes its owner or its number, or whose subscription ends."""
 
 from bot.limits.account import Account
-from bot.limits.alerts import bar_event_figures, bar_plan, end_bars
+from bot.limits.alerts import bar_event_figures, bar_plan, emit_bar_set, end_bars
 from bot.limits.caps.closing import repeat_stops, restart_caps
 from bot.limits.lifecycle.service import end_service, set_owner
 from storage.records import Line
@@ -50,7 +50,7 @@ def renumber(account: Account, msisdn: str) -> None:
         set_owner(line, owner)
     account.emit("number.changed", "requested", previous=previous, msisdn=msisdn)
     if line.barred:
-        account.emit("bar.set", NUMBER_CHANGED, **bar_event_figures(account))
+        emit_bar_set(account, NUMBER_CHANGED, bar_event_figures(account))
     repeat_stops(account, NUMBER_CHANGED, stopped=True)
 
 

@@ -5,6 +5,7 @@ from bot.limits.alerts import bar_plan, check_alerts, end_bars
 from bot.limits.changes import change_limit, options_of, require_offered, set_options
 from bot.limits.lifecycle.service import plan_named, require_eligible
 from bot.limits.plan import Plan
+from bot.limits.traffic import barred_traffic
 from bot.values.money import format_amount
 
 PLAN_CHANGED = "plan_changed"
@@ -26,9 +27,12 @@ def change_plan(account: Account, plan_name: str, limit_micros: int) -> None:
     periods = tuple(period._replace(other_plan=True) for period in line.past.periods)
     line.past = line.past._replace(periods=periods)
     data = account.event_figures() | {"previous": old.name, "previous_limit": previous_limit}
+    reaches_bar = new.bars and account.percent_reached == 100
+    if line.limit_bar and reaches_bar:  # the bar goes on with no new event, under other terms
+        data |= barred_traffic(line, account.rules)
     account.emit("plan.changed", "requested", **data)
     _take_options(account, old, new)
-    if not (new.bars and account.percent_reached == 100):
+    if not reaches_bar:
         end_bars(account, PLAN_CHANGED, limit_bar=True, plan=barred_under)
     check_alerts(account, PLAN_CHANGED)
 

@@ -6,7 +6,7 @@ about it, such as an error or a rotated secret.
 
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Boolean, Column, Table, Text, case, delete, select, update
+from sqlalchemy import BigInteger, Boolean, Column, Table, Text, case, delete, func, select, update
 
 from storage.engine.database import Connection
 from storage.engine.personal_data import NO_PERSONAL_DATA
@@ -28,6 +28,9 @@ endpoints = Table(
     Column("paused_until", BigInteger, nullable=False),  # real time
     Column("replay_after", BigInteger),  # how far a replay under way has been queued
     Column("removed", Boolean, nullable=False),  # the row stays until its queue has been emptied
+    Column("bearer_token", Text),
+    Column("added_after", BigInteger, nullable=False, server_default="0"),  # the newest event's id
+    Column("gone_since", BigInteger),  # real time of its first 410; null again once it takes a post
     info=NO_PERSONAL_DATA,
 )
 
@@ -43,6 +46,9 @@ class WebhookEndpoint(NamedTuple):
     paused_until: int = 0
     replay_after: int | None = None
     removed: bool = False
+    bearer_token: str | None = None
+    added_after: int = 0
+    gone_since: int | None = None
 
     def __repr__(self) -> str:
         return f"Endpoint({self.name})"  # the rest holds secrets
@@ -73,7 +79,11 @@ _NOTE_FAILURE = Query(
         paused_until=case(
             (_c.paused_until < param("until"), param("until")), else_=_c.paused_until
         ),
+        gone_since=func.coalesce(_c.gone_since, param("gone_since")),
     )
+)
+_NOTE_RETURN = Query(
+    update(endpoints).where(_c.name.in_(_unheld)).values(gone_since=None, paused_until=0)
 )
 
 
@@ -105,9 +115,18 @@ async def drop(db: Connection, name: str) -> None:
     await db.run(_DELETE, endpoint=name)
 
 
-async def note_failure(db: Connection, name: str, error: str, paused_until: int) -> None:
+async def note_failure(
+    db: Connection, name: str, error: str, paused_until: int, gone_since: int | None
+) -> None:
     await _make_if_default(db, name)
-    await db.run(_NOTE_FAILURE, endpoint=name, error=error, until=paused_until)
+    await db.run(
+        _NOTE_FAILURE, endpoint=name, error=error, until=paused_until, gone_since=gone_since
+    )
+
+
+async def note_return(db: Connection, name: str) -> None:
+    """An endpoint that was gone has taken a post."""
+    await db.run(_NOTE_RETURN, endpoint=name)
 
 
 async def _make_if_default(db: Connection, name: str) -> None:

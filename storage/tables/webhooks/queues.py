@@ -67,13 +67,12 @@ class _Queries:
             return Query(update_skip_locked(table, waits, *where).where(waits).values(due))
 
         behind = exists().where(_waits(earlier), earlier.c.msisdn == c.msisdn, earlier.c.id < c.id)
-        self.due = Query(
-            select(c.id, c.msisdn, c.push_attempts.label("attempts"))
-            .where(waits, c.push_due <= param("now"), ~behind)
-            .order_by(c.push_due, c.id)
-            .limit(param("most")),
-            PendingPost,
-        )
+        pending = select(c.id, c.msisdn, c.push_attempts.label("attempts")).where(waits)
+        in_turn = pending.where(c.push_due <= param("now"), ~behind).order_by(c.push_due, c.id)
+        self.due = Query(in_turn.limit(param("most")), PendingPost)
+        untried = in_turn.where(c.push_attempts + 0 == 0)
+        self.due_untried = Query(untried.limit(param("most")), PendingPost)
+        self.waiting = Query(pending.where(chosen), PendingPost)
         self.still_due = Query(
             select(c.id).where(waits, chosen, is_due, ~behind).with_for_update(skip_locked=True),
             int,
@@ -127,6 +126,13 @@ class WebhookQueue:
         """Events whose attempt is due, and that no earlier event of their number holds back."""
         return await self._rows(self._sql.due, now=now, most=most)
 
+    async def due_untried(self, now: int, most: int) -> list[PendingPost]:
+        """The same, without those that have failed before."""
+        return await self._rows(self._sql.due_untried, now=now, most=most)
+
+    async def waiting_among(self, ids: list[int]) -> list[PendingPost]:
+        return await self._rows(self._sql.waiting, ids=ids)
+
     async def lease(self, ids: list[int], now: int, until: int) -> set[int]:
         """Take those of `ids` that no other instance has taken meanwhile."""
         taken = await self._rows(self._sql.still_due, ids=ids, now=now)
@@ -143,11 +149,15 @@ class WebhookQueue:
     async def mark_taken(self, ids: list[int], leases: list[int]) -> None:
         await self._rows(self._sql.take, ids=ids, leases=leases)
 
-    async def retry(self, post: PendingPost, leases: list[int], now: int, due: int) -> None:
-        """Schedule a retry. The line's later events wait too, so `due` need not scan them."""
+    async def retry(self, post: PendingPost, leases: list[int], now: int, due: int) -> bool:
+        """Schedule a retry, or return False if the lease is no longer ours.
+
+        The line's later events wait too, so that `due` need not scan them.
+        """
         again = {"ids": [post.id], "leases": leases, "attempts": post.attempts + 1}
-        if await self._rows(self._sql.retry, due=due, **again):
+        if is_ours := bool(await self._rows(self._sql.retry, due=due, **again)):
             await self.move([post.msisdn], now, due)
+        return is_ours
 
     async def move(self, numbers: Collection[str], now: int, due: int) -> None:
         """Give another time to those events of these lines that are due now."""

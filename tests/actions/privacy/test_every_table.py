@@ -14,7 +14,8 @@ from bot.actions.staff.api_tokens import IssueToken
 from bot.actions.staff.passwords import hash_password
 from bot.actions.staff.sessions import Authenticator
 from bot.actions.staff.users import AddUser
-from bot.actions.webhooks.managing import AddEndpoint, SkipEvent
+from bot.actions.webhooks.managing import AddEndpoint
+from bot.actions.webhooks.skip_and_replay import skip
 from bot.limits.account import Refused
 from bot.sms.messages import Receipt
 from storage.engine.personal_data import free_text, is_marked, number_columns, phone_number
@@ -41,6 +42,7 @@ async def fill_every_table(api, smsc):
         "POST", path(EARLIER, "/transfer"), {"owner": OTHER}, headers={"Idempotency-Key": "k"}
     )
     await api.ok("POST", path(EARLIER, "/renumber"), {"msisdn": LINE})
+    await skip(ledger, "down", 1, "test")
     await ledger.submit(IssueToken("desk", ["care"], "test"))
     await ledger.submit(AddUser("anna", "test", "admin", await hash_password("correct horse 1")))
     await Authenticator(ledger).sign_in("anna", "correct horse 1", "127.0.0.1")
@@ -87,7 +89,7 @@ async def test_with_every_table_filled_an_erasure_leaves_the_number_nowhere(star
 
     await outbox_settles(api)
     for event_id in await column(api.ledger.database, "webhook_posts", "id"):
-        await api.ledger.submit(SkipEvent("down", event_id, "test"))
+        await skip(api.ledger, "down", event_id, "test")
     await api.move_clock("2027-04-03T12:00:00+03:00")
     await finish_erasures(api.ledger)
     assert await tables_holding(api, LINE) | await tables_holding(api, EARLIER) == set()

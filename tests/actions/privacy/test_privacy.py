@@ -10,7 +10,7 @@ from bot.actions.privacy.begin_erasure import BeginErasure
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.staff.api_tokens import IssueToken
 from bot.actions.staff.uploads import BeginUpload, SaveUpload
-from bot.actions.webhooks.managing import SkipEvent
+from bot.actions.webhooks.skip_and_replay import skip
 from storage.records import Profile
 from storage.tables.events import events
 from tests.support.ports import free_port
@@ -128,7 +128,7 @@ async def test_events_outlast_the_day_until_the_webhook_has_them(start):
     async with api.ledger.database.read() as db:
         waiting = await events.after(db, 0, None, 100)
     for event in waiting:
-        await api.ledger.submit(SkipEvent("default", event.id, "test"))
+        await skip(api.ledger, "default", event.id, "test")
     await api.move_clock("2027-03-06T13:00:00+02:00")
     await finish_erasures(api.ledger)
     assert await api.events() == []

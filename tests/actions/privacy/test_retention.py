@@ -2,7 +2,7 @@ import pytest
 
 from bot.actions.privacy import retention
 from bot.actions.privacy.retention import prune
-from bot.actions.webhooks.managing import SkipEvent
+from bot.actions.webhooks.skip_and_replay import skip
 from storage.tables.events import events
 from storage.tables.privacy import pruning
 from tests.support.ports import free_port
@@ -112,7 +112,7 @@ async def test_an_event_waits_for_the_webhook_even_on_an_instance_without_the_se
     async with in_process(settings | {"test_clock": A_YEAR_ON}) as api:
         async with api.ledger.database.read() as db:
             (first,) = await events.after(db, 0, None, 1)
-        await api.ledger.submit(SkipEvent("default", first.id, "test"))
+        await skip(api.ledger, "default", first.id, "test")
         await prune(api.ledger)
         assert await api.event_types() == ["alert.raised"]
 

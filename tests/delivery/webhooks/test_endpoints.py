@@ -6,8 +6,9 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.actions.privacy.erasure import finish_erasures
 from bot.actions.privacy.retention import prune
-from bot.actions.webhooks import managing
-from bot.actions.webhooks.managing import BeginRemoval, BeginReplay, SkipEvent
+from bot.actions.webhooks import managing, skip_and_replay
+from bot.actions.webhooks.managing import BeginRemoval
+from bot.actions.webhooks.skip_and_replay import BeginReplay, replay, skip
 from bot.values.money import EURO
 from storage.records import Subscriber
 from tests.api.test_metrics import scrape
@@ -105,7 +106,7 @@ async def test_an_event_under_way_during_a_replay_is_sent_again_last(receiver, a
     receiver.is_answering.clear()
     await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
     await until(lambda: len(receiver.posted) == 2)
-    await managing.replay(api.ledger, "bars", 0, "test")
+    await replay(api.ledger, "bars", 0, "test")
     receiver.is_answering.set()
     await until_empty(api, "bars")
     assert types(receiver.posted) == ["bar.set", "bar.lifted"] * 2
@@ -115,6 +116,7 @@ async def test_the_service_finishes_what_a_killed_command_began(
     receiver, second, settings, monkeypatch
 ):
     monkeypatch.setattr(managing, "SLICE", 3)
+    monkeypatch.setattr(skip_and_replay, "SLICE", 3)
     async with in_process(settings) as api:
         await add(api, "gone", second)
         second.status_for = lambda _: 500
@@ -193,7 +195,7 @@ async def test_retention_and_erasure_wait_for_an_endpoint_until_it_is_removed(
     await api.move_clock("2027-03-31T12:00:00+03:00")
     await finish_erasures(api.ledger)
     assert await api.event_types(msisdn=LINE) == ["bar.set"]
-    await api.ledger.submit(SkipEvent("bars", 4, "test"))
+    await skip(api.ledger, "bars", 4, "test")
     await api.move_clock("2028-03-05T12:00:00+02:00")
     await finish_erasures(api.ledger)
     await prune(api.ledger)

@@ -22,8 +22,11 @@ TEMPORARY_ERROR = 0x64  # ESME_RX_T_APPN, SMPP 3.4 §5.1.3
 @pytest.fixture
 def answers(smsc):
     """The status of each deliver_sm_resp."""
-    statuses, settle = [], smsc.settle
-    smsc.settle = lambda delivery, status: (statuses.append(status), settle(delivery, status))
+    statuses, record = [], smsc.record_response
+    smsc.record_response = lambda delivery, status: (
+        statuses.append(status),
+        record(delivery, status),
+    )
     return statuses
 
 

@@ -1,0 +1,102 @@
+"""Keeps a receiver right about bars and caps' stops when events are skipped or replayed.
+
+A receiver acts on the last such event that it hears of a line, and ignores ids that it has seen.
+Where a skip or a replay would leave it with an outdated one, we raise a new event that states how
+the line stands now.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from bot.ledger.batch import Batch
+from bot.limits.account import Account
+from bot.limits.alerts import RECONCILED, resend_bar_state
+from bot.limits.caps.closing import resend_stop_state
+from storage.engine.database import Connection
+from storage.records import Line
+from storage.tables.events import search
+from storage.tables.events.events import StoredEvent
+from storage.tables.webhooks import refusals
+from storage.tables.webhooks.endpoints import WebhookEndpoint
+
+STATE_TYPES = ("bar.set", "bar.lifted", "cap.stopped", "cap.resumed")
+
+
+class _Topic(NamedTuple):
+    """What an event of `STATE_TYPES` is about: a number's bar, or one of its caps."""
+
+    msisdn: str
+    cap: str | None
+
+
+def _topic(event: StoredEvent) -> _Topic:
+    return _Topic(event.msisdn, json.loads(event.data).get("cap"))
+
+
+def is_posted_to(endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
+    return endpoint.takes(event.type) and "shadow" not in json.loads(event.data)
+
+
+async def _histories(
+    db: Connection, endpoint: WebhookEndpoint, about: Iterable[StoredEvent]
+) -> dict[_Topic, list[StoredEvent]]:
+    """For each topic of these events, all its events that go to the endpoint, oldest first."""
+    topics = {_topic(event) for event in about if event.type in STATE_TYPES}
+    histories = defaultdict[_Topic, list[StoredEvent]](list)
+    numbers = sorted({topic.msisdn for topic in topics})
+    for event in await search.of_numbers(db, numbers, list(STATE_TYPES)) if numbers else ():
+        if (topic := _topic(event)) in topics and is_posted_to(endpoint, event):
+            histories[topic].append(event)
+    return histories
+
+
+async def is_last_word(db: Connection, endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
+    """Whether the event is about a bar or a stop, and no later one tells how that stands."""
+    history = (await _histories(db, endpoint, [event])).get(_topic(event), [])
+    return event.type in STATE_TYPES and [each.id for each in history[-1:]] == [event.id]
+
+
+async def outdated_by_replay(
+    db: Connection, endpoint: WebhookEndpoint, replayed: list[StoredEvent]
+) -> list[StoredEvent]:
+    """Those of `replayed` that a receiver could act on last, although a later event outdates them.
+
+    That happens when the later events were skipped. It also happens when the event is older than
+    the endpoint: the receiver then ignores the later events, whose ids it has seen.
+    """
+    histories = (await _histories(db, endpoint, replayed)).values()
+    every_id = [event.id for history in histories for event in history]
+    skipped = await refusals.skipped_among(db, endpoint.name, every_id) if every_id else set()
+    replayed_ids, outdated = {event.id for event in replayed}, []
+    for history in histories:
+        sent = [event for event in history if event.id not in skipped]
+        unseen = [event for event in sent if event.id <= endpoint.added_after]
+        last_acted_on = [each[-1] for each in (sent, unseen) if each]
+        outdated += [
+            event
+            for event in last_acted_on
+            if event.id in replayed_ids and event.type != history[-1].type
+        ][:1]
+    return outdated
+
+
+def may_restate(event: StoredEvent) -> bool:
+    """False for a restatement, since a receiver that refuses them all would never get past it.
+
+    Also false for an erased line's last event: its number must not be stored again.
+    """
+    return event.reason not in (RECONCILED, "erased")
+
+
+def restate(batch: Batch, event: StoredEvent, actor: str) -> None:
+    """Raise a new event on how this event's bar or stop stands now. Its line must be declared."""
+    known = batch.find(event.msisdn, actor)
+    account = known or Account(Line(event.msisdn), batch.context.rules, batch.now, actor)
+    if _topic(event).cap:
+        resend_stop_state(account, json.loads(event.data))
+    else:
+        resend_bar_state(account)
+    if not known:  # the line has ended, moved or been erased, so the new event belongs to its past
+        batch.record_event_of_ended_line(account.events[0], event.sequence)
