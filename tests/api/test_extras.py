@@ -108,5 +108,7 @@ async def test_notify_sends_nothing_for_a_dry_run_or_a_repeat_and_nothing_to_a_n
 async def test_notify_confirms_a_void(api, smsc):
     await api.add_line(language="en")
     await api.spend(100, id="wrong")
+    foreseen = await api.ok("DELETE", "/v1/usage/wrong?dry_run=true&notify=true")
+    assert (foreseen["voided"], foreseen["consequence"]["barred_until"]) == (False, None)
     await api.ok("DELETE", "/v1/usage/wrong?notify=true")
     assert "corrected. €0.00 used of €500" in await smsc.phone(LINE).receive()

@@ -24,6 +24,7 @@ from typing_extensions import TypedDict
 from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn, PlainText
 from bot.actions.lines.corrections import Voided, VoidUsage
+from bot.actions.lines.review import review
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.effects import Effects
 from bot.actions.loads.feed_health import FromFeed
@@ -32,6 +33,7 @@ from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
 from bot.api.routes.dry_run import ChangeQuery, DryRunQuery
+from bot.api.views import ConsequenceView
 from bot.ledger.context import Context
 from bot.ledger.request import SLICE, Request
 from bot.limits.counting import NOT_COUNTED
@@ -148,6 +150,10 @@ class VoidedRecord(BaseModel):
     replaced_by: str | None = Field(description="Its correction, which this call leaves alone")
 
 
+class ForeseenVoid(VoidedRecord):
+    consequence: ConsequenceView = Field(description="For the record's line, unless that has ended")
+
+
 _validate = TypeAdapter(UsageRecord).validator.validate_python
 
 
@@ -241,12 +247,21 @@ def _read(
 
 
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
-async def void_usage(call: Call, path: RecordPath, query: ChangeQuery) -> VoidedRecord:
+async def void_usage(
+    call: Call, path: RecordPath, query: ChangeQuery
+) -> VoidedRecord | ForeseenVoid:
     """Void a mis-rated record. Below the limit the bar lifts. The id stays used."""
-    run = call.ledger.dry_run if query.dry_run else call.ledger.submit
     request: Request[Voided] = VoidUsage(path.id, call.actor)
-    if query.notify:  # only the record knows its line
-        found = await call.ledger.dry_run(request)
-        request = query.request(found.record.msisdn, request) if found.account else request
-    record = (await run(request)).record
-    return VoidedRecord(id=path.id, voided=not query.dry_run, replaced_by=record.replaced_by)
+    if query.dry_run or query.notify:  # both need the line, which only the record knows
+        record, account = await call.ledger.dry_run(request)
+        if query.dry_run:
+            answer = VoidedRecord(id=path.id, voided=False, replaced_by=record.replaced_by)
+            if account is None:
+                return answer
+            reviewed = await review(call.ledger, record.msisdn, request)
+            consequence = ConsequenceView.of(reviewed.consequence, reviewed.after)
+            return ForeseenVoid(**dict(answer), consequence=consequence)
+        if account:
+            request = query.request(record.msisdn, request)
+    record = (await call.ledger.submit(request)).record
+    return VoidedRecord(id=path.id, voided=True, replaced_by=record.replaced_by)

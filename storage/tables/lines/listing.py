@@ -29,9 +29,9 @@ _lower_limit = case(
 )
 _may_start_barred = _c.spent_micros + _c.deferred_micros + _c.early_micros >= _lower_limit
 
-_WAIVED = Query(
-    select(func.count()).where(past_limit_unbarred, among(_c.plan, "barring_plans")), int
-)
+# With the plain column, SQLite would walk the index of plans, which holds every line.
+_plan = func.coalesce(_c.plan, constant(""))
+_WAIVED = Query(select(func.count()).where(past_limit_unbarred, among(_plan, "barring_plans")), int)
 
 
 @cache
