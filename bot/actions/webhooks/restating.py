@@ -18,6 +18,7 @@ from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.events import search
 from storage.tables.events.events import StoredEvent
+from storage.tables.privacy import erasures
 from storage.tables.webhooks import refusals
 from storage.tables.webhooks.endpoints import WebhookEndpoint
 
@@ -82,12 +83,13 @@ async def outdated_by_replay(
     return outdated
 
 
-def may_restate(event: StoredEvent) -> bool:
+async def may_restate(db: Connection, event: StoredEvent) -> bool:
     """False for a restatement, since a receiver that refuses them all would never get past it.
 
-    Also false for an erased line's last event: its number must not be stored again.
+    Also false for an erased line's last events: its number must not be stored again.
     """
-    return event.reason not in (RECONCILED, "erased")
+    is_erased = await erasures.is_to_be_erased(db, event.msisdn, event.sequence)
+    return event.reason not in (RECONCILED, "erased") and not is_erased
 
 
 def restate(batch: Batch, event: StoredEvent, actor: str) -> None:

@@ -52,7 +52,7 @@ class _SkipEvent(Request[SkippedEvent]):
         await refusals.put(db, WebhookRefusal(event.id, self.name, skipped=True))
         await refusals.prune(db)
         is_last = await restating.is_last_word(db, endpoint, event)
-        if is_restated := is_last and restating.may_restate(event):
+        if is_restated := is_last and await restating.may_restate(db, event):
             restating.restate(batch, event, self.actor)
         detail = Message("event {id}, {type}", id=str(event.id), type=event.type)
         batch.audit(self.actor, "webhook.skip", f"webhook {self.name}", detail)

@@ -20,7 +20,7 @@ from storage.tables.webhooks.endpoints import DEFAULT, WebhookEndpoint
 from storage.tables.webhooks.queues import WebhookQueue
 from storage.tables.webhooks.refusals import WebhookRefusal
 
-_REFUSALS_SHOWN = 10
+_REFUSALS_SHOWN = 5
 _UNDONE_BY = {"bar.set": "bar.lifted", "cap.stopped": "cap.resumed"}
 
 
@@ -93,9 +93,17 @@ async def _status_of(db: Connection, endpoint: WebhookEndpoint) -> EndpointStatu
     )
 
 
-async def refused_events(db: Connection, name: str) -> list[tuple[StoredEvent, WebhookRefusal]]:
-    """The oldest events that the endpoint refuses while it takes others, with its answers."""
-    found = await refusals.waiting(db, name, _REFUSALS_SHOWN)
+async def refused_events(
+    db: Connection, name: str, event_id: int | None = None
+) -> list[tuple[StoredEvent, WebhookRefusal]]:
+    """The oldest events that the endpoint refuses while it takes others, with its answers.
+
+    With `event_id`, only that event, if it is one of those.
+    """
+    if event_id is None:
+        found = await refusals.waiting(db, name, _REFUSALS_SHOWN)
+    else:
+        found = [each for each in await refusals.of_events(db, [event_id]) if each.endpoint == name]
     stored = await by_id(db, [each.id for each in found])
     return [
         (stored[each.id], each._replace(cause=from_stored(each.cause)))

@@ -125,13 +125,14 @@ async def show_consequence(ctx: RequestContext) -> web.Response:
         if event_id > (newest := await events.newest_id(db)):
             raise unknown_event(event_id, newest)
         event = (await events.by_id(db, [event_id])).get(event_id)
-        refusal, is_last_word = None, False
+        refusal, is_last_word, may_restate = None, False, False
         if action == "skip":
             endpoint = await endpoints.get(db, name)
             if not (endpoint and event and await WebhookQueue(db, name).waiting_among([event_id])):
                 raise not_waiting(event_id, name)
-            refusal = dict(await refused_events(db, name)).get(event)
+            refusal = dict(await refused_events(db, name, event_id)).get(event)
             is_last_word = await restating.is_last_word(db, endpoint, event)
+            may_restate = await restating.may_restate(db, event)
     return ctx.render(
         "webhooks/review.html",
         name=name,
@@ -141,7 +142,7 @@ async def show_consequence(ctx: RequestContext) -> web.Response:
         newest=newest,
         refusal=refusal,
         is_last_word=is_last_word,
-        may_restate=restating.may_restate,
+        may_restate=may_restate,
     )
 
 

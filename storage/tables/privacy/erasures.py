@@ -251,6 +251,7 @@ _BLANK_EVENTS = Query(
 
 _PUT = upsert(erasures)
 _UNFINISHED = Query(select(erasures).where(erasures.c.msisdn == _NUMBER), Erasure)
+_OF_NUMBER = Query(select(erasures.c.sequence).where(erasures.c.msisdn == param("msisdn")), int)
 _DUE = Query(select(erasures).where(erasures.c.due <= param("now")).limit(param("most")), Erasure)
 _same = (erasures.c.msisdn == _NUMBER, _in_range(erasures))
 _POSTPONE = Query(update(erasures).where(*_same).values(due=param("later"), searched=True))
@@ -287,6 +288,12 @@ async def blank_earlier_number(db: Connection, msisdn: str, later_numbers: Colle
 
 async def due(db: Connection, now: Instant, most: int) -> list[Erasure]:
     return await db.rows(_DUE, now=now, most=most)
+
+
+async def is_to_be_erased(db: Connection, msisdn: str, sequence: int) -> bool:
+    """Whether an unfinished erasure has yet to take this number's rows of that sequence."""
+    until = await db.row(_OF_NUMBER, msisdn=msisdn)
+    return until is not None and sequence <= until
 
 
 async def return_slice(db: Connection, scope: ErasureScope, line: EarlierLine, most: int) -> int:
