@@ -15,7 +15,9 @@ from bot.api.problems import Problem
 
 MAX_CONNECTIONS = 512  # half the usual limit on open files, so that the database still gets some
 HEADERS_TIMEOUT_S = 10
-IDLE_TIMEOUT_S = 75  # longer than proxies' usual 60, so that they are the ones to hang up
+# The proxy must be the one to hang up, or it may send a request on a connection that we are
+# closing. Heroku's router waits 90 s, and Google Cloud's load balancer 600 s.
+IDLE_TIMEOUT_S = 620
 ANSWER_TIMEOUT_S = 30
 IDLE_BEFORE_EVICTED_S = 2
 _LINGER_S = 1
