@@ -10,8 +10,10 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
+    field_validator,
     model_validator,
 )
+from pydantic_core import PydanticKnownError
 
 from bot.config.plan_files import DEFAULT_PLAN
 from bot.ledger.context import Context
@@ -21,6 +23,8 @@ from bot.values.messages import Message
 from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
 from bot.values.numbers import NumberError
 
+MAX_ITEMS = 100  # in a list or a mapping whose field sets no `max_length`
+
 _LOST_PLUS = re.compile(r" (?=[1-9][0-9]{6,}\Z)")
 _UNSTORABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
@@ -29,6 +33,19 @@ class InputModel(BaseModel):
     """Validate with `model_validate(values, context=ledger.context)`."""
 
     model_config = ConfigDict(extra="forbid")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _limit_items(cls, value: object, info: ValidationInfo) -> object:
+        """Count the items before any is validated, since each wrong one costs time and memory."""
+        if isinstance(value, list | dict) and info.field_name:
+            rules = cls.model_fields[info.field_name].metadata
+            most = next((r.max_length for r in rules if hasattr(r, "max_length")), MAX_ITEMS)
+            if len(value) > most:
+                kind = "List" if isinstance(value, list) else "Dictionary"
+                sizes = {"field_type": kind, "max_length": most, "actual_length": len(value)}
+                raise PydanticKnownError("too_long", sizes)
+        return value
 
 
 class PageQuery(InputModel):

@@ -7,7 +7,7 @@ from aiohttp.typedefs import Handler
 
 from bot.api import openapi
 from bot.api.authorization import AUTHORIZER, Authorizer
-from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, HeldBodies
+from bot.api.bodies import HELD_BODIES, SMALL_BODY_BYTES, HeldBodies
 from bot.api.problems import Problem
 from bot.api.route import LEDGER, TRANSPORT, Call, Route, Routes
 from bot.api.routes import (
@@ -76,7 +76,7 @@ async def _problems(request: web.Request, handler: Handler) -> web.StreamRespons
 
 
 def make_app(ledger: Ledger, transport: Transport) -> web.Application:
-    app = web.Application(middlewares=[_problems], client_max_size=MAX_BODY_BYTES)
+    app = web.Application(middlewares=[_problems], client_max_size=SMALL_BODY_BYTES)
     app[LEDGER], app[TRANSPORT] = ledger, transport
     app[HELD_BODIES], app[AUTHORIZER] = HeldBodies(), Authorizer(ledger)
     app[TASK_HEALTH] = TaskHealth()

@@ -1,4 +1,4 @@
-"""Reads HTTP request bodies and their JSON, with limits on size, time, nesting and memory."""
+"""Reads HTTP request bodies and their JSON, with limits on size, time, shape and memory."""
 
 import asyncio
 import json
@@ -10,11 +10,12 @@ from aiohttp.http import HttpProcessingError
 
 from bot.api.problems import Problem, malformed
 
-MAX_BODY_BYTES = 4 * 1024 * 1024
+SMALL_BODY_BYTES = 64 * 1024  # what a route takes unless it asks for more
+LARGE_BODY_BYTES = 4 * 1024 * 1024  # for thousands of records or numbers
 MAX_JSON_DEPTH = 8
+MAX_JSON_KEYS = 1000  # in one object; each unknown key would cost a validation error
 BODY_TIMEOUT_S = 15
 MAX_HELD_BYTES = 32 * 1024 * 1024
-_SMALL_BYTES = 64 * 1024
 
 
 class HeldBodies:
@@ -32,7 +33,7 @@ class HeldBodies:
 
     def hold(self, size: int) -> None:
         """Count the running request's body, until the request has been answered."""
-        if size <= _SMALL_BYTES:
+        if size <= SMALL_BODY_BYTES:
             return
         task = asyncio.current_task()
         assert task is not None
@@ -48,7 +49,7 @@ class HeldBodies:
 HELD_BODIES = web.AppKey("held_bodies", HeldBodies)
 
 
-async def read_body(request: web.Request, most_bytes: int = MAX_BODY_BYTES) -> bytes:
+async def read_body(request: web.Request, most_bytes: int) -> bytes:
     too_large = Problem(413, "too_large", f"this route takes a body of up to {most_bytes} bytes")
     if (request.content_length or 0) > most_bytes:
         raise too_large
@@ -65,10 +66,6 @@ async def read_body(request: web.Request, most_bytes: int = MAX_BODY_BYTES) -> b
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
         raise malformed("the body is cut short or wrongly encoded") from None
     return bytes(body)
-
-
-async def read_json(request: web.Request) -> object:
-    return parse_json(await read_body(request))
 
 
 def parse_json(body: bytes) -> dict[str, Any]:
@@ -88,6 +85,8 @@ def parse_json(body: bytes) -> dict[str, Any]:
         raise malformed("the body must be a JSON object")
     level: list[Any] = [document]
     for _ in range(MAX_JSON_DEPTH):
+        if any(len(each) > MAX_JSON_KEYS and type(each) is dict for each in level):
+            raise malformed(f"an object in the JSON has more than {MAX_JSON_KEYS} keys")
         level = [
             child
             for parent in level

@@ -74,6 +74,8 @@ def _operation(route: Route) -> _Json:
             "required": any(field.is_required() for field in fields),
             "content": {kind: {"schema": _reference(body)} for kind, body in bodies.items()},
         }
+        if not route.form:
+            operation["requestBody"]["description"] = f"Up to {route.most_bytes} bytes, unpacked"
     return operation
 
 

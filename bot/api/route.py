@@ -14,9 +14,10 @@ from typing import Any, TypeVar, get_type_hints
 from aiohttp import web
 from pydantic import BaseModel, Field
 
+from bot.actions.fields import InputModel
 from bot.actions.staff.api_tokens import Scope
 from bot.api.authorization import AUTHORIZER
-from bot.api.bodies import parse_json, read_body, read_json
+from bot.api.bodies import SMALL_BODY_BYTES, parse_json, read_body
 from bot.api.problems import Problem, malformed
 from bot.ledger.ledger import Ledger
 from bot.sms.transport import Transport
@@ -64,6 +65,11 @@ class Route:
     form: type[BaseModel] | None = None  # a query, form or JSON that the handler reads itself
     media_type: str = JSON
     remembers_tokens: bool = False
+    most_bytes: int = SMALL_BODY_BYTES
+
+    def __post_init__(self) -> None:
+        if not issubclass(self.inputs.get("body", InputModel), InputModel):
+            raise TypeError(f"{self.path}: the body must be an InputModel, which limits its lists")
 
     @property
     def description(self) -> str:
@@ -79,7 +85,7 @@ class Route:
         arguments = {}
         for name, model in self.inputs.items():
             if name == "body":
-                given = await read_json(request)
+                given = parse_json(await read_body(request, self.most_bytes))
             elif name == "headers":
                 names = (each.alias for each in model.model_fields.values() if each.alias)
                 given = {each: request.headers[each] for each in names if each in request.headers}
@@ -115,7 +121,7 @@ class Route:
 
 async def _refuse_dry_run_in_body(request: web.Request) -> None:
     """A route that takes no body ignores it, so a dry run asked for there must be refused."""
-    body, given = await read_body(request), {}
+    body, given = await read_body(request, SMALL_BODY_BYTES), {}
     with suppress(Problem):
         given = parse_json(body)
     if any(value and _DRY_RUN.fullmatch(name) for name, value in given.items()):
@@ -140,6 +146,7 @@ class Routes:
         form: type[BaseModel] | None = None,
         media_type: str = JSON,
         remembers_tokens: bool = False,
+        most_bytes: int = SMALL_BODY_BYTES,
     ) -> Callable[[Handler], Handler]:
         def declare(handler: Handler) -> Handler:
             hints = get_type_hints(handler)
@@ -156,6 +163,7 @@ class Routes:
                     form,
                     media_type,
                     remembers_tokens,
+                    most_bytes,
                 )
             )
             return handler

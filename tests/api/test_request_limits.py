@@ -6,7 +6,7 @@ import json
 import pytest
 
 from bot.api import bodies, connections
-from bot.api.bodies import HELD_BODIES, MAX_BODY_BYTES, MAX_JSON_DEPTH
+from bot.api.bodies import HELD_BODIES, LARGE_BODY_BYTES, MAX_JSON_DEPTH
 from bot.api.server import MAX_HEADER_BYTES
 from bot.config.settings import Settings
 from bot.ledger import ledger
@@ -113,10 +113,10 @@ async def test_a_header_too_long_gets_400(api):
 
 
 async def test_a_body_too_large_gets_413_before_it_is_sent_or_unpacked(api):
-    assert await post(api, io.BytesIO(padded(MAX_BODY_BYTES))) == (200, None)
-    async with connected(api, head("POST", "/v1/usage", MAX_BODY_BYTES + 1)) as (reader, _):
+    assert await post(api, io.BytesIO(padded(LARGE_BODY_BYTES))) == (200, None)
+    async with connected(api, head("POST", "/v1/usage", LARGE_BODY_BYTES + 1)) as (reader, _):
         assert await answer(reader) == (413, "too_large")
-    packed = gzip.compress(padded(MAX_BODY_BYTES + 1))
+    packed = gzip.compress(padded(LARGE_BODY_BYTES + 1))
     assert await post(api, packed, headers={"Content-Encoding": "gzip"}) == (413, "too_large")
 
 

@@ -59,7 +59,9 @@ class Audience(InputModel):
     barred: StrictBool | None = None
     min_percent: _Percent | None = Field(default=None, description="Has used at least this share")
     max_percent: _Percent | None = Field(default=None, description="Has used less than this share")
-    numbers: list[Msisdn] | None = Field(default=None, min_length=1, max_length=MAX_NUMBERS)
+    numbers: Annotated[list[Msisdn], Field(fail_fast=True)] | None = Field(
+        default=None, min_length=1, max_length=MAX_NUMBERS
+    )
     broadcast: FollowUp | None = None
 
     @model_validator(mode="after")

@@ -24,6 +24,7 @@ from bot.actions.broadcasts.recipients import (
 )
 from bot.actions.broadcasts.wording import language_used
 from bot.actions.fields import InputModel, Msisdn, PageQuery
+from bot.api.bodies import LARGE_BODY_BYTES
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import DryRunQuery
 from bot.ledger.context import Context
@@ -112,20 +113,20 @@ class TestAnswer(BaseModel):
     broadcast_starts_at: str = Field(description="The test goes at once, also in quiet hours")
 
 
-@routes.add("POST", "/v1/broadcasts", "broadcast", status=201)
+@routes.add("POST", "/v1/broadcasts", "broadcast", status=201, most_bytes=LARGE_BODY_BYTES)
 async def create_broadcast(call: Call, body: Order, headers: Idempotent) -> BroadcastView:
     """Order a broadcast. With an Idempotency-Key header, a repeated request sends once."""
     broadcast = await order_broadcast(call.ledger, body, call.actor, headers.key)
     return BroadcastView.of(broadcast, call.ledger.context)
 
 
-@routes.add("POST", "/v1/broadcasts/preview", "broadcast")
+@routes.add("POST", "/v1/broadcasts/preview", "broadcast", most_bytes=LARGE_BODY_BYTES)
 async def preview_broadcast(call: Call, query: DryRunQuery, body: Order) -> Preview:
     """What this order would send, and to how many. Sends nothing, with or without dry_run."""
     return await preview(call.ledger, body)
 
 
-@routes.add("POST", "/v1/broadcasts/test", "broadcast")
+@routes.add("POST", "/v1/broadcasts/test", "broadcast", most_bytes=LARGE_BODY_BYTES)
 async def send_test(call: Call, body: TestOrder) -> TestAnswer:
     """Send each of the order's texts to one number, with example figures."""
     ledger = call.ledger

@@ -5,7 +5,7 @@ from hmac import compare_digest
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field
 
-from bot.api.bodies import read_body
+from bot.api.bodies import SMALL_BODY_BYTES, read_body
 from bot.api.problems import Problem, malformed
 from bot.api.route import Call, Routes
 from bot.sms.callbacks import (
@@ -18,7 +18,6 @@ from bot.sms.callbacks import (
 )
 
 SMS_CALLBACKS = web.AppKey[CallbackHandler]("sms_callbacks")  # set only if there is a gateway
-_MAX_BODY_BYTES = 64 * 1024
 
 routes = Routes()
 
@@ -66,7 +65,7 @@ async def _take(call: Call, path: SmsCallbackPath, kind: CallbackKind) -> web.Re
     if not (handle and secret and compare_digest(given, secret.get_secret_value().encode())):
         raise web.HTTPNotFound
     query = request.raw_path.partition("?")[2].encode(errors="surrogateescape")
-    body = await read_body(request, _MAX_BODY_BYTES)
+    body = await read_body(request, SMALL_BODY_BYTES)
     try:
         answer = await handle(Callback(kind, query, body, request.headers))
     except ForgedCallback as error:

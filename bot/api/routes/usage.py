@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import closing
+from itertools import islice
 from typing import Annotated, Literal, NotRequired, TypeAlias
 
 from pydantic import (
@@ -17,6 +18,7 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
     WithJsonSchema,
+    field_validator,
     with_config,
 )
 from typing_extensions import TypedDict
@@ -30,6 +32,7 @@ from bot.actions.loads.effects import Effects
 from bot.actions.loads.feed_health import FromFeed
 from bot.actions.loads.preview import Preview
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
+from bot.api.bodies import LARGE_BODY_BYTES
 from bot.api.problems import Problem
 from bot.api.route import Call, Routes
 from bot.api.routes.dry_run import ChangeQuery, DryRunQuery
@@ -42,6 +45,7 @@ from storage.records import Usage
 
 MAX_RECORDS = 10_000
 _MAX_ID_CHARS = 256
+_FAULTS_SHOWN = 3  # of one record
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _CODES = {
     "id": "invalid_id",
@@ -98,7 +102,7 @@ class UsageBody(InputModel):
     # Validated one by one, so that a bad record is rejected alone.
     records: list[SkipValidation[UsageRecord]] = Field(
         description="A bad one is listed in `rejected`, and the rest are taken",
-        json_schema_extra={"maxItems": MAX_RECORDS},
+        max_length=MAX_RECORDS,
     )
     load: PlainText | None = Field(
         default=None,
@@ -109,6 +113,14 @@ class UsageBody(InputModel):
     same_id: Literal["reject", "replace"] | None = Field(
         default=None, description="With `replace`, a known id with other content corrects it"
     )
+
+    @field_validator("records", mode="before")
+    @classmethod
+    def _refuse_too_many(cls, records: object) -> object:
+        """This has a code of its own, which tells the sender to split the batch."""
+        if isinstance(records, list) and len(records) > MAX_RECORDS:
+            raise Problem(413, "too_many_records", f"a batch takes up to {MAX_RECORDS} records")
+        return records
 
 
 class RejectedRecord(BaseModel):
@@ -155,15 +167,14 @@ class ForeseenVoid(VoidedRecord):
 
 
 _validate = TypeAdapter(UsageRecord).validator.validate_python
+_KEYS = frozenset(UsageRecord.__annotations__)
 
 
-@routes.add("POST", "/v1/usage", "usage")
+@routes.add("POST", "/v1/usage", "usage", most_bytes=LARGE_BODY_BYTES)
 async def post_usage(
     call: Call, query: DryRunQuery, body: UsageBody
 ) -> UsageAnswer | ForeseenUsage:
     """Take rated usage, in the order given. Answered once durable, and safe to repeat."""
-    if len(body.records) > MAX_RECORDS:
-        raise Problem(413, "too_many_records", f"a batch takes up to {MAX_RECORDS} records")
     ledger = call.ledger
     if query.dry_run:
         with closing(Preview(ledger)) as preview:
@@ -222,11 +233,13 @@ def _read(
 ) -> tuple[list[int], list[Usage]]:
     indexes, records = [], []
     for index, fields in enumerate(given, start):
+        if type(fields) is dict and len(fields) > len(_KEYS):
+            fields = _with_few_unknown_keys(fields)
         try:
             valid = _validate(fields, context=context)
         except ValidationError as error:
             field = "".join(map(str, error.errors()[0]["loc"][:1]))
-            detail = "; ".join(describe(error)[:3])[:300]
+            detail = "; ".join(describe(error)[:_FAULTS_SHOWN])[:300]
             rejected.append(
                 RejectedRecord(index=index, code=_CODES.get(field, "malformed"), detail=detail)
             )
@@ -244,6 +257,12 @@ def _read(
                 )
             )
     return indexes, records
+
+
+def _with_few_unknown_keys(fields: dict[str, object]) -> dict[str, object]:
+    """Each unknown key costs a validation error, so keep only as many as the answer names."""
+    unknown = islice((key for key in fields if key not in _KEYS), _FAULTS_SHOWN)
+    return {key: fields[key] for key in (*(fields.keys() & _KEYS), *unknown)}
 
 
 @routes.add("DELETE", "/v1/usage/{id}", "usage", "care")
