@@ -46,11 +46,15 @@ async def require_free_name(db: Connection, name: str) -> None:
         raise Refused("name_taken", f"there is already a user named {name}")
 
 
-async def _require_another_admin(db: Connection, user: User) -> None:
+async def is_last_admin(db: Connection, user: User) -> bool:
     admins = [
         each.name for each in await users.every(db) if each.role == "admin" and not each.disabled
     ]
-    if admins == [user.name]:
+    return admins == [user.name]
+
+
+async def _require_another_admin(db: Connection, user: User) -> None:
+    if await is_last_admin(db, user):
         detail = f"the user {user.name} is the last admin; make another one first"
         raise Refused("last_admin", detail)
 

@@ -2,7 +2,6 @@
 
 import hmac
 import json
-import logging
 from base64 import urlsafe_b64encode
 from hashlib import sha256
 from importlib.util import find_spec
@@ -16,18 +15,23 @@ from bot.actions.staff.sign_on import ProviderUser
 from bot.actions.staff.users import ROLES
 from bot.config.settings import Settings, SettingsError
 from bot.config.sign_on import is_safe_for_secrets
+from bot.console.sign_on.claims import groups_of, name_of, roles_of
 
 TIMEOUT_S = 10
 _LONGEST_ANSWER_BYTES = 1 << 20
-_NAME_CLAIMS = ("preferred_username", "email", "sub")
+_BASIC, _POST = "client_secret_basic", "client_secret_post"
+# RFC 6749 §5.2 has the first. A provider that looks for the secret only in the form gives the rest.
+_CLIENT_ERRORS = ("invalid_client", "invalid_request", "unauthorized_client")
 
 Document = dict[str, Any]
-
-log = logging.getLogger(__name__)
 
 
 class ProviderError(Exception):
     """The provider cannot be reached, or its answer cannot be trusted. Holds no secret."""
+
+
+class _ClientRefused(ProviderError):
+    """The provider did not accept our id and secret, or the way in which they were sent."""
 
 
 class Flow(NamedTuple):
@@ -68,6 +72,7 @@ class Provider:
         self._settings = settings
         self._issuer = settings.oidc_issuer.rstrip("/")
         self._client_id, self._secret = settings.oidc_client_id, settings.oidc_client_secret
+        self._secret_method: str | None = None
 
     async def discover(self) -> Document:
         found = await _ask("GET", f"{self._issuer}/.well-known/openid-configuration")
@@ -107,47 +112,47 @@ class Provider:
             )
         except BadToken as error:
             raise ProviderError(f"its ID token is not valid: {error}") from None
-        groups = self._groups(claims)
-        if groups is None and is_safe_for_secrets(found.get("userinfo_endpoint")):
-            claims = await _user_info(found, tokens, claims["sub"]) | claims
-            groups = self._groups(claims)
-        name = next(claims[key] for key in _NAME_CLAIMS if claims.get(key))
-        roles = frozenset(role for group, role in self._roles.items() if group in (groups or ()))
-        if groups is None:
-            log.warning(
-                "A sign-on gave no claim %r, only %.300r; see SALDOBOT_OIDC_GROUPS_CLAIM and "
-                "SALDOBOT_OIDC_SCOPES",
-                self._settings.oidc_groups_claim,
-                sorted(claims),
-            )
-        elif not roles:
-            log.warning("A sign-on gave no group of SALDOBOT_OIDC_ROLES, only %.300r", groups)
-        return ProviderUser(self._issuer, claims["sub"], str(name), roles)
+        claim, info = self._settings.oidc_groups_claim, {}
+        if groups_of(claims, claim) is None and is_safe_for_secrets(found.get("userinfo_endpoint")):
+            info = await _user_info(found, tokens, claims["sub"])
+        roles = roles_of(info | claims, claim, self._roles)
+        return ProviderUser(self._issuer, claims["sub"], name_of(claims, info), roles)
 
     async def _tokens(self, found: Document, flow: Flow, code: str) -> Document:
+        """Tries both ways of sending the secret.
+
+        Discovery lists what the provider supports, but each client may be registered for only one.
+        """
         form = {
             "grant_type": "authorization_code",
             "code": code,
             "redirect_uri": flow.redirect_url,
             "code_verifier": flow.verifier,
         }
-        client_id, secret = self._client_id, self._secret.get_secret_value()
-        methods = found.get("token_endpoint_auth_methods_supported") or ["client_secret_basic"]
-        if "client_secret_basic" not in methods:
-            form |= {"client_id": client_id, "client_secret": secret}
-            return await _ask("POST", found["token_endpoint"], data=form)
-        # Both are form-encoded first: RFC 6749 §2.3.1.
-        basic = aiohttp.encode_basic_auth(quote_plus(client_id), quote_plus(secret))
-        return await _ask(
-            "POST", found["token_endpoint"], data=form, headers={"Authorization": basic}
+        listed = found.get("token_endpoint_auth_methods_supported") or [_BASIC]
+        first = self._secret_method or (_BASIC if _BASIC in listed else _POST)
+        refusals = []
+        for method in (first, _POST if first == _BASIC else _BASIC):
+            # Kept for the next sign-on, also if the first try has used up this one's code.
+            self._secret_method = method
+            try:
+                return await self._post_with_secret(found["token_endpoint"], form, method)
+            except _ClientRefused as error:
+                refusals.append(f"with {method}, {error}")
+        self._secret_method = None
+        raise ProviderError(
+            f"{'; '.join(refusals)}. Check SALDOBOT_OIDC_CLIENT_ID and "
+            "SALDOBOT_OIDC_CLIENT_SECRET, and register the client for one of these two methods"
         )
 
-    def _groups(self, claims: Document) -> list[object] | None:
-        name = self._settings.oidc_groups_claim
-        value: object = claims
-        for key in [name] if name in claims else name.split("."):
-            value = value.get(key) if isinstance(value, dict) else None
-        return value if value is None or isinstance(value, list) else [value]
+    async def _post_with_secret(self, address: str, form: dict[str, str], method: str) -> Document:
+        client_id, secret = self._client_id, self._secret.get_secret_value()
+        if method == _POST:
+            form = form | {"client_id": client_id, "client_secret": secret}
+            return await _ask("POST", address, data=form)
+        # Both are form-encoded first: RFC 6749 §2.3.1.
+        basic = aiohttp.encode_basic_auth(quote_plus(client_id), quote_plus(secret))
+        return await _ask("POST", address, data=form, headers={"Authorization": basic})
 
 
 async def _user_info(found: Document, tokens: Document, subject: str) -> Document:
@@ -177,8 +182,11 @@ async def _ask(method: str, address: str, **options: Any) -> Document:
         document = json.loads(body)
     except (ValueError, RecursionError):
         document = None
+    fault = _ClientRefused if answer.status == 401 else ProviderError
     if not isinstance(document, dict):
-        raise ProviderError(f"{address} answered {answer.status}, without a JSON object")
+        raise fault(f"{address} answered {answer.status}, without a JSON object")
     if answer.status != 200:
-        raise ProviderError(f"{address} answered {answer.status}: {document.get('error')!r:.80}")
+        code = document.get("error")
+        fault = _ClientRefused if code in _CLIENT_ERRORS else fault
+        raise fault(f"{address} answered {answer.status}: {code!r:.80}")
     return document

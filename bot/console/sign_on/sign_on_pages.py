@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 from aiohttp import web
 
-from bot.actions.staff.sign_on import SignOn
+from bot.actions.staff.sign_on import NoteFailedSignOn, SignOn
 from bot.console.frame import cookies
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
@@ -15,6 +15,7 @@ from bot.console.frame.unsent_forms import sign_in_page
 from bot.console.sign_on.provider import Flow, Provider, ProviderError
 from bot.console.staff.sign_in import own_page, redirect_signed_in
 from bot.limits.account import Refused
+from bot.values.messages import Message
 
 PROVIDER = web.AppKey("provider", Provider)
 _COOKIE = "saldobot_sign_on"
@@ -73,8 +74,11 @@ async def finish_sign_on(ctx: RequestContext) -> web.Response:
 
 
 async def _open_session(ctx: RequestContext, provider: Provider, flow: Flow) -> str:
+    address = cookies.client_address(ctx.request)
     if error := ctx.field("error"):
-        log.warning("The sign-on provider refused someone: %.80s", error)
+        description = ctx.field("error_description")
+        log.warning("The sign-on provider refused someone: %.80r, %.300r", error, description)
+        await ctx.ledger.submit(NoteFailedSignOn(address, Message("the provider refused")))
         raise Refused("provider_refused", "the provider did not let you in")
     state = ctx.field("state").encode(errors="replace")
     if not (flow.secret and hmac.compare_digest(state, flow.state.encode())):
@@ -83,7 +87,12 @@ async def _open_session(ctx: RequestContext, provider: Provider, flow: Flow) -> 
             flow.redirect_url,
         )
         raise Refused("stale_sign_on", "this sign-on is out of date, or began elsewhere; try again")
-    person = await provider.redeem(flow, ctx.field("code"))
-    if session := await ctx.ledger.submit(SignOn(person, cookies.client_address(ctx.request))):
-        return session
-    raise Refused("no_group", "none of your groups gives a role here; ask an admin")
+    try:
+        person = await provider.redeem(flow, ctx.field("code"))
+    except ProviderError:
+        await ctx.ledger.submit(NoteFailedSignOn(address, Message("single sign-on failed")))
+        raise
+    outcome = await ctx.ledger.submit(SignOn(person, address))
+    if isinstance(outcome, Refused):
+        raise outcome
+    return outcome

@@ -4,6 +4,7 @@ import time
 from base64 import urlsafe_b64encode
 from hashlib import sha256
 
+import aiohttp
 import pytest
 from joserfc import jwt
 from joserfc.jwk import ECKey, KeySet, OctKey
@@ -12,9 +13,10 @@ from yarl import URL
 
 from bot.actions.staff.sessions import signed_in_user
 from bot.actions.staff.sign_on import ProviderUser, SignOn
-from bot.actions.staff.throttle import known_browser, make_browser_token
-from bot.actions.staff.users import SetDisabled
+from bot.actions.staff.throttle import TRIES_A_NAME, known_browser, make_browser_token
+from bot.actions.staff.users import AddUser, SetDisabled
 from bot.console.sign_on import provider as provider_module
+from bot.console.sign_on.claims import name_of, roles_of
 from bot.console.sign_on.id_tokens import BadToken, verified_claims
 from bot.console.sign_on.provider import Flow
 from storage.tables.staff.users import User
@@ -57,7 +59,7 @@ async def sign_on(person, issuer, subject, wanted="", **claims):
 
 
 @pytest.mark.both_databases
-async def test_groups_give_the_role_at_each_sign_on(api, arrive, issuer):
+async def test_groups_give_the_role_at_each_sign_on(admin, api, arrive, issuer):
     person, elsewhere = await arrive(api), await arrive(api)
     assert "/console/sign-on" in (await person.get("/sign-in")).html
     claims = {"preferred_username": "Désk Öne", "groups": ["desk", "noc", "other"]}
@@ -84,10 +86,131 @@ async def test_an_admin_who_lost_the_group_is_no_longer_counted(admin, api, arri
     assert (await sign_on(person, issuer, "h", "/console/users", groups=["noc"])).status == 200
 
 
+@pytest.mark.both_databases
+async def test_the_last_admin_keeps_the_role_until_there_is_another(api, arrive, issuer, caplog):
+    person, elsewhere = await arrive(api), await arrive(api)
+    await sign_on(elsewhere, issuer, "k", groups=["noc"])
+    page = await sign_on(person, issuer, "k", groups=[])
+    assert (page.status, "saldobot user add" in page.text) == (403, True)
+    assert not await person.is_signed_in() and not await elsewhere.is_signed_in()
+
+    page = await sign_on(person, issuer, "k", "/console/audit", groups=["desk"])
+    assert (page.status, page.text.count("since this is the last admin")) == (200, 2)
+    assert "no longer makes k an admin" in caplog.text
+
+    await api.ledger.submit(AddUser("next", "test", "admin", ""))
+    assert (await sign_on(person, issuer, "k", "/console/audit", groups=["desk"])).status == 403
+
+
+async def test_each_refusal_is_audited_with_its_name_and_cause(admin, api, arrive, issuer):
+    person = await arrive(api)
+    await sign_on(person, issuer, "l", preferred_username="stranger", groups=["other"])
+    await sign_on(person, issuer, "m", preferred_username="admin", groups=["other"])
+    await sign_on(person, issuer, "n", hasgroups=True)
+    await sign_on(person, issuer, "o", groups=["desk"])
+    await api.ledger.submit(SetDisabled("o", "test", True))
+    await sign_on(person, issuer, "o", groups=["desk"])
+    asked, _ = await visit_provider(person, issuer, "o")
+    await person.get("/sign-on/callback", code="wrong", state=asked.query["state"])
+    for _ in range(2 * TRIES_A_NAME):
+        assert (await person.get("/sign-on/callback", error="access_denied")).status == 403
+    text = (await admin.get("/audit", action="user.sign_in_failed")).text
+    for entry in (
+        "no group gives a role User stranger",
+        "no group gives a role User admin-",  # not the local admin
+        "the provider left the groups out User n",
+        "the user is disabled User o",
+        "single sign-on failed Unknown user",
+    ):
+        assert f"from 127.0.0.1: {entry}" in text
+    assert text.count("the provider refused Unknown user") == TRIES_A_NAME - 1
+
+
+async def test_groups_that_entra_left_out_change_no_role(admin, api, arrive, issuer, caplog):
+    person = await arrive(api)
+    await sign_on(person, issuer, "p", groups=["noc"])
+    overage = {
+        "_claim_names": {"groups": "src1"},
+        "_claim_sources": {"src1": {"endpoint": f"{issuer}/groups"}},
+    }
+    page = await sign_on(await arrive(api), issuer, "p", **overage)
+    assert (page.status, "assigned to this application" in page.text) == (403, True)
+    assert "SALDOBOT_OIDC_GROUPS_CLAIM=roles" in caplog.text
+    assert (await person.get("/users")).status == 200
+    assert roles_of(overage | {"roles": ["desk"]}, "roles", {"desk": "care"}) == {"care"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "given", "matches"),
+    [
+        ("desk", "/desk", True),
+        ("/desk", "/desk", True),
+        ("/staff/desk", "/staff/desk", True),
+        ("staff/desk", "/staff/desk", True),
+        ("desk", "/guests/desk", False),
+        ("desk", "/desk/guests", False),
+        ("/desk", "desk", False),
+    ],
+)
+def test_a_group_given_as_a_path_matches_only_as_a_whole(setting, given, matches):
+    assert bool(roles_of({"groups": [given]}, "groups", {setting: "care"})) == matches
+
+
+@pytest.mark.parametrize(
+    ("claims", "name"),
+    [
+        ({}, "subject"),
+        ({"email_verified": False}, "subject"),
+        ({"email_verified": "false"}, "subject"),
+        ({"email_verified": True}, "boss@example.com"),
+        ({"email_verified": "true"}, "boss@example.com"),
+        ({"email_verified": False, "preferred_username": "desk"}, "desk"),
+        ({"email_verified": False, "preferred_username": "Boss@example.com"}, "subject"),
+        ({"preferred_username": "boss@example.com"}, "boss@example.com"),
+    ],
+)
+def test_an_unverified_email_is_no_name(claims, name):
+    assert name_of({"sub": "subject", "email": "boss@example.com"} | claims) == name
+
+
+def test_userinfo_verifies_only_its_own_email():
+    info = {"email": "own@example.com", "email_verified": True}
+    assert name_of({"sub": "s", "email": "boss@example.com"}, info) == "own@example.com"
+
+
+async def register(issuer, method):
+    """The settings of a client that the provider lets use only this method."""
+    back = "http://127.0.0.1/console/sign-on/callback"
+    asked = {"redirect_uris": [back], "token_endpoint_auth_method": method}
+    async with aiohttp.request("POST", f"{issuer}/oauth2/clients", json=asked) as answer:
+        client = await answer.json()
+    return {
+        "oidc_client_id": client["client_id"],
+        "oidc_client_secret": client["client_secret"],
+        "oidc_redirect_url": back,
+    }
+
+
+@pytest.mark.parametrize("method", ["client_secret_basic", "client_secret_post"])
+async def test_the_secret_goes_the_way_that_the_client_is_registered(start, arrive, issuer, method):
+    person = await arrive(await start(**await register(issuer, method)))
+    for _ in range(2):
+        assert (await sign_on(person, issuer, "q", groups=["/desk"])).url.path == "/console/"
+
+
+async def test_a_wrong_secret_is_named(start, arrive, issuer, caplog):
+    client = await register(issuer, "client_secret_post") | {"oidc_client_secret": "hunter2"}
+    page = await sign_on(await arrive(await start(**client)), issuer, "r", groups=["desk"])
+    (logged,) = (each for each in caplog.messages if "Single sign-on failed" in each)
+    assert (page.status, "SALDOBOT_OIDC_CLIENT_SECRET" in logged) == (502, True)
+    assert "hunter2" not in logged
+
+
 async def test_the_log_tells_why_someone_was_turned_away(api, arrive, issuer, caplog):
     person = await arrive(api)
-    page = await sign_on(person, issuer, "i", "/console/inbox", groups=["/desk"])
-    assert "no group of SALDOBOT_OIDC_ROLES, only ['/desk']" in caplog.text
+    page = await sign_on(person, issuer, "i", "/console/inbox", groups=["/staff/desk"])
+    assert "no group of SALDOBOT_OIDC_ROLES, only ['/staff/desk']" in caplog.text
+    assert "whole path" in caplog.text
     assert page.hidden["next"] == "/console/inbox"
     await sign_on(person, issuer, "j", roles=["desk"])
     assert "no claim 'groups'" in caplog.text and "'roles'" in caplog.text
@@ -126,7 +249,7 @@ async def test_a_browser_that_began_no_sign_on_cannot_finish_one(api, arrive):
 
 async def test_such_a_user_gets_no_password_and_can_be_disabled(api, admin, arrive, issuer):
     person = await arrive(api)
-    claims = {"email": "c@example.com", "groups": ["desk"]}
+    claims = {"email": "c@example.com", "email_verified": True, "groups": ["desk"]}
     await sign_on(person, issuer, "c", **claims)
     for action, fields in (("password", {"password": PASSWORD}), ("role", {"role": "admin"})):
         assert (await admin.post(f"/users/c@example.com/{action}", **fields)).status == 409
