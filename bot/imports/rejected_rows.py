@@ -22,7 +22,7 @@ from bot.imports.feeds.references import CellReferences
 from bot.imports.feeds.templates import span_of
 from bot.imports.formats.delimited import DelimitedRows, guard_formulas
 from bot.imports.formats.json_rows import REPEATED_KEY, JsonDocumentRows, JsonLinesRows, decode
-from bot.imports.formats.rows import FixedWidthRows, UnendedCells
+from bot.imports.formats.rows import FixedWidthRows, UnendedCells, is_blank
 from bot.imports.mapping import ColumnMapping
 from bot.imports.named_columns import GridMapping
 from bot.imports.reader import RecordReader
@@ -104,6 +104,11 @@ class RejectedRows:
 
         def write_row(cells: list[str]) -> None:
             plain = type(cells)(cells)
+            if rows.has_typed_dates and headings:  # only a sheet's rows may vary in length
+                width = len(headings)
+                plain += [""] * (width - len(plain))
+                if not feed or is_blank(plain[width:]):  # a profile rejects a cell with no heading
+                    del plain[width:]
             for name, at in places.items():
                 if at < len(cells):
                     plain[at] = readers.standing_alone(name, cells[at])

@@ -77,7 +77,7 @@ CASES = {
         None,
     ),
     "json lines": ("".join(json.dumps(each) + "\n" for each in objects()), None),
-    "a workbook": (xlsx(Data=[NAMES, ["-1", UNKNOWN, 1.234, "call", DAY]]), None),
+    "a workbook": (xlsx(Data=[NAMES, ["-1", UNKNOWN, 1.234, "call", DAY, "a note"]]), None),
     "a workbook under a profile": (
         xlsx(Data=[["Rows", 2], NAMES, ["a", NUMBER, 1, "", DAY], ["b", UNKNOWN, 1.234, "", DAY]]),
         profile(separator=";", time_format="%d/%m/%Y %H:%M", skip_first=1, count_in_first="{#2}"),

@@ -146,3 +146,20 @@ async def test_the_output_of_lines_loads_again(settings):
 def test_two_limits_side_by_side_are_no_split_amount_when_rows_end_in_a_comma():
     [row], _ = read(f"msisdn,limit,next_limit,\n{NUMBER},500,1000,\n", SUBSCRIBERS)
     assert (row.limit_micros, row.next_limit_micros) == (500 * EURO, 1000 * EURO)
+
+
+@pytest.mark.both_databases
+async def test_the_brake_holds_a_file_that_would_end_or_bar_too_many_lines(settings):
+    async def run(content, *options):
+        command = ("import", "subscribers", "-", *options)
+        return await call_command(settings | {"brake_lines": 2}, *command, stdin=content)
+
+    await run("msisdn,limit\n0457000001,500\n0457000002,500\n")
+    before = await call_command(settings, "lines")
+    harmful = (
+        "msisdn,limit,opening_spent,status\n"
+        "0457000001,,,ended\n0457000002,,,ended\n0457000003,500,600,\n"
+    )
+    status, _, errors = await run(harmful)
+    assert (status, "Held" in errors, await call_command(settings, "lines")) == (1, True, before)
+    assert "3 added or changed" in (await run(harmful, "--force"))[1]
