@@ -90,7 +90,7 @@ async def test_a_file_that_cannot_be_read_fails_with_its_cause(admin):
 async def test_only_so_many_rejected_rows_are_kept_and_the_page_says_so(admin, monkeypatch):
     monkeypatch.setattr(loading, "MOST_REJECTS", 1)
     page = await loaded(admin, USAGE)
-    assert "Rejected 2" in page.text and "Download the first 1 as CSV" in page.text
+    assert "Rejected 2" in page.text and "Download the first 1 causes" in page.text
 
 
 async def test_a_file_that_is_too_large_missing_or_cut_short_loads_nothing(api, admin, monkeypatch):

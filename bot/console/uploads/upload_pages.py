@@ -123,7 +123,7 @@ async def _form(ctx: RequestContext, status: int, error: Exception | str | None)
 
 async def _read(ctx: RequestContext) -> tuple[Upload, list[Rejected]]:
     upload_id = whole_number(ctx.request.match_info["id"])
-    async with ctx.ledger.database.read() as db:
+    async with ctx.ledger.database.read(snapshot=True) as db:
         upload = await uploads.find(db, upload_id)
         if upload is None:
             raise unknown_upload()

@@ -37,7 +37,7 @@ uploads = Table(
         Column(name, BigInteger, nullable=False, server_default="0")
         for name in ("accepted", "duplicates", "rejected")
     ),
-    Column("note", Text, nullable=False, server_default=""),
+    Column("note", Text, nullable=False, server_default="", info=free_text("upload_note")),
     # JSON.
     Column(
         "rejects", Text, nullable=False, server_default="[]", info=free_text("upload", is_json=True)
