@@ -38,16 +38,17 @@ async def test_an_instance_that_finds_a_newer_schema_writes_nothing_more(
 async def earlier_instance(url):
     """Does what an idle instance of either earlier release does: it looks for periods to close."""
     engine = create_async_engine(driver_url(url), poolclass=NullPool, isolation_level="AUTOCOMMIT")
-    is_running = True
+    look, is_running = text("SELECT msisdn FROM lines WHERE due_at <= 0"), True
 
     async def poll():
         while is_running:
-            await connection.execute(text("SELECT msisdn FROM lines WHERE due_at <= 0"))
             await asyncio.sleep(0.25)
+            await connection.execute(look)
 
     async with engine.connect() as connection:
         if url.startswith("sqlite"):
             await connection.execute(text("PRAGMA journal_mode=WAL"))
+        await connection.execute(look)
         polling = asyncio.create_task(poll())
         yield
         is_running = False
