@@ -10,7 +10,8 @@ from functools import partial
 from bot.actions.outbox.dispatch import LEASE, Dispatch, DispatchResult
 from bot.actions.outbox.parking import BacklogParker
 from bot.ledger.clock import real_time
-from bot.ledger.ledger import Ledger
+from bot.ledger.clock_skew import ClockInDoubt
+from bot.ledger.ledger import Busy, Ledger
 from bot.sms.messages import OutboundText, SubmitResult
 from bot.sms.transport import Transport
 from bot.values.instants import SECOND
@@ -49,7 +50,7 @@ class TextSender:
         self._should_look = True
         self._is_in_round = False
         self._round_error: BaseException | None = None
-        ledger.before_batch = self._join_batch
+        ledger.before_batch = self._try_to_join_batch
 
     def look(self) -> None:
         """Something may have become ready to send."""
@@ -111,6 +112,15 @@ class TextSender:
         async with self._ledger.database.read() as db:
             quiet = self._ledger.context.is_quiet(await self._ledger.now(db))
             return await outbox.any_ready(db, real_time(), least_urgent=least_urgent, quiet=quiet)
+
+    def _try_to_join_batch(self) -> None:
+        """The ledger's loop calls this, and must not end because of an error here."""
+        try:
+            self._join_batch()
+        except (Busy, ClockInDoubt):
+            pass  # a later batch will do
+        except Exception as error:
+            self._round_error = error
 
     def _join_batch(self) -> None:
         """Add a round of sending to the batch that the ledger is about to run."""

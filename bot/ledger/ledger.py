@@ -49,7 +49,7 @@ class Ledger:
     def __init__(self, database: Database, context: Context) -> None:
         self.database = database
         self.context = context
-        self.before_batch: Callable[[], None] | None = None  # may add a request to the next batch
+        self.before_batch: Callable[[], None] | None = None  # may add a request; never raises
         self._lanes = [deque[_Entry]() for _ in Lane]
         self._loop = asyncio.get_running_loop()
         self._reader = BatchedReader(database, self.now)
@@ -120,8 +120,7 @@ class Ledger:
         while not self._is_closing or any(self._lanes):
             await self._work.wait()
             if self.before_batch and not self._is_closing:
-                with suppress(Busy, ClockInDoubt):
-                    self.before_batch()
+                self.before_batch()
             entries = self._take()
             if not any(self._lanes) and not self._is_closing:
                 self._work.clear()

@@ -35,6 +35,18 @@ async def test_a_dead_link_a_quiet_feed_and_waiting_texts_are_shown(api, smsc, c
     assert "Usage feed 3 h ago" in (await overview_with(care, "The oldest has waited")).text
 
 
+async def test_a_failing_task_and_a_disk_that_is_nearly_full_are_shown(api, care, monkeypatch):
+    async def crash(*_):
+        raise OSError(5, "Input/output error")
+
+    monkeypatch.setattr("bot.service.chores._AFTER_FAULT_S", 0.05)
+    monkeypatch.setattr("bot.actions.outbox.dispatch.Dispatch.apply", crash)
+    monkeypatch.setattr("storage.upkeep.disk._LEAST_ROOM_BYTES", 2**62)
+    await api.add_line()
+    page = await overview_with(care, "keeps failing: Sending texts: Input/output error")
+    assert "Make room" in page.text
+
+
 @pytest.mark.both_databases
 async def test_lines_and_alerts_are_counted_across_stretches(api, monkeypatch):
     monkeypatch.setattr(counts, "LINES_A_QUERY", 2)

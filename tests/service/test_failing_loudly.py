@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
+from bot.delivery.texts import TextSender
 from bot.service import chores
 from storage.engine.database import StorageError
 from storage.upkeep.opening import open_database
@@ -58,6 +59,13 @@ async def test_the_cause_quotes_no_words_of_an_unknown_error(api, monkeypatch):
     await api.add_line()
     cause = await becomes_unready(api, "Sending")
     assert ("KeyError" in cause, "subscriber" in cause) == (True, False)
+
+
+async def test_a_fault_in_starting_a_round_of_sending_does_not_stop_the_ledger(api, monkeypatch):
+    monkeypatch.setattr(TextSender, "_join_batch", lambda _: 1 / 0)
+    await api.add_line()
+    assert "ZeroDivisionError" in await becomes_unready(api, "Sending")
+    await api.spend(500)
 
 
 async def test_a_task_that_never_returns_is_well_again_once_it_stays_up(start, tmp_path):

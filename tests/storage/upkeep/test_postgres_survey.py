@@ -70,3 +70,11 @@ async def test_an_extensions_tables_do_not_make_the_database_another_programs(po
 async def test_a_server_that_is_too_old_is_refused(postgres, monkeypatch):
     monkeypatch.setattr("storage.upkeep.postgres_survey.OLDEST_VERSION", 99)
     await assert_refused(postgres.new_database(), "is too old, since 99 or later is needed")
+
+
+async def test_check_names_a_server_whose_disk_is_full(postgres, monkeypatch):
+    url = postgres.new_database()
+    full = "DO $$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$"
+    monkeypatch.setattr("storage.upkeep.postgres_survey._TRY_DISK", full)
+    status, output, _ = await call_command(base_settings(url), "check")
+    assert (status, "No space left on device" in output) == (1, True), output
