@@ -120,7 +120,7 @@ async def _change_role(batch: Batch, user: User, role: str) -> User:
             "admin: add one in the console, or with `saldobot user add NAME --role admin`",
             user.name,
         )
-        detail = Message("not changed to {word}, since this is the last admin", word=role)
+        detail = Message("this is the last admin; the groups would give: {word}", word=role)
         batch.audit(_ACTOR, "user.role_kept", subject, detail)
         return user
     detail = Message("from {word} to {other_word}", word=user.role, other_word=role)

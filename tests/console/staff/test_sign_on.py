@@ -95,7 +95,7 @@ async def test_the_last_admin_keeps_the_role_until_there_is_another(api, arrive,
     assert not await person.is_signed_in() and not await elsewhere.is_signed_in()
 
     page = await sign_on(person, issuer, "k", "/console/audit", groups=["desk"])
-    assert (page.status, page.text.count("since this is the last admin")) == (200, 2)
+    assert (page.status, page.text.count("this is the last admin;")) == (200, 2)
     assert "no longer makes k an admin" in caplog.text
 
     await api.ledger.submit(AddUser("next", "test", "admin", ""))
