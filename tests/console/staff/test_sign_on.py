@@ -9,6 +9,7 @@ import pytest
 from joserfc import jwt
 from joserfc.jwk import ECKey, KeySet, OctKey
 from oidc_provider_mock import run_server_in_thread
+from playwright.async_api import expect
 from yarl import URL
 
 from bot.actions.staff.sessions import signed_in_user
@@ -21,6 +22,7 @@ from bot.console.sign_on.id_tokens import BadToken, verified_claims
 from bot.console.sign_on.provider import Flow
 from storage.tables.staff.users import User
 from tests.console.client import PASSWORD
+from tests.support.browser import open_page
 from tests.support.ports import free_port
 from tests.support.service import call_command
 
@@ -100,6 +102,23 @@ async def test_the_last_admin_keeps_the_role_until_there_is_another(api, arrive,
 
     await api.ledger.submit(AddUser("next", "test", "admin", ""))
     assert (await sign_on(person, issuer, "k", "/console/audit", groups=["desk"])).status == 403
+
+
+async def test_in_a_browser_the_last_admin_stays_and_sees_who_was_refused(api, arrive, issuer):
+    await sign_on(await arrive(api), issuer, "ville", groups=["/other"])
+    async with open_page(api.url) as page:
+        for group in ("/noc", "/desk"):
+            # The provider's own page is not opened, since it loads styles from the internet.
+            await page.request.put(f"{issuer}/users/anna", data={"groups": [group]})
+            out = await page.request.get("/console/sign-on", max_redirects=0)
+            back = await page.request.post(
+                out.headers["location"], form={"sub": "anna"}, max_redirects=0
+            )
+            await page.goto(back.headers["location"])
+        await page.get_by_role("link", name="Audit log").press("Enter")
+        rows = page.get_by_role("row")
+        await expect(rows.filter(has_text="no group gives a role")).to_contain_text("User ville")
+        await expect(rows.filter(has_text="the last admin")).to_contain_text("User anna")
 
 
 async def test_each_refusal_is_audited_with_its_name_and_cause(admin, api, arrive, issuer):
