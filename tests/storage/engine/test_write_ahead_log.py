@@ -61,7 +61,7 @@ async def test_a_long_reader_holds_the_log_but_stops_no_writer(fill, database_ur
 
 async def test_no_commit_can_restart_the_log_as_a_checkpoint_begins(database, fill):
     """That meeting makes SQLite up to 3.51.2 lose the commits after it."""
-    other = sqlite3.connect(database.path, 0, isolation_level=None, check_same_thread=False)
+    other = sqlite3.connect(database.path, timeout=0, isolation_level=None, check_same_thread=False)
     outcomes = []
 
     def generation():
