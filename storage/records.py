@@ -1,5 +1,7 @@
 """Plain records, such as a line and its caps. The rules work on them and the tables store them."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -15,6 +17,22 @@ Customer: TypeAlias = Literal["consumer", "company"]
 OtherService: TypeAlias = Literal["call_charge_transfer", "data_service", "package"]
 OPTIONS = ("roaming_bar", "content_bar")
 NO_BREAKDOWN = "{}"
+LONGEST_NAME, LONGEST_REFERENCE, MOST_CONTACTS = 20, 64, 3
+
+# Unicode does not split these into a plain letter and an accent.
+_PLAIN_LETTERS = str.maketrans(
+    {"ł": "l", "Ł": "L", "đ": "d", "Đ": "D", "ð": "d", "Ð": "D", "ı": "i", "œ": "oe", "þ": "th"}
+)
+
+
+def without_accents(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text.translate(_PLAIN_LETTERS))
+    return "".join(char for char in decomposed if unicodedata.category(char) not in ("Mn", "Cf"))
+
+
+def name_key(name: str) -> str:
+    """The form in which names are compared: their words, without case, accents or punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", without_accents(name).casefold()))
 
 
 class ClosedPeriod(NamedTuple):
@@ -175,6 +193,10 @@ class Line:
     transferred: bool = False  # it changed owner, and no file has named a new owner since
     held_since: Instant = 0  # usage under its number from before this is not the line's
     held_sequence: int = 0  # rows under its number up to this sequence are an earlier holder's
+    name: str | None = None  # what its owner and contacts call it in texts
+    reference: str | None = None  # the operator's own id of the customer
+    user_may_continue: bool = True  # if not, only the owner may go on past a cap's stop
+    last_handover: int = 0  # a `Handover` up to this sequence no longer applies to the line
 
     plan: str | None = None  # kept after a removal, because activating again returns to it
     active: bool = False
@@ -206,6 +228,7 @@ class Line:
     caps: Caps = NO_CAPS
     services: tuple[str, ...] = ()
     past: Past = field(default=Past())
+    contacts: tuple[str, ...] = ()  # they get the owner's copies and may ask, but change nothing
 
     @property
     def barred(self) -> bool:
@@ -225,12 +248,30 @@ class Line:
         return self.msisdn if self.owns_itself else self.owner
 
     @property
+    def followers(self) -> tuple[str, ...]:
+        """The other numbers that are told of this line: its owner, and then its contacts."""
+        owner = (self.owner,) if self.owner else ()
+        if not self.contacts:
+            return owner
+        return owner + tuple(c for c in self.contacts if c not in (self.owner, self.msisdn))
+
+    @property
     def due_at(self) -> Instant | None:
         """When this line next changes with no request, as at the end of its period."""
         due_at, caps_due_at = self.kept_bar_until, self.caps.due_at
         if self.active:
             due_at = min(self.period_end, due_at or self.period_end)
         return min(due_at, caps_due_at) if due_at and caps_due_at else due_at or caps_due_at
+
+
+class Handover(NamedTuple):
+    """A number has left its holder, so the lines that name it as owner or contact must change."""
+
+    sequence: int
+    msisdn: str
+    new_msisdn: str | None  # the holder's new number; None if the lines lose this follower
+    reason: str  # of the event that a line gets when it loses its owner
+    actor: str
 
 
 class Usage(NamedTuple):
@@ -256,6 +297,10 @@ class Profile:
     customer: str | None = None
     services: tuple[str, ...] | None = None
     marketing: bool | None = None
+    name: str | None = None  # an empty one clears it
+    reference: str | None = None  # likewise
+    contacts: tuple[str, ...] | None = None
+    user_may_continue: bool | None = None
 
 
 class Opening(NamedTuple):

@@ -7,6 +7,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Field,
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
@@ -22,6 +23,7 @@ from bot.values.instants import parse_instant
 from bot.values.messages import Message
 from bot.values.money import EURO, MAX_AMOUNT_MICROS, parse_amount
 from bot.values.numbers import NumberError
+from storage.records import LONGEST_NAME, LONGEST_REFERENCE
 
 MAX_ITEMS = 100  # in a list or a mapping whose field sets no `max_length`
 
@@ -72,6 +74,10 @@ def plain_text(text: str) -> str:
             Message("holds the control or broken character {code}", code=f"U+{ord(found[0]):04X}")
         )
     return text
+
+
+def _one_row(text: str) -> str:
+    return " ".join(plain_text(text).split())
 
 
 def _context(info: ValidationInfo) -> Context:
@@ -134,6 +140,8 @@ Language = Annotated[str, AfterValidator(_language), _documented("A language of 
 PlanName = Annotated[
     str, AfterValidator(_plan), _documented("One that `saldobot plans` lists", DEFAULT_PLAN)
 ]
+LineName = Annotated[str, Field(max_length=LONGEST_NAME), AfterValidator(_one_row)]
+Reference = Annotated[str, Field(max_length=LONGEST_REFERENCE), AfterValidator(_one_row)]
 PlainText = Annotated[str, AfterValidator(plain_text)]
 
 ExtraField = Annotated[AmountField, AfterValidator(check_extra)]

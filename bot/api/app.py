@@ -19,6 +19,7 @@ from bot.api.routes import (
     feeds,
     health,
     loads,
+    owners,
     privacy,
     prometheus,
     sms,
@@ -44,6 +45,7 @@ ROUTES: list[Route] = [
     *traffic.routes.declared,  # first, since routes are tried in order and this is asked most
     *subscriptions.routes.declared,
     *caps.routes.declared,
+    *owners.routes.declared,
     *privacy.routes.declared,
     *usage.routes.declared,
     *loads.routes.declared,

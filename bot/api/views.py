@@ -55,6 +55,10 @@ class Subscription(BaseModel):
     extra: str = Field(description="Added to `limit` for this period only")
     locked: bool = Field(description="Whether only the operator can change or remove the limit")
     bar_waived: bool = Field(description="Past the limit with its bar lifted: nothing protects it")
+    name: str | None = Field(description="What its owner and contacts call it in texts")
+    reference: str | None = Field(description="Your own id of the customer")
+    contacts: list[str] = Field(description="They get the owner's copies, and may ask")
+    user_may_continue: bool = Field(description="False leaves CONTINUE to the owner")
 
     @classmethod
     def of(cls, account: Account) -> "Subscription":
@@ -73,6 +77,10 @@ class Subscription(BaseModel):
             next_limit=_amount(line.next_limit_micros),
             extra=format_amount(line.extra_micros),
             locked=line.locked,
+            name=line.name,
+            reference=line.reference,
+            contacts=list(line.contacts),
+            user_may_continue=line.user_may_continue,
             options=options_of(line),
             spent=format_amount(line.spent_micros),
             carried=format_amount(line.carried_micros),

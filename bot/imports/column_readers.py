@@ -59,6 +59,9 @@ _SIMPLE_READERS: dict[str, CellReader] = {
     "marketing": simple.read_flag,
     "barred": simple.read_flag,
     "locked": simple.read_flag,
+    "user_may_continue": simple.read_flag,
+    "name": simple.read_name,
+    "reference": simple.read_reference,
     "options": simple.read_options,
     "caps": simple.read_caps,
     "language": simple.read_language,
@@ -106,6 +109,8 @@ class ColumnReaders:
             return self._times(name)
         if name in ("msisdn", "owner"):
             return self._read_number
+        if name == "contacts":
+            return partial(simple.read_contacts, numbers=self._numbers)
         return _SIMPLE_READERS.get(name) or simple.word_reader(name)
 
     def standing_alone(self, name: str, cell: str) -> str:

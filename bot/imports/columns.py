@@ -69,6 +69,7 @@ SUBSCRIBER_COLUMNS = FileColumns(
         *("language", "cycle_day", "owner", "kind", "customer", "services", "marketing"),
         *("plan", "limit", "active_since", "opening_spent", "opening_carried", "barred"),
         *("next_limit", "options", "caps", "locked", "status"),
+        *("name", "reference", "contacts", "user_may_continue"),
         "currency",
     ),
 )

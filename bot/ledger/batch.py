@@ -15,13 +15,14 @@ from bot.ledger.context import Context
 from bot.ledger.notice_subjects import subject_of
 from bot.ledger.request import unknown_line
 from bot.limits.account import Account, Event
+from bot.limits.lifecycle.ownership import follow_handover
 from bot.limits.period_end import catch_up
 from bot.values.messages import to_stored
 from storage.engine.database import Connection, Row
-from storage.records import URGENT_TYPES, Instant
+from storage.records import URGENT_TYPES, Handover, Instant, Line
 from storage.tables import meta
 from storage.tables.events import events
-from storage.tables.lines import lines
+from storage.tables.lines import handovers, lines
 from storage.tables.outbox import texts
 from storage.tables.outbox.texts import PRIORITY, Kind, NewText
 from storage.tables.staff import audit
@@ -62,6 +63,7 @@ class Batch:
         self.db = db
         self.context = context
         self.lines = lines.LockedLines(db)
+        self.handovers: list[Handover] = []  # the unfinished ones, oldest first
         self.wanted_lines: set[str] = set()
         self.wanted_senders: set[str] = set()
         self.last_sequence = last_sequence
@@ -87,7 +89,8 @@ class Batch:
         # Read the time after locking: another instance may just have changed these lines, and
         # a line's time must never run backwards.
         self.now = await business_time(self.db, self.context.settings)
-        self.last_sequence = max(self.last_sequence, real_time())
+        self.handovers = await handovers.unfinished(self.db)
+        self.last_sequence = max(self.last_sequence, real_time(), self._last_handover)
         for buffer in list(self._buffers.values()):
             await buffer.load()
 
@@ -106,10 +109,20 @@ class Batch:
         if line is None:
             return None
         account = Account(line, self.context.rules, self.now, actor, self.events)
+        for handover in self.handovers:  # first, so that no notice goes to a number's next holder
+            follow_handover(account, handover)
         if line.period_end <= self.now or line.kept_bar_until is not None or line.caps.due_at:
             catch_up(account)
             self.record_events()
         return account
+
+    def note_new_followers(self, line: Line) -> None:
+        """Its owner or contacts were named just now, so no earlier handover is about them."""
+        line.last_handover = max(line.last_handover, self._last_handover)
+
+    @property
+    def _last_handover(self) -> int:
+        return self.handovers[-1].sequence if self.handovers else 0
 
     def account(self, msisdn: str, actor: str) -> Account:
         if account := self.find(msisdn, actor):

@@ -123,6 +123,8 @@ class Account:
     def emit(self, kind: EventType, reason: str, /, **data: EventValue) -> None:
         if self.quiet:
             data["quiet"] = True
+        if self.line.reference:
+            data["reference"] = self.line.reference
         self.events.append(Event(kind, self.now, self.actor, reason, data, copy(self.line)))
 
     def charge(self, fee: Fee, plan: Plan) -> None:

@@ -17,6 +17,7 @@ from bot.actions.lines.old_voids import judge_old_voids
 from bot.actions.lines.periods import close_due_periods
 from bot.actions.loads.feed_health import note_expected_feeds
 from bot.actions.loads.undo import finish_abandoned_undos
+from bot.actions.numbers.handovers import finish_handovers
 from bot.actions.outbox.dispatch import ReleaseClaims
 from bot.actions.outbox.receipts import match_early_receipts
 from bot.actions.privacy.erasure import finish_erasures
@@ -148,6 +149,7 @@ def _chores(
         ("Broadcasting", partial(enqueue_broadcasts, ledger), 0.05),
         ("Forgetting old uploads", partial(forget_old_uploads, ledger), 3600),
         ("Undoing loads", partial(finish_abandoned_undos, ledger), 0.5),
+        ("Handing over lines", partial(finish_handovers, ledger), 0.5),
         ("Matching receipts", partial(match_early_receipts, ledger), 0.5),
         ("Pruning old rows", partial(prune, ledger), 60),
         ("Finishing erasures", partial(finish_erasures, ledger), 5),

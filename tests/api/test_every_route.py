@@ -39,7 +39,7 @@ ALLOWED = {
     "read": READING,
     "care": READING
     | {f"PUT {S}", f"PUT {S}/service", f"DELETE {S}/service", f"PUT {S}/limit", f"DELETE {S}/bar"}
-    | {f"PUT {S}/extra", f"DELETE {S}/extra"}
+    | {f"PUT {S}/extra", f"DELETE {S}/extra", "PUT /v1/owners/{number}/limit"}
     | {f"POST {S}/transfer", f"GET {S}/export", "DELETE /v1/usage/{id}"}
     | {
         f"PUT {S}/consent",

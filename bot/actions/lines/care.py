@@ -136,6 +136,12 @@ def named_value(name: str, value: object) -> Message:
         return Message("{word}: {language}", word=name, language=value)
     if name == "owner":
         return Message("{word}: {msisdn}", word=name, msisdn=value)
+    if name in ("name", "reference") and value:
+        return Message("{word}: {text}", word=name, text=value)
+    if name == "contacts" and isinstance(value, tuple) and value:
+        numbers = joined((Message("{msisdn}", msisdn=number) for number in value), " ")
+        return Message("{word}: {value}", word=name, value=numbers)
+    value = () if value == "" else value
     words = (value or ["none"]) if isinstance(value, tuple) else [str(value).lower()]
     values = joined((Message("{word}", word=word) for word in words), " ")
     return Message("{word}: {value}", word=name, value=values)

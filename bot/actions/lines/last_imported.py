@@ -11,9 +11,11 @@ from hashlib import blake2b
 from storage.records import NO_OPENING, CapChoice, Line, Profile, Subscriber
 
 # Stored in this order, so a new column goes last.
-_PROFILE = ("language", "cycle_day", "owner", "kind", "customer", "services", "marketing")
-COLUMNS_OF_0_2_0 = ("plan", "limit", *_PROFILE, "opening")
-_COLUMNS = (*COLUMNS_OF_0_2_0, "next_limit", "options", "caps", "locked", "status")
+_FIRST_PROFILE = ("language", "cycle_day", "owner", "kind", "customer", "services", "marketing")
+COLUMNS_OF_0_2_0 = ("plan", "limit", *_FIRST_PROFILE, "opening")
+_FAMILY = ("name", "reference", "contacts", "user_may_continue")
+_COLUMNS = (*COLUMNS_OF_0_2_0, "next_limit", "options", "caps", "locked", "status", *_FAMILY)
+_PROFILE = (*_FIRST_PROFILE, *_FAMILY)
 CELLS = tuple(name for name in _COLUMNS if name != "opening")  # that one stands for four cells
 _EMPTIED = "-"  # before the digest of a value whose cell files have since left empty
 

@@ -16,6 +16,7 @@ from storage.engine.database import Connection
 from storage.records import Line, Past
 from storage.tables.events import events
 from storage.tables.events.events import StoredEvent
+from storage.tables.lines import followers
 from storage.tables.lines.number_assignments import LATEST
 from storage.tables.outbox.texts import NewText
 from storage.tables.staff import audit
@@ -41,10 +42,16 @@ class Review(NamedTuple):
     events: list[Event]  # also those of the lines that it owns
     texts: list[NewText]
     last_change: int  # the sequence of the newest change that anyone had made to the line
+    owned_lines: int = 0  # how many others it owned. `events` has those of the first slice only
 
     @property
     def consequence(self) -> Consequence:
         return compare(self.before, self.after, self.events)
+
+    @property
+    def lines_losing_owner(self) -> int:
+        loses = any(e.type == "owner.changed" and e.data["owner"] is None for e in self.events)
+        return self.owned_lines if loses else 0
 
     @property
     def changes_anything(self) -> bool:
@@ -146,6 +153,7 @@ class _Watched(Request[Review]):
             raise Outdated
         await batch.announce()  # so that a period that just closed is not counted as its effect
         first_event, first_text = len(batch.recorded_events), len(batch.queued)
+        owned_lines = (await followers.count(batch.db, self.msisdn)).owned
         result = await self.change.apply(batch)
         await batch.announce()
         # After a change of number, or the end, only the result still has the line.
@@ -157,4 +165,5 @@ class _Watched(Request[Review]):
             batch.recorded_events[first_event:],
             batch.queued[first_text:],
             last_change,
+            owned_lines,
         )

@@ -291,7 +291,10 @@ def _update(batch: Batch, account: Account, profile: Profile, opted_out: Collect
         raise Refused(
             "unknown_language", Message("the languages are {names}", names=", ".join(languages))
         )
+    followers = account.line.followers
     update_profile(account, profile)
+    if account.line.followers != followers:
+        batch.note_new_followers(account.line)
     if before := batch.lines.get(account.line.msisdn):
         follow_profile(account, before)
     if account.line.msisdn in opted_out:

@@ -1,4 +1,4 @@
-"""Lists lines in number order, by bar, plan or owner, with their ended periods closed."""
+"""Lists lines in number order, by bar, plan, owner or contact, with their ended periods closed."""
 
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
@@ -19,8 +19,8 @@ async def matching(ledger: Ledger, by: Filter, after: str = "") -> AsyncGenerato
             found = await listing.candidates(db, by, after, now, _AT_A_TIME)
             last = found[-1].msisdn if len(found) == _AT_A_TIME else None
             if by.owner and after < by.owner <= (last or by.owner):
-                found += (await lines.read(db, [by.owner])).values()
-                found.sort(key=lambda line: line.msisdn)
+                by_number = {line.msisdn: line for line in found} | await lines.read(db, [by.owner])
+                found = [by_number[number] for number in sorted(by_number)]
         for line in found:
             account = ledger.view(line, now)
             if _matches(account, by):
@@ -48,4 +48,6 @@ def _matches(account: Account, by: Filter) -> bool:
         and by.plan in (None, line.plan if line.active else None)
         and by.owner in (None, line.owner_number)
         and by.bar_waived in (None, account.bar_waived)
+        and by.reference in (None, line.reference)
+        and by.contact in (None, *line.contacts)
     )

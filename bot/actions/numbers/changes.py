@@ -1,7 +1,7 @@
 """Transferring a line to a new owner, giving it a new number, and ending it.
 
 After each of these another person may have the number. So its open conversations and waiting texts
-are dropped, and it no longer owns other lines.
+are dropped, and it is no longer the owner or a contact of other lines.
 """
 
 from copy import copy
@@ -11,12 +11,13 @@ from bot.actions.caps.ended_lines import keep_caps
 from bot.actions.conversation.inbox import Inbox, forget_holder
 from bot.actions.idempotency import is_repeat
 from bot.actions.lines.care import LineChange
+from bot.actions.numbers.handovers import drop_contact, followed_lines, hand_over
 from bot.actions.numbers.history import ENDED, VACATED
 from bot.actions.numbers.retirement import RetiredNumbers, retire
 from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.limits.account import Account, Refused
-from bot.limits.lifecycle.ownership import changes_hands, end, lose_owner, renumber, transfer
+from bot.limits.lifecycle.ownership import NUMBER_CHANGED, changes_hands, end, renumber, transfer
 from bot.values.messages import Message
 from storage.records import Line
 from storage.tables.lines import lines, number_assignments, usage
@@ -33,20 +34,6 @@ async def drop_open_questions(batch: Batch, msisdn: str) -> None:
     await batch.announce()
     await batch.flush()
     await number_changes.delete_open_exchanges(batch.db, msisdn)
-
-
-async def owned_lines(batch: Batch, owner: str, actor: str) -> list[Account]:
-    """Lock the lines that this number owns.
-
-    They all change in one transaction, so that the number's next holder never owns one of them.
-    """
-    await batch.flush()
-    numbers = await lines.numbers_owned_by(batch.db, owner)
-    await batch.lines.load(numbers)
-    accounts = (batch.find(number, actor) for number in sorted(numbers))
-    owned = [account for account in accounts if account and account.line.owner == owner]
-    await batch.announce()  # the present owner is still told of a period that just closed
-    return owned
 
 
 async def give_up_number(batch: Batch, before: Line, new: str | None) -> int:
@@ -76,15 +63,15 @@ class Transfer(LineChange):
         was_served = await is_repeat(batch, self.key, "transfer", self.msisdn, self.owner)
         if was_served or not changes_hands(account.line, self.owner):
             return account.draft()
-        owned = await owned_lines(batch, self.msisdn, self.actor)
+        followed = await followed_lines(batch, self.msisdn, self.actor)
         # What was written for the old owner must not reach the new one.
         await drop_open_questions(batch, self.msisdn)
         await forget_holder(batch, self.msisdn)
         waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
         await finish(batch, waiting, "cancelled", Message("the line changed owner"))
+        batch.note_new_followers(account.line)
         changed = await super().apply(batch)
-        for each in owned:
-            lose_owner(each, "owner_transferred")
+        await hand_over(batch, followed, self.msisdn, None, "owner_transferred", self.actor)
         return changed
 
     def change(self, account: Account) -> tuple[str, str]:
@@ -106,7 +93,9 @@ class Renumber(LineChange):
         line, before = account.line, copy(account.line)
         await batch.flush()
         await self._require_free(batch, owner=line.owner)
-        owned = await owned_lines(batch, old, self.actor)
+        if new != line.owner:  # whoever had the new number is no longer anyone's contact
+            await drop_contact(batch, new, self.actor)
+        followed = await followed_lines(batch, old, self.actor)
         for number in (old, new):
             await drop_open_questions(batch, number)
         await (retired := RetiredNumbers(batch)).load([new])
@@ -118,8 +107,7 @@ class Renumber(LineChange):
         await give_up_number(batch, before, new)
         batch.lines[new] = line
         batch.buffer(Inbox).maybe_open.add(new)  # a conversation with staff moves too
-        for each in owned:
-            each.line.owner = new
+        await hand_over(batch, followed, old, new, NUMBER_CHANGED, self.actor)
         await usage.move_to(db, old, new)
         await waiting_texts.readdress(db, old, new, line.held_sequence)
         left = await waiting_texts.to(db, old, with_broadcasts=True)
@@ -155,14 +143,13 @@ class EndSubscription(LineChange):
     async def apply(self, batch: Batch) -> Account:
         db, msisdn = batch.db, self.msisdn
         batch.account(msisdn, self.actor)
-        owned = await owned_lines(batch, msisdn, self.actor)
+        followed = await followed_lines(batch, msisdn, self.actor)
         await drop_open_questions(batch, msisdn)
         waiting = await waiting_texts.to(db, msisdn, with_broadcasts=True)
         waiting += await waiting_texts.about(db, msisdn)
         await finish(batch, waiting, "cancelled", Message("the subscription ended"))
         ended = await super().apply(batch)
-        for each in owned:
-            lose_owner(each, "owner_ended")
+        await hand_over(batch, followed, msisdn, None, "owner_ended", self.actor)
         sequence = await give_up_number(batch, ended.line, None)
         await usage.mark_ended(db, msisdn, sequence)
         await keep_caps(batch, ended.line, sequence)

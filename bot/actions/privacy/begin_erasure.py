@@ -1,7 +1,9 @@
 """The first step of an erasure: end the line, tell those who rely on it, and record the erasure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bot.actions.numbers.handovers import drop_contact
 from bot.actions.numbers.retirement import retire
 from bot.actions.privacy.mentions import OwnersTexts, search_owners_texts
 from bot.ledger.batch import Batch
@@ -14,7 +16,7 @@ from storage.engine.database import Connection
 from storage.records import Instant
 from storage.tables.broadcasts import broadcasts
 from storage.tables.lines import lines, number_assignments, usage
-from storage.tables.privacy import erasures
+from storage.tables.privacy import erasures, number_changes
 from storage.tables.privacy.erasures import ERASED, Erasure
 
 _TAKE_OVER_AFTER = MINUTE  # then the service finishes an erasure that is still unfinished
@@ -28,7 +30,7 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
     msisdn: str
     actor: str
     # Searched beforehand, because a company has too many texts to search in a transaction.
-    searched: OwnersTexts | None = None
+    searched: Sequence[OwnersTexts] = ()
 
     def declare(self, batch: Batch) -> None:
         batch.wanted_senders.add(self.msisdn)
@@ -45,13 +47,15 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
                 "first give each another owner, or erase it",
             )
         account = batch.find(msisdn, self.actor)
-        owner = account.line.owner if account else None
+        name, followers = (account.line.name, account.line.followers) if account else (None, ())
+        await drop_contact(batch, msisdn, self.actor)
         if account:
             await _close(batch, account)
-        if owner:
-            await self._redact_owners_texts(db, owner)
+        for follower in followers:
+            await self._redact_owners_texts(db, follower, name)
+            await number_changes.delete_open_exchanges(db, follower)  # a menu may list the line
         of_earlier_numbers = await _erase_assignments(
-            batch, msisdn, owner, batch.now + _TAKE_OVER_AFTER
+            batch, msisdn, followers, batch.now + _TAKE_OVER_AFTER
         )
         await erasures.erase_state(db, msisdn)
         # Another instance may be queuing a broadcast's text for the line. Wait for its commit, so
@@ -69,9 +73,9 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
             await retire(batch, msisdn, account.line.imported, erasure.sequence)
         return [await erasures.begin(db, erasure), *of_earlier_numbers], account is not None
 
-    async def _redact_owners_texts(self, db: Connection, owner: str) -> None:
-        older = self.searched if self.searched and self.searched.owner == owner else None
-        newer = await search_owners_texts(db, self.msisdn, owner, older.until if older else 0)
+    async def _redact_owners_texts(self, db: Connection, owner: str, name: str | None) -> None:
+        older = next((each for each in self.searched if each.owner == owner), None)
+        newer = await search_owners_texts(db, self.msisdn, owner, older.until if older else 0, name)
         for searched in filter(None, (older, newer)):
             for column, found in searched.found.items():
                 await column.rewrite(db, found)
@@ -93,7 +97,7 @@ async def _close(batch: Batch, account: Account) -> None:
 
 
 async def _erase_assignments(
-    batch: Batch, msisdn: str, owner: str | None, due: Instant
+    batch: Batch, msisdn: str, followers: Sequence[str], due: Instant
 ) -> list[Erasure]:
     """Begin erasing what its lines left under earlier numbers, and forget when they had them."""
     db, begun = batch.db, {}
@@ -104,8 +108,8 @@ async def _erase_assignments(
         # Once someone else has the number, a mention of it may mean them, and so stays.
         last = (await number_assignments.of_numbers(db, [earlier]))[-1]
         is_reused = last.line != msisdn or bool(await lines.read(db, [earlier]))
-        if owner and not is_reused:
-            searched = await search_owners_texts(db, earlier, owner, since=0)
+        for follower in () if is_reused else followers:
+            searched = await search_owners_texts(db, earlier, follower, since=0)
             for column, found in searched.found.items():
                 await column.rewrite(db, found)
         span = (assignment.until_sequence, due, is_reused, assignment.after_sequence)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pydantic import BaseModel, Field
 
 from bot.actions.broadcasts.counters import BroadcastCounters
+from bot.actions.numbers.handovers import finish_handovers
 from bot.actions.privacy.begin_erasure import BeginErasure
 from bot.actions.privacy.earlier_lines import return_history
 from bot.actions.privacy.mentions import find_mentions, search_owners_texts
@@ -38,9 +39,10 @@ class Erased(BaseModel):
 async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
     async with ledger.database.read() as db:
         line = (await lines.read(db, [msisdn])).get(msisdn)
-        owner = line.owner if line else None
-        searched = await search_owners_texts(db, msisdn, owner, since=0) if owner else None
+        name, followers = (line.name, line.followers) if line else (None, ())
+        searched = [await search_owners_texts(db, msisdn, each, 0, name) for each in followers]
     begun, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
+    await finish_handovers(ledger)
     erased, pending = Counter(subscriptions=int(was_line)), Counter[str]()
     for erasure in begun:
         result = await _continue(ledger, erasure)
@@ -114,7 +116,7 @@ async def _inbox_senders(ledger: Ledger, msisdn: str) -> set[str]:
 
 async def _redact(ledger: Ledger, column: mentions.TextColumn, msisdn: str, **given: object) -> int:
     async with ledger.database.read() as db:
-        found = await find_mentions(db, column, msisdn, **given)
+        found = await find_mentions(db, column, msisdn, None, **given)
     for start in range(0, len(found), SLICE):
         await ledger.submit(_Redact(column, found[start : start + SLICE]))
     return len(found)

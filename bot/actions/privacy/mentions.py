@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import phonenumbers
 
+from bot.dialogue.wording.names import for_sms
 from bot.ledger.clock import real_time
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
+from storage.records import without_accents
 from storage.tables.privacy import mentions
 from storage.tables.privacy.erasures import ERASED
 from storage.tables.privacy.mentions import Redaction
@@ -18,15 +20,25 @@ _LONGEST_TRANSACTION = MINUTE  # a text newer than this may not be committed yet
 
 
 async def find_mentions(
-    db: Connection, column: mentions.TextColumn, msisdn: str, **given: object
+    db: Connection,
+    column: mentions.TextColumn,
+    msisdn: str,
+    name: str | None = None,
+    **given: object,
 ) -> list[Redaction]:
+    """With the line's `name`, every text is read, since people write a name in many ways."""
     number = phonenumbers.parse(msisdn)
     digits = str(number.national_number)
     prefix = rf"(?:(?:\+|00)?{number.country_code}{_GAP})?(?:0{_GAP})?"
     spelling = re.compile(rf"(?<![0-9]){prefix}{_GAP.join(digits)}(?![0-9])")
 
+    pattern = f"%{'%'.join(digits)}%"
+    if name:
+        names = "|".join(map(re.escape, {name, without_accents(name), for_sms(name) or name}))
+        spelling, pattern = re.compile(rf"{spelling.pattern}|(?i:(?<!\w)(?:{names})(?!\w))"), "%"
+
     found = []
-    for key, text in await column.search(db, f"%{'%'.join(digits)}%", number=msisdn, **given):
+    for key, text in await column.search(db, pattern, number=msisdn, **given):
         value = json.loads(text) if column.is_json else text
         if (redacted := _redact(value, spelling)) != value:
             found.append(Redaction(key, text, json.dumps(redacted) if column.is_json else redacted))
@@ -34,17 +46,19 @@ async def find_mentions(
 
 
 class OwnersTexts(NamedTuple):
-    """Mentions of a line in those of its owner's texts whose sequence is up to `until`."""
+    """Mentions of a line in an owner's or a contact's texts whose sequence is up to `until`."""
 
     owner: str
     until: int
     found: dict[mentions.TextColumn, list[Redaction]]
 
 
-async def search_owners_texts(db: Connection, msisdn: str, owner: str, since: int) -> OwnersTexts:
+async def search_owners_texts(
+    db: Connection, msisdn: str, owner: str, since: int, name: str | None = None
+) -> OwnersTexts:
     until = real_time() - _LONGEST_TRANSACTION
     found = {
-        column: await find_mentions(db, column, msisdn, owner=owner, since=since)
+        column: await find_mentions(db, column, msisdn, name, owner=owner, since=since)
         for column in mentions.OWNERS_TEXTS
     }
     return OwnersTexts(owner, until, found)

@@ -10,15 +10,18 @@ from bot.actions.fields import (
     InputModel,
     InstantField,
     Language,
+    LineName,
     Msisdn,
     PageQuery,
     PlainText,
     PlanName,
+    Reference,
 )
 from bot.actions.lines.care import (
     ChangeLimit,
     ChangePlan,
     LiftBar,
+    LineChange,
     RemoveService,
     SetExtra,
     SetService,
@@ -27,6 +30,7 @@ from bot.actions.lines.subscriptions import PutSubscription
 from bot.actions.lines.timeline import Timeline, read_timeline
 from bot.actions.network.listing import page
 from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
+from bot.actions.numbers.handovers import finish_handovers
 from bot.api.route import Call, Idempotent, Routes
 from bot.api.routes.dry_run import (
     Changed,
@@ -38,7 +42,15 @@ from bot.api.routes.dry_run import (
 from bot.api.views import ForeseenSubscription, Subscription
 from bot.limits.consequences import compare
 from bot.limits.lifecycle.going_live import opening_balance_error
-from storage.records import OPTIONS, Customer, LineKind, Opening, OtherService, Profile
+from storage.records import (
+    MOST_CONTACTS,
+    OPTIONS,
+    Customer,
+    LineKind,
+    Opening,
+    OtherService,
+    Profile,
+)
 from storage.tables.lines.listing import Filter
 
 LINE = "/v1/subscriptions/{number}"
@@ -59,6 +71,23 @@ class ProfileBody(InputModel):
     customer: Customer | None = None
     services: tuple[OtherService, ...] | None = None
     marketing: StrictBool | None = None
+    name: LineName | None = Field(default=None, description="For texts. Null clears it")
+    reference: Reference | None = Field(
+        default=None, description="Your own id of the customer, for events. Null clears it"
+    )
+    contacts: list[Msisdn] | None = Field(
+        default=None, max_length=MOST_CONTACTS, description="They get the owner's copies"
+    )
+    user_may_continue: StrictBool | None = None
+
+    @property
+    def profile(self) -> Profile:
+        values = dict(self)
+        for name in self.model_fields_set & {"name", "reference"}:
+            values[name] = values[name] or ""
+        if "contacts" in self.model_fields_set:
+            values["contacts"] = tuple(self.contacts or ())
+        return Profile(**values)
 
 
 def _options(value: object) -> object:
@@ -144,7 +173,7 @@ async def put_subscription(
 ) -> Changed:
     """Create or update a subscription. Omitted fields are kept."""
     clears_owner = "owner" in body.model_fields_set and body.owner is None
-    request = PutSubscription(path.number, call.actor, Profile(**dict(body)), clears_owner)
+    request = PutSubscription(path.number, call.actor, body.profile, clears_owner)
     if not query.dry_run:
         return Subscription.of(await call.ledger.submit(query.request(path.number, request)))
     account = await call.ledger.dry_run(request)  # no review, since the line may not exist yet
@@ -166,6 +195,7 @@ async def end_subscription(
     if query.dry_run:
         return await dry_run_change(call, request)
     await call.ledger.submit(query.request(path.number, request))
+    await finish_handovers(call.ledger)
     return EndedSubscription(msisdn=path.number)
 
 
@@ -233,7 +263,7 @@ async def transfer(
 ) -> Changed:
     """A change of owner, which removes the service and the bar."""
     request = Transfer(path.number, call.actor, body.owner, headers.key)
-    return await apply_or_dry_run(call, request, query)
+    return await _with_followed_lines(call, request, query)
 
 
 @routes.add("POST", f"{LINE}/renumber", "care")
@@ -241,7 +271,15 @@ async def renumber(
     call: Call, path: LinePath, query: StrictChangeQuery, body: RenumberBody
 ) -> Changed:
     """Give the line another number. Everything moves with it."""
-    return await apply_or_dry_run(call, Renumber(path.number, call.actor, body.msisdn), query)
+    return await _with_followed_lines(call, Renumber(path.number, call.actor, body.msisdn), query)
+
+
+async def _with_followed_lines(call: Call, change: LineChange, query: ChangeQuery) -> Changed:
+    """Answers once the change has reached every line that names the number."""
+    changed = await apply_or_dry_run(call, change, query)
+    if not query.dry_run:
+        await finish_handovers(call.ledger)
+    return changed
 
 
 @routes.add("GET", f"{LINE}/timeline", "read")
@@ -255,6 +293,8 @@ class SubscriptionsQuery(PageQuery):
     bar_waived: bool | None = Field(default=None, description="Lines that nothing protects")
     plan: PlanName | None = Field(default=None, description="Lines whose service is on this plan")
     owner: Msisdn | None = Field(default=None, description="Its own line too, if it owns that")
+    reference: Reference | None = None
+    contact: Msisdn | None = None
     after: Msisdn | None = Field(default=None, description="The `next` of the page before")
     limit: int = Field(default=200, ge=1, le=1000)
 
@@ -267,7 +307,9 @@ class SubscriptionsPage(BaseModel):
 @routes.add("GET", "/v1/subscriptions", "read")
 async def list_subscriptions(call: Call, query: SubscriptionsQuery) -> SubscriptionsPage:
     """Lines that match every filter given, by number."""
-    by = Filter(query.barred, query.plan, query.owner, query.bar_waived)
+    by = Filter(
+        query.barred, query.plan, query.owner, query.bar_waived, query.reference, query.contact
+    )
     found, has_more = await page(call.ledger, by, query.after or "", query.limit)
     return SubscriptionsPage(
         subscriptions=list(map(Subscription.of, found)),

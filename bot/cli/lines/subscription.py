@@ -10,12 +10,14 @@ from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.lines.explanations import explain_event
 from bot.actions.lines.review import Review, make_if_as_shown, review
 from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
+from bot.actions.numbers.handovers import finish_handovers
 from bot.cli.common import WrongCall, actor, require_yes, with_ledger
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Request
 from bot.limits.extras import check_extra
 from bot.limits.periods import local_day
 from bot.values.money import AmountError, parse_amount
+from bot.values.plurals import counted
 
 _Parse = Callable[[str], str]
 
@@ -99,6 +101,8 @@ def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool, no
     msisdn, change, reviewed = with_ledger(predict)
     for event in reviewed.events:
         click.echo(f"{event.line.msisdn}  {explain_event(event.type, event.reason, event.data)[0]}")
+    if orphans := reviewed.lines_losing_owner:
+        click.echo(f"{counted(orphans, 'line')} in all would have no owner.")
     will, zone = reviewed.consequence, reviewed.after.rules.zone
     if will.barred_until:
         click.echo(f"The line is barred until {local_day(will.barred_until, zone)}.")
@@ -109,5 +113,10 @@ def _make(order: Callable[[_Parse], LineChange], *, dry_run: bool, yes: bool, no
         return
     if not yes:
         require_yes("Go ahead?", "nothing was changed")
-    with_ledger(lambda ledger: make_if_as_shown(ledger, msisdn, change, reviewed.fingerprint))
+
+    async def make(ledger: Ledger) -> None:
+        await make_if_as_shown(ledger, msisdn, change, reviewed.fingerprint)
+        await finish_handovers(ledger)
+
+    with_ledger(make)
     click.echo("Done.")

@@ -11,8 +11,9 @@ from bot.imports.cells.amounts import read_limit
 from bot.imports.cells.words import fold, words
 from bot.imports.errors import CellError, printable
 from bot.values.messages import Message
-from bot.values.numbers import Numbers
-from storage.records import CapChoice
+from bot.values.numbers import NumberError, Numbers
+from bot.values.spreadsheets import disarm_formulas
+from storage.records import LONGEST_NAME, LONGEST_REFERENCE, MOST_CONTACTS, CapChoice
 
 NULLS = frozenset(("NULL", "\\N", "null", "(null)", "<null>", "(NULL)", "<NULL>"))
 """How databases write a missing value in an export. "Null" is left out: it is a name."""
@@ -47,6 +48,9 @@ _LIST_SEPARATOR = re.compile(r"[\s;|+]+|,(?![0-9])")
 _ROUNDED = Message(
     "a spreadsheet has rounded it and digits are lost; format the column as text and export again"
 )
+_UNSTORABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
+_BETWEEN_NUMBERS = re.compile(r"[,;|\n]|\s(?=\+)|(?<=[0-9]{7})\s(?=[0-9]{7})")
+_BEFORE_NUMBER = re.compile(r"(?<=[0-9]{4})\s(?=0[1-9])")
 
 
 def read_id(cell: str) -> str:
@@ -139,6 +143,41 @@ def read_language(cell: str) -> str:
 def read_services(cell: str) -> tuple[str, ...]:
     named = {_read_service(name) for name in re.split(r"[,;|+]", cell) if name.strip()}
     return tuple(sorted(named - {"none"}))
+
+
+def read_name(cell: str) -> str:
+    """A long name is cut, not rejected: files often have a column with the customer's full name."""
+    name = _one_row(cell)
+    if len(name) > LONGEST_NAME:
+        name = name[: LONGEST_NAME + 1].rpartition(" ")[0] or name[:LONGEST_NAME]
+    return name
+
+
+def read_reference(cell: str) -> str:
+    if len(reference := _one_row(cell)) > LONGEST_REFERENCE:
+        raise CellError(Message("over {count} characters long", count=LONGEST_REFERENCE))
+    return reference
+
+
+def _one_row(cell: str) -> str:
+    """Also undoes the apostrophe by which `saldobot lines` keeps a cell from being a formula."""
+    text = " ".join(_UNSTORABLE.sub(" ", cell).split())
+    return text[1:] if disarm_formulas(text[1:]) == text else text
+
+
+def read_contacts(cell: str, numbers: Numbers) -> tuple[str, ...]:
+    """Spaces may separate the numbers, unless a number is itself written in groups."""
+    if words("service").get(fold(cell)) == "none":
+        return ()
+    found: list[str] = []
+    for part in filter(None, map(str.strip, _BETWEEN_NUMBERS.split(cell))):
+        try:
+            found.append(read_number(part, numbers))
+        except NumberError:
+            found += (read_number(each, numbers) for each in _BEFORE_NUMBER.split(part))
+    if len(contacts := tuple(dict.fromkeys(found))) > MOST_CONTACTS:
+        raise CellError(Message("a line has at most {count} contacts", count=MOST_CONTACTS))
+    return contacts
 
 
 def as_pairs(values: Mapping[str, Any]) -> str:

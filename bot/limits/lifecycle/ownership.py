@@ -1,10 +1,12 @@
 """Rules for a line that changes its owner or its number, or whose subscription ends."""
 
+from dataclasses import replace
+
 from bot.limits.account import Account
 from bot.limits.alerts import bar_event_figures, bar_plan, emit_bar_set, end_bars
 from bot.limits.caps.closing import repeat_stops, restart_caps
 from bot.limits.lifecycle.service import end_service, set_owner
-from storage.records import Line
+from storage.records import Handover, Line
 
 NUMBER_CHANGED, ENDED = "number_changed", "ended"
 
@@ -27,8 +29,27 @@ def transfer(account: Account, owner: str) -> None:
     set_owner(line, owner)
     line.own_limit = line.own_language = line.marketing = False  # the previous owner's choices
     line.raise_used_until, line.transferred = 0, True
+    line.name, line.contacts, line.user_may_continue = None, (), True
     account.emit("owner.changed", "transfer", owner=owner, previous=previous)
     close_line(account, "owner_changed")
+    line.reference = None  # last, since the events above close the previous customer's account
+
+
+def follow_handover(account: Account, handover: Handover) -> None:
+    """The line's owner or contact has a new number, or no longer has the one that the line names.
+
+    It does nothing the second time, nor to a line that was given that number afterwards.
+    """
+    line, old, new = account.line, handover.msisdn, handover.new_msisdn
+    if handover.sequence <= line.last_handover or old not in line.followers:
+        return
+    line.last_handover = handover.sequence
+    contacts = (new if contact == old else contact for contact in line.contacts)
+    line.contacts = tuple(dict.fromkeys(filter(None, contacts)))
+    if line.owner == old and new:
+        set_owner(line, new)
+    elif line.owner == old:
+        lose_owner(replace(account, actor=handover.actor), handover.reason)
 
 
 def lose_owner(account: Account, reason: str) -> None:
@@ -48,6 +69,7 @@ def renumber(account: Account, msisdn: str) -> None:
     line.msisdn, line.held_since = msisdn, account.now
     if owner:
         set_owner(line, owner)
+    line.contacts = tuple(each for each in line.contacts if each not in (previous, msisdn))
     account.emit("number.changed", "requested", previous=previous, msisdn=msisdn)
     if line.barred:
         emit_bar_set(account, NUMBER_CHANGED, bar_event_figures(account))

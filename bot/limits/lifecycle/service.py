@@ -163,6 +163,14 @@ def update_profile(account: Account, profile: Profile) -> None:
         set_owner(line, profile.owner)
     if profile.marketing is not None:
         line.marketing = profile.marketing
+    if profile.name is not None:
+        line.name = profile.name or None
+    if profile.reference is not None:
+        line.reference = profile.reference or None
+    if profile.contacts is not None:
+        line.contacts = tuple(dict.fromkeys(profile.contacts))
+    if profile.user_may_continue is not None:
+        line.user_may_continue = profile.user_may_continue
 
 
 def set_owner(line: Line, owner: str) -> None:

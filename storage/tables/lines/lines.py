@@ -18,6 +18,7 @@ from sqlalchemy import (
     delete,
     false,
     select,
+    true,
     update,
 )
 
@@ -37,7 +38,10 @@ from storage.records import (
     Line,
     Meter,
     Past,
+    name_key,
 )
+from storage.tables.lines import followers
+from storage.tables.lines.followers import FollowerRow
 
 lines = Table(
     "lines",
@@ -87,6 +91,12 @@ lines = Table(
     Column("cap_stops", Text),  # space-separated names, for the index
     Column("extra_micros", BigInteger, nullable=False, server_default="0"),
     Column("locked", Boolean, nullable=False, server_default=false()),
+    Column("name", Text),
+    Column("name_key", Key),  # for the index
+    Column("reference", Key),
+    Column("contacts", Text),  # space-separated; `followers` finds a contact's lines
+    Column("user_may_continue", Boolean, nullable=False, server_default=true()),
+    Column("last_handover", BigInteger, nullable=False, server_default="0"),
     sqlite_with_rowid=False,
     info=exported_as("owned_lines", "msisdn"),
 )
@@ -97,6 +107,8 @@ partial_index(
 )
 partial_index("lines_barred", "msisdn", table=lines, where=lines.c.barred_at.is_not(None))
 partial_index("lines_plan", "plan", "msisdn", table=lines, where=lines.c.plan.is_not(None))
+for _name in ("name_key", "reference"):
+    partial_index(f"lines_{_name}", _name, "msisdn", table=lines, where=lines.c[_name].is_not(None))
 total_limit = lines.c.limit_micros + lines.c.extra_micros
 # On a plan that bars, these are the lines whose bar is waived.
 past_limit_unbarred = (lines.c.alerted_percent == int_constant(100)) & lines.c.barred_at.is_(None)
@@ -123,7 +135,7 @@ class _PlansOfLine(NamedTuple):
 
 
 _FIELDS = [field.name for field in fields(Line)]
-_STORED = [*_FIELDS, "due_at", "cap_stops"]
+_STORED = [*_FIELDS, "due_at", "cap_stops", "name_key"]
 _SPENT, _CAPS = _FIELDS.index("spent_micros"), _FIELDS.index("caps")
 _SPEND = ["spent_micros", "breakdown"]  # adjacent fields; most records change only these
 _AFTER_SPEND = _SPENT + len(_SPEND)
@@ -142,7 +154,6 @@ _OWNED = Query(
     .order_by(lines.c.msisdn)
     .limit(param("most"))
 )
-_OWNED_NUMBERS = Query(select(lines.c.msisdn).where(lines.c.owner == param("owner")), str)
 _due = select(lines.c.msisdn).where(lines.c.due_at <= param("now"))
 _ANY_DUE = Query(_due.limit(1), str)
 _LOCK_DUE = Query(
@@ -171,10 +182,11 @@ _OPT_IN = Query(delete(opt_outs).where(opt_outs.c.msisdn == param("number")))
 def from_row(row: Row) -> Line:
     """Build a line from a row of `select_lines`."""
     line = Line(*row)
-    caps, services, past = row[-3], row[-2], row[-1]
+    caps, services, past, contacts = row[-4], row[-3], row[-2], row[-1]
     line.caps = decode_caps(caps) if caps else NO_CAPS
     line.services = tuple(services.split()) if services else ()
     line.past = _decode_past(past) if past else _NO_PAST
+    line.contacts = tuple(contacts.split()) if contacts else ()
     return line
 
 
@@ -185,7 +197,12 @@ def _decode_past(stored: str) -> Past:
 
 def _to_row(line: Line, caps: str | None) -> tuple[Any, ...]:
     past = None if line.past == _NO_PAST else json.dumps(line.past, separators=(",", ":"))
-    return (*_plain_values(line), caps, " ".join(line.services) or None, past)
+    services, contacts = " ".join(line.services) or None, " ".join(line.contacts) or None
+    return (*_plain_values(line), caps, services, past, contacts)
+
+
+def _for_indexes(line: Line) -> tuple[Any, ...]:
+    return line.due_at, line.caps.stops, name_key(line.name) if line.name else None
 
 
 class LockedLines(dict[str, Line]):
@@ -197,6 +214,7 @@ class LockedLines(dict[str, Line]):
         self._stored: dict[str, Row] = {}
         self._asked: set[str] = set()
         self._stored_caps: dict[str, Caps] = {}  # so that those untouched are not encoded again
+        self._stored_followers: dict[str, list[FollowerRow]] = {}
 
     async def load(self, numbers: Iterable[str]) -> None:
         """Lock those not yet asked for. A number that is no line stays absent."""
@@ -209,6 +227,8 @@ class LockedLines(dict[str, Line]):
             self[row[0]] = line = from_row(row)
             if line.caps is not NO_CAPS:
                 self._stored_caps[line.msisdn] = line.caps
+            if line.owner or line.contacts:
+                self._stored_followers[line.msisdn] = followers.rows_of(line)
 
     async def remove(self, msisdn: str) -> None:
         """Delete a loaded line. A later request of the same transaction may create it anew."""
@@ -216,9 +236,12 @@ class LockedLines(dict[str, Line]):
         self._stored.pop(msisdn, None)
         self._stored_caps.pop(msisdn, None)
         await self._db.run(_DELETE, number=msisdn)
+        await followers.replace(self._db, self._stored_followers.pop(msisdn, ()), ())
 
     async def save(self) -> None:
         new, changed, spending, metering = [], [], [], []
+        old_followers: list[FollowerRow] = []
+        new_followers: list[FollowerRow] = []
         for msisdn, line in self.items():
             stored, caps = self._stored.get(msisdn), self._stored_caps.get(msisdn, NO_CAPS)
             if line.caps is caps:
@@ -227,8 +250,12 @@ class LockedLines(dict[str, Line]):
                 row = _to_row(line, encode_caps(line.caps))
                 self._stored_caps[msisdn] = line.caps
             self._stored[msisdn] = row
+            if (line.owner or line.contacts or msisdn in self._stored_followers) and row != stored:
+                old_followers += self._stored_followers.get(msisdn, ())
+                self._stored_followers[msisdn] = followers.rows_of(line)
+                new_followers += self._stored_followers[msisdn]
             if stored is None:
-                new.append((*row, line.due_at, line.caps.stops))
+                new.append((*row, *_for_indexes(line)))
             elif row == stored:
                 continue
             elif row[:_SPENT] == stored[:_SPENT] and row[_AFTER_SPEND:] == stored[_AFTER_SPEND:]:
@@ -236,11 +263,13 @@ class LockedLines(dict[str, Line]):
             elif _only_meters_moved(row, stored) and _is_indexed_alike(line, caps):
                 metering.append((line.spent_micros, line.breakdown, row[_CAPS], msisdn))
             else:
-                changed.append((*row[1:], line.due_at, line.caps.stops, msisdn))
+                changed.append((*row[1:], *_for_indexes(line), msisdn))
         await self._db.insert(lines, _STORED, new)
         await self._db.run_many(_UPDATE, [*_STORED[1:], "number"], changed)
         await self._db.run_many(_UPDATE_SPEND, [*_SPEND, "number"], spending)
         await self._db.run_many(_UPDATE_CAPS, [*_SPEND, "caps", "number"], metering)
+        if old_followers or new_followers:
+            await followers.replace(self._db, old_followers, new_followers)
 
 
 def _only_meters_moved(row: Row, stored: Row) -> bool:
@@ -272,8 +301,10 @@ async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
     return [from_row(row) for row in await db.rows(_OWNED, owner=owner, most=most)]
 
 
-async def numbers_owned_by(db: Connection, owner: str) -> list[str]:
-    return await db.rows(_OWNED_NUMBERS, owner=owner)
+async def read_in_order(db: Connection, numbers: Sequence[str]) -> list[Line]:
+    """As `read`, without the numbers that are no line."""
+    found = await read(db, numbers)
+    return [found[number] for number in numbers if number in found]
 
 
 async def any_due(db: Connection, now: Instant) -> bool:

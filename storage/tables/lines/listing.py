@@ -1,5 +1,6 @@
 """Queries that list lines in number order. Each filter has an index in that order."""
 
+import sys
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, among, param
 from storage.engine.schema import constant
 from storage.records import Instant, Line
+from storage.tables.lines.followers import followers
 from storage.tables.lines.lines import any_due, from_row, lines, past_limit_unbarred, select_lines
 
 
@@ -18,6 +20,8 @@ class Filter(NamedTuple):
     plan: str | None = None
     owner: str | None = None
     bar_waived: bool | None = None
+    reference: str | None = None
+    contact: str | None = None
 
 
 _c = lines.c
@@ -32,6 +36,22 @@ _may_start_barred = _c.spent_micros + _c.deferred_micros + _c.early_micros >= _l
 # With the plain column, SQLite would walk the index of plans, which holds every line.
 _plan = func.coalesce(_c.plan, constant(""))
 _WAIVED = Query(select(func.count()).where(past_limit_unbarred, among(_plan, "barring_plans")), int)
+_BY_REFERENCE = Query(
+    select_lines.where(_c.reference == param("reference"), _c.msisdn > param("after"))
+    .order_by(_c.msisdn)
+    .limit(param("most"))
+)
+_BY_FOLLOWER = Query(
+    select_lines.select_from(followers.join(lines, followers.c.msisdn == _c.msisdn))
+    .where(followers.c.follower == param("follower"), followers.c.msisdn > param("after"))
+    .order_by(followers.c.msisdn)
+    .limit(param("most"))
+)
+_NAMED = Query(
+    select_lines.where(_c.name_key >= param("first"), _c.name_key < param("end"))
+    .order_by(_c.name_key, _c.msisdn)
+    .limit(param("most"))
+)
 
 
 @cache
@@ -60,11 +80,27 @@ async def candidates(db: Connection, by: Filter, after: str, now: Instant, most:
 
     Filtering by owner does not return the owner's own line.
     """
+    if by.reference is not None or by.contact is not None:
+        return await _of_customer(db, by, after, most)
     some_are_due = bool(by.barred) and await any_due(db, now)
     query = _query(
         by.barred, by.plan is not None, by.owner is not None, some_are_due, bool(by.bar_waived)
     )
     rows = await db.rows(query, after=after, now=now, most=most, plan=by.plan, owner=by.owner)
+    return list(map(from_row, rows))
+
+
+async def _of_customer(db: Connection, by: Filter, after: str, most: int) -> list[Line]:
+    """By reference or by contact. These are narrow, so the caller applies any other filter."""
+    if by.reference is not None:
+        rows = await db.rows(_BY_REFERENCE, reference=by.reference, after=after, most=most)
+    else:
+        rows = await db.rows(_BY_FOLLOWER, follower=by.contact, after=after, most=most)
+    return list(map(from_row, rows))
+
+
+async def with_name_starting(db: Connection, key: str, most: int) -> list[Line]:
+    rows = await db.rows(_NAMED, first=key, end=key + chr(sys.maxunicode), most=most)
     return list(map(from_row, rows))
 
 

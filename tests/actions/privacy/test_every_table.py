@@ -31,6 +31,8 @@ EARLIER, OTHER = "+358407000009", "+358407000008"
 NUMBER_COLUMN_NAMES = {"msisdn", "number", "sender", "recipient", "owner", "contact"}
 # Only the upgrade of a first-release database writes here.
 FILLED_BY_A_MIGRATION = {"rejudgements"}
+# Its rows last only while a company's lines change. test_handovers.py erases such a number.
+EMPTIED_AT_ONCE = {"handovers"}
 
 
 async def fill_every_table(api, smsc):
@@ -54,6 +56,7 @@ async def fill_every_table(api, smsc):
     await api.ok("POST", f"/v1/broadcasts/{cancelled['id']}/cancel")
     for number in (LINE, OTHER):
         await api.ok("POST", f"/v1/conversations/{number}/messages", {"text": f"About {LINE}"})
+    await api.add_line("+358407000007", plan=None, contacts=[LINE])
     await ledger.submit(NoteViewer(LINE, "user:anna"))
     await api.ok("PUT", path(more="/extra"), {"amount": 1000})
     await api.ok("POST", "/v1/usage", {"records": [api.record(900)], "load": f"of {LINE}"})
@@ -84,7 +87,9 @@ async def test_with_every_table_filled_an_erasure_leaves_the_number_nowhere(star
     filled = await filled_tables(api)
     await api.ok("POST", path(more="/erase"))
     filled |= await filled_tables(api)
-    empty = {table.name for table in all_tables()} - filled - FILLED_BY_A_MIGRATION
+    empty = (
+        {table.name for table in all_tables()} - filled - FILLED_BY_A_MIGRATION - EMPTIED_AT_ONCE
+    )
     assert not empty, "add a step to fill_every_table that writes to these"
 
     await outbox_settles(api)

@@ -212,7 +212,8 @@ async def test_an_export_has_every_kind_of_row_and_nothing_of_other_lines(api, s
     assert export["subscription"] == await api.line()
     empty = {name for name, rows in data.items() if not rows}
     assert empty - {"staff_texts", "broadcasts_not_reached"} == {
-        *("owned_lines", "erasures", "closed_periods", "numbers", "cap_choices", "cap_periods")
+        "followed_lines",
+        *("owned_lines", "erasures", "closed_periods", "numbers", "cap_choices", "cap_periods"),
     }
     (record,) = data["records"]
     assert (record["amount"], record["occurred_at"]) == ("500.000001", api.now)
