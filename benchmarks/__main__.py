@@ -22,6 +22,7 @@ from benchmarks import (
     reporting,
     starting,
     throughput,
+    undoing,
     upgrade,
     window,
 )
@@ -41,6 +42,8 @@ _BENCHMARKS = {
     "window": window.shares,
     "gateway": gateway.shares,
     "import": latency.importing,
+    "loads": undoing.loads,
+    "undo": undoing.saldo,
     "feeds": feeds.profiles,
     "periods": latency.periods,
     "details": records.details,

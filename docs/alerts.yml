@@ -37,6 +37,25 @@ groups:
         annotations:
           summary: "Background work keeps failing on {{ $labels.instance }}. /readyz tells which, and why."
 
+      - alert: SaldobotFileHeld
+        expr: saldobot_loads{state="held"} > 0
+        labels: { severity: page }
+        annotations:
+          summary: The brake holds a usage file, and real bars may be waiting in it. See saldobot loads list.
+
+      - alert: SaldobotFileFailed
+        expr: delta(saldobot_loads{state="failed"}[1h]) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: A usage file failed to load, so some usage is not counted. See saldobot loads list.
+
+      - alert: SaldobotUndoUnfinished
+        expr: saldobot_loads{state="undoing"} > 0
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: An undo has not finished, so lines may still be wrongly barred.
+
       - alert: SaldobotLinkDown
         expr: saldobot_smpp_bound == 0
         for: 2m

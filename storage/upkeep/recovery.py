@@ -12,11 +12,12 @@ from storage.tables.conversation.memory import confirmations
 from storage.tables.events.events import events, lock_log
 from storage.tables.staff.sessions import sessions
 from storage.tables.staff.uploads import uploads
+from storage.tables.loads.loads import loads
 
 # Other systems remember the ids of these tables, so an id must never be given twice. After a
 # restore, the next id is the time divided by the table's figure here, which is fewer microseconds
 # than one row takes to make. A fixed jump would repeat ids if one backup were restored twice.
-_MICROS_PER_ID = {events: 10, broadcasts: 1_000, uploads: 1_000, inbox: 1_000}
+_MICROS_PER_ID = {events: 10, broadcasts: 1_000, uploads: 1_000, inbox: 1_000, loads: 1_000}
 _JUMP_MICROS = 1_000_000_000  # used instead when the ids are already ahead of the clock
 
 _FORGET = [Query(delete(table)) for table in (sessions, confirmations)]

@@ -103,6 +103,7 @@ class _StateCount(NamedTuple):
     loads: int
 
 
+_CHANGING = [name for name in Load._fields[Load._fields.index("updated_at") :] if name != "state"]
 _NAME_LOCK = -30
 _c = loads.c
 _all = select(*columns_of(loads, Load))
@@ -116,7 +117,9 @@ _named = _newest_first.where(_c.name == param("name"))
 _OF_FILE = Query(_named.where(_c.file == param("file")), Load)
 _OF_TOKEN = Query(_named.where(_c.source == constant("api"), _c.actor == param("actor")), Load)
 _ADD = Query(insert(loads).values(_values).returning(_c.id), int)
-_SAVE = Query(update(loads).where(_c.id == param("load")).values(_values))
+_one = update(loads).where(_c.id == param("load"))
+_SAVE = Query(_one.values({name: param(name) for name in _CHANGING}))
+_SET_STATE = Query(_one.where(_c.state != param("new")).values(state=param("new")))
 _COUNT = Query(select(_c.state, func.count().label("loads")).group_by(_c.state), _StateCount)
 
 _lines = select(*columns_of(load_lines, LoadLine)).where(load_lines.c.load_id == param("load"))
@@ -136,6 +139,8 @@ async def add(db: Connection, load: Load) -> Load:
 
 async def save(db: Connection, load: Load) -> None:
     await db.run(_SAVE, load=load.id, **load._asdict())
+    # Apart, since every slice saves its load, and setting the state would rewrite its index.
+    await db.run(_SET_STATE, load=load.id, new=load.state)
 
 
 async def find(db: Connection, ids: Collection[int]) -> dict[int, Load]:

@@ -10,6 +10,7 @@ from tests.service.faults.expectation import Expectation
 from tests.service.faults.fleet import PATIENCE_S
 from tests.service.faults.movers import Mover
 from tests.service.faults.travellers import Traveller
+from tests.service.faults.wrong_loads import WrongLoads
 
 SPENDERS = [f"+35840100{index:04}" for index in range(16)]
 EVERYONE = SPENDERS + [f"+35840200{index:04}" for index in range(84)]
@@ -28,6 +29,7 @@ class Load:
         self.expected = {number: Expectation() for number in SPENDERS}
         self.movers = [Mover(fleet, index, seed) for index in range(6)]
         self.movers += [Traveller(fleet, smsc, index, seed) for index in range(2)]
+        self.wrong_loads = WrongLoads(fleet)
         self.broadcasts = {}  # text by id
         self.counts = Counter()
         self._fleet = fleet
@@ -46,6 +48,7 @@ class Load:
         await together(call("PUT", f"/v1/subscriptions/{n}", {"language": "en"}) for n in EVERYONE)
         await together(call("PUT", f"/v1/subscriptions/{n}/service", service) for n in SPENDERS)
         await together(mover.add() for mover in self.movers)
+        await self.wrong_loads.add()
 
     async def run_period(self):
         await self._fleet.call("PUT", "/v1/test-clock", {"now": self._now})
@@ -53,7 +56,8 @@ class Load:
             for expected in self.expected.values():
                 expected.start_period()
         moving = (mover.live(self._now.replace("-15T", "-14T")) for mover in self.movers)
-        await together([self._broadcast(), *map(self._live, SPENDERS), *moving])
+        undoing = self.wrong_loads.live(self._now)
+        await together([self._broadcast(), undoing, *map(self._live, SPENDERS), *moving])
         await together(map(self.compare, SPENDERS))
         self._period += 1
 
