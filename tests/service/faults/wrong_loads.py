@@ -36,7 +36,7 @@ class WrongLoads:
         self.counts["undos"] += 1
 
     def check(self, events):
-        expected = ["alert.raised", "bar.set", "bar.lifted"] * self.counts["undos"]
+        expected = ["alert.raised", "alert.raised", "bar.set", "bar.lifted"] * self.counts["undos"]
         for number in NUMBERS:
             decided = [event["type"] for event in events if event["msisdn"] == number]
             assert decided == ["service.activated", *expected], (number, decided)
