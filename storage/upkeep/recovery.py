@@ -10,9 +10,9 @@ from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.conversation.inbox import inbox
 from storage.tables.conversation.memory import confirmations
 from storage.tables.events.events import events, lock_log
+from storage.tables.loads.loads import loads
 from storage.tables.staff.sessions import sessions
 from storage.tables.staff.uploads import uploads
-from storage.tables.loads.loads import loads
 
 # Other systems remember the ids of these tables, so an id must never be given twice. After a
 # restore, the next id is the time divided by the table's figure here, which is fewer microseconds

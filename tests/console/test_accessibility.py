@@ -14,6 +14,8 @@ import aiohttp
 from yarl import URL
 
 from bot.actions.lines.usage import RecordUsage
+from bot.actions.loads.effects import Example, Figures
+from bot.actions.loads.tracking import BeginLoad, LoadOrigin
 from bot.actions.webhooks.managing import AddEndpoint
 from bot.console.app import PAGES
 from bot.demo.phone_page import pages as demo_pages
@@ -79,6 +81,11 @@ async def fill(console, service, admin):
         return "Rejected rows" in (await admin.get("/uploads/1")).text
 
     await until(is_loaded)
+    example = Example(
+        msisdn=BARRED, effects=["alerts", "bars"], spent_before="1", spent="999999", limit="500"
+    )
+    held = Figures(bars=1, examples=[example])
+    await ledger.submit(BeginLoad(LoadOrigin("folder", LONG, "test", LONG), "files", held))
     return form | {"step": "preview"}
 
 

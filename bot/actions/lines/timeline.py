@@ -85,6 +85,8 @@ def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:
         why += " not be charged, and adds nothing to the limit's spend."
     if record.undone_at is not None:
         why = f"Load {record.load_id} was undone, so it no longer counts."
+    elif record.replaced_by and record.replaced_by.startswith(f"{record.public_id} (version "):
+        why = "Re-rated under the same id, so this version no longer counts."
     elif record.replaced_by:
         why = f"Replaced by record {record.replaced_by}, so it no longer counts."
     elif record.voided_at is not None:
