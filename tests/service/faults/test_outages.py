@@ -51,7 +51,7 @@ async def _full_disk(process):
 
 @asynccontextmanager
 async def _locked(url):
-    with closing(sqlite3.connect(sqlite_path(url), 30, check_same_thread=False)) as other:
+    with closing(sqlite3.connect(sqlite_path(url), timeout=30, check_same_thread=False)) as other:
         await asyncio.to_thread(other.execute, "BEGIN IMMEDIATE")
         yield
 
