@@ -61,7 +61,7 @@ groups:
         for: 2m
         labels: { severity: page }
         annotations:
-          summary: "{{ $labels.instance }} is not bound to the SMSC. Its log tells why."
+          summary: "{{ $labels.instance }} has no link to the SMSC or SMS gateway. Its log tells why."
 
       - alert: SaldobotBindDown
         expr: saldobot_smpp_binds_down > 0 and saldobot_smpp_bound == 1
@@ -146,7 +146,7 @@ groups:
         expr: sum(increase(saldobot_text_attempts_total{kind="notice", outcome="failed"}[15m])) > 0
         labels: { severity: ticket }
         annotations:
-          summary: The SMSC refused an alert for good. The log has the status.
+          summary: The SMSC or SMS gateway refused an alert for good. The log has the status.
 
       - alert: SaldobotNoticeUndelivered
         expr: max(increase(saldobot_notices_undelivered_total[15m])) > 0

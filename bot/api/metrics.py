@@ -63,7 +63,11 @@ class Metrics(Collector):
         ledger = self._ledger
         yield _gauge("database_up", "Whether the database answers.", bool(self._stored))
         yield _gauge("writes_failing", "Whether the last transaction failed.", ledger.is_failing)
-        yield _gauge("smpp_bound", "Whether messages can pass both ways.", self._transport.is_up)
+        yield _gauge(
+            "smpp_bound",
+            "Whether the link to the SMSC or SMS gateway is up.",
+            self._transport.is_up,
+        )
         yield _gauge(
             "smpp_binds_down", "Configured binds that are not up.", self._transport.binds_down
         )

@@ -37,7 +37,7 @@ class _Latencies:
         bounds = map(floatToGoString, _BUCKETS_S)
         return HistogramMetricFamily(
             f"saldobot_{self._of}_latency_seconds",
-            f"From deciding a {self._of} until the SMSC has accepted it.",
+            f"From deciding a {self._of} until the SMSC or gateway has accepted it.",
             list(zip(bounds, accumulate(self._counts), strict=True)),
             self._sum_s,
         )

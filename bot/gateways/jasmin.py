@@ -1,6 +1,5 @@
 """Jasmin: its HTTP API's /send, and the callbacks of an HTTP connector and of dlr-url."""
 
-import math
 import re
 
 from yarl import URL
@@ -55,8 +54,8 @@ class Jasmin(Gateway):
             fields |= {"coding": "8", "hex-content": text.text.encode(UCS2, "replace").hex()}
         else:
             fields |= {"coding": "0", "content": text.text}
-        if text.valid_for_s:
-            fields["validity-period"] = str(math.ceil(text.valid_for_s / 60))
+        # No validity-period: Jasmin 0.11.1 answers Success to a text that has one, and then fails
+        # to encode it and drops it.
         return post(self._send, self._credentials | fields)
 
     def message_id(self, answer: GatewayAnswer) -> str:

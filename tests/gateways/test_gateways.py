@@ -44,7 +44,7 @@ def callback(query="", body=b"", kind="inbound", headers=None):
         ("kannel", TRICKY, None, {"text": TRICKY, "coding": "0", "password": "hunter/2"}),
         ("kannel", "ä€", 61, {"coding": "0", "charset": "UTF-8", "validity": "2"}),
         ("kannel", "🙂", None, {"text": "🙂", "coding": "2", "to": NUMBER, "validity": None}),
-        ("jasmin", TRICKY, 600, {"content": TRICKY, "validity-period": "10", "to": NUMBER[1:]}),
+        ("jasmin", TRICKY, 600, {"content": TRICKY, "validity-period": None, "to": NUMBER[1:]}),
         ("jasmin", "a🙂", None, {"hex-content": "0061d83dde42", "coding": "8", "content": None}),
         ("twilio", TRICKY, 600, {"Body": TRICKY, "ValidityPeriod": "600", "From": "12345"}),
         ("twilio", "x", 86_400, {"ValidityPeriod": "36000"}),

@@ -54,9 +54,9 @@ class BroadcastView(BaseModel):
     follows_id: int | None = Field(description="The broadcast that its audience comes from")
     created_by: str
     total: int = Field(description="Counted at ordering, and exact once all have been queued")
-    sent: int = Field(description="Taken by the SMSC")
+    sent: int = Field(description="Taken by the SMSC or SMS gateway")
     delivered: int
-    failed: int = Field(description="Refused by the SMSC, or reported undelivered")
+    failed: int = Field(description="Refused by the SMSC or SMS gateway, or reported undelivered")
     skipped: int = Field(description="Withdrawn by a STOP or by cancelling, or left at expiry")
     by_state: dict[RecipientState, int] = Field(description="Each of `total`, counted once")
 

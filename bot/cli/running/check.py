@@ -294,7 +294,11 @@ async def check_smsc(context: Context) -> bool:
     """Try each bind to the SMSC and to the USSD gateway."""
     settings = context.settings
     if not (settings.endpoints or settings.sms_gateway):
-        print_verdict("note", "SMSC", "SALDOBOT_SMPP_URL is not set, so texts would wait")
+        print_verdict(
+            "note",
+            "SMSC",
+            "SALDOBOT_SMPP_URL is not set, nor SALDOBOT_SMS_GATEWAY, so texts would wait",
+        )
     results = {"SMSC": await probe(settings), "USSD gateway": await probe_gateway(settings)}
     passed = [
         print_verdict("ok" if result.ok else "FAULT", f"{peer} {result.address}", result.message)

@@ -81,7 +81,7 @@ ACTORS = {
     "provider": N_("the sign-on provider"),
     "subscriber": N_("the subscriber"),
     "owner": N_("the owner"),
-    "smsc": N_("the SMSC"),
+    "smsc": N_("the SMS network"),
     "import": N_("a file"),
     "upgrade": N_("the upgrade"),
     "replay": N_("a replay of events"),
