@@ -151,6 +151,7 @@ AUDIT_LABELS = {
     "user.password": N_("Changed a password"),
     "user.remove": N_("Removed a user"),
     "user.role": N_("Changed a role"),
+    "user.role_kept": N_("Kept a role"),
     "user.sign_in": N_("Signed in"),
     "user.sign_in_failed": N_("Failed to sign in"),
     "user.sign_out": N_("Signed out"),
