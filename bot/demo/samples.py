@@ -1,6 +1,7 @@
 """The demo's made-up lines, each with two weeks of usage."""
 
 import random
+from dataclasses import replace
 from typing import NamedTuple
 
 from bot.actions.lines.subscriptions import LoadSubscribers
@@ -24,10 +25,20 @@ class SampleLine(NamedTuple):
     note: str
     owner: str | None = None
     is_abroad: bool = False  # all of its usage is roaming data
+    name: str | None = None
+    contacts: tuple[str, ...] = ()
 
 
 OWN_NUMBER, ABROAD = "+358401234567", "+358401234573"
 STANDARD = {"en": "+358401234574", "fi": "+358401234575", "sv": "+358401234576"}
+PARENT, OTHER_PARENT, EMMA, LEO = (f"+35840123458{digit}" for digit in range(4))
+_CHILD = SampleLine("", "en", "saldobot-standard", 500, 0, "", PARENT, contacts=(OTHER_PARENT,))
+_FAMILY = (
+    SampleLine(PARENT, "en", "saldobot-standard", 500, 60, "a parent, who owns Emma and Leo"),
+    SampleLine(OTHER_PARENT, "en", "saldobot-standard", 500, 45, "the other parent, their contact"),
+    _CHILD._replace(msisdn=EMMA, name="Emma", spent_euros=512, note="Emma, barred"),
+    _CHILD._replace(msisdn=LEO, name="Leo", spent_euros=350, note="Leo"),
+)
 SAMPLES = (
     SampleLine(OWN_NUMBER, "en", "telia-kayttoraja", 500, 300, "Käyttöraja, English"),
     SampleLine("+358401234568", "fi", "telia-kayttoraja", 500, 540, "Käyttöraja, Finnish, barred"),
@@ -44,6 +55,7 @@ SAMPLES = (
         SampleLine(number, language, "saldobot-standard", 500, 300, f"extras on offer, {language}")
         for language, number in STANDARD.items()
     ),
+    *_FAMILY,
 )
 
 
@@ -81,6 +93,7 @@ def _other(index: int, chance: random.Random) -> SampleLine:
 
 def _subscriber(sample: SampleLine) -> Subscriber:
     profile = Profile(sample.language, owner=sample.owner, marketing=int(sample.msisdn) % 3 > 0)
+    profile = replace(profile, name=sample.name, contacts=sample.contacts)
     return Subscriber(sample.msisdn, profile, sample.plan, sample.limit_euros * EURO or None)
 
 

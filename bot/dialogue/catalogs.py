@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from bot.dialogue.language import Conventions, Language, letters
+from bot.dialogue.language import NEWER_ACTIONS, Conventions, Language, letters
 from bot.dialogue.locale_files import (
     CatalogError,
     folders,
@@ -146,8 +146,7 @@ def _keyword_clashes(languages: Mapping[str, Language], own: Path | None) -> Ite
             for action, keywords in language.conventions.commands.items():
                 for keyword in keywords:
                     meaning, where = first_use.setdefault(letters(keyword), (action, code))
-                    # An operator may have given EXTRA a meaning before it was ours. Theirs wins.
-                    is_overridden = folder is not None and "extra" in (meaning, action)
+                    is_overridden = folder is not None and NEWER_ACTIONS & {meaning, action}
                     if meaning != action and not is_overridden:
                         clash = f"commands.{action}: {keyword} means {meaning} in {where}"
                         yield f"{layers(code, _CONVENTIONS, folder)[-1]}: {clash}"

@@ -7,7 +7,7 @@ from bot.limits.consequences import Consequence
 
 MAIN_MENU: tuple[Action, ...] = ("balance", "limit", "details", "language", "remove")
 
-Prompt = Literal["question", "menu", "choices", "extras", "languages"]
+Prompt = Literal["question", "menu", "choices", "extras", "languages", "lines"]
 """A message of ours that the next text may answer."""
 
 Direction = Literal["up", "down"]
@@ -28,11 +28,13 @@ class Command(NamedTuple):
     direction: Direction | None = None  # in which the writer means to move the limit
     extra_micros: int | None = None  # the extra to add, for this period only
     total_micros: int | None = None  # or else the wanted sum of the limit and the extra
+    name: str | None = None  # to give to the line
+    candidates: tuple[str, ...] = ()  # in place of `number`: the lines that its words could mean
 
     @property
     def changes(self) -> bool:
         values = (self.limit_micros, self.new_language, self.extra_micros, self.total_micros)
-        has_value = any(value is not None for value in values)
+        has_value = self.name is not None or any(value is not None for value in values)
         return has_value or self.action in ("remove", "stop", "start", "continue")
 
     def unconfirmed(self) -> "Command":

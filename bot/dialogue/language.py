@@ -21,6 +21,8 @@ Action = Literal[
     "care",
     "continue",
     "extra",
+    "lines",
+    "name",
     "yes",
     "no",
     "stop",
@@ -28,7 +30,9 @@ Action = Literal[
 ]
 # An operator's language may be older than these commands. It still loads, and the built-in
 # languages' keywords work for it.
-_MAY_BE_UNNAMED = ("care", "continue", "extra")
+_MAY_BE_UNNAMED = ("care", "continue", "extra", "lines", "name")
+# An operator may have given one of these commands' keywords another meaning first. Theirs wins.
+NEWER_ACTIONS = frozenset(("extra", "lines", "name"))
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
@@ -82,6 +86,8 @@ class Conventions(BaseModel):
     opt_outs: WordList = ()
     cancels: WordList = ()
     not_amounts: WordList = ()
+    name_endings: WordList = ()
+    other_people: WordList = ()
     numerals: dict[Word, Annotated[Decimal, Field(gt=0, le=1000)]] = {}
     commands: dict[Action, WordList]
     inflections: dict[Action, WordList] = {}

@@ -9,13 +9,14 @@ from bot.dialogue.responses import Response
 from bot.dialogue.wording import answers
 from bot.dialogue.wording.extras import why_no_extra
 from bot.dialogue.wording.fitting import cut, fits
+from bot.dialogue.wording.line_lists import ListedLine, row_of
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account
 from bot.values.money import EURO
 
-Menu = Literal["main", "limit", "extra", "language", "confirm"]
+Menu = Literal["main", "limit", "extra", "language", "confirm", "lines"]
 
-_BACK, _MORE = "0", "00"
+BACK, MORE = "0", "00"
 _SUBMENUS: dict[str, Menu] = {"limit": "limit", "extra": "extra", "language": "language"}
 
 
@@ -26,6 +27,8 @@ class MenuPosition(NamedTuple):
     limits: tuple[int, ...] = ()  # or extras; as listed, in case the plan changes meanwhile
     question: Command | None = None
     unread: str = ""  # what did not fit the screen
+    line: str | None = None  # whose menu this is, if not the caller's own
+    lines: tuple[str, ...] = ()  # as listed, since their order changes with use
 
 
 class Screen(NamedTuple):
@@ -69,10 +72,10 @@ class Menus:
         return self._paged(text, question and MenuPosition("confirm", question=question))
 
     def _follow(self, place: MenuPosition, choice: str) -> Screen | Command | None:
-        choice = choice.replace("\0", " ").strip()  # some gateways end their strings with a NUL
-        if choice == _MORE and place.unread:
+        choice = cleaned(choice)
+        if choice == MORE and place.unread:
             return self._paged(place.unread, place.menu and place)
-        if choice == _BACK:
+        if choice == BACK:
             action = place.question.action if place.question else None
             return self._show(action if action in ("limit", "extra") else "main")
         if place.menu == "limit" and not place.limits:
@@ -121,7 +124,7 @@ class Menus:
                 [*opening, "menu.choose_language"], {}, tail=writer.options(names)
             )
         else:
-            heading = writer.say(*opening) if opening else writer.words.operator_name
+            heading = writer.say(*opening).strip() or writer.words.operator_name
             text = heading + answers.menu_rows(writer, self._account)
         return self._paged(text, MenuPosition(menu))
 
@@ -146,9 +149,37 @@ class Menus:
         return self._paged(text, MenuPosition("extra", extras))
 
     def _paged(self, text: str, place: MenuPosition | None) -> Screen:
-        """Splits a text into pages. Only a small screen or a UCS-2 language needs that."""
-        writer = self._writer
-        if fits(text, writer.septets):
-            return Screen(text, place and place._replace(unread=""))
-        page, unread = cut(text, f"\n{_MORE}) {writer.book.messages['menu.more']}", writer.septets)
-        return Screen(page, (place or MenuPosition(None))._replace(unread=unread))
+        """Each menu remembers its line, if that is not the caller's own."""
+        if place and self._writer.follower:
+            place = place._replace(line=self._account.line.msisdn)
+        return paged(self._writer, text, place)
+
+
+def paged(writer: TextWriter, text: str, place: MenuPosition | None) -> Screen:
+    """Splits a text that does not fit one screen into pages."""
+    if fits(text, writer.septets):
+        return Screen(text, place and place._replace(unread=""))
+    page, unread = cut(text, f"\n{MORE}) {writer.book.messages['menu.more']}", writer.septets)
+    return Screen(page, (place or MenuPosition(None))._replace(unread=unread))
+
+
+def lines_menu(
+    writer: TextWriter, listed: Sequence[ListedLine], total: int, *opening: str
+) -> Screen:
+    rows = writer.options([row_of(writer, each) for each in listed])
+    keys = [*opening, *["menu.type_line"] * (total > len(listed))]
+    text = writer.say(*keys, count=total - len(listed)) + rows
+    numbers = tuple(each.line.msisdn for each in listed)
+    return paged(writer, text.lstrip(), MenuPosition("lines", lines=numbers))
+
+
+def main_menu_without_line(writer: TextWriter, *opening: str) -> Screen:
+    """For an owner or a contact whose own number is no subscription."""
+    messages = writer.book.messages
+    labels = {1: messages["menu.balance"], answers.LINES_CHOICE: messages["menu.lines"]}
+    heading = writer.say(*opening) if opening else writer.words.operator_name
+    return paged(writer, heading + writer.options(labels, back=False), MenuPosition("main"))
+
+
+def cleaned(choice: str) -> str:
+    return choice.replace("\0", " ").strip()  # some gateways end their strings with a NUL

@@ -8,13 +8,14 @@ from bot.dialogue.commands import Command, Direction, Prompt
 from bot.dialogue.wording import answers, caps, consequences
 from bot.dialogue.wording.bars import unbar_advice
 from bot.dialogue.wording.extras import extra_choices, why_no_extra
+from bot.dialogue.wording.names import for_sms
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account, Refused
 from bot.limits.caps.choices import continue_stopped_caps
 from bot.limits.consequences import Consequence, predict
 from bot.limits.extras import extras_on_offer, take_extra
 from bot.limits.lifecycle.service import remove_service, set_service
-from storage.records import Line
+from storage.records import LONGEST_NAME, Line
 
 
 class Response(NamedTuple):
@@ -53,11 +54,32 @@ def respond_to_marketing(writer: TextWriter, command: Command) -> Response:
     return Response(writer.say(f"done.{command.action}"))
 
 
+def respond_to_naming(
+    writer: TextWriter, line: Line, command: Command, *, is_allowed: bool
+) -> Response:
+    """`is_allowed` tells whether the new name can be read only as a name."""
+    if not writer.may_change:
+        return Response(writer.say("refused.only_owner", "ask_owner"))
+    if command.name is None:
+        return Response(writer.say("name.how", number=writer.words.numbers.display(line.msisdn)))
+    if len(command.name) > LONGEST_NAME:
+        return Response(writer.say("name.too_long", count=LONGEST_NAME))
+    name = for_sms(command.name)
+    if name is None or not is_allowed:
+        return Response(writer.say("name.refused"))
+    if not command.sure:
+        return Response(writer.ask("ask.name", name=name), command._replace(sure=True))
+    line.name = command.name
+    return Response(writer.say("done.name", "see_balance", name=name, line=f" {name}"))
+
+
 def _continue(writer: TextWriter, account: Account, command: Command) -> Response:
-    """The line's user may send this as well as its owner."""
+    """The line's user may send this as well as its owner, unless the operator has forbidden it."""
     after = continue_stopped_caps(account.draft())
     if not after:
         return Response(caps.nothing_to_continue(writer, account))
+    if not writer.may_continue:
+        return Response(writer.say("cap.owner_continues", "ask_owner"))
     next_stops = tuple(standing.limit_micros for standing in after)
     has_changed = command.agreed_stops not in (None, next_stops)
     if has_changed or not command.sure:
@@ -69,6 +91,8 @@ def _continue(writer: TextWriter, account: Account, command: Command) -> Respons
 
 def _change_language(writer: TextWriter, account: Account, command: Command) -> Response:
     line, language = account.line, command.new_language
+    if writer.is_for_contact:
+        return Response(writer.say("refused.only_owner", "ask_owner"))
     if language is None or language not in writer.words.languages:
         return Response(answers.languages(writer), offers="languages")
     name = writer.words.book(language).messages["language.name"]

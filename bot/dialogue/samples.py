@@ -9,9 +9,11 @@ from typing import NamedTuple
 from bot.dialogue.commands import MAIN_MENU, Command
 from bot.dialogue.menus import Menus, Screen
 from bot.dialogue.reading.parser import Parser
-from bot.dialogue.responses import respond, respond_to_marketing
-from bot.dialogue.wording.answers import balance_and_menu
+from bot.dialogue.responses import respond, respond_to_marketing, respond_to_naming
+from bot.dialogue.wording.answers import balance, balance_and_menu
 from bot.dialogue.wording.caps import cap_notice
+from bot.dialogue.wording.line_lists import LINES_PARTS, ListedLine, lines_answer, which_line
+from bot.dialogue.wording.names import Follower
 from bot.dialogue.wording.notices import notice
 from bot.dialogue.wording.staff_changes import confirmation
 from bot.dialogue.wording.words import TextWriter, Words
@@ -31,6 +33,8 @@ from bot.values.money import CENT, EURO
 from storage.records import Instant, Line, Usage
 
 _LINE, _OWNER = "+358401234567", "+358407654321"
+_NAME = "Anna-Maria Lindqvist"  # as long as a name can be
+_FOLLOWERS = {"the owner": Follower(True, True), "a contact": Follower(False, True)}
 _LARGEST_MICROS = 99_999_990_000
 _EXTRA_MICROS = 100 * EURO
 _ITEMS = (("call", False), ("sms", False), ("data", False), ("data", True))
@@ -46,6 +50,8 @@ _PLAIN_TEXTS = (
     ("refused.stranger", "care"),
     ("refused.no_line",),
     ("name_the_line",),
+    ("name.how",),
+    ("lines.none",),
     ("owner.summary",),
     ("menu.lapsed",),
     ("menu.busy",),
@@ -68,6 +74,10 @@ def notice_samples(words: Words, language: str, now: Instant) -> Iterator[Sample
                         yield SampleText(name, text)
                 if copy := notice(words, event, language, for_owner=True):
                     yield SampleText(f"{name}, to the owner", copy, most_parts=2)
+                for reader, follower in _FOLLOWERS.items():
+                    named = event._replace(line=replace(event.line, name=_NAME))
+                    if copy := notice(words, named, language, for_owner=True, follower=follower):
+                        yield SampleText(f"{name}, to {reader} of a named line", copy, most_parts=2)
             if account.line.monitoring:
                 set_extra(after := account.draft(), account.line.extra_micros + _EXTRA_MICROS)
                 writer = words.writer(language, after.line, signed=True)
@@ -83,10 +93,35 @@ def reply_samples(words: Words, language: str, now: Instant) -> Iterator[SampleT
         for asked in (command.unconfirmed(), command):
             yield SampleText(command.action, respond_to_marketing(writer, asked).text)
     yield SampleText("the end of a marketing broadcast", words.opt_out(language))
+    yield from _family_samples(words, language, now)
     for plan in words.rules.plans.values():
         for state, account in _states(words, plan, now):
             for name, text in _replies(words.writer(language, account.line), account, plan):
                 yield SampleText(f"{plan.name}, {state}: {name}", text)
+
+
+def _family_samples(words: Words, language: str, now: Instant) -> Iterator[SampleText]:
+    writer, owner = words.writer(language), _FOLLOWERS["the owner"]
+    accounts = [
+        each for _, each in _states(words, words.rules.plans[words.rules.default_plan], now)
+    ]
+    listed = [ListedLine(replace(each.line, name=_NAME), owner) for each in accounts]
+    yield SampleText("lines", lines_answer(writer, listed, 50_000), most_parts=LINES_PARTS)
+    choices = [listed[0], ListedLine(Line(_OWNER), None)]
+    yield SampleText("which line", which_line(writer, choices, has_more=True), most_parts=2)
+    yield SampleText("help, to an owner", writer.say("help", "help.lines", "care"), most_parts=2)
+    own = words.writer(language, accounts[-1].line, has_other_lines=True)
+    yield SampleText("an owner's own balance", balance(own, accounts[-1]), most_parts=2)
+    about_line = words.writer(language, Line(_LINE), for_owner=True)
+    naming = Command("name", name=_NAME)
+    for command, is_allowed in (
+        (naming.unconfirmed(), True),
+        (naming, True),
+        (naming, False),
+        (naming._replace(name=_NAME * 2), True),
+    ):
+        text = respond_to_naming(about_line, Line(_LINE), command, is_allowed=is_allowed).text
+        yield SampleText("name", text, most_parts=2)
 
 
 def screen_samples(

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
+from bot.dialogue.wording.names import Follower, for_sms
 from bot.dialogue.wording.notices import notice
 from bot.ledger.clock import business_time, real_time
 from bot.ledger.context import Context
@@ -19,10 +20,10 @@ from bot.limits.lifecycle.ownership import follow_handover
 from bot.limits.period_end import catch_up
 from bot.values.messages import to_stored
 from storage.engine.database import Connection, Row
-from storage.records import URGENT_TYPES, Handover, Instant, Line
+from storage.records import URGENT_TYPES, Handover, Instant, Line, name_key
 from storage.tables import meta
 from storage.tables.events import events
-from storage.tables.lines import handovers, lines
+from storage.tables.lines import followers, handovers, lines
 from storage.tables.outbox import texts
 from storage.tables.outbox.texts import PRIORITY, Kind, NewText
 from storage.tables.staff import audit
@@ -200,7 +201,7 @@ class Batch:
         return bool(self.events or self._unannounced)
 
     async def announce(self) -> None:
-        """Queue the notices of the events decided so far, to their lines and owners."""
+        """Queue the notices of the events decided so far, to their lines, owners and contacts."""
         self.record_events()
         words, decided, self._unannounced = self.context.words, self._unannounced, []
         told = [
@@ -212,17 +213,27 @@ class Batch:
                 or event.type == "cap.resumed"  # after its user's CONTINUE, only the owner is told
             )
         ]
-        languages = await self._languages(e.line.owner for e, _ in told if e.line.owner)
+        languages = await self.languages(each for e, _ in told for each in e.line.followers)
         for event, body in told:
             line, tells = event.line, subject_of(event, self.context.rules).stored()
             if body:
                 self.say(line.msisdn, body, "notice", tells=tells)
-            if line.owner:
-                language = languages.get(line.owner, line.language)
-                if copy := notice(words, event, language, for_owner=True):
-                    self.say(line.owner, copy, "notice", about=line.msisdn, tells=tells)
+            for number in line.followers:
+                language = languages.get(number, line.language)
+                follower = await self.follower(number, line)
+                if copy := notice(words, event, language, for_owner=True, follower=follower):
+                    self.say(number, copy, "notice", about=line.msisdn, tells=tells)
 
-    async def _languages(self, numbers: Iterable[str]) -> dict[str, str]:
+    async def follower(self, number: str, line: Line) -> Follower:
+        """What a text to this owner or contact of the line must know of its reader."""
+        can_use_name = False
+        if line.name and for_sms(line.name) and self.context.parser.names.is_safe(line.name):
+            namesakes = await followers.named(self.db, number, name_key(line.name), 2)
+            can_use_name = set(namesakes) <= {line.msisdn}
+        return Follower(number == line.owner, can_use_name)
+
+    async def languages(self, numbers: Iterable[str]) -> dict[str, str]:
+        """Of those numbers that are lines."""
         wanted = set(numbers)
         stored = await lines.read(self.db, wanted) if wanted else {}
         known = stored | {number: self.lines[number] for number in wanted & self.lines.keys()}

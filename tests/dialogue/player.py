@@ -1,7 +1,7 @@
 """Plays a transcript against the ledger, and writes down what really happens.
 
     = line plan=… limit=…     something that the operator or time does
-    phone > SALDO             a text from `phone`, its `owner` or a `stranger`
+    phone > SALDO             a text from `phone`, or from another of `NUMBERS`
     staff > Hello             a text from staff to `phone`
     phone dials *100#         a USSD dialogue begins
     phone picks 2             and goes on
@@ -31,6 +31,7 @@ from storage.tables.events import events
 from storage.tables.outbox.texts import texts
 
 NUMBERS = {"phone": "+358401234567", "owner": "+358509876543", "stranger": "+358441112233"}
+NUMBERS |= {"sibling": "+358407654321", "contact": "+358505550001"}
 PHONE = NUMBERS["phone"]
 
 _NAMES = {number: name for name, number in NUMBERS.items()}
@@ -95,14 +96,18 @@ class Player:
         return news
 
     async def line(self, who="phone", plan=None, limit=None, owner=None, **profile):
+        if "contacts" in profile:
+            profile["contacts"] = (NUMBERS[profile["contacts"]],)
+        if "user_may_continue" in profile:
+            profile["user_may_continue"] = profile["user_may_continue"] == "yes"
         profile = Profile(owner=NUMBERS.get(owner), **profile)
         await self.ledger.submit(PutSubscription(NUMBERS[who], "api", profile))
         if limit:
             await self.ledger.submit(SetService(NUMBERS[who], "api", parse_amount(limit), plan))
 
-    async def spend(self, amount, category="call", where=None):
+    async def spend(self, amount, category="call", where=None, who="phone"):
         micros, abroad = parse_amount(amount), where == "abroad"
-        record = Usage(str(next(self._ids)), PHONE, micros, category, self.now, abroad)
+        record = Usage(str(next(self._ids)), NUMBERS[who], micros, category, self.now, abroad)
         await self.ledger.submit(RecordUsage([record], "api"))
 
     async def day(self, date):

@@ -1,7 +1,8 @@
 """Runs a subscriber's command on a line. SMS and USSD both use it."""
 
+from bot.actions.lines.care import named_value
 from bot.dialogue.commands import Command
-from bot.dialogue.responses import Response, respond
+from bot.dialogue.responses import Response, respond, respond_to_naming
 from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
 from bot.limits.account import Account
@@ -14,12 +15,23 @@ SUBSCRIBER, OWNER = "subscriber", "owner"
 async def run_command(
     batch: Batch, writer: TextWriter, account: Account, command: Command
 ) -> Response:
+    if command.action == "name":
+        return _name_line(batch, writer, account, command)
     if command.action != "details":
         return respond(writer, account, command)
     line = account.line
     if line.active and line.breakdown is None:  # summed once; later usage keeps it current
         set_breakdown(line, charged_sums(account, await usage.spend_by_category(batch.db, line)))
     return respond(writer, account, command, breakdown_of(line) or ())
+
+
+def _name_line(batch: Batch, writer: TextWriter, account: Account, command: Command) -> Response:
+    line, before = account.line, account.line.name
+    is_allowed = batch.context.parser.names.may_be_given(command.name or "")
+    response = respond_to_naming(writer, line, command, is_allowed=is_allowed)
+    if line.name != before:
+        batch.audit(account.actor, "line.update", line.msisdn, named_value("name", line.name))
+    return response
 
 
 def tell_line(batch: Batch, account: Account, response: Response, *opening: str) -> None:

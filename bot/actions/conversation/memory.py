@@ -20,11 +20,13 @@ _QUESTION_MEMORY = DAY  # how long a late yes is told that it came too late
 
 @dataclass(frozen=True)
 class Offer:
-    """A list that the bot sent (the menu, limits or languages), with its language and line."""
+    """A list that the bot sent, such as the menu or the limits, with its language and line."""
 
     prompt: Prompt
     language: str | None
     number: str | None
+    lines: tuple[str, ...] = ()  # those of the question which line
+    command: Command | None = None  # to run on the line that is chosen
 
 
 _STORED: TypeAdapter[Command | Offer] = TypeAdapter(Command | Offer)

@@ -1,31 +1,29 @@
 """Handles one SMS from a subscriber: reads it, finds the line, runs the command and replies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from bot.actions.conversation.consent import set_consent
+from bot.actions.conversation.family import MOST_CHOICES, Family, FamilySizes
 from bot.actions.conversation.inbox import Inbox
-from bot.actions.conversation.line_commands import OWNER, SUBSCRIBER, run_command, tell_line
+from bot.actions.conversation.line_commands import SUBSCRIBER, run_command, tell_line
+from bot.actions.conversation.line_names import is_only_a_name, read_with_names
 from bot.actions.conversation.loop_guard import LoopGuard
 from bot.actions.conversation.memory import Memory, Offer, Recalled
 from bot.dialogue.commands import Command
+from bot.dialogue.reading.figures import find_number
 from bot.dialogue.reading.result import ReadAs, Reading
 from bot.dialogue.responses import Response, respond_to_marketing
 from bot.dialogue.wording.answers import balance_and_menu, help_key
 from bot.dialogue.wording.bars import unbar_advice
-from bot.dialogue.wording.caps import stop_sentences
+from bot.dialogue.wording.line_lists import MOST_LISTED, lines_answer, which_line
 from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
-from bot.limits.account import Account
-from bot.limits.caps.status import continuable_caps
-from bot.limits.period_end import catch_up
 from bot.sms.messages import NO_BIND, BindContext
 from storage.tables.conversation.inbox import Why
-from storage.tables.lines import cap_stops, lines
 from storage.tables.outbox import outbox
 from storage.tables.outbox.texts import Kind
-
-_MOST_LOOKED_AT = 50
 
 
 @dataclass(slots=True)
@@ -51,7 +49,8 @@ class ReceiveText(Request[ReadAs]):
             batch.wanted_lines.add(command.number)
 
     async def apply(self, batch: Batch) -> ReadAs:
-        as_written, inbox = self._read(batch), batch.buffer(Inbox)
+        family, inbox = Family(batch, self.sender), batch.buffer(Inbox)
+        as_written = await read_with_names(family, self.text, self._read(batch))
         reading, last = await self._in_context(batch, as_written)
         if await inbox.is_open(self.sender):
             inbox.add(self.sender, self.text, "conversation")
@@ -81,7 +80,8 @@ class ReceiveText(Request[ReadAs]):
 
     async def _in_context(self, batch: Batch, reading: Reading) -> tuple[Reading, Recalled]:
         """What the text means after the bot's last question or list, and what that was."""
-        if not (_is_yes_or_no(reading) or reading.after or reading.way in ("unclear", "greeting")):
+        may_answer = _is_yes_or_no(reading) or reading.way in ("unclear", "greeting")
+        if not (may_answer or reading.after or batch.buffer(FamilySizes).of(self.sender)):
             return reading, Recalled()
         last = await batch.buffer(Memory).recall(self.sender)
         answer = reading.after.get("question")
@@ -89,7 +89,9 @@ class ReceiveText(Request[ReadAs]):
             reading = reading.following("question", last.question.language)
         elif last.is_too_late and answer and answer.action == "yes" and answer.sure:
             reading = reading.following("question")
-        elif offer := last.offer:
+        elif (offer := last.offer) and offer.command:
+            reading = self._line_chosen(batch, reading, offer)
+        elif offer:
             reading = reading.following(offer.prompt, offer.language, offer.number)
         return reading, last
 
@@ -121,9 +123,10 @@ class ReceiveText(Request[ReadAs]):
                 command = command.unconfirmed()  # "yes, remove it", but we asked something else
             await self._answer_question(batch, command, last)
         elif command.action in ("help", "care"):
-            keys = ("only_limits", "ask_care")
+            keys = ["only_limits", "ask_care"]
             if command.action == "help":
-                keys = (help_key(batch.find(self.sender, SUBSCRIBER)), "care")
+                keys = [help_key(batch.find(self.sender, SUBSCRIBER)), "care"]
+                keys[1:1] = ["help.lines"] * bool(Family(batch, self.sender).size)
             writer = await self._general_writer(batch, command.language)
             is_guessed = reading.way == "question"
             self._reply(batch, writer.say(*keys), "unrecognised" if is_guessed else "reply")
@@ -135,7 +138,7 @@ class ReceiveText(Request[ReadAs]):
         batch.buffer(Memory).forget(self.sender)
         account = batch.find(self.sender, SUBSCRIBER)
         if account and (account.line.barred or account.line.caps.stops):
-            writer = batch.context.words.writer(language or account.line.language, account.line)
+            writer = await Family(batch, self.sender).writer(account.line, language)
             text = unbar_advice(writer, account)
         else:
             text = (await self._general_writer(batch, language)).say("in_trouble")
@@ -144,16 +147,21 @@ class ReceiveText(Request[ReadAs]):
     async def _offer_menu(self, batch: Batch, reading: Reading) -> None:
         """The last reply before the loop guard falls silent gives customer service's number."""
         account, language = batch.find(self.sender, SUBSCRIBER), reading.language
+        family = Family(batch, self.sender)
         opening = "greeting" if reading.way == "greeting" else "unclear"
         if account and not batch.buffer(LoopGuard).is_last_unrecognised(self.sender):
-            writer = batch.context.words.writer(language or account.line.language, account.line)
+            writer = await family.writer(account.line, language)
             if self._reply(batch, balance_and_menu(writer, account, opening), "unrecognised"):
                 offer = Offer("menu", language, None)
                 await batch.buffer(Memory).keep(self.sender, self.sender, offer)
         else:
             writer = await self._general_writer(batch, language)
             if (
-                self._reply(batch, writer.say(opening, "help", "care"), "unrecognised")
+                self._reply(
+                    batch,
+                    writer.say(opening, "help.lines" if family.size else "help", "care"),
+                    "unrecognised",
+                )
                 and not account
             ):
                 batch.buffer(Memory).forget(self.sender)
@@ -163,6 +171,8 @@ class ReceiveText(Request[ReadAs]):
         if last.question is None:
             writer = await self._general_writer(batch, answer.language)
             key = "too_late" if last.is_too_late else "nothing_to_confirm"
+            if last.offer and last.offer.command:  # a no to the question which line
+                key = "declined"
             is_last = not answer.sure and batch.buffer(LoopGuard).is_last_unrecognised(self.sender)
             text = writer.say(key, *["care"] * is_last)
             self._reply(batch, text, "reply" if answer.sure else "unrecognised")
@@ -198,54 +208,108 @@ class ReceiveText(Request[ReadAs]):
 
     async def _run(self, batch: Batch, command: Command) -> None:
         if command.action in ("stop", "start"):
-            await self._send_response(batch, command, await self._set_marketing(batch, command))
+            response = await self._set_marketing(batch, command)
+            await self._send_response(batch, command, response, self.sender)
             return
-        if command.action == "continue" and not command.number:
-            advice = await advice_on_owned_stop(batch, self.sender, command.language)
-            if advice:
-                self._reply(batch, advice)
-                return
-        msisdn = command.number or self.sender
-        for_owner = msisdn != self.sender
-        if for_owner:
-            await batch.lines.load([msisdn])  # needed when the number comes from the memory
-        account = batch.find(msisdn, OWNER if for_owner else SUBSCRIBER)
-        if account is None or (for_owner and account.line.owner != self.sender):
-            self._reply(batch, await self._refusal(batch, command, for_owner))
+        family = Family(batch, self.sender)
+        if command.action == "lines":
+            await self._list_lines(family, command.language)
+        elif command.candidates:
+            await self._ask_which(family, command._replace(candidates=()), command.candidates)
+        elif command.number:
+            await self._run_on_line(family, command, command.number)
+        elif command.action == "name" and not (command.name and family.size):
+            await self._ask_for_number(family, "name.how", command.language)
+        elif not family.size or (command.action == "language" and family.own_line):
+            await self._run_on_line(family, command, None)
+        elif command.action == "language":  # it means the sender's own, and they have no line
+            await self._ask_for_number(family, "name_the_line", command.language)
+        else:
+            await self._run_on_unnamed_line(family, command)
+
+    async def _ask_for_number(self, family: Family, key: str, language: str | None) -> None:
+        batch, first = family.batch, await family.most_urgent(1)
+        example = batch.context.numbers.display(first[0].line.msisdn if first else self.sender)
+        self._reply(batch, (await self._general_writer(batch, language)).say(key, number=example))
+
+    async def _run_on_unnamed_line(self, family: Family, command: Command) -> None:
+        """The sender has other lines than their own, so a change is never made without asking."""
+        meant = await family.lines_meant_by(command)
+        if len(meant) == 1:
+            await self._run_on_line(family, command.unconfirmed()._replace(number=meant[0]), None)
+        elif meant:
+            await self._ask_which(family, command, meant)
+        else:
+            await self._list_lines(family, command.language)
+
+    async def _run_on_line(self, family: Family, command: Command, named: str | None) -> None:
+        """`named` is the line that the sender named. It still holds for an answer to a list."""
+        batch, msisdn = family.batch, command.number or self.sender
+        account = await family.account(msisdn)
+        if account is None:
+            writer = await self._general_writer(batch, command.language)
+            # A stranger must not learn the line's language, or that it exists.
+            keys = ("refused.no_line",) if msisdn == self.sender else ("refused.stranger", "care")
+            self._reply(batch, writer.say(*keys))
             return
-        line = account.line
-        language = command.language or batch.lines.get(self.sender, line).language
-        writer = batch.context.words.writer(language, line, for_owner=for_owner)
+        writer = await family.writer(account.line, command.language)
         response = await run_command(batch, writer, account, command)
-        await self._send_response(batch, command, response)
-        if for_owner:
+        await self._send_response(batch, command._replace(number=named), response, msisdn)
+        if msisdn != self.sender:
             tell_line(batch, account, response, "by_owner")
+
+    async def _list_lines(self, family: Family, language: str | None) -> None:
+        writer = await self._general_writer(family.batch, language)
+        listed = await family.listed(await family.most_urgent(MOST_LISTED))
+        if listed or family.own_line:
+            self._reply(family.batch, lines_answer(writer, listed, family.size))
+        else:
+            self._reply(family.batch, writer.say("refused.no_line"))
+
+    async def _ask_which(self, family: Family, command: Command, numbers: Sequence[str]) -> None:
+        batch = family.batch
+        listed = await family.listed(await family.views(numbers[:MOST_CHOICES]))
+        if not listed:
+            await self._list_lines(family, command.language)
+            return
+        shown = tuple(each.line.msisdn for each in listed)
+        writer = await self._general_writer(batch, command.language)
+        has_more = family.size > len(set(shown) - {self.sender})
+        if self._reply(batch, which_line(writer, listed, has_more=has_more)):
+            offer = Offer("lines", command.language, None, shown, command)
+            await batch.buffer(Memory).keep(self.sender, shown[0], offer)
+
+    def _line_chosen(self, batch: Batch, reading: Reading, offer: Offer) -> Reading:
+        """What the text means after the question which line. A yes or a wrong digit repeats it."""
+        assert offer.command
+        command, typed, said = offer.command, self.text.strip(" .)\n"), reading.command
+        by_digit = {str(digit): number for digit, number in enumerate(offer.lines, 1)}
+        if typed in by_digit:
+            command = command._replace(number=by_digit[typed])
+        elif said and is_only_a_name(reading):
+            command = command._replace(number=said.number, candidates=said.candidates)
+        elif number := find_number([typed], batch.context.numbers):
+            command = command._replace(number=number)
+        elif (answer := reading.after.get("question", said)) and answer.action == "no":
+            command = answer
+        elif typed.isdigit() or (answer and answer.action == "yes"):
+            command = command._replace(candidates=offer.lines)
+        else:
+            return reading
+        return Reading("keyword", "it answers which line", command)
 
     async def _set_marketing(self, batch: Batch, command: Command) -> Response:
         if command.sure:
             await set_consent(batch, self.sender, command.action == "start", SUBSCRIBER)
         return respond_to_marketing(await self._general_writer(batch, command.language), command)
 
-    async def _refusal(self, batch: Batch, command: Command, names_a_line: bool) -> str:
-        writer = await self._general_writer(batch, command.language)
-        if names_a_line:  # a stranger must not learn the line's language, or that it exists
-            return writer.say("refused.stranger", "care")
-        if owned := await lines.owned_by(batch.db, self.sender, 1):
-            return writer.say(
-                "name_the_line", number=batch.context.numbers.display(owned[0].msisdn)
-            )
-        return writer.say("refused.no_line")
-
     async def _general_writer(self, batch: Batch, language: str | None) -> TextWriter:
-        """A writer for texts about no line. An owner with no line uses an owned line's language."""
-        if language is None:
-            own = batch.lines.get(self.sender)
-            known = [own] if own else await lines.owned_by(batch.db, self.sender, 1)
-            language = known[0].language if known else None
-        return batch.context.words.writer(language)
+        """A writer for texts about no line."""
+        return batch.context.words.writer(language or await Family(batch, self.sender).language())
 
-    async def _send_response(self, batch: Batch, command: Command, response: Response) -> None:
-        msisdn = command.number or self.sender
+    async def _send_response(
+        self, batch: Batch, command: Command, response: Response, msisdn: str
+    ) -> None:
         offer = response.offers and Offer(response.offers, command.language, command.number)
         said = response.question or offer
         if self._reply(batch, response.text, about=msisdn) and said:
@@ -279,6 +343,7 @@ def declare_sender(batch: Batch, sender: str) -> None:
     """Tells the batch what to lock and load for a text from this number."""
     batch.wanted_senders.add(sender)
     batch.wanted_lines.add(sender)
+    batch.buffer(FamilySizes)
     batch.buffer(LoopGuard)
     batch.buffer(Inbox)
 
@@ -295,22 +360,3 @@ async def precedes_its_question(
     await batch.save_texts()
     # The transport knows of accepted texts that the outbox has not recorded yet.
     return await outbox.has_reply_to(batch.db, sender, text, after_id=bind_context.last_taken)
-
-
-async def advice_on_owned_stop(batch: Batch, sender: str, language: str | None) -> str | None:
-    """For an owner who sent CONTINUE without a number: what to text for their stopped line.
-
-    The bot does not guess the line, because continuing makes further usage chargeable.
-    """
-    own = batch.find(sender, OWNER)
-    if own and (own.line.barred or own.line.caps.stops):
-        return None
-    for line in await cap_stops.owned_by(batch.db, sender, _MOST_LOOKED_AT):
-        account = Account(line, batch.context.rules, batch.now, OWNER)  # a copy, never saved
-        catch_up(account)
-        if continuable_caps(account):
-            language = language or (own or account).line.language
-            writer = batch.context.words.writer(language, line, for_owner=True)
-            keys, values = stop_sentences(writer, account)
-            return writer.say(*keys, **values)
-    return None

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 from pydantic import TypeAdapter
 
-from bot.actions.conversation.line_commands import SUBSCRIBER, run_command, tell_line
-from bot.actions.conversation.memory import Memory
-from bot.dialogue.menus import MenuPosition, Menus, Screen, pre_entered
+from bot.actions.conversation.family import Family, FamilySizes
+from bot.actions.conversation.ussd_menus import CallersMenus
+from bot.dialogue.menus import MenuPosition, Screen, pre_entered
 from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.request import Request
 from bot.sms.messages import NO_BIND, BindContext
@@ -55,34 +55,18 @@ class _UssdRequest(Request[UssdReply]):
     def declare(self, batch: Batch) -> None:
         batch.wanted_senders.add(self.sender)
         batch.wanted_lines.add(self.sender)
+        batch.buffer(FamilySizes)
 
     async def _dial(self, batch: Batch, choices: Sequence[str]) -> Screen:
         if not await batch.buffer(_OpenDialogueCount).admit():
             return self._ending(batch, "menu.busy")
-        return await self._move(batch, None, choices)
+        return await CallersMenus(Family(batch, self.sender)).dial(choices)
 
     async def _answer(self, batch: Batch, dialogue: Dialogue | None, choice: str) -> Screen:
         if dialogue is None or dialogue.place is None or dialogue.expires_at <= batch.now:
             return self._ending(batch, "menu.lapsed")
-        return await self._move(batch, _STORED.validate_json(dialogue.place), [choice])
-
-    async def _move(
-        self, batch: Batch, place: MenuPosition | None, choices: Sequence[str]
-    ) -> Screen:
-        account = batch.find(self.sender, SUBSCRIBER)
-        if account is None:
-            return self._ending(batch, "refused.no_line")
-        context, line = batch.context, account.line
-        septets = context.settings.ussd_screen_septets
-        writer = context.words.writer(line.language, line, screen_septets=septets)
-        menus = Menus(context.parser, writer, account)
-        move = menus.dial(choices) if place is None else menus.answer(place, *choices)
-        if isinstance(move, Screen):
-            return move
-        response = await run_command(batch, writer, account, move)
-        batch.buffer(Memory).forget(self.sender)  # any command closes a question asked by text
-        tell_line(batch, account, response)
-        return menus.tell(response)
+        menus = CallersMenus(Family(batch, self.sender))
+        return await menus.answer(_STORED.validate_json(dialogue.place), choice)
 
     def _ending(self, batch: Batch, key: str) -> Screen:
         line = batch.lines.get(self.sender)

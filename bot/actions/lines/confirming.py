@@ -1,4 +1,4 @@
-"""Makes any change to a line, and confirms it by text to the line and its owner."""
+"""Makes any change to a line, and confirms it by text to the line, its owner and contacts."""
 
 from copy import copy
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ from bot.dialogue.wording.staff_changes import confirmation
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
 from bot.limits.account import Account
-from storage.tables.lines import lines
 from storage.tables.outbox.texts import Kind
 
 _Result = TypeVar("_Result")
@@ -45,15 +44,15 @@ class WithConfirmation(Request[_Result], Generic[_Result]):
         # reply does, and is placed before the end in the number's history.
         has_ended = line.msisdn not in batch.lines
         kind: Kind = "reply" if has_ended else "notice"
-        readers = {line.msisdn: line.language}
-        if line.owner:
-            owner = batch.lines.get(line.owner) or (await lines.read(batch.db, [line.owner])).get(
-                line.owner
+        languages = await batch.languages(line.followers)
+        for reader in (line.msisdn, *line.followers):
+            writer = batch.context.words.writer(
+                languages.get(reader, line.language),
+                line,
+                for_owner=reader != line.msisdn,
+                follower=await batch.follower(reader, line),
+                signed=True,
             )
-            readers[line.owner] = (owner or line).language
-        for reader, language in readers.items():
-            for_owner = reader != line.msisdn
-            writer = batch.context.words.writer(language, line, for_owner=for_owner, signed=True)
             batch.say(reader, confirmation(writer, before, after, events), kind, about=line.msisdn)
             if has_ended:
                 batch.queued[-1] = batch.queued[-1]._replace(sequence=sequence)

@@ -86,9 +86,9 @@ async def _close(batch: Batch, account: Account) -> None:
     close_line(account, "erased")
     await batch.announce()
     if had_service:
-        for recipient in filter(None, (line.msisdn, line.owner)):
+        for recipient in (line.msisdn, *line.followers):
             reader = (await lines.read(batch.db, [recipient])).get(recipient, line)
-            for_owner = recipient == line.owner
+            for_owner = recipient != line.msisdn
             writer = batch.context.words.writer(
                 reader.language, line, for_owner=for_owner, signed=True
             )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from bot.dialogue.language import Action, Conventions, Language, letters
+from bot.dialogue.language import NEWER_ACTIONS, Action, Conventions, Language, letters
 
 _SHORTEST_MISTYPED = 5
 
@@ -77,7 +77,7 @@ def _learn(known: dict[str, Keyword], words: Mapping[Action, Sequence[str]], cod
     for action, spellings in words.items():
         for word in map(letters, spellings):
             earlier = known.get(word, Keyword(action, frozenset()))
-            if action != "extra" or earlier.action == action:  # see `catalogs._keyword_clashes`
+            if action not in NEWER_ACTIONS or earlier.action == action:
                 known[word] = Keyword(action, earlier.languages | {code})
 
 

@@ -13,6 +13,7 @@ from bot.dialogue.reading.examples import words_of
 from bot.dialogue.reading.expressions import Expressions, PlainAnswer
 from bot.dialogue.reading.figures import Figures, read_figures
 from bot.dialogue.reading.keywords import Vocabulary, merge
+from bot.dialogue.reading.names import NameReader
 from bot.dialogue.reading.result import Reading
 from bot.dialogue.reading.sentences import ALL_THANKS, SentenceReader
 from bot.dialogue.reading.tokenizer import EMOTICON, CleanText, Tokenizer
@@ -23,7 +24,7 @@ LONGEST_TEXT = 1530  # ten SMS parts
 
 _ANSWERS = ("yes", "no")
 _NOT_QUITE_YES = Command("yes", sure=False)  # makes the bot ask again
-_MENU: tuple[Action, ...] = (*MAIN_MENU, "continue", "extra")
+_MENU: tuple[Action, ...] = (*MAIN_MENU, "continue", "extra", "lines")
 _MENU_DIGITS = range(10)
 
 
@@ -36,6 +37,7 @@ class Parser:
         self._vocabulary = vocabulary = Vocabulary(languages)
         self.sentences = SentenceReader(languages, vocabulary, numbers)
         self._tokenizer = Tokenizer(languages, vocabulary, self.sentences.is_everyday)
+        self.names = NameReader(languages, vocabulary, numbers)
         self._bare = {
             word: Reading(
                 "keyword",
@@ -93,6 +95,8 @@ class Parser:
             return Reading("unclear", f"it is longer than {LONGEST_TEXT} characters")
         if self._is_a_reaction(text):
             return Reading("reaction", "it quotes a text, as a phone's reaction does")
+        if (naming := self.names.naming(text)) and naming.number:
+            return Reading("keyword", "it names a line", naming, is_exact=True)
         message = self._tokenizer.message(text)
         if not any(map(str.isalnum, message.text)):
             if self._expressions.shows_distress(text):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 from bot.dialogue.commands import MAIN_MENU
 from bot.dialogue.language import Action
@@ -16,17 +17,30 @@ from bot.limits.extras import extras_on_offer
 from bot.limits.forecast import limit_reached_at
 from bot.limits.lifecycle.service import require_eligible
 from bot.limits.plan import Plan
+from bot.sms.coding import SMS_SEPTETS
 from bot.values.money import CENT, EURO
 from storage.records import Line
 
 Spend = Iterable[tuple[str, bool, int]]
 """This period's own usage: a category, whether it was abroad, and micros."""
 
+LINES_CHOICE = 8
+
+_CHANGES = ("language", "remove")
 _ITEMS_ON_SCREEN = 3
 _EXAMPLE_EUROS = (50, 100)
 
 
 def balance(writer: TextWriter, account: Account) -> str:
+    """For someone who has other lines too, it ends with how to see those."""
+    if not writer.has_other_lines:
+        return _balance(writer, account)
+    hint = " " + writer.sentence("see_lines.menu" if writer.on_screen else "see_lines", {})
+    septets = min(writer.septets, SMS_SEPTETS) - len(hint)
+    return _balance(replace(writer, septets=septets), account) + hint
+
+
+def _balance(writer: TextWriter, account: Account) -> str:
     line, style = account.line, writer.book.style
     if not line.active:
         return _caps_without_service(writer, account)
@@ -145,17 +159,21 @@ def next_step(writer: TextWriter, account: Account) -> tuple[str, int | None]:
 def main_menu(writer: TextWriter, account: Account) -> dict[int, Action]:
     """The choices by number. One that does not apply is left out, and the rest keep theirs."""
     menu = dict(enumerate(MAIN_MENU, 1))
-    if continuable_caps(account):
+    if writer.is_for_contact:
+        menu = {number: action for number, action in menu.items() if action not in _CHANGES}
+    if writer.may_continue and continuable_caps(account):
         menu[6] = "continue"
     if writer.may_change and extras_on_offer(account):
         menu[7] = "extra"
+    if writer.has_other_lines:
+        menu[LINES_CHOICE] = "lines"
     return menu
 
 
 def menu_rows(writer: TextWriter, account: Account) -> str:
     menu = main_menu(writer, account)
     labels = {number: writer.book.messages[f"menu.{action}"] for number, action in menu.items()}
-    return writer.options(labels, back=False)
+    return writer.options(labels, back=writer.follower is not None)
 
 
 def balance_and_menu(writer: TextWriter, account: Account, opening: str = "unclear") -> str:
@@ -174,7 +192,7 @@ def balance_and_menu(writer: TextWriter, account: Account, opening: str = "uncle
         "limit": style.limit(line.total_limit_micros),
     }
     spare = [opening, *stops, "menu.reply", "unmonitored", "waived"]
-    rows = menu_rows(writer, account)
+    rows, writer = menu_rows(writer, account), replace(writer, septets=SMS_SEPTETS)
     return writer.say_what_fits([*keys, *stops, "menu.reply"], spare, values, rows)
 
 

@@ -58,6 +58,8 @@ def _ways_out(writer: TextWriter, account: Account, way: str | None) -> list[str
         way = "lift_by_care"
     elif not writer.may_change:
         way = "lift_by_owners_extra" if way == "lift_by_extra" else "lift_by_owner"
+    elif writer.uses_name:
+        way += ".last"
     if on_the_barred_phone and not _allows(account, "care_call"):
         return [way, "other_phone"]
     return [way]

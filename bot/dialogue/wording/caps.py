@@ -35,7 +35,7 @@ def cap_notice(writer: TextWriter, event: Event) -> str | None:
         keys = ["cap.warning", "period_ends", "care"]
     else:
         opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
-        way = "cap.how_to_continue" if cap.continues else "cap.how_to_change"
+        way = _how_to_continue(writer) if cap.continues else "cap.how_to_change"
         keys = [opening, *_not_charged(standing), "cap.until", *_price_keys(writer, cap), way]
         if event.line.barred:  # else the reader would agree to pay and still have no service
             of_bar = ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
@@ -43,11 +43,17 @@ def cap_notice(writer: TextWriter, event: Event) -> str | None:
     return writer.say_what_fits([*keys, *of_bar], ["cap.not_charged", *of_bar[::-1]], values)
 
 
+def _how_to_continue(writer: TextWriter) -> str:
+    if not writer.may_continue:
+        return "cap.owner_continues"
+    return "cap.how_to_continue.last" if writer.uses_name else "cap.how_to_continue"
+
+
 def _is_told(writer: TextWriter, event: Event) -> bool:
     if event.type in ("cap.changed", "cap.closed") or event.reason in _NEW_HOLDER:
         return False
     if event.reason == CONTINUED and event.actor in _IN_PERSON:
-        return bool(writer.line_suffix) and event.actor == "subscriber"  # the owner pays
+        return writer.is_for_contact or (bool(writer.follower) and event.actor == "subscriber")
     return True
 
 
@@ -58,7 +64,8 @@ def stop_sentences(writer: TextWriter, account: Account) -> tuple[list[str], dic
     stopping = stopping_caps(account.line, account.rules)
     keys, values = [], {}
     if caps := [cap for cap in stopping if cap.continues]:
-        keys.append("cap.halt.menu" if writer.on_screen else "cap.halt.text")
+        way = "cap.halt.menu" if writer.on_screen else "cap.halt.text"
+        keys.append(way if writer.may_continue else "cap.halt.owner")
         values["caps"] = _labels(writer, caps)
     if caps := [cap for cap in stopping if not cap.continues]:
         keys.append("cap.halt.care")

@@ -4,7 +4,7 @@ import unicodedata
 from typing import NamedTuple
 
 from bot.sms.coding import first_non_gsm
-from storage.records import name_key, without_accents
+from storage.records import Line, name_key, without_accents
 
 
 class Follower(NamedTuple):
@@ -12,6 +12,9 @@ class Follower(NamedTuple):
 
     is_owner: bool = True
     can_use_name: bool = False  # in their command, the line's name would mean this line alone
+
+
+OWNER = Follower()
 
 
 def for_sms(name: str) -> str | None:
@@ -23,3 +26,11 @@ def for_sms(name: str) -> str | None:
     plain = "".join(without_accents(char) if first_non_gsm(char) else char for char in chars)
     written = " ".join("".join(" " if first_non_gsm(char) else char for char in plain).split())
     return written if written and name_key(written) == name_key(name) else None
+
+
+def label(line: Line, number: str, follower: Follower) -> str:
+    """The line in a list. `number` is its number, as it is written for people."""
+    name = for_sms(line.name) if line.name else None
+    if name is None:
+        return number
+    return name if follower.can_use_name else f"{number} ({name})"

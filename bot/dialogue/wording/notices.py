@@ -4,6 +4,7 @@ from bot.dialogue.wording.answers import next_step
 from bot.dialogue.wording.bars import bar_notice
 from bot.dialogue.wording.caps import cap_notice
 from bot.dialogue.wording.fitting import fits
+from bot.dialogue.wording.names import OWNER, Follower
 from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Event
 from bot.limits.corrections import UNDONE_LOAD
@@ -11,19 +12,32 @@ from bot.limits.forecast import next_periods_bar_ends_at
 from bot.limits.period_end import NEW_PERIOD
 
 
-def notice(words: Words, event: Event, language: str, *, for_owner: bool) -> str | None:
+def notice(
+    words: Words, event: Event, language: str, *, for_owner: bool, follower: Follower = OWNER
+) -> str | None:
     """The text that an event sends, if any."""
-    if event.type.startswith("cap."):
-        writer = words.writer(language, event.line, for_owner=for_owner, signed=True)
-        return cap_notice(writer, event)
-    if event.type not in ("alert.raised", "bar.lifted"):
+    if not event.type.startswith(("cap.", "alert.raised", "bar.lifted")):
         return None
-    writer = words.writer(language, event.line, for_owner=for_owner, signed=True)
-    if (
-        event.reason == "owner_changed" and writer.may_change
-    ):  # a new owner learns nothing of before
+    writer = words.writer(language, event.line, for_owner=for_owner, follower=follower, signed=True)
+    if event.type.startswith("cap."):
+        text = cap_notice(writer, event)
+    elif event.reason == "owner_changed" and writer.may_change:
+        # A new owner learns nothing of before.
         return writer.say("restart") if not for_owner and _needs_restart(writer, event) else None
-    return _alert(writer, event) if event.type == "alert.raised" else _lifted(writer, event)
+    else:
+        text = _alert(writer, event) if event.type == "alert.raised" else _lifted(writer, event)
+    return _ending_in_a_command(writer, text) if text and writer.uses_name else text
+
+
+def _ending_in_a_command(writer: TextWriter, text: str) -> str:
+    """A copy about a named line ends with words that its reader can send back as they are."""
+    if text.rstrip(".").endswith(writer.line_suffix.rstrip(".")):
+        return text
+    endings = (
+        writer.sentence("see_balance", {"line": writer.line_suffix}, short=short)
+        for short in (False, True)
+    )
+    return next((each for end in endings if fits(each := f"{text} {end}", writer.septets)), text)
 
 
 def _alert(writer: TextWriter, event: Event) -> str:

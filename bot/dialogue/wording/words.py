@@ -7,6 +7,7 @@ from bot.dialogue.catalogs import SHORTEST, full_form, load_languages
 from bot.dialogue.language import Language
 from bot.dialogue.wording.fitting import Variant, fits, fullest
 from bot.dialogue.wording.locale_style import LocaleStyle
+from bot.dialogue.wording.names import OWNER, Follower, for_sms, label
 from bot.limits.account import Rules
 from bot.limits.consequences import Consequence
 from bot.sms.coding import PART_SEPTETS, SMS_SEPTETS
@@ -71,10 +72,15 @@ class Words:
         line: Line | None = None,
         *,
         for_owner: bool = False,
+        follower: Follower = OWNER,
+        has_other_lines: bool = False,
         signed: bool = False,
         screen_septets: int | None = None,
     ) -> "TextWriter":
-        """A writer of texts about a line, for the line itself or for its owner."""
+        """A writer of texts about a line, for the line itself or, with `for_owner`, for a follower.
+
+        If the line itself `has_other_lines`, the texts say that they are about its own.
+        """
         book = self.book(language)
         writer = TextWriter(
             self, book, signed, screen_septets is not None, screen_septets or SMS_SEPTETS
@@ -83,12 +89,26 @@ class Words:
             writer.head = f"{self.operator_name}: "
         if line is not None:
             writer.term = book.messages["term." + self.rules.plan_for(line).term]
-            writer.may_change = for_owner or line.owns_itself
-            if for_owner:
-                number = self.numbers.display(line.msisdn)
-                writer.head += book.messages["about"].format(number=number) + " "
-                writer.line_suffix, writer.septets = f" {number}", 2 * PART_SEPTETS
+            writer.may_change = follower.is_owner if for_owner else line.owns_itself
+            writer.may_continue = writer.may_change or (line.user_may_continue and not for_owner)
+            writer.has_other_lines = has_other_lines
+            if for_owner or has_other_lines:
+                self._name_the_line(writer, line, follower if for_owner else None)
         return writer
+
+    def _name_the_line(self, writer: "TextWriter", line: Line, follower: Follower | None) -> None:
+        messages, number = writer.book.messages, self.numbers.display(line.msisdn)
+        if follower is None:
+            head = messages["about.own"].format(number=number)
+        elif follower.can_use_name and (name := for_sms(line.name or "")):
+            head, writer.line_suffix = messages["about.name"].format(name=name), f" {name}"
+        else:
+            head = messages["about"].format(number=label(line, number, follower))
+            writer.line_suffix = f" {number}"
+        writer.head += f"{head} "
+        writer.follower = follower
+        if not writer.on_screen:
+            writer.septets = 2 * PART_SEPTETS
 
 
 @dataclass(slots=True)
@@ -104,12 +124,24 @@ class TextWriter:
     term: str = ""
     line_suffix: str = ""  # what the reader must add to a command for it to mean this line
     may_change: bool = False
+    may_continue: bool = True
+    follower: Follower | None = None  # None if the reader is the line itself
+    has_other_lines: bool = False  # the reader is the line itself, and follows others
+
+    @property
+    def is_for_contact(self) -> bool:
+        return self.follower is not None and not self.follower.is_owner
+
+    @property
+    def uses_name(self) -> bool:
+        return self.follower is not None and self.follower.can_use_name
 
     def in_language(self, language: str, line: Line) -> "TextWriter":
         return self.words.writer(
             language,
             line,
-            for_owner=bool(self.line_suffix),
+            for_owner=self.follower is not None,
+            follower=self.follower or OWNER,
             signed=self.signed,
             screen_septets=self.septets if self.on_screen else None,
         )

@@ -7,8 +7,7 @@ from sqlalchemy import func, select
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, not_null, param
-from storage.records import Line
-from storage.tables.lines.lines import from_row, lines, select_lines
+from storage.tables.lines.lines import lines
 
 
 class _StopCount(NamedTuple):
@@ -24,11 +23,6 @@ _AFTER = Query(
     .limit(param("most")),
     str,
 )
-_OWNED = Query(
-    select_lines.where(lines.c.owner == param("owner"), _stopped)
-    .order_by(lines.c.msisdn)
-    .limit(param("most"))
-)
 _COUNT = Query(
     select(not_null(lines.c.cap_stops), func.count().label("lines"))
     .where(_stopped)
@@ -40,10 +34,6 @@ _COUNT = Query(
 async def stopped_after(db: Connection, after: str, most: int) -> list[str]:
     """Also the lines whose stop is waived while its cap is off."""
     return await db.rows(_AFTER, after=after, most=most)
-
-
-async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
-    return [from_row(row) for row in await db.rows(_OWNED, owner=owner, most=most)]
 
 
 async def count_by_cap(db: Connection) -> Counter[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import func, or_, select, update
 
 from storage.engine.database import Connection
-from storage.engine.query import Query, among, columns_of, param, update_skip_locked
+from storage.engine.query import Query, among, columns_of, not_null, param, update_skip_locked
 from storage.engine.schema import constant, int_constant
 from storage.records import Instant
 from storage.tables.outbox.states import TextTransition
@@ -57,6 +57,35 @@ _RECENT_COPIES = Query(
     .group_by(_c.recipient),
     _RecentCopies,
 )
+_to_follower = (_c.recipient == param("number"), _c.about.is_not(None))
+_newest = (
+    select(_c.about, _c.kind, _c.state, _c.created_at, _c.sequence)
+    .where(_c.recipient == param("number"))
+    .order_by(_c.sequence.desc())
+    .limit(param("most"))
+    .subquery()
+)
+# A company's newest texts may all be copies that were left out, so the released ones are read too.
+_COPIED_LINES = (
+    Query(
+        select(not_null(_newest.c.about))
+        .where(
+            _newest.c.about.is_not(None),
+            _newest.c.kind == constant("notice"),
+            _newest.c.state != constant("cancelled"),
+            _newest.c.created_at > param("since"),
+        )
+        .order_by(_newest.c.sequence.desc()),
+        str,
+    ),
+    Query(
+        select(not_null(_c.about))
+        .where(*_to_follower, _c.copied_at > param("since"))
+        .order_by(_c.copied_at.desc())
+        .limit(param("most")),
+        str,
+    ),
+)
 _MARK_COPIED = Query(update(texts).where(among(_c.id, "ids")).values(copied_at=param("at")))
 _LEAVE_OUT = Query(
     TextTransition.CANCEL.apply(
@@ -92,6 +121,12 @@ async def recent_copies(
     """For each owner: how many copies were released since then, and whether a summary was."""
     rows = await db.rows(_RECENT_COPIES, owners=list(owners), since=since)
     return {row.recipient: (row.copies, row.summaries > 0) for row in rows}
+
+
+async def copied_lines(db: Connection, number: str, since: Instant, most: int) -> list[str]:
+    """The lines about which this owner or contact has had a copy since then, the latest first."""
+    given = {"number": number, "since": since, "most": most}
+    return list(dict.fromkeys([n for each in _COPIED_LINES for n in await db.rows(each, **given)]))
 
 
 async def mark_copied(db: Connection, ids: list[int], at: Instant) -> None:

@@ -63,7 +63,7 @@ async def test_the_next_holder_owns_only_what_is_given_to_them_afterwards(ledger
     await ledger.submit(Transfer(BOSS, "user:anna", BOSS))
     now = ledger.context.settings.test_clock
     await ledger.submit(RecordUsage([Usage("r", STAFF[-1], 600 * EURO, "call", now)], "api"))
-    assert BOSS not in {recipient for recipient, _ in await queued_texts(ledger)}
+    assert {recipient for recipient, _ in await queued_texts(ledger)} == {STAFF[-1], ADMIN}
     await ledger.submit(PutSubscription(STAFF[-2], "api", Profile(owner=BOSS)))
     await finish_handovers(ledger)
     assert await followers_of_staff(ledger) == [(ADMIN,)] * 5 + [(BOSS, ADMIN), (ADMIN,)]

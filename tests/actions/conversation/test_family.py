@@ -1,0 +1,122 @@
+"""Names and LINES at their edges. The usual conversations are in the transcripts."""
+
+import pytest
+
+from bot.actions.conversation.inbox import SendStaffText
+from bot.actions.conversation.sms import ReceiveText
+from bot.actions.lines.subscriptions import LoadSubscribers, PutSubscription
+from bot.actions.lines.usage import RecordUsage
+from bot.actions.privacy.erasure import erase, finish_erasures
+from bot.sms.coding import count_parts, first_non_gsm
+from bot.values.money import EURO
+from storage.records import Profile, Subscriber, Usage
+from tests.dialogue.player import NUMBERS, PHONE, Player, queued_texts
+from tests.support.rows import contents
+
+OWNER, CONTACT = NUMBERS["owner"], NUMBERS["contact"]
+
+
+@pytest.fixture
+def settings(settings):
+    return settings | {"replies_per_minute": 1000}
+
+
+@pytest.fixture
+async def play(ledger):
+    player = Player(ledger)
+    await player.act("= line owner language=en plan=saldobot-standard limit=500")
+    for who, name in (("phone", "Emma"), ("sibling", "Leo")):
+        family = f"owner=owner contacts=contact name={name}"
+        await player.act(f"= line {who} language=en {family} plan=saldobot-standard limit=500")
+    return player
+
+
+async def answer(ledger, text, sender=OWNER):
+    before = len(await queued_texts(ledger))
+    await ledger.submit(ReceiveText(sender, text))
+    return next((body for to, body in (await queued_texts(ledger))[before:] if to == sender), "")
+
+
+async def rename(ledger, name):
+    await ledger.submit(PutSubscription(PHONE, "api", Profile(name=name)))
+
+
+async def test_a_copy_ends_with_words_that_work_whatever_the_name(ledger, play):
+    by_name = {"Zoë": "Zoe", "Åsa 🌸": "Åsa", "Łucja": "Lucja", "Van 12": "Van 12"}
+    by_name |= {"{care} <b>": "{care} <b>", "O’Brien Jr.": "O Brien Jr", "Jatta": "Jatta"}
+    by_number = ("Маша", "1000", "STOP", "ei", "tuhat", "040 7654321", "Leo", "kiitos", "🌸")
+    for name, words in (by_name | dict.fromkeys(by_number, "040 1234567")).items():
+        await rename(ledger, name)
+        await play.act("= spend 501")
+        copy = [body for to, body in await queued_texts(ledger) if to == OWNER][-1]
+        assert first_non_gsm(copy) is None
+        assert count_parts(copy) <= 2
+        assert f"EXTRA 50 {words}" in copy
+        if name in by_name:
+            assert copy.endswith(f"EXTRA 50 {words}.")
+        assert "Add an extra of €50" in await answer(ledger, f"EXTRA 50 {words}."), name
+        await play.act("= transfer stranger")  # a clean start for the next name
+        await play.act("= line language=en owner=owner plan=saldobot-standard limit=500")
+
+
+async def test_an_operators_name_never_misleads_the_reading(ledger, play):
+    for name in ("1000", "limit", "thousand", "e"):
+        await rename(ledger, name)
+        assert (await answer(ledger, "LIMIT 1000 e")).startswith("Your line 050 9876543: Change")
+    await rename(ledger, "No")
+    assert (await answer(ledger, "no")).startswith("Cancelled")
+
+
+async def test_a_doubtful_name_is_asked_about_and_changes_nothing(ledger, play):
+    await rename(ledger, "Emma Virtanen")
+    for text, opening in (
+        ("LIMIT 1000 Emma", "Emma Virtanen: Change"),
+        ("LIMIT 1000\nLeo", "Leo: Change"),
+        ("LIMIT 1000 Leo, Emma Virtanen", "Which line"),
+        ("set my daughter's limit to 1000", "Emma Virtanen: €0.00 of €500"),
+    ):
+        assert (await answer(ledger, text)).startswith(opening), text
+    await answer(ledger, "LIMIT 1000 Emmma")
+    for number in (OWNER, PHONE, NUMBERS["sibling"]):
+        assert (await ledger.read(number)).line.limit_micros == 500 * EURO
+
+
+async def test_which_line_takes_a_name_and_forgets_a_copy_after_a_day(ledger, play):
+    await play.act("= spend 512")
+    assert (await answer(ledger, "LIMIT 1000")).startswith("Which line")
+    assert (await answer(ledger, "leo")).startswith("Leo: The usage limit is now €1,000")
+    await play.act(f"= wait {24 * 60} minutes")
+    assert (await answer(ledger, "LIMIT 1000")).startswith("Your line 050 9876543: Change")
+
+
+async def test_beside_staff_only_a_keyword_with_a_name_is_answered(ledger, play):
+    await ledger.submit(SendStaffText(OWNER, "user:anna", text="Which child?"))
+    assert await answer(ledger, "Emma") == await answer(ledger, "my son's balance") == ""
+    assert (await answer(ledger, "BALANCE Emma")).startswith("Emma: ")
+
+
+@pytest.mark.both_databases
+async def test_lines_has_the_most_urgent_of_many_and_says_how_many_more(ledger):
+    numbers = [f"+3584020000{index:02}" for index in range(40)]
+    rows = [Subscriber(n, Profile("en", owner=OWNER), None, 500 * EURO) for n in numbers]
+    await ledger.submit(LoadSubscribers(rows, "api"))
+    now = ledger.context.settings.test_clock
+    spends = {numbers[7]: 500, numbers[3]: 900, numbers[30]: 499, numbers[1]: 10}
+    records = [Usage(n, n, euros * EURO, "call", now) for n, euros in spends.items()]
+    await ledger.submit(RecordUsage(records, "api"))
+    *listed, _, more = (text := await answer(ledger, "lines")).split("\n")
+    assert [row[9:11] for row in listed[:4]] == ["03", "07", "30", "01"]
+    assert (more, count_parts(text)) == (f"And {40 - len(listed)} more.", 3)
+    assert (await answer(ledger, "EXTRA 50")).count(") ") == 3  # the lines that sent a copy
+
+
+@pytest.mark.both_databases
+async def test_an_erased_childs_name_leaves_its_parents_texts(ledger, play):
+    for sender in (OWNER, CONTACT):
+        assert "Emma" in await answer(ledger, "LINES", sender)
+    await erase(ledger, PHONE, "api")
+    await play.act("= day 2027-03-20")
+    await finish_erasures(ledger)
+    stored = repr(await contents(ledger.database))
+    assert "Leo" in stored
+    assert "emma" not in stored.lower()
