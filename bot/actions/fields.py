@@ -136,7 +136,9 @@ InstantField = Annotated[
         "With a zone, in the years 1970 to 9000", "2027-03-10T08:15:00+02:00", format="date-time"
     ),
 ]
-Language = Annotated[str, AfterValidator(_language), _documented("A language of the texts", "fi")]
+LanguageField = Annotated[
+    str, AfterValidator(_language), _documented("A language of the texts", "fi")
+]
 PlanName = Annotated[
     str, AfterValidator(_plan), _documented("One that `saldobot plans` lists", DEFAULT_PLAN)
 ]

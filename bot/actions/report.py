@@ -29,7 +29,7 @@ COLUMNS = tuple(COLUMN_OF.values())
 MOST_DAYS = 400
 _YEARS = range(2000, 3000)
 
-Figures = Counter[str]
+ReportTotals = Counter[str]
 """By column. `fees` is in micros, and the others are numbers of events."""
 
 
@@ -37,11 +37,11 @@ Figures = Counter[str]
 class Report:
     days: list[date]
     plans: list[str]  # those with any event; an event of no plan is under ""
-    figures: dict[tuple[date, str], Figures]
+    figures: dict[tuple[date, str], ReportTotals]
     pruned_until: date | None  # the last of `days` that retention may have taken events from
 
-    def total(self, days: Iterable[date], plans: list[str]) -> Figures:
-        return sum((self.figures[day, plan] for day in days for plan in plans), Figures())
+    def total(self, days: Iterable[date], plans: list[str]) -> ReportTotals:
+        return sum((self.figures[day, plan] for day in days for plan in plans), ReportTotals())
 
     def as_csv(self) -> str:
         """A plan's name starts with a letter or a digit, so no cell can be a formula."""
@@ -71,7 +71,7 @@ def days_between(first: date, last: date) -> list[date]:
 
 async def make_report(ledger: Ledger, days: list[date]) -> Report:
     zone = ledger.context.rules.zone
-    figures = defaultdict[tuple[date, str], Figures](Figures)
+    figures = defaultdict[tuple[date, str], ReportTotals](ReportTotals)
     for day in days:
         place, end = LogPosition(start_of_day(day, zone)), start_of_day(day + timedelta(1), zone)
         while place.at < end:

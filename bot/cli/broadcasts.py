@@ -15,7 +15,7 @@ from bot.actions.broadcasts.control import (
     read_broadcast,
 )
 from bot.actions.broadcasts.order import MAX_NUMBERS, Order
-from bot.actions.broadcasts.preview import Preview, preview, true_start
+from bot.actions.broadcasts.preview import Preview, first_send_at, preview
 from bot.actions.broadcasts.recipients import RECIPIENT_STATES, RecipientState, list_recipients
 from bot.actions.broadcasts.wording import near_misses
 from bot.api.routes.broadcasts import BroadcastView
@@ -134,7 +134,7 @@ def test(number: str, **options: Any) -> None:
         async with ledger.database.read() as db:
             now = await ledger.now(db)
         if order.kind == "marketing" and context.is_quiet(now):
-            start = format_instant(true_start(context, order, now), context.rules.zone)
+            start = format_instant(first_send_at(context, order, now), context.rules.zone)
             click.echo(f"The test goes now, in quiet hours. The broadcast would start at {start}.")
 
     with_ledger(send)

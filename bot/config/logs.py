@@ -17,7 +17,7 @@ _PASSWORD = re.compile(r"\w+://[^:/@]*:(.+)@")
 _SHORTEST_SECRET = 6  # a shorter one would also match ordinary words
 
 
-class _Formatter(logging.Formatter):
+class _LogFormatter(logging.Formatter):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._as_json = settings.log_format == "json"
@@ -68,7 +68,7 @@ def _trace(error: BaseException) -> str:
 
 def start_logging(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter(settings))
+    handler.setFormatter(_LogFormatter(settings))
     handler.addFilter(_is_worth_logging)
     logging.captureWarnings(True)
     # Libraries stay at warnings: below that, aiosqlite logs every statement with its values.

@@ -32,25 +32,25 @@ _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _Name = Annotated[str, Field(min_length=1)]
 
 
-class _Section(BaseModel):
+class _ProfileSection(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class _SendSection(_Section):
+class _SendSection(_ProfileSection):
     format: Literal["json", "form", "query"]
     headers: dict[str, str] = {}
     id: _Name | None = None
     fields: dict[str, Any]
 
 
-class _InboundSection(_Section):
+class _InboundSection(_ProfileSection):
     sender: _Name = Field(alias="from")
     text: _Name
     to: _Name | None = None
     id: _Name | None = None
 
 
-class _ReceiptSection(_Section):
+class _ReceiptSection(_ProfileSection):
     id: _Name
     status: _Name
     delivered: list[str | StrictInt] = []
@@ -66,7 +66,7 @@ def _lower(statuses: list[str | int]) -> set[str]:
     return {str(status).lower() for status in statuses}
 
 
-class GatewayProfile(_Section):
+class GatewayProfile(_ProfileSection):
     send: _SendSection
     inbound: _InboundSection
     receipt: _ReceiptSection | None = None

@@ -20,7 +20,7 @@ from storage.tables.lines.listing import Filter
 _ROWS_A_QUERY = 250
 
 
-class _Figures(NamedTuple):
+class _TheirLine(NamedTuple):
     """One row of the file."""
 
     msisdn: str
@@ -37,7 +37,7 @@ class Difference(NamedTuple):
 
 _FIGURES = RecordType(
     FileColumns("compare_columns", ("msisdn",), ("spent", "barred", "currency")),
-    lambda values: _Figures(*values[:3]),
+    lambda values: _TheirLine(*values[:3]),
 )
 
 
@@ -77,7 +77,7 @@ class Comparison:
         async for account in matching(ledger, Filter()):
             self.unlisted += account.line.active and int(account.line.msisdn) not in self._listed
 
-    def _figures(self, reader: RecordReader[_Figures]) -> Iterator[tuple[_Figures, bool]]:
+    def _figures(self, reader: RecordReader[_TheirLine]) -> Iterator[tuple[_TheirLine, bool]]:
         for row in reader:
             if isinstance(row, Rejected):
                 self._summary.reject(row)
@@ -88,7 +88,7 @@ class Comparison:
                 raise FileError(Message("line {row} has neither spent nor barred", row=row[0]))
 
     def _compare(
-        self, theirs: _Figures, ours: Line | None, has_barred_column: bool
+        self, theirs: _TheirLine, ours: Line | None, has_barred_column: bool
     ) -> Iterator[Difference]:
         msisdn, spent_micros, barred = theirs
         self._listed.add(int(msisdn))

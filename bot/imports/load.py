@@ -33,7 +33,7 @@ from bot.values.messages import Message, clean_values, joined
 from storage.engine.database import StorageError, Unavailable
 from storage.records import Instant
 
-Row: TypeAlias = tuple[int, Any, Collection[str]]  # the line, its record and its columns
+ParsedRow: TypeAlias = tuple[int, Any, Collection[str]]  # the line, its record and its columns
 
 SLICE_ROWS = 100
 """Fewer than the ledger allows: each write of a running `serve` must wait for a whole slice."""
@@ -68,7 +68,7 @@ async def load_file(
     """
     summary = summary or Summary()
     brake_lines = None if options.force else ledger.context.settings.brake_lines
-    reading = _Reading(ledger, kind, file, options, up_to)
+    reading = _FileToLoad(ledger, kind, file, options, up_to)
     if dry_run:
         await _DryPass(reading, summary).run()
         summary.held = brake_lines is not None and summary.blocked > brake_lines
@@ -87,7 +87,7 @@ async def load_file(
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _FileToLoad:
     """A file, and how it is to be read."""
 
     ledger: Ledger
@@ -97,7 +97,7 @@ class _Reading:
     up_to: int | None
 
 
-async def _is_held(reading: _Reading, brake_lines: int, summary: Summary) -> bool:
+async def _is_held(reading: _FileToLoad, brake_lines: int, summary: Summary) -> bool:
     """If the brake holds the file, `summary` gets the figures of its dry run."""
     trial = Summary()
     try:
@@ -114,7 +114,7 @@ async def _is_held(reading: _Reading, brake_lines: int, summary: Summary) -> boo
     return True
 
 
-async def _store(reading: _Reading, summary: Summary) -> None:
+async def _store(reading: _FileToLoad, summary: Summary) -> None:
     ledger, options = reading.ledger, reading.options
     if reading.kind != "usage":
         await _StoringPass(reading, summary).run()
@@ -174,14 +174,14 @@ def _audit_detail(summary: Summary, options: LoadOptions) -> Message:
     return joined(parts)
 
 
-def _next_slice(rows: Iterator[Row | Rejected]) -> list[Row | Rejected]:
+def _next_slice(rows: Iterator[ParsedRow | Rejected]) -> list[ParsedRow | Rejected]:
     return list(islice(rows, SLICE_ROWS))
 
 
 class _Pass(ABC):
     """One pass over a file, which sends its rows to the ledger a slice at a time."""
 
-    def __init__(self, reading: _Reading, summary: Summary) -> None:
+    def __init__(self, reading: _FileToLoad, summary: Summary) -> None:
         self._reading, self._summary = reading, summary
         self._ledger, self._kind = reading.ledger, KINDS[reading.kind]
         self._is_usage = reading.kind == "usage"
@@ -222,7 +222,7 @@ class _Pass(ABC):
         finally:
             summary.effects, summary.blocked = self._effects(), self._affected.blocked
 
-    async def _take(self, taken: list[Row | Rejected], seen: SeenRows) -> None:
+    async def _take(self, taken: list[ParsedRow | Rejected], seen: SeenRows) -> None:
         rejected = [row for row in taken if isinstance(row, Rejected)]
         rows = [row for row in taken if not isinstance(row, Rejected)]
         self._malformed = len(rejected)
@@ -235,14 +235,14 @@ class _Pass(ABC):
             if self._summary.rejected_rows:
                 self._rejected.note(row)
 
-    async def _write_once_each(self, rows: list[Row], seen: SeenRows) -> list[Rejected]:
+    async def _write_once_each(self, rows: list[ParsedRow], seen: SeenRows) -> list[Rejected]:
         """Two rows for one line would undo each other, with texts and fees, at every load."""
         rejected: list[Rejected] = []
         column = self._kind.key
         while rows:  # a repeat within the slice waits until its first row is accepted or rejected
             earlier = seen.find([getattr(record, column) for _, record, _ in rows])
-            first: dict[str, Row] = {}
-            repeats: list[Row] = []
+            first: dict[str, ParsedRow] = {}
+            repeats: list[ParsedRow] = []
             for row in rows:
                 line, record, _ = row
                 key = getattr(record, column)
@@ -269,14 +269,14 @@ class _Pass(ABC):
             rows = repeats
         return rejected
 
-    async def _write(self, rows: list[Row]) -> list[Rejected]:
+    async def _write(self, rows: list[ParsedRow]) -> list[Rejected]:
         rejected: list[Rejected] = []
         groups = self._kind.by_columns([row[1:] for row in rows]) if rows else {}
         for columns, places in groups.items():
             rejected += await self._write_group([rows[at] for at in places], columns)
         return rejected
 
-    async def _write_group(self, rows: list[Row], columns: tuple[str, ...]) -> list[Rejected]:
+    async def _write_group(self, rows: list[ParsedRow], columns: tuple[str, ...]) -> list[Rejected]:
         summary, records = self._summary, [record for _, record, _ in rows]
         result = await self._kind.write(
             self._send, records, self._options._replace(columns=columns)

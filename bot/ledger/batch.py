@@ -259,5 +259,5 @@ class Batch:
         await events.append(self.db, self._event_rows, post=not self.context.settings.shadow)
         # Webhooks post bars first, or one could wait behind a million events of an import.
         if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
-            await events.hurry(self.db, barring, self.last_sequence)
+            await events.move_to_front(self.db, barring, self.last_sequence)
         self._buffers.clear()  # they refer to this batch; cycles cause long GC pauses

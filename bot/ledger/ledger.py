@@ -40,7 +40,7 @@ class _RollBack(Exception):
     """Raised inside a dry run's transaction to roll it back. It carries the results."""
 
 
-class _Entry(NamedTuple):
+class _WaitingRequest(NamedTuple):
     request: Request[Any]
     answer: asyncio.Future[Any]
 
@@ -50,7 +50,7 @@ class Ledger:
         self.database = database
         self.context = context
         self.before_batch: Callable[[], None] | None = None  # may add a request; never raises
-        self._lanes = [deque[_Entry]() for _ in Lane]
+        self._lanes = [deque[_WaitingRequest]() for _ in Lane]
         self._loop = asyncio.get_running_loop()
         self._reader = BatchedReader(database, self.now)
         self._work = asyncio.Event()
@@ -72,7 +72,7 @@ class Ledger:
         if self._is_closing or len(lane) >= MAX_WAITING:
             raise Busy("the service is stopping" if self._is_closing else "the queue is full")
         answer: asyncio.Future[Result] = self._loop.create_future()
-        lane.append(_Entry(request, answer))
+        lane.append(_WaitingRequest(request, answer))
         self._work.set()
         return answer
 
@@ -135,7 +135,7 @@ class Ledger:
         self._is_closing = True
         self._work.set()
 
-    def _take(self) -> list[_Entry]:
+    def _take(self) -> list[_WaitingRequest]:
         prompt, bulk, background, last = self._lanes
         entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_PER_BATCH))]
         if bulk or background:
@@ -150,11 +150,11 @@ class Ledger:
         last.clear()
         return entries
 
-    def _take_oldest(self, counts: Sequence[int]) -> list[_Entry]:
+    def _take_oldest(self, counts: Sequence[int]) -> list[_WaitingRequest]:
         lanes = zip(self._lanes, counts, strict=True)
         return [lane.popleft() for lane, count in lanes for _ in range(count)]
 
-    async def _commit(self, entries: Sequence[_Entry]) -> None:
+    async def _commit(self, entries: Sequence[_WaitingRequest]) -> None:
         outcomes: Sequence[object]
         left_waiting = [len(lane) for lane in self._lanes]
         try:

@@ -10,7 +10,7 @@ from bot.imports.reader import ReceivedUsage, RecordReader
 from bot.imports.summary import Summary
 from bot.limits.alerts import LINE_HISTORY
 from bot.replay.line_replay import Replayed, Scenario, replay
-from bot.replay.usage_store import LineTotal, Order, UsageStore
+from bot.replay.usage_store import LineTotal, ReplayOrder, UsageStore
 from storage.records import Line, Subscriber
 
 ArrivalBasis = Literal["delay", "received_at", "file_order"]
@@ -105,7 +105,7 @@ class Simulation:
 
     def run(self, scenarios: Sequence[Scenario]) -> list[Finding]:
         findings = [Finding(scenario) for scenario in scenarios]
-        order: Order = "rowid" if self.basis == "file_order" else "arrived_at"
+        order: ReplayOrder = "rowid" if self.basis == "file_order" else "arrived_at"
         for total in self._store.lines():
             self.lines += 1
             for finding in findings:
@@ -117,6 +117,6 @@ class Simulation:
                     )
         return findings
 
-    def _replay(self, scenario: Scenario, total: LineTotal, order: Order) -> Replayed:
+    def _replay(self, scenario: Scenario, total: LineTotal, order: ReplayOrder) -> Replayed:
         line = Line(total.msisdn, cycle_day=total.cycle_day or self._cycle_day)
         return replay(scenario, line, total.first_at, self._store.arrivals(line.msisdn, order))

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from storage.records import Instant, Usage
 
-Order: TypeAlias = Literal["rowid", "arrived_at", "occurred_at"]
+ReplayOrder: TypeAlias = Literal["rowid", "arrived_at", "occurred_at"]
 
 _FIELDS = ", ".join(Usage._fields)
 
@@ -18,7 +18,7 @@ class LineTotal(NamedTuple):
     gross_micros: int  # no less than any period's spend, under any plan
 
 
-class StoredUsage(NamedTuple):
+class ArrivedUsage(NamedTuple):
     usage: Usage
     arrived_at: Instant
     replaced_by: str | None
@@ -47,10 +47,10 @@ class UsageStore:
             self._db.execute(replace, (usage.id, usage.replaces))
         return None
 
-    def find(self, record_id: str) -> StoredUsage | None:
+    def find(self, record_id: str) -> ArrivedUsage | None:
         query = f"SELECT arrived_at, replaced_by, {_FIELDS} FROM usage WHERE id = ?"
         row = self._db.execute(query, (record_id,)).fetchone()
-        return StoredUsage(Usage._make(row[2:]), row[0], row[1]) if row else None
+        return ArrivedUsage(Usage._make(row[2:]), row[0], row[1]) if row else None
 
     def lines(self) -> Iterator[LineTotal]:
         self._db.execute("CREATE INDEX IF NOT EXISTS by_line ON usage (msisdn)")
@@ -60,7 +60,7 @@ class UsageStore:
         )
         return map(LineTotal._make, totals)
 
-    def arrivals(self, msisdn: str, order: Order) -> Iterator[tuple[Instant, Usage]]:
+    def arrivals(self, msisdn: str, order: ReplayOrder) -> Iterator[tuple[Instant, Usage]]:
         """A line's records with their arrival times. Ordered by `occurred_at`, none is late."""
         instant = "occurred_at" if order == "occurred_at" else "arrived_at"
         query = (

@@ -50,7 +50,7 @@ def _set(scope: str, **instead: str) -> str:
     )
 
 
-class _Connection(Connection):
+class _PostgresConnection(Connection):
     dialect = PGDialect_asyncpg()  # type: ignore[no-untyped-call]
 
     def __init__(self, driver: Driver) -> None:
@@ -129,7 +129,7 @@ class PostgresDatabase(Database):
         self, begin: str | None, *, writes: bool = False
     ) -> AsyncIterator[Connection]:
         driver = await self._pool.borrow(TIMEOUT_S)
-        connection = _Connection(driver)
+        connection = _PostgresConnection(driver)
         if driver.is_pooled:
             # A pooler keeps us in one session only for a transaction, and then gives the session to
             # another client. So everything runs in a transaction, with settings that end with it.

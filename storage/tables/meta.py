@@ -26,7 +26,7 @@ WEBHOOK_SEEN_AT = "webhook_seen_at"  # real time when an instance last ran with 
 _LOCK = -2
 
 
-class _Entry(NamedTuple):
+class _NamedValue(NamedTuple):
     name: str
     value: int
 
@@ -35,7 +35,7 @@ _GET = Query(select(meta.c.value).where(meta.c.name == param("name")), int)
 _REVISION = Query(text(REVISION_QUERY).columns(version_num=Text), str)
 _PUT = upsert(meta)
 _DELETE = Query(delete(meta).where(meta.c.name == param("name")))
-_TOTALS = Query(select(meta).where(among(meta.c.name, "names")), _Entry)
+_TOTALS = Query(select(meta).where(among(meta.c.name, "names")), _NamedValue)
 _ADD = Query(
     text(
         "INSERT INTO meta (name, value) VALUES (:name, :value) "

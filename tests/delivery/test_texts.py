@@ -21,7 +21,7 @@ class Say(Request):
             batch.say(*text)
 
 
-async def fates_become(api, expected, number=LINE):
+async def text_states_become(api, expected, number=LINE):
     async def as_expected():
         return [text["data"]["state"] for text in await api.timeline(number, "text")] == expected
 
@@ -33,9 +33,9 @@ async def test_texts_wait_out_a_dead_smsc_and_keep_their_order(api, smsc):
     await api.add_line()
     await api.spend(400)
     await api.spend(100)
-    await fates_become(api, ["queued", "queued"])
+    await text_states_become(api, ["queued", "queued"])
     await smsc.start()
-    await fates_become(api, ["delivered", "delivered"])
+    await text_states_become(api, ["delivered", "delivered"])
     first, second = smsc.phone(LINE).inbox
     assert "80" in first and "112" in second
 
@@ -47,7 +47,7 @@ async def test_after_an_outage_a_stale_reply_expires_and_an_alert_still_goes_out
     await api.spend(400)
     await api.move_clock("2027-03-07T12:00:00+02:00")
     await smsc.start()
-    await fates_become(api, ["expired", "delivered"])
+    await text_states_become(api, ["expired", "delivered"])
     assert len(smsc.phone(LINE).inbox) == 1
 
 
@@ -63,7 +63,7 @@ async def test_a_permanent_error_fails_one_text_visibly_and_the_rest_go_on(api, 
     await api.add_line()
     smsc.refuse_submits(1, consts.SMPP_ESME_RINVDSTADR)
     await api.ledger.submit(Say([(LINE, "first", "notice"), (LINE, "second", "notice")]))
-    await fates_become(api, ["failed", "delivered"])
+    await text_states_become(api, ["failed", "delivered"])
     assert "Destination" in (await api.timeline(kind="text"))[0]["why"]
 
 
@@ -96,7 +96,7 @@ async def test_a_long_text_arrives_whole_and_is_delivered_when_every_part_is(api
     body = "€uro " * 80
     await api.ledger.submit(Say([(LINE, body, "notice")]))
     assert await smsc.phone(LINE).receive() == body
-    await fates_become(api, ["delivered"])
+    await text_states_become(api, ["delivered"])
 
 
 async def test_many_texts_arrive_once_each(api, smsc):

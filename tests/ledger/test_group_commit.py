@@ -109,7 +109,7 @@ async def test_a_full_queue_refuses_at_once_and_keeps_what_it_took(ledger, monke
     assert len(await asyncio.gather(*taken)) == 3
 
 
-async def test_a_rehearsal_tells_the_result_and_keeps_nothing(ledger):
+async def test_a_dry_run_tells_the_result_and_keeps_nothing(ledger):
     await activate(ledger)
     foreseen = await ledger.dry_run(ChangeLimit(LINE, "test", 500 * EURO))
     assert foreseen.line.limit_micros == 500 * EURO

@@ -91,7 +91,7 @@ def test_what_a_late_530_euros_adds_to_the_present(plan, at_home, abroad):
         assert line.spent == expected
 
 
-def test_a_record_stamped_just_past_the_periods_end_waits_for_its_period():
+def test_a_record_dated_just_past_the_periods_end_waits_for_its_period():
     line = Subscription(KAYTTORAJA)
     line.go_to("03-31 23:58")
     assert line.use(400, occurred="04-01") == []

@@ -48,7 +48,7 @@ def test_a_change_from_1000_is_predicted(plan, spent, new_limit, expected):
     assert told(having_spent(spent, plan, 1000), change_limit, new_limit * EURO) == expected
 
 
-def test_activation_and_cancelling_are_harmless_but_removal_and_a_fee_sting():
+def test_activation_and_cancelling_are_harmless_but_removal_and_a_fee_need_a_yes():
     assert told(Subscription(), set_service, 500 * EURO) == "activated"
     line = having_spent(600, KAYTTORAJA, 1000)
     assert told(line, remove_service) == "removed needs_confirmation"

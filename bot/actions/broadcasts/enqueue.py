@@ -53,7 +53,7 @@ async def _room(db: Connection, context: Context, broadcast: Broadcast, now: Ins
         return 0
     # Texts that wait for a retry are not counted. Otherwise a few hundred phones that are switched
     # off would fill the queue and stop the broadcast.
-    queued = broadcast.waiting and await parking.stock(db, broadcast.id)
+    queued = broadcast.waiting and await parking.count_unparked(db, broadcast.id)
     room = SLICE if queued + SLICE <= _MOST_QUEUED else 0
     if interval := broadcast.interval_micros:
         burst = _BURST // interval + 1

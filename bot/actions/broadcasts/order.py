@@ -20,7 +20,7 @@ from pydantic import (
 
 from bot.actions.broadcasts.recipients import RecipientState
 from bot.actions.broadcasts.wording import PLACEHOLDERS, unknown_placeholders
-from bot.actions.fields import InputModel, InstantField, Language, Msisdn, PlanName, plain_text
+from bot.actions.fields import InputModel, InstantField, LanguageField, Msisdn, PlanName, plain_text
 from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.tables.broadcasts import audience
@@ -55,7 +55,7 @@ class Audience(InputModel):
     """Everything given must hold. With nothing given, everyone."""
 
     plans: list[PlanName] | None = Field(default=None, min_length=1, max_length=100)
-    languages: list[Language] | None = Field(default=None, min_length=1, max_length=100)
+    languages: list[LanguageField] | None = Field(default=None, min_length=1, max_length=100)
     barred: StrictBool | None = None
     min_percent: _Percent | None = Field(default=None, description="Has used at least this share")
     max_percent: _Percent | None = Field(default=None, description="Has used less than this share")
@@ -86,7 +86,7 @@ class Audience(InputModel):
 class Order(InputModel):
     kind: Literal["service", "marketing"]
     texts: dict[
-        Language,
+        LanguageField,
         Annotated[
             str,
             Field(max_length=MAX_TEXT_CHARS, json_schema_extra={"minLength": 1}),

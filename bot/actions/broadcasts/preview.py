@@ -70,7 +70,7 @@ async def count_recipients(ledger: Ledger, order: Order) -> AudienceCount:
         after = number_range.last
 
 
-def true_start(context: Context, order: Order, now: Instant) -> Instant:
+def first_send_at(context: Context, order: Order, now: Instant) -> Instant:
     """When the first text would go: marketing also waits for the end of quiet hours."""
     start = max(order.send_at or now, now)
     if order.kind == "marketing" and context.is_quiet(start):
@@ -105,7 +105,7 @@ async def preview(ledger: Ledger, order: Order) -> Preview:
             )
         )
     listed = order.audience and order.audience.numbers
-    start = true_start(context, order, now)
+    start = first_send_at(context, order, now)
     return Preview(
         recipients=counts.total(),
         sms_count=sum(each.recipients * each.parts for each in shown),

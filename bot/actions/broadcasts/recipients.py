@@ -14,7 +14,7 @@ from storage.tables.outbox.states import TextState
 
 RecipientState = Literal["waiting", "sent", "delivered", "failed", "skipped", "not_reached"]
 RECIPIENT_STATES: tuple[RecipientState, ...] = get_args(RecipientState)
-Outcome = Literal["completed", "mostly_failed", "expired", "cancelled"]
+BroadcastOutcome = Literal["completed", "mostly_failed", "expired", "cancelled"]
 
 CANCELLED = Message("the broadcast was cancelled")
 EXPIRED = Message("the broadcast expired")
@@ -72,7 +72,7 @@ def has_mostly_failed(broadcast: Broadcast) -> bool:
     return broadcast.failed * 2 > _tried(broadcast)
 
 
-def outcome_of(broadcast: Broadcast) -> Outcome | None:
+def outcome_of(broadcast: Broadcast) -> BroadcastOutcome | None:
     """None until the broadcast is over. A late receipt can still make it `mostly_failed`."""
     if broadcast.state != "done":
         return "cancelled" if broadcast.state == "cancelled" else None

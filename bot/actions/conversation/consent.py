@@ -19,7 +19,7 @@ LONGEST_REASON = 200
 _ACTIONS = ["marketing.start", "marketing.stop"]
 
 
-class Consent(NamedTuple):
+class MarketingConsent(NamedTuple):
     opt_out: OptOutRecord | None
     changed_by: str | None  # None if it has not changed since the line was added
     changed_at: Instant | None
@@ -41,17 +41,17 @@ def audit_consent(batch: Batch, msisdn: str, wanted: bool, actor: str, reason: s
     batch.audit(actor, "marketing.start" if wanted else "marketing.stop", msisdn, reason)
 
 
-async def read_consent(db: Connection, line: Line) -> Consent:
+async def read_consent(db: Connection, line: Line) -> MarketingConsent:
     """The line's STOP, if any, and who last changed its consent."""
     opt_out = await lines.opt_out_of(db, line.msisdn)
     for span in reversed(await holder_ranges(db, line.msisdn, line)):
         for entry in await audit.latest(db, span.number, span.until, 1, _ACTIONS):
             is_current = (entry.action == "marketing.start") == line.marketing
             if entry.sequence > span.after and is_current:
-                return Consent(opt_out, entry.actor, entry.at, from_stored(entry.detail))
+                return MarketingConsent(opt_out, entry.actor, entry.at, from_stored(entry.detail))
     if opt_out:  # its audit entry is past retention
-        return Consent(opt_out, opt_out.recorded_by or SUBSCRIBER, opt_out.at)
-    return Consent(None, None, None)
+        return MarketingConsent(opt_out, opt_out.recorded_by or SUBSCRIBER, opt_out.at)
+    return MarketingConsent(None, None, None)
 
 
 @dataclass

@@ -23,7 +23,7 @@ from storage.tables.lines.listing import Filter
 _BETWEEN_PAUSES = 20  # lines; about a millisecond of work
 
 
-class Outcome(NamedTuple):
+class LimitOutcome(NamedTuple):
     """What the limit does to one line. It has either a consequence or a refusal."""
 
     line: Line  # as it was
@@ -36,12 +36,14 @@ class Outcome(NamedTuple):
         return will is not None and (will.effect != "unchanged" or will.needs_confirmation)
 
 
-def _outcome(account: Account, limit_micros: int) -> Outcome:
+def _outcome(account: Account, limit_micros: int) -> LimitOutcome:
     line = account.draft().line
     try:
-        return Outcome(line, predict(account, partial(change_limit, limit_micros=limit_micros)))
+        return LimitOutcome(
+            line, predict(account, partial(change_limit, limit_micros=limit_micros))
+        )
     except Refused as refusal:
-        return Outcome(line, refusal=refusal.with_traceback(None))
+        return LimitOutcome(line, refusal=refusal.with_traceback(None))
 
 
 async def _served_lines(ledger: Ledger, owner: str) -> AsyncIterator[Account]:
@@ -57,7 +59,9 @@ async def _served_lines(ledger: Ledger, owner: str) -> AsyncIterator[Account]:
         raise NotFound("unknown_number", Message("this number owns no line"))
 
 
-async def foresee_limit(ledger: Ledger, owner: str, limit_micros: int) -> AsyncIterator[Outcome]:
+async def foresee_limit(
+    ledger: Ledger, owner: str, limit_micros: int
+) -> AsyncIterator[LimitOutcome]:
     """It only reads, so nobody waits for it."""
     async for account in _served_lines(ledger, owner):
         yield _outcome(account, limit_micros)
@@ -65,7 +69,7 @@ async def foresee_limit(ledger: Ledger, owner: str, limit_micros: int) -> AsyncI
 
 async def set_limit(
     ledger: Ledger, owner: str, limit_micros: int, actor: str, *, notify: bool = False
-) -> AsyncIterator[Outcome]:
+) -> AsyncIterator[LimitOutcome]:
     """If it is interrupted, repeating it finishes it: a line that has the limit is left alone."""
     request = partial(_SetLimits, owner, limit_micros, actor, notify)
     numbers: list[str] = []
@@ -80,7 +84,7 @@ async def set_limit(
 
 
 @dataclass(slots=True)
-class _SetLimits(Request[list[Outcome]]):
+class _SetLimits(Request[list[LimitOutcome]]):
     owner: str
     limit_micros: int
     actor: str
@@ -94,7 +98,7 @@ class _SetLimits(Request[list[Outcome]]):
     def declare(self, batch: Batch) -> None:
         batch.wanted_lines.update(self.numbers)
 
-    async def apply(self, batch: Batch) -> list[Outcome]:
+    async def apply(self, batch: Batch) -> list[LimitOutcome]:
         outcomes = []
         for msisdn in self.numbers:
             account = batch.find(msisdn, self.actor)

@@ -43,11 +43,15 @@ class FeedActivity(BatchBuffer):
 
     async def close(self) -> None:
         stored = await feeds.read(self.batch.db, self._changes)
-        news = [each for each in self._changes.values() if _is_news(each, stored.get(each.name))]
+        news = [
+            each
+            for each in self._changes.values()
+            if _is_worth_writing(each, stored.get(each.name))
+        ]
         await feeds.add(self.batch.db, news)
 
 
-def _is_news(change: Feed, stored: Feed | None) -> bool:
+def _is_worth_writing(change: Feed, stored: Feed | None) -> bool:
     """A busy feed's time is written once a second. Else instances would queue for its row."""
     if stored is None or change.rejected_rows or change.failed_files:
         return True

@@ -19,7 +19,7 @@ from storage.tables.lines.listing import Filter
 _GAP_S = 0.003  # lets another process take SQLite's only write lock
 
 
-class Difference(NamedTuple):
+class BarDifference(NamedTuple):
     msisdn: str
     we_bar: bool  # the network does the opposite
     is_line: bool
@@ -27,7 +27,7 @@ class Difference(NamedTuple):
 
 async def reconcile(
     ledger: Ledger, network_bars: Set[str], fixer: str | None
-) -> AsyncIterator[Difference]:
+) -> AsyncIterator[BarDifference]:
     """The differences, in number order. With `fixer` (an actor), each also gets a new event."""
     if fixer:
         ledger.context.refuse_in_shadow()
@@ -41,13 +41,13 @@ async def reconcile(
         else:
             async with ledger.database.read() as db:
                 known = await lines.read(db, wanted)
-            found = [Difference(number, number in ours, number in known) for number in wanted]
+            found = [BarDifference(number, number in ours, number in known) for number in wanted]
         for difference in found:
             yield difference
 
 
 @dataclass(slots=True)
-class _Fix(Request[list[Difference]]):
+class _Fix(Request[list[BarDifference]]):
     """Checks each line again under its lock, so that an old difference cannot undo a new bar."""
 
     network_bars: Mapping[str, bool]
@@ -60,7 +60,7 @@ class _Fix(Request[list[Difference]]):
     def declare(self, batch: Batch) -> None:
         batch.wanted_lines.update(self.network_bars)
 
-    async def apply(self, batch: Batch) -> list[Difference]:
+    async def apply(self, batch: Batch) -> list[BarDifference]:
         found = []
         for msisdn, network_bars in self.network_bars.items():
             known = batch.find(msisdn, self.actor)
@@ -68,7 +68,7 @@ class _Fix(Request[list[Difference]]):
             account = known or Account(Line(msisdn), rules, batch.now, self.actor, batch.events)
             if account.line.barred != network_bars:
                 resend_bar_state(account)
-                found.append(Difference(msisdn, account.line.barred, known is not None))
+                found.append(BarDifference(msisdn, account.line.barred, known is not None))
         if found:
             set_again = sum(difference.we_bar for difference in found)
             detail = Message(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bot.actions.broadcasts.sending import CheckedTexts, recheck_before_sending
-from bot.actions.outbox.owner_copies import ration_copies
+from bot.actions.outbox.owner_copies import limit_copies
 from bot.actions.outbox.results import Attempt, give_up_unanswered, record_results
 from bot.actions.outbox.withdrawal import withdraw_untrue
 from bot.ledger.batch import Batch
@@ -83,7 +83,7 @@ class Dispatch(Request[DispatchResult]):
         """Take out of the outbox those that should not go after all, and return them."""
         left = await self._drop_outdated(batch, ready)
         left |= await give_up_unanswered(batch, [text for text in ready if text.id not in left])
-        return left | await ration_copies(batch, [text for text in ready if text.id not in left])
+        return left | await limit_copies(batch, [text for text in ready if text.id not in left])
 
     async def _drop_outdated(self, batch: Batch, texts: list[QueuedText]) -> set[int]:
         stale = [t for t in texts if t.kind in REPLIES and not _is_fresh_reply(t, batch)]

@@ -12,7 +12,7 @@ from storage.tables.outbox.outbox import QueuedText
 COPIES_AN_HOUR = 10
 
 
-async def ration_copies(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
+async def limit_copies(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:
     """Cancel the copies in `ready` that exceed the hourly limit, and return their ids.
 
     This is decided when a copy is about to be sent. An owner's texts are sent one at a time, so
@@ -40,6 +40,6 @@ async def _summarise(batch: Batch, copy: QueuedText, more: int) -> None:
     owner, about = copy.recipient, copy.about or ""
     found = await lines.read(batch.db, [owner, about])
     reader = found.get(owner) or found.get(about)
-    voice = batch.context.words.writer(reader.language if reader else None, signed=True)
-    body = voice.say("owner.summary", count=more)
+    writer = batch.context.words.writer(reader.language if reader else None, signed=True)
+    body = writer.say("owner.summary", count=more)
     await notices.add_summary(batch.db, owner, body, batch.now, batch.next_sequence())

@@ -51,7 +51,7 @@ async def export_number(
         async with ledger.database.read(snapshot=True) as db:
             line = (await lines.read(db, [msisdn])).get(msisdn)
             subscription = as_json(ledger.view(line, await ledger.now(db))) if line else "null"
-            document = _Document(file, ledger.context.rules.zone, msisdn, subscription)
+            document = _JsonWriter(file, ledger.context.rules.zone, msisdn, subscription)
             if every_holder := earlier_holders or line is None:
                 ranges = await ranges_of_every_holder(db, msisdn)
             else:
@@ -146,7 +146,7 @@ def _cap_sections(caps: Caps) -> dict[str, Rows]:
     }
 
 
-class _Document:
+class _JsonWriter:
     """Writes the JSON as it comes, a row on each line."""
 
     def __init__(self, file: IO[bytes], zone: tzinfo, msisdn: str, subscription: str) -> None:

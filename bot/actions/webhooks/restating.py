@@ -25,15 +25,15 @@ from storage.tables.webhooks.endpoints import WebhookEndpoint
 STATE_TYPES = ("bar.set", "bar.lifted", "cap.stopped", "cap.resumed")
 
 
-class _Topic(NamedTuple):
+class _BarOrCap(NamedTuple):
     """What an event of `STATE_TYPES` is about: a number's bar, or one of its caps."""
 
     msisdn: str
     cap: str | None
 
 
-def _topic(event: StoredEvent) -> _Topic:
-    return _Topic(event.msisdn, json.loads(event.data).get("cap"))
+def _topic(event: StoredEvent) -> _BarOrCap:
+    return _BarOrCap(event.msisdn, json.loads(event.data).get("cap"))
 
 
 def is_posted_to(endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
@@ -42,10 +42,10 @@ def is_posted_to(endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
 
 async def _histories(
     db: Connection, endpoint: WebhookEndpoint, about: Iterable[StoredEvent]
-) -> dict[_Topic, list[StoredEvent]]:
+) -> dict[_BarOrCap, list[StoredEvent]]:
     """For each topic of these events, all its events that go to the endpoint, oldest first."""
     topics = {_topic(event) for event in about if event.type in STATE_TYPES}
-    histories = defaultdict[_Topic, list[StoredEvent]](list)
+    histories = defaultdict[_BarOrCap, list[StoredEvent]](list)
     numbers = sorted({topic.msisdn for topic in topics})
     for event in await search.of_numbers(db, numbers, list(STATE_TYPES)) if numbers else ():
         if (topic := _topic(event)) in topics and is_posted_to(endpoint, event):
@@ -53,7 +53,7 @@ async def _histories(
     return histories
 
 
-async def is_last_word(db: Connection, endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
+async def is_latest_state(db: Connection, endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
     """Whether the event is about a bar or a stop, and no later one tells how that stands."""
     history = (await _histories(db, endpoint, [event])).get(_topic(event), [])
     return event.type in STATE_TYPES and [each.id for each in history[-1:]] == [event.id]

@@ -51,7 +51,7 @@ class _SkipEvent(Request[SkippedEvent]):
             raise not_waiting(self.event_id, self.name)
         await refusals.put(db, WebhookRefusal(event.id, self.name, skipped=True))
         await refusals.prune(db)
-        is_last = await restating.is_last_word(db, endpoint, event)
+        is_last = await restating.is_latest_state(db, endpoint, event)
         if is_restated := is_last and await restating.may_restate(db, event):
             restating.restate(batch, event, self.actor)
         detail = Message("event {id}, {type}", id=str(event.id), type=event.type)

@@ -13,9 +13,9 @@ from bot.actions.broadcasts.control import (
     read_broadcast,
 )
 from bot.actions.broadcasts.order import Order
-from bot.actions.broadcasts.preview import Preview, preview, true_start
+from bot.actions.broadcasts.preview import Preview, first_send_at, preview
 from bot.actions.broadcasts.recipients import (
-    Outcome,
+    BroadcastOutcome,
     RecipientsPage,
     RecipientState,
     count_by_state,
@@ -41,7 +41,7 @@ class BroadcastView(BaseModel):
     id: int
     kind: str
     state: str = Field(description="scheduled, sending, paused, done or cancelled")
-    outcome: Outcome | None = Field(description="How it went; null until it is over")
+    outcome: BroadcastOutcome | None = Field(description="How it went; null until it is over")
     # Validation would turn a `Message` into a plain `str`, which the console cannot translate.
     pause_cause: SkipValidation[str | None] = Field(
         description="Why it has paused itself, if it has"
@@ -132,7 +132,7 @@ async def send_test(call: Call, body: TestOrder) -> TestAnswer:
     ledger = call.ledger
     texts = await ledger.submit(SendTest(body, body.to, call.actor))
     async with ledger.database.read() as db:
-        start = true_start(ledger.context, body, await ledger.now(db))
+        start = first_send_at(ledger.context, body, await ledger.now(db))
     return TestAnswer(
         texts=texts, broadcast_starts_at=format_instant(start, ledger.context.rules.zone)
     )

@@ -9,7 +9,7 @@ from bot.actions.fields import (
     ExtraField,
     InputModel,
     InstantField,
-    Language,
+    LanguageField,
     LineName,
     Msisdn,
     PageQuery,
@@ -62,7 +62,7 @@ class LinePath(InputModel):
 
 
 class ProfileBody(InputModel):
-    language: Language | None = None
+    language: LanguageField | None = None
     cycle_day: int | None = Field(default=None, strict=True, ge=1, le=31)
     owner: Msisdn | None = Field(
         default=None, description="Null: the line itself, but a line with no owner stays so"

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from bot.actions.network import reconciling
-from bot.actions.network.reconciling import Difference
+from bot.actions.network.reconciling import BarDifference
 from bot.cli.common import actor, with_ledger
 from bot.cli.files.reading import INPUT, reading, rejects_option, tell_problems
 from bot.config.settings import load_settings
@@ -52,7 +52,7 @@ def reconcile(file: Path, fix: bool, rejects: Path | None) -> None:
     sys.exit(1 if count or summary.rejected else 0)
 
 
-def _describe(difference: Difference, is_fixed: bool) -> str:
+def _describe(difference: BarDifference, is_fixed: bool) -> str:
     if difference.we_bar:
         fault, event = "barred here, but not in the network", "bar.set"
     else:

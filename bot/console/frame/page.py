@@ -16,7 +16,7 @@ from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.console.frame.unsent_forms import UnsentForm, send_again_page, sign_in_page
 from bot.values.messages import Message
 
-Handler = Callable[[RequestContext], Awaitable[web.Response]]
+PageHandler = Callable[[RequestContext], Awaitable[web.Response]]
 
 REQUEST_CONTEXT = web.RequestKey("ctx", RequestContext)
 
@@ -26,7 +26,7 @@ class Page:
     method: str
     path: str
     role: Role | None  # None for what is open to everyone
-    handler: Handler
+    handler: PageHandler
     most_bytes: int
     takes_file: bool
 
@@ -105,8 +105,8 @@ class Pages:
         *,
         most_bytes: int = SMALL_FORM_BYTES,
         takes_file: bool = False,
-    ) -> Callable[[Handler], Handler]:
-        def declare(handler: Handler) -> Handler:
+    ) -> Callable[[PageHandler], PageHandler]:
+        def declare(handler: PageHandler) -> PageHandler:
             self.declared.append(Page(method, path, role, handler, most_bytes, takes_file))
             return handler
 

@@ -131,7 +131,7 @@ async def show_consequence(ctx: RequestContext) -> web.Response:
             if not (endpoint and event and await WebhookQueue(db, name).waiting_among([event_id])):
                 raise not_waiting(event_id, name)
             refusal = dict(await refused_events(db, name, event_id)).get(event)
-            is_last_word = await restating.is_last_word(db, endpoint, event)
+            is_last_word = await restating.is_latest_state(db, endpoint, event)
             may_restate = await restating.may_restate(db, event)
     return ctx.render(
         "webhooks/review.html",

@@ -31,7 +31,7 @@ class FileVersion(NamedTuple):
 
 
 @dataclass
-class _Observation:
+class _SeenVersion:
     version: FileVersion
     since_s: float  # by our own clock: a copy may keep an old file's times
     looks_whole: bool | None = None
@@ -40,7 +40,7 @@ class _Observation:
 class Completeness:
     def __init__(self, quiet_s: float) -> None:
         self._quiet_s = quiet_s
-        self._observations: dict[Path, _Observation] = {}
+        self._observations: dict[Path, _SeenVersion] = {}
 
     def observe(self, paths: Collection[Path]) -> None:
         """Notes which of these files have changed, and forgets all others."""
@@ -52,11 +52,11 @@ class Completeness:
                 continue
             seen = earlier.get(path)
             if seen is None or seen.version != version:
-                seen = _Observation(version, time.monotonic())
+                seen = _SeenVersion(version, time.monotonic())
             self._observations[path] = seen
 
     def postpone(self, path: Path, wait_s: float) -> None:
-        self._observations[path] = _Observation(FileVersion.of(path), time.monotonic() + wait_s)
+        self._observations[path] = _SeenVersion(FileVersion.of(path), time.monotonic() + wait_s)
 
     def is_complete(self, path: Path) -> bool:
         seen = self._observations.get(path)

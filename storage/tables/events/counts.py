@@ -47,7 +47,7 @@ _LATER_ID = Query(
 _PAST_EVERY_ID = 2**63 - 1
 
 
-def _datum(name: str, dialect: Dialect) -> ColumnElement[str]:
+def _data_field(name: str, dialect: Dialect) -> ColumnElement[str]:
     if dialect.name == "sqlite":
         return func.json_extract(events.c.data, constant(f"$.{name}"))
     # PostgreSQL's JSON parser fails on escapes that a note may hold, such as a NUL.
@@ -55,7 +55,7 @@ def _datum(name: str, dialect: Dialect) -> ColumnElement[str]:
 
 
 def _counting(where: ColumnElement[bool], dialect: Dialect) -> ClauseElement:
-    group = (events.c.type, _datum("plan", dialect), _datum("amount", dialect))
+    group = (events.c.type, _data_field("plan", dialect), _data_field("amount", dialect))
     return select(*group, func.count()).where(where).group_by(*group)
 
 

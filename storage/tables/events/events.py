@@ -69,8 +69,8 @@ _OF_LINE = Query(
     .limit(param("most"))
 )
 _BY_ID = Query(_all.where(among(events.c.id, "ids")))
-_headings = select(*(events.c[name] for name in EventSummary._fields)).limit(param("most"))
-_NEWEST = Query(_headings.order_by(events.c.id.desc()), EventSummary)
+_summaries = select(*(events.c[name] for name in EventSummary._fields)).limit(param("most"))
+_NEWEST = Query(_summaries.order_by(events.c.id.desc()), EventSummary)
 _RENUMBERINGS = Query(
     _all.where(
         among(events.c.msisdn, "numbers"), events.c.type == constant("number.changed")
@@ -92,9 +92,9 @@ async def append(db: Connection, rows: Sequence[Row], *, post: bool = True) -> N
     await db.insert(events, StoredEvent._fields[1:-1], rows)
     if not post:
         return
-    if takers := [each for each in await endpoints.every(db) if each.url and not each.removed]:
+    if receiving := [each for each in await endpoints.every(db) if each.url and not each.removed]:
         newest = await db.rows(_NEWEST, most=len(rows))  # ours, since we hold the lock
-        await posts.fan_out(db, takers, newest[::-1])
+        await posts.fan_out(db, receiving, newest[::-1])
 
 
 async def lock_log(db: Connection) -> None:
@@ -128,6 +128,6 @@ async def renumberings(db: Connection, numbers: list[str]) -> list[StoredEvent]:
     return list(map(StoredEvent._make, await db.rows(_RENUMBERINGS, numbers=numbers)))
 
 
-async def hurry(db: Connection, numbers: list[str], now: int) -> None:
+async def move_to_front(db: Connection, numbers: list[str], now: int) -> None:
     """Move these lines' events to the head of the queue of `default`."""
     await db.run(_HURRY, numbers=numbers, now=now)

@@ -33,7 +33,7 @@ from storage.engine.query import Query, among, param
 from storage.engine.schema import Key, metadata
 from storage.records import Line, name_key
 
-Order: TypeAlias = Literal["urgency", "spent_micros", "limit_micros", "name_key", "msisdn"]
+SortColumn: TypeAlias = Literal["urgency", "spent_micros", "limit_micros", "name_key", "msisdn"]
 _BLOCKED = 10**15  # added to the urgency of a barred or stopped line
 
 # The rows of both tables change with their lines, through `LockedLines`.
@@ -163,7 +163,7 @@ async def count_blocked(db: Connection, number: str) -> int:
 
 
 @cache
-def _page_query(order: Order, descending: bool, is_first: bool) -> Query[FollowerRow]:
+def _page_query(order: SortColumn, descending: bool, is_first: bool) -> Query[FollowerRow]:
     keys = [_c[name] for name in dict.fromkeys((order, "msisdn"))]
     chosen = select(followers).where(_of_follower)
     if not is_first:
@@ -177,7 +177,7 @@ async def page(
     db: Connection,
     number: str,
     most: int,
-    order: Order = "msisdn",
+    order: SortColumn = "msisdn",
     *,
     descending: bool = False,
     after: tuple[int | str, str] | None = None,

@@ -115,6 +115,6 @@ async def stranded(db: Connection, now: int) -> set[str]:
     return set(await db.rows(_STRANDED, now=now))
 
 
-async def stock(db: Connection, broadcast_id: int) -> int:
+async def count_unparked(db: Connection, broadcast_id: int) -> int:
     """How many of a broadcast's queued texts are not parked."""
     return await db.one(_STOCK, broadcast=broadcast_id)

@@ -54,10 +54,10 @@ async def add(db: Connection, endpoint: str, events: Iterable[EventSummary]) -> 
 
 
 async def fan_out(
-    db: Connection, takers: list[WebhookEndpoint], events: list[EventSummary]
+    db: Connection, receiving: list[WebhookEndpoint], events: list[EventSummary]
 ) -> None:
     """Queue new events for those that take them. A line with a bar among them goes first."""
-    for endpoint in takers:
+    for endpoint in receiving:
         taken = [event for event in events if endpoint.takes(event.type)]
         await add(db, endpoint.name, taken)
         if barring := [event.msisdn for event in taken if event.type.startswith(URGENT_TYPES)]:

@@ -26,7 +26,7 @@ class Record:
 
 
 @dataclass
-class Spell:
+class CapTerm:
     """A time in which the line has a cap."""
 
     cap: str
@@ -44,60 +44,60 @@ class Model:
     def __init__(self, now, cycle_day):
         self.now, self.cycle_day = now, cycle_day
         self.records, self.stopped, self._news = [], set(), []
-        self.spells = [Spell(ROAMING, ALWAYS, _ROAMING_STEPS)]
+        self.terms = [CapTerm(ROAMING, ALWAYS, _ROAMING_STEPS)]
 
     def period(self, at):
         return _period_start(at, self.cycle_day)
 
-    def spell(self, cap):
-        return next((s for s in self.spells if s.cap == cap and s.until == NEVER), None)
+    def term(self, cap):
+        return next((s for s in self.terms if s.cap == cap and s.until == NEVER), None)
 
-    def spent(self, spell, period, since=ALWAYS, until=NEVER):
+    def spent(self, term, period, since=ALWAYS, until=NEVER):
         return sum(
             record.amount
             for record in self.records
             if record.counts
-            and _cap_of(record) == spell.cap
-            and max(since, spell.since) <= record.at < min(until, spell.until)
+            and _cap_of(record) == term.cap
+            and max(since, term.since) <= record.at < min(until, term.until)
             and self.period(record.at) == period
         )
 
-    def figures(self, spell, period):
-        spent, continues = self.spent(spell, period), spell.continues.get(period, [])
-        steps, charged = [*spell.steps, None], 0
+    def figures(self, term, period):
+        spent, continues = self.spent(term, period), term.continues.get(period, [])
+        steps, charged = [*term.steps, None], 0
         for (since, until), step in zip(pairwise([ALWAYS, *continues, NEVER]), steps, strict=False):
-            charged += self.spent(spell, period, since, until)
-            charged = min(charged, step) if step and spell.cap == ROAMING else charged
+            charged += self.spent(term, period, since, until)
+            charged = min(charged, step) if step and term.cap == ROAMING else charged
         limit = steps[len(continues)]
         return spent, limit, limit is not None and charged >= limit, spent - charged
 
     def standings(self):
-        spells = filter(None, map(self.spell, (ROAMING, PREMIUM)))
-        return {spell.cap: self.figures(spell, self.period(self.now)) for spell in spells}
+        terms = filter(None, map(self.term, (ROAMING, PREMIUM)))
+        return {term.cap: self.figures(term, self.period(self.now)) for term in terms}
 
     def opt_in(self, cap, amount):
-        steps, spell = (amount,) if amount else _ROAMING_STEPS, self.spell(cap)
-        if spell is None:
-            self.spells.append(Spell(cap, self.now, steps))
-        elif spell.steps != steps:
-            spell.steps, spell.told = steps, {}
+        steps, term = (amount,) if amount else _ROAMING_STEPS, self.term(cap)
+        if term is None:
+            self.terms.append(CapTerm(cap, self.now, steps))
+        elif term.steps != steps:
+            term.steps, term.told = steps, {}
         else:
             return
         self._news.append(("cap.changed", cap))
 
     def opt_out(self, cap):
-        if spell := self.spell(cap):
-            spell.until = self.now
+        if term := self.term(cap):
+            term.until = self.now
             self._news.append(("cap.changed", cap))
 
     def go_on(self):
-        spell, period = self.spell(ROAMING), self.period(self.now)
-        spell.continues.setdefault(period, []).append(self.now)
+        term, period = self.term(ROAMING), self.period(self.now)
+        term.continues.setdefault(period, []).append(self.now)
 
     def transfer(self):
-        for spell in self.spells:
-            spell.until = min(spell.until, self.now)
-        self.spells.append(Spell(ROAMING, self.now, _ROAMING_STEPS))
+        for term in self.terms:
+            term.until = min(term.until, self.now)
+        self.terms.append(CapTerm(ROAMING, self.now, _ROAMING_STEPS))
 
     def renumber(self):
         self._news += [(kind, c) for c in self.stopped for kind in ("cap.resumed", "cap.stopped")]
@@ -106,32 +106,32 @@ class Model:
         for cap in (ROAMING, PREMIUM):
             self._judge(cap)
         periods = {self.period(record.at) for record in self.records}
-        for spell in (spell for spell in self.spells if spell.cap == ROAMING):
-            for period in periods - ({self.period(self.now)} if spell.until == NEVER else set()):
-                over = self.figures(spell, period)[3]
-                if over != spell.reported.get(period, 0):
-                    spell.reported[period] = over
-                    self._news.append(("cap.closed", spell.cap, max(period, spell.since), over))
+        for term in (term for term in self.terms if term.cap == ROAMING):
+            for period in periods - ({self.period(self.now)} if term.until == NEVER else set()):
+                over = self.figures(term, period)[3]
+                if over != term.reported.get(period, 0):
+                    term.reported[period] = over
+                    self._news.append(("cap.closed", term.cap, max(period, term.since), over))
         news, self._news = self._news, []
         return news
 
     def _judge(self, cap):
-        spell, period = self.spell(cap), self.period(self.now)
-        spent, _, is_stopped, over = self.figures(spell, period) if spell else (0, 0, False, 0)
+        term, period = self.term(cap), self.period(self.now)
+        spent, _, is_stopped, over = self.figures(term, period) if term else (0, 0, False, 0)
         was_stopped = cap in self.stopped
         self.stopped = self.stopped | {cap} if is_stopped else self.stopped - {cap}
         if was_stopped and not is_stopped:
             self._news.append(("cap.resumed", cap))
-        if spell is None:
+        if term is None:
             return
-        thresholds = (spell.steps[0] * Decimal("0.8"), *spell.steps)
-        answered = len(spell.continues.get(period, []))
+        thresholds = (term.steps[0] * Decimal("0.8"), *term.steps)
+        answered = len(term.continues.get(period, []))
         spent -= 0 if is_stopped else over
         reached = {t for t in thresholds[answered and answered + 1 :] if spent >= t}
-        if reached - spell.told.get(period, set()):
+        if reached - term.told.get(period, set()):
             is_new_stop = is_stopped and not was_stopped
             self._news.append(("cap.stopped" if is_new_stop else "cap.alert", cap))
-        spell.told[period] = reached
+        term.told[period] = reached
 
 
 def _cap_of(record):

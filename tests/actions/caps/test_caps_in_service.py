@@ -106,7 +106,7 @@ async def test_a_yes_is_asked_again_if_it_would_now_answer_another_step(api, sms
     assert (await api.line())["caps"][ROAMING]["limit"] is None
 
 
-async def test_the_routes_choose_refuse_and_rehearse(api):
+async def test_the_routes_choose_refuse_and_dry_run(api):
     await stop_line(api)
     for method, path, body, refusal in [
         ("PUT", "nope", {}, (404, "unknown_cap")),
@@ -118,8 +118,8 @@ async def test_the_routes_choose_refuse_and_rehearse(api):
     ]:
         status, problem = await api.request(method, f"{S}/caps/{path}", body)
         assert (status, problem["code"]) == refusal
-    rehearsed = await api.ok("DELETE", f"{S}/caps/{ROAMING}?dry_run=true")
-    assert (rehearsed["caps"], (await api.line())["caps"]) == ({}, {ROAMING: STOPPED})
+    dry_run = await api.ok("DELETE", f"{S}/caps/{ROAMING}?dry_run=true")
+    assert (dry_run["caps"], (await api.line())["caps"]) == ({}, {ROAMING: STOPPED})
 
     line = await api.ok("PUT", f"{S}/caps/{PREMIUM}", {"limit": "30"})
     assert line["caps"][PREMIUM] == FRESH | {"limit": "30.00"}

@@ -14,7 +14,7 @@ async def items(api, smsc, number=LINE):
     return [row.partition("€")[2] for row in rows if "€" in row]
 
 
-async def test_the_sums_follow_corrections_and_a_record_stamped_in_the_next_period(api, smsc):
+async def test_the_sums_follow_corrections_and_a_record_dated_in_the_next_period(api, smsc):
     await api.add_line(language="en")
     await api.post_usage(api.record(1, id="a"), api.record(2), api.record(40, id="b", roaming=True))
     await api.spend(7, category="sms", replaces="a")

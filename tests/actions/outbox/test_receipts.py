@@ -42,7 +42,7 @@ async def receipt(ledger, smsc_id, state, number=LINE):
     await match_early_receipts(ledger)
 
 
-async def fates(ledger, number=LINE):
+async def text_states(ledger, number=LINE):
     async with ledger.database.read() as db:
         return [text.state for text in reversed(await texts.of_line(db, number, 2**62, 10))]
 
@@ -52,7 +52,7 @@ async def test_the_final_state_is_kept_whatever_comes_before_or_after(ledger):
     seen = []
     for state in ("pending", "delivered", "delivered", "pending", "failed"):
         await receipt(ledger, "a", state)
-        seen += await fates(ledger)
+        seen += await text_states(ledger)
     assert seen == ["sent", *["delivered"] * 4]
 
 
@@ -61,7 +61,7 @@ async def test_a_receipt_that_overtakes_its_response_is_matched_later(ledger):
     await receipt(ledger, "a", "delivered")
     await accepted(ledger, text, "a")
     await match_early_receipts(ledger)
-    assert await fates(ledger) == ["delivered"]
+    assert await text_states(ledger) == ["delivered"]
 
 
 async def test_a_reused_id_never_reaches_the_wrong_text(ledger):
@@ -71,7 +71,10 @@ async def test_a_reused_id_never_reaches_the_wrong_text(ledger):
     await receipt(ledger, "a", "failed")  # a repeat
     await accepted(ledger, await claim(ledger), "a")
     await match_early_receipts(ledger)
-    assert (await fates(ledger), await fates(ledger, OTHER)) == (["failed", "sent"], ["sent"])
+    assert (await text_states(ledger), await text_states(ledger, OTHER)) == (
+        ["failed", "sent"],
+        ["sent"],
+    )
 
 
 async def test_a_receipt_is_never_for_a_text_that_was_queued_after_it(ledger, monkeypatch):
@@ -81,16 +84,16 @@ async def test_a_receipt_is_never_for_a_text_that_was_queued_after_it(ledger, mo
     await accepted(ledger, await claim(ledger), "a")
     monkeypatch.setattr("bot.actions.outbox.receipts._LONGEST_WAIT", -(10**6))
     await match_early_receipts(ledger)
-    assert await fates(ledger) == ["sent", "sent"]
+    assert await text_states(ledger) == ["sent", "sent"]
 
 
 @pytest.mark.parametrize("last", ["delivered", "failed"])
 async def test_a_long_text_is_delivered_only_if_every_part_is(ledger, last):
     await accepted(ledger, await claim(ledger), "a", "b")
     await receipt(ledger, "b", "delivered", None)
-    assert await fates(ledger) == ["sent"]
+    assert await text_states(ledger) == ["sent"]
     await receipt(ledger, "a", last)
-    assert await fates(ledger) == [last]
+    assert await text_states(ledger) == [last]
 
 
 async def test_a_part_that_fails_before_the_last_is_taken_fails_the_text(ledger):
@@ -103,17 +106,17 @@ async def test_a_part_that_fails_before_the_last_is_taken_fails_the_text(ledger)
     await receipt(ledger, "a", "failed")
     await ledger.submit(ClaimAgain())
     await accepted(ledger, text._replace(parts_sent=1), "b")
-    assert (await fates(ledger), await total(ledger, UNDELIVERED)) == (["failed"], 1)
+    assert (await text_states(ledger), await total(ledger, UNDELIVERED)) == (["failed"], 1)
 
 
 async def test_a_late_response_outweighs_the_refusal_of_a_copy_but_no_receipt(ledger):
     text = await claim(ledger)
     await answered(ledger, text, SubmitResult("failed", (), "0x66", "text"))
     await answered(ledger, text, SubmitResult("sent", ("a",), "", is_late=True))
-    assert await fates(ledger) == ["sent"]
+    assert await text_states(ledger) == ["sent"]
     await receipt(ledger, "a", "failed")
     await answered(ledger, text, SubmitResult("sent", ("b",), "", is_late=True))
-    assert await fates(ledger) == ["failed"]
+    assert await text_states(ledger) == ["failed"]
 
 
 async def test_a_receipt_for_nothing_is_counted_and_dropped_in_time(ledger, monkeypatch):

@@ -75,8 +75,8 @@ async def test_guessing_is_throttled_alike_for_real_and_unknown_names(
 @pytest.mark.both_databases
 async def test_guesses_in_parallel_are_bounded_and_gain_nothing(ledger):
     await ledger.submit(AddUser("care", "test", "care", CHEAP_HASH))
-    door = Authenticator(ledger)
-    guesses = [door.sign_in("care", f"guess {n}", "192.0.2.1") for n in range(20)]
+    authenticator = Authenticator(ledger)
+    guesses = [authenticator.sign_in("care", f"guess {n}", "192.0.2.1") for n in range(20)]
     errors = await asyncio.gather(*guesses, return_exceptions=True)
     assert sum(isinstance(error, Unavailable) for error in errors) == 20 - sessions.MOST_WAITING
     codes = [error.code for error in errors if isinstance(error, Refused)]
@@ -160,9 +160,10 @@ async def test_a_session_expires_by_real_time_and_not_by_the_test_clock(api, car
 
 @pytest.mark.both_databases
 async def test_only_a_users_newest_sessions_are_kept(api, care, admin):
-    door = Authenticator(api.ledger)
+    authenticator = Authenticator(api.ledger)
     newest = [
-        await door.sign_in("care", PASSWORD, "::1") for _ in range(sessions.SESSIONS_PER_USER)
+        await authenticator.sign_in("care", PASSWORD, "::1")
+        for _ in range(sessions.SESSIONS_PER_USER)
     ]
     assert all([await signed_in_user(api.ledger, keys.secret) for keys in newest])
     assert not await care.is_signed_in() and await admin.is_signed_in()

@@ -36,19 +36,19 @@ async def add_lines(api, lines, **profile):
     await asyncio.gather(*(api.add_line(line, language="en", **profile) for line in lines))
 
 
-async def fates(api, number=LINE):
+async def text_states(api, number=LINE):
     async with api.ledger.database.read() as db:
         return [text.state for text in reversed(await texts.of_line(db, number, 2**62, 100))]
 
 
 async def fates_become(api, expected, number=LINE):
     async def as_expected():
-        return await fates(api, number) == expected
+        return await text_states(api, number) == expected
 
     try:
         await until(as_expected, 15)
     except TimeoutError:
-        assert await fates(api, number) == expected
+        assert await text_states(api, number) == expected
 
 
 async def undelivered(api):

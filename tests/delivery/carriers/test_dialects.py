@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.delivery.carriers.steps import add_lines, broadcast, fates, fates_become, say
+from tests.delivery.carriers.steps import add_lines, broadcast, fates_become, say, text_states
 from tests.smpp.wire import MESSAGE_PAYLOAD, deliver
 from tests.support.service import LINE, until
 
@@ -75,7 +75,7 @@ async def test_a_reply_comes_from_the_number_that_was_texted(connect, carrier):
     reply = await carrier.ask(deliver(b"\5\0\3\1\2\2DO", esm=0x40, to=ABROAD))
     assert reply.source == (1, 1, ABROAD)
     await carrier.deliver(deliver(b"HELP", source=ABROAD))
-    assert await fates(api, f"+{ABROAD.decode()}") == []
+    assert await text_states(api, f"+{ABROAD.decode()}") == []
 
 
 async def test_only_a_service_broadcast_comes_from_the_name(connect, carrier):

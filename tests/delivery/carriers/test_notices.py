@@ -10,9 +10,9 @@ from tests.delivery.carriers.steps import (
     OTHER,
     add_lines,
     counted_undelivered,
-    fates,
     fates_become,
     numbers,
+    text_states,
     undelivered,
 )
 from tests.smpp.wire import QUEUE_FULL, tlv
@@ -141,7 +141,7 @@ async def test_an_owner_gets_ten_copies_in_an_hour_and_then_one_summary(connect,
     await add_lines(api, fleet := numbers(30), owner=OTHER)
     await api.post_usage(*(api.record(400, number) for number in fleet))
     await fates_become(api, ["sent"], OTHER)  # the one text to the owner that is about no line
-    copies = [(await fates(api, number))[-1] for number in fleet]
+    copies = [(await text_states(api, number))[-1] for number in fleet]
     assert copies == ["sent"] * 10 + ["cancelled"] * 20
     assert b"20" in carrier.taken(OTHER)[-1]
     await api.spend(100, fleet[-1])
@@ -150,4 +150,4 @@ async def test_an_owner_gets_ten_copies_in_an_hour_and_then_one_summary(connect,
     await api.move_clock("2027-03-05T13:00:01+02:00")
     await api.spend(100, fleet[0])
     await fates_become(api, ["sent"] * 4, fleet[0])
-    assert all(map(carrier.taken, fleet)) and await fates(api, OTHER) == ["sent"]
+    assert all(map(carrier.taken, fleet)) and await text_states(api, OTHER) == ["sent"]

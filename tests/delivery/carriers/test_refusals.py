@@ -12,10 +12,10 @@ from tests.delivery.carriers.steps import (
     broadcast,
     broadcast_becomes,
     counted_undelivered,
-    fates,
     fates_become,
     numbers,
     say,
+    text_states,
     undelivered,
 )
 from tests.smpp.wire import QUEUE_FULL, THROTTLED, deliver
@@ -62,7 +62,7 @@ async def test_a_queue_that_is_full_for_everyone_slows_the_link_down(connect, ca
 
 
 @both_databases
-async def test_a_status_that_blames_the_text_fails_it_and_says_so(connect, carrier):
+async def test_a_status_caused_by_the_text_fails_it_and_says_so(connect, carrier):
     api = await connect(smpp_final_statuses="0x401")
     statuses = dict(zip(numbers(4), (0x0B, 0x01, 0x65, 0x401), strict=True))
     carrier.answer = lambda submit: statuses.get(submit.to, 0) * (b"80" in submit.content)
@@ -95,7 +95,7 @@ async def test_a_true_notice_is_never_given_up(connect, carrier, quick_retries):
     await api.move_clock("2027-03-30T12:00:00+03:00")
 
     async def tried_often():
-        assert [await fates(api, number) for number in statuses] == [["queued"]] * 4
+        assert [await text_states(api, number) for number in statuses] == [["queued"]] * 4
         return min(len(carrier.to(number)) for number in statuses) > 2 * MOST_BROADCAST_ATTEMPTS
 
     await until(tried_often)

@@ -147,7 +147,7 @@ def test_a_late_record_is_measured_against_the_step_that_was_unanswered():
     assert line.use(10, occurred="03-20") == ["closed 03-01 14.50"]
 
 
-def test_a_record_stamped_just_into_the_next_period_waits_for_it():
+def test_a_record_dated_just_into_the_next_period_waits_for_it():
     line = Capped(now="03-31 23:58")
     assert line.use(70, occurred="04-01 00:01") == []
     assert line.go_to("04-01 00:02") == ["stopped"]
