@@ -80,7 +80,7 @@ def kinds_of_request():
 
 def examples(kind):
     choices = {}
-    for field in fields(kind):
+    for field in (each for each in fields(kind) if each.init):
         if values := BY_NAME.get(field.name) or BY_TYPE.get(field.type):
             choices[field.name] = values
         elif field.default is MISSING and field.default_factory is MISSING:

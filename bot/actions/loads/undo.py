@@ -12,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import aclosing, closing
 from dataclasses import dataclass, field
-from itertools import groupby, islice
+from itertools import count, groupby, islice
 from operator import attrgetter, itemgetter
 from typing import TypeAlias
 
@@ -38,7 +38,7 @@ from storage.tables.lines.usage import StoredUsage
 from storage.tables.loads import loads
 from storage.tables.loads.loads import Load
 
-_KEYS_PER_READ = 2000
+_KEYS_PER_READ, _READS_PER_SIGN_OF_LIFE = 2000, 25
 _MOST_AT_ONCE, _MOST_SCANNED_AT_ONCE = 10_000, 200_000  # records, while a caller waits
 _MOST_OF_ONE_LINE = 2 * SLICE  # in one step
 _GAP_S = 0.003  # lets another process take SQLite's only write lock
@@ -68,12 +68,13 @@ class BeginUndo(Request[Load]):
     async def apply(self, batch: Batch) -> Load:
         load = await locked_load(batch, self.load_id)
         _require_records(load)
-        if load.state in UNDO_STATES:
+        if load.state == "undone":
             return load
-        batch.audit(self.actor, "load.undo", f"load {load.id}")
-        load = load._replace(state="undoing", released=False, undone_by=self.actor)
+        if load.state != "undoing":
+            batch.audit(self.actor, "load.undo", f"load {load.id}")
+            load = load._replace(state="undoing", released=False, undone_by=self.actor)
         load = await save_load(batch, load)
-        if self.in_background:
+        if self.in_background:  # with no recent progress, it is taken up at once
             await loads.save(batch.db, load._replace(sequence=0))
         return load
 
@@ -292,7 +293,11 @@ async def _steps(ledger: Ledger, load: Load, actor: str) -> AsyncGenerator[_Undo
             CREATE TABLE keys (arrival, msisdn, PRIMARY KEY (msisdn, arrival DESC)) WITHOUT ROWID;
         """)
         first, last = load.first_arrival or 1, load.last_arrival or 0
-        while first <= last:
+        for read in count(1):
+            if first > last:
+                break
+            if read % _READS_PER_SIGN_OF_LIFE == 0:
+                yield _UndoStep(load.id, actor)  # or the service would take the undo for abandoned
             async with ledger.database.read() as db:
                 keys = await usage.keys_between(db, first, last, _KEYS_PER_READ)
             own = [(key.arrival, key.msisdn) for key in keys if key.load_id == load.id]
