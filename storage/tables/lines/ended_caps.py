@@ -22,16 +22,18 @@ _SAVE = Query(update(number_assignments).where(*_is_last).values(caps=param("sta
 
 
 async def read(db: Connection, msisdn: str, ended: int, *, lock: bool = False) -> Line | None:
-    """A line with only what the caps' rules read. `ended` is the sequence of its end."""
+    """A line with only what the caps and their events need. `ended` is its end's sequence."""
     stored = await db.row(_LOCK if lock else _READ, number=msisdn, end_sequence=ended)
     if stored is None:
         return None
-    day, kind, customer, services, caps = json.loads(stored)
+    day, kind, customer, services, reference, caps = json.loads(stored)
     line = Line(msisdn, cycle_day=day, kind=kind, customer=customer, services=tuple(services))
+    line.reference = reference
     line.caps = decode_caps(caps) if caps else NO_CAPS
     return line
 
 
 async def save(db: Connection, line: Line, ended: int) -> None:
-    state = (line.cycle_day, line.kind, line.customer, line.services, encode_caps(line.caps))
+    profile = (line.cycle_day, line.kind, line.customer, line.services, line.reference)
+    state = (*profile, encode_caps(line.caps))
     await db.run(_SAVE, number=line.msisdn, end_sequence=ended, state=json.dumps(state))
