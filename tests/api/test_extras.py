@@ -112,3 +112,23 @@ async def test_notify_confirms_a_void(api, smsc):
     assert (foreseen["voided"], foreseen["consequence"]["barred_until"]) == (False, None)
     await api.ok("DELETE", "/v1/usage/wrong?notify=true")
     assert "corrected. €0.00 used of €500" in await smsc.phone(LINE).receive()
+
+
+async def test_a_stop_by_phone_can_be_tried_and_is_confirmed(api, smsc):
+    await api.add_line(language="en", marketing=True)
+    await api.ok("PUT", f"{S}/consent?dry_run=true", {"marketing": False})
+    assert (await api.line())["marketing"]
+    await api.ok("PUT", f"{S}/consent?notify=true", {"marketing": False})
+    assert "no more marketing" in await smsc.phone(LINE).receive()
+
+
+async def test_billing_gets_an_ended_lines_own_reference_with_its_unchargeable_sum(start):
+    api = await start(caps="eu-roaming-data")
+    await api.add_line(reference="first")
+    used_at = api.now
+    await api.move_clock("2027-03-06T12:00:00+02:00")
+    await api.ok("DELETE", S)
+    await api.add_line(reference="second")
+    await api.spend(70, category="data", roaming=True, occurred_at=used_at)
+    [closed] = [event["data"] for event in await api.events() if event["type"] == "cap.closed"]
+    assert (closed["unchargeable"], closed.get("reference")) == ("7.25", "first")

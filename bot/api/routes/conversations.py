@@ -15,8 +15,8 @@ from bot.actions.conversation.inbox import (
 from bot.actions.conversation.threads import CURSOR, list_conversations, read_thread
 from bot.actions.fields import InputModel, PageQuery, PlainText
 from bot.api.route import Call, Idempotent, Routes
+from bot.api.routes.dry_run import Changed, StrictChangeQuery, apply_or_dry_run
 from bot.api.routes.subscriptions import LINE, LinePath
-from bot.api.views import Subscription
 from bot.values.instants import format_instant
 from storage.tables.conversation.conversations import STATES, State
 from storage.tables.lines.number_assignments import LATEST
@@ -120,14 +120,16 @@ async def close_conversation(call: Call, path: LinePath) -> ConversationView:
 
 
 @routes.add("PUT", f"{LINE}/consent", "care")
-async def put_consent(call: Call, path: LinePath, body: ConsentBody) -> Subscription:
+async def put_consent(
+    call: Call, path: LinePath, query: StrictChangeQuery, body: ConsentBody
+) -> Changed:
     """Record a STOP or a consent that came by phone or letter.
 
     A STOP outranks files and `PUT` of the line. A consent never undoes a STOP that the subscriber
     texted.
     """
     request = RecordConsent(path.number, call.actor, body.marketing, (body.reason or "").strip())
-    return Subscription.of(await call.ledger.submit(request))
+    return await apply_or_dry_run(call, request, query)
 
 
 async def _view(

@@ -4,6 +4,7 @@ from typing import TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bot.actions.conversation.consent import RecordConsent
 from bot.actions.lines.care import LineChange
 from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.lines.review import review
@@ -12,6 +13,7 @@ from bot.api.views import ForeseenSubscription, Subscription
 from bot.ledger.request import Request
 
 _Result = TypeVar("_Result")
+_Change: TypeAlias = LineChange | RecordConsent
 Changed: TypeAlias = Subscription | ForeseenSubscription
 
 
@@ -36,12 +38,12 @@ class StrictChangeQuery(ChangeQuery):
     model_config = ConfigDict(extra="forbid")
 
 
-async def apply_or_dry_run(call: Call, change: LineChange, query: ChangeQuery) -> Changed:
+async def apply_or_dry_run(call: Call, change: _Change, query: ChangeQuery) -> Changed:
     if query.dry_run:
         return await dry_run_change(call, change)
     return Subscription.of(await call.ledger.submit(query.request(change.msisdn, change)))
 
 
-async def dry_run_change(call: Call, change: LineChange) -> ForeseenSubscription:
+async def dry_run_change(call: Call, change: _Change) -> ForeseenSubscription:
     reviewed = await review(call.ledger, change.msisdn, change)
     return ForeseenSubscription.after(reviewed.after, reviewed.consequence)

@@ -43,6 +43,8 @@ def confirmation(
         keys += (f"done.{name}_{'on' if on else 'off'}" for name, on in sorted(changed))
     if line.language != was.language and not writer.line_suffix:
         keys.append("done.language")
+    if line.marketing != was.marketing and not writer.line_suffix:
+        keys.append("done.start" if line.marketing else "done.stop")
     if line.active and line.spent_micros != was.spent_micros and was.active:
         keys += ["done.corrected", "brief"]
         values |= {"spent": writer.book.style.amount(line.spent_micros), "limit": values["total"]}
