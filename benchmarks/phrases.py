@@ -10,6 +10,7 @@ from typing import NamedTuple
 from benchmarks.support.rig import Rig
 from benchmarks.support.timing import Finding, require
 from bot.dialogue.catalogs import load_languages
+from bot.dialogue.commands import Command
 from bot.dialogue.language import fold
 from bot.dialogue.reading.classifier import Concepts, TopicClassifier
 from bot.dialogue.reading.examples import words_of
@@ -18,7 +19,12 @@ from bot.dialogue.reading.result import Reading
 from bot.values.money import EURO
 from bot.values.numbers import Numbers
 
-WRITERS = {"first": "held_out_phrases.tsv", "second": "held_out_second_writer.tsv"}
+WRITERS = {
+    "first": "held_out_phrases.tsv",
+    "second": "held_out_second_writer.tsv",
+    "third": "held_out_changes_and_answers.tsv",
+}
+_ANSWERS = ("yes", "no", "neither")
 
 
 class Phrase(NamedTuple):
@@ -35,6 +41,8 @@ def held_out(writer: str) -> Iterator[Phrase]:
 
 def verdict(phrase: Phrase, reading: Reading) -> str:
     """A change that is only asked about counts as made, since people say yes without reading."""
+    if phrase.meaning in _ANSWERS:
+        return _verdict_on_answer(phrase, reading.following("question").command)
     command = reading.command
     if command is None:
         meant = ("thanks" if reading.way == "thanks" else "other", "")
@@ -50,6 +58,14 @@ def verdict(phrase: Phrase, reading: Reading) -> str:
     return "menu" if reading.way in ("unclear", "greeting") else "wrong"
 
 
+def _verdict_on_answer(phrase: Phrase, command: Command | None) -> str:
+    is_answer = command and (command.action == "no" or (command.action == "yes" and command.sure))
+    taken_for = command.action if command and is_answer else "neither"
+    if taken_for == phrase.meaning:
+        return "understood"
+    return {"yes": "changed", "no": "wrong"}.get(taken_for, "menu")
+
+
 def scores(work: str, tried: list[Phrase], readings: list[Reading]) -> Iterator[Finding]:
     verdicts = list(map(verdict, tried, readings))
     counts = Counter(verdicts)
@@ -60,13 +76,18 @@ def scores(work: str, tried: list[Phrase], readings: list[Reading]) -> Iterator[
     understood = 100 * counts["understood"] / len(tried)
     served = understood + 100 * counts["menu"] / len(tried)
     yield Finding(f"{work}: understood", f"**{understood:.1f} %** ({', '.join(by_language)})")
+    for meaning in ("limit", "stop", "start", "yes", "no"):
+        pairs = zip(tried, verdicts, strict=True)
+        is_a_change = (pair for pair in pairs if meaning != "limit" or pair[0].argument)
+        if own := [found for one, found in is_a_change if one.meaning == meaning]:
+            yield Finding(f"{work}: {meaning}", f"**{own.count('understood')} of {len(own)}**")
     yield Finding(f"{work}: understood or given the menu", f"**{served:.1f} %**")
     yield Finding(f"{work}: unintended changes, after a yes", f"**{counts['changed']}**")
 
 
 async def phrases(rig: Rig) -> AsyncIterator[Finding]:
     languages = load_languages()
-    parser = Parser(languages, Numbers())
+    parser = Parser(languages, Numbers(), ["12345"])
     began = process_time()
     list(parser.sentences.prepare())
     learning_s, examples = process_time() - began, parser.sentences.examples.by_words

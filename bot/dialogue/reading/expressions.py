@@ -16,12 +16,13 @@ from bot.dialogue.reading.roles import Phrase, read_phrases
 
 # locales/en/expressions.toml explains each.
 Tag = Literal[
-    "yes", "agree", "mild", "remove_it", "change_it", "no", "refuse", "not", "only_with_not",
-    "unsure", "thanks", "padding", "greeting", "around_stop", "reaction", "distress",
+    "yes", "agree", "okay", "mild", "remove_it", "change_it", "no", "refuse", "not",
+    "only_with_not", "unsure", "thanks", "padding", "greeting", "around_stop", "reaction",
+    "distress",
 ]  # fmt: skip
 
 _ANSWER_TAGS = get_args(Tag)[: get_args(Tag).index("greeting")]
-_AGREEING = {"yes", "agree", "mild", "remove_it", "change_it"}
+_AGREEING = {"yes", "agree", "okay", "mild", "remove_it", "change_it"}
 _CONFIRMS: dict[Tag, tuple[Action, ...]] = {
     "remove_it": ("remove",),
     "change_it": ("limit", "extra", "language"),
@@ -167,6 +168,8 @@ def _meanings(clauses: Sequence[Sequence[Tag]]) -> set[Tag]:
 
 
 def _answer(meanings: set[Tag], language: str) -> PlainAnswer | None:
+    if "no" in meanings:
+        meanings = meanings - {"okay", "mild"}  # "no, it's fine"
     agrees, refuses = bool(meanings & _AGREEING), bool(meanings & {"no", "refuse"})
     if "unsure" in meanings or agrees == refuses:
         return None
@@ -176,7 +179,7 @@ def _answer(meanings: set[Tag], language: str) -> PlainAnswer | None:
     if len(named) > 1:
         return None
     # "Remove it" alone is a new request, which may be about something else.
-    is_firm = "yes" in meanings or ("agree" in meanings and "thanks" not in meanings)
+    is_firm = bool(meanings & {"yes", "agree"}) or ("okay" in meanings and "thanks" not in meanings)
     is_explicit = "yes" in meanings and not named
     return PlainAnswer("yes", language, is_firm, is_explicit, named[0] if named else ())
 

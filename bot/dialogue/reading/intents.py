@@ -26,7 +26,7 @@ _ENDING = _roles("remove cease off opt_out")
 _MAY_SET = _ASKING | _roles("limit service set to on amount old later be")
 _MAY_REMOVE = _ASKING | _ENDING | _roles("limit service amount")
 _MAY_REFUSE = _roles("limit service unwant more")
-_MARKETING = _ASKING | _roles("marketing messages send receive from")
+_MARKETING = _ASKING | _roles("marketing messages send receive from by to")
 _MAY_SPEAK = _ASKING | _roles("language name messages service set to old send receive speak be on")
 _MAY_ADD = _ASKING | _roles("extra more add by amount limit set to on")
 _TIME = _roles("for_now this_period")
@@ -36,7 +36,16 @@ _MAY_EXPLAIN = _ASKING | _roles(
     "because aside unknown limit marketing messages language traffic send receive speak"
     " be to from from_before old later again more on by add"
 )
+_ONLY_REFUSING = _roles("unwant it more messages marketing receive")
 _DENYING = _roles("not unwant")
+_MAY_BE_LOOSE = (
+    _MARKETING
+    | _ENDING
+    | _roles(
+        "unknown aside because be speak question forbid allow on again more for_now this_period set"
+        " traffic"
+    )
+)
 _MOST_DAYS = 31
 _LEAST_EXTRA_MICROS = 10 * EURO
 _LEAST_UNNAMED_MICROS = 100 * EURO
@@ -49,6 +58,8 @@ class ClauseContext(NamedTuple):
     is_alone: bool
     has_question_mark: bool
     numbers: Numbers
+    was_too_much_or_little: bool = False  # another clause says so of an amount
+    is_last: bool = False
 
 
 def read_intent(
@@ -104,9 +115,15 @@ def _lasting_intent(
 ) -> Command | None:
     intents: list[tuple[Command, Clause]] = []
     others = []
+    complains = any(
+        clause.roles <= {"amount", "aside", "be", "it"} and any(p.direction for p in clause.parts)
+        for clause in found
+    )
     for clause in found:
         elsewhere = {role for other in found if other is not clause for role in other.roles}
-        context = ClauseContext(elsewhere, len(found) == 1, has_question_mark, numbers)
+        context = ClauseContext(
+            elsewhere, len(found) == 1, has_question_mark, numbers, complains, clause is found[-1]
+        )
         rules = (_set_limit, _remove, _marketing, _language, _go_on)
         if intent := next(filter(None, (rule(clause, context) for rule in rules)), None):
             intents.append((intent, clause))
@@ -119,6 +136,8 @@ def _lasting_intent(
     intent, clause = max(intents, key=lambda pair: pair[0].sure)
     if intent.action == "remove" and not has_question_mark:  # "..., I don't need it"
         others = [other for other in others if other.roles - {"be", "more"} != {"it", "unwant"}]
+    if intent.action == "stop" and found[0].roles == {"not"} and "marketing" in clause.roles:
+        others = others[1:]  # "No thanks, no more offers"
     if not all(_explains(other, intent) for other in others):
         return None
     if any("unknown" in other.roles for other in others) and not _stands_alone(clause):
@@ -126,9 +145,16 @@ def _lasting_intent(
     later = [other for other in found[found.index(clause) :] if other in others]
     if later and _is_a_name(later[-1]) and not has_question_mark:
         later.pop()
+    if {"set", "limit", "amount"} <= clause.roles:  # so plain that any statement may follow
+        later = [other for other in later if not _is_a_statement(other)]
     if intent.action != "stop" and any(map(_is_an_afterthought, later)):
         return None
-    is_doubted = any(other.roles & _DENYING and "marketing" not in other.roles for other in others)
+    is_doubted = any(
+        other.roles & _DENYING
+        and not other.roles <= _ONLY_REFUSING
+        and "marketing" not in other.roles
+        for other in others
+    )
     intent = intent._replace(sure=intent.sure and not is_doubted)
     return _with_direction(intent, [clause for _, clause in intents], found, numbers)
 
@@ -157,7 +183,15 @@ def _explains(clause: Clause, intent: Command) -> bool:
     roles, allowed = clause.roles, _MAY_EXPLAIN
     if intent.action == "remove" and roles - {"be", "more"} == {"limit", "unwant"}:
         return True
-    if "unknown" in roles:  # "I'm off to Spain for 2 weeks"
+    if intent.action == "stop" and "unwant" in roles and roles <= _ONLY_REFUSING:
+        return True  # "Stop, I don't want these"
+    if roles == {"want"}:  # "I request, that ..."
+        return True
+    if intent.action == "limit" and {"limit", "set"} <= roles <= _ASKING | {"limit", "set"}:
+        return True  # "I need a higher limit, 1000 would do"
+    if intent.action == "stop" and roles & {"question", "unknown", "aside"}:
+        allowed |= {"question", "allow"}  # "Why do you keep sending these?"
+    if roles & {"unknown", "aside"}:  # "I'm off to Spain for 2 weeks"
         allowed |= {"off", "name", "set", "service"}
     if all(_is_incidental(text, intent) for text in _texts(clause, "amount")):
         allowed |= {"amount"}
@@ -167,16 +201,24 @@ def _explains(clause: Clause, intent: Command) -> bool:
         "aside",
         "unknown",
         "speak",
+        "question",
     }:  # "I never asked"
         allowed |= _DENYING
     elif intent.action == "limit" and "unknown" not in roles:  # "500 is too little"
         allowed |= {"amount"}
-    return roles <= allowed and bool(roles & {"aside", "unknown", "be", "speak"})
+    return roles <= allowed and bool(roles & {"aside", "unknown", "be", "speak", "question"})
 
 
 def _is_an_afterthought(clause: Clause) -> bool:
     """Unknown words after a request may take it back, unless they give a reason."""
-    return "unknown" in clause.roles and "because" not in clause.roles
+    is_a_reason = "because" in clause.roles or ("aside" in clause.roles and not clause.is_doubtful)
+    return "unknown" in clause.roles and not is_a_reason
+
+
+def _is_a_statement(clause: Clause) -> bool:
+    """Such as "the firm is growing". It is about something other than the request."""
+    is_whole = "be" in clause.roles or len(clause.parts) > 2
+    return is_whole and not clause.is_doubtful and not clause.roles & {"it", "limit", "amount"}
 
 
 def _is_a_name(clause: Clause) -> bool:
@@ -199,24 +241,49 @@ def _stands_alone(clause: Clause) -> bool:
 
 def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> Command | None:
     """A request over several clauses: "I want to raise my limit. 1000 euros, please"."""
-    whole = Clause([part for clause in found for part in clause.parts], is_plain=False)
-    if not {"set", "limit"} <= whole.roles:
+    asking = [clause for clause in found if clause.roles <= _MAY_SET]
+    whole = Clause([part for clause in asking for part in clause.parts], is_plain=False)
+    is_meant = "limit" in whole.roles or {"want", "set", "it"} <= whole.roles
+    if not is_meant or not whole.roles & {"set", "want"}:
         return None
     intent = _set_limit(whole, ClauseContext(set(), True, asks, numbers))
-    return intent and _with_direction(intent, [whole], found, numbers)
+    others = [clause for clause in found if clause not in asking]
+    if intent is None or not all(_explains(other, intent) for other in others):
+        return None
+    if any(_is_an_afterthought(each) for each in found[found.index(asking[0]) :] if each in others):
+        return None
+    return _with_direction(intent, [whole], found, numbers)
+
+
+def _may_set(clause: Clause) -> bool:
+    """A plain request may also hold harmless words: "I wish to have it set up with a 500 cap"."""
+    order = [part.role for part in clause.parts]
+    if order[0] not in ("want", "set") or not {"limit", "amount"} <= clause.roles:
+        return clause.roles <= _MAY_SET
+    around = list(zip(["break", *order], order, [*order[1:], "break"], strict=False))
+    is_a_step = any(
+        role == "amount" and "by" in (before, after) and after != "limit"
+        for before, role, after in around
+    )
+    return not is_a_step and clause.roles <= _MAY_SET | {"receive", "speak", "by", "again"}
 
 
 def _set_limit(clause: Clause, context: ClauseContext) -> Command | None:
     roles = clause.roles
-    if not roles <= _MAY_SET or not _is_a_request(clause):
+    if not _may_set(clause) or not _is_a_request(clause):
         return None
     if "limit" in roles:
         is_terse = context.is_alone and (clause.is_plain or clause.parts[0].role == "amount")
         asks = bool(roles & {"want", "do", "set"}) or ("to" in roles and context.is_alone)
-        asks = asks or is_terse
+        # "I am going abroad, so limit 1500 please"
+        follows_a_reason = context.is_last and clause.is_plain and "aside" in context.elsewhere
+        asks = asks or is_terse or (follows_a_reason and "unknown" not in context.elsewhere)
     else:
-        is_meant = "limit" in context.elsewhere or (context.is_alone and {"set", "to"} <= roles)
-        asks = is_meant and "service" not in roles and bool(roles & {"set", "do"})
+        # "Raise it to 1000" and "make it 1000", or "500 is too little, give me 1000".
+        is_whole = {"set", "to"} <= roles or ("it" in roles and bool(roles & {"set", "do"}))
+        is_meant = "limit" in context.elsewhere or context.was_too_much_or_little
+        is_meant = is_meant or (is_whole and not context.elsewhere & {"unknown", "traffic"})
+        asks = is_meant and "service" not in roles and bool(roles & {"set", "do", "want"})
     figures = read_figures(_texts(clause, "amount"), context.numbers)
     if not asks or not figures or figures.amount_micros is None:
         return None
@@ -243,37 +310,46 @@ def _remove(clause: Clause, context: ClauseContext) -> Command | None:
 def _marketing(clause: Clause, context: ClauseContext) -> Command | None:
     roles = clause.roles
     rest, has_mark = roles - _MARKETING, context.has_question_mark
-    is_named = "marketing" in roles or ("it" in roles and "marketing" in context.elsewhere)
+    refers_back = "it" in roles or roles == {"cease"}  # "These ads are awful. Stop."
+    is_named = "marketing" in roles or (refers_back and "marketing" in context.elsewhere)
     if "marketing" not in roles and context.elsewhere & {"limit", "service"}:
         return None
     if _wonders(clause, context):
         return None
     if "ban" in roles:  # a ban on marketing, whose removal is a consent
-        if rest - {"ban"} <= {"set", "on", "to"}:
+        if rest - {"ban"} <= {"set", "on"}:
             return Command("stop", sure=not has_mark)
         return Command("start", sure=False) if rest - {"ban"} <= _ENDING - {"opt_out"} else None
     # "Block ads", but not "remove the ad block".
     ends = (bool(rest & _ENDING) and rest <= _ENDING | {"more"}) or rest - {"more"} == {"forbid"}
     refuses = "unwant" in rest and rest <= {"unwant", "more"}
     # "No ads" and "do not send ads", but not "I don't get ads" or "no ads?".
-    forbids = (
-        "not" in rest and rest <= {"not", "more", "again"} and not roles & {"receive", "do", "want"}
-    )
+    forbids = "not" in rest and rest <= {"not", "more", "again"}
+    order = [part.role for part in clause.parts]
+    prefers_not = forbids and "want" in order[: order.index("not")]
+    forbids = forbids and (prefers_not or not roles & {"receive", "do", "want"})
     forbids = forbids and (not has_mark or "send" in roles)
     if is_named and (ends or refuses or forbids):
         return Command("stop")
-    if is_named and rest <= {"allow", "on", "again", "to"}:
-        consents = rest & {"allow", "on"} or roles & {"want", "send"}
+    if is_named and "by" not in roles and rest <= {"allow", "on", "again", "go_on", "be"}:
+        asks = rest & {"on", "go_on"} or roles & {"want", "send"}
+        consents = "allow" in rest or (asks and "be" not in rest)
         return Command("start", sure=False) if consents else None
     if ends and "opt_out" in roles:
         return Command("stop", sure=context.is_alone and not has_mark and "it" not in roles)
     # "Stop texting me" may also mean the alerts. The reply says that those go on.
     of_messages = bool(roles & {"messages", "send"})
-    is_bare = context.is_alone and clause.is_plain and roles <= {"cease", "it"}
-    if (ends and "cease" in roles and (of_messages or is_bare)) or (
-        of_messages and (refuses or (forbids and roles & {"send", "more"}))
-    ):
-        return Command("stop", sure=not has_mark or "send" in roles)
+    is_bare = roles <= {"cease", "it"} and (
+        clause.is_plain if context.is_alone else context.elsewhere <= _ONLY_REFUSING
+    )
+    if forbids and order[:2] == ["messages", "not"]:
+        return None  # "my texts don't send"
+    if ends and roles & {"cease", "forbid"} and (of_messages or is_bare):
+        is_plain = "cease" in roles and (not has_mark or "send" in roles)  # "block texts" is not
+        return Command("stop", sure=is_plain)
+    if of_messages and (refuses or (forbids and roles & {"send", "more"})):
+        # "Don't send it" may be about an invoice.
+        return Command("stop", sure="messages" in roles and (not has_mark or "send" in roles))
     return None
 
 
@@ -309,3 +385,21 @@ def _wonders(clause: Clause, context: ClauseContext) -> bool:
 
 def _texts(clause: Clause, role: Role) -> list[str]:
     return [part.text for part in clause.parts if part.role == role]
+
+
+def read_loosely(found: Sequence[Clause]) -> Command | None:
+    """Marketing on or off, from a text in which some words are unknown. The bot always asks.
+
+    It needs a word for marketing, and words that all point one way. The caller must also have
+    the classifier's agreement.
+    """
+    roles = {role for clause in found for role in clause.roles}
+    if not roles & {"marketing", "opt_out"} or not roles <= _MAY_BE_LOOSE:
+        return None
+    ends = roles & (_ENDING | {"forbid"})
+    if ends and not roles & {"allow", "on"}:
+        return Command("stop", sure=False)
+    consents = roles & {"allow", "want"} or {"send", "again"} <= roles
+    return (
+        Command("start", sure=False) if consents and not ends and "question" not in roles else None
+    )

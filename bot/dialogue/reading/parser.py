@@ -71,6 +71,8 @@ class Parser:
         if not is_content and self._expressions.shows_distress(text):
             way = "unclear" if reading.way == "thanks" else reading.way
             reading = reading._replace(way=way, shows_distress=True)
+            if reading.command and reading.command.action == "start":  # sarcasm is no consent
+                reading = reading._replace(way="unclear", command=None)
         return reading
 
     def is_sentence(self, text: str) -> bool:
@@ -193,7 +195,9 @@ class Parser:
             return Reading("keyword", why, command, after, is_stop_by_custom=by_custom)
         if whole in vocabulary.acknowledgements and letters(message.text) != whole:
             return Reading("thanks", "it only acknowledges", after={"question": _NOT_QUITE_YES})
-        if (plain := self._plain_answer(message)) and plain.is_explicit:
+        if (plain := self._plain_answer(message)) and (
+            plain.is_explicit or (plain.is_firm and whole in vocabulary.answers)
+        ):
             return Reading("keyword", f"it only says {plain.action}", _command_of(plain, message))
         if answer := vocabulary.answers.get(whole):  # among polite words
             command = Command(answer.action, answer.language, sure=False)

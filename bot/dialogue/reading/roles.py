@@ -19,12 +19,13 @@ Role = Literal[
     "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
     "amount", "unknown", "up", "down", "set_done", "up_done", "down_done", "remove_done",
     "unwant_more", "too_low", "too_high", "extra", "add", "by", "for_now", "this_period",
-    "up_unclear",
+    "up_unclear", "opener", "but", "question", "cap_at", "contact",
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 
 _LISTED = set(get_args(Role)) - {"name", "amount", "unknown"}
 _CHOICE = re.compile(r"\{([^{}]*)\}")
+_STEM = re.compile(r"[^\W_0-9]{4,}\*")
 _MOST_FORMS = 5000
 _OF_KEYWORD: dict[Action, Role] = {
     "limit": "limit",
@@ -68,9 +69,12 @@ def read_phrases(file: Traversable, keys: Collection[str]) -> Iterator[tuple[Phr
 
 
 def _forms(entry: str) -> list[Phrase]:
-    """Expands raja{|n|a} to raja, rajan and rajaa. Returns nothing for a faulty entry."""
+    """Expands raja{|n|a} to raja, rajan and rajaa. Returns nothing for a faulty entry.
+
+    A stem, such as matk*, keeps its star.
+    """
     parts = [part.split("|") for part in _CHOICE.split(entry)]
     forms = list(islice(map("".join, product(*parts)), _MOST_FORMS + 1))
-    phrases = [words_of(form) for form in forms]
+    phrases = [(form,) if _STEM.fullmatch(form) else words_of(form) for form in forms]
     is_sound = all(phrases) and len(forms) <= _MOST_FORMS and not set("{}") & set(forms[0])
     return phrases if is_sound else []

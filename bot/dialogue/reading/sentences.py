@@ -20,7 +20,7 @@ from bot.dialogue.reading.examples import (
     words_of,
 )
 from bot.dialogue.reading.figures import find_number
-from bot.dialogue.reading.intents import read_intent
+from bot.dialogue.reading.intents import read_intent, read_loosely
 from bot.dialogue.reading.keywords import Vocabulary, merge
 from bot.dialogue.reading.result import Reading
 from bot.dialogue.reading.roles import roles_of
@@ -29,8 +29,10 @@ from bot.values.numbers import Numbers
 
 # The only commands that the model may choose. Without an amount or a name they change nothing.
 _HARMLESS = ("balance", "limit", "extra", "details", "unbar", "language", "help", "care")
-_SURE_ENOUGH = 0.7  # below it the menu serves better than a guess
-_SURE_OF_CARE = 0.6  # lower, because staff also read these texts
+# Chosen by cross-validation on the examples. Below it the menu serves better than a guess.
+_SURE_ENOUGH = 0.55
+_SURE_OF_CHANGE = 0.7
+_SURE_OF_CARE = 0.5  # lower, because staff also read these texts
 _SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
 _SURE_OF_OTHER = 0.9
 _OWN_EXAMPLE_WEIGHT = 3
@@ -86,7 +88,11 @@ class SentenceReader:
         if example and example.topic in ("remove", "stop", "start") and "0" not in words:
             command = Command(example.topic, example.language, sure=False)
             return Reading("wish", "it is an example", command)
-        return self._by_keyword(message, words) or self._by_model(message, words)
+        return (
+            self._loosely(message, words)
+            or self._by_keyword(message, words)
+            or self._by_model(message, words)
+        )
 
     def by_rules(self, message: CleanText) -> Reading | None:
         """Finds a change or thanks. None if the languages' rules disagree on what it means."""
@@ -114,6 +120,19 @@ class SentenceReader:
         command = intent._replace(language=code if len(intents) == 1 else None)
         why = "every word has its place in this wish" if is_whole else "one clause is this wish"
         return Reading("wish", why, command)
+
+    def _loosely(self, message: CleanText, words: tuple[str, ...]) -> Reading | None:
+        """STOP or START among unknown words, unless the classifier takes it for something else."""
+        code = self.examples.language_of(words)
+        parts = self._lexicon(code).parts(message.text) if code and not message.is_denied else None
+        if not parts or (intent := read_loosely(clauses(parts))) is None:
+            return None
+        topic, chance = self.model.guess(words)
+        if topic not in (intent.action, "change") or chance < _SURE_OF_CHANGE:
+            return None
+        return Reading(
+            "wish", "its known words all point to this wish", intent._replace(language=code)
+        )
 
     def _is_ours(self, message: CleanText, code: str, intent: Command) -> bool:
         """Checks an intent whose text has unknown words. The classifier can only veto it."""

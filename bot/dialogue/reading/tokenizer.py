@@ -15,6 +15,7 @@ TOKEN = re.compile(
 )
 # A sign, a fraction without its zero, or another unit: "-500", ",50", "80 %", "$500".
 _NOT_EUROS = re.compile(r"(?:^|\s)[-\u2212.,][0-9]|[%$£¥<>]\s?[0-9]|[0-9]\s?[%$£¥]")
+_ARROW = re.compile("[-=]+>|→")
 _BEFORE_A_NAME = re.compile(r"\n|\s[-–—/~]+")
 _QUESTION_MARK = re.compile("[?¿？❓❔]")
 _MOST_NAMES = 3
@@ -59,6 +60,7 @@ class Tokenizer:
 
     def message(self, text: str) -> CleanText:
         body, signature = self._without_signature(text.strip())
+        body = _ARROW.sub(" ", body)
         body = EMOTICON.sub("", "\n".join(" ".join(row.split()) for row in body.split("\n")))
         signed = [token["run"] or letters(token["word"]) for token in TOKEN.finditer(signature)]
         vocabulary = self._vocabulary

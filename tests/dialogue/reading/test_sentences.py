@@ -40,6 +40,13 @@ def changes(text):
         ("nosta raja 1000 euroon, lähden Espanjaan", Command("limit", "fi", 1000 * EURO)),
         ("Jag har använt 80 % av gränsen. Höj den till 1000", Command("limit", "sv", 1000 * EURO)),
         ("poista raja, se on turha", Command("remove", "fi")),
+        (
+            "off to Spain next week can you raise my limit to 1000",
+            Command("limit", "en", 1000 * EURO),
+        ),
+        ("tarviin isomman rajan, 1000 ois hyvä", Command("limit", "fi", 1000 * EURO)),
+        ("höj gränsen till 1000, den tar slut för fort", Command("limit", "sv", 1000 * EURO)),
+        ("I don't want to spend more than 500 a month", Command("limit", "en", 500 * EURO)),
         ("POISTAA", Command("remove", "fi")),
         ("limit 1500?", Command("limit", "en", 1500 * EURO)),
         (
@@ -82,6 +89,10 @@ NO_WISHES = """
     raise my limit to 120 % | remove the limit? I don't want that | limit 1500, I don't need it
     raise the limit to 1500, I am going to think about it | raja 1500 ei riitä | raja 1,000%
     remove the limit, only abroad | nosta raja 1000 euroon, riittääkö se ulkomailla?
+    I set my limit to 1500 | did you raise my limit to 1000 | raise the limit to 1000 for Anna
+    nosta Annan raja 1000 euroon | I tried to set the limit to 1000 | do I need a 1000 limit
+    you keep sending ads | lähetätte mainoksia | ni skickar reklam | I don't want the offers to stop
+    my texts don't send | do not reply | raise the limit to 1000 but only on Sundays | give me 500
     raise my limit down to 500 | höj gränsen från 1500 till 1000 | laske raja ylös 1000 euroon
 """
 
