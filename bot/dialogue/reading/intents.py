@@ -145,8 +145,6 @@ def _lasting_intent(
     later = [other for other in found[found.index(clause) :] if other in others]
     if later and _is_a_name(later[-1]) and not has_question_mark:
         later.pop()
-    if {"set", "limit", "amount"} <= clause.roles:  # so plain that any statement may follow
-        later = [other for other in later if not _is_a_statement(other)]
     if intent.action != "stop" and any(map(_is_an_afterthought, later)):
         return None
     is_doubted = any(
@@ -215,12 +213,6 @@ def _is_an_afterthought(clause: Clause) -> bool:
     return "unknown" in clause.roles and not is_a_reason
 
 
-def _is_a_statement(clause: Clause) -> bool:
-    """Such as "the firm is growing". It is about something other than the request."""
-    is_whole = "be" in clause.roles or len(clause.parts) > 2
-    return is_whole and not clause.is_doubtful and not clause.roles & {"it", "limit", "amount"}
-
-
 def _is_a_name(clause: Clause) -> bool:
     return clause.roles == {"unknown"} and len(clause.parts) <= 2
 
@@ -258,7 +250,9 @@ def _set_limit_across(found: Sequence[Clause], asks: bool, numbers: Numbers) -> 
 def _may_set(clause: Clause) -> bool:
     """A plain request may also hold harmless words: "I wish to have it set up with a 500 cap"."""
     order = [part.role for part in clause.parts]
-    if order[0] not in ("want", "set") or not {"limit", "amount"} <= clause.roles:
+    if clause.parts[0].direction and order[1:] == ["amount", "limit"]:
+        return False  # "lift the 500 limit" names the present one
+    if order[0] not in ("want", "set", "do") or not {"limit", "amount"} <= clause.roles:
         return clause.roles <= _MAY_SET
     around = list(zip(["break", *order], order, [*order[1:], "break"], strict=False))
     is_a_step = any(
@@ -280,7 +274,10 @@ def _set_limit(clause: Clause, context: ClauseContext) -> Command | None:
         asks = asks or is_terse or (follows_a_reason and "unknown" not in context.elsewhere)
     else:
         # "Raise it to 1000" and "make it 1000", or "500 is too little, give me 1000".
-        is_whole = {"set", "to"} <= roles or ("it" in roles and bool(roles & {"set", "do"}))
+        is_moved = any(part.direction for part in clause.parts)
+        is_round = all(text.endswith("00") for text in _texts(clause, "amount"))
+        is_whole = "to" in roles and bool(roles & {"set", "old"})
+        is_whole |= "it" in roles and (is_moved or ("do" in roles and clause.is_plain and is_round))
         is_meant = "limit" in context.elsewhere or context.was_too_much_or_little
         is_meant = is_meant or (is_whole and not context.elsewhere & {"unknown", "traffic"})
         asks = is_meant and "service" not in roles and bool(roles & {"set", "do", "want"})
@@ -394,8 +391,10 @@ def read_loosely(found: Sequence[Clause]) -> Command | None:
     the classifier's agreement.
     """
     roles = {role for clause in found for role in clause.roles}
-    if not roles & {"marketing", "opt_out"} or not roles <= _MAY_BE_LOOSE:
+    if "marketing" not in roles or not roles <= _MAY_BE_LOOSE:
         return None
+    if any(clause.parts[0].role == "aside" and clause.roles & _ENDING for clause in found):
+        return None  # "I never asked you to stop the offers"
     ends = roles & (_ENDING | {"forbid"})
     if ends and not roles & {"allow", "on"}:
         return Command("stop", sure=False)

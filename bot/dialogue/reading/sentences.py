@@ -31,7 +31,6 @@ from bot.values.numbers import Numbers
 _HARMLESS = ("balance", "limit", "extra", "details", "unbar", "language", "help", "care")
 # Chosen by cross-validation on the examples. Below it the menu serves better than a guess.
 _SURE_ENOUGH = 0.55
-_SURE_OF_CHANGE = 0.7
 _SURE_OF_CARE = 0.5  # lower, because staff also read these texts
 _SURE_OF_THANKS = 0.8  # a wrong one leaves a person without any answer
 _SURE_OF_OTHER = 0.9
@@ -128,7 +127,7 @@ class SentenceReader:
         if not parts or (intent := read_loosely(clauses(parts))) is None:
             return None
         topic, chance = self.model.guess(words)
-        if topic not in (intent.action, "change") or chance < _SURE_OF_CHANGE:
+        if topic not in (intent.action, "change") or chance < _SURE_ENOUGH:
             return None
         return Reading(
             "wish", "its known words all point to this wish", intent._replace(language=code)

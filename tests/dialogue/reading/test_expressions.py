@@ -27,6 +27,7 @@ NO = """
     glöm det
 """
 NEITHER = """
+    correct it | must be right | you said ok | is my answer correct | nyt toimii | kör du
     maybe | I think so | I guess | yes if it's free | yes but not yet | not sure | yes?
     yeah no | is that right | are you sure | I'm fine | great | great, thanks | ok thanks
     that's not wrong | no, ok | remove it | ehkä | kyllä kai | joo jos se on ilmaista

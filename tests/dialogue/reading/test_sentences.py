@@ -93,6 +93,8 @@ NO_WISHES = """
     nosta Annan raja 1000 euroon | I tried to set the limit to 1000 | do I need a 1000 limit
     you keep sending ads | lähetätte mainoksia | ni skickar reklam | I don't want the offers to stop
     my texts don't send | do not reply | raise the limit to 1000 but only on Sundays | give me 500
+    lift the 500 limit | make it 1830 | take me off hold | send me the list | kampanjen slutar
+    en ole pyytänyt lopettamaan tarjouksia | raise the limit to 1000, the phone is Anna's
     raise my limit down to 500 | höj gränsen från 1500 till 1000 | laske raja ylös 1000 euroon
 """
 
