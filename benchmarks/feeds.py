@@ -27,7 +27,10 @@ class _Use(NamedTuple):
 
 
 class _Layout(NamedTuple):
-    """Each has a count to check first, a scale, a time format, a category table and a filter."""
+    """One file layout and its feed profile.
+
+    Each has a row count to check first, a scale, a time format, a category table and a filter.
+    """
 
     keys: str
     references: tuple[str, ...]  # the id, number, cents, kind, time and count

@@ -17,7 +17,7 @@ _BROADCAST = "Huoltokatko tiistaina klo 2-4."
 
 
 async def alerts(rig: Rig) -> AsyncIterator[Finding]:
-    """One crossing record rides anywhere in each batch, and another comes by itself meanwhile."""
+    """Times the alert of a record that reaches a limit: one inside each batch, one sent alone."""
     async with serve(await rig.fresh_sqlite(rig.lines)) as served:
         warm_up = population.usage_batches("u", rig.lines, _BATCHES_FOR_TOP_RATE)
         half = await usage_flood(served, warm_up) / 2

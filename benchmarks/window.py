@@ -41,7 +41,10 @@ async def shares(rig: Rig) -> AsyncIterator[Finding]:
 
 
 def full_share(spans: list[tuple[float, float]], window: int) -> float:
-    """As the SMSC saw it, from each submit to its response, without the first and last tenth."""
+    """The share of the window that was in use, from each submit to its response at the SMSC.
+
+    The first and the last tenth of the submits are left out.
+    """
     start, end = spans[len(spans) // 10][0], spans[-len(spans) // 10][0]
     unanswered_s = sum(max(0, min(end, left) - max(start, came)) for came, left in spans)
     share = unanswered_s / (window * (end - start))

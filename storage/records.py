@@ -77,7 +77,7 @@ class Choice(NamedTuple):
 
 
 class Consent(NamedTuple):
-    """The customer's leave to charge past a step, such as a CONTINUE. It covers later use only."""
+    """The customer's permission to charge past a step, such as a CONTINUE. Only for later use."""
 
     at: int
     step_micros: int
@@ -216,7 +216,7 @@ class Line:
     breakdown: str | None = NO_BREAKDOWN  # of the period's own spend; None if it is not known
     carried_micros: int = 0
     deferred_micros: int = 0  # calls made while barred, which join the next carry
-    early_micros: int = 0  # usage stamped just past the period's end
+    early_micros: int = 0  # usage dated just past the period's end
     monitoring: bool = False
     alerted_percent: int = 0  # the highest alert sent; it is reset when alerts may be sent again
 

@@ -152,7 +152,7 @@ async def fill(url: str, lines: int) -> float:
             await run(dropping)
         for table, columns in _ROWS.items():
             rows = lines * (RECORDS_A_LINE if table == "usage" else 1)
-            # Lines are written in their order, and all else comes to them scattered.
+            # Lines are inserted in order. The other tables' rows are scattered over the lines.
             line = "i" if table == "lines" else f"i * {population.STRIDE} % {lines}"
             names = ", ".join(f'"{name}"' for name in columns)
             values = ", ".join(map(str, columns.values()))
@@ -165,7 +165,7 @@ async def fill(url: str, lines: int) -> float:
         for _, building in indexes:
             await run(building)
         indexing_s = time.monotonic() - started
-        # As a database in use has them, and so that the upgrade pays for none of the filling.
+        # Leave it like a database in use, so that the upgrade's time includes none of the filling.
         for sql in ["PRAGMA journal_mode=WAL"] if path else ["VACUUM ANALYZE", "CHECKPOINT"]:
             await run(sql)
     return indexing_s

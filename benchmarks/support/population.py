@@ -49,7 +49,7 @@ def record(record_id: str, number: int, amount: str = "0.01") -> dict[str, str]:
 
 
 def usage_batches(name: str, lines: int, batches: int) -> list[list[dict[str, str]]]:
-    """A cent each to random lines, under ids that rise as a billing system's do."""
+    """Records of one cent for random lines, with rising ids as a billing system gives them."""
     chance = random.Random(name)
     return [
         [

@@ -107,7 +107,7 @@ class Served:
 
 
 async def _ask_in_a_sentence(smsc: LoadSmsc) -> None:
-    """Of each instance, so that none builds its model of sentences while it is being timed."""
+    """Text each instance a sentence, so that none builds its sentence model while it is timed."""
     for stranger in range(population.FIRST - len(smsc.binds), population.FIRST):
         smsc.queue_text(stranger, b"paljonko olen kuluttanut rahaa")
     smsc.flush()

@@ -38,7 +38,8 @@ async def postponed_by_clock_skew(ledger: Ledger, rejections: Iterable[str]) -> 
 class NoteClock(Request[None]):
     """Stores the time, so that other processes can check their clocks against it."""
 
-    has_jumped: bool | None  # None keeps what another instance has stored
+    # None leaves the stored flag alone, as another instance may have set it.
+    has_jumped: bool | None
 
     async def apply(self, batch: Batch) -> None:
         await clock.note_time(batch.db, wall_time())

@@ -175,7 +175,7 @@ def _seconds(now: int, since: int | None) -> float:
 
 
 async def _broadcast_metrics(db: Connection, now: int) -> list[Metric]:
-    """Of the broadcasts that are not over, or started within a day."""
+    """The metrics of the broadcasts that are not over, or that started within a day."""
     recent, counts = await broadcasts.recent(db, now - DAY), Counter[str]()
     for each in recent:
         counts.update(dict[str, int](count_by_state(each).items()))

@@ -42,6 +42,6 @@ class UnreadRow(Rejected):
 def printable(text: str, most_chars: int = _SHOWN_CHARS) -> str:
     """Shortens text from a file and escapes its control characters, so that it is safe to show."""
     if len(text) <= most_chars and text.isprintable():
-        return text  # a Message stays one
+        return text  # unchanged, so that a Message can still be translated
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:most_chars])
     return shown + "..." if len(text) > most_chars else shown

@@ -1,4 +1,4 @@
-"""The two kinds of file that can be loaded, usage and subscribers, and options each is written."""
+"""The two kinds of file that can be loaded, usage and subscribers, and how each is stored."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Collection, Sequence

@@ -105,7 +105,8 @@ async def _is_held(reading: _FileToLoad, brake_lines: int, summary: Summary) -> 
     except ReadError:
         raise
     except FileError:
-        pass  # loading would store the rows before the fault, so those decide
+        # A real load would store the rows before the fault, so the brake judges those rows.
+        pass
     if trial.blocked <= brake_lines:
         return False
     vars(summary).update(

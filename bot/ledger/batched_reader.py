@@ -23,7 +23,7 @@ class BatchedReader:
         self._queries: set[asyncio.Task[None]] = set()
 
     async def line(self, msisdn: str) -> tuple[Line | None, Instant]:
-        """The asker's own copy of the line, and the time."""
+        """The caller's own copy of the line, and the time."""
         loop = asyncio.get_running_loop()
         if not self._asked:
             self._queries.add(query := loop.create_task(self._answer()))

@@ -1,7 +1,7 @@
 """The service's clocks.
 
 Business time decides periods and bars, and may come from a test clock. Real time is for leases,
-retries and rates, and never does. Both are protected against a system clock that jumps.
+retries and rates, and ignores a test clock. Both are protected against a system clock that jumps.
 """
 
 import time
@@ -65,7 +65,7 @@ def wall_time() -> Instant:
 
 
 def real_time() -> Instant:
-    """Time that never goes back, for sequences, leases and retries, which would else stall."""
+    """Time that never goes back. Sequences, leases and retries would stall if it did."""
     return SYSTEM_CLOCK.onward()
 
 

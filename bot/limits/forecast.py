@@ -74,5 +74,8 @@ def _after_next_period_end(account: Account) -> Account:
 
 
 def _has_pending_change(future: Line, present: Line) -> bool:
-    """A kept bar has yet to end, or the present period, with its extra and waiting limit, has."""
+    """Whether a kept bar or the present period has yet to end in the forecast.
+
+    The period's end matters because it ends the extra, and starts any waiting limit.
+    """
     return future.kept_bar_plan is not None or future.period_end == present.period_end

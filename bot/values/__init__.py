@@ -1,1 +1,1 @@
-"""Pure: money, instants, phone numbers and other plain values."""
+"""Money, instants, phone numbers and other plain values. No I/O and no clock."""

@@ -66,7 +66,7 @@ class Hosts:
         return self._url.uses_pgoptions
 
     async def connect(self, statement_timeout_s: float | None = None) -> Driver:
-        """To the host that takes writes. An only host will do even if it does not, for reading.
+        """Connect to the host that takes writes. If the URL has one host, it may be read-only.
 
         With a timeout the connection is for the pool, and keeps its prepared statements if it can.
         """
@@ -171,7 +171,8 @@ class Hosts:
             driver.terminate()
             raise
         driver.address = address
-        driver.is_pooled = process != driver.get_server_pid()  # a pooler makes one up
+        # A pooler reports a made-up process id, which differs from the server's own.
+        driver.is_pooled = process != driver.get_server_pid()
         driver.why_read_only = None
         if is_read_only:
             driver.why_read_only = (

@@ -1,8 +1,9 @@
-"""Copies SQLite's write-ahead log into the file while writing goes on, so no commit has to.
+"""Copies SQLite's write-ahead log into the database file in the background (a checkpoint).
 
-Up to 3.51.2, SQLite can lose commits if one restarts the log just as a checkpoint begins
-(sqlite.org/wal.html#walresetbug). So automatic checkpoints are off, and each one here runs under
-either the write lock or a snapshot. With a snapshot open, SQLite does only one of the two.
+This spares commits that work. Up to 3.51.2, SQLite can lose commits if one restarts the log just as
+a checkpoint begins (sqlite.org/wal.html#walresetbug). So automatic checkpoints are off, and each
+one here runs under either the write lock or a snapshot. While a snapshot is open, SQLite either
+restarts the log or copies it, but never both.
 """
 
 import asyncio

@@ -41,7 +41,7 @@ _RELATIONS = """
         )
     ORDER BY is_sequence, name
 """
-# Our own tables may have free space within, so a write to them does not show a full disk.
+# A write to our own tables may reuse free space inside them, and so not reveal a full disk.
 _TRY_DISK = "CREATE TEMPORARY TABLE probe AS SELECT generate_series(1, 5000)"
 _MAY_TRY_DISK = "SELECT has_database_privilege(current_database(), 'TEMPORARY')"
 _SCHEMAS_WITH_OUR_TABLES = """

@@ -64,7 +64,7 @@ async def _room(db: Connection, context: Context, broadcast: Broadcast, now: Ins
 
 @lru_cache(maxsize=8)
 def _audience(stored: str) -> Audience:
-    """Not validated again: a plan may have been removed since, or a list emptied by erasures."""
+    """The stored audience, not validated again: erasures or a removed plan could make it fail."""
     fields = json.loads(stored)
     if follows := fields.get("broadcast"):
         fields["broadcast"] = FollowUp.model_construct(**follows)

@@ -1,4 +1,4 @@
-"""A broadcast's recipients by state: the counts, the list with causes, and how it all went."""
+"""A broadcast's recipients: how many are in each state, who they are, and the overall outcome."""
 
 from collections.abc import Collection
 from typing import Literal, get_args

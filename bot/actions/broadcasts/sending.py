@@ -56,8 +56,10 @@ async def recheck_before_sending(batch: Batch, texts: Sequence[QueuedText]) -> C
 
 
 def _deadline(batch: Batch, broadcast: Broadcast) -> Instant | None:
-    """Its expiry. For marketing also the start of quiet hours: an SMSC holds a text for a phone
-    that is off, and could otherwise deliver it at night.
+    """When the broadcast's texts must no longer be delivered: at its expiry.
+
+    Marketing also ends when quiet hours start. An SMSC holds a text for a phone that is off, and
+    could otherwise deliver it at night.
     """
     context, ends = batch.context, [broadcast.expires_at]
     if broadcast.kind == "marketing":

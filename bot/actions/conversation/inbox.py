@@ -1,4 +1,4 @@
-"""Conversations with staff: stores subscribers' texts for them, and sends and closes for them.
+"""Conversations with staff: stores subscribers' texts, and lets staff answer and close.
 
     a text that needs a person ──> waiting ──staff write──> answered ──a day passes──> closed
                                       ^──── the subscriber writes ────┘
@@ -84,7 +84,7 @@ async def forget_holder(batch: Batch, msisdn: str) -> None:
 
 
 def _waiting(conversation: Conversation, now: int, sequence: int) -> Conversation:
-    """Puts it last in the queue, unless it is there already."""
+    """The conversation, put last in the staff's queue unless it is already waiting there."""
     if conversation.waiting_since is not None:
         return conversation
     return conversation._replace(

@@ -45,7 +45,10 @@ class Recalled(NamedTuple):
 
 
 class Memory(BatchBuffer):
-    """Nearly every text ends what was open, so a batch deletes all such rows in one statement."""
+    """The bot's open questions and lists.
+
+    Nearly every incoming text closes its sender's, so a batch deletes them all in one statement.
+    """
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)

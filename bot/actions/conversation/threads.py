@@ -36,7 +36,8 @@ class Thread(NamedTuple):
     line: Line | None
     texts: list[ThreadText]  # oldest first
     earlier: int | None  # the `before` that gives the texts before these, if there are any
-    seen: int  # a sequence past all of this. A newer text, or a newer holder, is above it
+    # A sequence that marks what staff have seen. A newer text or holder has a higher one.
+    seen: int
 
 
 async def list_conversations(

@@ -16,7 +16,8 @@ COLUMNS_OF_0_2_0 = ("plan", "limit", *_FIRST_PROFILE, "opening")
 _FAMILY = ("name", "reference", "contacts", "user_may_continue")
 _COLUMNS = (*COLUMNS_OF_0_2_0, "next_limit", "options", "caps", "locked", "status", *_FAMILY)
 _PROFILE = (*_FIRST_PROFILE, *_FAMILY)
-CELLS = tuple(name for name in _COLUMNS if name != "opening")  # that one stands for four cells
+# "opening" is left out, because it is one digest of four cells.
+CELLS = tuple(name for name in _COLUMNS if name != "opening")
 _EMPTIED = "-"  # before the digest of a value whose cell files have since left empty
 
 

@@ -70,7 +70,8 @@ class Review(NamedTuple):
 
 
 def _without_spend(line: Line) -> Line:
-    # A meter appears with the period's first usage, so only a stop or a CONTINUE makes it count.
+    # Ordinary usage creates a cap's meter, which must not look like a change to the line. So a
+    # meter is kept here only if it has a stop or a CONTINUE.
     meters = (
         m._replace(spent_micros=0, consents=()) for m in line.caps.meters if m.stop or m.answered
     )

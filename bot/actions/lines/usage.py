@@ -43,7 +43,8 @@ class UsageResult:
     duplicates: int = 0
     rejected: list[Rejection] = field(default_factory=list)
     not_counted: Counter[str] = field(default_factory=Counter)  # of the accepted, by reason
-    # Duplicates that added nothing when they first came, by reason, and a load that stored some.
+    # The duplicates whose first copy did not count toward a limit, by reason, and one load that
+    # stored such copies.
     never_counted: Counter[str] = field(default_factory=Counter)
     earlier_load: int | None = None
 

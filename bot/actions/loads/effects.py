@@ -85,7 +85,7 @@ class Observed(Request[Observation[Result]]):
         first = len(batch.recorded_events)
         result = await self.request.apply(batch)
         batch.record_events()
-        # A period may have closed on the way. That is the clock's doing.
+        # A period may have closed meanwhile. Its events were not caused by the request.
         caused = (event for event in batch.recorded_events[first:] if event.actor != CLOCK)
         return Observation(result, [event for event in caused if event.type in EFFECT_OF])
 

@@ -52,7 +52,7 @@ class FeedActivity(BatchBuffer):
 
 
 def _is_worth_writing(change: Feed, stored: Feed | None) -> bool:
-    """A busy feed's time is written once a second. Else instances would queue for its row."""
+    """A busy feed's time is written only once a second, or instances would wait for its row."""
     if stored is None or change.rejected_rows or change.failed_files:
         return True
     at, before = change.last_accepted_at, stored.last_accepted_at

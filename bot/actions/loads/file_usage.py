@@ -18,7 +18,7 @@ from storage.records import Usage
 from storage.tables.lines import usage
 
 IMPORT = "import"
-"""The actor of whatever a file's rows cause."""
+"""The actor of every event that a file's rows cause."""
 
 
 @dataclass(slots=True)

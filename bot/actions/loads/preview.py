@@ -121,7 +121,7 @@ class _ChangedRecords:
             raise Unavailable(f"cannot write to the temporary folder: {error}") from None
 
     def most_leading_zeros(self, prefix: str) -> int:
-        """Of ids that are digits after the prefix, the first in text order has the most."""
+        """The most zeros that follow `prefix` in any id. The id that sorts first has the most."""
         query = "SELECT min(id) FROM records WHERE id >= ?"
         (first,) = self._db.execute(query, [prefix + "0"]).fetchone()
         digits = first[len(prefix) :] if first and first.startswith(prefix) else ""

@@ -30,7 +30,7 @@ def _keyed(digester: Digester, msisdn: str, values: dict[str, str]) -> list[str]
 
 
 class RetiredNumbers:
-    """Those among some locked numbers that an earlier line has given up."""
+    """Tells which of a batch's locked numbers an earlier line has given up."""
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
@@ -62,7 +62,8 @@ class RetiredNumbers:
             return False
         said = set(retired.file_row.split(","))
         cells = dict.fromkeys(columns, "") | row_digests(row)
-        if len(said) <= len(COLUMNS_OF_0_2_0):  # that release stored it, and ignored other columns
+        # Release 0.2.0 stored this entry, and it ignored the newer columns.
+        if len(said) <= len(COLUMNS_OF_0_2_0):
             cells = {name: each for name, each in cells.items() if name in COLUMNS_OF_0_2_0}
             if row.status == "ended":
                 return False

@@ -28,7 +28,7 @@ async def return_history(ledger: Ledger, scope: ErasureScope) -> set[str]:
 
 
 async def _assignments(db: Connection, scope: ErasureScope) -> list[NumberAssignment]:
-    """The erased lines' own were deleted when the erasure began, so these are other lines'."""
+    """The number's assignments to other lines. The erased lines' were deleted at the start."""
     found = await number_assignments.of_numbers(db, [scope.number])
     return [each for each in found if scope.after < each.until_sequence <= scope.until]
 

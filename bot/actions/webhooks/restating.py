@@ -1,4 +1,4 @@
-"""Keeps a receiver right about bars and caps' stops when events are skipped or replayed.
+"""Keeps a webhook receiver's bars and cap stops correct when events are skipped or replayed.
 
 A receiver acts on the last such event that it hears of a line, and ignores ids that it has seen.
 Where a skip or a replay would leave it with an outdated one, we raise a new event that states how

@@ -180,7 +180,8 @@ async def post_usage(
         with closing(Preview(ledger)) as preview:
 
             async def foresee(request: RecordUsage, malformed: int) -> UsageResult:
-                await asyncio.sleep(0)  # a preview may never wait, and others need their turn
+                # A preview may run without ever yielding to the event loop, so let others run.
+                await asyncio.sleep(0)
                 return await preview.run(request)
 
             answer = await _take(call, body, None, foresee)

@@ -29,7 +29,8 @@ class Reading(NamedTuple):
     way: Way
     why: str
     command: Command | None = None
-    after: Mapping[Prompt, Command] = MappingProxyType({})  # what it means after such a message
+    # What the text means if it answers one of these prompts of ours.
+    after: Mapping[Prompt, Command] = MappingProxyType({})
     language: str | None = None  # of an unclear text, where that shows
     is_exact: bool = False  # a keyword, with its amount, language or line, and no other word
     is_stop_by_custom: bool = False  # CANCEL, END and the like, which mean other things to a person

@@ -13,7 +13,8 @@ from bot.sms.coding import PART_SEPTETS
 from bot.values.money import CENT, EURO, parse_amount
 
 NOTICE_SEPTETS = 2 * PART_SEPTETS
-_IN_PERSON = ("subscriber", "owner")  # these actors read the answer to their CONTINUE
+# These actors get a reply to their CONTINUE, and so need no notice.
+_IN_PERSON = ("subscriber", "owner")
 _NEW_HOLDER = ("owner_changed", "erased")
 
 

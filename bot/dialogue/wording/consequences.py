@@ -20,7 +20,8 @@ def question(consequence: Consequence, account: Account, writer: TextWriter, *op
         keys.append(f"ask.ends.{options[0] if len(options) == 1 else 'both'}")
     values = change_values(writer, consequence, account.now)
     keys += side_effects("ask", consequence, values)
-    if consequence.stops_roaming and account.plan.usable_abroad:  # so it is the roaming bar
+    # The plan works abroad, so it must be the roaming bar that stops use there.
+    if consequence.stops_roaming and account.plan.usable_abroad:
         costs_later = account.plan.fees.get("roaming_bar_off")
         keys.append("ask.keep_roaming" if costs_later else "roaming_bar_by_care")
     return writer.ask_what_fits(keys, ["until_then", "ask.again"], values)

@@ -51,7 +51,8 @@ def confirmation(
     elif not (keys or events):
         keys.append("done.details")
     keys += side_effects("done", consequence, values)
-    if consequence.effect == "unchanged" and "until_then" in keys:  # it would follow no date
+    # "Until then" needs a date before it, and this text gives none.
+    if consequence.effect == "unchanged" and "until_then" in keys:
         keys.remove("until_then")
     if consequence.lifts_bar and consequence.bar_waived:
         keys.insert(keys.index("done.lifts_bar") + 1, "no_second_bar")

@@ -188,7 +188,8 @@ class _SheetReferences(CellReferences):
                 missing[sheet] = len(named - set(map(heading_key, top[0][1] if top else ())))
             sheets.refuse_several([sheet for sheet in missing if not missing[sheet]])
             chosen = min(missing, key=missing.__getitem__)
-        elif len(sheets.visible) > 1:  # the first with phone numbers where the profile wants them
+        elif len(sheets.visible) > 1:
+            # Choose the first sheet that has phone numbers in the profile's msisdn column.
             at = next(map(place_of, feed.template(feed.fields.msisdn).references), None) or 0
             for sheet in sheets.visible:
                 cells = ("".join(row[at : at + 1]) for _, row in sheets.top(sheet))

@@ -52,7 +52,7 @@ class Template:
         if not getters:
             return lambda _: self.text
         if self.literals == ("", ""):
-            return getters[0]  # so that a `Number` stays one
+            return getters[0]  # so that a `NumberCell` keeps its type
         pattern = "%s".join(literal.replace("%", "%%") for literal in self.literals)
 
         def fill(row: Any) -> str:

@@ -1,7 +1,7 @@
 """Reads one sheet of a workbook, and notices if its rows continue on another sheet.
 
-Rows on another sheet are rejected by name, so that none is lost in silence. A cover sheet or a
-summary is no fault.
+Rows on another sheet are rejected with that sheet's name, so that none is lost in silence. A cover
+sheet or a summary is simply ignored.
 """
 
 import re

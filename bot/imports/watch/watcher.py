@@ -175,7 +175,8 @@ class Watcher:
         row = await asyncio.to_thread(stalls.open_row, path, version.size_bytes)
         if row and all(cut_row.record.id != row.record.id for cut_row in cut_rows):
             async with ledger.database.read() as db:
-                # If another file brought it, it must stay.
+                # If the record is already stored, another file brought it, and a repair must not
+                # void it.
                 if await usage.find(db, [row.record.id]):
                     row = None
         for cut_row in cut_rows:

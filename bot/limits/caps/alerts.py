@@ -23,7 +23,9 @@ def check_meter(account: Account, cap: Cap, meter: Meter, reason: str, **cause: 
     meter = meter._replace(limit_micros=unanswered)
     level = max(cap.level_reached(meter.charged_micros, steps), meter.answered * STEP)
     stopped, was_stopped = level // STEP > meter.answered, meter.stop == "held"
-    if stopped:  # the charged sum stands still, but a later step is told when all use passes it
+    # While stopped, the charged sum does not grow. A later step still gets its notice when the
+    # whole use, charged or not, passes it.
+    if stopped:
         level = cap.level_reached(meter.spent_micros, steps)
     is_news = level > meter.told
     meter = meter._replace(told=level, stop="held" if stopped else None)

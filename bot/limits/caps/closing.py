@@ -44,7 +44,8 @@ def close_meter(account: Account, meter: Meter, reason: str) -> None:
     closed = meter._replace(end=account.now, stop=None)
     put_meter(account, closed)
     if meter.stop == "held":
-        # The figures are those from now on, so that a new owner's line tells nothing of before.
+        # The event has the figures from now on, so that a new owner learns nothing of the previous
+        # owner's use.
         cap = account.rules.caps.get(meter.cap)
         fresh = cap and meter_at(account, cap, account.now)
         emit_cap_event(

@@ -43,7 +43,7 @@ def first_period_start(
 
 
 def open_balance(account: Account, opening: Opening) -> None:
-    """Start from the old system's spend. That system sent the alerts that it reaches."""
+    """Start from the old system's spend. That system has already sent the alerts up to it."""
     line = account.line
     line.spent_micros = opening.spent_micros or 0
     line.carried_micros = opening.carried_micros or 0

@@ -45,7 +45,7 @@ class LanguageCount(NamedTuple):
     language: str
     matching: int
     without_service: int
-    sample: str  # the number of one of them, which has a service if any has
+    sample: str  # the number of one matching line, with a service if possible
 
 
 _c = lines.c

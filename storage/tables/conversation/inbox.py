@@ -27,7 +27,7 @@ inbox = Table(
     Column("why", Text, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("stamp", BigInteger, nullable=False, key="sequence"),
-    # What came of the text, for the export: the staff's next text, and the closing.
+    # For the export: how staff answered this text, and when they closed the conversation.
     Column("answer", Text, info=free_text("inbox_answer")),
     Column("answered_at", BigInteger),
     Column("answered_by", Text),

@@ -1,4 +1,4 @@
-"""Counting the events of a span of time, a stretch at a time, so that no query runs long."""
+"""Counts events by type, plan and amount for the report, in short queries of one stretch each."""
 
 from functools import partial
 from typing import NamedTuple

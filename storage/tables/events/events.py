@@ -83,7 +83,10 @@ _HURRY = Query(
 
 
 async def append(db: Connection, rows: Sequence[Row], *, post: bool = True) -> None:
-    """Add (type, msisdn, at, actor, reason, data, stamp, push_due) as a transaction's last act."""
+    """Store events, and queue them for the webhook endpoints. Call it last in a transaction.
+
+    Each row has the fields of `StoredEvent` from `type` to `push_due`.
+    """
     if not rows:
         return
     # Ids become visible in order only if transactions take them and commit one at a time.
@@ -109,7 +112,7 @@ async def after(db: Connection, cursor: int, msisdn: str | None, most: int) -> l
 
 
 async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[StoredEvent]:
-    """The newest events stamped before `before`."""
+    """The line's newest events with a sequence below `before`."""
     rows = await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
     return [StoredEvent._make(row) for row in rows]
 

@@ -66,7 +66,8 @@ def _query(
     if by_plan:
         plan = func.coalesce(_c.plan, constant("")) if by_owner or by_bar or by_waived else _c.plan
         where += [plan == param("plan"), _c.active]
-    if by_waived:  # time alone never waives a bar, so lines that are due need no thought
+    # The passing of time never waives a bar, so lines with an ended period need not be added.
+    if by_waived:
         where.append(past_limit_unbarred)
     if barred:
         where.append(_is_barred if by_bar else _is_barred | (_is_due & _may_start_barred))

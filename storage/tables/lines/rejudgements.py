@@ -1,4 +1,8 @@
-"""The lines to check once after an upgrade, because release 0.1.0 voided a record of theirs."""
+"""The table of lines whose alerts and bar must be checked again, once, after an upgrade.
+
+Release 0.1.0 voided records without lifting the bar or arming alerts again. A migration lists the
+affected lines here, and bot/actions/lines/old_voids.py repairs them.
+"""
 
 from sqlalchemy import Column, Table, delete, select
 

@@ -138,7 +138,7 @@ async def end_late(
 
 
 async def requeue(db: Connection, ids: list[int], due: int) -> int:
-    """Give those that have failed a fresh start, and tell how many."""
+    """Queue the failed ones among these texts again, with their counts reset. Returns how many."""
     return len(await db.rows(_REQUEUE, ids=ids, due=due))
 
 

@@ -1,4 +1,7 @@
-"""Recent attempts to sign in, counted by name, by address and by both."""
+"""The table of counters of recent sign-in attempts. Each has a digest as its key, and expires.
+
+bot/actions/staff/throttle.py decides what is counted: a name, an address, or both.
+"""
 
 from typing import NamedTuple
 

@@ -160,7 +160,7 @@ class WebhookQueue:
         return is_ours
 
     async def move(self, numbers: Collection[str], now: int, due: int) -> None:
-        """Give another time to those events of these lines that are due now."""
+        """Reschedule to `due` those events of these lines that are due now."""
         await self._rows(self._sql.move_due, numbers=list(numbers), now=now, due=due)
 
     async def skip(self, event: int) -> bool:
