@@ -40,7 +40,9 @@ def set_breakdown(line: Line, sums: Iterable[CategorySum]) -> None:
 def charged_sums(account: Account, sums: Iterable[CategorySum]) -> list[CategorySum]:
     """Sums of the period's records, less the use that a cap kept out of the spend."""
     line, sums = account.line, list(sums)
-    surplus_micros = sum(each[2] for each in sums) - (line.spent_micros - line.carried_micros)
+    surplus_micros = sum(micros for _, _, micros in sums) - (
+        line.spent_micros - line.carried_micros
+    )
     caps = [cap for cap in account.rules.caps.values() if cap.excess_unchargeable]
     for index, (category, abroad, micros) in enumerate(sums):
         if surplus_micros > 0 and any(cap.counts_kind(category, abroad) for cap in caps):

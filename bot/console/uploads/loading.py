@@ -111,7 +111,7 @@ class _UploadJob:
         self._is_reading = self._is_storing = False
 
     async def run(self, cleanup: ExitStack, slot: ExitStack) -> None:
-        """Only a few files are read at once. `slot` is this one's turn, held while it is checked."""
+        """Few files are read at once. `slot` is this one's turn, held while it is checked."""
         reporting = asyncio.create_task(self._keep_reporting())
         state, notes = "failed", [_stopped_by(Message("the service was stopped"))]
         try:

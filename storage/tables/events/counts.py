@@ -55,12 +55,18 @@ def _data_field(name: str, dialect: Dialect) -> ColumnElement[str]:
 
 
 def _counting(where: ColumnElement[bool], dialect: Dialect) -> ClauseElement:
-    group = (events.c.type, _data_field("plan", dialect), _data_field("amount", dialect))
-    return select(*group, func.count()).where(where).group_by(*group)
+    plan, amount = _data_field("plan", dialect), _data_field("amount", dialect)
+    return (
+        select(
+            events.c.type, plan.label("plan"), amount.label("amount"), func.count().label("events")
+        )
+        .where(where)
+        .group_by(events.c.type, plan, amount)
+    )
 
 
-_COUNT_BETWEEN = Query(partial(_counting, _between))
-_COUNT_AT_ONCE = Query(partial(_counting, _at_once & (events.c.id < param("stop"))))
+_COUNT_BETWEEN = Query(partial(_counting, _between), EventCount)
+_COUNT_AT_ONCE = Query(partial(_counting, _at_once & (events.c.id < param("stop"))), EventCount)
 
 
 async def count_stretch(
@@ -71,10 +77,8 @@ async def count_stretch(
         later = await db.row(_LATER_INSTANT, since=start.at, until=end, skip=STRETCH)
         if later != start.at:
             rows = await db.rows(_COUNT_BETWEEN, since=start.at, until=later or end)
-            return list(map(EventCount._make, rows)), LogPosition(later or end)
+            return rows, LogPosition(later or end)
     span = {"at": start.at, "first": start.id}
     stop = await db.row(_LATER_ID, **span, skip=STRETCH)
     rows = await db.rows(_COUNT_AT_ONCE, **span, stop=stop or _PAST_EVERY_ID)
-    return list(map(EventCount._make, rows)), LogPosition(start.at, stop) if stop else LogPosition(
-        start.at + 1
-    )
+    return rows, (LogPosition(start.at, stop) if stop else LogPosition(start.at + 1))

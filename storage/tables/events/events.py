@@ -61,20 +61,22 @@ _APPEND_LOCK = -3
 _all = select(events)
 _after = _all.where(events.c.id > param("after")).order_by(events.c.id).limit(param("most"))
 _of_line = events.c.msisdn == param("msisdn")
-_AFTER = Query(_after)
-_AFTER_ON_LINE = Query(_after.where(_of_line))
+_AFTER = Query(_after, StoredEvent)
+_AFTER_ON_LINE = Query(_after.where(_of_line), StoredEvent)
 _OF_LINE = Query(
     _all.where(_of_line, events.c.sequence < param("before"))
     .order_by(events.c.sequence.desc())
-    .limit(param("most"))
+    .limit(param("most")),
+    StoredEvent,
 )
-_BY_ID = Query(_all.where(among(events.c.id, "ids")))
+_BY_ID = Query(_all.where(among(events.c.id, "ids")), StoredEvent)
 _summaries = select(*(events.c[name] for name in EventSummary._fields)).limit(param("most"))
 _NEWEST = Query(_summaries.order_by(events.c.id.desc()), EventSummary)
 _RENUMBERINGS = Query(
     _all.where(
         among(events.c.msisdn, "numbers"), events.c.type == constant("number.changed")
-    ).order_by(events.c.msisdn, events.c.id)
+    ).order_by(events.c.msisdn, events.c.id),
+    StoredEvent,
 )
 _waiting = (_unpushed, events.c.push_due <= param("now"))
 _HURRY = Query(
@@ -107,18 +109,16 @@ async def lock_log(db: Connection) -> None:
 
 async def after(db: Connection, cursor: int, msisdn: str | None, most: int) -> list[StoredEvent]:
     query = _AFTER_ON_LINE if msisdn else _AFTER
-    rows = await db.rows(query, after=cursor, msisdn=msisdn, most=most)
-    return [StoredEvent._make(row) for row in rows]
+    return await db.rows(query, after=cursor, msisdn=msisdn, most=most)
 
 
 async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[StoredEvent]:
     """The line's newest events with a sequence below `before`."""
-    rows = await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
-    return [StoredEvent._make(row) for row in rows]
+    return await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
 
 
 async def by_id(db: Connection, ids: list[int]) -> dict[int, StoredEvent]:
-    return {row[0]: StoredEvent._make(row) for row in await db.rows(_BY_ID, ids=ids)}
+    return {event.id: event for event in await db.rows(_BY_ID, ids=ids)}
 
 
 async def newest_id(db: Connection) -> int:
@@ -128,7 +128,7 @@ async def newest_id(db: Connection) -> int:
 
 async def renumberings(db: Connection, numbers: list[str]) -> list[StoredEvent]:
     """The events by which lines came to these numbers; those of one number oldest first."""
-    return list(map(StoredEvent._make, await db.rows(_RENUMBERINGS, numbers=numbers)))
+    return await db.rows(_RENUMBERINGS, numbers=numbers)
 
 
 async def move_to_front(db: Connection, numbers: list[str], now: int) -> None:
