@@ -14,7 +14,7 @@ from benchmarks.support.timing import Finding, require
 _MONTH = {"from": "2027-03-01", "to": "2027-03-31"}
 
 
-async def _sign_in(browser: aiohttp.ClientSession, password: str) -> None:
+async def sign_in(browser: aiohttp.ClientSession, password: str) -> None:
     form = await (await browser.get("/console/sign-in")).text()
     csrf = re.findall(r'name="csrf" value="(\w+)"', form)[0]
     fields = {"csrf": csrf, "name": "bench", "password": password}
@@ -38,7 +38,7 @@ async def month(rig: Rig) -> AsyncIterator[Finding]:
                 times_s.append(perf_counter() - started)
                 require(f"-03-01,telia-kayttoraja,{rig.lines}," in text, "the report is wrong")
 
-        await _sign_in(browser, password)
+        await sign_in(browser, password)
         timings = await saldo_during(served.smsc, rig.lines, download(), tells_own_spend)
     result = f"{timings.describe()}; the report took {max(times_s):.1f} s at most"
     yield Finding("SALDO during a month's report with an event for every line", result)

@@ -70,7 +70,7 @@ def respond_to_naming(
     if not command.sure:
         return Response(writer.ask("ask.name", name=name), command._replace(sure=True))
     line.name = command.name
-    return Response(writer.say("done.name", "see_balance", name=name, line=f" {name}"))
+    return Response(writer.say("done.name", "see_balance.last", name=name, line=f" {name}"))
 
 
 def _continue(writer: TextWriter, account: Account, command: Command) -> Response:

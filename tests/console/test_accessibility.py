@@ -39,6 +39,10 @@ EXAMPLES = (
     f"/lines/{ABROAD}/continue?cap=eu-roaming-data",
     f"/lines/{ABROAD}/correct?record={LONG}&amount=1&category=data&seen=0-outdated",
     "/lines?q=0409990000",
+    "/lines?q=emma",
+    "/owners/+358401234580",
+    "/owners/+358401234581",
+    "/owners/+358401234580/limit?limit=1000",
     "/webhooks/billing/replay?event=1",
 )
 NOT_PAGES = ("/static/", "/sign-on", "/welcome")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Any, get_args
 
 from bot.actions.caps.choices import Continue, OptIn, OptOut
+from bot.actions.fields import plain_text
 from bot.actions.lines.care import (
     ChangeLimit,
     ChangeOptions,
@@ -21,13 +22,23 @@ from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.console.frame.forms import typed_euros, whole_number
 from bot.console.frame.refill import WAS
 from bot.console.frame.request_context import RequestContext
+from bot.imports.cells.simple import read_contacts
+from bot.imports.errors import CellError
 from bot.ledger.request import Request
 from bot.limits.account import Account, Refused
 from bot.limits.extras import check_extra
 from bot.values.messages import N_, Message
 from bot.values.money import AmountError, parse_amount
 from bot.values.numbers import NumberError
-from storage.records import CATEGORIES, Customer, LineKind, OtherService, Profile
+from storage.records import (
+    CATEGORIES,
+    LONGEST_NAME,
+    LONGEST_REFERENCE,
+    Customer,
+    LineKind,
+    OtherService,
+    Profile,
+)
 
 CHOICES = {
     "kind": get_args(LineKind),
@@ -94,6 +105,29 @@ def _details(form: _Form) -> Request[Any]:
 def _mend_owner(form: _Form) -> Request[Any]:
     owner = read_number(form.ctx, "owner", _BAD_OWNER)
     return PutSubscription(*form.who, Profile(owner=owner))
+
+
+def _family(form: _Form) -> Request[Any]:
+    def text(name: str, longest: int) -> str | None:
+        typed = " ".join(form.field(name).split())
+        if len(typed) > longest:
+            raise Refused("too_long", Message("over {count} characters long", count=longest))
+        return plain_text(typed) if edited(name) else None
+
+    def edited(name: str) -> bool:
+        return (name in form.ctx.form or WAS + name in form.ctx.form) and form.ctx.is_edited(name)
+
+    numbers, may_continue = form.ctx.ledger.context.numbers, bool(form.field("user_may_continue"))
+    try:
+        profile = Profile(
+            name=text("name", LONGEST_NAME),
+            reference=text("reference", LONGEST_REFERENCE),
+            contacts=read_contacts(form.field("contacts"), numbers) if edited("contacts") else None,
+            user_may_continue=may_continue if edited("user_may_continue") else None,
+        )
+    except (ValueError, CellError) as error:
+        raise Refused("bad_details", str(error)) from None
+    return PutSubscription(*form.who, profile)
 
 
 def read_number(ctx: RequestContext, name: str, refusal_template: str) -> str:
@@ -179,6 +213,7 @@ CHANGE_FORMS: dict[str, Callable[[_Form], Request[Any]]] = {
     "language": _details,
     "details": _details,
     "owner": _mend_owner,
+    "family": _family,
     "lift": lambda form: LiftBar(*form.who, form.reason()),
     "void": lambda form: VoidRecord(*form.who, form.record()),
     "correct": _correct,

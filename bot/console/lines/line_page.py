@@ -20,7 +20,6 @@ from bot.console.lines.bars import read_bar
 from bot.console.lines.cap_stops import other_obstacle, step_reached
 from bot.console.lines.change_forms import CHOICES
 from bot.console.lines.owners import is_before, owners_ago, read_transfers
-from bot.console.lines.search import LINES_A_PAGE
 from bot.console.wording.history import HistoryFormatter
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
@@ -33,11 +32,12 @@ from bot.values.instants import MINUTE
 from bot.values.numbers import NumberError
 from storage.records import CATEGORIES
 from storage.tables.events.events import StoredEvent
-from storage.tables.lines import causes, lines, number_assignments, usage
+from storage.tables.lines import causes, followers, number_assignments, usage
 from storage.tables.lines.usage import CategorySpend, StoredUsage
 
 _ENTRIES_A_PAGE = 25
 _LARGEST_SHOWN = 5
+_FOLLOWED_SHOWN = 10
 _LIVE = 10 * MINUTE  # how long a page waits for a receipt, which may never come
 _KINDS = {"decisions": ("event", "action"), "usage": ("record",), "texts": ("text",)}
 
@@ -74,7 +74,8 @@ async def line_page(
         sums = charged_sums(account, await usage.spend_by_category(db, line))
         categories = list(map(CategorySpend._make, sums))
         largest = await causes.largest_records(db, line, _LARGEST_SHOWN) if line.active else []
-        owned = await lines.owned_by(db, line.msisdn, LINES_A_PAGE)
+        follows = await followers.count(db, line.msisdn)
+        followed = await followers.page(db, line.msisdn, _FOLLOWED_SHOWN)
         transfers = await read_transfers(db, line.msisdn, line)
         owned_since = transfers[0].sequence if transfers else 0
         notices = [each for each in await read_notices(db, account) if each.sequence > owned_since]
@@ -101,8 +102,8 @@ async def line_page(
         reached_at=limit_reached_at(line, now),
         categories=sorted(categories, key=lambda each: -each.amount_micros) if line.active else [],
         largest=largest,
-        owned=owned,
-        most_owned=LINES_A_PAGE,
+        follows=follows,
+        followed=followed,
         **await _timeline(ctx, line.msisdn, transfers),
     )
 

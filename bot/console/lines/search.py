@@ -1,4 +1,4 @@
-"""The pages that list lines and find one by its number."""
+"""The pages that list lines and find them by number, name, reference, owner or contact."""
 
 from aiohttp import web
 
@@ -10,10 +10,11 @@ from bot.console.overview.counts import LINES_A_QUERY
 from bot.ledger.ledger import Ledger
 from bot.limits.caps.status import stopping_caps
 from bot.values.numbers import NumberError
-from storage.records import Line
+from storage.engine.database import Connection
+from storage.records import LONGEST_REFERENCE, Line, name_key
 from storage.tables.broadcasts import audience
 from storage.tables.broadcasts.audience import Criteria
-from storage.tables.lines import lines, number_assignments, overview
+from storage.tables.lines import followers, lines, listing, number_assignments, overview
 from storage.tables.lines.listing import Filter
 from storage.tables.lines.overview import NEAR_PERCENT
 
@@ -45,23 +46,41 @@ async def list_lines(ctx: RequestContext) -> web.Response:
 
 
 async def _search(ctx: RequestContext, typed: str) -> web.Response:
+    """A reference may look like a phone number, so the typed text is tried as each."""
+    msisdn, cause = None, None
     try:
         msisdn = ctx.ledger.context.numbers.parse(typed)
     except NumberError as error:
-        return ctx.render("lines/search.html", 422, error=str(error), msisdn=None, owned=[])
+        cause = str(error)
     async with ctx.ledger.database.read() as db:
-        if await lines.read(db, [msisdn]):
-            return redirect(url(f"/lines/{msisdn}"))
-        owned = await lines.owned_by(db, msisdn, LINES_A_PAGE)
-        if not owned and await number_assignments.of_numbers(db, [msisdn]):
-            return redirect(url(f"/lines/{msisdn}"))  # that page says where the line went
+        found = await _by_reference_or_name(db, typed)
+        own = await lines.read_in_order(db, [msisdn]) if msisdn else []
+        follows = bool(msisdn and (await followers.count(db, msisdn)).lines)
+        if msisdn and not found:
+            if follows and not own:
+                return redirect(url(f"/owners/{msisdn}"))
+            if own or await number_assignments.of_numbers(db, [msisdn]):
+                return redirect(url(f"/lines/{msisdn}"))  # it also says where a line has gone
+    found = list({line.msisdn: line for line in (*own, *found)}.values())
     return ctx.render(
         "lines/search.html",
-        200 if owned else 404,
+        200 if found else 404 if msisdn else 422,
         msisdn=msisdn,
-        owned=owned,
-        most_owned=LINES_A_PAGE,
+        follows=follows,
+        cause=cause,
+        found=found[:LINES_A_PAGE],
+        has_more=len(found) > LINES_A_PAGE,
     )
+
+
+async def _by_reference_or_name(db: Connection, typed: str) -> list[Line]:
+    """A reference is matched whole, and a name by its beginning."""
+    if len(typed) > LONGEST_REFERENCE or "\0" in typed:
+        return []
+    found = await listing.candidates(db, Filter(reference=typed), "", 0, LINES_A_PAGE + 1)
+    if key := name_key(typed):
+        found += await listing.with_name_starting(db, key, LINES_A_PAGE + 1)
+    return found
 
 
 async def _page_of(ledger: Ledger, criteria: Criteria, after: str) -> tuple[list[Line], str]:

@@ -33,11 +33,8 @@ def _ending_in_a_command(writer: TextWriter, text: str) -> str:
     """A copy about a named line ends with words that its reader can send back as they are."""
     if text.rstrip(".").endswith(writer.line_suffix.rstrip(".")):
         return text
-    endings = (
-        writer.sentence("see_balance", {"line": writer.line_suffix}, short=short)
-        for short in (False, True)
-    )
-    return next((each for end in endings if fits(each := f"{text} {end}", writer.septets)), text)
+    ending = writer.sentence("see_balance.last", {"line": writer.line_suffix})
+    return whole if fits(whole := f"{text} {ending}", writer.septets) else text
 
 
 def _alert(writer: TextWriter, event: Event) -> str:
@@ -90,7 +87,7 @@ def _lifted(writer: TextWriter, event: Event) -> str:
         keys.append("next_period_barred")
     if _needs_restart(writer, event):
         keys.append("restart")
-    else:
+    elif not writer.uses_name:
         keys.append("see_balance" if line.active else "care")
     values = writer.limit_values(line)
     return writer.say_what_fits(keys, ["see_balance"], values | {"limit": values["total"]})

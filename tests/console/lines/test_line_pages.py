@@ -22,7 +22,7 @@ async def test_a_line_is_found_in_any_spelling_and_a_miss_is_explained(api, care
     await api.add_line(owner="+358501112222")
     for spelling in ("040 123 4567", "+358 40-1234567", "00358401234567", "358401234567"):
         assert (await care.get("/lines", q=spelling)).url.path == f"/console{HERE}"
-    assert "owns these: " in (await care.get("/lines", q="050 111 2222")).text
+    assert "Owns 1 line" in (await care.get("/lines", q="050 111 2222")).text
     assert "No line has the number 040 7654321" in (await care.get("/lines", q="0407654321")).text
     assert "Type the whole number" in (await care.get("/lines", q="4567")).text
 
