@@ -12,7 +12,7 @@ from storage.tables.staff import audit
 
 FIELDS = ("limit", "plan", "owner", "reason", "language", "msisdn", "cap", "early_notice", "record")
 FIELDS += ("amount", "category", "cycle_day", "kind", "action", "from", "to", "seen", "was_limit")
-LINE = "/lines/+358401234568"
+LINE, OWNER = "/lines/+358401234568", "/owners/+358401234580"
 OPEN = [("GET", "/sign-in"), ("POST", "/sign-in"), ("GET", "/static/icon.svg"), ("GET", "/welcome")]
 OPEN += [("POST", "/sign-in/resume"), ("GET", "/sign-on"), ("GET", "/sign-on/callback")]
 NEEDS = {
@@ -26,6 +26,7 @@ NEEDS = {
         ("GET", f"{LINE}/statement"),
         ("GET", "/broadcasts/1/recipients"),
         ("GET", "/loads/1"),
+        *(("GET", f"{OWNER}{more}") for more in ("", "/lines.csv")),
         ("GET", "/events"),
         ("POST", "/account"),
         ("POST", "/language"),
@@ -35,6 +36,8 @@ NEEDS = {
         *((method, "/lines/new") for method in ("GET", "POST")),
         *((method, f"{LINE}/{change}") for method in ("GET", "POST") for change in CHANGE_FORMS),
         ("POST", "/inbox/+358401112222"),
+        *((method, f"{OWNER}/limit") for method in ("GET", "POST")),
+        ("GET", f"{OWNER}/limit.csv"),
         ("POST", f"{LINE}/consent"),
     ],
     "broadcaster": [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bot.actions.lines.care import ChangeLimit
 from bot.actions.lines.confirming import WithConfirmation
 from bot.actions.network.listing import matching
-from bot.actions.numbers.handovers import AT_A_TIME, finish_handovers
+from bot.actions.numbers.handovers import finish_handovers
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import Lane, NotFound, Request
@@ -20,7 +20,7 @@ from bot.values.messages import Message
 from storage.records import Line
 from storage.tables.lines.listing import Filter
 
-_BETWEEN_PAUSES = 20  # lines; about a millisecond of work
+_AT_A_TIME = 25  # each line is judged twice, and subscribers wait for the whole slice
 
 
 class LimitOutcome(NamedTuple):
@@ -49,13 +49,13 @@ def _outcome(account: Account, limit_micros: int) -> LimitOutcome:
 async def _served_lines(ledger: Ledger, owner: str) -> AsyncIterator[Account]:
     """The owner's lines that have a service, their own included if it owns itself."""
     await finish_handovers(ledger)
-    seen = 0
+    owns_a_line = False
     async for account in matching(ledger, Filter(owner=owner)):
-        if (seen := seen + 1) % _BETWEEN_PAUSES == 0:
-            await asyncio.sleep(0)
+        owns_a_line = True
+        await asyncio.sleep(0)  # a subscriber's request takes many turns of the event loop
         if account.line.active:
             yield account
-    if not seen:
+    if not owns_a_line:
         raise NotFound("unknown_number", Message("this number owns no line"))
 
 
@@ -75,7 +75,7 @@ async def set_limit(
     numbers: list[str] = []
     async for account in _served_lines(ledger, owner):
         numbers.append(account.line.msisdn)
-        if len(numbers) == AT_A_TIME:
+        if len(numbers) == _AT_A_TIME:
             for outcome in await ledger.submit(request(numbers)):
                 yield outcome
             numbers = []

@@ -25,6 +25,7 @@ class NoticeStatus(NamedTuple):
     state: str  # see storage/tables/outbox/states.py
     cause: str | None  # why it waits, failed or was cancelled
     is_missed: bool  # it belongs to the present period, and was reported undelivered
+    contact: str | None = None  # whom a copy went to, if that is a contact and not the owner
 
 
 def _is_undelivered(notice: StoredNotice) -> bool:
@@ -47,6 +48,7 @@ async def read_notices(db: Connection, account: Account) -> list[NoticeStatus]:
             notice.state,
             notice.detail and from_stored(notice.detail),
             notice.created_at >= since and _is_undelivered(notice),
+            notice.recipient if notice.recipient in set(line.contacts) - {line.owner} else None,
         )
         for notice in reversed(await notices.of_lines(db, {span.number for span in ranges}))
         if any(

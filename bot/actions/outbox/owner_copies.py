@@ -1,4 +1,4 @@
-"""Limits the copies of notices that an owner of many lines gets: ten an hour, then one summary."""
+"""Limits the copies of notices that one owner or contact gets: ten an hour, then one summary."""
 
 from collections.abc import Sequence
 

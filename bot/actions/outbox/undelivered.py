@@ -5,12 +5,20 @@ from collections.abc import Mapping
 from bot.ledger.batch import Batch
 from bot.ledger.notice_subjects import NoticeSubject
 from bot.limits.account import Account
+from storage.records import Line
 from storage.tables.lines import lines
 from storage.tables.outbox import notices
+from storage.tables.outbox.notices import StoredNotice
 
 TOTAL = "notices_undelivered"
 
 _ACTOR = "smsc"
+
+
+def _reader(notice: StoredNotice, line: Line) -> str:
+    if notice.about is None:
+        return "line"
+    return "contact" if notice.recipient in set(line.contacts) - {line.owner} else "owner"
 
 
 async def report_undelivered(batch: Batch, reason: str, causes: Mapping[int, str]) -> None:
@@ -30,7 +38,7 @@ async def report_undelivered(batch: Batch, reason: str, causes: Mapping[int, str
             reason,
             notice=subject.notice,
             cause=causes[notice.id],
-            to="owner" if notice.about else "line",
+            to=_reader(notice, line),
             percent=subject.percent,
             cap=subject.cap,
             plan=line.plan if line.active else None,

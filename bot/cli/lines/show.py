@@ -33,7 +33,7 @@ def show(number: str, as_json: bool) -> None:
         return
     for name, value in subscription:
         if name != "caps":
-            click.echo(f"{name:<16}{_plain(value)}")
+            click.echo(f"{name:<15} {_plain(value)}")
     for name, cap in subscription.caps.items():
         figures = ", ".join(f"{key} {_plain(value)}" for key, value in cap)
         click.echo(f"{'cap':<16}{name}: {figures}")

@@ -9,7 +9,7 @@ from hashlib import sha256
 
 from aiohttp import web
 
-from bot.actions.lines.owner_limit import Outcome, foresee_limit, set_limit
+from bot.actions.lines.owner_limit import LimitOutcome, foresee_limit, set_limit
 from bot.console.frame.downloads import Cell, csv_download
 from bot.console.frame.forms import typed_euros, whole_number
 from bot.console.frame.page import Pages
@@ -22,13 +22,13 @@ from bot.limits.caps.status import cap_statuses
 from bot.values.messages import N_, Message
 from bot.values.money import format_amount
 from storage.tables.lines import followers, lines
-from storage.tables.lines.followers import FollowerRow, Order
+from storage.tables.lines.followers import FollowerRow, SortColumn
 
 _LINES_A_PAGE = 20
 _AT_A_TIME = 50  # for a download; few enough that no subscriber waits for them
 _MOST_REVIEWED = 100  # rows on the review's page. Its download has every line
 # For each value of `sort`: the column, and whether its first click gives the highest first.
-_SORTS: dict[str, tuple[Order, bool]] = {
+_SORTS: dict[str, tuple[SortColumn, bool]] = {
     "used": ("urgency", True),
     "name": ("name_key", False),
     "number": ("msisdn", False),
@@ -81,11 +81,11 @@ async def _owner_page(ctx: RequestContext, status: int = 200, **more: object) ->
     )
 
 
-def _next_page(last: FollowerRow, order: Order) -> dict[str, str]:
+def _next_page(last: FollowerRow, order: SortColumn) -> dict[str, str]:
     return {"after": last.msisdn.lstrip("+"), "value": str(getattr(last, order))}
 
 
-def _cursor(ctx: RequestContext, order: Order) -> tuple[int | str, str] | None:
+def _cursor(ctx: RequestContext, order: SortColumn) -> tuple[int | str, str] | None:
     if not (digits := whole_number(ctx.field("after"))):
         return None
     value = ctx.field("value").replace("\0", "")
@@ -130,7 +130,7 @@ def _euros(micros: int) -> Decimal:
     return Decimal(format_amount(micros))
 
 
-def _effects(outcome: Outcome) -> list[str]:
+def _effects(outcome: LimitOutcome) -> list[str]:
     """The names under which the review counts and describes what happens to a line."""
     if (will := outcome.consequence) is None:
         return ["refused"]
@@ -150,15 +150,15 @@ class _LimitReview:
     counts: Counter[str] = field(default_factory=Counter)
     fee_micros: int = 0
     total: int = 0
-    shown: list[Outcome] = field(default_factory=list)  # the harmed and refused lines first
+    shown: list[LimitOutcome] = field(default_factory=list)  # the harmed and refused lines first
     fingerprint: str = ""  # differs if the outcome for any line does
 
 
 async def _review(ledger: Ledger, owner: str, limit_micros: int) -> _LimitReview:
     review, digest = _LimitReview(), sha256(str(limit_micros).encode())
-    harmed: list[Outcome] = []
-    refused: list[Outcome] = []
-    others: list[Outcome] = []
+    harmed: list[LimitOutcome] = []
+    refused: list[LimitOutcome] = []
+    others: list[LimitOutcome] = []
     async for outcome in foresee_limit(ledger, owner, limit_micros):
         will, effects = outcome.consequence, _effects(outcome)
         fee_micros = will.fee_micros if will else 0
