@@ -44,6 +44,7 @@ _MOST_OF_ONE_LINE = 2 * SLICE  # in one step
 _GAP_S = 0.003  # lets another process take SQLite's only write lock
 _ABANDONED_AFTER = 10 * SECOND
 
+_Key: TypeAlias = tuple[str, int, int | None]  # a record's number, arrival and undone_at
 _Move: TypeAlias = Callable[[Recount, CountedRecord], None]
 
 log = logging.getLogger(__name__)
@@ -290,7 +291,8 @@ async def _steps(ledger: Ledger, load: Load, actor: str) -> AsyncGenerator[_Undo
     with closing(sqlite3.connect("")) as spool:
         spool.executescript("""
             PRAGMA journal_mode = OFF;
-            CREATE TABLE keys (arrival, msisdn, PRIMARY KEY (msisdn, arrival DESC)) WITHOUT ROWID;
+            CREATE TABLE keys (msisdn, arrival, undone_at, PRIMARY KEY (msisdn, arrival DESC))
+            WITHOUT ROWID;
         """)
         first, last = load.first_arrival or 1, load.last_arrival or 0
         for read in count(1):
@@ -300,32 +302,35 @@ async def _steps(ledger: Ledger, load: Load, actor: str) -> AsyncGenerator[_Undo
                 yield _UndoStep(load.id, actor)  # or the service would take the undo for abandoned
             async with ledger.database.read() as db:
                 keys = await usage.keys_between(db, first, last, _KEYS_PER_READ)
-            own = [(key.arrival, key.msisdn) for key in keys if key.load_id == load.id]
-            spool.executemany("INSERT INTO keys VALUES (?, ?)", own)
+            own = [
+                (key.msisdn, key.arrival, key.undone_at) for key in keys if key.load_id == load.id
+            ]
+            spool.executemany("INSERT INTO keys VALUES (?, ?, ?)", own)
             first = (keys[-1].arrival if keys else last) + 1
-        by_line = spool.execute("SELECT msisdn, arrival FROM keys ORDER BY msisdn, arrival DESC")
+        by_line = spool.execute("SELECT * FROM keys ORDER BY msisdn, arrival DESC")
         for step in _cut_into_steps(by_line, load.id, actor):
             yield step
 
 
-def _cut_into_steps(
-    by_line: Iterator[tuple[str, int]], load_id: int, actor: str
-) -> Iterator[_UndoStep]:
+def _cut_into_steps(by_line: Iterator[_Key], load_id: int, actor: str) -> Iterator[_UndoStep]:
     step = _UndoStep(load_id, actor)
     for msisdn, keys in groupby(by_line, itemgetter(0)):
-        arrivals = map(itemgetter(1), keys)
-        part = list(islice(arrivals, _MOST_OF_ONE_LINE))
-        is_split = False
-        while following := list(islice(arrivals, _MOST_OF_ONE_LINE)):
-            yield _UndoStep(load_id, actor, [msisdn], part, is_part_of_a_line=True)
+        part, is_split = list(islice(keys, _MOST_OF_ONE_LINE)), False
+        while following := list(islice(keys, _MOST_OF_ONE_LINE)):
+            if arrivals := _not_undone(part):
+                yield _UndoStep(load_id, actor, [msisdn], arrivals, is_part_of_a_line=True)
             part, is_split = following, True
-        if is_split:
-            yield _UndoStep(load_id, actor, [msisdn], part, is_last_part=True)
-            continue
-        step.numbers.append(msisdn)
-        step.arrivals += part
+        if is_split:  # even with nothing left, since a crash may have come before its check
+            yield _UndoStep(load_id, actor, [msisdn], _not_undone(part), is_last_part=True)
+        elif arrivals := _not_undone(part):
+            step.numbers.append(msisdn)
+            step.arrivals += arrivals
         if len(step.arrivals) >= SLICE:
             yield step
             step = _UndoStep(load_id, actor)
     if step.arrivals:
         yield step
+
+
+def _not_undone(keys: list[_Key]) -> list[int]:
+    return [arrival for _, arrival, undone_at in keys if undone_at is None]

@@ -110,6 +110,7 @@ class RecordKey(NamedTuple):
     arrival: int
     msisdn: str
     load_id: int | None
+    undone_at: Instant | None
 
 
 class CategorySpend(NamedTuple):
@@ -142,7 +143,7 @@ _OF_LOAD = Query(
     StoredUsage,
 )
 _KEYS = Query(
-    select(usage.c.arrival, usage.c.msisdn, usage.c.load_id)
+    select(usage.c.arrival, usage.c.msisdn, usage.c.load_id, usage.c.undone_at)
     .where(usage.c.arrival.between(param("first"), param("last")))
     .order_by(usage.c.arrival)
     .limit(param("most")),
