@@ -6,8 +6,7 @@ from functools import partial
 from typing import Any
 
 from bot.actions.conversation.long_texts import ReceiveFragment
-from bot.actions.conversation.repeated_texts import ReceiveTextOnce
-from bot.actions.conversation.sms import ReceiveText
+from bot.actions.conversation.sms import ReceiveText, ReceiveTextOnce
 from bot.actions.conversation.ussd import UssdReply, UssdStep
 from bot.actions.outbox.receipts import ReceiptGatherer
 from bot.dialogue.reading.result import ReadAs

@@ -10,6 +10,7 @@ from bot.actions.conversation.line_commands import SUBSCRIBER, run_command, tell
 from bot.actions.conversation.line_names import is_only_a_name, read_with_names
 from bot.actions.conversation.loop_guard import LoopGuard
 from bot.actions.conversation.memory import Memory, Offer, Recalled
+from bot.actions.idempotency import is_repeat
 from bot.dialogue.commands import Command
 from bot.dialogue.reading.figures import find_number
 from bot.dialogue.reading.result import ReadAs, Reading
@@ -360,3 +361,22 @@ async def precedes_its_question(
     await batch.save_texts()
     # The transport knows of accepted texts that the outbox has not recorded yet.
     return await outbox.has_reply_to(batch.db, sender, text, after_id=bind_context.last_taken)
+
+
+@dataclass(slots=True)
+class ReceiveTextOnce(Request[ReadAs | None]):
+    """Makes a text act once, although an HTTP gateway may bring it again under the same id.
+
+    Returns None for a repeat, which gets no second reply.
+    """
+
+    text: ReceiveText
+    message_id: str
+
+    def declare(self, batch: Batch) -> None:
+        self.text.declare(batch)  # this locks the sender, so two instances cannot both act
+
+    async def apply(self, batch: Batch) -> ReadAs | None:
+        if await is_repeat(batch, f"{self.text.sender} {self.message_id}", "inbound text"):
+            return None
+        return await self.text.apply(batch)
