@@ -90,7 +90,7 @@ async def _run(names: tuple[str, ...], rig: Rig) -> None:
 
 
 def _processor_ticks() -> list[int]:
-    """Ends with those that a virtual machine's host gave to others, which spoil any latency."""
+    """The CPU's times from /proc/stat. The last is steal time, which spoils any latency."""
     return [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
 
 

@@ -17,7 +17,7 @@ from typing import IO, Any, TypeAlias
 from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.loads.effects import AffectedLines, Effects, Observation, Observed
 from bot.actions.loads.file_usage import NoteImport
-from bot.actions.loads.preview import Preview
+from bot.actions.loads.preview import LoadPreview
 from bot.actions.loads.tracking import BeginLoad, EndLoad, LoadSlice
 from bot.actions.staff.uploads import CountInUpload
 from bot.imports.errors import FileError, ReadError, Rejected, printable
@@ -313,7 +313,7 @@ class _StoringPass(_Pass):
 
 class _DryPass(_Pass):
     async def run(self) -> None:
-        with closing(Preview(self._ledger)) as self._preview:
+        with closing(LoadPreview(self._ledger)) as self._preview:
             self._affected = self._preview.affected
             await super().run()
 

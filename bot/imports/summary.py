@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from bot.actions.lines.usage import UsageResult
-from bot.actions.loads.effects import Effects, Figures
+from bot.actions.loads.effects import Effects, LoadFigures
 from bot.imports.errors import Rejected, printable
 from bot.ledger.clock_skew import ClockInDoubt
 from bot.values.messages import Message
@@ -51,8 +51,8 @@ class Summary:
         return self.accepted + self.duplicates + self.rejected
 
     @property
-    def figures(self) -> Figures:
-        return Figures(
+    def figures(self) -> LoadFigures:
+        return LoadFigures(
             **dict(self.effects),
             accepted=self.accepted,
             duplicates=self.duplicates,

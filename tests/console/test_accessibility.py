@@ -14,7 +14,7 @@ import aiohttp
 from yarl import URL
 
 from bot.actions.lines.usage import RecordUsage
-from bot.actions.loads.effects import Example, Figures
+from bot.actions.loads.effects import Example, LoadFigures
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin
 from bot.actions.webhooks.managing import AddEndpoint
 from bot.console.app import PAGES
@@ -88,7 +88,7 @@ async def fill(console, service, admin):
     example = Example(
         msisdn=BARRED, effects=["alerts", "bars"], spent_before="1", spent="999999", limit="500"
     )
-    held = Figures(bars=1, examples=[example])
+    held = LoadFigures(bars=1, examples=[example])
     await ledger.submit(BeginLoad(LoadOrigin("folder", LONG, "test", LONG), "files", held))
     return form | {"step": "preview"}
 

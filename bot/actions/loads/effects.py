@@ -51,7 +51,7 @@ class Effects(BaseModel):
     )
 
 
-class Figures(Effects):
+class LoadFigures(Effects):
     """What a load did, or would do."""
 
     accepted: int = 0

@@ -27,7 +27,7 @@ _SENT_ID = StoredUsage._fields.index("sent_id")
 _AMONG = "IN (SELECT value FROM json_each(?1))"
 
 
-class Preview:
+class LoadPreview:
     """Runs requests that change only lines and `UsageRows`. Close it after use."""
 
     def __init__(self, ledger: Ledger) -> None:
@@ -63,7 +63,7 @@ class _PreviewBatch(Batch):
 
     is_preview = True
 
-    def __init__(self, db: Connection, ledger: Ledger, sequence: int, preview: Preview) -> None:
+    def __init__(self, db: Connection, ledger: Ledger, sequence: int, preview: LoadPreview) -> None:
         super().__init__(db, ledger.context, sequence)
         self.lines = _RememberedLines(db, preview.lines)
         self._spent_before = preview.spent_before

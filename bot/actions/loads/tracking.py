@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bot.actions.lines.usage import UsageResult
-from bot.actions.loads.effects import Figures, Observation, Observed, lines_of
+from bot.actions.loads.effects import LoadFigures, Observation, Observed, lines_of
 from bot.actions.loads.feed_health import FeedActivity
 from bot.ledger.batch import Batch
 from bot.ledger.request import Lane, NotFound, Request
@@ -71,7 +71,7 @@ class BeginLoad(Request[Load]):
 
     origin: LoadOrigin
     feed: str
-    held: Figures | None = None  # what the file would do, if the brake holds it
+    held: LoadFigures | None = None  # what the file would do, if the brake holds it
 
     async def apply(self, batch: Batch) -> Load:
         source, name, actor, file, _ = self.origin

@@ -22,7 +22,7 @@ from bot.actions.caps.ended_lines import ended_account
 from bot.actions.lines.known_records import UsageRows
 from bot.actions.lines.usage import as_counted
 from bot.actions.loads.effects import Effects, Observed, lines_of
-from bot.actions.loads.preview import Preview
+from bot.actions.loads.preview import LoadPreview
 from bot.actions.loads.tracking import UNDO_STATES, add_counts, locked_load, save_load
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
@@ -110,7 +110,7 @@ async def preview_undo(ledger: Ledger, load: Load, actor: str) -> UndoFigures:
     if load.state == "undone":
         return UndoFigures()
     counts = Counter[str]()
-    with closing(Preview(ledger)) as preview:
+    with closing(LoadPreview(ledger)) as preview:
         async with aclosing(_steps(ledger, load, actor)) as steps:
             async for step in steps:
                 counts += await preview.run(step)

@@ -7,7 +7,7 @@ from typing import get_args
 
 from pydantic import Field
 
-from bot.actions.loads.effects import Figures
+from bot.actions.loads.effects import LoadFigures
 from bot.actions.loads.tracking import UNDO_STATES, unknown_load
 from bot.actions.loads.undo import UndoFigures
 from bot.ledger.clock import real_time
@@ -25,7 +25,7 @@ _ROWS_PER_READ = 1000
 _MOST_SHOWN = 3
 
 
-class LoadView(Figures):
+class LoadView(LoadFigures):
     """The figures of a held or discarded load are those that it would have had."""
 
     id: int
@@ -52,10 +52,10 @@ def note_of(load: Load) -> str:
     return from_stored(load.note)
 
 
-def figures_of(load: Load) -> Figures:
+def figures_of(load: Load) -> LoadFigures:
     if load.preview and not load.accepted:
-        return Figures.model_validate_json(load.preview)
-    return Figures(
+        return LoadFigures.model_validate_json(load.preview)
+    return LoadFigures(
         accepted=load.accepted,
         duplicates=max(0, load.duplicates),
         rejected=load.rejected,

@@ -30,7 +30,7 @@ from bot.actions.lines.review import review
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.effects import Effects
 from bot.actions.loads.feed_health import FromFeed
-from bot.actions.loads.preview import Preview
+from bot.actions.loads.preview import LoadPreview
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.api.bodies import LARGE_BODY_BYTES
 from bot.api.problems import Problem
@@ -177,7 +177,7 @@ async def post_usage(
     """Take rated usage, in the order given. Answered once durable, and safe to repeat."""
     ledger = call.ledger
     if query.dry_run:
-        with closing(Preview(ledger)) as preview:
+        with closing(LoadPreview(ledger)) as preview:
 
             async def foresee(request: RecordUsage, malformed: int) -> UsageResult:
                 # A preview may run without ever yielding to the event loop, so let others run.

@@ -14,7 +14,7 @@ from zlib import crc32
 
 from bot.dialogue.language import fold
 from bot.dialogue.locale_files import CatalogError, read_listings
-from bot.dialogue.reading.examples import TOPICS, Example, Topic
+from bot.dialogue.reading.examples import TOPICS, ExamplePhrase, Topic
 
 _RATES = (3.0, 2.0, 1.5, 0.7)  # one for each pass over the examples
 _GOOD_ENOUGH = 0.97
@@ -57,7 +57,7 @@ def read_concepts(file: Traversable) -> Iterator[tuple[str, str]]:
 class TopicClassifier:
     """Learns a step at a time, so that its caller can do other work in between."""
 
-    def __init__(self, examples: Iterable[Example], concepts: Concepts) -> None:
+    def __init__(self, examples: Iterable[ExamplePhrase], concepts: Concepts) -> None:
         self._concepts = concepts
         self._places: dict[str, int] = {}
         self._weights: list[int] = []
@@ -75,7 +75,7 @@ class TopicClassifier:
         chances = self._chances(known, 1 / sqrt(len(features) or 1))
         return TOPICS[chances.index(max(chances))], max(chances)
 
-    def _learn(self, examples: Iterable[Example]) -> Iterator[None]:
+    def _learn(self, examples: Iterable[ExamplePhrase]) -> Iterator[None]:
         lessons = []
         of_word: dict[str, list[int]] = {}
         concepts: dict[str, set[str]] = {}

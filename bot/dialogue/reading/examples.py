@@ -42,7 +42,7 @@ class PhraseFile:
 PhraseFiles = tuple[PhraseFile, ...]
 
 
-class Example(NamedTuple):
+class ExamplePhrase(NamedTuple):
     language: str
     topic: Topic
     text: str
@@ -55,7 +55,7 @@ def words_of(folded: str) -> tuple[str, ...]:
     return tuple("0" if word[0] in "0123456789" else word for word in words)
 
 
-def read_examples(language: str, file: Traversable) -> Iterator[Example]:
+def read_examples(language: str, file: Traversable) -> Iterator[ExamplePhrase]:
     topic = None
     for number, row in enumerate(map(str.strip, read_text(file).splitlines()), 1):
         if row.startswith("[") and row.endswith("]"):
@@ -66,11 +66,11 @@ def read_examples(language: str, file: Traversable) -> Iterator[Example]:
                 raise CatalogError(f"{file}: line {number}: needs a heading above it, as [balance]")
             if not (words := words_of(fold(row))):
                 raise CatalogError(f"{file}: line {number}: holds no word")
-            yield Example(language, cast(Topic, topic), row, words)
+            yield ExamplePhrase(language, cast(Topic, topic), row, words)
 
 
 class Examples:
-    def __init__(self, examples: Iterable[Example]) -> None:
+    def __init__(self, examples: Iterable[ExamplePhrase]) -> None:
         self.by_words = {example.words: example for example in examples}
         self.everyday: set[str] = set()  # ordinary words, never taken for a name or a typo
         self._languages: dict[str, set[str]] = {}

@@ -11,7 +11,7 @@ from bot.dialogue.language import Action, Language
 from bot.dialogue.reading.classifier import Concepts, TopicClassifier
 from bot.dialogue.reading.clauses import Lexicon, clauses
 from bot.dialogue.reading.examples import (
-    Example,
+    ExamplePhrase,
     Examples,
     PhraseFile,
     PhraseFiles,
@@ -215,7 +215,7 @@ def _model(files: PhraseFiles, concept_files: tuple[Traversable, ...]) -> TopicC
     return TopicClassifier(_lessons(files), Concepts(concept_files))
 
 
-def _lessons(files: PhraseFiles) -> Iterator[Example]:
+def _lessons(files: PhraseFiles) -> Iterator[ExamplePhrase]:
     """The examples to learn from. The operator's few are repeated, to weigh against ours."""
     ours = load_examples(tuple(file for file in files if not file.is_own)).by_words
     for example in load_examples(files).by_words.values():

@@ -13,7 +13,7 @@ from bot.actions.lines.periods import move_clock
 from bot.actions.lines.subscriptions import LoadSubscribers
 from bot.actions.lines.usage import RecordUsage
 from bot.actions.loads import undo
-from bot.actions.loads.preview import Preview
+from bot.actions.loads.preview import LoadPreview
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.actions.loads.views import figures_of, read_load
 from bot.api.views import Subscription
@@ -86,7 +86,7 @@ async def load_after_a_dry_run(ledger, name, records):
         RecordUsage(records[start : start + 7], "test", same_id=True, load_id=load.id)
         for start in range(0, len(records), 7)
     ]
-    with closing(Preview(ledger)) as preview:
+    with closing(LoadPreview(ledger)) as preview:
         foreseen = [await preview.run(each) for each in slices]
         effects = preview.effects().model_dump(exclude=EXAMPLES)
     results = [(await ledger.submit(LoadSlice(load.id, each))).result for each in slices]

@@ -47,7 +47,7 @@ async def test_a_bar_is_explained_however_much_has_happened_since(api, care):
 
 
 @pytest.mark.both_databases
-async def test_each_notice_has_its_fate_and_a_lost_one_marks_the_page_for_the_period(
+async def test_each_notice_has_its_state_and_a_lost_one_marks_the_page_for_the_period(
     api, smsc, care
 ):
     await api.add_line()
