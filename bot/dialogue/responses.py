@@ -115,7 +115,7 @@ def _extra(writer: TextWriter, account: Account, command: Command) -> Response:
     if added_micros is None and wanted_micros > 0:
         added_micros = next((micros for micros in on_offer if micros >= wanted_micros), None)
         if added_micros is None:
-            return Response(writer.say("extra.none_enough", "extra.by_care"))
+            return Response(extra_choices(writer, account, wants_more=True), offers="extras")
     if added_micros is None or added_micros not in on_offer:
         return Response(extra_choices(writer, account, added_micros), offers="extras")
     change = partial(take_extra, added_micros=added_micros)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from bot.dialogue.wording.caps import stop_sentences
+from bot.dialogue.wording.caps import other_bars, stop_sentences
 from bot.dialogue.wording.words import TextWriter
 from bot.limits.account import Account, Refused
 from bot.limits.alerts import bar_plan
@@ -38,7 +38,9 @@ def bar_notice(writer: TextWriter, account: Account, opening: str, **values: obj
 def unbar_advice(writer: TextWriter, account: Account) -> str:
     if not account.line.barred:
         stops, values = stop_sentences(writer, account)  # a cap's stop feels like a bar
-        return writer.say(*stops or ["not_barred", "if_not_working"], **values)
+        return writer.say(
+            *stops or [*other_bars(account), "not_barred", "if_not_working"], **values
+        )
     style = writer.book.style
     free_day = writer.day_in_sight(bar_ends_at(account), account.now)
     way, enough = _owners_way_out(account)

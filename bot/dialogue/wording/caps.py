@@ -9,6 +9,7 @@ from bot.limits.caps.cap import ANY_LANGUAGE, STEP, Cap
 from bot.limits.caps.choices import CONTINUED
 from bot.limits.caps.status import CapStatus, cap_statuses, stopping_caps
 from bot.limits.corrections import UNDONE_LOAD
+from bot.limits.traffic import decide
 from bot.sms.coding import PART_SEPTETS
 from bot.values.money import CENT, EURO, parse_amount
 
@@ -16,6 +17,11 @@ NOTICE_SEPTETS = 2 * PART_SEPTETS
 # These actors get a reply to their CONTINUE, and so need no notice.
 _IN_PERSON = ("subscriber", "owner")
 _NEW_HOLDER = ("owner_changed", "erased")
+_OTHER_BARS = {
+    "not_usable_abroad": "done.stops_roaming",
+    "roaming_bar": "roaming_barred",
+    "content_bar": "done.content_bar_on",
+}
 
 
 def cap_notice(writer: TextWriter, event: Event) -> str | None:
@@ -31,17 +37,19 @@ def cap_notice(writer: TextWriter, event: Event) -> str | None:
         apology = ["cap.our_mistake"] if UNDONE_LOAD in event.data else []
         return _going_on(writer, account, "cap.resumed", [cap], standing, *apology)
     assert standing is not None
-    of_bar = []
+    bars = []
     if event.data["percent"] != STEP:
         keys = ["cap.warning", "period_ends", "care"]
     else:
         opening = "cap.stopped" if event.type == "cap.stopped" else "cap.still_stopped"
         way = _how_to_continue(writer) if cap.continues else "cap.how_to_change"
-        keys = [opening, *_not_charged(standing), "cap.until", *_price_keys(writer, cap), way]
-        if event.line.barred:  # else the reader would agree to pay and still have no service
-            of_bar = ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
+        keys = [opening, "cap.until", *_not_charged(standing), *_price_keys(writer, cap), way]
+        # Without these, the reader would agree to pay and still have no service.
+        bars = other_bars(account, [cap])
+        if event.line.barred:
+            bars += ["barred", "cap.not_a_bar"] if cap.continues else ["barred"]
     values = _values(writer, standing) | {"step": _sum(writer, parse_amount(event.data["step"]))}
-    return writer.say_what_fits([*keys, *of_bar], ["cap.not_charged", *of_bar[::-1]], values)
+    return writer.say_what_fits([*keys, *bars], ["cap.not_charged", *bars[::-1]], values)
 
 
 def _how_to_continue(writer: TextWriter) -> str:
@@ -74,6 +82,19 @@ def stop_sentences(writer: TextWriter, account: Account) -> tuple[list[str], dic
     return keys, values
 
 
+def other_bars(account: Account, caps: Sequence[Cap] = ()) -> list[str]:
+    """Catalog keys for the options, or the plan, that refuse traffic whatever the spend is.
+
+    With `caps`, only those that refuse what these caps stop.
+    """
+    traffic = [(kind, cap.stops_where == "abroad") for cap in caps for kind in cap.stops]
+    reasons = {
+        decide(account.line, account.rules, kind, abroad=abroad).reason
+        for kind, abroad in traffic or [("data", True), ("content", False)]
+    }
+    return [key for reason, key in _OTHER_BARS.items() if reason in reasons]
+
+
 def cap_counts(
     writer: TextWriter, account: Account, between: str = " ", *, short: bool = False
 ) -> str:
@@ -96,7 +117,8 @@ def cap_change(
     if standing is None:
         return ["cap.removed"], {"cap": _labels(writer, [cap])}
     if event.reason == CONTINUED:
-        keys = ["cap.continued", _next_stop(standing)]
+        keys = ["cap.continued", _next_stop(standing), *other_bars(account, [cap])]
+        keys += ["barred"] if account.line.barred else []
     elif event.reason == "notice_changed":
         keys = ["cap.early_notice_on" if standing.early_notice else "cap.early_notice_off"]
     else:
@@ -108,6 +130,8 @@ def nothing_to_continue(writer: TextWriter, account: Account) -> str:
     keys, values = stop_sentences(writer, account)
     if account.line.barred:
         keys += ["barred", "cap.not_a_bar"]
+    elif not keys and (bars := other_bars(account)):
+        keys = ["not_barred", *bars, "care"]
     return writer.say(*keys or ["nothing_stopped"], **values)
 
 
@@ -138,9 +162,11 @@ def _going_on(
     keys = [*opening, key]
     if standing:
         keys += [*_not_charged(standing), _next_stop(standing)]
-    keys += ["barred", "care"] if account.line.barred else ["care"]
+    bars = other_bars(account, caps)
+    keys += [*bars, "barred", "care"] if account.line.barred else [*bars, "care"]
     values = _values(writer, standing) if standing else {}
-    return writer.say_what_fits(keys, ["cap.not_charged"], values | {"cap": _labels(writer, caps)})
+    spare = ["cap.not_charged", "cap.next_stop", "cap.no_next_stop", *bars]
+    return writer.say_what_fits(keys, spare, values | {"cap": _labels(writer, caps)})
 
 
 def _not_charged(standing: CapStatus) -> list[str]:

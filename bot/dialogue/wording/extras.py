@@ -26,13 +26,21 @@ def why_no_extra(writer: TextWriter, account: Account) -> str | None:
     return None
 
 
-def extra_choices(writer: TextWriter, account: Account, refused_micros: int | None = None) -> str:
+def extra_choices(
+    writer: TextWriter,
+    account: Account,
+    refused_micros: int | None = None,
+    *,
+    wants_more: bool = False,
+) -> str:
     """For a reader who can take an extra. `refused_micros` is one that they asked for in vain."""
     style, extras = writer.book.style, extras_on_offer(account)
     keys = ["extra.choices", "extra.how_by_menu" if writer.on_screen else "extra.how"]
     if refused_micros is not None:
         is_too_small = refused_micros in extras_within_maximum(account)
         keys.insert(0, "extra.too_small" if is_too_small else "extra.not_offered")
+    if wants_more:
+        keys.append("extra.more_by_care")
     return writer.say(
         *keys,
         choices=style.listed(tuple(map(style.limit, extras)), "or"),

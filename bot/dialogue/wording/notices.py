@@ -2,14 +2,17 @@
 
 from bot.dialogue.wording.answers import next_step
 from bot.dialogue.wording.bars import bar_notice
-from bot.dialogue.wording.caps import cap_notice
+from bot.dialogue.wording.caps import cap_notice, stop_sentences
 from bot.dialogue.wording.fitting import fits
 from bot.dialogue.wording.names import OWNER, Follower
 from bot.dialogue.wording.words import TextWriter, Words
 from bot.limits.account import Account, Event
 from bot.limits.corrections import UNDONE_LOAD
+from bot.limits.extras import EXTRA
 from bot.limits.forecast import next_periods_bar_ends_at
 from bot.limits.period_end import NEW_PERIOD
+
+_LEAVES_CAPS_ALONE = (EXTRA, "customer_service", "limit_raised")  # reasons for lifting a bar
 
 
 def notice(
@@ -85,12 +88,15 @@ def _lifted(writer: TextWriter, event: Event) -> str:
         keys += ["limit", "with_extra"] if line.extra_micros else ["limit"]
     if next_periods_bar_ends_at(account):
         keys.append("next_period_barred")
+    stops, stop_values = stop_sentences(writer, account)
+    if event.reason in _LEAVES_CAPS_ALONE:  # any other may end the stop a moment later
+        keys += stops
     if _needs_restart(writer, event):
         keys.append("restart")
     elif not writer.uses_name:
         keys.append("see_balance" if line.active else "care")
-    values = writer.limit_values(line)
-    return writer.say_what_fits(keys, ["see_balance"], values | {"limit": values["total"]})
+    values = writer.limit_values(line) | stop_values
+    return writer.say_what_fits(keys, ["see_balance", *stops], values | {"limit": values["total"]})
 
 
 def _needs_restart(writer: TextWriter, lifting: Event) -> bool:

@@ -34,7 +34,9 @@ def check_meter(account: Account, cap: Cap, meter: Meter, reason: str, **cause: 
         emit_cap_event(account, "cap.resumed", reason, meter, **cause)
     if stopped and (is_news or not was_stopped):
         kind: EventType = "cap.alert" if was_stopped else "cap.stopped"
-        step = format_amount(steps[level // STEP - 1])
+        # Where charging ends at the unanswered step, that is the one that stops the line.
+        at_unanswered = meter.excess_unchargeable and not was_stopped
+        step = format_amount(steps[meter.answered if at_unanswered else level // STEP - 1])
         emit_cap_event(account, kind, reason, meter, percent=STEP, step=step, **cause)
     elif is_news and level < STEP and choice.early_notice:
         step = format_amount(steps[0])

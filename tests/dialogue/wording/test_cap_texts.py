@@ -11,9 +11,11 @@ from bot.dialogue.menus import Menus
 from bot.dialogue.reading.parser import Parser
 from bot.dialogue.responses import respond
 from bot.dialogue.samples import cap_samples
+from bot.dialogue.wording.notices import notice
 from bot.limits.caps.choices import opt_in
-from bot.limits.changes import change_limit
+from bot.limits.changes import change_limit, change_options
 from bot.limits.counting import count_record
+from bot.limits.extras import set_extra
 from bot.limits.lifecycle.service import remove_service
 from bot.sms.coding import count_parts, septet_count
 from bot.values.money import EURO
@@ -77,3 +79,51 @@ def test_the_balance_is_one_message_that_says_how_to_go_on(language, screen_sept
         for text in (balance, *texts):
             assert (septet_count(text) or 999) <= 160, text
         assert not Menus(PARSER, writer, account).dial(["x"]).place.unread
+
+
+def use_data_abroad(account, euros):
+    count_record(account, Usage("r", "", euros * EURO, "data", account.now, True))
+
+
+def last_notice(account, kind, language="en"):
+    event = [event for event in account.events if event.type == kind][-1]
+    return notice(WORDS, event, language, for_owner=False)
+
+
+@every_language
+@pytest.mark.parametrize(
+    ("plan", "key"),
+    [("sonera-saldosopimus", "roaming_barred"), ("elisa-saldosopimus", "done.stops_roaming")],
+)
+def test_no_text_promises_data_abroad_to_a_line_that_cannot_roam(language, plan, key):
+    account = account_on(WORDS, plan, 500, DECEMBER)
+    use_data_abroad(account, 70)
+    writer = WORDS.writer(language, account.line)
+    texts = [last_notice(account, "cap.stopped", language)]
+    for action in ("continue", "continue", "unbar"):
+        texts.append(respond(writer, account, Command(action)).text)
+    for text in texts:
+        assert any(variant.text in text for variant in writer.book.variants[key]), text
+
+
+def test_a_roaming_bar_that_is_off_is_not_mentioned():
+    account = account_on(WORDS, "sonera-saldosopimus", 500, DECEMBER)
+    change_options(account, {"roaming_bar": False})
+    use_data_abroad(account, 70)
+    text = respond(WORDS.writer("en", account.line), account, Command("continue")).text
+    assert "goes on" in text and "roaming bar" not in text.lower()
+
+
+def test_a_stop_names_the_step_at_which_charging_ended():
+    account = account_on(WORDS, "telia-kayttoraja", 500, DECEMBER)
+    use_data_abroad(account, 900)
+    text = last_notice(account, "cap.stopped")
+    assert "the €62.75 cap" in text and "€837.25" in text and "125.50" not in text
+
+
+def test_a_lifted_bar_tells_of_a_stop_that_stays():
+    account = account_on(WORDS, "saldobot-standard", 500, DECEMBER)
+    use_data_abroad(account, 70)
+    spend(account, "450")
+    set_extra(account, 100 * EURO)
+    assert "CONTINUE" in last_notice(account, "bar.lifted")
