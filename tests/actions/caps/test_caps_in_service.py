@@ -55,14 +55,15 @@ async def test_from_notice_to_stop_to_continue(api, smsc):
 
 
 @pytest.mark.parametrize("has_a_line", [False, True])
-async def test_an_owner_who_names_no_line_is_told_which_is_stopped(api, smsc, has_a_line):
+async def test_an_owner_who_names_no_line_is_asked_first(api, smsc, has_a_line):
     if has_a_line:
         await api.ok("PUT", f"/v1/subscriptions/{OWNER}", {})
     await stop_line(api, owner=OWNER)
     owner = smsc.phone(OWNER)
     await owner.receive()
     await owner.text("CONTINUE")
-    assert "To go on, text CONTINUE 040 1234567." in await owner.receive()
+    question = "1) 040 1234567" if has_a_line else "Line 040 1234567: Data abroad: go on"
+    assert question in await owner.receive()
     assert (await api.line())["caps"] == {ROAMING: STOPPED}
 
 
