@@ -113,3 +113,18 @@ async def test_an_operator_broadcasts_in_three_languages_whatever_is_clicked_twi
         assert console.demo.smsc.phone(number).inbox.count(TEXTS[language]) == 1
     await page.get_by_role("link", name="Copy as new").click()
     await expect(page.get_by_role("textbox", name="Svenska")).to_have_value(TEXTS["Svenska"])
+
+
+async def test_a_conversation_starts_on_the_lines_page_and_updates_by_itself(demo, page):
+    phone = demo[0].demo.smsc.phone(BARRED)
+    await page.goto(f"/console/lines/{BARRED}")
+    await page.get_by_text("Texts and marketing").click()
+    await page.get_by_role("link", name="Write to the subscriber").click()
+    await page.get_by_label("Your answer").fill("Soitanko sinulle?")
+    await button(page, "Send by SMS").click()
+    await page.get_by_label("Your answer").fill("A draft")
+    await phone.text("Kyllä, heti")
+    await expect(page.locator("#thread")).to_contain_text("Kyllä, heti", timeout=20_000)
+    await expect(page.get_by_label("Your answer")).to_have_value("A draft")
+    await button(page, "Close the conversation").click()
+    await expect(page.get_by_role("status")).to_contain_text("The conversation is closed.")

@@ -58,7 +58,7 @@ class Lexicon:
         self, roles: Mapping[Phrase, Role], names: Mapping[str, str], is_word: Callable[[str], bool]
     ) -> None:
         self._roles, self._names, self._is_word = roles, names, is_word
-        self._longest = max(map(len, roles))
+        self._longest = {phrase[0]: len(phrase) for phrase in sorted(roles, key=len)}  # by first word
         self._words = {word for phrase in roles for word in phrase} | names.keys()
         self._by_ends: dict[tuple[str, str], list[str]] = {}
         for word in sorted(self._words):
@@ -83,7 +83,8 @@ class Lexicon:
         best: list[tuple[int, list[TaggedPhrase]]] = [(0, [])] * (len(words) + 1)
         for start in reversed(range(len(words))):
             ways = []
-            for part, length in self._beginnings(words[start : start + self._longest]):
+            end = start + self._longest.get(_as_listed(words[start]), 1)
+            for part, length in self._beginnings(words[start:end]):
                 score, rest = best[start + length]
                 gain = -_UNKNOWN_COST if part.role == "unknown" else length * length
                 ways.append((score + gain, [part, *rest]))
@@ -97,7 +98,7 @@ class Lexicon:
 
     def _beginnings(self, words: Sequence[str]) -> Iterator[tuple[TaggedPhrase, int]]:
         """Each phrase that these words begin with, longest first, and its length."""
-        phrase, first = tuple("0" if word[-1].isdecimal() else word for word in words), words[0]
+        phrase, first = tuple(map(_as_listed, words)), words[0]
         for length in range(len(phrase), 0, -1):
             if role := self._roles.get(phrase[:length]):
                 yield TaggedPhrase(role, " ".join(words[:length])), length
@@ -124,6 +125,10 @@ class Lexicon:
             near.append(swapped)
         meanings = {self._roles.get((known,)) or self._names.get(known) for known in near}
         return near[0] if len(meanings) == 1 else word
+
+
+def _as_listed(word: str) -> str:
+    return "0" if word[-1].isdecimal() else word
 
 
 def clauses(parts: Sequence[TaggedPhrase]) -> list[Clause]:
