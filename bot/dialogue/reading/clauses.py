@@ -58,7 +58,9 @@ class Lexicon:
         self, roles: Mapping[Phrase, Role], names: Mapping[str, str], is_word: Callable[[str], bool]
     ) -> None:
         self._roles, self._names, self._is_word = roles, names, is_word
-        self._longest = {phrase[0]: len(phrase) for phrase in sorted(roles, key=len)}  # by first word
+        self._longest = {
+            phrase[0]: len(phrase) for phrase in sorted(roles, key=len)
+        }  # by first word
         self._words = {word for phrase in roles for word in phrase} | names.keys()
         self._by_ends: dict[tuple[str, str], list[str]] = {}
         for word in sorted(self._words):
