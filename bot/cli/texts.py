@@ -27,7 +27,7 @@ from bot.values.money import format_amount
 
 _WAYS = {
     "keyword": "a keyword",
-    "wish": "a sentence, by the rules of wishes.toml",
+    "intent": "a sentence, by the rules of wishes.toml",
     "question": "a sentence, by the examples of phrases.txt",
     "thanks": "thanks",
     "reaction": "a phone's reaction",

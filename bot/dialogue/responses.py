@@ -21,7 +21,8 @@ from storage.records import LONGEST_NAME, Line
 class Response(NamedTuple):
     text: str
     question: Command | None = None  # what a yes to `text` would run
-    report: Callable[..., str] | None = None  # if the line changed: words that for another reader
+    # If the line changed: words the change for another reader, such as the line's user.
+    report: Callable[..., str] | None = None
     offers: Prompt | None = None  # what `text` lists, for a bare amount or name to pick from
 
 

@@ -56,10 +56,10 @@ def answer(account, command):
     ("text", "right", "wrong"),
     [(text, 500, 1500) for text in UP] + [(text, 1500, 500) for text in DOWN],
 )
-def test_a_change_is_offered_only_in_the_direction_of_the_wish(text, right, wrong):
-    wish = PARSER.parse(text)
-    assert answer(account_on(WORDS, euros=right), wish).question.limit_micros == 1000 * EURO
-    assert answer(account_on(WORDS, euros=wrong), wish) == answer(
+def test_a_change_is_offered_only_in_the_direction_of_the_intent(text, right, wrong):
+    intent = PARSER.parse(text)
+    assert answer(account_on(WORDS, euros=right), intent).question.limit_micros == 1000 * EURO
+    assert answer(account_on(WORDS, euros=wrong), intent) == answer(
         account_on(WORDS, euros=wrong), PARSER.parse("LIMIT")
     )
 
@@ -68,9 +68,9 @@ def test_a_change_is_offered_only_in_the_direction_of_the_wish(text, right, wron
 @pytest.mark.parametrize(
     "reason", ["", "money is too tight, ", "500 is too low and 1500 is too high, "]
 )
-def test_a_wish_without_a_direction_goes_either_way(euros, reason):
-    wish = PARSER.parse(reason + "set my limit to 1000")
-    assert answer(account_on(WORDS, euros=euros), wish).question
+def test_an_intent_without_a_direction_goes_either_way(euros, reason):
+    intent = PARSER.parse(reason + "set my limit to 1000")
+    assert answer(account_on(WORDS, euros=euros), intent).question
 
 
 def test_a_waiting_limit_counts_too():

@@ -31,10 +31,10 @@ def text(sender, body):
 async def test_only_a_sentence_and_its_senders_next_texts_wait_for_the_model():
     learner, passed = learner_and_texts_passed()
     learning = asyncio.create_task(learner.learn())
-    wish, yes = learner.take(text("a", "nosta raja tonniin")), learner.take(text("a", "joo"))
+    intent, yes = learner.take(text("a", "nosta raja tonniin")), learner.take(text("a", "joo"))
     learner.take(text("b", "RAJA 1000"))
-    assert passed == ["RAJA 1000"] and not wish.done()
-    assert await asyncio.gather(wish, yes, learning) == ["nosta raja tonniin", "joo", None]
+    assert passed == ["RAJA 1000"] and not intent.done()
+    assert await asyncio.gather(intent, yes, learning) == ["nosta raja tonniin", "joo", None]
     learner.take(text("b", "mikä on tilanne"))
     assert passed[1:] == ["nosta raja tonniin", "joo", "mikä on tilanne"]
 

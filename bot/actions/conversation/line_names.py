@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from bot.actions.conversation.family import MOST_CHOICES, Family
 from bot.dialogue.commands import Command, Prompt
-from bot.dialogue.reading.names import Mention
+from bot.dialogue.reading.names import NameInText
 from bot.dialogue.reading.result import Reading
 from storage.records import name_key
 from storage.tables.lines import followers
@@ -83,12 +83,12 @@ async def _renaming(family: Family, naming: Command, words: str) -> Command:
     return naming
 
 
-async def _names_in(family: Family, text: str) -> list[Mention]:
+async def _names_in(family: Family, text: str) -> list[NameInText]:
     names = family.batch.context.parser.names
     mentions = names.mentions(text)
     known = await followers.names_among(family.batch.db, family.sender, {m.key for m in mentions})
     known.add(_own_name(family))
-    found: list[Mention] = []
+    found: list[NameInText] = []
     for each in mentions:
         is_free = all(each.end <= taken.start or taken.end <= each.start for taken in found)
         if each.key in known and is_free and names.is_safe(each.key):
@@ -96,15 +96,15 @@ async def _names_in(family: Family, text: str) -> list[Mention]:
     return sorted(found, key=lambda each: each.start)
 
 
-async def _first_name_in(family: Family, text: str) -> list[Mention]:
+async def _first_name_in(family: Family, text: str) -> list[NameInText]:
     """The text's last word, if it follows a keyword and some line's name begins with it."""
     parser, last = family.batch.context.parser, text.rstrip(" .!?").rpartition(" ")[2]
-    mention = Mention(name_key(last), text.rindex(last), len(text))
+    mention = NameInText(name_key(last), text.rindex(last), len(text))
     is_name = parser.names.is_safe(last) and await _lines_named(family, mention, False)
     return [mention] if is_name and not parser.is_sentence(text[: mention.start]) else []
 
 
-async def _lines_named(family: Family, mention: Mention, is_whole_name: bool) -> list[str]:
+async def _lines_named(family: Family, mention: NameInText, is_whole_name: bool) -> list[str]:
     found = await followers.named(
         family.batch.db, family.sender, mention.key, MOST_CHOICES + 1, or_longer=not is_whole_name
     )
@@ -116,13 +116,13 @@ def _own_name(family: Family) -> str:
     return name_key(own.name) if own and own.name and own.owns_itself else ""
 
 
-def _is_ordinary_word(family: Family, text: str, mention: Mention) -> bool:
+def _is_ordinary_word(family: Family, text: str, mention: NameInText) -> bool:
     typed, parser = text[mention.start : mention.end], family.batch.context.parser
     is_a_person = parser.names.is_about_someone_else(typed)
     return typed.islower() and parser.sentences.is_everyday(mention.key) and not is_a_person
 
 
-def _without(text: str, mentions: Sequence[Mention]) -> str:
+def _without(text: str, mentions: Sequence[NameInText]) -> str:
     for each in reversed(mentions):
         text = f"{text[: each.start].rstrip()} {text[each.end :].lstrip()}"
     return text.strip()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.dialogue.commands import Direction
 from bot.dialogue.reading.keywords import one_typo_apart
-from bot.dialogue.reading.roles import Phrase, Role
+from bot.dialogue.reading.roles import Phrase, WordRole
 from bot.dialogue.reading.tokenizer import TOKEN
 
 _PIECE = re.compile(rf"{TOKEN.pattern}|(?P<pause>[.,;!?\n]|\s[-–—]\s)")
@@ -15,16 +15,16 @@ _UNKNOWN_COST = 10
 _LONGEST_STEM = 24
 _MOST_WORDS = 80
 _LONGEST_COURTESY = 60
-_FORBIDDING: tuple[Role, ...] = ("foreign", "up_unclear")
-_IGNORED: tuple[Role, ...] = ("filler", "opener", "thanks", "fine", "currency")
-_AFTER_WANT: dict[Role, Role] = {
+_FORBIDDING: tuple[WordRole, ...] = ("foreign", "up_unclear")
+_IGNORED: tuple[WordRole, ...] = ("filler", "opener", "thanks", "fine", "currency")
+_AFTER_WANT: dict[WordRole, WordRole] = {
     "set_done": "set",
     "up_done": "up",
     "down_done": "down",
     "remove_done": "remove",
 }
 # Phrases that do the work of two roles.
-_COMPOUNDS: dict[Role, tuple[Role, ...]] = {
+_COMPOUNDS: dict[WordRole, tuple[WordRole, ...]] = {
     "reason": ("because", "aside"),
     "opt_in": ("allow", "marketing"),
     "unwant_more": ("unwant", "more"),
@@ -36,7 +36,7 @@ _COMPOUNDS: dict[Role, tuple[Role, ...]] = {
 class TaggedPhrase(NamedTuple):
     """One or more words, with their role."""
 
-    role: Role
+    role: WordRole
     text: str  # an amount's digits, a name's language, or the words
     direction: Direction | None = None  # of a verb or a reason that says which way
 
@@ -47,7 +47,7 @@ class Clause(NamedTuple):
     is_doubtful: bool = False  # it follows a "but", or ends in a question mark
 
     @property
-    def roles(self) -> set[Role]:
+    def roles(self) -> set[WordRole]:
         return {part.role for part in self.parts}
 
 
@@ -55,7 +55,10 @@ class Lexicon:
     """Finds the roles of words in one language."""
 
     def __init__(
-        self, roles: Mapping[Phrase, Role], names: Mapping[str, str], is_word: Callable[[str], bool]
+        self,
+        roles: Mapping[Phrase, WordRole],
+        names: Mapping[str, str],
+        is_word: Callable[[str], bool],
     ) -> None:
         self._roles, self._names, self._is_word = roles, names, is_word
         self._longest = {
@@ -111,7 +114,7 @@ class Lexicon:
         elif phrase[:1] not in self._roles:
             yield TaggedPhrase("break" if first in ",?" else self._by_stem(first), first), 1
 
-    def _by_stem(self, word: str) -> Role:
+    def _by_stem(self, word: str) -> WordRole:
         stems = (f"{word[:length]}*" for length in range(min(len(word), _LONGEST_STEM), 0, -1))
         return next((role for stem in stems if (role := self._roles.get((stem,)))), "unknown")
 
@@ -139,7 +142,7 @@ def clauses(parts: Sequence[TaggedPhrase]) -> list[Clause]:
     The value that is changed from ("from 500", "500 eurosta") gets the role `old`.
     """
     found = [Clause([], is_plain=True)]
-    before: Role = "break"
+    before: WordRole = "break"
     for part in parts:
         if _opens_a_clause(part, found[-1]):
             found.append(Clause([], is_plain=True))

@@ -11,13 +11,13 @@ from typing import NamedTuple, get_args
 from bot.dialogue.commands import Command, Direction
 from bot.dialogue.reading.clauses import Clause
 from bot.dialogue.reading.figures import read_amount, read_figures
-from bot.dialogue.reading.roles import Role
+from bot.dialogue.reading.roles import WordRole
 from bot.values.money import EURO
 from bot.values.numbers import Numbers
 
 
 def _roles(names: str) -> frozenset[str]:
-    assert set(names.split()) <= set(get_args(Role))
+    assert set(names.split()) <= set(get_args(WordRole))
     return frozenset(names.split())
 
 
@@ -54,7 +54,7 @@ _LEAST_UNNAMED_MICROS = 100 * EURO
 class ClauseContext(NamedTuple):
     """What a rule may know about the rest of the text."""
 
-    elsewhere: set[Role]
+    elsewhere: set[WordRole]
     is_alone: bool
     has_question_mark: bool
     numbers: Numbers
@@ -380,7 +380,7 @@ def _wonders(clause: Clause, context: ClauseContext) -> bool:
     return context.has_question_mark and states <= {"on", "off", "again"}
 
 
-def _texts(clause: Clause, role: Role) -> list[str]:
+def _texts(clause: Clause, role: WordRole) -> list[str]:
     return [part.text for part in clause.parts if part.role == role]
 
 

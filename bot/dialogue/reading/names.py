@@ -20,7 +20,7 @@ _MOST_WORDS = 60  # of a text, among which a name is looked for
 _MOST_DIGITS = 4  # in a name such as "Van 12"
 
 
-class Mention(NamedTuple):
+class NameInText(NamedTuple):
     """Words of a text, and the name that they would be."""
 
     key: str
@@ -68,7 +68,7 @@ class NameReader:
         """By SMS. A figure in the name could be taken for the start of the line's number."""
         return name.isprintable() and self.is_safe(name) and not any(map(str.isdigit, name))
 
-    def mentions(self, text: str) -> list[Mention]:
+    def mentions(self, text: str) -> list[NameInText]:
         """Every run of words that is short enough for a name, the longest and the exact first."""
         exact = list(_runs(text))
         inflected = [
@@ -107,7 +107,7 @@ class NameReader:
         return text, None
 
 
-def _runs(text: str) -> Iterator[Mention]:
+def _runs(text: str) -> Iterator[NameInText]:
     words = [(name_key(word[0]), *word.span()) for word in _WORD.finditer(text)][:_MOST_WORDS]
     for first, (_, start, _) in enumerate(words):
         key = ""
@@ -115,4 +115,4 @@ def _runs(text: str) -> Iterator[Mention]:
             key = f"{key} {word}".lstrip()
             if len(key) > LONGEST_NAME + 6:  # room for an ending
                 break
-            yield Mention(key, start, end)
+            yield NameInText(key, start, end)

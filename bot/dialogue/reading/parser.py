@@ -57,7 +57,7 @@ class Parser:
         if not isinstance(reading, CleanText):
             return reading
         message, reading = reading, self.sentences.read(reading)
-        reading = (reading.way != "wish" and self._among_courtesies(message)) or reading
+        reading = (reading.way != "intent" and self._among_courtesies(message)) or reading
         if answer := self._plain_answer(message):
             # "That is wrong" answers a question if one is open, and is a complaint if not.
             if answer.is_firm or not reading.command:

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 from bot.dialogue.commands import Command, Prompt
 from bot.dialogue.language import Action
 
-Way = Literal["keyword", "wish", "question", "thanks", "reaction", "greeting", "unclear"]
-"""How a text was read. A "wish" asks for a change in a sentence, and only rules can find one.
+Way = Literal["keyword", "intent", "question", "thanks", "reaction", "greeting", "unclear"]
+"""How a text was read. An "intent" asks for a change in a sentence, and only rules can find one.
 A "question" comes from the classifier, and never changes anything."""
 
 ReadAs = Literal["keyword", "sentence", "menu", "thanks", "reaction", "staff"]
@@ -16,7 +16,7 @@ ReadAs = Literal["keyword", "sentence", "menu", "thanks", "reaction", "staff"]
 
 _READ_AS: dict[Way, ReadAs] = {
     "keyword": "keyword",
-    "wish": "sentence",
+    "intent": "sentence",
     "question": "sentence",
     "thanks": "thanks",
     "reaction": "reaction",

@@ -11,7 +11,7 @@ from bot.dialogue.locale_files import CatalogError, read_listings
 from bot.dialogue.reading.examples import words_of
 
 # locales/en/wishes.toml explains each.
-Role = Literal[
+WordRole = Literal[
     "filler", "thanks", "fine", "break", "because", "reason", "aside", "foreign",
     "limit", "service", "marketing", "messages", "ban", "language", "name", "traffic", "it",
     "want", "unwant", "do", "set", "remove", "cease", "forbid", "opt_out", "opt_in", "allow",
@@ -23,11 +23,11 @@ Role = Literal[
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 
-_LISTED = set(get_args(Role)) - {"name", "amount", "unknown"}
+_LISTED = set(get_args(WordRole)) - {"name", "amount", "unknown"}
 _CHOICE = re.compile(r"\{([^{}]*)\}")
 _STEM = re.compile(r"[^\W_0-9]{4,}\*")
 _MOST_FORMS = 5000
-_OF_KEYWORD: dict[Action, Role] = {
+_OF_KEYWORD: dict[Action, WordRole] = {
     "limit": "limit",
     "remove": "remove",
     "language": "language",
@@ -38,10 +38,10 @@ _OF_KEYWORD: dict[Action, Role] = {
 }
 
 
-def roles_of(language: Language) -> dict[Phrase, Role]:
+def roles_of(language: Language) -> dict[Phrase, WordRole]:
     """A language without a wishes.toml still has its keywords and polite words."""
     conventions = language.conventions
-    listed: list[tuple[Role, tuple[str, ...]]] = [
+    listed: list[tuple[WordRole, tuple[str, ...]]] = [
         ("filler", conventions.polite),
         ("currency", conventions.currency),
         ("marketing", conventions.marketing_words),
@@ -54,8 +54,8 @@ def roles_of(language: Language) -> dict[Phrase, Role]:
     return roles
 
 
-def read_roles(file: Traversable) -> Iterator[tuple[Phrase, Role]]:
-    return cast(Iterator[tuple[Phrase, Role]], read_phrases(file, _LISTED))
+def read_roles(file: Traversable) -> Iterator[tuple[Phrase, WordRole]]:
+    return cast(Iterator[tuple[Phrase, WordRole]], read_phrases(file, _LISTED))
 
 
 def read_phrases(file: Traversable, keys: Collection[str]) -> Iterator[tuple[Phrase, str]]:

@@ -86,7 +86,7 @@ class SentenceReader:
             return reading
         if example and example.topic in ("remove", "stop", "start") and "0" not in words:
             command = Command(example.topic, example.language, sure=False)
-            return Reading("wish", "it is an example", command)
+            return Reading("intent", "it is an example", command)
         return (
             self._loosely(message, words)
             or self._by_keyword(message, words)
@@ -118,7 +118,7 @@ class SentenceReader:
         code, intent = next(iter(intents.items()))
         command = intent._replace(language=code if len(intents) == 1 else None)
         why = "every word has its place in this wish" if is_whole else "one clause is this wish"
-        return Reading("wish", why, command)
+        return Reading("intent", why, command)
 
     def _loosely(self, message: CleanText, words: tuple[str, ...]) -> Reading | None:
         """STOP or START among unknown words, unless the classifier takes it for something else."""
@@ -130,7 +130,7 @@ class SentenceReader:
         if topic not in (intent.action, "change") or chance < _SURE_ENOUGH:
             return None
         return Reading(
-            "wish", "its known words all point to this wish", intent._replace(language=code)
+            "intent", "its known words all point to this wish", intent._replace(language=code)
         )
 
     def _is_ours(self, message: CleanText, code: str, intent: Command) -> bool:

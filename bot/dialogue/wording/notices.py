@@ -25,7 +25,7 @@ def notice(
     if event.type.startswith("cap."):
         text = cap_notice(writer, event)
     elif event.reason == "owner_changed" and writer.may_change:
-        # A new owner learns nothing of before.
+        # a new owner must learn nothing of the previous owner's service
         return writer.say("restart") if not for_owner and _needs_restart(writer, event) else None
     else:
         text = _alert(writer, event) if event.type == "alert.raised" else _lifted(writer, event)
@@ -50,7 +50,8 @@ def _alert(writer: TextWriter, event: Event) -> str:
         outlived = event.reason == NEW_PERIOD and event.data["already_barred"]
         if line.extra_micros:
             text = bar_notice(writer, account, "reached_with_extra", limit=limit, extra=extra)
-            if fits(text, writer.septets):  # else the way out matters more than the extra
+            # If it does not fit, how to lift the bar matters more than the extra.
+            if fits(text, writer.septets):
                 return text
         opening = "still_barred" if outlived else "reached"
         return bar_notice(writer, account, opening, spent=spent, limit=limit)

@@ -61,7 +61,7 @@ def changes(text):
         ("jag vill gärna fortsätta", Command("continue", "sv")),
     ],
 )
-def test_a_wish_in_other_words_is_asked_about(text, command):
+def test_an_intent_in_other_words_is_asked_about(text, command):
     assert PARSER.parse(text)._replace(direction=None) == command._replace(sure=False)
 
 
@@ -71,7 +71,7 @@ def test_a_clear_opt_out_acts_at_once():
         assert PARSER.parse(text)._replace(language=None) == Command("stop"), text
 
 
-NO_WISHES = """
+NO_INTENTS = """
     remove the answerphone | lopeta lehtitilaus | avsluta gymmet | poista dataraja | stop the alerts
     raise my credit card limit to 1500 | the horoscope thing is rubbish, cancel the service
     my wife is abroad, raise the limit to 1500 | raja 1500 pojalle | Kaveri sanoi, että poista raja
@@ -100,7 +100,7 @@ NO_WISHES = """
 
 
 def test_no_change_is_offered_for_other_things_other_people_prices_denials_or_statements():
-    assert [text for text in rows(NO_WISHES) if changes(text)] == []
+    assert [text for text in rows(NO_INTENTS) if changes(text)] == []
 
 
 def test_the_rules_agree_with_every_example():
@@ -162,7 +162,7 @@ def test_the_model_chooses_only_what_changes_nothing(text):
     reading = PARSER.read(text)
     if reading.way == "question":
         assert not reading.command.changes and reading.command.action not in ("yes", "no")
-    if reading.way == "wish":
+    if reading.way == "intent":
         assert reading.command.action == "stop" or not reading.command.sure
 
 
