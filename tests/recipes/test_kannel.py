@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from bot.actions.broadcasts.order import MAX_TEXT_CHARS
 from tests.delivery.carriers.steps import (
     add_lines,
     broadcast_becomes,
@@ -124,6 +125,10 @@ async def test_the_readmes_story_runs_through_kannel(kannel, settings, smsc):
             await phone.text(body)
             await phone.receive()
             assert body in [each["data"]["asked"] for each in await api.timeline(kind="text")]
+
+        longest = "🙂" * MAX_TEXT_CHARS
+        await say(api, (LINE, longest))
+        assert await phone.receive() == longest
 
         smsc.refuse_submits(1, 0x0B)
         await say(api, (LINE, "Refused by the SMSC"))
