@@ -160,7 +160,7 @@ class ReceiveText(Request[ReadAs]):
             if (
                 self._reply(
                     batch,
-                    writer.say(opening, "help.lines" if family.size else "help", "care"),
+                    writer.say(opening, "help", *["help.lines"] * bool(family.size), "care"),
                     "unrecognised",
                 )
                 and not account

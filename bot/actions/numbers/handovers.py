@@ -35,11 +35,13 @@ async def hand_over(
     batch: Batch, followed: list[Account], old: str, new: str | None, reason: str, actor: str
 ) -> None:
     """`followed` comes from `followed_lines`, called before the number's texts were seen to."""
+    more_may_come = any(earlier.new_msisdn == old for earlier in batch.handovers)
+    if not (followed or more_may_come):
+        return
     handover = Handover(batch.next_sequence(), old, new, reason, actor)
     for account in followed:
         follow_handover(account, handover)
     await batch.flush()
-    more_may_come = any(earlier.new_msisdn == old for earlier in batch.handovers)
     if more_may_come or (await followers.count(batch.db, old)).lines:
         await handovers.add(batch.db, handover)
         batch.handovers.append(handover)
