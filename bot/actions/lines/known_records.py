@@ -56,11 +56,10 @@ class KnownRecords:
 
     def versions(self, record_id: str) -> Sequence[StoredUsage]:
         """Oldest first. Empty if the id is free."""
-        first = self._get(record_id)
-        if record_id not in self._later_versions:
-            return (first,) if first else ()
-        later = map(self._get, self._later_versions[record_id])
-        return [record for record in (first, *later) if record]
+        later = self._later_versions.get(record_id, ())
+        if not (later or record_id in self._stored or record_id in self.added):
+            return ()  # as for nearly every record
+        return [record for record in map(self._get, (record_id, *later)) if record]
 
     def last_correction(self, record: StoredUsage) -> StoredUsage:
         """What stands in this record's place by now, under whatever id. It may be the record."""

@@ -61,7 +61,7 @@ class _Spellings:
 
     async def restore(self, batch: Batch, records: Sequence[Usage]) -> Sequence[Usage]:
         """The records, with the ids under which they or their originals are known."""
-        ids = [each for record in records for each in (record.id, record.replaces)]
+        ids = [each for record in records for each in (record.id, record.replaces) if each]
         numbered = {each: bare for each in ids if (bare := self._bare(each))}
         if not numbered:
             return records
