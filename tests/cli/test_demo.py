@@ -43,7 +43,7 @@ async def test_in_a_terminal_one_texts_dials_adds_usage_and_quits():
         for typed, expected in [
             ("/use lots", "not a finite decimal"),
             ("/use 250,50 data", "550.50 of 500.00 €, barred"),
-            ("*100#\n2\n2", "€1,000"),
+            ("*100#\n2\n2\n1", "changes to €1,000"),
             ("/next", "0.00 of 1000.00 €, not barred"),
             ("/phone 040 123 4568\nsaldo", "käytetty"),
         ]:
