@@ -178,8 +178,8 @@ class TextSender:
             text.parts_sent,
             text.source,
             written_at=valid_from,
-            was_refused=text.attempts > 0,
-            is_broadcast=text.broadcast_id is not None,
+            attempts=text.attempts,
+            broadcast_id=text.broadcast_id,
         )
         may_go, on_late = partial(self._may_go, text.id, deadline), partial(self._take_late, text)
         result = self._transport.submit(outbound, may_go, on_late)

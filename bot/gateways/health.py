@@ -76,6 +76,11 @@ class LinkHealth:
         return self._lost or self._trouble
 
     @property
+    def refusal(self) -> str:
+        """Why a gateway that answers takes no text, if that is so."""
+        return self._trouble if self._takes_no_text else ""
+
+    @property
     def status(self) -> str:
         name, address = self._gateway.name, self._gateway.account.address
         if cause := self.cause:
@@ -100,11 +105,8 @@ class LinkHealth:
         self._pause_for(max(self._denied_pause_s, retry_after_s))
         self._set_trouble(cause, takes_no_text=True)
 
-    def note_all_refused(self, cause: str) -> None:
+    def note_all_refused(self) -> None:
         self._pause_for(BUSY_PAUSE_S / 10)  # short, so that a good text soon gets its turn
-        self._set_trouble(
-            Message("every text is refused: {cause}", cause=cause), takes_no_text=True
-        )
 
     def note_no_connection(self, error: Exception) -> None:
         was_lost, self._must_check = bool(self._lost), True

@@ -1,8 +1,4 @@
-"""The transport for every HTTP gateway: sends a request for each text, and reads the answer.
-
-Its hard part is telling a text's own trouble from the link's. One answer cannot show that, so it
-also looks at how the other texts fare.
-"""
+"""The transport for every HTTP gateway: sends a request for each text, and reads the answer."""
 
 import asyncio
 import logging
@@ -21,19 +17,17 @@ from bot.gateways.client import (
 from bot.gateways.gateway import Gateway, GatewayAnswer, is_message_id
 from bot.gateways.health import BUSY_PAUSE_S, LinkHealth, RareWarnings
 from bot.gateways.receiver import CallbackReceiver
+from bot.sms.blame import Blame, Streak
 from bot.sms.inbound import OurNumbers
 from bot.sms.messages import InboundUssd, OutboundText, SubmitResult
 from bot.sms.pace import Pace
 from bot.sms.retries import back_off_s
 from bot.sms.send_queue import SendJob, SendQueue
 from bot.sms.transport import OnChange, OnInbound, OnLate
-from bot.values.messages import Message
+from bot.values.messages import Message, joined
 from bot.values.numbers import Numbers
 
-# Trouble is the link's if this many recipients meet it, with no text accepted in between.
-EVERYONE = 5
-REFUSAL_GRACE_S = 1.0  # how long a refusal is held back, to see whether that happens
-LASTING_ERRORS_S = 10.0  # server errors for everyone must also last this long to count as an outage
+LASTING_ERRORS_S = 10.0  # server errors for everyone must last this long to count as an outage
 
 _FAILURES_KEPT = 10_000
 _DRAIN_S, _DRAIN_POLL_S = 5.0, 0.01
@@ -55,23 +49,6 @@ class _Failures:
     accepted_then: int  # how many texts the gateway had accepted at the latest one
     count: int = 0
     while_others_passed: int = 0
-    was_refused: bool = False  # at the latest one
-
-
-class _Streak:
-    """The recipients that have met one kind of trouble in a row."""
-
-    def __init__(self) -> None:
-        self.recipients: set[str] = set()
-        self.began_s = 0.0
-
-    def add(self, recipient: str) -> bool:
-        """Returns whether the trouble now counts as everyone's."""
-        if not self.recipients:
-            self.began_s = asyncio.get_running_loop().time()
-        if len(self.recipients) < EVERYONE:
-            self.recipients.add(recipient)
-        return len(self.recipients) >= EVERYONE
 
 
 class HttpTransport:
@@ -106,14 +83,18 @@ class HttpTransport:
         self._in_flight = 0  # requests that are open and not yet overdue
         self._is_closing = False
 
-        self._accepted = 0
+        self._blame = Blame(self._loop, limits.timeout_s, on_change)
         self._failures: dict[int, _Failures] = {}  # by the text's reference
-        self._refused, self._server_errors, self._unanswered = _Streak(), _Streak(), _Streak()
-        self._held_refusals: dict[asyncio.Future[SubmitResult], SubmitResult] = {}
+        self._server_errors, self._unanswered = Streak(), Streak()
+        self._server_errors_began_s = 0.0
 
     @property
     def is_up(self) -> bool:
-        return self._health.is_up and not self._is_closing
+        return self._health.is_up and not (self._is_closing or self.trouble)
+
+    @property
+    def trouble(self) -> str:
+        return self._health.refusal or self._blame.trouble
 
     @property
     def window(self) -> int:
@@ -122,7 +103,10 @@ class HttpTransport:
 
     @property
     def status(self) -> str:
-        return "closed" if self._is_closing else self._health.status
+        if self._is_closing:
+            return "closed"
+        status, trouble = self._health.status, self._blame.trouble
+        return joined((status, trouble), "; ") if trouble else status
 
     async def run(self) -> None:
         self._on_change()
@@ -140,7 +124,7 @@ class HttpTransport:
                 while self._in_flight or self._queue:
                     await asyncio.sleep(_DRAIN_POLL_S)
         self._return_waiting()
-        self._release_refusals()
+        self._blame.release_refusals()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -177,7 +161,7 @@ class HttpTransport:
 
     def _return_waiting(self) -> None:
         for job in self._queue.take_all():
-            _finish(job.result, self._link_trouble())
+            job.finish(self._link_trouble())
 
     def _link_trouble(self) -> SubmitResult:
         return SubmitResult("retry", (), self._health.cause or Message("the link is down"), "link")
@@ -210,7 +194,7 @@ class HttpTransport:
             is_overdue = True
             if self._unanswered.add(text.recipient):
                 self._health.check_before_sending()
-            _finish(job.result, SubmitResult("retry", (), _NO_RESPONSE, "timeout"))
+            self._blame.finish(job, text, SubmitResult("retry", (), _NO_RESPONSE, "timeout"))
             self._free_slot()
 
         timer = self._loop.call_later(self._limits.timeout_s, time_out)
@@ -219,6 +203,8 @@ class HttpTransport:
             sender = text.source if text.source in self._senders else None
             request = self._gateway.send_request(text, sender or self._senders[0])
             answer = await self._client.request(request, LATE_ANSWER_TIMEOUTS)
+            if not is_overdue:
+                self._blame.note_answer_in_time()
             result = self._read_answer(text, answer, request.message_id)
             if is_overdue and job.on_late:
                 result.is_late = True
@@ -228,14 +214,14 @@ class HttpTransport:
             result = self._link_trouble()
         except NoAnswer as error:
             if not is_overdue:
-                result = self._hung_up(error)
+                result = self._blame.judge_drop(text, self._hung_up(error), company=1)
         except Exception as error:
             log.error("A request to the SMS gateway failed", exc_info=error)
             result = SubmitResult("retry", (), _NO_RESPONSE, "timeout")
         finally:
             timer.cancel()
             if not is_overdue:
-                self._finish_or_hold(job, text, result)
+                self._finish(job, text, result)
                 self._free_slot()
 
     def _hung_up(self, error: NoAnswer) -> SubmitResult:
@@ -254,23 +240,17 @@ class HttpTransport:
         if verdict == "sent":
             return self._on_accepted(text, own_id or self._gateway.message_id(answer))
         detail = describe_answer(answer, reason)
-        # A broadcast needs no help here: it pauses itself when all its texts are refused.
-        if verdict == "refused_for_recipient" or (verdict == "refused" and text.is_broadcast):
+        if verdict == "refused_for_recipient":
+            return SubmitResult("failed", (), detail, "recipient")
+        if verdict == "refused":
             return SubmitResult("failed", (), detail, "text")
 
         failures = self._failures_of(text)
-        others_passed = self._accepted > failures.accepted_then
-        was_refused, failures.was_refused = failures.was_refused, verdict == "refused"
         failures.count += 1
-        failures.while_others_passed += others_passed
-        failures.accepted_then = self._accepted
+        failures.while_others_passed += self._blame.accepted > failures.accepted_then
+        failures.accepted_then = self._blame.accepted
 
-        if verdict == "refused":
-            if (was_refused and others_passed) or not self._refused.add(text.recipient):
-                return SubmitResult("failed", (), detail, "text")
-            self._health.note_all_refused(detail)
-            self._release_refusals(as_link_trouble=True)
-        elif verdict == "denied":
+        if verdict == "denied":
             self._health.note_denied(detail, answer.retry_after_s)
         elif answer.status < 500 or answer.retry_after_s:
             self._health.note_busy(detail, answer.retry_after_s, for_everyone=False)
@@ -278,21 +258,21 @@ class HttpTransport:
             # The gateway fails only on this text, so the others need not slow down for it.
             return SubmitResult("retry", (), detail, "recipient")
         else:
+            if not self._server_errors.recipients:
+                self._server_errors_began_s = self._loop.time()
             is_everyones = self._server_errors.add(text.recipient)
-            has_lasted = self._loop.time() - self._server_errors.began_s >= LASTING_ERRORS_S
+            has_lasted = self._loop.time() - self._server_errors_began_s >= LASTING_ERRORS_S
             self._health.note_busy(detail, 0, for_everyone=is_everyones and has_lasted)
         # The text steps aside for a while, so that the next try is made with another one.
         return SubmitResult("retry", (), detail, "link", wait_s=back_off_s(failures.count - 1))
 
     def _on_accepted(self, text: OutboundText, message_id: str) -> SubmitResult:
-        self._accepted += 1
+        self._blame.note_accepted(text)
         self._pace.note_accepted()
         self._queue.note_accepted(text)
         self._health.note_accepted()
         self._failures.pop(text.reference, None)
-        self._refused.recipients.clear()
         self._server_errors.recipients.clear()
-        self._release_refusals()
         if is_message_id(message_id):
             return SubmitResult("sent", (message_id,), "")
         if self._gateway.has_receipts:
@@ -302,26 +282,9 @@ class HttpTransport:
     def _failures_of(self, text: OutboundText) -> _Failures:
         if len(self._failures) >= _FAILURES_KEPT:
             del self._failures[next(iter(self._failures))]
-        return self._failures.setdefault(text.reference, _Failures(self._accepted))
+        return self._failures.setdefault(text.reference, _Failures(self._blame.accepted))
 
-    def _finish_or_hold(self, job: SendJob, text: OutboundText, result: SubmitResult) -> None:
-        """A refusal that may be the first of many is held back, so that its text is not lost."""
-        if result.outcome == "failed" and text.recipient in self._refused.recipients:
-            self._held_refusals[job.result] = result
-            self._loop.call_later(REFUSAL_GRACE_S, self._end_grace, job.result)
-        else:
-            _finish(job.result, result)
-
-    def _end_grace(self, future: asyncio.Future[SubmitResult]) -> None:
-        if result := self._held_refusals.pop(future, None):
-            _finish(future, result)
-
-    def _release_refusals(self, as_link_trouble: bool = False) -> None:
-        while self._held_refusals:
-            future, result = self._held_refusals.popitem()
-            _finish(future, self._link_trouble() if as_link_trouble else result)
-
-
-def _finish(future: asyncio.Future[SubmitResult], result: SubmitResult) -> None:
-    if not future.cancelled():
-        future.set_result(result)
+    def _finish(self, job: SendJob, text: OutboundText, result: SubmitResult) -> None:
+        self._blame.finish(job, text, result)
+        if result.cause == "text" and self._blame.trouble:
+            self._health.note_all_refused()

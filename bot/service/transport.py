@@ -41,6 +41,10 @@ class _WithUssd:
         return self._texts.is_up and self._ussd.is_up
 
     @property
+    def trouble(self) -> str:
+        return self._texts.trouble
+
+    @property
     def status(self) -> str:
         return joined((self._texts.status, self._ussd.status), "; ")
 

@@ -62,7 +62,11 @@ class SmppLink:
     def is_up(self) -> bool:
         """Whether messages can pass both ways with each peer. One of several binds will do."""
         are_up = self._smsc.are_up and self._gateway.are_up
-        return self.is_configured and are_up and not self._is_closing
+        return self.is_configured and are_up and not (self._is_closing or self.trouble)
+
+    @property
+    def trouble(self) -> str:
+        return self._smsc.sender.blame.trouble
 
     @property
     def binds_down(self) -> int:
@@ -78,8 +82,11 @@ class SmppLink:
         if self._is_closing:
             return "closed"
         if (states := self._states).keys() == {"transceiver"}:
-            return states["transceiver"]
-        told = joined((joined((name, state), ": ") for name, state in states.items()), "; ")
+            told = states["transceiver"]
+        else:
+            told = joined((joined((name, state), ": ") for name, state in states.items()), "; ")
+        if self.trouble:
+            return joined((told, self.trouble), "; ")
         return told or "no SMSC is configured"
 
     async def run(self) -> None:
@@ -105,6 +112,7 @@ class SmppLink:
                 async with asyncio.timeout(_UNBIND_S):
                     await asyncio.gather(*(session.unbind() for session in self._sessions))
         finally:
+            self._smsc.sender.blame.release_refusals()
             for keeper in self._keepers:
                 keeper.cancel()
             self._closed.set()

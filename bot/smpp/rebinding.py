@@ -53,7 +53,7 @@ class Binds:
         on_change: Callable[[], None],
         prefix: str = "",
     ) -> None:
-        self.sender = Sender(settings)
+        self.sender = Sender(settings, on_change)
         self.sessions: dict[str, Session] = {}  # by the bind's name
         self.is_closing = False
         self._settings = settings

@@ -164,17 +164,13 @@ class Session(PduStream):
                 if self._enquired_at_s < since_s:
                     self._enquire()
             elif is_overdue:
-                self._give_up(f"no answer from the SMSC in {timeout_s:g} s", asked.at_s)
+                self._give_up(f"no answer from the SMSC in {timeout_s:g} s")
                 return
 
-    def _give_up(self, cause: str, asked_at_s: float) -> None:
-        """Close the bind. If the SMSC still sends PDUs, it probably took our submits,
-        so each of them counts as an unanswered copy.
-        """
-        submits = []
-        if self._heard_at_s > asked_at_s:
-            sequences = [n for n, each in self._requests.items() if each.command == pdu.SUBMIT_SM]
-            submits = [self._requests.pop(sequence) for sequence in sequences]
+    def _give_up(self, cause: str) -> None:
+        """Close the bind. The SMSC may only be slow, so each submit is an unanswered copy."""
+        sequences = [n for n, each in self._requests.items() if each.command == pdu.SUBMIT_SM]
+        submits = [self._requests.pop(sequence) for sequence in sequences]
         self.close(cause)
         for submit in submits:
             submit.on_response(TIMED_OUT, b"")

@@ -1,4 +1,4 @@
-"""Sorts SMPP's error statuses by cause: the link, the recipient or the text.
+"""Sorts SMPP's error statuses by cause: the link, a setting, the recipient or the text.
 
 The table in docs/smsc.md is made from this one.
 """
@@ -16,19 +16,18 @@ TIMED_OUT, LINK_DOWN, CUT_OFF = -1, -2, -3
 THROTTLED: int = consts.SMPP_ESME_RTHROTTLED
 QUEUE_FULL: int = consts.SMPP_ESME_RMSGQFUL
 
-# A status that is not here is "unknown", and tried again. That includes errors about what
-# every text has in common, such as the source address: the operator can fix the setting,
-# and no text is lost.
+# A status that is not here is "unknown", and tried again. That includes errors that can never be
+# one text's own, such as a wrong source address: the operator can fix it, and no text is lost.
 CAUSES: dict[int, FailureCause] = {
     consts.SMPP_ESME_RINVBNDSTS: "link",
     THROTTLED: "link",
     QUEUE_FULL: "recipient",
     consts.SMPP_ESME_RINVMSGLEN: "text",
     consts.SMPP_ESME_RINVDSTADR: "text",
-    consts.SMPP_ESME_RINVESMCLASS: "text",
-    consts.SMPP_ESME_RINVDSTTON: "text",
-    consts.SMPP_ESME_RINVDSTNPI: "text",
-    consts.SMPP_ESME_RINVEXPIRY: "text",
+    consts.SMPP_ESME_RINVESMCLASS: "setting",
+    consts.SMPP_ESME_RINVDSTTON: "setting",
+    consts.SMPP_ESME_RINVDSTNPI: "setting",
+    consts.SMPP_ESME_RINVEXPIRY: "setting",
     consts.SMPP_ESME_RX_P_APPN: "text",
     consts.SMPP_ESME_RX_R_APPN: "text",
 }

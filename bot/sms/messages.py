@@ -126,14 +126,19 @@ class OutboundText:
     first_part: int = 0
     source: str | None = None  # another number or a name, in place of the short code
     written_at: int = 0  # real time in microseconds, from which an absolute validity runs
-    was_refused: bool = False
-    is_broadcast: bool = False
+    attempts: int = 0  # those that failed, other than by the link's trouble
+    broadcast_id: int | None = None
+
+    @property
+    def was_tried(self) -> bool:
+        return self.attempts > 0
 
 
-FailureCause = Literal["text", "recipient", "link", "unknown", "timeout", "disconnect"]
+FailureCause = Literal["text", "setting", "recipient", "link", "unknown", "timeout", "disconnect"]
 """Why an attempt failed.
 
 text        this text will never be accepted
+setting     something that all our texts have in common is probably wrong
 recipient   this recipient cannot take texts now, as when the phone is off and its queue is full
 link        the link is down or throttled; nothing is wrong with the text
 unknown     a refusal that does not say whether another try will help
@@ -152,6 +157,7 @@ class SubmitResult:
     cause: FailureCause | None = None
     is_late: bool = False  # the response to a submit that was already reported as unanswered
     wait_s: float | None = None  # before the next attempt, if the transport knows better
+    pause_cause: str | None = None  # set if the text's whole broadcast must pause
 
 
 def join_fragments(fragments: Iterable[Fragment]) -> str:

@@ -30,6 +30,10 @@ class SendJob:
     smsc_ids: tuple[str, ...] = ()  # of the parts accepted so far
     position: int = 0  # keeps jobs of equal priority in the order in which they came
 
+    def finish(self, result: SubmitResult) -> None:
+        if not self.result.cancelled():
+            self.result.set_result(result)
+
 
 JobT = TypeVar("JobT", bound=SendJob)
 
@@ -55,7 +59,7 @@ class SendQueue(Generic[JobT]):
     def add(self, job: JobT) -> None:
         if len(self._heap) >= MAX_WAITING:
             full = Message("the link's queue is full")
-            job.result.set_result(SubmitResult("retry", (), full, "link"))
+            job.finish(SubmitResult("retry", (), full, "link"))
         else:
             job.position = next(self._positions)
             self.put_back(job)

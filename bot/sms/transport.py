@@ -38,6 +38,13 @@ class Transport(Protocol):
         """The state of the link, in words for an operator. It holds no secret."""
 
     @property
+    def trouble(self) -> str:
+        """Why no text gets through although the other side is reached, or "".
+
+        The link is then not up. Anyone may read this, so it holds no address either.
+        """
+
+    @property
     def binds_down(self) -> int:
         """How many of the configured SMPP binds are not up."""
 
@@ -60,6 +67,7 @@ class Transport(Protocol):
         """Make one attempt to send a text. Never raises, and the future always gets a result.
 
         `may_go` is asked just before anything is written, since the text may have had to wait.
+        Until then, cancelling the future takes the text back.
         """
 
     def send_screen(

@@ -134,7 +134,7 @@ async def test_when_no_text_is_taken_none_is_lost_and_no_secret_is_shown(
     connect, gateway, caplog, monkeypatch, status
 ):
     monkeypatch.setattr("bot.gateways.transport.LASTING_ERRORS_S", 0)
-    monkeypatch.setattr("bot.gateways.transport.REFUSAL_GRACE_S", 10)
+    monkeypatch.setattr("bot.sms.blame.REFUSAL_GRACE_S", 10)
     caplog.set_level(logging.DEBUG, "bot")
     api = await connect()
     assert await readiness(api) == 200

@@ -51,6 +51,13 @@ async def note_refusals(
     await broadcasts.save_progress(batch.db, broadcast)
 
 
+async def pause_for(batch: Batch, broadcast_id: int, cause: str) -> None:
+    """Pause a broadcast that the transport has found to be at fault."""
+    broadcast = await broadcasts.lock(batch.db, broadcast_id)
+    if broadcast and broadcast.state == "sending":
+        await broadcasts.save_progress(batch.db, _paused_for(batch, broadcast, cause))
+
+
 def end_or_pause(batch: Batch, broadcast: Broadcast) -> Broadcast:
     """Finish a broadcast that has no text left to try, or pause it if all were refused."""
     if broadcast.refused and not broadcast.sent:
@@ -84,6 +91,10 @@ def _paused(batch: Batch, broadcast: Broadcast) -> Broadcast:
         )
         if count == 1:
             cause = Message("the gateway refused the only text: {cause}", cause=last)
+    return _paused_for(batch, broadcast, cause)
+
+
+def _paused_for(batch: Batch, broadcast: Broadcast, cause: str) -> Broadcast:
     batch.audit(ACTOR, "broadcast.pause", f"broadcast {broadcast.id}", cause)
     log.warning("Broadcast %d has paused itself: %s", broadcast.id, cause)
     return broadcast._replace(state="paused", pause_cause=to_stored(cause))

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from bot.actions.broadcasts.auto_pause import RefusedText, note_refusals
+from bot.actions.broadcasts.auto_pause import RefusedText, note_refusals, pause_for
 from bot.ledger.batch import Batch, BatchBuffer
 from storage.tables.broadcasts import broadcasts
 
@@ -13,6 +13,7 @@ class BroadcastCounters(BatchBuffer):
         super().__init__(batch)
         self._changes: dict[int, Counter[str]] = defaultdict(Counter)
         self._refusals: dict[int, list[RefusedText]] = defaultdict(list)
+        self._pause_causes: dict[int, str] = {}
 
     def add(self, broadcast_ids: Iterable[int], counter: str, step: int = 1) -> None:
         """Count once for each time that a broadcast is named."""
@@ -26,9 +27,12 @@ class BroadcastCounters(BatchBuffer):
     def refused(self, broadcast_id: int, refusal: RefusedText) -> None:
         self._refusals[broadcast_id].append(refusal)
 
+    def pause(self, broadcast_id: int, cause: str) -> None:
+        self._pause_causes[broadcast_id] = cause
+
     async def save(self) -> None:
         db = self.batch.db
-        if len(self._changes) > 1 or self._refusals:
+        if len(self._changes) > 1 or self._refusals or self._pause_causes:
             await broadcasts.lock_several(db)
         for broadcast_id in sorted(self._changes.keys() | self._refusals.keys()):
             changes = self._changes.pop(broadcast_id, Counter())
@@ -38,3 +42,5 @@ class BroadcastCounters(BatchBuffer):
                 await note_refusals(
                     self.batch, broadcast_id, refusals, any_sent=changes["sent"] > 0
                 )
+        while self._pause_causes:
+            await pause_for(self.batch, *self._pause_causes.popitem())

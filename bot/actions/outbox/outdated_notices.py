@@ -8,6 +8,7 @@ from bot.values.messages import Message
 from storage.records import Instant, Line
 
 NO_LONGER_TRUE = Message("no longer true")
+OVERTAKEN = Message("a later warning has already gone")
 NEVER_TOLD = Message("the bar that it lifts was never told")
 
 
@@ -51,6 +52,7 @@ class ThreadNotice(NamedTuple):
     subject: NoticeSubject
     is_waiting: bool
     may_be_known: bool  # to its reader: it was not withdrawn before any of it could have gone
+    may_have_arrived: bool = False  # the same, and it has not failed either
 
 
 def to_withdraw(thread: Sequence[ThreadNotice], line: Line | None, now: Instant) -> dict[int, str]:
@@ -58,6 +60,7 @@ def to_withdraw(thread: Sequence[ThreadNotice], line: Line | None, now: Instant)
     causes: dict[int, str] = {}
     later: set[NoticeSubject] = set()
     has_later_state = False
+    highest_told = 0  # the highest percent among the later notices that have gone
     for notice in reversed(thread):
         subject = notice.subject
         tells_state = subject.tells_of_stop or subject.notice in LIFTINGS
@@ -65,6 +68,11 @@ def to_withdraw(thread: Sequence[ThreadNotice], line: Line | None, now: Instant)
             is_replaced = subject in later or (tells_state and has_later_state)
             if is_replaced or not is_true(subject, line, now):
                 causes[notice.id] = NO_LONGER_TRUE
+            elif subject.percent and subject.percent < highest_told:
+                # It was passed while it backed off. "80 % used" must not follow "100 % used".
+                causes[notice.id] = OVERTAKEN
+        if notice.may_have_arrived:
+            highest_told = max(highest_told, subject.percent or 0)
         if notice.may_be_known or (notice.is_waiting and notice.id not in causes):
             later.add(subject)
             has_later_state |= tells_state

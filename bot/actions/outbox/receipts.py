@@ -43,14 +43,25 @@ class _Receipts(BatchBuffer):
         awaiting: dict[str, list[OpenSubmit]] = defaultdict(list)
         for submit in await receipts.lock_open(db, ids):
             awaiting[submit.smsc_id].append(submit)
+        uncertain = [receipt for receipt in self.arrived if receipt.other_id]
+        taken: set[tuple[str, str | None]] = set()
+        for smsc_id, recipient in await receipts.settled(db, {r.smsc_id for r in uncertain}):
+            taken |= {(smsc_id, recipient), (smsc_id, None)}
         matches, early = [], []
         for receipt in self.arrived:
             found = _take_match(awaiting[receipt.smsc_id], receipt)
-            if found := found or _take_match(awaiting[receipt.other_id or ""], receipt):
-                matches.append((found.text_id, receipt._replace(smsc_id=found.smsc_id)))
-            elif receipt.sequence > self.fresh_after and (
+            may_wait = receipt.sequence > self.fresh_after and (
                 receipt.recipient is None or receipt.recipient in expected
-            ):
+            )
+            # The second reading of an id may be another text's id. So it is used only once the
+            # first cannot be meant: no response is still to come, and the receipt is no repeat.
+            is_repeat = (receipt.smsc_id, receipt.recipient) in taken
+            if receipt.other_id and not (found or may_wait or is_repeat):
+                found = _take_match(awaiting[receipt.other_id], receipt)
+            if found:
+                matches.append((found.text_id, receipt._replace(smsc_id=found.smsc_id)))
+                taken |= {(found.smsc_id, found.recipient), (found.smsc_id, None)}
+            elif may_wait:
                 early.append(receipt)
             else:
                 self.batch.totals[UNMATCHED] += 1

@@ -24,15 +24,16 @@ _NO_RESPONSE = Message("no response from the SMSC to {count} submits", count=MOS
 _NO_GATEWAY_RESPONSE = Message(
     "no response from the gateway to {count} requests", count=MOST_UNANSWERED
 )
+_REFUSALS = ("text", "setting", "unknown")
 _LASTING_ERRORS = 5  # this many unknown errors for one text are more than a passing fault
 
 
 async def record_results(batch: Batch, results: Sequence[Attempt], instance: int) -> None:
     db = batch.db
     sent: list[int] = []
-    failed: dict[str, list[int]] = defaultdict(list)
+    failed: dict[tuple[str, str], list[int]] = defaultdict(list)
     parts, again, late, unblocked = [], [], [], []
-    refused = [t.id for t, r in results if t.broadcast_id and r.cause in ("text", "unknown")]
+    refused = [t.id for t, r in results if t.broadcast_id and r.cause in _REFUSALS]
     excused = await retries.excused(db, refused)
     for text, result in results:
         for smsc_id in result.smsc_ids:
@@ -41,18 +42,21 @@ async def record_results(batch: Batch, results: Sequence[Attempt], instance: int
         if result.is_late:
             late.append((text, result))
             continue
+        if result.pause_cause and text.broadcast_id:
+            batch.buffer(BroadcastCounters).pause(text.broadcast_id, result.pause_cause)
         if result.outcome == "sent":
             sent.append(text.id)
         elif text.id not in excused and _is_given_up(batch, text, result):
-            failed[result.detail].append(text.id)
+            reason = "no_response" if result.cause == "disconnect" else "refused"
+            failed[reason, result.detail].append(text.id)
         else:
             again.append((text, result))
             continue
         if text.detail is not None:  # only a text with a detail can have others parked behind it
             unblocked.append(text.recipient)
     await finish(batch, sent, "sent", None, instance)
-    for cause, ids in failed.items():
-        await _fail(batch, ids, "refused", cause, instance)
+    for (reason, cause), ids in failed.items():
+        await _fail(batch, ids, reason, cause, instance)
     if again:
         unblocked += await _try_again(batch, again, instance)
     for text, result in late:

@@ -78,4 +78,5 @@ def _as_judged(stored: StoredNotice, subject: NoticeSubject, now: int) -> Thread
         subject,
         is_waiting=is_queued and not (was_claimed and stored.due > now),
         may_be_known=may_have_gone or stored.state not in ("queued", "cancelled"),
+        may_have_arrived=stored.state in ("sent", "delivered") or (is_queued and may_have_gone),
     )

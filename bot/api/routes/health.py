@@ -90,6 +90,8 @@ async def readyz(call: Call) -> Health:
     async with call.ledger.database.read() as db:
         if skew := await skew_seen_by_service(db, call.ledger.context.settings):
             raise Problem(503, "not_ready", skew.cause)
+    if trouble := call.request.app[TRANSPORT].trouble:
+        raise Problem(503, "not_ready", f"texts do not get through: {trouble}")
     if call.ledger.context.settings.sms_gateway and not call.request.app[TRANSPORT].is_up:
         raise Problem(503, "not_ready", "the link to the SMS gateway is down; the log says why")
     if call.ledger.context.settings.endpoints and not call.request.app[TRANSPORT].is_up:

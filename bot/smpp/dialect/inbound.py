@@ -5,7 +5,7 @@ from smpplib import consts
 from bot.smpp.codec.parts import read_part
 from bot.smpp.codec.pdu import MessagePdu
 from bot.smpp.dialect import ussd
-from bot.smpp.dialect.receipts import RECEIPTED_MESSAGE_ID, read_receipt
+from bot.smpp.dialect.receipts import RECEIPTED_MESSAGE_ID, ReceiptReader
 from bot.smpp.dialect.settings import DialectSettings
 from bot.sms.coding import LATIN1, decode
 from bot.sms.inbound import RECEIPT_TEXT, OurNumbers
@@ -25,6 +25,7 @@ class InboundReader:
         self._settings = settings
         self._numbers = numbers
         self._ours = OurNumbers(settings.short_code, settings.smpp_other_numbers, numbers)
+        self._receipts = ReceiptReader(settings.smpp_receipt_id_base)
 
     def read(self, message: MessagePdu, now_s: float) -> Inbound | None:
         """None for what must not be answered, or two machines could text each other for ever."""
@@ -60,7 +61,7 @@ class InboundReader:
         has_the_form = RECEIPTED_MESSAGE_ID in message.tlvs or RECEIPT_TEXT.match(text)
         if message.esm_class & _MESSAGE_TYPE == _DELIVERY_ACKNOWLEDGEMENT and not has_the_form:
             return None
-        return read_receipt(text, message.tlvs, recipient, self._settings.smpp_receipt_id_base)
+        return self._receipts.read(text, message.tlvs, recipient)
 
     def _texted(self, address: Address) -> str | None:
         digits = address.digits.decode(LATIN1).removeprefix("+")

@@ -29,21 +29,51 @@ def read_id(octets: bytes) -> str:
     return (smsc_id.lower().lstrip("0") or "0") if _HEX.fullmatch(smsc_id) else smsc_id
 
 
-def read_receipt(
-    text: str, tlvs: dict[int, bytes], recipient: str | None, base: ReceiptIdBase
+class ReceiptReader:
+    """If receipts have another number base than responses, the TLV's id may be in either.
+
+    So this remembers which one the SMSC was last seen to use there.
+    """
+
+    def __init__(self, base: ReceiptIdBase) -> None:
+        self._base = base
+        self._is_tlv_converted: bool | None = None  # None until a receipt has shown it
+
+    def read(self, text: str, tlvs: dict[int, bytes], recipient: str | None) -> Receipt | None:
+        """None if the receipt names no message."""
+        report = _QUOTED_TEXT.split(text, maxsplit=1)[0]  # the quoted text may look like fields
+        fields = {name.lower(): value for name, value in _FIELD.findall(report)}
+        in_text = read_id(fields.get("id", "").encode("ascii", "replace"))
+        smsc_id, other_id = self._ids(in_text, read_id(tlvs.get(RECEIPTED_MESSAGE_ID, b"")))
+        return _receipt(smsc_id, other_id, recipient, fields, tlvs)
+
+    def _ids(self, in_text: str, in_tlv: str) -> tuple[str, str | None]:
+        """The id as the response had it, and a second reading of it if that is uncertain."""
+        base = self._base
+        if base == "same":
+            # The TLV repeats the response's id whole; it is the text that SMSCs cut.
+            return in_tlv or in_text, None
+        converted = _convert(in_text or in_tlv, base)
+        if in_text:
+            if in_tlv not in (in_text, converted):
+                return converted, in_tlv or None
+            if in_text != converted:
+                self._is_tlv_converted = in_tlv == in_text
+            return converted, None
+        if _HEX.fullmatch(in_tlv) and not in_tlv.isdecimal():
+            self._is_tlv_converted = base == "hex"
+        if self._is_tlv_converted is None and converted != in_tlv:
+            return converted, in_tlv
+        return converted if self._is_tlv_converted else in_tlv, None
+
+
+def _receipt(
+    smsc_id: str,
+    other_id: str | None,
+    recipient: str | None,
+    fields: dict[str, str],
+    tlvs: dict[int, bytes],
 ) -> Receipt | None:
-    """None if the receipt names no message."""
-    report = _QUOTED_TEXT.split(text, maxsplit=1)[0]  # the quoted text may look like fields
-    fields = {name.lower(): value for name, value in _FIELD.findall(report)}
-    in_text = read_id(fields.get("id", "").encode("ascii", "replace"))
-    in_tlv = read_id(tlvs.get(RECEIPTED_MESSAGE_ID, b""))
-    # The TLV repeats the response's id whole; it is the text that SMSCs cut or convert.
-    if base == "same":
-        smsc_id, other_id = in_tlv or in_text, None
-    else:  # so the TLV is in either base, and only a text beside it can tell which
-        smsc_id, other_id = _convert(in_text or in_tlv, base), in_tlv
-        if in_tlv in ("", in_text, smsc_id):
-            other_id = None
     if not 0 < len(smsc_id) <= _MAX_ID:
         return None
     state_in_tlv = _STATE_NAMES.get(int.from_bytes(tlvs.get(TAGS["message_state"], b"")))

@@ -7,7 +7,7 @@ from sqlalchemy import exists, func, or_, select, update
 
 from storage.engine.database import Connection
 from storage.engine.query import Query, among, columns_of, flag, param, update_skip_locked
-from storage.engine.schema import constant
+from storage.engine.schema import constant, int_constant
 from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.outbox import texts as stored
@@ -85,6 +85,10 @@ _ready = (
 )
 _PEEK = Query(_ready)
 _LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts), QueuedText)
+_LOCK_UNTRIED = Query(
+    _ready.where(texts.c.attempts == int_constant(0)).with_for_update(skip_locked=True, of=texts),
+    QueuedText,
+)
 _by_id = update(texts).where(among(texts.c.id, "ids"))
 _chosen = _by_id.where(queued)
 # If an instance's lease ran out, that instance may have sent the text.
@@ -166,8 +170,18 @@ async def any_ready(db: Connection, now: int, *, least_urgent: int, quiet: bool)
 async def lock_ready(
     db: Connection, now: int, most: int, *, least_urgent: int, quiet: bool
 ) -> list[QueuedText]:
-    """The most urgent texts that may go now. Marketing is left out during `quiet` hours."""
-    return await db.rows(_LOCK_READY, now=now, least_urgent=least_urgent, quiet=quiet, most=most)
+    """The most urgent texts that may go now. Marketing is left out during `quiet` hours.
+
+    Among equally urgent texts, first tries go before retries. Otherwise a few hundred texts that
+    keep failing would fill the window, since they are the oldest.
+    """
+    when = {"now": now, "quiet": quiet, "most": most}
+    ready = await db.rows(_LOCK_READY, least_urgent=least_urgent, **when)
+    retries = [text for text in ready if text.attempts]
+    if not retries or len(ready) < most:
+        return ready
+    untried = await db.rows(_LOCK_UNTRIED, least_urgent=ready[-1].priority, **when)
+    return sorted(untried + retries, key=lambda text: (text.priority, text.attempts > 0))[:most]
 
 
 async def lease(db: Connection, ids: list[int], instance: int, until: int) -> None:

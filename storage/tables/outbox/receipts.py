@@ -57,6 +57,11 @@ class OpenSubmit(NamedTuple):
     sequence: int
 
 
+class _SettledSubmit(NamedTuple):
+    smsc_id: str
+    recipient: str
+
+
 _open = (submits.c.text_id == texts.c.id, submits.c.final_status.is_(None))
 _LOCK_OPEN = Query(
     select(submits.c.smsc_id, texts.c.id.label("text_id"), texts.c.recipient, texts.c.sequence)
@@ -64,6 +69,14 @@ _LOCK_OPEN = Query(
     .order_by(texts.c.id)
     .with_for_update(of=texts),
     OpenSubmit,
+)
+_SETTLED = Query(
+    select(submits.c.smsc_id, texts.c.recipient).where(
+        among(submits.c.smsc_id, "ids"),
+        submits.c.text_id == texts.c.id,
+        submits.c.final_status.is_not(None),
+    ),
+    _SettledSubmit,
 )
 _WITH_TEXTS_QUEUED = Query(
     select(texts.c.recipient)
@@ -97,8 +110,15 @@ _DELIVER = Query(
 )
 
 _early = early_receipts.c
+_unanswered = texts.alias("unanswered")
+_may_get_its_response = _early.recipient.is_(None) | exists().where(
+    _unanswered.c.recipient == _early.recipient,
+    _unanswered.c.state == constant("queued"),
+    _unanswered.c.sequence < _early.sequence,
+).correlate(early_receipts)
 _has_found_its_part = exists().where(
     submits.c.smsc_id.in_([_early.smsc_id, _early.other_id]),
+    (submits.c.smsc_id == _early.smsc_id) | ~_may_get_its_response,
     *_open,
     texts.c.sequence < _early.sequence,
     or_(_early.recipient.is_(None), _early.recipient == texts.c.recipient),
@@ -125,6 +145,11 @@ async def remember(db: Connection, parts: Sequence[tuple[int, str]]) -> None:
 async def lock_open(db: Connection, smsc_ids: Collection[str]) -> list[OpenSubmit]:
     """Parts with these ids that still await a receipt, oldest first."""
     return await db.rows(_LOCK_OPEN, ids=list(smsc_ids))
+
+
+async def settled(db: Connection, smsc_ids: Collection[str]) -> set[tuple[str, str]]:
+    """The id and the recipient of each part with one of these ids that has had its receipt."""
+    return set(await db.rows(_SETTLED, ids=list(smsc_ids))) if smsc_ids else set()
 
 
 async def with_texts_queued(db: Connection, numbers: Collection[str]) -> set[str]:

@@ -1,0 +1,94 @@
+"""Finds the text that makes the other side drop the connection.
+
+A drop cuts off every text that awaits a response, and most drops have nothing to do with any of
+them. So a text is blamed only when it is cut off again, with no other text beside it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from bot.sms.clock import Clock
+from bot.sms.messages import OutboundText
+
+MOST_DROPS = 3
+_EVERYONE = 3  # this many recipients blamed, with no text accepted in between
+_BLAMED_IN_A_BROADCAST = 2
+
+# If a blamed text is accepted after all, the link drops by chance. Blame then needs more proof.
+_CHANCE_REMEMBERED_S, _MORE_PROOF = 300.0, 3
+
+# Most texts that were cut off once are innocent, and sending them one at a time delays the rest.
+_BRIEFLY_ALONE_S, _MOST_BRIEFLY_ALONE = 0.25, 20
+STEP_ASIDE_S, _LONGEST_STEP_ASIDE_S = 0.5, 5.0
+_KEPT = 20_000
+
+DropVerdict = Literal["retry", "text", "broadcast", "link"]
+"""What is at fault: nothing that we know of yet, the text, its whole broadcast, or the link."""
+
+
+@dataclass(slots=True)
+class _Drops:
+    """The drops that one text was cut off by."""
+
+    accepted_then: int  # how many texts had been accepted at the latest one
+    count: int = 0
+    company: int = 0  # how many texts the latest one cut off
+    is_blamed: bool = False
+
+
+class DropHistory:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._of_text: dict[int, _Drops] = {}  # by the text's reference
+        self._blamed_recipients: set[str] = set()
+        self._blamed_of_broadcast: dict[int, set[int]] = {}
+        self._accepted = 0
+        self._by_chance_until_s = 0.0
+
+    def count(self, text: OutboundText) -> int:
+        drops = self._of_text.get(text.reference)
+        return drops.count if drops else 0
+
+    def alone_for_s(self, text: OutboundText) -> float:
+        """How long other texts should wait for this one's response, and it for theirs."""
+        if (drops := self._of_text.get(text.reference)) is None:
+            return 0
+        if drops.count > 1:
+            return math.inf
+        return _BRIEFLY_ALONE_S if drops.company <= _MOST_BRIEFLY_ALONE else 0
+
+    def step_aside_s(self, text: OutboundText) -> float:
+        """How long a new connection is left to texts with fewer drops, to see if those pass."""
+        return min(max(0, self.count(text) - 1) * STEP_ASIDE_S, _LONGEST_STEP_ASIDE_S)
+
+    def note_accepted(self, text: OutboundText) -> None:
+        self._accepted += 1
+        self._blamed_recipients.clear()
+        drops = self._of_text.pop(text.reference, None)
+        if drops and drops.is_blamed:
+            self._by_chance_until_s = self._clock.time() + _CHANCE_REMEMBERED_S
+            self._blamed_of_broadcast.get(text.broadcast_id or 0, set()).discard(text.reference)
+
+    def note_drop(self, text: OutboundText, company: int) -> DropVerdict:
+        """`company` counts the requests that were cut off together, this one included."""
+        if len(self._of_text) >= _KEPT:
+            del self._of_text[next(iter(self._of_text))]
+        drops = self._of_text.setdefault(text.reference, _Drops(self._accepted))
+        others_passed = self._accepted > drops.accepted_then
+        drops.count, drops.company, drops.accepted_then = drops.count + 1, company, self._accepted
+        if company > 1 or drops.count == 1:
+            return "retry"
+        was_blamed, drops.is_blamed = drops.is_blamed, True
+        more_proof = _MORE_PROOF if self._clock.time() < self._by_chance_until_s else 0
+        if text.broadcast_id is None:
+            self._blamed_recipients.add(text.recipient)
+            if len(self._blamed_recipients) >= _EVERYONE and not others_passed:
+                return "link"
+        elif not was_blamed:  # so the same texts cannot pause it again when it is resumed
+            blamed = self._blamed_of_broadcast.setdefault(text.broadcast_id, set())
+            blamed.add(text.reference)
+            if len(blamed) >= _BLAMED_IN_A_BROADCAST + more_proof:
+                del self._blamed_of_broadcast[text.broadcast_id]
+                return "broadcast"
+        return "text" if drops.count >= MOST_DROPS + more_proof else "retry"
