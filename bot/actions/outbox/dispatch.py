@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bot.actions.broadcasts.sending import CheckedTexts, recheck_before_sending
+from bot.actions.outbox.holding_back import WaitingText, to_hold_back
 from bot.actions.outbox.owner_copies import limit_copies
 from bot.actions.outbox.results import Attempt, give_up_unanswered, record_results
 from bot.actions.outbox.withdrawal import withdraw_untrue
@@ -28,6 +29,7 @@ class DispatchResult(NamedTuple):
     leased: list[int]  # the ids of the claimed texts, and of those whose lease was renewed
     until: int  # when those leases end
     deadlines: dict[int, int]  # of broadcasts; see `CheckedTexts`
+    held_back: list[int]  # waiting texts that must not be sent after all
 
 
 @dataclass(slots=True)
@@ -37,10 +39,13 @@ class Dispatch(Request[DispatchResult]):
     instance: int
     results: Sequence[Attempt]
     renew: list[int]  # texts in flight, whose leases to extend
-    room: int  # free slots in the transport's window
+    room: int  # how many more texts may be leased
     broadcast_room: int  # how many of those a broadcast may take
     look: bool  # whether texts may be ready even if this batch queues none
     link_up_at: int = 0  # in real time; an older notice has waited through an outage
+    waiting: Sequence[WaitingText] = ()  # leased earlier, and not yet written
+    room_to_pass: int = 0  # more room, only for texts that are more urgent than this priority:
+    passed_priority: int = DIALOGUE
 
     @property
     def lane(self) -> Lane:
@@ -52,18 +57,20 @@ class Dispatch(Request[DispatchResult]):
             await record_results(batch, self.results, self.instance)
         until = batch.last_sequence + LEASE
         renewed = await outbox.renew(batch.db, self.renew, self.instance, until)
-        should_claim = self.room and (self.look or batch.queued)
+        held_back = await to_hold_back(batch, self.waiting)
+        should_claim = (self.room or self.room_to_pass) and (self.look or batch.queued)
         (claimed, deadlines), has_more = await self._choose(batch) if should_claim else _NOTHING
-        if len(claimed) == self.room and (not claimed or claimed[-1].priority > DIALOGUE):
+        if len(claimed) >= self.room and (not claimed or claimed[-1].priority > DIALOGUE):
             # Notices may have a backlog. A reply waits behind the notices to the same phone,
             # so those must go first.
             await outbox.promote(batch.db, [t.recipient for t in batch.queued if t.kind in REPLIES])
         ids = [text.id for text in claimed]
         await outbox.lease(batch.db, ids, self.instance, until)
-        return DispatchResult(claimed, has_more, renewed + ids, until, deadlines)
+        return DispatchResult(claimed, has_more, renewed + ids, until, deadlines, held_back)
 
     async def _choose(self, batch: Batch) -> tuple[CheckedTexts, bool]:
-        ready = await self._ready(batch, self.room)
+        ready = await self._ready(batch, self.room + self.room_to_pass)
+        ready[self.room :] = [t for t in ready[self.room :] if t.priority < self.passed_priority]
         # Nearly always these are fresh replies, which need no second look.
         if all(_is_fresh_reply(text, batch) and not text.unanswered for text in ready):
             return CheckedTexts(ready, {}), False

@@ -40,6 +40,11 @@ class FinishedText(NamedTuple):
     broadcast_id: int | None
 
 
+class _Addressed(NamedTuple):
+    id: int
+    recipient: str
+
+
 class _QueueDepth(NamedTuple):
     priority: int
     texts: int
@@ -88,6 +93,12 @@ _LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts), QueuedTe
 _LOCK_UNTRIED = Query(
     _ready.where(texts.c.attempts == int_constant(0)).with_for_update(skip_locked=True, of=texts),
     QueuedText,
+)
+_STILL_WANTED = Query(
+    select(texts.c.id, texts.c.recipient).where(
+        among(texts.c.id, "ids"), queued, or_(_personal, _broadcast_is_sending)
+    ),
+    _Addressed,
 )
 _by_id = update(texts).where(among(texts.c.id, "ids"))
 _chosen = _by_id.where(queued)
@@ -182,6 +193,11 @@ async def lock_ready(
         return ready
     untried = await db.rows(_LOCK_UNTRIED, least_urgent=ready[-1].priority, **when)
     return sorted(untried + retries, key=lambda text: (text.priority, text.attempts > 0))[:most]
+
+
+async def still_wanted(db: Connection, ids: Collection[int], *, quiet: bool) -> dict[int, str]:
+    """Those of these texts that may still be sent, each with its present recipient."""
+    return dict(await db.rows(_STILL_WANTED, ids=list(ids), quiet=quiet))
 
 
 async def lease(db: Connection, ids: list[int], instance: int, until: int) -> None:
