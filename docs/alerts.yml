@@ -57,11 +57,18 @@ groups:
           summary: An undo has not finished, so lines may still be wrongly barred.
 
       - alert: SaldobotLinkDown
-        expr: saldobot_smpp_bound == 0
+        expr: saldobot_smpp_bound == 0 unless saldobot_link_trouble == 1
         for: 2m
         labels: { severity: page }
         annotations:
           summary: "{{ $labels.instance }} has no link to the SMSC or SMS gateway. Its log tells why."
+
+      - alert: SaldobotTextsNotGettingThrough
+        expr: saldobot_link_trouble == 1
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "Every text from {{ $labels.instance }} is refused, cut off or answered late. /readyz tells why."
 
       - alert: SaldobotBindDown
         expr: saldobot_smpp_binds_down > 0 and saldobot_smpp_bound == 1

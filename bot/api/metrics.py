@@ -141,6 +141,11 @@ class Metrics(Collector):
         yield _gauge(
             "smpp_binds_down", "Configured binds that are not up.", self._transport.binds_down
         )
+        yield _gauge(
+            "link_trouble",
+            "Whether every text is refused, cut off or answered late.",
+            bool(self._transport.trouble),
+        )
         yield _gauge("shadow", "Whether it runs in shadow mode.", ledger.context.settings.shadow)
         yield _gauge(
             "tasks_failing", "Background tasks that keep failing.", len(self._health.failing)

@@ -214,7 +214,7 @@ class HttpTransport:
             result = self._link_trouble()
         except NoAnswer as error:
             if not is_overdue:
-                result = self._blame.judge_drop(text, self._hung_up(error), company=1)
+                result = self._blame.judge_drop(text, self._hung_up(text, error), company=1)
         except Exception as error:
             log.error("A request to the SMS gateway failed", exc_info=error)
             result = SubmitResult("retry", (), _NO_RESPONSE, "timeout")
@@ -224,14 +224,16 @@ class HttpTransport:
                 self._finish(job, text, result)
                 self._free_slot()
 
-    def _hung_up(self, error: NoAnswer) -> SubmitResult:
+    def _hung_up(self, text: OutboundText, error: NoAnswer) -> SubmitResult:
         """The gateway may have taken the text, so this counts as one of its three copies.
 
         The link is checked before the next copy, so that an outage cannot use them all up.
         """
         self._health.check_before_sending()
         detail = Message("no response from the gateway: {cause}", cause=error)
-        return SubmitResult("retry", (), detail, "timeout", wait_s=back_off_s(0))
+        # A broadcast's text goes again before its untried ones, to see soon whether it must pause.
+        wait_s = 0 if text.broadcast_id else back_off_s(0)
+        return SubmitResult("retry", (), detail, "timeout", wait_s=wait_s)
 
     def _read_answer(self, text: OutboundText, answer: GatewayAnswer, own_id: str) -> SubmitResult:
         self._health.note_answer()

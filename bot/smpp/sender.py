@@ -114,7 +114,9 @@ class Sender:
         cause = cause_of(status, self._settings.smpp_final_statuses)
         detail = describe_status(status)
         outcome: Literal["failed", "retry"] = "failed" if cause in ("text", "setting") else "retry"
-        return SubmitResult(outcome, job.smsc_ids, detail, cause)
+        # These go first on the next bind, so that a text which drops the link is soon found.
+        wait_s = 0 if status in (CUT_OFF, LINK_DOWN) else None
+        return SubmitResult(outcome, job.smsc_ids, detail, cause, wait_s=wait_s)
 
     def _roomiest(self, preferred: Session | None) -> Session | None:
         chosen, fewest = None, math.inf
@@ -180,7 +182,8 @@ class Sender:
         elif job.text and status:
             result = self._result(job, status)
             if status in (CUT_OFF, TIMED_OUT) and not session.is_open:
-                result.wait_s = back_off_s(0)  # no late response can come
+                if status == TIMED_OUT:
+                    result.wait_s = back_off_s(0)  # no late response can come
                 result = self.blame.judge_drop(job.text, result, load.cut_off)
             self.blame.finish(job, job.text, result)
         else:

@@ -11,8 +11,9 @@ PAGE = Path(__file__).parents[2] / "docs" / "smsc.md"
 HEAD = "| blames | statuses | what follows |\n|---|---|---|\n"
 FOLLOWS = {
     "link": "the link slows down, or for 0x04 rebinds. Nothing counts against the text",
-    "recipient": "that number backs off, and the others go on. The link slows down only when "
-    "it comes for one new number after another",
+    "setting": "the text waits. It fails only if it is refused again after other texts have passed",
+    "recipient": "that number backs off, and the others go on. If it comes for 30 new numbers in "
+    "a row, retries and broadcasts slow down; the first try of a reply or a notice never does",
     "text": "the text fails, with the status as its cause, and the rest go on",
 }
 

@@ -95,7 +95,8 @@ class Bind(asyncio.Protocol):
             self._delivered.pop(sequence).set_result(status)
         elif command != wire.BIND_TRANSCEIVER:
             self.enquiries += command == wire.ENQUIRE_LINK
-            self.write(wire.pdu(command | wire.RESPONSE, sequence))
+            if command != wire.ENQUIRE_LINK or carrier.answers_enquiries:
+                self.write(wire.pdu(command | wire.RESPONSE, sequence))
         elif carrier.is_down:
             self.cut()
         else:
@@ -107,6 +108,7 @@ class Carrier:
     def __init__(self):
         self.answer = lambda submit: 0
         self.is_down = False
+        self.answers_enquiries = True
         self.submits, self.binds = [], []
         self.ids = itertools.count(0xA0)
 

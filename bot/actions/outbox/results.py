@@ -105,11 +105,13 @@ async def _try_again(batch: Batch, results: Sequence[Attempt], instance: int) ->
     for text, result in results:
         before = AttemptCounts(text.attempts, text.unknown_errors, text.unanswered)
         tries, wait_s = next_try(before, result.cause, timeout_s)
+        if result.wait_s is not None:
+            wait_s = result.wait_s
         rows.append(
             Retry(
                 text.id,
                 instance,
-                due=batch.last_sequence + round((result.wait_s or wait_s) * SECOND),
+                due=batch.last_sequence + round(wait_s * SECOND) if wait_s else 0,
                 attempts=tries.attempts,
                 unknown_errors=tries.unknown_errors,
                 more_unanswered=tries.unanswered - before.unanswered,

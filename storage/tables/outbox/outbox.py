@@ -33,6 +33,12 @@ class QueuedText(NamedTuple):
     unknown_errors: int
     unanswered: int
     copied_at: Instant | None
+    due: int
+
+    @property
+    def has_backed_off(self) -> bool:
+        """Not so if it is new, or was only cut off with the link."""
+        return self.attempts > 0 and self.due > 0
 
 
 class FinishedText(NamedTuple):
@@ -90,8 +96,9 @@ _ready = (
 )
 _PEEK = Query(_ready)
 _LOCK_READY = Query(_ready.with_for_update(skip_locked=True, of=texts), QueuedText)
+_not_backed_off = (texts.c.attempts == int_constant(0)) | (texts.c.due == int_constant(0))
 _LOCK_UNTRIED = Query(
-    _ready.where(texts.c.attempts == int_constant(0)).with_for_update(skip_locked=True, of=texts),
+    _ready.where(_not_backed_off).with_for_update(skip_locked=True, of=texts),
     QueuedText,
 )
 _STILL_WANTED = Query(
@@ -188,11 +195,11 @@ async def lock_ready(
     """
     when = {"now": now, "quiet": quiet, "most": most}
     ready = await db.rows(_LOCK_READY, least_urgent=least_urgent, **when)
-    retries = [text for text in ready if text.attempts]
+    retries = [text for text in ready if text.has_backed_off]
     if not retries or len(ready) < most:
         return ready
     untried = await db.rows(_LOCK_UNTRIED, least_urgent=ready[-1].priority, **when)
-    return sorted(untried + retries, key=lambda text: (text.priority, text.attempts > 0))[:most]
+    return sorted(untried + retries, key=lambda text: (text.priority, text.has_backed_off))[:most]
 
 
 async def still_wanted(db: Connection, ids: Collection[int], *, quiet: bool) -> dict[int, str]:

@@ -47,7 +47,7 @@ class BadDay:
         return HOLD
 
     def has_told(self, lines):
-        return all(len(set(self.heard[line])) == 2 for line in lines)
+        return all("barred" in self.heard[line] for line in lines)
 
 
 @pytest.mark.timeout(3 * PATIENCE_S)
@@ -79,11 +79,17 @@ async def _live_through(api, carrier):
     await until(lambda: day.has_told(everyone), PATIENCE_S)
 
     for line in everyone:
-        if day.heard[line] != sorted(day.heard[line], reverse=True):
+        assert day.heard[line] == sorted(day.heard[line], reverse=True), line
+        if "warned" not in day.heard[line]:
             before_the_bar = takewhile(lambda s: b"112" not in s.content, carrier.to(line))
             assert sum(submit.status in UNCLEAR for submit in before_the_bar) >= 3, line
             day.counts["warnings passed by their bar"] += 1
-    repeats = sum(map(len, day.heard.values())) - 2 * LINES
+    passed = day.counts["warnings passed by their bar"]
+    repeats = sum(map(len, day.heard.values())) - (2 * LINES - passed)
     assert 0 < repeats <= WINDOW * day.counts["dropped binds"]
-    assert await counted_undelivered(api) == 0
+
+    async def only_those_are_reported():
+        return await counted_undelivered(api) == passed
+
+    await until(only_those_are_reported)
     print(f"seed {SEED}: {2 * LINES} alerts, {repeats} repeats, {dict(day.counts)}")

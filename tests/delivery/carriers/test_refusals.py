@@ -55,8 +55,8 @@ async def test_a_queue_that_is_full_for_everyone_slows_the_link_down(connect, ca
     carrier.answer = lambda submit: QUEUE_FULL
     everyone = numbers(150)
     await say(api, *((number, "a") for number in everyone))
-    last = await carrier.submit_number(100)
-    assert last.at_s - carrier.submits[60].at_s >= 0.1  # three pauses or more
+    last = await carrier.submit_number(260)
+    assert last.at_s - carrier.submits[200].at_s >= 0.1  # these are retries: three pauses or more
     carrier.answer = lambda submit: 0
     await until(lambda: all(map(carrier.taken, everyone)))
 

@@ -101,5 +101,6 @@ def check_repeats(havoc, window, late):
     for index, count in repeats.items():
         assert index < len(havoc.faults), f"{count} texts were repeated after the last fault"
         fault = havoc.faults[index]
-        assert count <= window * fault.links_hit, f"{fault} number {index} repeated {count} texts"
+        most = (window + window // 5) * fault.links_hit  # a fifth is leased ahead
+        assert count <= most, f"{fault} number {index} repeated {count} texts"
     return total
