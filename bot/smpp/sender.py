@@ -163,6 +163,8 @@ class Sender:
             if job.on_late:
                 late = self._result(job, status)
                 late.is_late = True
+                if late.cause == "setting":
+                    late.outcome = "retry"
                 job.on_late(late)
             return
         load = self._loads[session]
