@@ -214,7 +214,7 @@ class HttpTransport:
             result = self._link_trouble()
         except NoAnswer as error:
             if not is_overdue:
-                result = self._blame.judge_drop(text, self._hung_up(text, error), company=1)
+                result = self._hung_up(text, error)
         except Exception as error:
             log.error("A request to the SMS gateway failed", exc_info=error)
             result = SubmitResult("retry", (), _NO_RESPONSE, "timeout")
@@ -231,9 +231,13 @@ class HttpTransport:
         """
         self._health.check_before_sending()
         detail = Message("no response from the gateway: {cause}", cause=error)
-        # A broadcast's text goes again before its untried ones, to see soon whether it must pause.
-        wait_s = 0 if text.broadcast_id else back_off_s(0)
-        return SubmitResult("retry", (), detail, "timeout", wait_s=wait_s)
+        unanswered = SubmitResult("retry", (), detail, "timeout", wait_s=back_off_s(0))
+        result = self._blame.judge_drop(text, unanswered, company=1)
+        if text.broadcast_id:
+            # Its second copy goes before the untried texts, to see soon whether the broadcast must
+            # pause. Its last copy waits for that.
+            result.wait_s = self._blame.drops.step_aside_s(text)
+        return result
 
     def _read_answer(self, text: OutboundText, answer: GatewayAnswer, own_id: str) -> SubmitResult:
         self._health.note_answer()

@@ -68,6 +68,8 @@ async def record_results(batch: Batch, results: Sequence[Attempt], instance: int
         await parking.unpark_next(db, unblocked)
     if batch.context.settings.asks_for_receipts:
         await receipts.remember(db, parts)
+    if any(result.pause_cause for _, result in results):
+        await batch.buffer(BroadcastCounters).save()  # before this round claims more of its texts
 
 
 async def give_up_unanswered(batch: Batch, ready: Sequence[QueuedText]) -> set[int]:

@@ -92,7 +92,10 @@ async def test_a_text_that_drops_the_link_fails_after_three_drops_and_the_rest_g
 
 
 @both_databases
-async def test_a_broadcast_that_drops_the_link_pauses_and_then_reaches_everyone(far_end):
+async def test_a_broadcast_that_drops_the_link_pauses_and_then_reaches_everyone(
+    far_end, monkeypatch
+):
+    monkeypatch.setattr("bot.sms.drops.STEP_ASIDE_S", 0.5)
     api, far_end.answer = await far_end.connect(), far_end.drop
     await add_lines(api, everyone := numbers(20), plan=None)
     path = await broadcast(api)

@@ -82,7 +82,7 @@ async def test_a_late_result_frees_no_text_behind_one_that_was_taken_over(short_
         return (await api.ledger.submit(Dispatch(instance, results, [], 10, 0, True))).claimed
 
     (warning,) = await round_of(1)
-    assert await until(lambda: round_of(2)) == [warning]
+    assert [text.id for text in await until(lambda: round_of(2))] == [warning.id]
     renewals = [Dispatch(instance, [], [warning.id], 0, 0, False) for instance in (1, 2)]
     assert [(await api.ledger.submit(each)).leased for each in renewals] == [[], [warning.id]]
     await round_of(1, (warning, SubmitResult("sent", ("a",), "")))
