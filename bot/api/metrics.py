@@ -22,8 +22,8 @@ from bot.actions.broadcasts.recipients import RECIPIENT_STATES, count_by_state, 
 from bot.actions.lines.usage import corrections_so_far, not_counted_so_far
 from bot.actions.loads.feed_health import FeedHealth, feed_health
 from bot.actions.loads.views import count_loads
+from bot.actions.outbox.finishing import TOTAL as UNDELIVERED
 from bot.actions.outbox.receipts import UNMATCHED
-from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.actions.webhooks.status import endpoint_statuses
 from bot.api.task_health import TaskHealth
 from bot.config.settings import Settings

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from bot.actions.outbox.dispatch import LEASE, Dispatch, DispatchResult
-from bot.actions.outbox.holding_back import WaitingText
+from bot.actions.outbox.holding_back import LeasedText
 from bot.actions.outbox.parking import BacklogParker
 from bot.delivery.leases import Lease, Leases, most_unrecorded
 from bot.ledger.clock import real_time
@@ -58,7 +58,7 @@ class TextSender:
         ledger.before_batch = self._try_to_join_batch
 
     def look(self) -> None:
-        """Something may have become ready to send."""
+        """Have the next batch look for texts, because one may have become ready to send."""
         self._link_up_at = (self._link_up_at or real_time()) if self._transport.window else 0
         self._should_look = True
         self._ledger.wake()
@@ -160,13 +160,13 @@ class TextSender:
         self._ledger.submit(request).add_done_callback(partial(self._end_round, request))
         self._results, self._should_look, self._is_in_round = [], False, True
 
-    def _waiting(self, now: int) -> list[WaitingText]:
+    def _waiting(self, now: int) -> list[LeasedText]:
         """The texts that may yet have to be held back. A reply never has to."""
         is_due = now > self._recheck_at
         if is_due:
             self._recheck_at = now + _LONG_WAIT
         return [
-            WaitingText(lease.text, is_due and now - lease.began > _LONG_WAIT)
+            LeasedText(lease.text, is_due and now - lease.began > _LONG_WAIT)
             for lease in self._leases.waiting.values()
             if lease.text.kind not in REPLIES
         ]

@@ -13,7 +13,7 @@ from contextlib import suppress
 
 from bot.gateways.client import GatewayClient, NoAnswer, NoConnection
 from bot.gateways.gateway import Gateway
-from bot.sms.pace import Pace
+from bot.sms.send_queue import Pace
 from bot.sms.transport import OnChange
 from bot.values.messages import Message
 
@@ -99,7 +99,8 @@ class LinkHealth:
         self._set_trouble(cause, takes_no_text=for_everyone or self._takes_no_text)
 
     def note_denied(self, cause: str, retry_after_s: float) -> None:
-        if not self._pause:  # the rest of the window's denials do not lengthen it
+        # More denials of requests that were already in flight must not lengthen the pause.
+        if not self._pause:
             doubled_s = max(2 * self._denied_pause_s, BUSY_PAUSE_S)
             self._denied_pause_s = min(doubled_s, LONGEST_DENIED_PAUSE_S)
         self._pause_for(max(self._denied_pause_s, retry_after_s))

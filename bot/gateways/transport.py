@@ -17,12 +17,11 @@ from bot.gateways.client import (
 from bot.gateways.gateway import Gateway, GatewayAnswer, is_message_id
 from bot.gateways.health import BUSY_PAUSE_S, LinkHealth, RareWarnings
 from bot.gateways.receiver import CallbackReceiver
-from bot.sms.blame import Blame, Streak
+from bot.sms.failure_judge import FailureJudge, Streak
 from bot.sms.inbound import OurNumbers
 from bot.sms.messages import InboundUssd, OutboundText, SubmitResult
-from bot.sms.pace import Pace
 from bot.sms.retries import back_off_s
-from bot.sms.send_queue import SendJob, SendQueue
+from bot.sms.send_queue import Pace, SendJob, SendQueue
 from bot.sms.transport import OnChange, OnInbound, OnLate
 from bot.values.messages import Message, joined
 from bot.values.numbers import Numbers
@@ -83,7 +82,7 @@ class HttpTransport:
         self._in_flight = 0  # requests that are open and not yet overdue
         self._is_closing = False
 
-        self._blame = Blame(self._loop, limits.timeout_s, on_change)
+        self._judge = FailureJudge(self._loop, limits.timeout_s, on_change)
         self._failures: dict[int, _Failures] = {}  # by the text's reference
         self._server_errors, self._unanswered = Streak(), Streak()
         self._server_errors_began_s = 0.0
@@ -94,7 +93,7 @@ class HttpTransport:
 
     @property
     def trouble(self) -> str:
-        return self._health.refusal or self._blame.trouble
+        return self._health.refusal or self._judge.trouble
 
     @property
     def window(self) -> int:
@@ -105,7 +104,7 @@ class HttpTransport:
     def status(self) -> str:
         if self._is_closing:
             return "closed"
-        status, trouble = self._health.status, self._blame.trouble
+        status, trouble = self._health.status, self._judge.trouble
         return joined((status, trouble), "; ") if trouble else status
 
     async def run(self) -> None:
@@ -124,7 +123,7 @@ class HttpTransport:
                 while self._in_flight or self._queue:
                     await asyncio.sleep(_DRAIN_POLL_S)
         self._return_waiting()
-        self._blame.release_refusals()
+        self._judge.release_refusals()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -194,7 +193,7 @@ class HttpTransport:
             is_overdue = True
             if self._unanswered.add(text.recipient):
                 self._health.check_before_sending()
-            self._blame.finish(job, text, SubmitResult("retry", (), _NO_RESPONSE, "timeout"))
+            self._judge.finish(job, text, SubmitResult("retry", (), _NO_RESPONSE, "timeout"))
             self._free_slot()
 
         timer = self._loop.call_later(self._limits.timeout_s, time_out)
@@ -204,7 +203,7 @@ class HttpTransport:
             request = self._gateway.send_request(text, sender or self._senders[0])
             answer = await self._client.request(request, LATE_ANSWER_TIMEOUTS)
             if not is_overdue:
-                self._blame.note_answer_in_time()
+                self._judge.note_answer_in_time()
             result = self._read_answer(text, answer, request.message_id)
             if is_overdue and job.on_late:
                 result.is_late = True
@@ -232,11 +231,11 @@ class HttpTransport:
         self._health.check_before_sending()
         detail = Message("no response from the gateway: {cause}", cause=error)
         unanswered = SubmitResult("retry", (), detail, "timeout", wait_s=back_off_s(0))
-        result = self._blame.judge_drop(text, unanswered, company=1)
+        result = self._judge.judge_drop(text, unanswered, company=1)
         if text.broadcast_id:
             # Its second copy goes before the untried texts, to see soon whether the broadcast must
             # pause. Its last copy waits for that.
-            result.wait_s = self._blame.drops.step_aside_s(text)
+            result.wait_s = self._judge.drops.step_aside_s(text)
         return result
 
     def _read_answer(self, text: OutboundText, answer: GatewayAnswer, own_id: str) -> SubmitResult:
@@ -253,8 +252,8 @@ class HttpTransport:
 
         failures = self._failures_of(text)
         failures.count += 1
-        failures.while_others_passed += self._blame.accepted > failures.accepted_then
-        failures.accepted_then = self._blame.accepted
+        failures.while_others_passed += self._judge.accepted > failures.accepted_then
+        failures.accepted_then = self._judge.accepted
 
         if verdict == "denied":
             self._health.note_denied(detail, answer.retry_after_s)
@@ -273,7 +272,7 @@ class HttpTransport:
         return SubmitResult("retry", (), detail, "link", wait_s=back_off_s(failures.count - 1))
 
     def _on_accepted(self, text: OutboundText, message_id: str) -> SubmitResult:
-        self._blame.note_accepted(text)
+        self._judge.note_accepted(text)
         self._pace.note_accepted()
         self._queue.note_accepted(text)
         self._health.note_accepted()
@@ -288,9 +287,9 @@ class HttpTransport:
     def _failures_of(self, text: OutboundText) -> _Failures:
         if len(self._failures) >= _FAILURES_KEPT:
             del self._failures[next(iter(self._failures))]
-        return self._failures.setdefault(text.reference, _Failures(self._blame.accepted))
+        return self._failures.setdefault(text.reference, _Failures(self._judge.accepted))
 
     def _finish(self, job: SendJob, text: OutboundText, result: SubmitResult) -> None:
-        self._blame.finish(job, text, result)
-        if result.cause == "text" and self._blame.trouble:
+        self._judge.finish(job, text, result)
+        if result.cause == "text" and self._judge.trouble:
             self._health.note_all_refused()

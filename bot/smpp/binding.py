@@ -16,7 +16,7 @@ from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT, describe_status
 from bot.tls import TlsFileError, client_context
 
-Role = Literal["transceiver", "transmitter", "receiver"]
+BindRole = Literal["transceiver", "transmitter", "receiver"]
 
 _STANDARD_PASSWORD_LENGTH = 8
 _REFUSALS = {
@@ -40,12 +40,12 @@ class BindError(Exception):
         self.is_wrong_account = status in (consts.SMPP_ESME_RINVPASWD, consts.SMPP_ESME_RINVSYSID)
 
 
-def roles(settings: LinkSettings) -> tuple[Role, ...]:
+def roles(settings: LinkSettings) -> tuple[BindRole, ...]:
     separate = settings.smpp_bind_mode == "separate"
     return ("transmitter", "receiver") if separate else ("transceiver",)
 
 
-def bind_request(role: Role, endpoint: SmppEndpoint, system_type: str) -> tuple[int, bytes]:
+def bind_request(role: BindRole, endpoint: SmppEndpoint, system_type: str) -> tuple[int, bytes]:
     """The command and body of a bind."""
     credentials = {"system_id": endpoint.system_id, "password": endpoint.password}
     request = smpp.make_pdu(f"bind_{role}", sequence=0, system_type=system_type, **credentials)
@@ -55,7 +55,7 @@ def bind_request(role: Role, endpoint: SmppEndpoint, system_type: str) -> tuple[
     return commands[request.command], request.generate_params()
 
 
-async def bind(settings: LinkSettings, endpoint: SmppEndpoint, role: Role) -> Session:
+async def bind(settings: LinkSettings, endpoint: SmppEndpoint, role: BindRole) -> Session:
     session = await _connect(settings, endpoint)
     try:
         status = await session.ask(*bind_request(role, endpoint, settings.smpp_system_type))

@@ -66,7 +66,7 @@ class SmppLink:
 
     @property
     def trouble(self) -> str:
-        return self._smsc.sender.blame.trouble
+        return self._smsc.sender.judge.trouble
 
     @property
     def binds_down(self) -> int:
@@ -112,7 +112,7 @@ class SmppLink:
                 async with asyncio.timeout(_UNBIND_S):
                     await asyncio.gather(*(session.unbind() for session in self._sessions))
         finally:
-            self._smsc.sender.blame.release_refusals()
+            self._smsc.sender.judge.release_refusals()
             for keeper in self._keepers:
                 keeper.cancel()
             self._closed.set()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
 from bot.smpp.addresses import SmppEndpoint
-from bot.smpp.binding import BindError, Role, bind, roles
+from bot.smpp.binding import BindError, BindRole, bind, roles
 from bot.smpp.sender import Sender
 from bot.smpp.session import OnMessage, Session
 from bot.smpp.settings import LinkSettings
@@ -16,7 +16,7 @@ from bot.values.messages import Message
 log = logging.getLogger(__name__)
 
 
-class _Account:
+class _SmscLogin:
     """SMSCs lock an account after a few wrong passwords, so all binds share what one learns."""
 
     def __init__(self, endpoint: SmppEndpoint) -> None:
@@ -26,7 +26,7 @@ class _Account:
         self._is_proven = False
         self._turn = asyncio.Lock()
 
-    async def bind(self, settings: LinkSettings, role: Role) -> Session:
+    async def bind(self, settings: LinkSettings, role: BindRole) -> Session:
         clock = asyncio.get_running_loop().time
         async with nullcontext() if self._is_proven else self._turn:
             if self.refusal and clock() < self.not_before_s:
@@ -57,7 +57,7 @@ class Binds:
         self.sessions: dict[str, Session] = {}  # by the bind's name
         self.is_closing = False
         self._settings = settings
-        self._accounts = [_Account(endpoint) for endpoint in endpoints]
+        self._accounts = [_SmscLogin(endpoint) for endpoint in endpoints]
         self._on_message, self._on_change = on_message, on_change
         self._roles = {
             f"{prefix}{role}{f' {index + 1}' if count > 1 else ''}": role

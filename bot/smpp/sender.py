@@ -19,11 +19,10 @@ from bot.smpp.statuses import (
     cause_of,
     describe_status,
 )
-from bot.sms.blame import Blame
+from bot.sms.failure_judge import FailureJudge
 from bot.sms.messages import OutboundText, SubmitResult
-from bot.sms.pace import Pace
 from bot.sms.retries import back_off_s
-from bot.sms.send_queue import SendJob, SendQueue
+from bot.sms.send_queue import Pace, SendJob, SendQueue
 from bot.sms.transport import OnChange
 
 _AHEAD_OF_TEXTS = -1  # a priority
@@ -60,7 +59,9 @@ class Sender:
         self._pace = Pace(settings.smpp_window, settings.smpp_rate, settings.smpp_throttle_pause_s)
         self._loads: dict[Session, _BindLoad] = {}
         self.queue = SendQueue[SmppJob](self._pace)
-        self.blame = Blame(asyncio.get_running_loop(), settings.smpp_response_timeout_s, on_change)
+        self.judge = FailureJudge(
+            asyncio.get_running_loop(), settings.smpp_response_timeout_s, on_change
+        )
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -87,7 +88,7 @@ class Sender:
         elif job.text and (put_off := self._put_off(job, job.text)):
             job.finish(put_off)
         else:
-            if job.text and (alone_for_s := self.blame.drops.alone_for_s(job.text)):
+            if job.text and (alone_for_s := self.judge.drops.alone_for_s(job.text)):
                 # It needs an idle bind, which it would never get if other texts could pass it.
                 job.alone_for_s, job.priority = alone_for_s, _AHEAD_OF_TEXTS
             self.queue.add(job)
@@ -101,7 +102,7 @@ class Sender:
         now_s = job.result.get_loop().time()
         if text.was_tried and now_s < self._pace.full_until_s:
             return self._result(job, QUEUE_FULL)
-        if step_aside_s := self.blame.drops.step_aside_s(text):
+        if step_aside_s := self.judge.drops.step_aside_s(text):
             bound_at_s = min(load.bound_at_s for load in self._loads.values())
             if (wait_s := bound_at_s + step_aside_s - now_s) > 0:
                 return SubmitResult("retry", (), describe_status(CUT_OFF), "link", wait_s=wait_s)
@@ -173,7 +174,7 @@ class Sender:
         load.unanswered -= 1
         job.is_overdue = status == TIMED_OUT
         if status >= 0 and job.text:
-            self.blame.note_answer_in_time()
+            self.judge.note_answer_in_time()
         # A screen is not in the outbox, so it is retried here. A refused one was surely not shown.
         if (status == THROTTLED and not job.text) or (
             status == 0 and len(job.smsc_ids) < len(job.bodies)
@@ -186,8 +187,8 @@ class Sender:
             if status in (CUT_OFF, TIMED_OUT) and not session.is_open:
                 if status == TIMED_OUT:
                     result.wait_s = back_off_s(0)  # no late response can come
-                result = self.blame.judge_drop(job.text, result, load.cut_off)
-            self.blame.finish(job, job.text, result)
+                result = self.judge.judge_drop(job.text, result, load.cut_off)
+            self.judge.finish(job, job.text, result)
         else:
             self.finish(job, status)
         self._send_waiting()
@@ -199,7 +200,7 @@ class Sender:
             self._pace.note_accepted()
             if text and len(job.smsc_ids) == len(job.bodies):
                 self.queue.note_accepted(text)
-                self.blame.note_accepted(text)
+                self.judge.note_accepted(text)
         elif status == THROTTLED:
             self._pace.note_throttled(now_s)
         elif status == QUEUE_FULL and text:

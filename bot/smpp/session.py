@@ -154,7 +154,8 @@ class Session(PduStream):
         slow = takewhile(lambda item: now_s - item[1].at_s > timeout_s / 2, self._requests.items())
         for sequence, asked in list(slow):
             is_overdue, is_submit = now_s - asked.at_s > timeout_s, asked.command == pdu.SUBMIT_SM
-            # A response just after a submit may have been the last that a dying link carried.
+            # Only a response well after a submit proves that the link is alive. One just after it
+            # may have been the last before the link died.
             since_s = asked.at_s + timeout_s / 2 if is_submit else asked.at_s
             if self._answered_at_s > since_s:
                 if is_overdue and self.is_open:  # the bind lives, so only this is given up

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from bot.sms.clock import Clock
+from bot.sms.clock import TransportClock
 from bot.sms.messages import OutboundText
 
 MOST_DROPS = 3
@@ -38,7 +38,7 @@ class _Drops:
 
 
 class DropHistory:
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: TransportClock) -> None:
         self._clock = clock
         self._of_text: dict[int, _Drops] = {}  # by the text's reference
         self._blamed_recipients: set[str] = set()

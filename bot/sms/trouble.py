@@ -4,7 +4,7 @@ import logging
 from functools import partial
 from typing import Literal, NamedTuple
 
-from bot.sms.clock import Clock, Timer
+from bot.sms.clock import Timer, TransportClock
 from bot.sms.transport import OnChange
 from bot.values.messages import joined
 
@@ -25,7 +25,7 @@ class _Trouble(NamedTuple):
 
 
 class LinkTrouble:
-    def __init__(self, clock: Clock, on_change: OnChange) -> None:
+    def __init__(self, clock: TransportClock, on_change: OnChange) -> None:
         self._clock, self._on_change = clock, on_change
         self._present: dict[TroubleKind, _Trouble] = {}
         self._new_text_at_s: dict[TroubleKind, float] = {}

@@ -12,9 +12,9 @@ from tests.delivery.carriers.steps import (
     add_lines,
     broadcast,
     broadcast_becomes,
-    fates_become,
     numbers,
     say,
+    text_states_become,
     undelivered,
 )
 from tests.support.carrier import HOLD
@@ -70,7 +70,7 @@ async def test_a_text_is_answered_and_receipts_settle_texts(connect, gateway):
     assert "€500" in (await gateway.submit_number(2)).text
     assert await gateway.report(gateway.submits[0], is_delivered=False)
     assert await gateway.report(gateway.submits[1], is_delivered=True)
-    await fates_become(api, ["failed", "delivered"])
+    await text_states_become(api, ["failed", "delivered"])
     assert [event["reason"] for event in await undelivered(api)] == ["receipt"]
 
 
@@ -84,7 +84,7 @@ async def test_an_id_that_comes_again_acts_once_on_any_instance(connect, gateway
 
     await asyncio.gather(*(text(api, "same") for api in instances * 3))
     await text(instances[0], "another")
-    await fates_become(instances[0], ["sent", "sent"])
+    await text_states_become(instances[0], ["sent", "sent"])
 
 
 @pytest.mark.parametrize("gateway", ["kannel"], indirect=True)
@@ -94,7 +94,7 @@ async def test_a_receipt_may_come_before_the_answer(connect, gateway):
     submit = await gateway.submit_number(1)
     assert await gateway.report(submit, is_delivered=True)
     submit.respond()
-    await fates_become(api, ["delivered"])
+    await text_states_become(api, ["delivered"])
 
 
 async def test_a_callback_that_is_not_taken_gets_the_status_that_says_why(
@@ -113,7 +113,7 @@ async def test_a_callback_that_is_not_taken_gets_the_status_that_says_why(
         patch.setattr(api.ledger.database, "transaction", unavailable)
         assert (await gateway.signed(INBOUND, fields))[0] == 503
     assert (await gateway.signed(INBOUND, fields))[0] == 200
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
 
 
 async def test_without_a_gateway_there_are_no_callbacks(start):
@@ -134,7 +134,7 @@ async def test_when_no_text_is_taken_none_is_lost_and_no_secret_is_shown(
     connect, gateway, caplog, monkeypatch, status
 ):
     monkeypatch.setattr("bot.gateways.transport.LASTING_ERRORS_S", 0)
-    monkeypatch.setattr("bot.sms.blame.REFUSAL_GRACE_S", 10)
+    monkeypatch.setattr("bot.sms.failure_judge.REFUSAL_GRACE_S", 10)
     caplog.set_level(logging.DEBUG, "bot")
     api = await connect()
     assert await readiness(api) == 200
@@ -166,9 +166,9 @@ async def test_many_bad_numbers_fail_once_another_text_has_gone(connect, gateway
     await say(api, *alerts(12))
     await until(lambda: not api.service.transport.is_up)
     await say(api, (LINE, "Alert"))
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
     for number in numbers(12):
-        await fates_become(api, ["failed"], number)
+        await text_states_become(api, ["failed"], number)
     assert await readiness(api) == 200
 
 
@@ -214,7 +214,7 @@ async def test_an_endless_answer_is_cut_short_and_connections_are_kept(connect, 
 
     gateway.answer = lambda submit: web.Response(body=endless())
     await say(api, (LINE, "Alert"))
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
 
 
 async def test_an_idle_link_notices_an_outage_and_a_mended_account(connect, gateway, monkeypatch):
@@ -227,7 +227,7 @@ async def test_an_idle_link_notices_an_outage_and_a_mended_account(connect, gate
     gateway.is_down, gateway.password = False, "changed"
     await until(lambda: link.is_up)
     await gateway.text_us(LINE, "HELP")
-    await fates_become(api, ["expired"])
+    await text_states_become(api, ["expired"])
     assert not link.is_up
     gateway.password = PASSWORD
     await until(lambda: link.is_up)

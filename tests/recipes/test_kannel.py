@@ -12,9 +12,9 @@ from bot.actions.broadcasts.order import MAX_TEXT_CHARS
 from tests.delivery.carriers.steps import (
     add_lines,
     broadcast_becomes,
-    fates_become,
     numbers,
     say,
+    text_states_become,
     undelivered,
 )
 from tests.support.pgbouncer import is_listening
@@ -101,7 +101,7 @@ async def test_the_readmes_story_runs_through_kannel(kannel, settings, smsc):
         assert "80 %" in await phone.receive()
         await api.spend(100)
         assert "112" in await phone.receive()
-        await fates_become(api, ["delivered"] * 3)
+        await text_states_become(api, ["delivered"] * 3)
 
         order = {"kind": "service", "texts": {"fi": "Huoltokatko yöllä"}}
         path = f"/v1/broadcasts/{(await api.ok('POST', '/v1/broadcasts', order))['id']}"

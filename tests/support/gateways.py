@@ -276,4 +276,4 @@ GATEWAYS = {
 
 def shorten_pauses(monkeypatch):
     monkeypatch.setattr("bot.gateways.health.BUSY_PAUSE_S", 0.01)
-    monkeypatch.setattr("bot.sms.blame.REFUSAL_GRACE_S", 0.2)
+    monkeypatch.setattr("bot.sms.failure_judge.REFUSAL_GRACE_S", 0.2)

@@ -16,12 +16,12 @@ from storage.tables.outbox import outbox
 from storage.tables.outbox.outbox import QueuedText
 
 
-class WaitingText(NamedTuple):
+class LeasedText(NamedTuple):
     text: QueuedText
     has_waited_long: bool  # so another process may have changed its line meanwhile
 
 
-async def to_hold_back(batch: Batch, waiting: Sequence[WaitingText]) -> list[int]:
+async def to_hold_back(batch: Batch, waiting: Sequence[LeasedText]) -> list[int]:
     """Most texts wait for milliseconds, so their lines are read only if there is a reason."""
     touched = batch.wanted_lines | batch.lines.keys() if waiting else set()
     changed = [t for t, is_old in waiting if is_old or _line_of(t) in touched]

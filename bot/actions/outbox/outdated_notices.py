@@ -51,7 +51,8 @@ class ThreadNotice(NamedTuple):
     id: int
     subject: NoticeSubject
     is_waiting: bool
-    may_be_known: bool  # to its reader: it was not withdrawn before any of it could have gone
+    # Whether its reader may have got it. False if it was withdrawn before any part could go.
+    may_be_known: bool
     may_have_arrived: bool = False  # the same, and it has not failed either
 
 
@@ -88,7 +89,8 @@ def _needless_liftings(thread: Sequence[ThreadNotice], withdrawn: dict[int, str]
             knows_of_bar |= is_heard
             has_own_notice |= not notice.subject.goes_on
         elif notice.subject.notice in LIFTINGS:
-            # A bar that we had no notice for was told by the system that the line came from.
+            # If we have no notice of the bar, the line's previous system set it and told the
+            # reader.
             knows_of_bar |= not has_own_notice
             if notice.is_waiting and not knows_of_bar:
                 needless.append(notice.id)

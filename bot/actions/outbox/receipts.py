@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from bot.actions.broadcasts.counters import BroadcastCounters
-from bot.actions.outbox.undelivered import report_undelivered
+from bot.actions.outbox.finishing import report_undelivered
 from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
@@ -36,8 +36,8 @@ class _Receipts(BatchBuffer):
         if not self.arrived:
             return
         db = self.batch.db
-        # Only a text still in the outbox can lack its response. This is asked first, since another
-        # instance may record one at any moment.
+        # A receipt can be early only if its text is still in the outbox. That is read first,
+        # because another instance may record the text's response at any moment.
         expected = await receipts.with_texts_queued(db, {r.recipient or "" for r in self.arrived})
         ids = {name for each in self.arrived for name in (each.smsc_id, each.other_id) if name}
         awaiting: dict[str, list[OpenSubmit]] = defaultdict(list)

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from bot.actions.outbox.finishing import report_undelivered
 from bot.actions.outbox.outdated_notices import ThreadNotice, to_withdraw
-from bot.actions.outbox.undelivered import report_undelivered
 from bot.ledger.batch import Batch
 from bot.ledger.notice_subjects import LIFTINGS, NoticeSubject
 from bot.sms.retries import ERRORS_BEFORE_PASSING
@@ -54,7 +54,7 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
             withdrawn.add(text_id)
             if (
                 stored[text_id].attempts >= ERRORS_BEFORE_PASSING
-            ):  # it was true, and could not be told
+            ):  # it kept failing while it was true, so report it as undelivered
                 missed[text_id] = Message(
                     "{cause}; then {other_cause}",
                     cause=from_stored(stored[text_id].detail or ""),

@@ -10,7 +10,7 @@ from storage.engine.query import Query, among, columns_of, not_null, param, upda
 from storage.engine.schema import constant, int_constant
 from storage.records import Instant
 from storage.tables.outbox.states import TextTransition
-from storage.tables.outbox.texts import NOTICE, in_line, texts, unclaimed
+from storage.tables.outbox.texts import NOTICE, queued_personal, texts, unclaimed
 
 
 class StoredNotice(NamedTuple):
@@ -92,7 +92,7 @@ _LEAVE_OUT = Query(
         update_skip_locked(
             texts,
             _c.recipient == param("owner"),
-            in_line,
+            queued_personal,
             unclaimed,
             _is_notice,
             _c.about.is_not(None),

@@ -1,4 +1,8 @@
-"""Queries that choose the next texts to send, lease them, and take them out of the outbox."""
+"""Queries on the outbox, the texts that wait to be sent.
+
+They choose and lease the next texts, and finish, withdraw or expire them. They also change a
+waiting text's priority or words, and measure the queue.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -12,7 +16,14 @@ from storage.records import Instant
 from storage.tables.broadcasts.broadcasts import broadcasts
 from storage.tables.outbox import texts as stored
 from storage.tables.outbox.states import TextState, TextTransition
-from storage.tables.outbox.texts import BROADCAST, DIALOGUE, in_line, in_view, queued, texts
+from storage.tables.outbox.texts import (
+    BROADCAST,
+    DIALOGUE,
+    queued,
+    queued_personal,
+    queued_unparked,
+    texts,
+)
 
 
 class QueuedText(NamedTuple):
@@ -59,7 +70,7 @@ class _QueueDepth(NamedTuple):
 
 _personal = texts.c.broadcast_id.is_(None)
 _other = texts.alias("other")
-_same_line = (
+_same_recipient = (
     _other.c.recipient == texts.c.recipient,
     _other.c.state == constant("queued"),
     _other.c.broadcast_id.is_(None),
@@ -68,10 +79,10 @@ _is_backing_off = _other.c.claimed_by.is_(None) & (_other.c.due > param("now"))
 # A recipient gets one text at a time, oldest first, so that a retry cannot change the order.
 # A broadcast's text holds nothing back. Nor does a passable text while it waits for its next try.
 held_back = exists().where(
-    *_same_line, _other.c.id < texts.c.id, ~(_other.c.passable & _is_backing_off)
+    *_same_recipient, _other.c.id < texts.c.id, ~(_other.c.passable & _is_backing_off)
 )
 _is_being_passed = texts.c.passable & exists().where(
-    *_same_line,
+    *_same_recipient,
     _other.c.id > texts.c.id,
     _other.c.claimed_by.is_not(None),
     _other.c.due > param("now"),
@@ -84,7 +95,7 @@ _broadcast_is_sending = exists().where(
 _ready = (
     select(*columns_of(texts, QueuedText))
     .where(
-        in_view,
+        queued_unparked,
         texts.c.priority <= param("least_urgent"),
         texts.c.due <= param("now"),
         or_(_personal, _broadcast_is_sending),
@@ -136,7 +147,7 @@ _EXPIRE = Query(
         update_skip_locked(
             texts,
             among(texts.c.recipient, "numbers"),
-            in_line,
+            queued_personal,
             stored.unclaimed,
             texts.c.kind.in_([constant(kind) for kind in sorted(stored.REPLIES)]),
             (texts.c.created_at < param("created_before"))
@@ -146,12 +157,12 @@ _EXPIRE = Query(
 )
 _PROMOTE = Query(
     update_skip_locked(
-        texts, among(texts.c.recipient, "numbers"), in_line, texts.c.priority != DIALOGUE
+        texts, among(texts.c.recipient, "numbers"), queued_personal, texts.c.priority != DIALOGUE
     ).values(priority=DIALOGUE)
 )
 _REPLY_TO = Query(
     select(texts.c.id)
-    .where(texts.c.recipient == param("number"), in_line)
+    .where(texts.c.recipient == param("number"), queued_personal)
     .where(texts.c.id > param("after"), texts.c.asked == param("asked"))
     .limit(1)
 )

@@ -13,7 +13,7 @@ from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.engine.schema import int_constant
 from storage.tables.outbox.outbox import held_back
-from storage.tables.outbox.texts import BROADCAST, in_view, queued, texts
+from storage.tables.outbox.texts import BROADCAST, queued, queued_unparked, texts
 
 _BEHIND = int_constant(2**62)  # parked until the texts before it have left
 _ZERO = int_constant(0)
@@ -66,7 +66,7 @@ _UNPARK_DUE = Query(
 )
 _head = (
     select(_c.id, _c.recipient)
-    .where(in_view, _c.priority < int_constant(BROADCAST))
+    .where(queued_unparked, _c.priority < int_constant(BROADCAST))
     .order_by(_c.priority, _c.id)
     .limit(_HEAD_OF_OUTBOX)
     .subquery()
@@ -82,7 +82,7 @@ _STRANDED = Query(
 )
 _STOCK = Query(
     select(func.count()).where(
-        in_view, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast")
+        queued_unparked, _c.priority == BROADCAST, _c.broadcast_id == param("broadcast")
     ),
     int,
 )

@@ -77,12 +77,12 @@ texts = Table(
 )
 queued = texts.c.state == constant("queued")
 partial_index("texts_outbox", "parked_until", "priority", "id", table=texts, where=queued)
-in_view = queued & (texts.c.parked_until == int_constant(0))
+queued_unparked = queued & (texts.c.parked_until == int_constant(0))
 unclaimed = texts.c.claimed_by.is_(None) | (texts.c.due <= param("now"))
 partial_index("texts_in_line", "recipient", "id", table=texts, where=queued)
 # A recipient's replies and notices that wait. They leave in the order of their ids.
 # The bound on the id makes SQLite use texts_in_line, and not go through all the recipient's texts.
-in_line = queued & (texts.c.id > int_constant(0)) & texts.c.broadcast_id.is_(None)
+queued_personal = queued & (texts.c.id > int_constant(0)) & texts.c.broadcast_id.is_(None)
 partial_index("texts_about", "about", table=texts, where=texts.c.about.is_not(None))
 # Its condition is on `kind`, so that the outbox's own queries by `broadcast_id` do not choose it.
 of_a_broadcast = texts.c.kind == constant("broadcast")

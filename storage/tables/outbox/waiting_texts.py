@@ -7,7 +7,7 @@ from sqlalchemy import case, select, update
 from storage.engine.database import Connection
 from storage.engine.query import Query, param
 from storage.engine.schema import int_constant
-from storage.tables.outbox.texts import in_line, queued, texts
+from storage.tables.outbox.texts import queued, queued_personal, texts
 
 
 class _WaitingText(NamedTuple):
@@ -16,7 +16,7 @@ class _WaitingText(NamedTuple):
 
 
 _to, _about = texts.c.recipient == param("number"), texts.c.about == param("number")
-# The bound on the id is for SQLite's choice of index, as in `in_line`.
+# The bound on the id is for SQLite's choice of index, as in `queued_personal`.
 _TO = Query(
     select(texts.c.id, texts.c.broadcast_id).where(_to, queued, texts.c.id > int_constant(0)),
     _WaitingText,
@@ -26,7 +26,7 @@ _sequence = case((texts.c.sequence < param("first"), param("first")), else_=text
 _READDRESS = (
     Query(
         update(texts)
-        .where(_to, in_line)
+        .where(_to, queued_personal)
         .values(recipient=param("new"), parts_sent=0, sequence=_sequence)
     ),
     Query(update(texts).where(_about, queued).values(about=param("new"), sequence=_sequence)),

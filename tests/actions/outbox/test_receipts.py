@@ -1,8 +1,8 @@
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
+from bot.actions.outbox.finishing import TOTAL as UNDELIVERED
 from bot.actions.outbox.receipts import UNMATCHED, ReceiptGatherer, match_early_receipts
-from bot.actions.outbox.undelivered import TOTAL as UNDELIVERED
 from bot.ledger.request import Request
 from bot.sms.messages import Receipt, SubmitResult
 from storage.tables import meta

@@ -13,7 +13,7 @@ async def carrier():
 @pytest.fixture
 def connect(carrier, start, monkeypatch):
     """`await connect(**settings)` runs the service, bound to `carrier`."""
-    monkeypatch.setattr("bot.sms.blame.REFUSAL_GRACE_S", 0.05)
+    monkeypatch.setattr("bot.sms.failure_judge.REFUSAL_GRACE_S", 0.05)
 
     async def connect(**settings):
         api = await start(**{"smpp_url": carrier.url} | settings)

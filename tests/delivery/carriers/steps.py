@@ -41,7 +41,7 @@ async def text_states(api, number=LINE):
         return [text.state for text in reversed(await texts.of_line(db, number, 2**62, 100))]
 
 
-async def fates_become(api, expected, number=LINE):
+async def text_states_become(api, expected, number=LINE):
     async def as_expected():
         return await text_states(api, number) == expected
 

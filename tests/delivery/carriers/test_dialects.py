@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.delivery.carriers.steps import add_lines, broadcast, fates_become, say, text_states
+from tests.delivery.carriers.steps import add_lines, broadcast, say, text_states, text_states_become
 from tests.smpp.wire import MESSAGE_PAYLOAD, deliver
 from tests.support.service import LINE, until
 
@@ -45,7 +45,7 @@ async def test_an_absolute_validity_a_service_type_and_tlvs_are_on_each_part(con
     )
     before_s = int(datetime.now(UTC).timestamp())
     await say(api, (LINE, "a" * 161), kind="reply")
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
     for index, (part, length) in enumerate(zip(carrier.submits, (153, 8), strict=True), 1):
         assert (part.service_type, part.esm_class, part.content) == (b"CMT", 0, b"a" * length)
         place = {0x020C: b"\0\1", 0x020E: b"\2", 0x020F: bytes([index])}
@@ -58,7 +58,7 @@ async def test_an_absolute_validity_a_service_type_and_tlvs_are_on_each_part(con
 async def test_a_long_text_may_go_whole_as_payload_and_without_a_validity(connect, carrier):
     api = await connect(smpp_long_texts="payload", smpp_validity="off")
     await say(api, (LINE, "€" * 200), (LINE, "short"), kind="reply")
-    await fates_become(api, ["sent", "sent"])
+    await text_states_become(api, ["sent", "sent"])
     assert [(s.content, s.tlvs, s.validity) for s in carrier.submits] == [
         (b"", {MESSAGE_PAYLOAD: b"\x1b\x65" * 200}, b""),
         (b"short", {}, b""),

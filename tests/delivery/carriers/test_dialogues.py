@@ -3,7 +3,7 @@
 import pytest
 
 from bot.sms.messages import BindContext
-from tests.delivery.carriers.steps import fates_become
+from tests.delivery.carriers.steps import text_states_become
 from tests.smpp.wire import SERVICE_OP, SESSION_INFO, deliver, tlv, ussd
 from tests.support.carrier import HOLD, Carrier
 from tests.support.service import until
@@ -41,7 +41,7 @@ async def test_screens_go_to_a_gateway_apart_and_the_confirming_text_follows(con
         await carrier.ask(deliver(b"HELP", source=b"358501112223"))
         assert (last.tlvs[SERVICE_OP], carrier.to(last.to)) == (b"\x11", [])
         last.respond()
-        await fates_become(api, ["sent"])
+        await text_states_become(api, ["sent"])
         assert len(gateway.submits) == 1
 
 
@@ -49,7 +49,7 @@ async def test_on_one_link_too_the_confirming_text_follows_the_last_screen(conne
     api = await connect()
     await api.add_line(plan=None)
     await carrier.deliver(ussd(1, b"*100*2*2#"))
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
     assert [SERVICE_OP in submit.tlvs for submit in carrier.submits] == [True, False]
 
 
@@ -96,7 +96,7 @@ async def about_to_ask_again(connect, carrier):
     api = await connect()
     await api.add_line(plan="elisa-saldosopimus", limit=1000, language="en")
     await carrier.deliver(deliver(b"limti 500"))
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
     await api.spend(600)
     return api
 
@@ -121,11 +121,11 @@ async def test_a_yes_on_a_new_bind_confirms_nothing_however_often(about_to_ask_a
     api = about_to_ask_again
     await carrier.deliver(deliver(b"YES"))
     for replies in (2, 3):
-        await fates_become(api, ["sent"] * replies)
+        await text_states_become(api, ["sent"] * replies)
         await rebind(carrier)
         await carrier.deliver(deliver(b"YES"))
         assert not (await api.line())["barred"]
-    await fates_become(api, ["sent"] * 4)
+    await text_states_become(api, ["sent"] * 4)
     await carrier.deliver(deliver(b"YES"))
     assert (await api.line())["barred"]
 

@@ -12,9 +12,9 @@ from tests.delivery.carriers.steps import (
     add_lines,
     broadcast,
     broadcast_becomes,
-    fates_become,
     numbers,
     say,
+    text_states_become,
 )
 from tests.smpp.wire import deliver
 from tests.support.carrier import HOLD
@@ -118,5 +118,5 @@ async def test_a_bar_that_is_lifted_while_its_notice_waits_is_never_told(api, ca
     await leased_become(api, 11)
     await api.ok("DELETE", "/v1/usage/wrong")
     answer_all(carrier)
-    await fates_become(api, ["cancelled", "cancelled"])
+    await text_states_become(api, ["cancelled", "cancelled"])
     assert not carrier.to(LINE)

@@ -10,9 +10,9 @@ from tests.delivery.carriers.steps import (
     OTHER,
     add_lines,
     counted_undelivered,
-    fates_become,
     numbers,
     text_states,
+    text_states_become,
     undelivered,
 )
 from tests.smpp.wire import QUEUE_FULL, tlv
@@ -30,7 +30,7 @@ async def test_a_receipt_that_says_it_did_not_arrive_is_reported_once(connect, c
     await add_lines(api, states)
     for number, state in states.items():
         await api.spend(500, number)
-        await fates_become(api, ["sent"], number)
+        await text_states_become(api, ["sent"], number)
         for _ in range(2):
             await carrier.deliver(receipt(carrier.submits[-1].smsc_id, state, number=number))
     told = [(each["reason"], each["notice"], each["cause"]) for each in await undelivered(api)]
@@ -41,7 +41,7 @@ async def test_a_numbers_next_holder_is_not_told_of_the_last_ones_lost_notice(co
     api = await connect()
     await add_lines(api, [LINE])
     await api.spend(400)
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
     await api.ok("DELETE", f"/v1/subscriptions/{LINE}")
     await add_lines(api, [LINE])
     await carrier.deliver(receipt(carrier.submits[0].smsc_id, b"UNDELIV", number=LINE))
@@ -72,7 +72,7 @@ async def test_receipts_are_matched_in_either_base_and_before_their_response(con
     await carrier.deliver(both)
     await carrier.deliver(cut_short)
     second.respond(smsc_id=b"12345678")
-    await fates_become(api, ["delivered", "delivered"])
+    await text_states_become(api, ["delivered", "delivered"])
 
 
 @both_databases
@@ -82,7 +82,7 @@ async def test_after_an_outage_nobody_is_told_of_a_bar_that_is_over_or_of_its_li
     api = await connect()
     await add_lines(api, [LINE, OTHER])
     await api.spend(500, OTHER)
-    await fates_become(api, ["sent"], OTHER)
+    await text_states_become(api, ["sent"], OTHER)
     carrier.go_down()
     await until(lambda: not api.service.transport.window)
     await api.spend(400)
@@ -90,8 +90,10 @@ async def test_after_an_outage_nobody_is_told_of_a_bar_that_is_over_or_of_its_li
     await api.move_clock(NEXT_PERIOD)
     await api.spend(450)
     carrier.is_down = False
-    await fates_become(api, ["cancelled", "cancelled", "cancelled", "sent"])
-    await fates_become(api, ["sent", "sent"], OTHER)  # who was told of the bar hears of its end
+    await text_states_become(api, ["cancelled", "cancelled", "cancelled", "sent"])
+    await text_states_become(
+        api, ["sent", "sent"], OTHER
+    )  # who was told of the bar hears of its end
     assert [b"450" in text for text in carrier.taken(LINE)] == [True]
     assert await undelivered(api) == []
 
@@ -104,7 +106,7 @@ async def test_a_bar_that_may_have_been_told_has_its_lifting_told(connect, carri
     await carrier.submit_number(1)
     await api.move_clock(NEXT_PERIOD)
     carrier.answer, carrier.is_down = lambda submit: 0, False
-    await fates_become(api, ["cancelled", "sent"])
+    await text_states_become(api, ["cancelled", "sent"])
 
 
 async def test_a_bar_that_ends_before_it_could_be_told_marks_the_line(
@@ -116,7 +118,7 @@ async def test_a_bar_that_ends_before_it_could_be_told_marks_the_line(
     await api.spend(500)
     await carrier.submit_number(4)
     await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
-    await fates_become(api, ["cancelled", "cancelled"])
+    await text_states_become(api, ["cancelled", "cancelled"])
     async with api.ledger.database.read() as db:
         line, now = (await lines.read(db, [LINE]))[LINE], await api.ledger.now(db)
         told = await read_notices(db, Account(line, api.ledger.context.rules, now, "test", []))
@@ -130,7 +132,7 @@ async def test_a_phone_that_was_off_all_period_is_reported(connect, carrier, qui
     await api.spend(400)
     await carrier.submit_number(4)
     await api.move_clock(NEXT_PERIOD)
-    await fates_become(api, ["cancelled"])
+    await text_states_become(api, ["cancelled"])
     (event,) = await undelivered(api)
     assert (event["reason"], event["cause"][:4]) == ("too_late", "0x14")
 
@@ -140,14 +142,16 @@ async def test_an_owner_gets_ten_copies_in_an_hour_and_then_one_summary(connect,
     api = await connect()
     await add_lines(api, fleet := numbers(30), owner=OTHER)
     await api.post_usage(*(api.record(400, number) for number in fleet))
-    await fates_become(api, ["sent"], OTHER)  # the one text to the owner that is about no line
+    await text_states_become(
+        api, ["sent"], OTHER
+    )  # the one text to the owner that is about no line
     copies = [(await text_states(api, number))[-1] for number in fleet]
     assert copies == ["sent"] * 10 + ["cancelled"] * 20
     assert b"20" in carrier.taken(OTHER)[-1]
     await api.spend(100, fleet[-1])
     await until(lambda: len(carrier.taken(fleet[-1])) >= 2)
-    await fates_become(api, ["sent", "cancelled", "sent", "cancelled"], fleet[-1])
+    await text_states_become(api, ["sent", "cancelled", "sent", "cancelled"], fleet[-1])
     await api.move_clock("2027-03-05T13:00:01+02:00")
     await api.spend(100, fleet[0])
-    await fates_become(api, ["sent"] * 4, fleet[0])
+    await text_states_become(api, ["sent"] * 4, fleet[0])
     assert all(map(carrier.taken, fleet)) and await text_states(api, OTHER) == ["sent"]

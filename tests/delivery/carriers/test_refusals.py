@@ -12,10 +12,10 @@ from tests.delivery.carriers.steps import (
     broadcast,
     broadcast_becomes,
     counted_undelivered,
-    fates_become,
     numbers,
     say,
     text_states,
+    text_states_become,
     undelivered,
 )
 from tests.smpp.wire import QUEUE_FULL, THROTTLED, deliver
@@ -70,7 +70,7 @@ async def test_a_status_caused_by_the_text_fails_it_and_says_so(connect, carrier
     for number, status in statuses.items():
         await api.spend(400, number)
         await api.spend(100, number)
-        await fates_become(api, ["failed", "sent"], number)
+        await text_states_become(api, ["failed", "sent"], number)
         event = (await undelivered(api))[-1]
         assert event.pop("cause").startswith(f"0x{status:02X} ")
         assert event == {
@@ -101,7 +101,7 @@ async def test_a_true_notice_is_never_given_up(connect, carrier, quick_retries):
     await until(tried_often)
     carrier.answer = lambda submit: 0
     for number in statuses:
-        await fates_become(api, ["sent"], number)
+        await text_states_become(api, ["sent"], number)
     assert await undelivered(api) == []
 
 
@@ -111,7 +111,7 @@ async def test_a_reply_is_tried_until_it_expires(connect, carrier, quick_retries
     await carrier.deliver(deliver(b"HELP"))
     await carrier.submit_number(5)
     await api.move_clock("2027-03-05T12:11:00+02:00")
-    await fates_become(api, ["expired"])
+    await text_states_become(api, ["expired"])
 
 
 @both_databases
@@ -119,11 +119,11 @@ async def test_after_three_tries_later_texts_pass_one_that_always_fails(connect,
     api = await connect()
     carrier.answer = lambda submit: 0x08 * (submit.content == b"a")
     await say(api, *((LINE, body) for body in "abc"))
-    await fates_become(api, ["queued", "sent", "sent"])
+    await text_states_become(api, ["queued", "sent", "sent"])
     sent = b"".join(submit.content for submit in carrier.submits)
     assert sent.startswith(b"aaab") and sent.replace(b"a", b"") == b"bc"
     carrier.answer = lambda submit: 0
-    await fates_become(api, ["sent"] * 3)
+    await text_states_become(api, ["sent"] * 3)
 
 
 @pytest.mark.parametrize(("status", "count"), [(0x45, 3), (0x0B, 3), (0x0B, 40)])
@@ -186,7 +186,7 @@ async def test_a_late_response_counts(connect, carrier):
     await say(api, (LINE, "a"), (LINE, "b"))
     await carrier.submit_number(2)
     carrier.submits[0].respond()
-    await fates_become(api, ["sent", "sent"])
+    await text_states_become(api, ["sent", "sent"])
     assert [submit.content for submit in carrier.submits] == [b"a", b"a", b"b"]
     carrier.go_down()
 
@@ -199,11 +199,11 @@ async def test_an_alert_that_gets_no_response_goes_three_times_and_is_then_repor
     carrier.answer = lambda submit: HOLD
     await add_lines(api, [LINE])
     await api.spend(500)
-    await fates_become(api, ["failed"])
+    await text_states_become(api, ["failed"])
     assert len(carrier.submits) == 3
     assert [event["reason"] for event in await undelivered(api)] == ["no_response"]
     carrier.submits[0].respond()
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
 
 
 async def test_each_recipients_order_holds_across_binds_and_one_that_drops_stops_nothing(
@@ -221,7 +221,7 @@ async def test_each_recipients_order_holds_across_binds_and_one_that_drops_stops
     carrier.answer = answer
     await say(api, *((number, body) for number in everyone for body in "abcdef"))
     for number in everyone:
-        await fates_become(api, ["sent"] * 6, number)
+        await text_states_become(api, ["sent"] * 6, number)
         heard = [submit.content for submit in carrier.to(number)]
         assert heard == sorted(heard) and len(set(heard)) == 6
     assert len(Counter(submit.bind for submit in carrier.submits)) == 3
@@ -232,5 +232,5 @@ async def test_a_text_to_another_number_does_not_wait_for_a_late_response(connec
     api = await connect(smpp_response_timeout_s=3600)
     carrier.answer = lambda submit: HOLD if submit.to == LINE else 0
     await say(api, (LINE, "a"), *((OTHER, body) for body in "abc"))
-    await fates_become(api, ["sent"] * 3, OTHER)
+    await text_states_become(api, ["sent"] * 3, OTHER)
     carrier.go_down()

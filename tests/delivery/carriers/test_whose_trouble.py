@@ -10,10 +10,10 @@ from tests.delivery.carriers.steps import (
     add_lines,
     broadcast,
     broadcast_becomes,
-    fates_become,
     numbers,
     say,
     text_states,
+    text_states_become,
     undelivered,
 )
 from tests.smpp import wire
@@ -64,7 +64,7 @@ async def not_ready_for(api, cause):
 
 async def all_become(api, state, everyone):
     for number in everyone:
-        await fates_become(api, [state], number)
+        await text_states_become(api, [state], number)
 
 
 @both_databases
@@ -72,7 +72,7 @@ async def test_400_phones_that_are_off_hold_up_no_other_notice(connect, carrier)
     api = await connect(smpp_throttle_pause_s=3600)
     carrier.answer = lambda submit: 0 if submit.to == LINE else wire.QUEUE_FULL
     await say(api, *alerts(numbers(400)), (LINE, "barred"))
-    await fates_become(api, ["sent"])
+    await text_states_become(api, ["sent"])
     before = [submit.to for submit in carrier.submits].index(LINE)
     assert before < 420  # their retries did not go ahead of it either
 
@@ -83,7 +83,7 @@ async def test_a_text_that_drops_the_link_fails_after_three_drops_and_the_rest_g
     far_end.answer = lambda submit: far_end.drop(submit) if submit.to == poisoned else 0
     await add_lines(api, everyone)
     await api.post_usage(*(api.record(400, number) for number in everyone))
-    await fates_become(api, ["failed"], poisoned)
+    await text_states_become(api, ["failed"], poisoned)
     await all_become(api, "sent", set(everyone) - {poisoned})
     assert len(far_end.to(poisoned)) == 3
     assert [(e["msisdn"], e["reason"]) for e in await undelivered(api)] == [
@@ -143,7 +143,7 @@ async def test_an_smsc_that_is_late_with_enquire_link_too_gets_three_copies(conn
     api = await connect(smpp_response_timeout_s=0.3)
     carrier.answer, carrier.answers_enquiries = lambda submit: HOLD, False
     await say(api, (LINE, "a"))
-    await fates_become(api, ["failed"])
+    await text_states_become(api, ["failed"])
     assert len(carrier.submits) == 3
 
 
@@ -153,7 +153,7 @@ async def test_an_smsc_that_is_late_with_enquire_link_too_gets_three_copies(conn
 async def test_texts_wait_while_every_recipient_is_refused(
     connect, carrier, caplog, monkeypatch, status, count
 ):
-    monkeypatch.setattr("bot.sms.blame.REFUSAL_GRACE_S", 30)
+    monkeypatch.setattr("bot.sms.failure_judge.REFUSAL_GRACE_S", 30)
     api, carrier.answer = await connect(), lambda submit: status
     await say(api, *alerts(everyone := numbers(count)))
     await not_ready_for(api, f"every text is refused: 0x{status:02X}")
@@ -171,12 +171,12 @@ async def test_a_wrong_ton_for_one_recipient_fails_once_another_text_has_gone(co
     api = await connect()
     carrier.answer = lambda submit: WRONG_TON * (submit.to == LINE)
     await say(api, (OTHER, "a"))
-    await fates_become(api, ["sent"], OTHER)
+    await text_states_become(api, ["sent"], OTHER)
     await say(api, (LINE, "a"))
     await until(lambda: len(carrier.to(LINE)) >= 3)
     assert await text_states(api) == ["queued"] and api.service.transport.is_up
     await say(api, (OTHER, "b"))
-    await fates_become(api, ["failed"])
+    await text_states_become(api, ["failed"])
 
 
 async def test_the_same_few_texts_do_not_keep_an_instance_unready(connect, carrier, monkeypatch):
@@ -204,7 +204,7 @@ async def test_a_warning_never_follows_its_own_bar(connect, carrier, bar_status,
     await api.spend(100)
     await until(lambda: any(b"112" in submit.content for submit in carrier.submits))
     carrier.answer = lambda submit: 0
-    await fates_become(api, [expected, "failed" if bar_status else "sent"])
+    await text_states_become(api, [expected, "failed" if bar_status else "sent"])
 
 
 def tlv_receipt(smsc_id, state):
@@ -225,10 +225,10 @@ async def test_an_early_or_repeated_decimal_id_is_not_taken_for_another_texts(co
     api, second = await two_texts(connect, carrier, b"16")
     await carrier.deliver(tlv_receipt(b"16", "failed"))  # 0x10
     second.respond(0, b"10")
-    await fates_become(api, ["sent", "failed"])
+    await text_states_become(api, ["sent", "failed"])
     await carrier.deliver(tlv_receipt(b"16", "failed"))
     await carrier.deliver(tlv_receipt(b"22", "delivered"))  # 0x16
-    await fates_become(api, ["delivered", "failed"])
+    await text_states_become(api, ["delivered", "failed"])
 
 
 @both_databases
@@ -236,13 +236,13 @@ async def test_an_early_id_in_the_responses_base_is_matched_after_the_response(c
     api, second = await two_texts(connect, carrier, b"77")
     await carrier.deliver(tlv_receipt(b"78", "failed"))
     second.respond(0, b"78")
-    await fates_become(api, ["sent", "failed"])
+    await text_states_become(api, ["sent", "failed"])
 
 
 async def test_a_tlv_is_read_in_the_base_that_the_smsc_has_used_there(connect, carrier):
     api, second = await two_texts(connect, carrier, b"a")
     second.respond(0, b"10")
-    await fates_become(api, ["sent", "sent"])
+    await text_states_become(api, ["sent", "sent"])
     await carrier.deliver(tlv_receipt(b"ff", "delivered"))  # so the TLV is hexadecimal
     await carrier.deliver(tlv_receipt(b"10", "failed"))
-    await fates_become(api, ["sent", "failed"])
+    await text_states_become(api, ["sent", "failed"])

@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from bot.sms.clock import Clock
+from bot.sms.clock import TransportClock
 from bot.sms.drops import DropHistory
 from bot.sms.messages import OutboundText, SubmitResult
 from bot.sms.send_queue import SendJob
@@ -40,10 +40,10 @@ class Streak:
         return len(self.recipients) >= enough
 
 
-class Blame:
+class FailureJudge:
     """A transport gives each attempt's result to `finish`, which passes it on to the job."""
 
-    def __init__(self, clock: Clock, timeout_s: float, on_change: OnChange) -> None:
+    def __init__(self, clock: TransportClock, timeout_s: float, on_change: OnChange) -> None:
         self.drops = DropHistory(clock)
         self.accepted = 0
         self._clock, self._timeout_s = clock, timeout_s
