@@ -4,6 +4,7 @@ import asyncio
 import errno
 import os
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from aiohttp import web
 
@@ -12,10 +13,23 @@ from bot.config.settings import Settings, SettingsError
 
 MAX_HEADER_BYTES = 8190
 _DRAIN_S = 5
+_UNREADABLE = f"not valid HTTP, or the address or a header is over {MAX_HEADER_BYTES} bytes"
 
 
 class PortBusy(SettingsError):
     """Another process has the port. It may be the previous instance, so a retry can succeed."""
+
+
+class _RequestHandler(web.RequestHandler):
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = 500,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        """aiohttp's own message quotes the unreadable line, which may hold a token."""
+        return super().handle_error(request, status, exc, message and _UNREADABLE)
 
 
 async def listen(
@@ -23,19 +37,22 @@ async def listen(
 ) -> tuple[str, Callable[[], Awaitable[None]]]:
     """Start listening. Returns the URL, and a function that stops after open requests finish."""
     app.middlewares.insert(0, connections.mark_requests)
-    runner = web.AppRunner(
-        app,
-        access_log=None,  # paths hold subscribers' numbers and the USSD callback's secret
-        shutdown_timeout=_DRAIN_S,
+    runner, loop = web.AppRunner(app, shutdown_timeout=_DRAIN_S), asyncio.get_running_loop()
+    await runner.setup()
+    assert runner.server is not None
+    make_handler = partial(
+        _RequestHandler,
+        runner.server,
+        loop=loop,
+        # Paths hold subscribers' numbers and the callbacks' tokens.
+        access_log=None,  # type: ignore[arg-type]
         keepalive_timeout=connections.IDLE_TIMEOUT_S,
         max_line_size=MAX_HEADER_BYTES,
         max_field_size=MAX_HEADER_BYTES,
     )
-    await runner.setup()
-    assert runner.server is not None
     try:
-        server = await asyncio.get_running_loop().create_server(
-            connections.Connections(runner.server), settings.host, settings.port, backlog=128
+        server = await loop.create_server(
+            connections.Connections(make_handler), settings.host, settings.port, backlog=128
         )
     except (OSError, UnicodeError) as error:
         await runner.cleanup()

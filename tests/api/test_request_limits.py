@@ -112,6 +112,13 @@ async def test_a_header_too_long_gets_400(api):
         assert await answer(reader) == (400, None)
 
 
+@pytest.mark.parametrize("query", ["x" * MAX_HEADER_BYTES, "two words"], ids=["long", "space"])
+async def test_the_answer_to_an_unreadable_request_does_not_quote_its_token(api, query):
+    async with connected(api, head("GET", f"/sms/hunter2/inbound?{query}")) as (reader, _):
+        refusal = await reader.read()
+    assert b" 400 " in refusal and b"not valid HTTP" in refusal and b"hunter2" not in refusal
+
+
 async def test_a_body_too_large_gets_413_before_it_is_sent_or_unpacked(api):
     assert await post(api, io.BytesIO(padded(LARGE_BODY_BYTES))) == (200, None)
     async with connected(api, head("POST", "/v1/usage", LARGE_BODY_BYTES + 1)) as (reader, _):
