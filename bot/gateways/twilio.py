@@ -21,7 +21,7 @@ from bot.gateways.gateway import (
 )
 from bot.sms.callbacks import Callback, CallbackAnswer
 from bot.sms.messages import OutboundText, Receipt, ReceiptState
-from bot.values.messages import Message
+from bot.values.messages import Message, joined
 
 _LONGEST_VALIDITY_S = 36_000
 # Any other status, such as queued or sent, says that the text is on its way.
@@ -63,7 +63,12 @@ class Twilio(Gateway):
                 "error {code}: the recipient has texted STOP to Twilio", code=str(code)
             )
             return "refused_for_recipient", reason
-        return verdict, Message("error {code}", code=str(code)) if type(code) is int else ""
+        if type(code) is not int:
+            return verdict, ""
+        reason = Message("error {code}", code=str(code))
+        if answer.status == 401:
+            reason = joined((reason, Message("check the account in SALDOBOT_SMS_URL")), ": ")
+        return verdict, reason
 
     def account_request(self) -> GatewayRequest:
         url = self._accounts / f"{self.account.user}.json"

@@ -81,6 +81,11 @@ def test_an_answer_means(name, status, body, verdict):
     assert gateway(name).judge(GatewayAnswer(status, body))[0] == verdict
 
 
+def test_twilios_denial_says_which_setting_to_check():
+    _, reason = gateway("twilio").judge(GatewayAnswer(401, b'{"code": 20003}'))
+    assert reason == "error 20003: check the account in SALDOBOT_SMS_URL"
+
+
 @pytest.mark.parametrize(
     ("name", "query", "text"),
     [
