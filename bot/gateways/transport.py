@@ -49,6 +49,10 @@ class _Failures:
     count: int = 0
     while_others_passed: int = 0
 
+    @property
+    def are_its_own(self) -> bool:
+        return self.while_others_passed >= 2
+
 
 class HttpTransport:
     """Implements `Transport`. `senders` is the short code, and then our other numbers and names."""
@@ -198,6 +202,7 @@ class HttpTransport:
 
         timer = self._loop.call_later(self._limits.timeout_s, time_out)
         result = SubmitResult("retry", (), _NO_RESPONSE, "disconnect")  # if we close first
+        request = None
         try:
             sender = text.source if text.source in self._senders else None
             request = self._gateway.send_request(text, sender or self._senders[0])
@@ -216,12 +221,20 @@ class HttpTransport:
                 result = self._hung_up(text, error)
         except Exception as error:
             log.error("A request to the SMS gateway failed", exc_info=error)
-            result = SubmitResult("retry", (), _NO_RESPONSE, "timeout")
+            result = self._after_own_error(text, may_have_gone=request is not None)
         finally:
             timer.cancel()
             if not is_overdue:
                 self._finish(job, text, result)
                 self._free_slot()
+
+    def _after_own_error(self, text: OutboundText, *, may_have_gone: bool) -> SubmitResult:
+        """Our own code failed. That takes the link down, unless other texts keep passing."""
+        detail = Message("The request failed. The service's log tells why.")
+        if not self._count_failure(text).are_its_own:
+            self._health.note_answer()  # or the trouble would be forgotten while texts still fail
+            self._health.note_denied(detail, 0)
+        return SubmitResult("retry", (), detail, "timeout" if may_have_gone else "unknown")
 
     def _hung_up(self, text: OutboundText, error: NoAnswer) -> SubmitResult:
         """The gateway may have taken the text, so this counts as one of its three copies.
@@ -250,16 +263,12 @@ class HttpTransport:
         if verdict == "refused":
             return SubmitResult("failed", (), detail, "text")
 
-        failures = self._failures_of(text)
-        failures.count += 1
-        failures.while_others_passed += self._judge.accepted > failures.accepted_then
-        failures.accepted_then = self._judge.accepted
-
+        failures = self._count_failure(text)
         if verdict == "denied":
             self._health.note_denied(detail, answer.retry_after_s)
         elif answer.status < 500 or answer.retry_after_s:
             self._health.note_busy(detail, answer.retry_after_s, for_everyone=False)
-        elif failures.while_others_passed >= 2:
+        elif failures.are_its_own:
             # The gateway fails only on this text, so the others need not slow down for it.
             return SubmitResult("retry", (), detail, "recipient")
         else:
@@ -284,10 +293,14 @@ class HttpTransport:
             self._warnings.warn("The SMS gateway's answer has no id, so no receipt can be matched")
         return SubmitResult("sent", (), "")
 
-    def _failures_of(self, text: OutboundText) -> _Failures:
+    def _count_failure(self, text: OutboundText) -> _Failures:
         if len(self._failures) >= _FAILURES_KEPT:
             del self._failures[next(iter(self._failures))]
-        return self._failures.setdefault(text.reference, _Failures(self._judge.accepted))
+        failures = self._failures.setdefault(text.reference, _Failures(self._judge.accepted))
+        failures.count += 1
+        failures.while_others_passed += self._judge.accepted > failures.accepted_then
+        failures.accepted_then = self._judge.accepted
+        return failures
 
     def _finish(self, job: SendJob, text: OutboundText, result: SubmitResult) -> None:
         self._judge.finish(job, text, result)

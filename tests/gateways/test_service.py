@@ -2,10 +2,15 @@
 
 import asyncio
 import logging
+from contextlib import aclosing
 
 import pytest
 from aiohttp import web
 
+from bot.config.settings import Settings
+from bot.gateways.client import GatewayClient
+from bot.gateways.twilio import Twilio
+from bot.sms.retries import MOST_UNANSWERED
 from storage.engine.database import Unavailable
 from tests.delivery.carriers.steps import (
     OTHER,
@@ -151,6 +156,23 @@ async def test_when_no_text_is_taken_none_is_lost_and_no_secret_is_shown(
     await until(lambda: api.service.transport.is_up)
 
 
+async def test_an_error_of_our_own_fails_readiness_and_loses_no_text(
+    connect, gateway, monkeypatch, caplog
+):
+    def broken(*_):
+        raise ValueError("a bug")
+
+    monkeypatch.setattr("bot.sms.retries.LONGEST_BACK_OFF_S", 0.01)
+    api = await connect()
+    with monkeypatch.context() as patch:
+        patch.setattr(Twilio, "send_request", broken)
+        await say(api, (LINE, "Alert"))
+        await until(lambda: caplog.text.count("gateway failed") > MOST_UNANSWERED)
+        assert await readiness(api) == 503
+    await until(lambda: accepted(gateway))
+    await until(lambda: api.service.transport.is_up)
+
+
 async def test_one_refused_text_is_tried_once_and_reported(connect, gateway):
     api, gateway.answer = await connect(), lambda submit: BAD_NUMBER
     await api.add_line()
@@ -243,13 +265,24 @@ async def test_ussd_can_stay_on_smpp(connect, gateway, smsc):
 
 
 @on_every_gateway
-async def test_check_tries_the_gateway_and_sends_nothing(settings, gateway):
+async def test_an_account_is_tried_without_a_text(settings, gateway):
+    ours = Settings(**settings | gateway.settings).make_gateway()
+    async with aclosing(GatewayClient(ours, 10)) as client:
+        assert (await client.try_account())[0]
+        gateway.password = "changed"
+        cannot_tell = gateway.name.endswith(".toml")
+        assert (await client.try_account())[0] == cannot_tell
+    gateway.go_down()
+    async with aclosing(GatewayClient(ours, 10)) as client:
+        assert await client.try_account() == (False, "cannot be reached: connection refused")
+    assert gateway.submits == []
+
+
+async def test_check_tries_the_gateway_and_shows_no_secret(settings, gateway):
     settings |= {name: value for name, value in gateway.settings.items() if value}
     status, output, _ = await call_command(settings, "check")
-    assert (status, gateway.submits) == (0, []) and SMS_TOKEN not in output
+    assert status == 0 and "the account is accepted" in output
     gateway.password = "changed"
-    can_tell = not gateway.name.endswith(".toml")
-    assert (await call_command(settings, "check"))[0] == can_tell
-    gateway.go_down()
-    status, output, _ = await call_command(settings, "check")
-    assert status == 1 and "connection refused" in output
+    status, refusal, _ = await call_command(settings, "check")
+    assert status == 1 and "status 401" in refusal
+    assert SMS_TOKEN not in output + refusal and "secret/" not in output + refusal
