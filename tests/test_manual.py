@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 README = ROOT / "README.md"
 
 
@@ -20,7 +20,7 @@ def anchors(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES if f"(docs/{page.name})" not in read(README)] == []
+    assert [page.name for page in PAGES if f"({page.relative_to(ROOT)})" not in read(README)] == []
 
 
 @pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)

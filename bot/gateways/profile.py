@@ -1,4 +1,7 @@
-"""Any other HTTP provider, described by an operator's TOML file. docs/gateways.md has the keys."""
+"""Any other HTTP provider, described by an operator's TOML file.
+
+docs/reference/gateways.md has the keys.
+"""
 
 import json
 import re

@@ -1,6 +1,6 @@
 """Sorts SMPP's error statuses by cause: the link, a setting, the recipient or the text.
 
-The table in docs/smsc.md is made from this one.
+The table in docs/reference/smsc.md is made from this one.
 """
 
 from collections.abc import Collection

@@ -148,5 +148,5 @@ async def test_the_alert_rules_and_the_manual_name_metrics_that_exist(start):
         assert any(wanted <= set(sample) for sample in samples), name
 
     ours = {name for name, *_ in samples if not name.startswith("process_")}
-    listed = set(re.findall(r"`saldobot_(\w+)`", (DOCS / "monitoring.md").read_text()))
+    listed = set(re.findall(r"`saldobot_(\w+)`", (DOCS / "reference/monitoring.md").read_text()))
     assert listed == {re.sub("_(bucket|count|sum)$", "", name) for name in ours}

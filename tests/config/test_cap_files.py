@@ -11,7 +11,7 @@ from bot.limits.caps.cap import Cap
 from bot.values.money import EURO
 from tests.support.service import call_command
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "caps.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/caps.md").read_text("utf-8")
 ROAMING = "eu-roaming-data"
 
 

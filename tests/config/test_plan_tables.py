@@ -13,8 +13,8 @@ from bot.limits.plan import Plan
 from tests.limits.harness import ELISA, KAYTTORAJA, PLANS, REMINDER, SONERA, TELIA
 
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = (DOCS / "plans.md").read_text(encoding="utf-8")
-OWN_PLANS = (DOCS / "own-plans.md").read_text(encoding="utf-8")
+MANUAL = (DOCS / "reference/plans.md").read_text(encoding="utf-8")
+OWN_PLANS = (DOCS / "reference/own-plans.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from bot.smpp.settings import LinkSettings
 from bot.values.instants import parse_instant
 from bot.values.quiet_hours import QuietHours
 
-PAGE = Path(__file__).parents[2] / "docs/settings.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/settings.md"
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def promtool(*arguments, **options):
 
 
 def test_the_scrape_job_and_its_rules_are_valid(tmp_path):
-    job = re.search(r"```yaml\n(.*?)```", (DOCS / "monitoring.md").read_text(), re.S)[1]
+    job = re.search(r"```yaml\n(.*?)```", (DOCS / "reference/monitoring.md").read_text(), re.S)[1]
     (tmp_path / "prometheus.yml").write_text(job.replace("/etc/prometheus", str(tmp_path)))
     (tmp_path / "saldobot.token").write_text(TOKEN)
     rules = Path(shutil.copy(DOCS / "alerts.yml", tmp_path)).read_text().count("- alert:")

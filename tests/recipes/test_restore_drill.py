@@ -1,4 +1,4 @@
-"""docs/backup.md's commands as written, with a folder of our own and no systemd."""
+"""docs/how-to/restore.md's commands as written, with a folder of our own and no systemd."""
 
 import asyncio
 import os
@@ -15,7 +15,7 @@ from tests.support.postgres import find_programs
 from tests.support.rows import contents
 from tests.support.service import LINE, call_command, environment, in_process, until
 
-PAGE = (Path(__file__).parents[2] / "docs/backup.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/how-to/restore.md").read_text()
 BLOCKS = re.findall(r"```sh\n(.*?)```", PAGE, re.S)
 LATER = {
     "kind": "service",

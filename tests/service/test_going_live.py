@@ -41,7 +41,7 @@ async def shell(folder, settings):
 
 
 async def test_opening_balances_and_a_billing_export_give_each_alert_once(tmp_path):
-    page = (ROOT / "docs/going-live.md").read_text()
+    page = (ROOT / "docs/how-to/go-live.md").read_text()
     *going_live, next_file = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
     async with (
         NetSmpp() as smsc,

@@ -7,7 +7,7 @@ from pathlib import Path
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CAUSES, describe_status
 
-PAGE = Path(__file__).parents[2] / "docs" / "smsc.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/smsc.md"
 HEAD = "| blames | statuses | what follows |\n|---|---|---|\n"
 FOLLOWS = {
     "link": "the link slows down, or for 0x04 rebinds. Nothing counts against the text",

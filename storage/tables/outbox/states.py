@@ -24,7 +24,7 @@ TextState = Literal["queued", "sent", "delivered", "failed", "expired", "cancell
 #
 # Each row below has the states that the text may be in, the state that it gets, and the cause.
 # Every statement that sets `state` is built by `apply`, which leaves a text in any other state
-# alone. The diagram in docs/notices.md is made from this table.
+# alone. The diagram in docs/reference/notices.md is made from this table.
 class TextTransition(Enum):
     ACCEPT = ("queued",), "sent", "accepted"
     FAIL = ("queued",), "failed", "refused for good, or three copies unanswered"

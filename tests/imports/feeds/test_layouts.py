@@ -255,7 +255,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, name):
 
 
 def test_the_manuals_profiles_read_what_it_says_they_do():
-    page = (Path(__file__).parents[3] / "docs/feeds.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/feeds.md").read_text()
     fixed, document = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     price, sim = {"value": -1.5, "currency": "EUR"}, {"numbers": [NUMBER]}
     sessions = [{"id": 1, "sim": sim, "price": price, "started": NOON}, {}]

@@ -14,7 +14,7 @@ from storage.tables.outbox.states import TextState, TextTransition
 from storage.tables.outbox.texts import NewText, texts
 from storage.tables.registry import all_tables
 
-PAGE = Path(__file__).parents[3] / "docs" / "notices.md"
+PAGE = Path(__file__).parents[3] / "docs/reference/notices.md"
 
 
 def every_query():
