@@ -9,7 +9,7 @@ from typing import get_args
 from yarl import URL
 
 from bot.actions.privacy.retention import has_webhook
-from bot.actions.webhooks.signing import new_secret, rotated
+from bot.actions.webhooks.signing import new_secret, rotated, secret_version
 from bot.config.webhooks import bearer_token_fault, is_http_url
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
@@ -139,6 +139,7 @@ class RotateSecret(Request[str]):
 
     name: str
     actor: str
+    seen: str | None = None  # the `secret_version` that the admin's page was made with
 
     async def apply(self, batch: Batch) -> str:
         settings = batch.context.settings
@@ -147,7 +148,12 @@ class RotateSecret(Request[str]):
                 "no_secret",
                 Message("to rotate default, set SALDOBOT_WEBHOOK_SECRET as the service has it"),
             )
-        endpoint = rotated(await lock_endpoint(batch, self.name), settings, batch.now)
+        endpoint = await lock_endpoint(batch, self.name)
+        # Reloading the page that shows a secret sends its form again, and must not replace it.
+        if self.seen and self.seen != secret_version(endpoint):
+            detail = Message("the secret has been changed already, so no new one was made")
+            raise Refused("outdated", detail)
+        endpoint = rotated(endpoint, settings, batch.now)
         await endpoints.put(batch.db, endpoint)
         batch.audit(self.actor, "webhook.rotate", f"webhook {self.name}")
         assert endpoint.secret

@@ -45,6 +45,11 @@ def rotated(endpoint: WebhookEndpoint, settings: Settings, now: Instant) -> Webh
     return endpoint
 
 
+def secret_version(endpoint: WebhookEndpoint | None) -> str:
+    """Differs after each rotation, and does not reveal the secret."""
+    return _digest(endpoint.secret)[:16] if endpoint and endpoint.secret else "none"
+
+
 def _valid(
     endpoint: WebhookEndpoint, settings: Settings, now: Instant
 ) -> list[tuple[str, Instant]]:

@@ -14,9 +14,13 @@ from multidict import MultiDict
 from bot.console.frame import cookies
 from bot.console.frame.refill import WAS
 from bot.console.frame.request_context import RequestContext
+from bot.limits.account import Refused
+from bot.values.messages import Message
 
-_NEVER_KEPT = re.compile("csrf|once|old|new|again|.*password|.*secret")
-_NOT_TYPED = ("seen", "draft", "step", "back", "record")
+_NEVER_KEPT = re.compile("csrf|once|old|new|again|.*password|.*secret|.*token")
+_URL_WITH_PASSWORD = re.compile(r"\s*https?://[^/]*@\S*\s*", re.IGNORECASE)
+_LEFT_OUT = "left_out"  # a field that says that something typed was not kept
+_NOT_TYPED = (_LEFT_OUT, "seen", "draft", "step", "back", "record")
 
 
 class UnsentForm(NamedTuple):
@@ -26,7 +30,11 @@ class UnsentForm(NamedTuple):
     @classmethod
     def of(cls, address: str, form: MultiDict[str]) -> "UnsentForm":
         """Passwords and secrets are left out, so that no page ever holds one."""
-        return cls(address, [each for each in form.items() if not _NEVER_KEPT.fullmatch(each[0])])
+        kept = [(name, value) for name, value in form.items() if not _is_secret(name, value)]
+        left_out = {name for name, value in form.items() if value and _is_secret(name, value)}
+        if kept and left_out - {"csrf", "once"}:
+            kept.append((_LEFT_OUT, "yes"))
+        return cls(address, kept)
 
     @property
     def typed(self) -> list[str]:
@@ -40,6 +48,17 @@ class UnsentForm(NamedTuple):
     @property
     def encoded(self) -> str:
         return urlencode(self.fields)
+
+
+def _is_secret(name: str, value: str) -> bool:
+    return bool(_NEVER_KEPT.fullmatch(name) or _URL_WITH_PASSWORD.fullmatch(value))
+
+
+def require_whole(ctx: RequestContext) -> None:
+    """For a form whose secrets are optional, and which would otherwise act without them."""
+    if ctx.field(_LEFT_OUT):
+        detail = Message("a password or a token is not kept when a session ends, so type it again")
+        raise Refused("secret_left_out", detail)
 
 
 def sign_in_page(

@@ -14,6 +14,7 @@ from bot.actions.webhooks.managing import (
     RotateSecret,
     unknown_endpoint,
 )
+from bot.actions.webhooks.signing import secret_version
 from bot.actions.webhooks.skip_and_replay import BeginReplay, not_waiting, skip, unknown_event
 from bot.actions.webhooks.status import (
     EndpointStatus,
@@ -24,6 +25,7 @@ from bot.actions.webhooks.status import (
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.frame.unsent_forms import require_whole
 from bot.delivery.webhooks.posting import post_test
 from bot.limits.account import Refused
 from storage.tables.events import events
@@ -59,11 +61,13 @@ async def _list_page(
     found = await list_endpoints(ctx.ledger)
     async with ctx.ledger.database.read() as db:
         refused = {each.name: await refused_events(db, each.name) for each in found}
+        versions = {each.name: secret_version(await endpoints.get(db, each.name)) for each in found}
     return ctx.render(
         "webhooks/list.html",
         422 if error else 200,
         endpoints=found,
         refused=refused,
+        secret_versions=versions,
         types=EVENT_TYPES,
         tone_of=tone_of,
         warning_of=missing_end_warning,
@@ -76,6 +80,7 @@ async def _list_page(
 async def add_endpoint(ctx: RequestContext) -> web.Response:
     name, types = ctx.field("name"), ctx.form.getall("type", None)
     try:
+        require_whole(ctx)
         token = ctx.field("bearer_token") or None
         secret = await ctx.ledger.submit(
             AddEndpoint(name, ctx.field("url"), types, ctx.actor, token)
@@ -89,6 +94,7 @@ async def add_endpoint(ctx: RequestContext) -> web.Response:
 async def change_endpoint(ctx: RequestContext) -> web.Response:
     token = "" if ctx.field("no_bearer_token") else ctx.field("bearer_token") or None
     try:
+        require_whole(ctx)
         await ctx.ledger.submit(
             ChangeEndpoint(_name(ctx), ctx.field("url") or None, token, ctx.actor)
         )
@@ -105,7 +111,10 @@ async def test_endpoint(ctx: RequestContext) -> web.Response:
 
 @pages.add("POST", _ONE + "/rotate", "admin")
 async def rotate_secret(ctx: RequestContext) -> web.Response:
-    secret = await ctx.ledger.submit(RotateSecret(_name(ctx), ctx.actor))
+    try:
+        secret = await ctx.ledger.submit(RotateSecret(_name(ctx), ctx.actor, ctx.field("seen")))
+    except Refused as refusal:
+        return await _list_page(ctx, refusal)
     return ctx.render("webhooks/secret.html", name=_name(ctx), secret=secret, is_rotation=True)
 
 
