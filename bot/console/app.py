@@ -18,7 +18,7 @@ from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD, DoubleSubmitGua
 from bot.console.frame.page import REQUEST_CONTEXT, add_pages, load_user
 from bot.console.frame.request_context import CATALOGS, RequestContext, redirect, url
 from bot.console.frame.unsent_forms import UnsentForm
-from bot.console.lines import add_line, changes, line_page, owner_page, search, statement
+from bot.console.lines import add_line, changes, consent, line_page, owner_page, search, statement
 from bot.console.overview import front_page
 from bot.console.overview.counts import OVERVIEW_COUNTS, OverviewCounts
 from bot.console.sign_on import sign_on_pages
@@ -55,6 +55,7 @@ PAGES = [
         front_page,
         search,
         add_line,
+        consent,
         line_page,
         owner_page,
         statement,

@@ -1,10 +1,10 @@
-"""The inbox pages, where staff hold conversations with subscribers and record their consent."""
+"""The inbox pages, where staff hold conversations with subscribers."""
 
 from contextlib import suppress
 
 from aiohttp import web
 
-from bot.actions.conversation.consent import LONGEST_REASON, RecordConsent, read_consent
+from bot.actions.conversation.consent import read_consent
 from bot.actions.conversation.inbox import (
     LONGEST_ANSWER,
     CloseConversation,
@@ -19,7 +19,6 @@ from bot.actions.conversation.threads import (
     list_conversations,
     read_thread,
 )
-from bot.api.problems import malformed
 from bot.console.frame.forms import whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
@@ -92,16 +91,6 @@ async def act_on_thread(ctx: RequestContext) -> web.Response:
     except Refused as refusal:
         return await _page(ctx, refusal)
     return redirect(url(f"/inbox/{msisdn}") + "#write")
-
-
-@pages.add("POST", "/lines/{number}/consent", "care")
-async def record_consent(ctx: RequestContext) -> web.Response:
-    if ctx.field("marketing") not in ("true", "false"):
-        raise malformed("marketing: must be true or false")
-    msisdn, wanted = _number(ctx), ctx.field("marketing") == "true"
-    reason = " ".join("".join(c if c.isprintable() else " " for c in ctx.field("reason")).split())
-    await ctx.ledger.submit(RecordConsent(msisdn, ctx.actor, wanted, reason[:LONGEST_REASON]))
-    return redirect(url(f"/lines/{msisdn}", done="consent") + "#consent")
 
 
 def _number(ctx: RequestContext) -> str:

@@ -58,7 +58,9 @@ _CHECK = """async ([html, withContrast]) => {
     fold.open = true;
   }
   const rules = { "color-contrast": { enabled: withContrast } };
-  const found = await axe.run({ resultTypes: ["violations"], rules, preload: false });
+  // These options skip no rule, only the work of describing what has passed.
+  const lean = { resultTypes: ["violations"], selectors: false, iframes: false, preload: false };
+  const found = await axe.run({ ...lean, rules });
   const faults = found.violations.map((each) => `${each.id}: ${each.nodes[0].html.slice(0, 120)}`);
   const width = document.documentElement.scrollWidth;
   return width > innerWidth ? [...faults, `${width} pixels wide`] : faults;
@@ -163,7 +165,9 @@ async def test_every_page_passes_axe_fits_a_phone_and_names_plans_by_title(demo,
             page = await admin.request(method, address, data=form, headers=headers)
             # Colours are the same in every language, and their check is the slowest.
             found = await browser.evaluate(_CHECK, [page.html, code == "en"])
-            found += [f"shows the file name {name}" for name in file_names if name in page.text]
+            # An event's data is shown as it is posted, inside <code>.
+            words = re.sub(r"<code>.*?</code>|<[^>]*>", " ", page.html)
+            found += [f"shows the file name {name}" for name in file_names if name in words]
             if found:
                 faults[f"{code} {URL(address).human_repr()}"] = found
     assert faults == {}

@@ -152,7 +152,7 @@ async def test_every_page_is_under_the_strict_policy_and_needs_no_exception(serv
         policy = page.headers["Content-Security-Policy"]
         assert policy.startswith("default-src 'none'") and "unsafe" not in policy
         assert page.headers["Cache-Control"] == "no-store"
-        kind = "csv" if path == "/reports.csv" else "html"
+        kind = "csv" if path.endswith(".csv") and page.status == 200 else "html"
         assert page.headers["Content-Type"] == f"text/{kind}; charset=utf-8"
         for tag, attributes in page.tags:
             assert tag != "style" and (tag != "script" or "src" in attributes)

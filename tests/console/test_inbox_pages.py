@@ -19,7 +19,7 @@ async def test_an_agent_finds_a_thread_answers_it_by_sms_and_closes_it(api, smsc
     page = await care.get("/inbox")
     assert page.text.count(MARKUP) == 1 and "2 texts" in page.text
     assert "<img src=x>" not in page.html
-    assert await overview_with(care, "Inbox 1 conversation")  # a slow count is kept for a while
+    assert await overview_with(care, "Inbox 1 The oldest")  # a slow count is kept for a while
 
     page = await care.get("/inbox/1")
     assert (

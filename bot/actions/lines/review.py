@@ -65,11 +65,11 @@ class Review(NamedTuple):
         usage moves are left out, so that a busy line can be changed at all.
         """
         events = [(e.type, e.line.msisdn, *map(e.data.get, _DECISIVE)) for e in self.events]
-        covered = (_without_spend(self.before.line), *self.consequence, events)
+        covered = (without_spend(self.before.line), *self.consequence, events)
         return f"{self.last_change}-{sha256(repr(covered).encode()).hexdigest()[:32]}"
 
 
-def _without_spend(line: Line) -> Line:
+def without_spend(line: Line) -> Line:
     # Ordinary usage creates a cap's meter, which must not look like a change to the line. So a
     # meter is kept here only if it has a stop or a CONTINUE.
     meters = (

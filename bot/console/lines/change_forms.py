@@ -80,7 +80,8 @@ def _activate(form: _Form) -> Request[Any]:
 
 
 def _extra(form: _Form) -> Request[Any]:
-    extra_micros = typed_euros(form.field("extra"))
+    is_edited = form.ctx.is_edited("extra")
+    extra_micros = typed_euros(form.field("extra")) if is_edited else form.account.line.extra_micros
     try:
         return SetExtra(*form.who, extra_micros and check_extra(extra_micros))
     except ValueError as error:

@@ -61,7 +61,7 @@ async def _review(ctx: RequestContext, *, is_outdated: bool) -> web.Response:
     except NotFound:
         return await follow_line(ctx, action)
     line = account.line
-    shown = {"action": action, "meanwhile": await _changes_meanwhile(ctx, line.msisdn)}
+    shown = {"action": action, "meanwhile": await changes_meanwhile(ctx, line.msisdn)}
     try:
         change = read_change(ctx, account, action)
         reviewed = await review(ledger, line.msisdn, change)
@@ -101,7 +101,7 @@ def _confirmation(ctx: RequestContext, reviewed: Review) -> str | None:
     return confirmation(writer, before, after, reviewed.events)
 
 
-async def _changes_meanwhile(ctx: RequestContext, msisdn: str) -> RecentChanges | None:
+async def changes_meanwhile(ctx: RequestContext, msisdn: str) -> RecentChanges | None:
     """What others did to the line after the review that the agent has just confirmed."""
     if (sequence := last_change_in(ctx.field("seen"))) is None:
         return None

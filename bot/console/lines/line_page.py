@@ -123,17 +123,21 @@ async def _show_vacated(ctx: RequestContext, msisdn: str) -> web.Response:
     return ctx.render("lines/vacated.html", msisdn=msisdn, assignment=last, **history)
 
 
-async def follow_line(ctx: RequestContext, page: str) -> web.Response:
-    """For a number that has lost its line: leads to the same page under the line's new number."""
-    msisdn = named_number(ctx)
+async def new_number_of(ctx: RequestContext) -> str | None:
+    """For a number that has lost its line: where the line went, or None if it has ended."""
     async with ctx.ledger.database.read() as db:
-        had_it = await number_assignments.of_numbers(db, [msisdn])
+        had_it = await number_assignments.of_numbers(db, [named_number(ctx)])
     if not had_it:
         raise unknown_line()
-    if had_it[-1].ended:
-        return redirect(url(f"/lines/{msisdn}"))  # which says that it has ended
+    return None if had_it[-1].ended else had_it[-1].line
+
+
+async def follow_line(ctx: RequestContext, page: str) -> web.Response:
+    """Leads to the same page under the line's new number."""
+    if (moved_to := await new_number_of(ctx)) is None:
+        return redirect(url(f"/lines/{named_number(ctx)}"))  # which says that it has ended
     query = urlencode([each for each in ctx.form.items() if each[0] not in ("csrf", "once")])
-    return redirect(url(f"/lines/{had_it[-1].line}/{page}") + f"?{query}")
+    return redirect(url(f"/lines/{moved_to}/{page}") + f"?{query}")
 
 
 async def _timeline(

@@ -10,11 +10,15 @@ from hashlib import sha256
 from aiohttp import web
 
 from bot.actions.lines.owner_limit import LimitOutcome, foresee_limit, set_limit
+from bot.actions.lines.review import without_spend
 from bot.console.frame.downloads import Cell, csv_download
 from bot.console.frame.forms import typed_euros, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
+from bot.console.lines.changes import changes_meanwhile
 from bot.console.lines.line_page import named_number
+from bot.console.wording.history import HistoryFormatter
+from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import NotFound
 from bot.limits.account import Account, Refused
@@ -151,7 +155,7 @@ class _LimitReview:
     fee_micros: int = 0
     total: int = 0
     shown: list[LimitOutcome] = field(default_factory=list)  # the harmed and refused lines first
-    fingerprint: str = ""  # differs if the outcome for any line does
+    fingerprint: str = ""  # differs if any line does, or the outcome for it
 
 
 async def _review(ledger: Ledger, owner: str, limit_micros: int) -> _LimitReview:
@@ -165,7 +169,7 @@ async def _review(ledger: Ledger, owner: str, limit_micros: int) -> _LimitReview
         review.counts.update(effects + ["changes"] * outcome.changes)
         review.fee_micros += fee_micros
         review.total += 1
-        digest.update(repr((outcome.line.msisdn, effects, fee_micros)).encode())
+        digest.update(repr((without_spend(outcome.line), effects, fee_micros)).encode())
         group = refused if will is None else harmed if will.needs_confirmation else others
         if len(group) < _MOST_REVIEWED:
             group.append(outcome)
@@ -179,21 +183,26 @@ async def _review(ledger: Ledger, owner: str, limit_micros: int) -> _LimitReview
 async def review_and_set_limit(ctx: RequestContext) -> web.Response:
     """A POST acts only if every line's outcome is still the one that was shown."""
     ledger, owner, is_post = ctx.ledger, named_number(ctx), ctx.request.method == "POST"
+    reviewed_at = real_time()  # comparable with the sequence of a later change
     try:
         limit_micros = typed_euros(ctx.field("limit"))
         review = await _review(ledger, owner, limit_micros)
     except Refused as refusal:
         return await _owner_page(ctx, 409, error=refusal)
-    if is_post and ctx.field("seen") == review.fingerprint:
+    if is_post and ctx.field("seen").partition("-")[2] == review.fingerprint:
         made = set_limit(ledger, owner, limit_micros, ctx.actor, notify=bool(ctx.field("notify")))
         changed = sum([outcome.changes async for outcome in made])
         return redirect(url(f"/owners/{owner}", done="limit", changed=changed))
+    numbers = [outcome.line.msisdn for outcome in review.shown] if is_post else []
     return ctx.render(
         "owners/limit.html",
         409 if is_post else 200,
         owner=owner,
         limit_micros=limit_micros,
         review=review,
+        seen=f"{reviewed_at}-{review.fingerprint}",
+        changes={number: await changes_meanwhile(ctx, number) for number in numbers},
+        describe=HistoryFormatter(ctx.show),
         effects_of=_effects,
         is_outdated=is_post,
     )

@@ -10,11 +10,12 @@ from bot.actions.report import days_between
 from bot.console.frame.forms import typed_day, whole_number
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext
-from bot.console.lines.line_page import named_number, records_named_in
+from bot.console.lines.line_page import follow_line, named_number, records_named_in
 from bot.console.lines.owners import owners_ago, read_transfers
 from bot.console.wording.formatting import Formatter
 from bot.console.wording.history import HistoryFormatter
 from bot.ledger.ledger import Ledger
+from bot.ledger.request import NotFound
 from bot.limits.account import Refused
 from bot.limits.periods import local_day, start_of_day
 from bot.values.instants import DAY, parse_instant
@@ -36,9 +37,12 @@ class PeriodEntries(NamedTuple):
 @pages.add("GET", "/lines/{number}/statement", "viewer")
 async def show_statement(ctx: RequestContext) -> web.Response:
     ledger, msisdn, zone = ctx.ledger, named_number(ctx), ctx.ledger.context.rules.zone
-    async with ledger.database.read() as db:
-        now, line = await ledger.now(db), (await lines.read(db, [msisdn])).get(msisdn)
-        transfers = await read_transfers(db, msisdn, line)
+    try:
+        async with ledger.database.read() as db:
+            now, line = await ledger.now(db), (await lines.read(db, [msisdn])).get(msisdn)
+            transfers = await read_transfers(db, msisdn, line)
+    except NotFound:
+        return await follow_line(ctx, "statement")
     line = line and ledger.view(line, now).line
     start = line.period_start if line and line.active else now - _DAYS_WITHOUT_A_SERVICE * DAY
     owner = min(whole_number(ctx.field("owner")), len(transfers))

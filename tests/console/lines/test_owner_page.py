@@ -81,3 +81,12 @@ async def test_the_card_changes_only_what_was_edited(api, care):
     assert (line["name"], line["reference"], line["contacts"]) == (None, "=C-17", [AINO, LEO])
     assert line["user_may_continue"]
     assert (await care.get(f"/lines/{LINE}/family", contacts="Dad")).status == 409
+
+
+async def test_one_limit_for_all_undoes_no_waiting_limit_in_silence(api, care):
+    review = await care.get(f"{HERE}/limit", limit="500")
+    await api.ok("PUT", f"/v1/subscriptions/{LINE}/service", {"limit": 1500})
+    again = await care.post(f"{HERE}/limit", **review.hidden)
+    told = again.text.partition("Changed while you were looking: 040 1234567")[2]
+    assert again.status == 409 and "1 500.00 €" in told and "By the API" in told
+    assert (await api.line())["next_limit"] == "1500.00"

@@ -82,3 +82,19 @@ async def test_adding_a_line_never_changes_one_that_exists(api, care):
     page = await care.post("/lines/new", msisdn="0401234567", language="sv", cycle_day="9")
     assert page.status == 409 and "already has that number" in page.text
     assert 'value="9"' in page.html and (await api.line())["cycle_day"] == 1
+
+
+async def test_a_consent_and_a_statement_follow_a_line_to_its_new_number(api, care):
+    new = "+358409998888"
+    await api.add_line()
+    await does(care, "renumber", msisdn=new)
+    assert (await care.get(f"{HERE}/statement")).url.path == f"/console/lines/{new}/statement"
+    page = await care.post(f"{HERE}/consent", marketing="true", reason="by letter")
+    assert page.url.path == f"/console/lines/{new}" and (await api.line(new))["marketing"]
+
+
+async def test_a_consent_that_a_stop_has_overtaken_is_refused_on_the_lines_page(api, smsc, care):
+    await api.add_line()
+    await smsc.phone(LINE).text("STOP")
+    page = await care.post(f"{HERE}/consent", marketing="true", reason="by letter")
+    assert page.status == 409 and "has texted STOP" in page.text and "Timeline" in page.text
