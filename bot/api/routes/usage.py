@@ -27,6 +27,7 @@ from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn, PlainText
 from bot.actions.lines.corrections import Voided, VoidUsage
 from bot.actions.lines.review import review
+from bot.actions.lines.urgent_first import slices_urgent_first
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.effects import Effects
 from bot.actions.loads.feed_health import FromFeed
@@ -44,6 +45,7 @@ from bot.values.validation import describe
 from storage.records import Usage
 
 MAX_RECORDS = 10_000
+_READ_AT_ONCE = 1000  # checking more than this would hold up other requests
 _MAX_ID_CHARS = 256
 _FAULTS_SHOWN = 3  # of one record
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -174,7 +176,7 @@ _KEYS = frozenset(UsageRecord.__annotations__)
 async def post_usage(
     call: Call, query: DryRunQuery, body: UsageBody
 ) -> UsageAnswer | ForeseenUsage:
-    """Take rated usage, in the order given. Answered once durable, and safe to repeat."""
+    """Take rated usage, each line's in order. Answered once durable, and safe to repeat."""
     ledger = call.ledger
     if query.dry_run:
         with closing(LoadPreview(ledger)) as preview:
@@ -206,20 +208,31 @@ def feed_of(actor: str) -> str:
 
 async def _take(call: Call, body: UsageBody, load_id: int | None, send: _Send) -> UsageAnswer:
     answer = UsageAnswer(accepted=0, duplicates=0, rejected=[], not_counted={}, load=load_id)
+    indexes: list[int] = []
+    records: list[Usage] = []
     for start in range(0, len(body.records), SLICE):
         given = body.records[start : start + SLICE]
-        indexes, records = _read(given, start, call.ledger.context, answer.rejected)
-        request = RecordUsage(
-            records, call.actor, same_id=body.same_id == "replace", load_id=load_id
+        valid_indexes, valid = _read(given, start, call.ledger.context, answer.rejected)
+        indexes += valid_indexes
+        records += valid
+        if len(body.records) > _READ_AT_ONCE:
+            await asyncio.sleep(0)
+    malformed, same_id = len(answer.rejected), body.same_id == "replace"
+    # A batch of malformed records alone is sent too, so that its feed and its load count them.
+    slices = await slices_urgent_first(call.ledger, records)
+    for positions in slices or ([[]] if malformed else []):
+        chosen = [records[position] for position in positions]
+        tally = await send(
+            RecordUsage(chosen, call.actor, same_id=same_id, load_id=load_id), malformed
         )
-        tally = await send(request, len(given) - len(records))
+        malformed = 0
         answer.never_counted = dict(tally.never_counted + Counter(answer.never_counted))
         answer.accepted += tally.accepted
         answer.duplicates += tally.duplicates
         answer.not_counted = dict(tally.not_counted + Counter(answer.not_counted))
         answer.rejected += (
-            RejectedRecord(index=indexes[position], code=code, detail=f"{field}: {detail}")
-            for position, field, code, detail in tally.rejected
+            RejectedRecord(index=indexes[positions[at]], code=code, detail=f"{field}: {detail}")
+            for at, field, code, detail in tally.rejected
         )
     if put_off := await postponed_by_clock_skew(
         call.ledger, (each.code for each in answer.rejected)

@@ -149,6 +149,12 @@ _chosen = select_lines.where(among(lines.c.msisdn, "numbers"))
 _READ = Query(_chosen)
 # Every instance locks in the same order, which prevents deadlocks.
 _LOCK = Query(_chosen.order_by(lines.c.msisdn).with_for_update())
+# A line that has had another number is left out: records under both numbers may be its own.
+_PROGRESS = Query(
+    select(lines.c.msisdn, lines.c.plan, lines.c.spent_micros, total_limit, lines.c.alerted_percent)
+    .where(among(lines.c.msisdn, "numbers"), lines.c.active, lines.c.monitoring)
+    .where(lines.c.held_since == int_constant(0))
+)
 _OWNED = Query(
     select_lines.where(lines.c.owner == param("owner"))
     .order_by(lines.c.msisdn)
@@ -295,6 +301,14 @@ async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:
 async def read_rows(db: Connection, numbers: Collection[str]) -> dict[str, Row]:
     """As `read`, for `from_row`."""
     return {row[0]: row for row in await db.rows(_READ, numbers=list(numbers))}
+
+
+async def progress(db: Connection, numbers: list[str]) -> Sequence[Row]:
+    """Of each monitored line: its number, plan, spend, limit with extra, and last alert's percent.
+
+    This is read for every large batch of usage, so the rows are plain tuples.
+    """
+    return await db.rows(_PROGRESS, numbers=numbers)
 
 
 async def owned_by(db: Connection, owner: str, most: int) -> list[Line]:
