@@ -5,22 +5,23 @@ from bot.limits.alerts import emit_bar_set
 from bot.limits.changes import require_offered, schedule_limit
 from bot.limits.periods import last_boundary, local_day
 from bot.limits.plan import Plan
+from bot.values.messages import Message
 from storage.records import Instant, Opening
 
 
 def opening_balance_error(opening: Opening) -> Refused | None:
     spent_micros, carried_micros = opening.spent_micros or 0, opening.carried_micros or 0
     if spent_micros < 0:
-        return Refused("invalid_opening_spent", "opening_spent cannot be negative")
+        return Refused("invalid_opening_spent", Message("opening_spent cannot be negative"))
     if not 0 <= carried_micros <= spent_micros:
-        part = "opening_carried is a part of opening_spent, so it lies between 0 and that"
+        part = Message("opening_carried is a part of opening_spent, so it lies between 0 and that")
         return Refused("invalid_opening_carried", part)
     return None
 
 
 def require_valid_opening(opening: Opening, now: Instant) -> None:
     if opening.active_since is not None and opening.active_since > now:
-        raise Refused("active_since_in_future", "active_since names a past activation")
+        raise Refused("active_since_in_future", Message("active_since names a past activation"))
     if fault := opening_balance_error(opening):
         raise fault
 
