@@ -84,6 +84,23 @@ class Consent(NamedTuple):
     use_micros: int  # what occurred before it, and after the consent before it
 
 
+class LimitPlace(NamedTuple):
+    """Where a record counts toward the limit. The defaults mean nowhere."""
+
+    activation: int = 0
+    period_start: int | None = None
+    as_carry: bool = False
+
+
+class Run(NamedTuple):
+    """Records that reached a meter one after another, and count in the same place."""
+
+    place: LimitPlace
+    consents_before: int
+    use_micros: int
+    voids: int | None = None  # if it is a void, the index of the run that has the record
+
+
 class Meter(NamedTuple):
     """One cap's count in one period."""
 
@@ -101,6 +118,7 @@ class Meter(NamedTuple):
     consents: tuple[Consent, ...] = ()  # only where the excess is unchargeable; oldest first
     # Release 0.2.0 counted unchargeable use toward the limit. This much of it is still there.
     old_excess_micros: int = 0
+    runs: tuple[Run, ...] = ()  # only where the excess is unchargeable; oldest first
 
     def plus(self, change_micros: int, consents_before: int = 0) -> "Meter":
         """Add use that occurred after this many of the consents."""

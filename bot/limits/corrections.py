@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 
 from bot.limits.account import Account
 from bot.limits.alerts import check_alerts, rearm_alerts
-from bot.limits.caps.counting import Marks, MeterChanges
+from bot.limits.caps.counting import Marks, MeterChanges, RunEdit
+from bot.limits.caps.shares import forget_use, forget_void, note_void
 from bot.limits.counting import Counting, add, own_spend_in, place
 from storage.records import Instant, Line, Usage
 
@@ -36,17 +37,25 @@ class Recount:
     def take_back(self, record: CountedRecord) -> None:
         """Does nothing for a record that is already voided."""
         if not record.voided:
-            self._move(record, -record.usage.amount_micros)
+            self._move(record, -1, note_void)
+
+    def undo(self, record: CountedRecord) -> None:
+        """Take a record back as if it had never come: later ones get its part of a charged sum."""
+        if record.voided:
+            self._move(record, 0, forget_void, forget_use)
+        else:
+            self._move(record, -1, forget_use)
 
     def put_back(self, record: CountedRecord) -> None:
-        """Count a voided record again, where it was counted before."""
-        self._move(record, record.usage.amount_micros)
+        """Count a voided record again, as if it had never been voided."""
+        self._move(record, 1, forget_void)
 
     def replace(self, original: CountedRecord, correction: Usage) -> tuple[Counting, Marks]:
         """Count the correction in place of the original, as if it had arrived at the same time."""
         self.take_back(original)
         counting = _place_correction(self._account, original, correction)
-        marks, charged_micros = self._meters.add(correction, original.usage, original.marks)
+        where = counting.limit_place(self._account.line.activation)
+        marks, charged_micros = self._meters.add(correction, where, original.usage, original.marks)
         if counting.period_start is not None:
             add(self._account.line, correction, counting, charged_micros)
         return counting, marks
@@ -75,14 +84,19 @@ class Recount:
         self._meters.include_all()
         self._meters.finish(CORRECTION, **cause)
 
-    def _move(self, record: CountedRecord, change_micros: int) -> None:
-        line = self._account.line
-        if record.marks:
-            change_micros = self._meters.move_marked(record.marks, change_micros)
-            # The cap may also hold records that the limit does not, such as those from before the
-            # activation. Its charged sum can then fall by more than the limit was ever given.
-            change_micros = max(change_micros, -own_spend_in(line, record.counting))
-        _move_spend(line, record, change_micros)
+    def _move(self, record: CountedRecord, sign: int, *edits: RunEdit) -> None:
+        line, amount_micros = self._account.line, record.usage.amount_micros
+        if not record.marks:
+            _move_spend(line, record, sign * amount_micros)
+            return
+        own = record.counting.limit_place(record.activation)
+        changes = self._meters.move_marked(record.marks, own, amount_micros, sign, *edits)
+        for (activation, period_start, as_carry), change_micros in changes.items():
+            counting = Counting("deferred" if as_carry else "counted", period_start)
+            there = record._replace(counting=counting, activation=activation)
+            # For a record with no run, the charged sum can fall by more than its period was given.
+            if change_micros := max(change_micros, -own_spend_in(line, counting)):
+                _move_spend(line, there, change_micros)
 
 
 def void(account: Account, original: CountedRecord) -> None:

@@ -7,7 +7,7 @@ from bot.limits.alerts import check_alerts
 from bot.limits.breakdown import add_to_breakdown
 from bot.limits.caps.counting import Marks, MeterChanges
 from bot.limits.periods import next_boundary
-from storage.records import Instant, Line, Usage
+from storage.records import Instant, LimitPlace, Line, Usage
 
 Outcome = Literal[
     "counted",
@@ -38,6 +38,11 @@ class Counting(NamedTuple):
     outcome: Outcome
     period_start: Instant | None = None  # of the period it counts in, if any
 
+    def limit_place(self, activation: int) -> LimitPlace:
+        if self.period_start is None:
+            return LimitPlace()
+        return LimitPlace(activation, self.period_start, self.outcome == "deferred")
+
 
 def count_record(account: Account, usage: Usage) -> tuple[Counting, Marks]:
     """Count one record toward the limit and in the caps. `catch_up` has been called."""
@@ -46,21 +51,24 @@ def count_record(account: Account, usage: Usage) -> tuple[Counting, Marks]:
             break
     else:
         return count(account, usage), None
-    meters = MeterChanges(account)
-    marks, charged_micros = meters.add(usage)
-    counting = count(account, usage, charged_micros)
+    meters, counting = MeterChanges(account), place(account, usage, account.now)
+    marks, charged_micros = meters.add(usage, counting.limit_place(account.line.activation))
+    _add_and_check(account, usage, counting, charged_micros)
     meters.finish("usage", record=usage.id)
     return counting, marks
 
 
-def count(account: Account, usage: Usage, charged_micros: int | None = None) -> Counting:
-    """Count one record, or the part of it that may be charged, toward the limit alone."""
+def count(account: Account, usage: Usage) -> Counting:
+    """Count one record toward the limit alone."""
     counting = place(account, usage, account.now)
+    _add_and_check(account, usage, counting, usage.amount_micros)
+    return counting
+
+
+def _add_and_check(account: Account, usage: Usage, counting: Counting, amount_micros: int) -> None:
     if counting.period_start is not None:
-        amount_micros = usage.amount_micros if charged_micros is None else charged_micros
         add(account.line, usage, counting, amount_micros)
         check_alerts(account, "usage", record=usage.id)
-    return counting
 
 
 def place(

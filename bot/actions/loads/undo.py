@@ -215,7 +215,7 @@ class _Reversal:
             move(recount, as_counted(record))
 
     def _undo(self, record: StoredUsage) -> None:
-        self._move(record, Recount.take_back)
+        self._move(record, Recount.undo)
         now = self._batch.now
         self.changed[record.id] = record._replace(
             id=f"{record.public_id} (undone {record.sequence:x})",

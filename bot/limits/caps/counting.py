@@ -1,31 +1,36 @@
 """Adds usage records to a line's cap meters, and takes them out again when they are corrected."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from bot.limits.account import Account
 from bot.limits.caps.alerts import check_meter, emit_cap_event
 from bot.limits.caps.cap import Cap
 from bot.limits.caps.meters import choice_at, has_cap, meter_at, put_meter
+from bot.limits.caps.shares import note_use, shares_of
 from bot.limits.plan import percent_reached
-from storage.records import Meter, Usage
+from storage.records import LimitPlace, Meter, Usage
 
 Marks = str | None
 """Where a record counted: a `_Mark` for each meter, separated by spaces. It is stored with the
 record, so that a void takes back exactly what was added, whichever caps are on by then."""
 
 _MeterKey = tuple[str, int, int]  # the cap, the serial and the start
+RunEdit = Callable[[Meter, int, int], Meter]  # given the index of a record's run, and its amount
 
 
 class _Mark(NamedTuple):
     meter: _MeterKey
     consents_before: int = 0
     unchargeable_micros: int = 0  # of the record, when it arrived
+    run: int | None = None  # its index in the meter's runs
 
     def stored(self) -> str:
         cap, serial, start = self.meter
-        if self.consents_before or self.unchargeable_micros:
-            return f"{cap}:{serial}:{start}:{self.consents_before}:{self.unchargeable_micros}"
-        return f"{cap}:{serial}:{start}"
+        if self.run is None and not (self.consents_before or self.unchargeable_micros):
+            return f"{cap}:{serial}:{start}"
+        mark = f"{cap}:{serial}:{start}:{self.consents_before}:{self.unchargeable_micros}"
+        return mark if self.run is None else f"{mark}:{self.run}"
 
 
 def _read_marks(marks: Marks) -> list[_Mark]:
@@ -60,28 +65,53 @@ class MeterChanges:
         self._changed: dict[_MeterKey, Meter] = {}
 
     def add(
-        self, usage: Usage, original: Usage | None = None, original_marks: Marks = None
+        self,
+        usage: Usage,
+        place: LimitPlace,
+        original: Usage | None = None,
+        original_marks: Marks = None,
     ) -> tuple[Marks, int]:
         """Count a record in each cap that it falls under. It may be `original`'s correction."""
-        marks, limit_change_micros = [], usage.amount_micros
+        marks, amount_micros = [], usage.amount_micros
+        limit_change_micros = amount_micros
         for cap in self._account.rules.caps.values():
             if cap.counts_usage(usage) and (
                 found := self._place(cap, usage, original, original_marks)
             ):
                 meter, consents_before = found
-                charged_micros = self._move(meter, usage.amount_micros, consents_before)
+                key, run = meter[:3], None
+                charged_micros = self._move(meter, amount_micros, consents_before)
                 limit_change_micros = min(limit_change_micros, charged_micros)
-                mark = _Mark(meter[:3], consents_before, usage.amount_micros - charged_micros)
+                if meter.excess_unchargeable:
+                    self._changed[key], run = note_use(
+                        self._changed[key], place, consents_before, amount_micros
+                    )
+                mark = _Mark(key, consents_before, amount_micros - charged_micros, run)
                 marks.append(mark.stored())
         return " ".join(marks) or None, limit_change_micros
 
-    def move_marked(self, marks: Marks, change_micros: int) -> int:
-        """Change the meters that a record counted in. One that has been dropped is passed over."""
-        moves = [change_micros]
-        for mark in _read_marks(marks):
-            if meter := self._find(mark.meter):
-                moves.append(self._move(meter, change_micros, mark.consents_before))
-        return min(moves, key=abs)
+    def move_marked(
+        self, marks: Marks, place: LimitPlace, amount_micros: int, sign: int, *edits: RunEdit
+    ) -> Mapping[LimitPlace, int]:
+        """Add `sign` times a record's amount to the meters that it counted in, and edit its runs.
+
+        Returns the limit's change in each place. A meter that has been dropped is passed over.
+        """
+        moves: list[Mapping[LimitPlace, int]] = []
+        for key, consents_before, _, run in _read_marks(marks):
+            if (meter := self._find(key)) is None:
+                continue
+            charged_micros = self._move(meter, sign * amount_micros, consents_before)
+            if run is not None and run < len(meter.runs):
+                for edit in edits:
+                    self._changed[key] = edit(self._changed[key], run, amount_micros)
+                shares = shares_of(self._changed[key])
+                shares.subtract(shares_of(meter))
+                moves.insert(0, shares)  # first, so that it wins a tie
+            else:
+                moves.append({place: charged_micros})
+        whole = {place: sign * amount_micros}
+        return min(moves, key=lambda move: abs(sum(move.values())), default=whole)
 
     def finish(self, reason: str, **cause: str) -> None:
         """Store the meters, with the notices and stops that they now call for."""

@@ -35,9 +35,11 @@ from storage.records import (
     Consent,
     Cycle,
     Instant,
+    LimitPlace,
     Line,
     Meter,
     Past,
+    Run,
     name_key,
 )
 from storage.tables.lines import followers
@@ -140,7 +142,7 @@ _SPENT, _CAPS = _FIELDS.index("spent_micros"), _FIELDS.index("caps")
 _SPEND = ["spent_micros", "breakdown"]  # adjacent fields; most records change only these
 _AFTER_SPEND = _SPENT + len(_SPEND)
 _NO_PAST = Past()
-_CONSENTS = Meter._fields.index("consents")
+_CONSENTS, _RUNS = Meter._fields.index("consents"), Meter._fields.index("runs")
 _plain_values = attrgetter(*_FIELDS[:_CAPS])
 
 # Lines are the hottest path, so their rows are read by position, in `from_row`.
@@ -368,6 +370,7 @@ def _decode_meter(stored: list[Any]) -> Meter:
         meter = Meter(*stored)
         return meter._replace(old_excess_micros=meter.unchargeable_micros)
     stored[_CONSENTS] = tuple(map(Consent._make, stored[_CONSENTS]))
+    stored[_RUNS] = tuple([Run(LimitPlace(*place), *rest) for place, *rest in stored[_RUNS]])
     return Meter._make(stored)
 
 

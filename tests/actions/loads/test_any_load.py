@@ -17,6 +17,7 @@ from bot.actions.loads.preview import LoadPreview
 from bot.actions.loads.tracking import BeginLoad, LoadOrigin, LoadSlice
 from bot.actions.loads.views import figures_of, read_load
 from bot.api.views import Subscription
+from bot.limits.counting import place
 from bot.values.instants import DAY, parse_instant
 from bot.values.money import EURO
 from storage.records import Subscriber, Usage
@@ -24,8 +25,10 @@ from tests.support.service import START
 
 SEED = int(os.environ.get("LOADS_SEED", "1"))
 PAIRS, ROUNDS = 12, 4
-# No care calls: one that was made during a bar stays in the next period, whatever is undone.
-KINDS = (*[("call", False)] * 3, ("data", True), ("premium", False), ("fee", False))
+KINDS = (
+    *[("call", False), ("data", True)] * 2,
+    *[(category, False) for category in ("care_call", "premium", "fee")],
+)
 EXAMPLES = {"examples"}
 
 
@@ -43,10 +46,6 @@ class Pair:
     def record(self, record_id, now, most_euros):
         category, roaming = self.chance.choice(KINDS)
         amount, at = self.chance.randrange(most_euros * EURO), now - self.chance.randrange(25 * DAY)
-        if roaming:
-            # The limit got only what a record added to the roaming cap's charged sum. If one cap
-            # period has records in different periods of the limit, an undo cannot share it anew.
-            at = now
         return Usage(f"{self.loaded} {record_id}", self.loaded, amount, category, at, roaming)
 
     def twin(self, record):
@@ -55,6 +54,15 @@ class Pair:
     async def use(self, ledger, now):
         """Ordinary usage, which both lines get, sometimes with a void."""
         records = [self.record(len(self.shared) + n, now, 150) for n in range(3)]
+        loaded, spared = [await ledger.read(number) for number in (self.loaded, self.spared)]
+        # A care call during a bar stays in the next period, even if the bar was the load's fault.
+        records = [
+            record._replace(category="call")
+            if record.category == "care_call"
+            and place(loaded, record, now) != place(spared, record, now)
+            else record
+            for record in records
+        ]
         self.shared += records
         await ledger.submit(RecordUsage([*records, *map(self.twin, records)], "test"))
         if self.chance.random() < 0.3:

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic_core import to_json
 
 from bot.limits.breakdown import breakdown_of, charged_sums
 from bot.limits.corrections import Recount
@@ -66,14 +67,46 @@ def test_a_void_moves_the_limit_by_the_change_in_the_charged_sum():
     assert (line.spent, breakdown_of(line.line)) == (10, [("data", True, 10 * EURO)])
 
 
-def test_a_void_never_takes_the_spend_below_zero():
+def undo(line, index):
+    recount = Recount(line.account)
+    recount.undo(line.records[index])
+    recount.finish()
+
+
+def test_an_undo_gives_the_charged_sum_to_later_records_in_their_order():
+    line = having_used(900)
+    line.go_to("03-06")
+    line.activate(KAYTTORAJA)
+    line.use(40, occurred="03-05 18:00")  # before the activation
+    line.use(40)
+    assert line.spent == 0
+    undo(line, 0)
+    assert line.spent == STEP - 40
+    undo(line, 1)
+    assert (line.spent, breakdown_of(line.line)) == (40, [("data", True, 40 * EURO)])
+
+
+def test_a_void_takes_nothing_from_use_that_the_cap_does_not_count():
     line = having_used(70)
     line.go_to("03-06")
     line.activate(KAYTTORAJA)
     line.use(10)
+    line.use(25, "call")
     line.void(0)
     line.void(1)
-    assert line.spent == 0
+    assert line.spent == 25
+
+
+def test_a_meter_keeps_a_bounded_number_of_runs():
+    line = Capped()
+    line.go_to("03-06")
+    line.activate(KAYTTORAJA)
+    for index in range(80):
+        line.use("0.5", occurred="03-05 18:00" if index % 2 else None)
+    assert (len(line.line.caps.meters[0].runs), line.spent) == (64, 20)
+    for index in range(80):
+        undo(line, index)
+    assert (line.spent, line.cap()[0]) == (0, "0.00")
 
 
 def test_many_corrections_are_checked_once():
@@ -81,7 +114,7 @@ def test_many_corrections_are_checked_once():
     line.use(70)
     line.replace(80)
     seen, recount = len(line.events), Recount(line.account)
-    recount.take_back(line.records[1])
+    recount.undo(line.records[1])
     recount.put_back(line.records[0])
     recount.finish()
     assert (line.events[seen:], line.cap()[3], line.spent) == ([], "7.25", STEP)
@@ -109,8 +142,10 @@ def test_excess_that_release_0_2_0_counted_stays_in_the_limit_until_it_is_correc
     line.use(900)
     # As that release stored it: all of the record in the spend, and a meter of eleven fields.
     line.line.spent_micros = 900 * EURO
-    stored = encode_caps(line.line.caps).replace(',"held",[],0]', ',"held"]')
+    runs = f',"held",[],0,{to_json(line.line.caps.meters[0].runs).decode()}]'
+    stored = encode_caps(line.line.caps).replace(runs, ',"held"]')
     line.line.caps = decode_caps(stored)
+    line.records[0] = line.records[0]._replace(marks=line.records[0].marks.rsplit(":", 3)[0])
     line.use(10)
     line.go_on()
     assert (line.spent, line.cap()[3]) == (900, "847.25")
