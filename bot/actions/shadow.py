@@ -35,8 +35,8 @@ async def adopt_shadow_setting(ledger: Ledger) -> None:
         await _drop_what_waits(ledger)
     elif stored:
         log.warning(
-            "Shadow mode has ended. The network has not been told of the bars that were set in "
-            "it: run saldobot reconcile --fix"
+            "Shadow mode has ended. The network has not been told of the bars and stops that "
+            "began in it: run saldobot reconcile --fix"
         )
 
 

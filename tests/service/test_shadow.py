@@ -93,6 +93,23 @@ async def test_what_waited_before_a_shadow_start_does_not_go_out(settings, live,
         await until(lambda: len(endpoint.taken) == 4)
 
 
+@pytest.mark.both_databases
+async def test_reconcile_tells_the_network_once_of_stops_from_the_shadow_time(live, smsc, endpoint):
+    live |= {"caps": "eu-roaming-data"}
+    async with in_process(live | {"shadow": True}) as api:
+        for number in (LINE, OTHER):
+            await api.add_line(number)
+            await api.spend(70, number=number, category="data", roaming=True)
+        await api.ok("POST", f"/v1/subscriptions/{OTHER}/caps/eu-roaming-data/continue")
+    async with in_process(live) as api:
+        for options, differences in (((), 1), (("--fix",), 1), (("--fix",), 0)):
+            status, output, _ = await call_command(live, "reconcile", "-", *options, stdin="msisdn")
+            assert status == output.count(f"{LINE}: the cap eu-roaming-data") == differences
+        await until_empty(api, "default")
+        told = [(e["type"], e["msisdn"], e["data"]["cap"]) for e in endpoint.taken]
+        assert (told, smsc.submits) == ([("cap.stopped", LINE, "eu-roaming-data")], 0)
+
+
 async def test_what_could_only_tell_somebody_is_refused_and_the_mode_is_shown(live, arrive):  # noqa: F811
     async with in_process(live | {"shadow": True}) as api:
         await bar(api)

@@ -1,7 +1,8 @@
 """Compares the network's barred lines with ours, and repeats our events where they differ."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping, Set
+import json
+from collections.abc import AsyncIterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,9 +12,13 @@ from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, Lane, Request
 from bot.limits.account import Account
 from bot.limits.alerts import resend_bar_state
+from bot.limits.caps.closing import resend_stop_state
+from bot.limits.caps.meters import running_meters
 from bot.values.messages import Message
+from storage.engine.database import Connection
 from storage.records import Line
-from storage.tables.lines import lines
+from storage.tables.events import search
+from storage.tables.lines import cap_stops, lines
 from storage.tables.lines.listing import Filter
 
 _GAP_S = 0.003  # lets another process take SQLite's only write lock
@@ -23,6 +28,13 @@ class BarDifference(NamedTuple):
     msisdn: str
     we_bar: bool  # the network does the opposite
     is_line: bool
+
+
+class UntoldStop(NamedTuple):
+    """A cap's stop that began in shadow mode, so that its event was never posted."""
+
+    msisdn: str
+    cap: str
 
 
 async def reconcile(
@@ -77,4 +89,57 @@ class _Fix(Request[list[BarDifference]]):
                 other_count=len(found) - set_again,
             )
             batch.audit(self.actor, "lines.reconcile", "bars", detail)
+        return found
+
+
+async def untold_stops(ledger: Ledger, fixer: str | None) -> AsyncIterator[UntoldStop]:
+    """In number order. With `fixer` (an actor), each also gets a new `cap.stopped`."""
+    after = ""
+    while True:
+        async with ledger.database.read() as db:
+            numbers = await cap_stops.stopped_after(db, after, SLICE)
+            if not numbers:
+                return
+            found = await _untold_among(db, numbers)
+        if found:
+            # A stop may have ended with its period, though the line's row does not show it yet.
+            request = _TellStops(sorted({stop.msisdn for stop in found}), fixer or "reconcile")
+            found = await (ledger.submit(request) if fixer else ledger.dry_run(request))
+            await asyncio.sleep(_GAP_S)
+        for stop in found:
+            yield stop
+        after = numbers[-1]
+
+
+async def _untold_among(db: Connection, numbers: Sequence[str]) -> list[UntoldStop]:
+    is_untold = {}  # by the latest event of each cap
+    for event in await search.of_numbers(db, list(numbers), ["cap.stopped", "cap.resumed"]):
+        data = json.loads(event.data)
+        stop = UntoldStop(event.msisdn, data["cap"])
+        is_untold[stop] = event.type == "cap.stopped" and "shadow" in data
+    return sorted(stop for stop in is_untold if is_untold[stop])
+
+
+@dataclass(slots=True)
+class _TellStops(Request[list[UntoldStop]]):
+    """Checks each line again under its lock, as `_Fix` does."""
+
+    numbers: Sequence[str]
+    actor: str
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.BULK
+
+    def declare(self, batch: Batch) -> None:
+        batch.wanted_lines.update(self.numbers)
+
+    async def apply(self, batch: Batch) -> list[UntoldStop]:
+        found = []
+        for stop in await _untold_among(batch.db, self.numbers):
+            account = batch.find(stop.msisdn, self.actor)
+            meters = running_meters(account) if account else []
+            if account and any((m.cap, m.stop) == (stop.cap, "held") for m in meters):
+                resend_stop_state(account, {"cap": stop.cap})
+                found.append(stop)
         return found

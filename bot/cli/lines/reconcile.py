@@ -26,7 +26,7 @@ def reconcile(file: Path, fix: bool, rejects: Path | None) -> None:
 
     FILE lists the numbers that the network bars on this service's behalf: one to a row, or in a
     column msisdn. It may be - for standard input. --fix makes the network follow us: no line
-    changes, and no text goes.
+    changes, and no text goes. A cap's stop that began in shadow mode is a difference too.
     """
     with reading(file, rejects) as (stream, summary):
         network_bars = read_barred_list(stream, Numbers(load_settings().region), summary)
@@ -39,6 +39,10 @@ def reconcile(file: Path, fix: bool, rejects: Path | None) -> None:
         async for found in reconciling.reconcile(ledger, network_bars, actor() if fix else None):
             count += 1
             click.echo(_describe(found, fix))
+        async for stop in reconciling.untold_stops(ledger, actor() if fix else None):
+            count += 1
+            fault = f"the cap {stop.cap} stopped it in shadow mode, and the network was not told"
+            click.echo(f"{stop.msisdn}: {fault}" + "; raised cap.stopped" * fix)
         return count
 
     count = with_ledger(compare)
