@@ -41,7 +41,7 @@ groups:
         expr: saldobot_loads{state="held"} > 0
         labels: { severity: page }
         annotations:
-          summary: The brake holds a usage file, and real bars may be waiting in it. See saldobot loads list.
+          summary: The brake holds a file, and real bars may be waiting in it. See saldobot loads list.
 
       - alert: SaldobotFileFailed
         expr: delta(saldobot_loads{state="failed"}[1h]) > 0

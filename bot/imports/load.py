@@ -18,7 +18,13 @@ from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.loads.effects import AffectedLines, Effects, Observation, Observed
 from bot.actions.loads.file_usage import NoteImport
 from bot.actions.loads.preview import LoadPreview
-from bot.actions.loads.tracking import BeginLoad, EndLoad, LoadSlice
+from bot.actions.loads.tracking import (
+    SUBSCRIBERS_FEED,
+    BeginLoad,
+    DiscardHeldAttempts,
+    EndLoad,
+    LoadSlice,
+)
 from bot.actions.staff.uploads import CountInUpload
 from bot.imports.errors import FileError, ReadError, Rejected, printable
 from bot.imports.kinds import KINDS, KindName, LoadOptions
@@ -69,16 +75,19 @@ async def load_file(
     summary = summary or Summary()
     brake_lines = None if options.force else ledger.context.settings.brake_lines
     reading = _FileToLoad(ledger, kind, file, options, up_to)
+    origin, feed = options.origin, options.feed_name if kind == "usage" else SUBSCRIBERS_FEED
     if dry_run:
         await _DryPass(reading, summary).run()
         summary.held = brake_lines is not None and summary.blocked > brake_lines
     elif brake_lines is not None and await _is_held(reading, brake_lines, summary):
         # An upload's own page asks what to do, so only other files wait as loads.
-        if kind == "usage" and options.origin.source != "upload":
-            held = BeginLoad(options.origin, options.feed_name, summary.figures)
-            summary.load_id = (await _submit(ledger, held)).id
+        if origin.source != "upload":
+            held = await _submit(ledger, BeginLoad(origin, feed, summary.figures))
+            summary.load_id = held.id if kind == "usage" else None
     else:
         await _store(reading, summary)
+        if origin.source == "command" and not summary.clock_fault:
+            await _submit(ledger, DiscardHeldAttempts(origin, feed, summary.rows, summary.load_id))
         if actor and summary.accepted:
             await _submit(ledger, NoteImport(actor, kind, _audit_detail(summary, options)))
     if summary.clock_fault and not summary.held:

@@ -26,6 +26,7 @@ from storage.tables.loads import loads
 from storage.tables.loads.loads import Load, LoadSource, LoadState
 
 UNDO_STATES = ("undoing", "undone")
+SUBSCRIBERS_FEED = "subscribers"  # a held subscriber file is listed among the loads, under this
 _MOST_HELD = 1000
 
 
@@ -173,16 +174,29 @@ class EndLoad(Request[None]):
         released = load.released and state == "failed"
         note = to_stored(self.failure or "")
         await save_load(batch, load._replace(state=state, released=released, note=note))
-        if state == "done" and load.source == "command":
-            await _discard_held_attempts(batch, load)
 
 
-async def _discard_held_attempts(batch: Batch, load: Load) -> None:
-    """The operator has loaded a held file again, mended or with --force, so it waits no more."""
-    for held in await loads.in_state(batch.db, "held", _MOST_HELD):
-        if (held.source, held.name) == (load.source, load.name):
-            note = to_stored(Message("the file was loaded again, as load {id}", id=str(load.id)))
-            await save_load(batch, held._replace(state="discarded", note=note))
+@dataclass(slots=True)
+class DiscardHeldAttempts(Request[None]):
+    """The operator has loaded a held file again, mended or with --force, so it waits no more.
+
+    The name alone does not show that it is the same file: a feed may use one name every day.
+    """
+
+    origin: LoadOrigin
+    feed: str
+    rows: int
+    load_id: int | None  # a subscriber file has none
+
+    async def apply(self, batch: Batch) -> None:
+        note = Message("the file was loaded again")
+        if self.load_id:
+            note = Message("the file was loaded again, as load {id}", id=str(self.load_id))
+        for held in await loads.in_state(batch.db, "held", _MOST_HELD):
+            if (held.source, held.name, held.feed) == ("command", self.origin.name, self.feed):
+                figures = LoadFigures.model_validate_json(held.preview or "{}")
+                if figures.accepted + figures.duplicates + figures.rejected == self.rows:
+                    await save_load(batch, held._replace(state="discarded", note=to_stored(note)))
 
 
 @dataclass(slots=True)

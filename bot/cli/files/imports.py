@@ -83,7 +83,7 @@ def subscribers(
         rejected_rows,
         dry_run,
         as_json,
-        LoadOptions(zone=zone, force=force),
+        LoadOptions(zone=zone, force=force, origin=_origin(file)),
     )
 
 
@@ -126,12 +126,15 @@ def usage(
     feed = profile_of(file, profile, load_settings())
     if feed and same_id:  # the option outranks the profile
         feed = feed.model_copy(update={"same_id": same_id})
-    name = "standard input" if str(file) == "-" else printable(file.name, 255)
-    origin = LoadOrigin("command", name, actor())
     options = LoadOptions(
-        feed, quiet, zone, same_id=same_id == "replace", force=force, origin=origin
+        feed, quiet, zone, same_id=same_id == "replace", force=force, origin=_origin(file)
     )
     _import("usage", file, rejects, rejected_rows, dry_run, as_json, options)
+
+
+def _origin(file: Path) -> LoadOrigin:
+    name = "standard input" if str(file) == "-" else printable(file.name, 255)
+    return LoadOrigin("command", name, actor())
 
 
 def _import(

@@ -148,8 +148,10 @@ async def test_a_dry_run_adds_up_a_line_across_the_file_and_the_brake_yields_to_
     status, held, errors = await run_import(braked, content)
     assert (status, held["held"], held["load"]) == (1, True, 1) and "--force" in errors
     assert await spent(api, LINES[0]) == "0.00"
+    await run_import(braked, usage_file(1, lines=[LINE]))  # another file under the same name
+    assert (await api.ok("GET", "/v1/loads/1"))["state"] == "held"
     status, loaded, _ = await run_import(braked, content, "--force")
-    assert (status, loaded) == (0, foreseen | {"load": 2, "held": False, "examples": []})
+    assert (status, loaded) == (0, foreseen | {"load": 3, "held": False, "examples": []})
     assert (await api.ok("GET", "/v1/loads/1"))["state"] == "discarded"
 
 
@@ -160,6 +162,10 @@ async def test_the_brake_holds_a_subscriber_file_that_ends_too_many_lines(api, s
     status, held, _ = await run_import(settings | {"brake_lines": 3}, content, kind="subscribers")
     assert (status, held["held"], held["ended"], held["load"]) == (1, True, 4, None)
     assert await spent(api, LINES[0]) == "0.00"
+    listed = {"state": "held", "feed": "subscribers", "ended": 4}
+    assert part(await api.ok("GET", "/v1/loads/1"), listed) == listed
+    await run_import(settings, content, "--force", kind="subscribers")
+    assert (await api.ok("GET", "/v1/loads/1"))["state"] == "discarded"
 
 
 @pytest.mark.both_databases
