@@ -1,9 +1,12 @@
-"""The manual's links and source paths lead somewhere."""
+"""The manual's links and source paths lead somewhere, and its lists are whole."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
+
+from bot.actions.webhooks.managing import EVENT_TYPES
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
@@ -19,8 +22,20 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES if f"({page.relative_to(ROOT)})" not in read(README)] == []
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    paths = [page.relative_to(index.parent) for page in PAGES if page != index]
+    assert [path for path in paths if f"({path})" not in read(index)] == []
+
+
+def test_the_upgrade_guide_names_this_release():
+    version = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["version"]
+    assert f"then says {version}." in read(ROOT / "docs/how-to/upgrade.md")
+
+
+def test_the_page_of_events_has_every_type():
+    listed = re.findall(r"^\| `(\w+\.\w+)` \|", read(ROOT / "docs/reference/events.md"), re.M)
+    assert sorted(listed) == sorted(EVENT_TYPES)
 
 
 @pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)

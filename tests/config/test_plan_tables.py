@@ -52,7 +52,7 @@ ON_SALDOSOPIMUS = {"Limits", "Alerts", "Refused for", *ON_EVERY_BAR}
 ON_TELIA_AND_SONERA = {
     *ON_SALDOSOPIMUS,
     *("Lowering to above the spend", "Lowering to the spend or below"),
-    *("emergency", "incoming_mms", "internet_content"),
+    *("Usable abroad", "emergency", "incoming_mms", "internet_content"),
 }
 OURS = {
     KAYTTORAJA: {

@@ -16,7 +16,8 @@ from tests.support.rows import contents
 from tests.support.service import LINE, call_command, environment, in_process, until
 
 PAGE = (Path(__file__).parents[2] / "docs/how-to/restore.md").read_text()
-BLOCKS = re.findall(r"```sh\n(.*?)```", PAGE, re.S)
+SQLITE_STEPS = re.findall(r"^\$ (saldobot .*)", PAGE, re.M)
+POSTGRESQL_STEPS = re.findall(r"```sh\n(.*?)```", PAGE, re.S)
 LATER = {
     "kind": "service",
     "texts": {"fi": "Huoltokatko"},
@@ -42,9 +43,12 @@ async def follow(block, settings, folder):
 
 
 @pytest.mark.both_databases
-async def test_the_receiver_misses_no_bar_after_a_disaster_or_two(request, settings, tmp_path):
+async def test_the_receiver_misses_no_bar_after_a_disaster_or_two(
+    request, settings, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
     live = sqlite_path(settings["database_url"])
-    back_up, restore = BLOCKS[:2] if live else BLOCKS[2:]
+    back_up, restore = SQLITE_STEPS if live else POSTGRESQL_STEPS
     seen = []
 
     async def bar_the_line(api):
