@@ -34,7 +34,7 @@ async def test_the_demo_phone_texts_gets_an_alert_and_dials(page):
     await expect(page.locator("#line")).to_contain_text("400.00 €")
 
     await button(page, "*100#").click()
-    for shown, choice in (("Balance", "2"), ("1,500", "2")):
+    for shown, choice in (("Balance", "2"), ("1,500", "2"), ("Yes", "1")):
         await expect(page.locator("#ussd")).to_contain_text(shown)
         await expect(keypad).to_be_focused()
         await page.keyboard.type(f"{choice}\n")
@@ -75,7 +75,7 @@ async def test_in_finnish_an_agent_takes_a_wrong_bar_from_search_to_the_lifting_
         main = page.get_by_role("main")
         await expect(main).to_contain_text("Saldo muuttuu: 1 660,00 € → 422,50 €. Esto poistuu.")
         await expect(main).to_contain_text("Muutos on maksuton.")
-        promised = await page.locator(".bubble").text_content()
+        promised = await page.locator(".bubble").first.text_content()
         assert (await api.line())["barred"]
 
         await button(page, "Korjaa tapahtuma").dblclick()
@@ -102,9 +102,9 @@ async def test_an_operator_broadcasts_in_three_languages_whatever_is_clicked_twi
     await expect(page.get_by_role("status")).to_contain_text("on its way to 050 9998888")
 
     await click_twice(
-        button(page, "Send to 47 lines"), page.get_by_role("link", name="Copy as new")
+        button(page, "Send to 54 lines"), page.get_by_role("link", name="Copy as new")
     )
-    await expect(page.get_by_role("region", name="Progress")).to_contain_text("Delivered47")
+    await expect(page.get_by_role("region", name="Progress")).to_contain_text("Delivered54")
     for number, language in (
         (BARRED, "Suomi"),
         ("0401234569", "Svenska"),
