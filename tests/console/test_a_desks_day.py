@@ -198,7 +198,8 @@ async def test_no_page_misleads_about_an_earlier_owner_or_a_caps_stop(api, care,
     await page.goto("/console/lines?only=stopped")
     await expect(page.locator("tbody tr")).to_have_text([re.compile("9998888.*Stopped by", re.S)])
     await page.get_by_role("link", name="040 9998888").click()
-    await expect(main.get_by_text("stopped at 130.00 € of 125.50 €")).to_have_count(2)
+    await expect(main.get_by_text("stopped at 130.00 € of 62.75 €")).to_have_count(2)
+    await expect(page.locator("#notices")).to_contain_text("62,75")  # the SMS names the same step
     await page.get_by_role("link", name="Go on past the cap").click()
     await expect(main).to_contain_text("The roaming bar still blocks this use")
     await press(page, "Go on past the cap")

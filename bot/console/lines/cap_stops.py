@@ -2,7 +2,7 @@
 
 from bot.limits.account import Account
 from bot.limits.caps.cap import STEP
-from bot.limits.caps.meters import choice_at
+from bot.limits.caps.meters import choice_at, meter_at
 from bot.limits.caps.status import CapStatus
 from bot.limits.traffic import decide
 
@@ -10,8 +10,11 @@ _ABROAD = {"anywhere": (False, True), "abroad": (True,), "at_home": (False,)}
 
 
 def step_reached(account: Account, status: CapStatus) -> int:
-    """The step that the customer's SMS named: the highest, if one record passed several."""
+    """The step that the stop's SMS named: where charging ended, or else the highest one passed."""
     cap = status.cap
+    meter = meter_at(account, cap, account.now)
+    if meter and meter.excess_unchargeable and status.limit_micros:
+        return status.limit_micros
     steps = cap.steps_for(choice_at(account.line, cap.name, account.now).amount_micros)
     passed = cap.level_reached(status.spent_micros, steps) // STEP
     return steps[passed - 1] if passed else status.limit_micros or 0
