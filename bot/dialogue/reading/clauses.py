@@ -30,6 +30,12 @@ _COMPOUNDS: dict[WordRole, tuple[WordRole, ...]] = {
     "unwant_more": ("unwant", "more"),
     "cap_at": ("want", "limit"),
     "contact": ("send", "messages"),
+    "opted_out": ("aside", "marketing"),
+}
+# Phrases that are a clause by themselves, even without a comma, and that clause's roles.
+_WHOLE_CLAUSES: dict[WordRole, tuple[WordRole, ...]] = {
+    "protest": ("protest",),
+    "trouble": ("because", "be"),
 }
 
 
@@ -149,7 +155,10 @@ def clauses(parts: Sequence[TaggedPhrase]) -> list[Clause]:
         kept = found[-1].parts
         if part.role in _AFTER_WANT and "want" in found[-1].roles:
             part = part._replace(role=_AFTER_WANT[part.role])
-        if part.role in ("break", "but"):
+        if part.role in _WHOLE_CLAUSES:
+            whole = [part._replace(role=role) for role in _WHOLE_CLAUSES[part.role]]
+            found += [Clause(whole, is_plain=True), Clause([], is_plain=True)]
+        elif part.role in ("break", "but"):
             found[-1] = found[-1]._replace(is_doubtful=found[-1].is_doubtful or part.text == "?")
             found.append(Clause([], is_plain=True, is_doubtful=part.role == "but"))
         elif part.role == "because":

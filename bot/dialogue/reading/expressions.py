@@ -16,7 +16,7 @@ from bot.dialogue.reading.roles import Phrase, read_phrases
 
 # locales/en/expressions.toml explains each.
 Tag = Literal[
-    "yes", "agree", "okay", "mild", "remove_it", "change_it", "no", "refuse", "not",
+    "yes", "agree", "emphasis", "okay", "mild", "remove_it", "change_it", "no", "refuse", "not",
     "only_with_not", "unsure", "thanks", "padding", "greeting", "around_stop", "reaction",
     "distress",
 ]  # fmt: skip
@@ -160,6 +160,10 @@ def _meanings(clauses: Sequence[Sequence[Tag]]) -> set[Tag]:
     meanings: set[Tag] = set()
     for tags in clauses:
         found = set(tags) - {"padding"}
+        if "emphasis" in found:  # it agrees, except in "definitely wrong"
+            found.remove("emphasis")
+            if not found & {"no", "refuse"}:
+                found.add("agree")
         if "not" in found:
             is_double = tags.count("not") > 1 or "refuse" in found
             found = {"unsure"} if is_double else (found & {"yes", "no"}) | {"refuse"}

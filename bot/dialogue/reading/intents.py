@@ -43,9 +43,11 @@ _MAY_BE_LOOSE = (
     | _ENDING
     | _roles(
         "unknown aside because be speak question forbid allow on again more for_now this_period set"
-        " traffic"
+        " traffic how"
     )
 )
+_AFTER_HOW = _ENDING | _roles("want do set receive allow forbid")
+_MAY_COMPLAIN = _roles("messages send receive do aside be it")
 _MOST_DAYS = 31
 _LEAST_EXTRA_MICROS = 10 * EURO
 _LEAST_UNNAMED_MICROS = 100 * EURO
@@ -66,6 +68,10 @@ def read_intent(
     found: Sequence[Clause], has_question_mark: bool, numbers: Numbers
 ) -> Command | None:
     """The one change that the clauses ask for, if all the others only explain it."""
+    if any(clause.roles == {"protest"} for clause in found):
+        return _stop_in_protest(found, numbers)
+    if any("how" in clause.roles for clause in found):
+        return _asked_how(found, numbers)
     is_for_now = any(map(_limits_the_time, found))
     found = [kept for clause in found if (kept := _without(clause, _TIME)).parts]
     if extra := _extra(found, is_for_now, numbers):
@@ -76,6 +82,30 @@ def read_intent(
     if intent.direction == "down":
         return None  # no change lowers the limit for one period only
     return Command("extra", number=intent.number, sure=False, total_micros=intent.limit_micros)
+
+
+def _stop_in_protest(found: Sequence[Clause], numbers: Numbers) -> Command | None:
+    """ "Who gave you my number? Stop." Beside a protest, only STOP can be meant."""
+    rest = [clause for clause in found if clause.roles != {"protest"}]
+    if [clause.roles - {"it"} for clause in rest] == [{"cease"}]:
+        return Command("stop", sure=not rest[0].is_doubtful)
+    intent = read_intent(rest, any(clause.is_doubtful for clause in rest), numbers)
+    return intent if intent and intent.action == "stop" else None
+
+
+def _asked_how(found: Sequence[Clause], numbers: Numbers) -> Command | None:
+    """ "How do I raise my limit to 1000" is answered by offering to do it."""
+    wishes = []
+    for clause in found:
+        first, *rest = clause.parts
+        if first.role == "how" and rest and rest[0].role in _AFTER_HOW:
+            wishes.append(clause._replace(parts=[first._replace(role="want"), *rest]))
+        elif "how" in clause.roles:
+            return None
+        else:
+            wishes.append(clause)
+    intent = read_intent(wishes, True, numbers)
+    return intent.unconfirmed() if intent and intent.action in ("limit", "stop", "start") else None
 
 
 def _limits_the_time(clause: Clause) -> bool:
@@ -339,8 +369,12 @@ def _marketing(clause: Clause, context: ClauseContext) -> Command | None:
     is_bare = roles <= {"cease", "it"} and (
         clause.is_plain if context.is_alone else context.elsewhere <= _ONLY_REFUSING
     )
+    # "I get too many texts. Stop."
+    is_bare |= roles == {"cease"} and {"messages", "aside"} <= context.elsewhere <= _MAY_COMPLAIN
     if forbids and order[:2] == ["messages", "not"]:
         return None  # "my texts don't send"
+    if roles == {"messages", "off"}:
+        return Command("stop", sure=False)  # "texts off"
     if ends and roles & {"cease", "forbid"} and (of_messages or is_bare):
         is_plain = "cease" in roles and (not has_mark or "send" in roles)  # "block texts" is not
         return Command("stop", sure=is_plain)
@@ -391,6 +425,7 @@ def read_loosely(found: Sequence[Clause]) -> Command | None:
     the classifier's agreement.
     """
     roles = {role for clause in found for role in clause.roles}
+    asks = roles & {"question", "how"}
     if "marketing" not in roles or not roles <= _MAY_BE_LOOSE:
         return None
     if any(clause.parts[0].role == "aside" and clause.roles & _ENDING for clause in found):
@@ -399,6 +434,4 @@ def read_loosely(found: Sequence[Clause]) -> Command | None:
     if ends and not roles & {"allow", "on"}:
         return Command("stop", sure=False)
     consents = roles & {"allow", "want"} or {"send", "again"} <= roles
-    return (
-        Command("start", sure=False) if consents and not ends and "question" not in roles else None
-    )
+    return Command("start", sure=False) if consents and not ends and not asks else None

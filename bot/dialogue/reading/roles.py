@@ -19,7 +19,8 @@ WordRole = Literal[
     "not", "more", "again", "on", "off", "to", "from", "from_before", "old", "later", "currency",
     "amount", "unknown", "up", "down", "set_done", "up_done", "down_done", "remove_done",
     "unwant_more", "too_low", "too_high", "extra", "add", "by", "for_now", "this_period",
-    "up_unclear", "opener", "but", "question", "cap_at", "contact",
+    "up_unclear", "opener", "but", "question", "cap_at", "contact", "how", "protest", "opted_out",
+    "trouble",
 ]  # fmt: skip
 Phrase = tuple[str, ...]
 

@@ -19,12 +19,12 @@ def answer_to_a_question(text):
 YES = """
     yes that's correct | sure, go ahead | sounds good to me | Absolutely! | yes, thanks a lot
     do it | kyllä vaan | no joo | se sopii minulle | pitää paikkansa | ja, det stämmer
-    det går bra | kör på
+    det går bra | kör på | yes, I understand | hyvä idea | definitely
 """
 NO = """
     nope | that's not right | I don't think so | no, leave it as it is | I'd rather not
     please don't | no ei | en halua sitä | älä muuta mitään | antaa olla | nej, det stämmer inte
-    glöm det
+    glöm det | totally wrong | ehdottomasti väärin | definitivt nej
 """
 NEITHER = """
     correct it | must be right | you said ok | is my answer correct | nyt toimii | kör du
@@ -32,7 +32,7 @@ NEITHER = """
     yeah no | is that right | are you sure | I'm fine | great | great, thanks | ok thanks
     that's not wrong | no, ok | remove it | ehkä | kyllä kai | joo jos se on ilmaista
     en ole varma | no niin | hyvä näin | kanske | ja, om det är gratis | jag kör | stämmer det
-    jag är inte säker | det är bra så
+    jag är inte säker | det är bra så | that works now | det funkar nu | I understand
 """
 
 

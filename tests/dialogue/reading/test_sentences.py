@@ -56,6 +56,9 @@ def changes(text):
         ("kytkekää saldorjaa pois", Command("remove", "fi")),
         ("Hej, kan ni skriva till mig på finska", Command("language", "sv", new_language="fi")),
         ("I would love to hear about deals", Command("start", "en")),
+        ("puhelin on estetty nostakaa raja tonniin", Command("limit", "fi", 1000 * EURO)),
+        ("hur höjer jag gränsen till 1000", Command("limit", "sv", 1000 * EURO)),
+        ("I stopped the ads by mistake, I want them back", Command("start", "en")),
         ("lopeta?", Command("stop", "fi")),
         ("jatka?", Command("continue", "fi")),
         ("jag vill gärna fortsätta", Command("continue", "sv")),
@@ -71,7 +74,21 @@ def test_a_clear_opt_out_acts_at_once():
         assert PARSER.parse(text)._replace(language=None) == Command("stop"), text
 
 
+def test_a_demand_to_stop_acts_at_once_beside_a_protest_or_a_complaint():
+    texts = """
+        Who gave you my number? Stop. | this is harassment stop messaging | I said no more texts
+        lopettakaa spämmi tai teen valituksen | nää viestit häiritsee, lopeta
+        får för många sms från er. sluta | jag har sagt att jag inte vill ha reklam
+    """
+    for text in rows(texts):
+        assert PARSER.parse(text)._replace(language=None) == Command("stop"), text
+
+
 NO_INTENTS = """
+    wrong number | remove the limit, sorry wrong number | I told you to stop the bar
+    I told you not to stop the ads | how is my limit 1000 | how do I raise my limit by 500
+    I can't call, limit 500 | det räcker med sms | I texted stop, can you do it again
+    my phone is barred, stop | I'm not getting texts, stop | miten saan eston loppumaan
     remove the answerphone | lopeta lehtitilaus | avsluta gymmet | poista dataraja | stop the alerts
     raise my credit card limit to 1500 | the horoscope thing is rubbish, cancel the service
     my wife is abroad, raise the limit to 1500 | raja 1500 pojalle | Kaveri sanoi, että poista raja
