@@ -147,4 +147,6 @@ def _outcome(reading: Reading) -> str:
         return "the answer, which changes nothing"
     if not command.sure or command.action == "extra":
         return "says what it would do, and waits for a yes"
-    return "acts, but asks first if it stings" if command.action in ("limit", "remove") else "acts"
+    if command.action in ("limit", "remove"):
+        return "acts, but asks first if the change needs a confirmation"
+    return "acts"

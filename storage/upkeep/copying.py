@@ -52,7 +52,7 @@ def _locked_exclusively(path: Path) -> Iterator[sqlite3.Connection]:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
             raise StorageError(
-                f"{path} is in use; stop the service first, or rehearse on a backup"
+                f"{path} is in use; stop the service first, or try it on a backup"
             ) from None
         yield source
 

@@ -9,7 +9,7 @@ from bot.limits.corrections import UNDONE_LOAD
 _COUNTING = {
     "counted": "Counted.",
     "counted_on_arrival": "Counted in the period of its arrival, as late roaming is on this plan.",
-    "counted_next_period": "Counted in the next period, in which it is stamped.",
+    "counted_next_period": "Counted in the next period, because it is dated in that period.",
     "counted_late": "Counted in its own, closed period, so it reaches this one only as carry.",
     "deferred": "A call to customer service while barred, so it counts in the following period.",
     "no_service": "Not counted: the line had no service.",
@@ -126,7 +126,7 @@ _WHY = {
     "cap.stopped usage": "Record {record} took the cap's count to its step of {step} €.",
     "cap.stopped correction": "A correction left the cap's count at its step of {step} €.",
     "cap.stopped amount_changed": "The cap's count was already at the new amount.",
-    "cap.stopped new_period": "Records stamped in the new period had already reached the step.",
+    "cap.stopped new_period": "Records dated in the new period had already reached the step.",
     "cap.stopped settings": "The cap was turned on again, or its file changed.",
     "cap.stopped number_changed": "The stop moves with the line.",
     "cap.resumed continued": "CONTINUE lets further use go on, until the next step or period.",

@@ -37,7 +37,7 @@ class Entry(BaseModel):
     at: str = Field(description="When the service learnt or decided it")
     actor: str | None
     summary: str
-    why: str = Field(description="The rule behind it, or a text's fate")
+    why: str = Field(description="The rule behind it, or a text's delivery status")
     data: dict[str, Any]
     sequence: int = Field(exclude=True)
     record: SkipJsonSchema[usage.StoredUsage | None] = Field(default=None, exclude=True)

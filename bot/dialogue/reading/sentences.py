@@ -117,7 +117,7 @@ class SentenceReader:
             return None
         code, intent = next(iter(intents.items()))
         command = intent._replace(language=code if len(intents) == 1 else None)
-        why = "every word has its place in this wish" if is_whole else "one clause is this wish"
+        why = "every word fits this request" if is_whole else "one clause makes this request"
         return Reading("intent", why, command)
 
     def _loosely(self, message: CleanText, words: tuple[str, ...]) -> Reading | None:
@@ -130,7 +130,7 @@ class SentenceReader:
         if topic not in (intent.action, "change") or chance < _SURE_ENOUGH:
             return None
         return Reading(
-            "intent", "its known words all point to this wish", intent._replace(language=code)
+            "intent", "its known words all point to this request", intent._replace(language=code)
         )
 
     def _is_ours(self, message: CleanText, code: str, intent: Command) -> bool:
