@@ -33,7 +33,7 @@ from bot.imports.rejected_rows import RejectedRows
 from bot.imports.seen import SeenRows, digest
 from bot.imports.summary import Summary
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import Request, Result
+from bot.ledger.request import SLICE_GAP_S, Request, Result
 from bot.limits.account import Refused
 from bot.values.messages import Message, clean_values, joined
 from storage.engine.database import StorageError, Unavailable
@@ -44,7 +44,6 @@ ParsedRow: TypeAlias = tuple[int, Any, Collection[str]]  # the line, its record 
 SLICE_ROWS = 100
 """Fewer than the ledger allows: each write of a running `serve` must wait for a whole slice."""
 
-_GAP_S = 0.003  # between slices, for another process to take SQLite's one write lock
 _DEFAULTS = LoadOptions()
 _RETRIES = 2
 _RETRY_AFTER_S = 1.0
@@ -313,7 +312,7 @@ class _StoringPass(_Pass):
         )
         if upload_id:
             observed = CountInUpload(upload_id, load_id, observed)
-        await asyncio.sleep(self._last_write_s + _GAP_S - time.monotonic())
+        await asyncio.sleep(self._last_write_s + SLICE_GAP_S - time.monotonic())
         result, events = await _submit(self._ledger, observed)
         self._last_write_s = time.monotonic()
         self._affected.add(events)
@@ -333,7 +332,7 @@ class _DryPass(_Pass):
         if self._is_usage:
             return await self._preview.run(request)
         # A subscriber file has one row for a line, so its slices need not know of each other.
-        await asyncio.sleep(_GAP_S)
+        await asyncio.sleep(SLICE_GAP_S)
         result, events = await self._ledger.dry_run(Observed(request))
         self._affected.add(events)
         return result

@@ -1,17 +1,14 @@
 """Writes the list of rejected rows and their causes, as CSV that is safe in a spreadsheet."""
 
 import csv
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 from bot.imports.errors import Rejected, printable
+from bot.values.spreadsheets import disarm_formulas
 
-# A formula could also start after a comma or a semicolon inside a value, because a spreadsheet
-# that expects another separator splits the row there.
-_FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")
 _LONGEST_CAUSE_CHARS = 500
 
 
@@ -25,7 +22,7 @@ class RejectsWriter:
 
     def write(self, row: Rejected) -> None:
         texts = (row.column, printable(row.value), printable(row.cause, _LONGEST_CAUSE_CHARS))
-        self._csv.writerow((row.line, *(_FORMULA_START.sub(r"\1'", text) for text in texts)))
+        self._csv.writerow((row.line, *map(disarm_formulas, texts)))
 
 
 @contextmanager

@@ -15,6 +15,9 @@ Result = TypeVar("Result")
 SLICE = 250
 """Large work is cut into requests of this many rows, so that nobody waits long behind one."""
 
+SLICE_GAP_S = 0.003
+"""The pause between two slices, in which another process can take SQLite's only write lock."""
+
 
 class Lane(IntEnum):
     """The queue that a request waits in.

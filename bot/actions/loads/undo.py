@@ -27,7 +27,7 @@ from bot.actions.loads.tracking import UNDO_STATES, add_counts, locked_load, sav
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE, Lane, Request
+from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, Request
 from bot.limits.account import Refused
 from bot.limits.corrections import UNDONE_LOAD, CountedRecord, Recount
 from bot.values.instants import SECOND
@@ -41,7 +41,6 @@ from storage.tables.loads.loads import Load
 _KEYS_PER_READ, _READS_PER_SIGN_OF_LIFE = 2000, 25
 _MOST_AT_ONCE, _MOST_SCANNED_AT_ONCE = 10_000, 200_000  # records, while a caller waits
 _MOST_OF_ONE_LINE = 2 * SLICE  # in one step
-_GAP_S = 0.003  # lets another process take SQLite's only write lock
 _ABANDONED_AFTER = 10 * SECOND
 
 _Key: TypeAlias = tuple[str, int, int | None]  # a record's number, arrival and undone_at
@@ -93,7 +92,7 @@ async def finish_undo(ledger: Ledger, load: Load) -> Load:
     async with aclosing(_steps(ledger, load, load.undone_by or "")) as steps:
         async for step in steps:
             left_alone += (await ledger.submit(_StoredStep(step)))["left_alone"]
-            await asyncio.sleep(_GAP_S)
+            await asyncio.sleep(SLICE_GAP_S)
     return await ledger.submit(_EndUndo(load.id, left_alone))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bot.actions.network.listing import matching
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE, Lane, Request
+from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, Request
 from bot.limits.account import Account
 from bot.limits.alerts import resend_bar_state
 from bot.limits.caps.closing import resend_stop_state
@@ -21,7 +21,6 @@ from storage.tables.events import search
 from storage.tables.lines import cap_stops, lines
 from storage.tables.lines.listing import Filter
 
-_GAP_S = 0.003  # lets another process take SQLite's only write lock
 
 
 class BarDifference(NamedTuple):
@@ -49,7 +48,7 @@ async def reconcile(
         wanted = {number: number not in ours for number in differing[start : start + SLICE]}
         if fixer:
             found = await ledger.submit(_Fix(wanted, fixer))
-            await asyncio.sleep(_GAP_S)
+            await asyncio.sleep(SLICE_GAP_S)
         else:
             async with ledger.database.read() as db:
                 known = await lines.read(db, wanted)
@@ -105,7 +104,7 @@ async def untold_stops(ledger: Ledger, fixer: str | None) -> AsyncIterator[Untol
             # A stop may have ended with its period, though the line's row does not show it yet.
             request = _TellStops(sorted({stop.msisdn for stop in found}), fixer or "reconcile")
             found = await (ledger.submit(request) if fixer else ledger.dry_run(request))
-            await asyncio.sleep(_GAP_S)
+            await asyncio.sleep(SLICE_GAP_S)
         for stop in found:
             yield stop
         after = numbers[-1]

@@ -13,7 +13,7 @@ from bot.actions.webhooks.signing import new_secret, rotated, secret_version
 from bot.config.webhooks import bearer_token_fault, is_http_url
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE, Lane, NotFound, Request
+from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, NotFound, Request
 from bot.limits.account import EventType, Refused
 from bot.values.messages import Message
 from storage.records import Instant
@@ -25,7 +25,6 @@ EVENT_TYPES: tuple[str, ...] = get_args(EventType)
 MOST_ENDPOINTS = 20
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 _LONGEST_URL = 2000
-GAP_S = 0.003  # between slices, so that another process can take SQLite's write lock
 
 
 class InvalidEndpoint(Refused):
@@ -209,7 +208,7 @@ async def remove(ledger: Ledger, name: str, actor: str) -> None:
 async def finish_removal(ledger: Ledger, name: str) -> None:
     """Empty a removed endpoint's queue, one slice at a time, and then delete the endpoint."""
     while await ledger.submit(_RemovalSlice(name)):
-        await asyncio.sleep(GAP_S)
+        await asyncio.sleep(SLICE_GAP_S)
 
 
 @dataclass(slots=True)

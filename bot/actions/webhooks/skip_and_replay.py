@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bot.actions.webhooks import restating
-from bot.actions.webhooks.managing import GAP_S, lock_endpoint
+from bot.actions.webhooks.managing import lock_endpoint
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE, Lane, NotFound, Request
+from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, NotFound, Request
 from bot.values.messages import Message
 from storage.tables.events import events
 from storage.tables.events.events import StoredEvent
@@ -105,7 +105,7 @@ async def finish_replay(ledger: Ledger, name: str) -> None:
     """Fill the endpoint's queue, one slice at a time."""
     while request := await _next_slice(ledger, name):
         await ledger.submit(request)
-        await asyncio.sleep(GAP_S)
+        await asyncio.sleep(SLICE_GAP_S)
 
 
 async def _next_slice(ledger: Ledger, name: str) -> "_ReplaySlice | None":
