@@ -14,13 +14,13 @@ from storage.tables.outbox.texts import DIALOGUE
 
 
 def most_unrecorded(window: int) -> int:
-    """How many texts may be sent before their results are recorded, and so repeat in a crash."""
+    """How many texts may be sent with no result recorded yet. A crash can repeat these."""
     return window + window // 5
 
 
 @dataclass(slots=True, eq=False)
 class Lease:
-    """The instants are in real time."""
+    """One leased text. Its instants are in real time."""
 
     text: QueuedText
     began: int
@@ -31,13 +31,13 @@ class Lease:
 
 
 class Leases(dict[int, Lease]):
-    """By the text's id."""
+    """This instance's leases, by the text's id."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.broadcasts = 0  # how many of the texts belong to one
-        self.waiting: dict[int, Lease] = {}  # those of which nothing has been written
-        self._in_reserve: list[Lease] = []  # those of them that the transport does not have
+        self.broadcasts = 0  # how many of the texts belong to a broadcast
+        self.waiting: dict[int, Lease] = {}  # texts with no part written to the link yet
+        self._in_reserve: list[Lease] = []  # waiting texts not yet given to the transport
 
     def add(self, lease: Lease) -> None:
         self[lease.text.id] = self.waiting[lease.text.id] = lease
@@ -57,7 +57,7 @@ class Leases(dict[int, Lease]):
         return max(0, most_unrecorded(window) - len(self))
 
     def room_to_pass(self, window: int) -> tuple[int, int]:
-        """How many more may be leased to pass the least urgent that wait, and their priority."""
+        """Extra room for texts that overtake the least urgent waiting ones, and that priority."""
         priorities = [lease.text.priority for lease in self.waiting.values()]
         least_urgent = max(priorities, default=DIALOGUE)
         if least_urgent == DIALOGUE:

@@ -114,7 +114,7 @@ class TextSender:
 
     @property
     def _broadcast_room(self) -> int:
-        """On a quick link a reply soon gets a place. On a slow one, a fifth is kept free for it."""
+        """A slow link keeps a fifth of its window free for replies. A quick one need not."""
         if self._is_draining:
             return 0
         window = self._transport.window

@@ -244,10 +244,10 @@ class HttpTransport:
         self._health.check_before_sending()
         detail = Message("no response from the gateway: {cause}", cause=error)
         unanswered = SubmitResult("retry", (), detail, "timeout", wait_s=back_off_s(0))
-        result = self._judge.judge_drop(text, unanswered, company=1)
+        result = self._judge.judge_drop(text, unanswered, texts_cut_off=1)
         if text.broadcast_id:
-            # Its second copy goes before the untried texts, to see soon whether the broadcast must
-            # pause. Its last copy waits for that.
+            # The second try goes before the untried texts, to show soon whether the broadcast must
+            # pause. The last try waits until that is known.
             result.wait_s = self._judge.drops.step_aside_s(text)
         return result
 

@@ -225,7 +225,7 @@ class Batch:
                     self.say(number, copy, "notice", about=line.msisdn, tells=tells)
 
     async def follower(self, number: str, line: Line) -> Follower:
-        """What a text to this owner or contact of the line must know of its reader."""
+        """The facts about this owner or contact that are needed to word a text to them."""
         can_use_name = False
         if line.name and for_sms(line.name) and self.context.parser.names.is_safe(line.name):
             namesakes = await followers.named(self.db, number, name_key(line.name), 2)
@@ -233,7 +233,7 @@ class Batch:
         return Follower(number == line.owner, can_use_name)
 
     async def languages(self, numbers: Iterable[str]) -> dict[str, str]:
-        """Of those numbers that are lines."""
+        """The language of each number that is a line."""
         wanted = set(numbers)
         stored = await lines.read(self.db, wanted) if wanted else {}
         known = stored | {number: self.lines[number] for number in wanted & self.lines.keys()}
@@ -258,6 +258,7 @@ class Batch:
         await meta.add_to_totals(self.db, self.totals)
         await events.append(self.db, self._event_rows, post=not self.context.settings.shadow)
         # Webhooks post bars first, or one could wait behind a million events of an import.
+        # The rows are plain tuples for speed: the type is first, and the number second.
         if barring := [row[1] for row in self._event_rows if row[0].startswith(URGENT_TYPES)]:
             await events.move_to_front(self.db, barring, self.last_sequence)
         self._buffers.clear()  # they refer to this batch; cycles cause long GC pauses

@@ -169,7 +169,7 @@ class Session(PduStream):
                 return
 
     def _give_up(self, cause: str) -> None:
-        """Close the bind. The SMSC may only be slow, so each submit is an unanswered copy."""
+        """Close the bind. The SMSC may only be slow, so each open submit counts as timed out."""
         sequences = [n for n, each in self._requests.items() if each.command == pdu.SUBMIT_SM]
         submits = [self._requests.pop(sequence) for sequence in sequences]
         self.close(cause)

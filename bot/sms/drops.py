@@ -12,13 +12,13 @@ from bot.sms.clock import TransportClock
 from bot.sms.messages import OutboundText
 
 MOST_DROPS = 3
-_EVERYONE = 3  # this many recipients blamed, with no text accepted in between
+_EVERYONE = 3  # the link is at fault if this many recipients in a row are blamed
 _BLAMED_IN_A_BROADCAST = 2
 
 # If a blamed text is accepted after all, the link drops by chance. Blame then needs more proof.
 _CHANCE_REMEMBERED_S, _MORE_PROOF = 300.0, 3
 
-# Most texts that were cut off once are innocent, and sending them one at a time delays the rest.
+# A text that was cut off once is rarely at fault, and sending it alone delays the other texts.
 _BRIEFLY_ALONE_S, _MOST_BRIEFLY_ALONE = 0.25, 20
 STEP_ASIDE_S, _LONGEST_STEP_ASIDE_S = 0.5, 5.0
 _KEPT = 20_000
@@ -29,11 +29,11 @@ DropVerdict = Literal["retry", "text", "broadcast", "link"]
 
 @dataclass(slots=True)
 class _Drops:
-    """The drops that one text was cut off by."""
+    """The connection drops that have cut off one text."""
 
-    accepted_then: int  # how many texts had been accepted at the latest one
+    accepted_then: int  # how many texts had been accepted by the latest drop
     count: int = 0
-    company: int = 0  # how many texts the latest one cut off
+    texts_cut_off: int = 0  # by the latest drop
     is_blamed: bool = False
 
 
@@ -56,7 +56,7 @@ class DropHistory:
             return 0
         if drops.count > 1:
             return math.inf
-        return _BRIEFLY_ALONE_S if drops.company <= _MOST_BRIEFLY_ALONE else 0
+        return _BRIEFLY_ALONE_S if drops.texts_cut_off <= _MOST_BRIEFLY_ALONE else 0
 
     def step_aside_s(self, text: OutboundText) -> float:
         """How long a new connection is left to texts with fewer drops, to see if those pass."""
@@ -70,14 +70,15 @@ class DropHistory:
             self._by_chance_until_s = self._clock.time() + _CHANCE_REMEMBERED_S
             self._blamed_of_broadcast.get(text.broadcast_id or 0, set()).discard(text.reference)
 
-    def note_drop(self, text: OutboundText, company: int) -> DropVerdict:
-        """`company` counts the requests that were cut off together, this one included."""
+    def note_drop(self, text: OutboundText, texts_cut_off: int) -> DropVerdict:
+        """`texts_cut_off` counts those that this drop cut off, this text included."""
         if len(self._of_text) >= _KEPT:
             del self._of_text[next(iter(self._of_text))]
         drops = self._of_text.setdefault(text.reference, _Drops(self._accepted))
         others_passed = self._accepted > drops.accepted_then
-        drops.count, drops.company, drops.accepted_then = drops.count + 1, company, self._accepted
-        if company > 1 or drops.count == 1:
+        drops.count += 1
+        drops.texts_cut_off, drops.accepted_then = texts_cut_off, self._accepted
+        if texts_cut_off > 1 or drops.count == 1:
             return "retry"
         was_blamed, drops.is_blamed = drops.is_blamed, True
         more_proof = _MORE_PROOF if self._clock.time() < self._by_chance_until_s else 0

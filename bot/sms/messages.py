@@ -126,7 +126,7 @@ class OutboundText:
     first_part: int = 0
     source: str | None = None  # another number or a name, in place of the short code
     written_at: int = 0  # real time in microseconds, from which an absolute validity runs
-    attempts: int = 0  # those that failed, other than by the link's trouble
+    attempts: int = 0  # failed attempts, not counting those where the link was at fault
     broadcast_id: int | None = None
 
     @property

@@ -1,4 +1,4 @@
-"""Remembers and logs trouble that every text meets on a link that is connected."""
+"""Remembers and logs why no text gets through, although the link is connected."""
 
 import logging
 from functools import partial

@@ -1,4 +1,7 @@
-"""The lines that a sender owns or is a contact of, for SMS and USSD. A company's are its family."""
+"""A sender's family, for SMS and USSD: the lines that they own or are a contact of.
+
+A company's lines count as its family too.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -17,8 +20,8 @@ from storage.records import Line
 from storage.tables.lines import followers, lines
 from storage.tables.outbox import notices
 
-MOST_CHOICES = 5  # in the question which line
-_TEXTS_READ = 50  # of the sender's latest, to find the copies among them
+MOST_CHOICES = 5  # lines offered by the question "Which line?"
+_TEXTS_READ = 50  # how many of the sender's latest texts are searched for copies of notices
 
 
 class FamilySizes(BatchBuffer):
@@ -74,7 +77,7 @@ class Family:
         return found[0].line.language if found else None
 
     async def views(self, numbers: Sequence[str]) -> list[Account]:
-        """Copies of those of these lines that the sender may see. They are not locked or saved."""
+        """Copies of the given lines, if the sender may see them. They are not locked or saved."""
         batch, views = self.batch, []
         for stored in await lines.read_in_order(batch.db, numbers) if numbers else ():
             line = copy(batch.lines.get(stored.msisdn, stored))

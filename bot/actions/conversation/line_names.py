@@ -1,4 +1,4 @@
-"""Reads a text again in the light of its sender's lines: which of them does it name?"""
+"""Finds which of the sender's lines a text names, and reads the rest of the text again."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -75,7 +75,7 @@ def _about_someone_else(family: Family, text: str, reading: Reading) -> Reading:
 
 
 async def _renaming(family: Family, naming: Command, words: str) -> Command:
-    """In NAME Emmi Emma, the last words are the line's present name."""
+    """In "NAME Emmi Emma", Emmi is the new name and Emma is the line's present name."""
     for mention in await _names_in(family, words):
         if mention.start and mention.end == len(words):
             renaming = naming._replace(name=words[: mention.start].strip()).unconfirmed()

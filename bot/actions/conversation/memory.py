@@ -25,7 +25,7 @@ class Offer:
     prompt: Prompt
     language: str | None
     number: str | None
-    lines: tuple[str, ...] = ()  # those of the question which line
+    lines: tuple[str, ...] = ()  # the choices of the question "Which line?"
     command: Command | None = None  # to run on the line that is chosen
 
 

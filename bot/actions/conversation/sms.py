@@ -172,7 +172,7 @@ class ReceiveText(Request[ReadAs]):
         if last.question is None:
             writer = await self._general_writer(batch, answer.language)
             key = "too_late" if last.is_too_late else "nothing_to_confirm"
-            if last.offer and last.offer.command:  # a no to the question which line
+            if last.offer and last.offer.command:  # a no to "Which line?"
                 key = "declined"
             is_last = not answer.sure and batch.buffer(LoopGuard).is_last_unrecognised(self.sender)
             text = writer.say(key, *["care"] * is_last)
@@ -281,7 +281,7 @@ class ReceiveText(Request[ReadAs]):
             await batch.buffer(Memory).keep(self.sender, shown[0], offer)
 
     def _line_chosen(self, batch: Batch, reading: Reading, offer: Offer) -> Reading:
-        """What the text means after the question which line. A yes or a wrong digit repeats it."""
+        """What the text means after "Which line?". A yes or a wrong digit repeats the question."""
         assert offer.command
         command, typed, said = offer.command, self.text.strip(" .)\n"), reading.command
         by_digit = {str(digit): number for digit, number in enumerate(offer.lines, 1)}

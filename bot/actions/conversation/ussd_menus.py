@@ -106,7 +106,7 @@ class CallersMenus:
 
 
 def _may_be_the_wrong_line(command: Command, place: MenuPosition | None, *, is_own: bool) -> bool:
-    """The caller has chosen no line, or has dialled a place in a list whose order changes."""
+    """The caller chose no line, or dialled a list position in advance. That order changes."""
     is_agreed = place is not None and place.menu == "confirm"
     is_own_language = is_own and command.action == "language"
     return (is_own or place is None) and not (is_agreed or is_own_language)

@@ -62,7 +62,7 @@ async def _served_lines(ledger: Ledger, owner: str) -> AsyncIterator[Account]:
 async def foresee_limit(
     ledger: Ledger, owner: str, limit_micros: int
 ) -> AsyncIterator[LimitOutcome]:
-    """It only reads, so nobody waits for it."""
+    """This only reads, so it holds up no other request."""
     async for account in _served_lines(ledger, owner):
         yield _outcome(account, limit_micros)
 
@@ -70,7 +70,7 @@ async def foresee_limit(
 async def set_limit(
     ledger: Ledger, owner: str, limit_micros: int, actor: str, *, notify: bool = False
 ) -> AsyncIterator[LimitOutcome]:
-    """If it is interrupted, repeating it finishes it: a line that has the limit is left alone."""
+    """Safe to repeat after an interruption: a line that has the limit is left alone."""
     request = partial(_SetLimits, owner, limit_micros, actor, notify)
     numbers: list[str] = []
     async for account in _served_lines(ledger, owner):

@@ -27,7 +27,7 @@ async def slices_urgent_first(ledger: Ledger, records: Sequence[Usage]) -> list[
 
 
 def _refer_to_each_other(records: Sequence[Usage]) -> bool:
-    """If two records name one id, the earlier one decides what becomes of the later."""
+    """If two records name one id, their order matters even across lines."""
     named = [record.id for record in records] + [r.replaces for r in records if r.replaces]
     return len(set(named)) < len(named)
 

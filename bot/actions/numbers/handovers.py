@@ -34,7 +34,7 @@ async def followed_lines(batch: Batch, msisdn: str, actor: str) -> list[Account]
 async def hand_over(
     batch: Batch, followed: list[Account], old: str, new: str | None, reason: str, actor: str
 ) -> None:
-    """`followed` comes from `followed_lines`, called before the number's texts were seen to."""
+    """Get `followed` from `followed_lines` before the number's texts are moved or withdrawn."""
     more_may_come = any(earlier.new_msisdn == old for earlier in batch.handovers)
     if not (followed or more_may_come):
         return
@@ -48,7 +48,7 @@ async def hand_over(
 
 
 async def drop_contact(batch: Batch, msisdn: str, actor: str) -> None:
-    """For a number that owns no line: it is no longer a contact, and its waiting copies go."""
+    """For a number that owns no line: remove it as a contact, and drop its waiting copies."""
     if followed := await followed_lines(batch, msisdn, actor):
         await hand_over(batch, followed, msisdn, None, "owner_ended", actor)
         waiting = await waiting_texts.to(batch.db, msisdn, with_broadcasts=False)

@@ -64,7 +64,7 @@ class Dispatch(Request[DispatchResult]):
     look: bool  # whether texts may be ready even if this batch queues none
     link_up_at: int = 0  # in real time; an older notice has waited through an outage
     waiting: Sequence[LeasedText] = ()  # leased earlier, and not yet written
-    room_to_pass: int = 0  # more room, only for texts that are more urgent than this priority:
+    room_to_pass: int = 0  # extra room, only for texts more urgent than the next field says
     passed_priority: int = DIALOGUE
 
     @property

@@ -25,11 +25,11 @@ async def to_hold_back(batch: Batch, waiting: Sequence[LeasedText]) -> list[int]
     """Most texts wait for milliseconds, so their lines are read only if there is a reason."""
     touched = batch.wanted_lines | batch.lines.keys() if waiting else set()
     changed = [t for t, is_old in waiting if is_old or _line_of(t) in touched]
-    in_doubt = {t.id: t for t, _ in waiting if t.broadcast_id} | {t.id: t for t in changed}
-    if not in_doubt:
+    to_check = {t.id: t for t, _ in waiting if t.broadcast_id} | {t.id: t for t in changed}
+    if not to_check:
         return []
-    wanted = await outbox.still_wanted(batch.db, in_doubt, quiet=batch.context.is_quiet(batch.now))
-    unwanted = {t.id for t in in_doubt.values() if wanted.get(t.id) != t.recipient}
+    wanted = await outbox.still_wanted(batch.db, to_check, quiet=batch.context.is_quiet(batch.now))
+    unwanted = {t.id for t in to_check.values() if wanted.get(t.id) != t.recipient}
     if changed:
         found = await lines.read(batch.db, {_line_of(text) for text in changed})
         found |= {number: batch.lines[number] for number in found.keys() & batch.lines.keys()}

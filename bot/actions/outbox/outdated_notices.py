@@ -70,7 +70,7 @@ def to_withdraw(thread: Sequence[ThreadNotice], line: Line | None, now: Instant)
             if is_replaced or not is_true(subject, line, now):
                 causes[notice.id] = NO_LONGER_TRUE
             elif subject.percent and subject.percent < highest_told:
-                # It was passed while it backed off. "80 % used" must not follow "100 % used".
+                # A later notice went while this one waited. "80 % used" must not follow "100 %".
                 causes[notice.id] = OVERTAKEN
         if notice.may_have_arrived:
             highest_told = max(highest_told, subject.percent or 0)

@@ -52,9 +52,8 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     for cause, ids in by_cause.items():
         for text_id in await outbox.withdraw(db, ids, batch.last_sequence, to_stored(cause)):
             withdrawn.add(text_id)
-            if (
-                stored[text_id].attempts >= ERRORS_BEFORE_PASSING
-            ):  # it kept failing while it was true, so report it as undelivered
+            # A notice that kept failing while it was still true is reported as undelivered.
+            if stored[text_id].attempts >= ERRORS_BEFORE_PASSING:
                 missed[text_id] = Message(
                     "{cause}; then {other_cause}",
                     cause=from_stored(stored[text_id].detail or ""),

@@ -23,7 +23,7 @@ ACTOR = "replay"
 class SkippedEvent(NamedTuple):
     event: StoredEvent
     is_restated: bool  # a new event says how its bar or stop stands now
-    is_left_untold: bool  # no event will tell the receiver how the bar or stop stands
+    is_left_untold: bool  # no event will tell the receiver whether the bar or stop is still on
 
 
 async def skip(ledger: Ledger, name: str, event_id: int, actor: str) -> SkippedEvent:

@@ -1,4 +1,4 @@
-"""Words the lists of an owner's or a contact's lines: LINES, and the question which line."""
+"""Writes the lists of an owner's or a contact's lines, for LINES and for "Which line?"."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -14,7 +14,10 @@ from bot.imports.formats.text import TOO_LONG, read_lines, too_long
 from bot.values.messages import Message
 
 FileRow: TypeAlias = tuple[int, Any] | Rejected
-"""A line number, and the row in its format's own shape: a list of cells, a JSON value or a line."""
+"""A line number, and the row in its format's own shape: a list of cells, a JSON value or a line.
+
+It is a plain tuple for speed, since every row of a file becomes one. So are the other row types.
+"""
 GridRow: TypeAlias = tuple[int, list[str]] | Rejected
 """A row of a CSV file or a sheet."""
 _Line = TypeVar("_Line", bound=tuple[Any, ...])  # its line number comes first

@@ -67,6 +67,9 @@ class RecentFiles:
 def _read(path: Path) -> RecentFile | None:
     with suppress(FileNotFoundError, IsADirectoryError, ValueError, TypeError):
         version, row, written_s = json.loads(path.read_bytes())
-        open_row = OpenRow(Usage(*row[0]), *row[1:]) if row else None
+        open_row = None
+        if row:
+            record, *rest = row
+            open_row = OpenRow(Usage(*record), *rest)
         return RecentFile(path.name, FileVersion(*version), open_row, float(written_s))
     return None

@@ -126,6 +126,8 @@ def rows_of(line: Line) -> list[FollowerRow]:
 
 async def replace(db: Connection, old: Sequence[FollowerRow], new: Sequence[FollowerRow]) -> None:
     """Store `new` in place of `old`, which is what the same lines had."""
+    # Every usage record of an owned line comes here, so rows are sliced for speed. The first two
+    # fields are the primary key.
     gone, added, spending = {row[:2]: row for row in old}, [], []
     for row in new:
         was = gone.get(row[:2])
@@ -150,7 +152,7 @@ async def replace(db: Connection, old: Sequence[FollowerRow], new: Sequence[Foll
 
 
 async def counts(db: Connection, numbers: Collection[str]) -> dict[str, FollowerCount]:
-    """Of those numbers that follow any line."""
+    """A number that follows no line is left out."""
     return {row.follower: row for row in await db.rows(_COUNTS, numbers=list(numbers))}
 
 

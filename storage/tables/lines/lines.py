@@ -301,7 +301,7 @@ async def read(db: Connection, numbers: Collection[str]) -> dict[str, Line]:
 
 
 async def read_rows(db: Connection, numbers: Collection[str]) -> dict[str, Row]:
-    """As `read`, for `from_row`."""
+    """As `read`, but plain rows for `from_row`, which is faster. The number comes first."""
     return {row[0]: row for row in await db.rows(_READ, numbers=list(numbers))}
 
 

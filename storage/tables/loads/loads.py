@@ -139,7 +139,7 @@ async def add(db: Connection, load: Load) -> Load:
 
 async def save(db: Connection, load: Load) -> None:
     await db.run(_SAVE, load=load.id, **load._asdict())
-    # Apart, since every slice saves its load, and setting the state would rewrite its index.
+    # A separate statement: every slice saves its load, and must not rewrite the state's index.
     await db.run(_SET_STATE, load=load.id, new=load.state)
 
 

@@ -48,7 +48,7 @@ class QueuedText(NamedTuple):
 
     @property
     def has_backed_off(self) -> bool:
-        """Not so if it is new, or was only cut off with the link."""
+        """False for a new text, and for one that only lost its link."""
         return self.attempts > 0 and self.due > 0
 
 
