@@ -81,11 +81,12 @@ class Comparison:
         for row in reader:
             if isinstance(row, Rejected):
                 self._summary.reject(row)
-            elif reader.has_column("spent") or reader.has_column("barred"):
-                self._summary.accepted += 1
-                yield row[1], reader.has_column("barred")
-            else:
-                raise FileError(Message("line {row} has neither spent nor barred", row=row[0]))
+                continue
+            line, theirs = row
+            if not (reader.has_column("spent") or reader.has_column("barred")):
+                raise FileError(Message("line {row} has neither spent nor barred", row=line))
+            self._summary.accepted += 1
+            yield theirs, reader.has_column("barred")
 
     def _compare(
         self, theirs: _TheirLine, ours: Line | None, has_barred_column: bool

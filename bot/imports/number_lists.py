@@ -68,7 +68,8 @@ def _all_or_error(rows: Iterable[tuple[int, str] | Rejected]) -> Iterator[str]:
                     cause=row.cause,
                 )
             )
-        yield row[1]
+        _, number = row
+        yield number
 
 
 def read_barred_list(file: IO[bytes], numbers: Numbers, summary: Summary) -> set[str]:
@@ -84,8 +85,9 @@ def read_barred_list(file: IO[bytes], numbers: Numbers, summary: Summary) -> set
                 continue
             summary.accepted += 1
             summary.share_read = source.position_bytes / source.size_bytes
-            if row[1]:
-                barred.add(row[0])
+            number, is_barred = row
+            if is_barred:
+                barred.add(number)
             if len(barred) > MOST_BARS:
                 raise FileError(
                     Message("the list has over {most} numbers, which is the limit", most=MOST_BARS)
@@ -112,7 +114,7 @@ def _barred_rows(
             if isinstance(row, Rejected):
                 yield row
             else:
-                number, is_barred = row[1]
+                _, (number, is_barred) = row
                 yield number, not table.has_column("barred") if is_barred is None else is_barred
         table.describe(summary)
     except HeaderError as no_table:

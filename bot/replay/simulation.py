@@ -59,8 +59,10 @@ class Simulation:
         for row in reader:
             if isinstance(row, Rejected):
                 summary.reject(row)
-            elif cycle_day := row[1].profile.cycle_day:
-                self._store.set_cycle_day(row[1].msisdn, cycle_day)
+                continue
+            _, subscriber = row
+            if cycle_day := subscriber.profile.cycle_day:
+                self._store.set_cycle_day(subscriber.msisdn, cycle_day)
 
     def read_usage(self, reader: RecordReader[ReceivedUsage], summary: Summary) -> None:
         for row in reader:

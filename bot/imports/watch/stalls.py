@@ -41,7 +41,8 @@ class StallRepair:
                 last_line, text = _last_line(source)
                 for row in deque(self._rows(source), maxlen=1):
                     if not isinstance(row, Rejected):
-                        return OpenRow(row[1], row[0], last_line, _sure_part(text))
+                        line, record = row
+                        return OpenRow(record, line, last_line, _sure_part(text))
         return None
 
     def completion(self, cut_row: OpenRow, path: Path, up_to: int) -> tuple[bool, Usage | None]:
