@@ -115,10 +115,10 @@ class Meter(NamedTuple):
     told: int = 0  # the highest level notified; it is reset when notices may be sent again
     answered: int = 0  # how many steps CONTINUE has answered
     stop: Literal["held", "waived"] | None = None  # waived while the operator has the cap off
-    consents: tuple[Consent, ...] = ()  # oldest first; only for a cap whose excess may not be charged
+    consents: tuple[Consent, ...] = ()  # oldest first; only if use past the cap may not be charged
     # Release 0.2.0 counted unchargeable use toward the limit. This much of it is still there.
     old_excess_micros: int = 0
-    runs: tuple[Run, ...] = ()  # oldest first; only for a cap whose excess may not be charged
+    runs: tuple[Run, ...] = ()  # oldest first; only if use past the cap may not be charged
 
     def plus(self, change_micros: int, consents_before: int = 0) -> "Meter":
         """Add use that occurred after this many of the consents."""

@@ -50,7 +50,7 @@ class FailureJudge:
         self._trouble = LinkTrouble(clock, on_change)
         self._refused, self._unclear, self._unanswered = Streak(), Streak(), Streak()
         self._accepted_at_refusal: dict[int, int] = {}  # by the text's reference
-        self._held: dict[int, tuple[SendJob, SubmitResult]] = {}  # refusals, by the text's reference
+        self._held: dict[int, tuple[SendJob, SubmitResult]] = {}  # refusals, by reference
         self._answered_at_s = -math.inf
 
     @property
@@ -85,7 +85,9 @@ class FailureJudge:
             self._report_refusals(result, is_new_text=text.attempts == 1)
         job.finish(result)
 
-    def judge_drop(self, text: OutboundText, result: SubmitResult, texts_cut_off: int) -> SubmitResult:
+    def judge_drop(
+        self, text: OutboundText, result: SubmitResult, texts_cut_off: int
+    ) -> SubmitResult:
         """The result of an attempt whose connection was lost. See `DropHistory.note_drop`."""
         verdict, count = self.drops.note_drop(text, texts_cut_off), self.drops.count(text)
         if verdict == "link":

@@ -27,7 +27,7 @@ from bot.actions.loads.tracking import UNDO_STATES, add_counts, locked_load, sav
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, Request
+from bot.ledger.request import SLICE, SLICE_GAP_S, Lane, Request
 from bot.limits.account import Refused
 from bot.limits.corrections import UNDONE_LOAD, CountedRecord, Recount
 from bot.values.instants import SECOND

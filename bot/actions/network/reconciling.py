@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bot.actions.network.listing import matching
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, Request
+from bot.ledger.request import SLICE, SLICE_GAP_S, Lane, Request
 from bot.limits.account import Account
 from bot.limits.alerts import resend_bar_state
 from bot.limits.caps.closing import resend_stop_state
@@ -20,7 +20,6 @@ from storage.records import Line
 from storage.tables.events import search
 from storage.tables.lines import cap_stops, lines
 from storage.tables.lines.listing import Filter
-
 
 
 class BarDifference(NamedTuple):

@@ -13,7 +13,7 @@ from bot.actions.webhooks.signing import new_secret, rotated, secret_version
 from bot.config.webhooks import bearer_token_fault, is_http_url
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, NotFound, Request
+from bot.ledger.request import SLICE, SLICE_GAP_S, Lane, NotFound, Request
 from bot.limits.account import EventType, Refused
 from bot.values.messages import Message
 from storage.records import Instant

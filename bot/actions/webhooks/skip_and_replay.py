@@ -8,7 +8,7 @@ from bot.actions.webhooks import restating
 from bot.actions.webhooks.managing import lock_endpoint
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import SLICE_GAP_S, SLICE, Lane, NotFound, Request
+from bot.ledger.request import SLICE, SLICE_GAP_S, Lane, NotFound, Request
 from bot.values.messages import Message
 from storage.tables.events import events
 from storage.tables.events.events import StoredEvent
