@@ -66,10 +66,19 @@ async def read_timeline(
                 *(_action(each, zone) for each in actions),
             )
             entries += (entry for entry in found if entry.sequence > span.after)
+    _share_causes(entries)
     entries = [entry for entry in entries if kinds is None or entry.kind in kinds]
     entries.sort(key=lambda entry: entry.sequence)
     shown = entries[-most:]
     return Timeline(entries=shown, earlier=shown[0].sequence if len(entries) > most else None)
+
+
+def _share_causes(entries: list[Entry]) -> None:
+    """An event stores its cause in English. Give it the text's equal cause, which translates."""
+    causes = {each.data["cause"]: each.data["cause"] for each in entries if each.kind == "text"}
+    for each in entries:
+        if each.kind == "event" and (cause := each.data.get("cause")):
+            each.data["cause"] = causes.get(cause, cause)
 
 
 def _record(record: usage.StoredUsage, zone: tzinfo) -> Entry:

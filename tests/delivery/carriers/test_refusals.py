@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from bot.actions.lines.timeline import read_timeline
 from bot.sms.retries import MOST_BROADCAST_ATTEMPTS
 from tests.delivery.carriers.steps import (
     OTHER,
@@ -202,6 +203,12 @@ async def test_an_alert_that_gets_no_response_goes_three_times_and_is_then_repor
     await text_states_become(api, ["failed"])
     assert len(carrier.submits) == 3
     assert [event["reason"] for event in await undelivered(api)] == ["no_response"]
+    (event,) = [
+        entry
+        for entry in (await read_timeline(api.ledger, LINE, None, 50, ["event"])).entries
+        if entry.data["type"] == "notice.undelivered"
+    ]
+    assert event.data["cause"].values == {"count": 3}  # so the console can translate it
     carrier.submits[0].respond()
     await text_states_become(api, ["sent"])
 
