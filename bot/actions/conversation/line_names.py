@@ -22,7 +22,9 @@ def is_only_a_name(reading: Reading) -> bool:
 async def read_with_names(family: Family, text: str, as_written: Reading) -> Reading:
     """The text without the name is read as usual, so a name works wherever a number does."""
     command, parser = as_written.command, family.batch.context.parser
-    is_settled = command and (command.number or (command.action == "stop" and command.sure))
+    is_settled = command and (
+        (command.action == "name" and command.number) or (command.action == "stop" and command.sure)
+    )
     if not family.size or is_settled or as_written.is_exact or as_written.way == "reaction":
         return as_written
     text = unicodedata.normalize("NFC", text)
@@ -31,6 +33,8 @@ async def read_with_names(family: Family, text: str, as_written: Reading) -> Rea
         return Reading("keyword", "it names a line", await _renaming(family, naming, naming.name))
 
     mentions, is_whole_name = await _names_in(family, text), True
+    if not mentions and command and command.number:
+        return as_written
     if not mentions and as_written.way != "keyword":
         mentions, is_whole_name = await _first_name_in(family, text), False
     rest = _without(text, mentions)
@@ -53,20 +57,23 @@ async def read_with_names(family: Family, text: str, as_written: Reading) -> Rea
     }
     named = _about(reading.command or Command("balance", reading.language), numbers)
     # If the text was a keyword even with the name, then the name may be its writer's signature.
-    if as_written.way == "keyword" or not is_whole_name:
+    is_guessed = not is_whole_name or any(each.has_ending for each in mentions)
+    if as_written.way == "keyword" or is_guessed:
         named, reading = named.unconfirmed(), reading._replace(is_exact=False)
     return reading._replace(command=named, after=after)
 
 
 def _about(command: Command, numbers: Sequence[str]) -> Command:
-    if len(distinct := tuple(dict.fromkeys(numbers))) == 1:
+    """A text with one line's name and another's number gets the question which."""
+    if len(distinct := tuple(dict.fromkeys(filter(None, (command.number, *numbers))))) == 1:
         return command._replace(number=distinct[0])
     return command._replace(number=None, candidates=distinct)
 
 
 def _about_someone_else(family: Family, text: str, reading: Reading) -> Reading:
     command = reading.command
-    if reading.way in ("keyword", "thanks") or (command and command.action in _ABOUT_NO_LINE):
+    is_settled = command and (command.number or command.action in _ABOUT_NO_LINE)
+    if is_settled or reading.way in ("keyword", "thanks"):
         return reading
     if not family.batch.context.parser.names.is_about_someone_else(text):
         return reading

@@ -21,6 +21,7 @@ from bot.dialogue.wording.line_lists import MOST_LISTED, lines_answer, which_lin
 from bot.dialogue.wording.words import TextWriter
 from bot.ledger.batch import Batch
 from bot.ledger.request import Request
+from bot.limits.account import Account
 from bot.sms.messages import NO_BIND, BindContext
 from storage.tables.conversation.inbox import Why
 from storage.tables.outbox import outbox
@@ -59,14 +60,14 @@ class ReceiveText(Request[ReadAs]):
                 _is_yes_or_no(reading) and last.was_a_question
             )
             return await self._beside_staff(batch, reading, last, answers_the_bot)
-        command = reading.command
+        command = None if self._only_mentions_someone(batch, reading) else reading.command
         if reading.shows_distress:
             language = command.language if command else reading.language
             self._care_sentence = (await self._general_writer(batch, language)).say("care")
         if why := _why_for_staff(reading):
             inbox.add(self.sender, self.text, why)
         if reading.shows_distress and (command is None or command.action in ("help", "care")):
-            await self._help_in_trouble(batch, language)
+            await self._help_in_trouble(batch, reading, language)
         elif command:
             await self._dispatch(batch, reading, command, last)
         elif reading.way in ("unclear", "greeting"):
@@ -78,6 +79,13 @@ class ReceiveText(Request[ReadAs]):
     def _read(self, batch: Batch) -> Reading:
         self._reading = self._reading or batch.context.parser.read(self.text)
         return self._reading
+
+    def _only_mentions_someone(self, batch: Batch, reading: Reading) -> bool:
+        """Such a text is still unrecognised. Otherwise a signed auto-reply would loop for ever."""
+        if reading.command is None or reading.way not in ("unclear", "greeting"):
+            return False
+        is_about_lines = reading.command.action == "lines"
+        return not (is_about_lines and batch.context.parser.names.has_keyword(self.text))
 
     async def _in_context(self, batch: Batch, reading: Reading) -> tuple[Reading, Recalled]:
         """What the text means after the bot's last question or list, and what that was."""
@@ -134,27 +142,31 @@ class ReceiveText(Request[ReadAs]):
         else:
             await self._run(batch, command)
 
-    async def _help_in_trouble(self, batch: Batch, language: str | None) -> None:
+    async def _help_in_trouble(self, batch: Batch, reading: Reading, language: str | None) -> None:
         """A bar or a stop is the likely trouble, so the reply then says how to end it."""
         batch.buffer(Memory).forget(self.sender)
-        account = batch.find(self.sender, SUBSCRIBER)
+        family = Family(batch, self.sender)
+        account = await _line_mentioned(family, reading)
         if account and (account.line.barred or account.line.caps.stops):
-            writer = await Family(batch, self.sender).writer(account.line, language)
-            text = unbar_advice(writer, account)
+            text = unbar_advice(await family.writer(account.line, language), account)
         else:
             text = (await self._general_writer(batch, language)).say("in_trouble")
         self._reply(batch, text, "unrecognised")
 
     async def _offer_menu(self, batch: Batch, reading: Reading) -> None:
         """The last reply before the loop guard falls silent gives customer service's number."""
-        account, language = batch.find(self.sender, SUBSCRIBER), reading.language
-        family = Family(batch, self.sender)
+        family, language = Family(batch, self.sender), reading.language
+        account = await _line_mentioned(family, reading)
         opening = "greeting" if reading.way == "greeting" else "unclear"
-        if account and not batch.buffer(LoopGuard).is_last_unrecognised(self.sender):
+        is_last = batch.buffer(LoopGuard).is_last_unrecognised(self.sender)
+        if account and not is_last:
             writer = await family.writer(account.line, language)
             if self._reply(batch, balance_and_menu(writer, account, opening), "unrecognised"):
-                offer = Offer("menu", language, None)
-                await batch.buffer(Memory).keep(self.sender, self.sender, offer)
+                offer = Offer("menu", language, reading.command and reading.command.number)
+                await batch.buffer(Memory).keep(self.sender, account.line.msisdn, offer)
+        elif reading.command and not is_last:
+            batch.buffer(Memory).forget(self.sender)
+            await self._list_lines(family, language, "unrecognised")
         else:
             writer = await self._general_writer(batch, language)
             if (
@@ -259,13 +271,13 @@ class ReceiveText(Request[ReadAs]):
         if msisdn != self.sender:
             tell_line(batch, account, response, "by_owner")
 
-    async def _list_lines(self, family: Family, language: str | None) -> None:
+    async def _list_lines(self, family: Family, language: str | None, kind: Kind = "reply") -> None:
         writer = await self._general_writer(family.batch, language)
         listed = await family.listed(await family.most_urgent(MOST_LISTED))
         if listed or family.own_line:
-            self._reply(family.batch, lines_answer(writer, listed, family.size))
+            self._reply(family.batch, lines_answer(writer, listed, family.size), kind)
         else:
-            self._reply(family.batch, writer.say("refused.no_line"))
+            self._reply(family.batch, writer.say("refused.no_line"), kind)
 
     async def _ask_which(self, family: Family, command: Command, numbers: Sequence[str]) -> None:
         batch = family.batch
@@ -326,6 +338,14 @@ class ReceiveText(Request[ReadAs]):
         if admitted:
             batch.say(self.sender, body, kind, about=about, asked=self.text, source=self.texted)
         return admitted
+
+
+async def _line_mentioned(family: Family, reading: Reading) -> Account | None:
+    """The line that the text names, or else the sender's own. None if it may be any of several."""
+    command = reading.command
+    if command and (command.candidates or command.action == "lines"):
+        return None
+    return await family.account((command and command.number) or family.sender)
 
 
 def _is_yes_or_no(reading: Reading) -> bool:

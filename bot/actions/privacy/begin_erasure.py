@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bot.actions.numbers.handovers import drop_contact
 from bot.actions.numbers.retirement import retire
-from bot.actions.privacy.mentions import OwnersTexts, search_owners_texts
+from bot.actions.privacy.mentions import OwnersTexts, family_of, search_owners_texts
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
@@ -47,15 +47,16 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
                 "first give each another owner, or erase it",
             )
         account = batch.find(msisdn, self.actor)
-        name, followers = (account.line.name, account.line.followers) if account else (None, ())
+        family = await family_of(db, msisdn, account.line if account else None)
         await drop_contact(batch, msisdn, self.actor)
         if account:
             await _close(batch, account)
-        for follower in followers:
-            await self._redact_owners_texts(db, follower, name)
+        for number, name in family.items():
+            await self._redact_owners_texts(db, number, name)
+        for follower in account.line.followers if account else ():
             await number_changes.delete_open_exchanges(db, follower)  # a menu may list the line
         of_earlier_numbers = await _erase_assignments(
-            batch, msisdn, followers, batch.now + _TAKE_OVER_AFTER
+            batch, msisdn, list(family), batch.now + _TAKE_OVER_AFTER
         )
         await erasures.erase_state(db, msisdn)
         # Another instance may be queuing a broadcast's text for the line. Wait for its commit, so
@@ -97,7 +98,7 @@ async def _close(batch: Batch, account: Account) -> None:
 
 
 async def _erase_assignments(
-    batch: Batch, msisdn: str, followers: Sequence[str], due: Instant
+    batch: Batch, msisdn: str, family: Sequence[str], due: Instant
 ) -> list[Erasure]:
     """Begin erasing what its lines left under earlier numbers, and forget when they had them."""
     db, begun = batch.db, {}
@@ -108,8 +109,8 @@ async def _erase_assignments(
         # Once someone else has the number, a mention of it may mean them, and so stays.
         last = (await number_assignments.of_numbers(db, [earlier]))[-1]
         is_reused = last.line != msisdn or bool(await lines.read(db, [earlier]))
-        for follower in () if is_reused else followers:
-            searched = await search_owners_texts(db, earlier, follower, since=0)
+        for number in () if is_reused else family:
+            searched = await search_owners_texts(db, earlier, number, since=0)
             for column, found in searched.found.items():
                 await column.rewrite(db, found)
         span = (assignment.until_sequence, due, is_reused, assignment.after_sequence)

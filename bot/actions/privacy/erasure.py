@@ -13,7 +13,7 @@ from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.numbers.handovers import finish_handovers
 from bot.actions.privacy.begin_erasure import BeginErasure
 from bot.actions.privacy.earlier_lines import return_history
-from bot.actions.privacy.mentions import find_mentions, search_owners_texts
+from bot.actions.privacy.mentions import family_of, find_mentions, search_owners_texts
 from bot.actions.privacy.retention import has_webhook
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
@@ -39,8 +39,8 @@ class Erased(BaseModel):
 async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
     async with ledger.database.read() as db:
         line = (await lines.read(db, [msisdn])).get(msisdn)
-        name, followers = (line.name, line.followers) if line else (None, ())
-        searched = [await search_owners_texts(db, msisdn, each, 0, name) for each in followers]
+        family = (await family_of(db, msisdn, line)).items()
+        searched = [await search_owners_texts(db, msisdn, each, 0, name) for each, name in family]
     begun, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
     await finish_handovers(ledger)
     erased, pending = Counter(subscriptions=int(was_line)), Counter[str]()

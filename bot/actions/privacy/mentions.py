@@ -10,13 +10,16 @@ from bot.dialogue.wording.names import for_sms
 from bot.ledger.clock import real_time
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
-from storage.records import without_accents
+from storage.records import Line, without_accents
+from storage.tables.lines import followers, lines
+from storage.tables.outbox import texts
 from storage.tables.privacy import mentions
 from storage.tables.privacy.erasures import ERASED
 from storage.tables.privacy.mentions import Redaction
 
 _GAP = r"[\s()./\-\u2010-\u2015]{0,2}"
 _LONGEST_TRANSACTION = MINUTE  # a text newer than this may not be committed yet
+_MOST_FOLLOWED = 20  # of a contact's lines. A company's others have the same owner
 
 
 async def find_mentions(
@@ -43,6 +46,20 @@ async def find_mentions(
         if (redacted := _redact(value, spelling)) != value:
             found.append(Redaction(key, text, json.dumps(redacted) if column.is_json else redacted))
     return found
+
+
+async def family_of(db: Connection, msisdn: str, line: Line | None) -> dict[str, str | None]:
+    """The numbers whose texts may mention this one, each with the name by which it knows it.
+
+    They are its line's owners and contacts, past and present, and the people of the lines that it
+    is a contact of.
+    """
+    rows = await followers.page(db, msisdn, _MOST_FOLLOWED)
+    followed = await lines.read_in_order(db, [row.msisdn for row in rows])
+    family = dict.fromkeys(n for each in followed for n in (each.msisdn, *each.followers))
+    told = [*await texts.told_about(db, msisdn), *(line.followers if line else ())]
+    family |= dict.fromkeys(told, line.name if line else None)
+    return {number: name for number, name in family.items() if number != msisdn}
 
 
 class OwnersTexts(NamedTuple):

@@ -26,6 +26,7 @@ class NameInText(NamedTuple):
     key: str
     start: int
     end: int
+    has_ending: bool = False  # Leon may be Leo with an ending, or another name
 
 
 class NameReader:
@@ -61,7 +62,7 @@ class NameReader:
             any(word in known for word in (whole, *map(letters, words)) for known in commands)
             or whole in vocabulary.answers
             or all(word in passed_over or word.isdigit() for word in words)
-            or self._numerals.in_digits(key) != key
+            or any(self._numerals.in_digits(each) != each for each in (key, f"1 {key}"))
         )
 
     def may_be_given(self, name: str) -> bool:
@@ -72,7 +73,7 @@ class NameReader:
         """Every run of words that is short enough for a name, the longest and the exact first."""
         exact = list(_runs(text))
         inflected = [
-            mention._replace(key=mention.key.removesuffix(ending).rstrip())
+            mention._replace(key=mention.key.removesuffix(ending).rstrip(), has_ending=True)
             for mention in exact
             for ending in self._endings
             if mention.key.endswith(ending) and len(mention.key) > len(ending) + 1
@@ -81,6 +82,10 @@ class NameReader:
 
     def is_about_someone_else(self, text: str) -> bool:
         return any(run.key in self._other_people for run in _runs(text))
+
+    def has_keyword(self, text: str) -> bool:
+        known = (self._vocabulary.keywords, self._vocabulary.inflections)
+        return any(letters(run.key) in words for run in _runs(text) for words in known)
 
     def naming(self, text: str) -> Command | None:
         """NAME and what follows it. `number` is None unless the text ends or begins with one."""

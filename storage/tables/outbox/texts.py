@@ -128,6 +128,9 @@ _OF_LINE = Query(
     .limit(param("most")),
     StoredText,
 )
+_TOLD_ABOUT = Query(
+    select(texts.c.recipient).where(texts.c.about == param("msisdn")).distinct(), str
+)
 
 
 def _within(window: str) -> ColumnElement[bool]:
@@ -157,6 +160,11 @@ async def append(db: Connection, rows: Sequence[NewText]) -> None:
 async def of_line(db: Connection, msisdn: str, before: int, most: int) -> list[StoredText]:
     """The newest texts to the line, or to its owner about it, with a sequence below `before`."""
     return await db.rows(_OF_LINE, msisdn=msisdn, before=before, most=most)
+
+
+async def told_about(db: Connection, msisdn: str) -> list[str]:
+    """The other numbers that have had a text about this line."""
+    return await db.rows(_TOLD_ABOUT, msisdn=msisdn)
 
 
 async def recent_replies(

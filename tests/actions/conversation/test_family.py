@@ -44,7 +44,7 @@ async def rename(ledger, name):
 async def test_a_copy_ends_with_words_that_work_whatever_the_name(ledger, play):
     by_name = {"Zoë": "Zoe", "Åsa 🌸": "Åsa", "Łucja": "Lucja", "Van 12": "Van 12"}
     by_name |= {"{care} <b>": "{care} <b>", "O’Brien Jr.": "O Brien Jr", "Jatta": "Jatta"}
-    by_number = ("Маша", "1000", "STOP", "ei", "tuhat", "040 7654321", "Leo", "kiitos", "🌸")
+    by_number = ("Маша", "1000", "STOP", "ei", "tuhat", "040 7654321", "Leo", "kiitos", "🌸", "K")
     for name, words in (by_name | dict.fromkeys(by_number, "040 1234567")).items():
         await rename(ledger, name)
         await play.act("= spend 501")
@@ -73,12 +73,33 @@ async def test_a_doubtful_name_is_asked_about_and_changes_nothing(ledger, play):
         ("LIMIT 1000 Emma", "Emma Virtanen: Change"),
         ("LIMIT 1000\nLeo", "Leo: Change"),
         ("LIMIT 1000 Leo, Emma Virtanen", "Which line"),
+        ("LIMIT 1000 Leon", "Leo: Change"),
+        ("LIMIT 1000 Leo 040 1234567", "Which line"),
+        ("LIMIT 1000 040 1234567 Leo", "Which line"),
+        ("LIMIT 1000 040 1234567 - Leo", "Which line"),
         ("set my daughter's limit to 1000", "Emma Virtanen: €0.00 of €500"),
     ):
         assert (await answer(ledger, text)).startswith(opening), text
     await answer(ledger, "LIMIT 1000 Emmma")
     for number in (OWNER, PHONE, NUMBERS["sibling"]):
         assert (await ledger.read(number)).line.limit_micros == 500 * EURO
+
+
+@pytest.mark.parametrize(
+    ("auto_reply", "opening"),
+    [("I am driving. Leo", "Leo: "), ("I'm with my kids, will answer later", "Leo: €0.00 of")],
+)
+async def test_an_auto_reply_that_mentions_someone_does_not_loop(ledger, play, auto_reply, opening):
+    await play.act("= spend 0.001 who=sibling")
+    first, _, last, after = [await answer(ledger, auto_reply) for _ in range(4)]
+    assert first.startswith(opening)
+    assert (last.endswith("020 123 4567."), after) == (True, "")
+    assert (await answer(ledger, "raise her limit to 1000")).startswith("Leo: €0.00 of")
+
+
+async def test_an_unclear_text_with_a_name_gets_that_lines_menu(ledger, play):
+    assert "2) Limit" in await answer(ledger, "LIMIT 1500 Leo Virtanen")
+    assert (await answer(ledger, "2")).startswith("Leo: The usage limit is €500")
 
 
 async def test_which_line_takes_a_name_and_forgets_a_copy_after_a_day(ledger, play):
@@ -111,12 +132,23 @@ async def test_lines_has_the_most_urgent_of_many_and_says_how_many_more(ledger):
 
 
 @pytest.mark.both_databases
-async def test_an_erased_childs_name_leaves_its_parents_texts(ledger, play):
+async def test_an_erased_child_leaves_the_texts_of_its_parents_past_and_present(ledger, play):
+    await play.act("= spend 512")
     for sender in (OWNER, CONTACT):
         assert "Emma" in await answer(ledger, "LINES", sender)
+    await ledger.submit(PutSubscription(PHONE, "api", Profile(contacts=())))
     await erase(ledger, PHONE, "api")
     await play.act("= day 2027-03-20")
     await finish_erasures(ledger)
     stored = repr(await contents(ledger.database))
     assert "Leo" in stored
     assert "emma" not in stored.lower()
+
+
+@pytest.mark.both_databases
+async def test_an_erased_contacts_number_leaves_the_familys_texts(ledger, play):
+    for sender in (OWNER, PHONE):
+        await answer(ledger, "BALANCE 050 5550001", sender)
+    await erase(ledger, CONTACT, "api")
+    stored = repr(await contents(ledger.database))
+    assert (stored.count("BALANCE [erased]"), stored.count("5550001")) == (2, 0)
