@@ -26,7 +26,8 @@ from tests.support.service import START
 SEED = int(os.environ.get("LOADS_SEED", "1"))
 PAIRS, ROUNDS = 12, 4
 KINDS = (
-    *[("call", False), ("data", True)] * 2,
+    *[("call", False)] * 2,
+    *[("data", True)] * 5,
     *[(category, False) for category in ("care_call", "premium", "fee")],
 )
 EXAMPLES = {"examples"}

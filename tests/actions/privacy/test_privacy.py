@@ -212,7 +212,7 @@ async def test_an_export_has_every_kind_of_row_and_nothing_of_other_lines(api, s
     assert export["subscription"] == await api.line()
     empty = {name for name, rows in data.items() if not rows}
     assert empty - {"staff_texts", "broadcasts_not_reached"} == {
-        "followed_lines",
+        *("followed_lines", "load_lines"),
         *("owned_lines", "erasures", "closed_periods", "numbers", "cap_choices", "cap_periods"),
     }
     (record,) = data["records"]
@@ -220,7 +220,12 @@ async def test_an_export_has_every_kind_of_row_and_nothing_of_other_lines(api, s
     assert "BALANCE" in [text["asked"] for text in data["texts"]]
     assert CARRYING not in output and "maksoi" not in output
 
+    mended = api.record(5, id="mended", replaces=record["id"])
+    await api.ok("POST", "/v1/usage", {"records": [mended], "load": "mended"})
     again = await api.ok("GET", path(more="/export"))
+    assert [(row["load_id"], row["effect"]) for row in again["data"]["load_lines"]] == [
+        (1, "lifted")
+    ]
     assert again["data"]["audit_entries"][-1]["action"] == "line.export"
     owner = await api.ok("GET", path(OWNER, "/export"))
     assert (owner["subscription"], owner["data"]["owned_lines"]) == (None, [{"msisdn": LINE}])
