@@ -59,6 +59,7 @@ def changes(text):
         ("puhelin on estetty nostakaa raja tonniin", Command("limit", "fi", 1000 * EURO)),
         ("hur höjer jag gränsen till 1000", Command("limit", "sv", 1000 * EURO)),
         ("I stopped the ads by mistake, I want them back", Command("start", "en")),
+        ("nostakaapa raja tonniin", Command("limit", "fi", 1000 * EURO)),
         ("lopeta?", Command("stop", "fi")),
         ("jatka?", Command("continue", "fi")),
         ("jag vill gärna fortsätta", Command("continue", "sv")),
@@ -88,6 +89,7 @@ NO_INTENTS = """
     wrong number | remove the limit, sorry wrong number | I told you to stop the bar
     I told you not to stop the ads | how is my limit 1000 | how do I raise my limit by 500
     I can't call, limit 500 | det räcker med sms | I texted stop, can you do it again
+    I'm asking is the limit 1000 | ni kan inte höja gränsen till 1000
     my phone is barred, stop | I'm not getting texts, stop | miten saan eston loppumaan
     remove the answerphone | lopeta lehtitilaus | avsluta gymmet | poista dataraja | stop the alerts
     raise my credit card limit to 1500 | the horoscope thing is rubbish, cancel the service
