@@ -1,5 +1,7 @@
 """Remembers which background tasks keep failing, for /readyz, the metrics and the console."""
 
+import errno
+import os
 import sqlite3
 from collections import Counter
 
@@ -39,8 +41,10 @@ def public_cause(error: BaseException) -> str:
     """A cause that is safe to show without a token. Most errors' words may quote a text."""
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
-    if isinstance(error, StorageError | sqlite3.Error):
+    if isinstance(error, StorageError):
+        return mask_numbers(error.public)
+    if isinstance(error, sqlite3.Error):
         return mask_numbers(str(error))
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror
+    if isinstance(error, OSError) and error.errno in errno.errorcode:
+        return os.strerror(error.errno)  # its own words may hold an address
     return f"{type(error).__name__}, which the log has with its trace"

@@ -19,6 +19,11 @@ REVISION_QUERY = "SELECT version_num FROM alembic_version"
 class StorageError(Exception):
     """The database cannot be used, and the message says why."""
 
+    def __init__(self, message: str, *, public: str | None = None) -> None:
+        """If the message may name a path, a host or an account, give `public` without them."""
+        super().__init__(message)
+        self.public = public or message
+
 
 class Unavailable(StorageError):
     """Down, locked or full. The work is not acknowledged, and may be tried again."""

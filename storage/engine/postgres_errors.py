@@ -39,7 +39,10 @@ def translated_errors() -> Iterator[None]:
     except _LOST_RACE as error:
         raise Conflict(f"PostgreSQL: {error.message}") from error
     except _WRONG_SERVER as error:
-        raise ServerLost(f"PostgreSQL: {str(error) or 'no answer in time'}") from error
+        cause = f"PostgreSQL: {str(error) or 'no answer in time'}"
+        is_network_error = isinstance(error, OSError) and str(error)  # these name addresses
+        public = "PostgreSQL: the connection broke" if is_network_error else None
+        raise ServerLost(cause, public=public) from error
     except asyncpg.InternalClientError as error:  # the server closed it between two statements
         raise ServerLost(f"PostgreSQL: the connection broke ({error})") from error
     except _TEMPORARY_FAULTS as error:

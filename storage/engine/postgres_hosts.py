@@ -97,7 +97,10 @@ class Hosts:
                 attempt.cancel()
                 attempt.add_done_callback(_discard)
         causes = "; ".join([*(faults[address] for address in self._url.hosts), *self.notes])
-        raise Unavailable(f"PostgreSQL: {'no host takes writes: ' * (len(self) > 1)}{causes}")
+        raise Unavailable(
+            f"PostgreSQL: {'no host takes writes: ' * (len(self) > 1)}{causes}",
+            public="PostgreSQL: no connection can be made; the log and saldobot check say why",
+        )
 
     async def _try(self, address: str, statement_timeout_s: float | None) -> Driver:
         is_for_pool = statement_timeout_s is not None

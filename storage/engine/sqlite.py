@@ -54,9 +54,9 @@ def translated_errors(path: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         if primary_code(error) in _TEMPORARY_FAULTS:
-            raise Unavailable(f"{path}: {error}") from error
+            raise Unavailable(f"{path}: {error}", public=str(error)) from error
         if primary_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-            raise StorageError(f"{path}: {error}") from error
+            raise StorageError(f"{path}: {error}", public=str(error)) from error
         raise
 
 

@@ -33,7 +33,8 @@ def disk_space(database: Path) -> DiskSpace:
         size = database.stat().st_size if database.exists() else 0
         free = shutil.disk_usage(database.parent).free
     except OSError as error:
-        raise StorageError(f"cannot look at {database.parent}: {error.strerror}") from None
+        cause = f"cannot look at {database.parent}: {error.strerror}"
+        raise StorageError(cause, public=error.strerror) from None
     return DiskSpace(free, max(_LEAST_ROOM_BYTES, size // 4))
 
 

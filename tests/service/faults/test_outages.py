@@ -74,6 +74,9 @@ async def _live_through(outage, api, smsc, answers):
         command = asyncio.create_task(phone.text("LIMIT 1000"))
         status, problem = await api.request("POST", "/v1/usage", usage)
         assert (status, problem["code"]) == (503, "unavailable")
+        status, problem = await api.request("GET", "/readyz", token=None)
+        assert status == 503 and "takes no writes: " in problem["detail"]
+        assert "/" not in problem["detail"] and "127.0.0.1" not in problem["detail"]
         form = {"sessionId": "s", "serviceCode": "*100#", "phoneNumber": LINE, "text": "2*3"}
         async with api.http.post(f"{api.url}/ussd/{USSD_TOKEN}", data=form) as answer:
             assert answer.status == 503
