@@ -34,15 +34,22 @@ async def post_webhooks(ledger: Ledger, health: TaskHealth) -> None:
             for name in senders.keys() - names:
                 senders.pop(name).cancel()
             for name in names - senders.keys():
-                sending = repeat(
-                    health, f"Posting to the webhook {name}", WebhookSender(ledger, name).run, 0
-                )
+                sender = WebhookSender(ledger, name, partial(_note_post, health, name))
+                sending = repeat(health, f"Reading the queue of the webhook {name}", sender.run, 0)
                 senders[name] = group.create_task(sending)
 
         group.create_task(repeat(health, "Following webhook endpoints", follow, _LOOK_S))
         group.create_task(
             repeat(health, "Refilling webhook queues", partial(_finish_changes, ledger), 1)
         )
+
+
+def _note_post(health: TaskHealth, name: str, error: Exception | None) -> None:
+    task = f"Posting to the webhook {name}"
+    if error:
+        health.note_failure(task, error)
+    else:
+        health.note_success(task)
 
 
 async def _finish_changes(ledger: Ledger) -> None:

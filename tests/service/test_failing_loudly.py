@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from bot.actions.outbox.dispatch import Dispatch
+from bot.actions.webhooks import leases
 from bot.delivery.texts import TextSender
 from bot.service import chores
 from storage.engine.database import StorageError
@@ -15,6 +16,7 @@ from storage.upkeep.opening import open_database
 from tests.api.test_metrics import scrape
 from tests.service.test_clock_jumps import unready
 from tests.storage.upkeep.test_upgrades import run_sql
+from tests.support.endpoint import run_endpoint
 from tests.support.service import LINE, call_command, until
 
 
@@ -66,6 +68,24 @@ async def test_a_fault_in_starting_a_round_of_sending_does_not_stop_the_ledger(a
     await api.add_line()
     assert "ZeroDivisionError" in await becomes_unready(api, "Sending")
     await api.spend(500)
+
+
+@pytest.mark.parametrize(
+    "step",
+    ["bot.delivery.webhooks.sender.post_event", "bot.actions.webhooks.leases.RecordPost.apply"],
+)
+async def test_webhook_posts_that_fail_by_our_own_fault_are_not_ready(start, monkeypatch, step):
+    monkeypatch.setattr(leases, "_FIRST_RETRY", 10_000)
+    monkeypatch.setattr(leases, "POST_LEASE", 500_000)
+    async with run_endpoint() as endpoint:
+        api = await start(smpp_url=None, **endpoint.settings)
+        with monkeypatch.context() as broken:
+            broken.setattr(step, lambda *_: 1 / 0)
+            for number in (LINE, "+358401234568", "+358401234569"):
+                await api.add_line(number)
+            assert "ZeroDivisionError" in await becomes_unready(api, "Posting to the webhook")
+        await becomes_ready(api)
+        await until(lambda: endpoint.of_line(LINE))
 
 
 async def test_a_task_that_never_returns_is_well_again_once_it_stays_up(start, tmp_path):

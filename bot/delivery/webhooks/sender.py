@@ -3,7 +3,8 @@
 import asyncio
 import json
 import logging
-from collections.abc import Coroutine
+import time
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 
 import aiohttp
@@ -15,6 +16,7 @@ from bot.delivery.webhooks.posting import Destination, open_session, post_event
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import SECOND
+from bot.values.messages import Message
 from storage.engine.database import Connection, StorageError
 from storage.tables.events import events
 from storage.tables.events.events import StoredEvent
@@ -28,6 +30,7 @@ _FAILURES_REMEMBERED = 10_000
 _POLL_S = 0.05
 _PAUSE_WHEN_DOWN_S = 1.0
 _DRAIN_S = 2.0
+_FORGET_ERROR_S = 120.0  # longer than the slowest retry, so the event was skipped or taken over
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +38,19 @@ log = logging.getLogger(__name__)
 class WebhookSender:
     """Each endpoint has its own sender and connections, so a dead endpoint delays no other."""
 
-    def __init__(self, ledger: Ledger, name: str) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        name: str,
+        on_error: Callable[[Exception | None], None] = lambda error: None,
+    ) -> None:
+        """`on_error` hears of each post that fails by a fault of our own, and not the receiver's.
+        It gets None when that is over.
+        """
         self._ledger = ledger
         self._name = name
+        self._on_error = on_error
+        self._error_at_s: float | None = None
         self._posting: set[asyncio.Task[None]] = set()
         self._retrying: set[asyncio.Task[None]] = set()
         self._failures_in_a_row = 0
@@ -53,8 +66,11 @@ class WebhookSender:
                     # Shielded, so that stopping leaves no event leased and unposted.
                     await asyncio.shield(self._spawn(self._start_posts(http, room)))
                     await self._wait()
+                    if self._error_at_s and time.monotonic() - self._error_at_s > _FORGET_ERROR_S:
+                        self._end_errors()
             finally:
                 await self._finish_posts()
+                self._end_errors()
 
     async def _start_posts(self, http: aiohttp.ClientSession, room: int) -> None:
         async with self._ledger.database.read() as db:
@@ -119,7 +135,7 @@ class WebhookSender:
         # Past the lease, another instance may have posted this event and the ones after it.
         if _left_s(leased.until) <= 0:
             return
-        held, began_at = [leased.until], real_time()
+        held, began_at, is_own_error = [leased.until], real_time(), False
         takes_others = self._last_success_began_at > self._first_failed_at.get(post.id, began_at)
         try:
             async with asyncio.timeout(_left_s(leased.until)) as deadline:
@@ -131,13 +147,34 @@ class WebhookSender:
                     renewing.cancel()
         except TimeoutError:
             return
+        except Exception as error:
+            self._note_error(post, error)
+            failure, is_own_error = PostFailure(Message("an error in saldobot; see its log")), True
+            takes_others = False  # the receiver has refused nothing
         if failure:
             self._note_failure(post, failure)
         elif event:
             self._note_success(post, began_at)
-        with suppress(StorageError):  # the lease then lapses, and the event is posted again
-            outcome = RecordPost(leased.endpoint, post, held, failure, takes_others)
+        outcome = RecordPost(leased.endpoint, post, held, failure, takes_others)
+        try:
             await self._ledger.submit(outcome)
+        except Exception as error:  # the lease then lapses, and the event is posted again
+            self._note_error(post, error)
+        else:
+            if not is_own_error:
+                self._end_errors()
+
+    def _note_error(self, post: PendingPost, error: Exception) -> None:
+        if self._error_at_s is None and not isinstance(
+            error, StorageError
+        ):  # the ledger logs those
+            log.error("Posting event %d to %s failed", post.id, self._name, exc_info=error)
+        self._error_at_s = time.monotonic()
+        self._on_error(error)
+
+    def _end_errors(self) -> None:
+        self._error_at_s = None
+        self._on_error(None)
 
     def _note_success(self, post: PendingPost, began_at: int) -> None:
         self._failures_in_a_row = 0
