@@ -62,3 +62,15 @@ async def test_signing_in_leads_back_to_a_review_whatever_its_reason_holds(api, 
     asked = await admin.get("/lines/0401234567/lift", reason="paid... *all* 5/5, ää")
     back = await admin.sign_in("admin", next=asked.hidden["next"])
     assert back.url.query["reason"] == "paid... *all* 5/5, ää"
+
+
+async def test_a_large_form_is_not_read_without_a_session_and_can_be_sent_again(api, admin):
+    await end_session(api, "admin")
+    assert (await admin.post("/sign-in/resume", unsent="x" * 70_000)).status == 413
+    for numbers in ("0401234567\n" * 9000, "+ " * 15_000):  # the second grows when encoded again
+        form = {"csrf": admin.csrf, "numbers": numbers}
+        refused = await admin.request("POST", "/broadcasts/new", data=form, headers=OWN_PAGE)
+        assert refused.status == 413 and "Sign in on another tab" in refused.text
+    await admin.sign_in("admin")
+    reloaded = await admin.request("POST", "/broadcasts/new", data=form, headers=OWN_PAGE)
+    assert reloaded.hidden["numbers"] == numbers

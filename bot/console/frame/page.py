@@ -8,6 +8,7 @@ from multidict import MultiDict
 
 from bot.actions.staff.sessions import signed_in_user
 from bot.actions.staff.users import Role
+from bot.api.bodies import SMALL_BODY_BYTES
 from bot.api.problems import Problem
 from bot.console.frame import cookies
 from bot.console.frame.double_submit import DOUBLE_SUBMIT_GUARD
@@ -29,6 +30,11 @@ class Page:
     handler: PageHandler
     most_bytes: int
     takes_file: bool
+
+    @property
+    def _open_bytes(self) -> int:
+        """The limit without a session. Large bodies share their room with the usage feed."""
+        return min(self.most_bytes, SMALL_BODY_BYTES)
 
     async def handle(self, request: web.Request) -> web.Response:
         ctx = request[REQUEST_CONTEXT]
@@ -66,7 +72,7 @@ class Page:
         if self.takes_file:
             ctx.form, ctx.file = await read_up_to_file(request)
         else:
-            ctx.form = await read_form(request, self.most_bytes)
+            ctx.form = await read_form(request, self.most_bytes if ctx.user else self._open_bytes)
         ctx.is_own_form = cookies.is_own_form(request, ctx.secret, ctx.field("csrf"))
 
     async def _ask_to_sign_in(self, ctx: RequestContext) -> web.Response:
@@ -75,8 +81,12 @@ class Page:
             wanted = request.raw_path
             return redirect(url("/sign-in", next=None if wanted == url("/") else wanted))
         if ctx.secret or cookies.is_same_origin(request):
+            if (request.content_length or 0) > self._open_bytes:
+                raise _too_large_to_keep()
             await self._read(ctx)
             if unsent := self._unsent(ctx):
+                if not unsent.fits_in_sign_in_form:
+                    raise _too_large_to_keep()
                 ctx.form = MultiDict()
                 return sign_in_page(ctx, unsent=unsent)
         return redirect(url("/sign-in"))
@@ -86,6 +96,14 @@ class Page:
         unsent = UnsentForm.of(ctx.request.path, ctx.form)
         is_ours = ctx.is_own_form or cookies.is_same_origin(ctx.request)
         return unsent if is_ours and unsent.fields and not self.takes_file else None
+
+
+def _too_large_to_keep() -> Problem:
+    detail = Message(
+        "your session has ended, and this form is too large to keep. "
+        "Sign in on another tab, and then reload this page to send the form again"
+    )
+    return Problem(413, "too_large", detail)
 
 
 async def load_user(ctx: RequestContext) -> None:

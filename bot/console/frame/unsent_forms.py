@@ -6,11 +6,12 @@ The server stores nothing. The form's fields travel in the pages, so any instanc
 import re
 import secrets
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import quote_plus, urlencode
 
 from aiohttp import web
 from multidict import MultiDict
 
+from bot.api.bodies import SMALL_BODY_BYTES
 from bot.console.frame import cookies
 from bot.console.frame.refill import WAS
 from bot.console.frame.request_context import RequestContext
@@ -21,6 +22,7 @@ _NEVER_KEPT = re.compile("csrf|once|old|new|again|.*password|.*secret|.*token")
 _URL_WITH_PASSWORD = re.compile(r"\s*https?://[^/]*@\S*\s*", re.IGNORECASE)
 _LEFT_OUT = "left_out"  # a field that says that something typed was not kept
 _NOT_TYPED = (_LEFT_OUT, "seen", "draft", "step", "back", "record")
+_MOST_KEPT_BYTES = SMALL_BODY_BYTES - 4096  # leaves room for the sign-in form's own fields
 
 
 class UnsentForm(NamedTuple):
@@ -48,6 +50,10 @@ class UnsentForm(NamedTuple):
     @property
     def encoded(self) -> str:
         return urlencode(self.fields)
+
+    @property
+    def fits_in_sign_in_form(self) -> bool:
+        return len(quote_plus(self.encoded)) <= _MOST_KEPT_BYTES
 
 
 def _is_secret(name: str, value: str) -> bool:

@@ -8,6 +8,7 @@ from bot.actions.staff.passwords import SHORTEST
 from bot.actions.staff.sessions import Authenticator, CloseSession, SignInSecrets, signed_in_user
 from bot.actions.staff.throttle import Throttled
 from bot.actions.staff.users import ChooseLanguage
+from bot.api.bodies import SMALL_BODY_BYTES
 from bot.console.frame import cookies
 from bot.console.frame.forms import parse_form
 from bot.console.frame.page import Pages, load_user
@@ -18,7 +19,6 @@ from bot.values.messages import N_, Message
 
 AUTHENTICATOR = web.AppKey("authenticator", Authenticator)
 _OWN_PAGE = re.compile(re.escape(cookies.ROOT) + r"/(?![^?]*\.\.)[\w%+/.@-]*(\?[!-~]*)?", re.ASCII)
-_UNSENT_FORM_BYTES = 4 * 1024 * 1024  # room for the largest form, a broadcast's, encoded again
 
 pages = Pages()
 
@@ -65,7 +65,7 @@ async def sign_in(ctx: RequestContext) -> web.Response:
     return _with_session_cookies(ctx, keys, own_page(wanted))
 
 
-@pages.add("POST", "/sign-in/resume", None, most_bytes=_UNSENT_FORM_BYTES)
+@pages.add("POST", "/sign-in/resume", None, most_bytes=SMALL_BODY_BYTES)
 async def resume_form(ctx: RequestContext) -> web.Response:
     """Signs in someone whose session ended while they filled in a form, and offers it again."""
     unsent = UnsentForm.of(own_page(ctx.field("next")), parse_form(ctx.field("unsent")))
