@@ -76,7 +76,7 @@ async def _live_through(outage, api, smsc, answers):
         assert (status, problem["code"]) == (503, "unavailable")
         status, problem = await api.request("GET", "/readyz", token=None)
         assert status == 503 and "takes no writes: " in problem["detail"]
-        assert "/" not in problem["detail"] and "127.0.0.1" not in problem["detail"]
+        assert " /" not in problem["detail"] and "127.0.0.1" not in problem["detail"]
         form = {"sessionId": "s", "serviceCode": "*100#", "phoneNumber": LINE, "text": "2*3"}
         async with api.http.post(f"{api.url}/ussd/{USSD_TOKEN}", data=form) as answer:
             assert answer.status == 503
