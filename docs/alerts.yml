@@ -172,7 +172,13 @@ groups:
         for: 5m
         labels: { severity: ticket }
         annotations:
-          summary: Most of a broadcast's texts are failing. Its page in the console gives the causes.
+          summary: A broadcast has paused itself, or most of its texts fail. Its page in the console gives the causes.
+
+      - alert: SaldobotSignOnFailing
+        expr: sum(increase(saldobot_sign_on_failures_total[15m])) > 2
+        labels: { severity: ticket }
+        annotations:
+          summary: Single sign-on is failing, so staff may be locked out. The log names the cure.
 
       - alert: SaldobotShadowModeMixed
         expr: max(saldobot_shadow) != min(saldobot_shadow)

@@ -117,6 +117,7 @@ class Metrics(Collector):
         self._stored: list[Metric] = []
         self._registry = registry = CollectorRegistry()
         self.texts = TextMetrics()
+        self.sign_on_failures = 0
         ProcessCollector(registry=registry)
         registry.register(self.texts)
         registry.register(self)
@@ -149,6 +150,11 @@ class Metrics(Collector):
         yield _gauge("shadow", "Whether it runs in shadow mode.", ledger.context.settings.shadow)
         yield _gauge(
             "tasks_failing", "Background tasks that keep failing.", len(self._health.failing)
+        )
+        yield CounterMetricFamily(
+            "saldobot_sign_on_failures",
+            "Single sign-ons that failed because of the provider or its settings.",
+            self.sign_on_failures,
         )
         yield from self._stored
 

@@ -45,6 +45,6 @@ def public_cause(error: BaseException) -> str:
         return mask_numbers(error.public)
     if isinstance(error, sqlite3.Error):
         return mask_numbers(str(error))
-    if isinstance(error, OSError) and error.errno in errno.errorcode:
+    if isinstance(error, OSError) and error.errno and error.errno in errno.errorcode:
         return os.strerror(error.errno)  # its own words may hold an address
     return f"{type(error).__name__}, which the log has with its trace"

@@ -8,6 +8,7 @@ from urllib.parse import quote, unquote
 from aiohttp import web
 
 from bot.actions.staff.sign_on import NoteFailedSignOn, SignOn
+from bot.api.routes.prometheus import METRICS
 from bot.console.frame import cookies
 from bot.console.frame.page import Pages
 from bot.console.frame.request_context import RequestContext, redirect, url
@@ -41,6 +42,7 @@ def _flow(ctx: RequestContext, secret: str) -> Flow:
 
 def _failed(ctx: RequestContext, error: ProviderError) -> web.Response:
     log.error("Single sign-on failed: %s", error)
+    ctx.request.app[METRICS].sign_on_failures += 1
     detail = "single sign-on is not working; the service's log tells why"
     return sign_in_page(ctx, 502, Refused("provider_failed", detail))
 

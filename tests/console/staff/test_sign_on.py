@@ -21,6 +21,7 @@ from bot.console.sign_on.claims import name_of, roles_of
 from bot.console.sign_on.id_tokens import BadToken, verified_claims
 from bot.console.sign_on.provider import Flow
 from storage.tables.staff.users import User
+from tests.api.test_metrics import scrape
 from tests.console.client import PASSWORD
 from tests.support.browser import open_page
 from tests.support.ports import free_port
@@ -320,9 +321,10 @@ async def test_groups_may_be_in_a_nested_claim(start, arrive, issuer):
 
 async def test_a_provider_that_is_down_is_named_and_passwords_work(start, arrive, settings):
     down = {"oidc_issuer": f"http://127.0.0.1:{free_port()}"}
-    person = await arrive(await start(**down), "care")
+    person = await arrive(api := await start(**down), "care")
     page = await person.get("/sign-on")
     assert (page.status, "not working" in page.text) == (502, True)
+    assert (await scrape(api))["sign_on_failures_total"] == 1
     assert await person.is_signed_in()
     status, output, _ = await call_command(settings | down, "check")
     assert (status, "cannot be reached" in output) == (1, True)
