@@ -15,20 +15,29 @@ from bot.smpp.session import Session
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT, describe_status
 from bot.tls import TlsFileError, client_context
+from bot.values.messages import Message
 
 BindRole = Literal["transceiver", "transmitter", "receiver"]
 
 _STANDARD_PASSWORD_LENGTH = 8
 _REFUSALS = {
-    consts.SMPP_ESME_RINVPASWD: "wrong password",
-    consts.SMPP_ESME_RINVSYSID: "unknown system_id",
-    consts.SMPP_ESME_RINVSYSTYP: "wrong system_type",
-    consts.SMPP_ESME_RALYBND: "the account is already bound as many times as it may be",
-    consts.SMPP_ESME_RBINDFAIL: "check the system_id, the password and the allowed addresses",
-    consts.SMPP_ESME_RINVCMDID: "it does not know this kind of bind; try the other bind mode",
-    consts.SMPP_ESME_RINVBNDSTS: "the account may not bind in this way; try the other bind mode",
-    consts.SMPP_ESME_RTHROTTLED: "too many binds in a short time; wait, and try again",
-    consts.SMPP_ESME_RSYSERR: "it has trouble of its own; try again, and then ask its operator",
+    consts.SMPP_ESME_RINVPASWD: Message("wrong password"),
+    consts.SMPP_ESME_RINVSYSID: Message("unknown system_id"),
+    consts.SMPP_ESME_RINVSYSTYP: Message("wrong system_type"),
+    consts.SMPP_ESME_RALYBND: Message("the account is already bound as many times as it may be"),
+    consts.SMPP_ESME_RBINDFAIL: Message(
+        "check the system_id, the password and the allowed addresses"
+    ),
+    consts.SMPP_ESME_RINVCMDID: Message(
+        "it does not know this kind of bind; try the other bind mode"
+    ),
+    consts.SMPP_ESME_RINVBNDSTS: Message(
+        "the account may not bind in this way; try the other bind mode"
+    ),
+    consts.SMPP_ESME_RTHROTTLED: Message("too many binds in a short time; wait, and try again"),
+    consts.SMPP_ESME_RSYSERR: Message(
+        "it has trouble of its own; try again, and then ask its operator"
+    ),
 }
 
 
@@ -60,10 +69,12 @@ async def bind(settings: LinkSettings, endpoint: SmppEndpoint, role: BindRole) -
     try:
         status = await session.ask(*bind_request(role, endpoint, settings.smpp_system_type))
         if status in (LINK_DOWN, CUT_OFF):
-            hint = "if the port expects TLS, use smpps://"
+            hint: str = Message("if the port expects TLS, use smpps://")
             if endpoint.tls:  # TLS 1.3 refuses a client only after the handshake
                 hint = _certificate_hint(settings)
-            raise BindError(f"connected, but {session.ended.result()}; {hint}")
+            raise BindError(
+                Message("connected, but {cause}; {hint}", cause=session.ended.result(), hint=hint)
+            )
         if status:
             raise BindError(_describe_refusal(status, endpoint), status)
     except BaseException:
@@ -95,32 +106,40 @@ def _tls_context(settings: LinkSettings) -> ssl.SSLContext:
 
 def _certificate_hint(settings: LinkSettings) -> str:
     if settings.smpp_client_cert_file:
-        return "it may not trust our client certificate"
-    return "it may want a client certificate, in SALDOBOT_SMPP_CLIENT_CERT_FILE"
+        return Message("it may not trust our client certificate")
+    return Message("it may want a client certificate, in SALDOBOT_SMPP_CLIENT_CERT_FILE")
 
 
 def _describe_failure(error: OSError, endpoint: SmppEndpoint, settings: LinkSettings) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"the SMSC's certificate is not trusted: {error.verify_message}"
+        return Message("the SMSC's certificate is not trusted: {cause}", cause=error.verify_message)
     if isinstance(error, TimeoutError):
-        return "no answer to the connection attempt; check the address and any firewall"
+        return Message("no answer to the connection attempt; check the address and any firewall")
     if isinstance(error, socket.gaierror):
-        return "unknown host: the name does not resolve"
+        return Message("unknown host: the name does not resolve")
     if isinstance(error, ConnectionRefusedError):
-        return "connection refused: nothing listens on that port"
+        return Message("connection refused: nothing listens on that port")
     if endpoint.tls and isinstance(error, ssl.SSLError | ConnectionError):
         hint = _certificate_hint(settings)
-        return f"the TLS handshake failed; if the port is not for TLS, use smpp://; or {hint}"
+        return Message(
+            "the TLS handshake failed; if the port is not for TLS, use smpp://; or {hint}",
+            hint=hint,
+        )
     # A name with several addresses fails with no errno.
-    cause = os.strerror(error.errno) if error.errno else "every address refused or was unreachable"
-    return f"cannot connect: {cause}"
+    if not error.errno:
+        return Message("cannot connect: every address refused or was unreachable")
+    return Message("cannot connect: {cause}", cause=os.strerror(error.errno))
 
 
 def _describe_refusal(status: int, endpoint: SmppEndpoint) -> str:
     if status == TIMED_OUT:
-        return "connected, but no answer to the bind"
-    cause = _REFUSALS.get(status, "ask its operator why")
-    words = f"the SMSC refused the bind: {cause} ({describe_status(status)})"
+        return Message("connected, but no answer to the bind")
+    cause = _REFUSALS.get(status, Message("ask its operator why"))
+    words = Message(
+        "the SMSC refused the bind: {cause} ({status})", cause=cause, status=describe_status(status)
+    )
     if len(endpoint.password) > _STANDARD_PASSWORD_LENGTH:
-        words += "; note that SMPP 3.4 allows passwords of only 8 characters"
+        return Message(
+            "{cause}; note that SMPP 3.4 allows passwords of only 8 characters", cause=words
+        )
     return words

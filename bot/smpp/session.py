@@ -11,6 +11,7 @@ from bot.smpp.codec import pdu
 from bot.smpp.settings import LinkSettings
 from bot.smpp.statuses import CUT_OFF, LINK_DOWN, TIMED_OUT
 from bot.smpp.stream import PduStream
+from bot.values.messages import Message
 
 OnResponse = Callable[[int, bytes], None]
 """Takes the status and the body."""
@@ -106,7 +107,7 @@ class Session(PduStream):
             self.send(command | pdu.RESPONSE, 0, sequence)
         elif command == pdu.UNBIND:
             self.send(command | pdu.RESPONSE, 0, sequence)
-            self.close("the SMSC unbound")
+            self.close(Message("the SMSC unbound"))
         elif command != pdu.ALERT_NOTIFICATION:  # §4.12.1: it has no response
             self.send(pdu.GENERIC_NACK, consts.SMPP_ESME_RINVCMDID, sequence)
 
@@ -129,7 +130,7 @@ class Session(PduStream):
         self._answered_at_s = self._heard_at_s
         if asked in (pdu.SUBMIT_SM, pdu.ENQUIRE_LINK):
             if status == consts.SMPP_ESME_RINVBNDSTS:
-                self.close("the SMSC has forgotten the bind")
+                self.close(Message("the SMSC has forgotten the bind"))
             else:
                 self.has_worked = True
         on_response(status, body)
@@ -165,7 +166,9 @@ class Session(PduStream):
                 if self._enquired_at_s < since_s:
                     self._enquire()
             elif is_overdue:
-                self._give_up(f"no answer from the SMSC in {timeout_s:g} s")
+                self._give_up(
+                    Message("no answer from the SMSC in {decimal} s", decimal=f"{timeout_s:g}")
+                )
                 return
 
     def _give_up(self, cause: str) -> None:

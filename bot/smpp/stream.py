@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import cast
 
 from bot.smpp.codec.pdu import GENERIC_NACK, LAST_SEQUENCE, Framer, ProtocolError, frame
+from bot.values.messages import Message
 
 _LINGER_S = 1.0
 _PDUS_A_WRITE = 64
@@ -60,7 +61,9 @@ class PduStream(asyncio.Protocol, ABC):
     def connection_lost(self, exc: Exception | None) -> None:
         if self.is_open:
             self.is_open = False
-            self.closed("the connection broke" if exc else "the SMSC closed the connection")
+            self.closed(
+                Message("the connection broke" if exc else "the SMSC closed the connection")
+            )
 
     def data_received(self, data: bytes) -> None:
         try:
@@ -70,7 +73,7 @@ class PduStream(asyncio.Protocol, ABC):
                 self.pdu_received(*pdu)
         except ProtocolError as error:
             self.send(GENERIC_NACK, error.status, 0)
-            self.close(f"what arrived is not SMPP: {error}")
+            self.close(Message("what arrived is not SMPP: {cause}", cause=error))
 
     # A peer that sends but does not read must not fill our memory with responses.
     def pause_writing(self) -> None:

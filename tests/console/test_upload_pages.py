@@ -232,3 +232,10 @@ async def test_too_many_rejected_rows_are_left_to_the_command(admin, monkeypatch
     page = await loaded(admin, USAGE)
     assert "--rejected-rows" in page.text and "rows to mend" not in page.text
     assert "Rows were rejected" in (await admin.get("/")).text
+
+
+async def test_a_faulty_profile_is_named_with_what_to_do(api, admin, tmp_path, monkeypatch):
+    (tmp_path / "acme.toml").write_text("files = 1\n")
+    monkeypatch.setitem(vars(api.ledger.context.settings), "feeds_dir", tmp_path)
+    page = await loaded(admin, b"1,0401234567\n", name="march.txt")
+    assert "feed profile has a fault; correct it" in page.text and "acme.toml: files" in page.text

@@ -120,7 +120,15 @@ class _UploadJob:
                 slot.close()
                 is_loaded = self._upload.dry_run or await self._load_when_confirmed()
             state, notes = "done" if is_loaded else "cancelled", list(notes_on(self._summary))
-        except (FileError, ProfileError, Refused) as error:
+        except ProfileError as error:
+            faults = "; ".join(str(error).splitlines())
+            notes = [
+                Message(
+                    "a feed profile has a fault; correct it, and upload the file again: {cause}",
+                    cause=faults,
+                )
+            ]
+        except (FileError, Refused) as error:
             notes = [clean_values(str(error), lambda text: "; ".join(text.splitlines()))]
         except StorageError:
             notes = [_stopped_by(Message("the database was unavailable"))]
