@@ -1,9 +1,10 @@
 """The SQLite database, in write-ahead log mode: one writer, a few readers and a checkpointer."""
 
 import asyncio
+import shutil
 import sqlite3
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
 from pathlib import Path
 
 from storage.engine.database import (
@@ -36,6 +37,7 @@ _READER_PRAGMAS = "PRAGMA query_only = ON"
 _QUICK_READER_PRAGMAS = f"{_READER_PRAGMAS}; PRAGMA busy_timeout = 100"
 _READERS = 3
 OLDEST_VERSION = (3, 35)  # the first with RETURNING
+_NO_ROOM_BYTES = 64 * 1024  # less than the log's index and a commit take
 _TEMPORARY_FAULTS = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
@@ -48,13 +50,23 @@ _TEMPORARY_FAULTS = {
 }
 
 
+def describe_error(error: sqlite3.Error, path: Path) -> str:
+    """A database that is opened on a full disk fails with words that do not say so."""
+    if primary_code(error) in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN):
+        with suppress(OSError):
+            if shutil.disk_usage(path.resolve().parent).free < _NO_ROOM_BYTES:
+                return f"{error}; the database's disk is full"
+    return str(error)
+
+
 @contextmanager
 def translated_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
         if primary_code(error) in _TEMPORARY_FAULTS:
-            raise Unavailable(f"{path}: {error}", public=str(error)) from error
+            cause = describe_error(error, path)
+            raise Unavailable(f"{path}: {cause}", public=cause) from error
         if primary_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             raise StorageError(f"{path}: {error}", public=str(error)) from error
         raise

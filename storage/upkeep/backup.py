@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from storage.engine.database import StorageError
+from storage.engine.sqlite import describe_error
 from storage.engine.sqlite_connections import LOCK_TIMEOUT_S
 
 SIDE_FILES = ("-wal", "-shm", "-journal")
@@ -26,7 +27,8 @@ def back_up(live: Path, target: Path) -> None:
     except OSError as error:
         raise StorageError(f"cannot write {target}: {error.strerror}") from None
     except sqlite3.Error as error:
-        raise StorageError(f"cannot back up {live} to {target}: {error}") from None
+        cause = describe_error(error, live)
+        raise StorageError(f"cannot back up {live} to {target}: {cause}") from None
 
 
 @contextmanager

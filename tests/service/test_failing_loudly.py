@@ -12,6 +12,7 @@ from bot.actions.webhooks import leases
 from bot.delivery.texts import TextSender
 from bot.service import chores
 from storage.engine.database import StorageError
+from storage.engine.sqlite import translated_errors
 from storage.upkeep.opening import open_database
 from tests.api.test_metrics import scrape
 from tests.service.test_clock_jumps import unready
@@ -115,6 +116,16 @@ async def test_check_finds_a_full_disk(settings, monkeypatch):
     monkeypatch.setattr("os.fsync", full)
     status, output, _ = await call_command(settings, "check")
     assert (status, "No space left on device" in output) == (1, True)
+
+
+@pytest.mark.parametrize(("free", "is_named"), [(0, True), (10**9, False)])
+def test_an_io_error_on_a_full_disk_says_that_it_is_full(tmp_path, monkeypatch, free, is_named):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
+    error = sqlite3.OperationalError("disk I/O error")
+    error.sqlite_errorcode = sqlite3.SQLITE_IOERR_SHMSIZE
+    with pytest.raises(StorageError) as raised, translated_errors(tmp_path / "saldobot.db"):
+        raise error
+    assert ("disk is full" in raised.value.public) == is_named
 
 
 async def test_a_disk_that_is_nearly_full_is_warned_of(start, settings, monkeypatch, caplog):
