@@ -124,12 +124,13 @@ class RecordPost(Request[None]):
         asked = min(failure.retry_after, _LONGEST_RETRY_AFTER)
         due = now + max(random.randint(usual * 3 // 4, usual), asked)
         is_ours = await WebhookQueue(batch.db, name).retry(self.post, self.leases, now, due)
-        if is_ours and self.takes_others and not failure.is_overloaded:
+        takes_others = self.takes_others and not self.endpoint.gone_since  # it did, before it went
+        if is_ours and takes_others and not failure.is_overloaded:
             refusal = WebhookRefusal(self.post.id, name, to_stored(failure.cause), failure.answer)
             await refusals.put(batch.db, refusal)
 
         pause, gone_since = asked if failure.is_overloaded else 0, None
-        if failure.is_gone and not self.takes_others:  # else the 410 is about this event alone
+        if failure.is_gone and not takes_others:  # else the 410 is about this event alone
             gone_since = self.endpoint.gone_since or now
             pause = max(_FIRST_PAUSE_WHEN_GONE, now - gone_since)  # so each pause doubles
         earlier = outcomes.troubles.get(name, _EndpointTrouble())

@@ -78,7 +78,8 @@ async def _status_of(db: Connection, endpoint: WebhookEndpoint) -> EndpointStatu
     queue = WebhookQueue(db, endpoint.name)
     waiting, oldest, sequence = await queue.backlog()
     failing = await queue.oldest_failing(oldest) if oldest and endpoint.last_error else None
-    refused = await refusals.waiting(db, endpoint.name, 1) if failing else []
+    may_refuse = failing and not endpoint.gone_since  # one that is gone takes no others
+    refused = await refusals.waiting(db, endpoint.name, 1) if may_refuse else []
     return EndpointStatus(
         name=endpoint.name,
         origin=endpoint.url and str(URL(endpoint.url).origin()),

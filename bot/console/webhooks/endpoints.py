@@ -60,7 +60,9 @@ async def _list_page(
 ) -> web.Response:
     found = await list_endpoints(ctx.ledger)
     async with ctx.ledger.database.read() as db:
-        refused = {each.name: await refused_events(db, each.name) for each in found}
+        refused = {
+            each.name: [] if each.gone else await refused_events(db, each.name) for each in found
+        }
         versions = {each.name: secret_version(await endpoints.get(db, each.name)) for each in found}
     return ctx.render(
         "webhooks/list.html",

@@ -1,12 +1,15 @@
 """Receivers that hang, refuse one event, are down, or are gone."""
 
 import asyncio
+from types import SimpleNamespace
 
 import pytest
 
 from bot.actions.webhooks import leases
 from bot.delivery.webhooks import posting, sender
+from bot.ledger.clock import real_time
 from bot.values.instants import SECOND
+from storage.tables.webhooks import endpoints
 from tests.delivery.webhooks.steps import (
     OTHER,
     add,
@@ -104,6 +107,31 @@ async def test_an_endpoint_that_comes_back_is_noticed(receiver, start, monkeypat
     receiver.status_for = lambda event: 204
     await until_empty(api, "default")
     assert not (await standing(api, "default")).gone
+
+
+async def test_events_that_failed_earlier_also_wait_once_it_is_gone(receiver, start, monkeypatch):
+    monkeypatch.setattr(leases, "_FIRST_PAUSE_WHEN_GONE", SECOND // 10)
+    monkeypatch.setattr(leases, "_SLOWEST_RETRY", SECOND // 20)
+    api = await start(**receiver.settings)
+    receiver.status_for = lambda event: 500 if event["msisdn"] == OTHER else 204
+    await api.add_line(OTHER)
+    await until_failing(api, "default")
+    await api.add_line()
+    await until_status(api, "default", "refused_event")
+
+    receiver.status_for = lambda event: 410
+    await api.spend(400)
+    await until_status(api, "default", "gone")
+    assert (await standing(api, "default")).refused_event is None
+
+    async with api.ledger.database.read() as db:
+        endpoint = await endpoints.get(db, "default")
+    long_gone = endpoint._replace(gone_since=real_time() - 30 * SECOND)
+    failure = leases.PostFailure("status 410", is_gone=True)
+    old = SimpleNamespace(id=1, msisdn=OTHER, attempts=5)
+    await api.ledger.submit(leases.RecordPost(long_gone, old, [0], failure, takes_others=True))
+    async with api.ledger.database.read() as db:
+        assert (await endpoints.get(db, "default")).paused_until > real_time() + 20 * SECOND
 
 
 async def test_a_410_for_one_event_alone_stops_no_other(receiver, start, monkeypatch):
