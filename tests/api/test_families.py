@@ -67,9 +67,10 @@ async def test_a_file_gives_them_and_what_lines_prints_loads_again(api, settings
         "numero;nimi;viite;yhteyshenkilöt\n"
         f"{LINE};Anna-Maria Virtanen-Korhonen;=17;050 1000001 050 1000002\n"
         f"{SECOND};Leo;;{MUM} {DAD} {AUNT} {THIRD}\n"
+        f"{THIRD};Aino;1,23457E+19;\n"
     )
     loaded = await call_command(settings, "import", "subscribers", str(file))
-    assert "at most 3 contacts" in "".join(map(str, loaded))
+    assert "at most 3 contacts" in loaded[2] and "a spreadsheet has rounded it" in loaded[2]
     expected = CLEARED | {"name": "Anna-Maria", "reference": "=17", "contacts": [DAD, AUNT]}
     assert family_fields(await api.line()) == expected
     _, printed, _ = await call_command(settings, "lines", "--contact", DAD)

@@ -147,14 +147,15 @@ def read_services(cell: str) -> tuple[str, ...]:
 
 def read_name(cell: str) -> str:
     """A long name is cut, not rejected: files often have a column with the customer's full name."""
-    name = _one_row(cell)
+    name = _one_row(unicodedata.normalize("NFC", cell))
     if len(name) > LONGEST_NAME:
         name = name[: LONGEST_NAME + 1].rpartition(" ")[0] or name[:LONGEST_NAME]
     return name
 
 
 def read_reference(cell: str) -> str:
-    if len(reference := _one_row(cell)) > LONGEST_REFERENCE:
+    """Billing joins by it, so what a spreadsheet has done to it counts as for a record's id."""
+    if len(reference := _one_row(read_id(cell))) > LONGEST_REFERENCE:
         raise CellError(Message("over {count} characters long", count=LONGEST_REFERENCE))
     return reference
 
