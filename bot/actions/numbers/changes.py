@@ -20,6 +20,7 @@ from bot.limits.account import Account, Refused
 from bot.limits.lifecycle.ownership import NUMBER_CHANGED, changes_hands, end, renumber, transfer
 from bot.values.messages import Message
 from storage.records import Line
+from storage.tables.conversation import memory
 from storage.tables.lines import lines, number_assignments, usage
 from storage.tables.lines.number_assignments import NumberAssignment
 from storage.tables.outbox import waiting_texts
@@ -34,6 +35,9 @@ async def drop_open_questions(batch: Batch, msisdn: str) -> None:
     await batch.announce()
     await batch.flush()
     await number_changes.delete_open_exchanges(batch.db, msisdn)
+    # The number may go to another of its owner's lines, which an answer would then change.
+    if (line := batch.lines.get(msisdn)) and line.followers:
+        await memory.drop_about(batch.db, msisdn, line.followers)
 
 
 async def give_up_number(batch: Batch, before: Line, new: str | None) -> int:

@@ -173,7 +173,7 @@ def main_menu(writer: TextWriter, account: Account) -> dict[int, Action]:
 def menu_rows(writer: TextWriter, account: Account) -> str:
     menu = main_menu(writer, account)
     labels = {number: writer.book.messages[f"menu.{action}"] for number, action in menu.items()}
-    return writer.options(labels, back=writer.follower is not None)
+    return writer.options(labels, back=writer.on_screen and writer.follower is not None)
 
 
 def balance_and_menu(writer: TextWriter, account: Account, opening: str = "unclear") -> str:

@@ -115,6 +115,11 @@ _OPEN_DIALOGUES = Query(
     select(func.count()).where(_is_open, dialogues.c.expires_at > param("now")), int
 )
 
+_DROP_ABOUT = [
+    Query(delete(table).where(among(table.c.sender, "numbers"), stored.like(param("pattern"))))
+    for table, stored in ((confirmations, confirmations.c.command), (dialogues, dialogues.c.place))
+]
+
 _written = long_texts.c.sender == param("number")
 _LONG_TEXTS = Query(
     select(long_texts).where(_written).order_by(long_texts.c.sequence.desc()), LongText
@@ -158,6 +163,12 @@ async def dialogue(db: Connection, sender: str, session: str) -> Dialogue | None
 
 async def put_dialogue(db: Connection, latest: Dialogue) -> None:
     await db.run(_PUT_DIALOGUE, **latest._asdict())
+
+
+async def drop_about(db: Connection, msisdn: str, senders: Collection[str]) -> None:
+    """Delete those of these senders' questions and dialogues that are about the line or list it."""
+    for query in _DROP_ABOUT:
+        await db.run(query, numbers=list(senders), pattern=f'%"{msisdn}"%')
 
 
 async def open_dialogues(db: Connection, now: Instant) -> int:

@@ -6,6 +6,7 @@ from bot.actions.conversation.inbox import SendStaffText
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.lines.subscriptions import LoadSubscribers, PutSubscription
 from bot.actions.lines.usage import RecordUsage
+from bot.actions.numbers.changes import Renumber
 from bot.actions.privacy.erasure import erase, finish_erasures
 from bot.sms.coding import count_parts, first_non_gsm
 from bot.values.money import EURO
@@ -98,7 +99,7 @@ async def test_an_auto_reply_that_mentions_someone_does_not_loop(ledger, play, a
 
 
 async def test_an_unclear_text_with_a_name_gets_that_lines_menu(ledger, play):
-    assert "2) Limit" in await answer(ledger, "LIMIT 1500 Leo Virtanen")
+    assert (await answer(ledger, "LIMIT 1500 Leo Virtanen")).endswith("7) Extra")
     assert (await answer(ledger, "2")).startswith("Leo: The usage limit is €500")
 
 
@@ -108,6 +109,19 @@ async def test_which_line_takes_a_name_and_forgets_a_copy_after_a_day(ledger, pl
     assert (await answer(ledger, "leo")).startswith("Leo: The usage limit is now €1,000")
     await play.act(f"= wait {24 * 60} minutes")
     assert (await answer(ledger, "LIMIT 1000")).startswith("Your line 050 9876543: Change")
+
+
+@pytest.mark.both_databases
+async def test_an_answer_never_reaches_the_line_that_took_over_a_number(ledger, play):
+    sibling = NUMBERS["sibling"]
+    assert "Leo: Remove" in (await play.act("owner dials *100*8*2*5#"))[0]
+    assert "2) Leo" in await answer(ledger, "LIMIT 1000 Emma, Leo")
+    await ledger.submit(Renumber(sibling, "api", NUMBERS["stranger"]))
+    assert "1) Balance" in await answer(ledger, "2")  # the list is forgotten
+    await ledger.submit(Renumber(PHONE, "api", sibling))
+    await play.act("owner picks 1")
+    emma = (await ledger.read(sibling)).line
+    assert (emma.name, emma.active, emma.limit_micros) == ("Emma", True, 500 * EURO)
 
 
 async def test_beside_staff_only_a_keyword_with_a_name_is_answered(ledger, play):
