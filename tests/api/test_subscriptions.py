@@ -38,6 +38,10 @@ async def test_a_new_subscription_has_the_defaults_and_no_service(api):
         "extra": "0.00",
         "locked": False,
         "bar_waived": False,
+        "name": None,
+        "reference": None,
+        "contacts": [],
+        "user_may_continue": True,
     }
 
 

@@ -64,7 +64,7 @@ _SUMMARIES = {
 _WHY = {
     "service.activated": "Every activation starts from zero.",
     "service.activated opening": "Moved from another system with {spent} € spent, and counting "
-    "from {active_since:.10}. The alerts that this sum reaches were sent there.",
+    "from {active_since:.10}. Any alert that this sum reaches was sent there.",
     "bar.set opening": "The opening balance was at or above the limit, where this plan bars.",
     "service.removed": "Removal acts at once, and lifts no bar.",
     "service.removed owner_changed": "A change of owner removes the service.",

@@ -170,6 +170,8 @@ def _import(
         why = why_held(summary, settings.brake_lines)
         told = "The brake would hold this file" if dry_run else "Held, and nothing was stored"
         click.echo(f"{told}: {why}. If the file is right, load it with --force.", err=True)
+    if is_held and summary.load_id:
+        click.echo(f"If it is wrong, run: saldobot loads discard {summary.load_id}", err=True)
     sys.exit(1 if summary.rejected or is_held else 0)
 
 

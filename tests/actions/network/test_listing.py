@@ -104,7 +104,7 @@ async def test_the_command_prints_the_same_as_csv(api, settings):
     ],
 )
 def test_a_page_is_found_by_an_index_and_needs_no_sorting(database_url, filters, index):
-    sql, names, _ = _query(*filters, False).compiled(sqlite.dialect())
+    sql, names, _ = _query(*filters, some_are_due=False, by_waived=False).compiled(sqlite.dialect())
     with closing(sqlite3.connect(sqlite_path(database_url))) as db:
         plan = str(db.execute(f"EXPLAIN QUERY PLAN {sql}", [None] * len(names)).fetchall())
     assert (index in plan, "B-TREE" in plan) == (True, False), plan

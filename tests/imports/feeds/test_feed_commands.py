@@ -41,7 +41,8 @@ def run(settings, tmp_path, monkeypatch):
 async def test_a_profile_is_found_by_the_files_name_its_own_name_or_its_path(api, run):
     await api.add_line(NUMBER)
     await api.move_clock(NOON)
-    told = "Usage: 1 accepted, 0 duplicates, 0 rejected, 1 left out.\nRead by the profile acme.\n"
+    told = "Usage: 1 accepted, 0 duplicates, 0 rejected, 1 left out.\n"
+    told += "Load 1. Lines: 0 alerted, 0 barred, 0 lifted, 0 stopped.\nRead by the profile acme.\n"
     assert await run("import usage calls_1.csv") == (0, told, "")
     assert "1 duplicate," in (await run("import usage - --profile acme", CALLS))[1]
     resaved = CALLS.replace("007", "7")

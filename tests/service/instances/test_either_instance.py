@@ -15,12 +15,12 @@ def takers(monkeypatch):
     monkeypatch.setenv("SALDOBOT_SMPP_RECEIPTS", "false")
     links, build = [], SmppLink.__init__
 
-    def watched(link, *arguments, on_inbound, **options):
+    def watched(link, settings, numbers, on_inbound, on_change):
         def take(inbound):
             links.append(link)
             return on_inbound(inbound)
 
-        build(link, *arguments, on_inbound=take, **options)
+        build(link, settings, numbers, take, on_change)
 
     monkeypatch.setattr(SmppLink, "__init__", watched)
     return links
