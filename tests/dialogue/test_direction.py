@@ -18,7 +18,7 @@ UP = [
     "I want to raise my limit. 1000 euros, please",
     "raise my limit to 1000, set the limit to 1000",
     "change my limit from 500 to 1000",
-    "nosta rajaa 1000",
+    "nosta raja 1000",
     "voisitteko korottaa rajan tonniin",
     "vaihda raja 500 eurosta 1000 euroon",
     "höj gränsen till 1000",

@@ -1,7 +1,7 @@
 """Recognises everyday expressions from each language's expressions.toml.
 
 They are: a yes or a no in other words, a greeting, STOP among other words, a phone's reaction to a
-text, and signs that the writer is stranded or angry.
+text, signs that the writer is stranded or angry, and an amount that may be a step.
 """
 
 import re
@@ -18,7 +18,7 @@ from bot.dialogue.reading.roles import Phrase, read_phrases
 Tag = Literal[
     "yes", "agree", "emphasis", "okay", "mild", "remove_it", "change_it", "no", "refuse", "not",
     "only_with_not", "unsure", "thanks", "padding", "greeting", "around_stop", "reaction",
-    "distress",
+    "distress", "step", "not_step",
 ]  # fmt: skip
 
 _ANSWER_TAGS = get_args(Tag)[: get_args(Tag).index("greeting")]
@@ -29,6 +29,7 @@ _CONFIRMS: dict[Tag, tuple[Action, ...]] = {
 }
 _MOST_WORDS = 20
 _PAUSE = re.compile(r"[.,;:!\n]|\s[-–—]\s")
+_END_OF_CLAUSE = re.compile(r"[.,;!?]\s|\n")  # not the marks inside "1.000" or "1000:een"
 _QUOTES = '"“”„‟«»「」『』'
 _QUOTATION = re.compile(
     rf"(?P<before>[^{_QUOTES}]{{0,60}})[{_QUOTES}](?P<quoted>.+?)"
@@ -143,6 +144,15 @@ class Expressions:
         has_a_sign = bool(words) or not frame.isascii()
         return (
             (words, False) if is_closed and is_a_text and has_a_sign and "?" not in frame else None
+        )
+
+    def may_name_a_step(self, text: str) -> bool:
+        """Whether the amount may be how far to move the limit: "raise my limit 500"."""
+        return any(
+            (found := phrases.at(words, start)) and found[0] == "step"
+            for words in map(words_of, _END_OF_CLAUSE.split(text))
+            for phrases in self._phrases("step", "not_step").values()
+            for start in range(len(words))
         )
 
     def shows_distress(self, text: str) -> bool:

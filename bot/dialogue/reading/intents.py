@@ -239,6 +239,8 @@ def _explains(clause: Clause, intent: Command) -> bool:
 
 def _is_an_afterthought(clause: Clause) -> bool:
     """Unknown words after a request may take it back, unless they give a reason."""
+    if clause.is_doubtful and clause.roles == {"aside"}:
+        return True  # "..., but I changed my mind"
     is_a_reason = "because" in clause.roles or ("aside" in clause.roles and not clause.is_doubtful)
     return "unknown" in clause.roles and not is_a_reason
 
@@ -344,9 +346,13 @@ def _marketing(clause: Clause, context: ClauseContext) -> Command | None:
     if _wonders(clause, context):
         return None
     if "ban" in roles:  # a ban on marketing, whose removal is a consent
+        if any(part.direction for part in clause.parts):
+            return None  # "put up" sets a ban, but "lift" ends one
         if rest - {"ban"} <= {"set", "on"}:
             return Command("stop", sure=not has_mark)
         return Command("start", sure=False) if rest - {"ban"} <= _ENDING - {"opt_out"} else None
+    if "marketing" in roles and rest == {"set"} and clause.parts[0].direction == "down":
+        return Command("stop", sure=False)  # "drop the ads"
     # "Block ads", but not "remove the ad block".
     ends = (bool(rest & _ENDING) and rest <= _ENDING | {"more"}) or rest - {"more"} == {"forbid"}
     refuses = "unwant" in rest and rest <= {"unwant", "more"}

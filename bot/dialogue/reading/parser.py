@@ -58,6 +58,10 @@ class Parser:
             return reading
         message, reading = reading, self.sentences.read(reading)
         reading = (reading.way != "intent" and self._among_courtesies(message)) or reading
+        wish = reading.command
+        if wish and wish.direction and self._expressions.may_name_a_step(message.whole):
+            choices = Command("limit", wish.language, number=wish.number, sure=False)
+            reading = Reading("question", "its amount may be the new limit or the step", choices)
         if answer := self._plain_answer(message):
             # "That is wrong" answers a question if one is open, and is a complaint if not.
             if answer.is_firm or not reading.command:

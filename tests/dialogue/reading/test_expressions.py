@@ -20,11 +20,15 @@ YES = """
     yes that's correct | sure, go ahead | sounds good to me | Absolutely! | yes, thanks a lot
     do it | kyllä vaan | no joo | se sopii minulle | pitää paikkansa | ja, det stämmer
     det går bra | kör på | yes, I understand | hyvä idea | definitely
+    that is a true statement | you are right about that | I couldn't agree more | tuo on tosi väite
+    joo, näinhän se on | det är ett sant påstående | jag håller helt med
 """
 NO = """
     nope | that's not right | I don't think so | no, leave it as it is | I'd rather not
     please don't | no ei | en halua sitä | älä muuta mitään | antaa olla | nej, det stämmer inte
     glöm det | totally wrong | ehdottomasti väärin | definitivt nej
+    that's not the case | I'd say that's false | I'm sure that's wrong | ei se niin mene
+    tuo ei pidä paikkaansa | så är inte fallet
 """
 NEITHER = """
     correct it | must be right | you said ok | is my answer correct | nyt toimii | kör du
@@ -33,6 +37,8 @@ NEITHER = """
     that's not wrong | no, ok | remove it | ehkä | kyllä kai | joo jos se on ilmaista
     en ole varma | no niin | hyvä näin | kanske | ja, om det är gratis | jag kör | stämmer det
     jag är inte säker | det är bra så | that works now | det funkar nu | I understand
+    I can't say | I have to be sure | please confirm | is the statement true | tosi kiva
+    emmä tiiä | stämmer uppgiften | jag vet inte
 """
 
 

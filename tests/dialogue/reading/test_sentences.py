@@ -60,6 +60,12 @@ def changes(text):
         ("hur höjer jag gränsen till 1000", Command("limit", "sv", 1000 * EURO)),
         ("I stopped the ads by mistake, I want them back", Command("start", "en")),
         ("nostakaapa raja tonniin", Command("limit", "fi", 1000 * EURO)),
+        ("ajattelin nostaa rajaa tonniin", Command("limit", "fi", 1000 * EURO)),
+        ("gränsen borde ligga på 1000", Command("limit", "sv", 1000 * EURO)),
+        ("I can manage with a limit of 500", Command("limit", "en", 500 * EURO)),
+        ("drop the ads", Command("stop", "en")),
+        ("please lift my marketing block", Command("start", "en")),
+        ("voisitteko alkaa taas lähettää tarjouksia", Command("start", "fi")),
         ("lopeta?", Command("stop", "fi")),
         ("jatka?", Command("continue", "fi")),
         ("jag vill gärna fortsätta", Command("continue", "sv")),
@@ -115,11 +121,18 @@ NO_INTENTS = """
     lift the 500 limit | make it 1830 | take me off hold | send me the list | kampanjen slutar
     en ole pyytänyt lopettamaan tarjouksia | raise the limit to 1000, the phone is Anna's
     raise my limit down to 500 | höj gränsen från 1500 till 1000 | laske raja ylös 1000 euroon
+    move it to 1500 | ajattelin että raja on 1500 | mitä jos poistan rajan | offers down
+    jag tänkte höja gränsen till 1000 men ångrade mig | mainokset loppuivat
 """
 
 
 def test_no_change_is_offered_for_other_things_other_people_prices_denials_or_statements():
     assert [text for text in rows(NO_INTENTS) if changes(text)] == []
+
+
+def test_an_amount_that_may_be_the_step_gets_the_choices():
+    for text in rows("nosta rajaa 500 | laske rajaa 500 | lower my limit 500 | höj gränsen 500"):
+        assert PARSER.parse(text)._replace(language=None) == Command("limit", sure=False), text
 
 
 def test_the_rules_agree_with_every_example():
