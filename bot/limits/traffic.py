@@ -7,6 +7,7 @@ from bot.limits.caps.status import stopping_caps
 from bot.limits.plan import TRAFFIC_KINDS, Plan, Traffic, barred_as
 from storage.records import Line
 
+_KINDS = [kind for kind in TRAFFIC_KINDS if kind != "emergency"]  # those that a bar can stop
 _CONTENT = frozenset({"content", "internet_content", "mobile_payment"})
 
 
@@ -30,9 +31,11 @@ def works_abroad(line: Line, rules: Rules) -> bool:
 
 def barred_traffic(line: Line, rules: Rules) -> EventData:
     """For an event: the kinds of traffic that the line's bar stops, at home and abroad."""
+    barring = _barring_plans(line, rules)
 
     def stopped(abroad: bool) -> list[str]:
-        return [kind for kind in TRAFFIC_KINDS if _bar_stops(line, rules, kind, abroad)]
+        kinds = {k for plan in barring for k in _KINDS if not _allows_barred(plan, line, k, abroad)}
+        return [kind for kind in _KINDS if kind in kinds]
 
     return {"traffic": stopped(abroad=False), "traffic_abroad": stopped(abroad=True)}
 
@@ -50,18 +53,14 @@ def _by_plan(line: Line, rules: Rules, kind: str, abroad: bool) -> Decision:
         return Decision(False, "content_bar")
     if not line.barred:
         return Decision(True, "not_barred")
-    if _bar_stops(line, rules, kind, abroad):
-        return Decision(False, "barred")
-    return Decision(True, "allowed_while_barred")
+    if all(_allows_barred(plan, line, kind, abroad) for plan in _barring_plans(line, rules)):
+        return Decision(True, "allowed_while_barred")
+    return Decision(False, "barred")
 
 
-def _bar_stops(line: Line, rules: Rules, kind: str, abroad: bool) -> bool:
-    barring = [rules.plans[line.kept_bar_plan]] if line.kept_bar_plan else []
-    if line.active and line.limit_bar:
-        barring.append(rules.plan_for(line))
-    return kind != "emergency" and not all(
-        _allows_barred(plan, line, kind, abroad) for plan in barring
-    )
+def _barring_plans(line: Line, rules: Rules) -> list[Plan]:
+    kept = [rules.plans[line.kept_bar_plan]] if line.kept_bar_plan else []
+    return kept + ([rules.plan_for(line)] if line.active and line.limit_bar else [])
 
 
 def _allows_barred(plan: Plan, line: Line, kind: str, abroad: bool) -> bool:

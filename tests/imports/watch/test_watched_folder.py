@@ -149,7 +149,7 @@ async def test_rows_added_during_the_load_are_not_lost(folder, path, monkeypatch
 
 async def test_another_instance_finishes_a_load_that_was_cut_off(folder, path, monkeypatch):
     (path / "day.csv").write_bytes(WHOLE)
-    after_next_load(monkeypatch, failing_with(Unavailable()))
+    after_next_load(monkeypatch, failing_with(Unavailable("the database is down")))
     with pytest.raises(Unavailable):
         await folder.wait()
     assert folder.names("loading") == ["day.csv"]
