@@ -9,7 +9,7 @@ demo: .venv/.product
 	@$(BIN)/saldobot demo
 
 test: .venv/.test
-	$(BIN)/pytest --numprocesses=6 --dist=worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses=4 --dist=worksteal $(ARGS)
 
 quick: .venv/.test
 	$(BIN)/pytest tests/limits tests/values tests/dialogue tests/smpp/codec tests/sms/test_coding.py $(ARGS)

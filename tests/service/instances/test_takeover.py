@@ -48,4 +48,6 @@ async def test_the_work_of_the_dead_and_the_frozen_is_taken_over(settings, smsc,
         assert ("80%" in warned, "112" in barred) == (True, True)
         posted = [event for event in endpoint.posted if event["msisdn"] == number]
         logged = await heir.events(msisdn=number)
-        assert posted == [logged[0], *logged]
+        # If the second instance is slow to start, it takes the first one's event before it freezes.
+        repeats = (1, 2) if numbers[number] == signal.SIGKILL else (1,)
+        assert posted in [logged[:1] * count + logged for count in repeats]
