@@ -180,6 +180,25 @@ groups:
         annotations:
           summary: Single sign-on is failing, so staff may be locked out. The log names the cure.
 
+      - alert: SaldobotSignOnGroupsLeftOut
+        expr: sum(increase(saldobot_sign_on_refusals_total{cause="too_many_groups"}[1h])) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: Someone is locked out because the provider left their groups out. The log names the cure.
+
+      # One or two are usually a person's own mistake. More point to the settings.
+      - alert: SaldobotSignOnRefused
+        expr: sum by (cause) (increase(saldobot_sign_on_refusals_total{cause!="user_disabled"}[1h])) >= 3
+        labels: { severity: ticket }
+        annotations:
+          summary: "Single sign-ons keep being refused with {{ $labels.cause }}. The log tells what to check."
+
+      - alert: SaldobotLastAdminKept
+        expr: max(increase(saldobot_last_admin_kept_total[12h])) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: The provider no longer makes the last admin an admin, but they keep the role. Add another admin.
+
       - alert: SaldobotShadowModeMixed
         expr: max(saldobot_shadow) != min(saldobot_shadow)
         for: 5m

@@ -24,6 +24,7 @@ from bot.actions.loads.feed_health import FeedHealth, feed_health
 from bot.actions.loads.views import count_loads
 from bot.actions.outbox.finishing import TOTAL as UNDELIVERED
 from bot.actions.outbox.receipts import UNMATCHED
+from bot.actions.staff.sign_on import LAST_ADMIN_KEPT
 from bot.actions.webhooks.status import endpoint_statuses
 from bot.api.task_health import TaskHealth
 from bot.config.settings import Settings
@@ -50,6 +51,14 @@ _BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 3
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 DATABASE_TIMEOUT_S = 4
+# Each is shown from zero, or Prometheus would not see its first increase.
+_SIGN_ON_REFUSALS = (
+    "too_many_groups",
+    "no_group",
+    "provider_refused",
+    "stale_sign_on",
+    "user_disabled",
+)
 _QUEUES = {DIALOGUE: "reply", NOTICE: "notice", BROADCAST: "broadcast"}
 
 
@@ -118,6 +127,7 @@ class Metrics(Collector):
         self._registry = registry = CollectorRegistry()
         self.texts = TextMetrics()
         self.sign_on_failures = 0
+        self.sign_on_refusals = Counter(dict.fromkeys(_SIGN_ON_REFUSALS, 0))
         ProcessCollector(registry=registry)
         registry.register(self.texts)
         registry.register(self)
@@ -156,6 +166,12 @@ class Metrics(Collector):
             "Single sign-ons that failed because of the provider or its settings.",
             self.sign_on_failures,
         )
+        refusals = CounterMetricFamily(
+            "saldobot_sign_on_refusals", "Single sign-ons that were turned away.", labels=["cause"]
+        )
+        for cause, count in self.sign_on_refusals.items():
+            refusals.add_metric([cause], count)
+        yield refusals
         yield from self._stored
 
     async def _read(self, db: Connection) -> list[Metric]:
@@ -182,7 +198,7 @@ class Metrics(Collector):
         )
         for kind, total in (await corrections_so_far(db)).items():
             corrections.add_metric([kind], total)
-        totals = await meta.totals(db, [UNDELIVERED, UNMATCHED])
+        totals = await meta.totals(db, [UNDELIVERED, UNMATCHED, LAST_ADMIN_KEPT])
         undelivered = CounterMetricFamily(
             "saldobot_notices_undelivered", "Notices that did not arrive.", totals[UNDELIVERED]
         )
@@ -209,6 +225,11 @@ class Metrics(Collector):
             corrections,
             undelivered,
             unmatched,
+            CounterMetricFamily(
+                "saldobot_last_admin_kept",
+                "Sign-ons at which the last admin kept a role that the provider no longer gives.",
+                totals[LAST_ADMIN_KEPT],
+            ),
             depth,
             age,
             _gauge("overdue_lines", "Lines whose period is over but not closed.", overdue),

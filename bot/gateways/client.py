@@ -8,7 +8,7 @@ from time import time_ns
 import aiohttp
 
 from bot.gateways.gateway import Gateway, GatewayAnswer, GatewayRequest
-from bot.http_client.failures import describe_failure, retry_after
+from bot.http_client.failures import describe_failure, is_unreadable_answer, retry_after
 from bot.values.instants import SECOND
 from bot.values.messages import Message, joined
 
@@ -25,6 +25,10 @@ class NoConnection(Exception):
 
 class NoAnswer(Exception):
     """The request may have been sent, but no answer came. The message says why."""
+
+
+class UnreadableAnswer(NoAnswer):
+    """An answer came, but it is not valid HTTP. Even its status is then unknown."""
 
 
 class GatewayClient:
@@ -115,7 +119,8 @@ class GatewayClient:
         except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError) as error:
             raise NoConnection(describe_failure(error, self._connect_timeout_s)) from None
         except (aiohttp.ClientError, OSError) as error:
-            raise NoAnswer(describe_failure(error, self._timeout_s)) from None
+            failure = UnreadableAnswer if is_unreadable_answer(error) else NoAnswer
+            raise failure(describe_failure(error, self._timeout_s)) from None
 
 
 def describe_answer(answer: GatewayAnswer, reason: str) -> str:

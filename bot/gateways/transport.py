@@ -12,6 +12,7 @@ from bot.gateways.client import (
     GatewayClient,
     NoAnswer,
     NoConnection,
+    UnreadableAnswer,
     describe_answer,
 )
 from bot.gateways.gateway import Gateway, GatewayAnswer, is_message_id
@@ -217,6 +218,11 @@ class HttpTransport:
             self._health.note_no_connection(error)
             result = self._link_trouble()
         except NoAnswer as error:
+            if isinstance(error, UnreadableAnswer):
+                self._warnings.warn(
+                    "The SMS gateway's answer is not valid HTTP, so a text that it took may be "
+                    "sent again. Correct the gateway, or any proxy in front of it"
+                )
             if not is_overdue:
                 result = self._hung_up(text, error)
         except Exception as error:

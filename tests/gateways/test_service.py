@@ -31,6 +31,7 @@ from tests.support.gateways import (
     SMS_TOKEN,
     shorten_pauses,
 )
+from tests.support.rows import column
 from tests.support.service import LINE, call_command, until
 
 INBOUND = f"{PUBLIC_URL}/sms/{SMS_TOKEN}/inbound"
@@ -221,6 +222,25 @@ async def test_an_unanswered_text_is_sent_three_times_at_most(connect, gateway, 
     await api.spend(400)
     (event,) = await until(lambda: undelivered(api))
     assert (event["reason"], len(gateway.submits)) == ("no_response", 3)
+
+
+@pytest.mark.parametrize("rest", [b"Bad Header\r\n\r\n", b"Server: cut short\r\n"])
+async def test_an_answer_that_is_not_http_is_named(connect, gateway, caplog, rest):
+    def garble(submit):
+        submit.connection.write(b"HTTP/1.1 200 OK\r\n" + rest)
+        submit.connection.close()
+        return HOLD
+
+    api, gateway.answer = await connect(), garble
+    await say(api, (LINE, "Alert"))
+    await until(lambda: "The SMS gateway's answer is not valid HTTP" in caplog.text)
+
+    async def is_shown():
+        return "its answer is not valid HTTP" in repr(
+            await column(api.ledger.database, "texts", "detail")
+        )
+
+    await until(is_shown)
 
 
 async def test_an_endless_answer_is_cut_short_and_connections_are_kept(connect, gateway):

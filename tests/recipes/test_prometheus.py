@@ -36,14 +36,24 @@ async def test_a_healthy_service_passes_the_linter_and_raises_no_alert(api, tmp_
         scraped = await answer.text()
     promtool("check", "metrics", input=scraped)
 
-    def case(samples, firing):
+    def case(samples, firing, rising=None):
         series = [{"series": name, "values": f"{value}+0x120"} for name, value in samples.items()]
+        for each in series:
+            if each["series"] == rising:
+                each["values"] = "0+0x100 3+0x20"
         expected = [{"labels": "{}", "value": firing}]
         query = {"expr": "count(ALERTS) or vector(0)", "eval_time": "2h", "exp_samples": expected}
         return {"interval": "1m", "input_series": series, "promql_expr_test": [query]}
 
     healthy = dict(re.findall(r"^(saldobot_.*) (\S+)$", scraped, re.M))
     cases = [case(healthy, 0), case(healthy | {"saldobot_writes_failing": 1}, 1)]
+    refusals = 'saldobot_sign_on_refusals_total{cause="%s"}'
+    cases += [
+        case(healthy, 2, refusals % "too_many_groups"),
+        case(healthy, 1, refusals % "no_group"),
+        case(healthy, 0, refusals % "user_disabled"),
+        case(healthy, 1, "saldobot_last_admin_kept_total"),
+    ]
     file = tmp_path / "cases.yml"
     file.write_text(json.dumps({"rule_files": [str(DOCS / "alerts.yml")], "tests": cases}))
     promtool("test", "rules", file)

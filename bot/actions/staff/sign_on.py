@@ -21,6 +21,8 @@ from bot.values.messages import Message, joined
 from storage.tables.staff import sessions, users
 from storage.tables.staff.users import User
 
+LAST_ADMIN_KEPT = "last_admin_kept"  # a running count in the database
+
 _WIDEST_FIRST = ("admin", "care", "broadcaster", "viewer")
 _NO_ROLE = "no_role"  # opens no page, and does not count as an admin
 _ACTOR = "provider"
@@ -122,6 +124,7 @@ async def _change_role(batch: Batch, user: User, role: str) -> User:
         )
         detail = Message("this is the last admin; the groups would give: {word}", word=role)
         batch.audit(_ACTOR, "user.role_kept", subject, detail)
+        batch.totals[LAST_ADMIN_KEPT] += 1
         return user
     detail = Message("from {word} to {other_word}", word=user.role, other_word=role)
     batch.audit(_ACTOR, "user.role", subject, detail)

@@ -264,6 +264,8 @@ async def _postgres_revision(url: str) -> str | None:
         print_verdict("note", "database", note)
     if found.faults:
         raise StorageError("; ".join(found.faults))
+    unseen = "the PostgreSQL server's free disk space cannot be seen from here; watch it there"
+    print_verdict("note", "disk", unseen)
     return found.revision
 
 

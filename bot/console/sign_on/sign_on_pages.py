@@ -68,6 +68,7 @@ async def finish_sign_on(ctx: RequestContext) -> web.Response:
         session = await _open_session(ctx, provider, _flow(ctx, secret))
         response = redirect_signed_in(ctx, session, wanted)
     except Refused as refusal:
+        ctx.request.app[METRICS].sign_on_refusals[refusal.code] += 1
         response = sign_in_page(ctx, 403, refusal)
     except ProviderError as error:
         response = _failed(ctx, error)

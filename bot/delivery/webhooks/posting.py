@@ -17,11 +17,11 @@ from bot.actions.webhooks.leases import PostFailure
 from bot.actions.webhooks.managing import BeginTest
 from bot.actions.webhooks.signing import signing_keys
 from bot.config.settings import Settings
-from bot.http_client.failures import describe_failure, retry_after
+from bot.http_client.failures import describe_failure, may_be_about_our_certificate, retry_after
 from bot.ledger.clock import wall_time
 from bot.ledger.ledger import Ledger
 from bot.values.instants import format_instant, to_datetime
-from bot.values.messages import Message
+from bot.values.messages import Message, joined
 from storage.records import Instant
 from storage.tables.webhooks.endpoints import WebhookEndpoint
 
@@ -38,6 +38,7 @@ class Destination(NamedTuple):
     keys: list[bytes]
     bearer_token: str | None = None
     proxy: str | None = None
+    has_certificate: bool = False
 
     def __repr__(self) -> str:
         return "Destination()"  # every field may hold a secret
@@ -49,7 +50,8 @@ class Destination(NamedTuple):
             url, token = _reveal(settings.webhook_url), _reveal(settings.webhook_bearer_token)
             assert url
         keys = signing_keys(endpoint, settings, now)
-        return cls(url, keys, token, _reveal(settings.webhook_proxy))
+        has_certificate = settings.webhook_client_cert_file is not None
+        return cls(url, keys, token, _reveal(settings.webhook_proxy), has_certificate)
 
 
 def _reveal(secret: SecretStr | None) -> str | None:
@@ -97,7 +99,18 @@ async def post_event(
                 answer=await _first_words(answer, to),
             )
     except (aiohttp.ClientError, OSError, ValueError) as error:
-        return PostFailure(describe_failure(error, TIMEOUT_S))
+        return PostFailure(_cause_and_hint(error, to))
+
+
+def _cause_and_hint(error: Exception, to: Destination) -> str:
+    cause = describe_failure(error, TIMEOUT_S)
+    if not (to.url.lower().startswith("https:") and may_be_about_our_certificate(error)):
+        return cause
+    if to.has_certificate:
+        hint = Message("it may not trust our client certificate")
+    else:
+        hint = Message("it may want a client certificate, in SALDOBOT_WEBHOOK_CLIENT_CERT_FILE")
+    return joined((cause, hint), "; ")
 
 
 async def post_test(ledger: Ledger, name: str, actor: str) -> PostFailure | None:

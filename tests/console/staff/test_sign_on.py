@@ -100,6 +100,7 @@ async def test_the_last_admin_keeps_the_role_until_there_is_another(api, arrive,
     page = await sign_on(person, issuer, "k", "/console/audit", groups=["desk"])
     assert (page.status, page.text.count("this is the last admin;")) == (200, 2)
     assert "no longer makes k an admin" in caplog.text
+    assert (await scrape(api))["last_admin_kept_total"] == 2
 
     await api.ledger.submit(AddUser("next", "test", "admin", ""))
     assert (await sign_on(person, issuer, "k", "/console/audit", groups=["desk"])).status == 403
@@ -144,6 +145,14 @@ async def test_each_refusal_is_audited_with_its_name_and_cause(admin, api, arriv
     ):
         assert f"from 127.0.0.1: {entry}" in text
     assert text.count("the provider refused Unknown user") == TRIES_A_NAME - 1
+    counted = {n.split()[1]: v for n, v in (await scrape(api)).items() if "sign_on_refusals" in n}
+    assert counted == {
+        "no_group": 2,
+        "too_many_groups": 1,
+        "user_disabled": 1,
+        "provider_refused": 2 * TRIES_A_NAME,
+        "stale_sign_on": 0,
+    }
 
 
 async def test_groups_that_entra_left_out_change_no_role(admin, api, arrive, issuer, caplog):

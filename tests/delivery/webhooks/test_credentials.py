@@ -1,11 +1,17 @@
 """Receivers behind an API gateway, which asks for a bearer token or a client certificate."""
 
+import asyncio
+import socket
 import ssl
+from contextlib import suppress
 
+import aiohttp
 import pytest
 import trustme
 
+from bot.actions.events import PublishedEvent
 from bot.config.settings import SettingsError, load_settings
+from bot.delivery.webhooks.posting import Destination, post_event
 from tests.delivery.webhooks.steps import until_empty, until_failing, webhook
 from tests.support.endpoint import SECRET, run_endpoint
 from tests.support.service import call_command, environment
@@ -57,6 +63,41 @@ async def test_a_client_certificate_is_offered(start, tmp_path, has_certificate)
         await api.add_line()
         await (until_empty if has_certificate else until_failing)(api, "default")
     assert len(receiver.taken) == has_certificate
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+async def test_a_demand_for_a_client_certificate_names_the_setting(version):
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    tls.verify_mode, tls.maximum_version = ssl.CERT_REQUIRED, version
+    authority.configure_trust(trusting := ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+    event = PublishedEvent(id=0, type="webhook.test", msisdn="", at="", data={})
+
+    async def cause(url, context=trusting, **more):
+        async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(ssl=context)) as http:
+            return (await post_event(http, Destination(url, [b"key"], **more), event))[0]
+
+    def refuse_with_an_alert(listener):
+        with suppress(OSError):
+            tls.wrap_socket(listener.accept()[0], server_side=True)
+
+    hint = "; it may want a client certificate, in SALDOBOT_WEBHOOK_CLIENT_CERT_FILE"
+    async with run_endpoint(tls) as receiver:  # asyncio hangs up, and sends no alert
+        assert (await cause(receiver.url)).endswith(hint)
+        assert "not trust our client" in await cause(receiver.url, has_certificate=True)
+        stranger = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        assert await cause(receiver.url, stranger) == "its TLS certificate is not trusted"
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"https://127.0.0.1:{listener.getsockname()[1]}/"
+        found, _ = await asyncio.gather(
+            cause(url), asyncio.to_thread(refuse_with_an_alert, listener)
+        )
+    # The reset that follows the alert may overtake it.
+    assert found in (
+        f"the TLS handshake failed{hint}",
+        f"connection reset by peer{hint}",
+        f"broken pipe{hint}",
+    )
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ async def test_check_tells_what_could_lose_acknowledged_work(postgres):
     url = postgres.new_database().replace("@", f"@localhost:{postgres.port},")
     status, output, _ = await call_command(base_settings(url), "check")
     assert (status, "fsync is off" in output, "is asynchronous" in output) == (0, True, True)
+    assert "note  disk: the PostgreSQL server's free disk space cannot be seen" in output
 
 
 async def test_an_extensions_tables_do_not_make_the_database_another_programs(postgres):
