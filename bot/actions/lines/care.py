@@ -136,9 +136,9 @@ def named_value(name: str, value: object) -> Message:
         return Message("{word}: {language}", word=name, language=value)
     if name == "owner":
         return Message("{word}: {msisdn}", word=name, msisdn=value)
-    if name in ("name", "reference") and value:
+    if name in ("name", "earlier_name", "reference") and value:
         return Message("{word}: {text}", word=name, text=value)
-    if name == "contacts" and isinstance(value, tuple) and value:
+    if name in ("contacts", "earlier_followers") and isinstance(value, tuple) and value:
         numbers = joined((Message("{msisdn}", msisdn=number) for number in value), " ")
         return Message("{word}: {value}", word=name, value=numbers)
     value = () if value == "" else value

@@ -9,6 +9,8 @@ from functools import lru_cache
 
 from bot.actions.conversation.consent import audit_consent
 from bot.actions.lines.care import named_value
+from bot.actions.lines.earlier_details import keep_earlier_details
+from bot.actions.lines.former_followers import withdraw_copies
 from bot.actions.lines.last_imported import changed_values
 from bot.actions.lines.usage import Rejection
 from bot.actions.numbers.changes import EndSubscription
@@ -54,10 +56,12 @@ class PutSubscription(Request[Account]):
         if self.clears_owner and not account.line.ownerless:
             profile = replace(profile, owner=self.msisdn)
         _update(batch, account, profile, opted_out)
-        if account.line != batch.lines.get(self.msisdn):
-            action = "line.update" if self.msisdn in batch.lines else "line.create"
+        before = batch.lines.get(self.msisdn)
+        if account.line != before:
+            action = "line.update" if before else "line.create"
             batch.audit(self.actor, action, self.msisdn, _given(profile))
         _keep(batch, account)
+        await withdraw_copies(batch, [before] if before else [])
         return account.draft()
 
 
@@ -106,7 +110,7 @@ class LoadSubscribers(Request[SubscribersResult]):
         numbers = [row.msisdn for row in self.rows]
         opted_out = await lines.opted_out(batch.db, numbers)
         await (retired := RetiredNumbers(batch)).load(numbers)
-        loaded, taken = SubscribersResult(), []
+        loaded, taken, updated = SubscribersResult(), [], []
         for position, given in enumerate(self.rows):
             row = _with_plan_name(given, batch.context.rules)
             if retired.is_stale(row, self.columns):
@@ -133,9 +137,11 @@ class LoadSubscribers(Request[SubscribersResult]):
                 loaded.unchanged += 1
             else:
                 loaded.updated += 1
+                updated.append(before)
             _keep(batch, account)
             taken.append(row.msisdn)
         await retired.forget(taken)
+        await withdraw_copies(batch, updated)
         return loaded
 
     async def _end(self, batch: Batch, draft: Account, retired: RetiredNumbers) -> bool:
@@ -281,6 +287,8 @@ def _keep(batch: Batch, draft: Account) -> None:
     before = batch.lines.get(draft.line.msisdn)
     if before and before.marketing != draft.line.marketing:
         audit_consent(batch, before.msisdn, draft.line.marketing, draft.actor)
+    if before:
+        keep_earlier_details(batch, before, draft.line, draft.actor)
     batch.lines[draft.line.msisdn] = draft.line
     batch.events += draft.events
 

@@ -11,6 +11,8 @@ from bot.actions.caps.ended_lines import keep_caps
 from bot.actions.conversation.inbox import Inbox, forget_holder
 from bot.actions.idempotency import is_repeat
 from bot.actions.lines.care import LineChange
+from bot.actions.lines.earlier_details import keep_earlier_details
+from bot.actions.lines.former_followers import withdraw_copies
 from bot.actions.numbers.handovers import drop_contact, followed_lines, hand_over
 from bot.actions.numbers.history import ENDED, VACATED
 from bot.actions.numbers.retirement import RetiredNumbers, retire
@@ -74,7 +76,10 @@ class Transfer(LineChange):
         waiting = await waiting_texts.to(batch.db, self.msisdn, with_broadcasts=False)
         await finish(batch, waiting, "cancelled", Message("the line changed owner"))
         batch.note_new_followers(account.line)
+        before = copy(account.line)
         changed = await super().apply(batch)
+        keep_earlier_details(batch, before, changed.line, self.actor)
+        await withdraw_copies(batch, [before])
         await hand_over(batch, followed, self.msisdn, None, "owner_transferred", self.actor)
         return changed
 
@@ -146,7 +151,7 @@ class EndSubscription(LineChange):
 
     async def apply(self, batch: Batch) -> Account:
         db, msisdn = batch.db, self.msisdn
-        batch.account(msisdn, self.actor)
+        keep_earlier_details(batch, batch.account(msisdn, self.actor).line, None, self.actor)
         followed = await followed_lines(batch, msisdn, self.actor)
         await drop_open_questions(batch, msisdn)
         waiting = await waiting_texts.to(db, msisdn, with_broadcasts=True)

@@ -1,11 +1,11 @@
 """The first step of an erasure: end the line, tell those who rely on it, and record the erasure."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from bot.actions.numbers.handovers import drop_contact
 from bot.actions.numbers.retirement import retire
-from bot.actions.privacy.mentions import OwnersTexts, family_of, search_owners_texts
+from bot.actions.privacy.mentions import OwnersTexts, family_of, is_reused, search_owners_texts
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.request import Request
@@ -51,8 +51,8 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
         await drop_contact(batch, msisdn, self.actor)
         if account:
             await _close(batch, account)
-        for number, name in family.items():
-            await self._redact_owners_texts(db, number, name)
+        for number, names in family.items():
+            await self._redact_owners_texts(db, number, names)
         for follower in account.line.followers if account else ():
             await number_changes.delete_open_exchanges(db, follower)  # a menu may list the line
         of_earlier_numbers = await _erase_assignments(
@@ -74,9 +74,13 @@ class BeginErasure(Request[tuple[list[Erasure], bool]]):
             await retire(batch, msisdn, account.line.imported, erasure.sequence)
         return [await erasures.begin(db, erasure), *of_earlier_numbers], account is not None
 
-    async def _redact_owners_texts(self, db: Connection, owner: str, name: str | None) -> None:
+    async def _redact_owners_texts(
+        self, db: Connection, owner: str, names: Collection[str]
+    ) -> None:
         older = next((each for each in self.searched if each.owner == owner), None)
-        newer = await search_owners_texts(db, self.msisdn, owner, older.until if older else 0, name)
+        newer = await search_owners_texts(
+            db, self.msisdn, owner, older.until if older else 0, names
+        )
         for searched in filter(None, (older, newer)):
             for column, found in searched.found.items():
                 await column.rewrite(db, found)
@@ -106,14 +110,12 @@ async def _erase_assignments(
         earlier = assignment.msisdn
         if earlier == msisdn:
             continue
-        # Once someone else has the number, a mention of it may mean them, and so stays.
-        last = (await number_assignments.of_numbers(db, [earlier]))[-1]
-        is_reused = last.line != msisdn or bool(await lines.read(db, [earlier]))
-        for number in () if is_reused else family:
+        keeps_mentions = await is_reused(db, earlier, msisdn)
+        for number in () if keeps_mentions else family:
             searched = await search_owners_texts(db, earlier, number, since=0)
             for column, found in searched.found.items():
                 await column.rewrite(db, found)
-        span = (assignment.until_sequence, due, is_reused, assignment.after_sequence)
+        span = (assignment.until_sequence, due, keeps_mentions, assignment.after_sequence)
         begun[earlier] = await erasures.begin(db, Erasure(earlier, assignment.until_at, *span))
     await number_assignments.forget_lines_at(db, msisdn)
     return list(begun.values())

@@ -6,6 +6,7 @@ were erased before the network had read it, the line would stay barred for ever.
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 
 from pydantic import BaseModel, Field
 
@@ -13,7 +14,14 @@ from bot.actions.broadcasts.counters import BroadcastCounters
 from bot.actions.numbers.handovers import finish_handovers
 from bot.actions.privacy.begin_erasure import BeginErasure
 from bot.actions.privacy.earlier_lines import return_history
-from bot.actions.privacy.mentions import family_of, find_mentions, search_owners_texts
+from bot.actions.privacy.mentions import (
+    MOST_FOLLOWED,
+    family_of,
+    find_mentions,
+    is_reused,
+    people_of,
+    search_owners_texts,
+)
 from bot.actions.privacy.retention import has_webhook
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
@@ -21,7 +29,7 @@ from bot.ledger.request import SLICE, Lane, Request
 from bot.values.instants import DAY, HOUR
 from storage.tables.broadcasts import broadcasts
 from storage.tables.conversation import inbox
-from storage.tables.lines import lines
+from storage.tables.lines import followers, lines, number_assignments
 from storage.tables.privacy import erasures, mentions
 from storage.tables.privacy.erasures import Erasure, ErasureScope
 from storage.tables.privacy.mentions import Redaction
@@ -37,10 +45,11 @@ class Erased(BaseModel):
 
 
 async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
+    await _remove_from_large_family(ledger, msisdn)
     async with ledger.database.read() as db:
         line = (await lines.read(db, [msisdn])).get(msisdn)
         family = (await family_of(db, msisdn, line)).items()
-        searched = [await search_owners_texts(db, msisdn, each, 0, name) for each, name in family]
+        searched = [await search_owners_texts(db, msisdn, each, 0, names) for each, names in family]
     begun, was_line = await ledger.submit(BeginErasure(msisdn, actor, searched))
     await finish_handovers(ledger)
     erased, pending = Counter(subscriptions=int(was_line)), Counter[str]()
@@ -49,6 +58,30 @@ async def erase(ledger: Ledger, msisdn: str, actor: str) -> Erased:
         erased.update(result.erased)
         pending.update(result.pending)
     return Erased(erased=+erased, pending=pending)
+
+
+async def _remove_from_large_family(ledger: Ledger, msisdn: str) -> None:
+    """For a contact of more lines than one transaction can search.
+
+    It comes first, because nothing tells afterwards which lines the number followed.
+    """
+    async with ledger.database.read() as db:
+        count = await followers.count(db, msisdn)
+        if count.lines <= MOST_FOLLOWED or count.owned:  # an owner's erasure will be refused
+            return
+        earlier = {each.msisdn for each in await number_assignments.of_lines_at(db, msisdn)}
+        numbers = {msisdn, *[n for n in earlier if not await is_reused(db, n, msisdn)]}
+    searched, after = {msisdn}, ""
+    while True:
+        async with ledger.database.read() as db:
+            rows = await followers.page(db, msisdn, SLICE, after=(after, after))
+            people = set(await people_of(db, rows)) - searched
+        if not rows:
+            return
+        for person, number, column in product(people, numbers, mentions.OWNERS_TEXTS):
+            await _redact(ledger, column, number, owner=person, since=0)
+        searched |= people
+        after = rows[-1].msisdn
 
 
 async def finish_erasures(ledger: Ledger) -> bool:
@@ -116,7 +149,7 @@ async def _inbox_senders(ledger: Ledger, msisdn: str) -> set[str]:
 
 async def _redact(ledger: Ledger, column: mentions.TextColumn, msisdn: str, **given: object) -> int:
     async with ledger.database.read() as db:
-        found = await find_mentions(db, column, msisdn, None, **given)
+        found = await find_mentions(db, column, msisdn, (), **given)
     for start in range(0, len(found), SLICE):
         await ledger.submit(_Redact(column, found[start : start + SLICE]))
     return len(found)

@@ -2,16 +2,19 @@
 
 import json
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import phonenumbers
 
+from bot.actions.lines.earlier_details import earlier_details
 from bot.dialogue.wording.names import for_sms
 from bot.ledger.clock import real_time
 from bot.values.instants import MINUTE
 from storage.engine.database import Connection
 from storage.records import Line, without_accents
-from storage.tables.lines import followers, lines
+from storage.tables.lines import followers, lines, number_assignments
+from storage.tables.lines.followers import FollowerRow
 from storage.tables.outbox import texts
 from storage.tables.privacy import mentions
 from storage.tables.privacy.erasures import ERASED
@@ -19,26 +22,29 @@ from storage.tables.privacy.mentions import Redaction
 
 _GAP = r"[\s()./\-\u2010-\u2015]{0,2}"
 _LONGEST_TRANSACTION = MINUTE  # a text newer than this may not be committed yet
-_MOST_FOLLOWED = 20  # of a contact's lines. A company's others have the same owner
+MOST_FOLLOWED = 20  # how many of a contact's lines are searched in the erasure's own transaction
 
 
 async def find_mentions(
     db: Connection,
     column: mentions.TextColumn,
     msisdn: str,
-    name: str | None = None,
+    names: Collection[str] = (),
     **given: object,
 ) -> list[Redaction]:
-    """With the line's `name`, every text is read, since people write a name in many ways."""
+    """With the line's `names`, every text is read, since people write a name in many ways."""
     number = phonenumbers.parse(msisdn)
     digits = str(number.national_number)
     prefix = rf"(?:(?:\+|00)?{number.country_code}{_GAP})?(?:0{_GAP})?"
     spelling = re.compile(rf"(?<![0-9]){prefix}{_GAP.join(digits)}(?![0-9])")
 
     pattern = f"%{'%'.join(digits)}%"
-    if name:
-        names = "|".join(map(re.escape, {name, without_accents(name), for_sms(name) or name}))
-        spelling, pattern = re.compile(rf"{spelling.pattern}|(?i:(?<!\w)(?:{names})(?!\w))"), "%"
+    if names:
+        forms = {form for n in names for form in (n, without_accents(n), for_sms(n)) if form}
+        # The longest first, or "Emma" would leave half of "Emma Virta".
+        any_name = "|".join(map(re.escape, sorted(forms, key=len, reverse=True)))
+        spelling = re.compile(rf"{spelling.pattern}|(?i:(?<!\w)(?:{any_name})(?!\w))")
+        pattern = "%"
 
     found = []
     for key, text in await column.search(db, pattern, number=msisdn, **given):
@@ -48,18 +54,39 @@ async def find_mentions(
     return found
 
 
-async def family_of(db: Connection, msisdn: str, line: Line | None) -> dict[str, str | None]:
-    """The numbers whose texts may mention this one, each with the name by which it knows it.
+async def family_of(db: Connection, msisdn: str, line: Line | None) -> dict[str, Collection[str]]:
+    """The numbers whose texts may mention this one, each with the names by which it knows it.
 
-    They are its line's owners and contacts, past and present, and the people of the lines that it
-    is a contact of.
+    They are its line's owners and contacts, past and present, and the people of the first lines
+    that it is a contact of.
     """
-    rows = await followers.page(db, msisdn, _MOST_FOLLOWED)
-    followed = await lines.read_in_order(db, [row.msisdn for row in rows])
-    family = dict.fromkeys(n for each in followed for n in (each.msisdn, *each.followers))
-    told = [*await texts.told_about(db, msisdn), *(line.followers if line else ())]
-    family |= dict.fromkeys(told, line.name if line else None)
-    return {number: name for number, name in family.items() if number != msisdn}
+    followed = await followers.page(db, msisdn, MOST_FOLLOWED)
+    family: dict[str, Collection[str]] = dict.fromkeys(await people_of(db, followed), ())
+    names, earlier_followers = await earlier_details(db, msisdn)
+    if line and line.name:
+        names.add(line.name)
+    told = [
+        *await texts.told_about(db, msisdn),
+        *earlier_followers,
+        *(line.followers if line else ()),
+    ]
+    family |= dict.fromkeys(told, names)
+    return {number: known for number, known in family.items() if number not in (msisdn, ERASED)}
+
+
+async def people_of(db: Connection, rows: Collection[FollowerRow]) -> list[str]:
+    """The numbers of these lines, and of their owners and contacts."""
+    found = await lines.read_in_order(db, [row.msisdn for row in rows])
+    return [number for line in found for number in (line.msisdn, *line.followers)]
+
+
+async def is_reused(db: Connection, earlier: str, msisdn: str) -> bool:
+    """Whether someone else has had this line's earlier number since.
+
+    A mention of it may then mean them, and so stays.
+    """
+    last = (await number_assignments.of_numbers(db, [earlier]))[-1]
+    return last.line != msisdn or bool(await lines.read(db, [earlier]))
 
 
 class OwnersTexts(NamedTuple):
@@ -71,11 +98,11 @@ class OwnersTexts(NamedTuple):
 
 
 async def search_owners_texts(
-    db: Connection, msisdn: str, owner: str, since: int, name: str | None = None
+    db: Connection, msisdn: str, owner: str, since: int, names: Collection[str] = ()
 ) -> OwnersTexts:
     until = real_time() - _LONGEST_TRANSACTION
     found = {
-        column: await find_mentions(db, column, msisdn, name, owner=owner, since=since)
+        column: await find_mentions(db, column, msisdn, names, owner=owner, since=since)
         for column in mentions.OWNERS_TEXTS
     }
     return OwnersTexts(owner, until, found)

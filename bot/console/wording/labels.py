@@ -34,6 +34,8 @@ WORDS = {
     "cycle_day": N_("Cycle day"),
     "owner": N_("Owner"),
     "name": N_("Name"),
+    "earlier_name": N_("Earlier name"),
+    "earlier_followers": N_("Earlier owner or contacts"),
     "reference": N_("Reference"),
     "contacts": N_("Contacts"),
     "user_may_continue": N_("The user may go on past a cap"),

@@ -1,18 +1,21 @@
 """Names and LINES at their edges. The usual conversations are in the transcripts."""
 
+from functools import partial
+
 import pytest
 
 from bot.actions.conversation.inbox import SendStaffText
 from bot.actions.conversation.sms import ReceiveText
 from bot.actions.lines.subscriptions import LoadSubscribers, PutSubscription
 from bot.actions.lines.usage import RecordUsage
-from bot.actions.numbers.changes import Renumber
+from bot.actions.numbers.changes import EndSubscription, Renumber, Transfer
 from bot.actions.privacy.erasure import erase, finish_erasures
+from bot.limits.account import Refused
 from bot.sms.coding import count_parts, first_non_gsm
 from bot.values.money import EURO
 from storage.records import Profile, Subscriber, Usage
 from tests.dialogue.player import NUMBERS, PHONE, Player, queued_texts
-from tests.support.rows import contents
+from tests.support.rows import column, contents
 
 OWNER, CONTACT = NUMBERS["owner"], NUMBERS["contact"]
 
@@ -166,3 +169,66 @@ async def test_an_erased_contacts_number_leaves_the_familys_texts(ledger, play):
     await erase(ledger, CONTACT, "api")
     stored = repr(await contents(ledger.database))
     assert (stored.count("BALANCE [erased]"), stored.count("5550001")) == (2, 0)
+
+
+@pytest.mark.both_databases
+async def test_a_contact_of_many_lines_leaves_the_texts_of_them_all(ledger, play, monkeypatch):
+    monkeypatch.setattr("bot.actions.privacy.erasure.SLICE", 10)
+    many = [f"+3584590000{n:02}" for n in range(25)]
+    rows = [Subscriber(number, Profile(contacts=(CONTACT,))) for number in many]
+    await ledger.submit(LoadSubscribers(rows, "import"))
+    await answer(ledger, "BALANCE 050 5550001", many[-1])
+    await ledger.submit(PutSubscription(many[0], "api", Profile(owner=CONTACT)))
+    with pytest.raises(Refused, match="owns other lines"):
+        await erase(ledger, CONTACT, "api")
+    assert await column(ledger.database, "texts", "asked") == ["BALANCE 050 5550001"]
+    await ledger.submit(PutSubscription(many[0], "api", Profile(owner=OWNER)))
+    await erase(ledger, CONTACT, "api")
+    assert await column(ledger.database, "texts", "asked") == ["BALANCE [erased]"]
+
+
+@pytest.mark.parametrize("last", ["transfer", "end"])
+async def test_an_erased_lines_earlier_names_leave_old_lists(ledger, play, last):
+    async def from_a_file(name):
+        await ledger.submit(LoadSubscribers([Subscriber(PHONE, Profile(name=name))], "import"))
+
+    assert "Emma:" in await answer(ledger, "LINES", CONTACT)
+    await ledger.submit(LoadSubscribers([Subscriber(PHONE, Profile(contacts=()))], "import"))
+    for name, change in (
+        ("Emma Virta", from_a_file),
+        ("Siiri", partial(rename, ledger)),
+        ("Tuuli", from_a_file),
+    ):
+        await change(name)
+        assert f"{name}:" in await answer(ledger, "LINES")
+    await ledger.submit(Renumber(PHONE, "api", moved := "+358459000001"))
+    stranger = NUMBERS["stranger"]
+    await ledger.submit(
+        EndSubscription(moved, "api") if last == "end" else Transfer(moved, "api", stranger)
+    )
+    await erase(ledger, moved, "api")
+    await play.act("= day 2027-03-20")
+    await finish_erasures(ledger)
+    stored = repr(await contents(ledger.database))
+    assert [name for name in ("Emma", "Virta", "Siiri", "Tuuli", "Leo") if name in stored] == [
+        "Leo"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "still_told"),
+    [
+        (PutSubscription(PHONE, "api", Profile(contacts=())), {OWNER}),
+        (PutSubscription(PHONE, "api", Profile(owner=CONTACT)), {CONTACT}),
+        (PutSubscription(PHONE, "api", Profile(name="Emmi")), {OWNER, CONTACT}),
+        (LoadSubscribers([Subscriber(PHONE, Profile(contacts=()))], "import"), {OWNER}),
+        (Transfer(PHONE, "api", NUMBERS["stranger"]), set()),
+    ],
+)
+async def test_a_waiting_copy_goes_only_to_those_who_still_follow(ledger, play, change, still_told):
+    await play.act("= spend 400")
+    await play.spend("400", who="sibling")
+    await ledger.submit(change)
+    waiting = [t for t in (await contents(ledger.database))["texts"] if t["state"] == "queued"]
+    for line, told in ((PHONE, still_told), (NUMBERS["sibling"], {OWNER, CONTACT})):
+        assert {t["recipient"] for t in waiting if t["about"] == line} & {OWNER, CONTACT} == told
