@@ -36,7 +36,7 @@ async def adopt_shadow_setting(ledger: Ledger) -> None:
     elif stored:
         log.warning(
             "Shadow mode has ended. The network has not been told of the bars and stops that "
-            "began in it: run saldobot reconcile --fix"
+            "began or ended in it: run saldobot reconcile --fix"
         )
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bot.actions.numbers.changes import EndSubscription
 from bot.actions.webhooks.skip_and_replay import replay
 from bot.limits.account import Refused
 from tests.console.conftest import arrive  # noqa: F401
@@ -108,6 +109,28 @@ async def test_reconcile_tells_the_network_once_of_stops_from_the_shadow_time(li
         await until_empty(api, "default")
         told = [(e["type"], e["msisdn"], e["data"]["cap"]) for e in endpoint.taken]
         assert (told, smsc.submits) == ([("cap.stopped", LINE, "eu-roaming-data")], 0)
+
+
+@pytest.mark.both_databases
+async def test_reconcile_tells_once_of_live_stops_that_ended_in_shadow(live, endpoint, monkeypatch):
+    monkeypatch.setattr("storage.tables.events.search._IDS_PER_STEP", 3)
+    live |= {"caps": "eu-roaming-data"}
+    async with in_process(live) as api:
+        for number in (LINE, OTHER):
+            await api.add_line(number)
+            await api.spend(70, number=number, category="data", roaming=True)
+        await until_empty(api, "default")
+    async with in_process(live | {"shadow": True}) as api:
+        await api.ok("POST", f"/v1/subscriptions/{LINE}/caps/eu-roaming-data/continue")
+        await api.ledger.submit(EndSubscription(OTHER, "test"))
+    endpoint.taken.clear()
+    async with in_process(live) as api:
+        for options, differences in (((), 2), (("--fix",), 2), (("--fix",), 0)):
+            status, output, _ = await call_command(live, "reconcile", "-", *options, stdin="msisdn")
+            assert (status, output.count("ended its stop")) == (bool(differences), differences)
+        await until_empty(api, "default")
+    told = sorted((e["type"], e["msisdn"], e["data"]["reason"]) for e in endpoint.taken)
+    assert told == [("cap.resumed", number, "reconciled") for number in sorted((LINE, OTHER))]
 
 
 async def test_what_could_only_tell_somebody_is_refused_and_the_mode_is_shown(live, arrive):  # noqa: F811

@@ -1,23 +1,23 @@
 """Compares the network's barred lines with ours, and repeats our events where they differ."""
 
 import asyncio
-import json
 from collections.abc import AsyncIterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bot.actions.network.listing import matching
+from bot.actions.webhooks.restating import BarOrCap, may_restate, restate
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import SLICE, SLICE_GAP_S, Lane, Request
 from bot.limits.account import Account
 from bot.limits.alerts import resend_bar_state
-from bot.limits.caps.closing import resend_stop_state
 from bot.limits.caps.meters import running_meters
 from bot.values.messages import Message
 from storage.engine.database import Connection
 from storage.records import Line
 from storage.tables.events import search
+from storage.tables.events.events import StoredEvent
 from storage.tables.lines import cap_stops, lines
 from storage.tables.lines.listing import Filter
 
@@ -29,10 +29,11 @@ class BarDifference(NamedTuple):
 
 
 class UntoldStop(NamedTuple):
-    """A cap's stop that began in shadow mode, so that its event was never posted."""
+    """A cap's stop that began or ended in shadow mode, so that its event was never posted."""
 
     msisdn: str
     cap: str
+    has_ended: bool
 
 
 async def reconcile(
@@ -91,31 +92,44 @@ class _Fix(Request[list[BarDifference]]):
 
 
 async def untold_stops(ledger: Ledger, fixer: str | None) -> AsyncIterator[UntoldStop]:
-    """In number order. With `fixer` (an actor), each also gets a new `cap.stopped`."""
-    after = ""
-    while True:
+    """In number order. With `fixer` (an actor), each also gets a new event."""
+    numbers = await _may_have_untold_stops(ledger)
+    for start in range(0, len(numbers), SLICE):
         async with ledger.database.read() as db:
-            numbers = await cap_stops.stopped_after(db, after, SLICE)
-            if not numbers:
-                return
-            found = await _untold_among(db, numbers)
-        if found:
+            untold = await _untold_among(db, numbers[start : start + SLICE])
+        if untold:
             # A stop may have ended with its period, though the line's row does not show it yet.
-            request = _TellStops(sorted({stop.msisdn for stop in found}), fixer or "reconcile")
-            found = await (ledger.submit(request) if fixer else ledger.dry_run(request))
+            request = _TellStops(sorted({stop.msisdn for stop in untold}), fixer or "reconcile")
+            for stop in await (ledger.submit(request) if fixer else ledger.dry_run(request)):
+                yield stop
             await asyncio.sleep(SLICE_GAP_S)
-        for stop in found:
-            yield stop
-        after = numbers[-1]
 
 
-async def _untold_among(db: Connection, numbers: Sequence[str]) -> list[UntoldStop]:
-    is_untold = {}  # by the latest event of each cap
+async def _may_have_untold_stops(ledger: Ledger) -> list[str]:
+    async with ledger.database.read() as db:
+        numbers, after = await search.resumed_in_shadow(db), ""
+        while stopped := await cap_stops.stopped_after(db, after, SLICE):
+            numbers.update(stopped)
+            after = stopped[-1]
+    return sorted(numbers)
+
+
+async def _untold_among(db: Connection, numbers: Sequence[str]) -> dict[UntoldStop, StoredEvent]:
+    """Each with its cap's latest event, which was never posted."""
+    latest: dict[BarOrCap, StoredEvent] = {}
+    network_stops: dict[BarOrCap, bool] = {}
     for event in await search.of_numbers(db, list(numbers), ["cap.stopped", "cap.resumed"]):
-        data = json.loads(event.data)
-        stop = UntoldStop(event.msisdn, data["cap"])
-        is_untold[stop] = event.type == "cap.stopped" and "shadow" in data
-    return sorted(stop for stop in is_untold if is_untold[stop])
+        cap, is_stop = BarOrCap.of(event), event.type == "cap.stopped"
+        latest[cap] = event
+        if event.is_from_shadow:
+            network_stops.setdefault(cap, not is_stop)  # retention may have pruned the one before
+        else:
+            network_stops[cap] = is_stop
+    return {
+        UntoldStop(cap.msisdn, cap.cap or "", event.type == "cap.resumed"): event
+        for cap, event in sorted(latest.items())
+        if event.is_from_shadow and (event.type == "cap.stopped" or network_stops[cap])
+    }
 
 
 @dataclass(slots=True)
@@ -134,10 +148,11 @@ class _TellStops(Request[list[UntoldStop]]):
 
     async def apply(self, batch: Batch) -> list[UntoldStop]:
         found = []
-        for stop in await _untold_among(batch.db, self.numbers):
+        for stop, event in (await _untold_among(batch.db, self.numbers)).items():
             account = batch.find(stop.msisdn, self.actor)
             meters = running_meters(account) if account else []
-            if account and any((m.cap, m.stop) == (stop.cap, "held") for m in meters):
-                resend_stop_state(account, {"cap": stop.cap})
+            is_stopped = any((m.cap, m.stop) == (stop.cap, "held") for m in meters)
+            if is_stopped != stop.has_ended and (account or await may_restate(batch.db, event)):
+                restate(batch, event, self.actor)
                 found.append(stop)
         return found

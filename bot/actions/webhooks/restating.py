@@ -25,38 +25,37 @@ from storage.tables.webhooks.endpoints import WebhookEndpoint
 STATE_TYPES = ("bar.set", "bar.lifted", "cap.stopped", "cap.resumed")
 
 
-class _BarOrCap(NamedTuple):
+class BarOrCap(NamedTuple):
     """What an event of `STATE_TYPES` is about: a number's bar, or one of its caps."""
 
     msisdn: str
     cap: str | None
 
-
-def _topic(event: StoredEvent) -> _BarOrCap:
-    return _BarOrCap(event.msisdn, json.loads(event.data).get("cap"))
+    @classmethod
+    def of(cls, event: StoredEvent) -> "BarOrCap":
+        return cls(event.msisdn, json.loads(event.data).get("cap"))
 
 
 def is_posted_to(endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
-    return endpoint.takes(event.type) and "shadow" not in json.loads(event.data)
+    return endpoint.takes(event.type) and not event.is_from_shadow
 
 
 async def _histories(
     db: Connection, endpoint: WebhookEndpoint, about: Iterable[StoredEvent]
-) -> dict[_BarOrCap, list[StoredEvent]]:
-    """For each topic of these events, all its events that go to the endpoint, oldest first."""
-    topics = {_topic(event) for event in about if event.type in STATE_TYPES}
-    histories = defaultdict[_BarOrCap, list[StoredEvent]](list)
-    numbers = sorted({topic.msisdn for topic in topics})
+) -> list[list[StoredEvent]]:
+    """For each bar or cap in `about`, all its events that go to the endpoint, oldest first."""
+    wanted = {BarOrCap.of(event) for event in about if event.type in STATE_TYPES}
+    histories = defaultdict[BarOrCap, list[StoredEvent]](list)
+    numbers = sorted({each.msisdn for each in wanted})
     for event in await search.of_numbers(db, numbers, list(STATE_TYPES)) if numbers else ():
-        if (topic := _topic(event)) in topics and is_posted_to(endpoint, event):
-            histories[topic].append(event)
-    return histories
+        if is_posted_to(endpoint, event) and (bar_or_cap := BarOrCap.of(event)) in wanted:
+            histories[bar_or_cap].append(event)
+    return list(histories.values())
 
 
 async def is_latest_state(db: Connection, endpoint: WebhookEndpoint, event: StoredEvent) -> bool:
     """Whether the event is about a bar or a stop, and no later one tells how that stands."""
-    history = (await _histories(db, endpoint, [event])).get(_topic(event), [])
-    return event.type in STATE_TYPES and [each.id for each in history[-1:]] == [event.id]
+    return any(history[-1].id == event.id for history in await _histories(db, endpoint, [event]))
 
 
 async def outdated_by_replay(
@@ -67,7 +66,7 @@ async def outdated_by_replay(
     That happens when the later events were skipped. It also happens when the event is older than
     the endpoint: the receiver then ignores the later events, whose ids it has seen.
     """
-    histories = (await _histories(db, endpoint, replayed)).values()
+    histories = await _histories(db, endpoint, replayed)
     every_id = [event.id for history in histories for event in history]
     skipped = await refusals.skipped_among(db, endpoint.name, every_id) if every_id else set()
     replayed_ids, outdated = {event.id for event in replayed}, []
@@ -96,8 +95,8 @@ def restate(batch: Batch, event: StoredEvent, actor: str) -> None:
     """Raise a new event on how this event's bar or stop stands now. Its line must be declared."""
     known = batch.find(event.msisdn, actor)
     account = known or Account(Line(event.msisdn), batch.context.rules, batch.now, actor)
-    if _topic(event).cap:
-        resend_stop_state(account, json.loads(event.data))
+    if (data := json.loads(event.data)).get("cap"):
+        resend_stop_state(account, data)
     else:
         resend_bar_state(account)
     if not known:  # the line has ended, moved or been erased, so the new event belongs to its past

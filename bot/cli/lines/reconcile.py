@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from bot.actions.network import reconciling
-from bot.actions.network.reconciling import BarDifference
+from bot.actions.network.reconciling import BarDifference, UntoldStop
 from bot.cli.common import actor, with_ledger
 from bot.cli.files.reading import INPUT, reading, rejects_option, tell_problems
 from bot.config.settings import load_settings
@@ -26,7 +26,7 @@ def reconcile(file: Path, fix: bool, rejects: Path | None) -> None:
 
     FILE lists the numbers that the network bars on this service's behalf: one to a row, or in a
     column msisdn. It may be - for standard input. --fix makes the network follow us: no line
-    changes, and no text goes. A cap's stop that began in shadow mode is a difference too.
+    changes, and no text goes. A cap's stop that began or ended in shadow mode is a difference too.
     """
     with reading(file, rejects) as (stream, summary):
         network_bars = read_barred_list(stream, Numbers(load_settings().region), summary)
@@ -41,8 +41,7 @@ def reconcile(file: Path, fix: bool, rejects: Path | None) -> None:
             click.echo(_describe(found, fix))
         async for stop in reconciling.untold_stops(ledger, actor() if fix else None):
             count += 1
-            fault = f"the cap {stop.cap} stopped it in shadow mode, and the network was not told"
-            click.echo(f"{stop.msisdn}: {fault}" + "; raised cap.stopped" * fix)
+            click.echo(_describe_stop(stop, fix))
         return count
 
     count = with_ledger(compare)
@@ -63,3 +62,11 @@ def _describe(difference: BarDifference, is_fixed: bool) -> str:
         here = "not here" if difference.is_line else "is no subscription here"
         fault, event = f"barred in the network, but {here}", "bar.lifted"
     return f"{difference.msisdn}: {fault}" + f"; raised {event}" * is_fixed
+
+
+def _describe_stop(stop: UntoldStop, is_fixed: bool) -> str:
+    change, event = (
+        ("ended its stop", "cap.resumed") if stop.has_ended else ("stopped it", "cap.stopped")
+    )
+    fault = f"the cap {stop.cap} {change} in shadow mode, and the network was not told"
+    return f"{stop.msisdn}: {fault}" + f"; raised {event}" * is_fixed

@@ -1,5 +1,6 @@
 """The event log. It is also the queue of the webhook endpoint `default`."""
 
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,6 +55,11 @@ class StoredEvent(NamedTuple):
     sequence: int
     push_due: int | None
     push_attempts: int
+
+    @property
+    def is_from_shadow(self) -> bool:
+        """Whether it was stored in shadow mode, and so is never posted."""
+        return "shadow" in self.data and "shadow" in json.loads(self.data)  # few need parsing
 
 
 _APPEND_LOCK = -3
