@@ -1,4 +1,4 @@
-"""Writes a file's rejected rows as a new file, which can be mended and loaded in the same way.
+"""Writes a file's rejected rows as a new file, to be corrected and loaded in the same way.
 
 Only the line numbers are noted during a load. The rows are copied afterwards, in a second pass
 through the file, so a load that rejects nothing pays nothing.

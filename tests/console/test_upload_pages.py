@@ -213,14 +213,14 @@ async def test_a_stopped_upload_reports_every_row_that_it_stored(api, admin):
 
 
 @pytest.mark.both_databases
-async def test_rejected_rows_download_to_be_mended_and_an_erasure_reaches_them(api, admin):
+async def test_rejected_rows_download_to_be_corrected_and_an_erasure_reaches_them(api, admin):
     page = await loaded(admin, USAGE, name='ä" .csv')
-    assert "Download the rows to mend" in page.text
+    assert "Download the rows to correct" in page.text
     download = await admin.get("/uploads/1/rejected-rows")
     assert download.headers["Content-Disposition"].endswith("''%C3%A4%22%20.csv.rejected-rows.csv")
     await api.add_line("+358409999999")
-    mended = download.html.replace("' =cmd|<b>", "2").encode()
-    assert "Accepted 2 Already loaded 0 Rejected 0" in (await loaded(admin, mended)).text
+    corrected = download.html.replace("' =cmd|<b>", "2").encode()
+    assert "Accepted 2 Already loaded 0 Rejected 0" in (await loaded(admin, corrected)).text
     assert (await admin.get("/uploads/2/rejected-rows")).status == 404
 
     await api.ok("POST", "/v1/subscriptions/+358409999999/erase")
@@ -230,7 +230,7 @@ async def test_rejected_rows_download_to_be_mended_and_an_erasure_reaches_them(a
 async def test_too_many_rejected_rows_are_left_to_the_command(admin, monkeypatch):
     monkeypatch.setattr(loading, "MOST_REJECTED_ROWS_CHARS", 10)
     page = await loaded(admin, USAGE)
-    assert "--rejected-rows" in page.text and "rows to mend" not in page.text
+    assert "--rejected-rows" in page.text and "rows to correct" not in page.text
     assert "Rows were rejected" in (await admin.get("/")).text
 
 

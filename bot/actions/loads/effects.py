@@ -8,8 +8,9 @@ from typing import Generic, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from bot.actions.wrapping import WrappingRequest
 from bot.ledger.batch import Batch
-from bot.ledger.request import Lane, Request, Result
+from bot.ledger.request import Request, Result
 from bot.limits.account import Event
 from bot.limits.period_end import CLOCK
 from bot.values.money import format_amount
@@ -68,17 +69,10 @@ class Observation(NamedTuple, Generic[Result]):
 
 
 @dataclass(slots=True)
-class Observed(Request[Observation[Result]]):
+class Observed(WrappingRequest[Observation[Result]]):
     """Runs a request, and also returns the events that it caused."""
 
     request: Request[Result]
-
-    @property
-    def lane(self) -> Lane:
-        return self.request.lane
-
-    def declare(self, batch: Batch) -> None:
-        self.request.declare(batch)
 
     async def apply(self, batch: Batch) -> Observation[Result]:
         batch.record_events()

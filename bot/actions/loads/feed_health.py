@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bot.actions.lines.usage import UsageResult
+from bot.actions.wrapping import WrappingRequest
 from bot.config.settings import Settings
 from bot.ledger.batch import Batch, BatchBuffer
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import Lane, Request
+from bot.ledger.request import Request
 from bot.values.instants import SECOND
 from storage.engine.database import Connection
 from storage.records import Instant
@@ -60,19 +61,12 @@ def _is_worth_writing(change: Feed, stored: Feed | None) -> bool:
 
 
 @dataclass(slots=True)
-class FromFeed(Request[UsageResult]):
+class FromFeed(WrappingRequest[UsageResult]):
     """Stores usage that is part of no load, and notes it for its feed."""
 
     feed: str
     request: Request[UsageResult]
     malformed: int = 0  # records that were rejected before they reached the ledger
-
-    @property
-    def lane(self) -> Lane:
-        return self.request.lane
-
-    def declare(self, batch: Batch) -> None:
-        self.request.declare(batch)
 
     async def apply(self, batch: Batch) -> UsageResult:
         result = await self.request.apply(batch)

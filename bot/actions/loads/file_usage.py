@@ -12,8 +12,9 @@ from bot.actions.lines.corrections import VoidUsage
 from bot.actions.lines.known_records import UsageRows
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.tracking import extend_load
+from bot.actions.wrapping import WrappingRequest
 from bot.ledger.batch import Batch
-from bot.ledger.request import Lane, Request
+from bot.ledger.request import Request
 from storage.records import Usage
 from storage.tables.lines import usage
 
@@ -32,18 +33,11 @@ class NoteImport(Request[None]):
 
 
 @dataclass(slots=True)
-class LoadUsage(Request[UsageResult]):
+class LoadUsage(WrappingRequest[UsageResult]):
     """A record that differs from a stored one only in its id's leading zeros is a duplicate."""
 
     request: RecordUsage
     id_prefix: str = ""  # what a profile puts before the file's own ids
-
-    @property
-    def lane(self) -> Lane:
-        return self.request.lane
-
-    def declare(self, batch: Batch) -> None:
-        self.request.declare(batch)
 
     async def apply(self, batch: Batch) -> UsageResult:
         records = await _Spellings(self.id_prefix, self.request.same_id).restore(
@@ -101,7 +95,7 @@ class _Spellings:
 
 
 @dataclass(slots=True)
-class MendCutRow(Request[bool]):
+class CorrectCutRow(Request[bool]):
     """Void what was counted of half a row, and free its id. Returns whether there was any.
 
     If possible the whole row replaces it in the same step, so that no bar is lifted in between.

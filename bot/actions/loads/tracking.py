@@ -17,8 +17,9 @@ from typing import NamedTuple
 from bot.actions.lines.usage import UsageResult
 from bot.actions.loads.effects import LoadFigures, Observation, Observed, lines_of
 from bot.actions.loads.feed_health import FeedActivity
+from bot.actions.wrapping import WrappingRequest
 from bot.ledger.batch import Batch
-from bot.ledger.request import Lane, NotFound, Request
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from bot.values.messages import Message, to_stored
 from storage.tables.lines import usage
@@ -109,19 +110,12 @@ class BeginLoad(Request[Load]):
 
 
 @dataclass(slots=True)
-class LoadSlice(Request[Observation[UsageResult]]):
+class LoadSlice(WrappingRequest[Observation[UsageResult]]):
     """Stores some of a load's records, and adds to its counts in the same transaction."""
 
     load_id: int
     request: Request[UsageResult]
     malformed: int = 0  # rows that were rejected before they reached the ledger
-
-    @property
-    def lane(self) -> Lane:
-        return self.request.lane
-
-    def declare(self, batch: Batch) -> None:
-        self.request.declare(batch)
 
     async def apply(self, batch: Batch) -> Observation[UsageResult]:
         db, load = batch.db, await locked_load(batch, self.load_id)
@@ -178,7 +172,7 @@ class EndLoad(Request[None]):
 
 @dataclass(slots=True)
 class DiscardHeldAttempts(Request[None]):
-    """The operator has loaded a held file again, mended or with --force, so it waits no more.
+    """The operator has loaded a held file again, corrected or with --force, so it waits no more.
 
     The name alone does not show that it is the same file: a feed may use one name every day.
     """

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from bot.actions.loads.effects import Observation
+from bot.actions.wrapping import WrappingRequest
 from bot.ledger.batch import Batch
 from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
-from bot.ledger.request import Lane, NotFound, Request
+from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
 from bot.values.instants import DAY
 from bot.values.messages import Message
@@ -101,19 +102,12 @@ class DecideUpload(Request[None]):
 
 
 @dataclass(slots=True)
-class CountInUpload(Request[Observation[Any]]):
+class CountInUpload(WrappingRequest[Observation[Any]]):
     """Counts a slice in the transaction that stores it, so the count is right after any crash."""
 
     upload_id: int
     load_id: int | None
     request: Request[Observation[Any]]
-
-    @property
-    def lane(self) -> Lane:
-        return self.request.lane
-
-    def declare(self, batch: Batch) -> None:
-        self.request.declare(batch)
 
     async def apply(self, batch: Batch) -> Observation[Any]:
         upload = await _locked(batch, self.upload_id)

@@ -159,7 +159,9 @@ def _import(
     tell_problems(summary, None if is_held else rejects)
     if rejected_rows and summary.rejected and not is_held:
         how = f", with --profile {options.feed.name} or its path" if options.feed else ""
-        click.echo(f"Mend the rejected rows in {rejected_rows}, and load that file{how}.", err=True)
+        click.echo(
+            f"Correct the rejected rows in {rejected_rows}, and load that file{how}.", err=True
+        )
     if as_json:
         click.echo(json.dumps(_as_json(summary)))
     else:

@@ -31,7 +31,7 @@ rejects_option = click.option(
 rejected_rows_option = click.option(
     "--rejected-rows",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    help="Write the rejected rows themselves to this file, to be mended and loaded again.",
+    help="Write the rejected rows themselves to this file, to be corrected and loaded again.",
 )
 profile_option = click.option(
     "--profile",

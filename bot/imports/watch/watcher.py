@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from bot.actions.loads.file_usage import IMPORT, MendCutRow
+from bot.actions.loads.file_usage import IMPORT, CorrectCutRow
 from bot.actions.loads.tracking import UNDO_STATES, LoadOrigin
 from bot.imports.errors import FileError, ReadError, printable
 from bot.imports.feeds.profile import FeedProfile, ProfileError, profile_for
@@ -128,7 +128,7 @@ class Watcher:
                 raise
             except Refused as refusal:  # its load was undone or discarded
                 version, cause, is_given_up = None, refusal.detail, True
-        if version is None:  # more rows would not mend it, so it is no use to watch for them
+        if version is None:  # more rows would not correct it, so it is no use to watch for them
             await asyncio.to_thread(self._watched.notes.forget, path.name)
         elif await asyncio.to_thread(FileVersion.of, path) != version:
             log.warning("%s changed while it was loaded, and will be loaded again", _name(path))
@@ -183,8 +183,10 @@ class Watcher:
             is_cut, whole = await asyncio.to_thread(
                 stalls.completion, cut_row, path, version.size_bytes
             )
-            if is_cut and await ledger.submit(MendCutRow(cut_row.record, whole)):
-                log.warning("%s: line %d was cut short before; mended", _name(path), cut_row.line)
+            if is_cut and await ledger.submit(CorrectCutRow(cut_row.record, whole)):
+                log.warning(
+                    "%s: line %d was cut short before; corrected", _name(path), cut_row.line
+                )
         await asyncio.to_thread(notes.write, path.name, version, row)
         return version
 
