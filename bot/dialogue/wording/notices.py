@@ -78,7 +78,7 @@ def _alert(writer: TextWriter, event: Event) -> str:
     )
 
 
-def _lifted(writer: TextWriter, event: Event) -> str:
+def _lifted(writer: TextWriter, event: Event) -> str | None:
     line, account = event.line, Account(event.line, writer.words.rules, event.at, event.actor)
     keys = ["lifted.new_period" if event.reason == NEW_PERIOD else "lifted"]
     if UNDONE_LOAD in event.data:
@@ -92,12 +92,20 @@ def _lifted(writer: TextWriter, event: Event) -> str:
     stops, stop_values = stop_sentences(writer, account)
     if event.reason in _LEAVES_CAPS_ALONE:  # any other may end the stop a moment later
         keys += stops
-    if _needs_restart(writer, event):
+    needs_restart = _needs_restart(writer, event)
+    if _is_owners_own_extra(writer, event) and not (stops or needs_restart):
+        return None  # the answer to their command has just said the same
+    if needs_restart:
         keys.append("restart")
     elif not writer.uses_name:
         keys.append("see_balance" if line.active else "care")
     values = writer.limit_values(line) | stop_values
     return writer.say_what_fits(keys, ["see_balance", *stops], values | {"limit": values["total"]})
+
+
+def _is_owners_own_extra(writer: TextWriter, lifting: Event) -> bool:
+    is_for_owner = writer.follower is not None and writer.follower.is_owner
+    return is_for_owner and (lifting.reason, lifting.actor) == (EXTRA, "owner")
 
 
 def _needs_restart(writer: TextWriter, lifting: Event) -> bool:
