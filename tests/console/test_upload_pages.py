@@ -72,6 +72,20 @@ async def test_good_rows_count_and_rejected_ones_are_shown_and_download_safely(a
     assert "user:admin Uploaded a file" in (await admin.get("/audit")).text
 
 
+@pytest.mark.both_databases
+async def test_the_overview_shows_an_upload_while_it_waits(api, admin, arrive, monkeypatch):
+    path, _ = await checked(admin, USAGE, name="<b>march.csv")
+    for person, has_link in ((admin, True), (await arrive(api, "viewer"), False)):
+        page = await person.get("/")
+        assert "<b>march.csv waits for an admin" in page.text and "<b>march" not in page.html
+        assert (path in page.html) == has_link
+    with monkeypatch.context() as patch:
+        patch.setattr(kept, "MINUTE", -MINUTE)  # as if its instance had been killed
+        assert "waits for an admin" not in (await admin.get("/")).text
+    await admin.post(path + "/cancel")
+    assert "waits for an admin" not in (await admin.get("/")).text
+
+
 async def test_a_file_can_be_checked_without_loading_it(api, admin):
     assert "Would be accepted 1" in (await loaded(admin, USAGE, dry_run="on")).text
     assert (await api.line())["spent"] == "0.00"
@@ -132,7 +146,7 @@ async def test_an_upload_whose_instance_died_is_shown_as_such_and_later_forgotte
     await api.ledger.submit(kept.BeginUpload("march.csv", "usage", False, "user:admin"))
     await kept.forget_old_uploads(api.ledger)
     assert "being checked" in (await admin.get("/uploads/1")).text
-    monkeypatch.setattr(upload_pages, "real_time", lambda: real_time() + 2 * MINUTE)
+    monkeypatch.setattr(kept, "real_time", lambda: real_time() + 2 * MINUTE)
     assert "Loading was interrupted" in (await admin.get("/uploads/1")).text
     monkeypatch.setattr(kept, "real_time", lambda: real_time() + (kept.KEPT_DAYS + 1) * DAY)
     await kept.forget_old_uploads(api.ledger)

@@ -11,8 +11,9 @@ from bot.ledger.clock import real_time
 from bot.ledger.ledger import Ledger
 from bot.ledger.request import NotFound, Request
 from bot.limits.account import Refused
-from bot.values.instants import DAY
+from bot.values.instants import DAY, MINUTE
 from bot.values.messages import Message
+from storage.engine.database import Connection
 from storage.tables.staff import uploads
 from storage.tables.staff.uploads import Upload
 
@@ -131,3 +132,14 @@ async def forget_old_uploads(ledger: Ledger) -> None:
         any_old = await uploads.any_older(db, before)
     if any_old:
         await ledger.submit(_Forget(before))
+
+
+def is_abandoned(upload: Upload) -> bool:
+    """An unfinished upload that has stopped reporting progress: its instance was killed."""
+    is_unfinished = upload.state in ("checking", "waiting", "loading")
+    return is_unfinished and real_time() - upload.sequence > MINUTE
+
+
+async def waiting_uploads(db: Connection) -> list[Upload]:
+    """Those that are checked, and wait for a person to load or cancel them."""
+    return [upload for upload in await uploads.waiting(db) if not is_abandoned(upload)]

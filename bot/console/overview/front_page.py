@@ -6,6 +6,7 @@ from aiohttp import web
 
 from bot.actions.loads.feed_health import feed_health
 from bot.actions.loads.views import loads_needing_attention
+from bot.actions.staff.uploads import waiting_uploads
 from bot.api.route import TRANSPORT
 from bot.api.task_health import TASK_HEALTH
 from bot.config.settings import Settings
@@ -38,6 +39,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         now, received = await ledger.now(db), await usage.last_received(db)
         doubt = ledger.clock_skew or await skew_seen_by_service(db, ledger.context.settings)
         troubled_loads = await loads_needing_attention(db, now, ledger.context.rules.zone)
+        uploads = await waiting_uploads(db)
         feeds = await feed_health(db, ledger.context.settings, now)
     feed_age = now - received[0] if received else None
     text_age = real_time() - queues.oldest_sequence if queues and queues.oldest_sequence else 0
@@ -49,6 +51,7 @@ async def show_overview(ctx: RequestContext) -> web.Response:
         failing_tasks=ctx.request.app[TASK_HEALTH].failing,
         low_disk_mb=await _low_disk_mb(ledger.context.settings),
         troubled_loads=troubled_loads,
+        waiting_uploads=uploads,
         tone_of=tone_of,
         link=ctx.request.app[TRANSPORT],
         feeds=[

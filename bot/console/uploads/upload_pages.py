@@ -6,7 +6,13 @@ from urllib.parse import quote
 from aiohttp import web
 
 from bot.actions.loads.views import NEWEST, view_of
-from bot.actions.staff.uploads import KEPT_DAYS, BeginUpload, DecideUpload, unknown_upload
+from bot.actions.staff.uploads import (
+    KEPT_DAYS,
+    BeginUpload,
+    DecideUpload,
+    is_abandoned,
+    unknown_upload,
+)
 from bot.api.problems import Problem
 from bot.console.frame.downloads import csv_download
 from bot.console.frame.forms import chunks, whole_number
@@ -15,10 +21,8 @@ from bot.console.frame.request_context import RequestContext, redirect, url
 from bot.console.uploads.loading import LOADER, UploadPreview
 from bot.imports.errors import Rejected, printable
 from bot.imports.kinds import KINDS
-from bot.ledger.clock import real_time
 from bot.ledger.request import NotFound
 from bot.limits.account import Refused
-from bot.values.instants import MINUTE
 from bot.values.messages import N_, Message, from_stored, to_stored
 from storage.tables.loads import loads
 from storage.tables.staff import uploads
@@ -28,7 +32,6 @@ MAX_UPLOAD_BYTES = 256 * 2**20
 _REJECTS_SHOWN = 100
 _UPLOADS_SHOWN = 25
 _LOADS_SHOWN = 25
-_UNFINISHED = ("checking", "waiting", "loading")
 _ONE = "/uploads/{id:[0-9]+}"
 
 pages = Pages()
@@ -134,8 +137,7 @@ async def _read(ctx: RequestContext) -> tuple[Upload, list[Rejected]]:
 
 
 def _failed_if_abandoned(upload: Upload) -> Upload:
-    """An upload that has stopped reporting progress has failed: its instance was killed."""
-    if upload.state in _UNFINISHED and real_time() - upload.sequence > MINUTE:
+    if is_abandoned(upload):
         note = Message(
             "{cause}. What was loaded stays; upload the file again for the rest",
             cause=Message("loading was interrupted"),

@@ -18,7 +18,7 @@ from sqlalchemy import (
 from storage.engine.database import Connection
 from storage.engine.personal_data import free_text
 from storage.engine.query import Query, not_null, param
-from storage.engine.schema import metadata, serial
+from storage.engine.schema import constant, metadata, serial
 from storage.records import Instant
 
 uploads = Table(
@@ -82,6 +82,7 @@ _FIND = Query(_all.where(_one), Upload)
 _LOCK = Query(_all.where(_one).with_for_update(), Upload)
 _OF_LOAD = Query(_all.where(_c.load_id == param("load")), Upload)
 _LATEST = Query(_all.order_by(_c.id.desc()).limit(param("most")), Upload)
+_WAITING = Query(_all.where(_c.state == constant("waiting")).order_by(_c.id), Upload)
 _REJECTS = Query(select(_c.rejects).where(_one), str)
 _ADD = Query(
     insert(uploads).values({name: param(name) for name in Upload._fields[1:8]}).returning(_c.id),
@@ -118,6 +119,10 @@ async def of_load(db: Connection, load_id: int) -> Upload | None:
 
 async def latest(db: Connection, most: int) -> list[Upload]:
     return await db.rows(_LATEST, most=most)
+
+
+async def waiting(db: Connection) -> list[Upload]:
+    return await db.rows(_WAITING)
 
 
 async def rejects_of(db: Connection, upload_id: int) -> str:
