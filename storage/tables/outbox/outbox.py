@@ -22,6 +22,7 @@ from storage.tables.outbox.texts import (
     queued,
     queued_personal,
     queued_unparked,
+    still_queued,
     texts,
 )
 
@@ -114,12 +115,12 @@ _LOCK_UNTRIED = Query(
 )
 _STILL_WANTED = Query(
     select(texts.c.id, texts.c.recipient).where(
-        among(texts.c.id, "ids"), queued, or_(_personal, _broadcast_is_sending)
+        among(texts.c.id, "ids"), still_queued, or_(_personal, _broadcast_is_sending)
     ),
     _Addressed,
 )
 _by_id = update(texts).where(among(texts.c.id, "ids"))
-_chosen = _by_id.where(queued)
+_chosen = _by_id.where(still_queued)
 # If an instance's lease ran out, that instance may have sent the text.
 _mark_unconfirmed = {"unconfirmed": texts.c.unconfirmed | texts.c.claimed_by.is_not(None)}
 _LEASE = Query(
@@ -136,7 +137,7 @@ _FINISH_CLAIMED = {
 }
 _WITHDRAW = Query(
     TextTransition.CANCEL.apply(
-        update_skip_locked(texts, among(texts.c.id, "ids"), queued, stored.unclaimed)
+        update_skip_locked(texts, among(texts.c.id, "ids"), still_queued, stored.unclaimed)
         .values(detail=param("why"), **_mark_unconfirmed)
         .returning(texts.c.id)
     ),

@@ -10,7 +10,7 @@ from storage.engine.query import Query, among, flag, param, update_skip_locked
 from storage.engine.schema import constant, int_constant
 from storage.tables.outbox.receipts import has_failed_part
 from storage.tables.outbox.states import TextState, TextTransition
-from storage.tables.outbox.texts import BROADCAST, queued, texts
+from storage.tables.outbox.texts import BROADCAST, queued, still_queued, texts
 
 
 class Retry(NamedTuple):
@@ -46,7 +46,7 @@ _due = func.coalesce(
     param("due"),
 )
 _RETRY = Query(
-    _one.where(_c.claimed_by == param("instance"), queued).values(
+    _one.where(_c.claimed_by == param("instance"), still_queued).values(
         claimed_by=null(),
         due=_due,
         parked_until=_due,
@@ -64,12 +64,14 @@ _RETRY = Query(
 _is_free = _c.claimed_by.is_(None)
 _go_now = {"due": case((_is_free, _ZERO), else_=_c.due), "parked_until": _ZERO}
 _LATE_PART = Query(
-    _one.where(queued, _c.parts_sent < param("parts")).values(
+    _one.where(still_queued, _c.parts_sent < param("parts")).values(
         parts_sent=param("parts"), unanswered=_ZERO, passable=false(), **_go_now
     )
 )
 _LATE_REFUSAL = Query(
-    _one.where(queued, _c.unanswered > _ZERO).values(unanswered=_c.unanswered - _ONE, **_go_now)
+    _one.where(still_queued, _c.unanswered > _ZERO).values(
+        unanswered=_c.unanswered - _ONE, **_go_now
+    )
 )
 _LOCK_STATE = Query(
     select(_c.state)

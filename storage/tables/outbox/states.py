@@ -6,7 +6,7 @@ from typing import Literal
 from sqlalchemy import ColumnElement, Update, or_
 
 from storage.engine.schema import constant
-from storage.tables.outbox.texts import texts
+from storage.tables.outbox.texts import unindexed_state
 
 TextState = Literal["queued", "sent", "delivered", "failed", "expired", "cancelled"]
 
@@ -41,7 +41,7 @@ class TextTransition(Enum):
 
     @property
     def is_allowed(self) -> ColumnElement[bool]:
-        return or_(*(texts.c.state == constant(state) for state in self.before))
+        return or_(*(unindexed_state == constant(state) for state in self.before))
 
     def apply(self, statement: Update) -> Update:
         """Make an update of `texts` change the state too, on the rows where that is allowed."""

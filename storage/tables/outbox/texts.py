@@ -76,6 +76,10 @@ texts = Table(
     info=exported_as("texts", "created_at recipient about kind asked body state detail"),
 )
 queued = texts.c.state == constant("queued")
+# For a statement that finds its texts by id. With the plain column, PostgreSQL may believe that the
+# outbox is nearly empty, and read all of its index instead of looking the ids up.
+unindexed_state = texts.c.state.concat(constant(""))
+still_queued = unindexed_state == constant("queued")
 partial_index("texts_outbox", "parked_until", "priority", "id", table=texts, where=queued)
 queued_unparked = queued & (texts.c.parked_until == int_constant(0))
 unclaimed = texts.c.claimed_by.is_(None) | (texts.c.due <= param("now"))
