@@ -1,12 +1,13 @@
 """Benchmark: SALDO replies and usage records a second, against simpler peers and at two sizes."""
 
+import asyncio
 import itertools
 from collections.abc import AsyncIterator, Container
 
 from benchmarks.peers import kannel
 from benchmarks.peers.bare_sqlite import bare_loop
 from benchmarks.support import population
-from benchmarks.support.loads import saldo_flood, usage_flood
+from benchmarks.support.loads import saldo_during, saldo_flood, tells_own_spend, usage_flood
 from benchmarks.support.rig import WINDOW, Rig, Served, serve
 from benchmarks.support.smsc import LoadSmsc
 from benchmarks.support.timing import Finding, Pairs
@@ -47,14 +48,19 @@ async def saldo(rig: Rig) -> AsyncIterator[Finding]:
 
 
 async def usage(rig: Rig) -> AsyncIterator[Finding]:
-    rates = Pairs()
+    alone, disturbed = Pairs(), Pairs()
     for turn in range(rig.rounds):
         batches = population.usage_batches(f"u{turn}", rig.lines, _BATCHES)
         bare = bare_loop(await rig.fresh_sqlite(rig.lines), batches)
         async with serve(await rig.fresh_sqlite(rig.lines)) as served:
-            rates.append((await usage_flood(served, batches), bare))
+            alone.append((await usage_flood(served, batches), bare))
+            batches = population.usage_batches(f"v{turn}", rig.lines, _BATCHES)
+            flood = asyncio.create_task(usage_flood(served, batches))
+            await saldo_during(served.smsc, rig.lines, flood, tells_own_spend)
+            disturbed.append((flood.result(), bare))
     work = "`POST /v1/usage` against a bare SQLite loop"
-    yield Finding(work, rates.describe("records a second"))
+    yield Finding(work, alone.describe("records a second"))
+    yield Finding("The same while subscribers ask SALDO", disturbed.describe("records a second"))
 
 
 async def both_floods(

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from statistics import median
+from time import perf_counter
 
 from benchmarks.support import population
 from benchmarks.support.loads import post_batch, saldo_during, saldo_flood, tells_own_spend
@@ -60,6 +61,7 @@ async def _replies(served: Served, lines: range, window: int) -> str:
 
 async def _alerts(served: Served, lines: range, window: int) -> str:
     heard: list[tuple[int, bool]] = []
+    started = perf_counter()
     served.smsc.on_text = lambda number, text, _: heard.append((number, b"112" in text))
     for start in range(0, len(lines), population.BATCH):
         crossing = lines[start : start + population.BATCH]
@@ -69,7 +71,9 @@ async def _alerts(served: Served, lines: range, window: int) -> str:
         while len(heard) < len(lines):
             await asyncio.sleep(0.05)
     require(sorted(heard) == [(n, True) for n in lines], "each line must hear of its bar once")
-    return ""
+    # Most of the deciding falls in the first tenth, which `full_share` leaves out.
+    whole = len(lines) * served.smsc.delay_s / (window * (perf_counter() - started))
+    return f"; {whole:.2f} from the first record on"
 
 
 async def _broadcast(served: Served, lines: range, window: int) -> str:

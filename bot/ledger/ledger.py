@@ -5,6 +5,7 @@ A request is answered only after the commit, so whatever is acknowledged is dura
 
 import asyncio
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -28,6 +29,7 @@ _ATTEMPTS = 5
 # and one large transaction is cheaper than two small ones.
 _LARGE_BATCH, _GATHER_S = 16, 0.001
 _BACKGROUND_TURN = 4  # background work gets every fourth slice while bulk work waits
+_DEMAND_LASTS_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +59,7 @@ class Ledger:
         self._slices = 0
         self._skipped_slice = False
         self._last_sequence = 0
+        self._demanded_at_s = -math.inf
         self._is_closing = False
         self.is_failing = False
         self.clock_skew: ClockSkew | None = None  # while this is set, nothing is written
@@ -64,6 +67,14 @@ class Ledger:
     @property
     def has_written(self) -> bool:
         return self._last_sequence > 0
+
+    @property
+    def is_in_demand(self) -> bool:
+        """Whether a prompt request, a read or a text has just needed the ledger.
+
+        More are then likely to come, and large work should take short turns.
+        """
+        return self._loop.time() < self._demanded_at_s + _DEMAND_LASTS_S
 
     def submit(self, request: Request[Result]) -> asyncio.Future[Result]:
         """The answer comes once the change is durable. `Unavailable` means: try again."""
@@ -94,6 +105,7 @@ class Ledger:
 
     def wake(self) -> None:
         """Start a batch even if no request waits, so that `before_batch` is called."""
+        self._demanded_at_s = self._loop.time()
         self._work.set()
 
     async def now(self, db: Connection) -> Instant:
@@ -110,6 +122,7 @@ class Ledger:
 
     async def read(self, msisdn: str) -> Account:
         """A copy of one line. It does not wait for writers, and changes to it are not saved."""
+        self._demanded_at_s = self._loop.time()
         line, now = await self._reader.line(msisdn)
         if line is None:
             raise unknown_line()
@@ -138,6 +151,8 @@ class Ledger:
     def _take(self) -> list[_WaitingRequest]:
         prompt, bulk, background, last = self._lanes
         entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_PER_BATCH))]
+        if entries:
+            self._demanded_at_s = self._loop.time()
         if bulk or background:
             # A batch of prompt requests skips the slice, to stay fast. The next batch must take
             # one, or large work would never get its turn.

@@ -27,7 +27,7 @@ from bot.actions.clock import postponed_by_clock_skew
 from bot.actions.fields import AmountField, InputModel, InstantField, Msisdn, PlainText
 from bot.actions.lines.corrections import Voided, VoidUsage
 from bot.actions.lines.review import review
-from bot.actions.lines.urgent_first import slices_urgent_first
+from bot.actions.lines.urgent_first import in_turns, slices_urgent_first
 from bot.actions.lines.usage import RecordUsage, UsageResult
 from bot.actions.loads.effects import Effects
 from bot.actions.loads.feed_health import FromFeed
@@ -39,13 +39,12 @@ from bot.api.route import Call, Routes
 from bot.api.routes.dry_run import ChangeQuery, DryRunQuery
 from bot.api.views import ConsequenceView
 from bot.ledger.context import Context
-from bot.ledger.request import SLICE, Request
+from bot.ledger.request import Request
 from bot.limits.counting import NOT_COUNTED
 from bot.values.validation import describe
 from storage.records import Usage
 
 MAX_RECORDS = 10_000
-_READ_AT_ONCE = 1000  # checking more than this would hold up other requests
 _MAX_ID_CHARS = 256
 _FAULTS_SHOWN = 3  # of one record
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -210,17 +209,14 @@ async def _take(call: Call, body: UsageBody, load_id: int | None, send: _Send) -
     answer = UsageAnswer(accepted=0, duplicates=0, rejected=[], not_counted={}, load=load_id)
     indexes: list[int] = []
     records: list[Usage] = []
-    for start in range(0, len(body.records), SLICE):
-        given = body.records[start : start + SLICE]
-        valid_indexes, valid = _read(given, start, call.ledger.context, answer.rejected)
+    async for piece in in_turns(call.ledger, list(enumerate(body.records))):
+        valid_indexes, valid = _read(piece, call.ledger.context, answer.rejected)
         indexes += valid_indexes
         records += valid
-        if len(body.records) > _READ_AT_ONCE:
-            await asyncio.sleep(0)
     malformed, same_id = len(answer.rejected), body.same_id == "replace"
-    # A batch of malformed records alone is sent too, so that its feed and its load count them.
-    slices = await slices_urgent_first(call.ledger, records)
-    for positions in slices or ([[]] if malformed else []):
+    if malformed and not records:  # sent all the same, so that its feed and its load count them
+        await send(RecordUsage([], call.actor, same_id=same_id, load_id=load_id), malformed)
+    async for positions in slices_urgent_first(call.ledger, records):
         chosen = [records[position] for position in positions]
         tally = await send(
             RecordUsage(chosen, call.actor, same_id=same_id, load_id=load_id), malformed
@@ -243,10 +239,10 @@ async def _take(call: Call, body: UsageBody, load_id: int | None, send: _Send) -
 
 
 def _read(
-    given: Sequence[object], start: int, context: Context, rejected: list[RejectedRecord]
+    given: Sequence[tuple[int, object]], context: Context, rejected: list[RejectedRecord]
 ) -> tuple[list[int], list[Usage]]:
     indexes, records = [], []
-    for index, fields in enumerate(given, start):
+    for index, fields in given:
         if type(fields) is dict and len(fields) > len(_KEYS):
             fields = _with_few_unknown_keys(fields)
         try:

@@ -1,10 +1,14 @@
 """In a large batch, the lines that reach a threshold go first, and no result changes."""
 
+from itertools import chain
+
 import pytest
 
 from bot.actions.lines import urgent_first
+from bot.actions.lines.subscriptions import PutSubscription
+from storage.records import Profile, Usage
 from tests.support.rows import column
-from tests.support.service import LINE
+from tests.support.service import LINE, until
 
 CALM, NEW = "+358501112223", "+358501112224"
 pytestmark = pytest.mark.both_databases
@@ -48,3 +52,17 @@ async def test_records_under_a_lines_two_numbers_keep_their_order(api):
     await api.post_usage(*(api.record(1, CALM) for _ in range(3)), late, api.record(500, NEW))
     alerts = [e["data"]["percent"] for e in await api.events() if e["type"] == "alert.raised"]
     assert alerts == [80, 100]
+
+
+async def slice_sizes(ledger, records):
+    slices = [list(each) async for each in urgent_first.slices_urgent_first(ledger, records)]
+    assert sorted(chain(*slices)) == list(range(len(records)))
+    return [len(each) for each in slices]
+
+
+async def test_slices_are_long_only_while_nobody_waits(ledger):
+    records = [Usage(f"r{index}", LINE, 1, "call", 0) for index in range(1100)]
+    await until(lambda: not ledger.is_in_demand)
+    assert await slice_sizes(ledger, records) == [1000, 100]
+    await ledger.submit(PutSubscription(LINE, "api", Profile()))
+    assert await slice_sizes(ledger, records) == [250, 250, 250, 250, 100]
