@@ -1,6 +1,9 @@
 """Runs a subscriber's command on a line. SMS and USSD both use it."""
 
+from copy import copy
+
 from bot.actions.lines.care import named_value
+from bot.actions.lines.earlier_details import keep_earlier_details
 from bot.dialogue.commands import Command
 from bot.dialogue.responses import Response, respond, respond_to_naming
 from bot.dialogue.wording.words import TextWriter
@@ -26,10 +29,11 @@ async def run_command(
 
 
 def _name_line(batch: Batch, writer: TextWriter, account: Account, command: Command) -> Response:
-    line, before = account.line, account.line.name
+    line, before = account.line, copy(account.line)
     is_allowed = batch.context.parser.names.may_be_given(command.name or "")
     response = respond_to_naming(writer, line, command, is_allowed=is_allowed)
-    if line.name != before:
+    if line.name != before.name:
+        keep_earlier_details(batch, before, line, account.actor)
         batch.audit(account.actor, "line.update", line.msisdn, named_value("name", line.name))
     return response
 

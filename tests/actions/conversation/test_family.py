@@ -197,6 +197,8 @@ async def test_an_erased_lines_earlier_names_leave_old_lists(ledger, play, last)
     for name, change in (
         ("Emma Virta", from_a_file),
         ("Siiri", partial(rename, ledger)),
+        ("Aino", from_a_file),
+        ("Kerttu", lambda name: answer(ledger, f"NAME {PHONE} {name}")),
         ("Tuuli", from_a_file),
     ):
         await change(name)
@@ -210,9 +212,8 @@ async def test_an_erased_lines_earlier_names_leave_old_lists(ledger, play, last)
     await play.act("= day 2027-03-20")
     await finish_erasures(ledger)
     stored = repr(await contents(ledger.database))
-    assert [name for name in ("Emma", "Virta", "Siiri", "Tuuli", "Leo") if name in stored] == [
-        "Leo"
-    ]
+    names = ("Emma", "Virta", "Siiri", "Aino", "Kerttu", "Tuuli", "Leo")
+    assert [name for name in names if name in stored] == ["Leo"]
 
 
 @pytest.mark.parametrize(
