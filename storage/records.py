@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import Literal, NamedTuple, TypeAlias
 
 Instant: TypeAlias = int
@@ -248,6 +249,10 @@ class Line:
     past: Past = field(default=Past())
     contacts: tuple[str, ...] = ()  # they get the owner's copies and may ask, but change nothing
 
+    def __copy__(self) -> "Line":
+        """Every event copies its line, and `copy`'s own way is several times slower."""
+        return Line(*_line_values(self))
+
     @property
     def barred(self) -> bool:
         return self.barred_at is not None
@@ -280,6 +285,9 @@ class Line:
         if self.active:
             due_at = min(self.period_end, due_at or self.period_end)
         return min(due_at, caps_due_at) if due_at and caps_due_at else due_at or caps_due_at
+
+
+_line_values = attrgetter(*(each.name for each in fields(Line)))
 
 
 class Handover(NamedTuple):

@@ -7,7 +7,7 @@ writes all of it with a few statements.
 import json
 from collections import Counter
 from collections.abc import Iterable
-from typing import TypeVar, cast
+from typing import Any, TypeVar
 
 from bot.dialogue.wording.names import Follower, for_sms
 from bot.dialogue.wording.notices import notice
@@ -76,12 +76,13 @@ class Batch:
         self._unannounced: list[Event] = []
         self._event_rows: list[Row] = []
         self._audit: list[audit.AuditEntry] = []
-        self._buffers: dict[type[BatchBuffer], BatchBuffer] = {}
+        self._buffers: dict[type[BatchBuffer], Any] = {}
 
     def buffer(self, kind: type[AnyBuffer]) -> AnyBuffer:
-        if kind not in self._buffers:
-            self._buffers[kind] = kind(self)
-        return cast(AnyBuffer, self._buffers[kind])
+        buffer: AnyBuffer | None = self._buffers.get(kind)
+        if buffer is None:
+            buffer = self._buffers[kind] = kind(self)
+        return buffer
 
     async def open(self) -> None:
         if self.wanted_senders:

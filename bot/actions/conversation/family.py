@@ -31,10 +31,11 @@ class FamilySizes(BatchBuffer):
         self._counts = await followers.counts(self.batch.db, self.batch.wanted_senders)
 
     def of(self, sender: str) -> int:
-        count = self._counts.get(sender)
+        if (count := self._counts.get(sender)) is None:
+            return 0
         # During a handover, the stored count is still the previous holder's.
         is_handed_over = any(each.msisdn == sender for each in self.batch.handovers)
-        return 0 if count is None or is_handed_over else count.lines
+        return 0 if is_handed_over else count.lines
 
 
 class Family:

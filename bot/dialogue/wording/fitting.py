@@ -1,10 +1,13 @@
 """Fits a text into one SMS or USSD screen, by choosing shorter variants or cutting pages."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 from bot.sms.coding import septet_count
+
+_Shape = tuple[int, bool]  # a variant's length, and whether it is a last resort
 
 
 class Variant(NamedTuple):
@@ -26,16 +29,30 @@ def fullest(
     sentences: Sequence[Sequence[Variant]], join: Callable[[list[str]], str], septets: int
 ) -> str:
     """Take one variant of each sentence: the most facts that fit, then the most words."""
-    choices = sorted(product(*sentences), key=_loss)
-    texts = [join([variant.text for variant in variants]) for variants in choices]
-    fitting = (text for text in texts if len(text) <= septets and fits(text, septets))
-    return next(fitting, None) or min(texts, key=len)
+    shapes = tuple(tuple([(len(v.text), v.last_resort) for v in each]) for each in sentences)
+    room = septets - len(join([""] * len(sentences)))
+    for choice in _best_first(shapes, room):
+        text = join([each[index].text for each, index in zip(sentences, choice, strict=True)])
+        if fits(text, septets):
+            return text
+    return join([min(each, key=_shortest_then_fullest).text for each in sentences])
 
 
-def _loss(variants: Sequence[Variant]) -> tuple[int, int, int]:
-    # If a fact must go, drop an early one: the later sentences say what happens next.
-    lost = [position for position, variant in enumerate(variants) if variant.last_resort]
-    return len(lost), sum(lost), -sum([len(variant.text) for variant in variants])
+@lru_cache(maxsize=1024)  # most texts of one kind have sentences of the same lengths
+def _best_first(shapes: tuple[tuple[_Shape, ...], ...], room: int) -> list[tuple[int, ...]]:
+    """The choices of variants that have at most `room` characters."""
+    losses = {}
+    for choice in product(*(range(len(each)) for each in shapes)):
+        chosen = [each[index] for each, index in zip(shapes, choice, strict=True)]
+        if (length := sum(length for length, _ in chosen)) <= room:
+            # If a fact must go, drop an early one: the later sentences say what happens next.
+            lost = [position for position, (_, last_resort) in enumerate(chosen) if last_resort]
+            losses[choice] = len(lost), sum(lost), -length
+    return sorted(losses, key=losses.__getitem__)
+
+
+def _shortest_then_fullest(variant: Variant) -> tuple[int, bool]:
+    return len(variant.text), variant.last_resort
 
 
 def cut(text: str, tail: str, septets: int) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from pydantic_core import from_json, to_json
+from pydantic_core import from_json
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -143,6 +143,7 @@ _SPEND = ["spent_micros", "breakdown"]  # adjacent fields; most records change o
 _AFTER_SPEND = _SPENT + len(_SPEND)
 _NO_PAST = Past()
 _CONSENTS, _RUNS = Meter._fields.index("consents"), Meter._fields.index("runs")
+_compact_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _plain_values = attrgetter(*_FIELDS[:_CAPS])
 
 # Lines are the hottest path, so their rows are read by position, in `from_row`.
@@ -204,7 +205,7 @@ def _decode_past(stored: str) -> Past:
 
 
 def _to_row(line: Line, caps: str | None) -> tuple[Any, ...]:
-    past = None if line.past == _NO_PAST else json.dumps(line.past, separators=(",", ":"))
+    past = None if line.past == _NO_PAST else _compact_json(line.past)
     services, contacts = " ".join(line.services) or None, " ".join(line.contacts) or None
     return (*_plain_values(line), caps, services, past, contacts)
 
@@ -375,4 +376,4 @@ def _decode_meter(stored: list[Any]) -> Meter:
 
 
 def encode_caps(caps: Caps) -> str | None:
-    return None if caps == NO_CAPS else to_json(caps).decode()
+    return None if caps == NO_CAPS else _compact_json(caps)
