@@ -14,6 +14,7 @@ from click.testing import CliRunner
 from bot.cli.main import main
 from bot.config.settings import Settings
 from bot.service.running import run_service
+from tests.support.forked import fork_service
 
 TOKEN = "test-api-token"
 USSD_TOKEN = "test-ussd-token"
@@ -119,16 +120,15 @@ async def in_process(settings):
 
 
 @asynccontextmanager
-async def as_process(settings):
+async def as_process(settings, *, forked=False):
     """A real `saldobot serve`. Yields an `Api` that also has `.process` and `.log`, its lines."""
-    process = await asyncio.create_subprocess_exec(
-        sys.executable,
-        "-m",
-        "bot",
-        "serve",
-        env=environment(settings),
-        stderr=asyncio.subprocess.PIPE,
-    )
+    if forked:
+        process = await fork_service(environment(settings))
+    else:
+        command = sys.executable, "-m", "bot", "serve"
+        process = await asyncio.create_subprocess_exec(
+            *command, env=environment(settings), stderr=asyncio.subprocess.PIPE
+        )
     log = []
 
     async def read_log():

@@ -26,7 +26,7 @@ class Fleet:
 
     async def add(self):
         stack = AsyncExitStack()
-        instance = await stack.enter_async_context(as_process(self._settings))
+        instance = await stack.enter_async_context(as_process(self._settings, forked=True))
         self._stacks[instance] = stack
         self._started.append(instance)
         self.instances.append(instance)

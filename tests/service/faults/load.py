@@ -7,6 +7,7 @@ from decimal import Decimal
 from random import Random
 
 from tests.service.faults.expectation import Expectation
+from tests.service.faults.families import Family
 from tests.service.faults.fleet import PATIENCE_S
 from tests.service.faults.movers import Mover
 from tests.service.faults.travellers import Traveller
@@ -29,6 +30,7 @@ class Load:
         self.expected = {number: Expectation() for number in SPENDERS}
         self.movers = [Mover(fleet, index, seed) for index in range(6)]
         self.movers += [Traveller(fleet, smsc, index, seed) for index in range(2)]
+        self.family = Family(fleet, smsc)
         self.wrong_loads = WrongLoads(fleet)
         self.broadcasts = {}  # text by id
         self.counts = Counter()
@@ -48,6 +50,7 @@ class Load:
         await together(call("PUT", f"/v1/subscriptions/{n}", {"language": "en"}) for n in EVERYONE)
         await together(call("PUT", f"/v1/subscriptions/{n}/service", service) for n in SPENDERS)
         await together(mover.add() for mover in self.movers)
+        await self.family.add()
         await self.wrong_loads.add()
 
     async def run_period(self):
@@ -56,8 +59,8 @@ class Load:
             for expected in self.expected.values():
                 expected.start_period()
         moving = (mover.live(self._now.replace("-15T", "-14T")) for mover in self.movers)
-        undoing = self.wrong_loads.live(self._now)
-        await together([self._broadcast(), undoing, *map(self._live, SPENDERS), *moving])
+        others = self.wrong_loads.live(self._now), self.family.live(self._now)
+        await together([self._broadcast(), *others, *map(self._live, SPENDERS), *moving])
         await together(map(self.compare, SPENDERS))
         self._period += 1
 

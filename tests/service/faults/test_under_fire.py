@@ -118,6 +118,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
             checks.check_given_up(carrier, feed.given_up)
             for mover in load.movers:
                 mover.check(havoc, feed.events)
+            load.family.check(feed.events)
             load.wrong_loads.check(feed.events)
             checks.check_webhooks(endpoint.taken, feed.events)
             checks.check_broadcasts(load, havoc)
@@ -130,7 +131,7 @@ async def test_nothing_acknowledged_is_lost_and_nothing_is_decided_twice(
     summary = Counter(fault.kind for fault in havoc.faults) + load.counts + carrier.counts
     summary["undelivered"], summary["given up"] = feed.undelivered.total(), len(feed.given_up)
     summary = sum((mover.counts for mover in load.movers), summary)
-    summary += load.wrong_loads.counts
+    summary += load.wrong_loads.counts + load.family.counts
     summary["periods"], summary["events"] = len(load.broadcasts), len(feed.events)
     summary["texts"], summary["repeats"] = sum(map(len, havoc.texts.values())), repeats
     print(f"seed {SEED}: {dict(summary)}, {fleet.retries} client retries")
