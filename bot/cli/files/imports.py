@@ -74,7 +74,8 @@ def subscribers(
     Columns: msisdn, and any of language, cycle_day, plan, limit, owner, kind, customer, services
     and marketing. For a service that is moved here in the middle of a period: active_since,
     opening_spent, opening_carried, barred and next_limit. For the rest of a line's state: options,
-    caps, locked and status.
+    caps, locked and status. For families and companies: name, reference, contacts and
+    user_may_continue.
     """
     _import(
         "subscribers",
