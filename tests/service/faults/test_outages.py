@@ -93,7 +93,7 @@ async def _live_through(outage, api, smsc, answers):
 
 
 async def test_a_full_disk_is_a_temporary_error(bound, smsc, answers):
-    async with as_process(bound) as api:
+    async with as_process(bound, forked=True) as api:
         await _live_through(_full_disk(api.process), api, smsc, answers)
     check_log("".join(api.log))
 

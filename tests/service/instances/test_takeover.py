@@ -30,7 +30,7 @@ async def test_the_work_of_the_dead_and_the_frozen_is_taken_over(settings, smsc,
     endpoint.is_answering.clear()
     async with AsyncExitStack() as stack:
         for number, stop in numbers.items():
-            serving = as_process(settings | endpoint.settings | {"smpp_url": smsc.url})
+            serving = as_process(settings | endpoint.settings | {"smpp_url": smsc.url}, forked=True)
             victim = await stack.enter_async_context(serving)
             await _stop_with_work_in_hand(victim, smsc, endpoint, number, stop)
         heir = await start(**endpoint.settings)

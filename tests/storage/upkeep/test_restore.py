@@ -34,7 +34,7 @@ async def test_a_bad_backup_changes_nothing(settings, tmp_path, damage, cause):
 async def test_a_database_in_use_is_refused_and_a_killed_ones_log_is_set_aside(settings, tmp_path):
     file = tmp_path / "backup.db"
     assert (await call_command(settings, "backup", file))[0] == 0
-    async with as_process(settings) as api:
+    async with as_process(settings, forked=True) as api:
         await api.add_line()
         status, _, errors = await call_command(settings, "restore", file)
         assert (status, "stop the service first" in errors) == (1, True)
