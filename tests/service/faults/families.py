@@ -43,7 +43,8 @@ class Family:
         async with asyncio.timeout(PATIENCE_S):
             for follower in (CONTACT, self._owner):
                 await self._hear(follower, "Emma", "112")
-                await self._smsc.phone(follower).text("LISÄ 50 Emma")
+                # A name would wait for the sentence model, which no instance lives to learn.
+                await self._smsc.phone(follower).text(f"LISÄ 50 {CHILDREN['Emma']}")
                 await self._smsc.phone(follower).text("KYLLÄ")
                 emma = await self._line("Emma")
                 expected = ("0.00", True) if follower == CONTACT else ("50.00", False)

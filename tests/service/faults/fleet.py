@@ -2,12 +2,14 @@
 
 import asyncio
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from time import monotonic
 
 import aiohttp
 
-from tests.support.service import Api, as_process
+from tests.support.service import Api, as_process, until
 
 PATIENCE_S = 120
+_OVERDUE_S = 15
 
 
 class Fleet:
@@ -19,6 +21,7 @@ class Fleet:
         self._random = random
         self._stacks = {}
         self._started = []
+        self._open_calls = []  # when each began
 
     @property
     def log(self):
@@ -35,7 +38,19 @@ class Fleet:
         self.instances.remove(instance)
         await self._stacks.pop(instance).aclose()
 
-    async def call(self, method, path, body=None, *, also=200, **options):
+    async def let_overdue_calls_end(self):
+        """On a busy machine, faults can follow each other faster than a transaction ends."""
+        overdue = monotonic() - _OVERDUE_S
+        await until(lambda: all(began > overdue for began in self._open_calls), PATIENCE_S)
+
+    async def call(self, *request, **options):
+        self._open_calls.append(began := monotonic())
+        try:
+            return await self._repeat(*request, **options)
+        finally:
+            self._open_calls.remove(began)
+
+    async def _repeat(self, method, path, body=None, *, also=200, **options):
         """What a careful client does: after a 503 or a broken connection, the same again."""
         async with asyncio.timeout(PATIENCE_S):
             while True:

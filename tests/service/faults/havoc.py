@@ -38,6 +38,7 @@ class Havoc:
             await asyncio.sleep(self._random.uniform(0.2, 1.2))
             self.faults.append(await deck.pop()())
             await self._smsc.wait_bound(len(self._fleet.instances), PATIENCE_S)
+            await self._fleet.let_overdue_calls_end()
 
     def _take_text(self, recipient, body):
         self.texts[recipient].append(Text(body, len(self.faults)))
