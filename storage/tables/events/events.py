@@ -4,12 +4,24 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, exists, select
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    FromClause,
+    Index,
+    Integer,
+    Table,
+    Text,
+    exists,
+    func,
+    select,
+)
 
 from storage.engine.database import Connection, Row
 from storage.engine.personal_data import exported_as, free_text, phone_number
 from storage.engine.query import Query, among, flag, param, update_skip_locked
-from storage.engine.schema import Key, constant, metadata, partial_index, serial
+from storage.engine.schema import Key, constant, int_constant, metadata, partial_index, serial
 from storage.records import Instant
 from storage.tables.webhooks import endpoints, posts
 from storage.tables.webhooks.posts import EventSummary
@@ -62,6 +74,15 @@ class StoredEvent(NamedTuple):
         return "shadow" in self.data and "shadow" in json.loads(self.data)  # few need parsing
 
 
+def unindexed_due(rows: FromClause) -> ColumnElement[int]:
+    """`push_due`, for a statement that finds its events by id or by number.
+
+    With the plain column, PostgreSQL may believe that no event waits, and read the whole backlog
+    for each row. Adding zero is not enough: it still sees that the column cannot be null.
+    """
+    return func.nullif(rows.c.push_due, int_constant(-1), type_=BigInteger)
+
+
 _APPEND_LOCK = -3
 
 _all = select(events)
@@ -84,9 +105,9 @@ _RENUMBERINGS = Query(
     ).order_by(events.c.msisdn, events.c.id),
     StoredEvent,
 )
-_waiting = (_unpushed, events.c.push_due <= param("now"))
+_is_due = unindexed_due(events) <= param("now")
 _HURRY = Query(
-    update_skip_locked(events, *_waiting, among(events.c.msisdn, "numbers")).values(push_due=0)
+    update_skip_locked(events, _is_due, among(events.c.msisdn, "numbers")).values(push_due=0)
 )
 
 

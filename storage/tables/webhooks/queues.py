@@ -24,7 +24,7 @@ from sqlalchemy import (
 from storage.engine.database import Connection
 from storage.engine.query import Query, RowT_co, among, param, update_skip_locked
 from storage.engine.schema import constant
-from storage.tables.events.events import events
+from storage.tables.events.events import events, unindexed_due
 from storage.tables.webhooks import posts
 from storage.tables.webhooks.endpoints import DEFAULT
 from storage.tables.webhooks.posts import EventSummary
@@ -45,7 +45,7 @@ class WebhookBacklog(NamedTuple):
 def _waits(rows: FromClause) -> ColumnElement[bool]:
     if "endpoint" in rows.c:
         return rows.c.endpoint == param("endpoint")
-    return rows.c.push_due.is_not(None)
+    return unindexed_due(rows).is_not(None)
 
 
 class _Queries:
@@ -54,8 +54,10 @@ class _Queries:
     def __init__(self, table: Table) -> None:
         c, waits, earlier = table.c, _waits(table), table.alias("earlier")
         chosen, on_line = among(c.id, "ids"), c.msisdn == param("number")
-        # "+ 0" stops the planner from choosing an index that would scan the whole backlog.
-        is_due, is_held = c.push_due + 0 <= param("now"), among(c.push_due + 0, "leases")
+        # Only the statements that go through the backlog may use its index.
+        in_backlog = c.push_due.is_not(None) if table is events else waits
+        is_due = unindexed_due(table) <= param("now")
+        is_held = among(unindexed_due(table), "leases")
         due = {"push_due": param("due")}
 
         def take(*where: ColumnElement[bool]) -> Update | Delete:
@@ -67,12 +69,13 @@ class _Queries:
             return Query(update_skip_locked(table, waits, *where).where(waits).values(due))
 
         behind = exists().where(_waits(earlier), earlier.c.msisdn == c.msisdn, earlier.c.id < c.id)
-        pending = select(c.id, c.msisdn, c.push_attempts.label("attempts")).where(waits)
-        in_turn = pending.where(c.push_due <= param("now"), ~behind).order_by(c.push_due, c.id)
+        pending = select(c.id, c.msisdn, c.push_attempts.label("attempts"))
+        in_turn = pending.where(in_backlog, c.push_due <= param("now"), ~behind)
+        in_turn = in_turn.order_by(c.push_due, c.id)
         self.due = Query(in_turn.limit(param("most")), PendingPost)
         untried = in_turn.where(c.push_attempts + 0 == 0)
         self.due_untried = Query(untried.limit(param("most")), PendingPost)
-        self.waiting = Query(pending.where(chosen), PendingPost)
+        self.waiting = Query(pending.where(waits, chosen), PendingPost)
         self.still_due = Query(
             select(c.id).where(waits, chosen, is_due, ~behind).with_for_update(skip_locked=True),
             int,
@@ -87,20 +90,23 @@ class _Queries:
         self.move_later = move(on_line, c.id + 0 > param("event"))
         self.release = Query(
             update(table)
-            .where(waits, c.push_due.between(param("now"), param("until")))
+            .where(in_backlog, c.push_due.between(param("now"), param("until")))
             .values(push_due=param("now"))
         )
         self.any_before = Query(
             select(c.id).where(waits, on_line, c.id < param("event")).limit(1), int
         )
         counted = select(func.count().label("waiting"), func.min(c.id + 0).label("oldest_id"))
-        totals = counted.where(waits).subquery()
+        totals = counted.where(in_backlog).subquery()
         sequence = (
             select(events.c.sequence).where(events.c.id == totals.c.oldest_id).scalar_subquery()
         )
         self.backlog = Query(select(totals, sequence.label("oldest_sequence")), WebhookBacklog)
-        # Appending "" does the same. A scan by id is better, as its first row usually matches.
-        its = waits if table is events else c.endpoint.concat(constant("")) == param("endpoint")
+        # Appending "" hides the column from its indexes. A scan by id is better, as its first row
+        # usually matches.
+        its = in_backlog
+        if table is not events:
+            its = c.endpoint.concat(constant("")) == param("endpoint")
         failed = select(c.id).where(its, c.id >= param("event"), c.push_attempts > 0)
         self.failing = Query(failed.order_by(c.id).limit(1), int)
 
