@@ -39,7 +39,7 @@ from bot.imports.feeds.profile import load_profiles
 from bot.imports.watch.watcher import watch_folder
 from bot.ledger.ledger import Ledger
 from bot.ledger.opening import open_ledger
-from bot.service import disk_watch
+from bot.service import disk_watch, queue_watch
 from bot.service.chores import repeat, run_once
 from bot.service.clock_watch import LOOK_S, ClockWatch
 from bot.service.sentence_model import SentenceModelBuilder
@@ -161,6 +161,9 @@ def _chores(
         chores.append(("Watching the clock", clock_watch.look, LOOK_S))
     if path := sqlite_path(settings.database_url.get_secret_value()):
         chores.append(("Watching the disk", disk_watch.DiskWatch(path).look, disk_watch.LOOK_S))
+    else:
+        look = queue_watch.QueueWatch(ledger.database).look
+        chores.append(("Watching the queues", look, queue_watch.LOOK_S))
     if settings.watch_dir:
         watch = partial(watch_folder, ledger, settings.watch_dir, settings.watch_quiet_s)
         chores.append(("Watching the folder", watch, 0))
