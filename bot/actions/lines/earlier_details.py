@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bot.actions.lines.care import named_value
+from bot.actions.numbers.history import ENDED, VACATED
 from bot.ledger.batch import Batch
 from bot.values.messages import Message, from_stored, joined
 from storage.engine.database import Connection
@@ -37,10 +38,13 @@ def keep_earlier_details(batch: Batch, before: Line, after: Line | None, actor: 
 
 
 async def earlier_details(db: Connection, msisdn: str) -> EarlierDetails:
-    """From the entries under this number, and under its lines' earlier numbers."""
+    """Of the number's line and those that ended with it, also under their earlier numbers."""
     found = EarlierDetails(set(), set())
     earlier = [each.sequence_range for each in await number_assignments.of_lines_at(db, msisdn)]
-    for number, after, until in (SequenceRange(msisdn, 0, LATEST), *earlier):
+    # An entry from before a line last left the number may be about a line that has moved on.
+    left = await audit.latest(db, msisdn, LATEST, 1, [ENDED, VACATED])
+    latest = SequenceRange(msisdn, left[0].sequence if left else 0, LATEST)
+    for number, after, until in (latest, *earlier):
         entries = await audit.latest(db, number, until, _MOST_ENTRIES, _ACTIONS)
         for entry in (entry for entry in entries if entry.sequence > after):
             for values in (part.values for part in _parts(from_stored(entry.detail))):

@@ -5,8 +5,10 @@ the handover is stored, and its other lines follow in slices. Until then `Batch.
 any line that a request touches. So the number's next holder never owns one, even for a moment.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
+from bot.actions.lines.earlier_details import keep_earlier_details
 from bot.actions.outbox.finishing import finish
 from bot.ledger.batch import Batch
 from bot.ledger.ledger import Ledger
@@ -40,7 +42,9 @@ async def hand_over(
         return
     handover = Handover(batch.next_sequence(), old, new, reason, actor)
     for account in followed:
+        before = copy(account.line)
         follow_handover(account, handover)
+        keep_earlier_details(batch, before, account.line, actor)
     await batch.flush()
     if more_may_come or (await followers.count(batch.db, old)).lines:
         await handovers.add(batch.db, handover)

@@ -18,6 +18,7 @@ from tests.dialogue.player import NUMBERS, PHONE, Player, queued_texts
 from tests.support.rows import column, contents
 
 OWNER, CONTACT = NUMBERS["owner"], NUMBERS["contact"]
+MOVED = "+358459000001"
 
 
 @pytest.fixture
@@ -203,17 +204,42 @@ async def test_an_erased_lines_earlier_names_leave_old_lists(ledger, play, last)
     ):
         await change(name)
         assert f"{name}:" in await answer(ledger, "LINES")
-    await ledger.submit(Renumber(PHONE, "api", moved := "+358459000001"))
+    await ledger.submit(Renumber(PHONE, "api", MOVED))
     stranger = NUMBERS["stranger"]
     await ledger.submit(
-        EndSubscription(moved, "api") if last == "end" else Transfer(moved, "api", stranger)
+        EndSubscription(MOVED, "api") if last == "end" else Transfer(MOVED, "api", stranger)
     )
-    await erase(ledger, moved, "api")
+    await erase(ledger, MOVED, "api")
     await play.act("= day 2027-03-20")
     await finish_erasures(ledger)
     stored = repr(await contents(ledger.database))
     names = ("Emma", "Virta", "Siiri", "Aino", "Kerttu", "Tuuli", "Leo")
     assert [name for name in names if name in stored] == ["Leo"]
+
+
+@pytest.mark.parametrize("reader", [OWNER, CONTACT])
+@pytest.mark.parametrize(
+    "leave",
+    [EndSubscription, partial(Renumber, new=MOVED), partial(Transfer, owner=NUMBERS["stranger"])],
+)
+async def test_an_erased_line_leaves_the_lists_under_a_number_that_was_given_up(
+    ledger, play, reader, leave
+):
+    child = Subscriber("+358459000002", Profile(owner=OWNER, contacts=(CONTACT,), name="Ronja"))
+    await ledger.submit(LoadSubscribers([Subscriber(CONTACT, Profile()), child], "import"))
+    assert "Ronja:" in await answer(ledger, "LINES", reader)
+    await ledger.submit(leave(reader, "api"))
+    await erase(ledger, child.msisdn, "api")
+    assert "Ronja" not in repr(await contents(ledger.database))
+
+
+async def test_an_erasure_leaves_the_name_of_a_line_that_had_the_number_before(ledger, play):
+    assert "Emma:" in await answer(ledger, "LINES")
+    await ledger.submit(Renumber(PHONE, "api", MOVED))
+    await rename(ledger, "Leo")
+    before = await queued_texts(ledger)
+    await erase(ledger, PHONE, "api")
+    assert await queued_texts(ledger) == before
 
 
 @pytest.mark.parametrize(
