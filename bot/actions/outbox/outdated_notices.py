@@ -54,6 +54,7 @@ class ThreadNotice(NamedTuple):
     # Whether its reader may have got it. False if it was withdrawn before any part could go.
     may_be_known: bool
     may_have_arrived: bool = False  # the same, and it has not failed either
+    follows_new_number: bool = False  # then the thread's earlier notices are under the old number
 
 
 def to_withdraw(thread: Sequence[ThreadNotice], line: Line | None, now: Instant) -> dict[int, str]:
@@ -82,11 +83,12 @@ def to_withdraw(thread: Sequence[ThreadNotice], line: Line | None, now: Instant)
 
 def _needless_liftings(thread: Sequence[ThreadNotice], withdrawn: dict[int, str]) -> list[int]:
     needless = []
-    knows_of_bar = has_own_notice = False
+    knows_of_bar, has_own_notice = thread[0].follows_new_number, False
     for notice in thread:
-        is_heard = notice.may_be_known or (notice.is_waiting and notice.id not in withdrawn)
+        # In doubt, a bar counts as told and a lifting as not told. So no lifting is missed.
+        gets_through = notice.id not in withdrawn and (notice.is_waiting or notice.may_have_arrived)
         if notice.subject.tells_of_stop:
-            knows_of_bar |= is_heard
+            knows_of_bar |= gets_through or notice.may_be_known
             has_own_notice |= not notice.subject.goes_on
         elif notice.subject.notice in LIFTINGS:
             # If we have no notice of the bar, the line's previous system set it and told the
@@ -94,6 +96,6 @@ def _needless_liftings(thread: Sequence[ThreadNotice], withdrawn: dict[int, str]
             knows_of_bar |= not has_own_notice
             if notice.is_waiting and not knows_of_bar:
                 needless.append(notice.id)
-            knows_of_bar &= not is_heard
+            knows_of_bar &= not gets_through
             has_own_notice = False
     return needless

@@ -10,6 +10,7 @@ from bot.ledger.notice_subjects import LIFTINGS, NoticeSubject
 from bot.sms.retries import ERRORS_BEFORE_PASSING
 from bot.values.instants import SECOND
 from bot.values.messages import Message, from_stored, to_stored
+from storage.records import Instant
 from storage.tables.lines import lines
 from storage.tables.outbox import notices, outbox
 from storage.tables.outbox.notices import StoredNotice
@@ -32,16 +33,19 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     if not readers:
         return set()
     db, numbers = batch.db, {msisdn for _, msisdn in readers}
-    found = await lines.read(db, numbers) | {
-        n: batch.lines[n] for n in numbers & batch.lines.keys()
+    involved = numbers | {recipient for recipient, _ in readers}
+    found = await lines.read(db, involved) | {
+        n: batch.lines[n] for n in involved & batch.lines.keys()
     }
     stored = {each.id: each for each in await notices.of_lines(db, numbers)}
     threads: dict[tuple[str, str, str], list[ThreadNotice]] = defaultdict(list)
     for each in stored.values():
         msisdn = each.about or each.recipient
         is_this_holders = msisdn not in found or each.sequence > found[msisdn].held_sequence
-        if each.tells and (each.recipient, msisdn) in readers and is_this_holders:
-            notice = _as_judged(each, NoticeSubject.read(each.tells), batch.last_sequence)
+        if each.tells and (reader := (each.recipient, msisdn)) in readers and is_this_holders:
+            held_since = max(found[n].held_since if n in found else 0 for n in reader)
+            subject = NoticeSubject.read(each.tells)
+            notice = _as_judged(each, subject, batch.last_sequence, held_since)
             threads[msisdn, each.recipient, notice.subject.topic].append(notice)
 
     by_cause = defaultdict(list)
@@ -69,7 +73,9 @@ def _needs_check(text: QueuedText, subject: NoticeSubject, fresh_after: int, now
     return has_waited or subject.is_over(now) or subject.notice in LIFTINGS
 
 
-def _as_judged(stored: StoredNotice, subject: NoticeSubject, now: int) -> ThreadNotice:
+def _as_judged(
+    stored: StoredNotice, subject: NoticeSubject, now: int, held_since: Instant
+) -> ThreadNotice:
     is_queued, was_claimed = stored.state == "queued", stored.claimed_by is not None
     may_have_gone = stored.unconfirmed or stored.parts_sent > 0 or (is_queued and was_claimed)
     return ThreadNotice(
@@ -78,4 +84,5 @@ def _as_judged(stored: StoredNotice, subject: NoticeSubject, now: int) -> Thread
         is_waiting=is_queued and not (was_claimed and stored.due > now),
         may_be_known=may_have_gone or stored.state not in ("queued", "cancelled"),
         may_have_arrived=stored.state in ("sent", "delivered") or (is_queued and may_have_gone),
+        follows_new_number=stored.created_at <= held_since,
     )

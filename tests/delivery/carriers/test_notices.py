@@ -109,6 +109,43 @@ async def test_a_bar_that_may_have_been_told_has_its_lifting_told(connect, carri
     await text_states_become(api, ["cancelled", "sent"])
 
 
+@pytest.mark.parametrize("fate", ["cancelled", "failed"])
+async def test_a_lifting_that_may_not_have_arrived_leaves_the_next_one_owed(connect, carrier, fate):
+    api = await connect()
+    await add_lines(api, [LINE])
+    await api.spend(500)
+    await text_states_become(api, ["sent"])
+    carrier.answer = lambda submit: 0x0B if fate == "failed" else carrier.go_down()
+    await api.move_clock(NEXT_PERIOD)
+    await carrier.submit_number(2)
+    await text_states_become(api, ["sent", "failed" if fate == "failed" else "queued"])
+    carrier.go_down()
+    await until(lambda: not api.service.transport.window)
+    await api.spend(500)
+    await api.ok("DELETE", f"/v1/subscriptions/{LINE}/bar")
+    carrier.answer, carrier.is_down = lambda submit: 0, False
+    await text_states_become(api, ["sent", fate, "cancelled", "sent"])
+
+
+@pytest.mark.parametrize("mover", [LINE, OTHER])
+async def test_a_bar_that_was_told_to_an_earlier_number_has_its_lifting_told(
+    connect, carrier, quick_retries, mover
+):
+    api, new = await connect(), "+358509990000"
+    await api.add_line(OTHER, plan=None, language="en")
+    await add_lines(api, [LINE], owner=OTHER)
+    await api.spend(500)
+    await text_states_become(api, ["sent"] * 2)
+    carrier.answer = lambda submit: QUEUE_FULL
+    await api.move_clock(NEXT_PERIOD)
+    await api.spend(500)
+    await text_states_become(api, ["sent"] * 2 + ["cancelled"] * 2 + ["queued"] * 2)
+    await api.ok("POST", f"/v1/subscriptions/{mover}/renumber", {"msisdn": new})
+    await api.ok("DELETE", f"/v1/subscriptions/{new if mover == LINE else LINE}/bar")
+    carrier.answer = lambda submit: 0
+    await until(lambda: any(b"lifted" in text for text in carrier.taken(new)), 15)
+
+
 async def test_a_bar_that_ends_before_it_could_be_told_marks_the_line(
     connect, carrier, quick_retries
 ):
