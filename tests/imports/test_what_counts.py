@@ -35,6 +35,14 @@ async def test_a_subscriber_file_opens_a_balance_once(api, load):
     assert line["period_start"].startswith("2027-03-01")
 
 
+async def test_a_subscriber_file_tells_of_the_bars_that_it_lifts(load):
+    header = "msisdn,plan,limit,opening_spent\n"
+    for limit in (500, 1000):
+        content = f"{header}{OTHER},saldobot-standard,{limit},510\n"
+        _, output, _ = await load(content, kind="subscribers")
+    assert "Lines: 0 alerted, 0 barred, 1 lifted" in output
+
+
 async def test_a_quiet_import_bars_and_sends_no_text(api, load):
     await load(usage_csv(row("a", "500")), "--quiet")
     assert (await api.event_types())[1:] == ["alert.raised", "bar.set"]

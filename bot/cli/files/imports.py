@@ -200,7 +200,7 @@ def _print_summary(kind: KindName, summary: Summary, dry_run: bool) -> None:
     click.echo(counts)
     if summary.load_id:
         click.echo(f"Load {summary.load_id}. Lines: {effects}.")
-    elif summary.blocked:
+    elif summary.blocked or summary.effects.lifted or summary.effects.resumed:
         click.echo(f"Lines: {effects}.")
 
 
