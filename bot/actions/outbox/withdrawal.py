@@ -33,11 +33,13 @@ async def withdraw_untrue(batch: Batch, ready: Sequence[QueuedText], link_up_at:
     if not readers:
         return set()
     db, numbers = batch.db, {msisdn for _, msisdn in readers}
+    # The notices are read first. Another instance may add one at any moment, and an older state
+    # of its line would make it look untrue.
+    stored = {each.id: each for each in await notices.of_lines(db, numbers)}
     involved = numbers | {recipient for recipient, _ in readers}
     found = await lines.read(db, involved) | {
         n: batch.lines[n] for n in involved & batch.lines.keys()
     }
-    stored = {each.id: each for each in await notices.of_lines(db, numbers)}
     threads: dict[tuple[str, str, str], list[ThreadNotice]] = defaultdict(list)
     for each in stored.values():
         msisdn = each.about or each.recipient
