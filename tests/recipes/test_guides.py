@@ -76,8 +76,9 @@ def compare(page, results):
 class Shell:
     """The reader's shell. `saldobot` runs in this process, and every other command in bash."""
 
-    def __init__(self, monkeypatch, folder, stand_ins):
+    def __init__(self, monkeypatch, folder, stand_ins, receiver):
         self.monkeypatch = monkeypatch
+        self.receiver = receiver
         self.state_file = folder / "environment"
         self.stand_ins = stand_ins  # the pages' addresses, and the local ones that replace them
         self.port = free_port()
@@ -141,6 +142,8 @@ class Shell:
             CliRunner().invoke, main, words[1:], catch_exceptions=False
         )
         self.status = result.exit_code
+        if secret := re.search(r"^whsec_\S+", result.stdout, re.M):
+            self.receiver.secret = secret[0]  # as the page tells the reader to
         if file:
             await asyncio.to_thread(Path(file).write_text, result.stdout, "utf-8")
         return result.stderr if file else result.output
@@ -182,7 +185,7 @@ async def test_the_commands_print_what_the_page_says(page, monkeypatch, tmp_path
             "https://hlr.example/saldobot": endpoint.url,
             "https://saldobot.example": "http://127.0.0.1:8080",
         }
-        shell = Shell(monkeypatch, tmp_path, stand_ins)
+        shell = Shell(monkeypatch, tmp_path, stand_ins, endpoint)
         async with shell.service:
             if "](practice.md)" in page.read_text("utf-8"):
                 await shell.follow(PRACTICE)
