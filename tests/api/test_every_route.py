@@ -151,7 +151,13 @@ async def test_every_route_is_in_the_openapi_document_and_its_references_resolve
         ("PUT", S, b'{"cycleday": 3}', 422, "malformed", "cycleday: unknown key"),
         ("PUT", S, b'{"a":' * 9 + b"1" + b"}" * 9, 422, "malformed", "nested"),
         pytest.param(
-            "PUT", S, b"[" * 30_000 + b"]" * 30_000, 422, "malformed", "nested", id="very deep"
+            "PUT",
+            S,
+            b'{"a":' * 10_000 + b"1" + b"}" * 10_000,
+            422,
+            "malformed",
+            "nested",
+            id="very deep",
         ),
         ("PUT", f"{S}/limit", b'{"limit": 1e9999999999999999999}', 422, "malformed", "too large"),
         ("PUT", f"{S}/limit", b"{}", 422, "malformed", "limit"),
