@@ -70,7 +70,7 @@ class Ledger:
 
     @property
     def is_in_demand(self) -> bool:
-        """Whether a prompt request, a read or a text has just needed the ledger.
+        """Whether anything but bulk work has just needed the ledger, pruning included.
 
         More are then likely to come, and large work should take short turns.
         """
@@ -151,7 +151,7 @@ class Ledger:
     def _take(self) -> list[_WaitingRequest]:
         prompt, bulk, background, last = self._lanes
         entries = [prompt.popleft() for _ in range(min(len(prompt), _PROMPT_PER_BATCH))]
-        if entries:
+        if entries or background:
             self._demanded_at_s = self._loop.time()
         if bulk or background:
             # A batch of prompt requests skips the slice, to stay fast. The next batch must take

@@ -6,6 +6,7 @@ import pytest
 
 from bot.actions.lines import urgent_first
 from bot.actions.lines.subscriptions import PutSubscription
+from bot.ledger.request import Lane, Request
 from storage.records import Profile, Usage
 from tests.support.rows import column
 from tests.support.service import LINE, until
@@ -66,3 +67,17 @@ async def test_slices_are_long_only_while_nobody_waits(ledger):
     assert await slice_sizes(ledger, records) == [1000, 100]
     await ledger.submit(PutSubscription(LINE, "api", Profile()))
     assert await slice_sizes(ledger, records) == [250, 250, 250, 250, 100]
+
+
+class Housekeeping(Request):
+    lane = Lane.BACKGROUND
+
+    async def apply(self, batch):
+        pass
+
+
+async def test_slices_are_short_beside_background_work_so_that_pruning_keeps_up(ledger):
+    await until(lambda: not ledger.is_in_demand)
+    await ledger.submit(Housekeeping())
+    records = [Usage(f"r{index}", LINE, 1, "call", 0) for index in range(300)]
+    assert await slice_sizes(ledger, records) == [250, 50]
